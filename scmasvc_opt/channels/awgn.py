@@ -1,0 +1,46 @@
+"""The additive white Gaussian noise channel."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.metrics.pair_sums import log_gaussian_sum
+
+
+@dataclass(frozen=True)
+class Awgn(Channel):
+    """y = x + CN(0, N0)."""
+
+    @property
+    def name(self) -> str:
+        return "awgn"
+
+    @property
+    def fades(self) -> bool:
+        return False
+
+    def block_length(self, length: int) -> int:
+        return length
+
+    def log_pep(self, g: Tensor) -> Tensor:
+        log_q: Tensor = torch.special.log_ndtr(-(2 * g.sum(0)).sqrt())
+        return log_q
+
+    def log_chernoff(self, g: Tensor) -> Tensor:
+        return -g.sum(0)
+
+    def log_pair_weight(self, g: Tensor) -> Tensor:
+        return self.log_pep(g)
+
+    def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
+        return log_gaussian_sum(scaled, anchors)
+
+    def draw_powers(
+        self, count: int, length: int, generator: torch.Generator, dtype: torch.dtype
+    ) -> None:
+        return None
+
+    def draw_tilted_powers(self, g: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+        return torch.ones_like(g), torch.zeros_like(g[0])

@@ -1,0 +1,1 @@
+"""Fixed codes and their parts: indicator and Hadamard matrices, the paper's codes, the rivals."""

@@ -1,0 +1,37 @@
+"""The 5G NR code for small blocks: 3GPP TS 38.212, section 5.3.3.3, on QPSK."""
+
+import numpy as np
+
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import InputError
+
+# The standard's basis sequences (its Table 5.3.3.3-1), one for each message bit.
+_BASIS = (
+    "11111111111111111111111111111111",
+    "11001100100101011010010111010010",
+    "01011010011100001000100110111110",
+    "00111001110011000110010010110110",
+    "00000111110000111110001110001110",
+    "00000000001111111111000001111110",
+    "00100110011100011011100011001110",
+    "00001101101011110010001011010110",
+    "00110111000110000100001110111110",
+    "01100010111011011000010110110010",
+    "11111111111111110000111101000010",
+)
+
+
+def nr(bits: int, length: int) -> Codebook:
+    """32 coded bits, repeated or cut to 2L, two to a symbol. Bit c_0 is the message's lowest."""
+    if not 3 <= bits <= len(_BASIS):
+        raise InputError(f"nr is defined for 3 to 11 bits, not {bits}; use one of those")
+    basis = np.array([[int(digit) for digit in sequence] for sequence in _BASIS[:bits]])
+    coded = (np.arange(2**bits)[:, None] >> np.arange(bits) & 1) @ basis % 2
+    needed = int(coded[1:].argmax(axis=1).max()) // 2 + 1
+    if length < needed:
+        raise InputError(
+            f"nr cut to length={length} repeats codewords at {bits} bits; "
+            f"use length={needed} or more"
+        )
+    signs = 1 - 2 * coded[:, np.arange(2 * length) % 32]
+    return Codebook.from_table(signs[:, 0::2] + 1j * signs[:, 1::2], "nr")

@@ -1,0 +1,70 @@
+"""Where the arithmetic runs: the torch device, and the worker threads of the CPU."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+import torch
+
+from scmasvc_opt.errors import InputError
+
+CPU = torch.device("cpu")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def find_device(name: str | torch.device) -> torch.device:
+    try:
+        device = torch.device(str(name))
+    except RuntimeError:
+        raise InputError(f"unknown device '{name}'; use cpu, cuda, cuda:N or mps") from None
+    present = {
+        "cpu": lambda: True,
+        "cuda": lambda: (device.index or 0) < torch.cuda.device_count(),
+        "mps": torch.backends.mps.is_available,
+    }
+    if not present.get(device.type, bool)():
+        raise InputError(f"device={name} is not available to this torch here; use device=cpu")
+    return device
+
+
+def for_float64(device: torch.device) -> torch.device:
+    """`device`, or the CPU where it lacks float64."""
+    return CPU if device.type == "mps" else device
+
+
+def arithmetic_type(snr_db: float) -> torch.dtype:
+    """float32, unless the noise is so weak that its rounding could decide an error."""
+    return torch.float32 if snr_db <= 30 else torch.float64
+
+
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], device: torch.device = CPU
+) -> Generator[Result, None, None]:
+    """`map(work, items)`, in order, on as many single-threaded workers as torch has threads.
+
+    Torch draws random numbers on one core and splits small tensors poorly, so whole items
+    in parallel are faster than each operation in parallel. Close the generator to stop early.
+    """
+    threads = torch.get_num_threads()
+    if threads == 1 or device.type != "cpu":
+        yield from map(work, items)
+        return
+    pool = ThreadPoolExecutor(threads, initializer=_use_one_thread)
+    pending: deque[Future[Result]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(work, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+        torch.set_num_threads(threads)  # the workers changed what later threads would inherit
+
+
+def _use_one_thread() -> None:
+    torch.get_num_threads()  # torch sets up a thread on first use, which would undo the next line
+    torch.set_num_threads(1)

@@ -1,0 +1,71 @@
+"""The one error and the one warning that a user's input can cause, and the checks behind them."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+class InputError(ValueError):
+    """A mistake in what the caller gave. The message is one line with the cause and the cure."""
+
+
+class CodebookWarning(UserWarning):
+    """Something about a codebook or a run that its user should know before quoting a number."""
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The cure for an unknown `name`: the nearest known one, or else all of them."""
+    names = sorted(known)
+    nearest = difflib.get_close_matches(name.lower(), names, n=1)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"use one of {', '.join(names)}"
+
+
+def require_choice(key: str, value: object, choices: Iterable[str]) -> None:
+    known = list(choices)
+    if value not in known:
+        raise InputError(f"unknown {key} '{value}'; {suggestion(str(value), known)}")
+
+
+def choose(key: str, name: str, options: Mapping[str, T]) -> T:
+    require_choice(key, name, options)
+    return options[name]
+
+
+def require_integer(key: str, value: object, least: int = 1, most: float = math.inf) -> int:
+    """`value` as an int. Whole floats pass, so that a user can type 1e8."""
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not float(value).is_integer()
+        or not least <= float(value) <= most
+    ):
+        span = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
+        raise InputError(f"{key}={value} is not possible; give a whole number {span}")
+    return int(value) if isinstance(value, int) else int(float(value))
+
+
+def require_number(
+    key: str, value: object, least: float, most: float = math.inf, *, strict: bool = False
+) -> float:
+    """`value` as a finite float in [least, most], or in (least, most) if `strict`."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    number = float(value) if real else math.nan  # type: ignore[arg-type]
+    if not (math.isfinite(number) and least <= number <= most) or (
+        strict and number in (least, most)
+    ):
+        if most == math.inf:
+            span = f"above {least:g}" if strict else f"of {least:g} or more"
+        else:
+            span = f"between {least:g} and {most:g}"
+        raise InputError(f"{key}={value} is not possible; give a number {span}")
+    return number
+
+
+def require_flag(key: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{key}={value} is not possible; give true or false")
+    return value

@@ -1,0 +1,47 @@
+"""What a long computation has finished so far, so that it can be resumed."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Journal:
+    """A store of snapshots under path-like keys.
+
+    Every computation here is deterministic, so running it again over the same entries skips
+    what is done and ends as an unbroken run would. A value is never changed once it is stored:
+    the entries can be saved at any moment, also from an interrupt. Values are JSON types,
+    tensors and codebooks, in lists and in dicts with text keys.
+    """
+
+    def __init__(
+        self,
+        entries: dict[str, Any] | None = None,
+        on_change: Callable[[], None] = lambda: None,
+        prefix: str = "",
+    ) -> None:
+        self.entries = {} if entries is None else entries
+        self._on_change = on_change
+        self._prefix = prefix
+
+    def get(self, key: str, default: Any = None) -> Any:
+        return self.entries.get(self._prefix + key, default)
+
+    def put(self, key: str, value: Any) -> None:
+        self.entries[self._prefix + key] = value
+        self._on_change()
+
+    def section(self, key: str) -> "Journal":
+        return Journal(self.entries, self._on_change, f"{self._prefix}{key}/")
+
+    def once(self, key: str, work: Callable[["Journal"], T]) -> T:
+        """The stored result of `work`, run now if need be, with a section for its snapshots."""
+        full = self._prefix + key
+        if full not in self.entries:
+            self.entries[full] = work(self.section(key))
+            for snapshot in [name for name in self.entries if name.startswith(full + "/")]:
+                del self.entries[snapshot]
+            self._on_change()
+        result: T = self.entries[full]
+        return result

@@ -1,0 +1,36 @@
+"""A penalty on symbols of high power."""
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.errors import require_number
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, rising
+from scmasvc_opt.metrics.pairs import energy
+
+
+class PaprPenalty(Loss):
+    """The mean square of what each symbol's power has above `limit_db`, relative to that limit.
+
+    It is multiplied by a weight that rises from 1 to `growth` over a run.
+    """
+
+    weight: Tensor
+
+    def __init__(self, limit_db: float = 3.0, growth: float = 1.0) -> None:
+        super().__init__()
+        self._limit = 10 ** (require_number("limit_db", limit_db, 0, 100) / 10)
+        self._growth = require_number("growth", growth, 1)
+        self.register_buffer("weight", torch.ones((), dtype=torch.float64))
+
+    def _excess(self, codewords: Tensor) -> Tensor:
+        power = energy(codewords)
+        return (power / (self._limit * power.mean()) - 1).relu().square().mean()
+
+    def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        return self._excess(codewords) * float(self.weight)
+
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+        self.weight.fill_(rising((1, self._growth), progress))
+
+    def score(self, codewords: Tensor) -> float:
+        return float(self._excess(codewords)) * self._growth

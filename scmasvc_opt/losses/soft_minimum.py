@@ -1,0 +1,73 @@
+"""Soft minima of the Euclidean and the product distance, which sharpen over a run."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.errors import InputError, require_number
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, rising
+from scmasvc_opt.metrics.distances import (
+    SYMBOL_TOLERANCE,
+    diversity_and_product_distance,
+    minimum_distance,
+)
+from scmasvc_opt.metrics.pair_sums import log_fading_sum, log_gaussian_sum
+
+
+class _SoftMinimum(Loss):
+    progress: Tensor
+
+    def __init__(self, sharpness: Sequence[float]) -> None:
+        super().__init__()
+        if not isinstance(sharpness, Sequence) or len(sharpness) != 2:
+            raise InputError(f"sharpness={sharpness} is not possible; give [first,last]")
+        self._span = [require_number("sharpness", value, 0, strict=True) for value in sharpness]
+        self.register_buffer("progress", torch.zeros((), dtype=torch.float64))
+
+    @property
+    def sharpness(self) -> float:
+        return rising(self._span, float(self.progress))
+
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+        self.progress.fill_(progress)
+
+
+class SoftMed(_SoftMinimum):
+    """Minus a soft minimum of ‖x_m − x_k‖²/L: (1/s)·log Σ exp(−s·‖x_m − x_k‖²/L)."""
+
+    def __init__(self, sharpness: Sequence[float] = (5.0, 1000.0)) -> None:
+        super().__init__(sharpness)
+
+    def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        scaled = codewords * math.sqrt(self.sharpness / codewords.shape[1])
+        return pairs.log_sum(log_gaussian_sum, scaled) / self.sharpness
+
+    def score(self, codewords: Tensor) -> float:
+        return -(minimum_distance(codewords) ** 2) / codewords.shape[1]
+
+
+class SoftMpd(_SoftMinimum):
+    """Minus a soft minimum of log Π |Δ_i|, over all L symbols, so it also seeks full diversity.
+
+    Each |Δ_i|² has a floor added, which keeps the gradient finite and shrinks over the run.
+    """
+
+    _FLOORS = (0.3, 1e-4)
+
+    def __init__(self, sharpness: Sequence[float] = (0.5, 20.0)) -> None:
+        super().__init__(sharpness)
+
+    def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        floor = rising(self._FLOORS, float(self.progress))
+        kernel = partial(log_fading_sum, exponent=self.sharpness / 2)
+        soft = pairs.log_sum(kernel, codewords / math.sqrt(floor)) / self.sharpness
+        return soft - codewords.shape[1] * math.log(floor) / 2
+
+    def score(self, codewords: Tensor) -> float:
+        """−log MPD, with each symbol short of full diversity counted as a gap of the tolerance."""
+        diversity, distance = diversity_and_product_distance(codewords)
+        lost = codewords.shape[1] - diversity
+        return -math.log(distance or 1.0) - lost * math.log(SYMBOL_TOLERANCE)

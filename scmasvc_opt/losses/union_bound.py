@@ -1,0 +1,96 @@
+"""The log union bound on BLER, at the SNR where it meets a target."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import Channel, Channels, as_channels
+from scmasvc_opt.channels.base import noise_power
+from scmasvc_opt.errors import require_number
+from scmasvc_opt.limits import MAX_SNR_DB
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
+from scmasvc_opt.metrics.union_bounds import log_union_bound
+
+# Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.
+_LOG_WEIGHT, _RATE = math.log(0.148), 1.0564
+_HIGHEST_DESIGN_SNR_DB = 60.0
+_PROBE_DB = 0.25
+_MOST_WORDS_FOR_EXACT_SCORE = 2048
+
+
+class UnionBound(Loss):
+    """The log union bound, shifted and scaled to read as the Es/N0 needed, in dB.
+
+    The design SNR is where the bound equals `target_bler`. The first call finds it, and `adapt`
+    follows it as the code improves. `snr_db` fixes it instead. Over several channels the value
+    is the mean, so a dB gained on one counts as much as a dB on another.
+
+    >>> from scmasvc_opt import load
+    >>> round(float(UnionBound("awgn")(load("nr").tensor())), 1)
+    2.1
+    """
+
+    design_snr_db: Tensor
+    slopes: Tensor
+
+    def __init__(
+        self, channel: Channels = "rayleigh", target_bler: float = 1e-5, snr_db: float | None = None
+    ) -> None:
+        super().__init__()
+        self.channels = as_channels(channel)
+        self._log_target = math.log(require_number("target_bler", target_bler, 0, 1, strict=True))
+        self._fixed = snr_db is not None
+        start = 4.0 if snr_db is None else require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
+        self.register_buffer("design_snr_db", torch.full((len(self.channels),), start).double())
+        self.register_buffer("slopes", torch.zeros(len(self.channels)).double())  # 0 until tuned
+
+    def _excess(self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs) -> Tensor:
+        """log(surrogate bound / target)."""
+        scaled = codewords * math.sqrt(_RATE / (4 * noise_power(snr_db)))
+        return pairs.log_sum(channel.log_chernoff_sum, scaled) + (_LOG_WEIGHT - self._log_target)
+
+    def _tuned(
+        self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs
+    ) -> tuple[float, float]:
+        """The design SNR by Newton's method from `snr_db`, and the fall of the log bound per dB."""
+        for _ in range(30):
+            here, beyond = (
+                float(self._excess(codewords.detach(), channel, snr_db + shift, pairs))
+                for shift in (0, _PROBE_DB)
+            )
+            slope = max(0.1, (here - beyond) / _PROBE_DB)
+            if self._fixed or not math.isfinite(here):
+                break
+            step = min(max(here / slope, -6), 3, _HIGHEST_DESIGN_SNR_DB - snr_db)
+            snr_db += step
+            if abs(step) < 0.3 or snr_db < -MAX_SNR_DB:
+                break
+        return snr_db, slope
+
+    def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs = ALL_PAIRS) -> None:
+        for index, channel in enumerate(self.channels):
+            tuned = self._tuned(codewords, channel, float(self.design_snr_db[index]), pairs)
+            self.design_snr_db[index], self.slopes[index] = tuned
+
+    def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        if not self.slopes.all():
+            self.adapt(codewords, 0.0, pairs)
+        tuned = zip(self.channels, self.design_snr_db.tolist(), self.slopes.tolist(), strict=True)
+        needs = [self._excess(codewords, c, snr, pairs) / slope + snr for c, snr, slope in tuned]
+        return needs[0] if len(needs) == 1 else torch.stack(needs).mean()
+
+    def score(self, codewords: Tensor) -> float:
+        """Where the exact bound meets the target; or its log at `snr_db`, if that is fixed.
+
+        Above 2,048 words the surrogate over all pairs stands in for the exact bound.
+        """
+        scores = []
+        for channel, start in zip(self.channels, self.design_snr_db.tolist(), strict=True):
+            snr_db, slope = self._tuned(codewords.to(torch.complex64), channel, start, ALL_PAIRS)
+            if len(codewords) <= _MOST_WORDS_FOR_EXACT_SCORE:
+                excess = log_union_bound(codewords, channel, snr_db) - self._log_target
+            else:
+                excess = float(self._excess(codewords, channel, snr_db, ALL_PAIRS))
+            scores.append(excess if self._fixed else snr_db + excess / slope)
+        return sum(scores) / len(scores)

@@ -1,0 +1,1 @@
+"""Distances, diversity, peak power and bounds: pure functions of a codeword table."""

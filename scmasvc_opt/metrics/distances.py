@@ -1,0 +1,97 @@
+"""Minimum Euclidean distance, distance spectrum, diversity order and minimum product distance."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, log_product, over_tiles
+
+# Published constellations have four decimals, so symbols closer than this count as equal ...
+SYMBOL_TOLERANCE = 1e-4
+# ... and distances closer than this are one line of the spectrum.
+SPECTRUM_TOLERANCE = 2e-3
+
+
+def minimum_distance(codewords: Tensor) -> float:
+    """MED: the least ‖x_m − x_k‖ over m ≠ k, for (M, L) complex codewords."""
+    gaps = Gaps(codewords, codewords.shape[1])
+
+    def closest(rows: slice, columns: slice) -> float:
+        squared = gaps(rows, columns)[0]
+        if rows == columns:
+            if len(squared) == 1:
+                return math.inf
+            squared.fill_diagonal_(math.inf)
+        row, column = divmod(int(squared.argmin()), squared.shape[1])
+        # Subtracting the words themselves gives exactly 0 for a repeated one.
+        return float((codewords[rows][row] - codewords[columns][column]).norm())
+
+    return min(over_tiles(closest, codewords, 1))
+
+
+def distance_spectrum(
+    codewords: Tensor, tolerance: float = SPECTRUM_TOLERANCE
+) -> tuple[Tensor, Tensor]:
+    """Distances in rising order, and the share of pairs at each.
+
+    A line starts at the least distance not yet counted, takes all within `tolerance` of it, and
+    stands at their mean.
+    """
+    gaps = Gaps(codewords, codewords.shape[1])
+    bins_per_line = 8
+    width = tolerance / bins_per_line
+    bins = int(2 * float(codewords.norm(dim=1).max()) / width) + 2
+
+    def histogram(rows: slice, columns: slice) -> Tensor:
+        distances = distinct_pairs(gaps(rows, columns)[0], rows, columns).sqrt_()
+        index = (distances / width).long()
+        counts = torch.bincount(index, minlength=bins)
+        return torch.stack([counts, torch.bincount(index, distances, minlength=bins)])
+
+    totals = torch.zeros(2, bins, dtype=torch.float64)
+    for part in over_tiles(histogram, codewords, 1):
+        totals += part
+    used = totals[0].nonzero()[:, 0]
+    line_of, line, start = [], -1, -math.inf
+    for index in used.tolist():
+        if index >= start + bins_per_line:
+            line, start = line + 1, index
+        line_of.append(line)
+    counts, sums = totals.new_zeros(2, line + 1).index_add(1, torch.tensor(line_of), totals[:, used])
+    return sums / counts, counts / counts.sum()
+
+
+def diversity_and_product_distance(
+    codewords: Tensor, tolerance: float = SYMBOL_TOLERANCE
+) -> tuple[int, float]:
+    """The fewest symbols in which two words differ, and the MPD of the pairs that have so few.
+
+    A pair's product distance is Π |Δ_i| over the symbols with |Δ_i| > `tolerance`. Where a word
+    is repeated, both numbers are 0.
+    """
+    length = codewords.shape[1]
+    gaps = Gaps(codewords, 1)
+    largest = 4 * float(codewords.abs().max()) ** 2
+
+    def worst(rows: slice, columns: slice) -> tuple[int, float]:
+        squared = distinct_pairs(gaps(rows, columns), rows, columns)
+        if not squared.numel():
+            return length, math.inf
+        equal = squared <= tolerance**2
+        logs = log_product(squared.masked_fill_(equal, 1.0), largest, min(1.0, tolerance**2))
+        shared = equal.sum(0, dtype=torch.int16)
+        most = shared.max()
+        return length - int(most), float(logs[shared == most].min()) / 2
+
+    diversity, log_distance = min(over_tiles(worst, codewords, length))
+    return diversity, math.exp(log_distance) if diversity else 0.0
+
+
+def distinct_words(codewords: Tensor) -> Tensor:
+    """The table without repeats, in its own order. Words equal to 12 decimals are repeats."""
+    rounded = torch.view_as_real(codewords).flatten(1).round(decimals=12) + 0.0  # -0 becomes 0
+    first: dict[bytes, int] = {}
+    for index, row in enumerate(rounded.cpu().numpy()):
+        first.setdefault(row.tobytes(), index)
+    return codewords[list(first.values())]

@@ -1,0 +1,94 @@
+"""Distances between pairs of codewords, a tile at a time, so that memory never grows as M²."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import TypeVar
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.devices import in_threads
+
+T = TypeVar("T")
+TILE_ENTRIES = 2**19  # a few megabytes, to stay in the cache
+
+
+def tile_side(depth: int) -> int:
+    """The side of a square tile with `depth` numbers per pair: a power of two."""
+    return max(16, min(512, 1 << int(math.log2(TILE_ENTRIES / depth) / 2)))
+
+
+def spans(size: int, side: int, first: int = 0) -> Iterator[slice]:
+    return (slice(start, min(start + side, size)) for start in range(first, size, side))
+
+
+def upper_tiles(size: int, side: int) -> Iterator[tuple[slice, slice]]:
+    """Rows and columns of the tiles on and above the diagonal of a size × size matrix."""
+    for rows in spans(size, side):
+        for columns in spans(size, side, rows.start):
+            yield rows, columns
+
+
+def over_tiles(work: Callable[[slice, slice], T], codewords: Tensor, depth: int) -> Iterator[T]:
+    """`work(rows, columns)` for every upper tile, in order; in threads where there are many."""
+    side = tile_side(depth)
+    if len(codewords) <= 4 * side:
+        return (work(*tile) for tile in upper_tiles(len(codewords), side))
+    return in_threads(lambda tile: work(*tile), upper_tiles(len(codewords), side), codewords.device)
+
+
+def distinct_pairs(values: Tensor, rows: slice, columns: slice) -> Tensor:
+    """`values` (..., rows, columns) as (..., pairs), with each unordered pair once."""
+    if rows != columns:
+        return values.flatten(-2)
+    first, second = torch.triu_indices(*values.shape[-2:], offset=1, device=values.device)
+    return values[..., first, second]
+
+
+def energy(symbols: Tensor) -> Tensor:
+    """|x|², with a finite gradient at zero."""
+    return symbols.real.square() + symbols.imag.square()
+
+
+def as_blocks(codewords: Tensor, coherence: int) -> Tensor:
+    """(M, L) complex as (blocks, M, 2·coherence) real. Zeros pad a short last block."""
+    size, length = codewords.shape
+    coherence = min(coherence, length)
+    real = torch.view_as_real(codewords.resolve_conj()).reshape(size, 2 * length)
+    padded = torch.nn.functional.pad(real, (0, 2 * (-length % coherence)))
+    return padded.view(size, -1, 2 * coherence).transpose(0, 1)
+
+
+def gap_factors(blocks: Tensor, offset: float = 0.0) -> tuple[Tensor, Tensor]:
+    """Left (blocks, M, r) and right (blocks, r, M) factors of offset + ‖a − b‖² per block.
+
+    ‖a − b‖² = −2·a·b + ‖a‖² + ‖b‖² is a product of rank r = 2·coherence + 2. The right factor
+    holds the coordinates, then ones, then the energies.
+    """
+    energies = blocks.square().sum(-1, keepdim=True)
+    ones = torch.ones_like(energies)
+    left = torch.cat([-2 * blocks, energies + offset, ones], -1)
+    return left, torch.cat([blocks, ones, energies], -1).mT.contiguous()
+
+
+class Gaps:
+    """‖Δ‖² over each block of `coherence` symbols, for any rows against any columns."""
+
+    def __init__(self, codewords: Tensor, coherence: int) -> None:
+        self._left, self._right = gap_factors(as_blocks(codewords, coherence))
+        self.blocks = len(self._left)
+
+    def __call__(self, rows: slice | Tensor, columns: slice = slice(None)) -> Tensor:
+        """(blocks, rows, columns)."""
+        return torch.bmm(self._left[:, rows], self._right[:, :, columns]).clamp_(min=0)
+
+
+def log_product(terms: Tensor, largest: float, smallest: float = 1.0) -> Tensor:
+    """Σ log over axis 0, as logarithms of products that are as long as the range allows."""
+    room = 0.95 * math.log(torch.finfo(terms.dtype).max)
+    growth = max(math.log(max(largest, 2.0)), -math.log(smallest))
+    parts = terms.split(max(1, int(room / growth)) if math.isfinite(growth) else 1)
+    total = parts[0].prod(0).log_()
+    for part in parts[1:]:
+        total += part.prod(0).log_()
+    return total

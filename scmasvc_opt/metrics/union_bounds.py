@@ -1,0 +1,59 @@
+"""The union bound on BLER, and the paper's two approximations of it."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import Channel, noise_power
+from scmasvc_opt.metrics.distances import SYMBOL_TOLERANCE
+from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, over_tiles
+
+# The paper takes Q(t) as Σ weight·exp(−rate·t²/2). That is no bound.
+_TWO_EXPONENTIALS = ((1 / 12, 1.0), (1 / 6, 4 / 3))
+
+
+def _log_union(
+    codewords: Tensor, channel: Channel, snr_db: float, log_pep: Callable[[Tensor], Tensor]
+) -> float:
+    size, length = codewords.shape
+    gaps = Gaps(codewords / math.sqrt(4 * noise_power(snr_db)), channel.block_length(length))
+
+    def tile_sum(rows: slice, columns: slice) -> float:
+        g = distinct_pairs(gaps(rows, columns), rows, columns)
+        return float(log_pep(g).logsumexp(0)) if g.numel() else -math.inf
+
+    sums = torch.tensor(list(over_tiles(tile_sum, codewords, gaps.blocks)), dtype=torch.float64)
+    return float(sums.logsumexp(0)) + math.log(2 / size)
+
+
+def log_union_bound(codewords: Tensor, channel: Channel, snr_db: float) -> float:
+    """log of (1/M)·Σ_{m≠k} PEP(m → k), with the exact PEP."""
+    return _log_union(codewords, channel, snr_db, channel.log_pep)
+
+
+def union_bound(codewords: Tensor, channel: Channel, snr_db: float) -> float:
+    return math.exp(log_union_bound(codewords, channel, snr_db))
+
+
+def _two_terms(log_term: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
+    return lambda g: torch.logaddexp(
+        *(log_term(rate * g) + math.log(weight) for weight, rate in _TWO_EXPONENTIALS)
+    )
+
+
+def two_exponential_approximation(codewords: Tensor, channel: Channel, snr_db: float) -> float:
+    """The union sum with Q(t) ≈ exp(−t²/2)/12 + exp(−2t²/3)/6."""
+    return math.exp(_log_union(codewords, channel, snr_db, _two_terms(channel.log_chernoff)))
+
+
+def high_snr_approximation(codewords: Tensor, channel: Channel, snr_db: float) -> float:
+    """The Rayleigh union sum with PEP ≈ N0^G·(4^G/12 + 3^G/6) / Π |Δ_i|².
+
+    G counts the blocks in which the pair differs. The paper prints 4^−G and 3^−G here, which
+    does not follow from its two-exponential form.
+    """
+    least = SYMBOL_TOLERANCE**2 / (4 * noise_power(snr_db))
+    log_pep = _two_terms(lambda g: -torch.where(g > least, g, 1.0).log().sum(0))
+    return math.exp(min(700.0, _log_union(codewords, channel, snr_db, log_pep)))

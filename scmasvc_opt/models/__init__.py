@@ -1,0 +1,1 @@
+"""Trainable codebooks: one module per factor, and their product."""

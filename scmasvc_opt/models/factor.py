@@ -1,0 +1,66 @@
+"""What the four factor modules share: raw numbers, and a map onto a constraint."""
+
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from scmasvc_opt.errors import choose, require_flag
+from scmasvc_opt.metrics.pairs import energy
+
+Constraint = Callable[[Tensor], Tensor]
+_TINY = 1e-30
+
+
+class FactorModule(nn.Module):
+    """`forward()` gives the factor. It meets its constraint whatever the raw numbers are.
+
+    The raw numbers are float64 and of size about 1, so one learning rate suits all factors.
+    """
+
+    key: ClassVar[str]
+    constraints: ClassVar[Mapping[str, Constraint]]
+    fixed_kinds: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, values: Tensor, kind: str, learn: bool = True) -> None:
+        super().__init__()
+        self.kind = kind
+        self._constraint = choose(f"{self.key}.kind", kind, self.constraints)
+        learn = require_flag(f"{self.key}.learn", learn) and kind not in self.fixed_kinds
+        self._complex = values.is_complex()
+        raw = torch.view_as_real(mean_energy_one(values)) if self._complex else values
+        self.raw = nn.Parameter(raw.clone(memory_format=torch.contiguous_format), learn)
+
+    def forward(self) -> Tensor:
+        return self._constraint(torch.view_as_complex(self.raw) if self._complex else self.raw)
+
+    @torch.no_grad()
+    def randomise(self, generator: torch.Generator) -> None:
+        if self._complex:
+            self.raw.normal_(0, 0.5**0.5, generator=generator)
+        else:
+            self.raw.uniform_(0, 2 * torch.pi, generator=generator)
+
+    @torch.no_grad()
+    def settle(self) -> None:
+        """Move the raw numbers onto the constraint. Steps push them outwards, and so shrink."""
+        if self._complex and self.raw.requires_grad:
+            self.raw.copy_(torch.view_as_real(mean_energy_one(self())))
+
+
+def mean_energy_one(values: Tensor) -> Tensor:
+    return values * (torch.view_as_real(values).square().mean() * 2 + _TINY).rsqrt()
+
+
+def unit_modulus(values: Tensor) -> Tensor:
+    """A zero becomes 1."""
+    values = values + (values == 0)
+    return values * energy(values).rsqrt()
+
+
+def orthonormal_columns(matrices: Tensor) -> Tensor:
+    """The Q of a QR decomposition whose R has a positive diagonal, so that it is continuous."""
+    q, r = torch.linalg.qr(matrices)
+    columns: Tensor = q * unit_modulus(r.diagonal(dim1=-2, dim2=-1))[..., None, :]
+    return columns

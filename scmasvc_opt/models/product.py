@@ -1,0 +1,122 @@
+"""The trainable codebook x = C · P · V_j · Δ_j · a_q."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor, nn
+
+from scmasvc_opt.codebook import Codebook, Factors, as_array
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.limits import MAX_TRAINING_BITS, require_table_shape
+from scmasvc_opt.models.constellation import Constellation
+from scmasvc_opt.models.factor import FactorModule, mean_energy_one
+from scmasvc_opt.models.operators import Operators
+from scmasvc_opt.models.phases import PhaseRotation
+from scmasvc_opt.models.spreading import Spreading
+from scmasvc_opt.randomness import stream
+
+
+@dataclass(frozen=True)
+class Factor:
+    """How one factor is trained.
+
+    Attributes:
+        kind: Its constraint.
+        learn: False freezes it.
+        init: Its first values: an array, "random", or None for those of the starting codebook.
+    """
+
+    kind: str
+    learn: bool = True
+    init: ArrayLike | None = None
+
+
+class Trainable(nn.Module):
+    """A module whose `forward()` gives (M, L) complex128 codewords of mean energy 1 per symbol."""
+
+    anchors: int | None = None  # see losses.base.Pairs
+
+    def codebook(self, name: str = "learned") -> Codebook:
+        """The current code, as a value that further training does not change."""
+        raise NotImplementedError
+
+    def learned_factors(self) -> list[FactorModule]:
+        return [m for m in self.modules() if isinstance(m, FactorModule) and m.raw.requires_grad]
+
+
+class CodebookModel(Trainable):
+    """One module for each factor of `start`. A plain table counts as K = 1, Q = 1, N = M.
+
+    Each factor is given as a `Factor`, or just as its kind:
+
+    Args:
+        constellation: `mean_energy`, `unit_norm` or `constant_modulus`.
+        operators: `identity`, `diagonal` or `unitary`.
+        phases: `free` or `none`.
+        spreading: `fixed`, `orthogonal`, `unit_modulus` or `free`.
+        seed: For factors that start at random.
+    """
+
+    patterns: Tensor
+
+    def __init__(
+        self,
+        start: Codebook,
+        *,
+        constellation: str | Factor = "mean_energy",
+        operators: str | Factor = "unitary",
+        phases: str | Factor = "free",
+        spreading: str | Factor = "free",
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        if not isinstance(start, Codebook):
+            raise InputError(f"the start is a {type(start).__name__}; get a Codebook with load(...)")
+        require_table_shape(start.size, start.length, MAX_TRAINING_BITS)
+        factors = start.factors or Factors.unstructured(start.codewords)
+        self.register_buffer("patterns", torch.tensor(factors.patterns), persistent=False)
+        self.constellation: Constellation = _build(Constellation, constellation, factors, seed)
+        self.operators: Operators = _build(Operators, operators, factors, seed)
+        self.phases: PhaseRotation = _build(PhaseRotation, phases, factors, seed)
+        self.spreading: Spreading = _build(Spreading, spreading, factors, seed)
+
+    def forward(self) -> Tensor:
+        columns = self.spreading().T
+        if self.phases.kind != "none":
+            columns = columns * torch.exp(1j * self.phases())[:, None]
+        values = self.constellation()
+        if self.operators.kind != "identity":
+            values = self.operators() @ values
+        if self.patterns.shape[1] == 1:
+            words = values.mT * columns[self.patterns]
+        else:
+            words = values.mT @ columns[self.patterns]
+        return mean_energy_one(words.flatten(0, 1))
+
+    @torch.no_grad()
+    def codebook(self, name: str = "learned") -> Codebook:
+        parts = self.constellation(), self.operators(), self.phases() % math.tau, self.spreading()
+        arrays = (part.detach().cpu().numpy() for part in (self.patterns, *parts))
+        return Codebook.from_factors(Factors(*arrays), name)
+
+
+def _build(module: type[FactorModule], given: str | Factor, start: Factors, seed: int) -> Any:
+    factor = Factor(given) if isinstance(given, str) else given
+    values = start.arrays()[module.key]
+    if isinstance(factor.init, str) and factor.init != "random":
+        raise InputError(f"{module.key}.init={factor.init} is not possible; give an array or random")
+    if factor.init is not None and not isinstance(factor.init, str):
+        init = as_array(f"{module.key}.init", factor.init)
+        if init.shape != values.shape:
+            raise InputError(
+                f"{module.key}.init has shape {init.shape}, and this code ({start}) needs "
+                f"{values.shape}; set the geometry to match"
+            )
+        values = init.astype(values.dtype)
+    built = module(torch.tensor(values), factor.kind, factor.learn)
+    if isinstance(factor.init, str):
+        built.randomise(stream(seed, "init", module.key))
+    return built

@@ -1,0 +1,59 @@
+"""The codebook matrix C, (L, N)."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.models.factor import Constraint, FactorModule, orthonormal_columns, unit_modulus
+
+
+def limit_peaks(values: Tensor, max_papr_db: float) -> Tensor:
+    """`values` at mean power 1, with those that would then exceed the limit clipped to it."""
+    if max_papr_db == 0:
+        return unit_modulus(values)
+    limit = 10 ** (max_papr_db / 10)
+    power = energy(values) + 1e-24
+    values = values + 1e-12 * (values == 0)
+    clipped = torch.zeros_like(power, dtype=torch.bool)
+    while True:  # clipping leaves energy for the others, which may lift more of them too high
+        gain = (power.numel() - limit * int(clipped.sum())) / power.masked_fill(clipped, 0).sum()
+        more = clipped | (gain * power > limit)
+        if torch.equal(more, clipped):
+            return values * torch.where(clipped, limit / power, gain).sqrt()
+        clipped = more
+
+
+class Spreading(FactorModule):
+    """C as given, with CᴴC = L·I, with entries of modulus 1, or free.
+
+    `max_papr_db` limits the entries of C. With K = 1 they are the transmitted symbols.
+    """
+
+    key = "spreading"
+    constraints: ClassVar[Mapping[str, Constraint]] = {
+        "fixed": lambda matrix: matrix,
+        "orthogonal": lambda matrix: orthonormal_columns(matrix) * len(matrix) ** 0.5,
+        "unit_modulus": unit_modulus,
+        "free": lambda matrix: matrix,
+    }
+    fixed_kinds = ("fixed",)
+
+    def __init__(
+        self, values: Tensor, kind: str, learn: bool = True, max_papr_db: float | None = None
+    ) -> None:
+        super().__init__(values, kind, learn)
+        length, positions = values.shape
+        if kind == "orthogonal" and positions > length:
+            raise InputError(
+                f"N={positions} columns of length {length} cannot be orthogonal; "
+                f"use positions={length} or fewer, or spreading=free"
+            )
+        self.max_papr_db = max_papr_db
+
+    def forward(self) -> Tensor:
+        matrix = super().forward()
+        return matrix if self.max_papr_db is None else limit_peaks(matrix, self.max_papr_db)
