@@ -9,11 +9,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import torch
 
 from scmasvc_opt.channels import Channel, Channels, as_channel, as_channels
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders import Decoder, as_decoder
-from scmasvc_opt.devices import find_device
+from scmasvc_opt.devices import CPU, find_device
 from scmasvc_opt.errors import CodebookWarning, InputError, require_integer, require_number
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.meter import Meter
@@ -172,11 +173,10 @@ def snr_needed(
     codebook: Codebook,
     channel: str | Channel,
     target_bler: float = TARGET_BLER,
-    *,
     precision: float = _CROSSING_PRECISION,
     seed: int = 0,
-    device: str = "cpu",
+    device: torch.device = CPU,
 ) -> RequiredSnr:
     """The SNR needed under ML alone, at a precision of the caller's choice."""
-    meter = Meter(codebook, as_channel(channel), device=find_device(device))
+    meter = Meter(codebook, as_channel(channel), device=device)
     return Crossings(meter, seed, MAX_SAMPLES, Journal()).required(target_bler, precision)

@@ -23,6 +23,10 @@ class RequiredSnr:
     high: float | None = None
     note: str | None = None
 
+    @property
+    def margin_db(self) -> float | None:
+        return None if self.low is None or self.high is None else (self.high - self.low) / 2
+
 
 def _depth(bler: float) -> float:
     """log(−log BLER), in which curves are nearly straight over dB."""

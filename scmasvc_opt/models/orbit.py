@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codebook import Codebook, Factors
 from scmasvc_opt.models.factor import mean_energy_one
 from scmasvc_opt.models.product import Trainable
 from scmasvc_opt.models.spreading import Spreading
@@ -22,18 +22,20 @@ class OrbitModel(Trainable):
 
     turns: Tensor
 
-    def __init__(
-        self, anchors: Tensor, order: int, frequencies: Tensor, max_papr_db: float | None = None
-    ) -> None:
+    def __init__(self, anchors: Tensor, order: int, frequencies: Tensor) -> None:
         super().__init__()
         self.anchors = anchors.shape[1]
-        self.spreading = Spreading(anchors, "free", max_papr_db=max_papr_db)
+        self.spreading = Spreading(anchors, "free")
         steps = (torch.outer(torch.arange(order), frequencies) % order).double()
         self.register_buffer("turns", torch.exp(2j * torch.pi / order * steps), persistent=False)
+
+    @property
+    def sends_its_spreading(self) -> bool:
+        return True
 
     def forward(self) -> Tensor:
         return (self.turns[:, None] * mean_energy_one(self.spreading()).T).flatten(0, 1)
 
     @torch.no_grad()
     def codebook(self, name: str = "learned") -> Codebook:
-        return Codebook.from_table(self(), name)
+        return Codebook.from_factors(Factors.unstructured(self().numpy()), name)

@@ -38,6 +38,12 @@ class Trainable(nn.Module):
     """A module whose `forward()` gives (M, L) complex128 codewords of mean energy 1 per symbol."""
 
     anchors: int | None = None  # see losses.base.Pairs
+    spreading: Spreading
+
+    @property
+    def sends_its_spreading(self) -> bool:
+        """Whether the symbols sent are the entries of a learned, free C, bar their phases."""
+        raise NotImplementedError
 
     def codebook(self, name: str = "learned") -> Codebook:
         """The current code, as a value that further training does not change."""
@@ -81,7 +87,14 @@ class CodebookModel(Trainable):
         self.constellation: Constellation = _build(Constellation, constellation, factors, seed)
         self.operators: Operators = _build(Operators, operators, factors, seed)
         self.phases: PhaseRotation = _build(PhaseRotation, phases, factors, seed)
-        self.spreading: Spreading = _build(Spreading, spreading, factors, seed)
+        self.spreading = _build(Spreading, spreading, factors, seed)
+
+    @property
+    def sends_its_spreading(self) -> bool:
+        every_column_once = sorted(self.patterns.flatten().tolist()) == list(range(len(self.phases.raw)))
+        level = self.constellation.kind != "mean_energy" or self.constellation.raw.shape[1] == 1
+        free = self.spreading.kind == "free" and self.spreading.raw.requires_grad
+        return self.patterns.shape[1] == 1 and every_column_once and level and free
 
     def forward(self) -> Tensor:
         columns = self.spreading().T
@@ -101,6 +114,17 @@ class CodebookModel(Trainable):
         parts = self.constellation(), self.operators(), self.phases() % math.tau, self.spreading()
         arrays = (part.detach().cpu().numpy() for part in (self.patterns, *parts))
         return Codebook.from_factors(Factors(*arrays), name)
+
+
+def column_model(start: Codebook) -> CodebookModel:
+    """For K = 1 and PSK symbols, where C can do all that the other factors could."""
+    frozen = Factor("constant_modulus", learn=False)
+    return CodebookModel(start, constellation=frozen, operators="identity", phases="none")
+
+
+def table_model(start: Codebook) -> CodebookModel:
+    """Every entry of the table is free."""
+    return column_model(Codebook(start.codewords))
 
 
 def _build(module: type[FactorModule], given: str | Factor, start: Factors, seed: int) -> Any:

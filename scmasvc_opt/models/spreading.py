@@ -41,10 +41,9 @@ class Spreading(FactorModule):
         "free": lambda matrix: matrix,
     }
     fixed_kinds = ("fixed",)
+    max_papr_db: float | None = None
 
-    def __init__(
-        self, values: Tensor, kind: str, learn: bool = True, max_papr_db: float | None = None
-    ) -> None:
+    def __init__(self, values: Tensor, kind: str, learn: bool = True) -> None:
         super().__init__(values, kind, learn)
         length, positions = values.shape
         if kind == "orthogonal" and positions > length:
@@ -52,7 +51,6 @@ class Spreading(FactorModule):
                 f"N={positions} columns of length {length} cannot be orthogonal; "
                 f"use positions={length} or fewer, or spreading=free"
             )
-        self.max_papr_db = max_papr_db
 
     def forward(self) -> Tensor:
         matrix = super().forward()

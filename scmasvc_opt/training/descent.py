@@ -17,8 +17,8 @@ from scmasvc_opt.models.product import Trainable
 from scmasvc_opt.randomness import stream
 
 ROUND = 25
-_SAMPLED_WORDS = 1024
-_MOST_WORDS_UNSAMPLED = 2048
+SAMPLED_WORDS = 1024
+_LARGEST_RAW = 1e3  # raw numbers begin each round at about 1
 _OPTIMIZERS: dict[str, Callable[..., torch.optim.Optimizer]] = {
     "adam": partial(torch.optim.Adam, betas=(0.9, 0.99), fused=True),
     "sgd": partial(torch.optim.SGD, momentum=0.9),
@@ -49,7 +49,7 @@ class Optimizer:
 
 
 class Diverged(ArithmeticError):
-    """The loss or a parameter is no longer finite. The model holds the last good state again."""
+    """The loss or a parameter has run away. The model holds the last good state again."""
 
 
 def weights(module: torch.nn.Module) -> dict[str, Tensor]:
@@ -90,7 +90,10 @@ def minimise(model: Trainable, objective: Callable[[], Tensor], steps: int) -> N
 
 
 class Descent:
-    """The model's few numbers stay in float64 on the CPU. Its table goes to `device`."""
+    """The model's few numbers stay in float64 on the CPU. Its table goes to `device`.
+
+    A table of more than twice `sampled_words` shows the loss only so many words in each step.
+    """
 
     def __init__(
         self,
@@ -100,13 +103,15 @@ class Descent:
         steps: int,
         seed: int,
         device: torch.device = CPU,
+        sampled_words: int = SAMPLED_WORDS,
     ) -> None:
         self._model, self._loss, self._settings = model, loss, optimizer
         self._steps, self._seed, self._device = require_integer("steps", steps), seed, device
         self._parameters = [factor.raw for factor in model.learned_factors()]
         self._optimizer = _OPTIMIZERS[optimizer.name](self._parameters, lr=optimizer.lr)
         self._size = len(model())
-        self._sampled = model.anchors is None and self._size > _MOST_WORDS_UNSAMPLED
+        large = model.anchors is None and self._size > 2 * sampled_words
+        self._sampled = sampled_words if large else None
         self._first_order = steps if self._sampled else round(steps * (1 - optimizer.polish))
 
     def _table(self, precise: bool = False) -> Tensor:
@@ -117,7 +122,7 @@ class Descent:
     def _pairs(self, generator: torch.Generator) -> Pairs:
         if not self._sampled:
             return Pairs(anchors=self._model.anchors)
-        words = torch.randperm(self._size, generator=generator)[:_SAMPLED_WORDS]
+        words = torch.randperm(self._size, generator=generator)[: self._sampled]
         return Pairs(words.to(self._device))
 
     def _step(self, step: int, generator: torch.Generator) -> float:
@@ -177,8 +182,9 @@ class Descent:
         while snapshot["step"] < self._steps:
             with torch.enable_grad():
                 step, value = self._round(snapshot["step"])
-            sizes = [float(parameter.detach().square().sum()) for parameter in self._parameters]
-            if not math.isfinite(value + sum(sizes)):
+            size = sum(float(parameter.detach().abs().mean()) for parameter in self._parameters)
+            exploded = step <= self._first_order and size > _LARGEST_RAW
+            if exploded or not math.isfinite(value + size):
                 self._restore(snapshot)
                 raise Diverged(f"the run diverged after step {snapshot['step']}")
             snapshot = self._snapshot(step, value)

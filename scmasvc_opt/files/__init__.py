@@ -1,0 +1,1 @@
+"""Reading and writing codebooks and checkpoints. Nothing here ever unpickles."""

@@ -1,0 +1,80 @@
+"""A `Journal` on disk: an .npz file of plain arrays and one JSON tree that refers to them."""
+
+import json
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.atomic import replacing
+from scmasvc_opt.files.reading import open_variables
+from scmasvc_opt.files.stored import require_known_version, stored_arrays, stored_codebook
+from scmasvc_opt.files.variables import Variable
+from scmasvc_opt.journal import Journal
+
+CHECKPOINT_VERSION = 1
+_LEAST_SECONDS_BETWEEN_WRITES = 1.0
+
+
+def write_checkpoint(path: Path, settings: Mapping[str, Any], entries: Mapping[str, Any]) -> None:
+    arrays: dict[str, Any] = {}
+    keys: dict[int, str] = {}
+
+    def encode(value: Any) -> dict[str, str]:
+        key = keys.setdefault(id(value), f"a{len(keys)}")
+        if isinstance(value, Codebook):
+            arrays.update({f"{key}.{name}": part for name, part in stored_arrays(value).items()})
+            return {"$codebook": key}
+        arrays[key] = value.cpu().numpy()
+        return {"$tensor": key}
+
+    tree = json.dumps({"settings": settings, "entries": entries}, default=encode).encode()
+    with replacing(path) as file:
+        np.savez(file, format_version=CHECKPOINT_VERSION, journal=np.array(tree), **arrays)
+
+
+def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings of the run, and the entries of its journal."""
+    with open_variables(path) as variables:
+        if "journal" not in variables:
+            raise InputError("it is no checkpoint; start again with overwrite=true")
+        require_known_version(variables, CHECKPOINT_VERSION)
+
+        def decode(node: dict[str, Any]) -> Any:
+            if node.keys() == {"$tensor"}:
+                return torch.tensor(variables[node["$tensor"]].read())
+            if node.keys() == {"$codebook"}:
+                parts = _within(variables, node["$codebook"] + ".")
+                return stored_codebook(parts, parts["codewords"].read(), "")
+            return node
+
+        tree = json.loads(variables["journal"].read().item(), object_hook=decode)
+        return tree["settings"], tree["entries"]
+
+
+def _within(variables: Mapping[str, Variable], prefix: str) -> dict[str, Variable]:
+    return {name.removeprefix(prefix): v for name, v in variables.items() if name.startswith(prefix)}
+
+
+class Checkpoint:
+    """A journal that writes itself to `path` now and then, in at most a twentieth of the time."""
+
+    def __init__(self, path: Path, settings: Mapping[str, Any], entries: dict[str, Any]) -> None:
+        self._path, self._settings = path, settings
+        self._due = 0.0
+        self.journal = Journal(entries, self._write_if_due)
+
+    def write(self) -> None:
+        started = time.monotonic()
+        write_checkpoint(self._path, self._settings, self.journal.entries)
+        now = time.monotonic()
+        self._due = now + max(_LEAST_SECONDS_BETWEEN_WRITES, 20 * (now - started))
+
+    def _write_if_due(self) -> None:
+        if time.monotonic() >= self._due:
+            self.write()

@@ -1,0 +1,84 @@
+"""Format 1: a codebook as named arrays, in an .npz or a .mat file."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from scmasvc_opt import __version__
+from scmasvc_opt.codebook import Array, Codebook, Factors, require_agreement
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.variables import Variable
+
+FORMAT_VERSION = 1
+FACTOR_NAMES = [entry.name for entry in fields(Factors)]
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def stored_arrays(codebook: Codebook) -> dict[str, Any]:
+    blank: dict[str, Any] = {"version": __version__, "config": None, "seed": None, "metrics": {}}
+    metadata = {**blank, **codebook.metadata, "name": codebook.name}
+    return {
+        "format_version": np.array(FORMAT_VERSION),
+        "codewords": codebook.codewords,
+        "metadata": np.array(json.dumps(metadata, default=_plain)),
+        **(codebook.factors.arrays() if codebook.factors else {}),
+    }
+
+
+def require_known_version(variables: Mapping[str, Variable], newest: int) -> None:
+    version = variables["format_version"].read()
+    if version.size != 1 or version.dtype.kind not in "iuf" or not version.item() >= 1:
+        raise InputError("its format_version is no version number; write the file again")
+    if version.item() > newest:
+        raise InputError(
+            f"it has format version {version.item():g}, and this release reads up to {newest}; "
+            "upgrade scmasvc-opt"
+        )
+
+
+def stored_json(variable: Variable) -> Any:
+    text = variable.read().item()
+    return json.loads(text) if isinstance(text, str | bytes) else None
+
+
+def _metadata(variables: Mapping[str, Variable]) -> dict[str, Any]:
+    """Ours must be whole. In anyone else's file the name may mean anything."""
+    try:
+        metadata = stored_json(variables["metadata"]) if "metadata" in variables else {}
+    except ValueError:
+        metadata = None
+    if not isinstance(metadata, dict) and "format_version" in variables:
+        raise InputError("its metadata is no JSON object; write the file again")
+    return metadata if isinstance(metadata, dict) else {}
+
+
+def _factors(variables: Mapping[str, Variable]) -> Factors | None:
+    missing = [name for name in FACTOR_NAMES if name not in variables]
+    if missing:
+        if "format_version" in variables and len(missing) < len(FACTOR_NAMES):
+            raise InputError(f"it has factors but lacks {', '.join(missing)}; store all or none")
+        return None
+    arrays: dict[str, Array] = {name: variables[name].read() for name in FACTOR_NAMES}
+    # MATLAB has no vectors, and drops last axes of length 1.
+    return Factors(
+        **arrays | {"phases": arrays["phases"].ravel(), "operators": np.atleast_3d(arrays["operators"])}
+    )
+
+
+def stored_codebook(variables: Mapping[str, Variable], table: Array, default_name: str) -> Codebook:
+    """The codebook of `table`, with the factors and metadata that stand beside it."""
+    metadata, factors = _metadata(variables), _factors(variables)
+    name = str(metadata.pop("name", default_name))
+    code = Codebook.from_table(table)
+    if factors is not None:
+        require_agreement(factors, table, tolerance=1e-5)  # single precision passes
+        scaled = Codebook.from_factors(factors)
+        exact = np.abs(scaled.codewords - code.codewords).max() < 1e-9
+        code = Codebook(code.codewords, scaled.factors) if exact else scaled
+    return Codebook(code.codewords, code.factors, name, metadata)

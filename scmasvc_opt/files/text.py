@@ -1,0 +1,173 @@
+"""Tables in text as people save it, and AFF3CT's .cb files."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from scmasvc_opt.codebook import Array
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.text_cells import decode, number, split_cells
+from scmasvc_opt.files.variables import Variable, in_memory
+from scmasvc_opt.limits import MAX_ENTRIES
+
+_COMMENT = re.compile(r"(^|\s)(#|//|%).*|(?<=[;\]])%.*")
+_LITERAL = re.compile(r"(?:(\w+)\s*=\s*(?:\w+\.)?(?:array\()?)?(\[(?:[-+\d\s.,;*()\[\]eij]|nan|inf)*\])", re.I)
+_COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and|to) \d+)?:?\s*")
+_PAGE = re.compile(r"\s*\w*\(:,\s*:,\s*\d+\)\s*=\s*")
+_SCALE = re.compile(r"\s*(1\.0+e[-+]\d+)\s*\*\s*")
+_OUR_HEADER = ["x0_re", "x0_im"]
+
+
+@dataclass
+class _Row:
+    line: int
+    cells: list[str]
+
+    def __post_init__(self) -> None:
+        while self.cells and not self.cells[-1]:
+            self.cells.pop()
+        self.values = [number(cell) if cell else None for cell in self.cells]
+        self.numbers = sum(value is not None for value in self.values)
+        self.is_data = self.numbers > 0 and self.numbers == sum(map(bool, self.cells))
+
+
+def text_variables(path: Path) -> dict[str, Variable]:
+    if path.stat().st_size > 16 * MAX_ENTRIES:
+        raise InputError("it is too large for a text table; save it as .npy or .mat")
+    lines = [_COMMENT.sub("", line) for line in decode(path.read_bytes()).splitlines()]
+    text = "\n".join(lines)
+    literals = [m for m in _LITERAL.finditer(text) if len(re.findall(r"[\d.]+", m[2])) >= 4] if "[" in text else []
+    if not literals:
+        return {"": _printed(lines, path.suffix.lower() == ".cb")}
+    variables = {}
+    for index, match in enumerate(literals, 1):
+        body = re.sub(r"\.\.\..*\n", " ", match[2])
+        if body.count("[") != body.count("]"):
+            raise InputError("its brackets do not match; is the file cut short?")
+        if re.match(r"\[\s*\[", body):  # Python's rows end at brackets, not at line ends
+            body = body.replace("\n", " ")
+        rows = re.sub(r"\]\s*,?|;", "\n", body).replace("[", " ").splitlines()
+        name = match[1] if match[1] and match[1] not in variables else f"matrix{index}"
+        variables[name] = _printed(rows, False)
+    return variables
+
+
+def _printed(lines: list[str], aff3ct: bool) -> Variable:
+    """MATLAB prints a large array in pages and in blocks of columns, under a common factor."""
+    pages: list[list[list[tuple[int, str]]]] = [[[]]]
+    scales = [1.0]
+    for index, line in enumerate(lines, 1):
+        if _PAGE.fullmatch(line):
+            pages.append([[]])
+            scales.append(1.0)
+        elif _COLUMNS.fullmatch(line):
+            pages[-1].append([])
+        elif factor := _SCALE.fullmatch(line):
+            scales[-1] = float(factor[1])
+        else:
+            pages[-1][-1].append((index, line))
+    if pages == [pages[0][:1]] and scales == [1.0]:
+        return _table(_rows(pages[0][0]), aff3ct)
+    arrays = [
+        [scale * _array(_data(_rows(block))[1]) for block in page[len(page) > 1 :]]
+        for page, scale in list(zip(pages, scales, strict=True))[len(pages) > 1 :]
+    ]
+    try:
+        stacked = np.stack([np.hstack(blocks) for blocks in arrays], -1)
+    except ValueError:
+        raise InputError("its blocks of columns differ in size; paste the whole matrix") from None
+    return in_memory(stacked if len(arrays) > 1 else stacked[..., 0])
+
+
+def _rows(numbered: list[tuple[int, str]]) -> list[_Row]:
+    cells = split_cells([line for _, line in numbered])
+    rows = (_Row(index, row) for (index, _), row in zip(numbered, cells, strict=True))
+    return [row for row in rows if row.cells]
+
+
+def _data(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """The header's cells and the rows of numbers. Only titles and footers are passed over."""
+    places = [index for index, row in enumerate(rows) if row.is_data]
+    if not places and not any(row.numbers > 1 for row in rows):
+        raise InputError("it holds no rows of numbers; give a table with one codeword a line")
+    header = rows[places[0] - 1].cells if places and places[0] else []
+    width = len(rows[places[-1]].cells) if places else 0
+    for index, row in enumerate(rows):
+        if row.is_data or (row.cells == header and places[0] <= index):
+            continue
+        inside = places[0] < index < places[-1] if places else row.numbers > 1
+        if inside or (2 * row.numbers >= width and len(row.cells) <= width + 1 and row.numbers):
+            bad = next(c for c, value in zip(row.cells, row.values, strict=True) if c and value is None)
+            raise InputError(
+                f"line {row.line} has '{bad[:30]}', which is no number; "
+                "correct it, or start the line with # to skip it"
+            )
+    return header, [rows[index] for index in places]
+
+
+def _array(rows: list[_Row]) -> Array:
+    width = max((len(row.cells) for row in rows[:3]), default=0)
+    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
+    for row in rows:
+        if len(row.cells) != width or row.numbers != width - margin:
+            raise InputError(
+                f"line {row.line} has {row.numbers} numbers where others have {width - margin}; "
+                "complete it (is the file cut short?)"
+            )
+    return np.array([row.values[margin:] for row in rows])
+
+
+def _counts_up(values: Array, rest: Array) -> bool:
+    """Whether `values` number the rows or columns, and could not be one more among `rest`."""
+    if len(values) < 3 or values[0] not in (0, 1) or not (np.diff(values) == 1).all():
+        return False
+    whole = np.isrealobj(rest) and (rest == rest.round()).all()
+    return rest.size > 0 and not (whole and np.abs(rest).max() >= len(values) - 1)
+
+
+def _table(rows: list[_Row], aff3ct: bool) -> Variable:
+    header, data = _data(rows)
+    first = [value for value in data[0].values if value is not None]
+    notes = []
+    if len(data) > 1 and (aff3ct or len(first) != data[1].numbers):
+        body = _array(data[1:])
+        sizes = [int(n) for n in first if isinstance(n, float) and n.is_integer() and n > 0]
+        if len(first) == len(sizes) == 3 and body.shape == (sizes[0] * sizes[1], 2 * sizes[2]):
+            cube = (body[:, ::2] + 1j * body[:, 1::2]).reshape(sizes).transpose(1, 2, 0)
+            return in_memory(cube, "AFF3CT layout", axes="resources,codewords,users")
+        if aff3ct:
+            raise InputError(
+                "it does not match its first line; a .cb file has 'users resources codewords', "
+                "then a row of re/im pairs for each user and resource"
+            )
+        if tuple(first) == body.shape or _counts_up(np.array(first), body[:, 1:]):
+            data, notes = data[1:], [f"line {data[0].line} taken as a header"]
+    array = _array(data)
+    if not notes and _counts_up(array[0], array[1:]):
+        array, notes = array[1:], [f"line {data[0].line} taken as a header"]
+    if _counts_up(array[:, 0], array[:, 1:]):
+        array = array[:, 1:]
+        notes.append("the first column taken as row numbers")
+    header = header[-array.shape[1] :]
+    words = "rows" if header[:2] == _OUR_HEADER else None
+    return in_memory(array, *notes, words=words, values=_named_layout(header, array.shape[1]))
+
+
+def _named_layout(header: list[str], width: int) -> str | None:
+    """`pairs` or `halves`, where the header calls the columns real and imaginary."""
+
+    def part(name: str) -> str:
+        words = set(re.findall(r"[a-z]+", name.lower()))
+        return "r" if words & {"re", "real", "i"} else "i" if words & {"im", "imag", "imaginary", "q"} else "?"
+
+    parts, half = "".join(map(part, header)), width // 2
+    return {"r" * half + "i" * half: "halves", "ri" * half: "pairs"}.get(parts) if half else None
+
+
+def csv_text(table: Array) -> str:
+    """One codeword a row, as re/im pairs with every digit, under a header that says so."""
+    header = ",".join(f"x{symbol}_re,x{symbol}_im" for symbol in range(table.shape[1]))
+    rows = (",".join(map(repr, row)) for row in table.view(np.float64).tolist())
+    return "\n".join([header, *rows]) + "\n"

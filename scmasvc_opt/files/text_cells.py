@@ -1,0 +1,103 @@
+"""From the bytes of a text file to lines, cells and numbers."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+
+from scmasvc_opt.errors import InputError
+
+_REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf)"
+_UNIT_FIRST = re.compile(rf"[ij]\*?({_REAL})$")
+_PAIR = re.compile(rf"\(\s*([-+]?{_REAL})\s*,\s*([-+]?{_REAL})\s*\)", re.IGNORECASE)
+_SPACED_SIGN = re.compile(r"(?<=[\w.)]) *([-+]) +(?=[-\d.ijIJ])")
+_DETACHED_IMAGINARY = re.compile(rf"[-+]{_REAL}\*?[ij]", re.IGNORECASE)
+_DECIMAL_COMMA_ROW = re.compile(r"[^,]*\d,\d[^,]*(?:[-+\s][^,]*\d,\d[^,]*)*")
+_DASHES = dict.fromkeys(map(ord, "−–—‐‑"), "-") | {0xFEFF: None, 0x200B: None, 0x1A: None}
+
+
+def decode(data: bytes) -> str:
+    """By the byte-order mark or the pattern of zero bytes. Code pages differ only in titles."""
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        encoding = "utf-32"
+    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 4 * data[:400].count(0) > len(data[:400]):
+        encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
+    else:
+        encoding = "utf-8"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    if "\0" in text:
+        raise InputError("it is neither text nor a known format; give .npz, .npy, .mat, .cb or text")
+    return unicodedata.normalize("NFKC", text).translate(_DASHES)
+
+
+def number(cell: str) -> complex | float | None:
+    """The value of `0.5`, `0.5 - 0.2i`, `(1+2j)`, `1+i*2` and the like, or None for other text."""
+    if "_" in cell:
+        return None
+    try:
+        return float(cell)
+    except ValueError:
+        pass
+    text = re.sub(r"\s*([-+*ij()])\s*", r"\1", cell.strip().lower())
+    text = text.replace("+-", "-").removeprefix("(").removesuffix(")")
+    text = re.sub(r"(?<=[\d.])d(?=[-+\d])", "e", _UNIT_FIRST.sub(r"\1j", text))
+    text = re.sub(r"(\*1?)?[ij]$", "j", text)
+    try:
+        return complex(text) if text.endswith("j") else float(text)
+    except ValueError:
+        return None
+
+
+def _on_spaces(line: str) -> list[str]:
+    return _SPACED_SIGN.sub(r"\1", line).replace('"', " ").split()
+
+
+def _joined(cells: list[str]) -> list[str]:
+    return [real + imaginary for real, imaginary in zip(cells[::2], cells[1::2], strict=True)]
+
+
+def _splits_complex(cells: list[str]) -> bool:
+    """Whether these are `0.5 -0.2j 0.1 +0.3j`, as NumPy prints them."""
+    return (
+        len(cells) % 2 == 0
+        and all(map(_DETACHED_IMAGINARY.fullmatch, cells[1::2]))
+        and not any(cell[-1] in "ijIJ" for cell in cells[::2])
+    )
+
+
+def split_cells(lines: Sequence[str]) -> list[list[str]]:
+    """Each line's cells, with decimal points. The lines that hold numbers decide the dialect."""
+    lines = [_PAIR.sub(r"\1+\2j", line).replace("+-", "-").rstrip("; \t") for line in lines]
+    numeric = [re.fullmatch(r"[-+\d\s.,;|*()\"'eEdDijIJ]*", line) is not None for line in lines]
+    sample = [line.strip() for line, good in zip(lines, numeric, strict=True) if good and line]
+    sample = [line for line in sample if re.search(r"\d", line)][:200]
+    everything = "\n".join(sample)
+    delimiter = next((mark for mark in ";|" if mark in everything), None)
+    spaced = re.search(r"[\dijIJ)]\s+[-+(]?\d", _SPACED_SIGN.sub(r"\1", everything.replace("\n", ";")))
+    decimal_commas = "." not in everything and (
+        delimiter is not None
+        or '"' in everything
+        or bool(spaced and all("," not in row or _DECIMAL_COMMA_ROW.fullmatch(row) for row in sample))
+    )
+    if delimiter is None and "," in everything and ('"' in everything or not decimal_commas):
+        delimiter = "\t" if re.search(r'"\t"', everything) else ","
+    split: Callable[[str], list[str]] = _on_spaces
+    if delimiter:
+        dialect = delimiter
+
+        def split(line: str) -> list[str]:
+            return next(csv.reader([line], delimiter=dialect, skipinitialspace=True), [])
+
+    rows = [[cell.strip(" \t'") for cell in split(line)] for line in lines]
+    if decimal_commas:
+        rows = [[cell.replace(",", ".") for cell in row] for row in rows]
+    data = [row for row, good in zip(rows, numeric, strict=True) if good and row]
+    if not delimiter and all(map(_splits_complex, data)):
+        return [_joined(row) if good else row for row, good in zip(rows, numeric, strict=True)]
+    return rows

@@ -1,0 +1,45 @@
+"""The arrays in a file, known by their headers before any is read."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from scmasvc_opt.codebook import Array
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.limits import MAX_ENTRIES
+
+MOST_BYTES = 16 * MAX_ENTRIES
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One array, with what its file says about its layout.
+
+    Attributes:
+        numeric: False for text, and for anything that would have to be unpickled.
+        words: `rows` where the file marks its rows as codewords.
+        values: `real`, `pairs` or `halves` where the file marks its real columns so.
+        axes: The order of an SCMA codebook's axes, where the format fixes it.
+    """
+
+    shape: tuple[int, ...]
+    item_bytes: int
+    numeric: bool
+    fetch: Callable[[], Array]
+    words: str | None = None
+    values: str | None = None
+    axes: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def read(self) -> Array:
+        entries = math.prod(self.shape)
+        if entries > 2 * MAX_ENTRIES or entries * self.item_bytes > MOST_BYTES:
+            raise InputError(
+                f"it claims an array of shape {self.shape}, past the limit of "
+                f"{MAX_ENTRIES:,} entries; give a smaller table"
+            )
+        return self.fetch()
+
+
+def in_memory(array: Array, *notes: str, **layout: str | None) -> Variable:
+    return Variable(array.shape, array.itemsize, True, lambda: array, notes=notes, **layout)

@@ -1,0 +1,87 @@
+"""The outcome of a design: the codes that no other beats in SNR, decoding cost and storage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.tables import Table, cell
+
+_TIE_DB = 0.01
+
+
+class Priced(Protocol):
+    @property
+    def price(self) -> tuple[float, int, int]:
+        """SNR needed in dB, decoding operations, and stored parameters."""
+
+
+P = TypeVar("P", bound=Priced)
+
+
+def pareto_front(entries: Sequence[P]) -> list[P]:
+    """From the least SNR up. A gain of under 0.01 dB does not justify any extra cost."""
+    by_cost = sorted(entries, key=lambda entry: (*entry.price[1:], entry.price[0]))
+    front: list[P] = []
+    for entry in by_cost:
+        snr_db, _, parameters = entry.price
+        if not any(p.price[0] <= snr_db + _TIE_DB and p.price[2] <= parameters for p in front):
+            front.append(entry)
+    return sorted(front, key=lambda entry: entry.price)
+
+
+@dataclass(frozen=True)
+class FrontPoint:
+    """One code of a design.
+
+    Attributes:
+        origin: Where the search started it, or the name of a baseline that was kept as it is.
+        snr_db: The Es/N0 needed, as a mean over the channels, within `margin_db` at 95%.
+        operations: Real multiplications per block for an exact ML decision.
+        parameters: Real numbers to store.
+    """
+
+    codebook: Codebook
+    origin: str
+    snr_db: float
+    margin_db: float
+    operations: int
+    parameters: int
+
+    @property
+    def price(self) -> tuple[float, int, int]:
+        return self.snr_db, self.operations, self.parameters
+
+
+@dataclass(frozen=True)
+class Design:
+    """`front` begins with the best code. `baselines` are those that meet the same constraints."""
+
+    front: Sequence[FrontPoint]
+    baselines: Sequence[FrontPoint]
+
+    @property
+    def codebook(self) -> Codebook:
+        return self.front[0].codebook
+
+    def table(self) -> Table:
+        rows = [
+            [
+                point.codebook.name,
+                point.origin,
+                str(point.codebook.factors or "plain table"),
+                cell(point.snr_db),
+                cell(point.snr_db - self.front[0].snr_db, "+.2f"),
+                f"{point.operations:,}",
+                f"{point.parameters:,}",
+            ]
+            for point in self.front
+        ]
+        header = ["code", "origin", "geometry", "Es/N0 dB", "price dB", "multiplications", "parameters"]
+        return Table(header, rows, labels=3)
+
+    def __repr__(self) -> str:
+        return repr(self.table())
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()

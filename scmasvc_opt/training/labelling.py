@@ -1,0 +1,74 @@
+"""Reordering a finished code so that words which are often confused differ in few bits."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from scmasvc_opt.channels import Channels, as_channels
+from scmasvc_opt.channels.base import noise_power
+from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.losses import UnionBound
+from scmasvc_opt.metrics.pairs import Gaps, spans
+
+_MOST_BITS = 12
+
+
+def require_labels(bits: float) -> None:
+    if not isinstance(bits, int) or bits > _MOST_BITS:
+        raise InputError(f"relabel needs whole bits, at most {_MOST_BITS}; use relabel=false")
+
+
+def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> Array:
+    """(M, M) Chernoff terms at the SNR needed. Each channel's add up to 1."""
+    table = codebook.tensor()
+    total = torch.zeros(codebook.size, codebook.size, dtype=torch.float64)
+    for channel in as_channels(channels):
+        loss = UnionBound(channel, target_bler)
+        loss.adapt(table)
+        scaled = table / (4 * noise_power(float(loss.design_snr_db))) ** 0.5
+        gaps = Gaps(scaled, channel.block_length(codebook.length))
+        logs = torch.cat([channel.log_chernoff(gaps(rows)) for rows in spans(codebook.size, 8)])
+        total += logs.fill_diagonal_(-torch.inf).flatten().softmax(0).view_as(total)
+    return total.numpy()
+
+
+def _switched(weights: Array) -> Sequence[int]:
+    """The item for each label, by swapping two labels while that lowers Σ weight·(bits apart)."""
+    count = len(weights)
+    weights = weights - np.diag(weights.diagonal())
+    labels = np.arange(count)
+    signs = 1.0 - 2 * (labels[:, None] >> np.arange(count.bit_length() - 1) & 1)
+    pulls = weights @ signs
+    least_gain, improved = 1e-9 * weights.sum() / count, True
+    while improved:
+        improved = False
+        for item in range(count):
+            change = signs - signs[item]
+            gains = ((pulls[item] - pulls - weights[item][:, None] * change) * change).sum(1)
+            other = int(gains.argmax())
+            if gains[other] > least_gain:
+                pulls += np.outer(weights[item] - weights[other], change[other])
+                signs[[item, other]], labels[[item, other]] = signs[[other, item]], labels[[other, item]]
+                improved = True
+    return list(np.argsort(labels))
+
+
+def relabelled(codebook: Codebook, channel: Channels, target_bler: float = 1e-5) -> Codebook:
+    """The same words in an order of lower BER. Patterns and symbols are reordered separately."""
+    require_labels(codebook.bits)
+    weights = _confusions(codebook, channel, target_bler)
+    factors = codebook.factors
+    if factors is None:
+        return replace(codebook, codewords=codebook.codewords[_switched(weights)])
+    weights = weights.reshape(2 * (len(factors.patterns), factors.symbols))
+    j, q = _switched(weights.sum((1, 3))), _switched(weights.sum((0, 2)))
+    factors = replace(
+        factors,
+        patterns=factors.patterns[j],
+        operators=factors.operators[j],
+        constellation=factors.constellation[:, q],
+    )
+    return replace(codebook, codewords=factors.codewords(), factors=factors)
