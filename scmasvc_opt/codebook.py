@@ -176,7 +176,9 @@ class Codebook:
             require_agreement(self.factors, table)
 
     @classmethod
-    def from_table(cls, codewords: ArrayLike, name: str = "codebook", **metadata: Any) -> "Codebook":
+    def from_table(
+        cls, codewords: ArrayLike, name: str = "codebook", **metadata: Any
+    ) -> "Codebook":
         """A codebook from (M, L) codewords of any scale."""
         table = _frozen("codewords", codewords, np.complex128, 2)
         return cls(table / _divisor(table), None, name, metadata)

@@ -6,10 +6,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 import torch
+from torch import Tensor
 
 from scmasvc_opt.errors import InputError
 
 CPU = torch.device("cpu")
+_HAS_ONEDNN = torch.backends.cpu.get_cpu_capability().startswith("AVX")
+_ONEDNN_LINEAR = getattr(torch.ops.mkldnn, "_linear_pointwise", None) if _HAS_ONEDNN else None
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -39,6 +42,14 @@ def arithmetic_type(snr_db: float) -> torch.dtype:
     return torch.float32 if snr_db <= 30 else torch.float64
 
 
+def linear(inputs: Tensor, weights: Tensor, bias: Tensor | None) -> Tensor:
+    """inputs·weightsᵀ + bias, by oneDNN where torch has it: on AMD that is twice as fast as MKL."""
+    if _ONEDNN_LINEAR and inputs.is_cpu and inputs.dtype is torch.float32 and len(inputs) >= 256:
+        product: Tensor = _ONEDNN_LINEAR(inputs, weights, bias, "none", [], "")
+        return product
+    return torch.nn.functional.linear(inputs, weights, bias)
+
+
 def in_threads(
     work: Callable[[Item], Result], items: Iterable[Item], device: torch.device = CPU
 ) -> Generator[Result, None, None]:
@@ -47,6 +58,9 @@ def in_threads(
     Torch draws random numbers on one core and splits small tensors poorly, so whole items
     in parallel are faster than each operation in parallel. Close the generator to stop early.
     """
+    if device.type == "cpu":
+        # Once glibc has freed a block this large, it reuses smaller ones and stops mapping them anew.
+        torch.empty(30_000_000, dtype=torch.uint8)
     threads = torch.get_num_threads()
     if threads == 1 or device.type != "cpu":
         yield from map(work, items)

@@ -7,6 +7,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.metrics.pair_sums import log_gaussian_sum
+from scmasvc_opt.randomness import Draws
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,8 @@ class Awgn(Channel):
     def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
         return log_gaussian_sum(scaled, anchors)
 
-    def draw_powers(
-        self, count: int, length: int, generator: torch.Generator, dtype: torch.dtype
-    ) -> None:
+    def draw_powers(self, count: int, length: int, draws: Draws) -> None:
         return None
 
-    def draw_tilted_powers(self, g: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+    def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
         return torch.ones_like(g), torch.zeros_like(g[0])

@@ -2,8 +2,9 @@
 
 from abc import ABC, abstractmethod
 
-import torch
 from torch import Tensor
+
+from scmasvc_opt.randomness import Draws
 
 
 def noise_power(snr_db: float) -> float:
@@ -51,13 +52,11 @@ class Channel(ABC):
         """
 
     @abstractmethod
-    def draw_powers(
-        self, count: int, length: int, generator: torch.Generator, dtype: torch.dtype
-    ) -> Tensor | None:
+    def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor | None:
         """|h|² for `count` codewords, (count, length), or None where it is always 1."""
 
     @abstractmethod
-    def draw_tilted_powers(self, g: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+    def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
         """|h|² per block, shaped like `g`, with its density tilted by exp(−Σ |h|²·g).
 
         Also returns the log of the true density over the tilted one.

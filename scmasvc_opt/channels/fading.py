@@ -1,6 +1,7 @@
 """Rayleigh and Rician fading, constant over blocks of adjacent symbols."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.errors import require_integer, require_number
 from scmasvc_opt.metrics.pair_sums import log_fading_sum
 from scmasvc_opt.metrics.pairs import log_product
+from scmasvc_opt.randomness import Draws
 
 # Craig's form Q(t) = (1/π) ∫ exp(−t² / (2 sin²θ)) dθ over (0, π/2), by Gauss–Legendre.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
@@ -57,29 +59,27 @@ class _BlockFading(Channel):
         return torch.stack(terms).logsumexp(0)
 
     def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
-        scattered = scaled * math.sqrt(self._scatter)
+        scattered = scaled * math.sqrt(self._scatter) if self.k_factor else scaled
         return log_fading_sum(scattered, anchors, coherence=self.coherence, k_factor=self.k_factor)
 
-    def _draw(self, like: Tensor, shrink: Tensor | float, generator: torch.Generator) -> Tensor:
-        """|h|², in place of `like`, with the mean and variance of h both times `shrink`."""
+    def _draw(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
+        """|h|², with the mean and the variance of h both times `shrink`."""
         if not self.k_factor:
-            return like.uniform_(generator=generator).neg_().add_(1).log_().mul_(-shrink)
-        deviation = (shrink * self._scatter / 2) ** 0.5
-        imaginary = torch.empty_like(like).normal_(generator=generator).mul_(deviation)
-        real = like.normal_(generator=generator).mul_(deviation)
-        real.add_(shrink * math.sqrt(1 - self._scatter))
-        return real.square_().addcmul_(imaginary, imaginary)
+            powers = draws.exponential(shape)
+            return powers if shrink is None else powers.mul_(shrink)
+        real, imaginary = draws.normal((2, *shape), math.sqrt(self._scatter / 2))
+        sight = math.sqrt(1 - self._scatter)
+        real += sight if shrink is None else sight * shrink.sqrt()
+        powers = real.square_().addcmul_(imaginary, imaginary)
+        return powers if shrink is None else powers.mul_(shrink)
 
-    def draw_powers(
-        self, count: int, length: int, generator: torch.Generator, dtype: torch.dtype
-    ) -> Tensor:
+    def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor:
         span = self.block_length(length)
-        blocks = torch.empty(count, -(-length // span), dtype=dtype, device=generator.device)
-        powers = self._draw(blocks, 1.0, generator)
+        powers = self._draw((count, -(-length // span)), None, draws)
         return powers if span == 1 else powers.repeat_interleave(span, 1)[:, :length]
 
-    def draw_tilted_powers(self, g: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
-        powers = self._draw(torch.empty_like(g), 1 / (1 + self._scatter * g), generator)
+    def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
+        powers = self._draw(g.shape, 1 / (1 + self._scatter * g), draws)
         return powers, self.log_chernoff(g) + (powers * g).sum(0)
 
 

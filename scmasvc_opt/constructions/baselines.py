@@ -39,7 +39,9 @@ def baseline(name: str, bits: int = 6, length: int = 16) -> Codebook:
     return code.renamed(name, source=entry.source, reconstructed=entry.reconstructed)
 
 
-def existing_baselines(bits: float, length: int, names: Iterable[str] = BASELINES) -> list[Codebook]:
+def existing_baselines(
+    bits: float, length: int, names: Iterable[str] = BASELINES
+) -> list[Codebook]:
     """Those of `names` that support this size."""
     found = []
     for name in names:

@@ -48,7 +48,9 @@ def _best_cyclic_angles(sparsity: int, symbols: int, rng: np.random.Generator) -
     """Angles 2π·u_k·q/Q for the best of many u. Every point then sees the same distances."""
     turns = np.arange(symbols)
     cosines = np.cos(2 * np.pi * turns / symbols)
-    trials = rng.integers(symbols, size=(max(1, min(2000, 2**25 // (symbols * sparsity))), sparsity))
+    trials = rng.integers(
+        symbols, size=(max(1, min(2000, 2**25 // (symbols * sparsity))), sparsity)
+    )
     trials[:, 0] = 1
     best = min(
         trials, key=lambda u: cosines[np.outer(u, turns[1:]) % symbols].sum(0).max(initial=-np.inf)

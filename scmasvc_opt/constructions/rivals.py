@@ -27,7 +27,9 @@ def _code(
     spreading, notes = codebook_matrix(length, positions)
     diagonals = np.exp(1j * np.broadcast_to(turns, supports.shape))
     operators = diagonals[:, :, None] * np.eye(supports.shape[1])
-    factors = Factors(supports, np.asarray(constellation), operators, np.zeros(positions), spreading)
+    factors = Factors(
+        supports, np.asarray(constellation), operators, np.zeros(positions), spreading
+    )
     return Codebook.from_factors(factors, name, notes=notes)
 
 

@@ -1,6 +1,9 @@
 """What every decoder provides."""
 
+import itertools
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -19,16 +22,24 @@ class Receiver(ABC):
 
     @property
     def batch(self) -> int:
-        """How many blocks to pass at a time, so that they stay in the cache."""
+        """How many blocks to work on at a time, so that they stay in the cache."""
         return max(1, min(8192, 2**20 // self.width))
 
     @abstractmethod
-    def decide(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
         """The messages, (B,)."""
+
+    def decide(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+        """The messages of any number of blocks."""
+        return torch.cat([self.decide_batch(*parts) for parts in self.batches(matched, powers)])
 
     def decide_knowing(self, matched: Tensor, powers: Tensor | None, sent: Tensor) -> Tensor:
         """The same decisions. A simulation knows what was sent, and checking can be faster."""
         return self.decide(matched, powers)
+
+    def batches(self, *tensors: Tensor | None) -> Iterator[tuple[Any, ...]]:
+        parts = (itertools.repeat(None) if t is None else t.split(self.batch) for t in tensors)
+        return zip(*parts, strict=False)
 
 
 class Decoder(ABC):

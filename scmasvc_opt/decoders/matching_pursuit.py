@@ -66,7 +66,7 @@ class _PursuitReceiver(SparseReceiver):
                 residual = residual - basis[-1] * coefficient
         return support, explained
 
-    def decide(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
         support, explained = self._grow(matched, powers)
         marks = matched.new_zeros(len(self._columns), *explained.shape)
         marks.scatter_(0, support.permute(2, 0, 1), 1.0)

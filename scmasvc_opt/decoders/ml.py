@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 
 import torch
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder, Receiver, best_index, halves
+from scmasvc_opt.devices import linear
 from scmasvc_opt.metrics.pairs import energy, spans
 
 _WORDS_PER_TILE = 1024
@@ -18,26 +20,24 @@ class TableReceiver(Receiver):
     """Scores Re⟨Hx, y⟩ − ‖Hx‖²/2 for every word x, which is (‖y‖² − ‖y − Hx‖²)/2."""
 
     def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
-        self._words = halves(codewords).to(device, dtype)
-        costs = -energy(codewords) / 2
-        self._costs, self._total_costs = (
-            part.to(device, dtype) if _varies(part, dtype) else None
-            for part in (costs, costs.sum(1))
-        )
-        self._tiles = list(spans(len(codewords), _WORDS_PER_TILE))
-        self.width = 2 * self._tiles[0].stop + 6 * codewords.shape[1]
+        words, costs = halves(codewords), -energy(codewords) / 2
+        self._uses_powers = _varies(costs, dtype)
+        faded = torch.cat([words, costs], 1) if self._uses_powers else words
+        totals = costs.sum(1).to(device, dtype) if _varies(costs.sum(1), dtype) else None
+        words, faded = words.to(device, dtype), faded.to(device, dtype)
+        tiles = list(spans(len(codewords), _WORDS_PER_TILE))
+        self._plain = [(t, words[t], None if totals is None else totals[t]) for t in tiles]
+        self._faded = [(t, faded[t], None) for t in tiles]
+        self.width = tiles[0].stop + 3 * codewords.shape[1]
 
     def scores(self, matched: Tensor, powers: Tensor | None) -> Iterator[tuple[slice, Tensor]]:
         """Each tile of words with its scores, (B, words), less a term that all words share."""
-        for words in self._tiles:
-            scores = matched @ self._words[words].T
-            if powers is not None and self._costs is not None:
-                scores.addmm_(powers, self._costs[words].T)
-            elif powers is None and self._total_costs is not None:
-                scores += self._total_costs[words]
-            yield words, scores
+        if powers is not None and self._uses_powers:
+            matched = torch.cat([matched, powers], 1)
+        for words, weights, bias in self._plain if powers is None else self._faded:
+            yield words, linear(matched, weights, bias)
 
-    def decide(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
         winners, best = [], []
         for words, scores in self.scores(matched, powers):
             index = best_index(scores, 1)[:, None]
@@ -49,23 +49,26 @@ class TableReceiver(Receiver):
     def rival_scores(
         self, matched: Tensor, powers: Tensor | None, own: Tensor, skipped: Tensor
     ) -> Iterator[Tensor]:
-        """Tiles of scores with −inf for the words `skipped`, (B, n). `own` gets the first's."""
+        """Tiles of scores, with −inf for the words `skipped`, (B, n). `own` gets their scores."""
         for words, scores in self.scores(matched, powers):
-            if len(self._tiles) == 1:
-                torch.gather(scores, 1, skipped[:, :1], out=own)
+            if len(self._plain) == 1:
+                torch.gather(scores, 1, skipped, out=own)
                 yield scores.scatter_(1, skipped, -math.inf)
                 continue
             rows, which = ((skipped >= words.start) & (skipped < words.stop)).nonzero().T
             columns = skipped[rows, which] - words.start
-            own[rows[which == 0], 0] = scores[rows, columns][which == 0]
+            own[rows, which] = scores[rows, columns]
             scores[rows, columns] = -math.inf
             yield scores
 
     def decide_knowing(self, matched: Tensor, powers: Tensor | None, sent: Tensor) -> Tensor:
+        """Finding the best rival's score is much faster than finding which word has it."""
         own = matched.new_empty(len(sent), 1)
-        best = [tile.amax(1) for tile in self.rival_scores(matched, powers, own, sent[:, None])]
-        strongest = best[0] if len(best) == 1 else torch.stack(best).amax(0)
-        doubtful = (strongest >= own[:, 0]).nonzero()[:, 0]
+        strongest = [
+            reduce(torch.maximum, (tile.amax(1) for tile in self.rival_scores(*parts)))
+            for parts in self.batches(matched, powers, own, sent[:, None])
+        ]
+        (doubtful,) = (torch.cat(strongest) >= own[:, 0]).nonzero(as_tuple=True)
         if not len(doubtful):
             return sent
         decided = self.decide(matched[doubtful], None if powers is None else powers[doubtful])

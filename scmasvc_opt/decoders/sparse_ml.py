@@ -61,7 +61,7 @@ class SparseReceiver(Receiver):
         cross = (self._cross.flatten(0, 1) @ gains).view(*self._cross.shape[:2], gains.shape[1])
         return correlations, torch.cat([diagonal, cross], 1)
 
-    def decide(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
         correlations, gram = self.statistics(matched, powers)
         linear, quadratic = self._weights.tensor_split([2 * self.sparsity], dim=2)
         scores = torch.baddbmm(quadratic @ gram, linear, correlations)

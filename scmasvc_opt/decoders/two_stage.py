@@ -65,7 +65,7 @@ class _TwoStageReceiver(SparseReceiver):
         self._beta = beta
         self.width += (beta - 1) * self.symbols * word_operations(factors, fading=True)
 
-    def decide(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
         correlations, gram = self.statistics(matched, powers)
         energies = projected_energy(correlations, gram)
         if self._beta > 8:

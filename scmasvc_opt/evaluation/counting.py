@@ -1,7 +1,7 @@
 """BLER by sending random blocks and counting the wrong decisions."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
@@ -11,8 +11,9 @@ from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders import Decoder
 from scmasvc_opt.decoders.base import halves
 from scmasvc_opt.evaluation.estimate import Budget, Estimate, clopper_pearson, draw_until_precise
-from scmasvc_opt.metrics.pairs import spans
-from scmasvc_opt.randomness import derive_seed, stream
+from scmasvc_opt.randomness import derive_seed, fastest_draws, stream
+
+_SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
 
 
 class Link:
@@ -34,34 +35,29 @@ class Link:
         self._deviation = math.sqrt(noise_power(snr_db) / 2)
         self._words = halves(codebook.tensor()).to(device, dtype)
         self._receivers = [decoder.prepare(codebook, dtype, device) for decoder in decoders]
-        self._batch = min(receiver.batch for receiver in self._receivers)
-        work = codebook.size * codebook.length
-        self.chunk_sizes = (1024, max(1024, min(2**17, 2**31 // work)))
+        largest = min(
+            _SYMBOLS_PER_CHUNK // codebook.length, 2**32 // (codebook.size * codebook.length)
+        )
+        self.chunk_sizes = (min(4096, largest), largest)
         self.bits = codebook.bits if isinstance(codebook.bits, int) else None
 
-    def blocks(self, chunk: int, count: int) -> Iterator[tuple[Tensor, Tensor, Tensor | None]]:
-        """Batches of messages, with what a `Receiver` sees of them."""
+    def blocks(self, chunk: int, count: int) -> tuple[Tensor, Tensor, Tensor | None]:
+        """Messages, with what a `Receiver` sees of them."""
         generator = stream(self._seed, chunk, device=self.device)
-        messages = torch.randint(len(self._words), (count,), generator=generator, device=self.device)
-        for rows in spans(count, self._batch):
-            sent = messages[rows]
-            words = self._words.index_select(0, sent)
-            matched = torch.empty_like(words).normal_(0, self._deviation, generator=generator)
-            powers = self._channel.draw_powers(len(sent), self._length, generator, words.dtype)
-            if powers is None:
-                matched += words
-            else:
-                gains = powers.sqrt().repeat(1, 2)
-                matched.addcmul_(words, gains).mul_(gains)
-            yield sent, matched, powers
+        sent = torch.randint(len(self._words), (count,), generator=generator, device=self.device)
+        draws = fastest_draws(generator, self._words.dtype)
+        matched = draws.normal((count, 2 * self._length), self._deviation)
+        powers = self._channel.draw_powers(count, self._length, draws)
+        words = self._words.index_select(0, sent)
+        if powers is None:
+            return sent, matched.add_(words), None
+        gains = torch.cat(2 * [powers.sqrt()], 1)
+        return sent, matched.addcmul_(words, gains).mul_(gains), powers
 
-    def decisions(self, chunk: int, count: int) -> Tensor:
-        """(1 + decoders, count): what was sent, then what each decoder decided."""
-        batches = [
-            [sent, *(each.decide_knowing(matched, powers, sent) for each in self._receivers)]
-            for sent, matched, powers in self.blocks(chunk, count)
-        ]
-        return torch.stack([torch.cat(row) for row in zip(*batches, strict=True)])
+    def decisions(self, chunk: int, count: int) -> list[Tensor]:
+        """What was sent, then what each decoder decided."""
+        sent, matched, powers = self.blocks(chunk, count)
+        return [sent, *(each.decide_knowing(matched, powers, sent) for each in self._receivers)]
 
 
 def count_errors(link: Link, budget: Budget) -> Estimate:

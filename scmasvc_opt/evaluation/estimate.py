@@ -71,7 +71,7 @@ def draw_until_precise(
     def plan(number: int, drawn: int) -> Iterator[tuple[int, int]]:
         smallest, largest = chunk_sizes
         while drawn < budget.max_samples:
-            size = min(max(smallest, drawn // 8), largest, budget.max_samples - drawn)
+            size = min(max(smallest, drawn // 4), largest, budget.max_samples - drawn)
             yield number, size
             number, drawn = number + 1, drawn + size
 

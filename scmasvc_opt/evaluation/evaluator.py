@@ -76,7 +76,9 @@ def _points(meter: Meter, plan: Plan, crossings: Crossings, journal: Journal) ->
         }
 
     target = plan.target_bler or TARGET_BLER
-    lowest = max(target if meter.must_count else min(target, _LOWEST_DEFAULT_BLER), meter.floor * 1.1)
+    lowest = max(
+        target if meter.must_count else min(target, _LOWEST_DEFAULT_BLER), meter.floor * 1.1
+    )
     for snr_db in _default_grid(meter, crossings) if plan.snr_db is None else plan.snr_db:
         point = Point(**journal.once(f"at {snr_db}", partial(measure, snr_db)))
         yield point
@@ -166,7 +168,9 @@ def evaluate(
         for code in codes
         for rule in decoders
     ]
-    return measure_curves(meters, Plan(snr_db, target_bler, precision, max_samples, seed), Journal())
+    return measure_curves(
+        meters, Plan(snr_db, target_bler, precision, max_samples, seed), Journal()
+    )
 
 
 def snr_needed(

@@ -12,7 +12,7 @@ from scmasvc_opt.decoders.ml import TableReceiver
 from scmasvc_opt.evaluation.estimate import Z_95, Budget, Estimate, draw_until_precise
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.metrics.pairs import as_blocks, spans
-from scmasvc_opt.randomness import derive_seed, stream
+from scmasvc_opt.randomness import Draws, derive_seed, stream
 
 _CHUNK = 1024
 _LEAST_SAMPLES = 2048
@@ -41,7 +41,9 @@ class ErrorSampler:
         self._seed = derive_seed(seed, "rare_event", snr_db)
         self._sampler = pairs.at(snr_db)
 
-    def _pairs(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    def _pairs(
+        self, count: int, generator: torch.Generator
+    ) -> tuple[Tensor, Tensor, Tensor, Tensor]:
         """Sent word and rival as (count, 2), their difference, its g, and the pair's log weight."""
         sent, rivals, log_probability = self._sampler(count, generator)
         difference = self._codewords[rivals] - self._codewords[sent]
@@ -58,7 +60,7 @@ class ErrorSampler:
         """The logs of `count` independent numbers whose mean is the BLER."""
         generator = stream(self._seed, chunk, device=self._device)
         pairs, difference, g, log_weight = self._pairs(count, generator)
-        block_powers, log_ratio = self._channel.draw_tilted_powers(g, generator)
+        block_powers, log_ratio = self._channel.draw_tilted_powers(g, Draws(generator, g.dtype))
         threshold = (2 * (block_powers * g).sum(0)).sqrt()
         log_weight += log_ratio + torch.special.log_ndtr(-threshold)
 
@@ -71,11 +73,11 @@ class ErrorSampler:
         matched = noise.addcmul_(halves(self._codewords[pairs[:, 0]]), gains).mul_(gains)
 
         for rows in spans(count, self._receiver.batch):
-            own = matched.new_empty(rows.stop - rows.start, 1)
+            own = matched.new_empty(rows.stop - rows.start, 2)
             fading = powers[rows] if self._channel.fades else None
             tiles = list(self._receiver.rival_scores(matched[rows], fading, own, pairs[rows]))
             # The chosen rival wins by construction, so rounding has no say in that.
-            winners = 1 + sum(tile.gt_(own).sum(1) for tile in tiles)
+            winners = 1 + sum(tile.gt_(own[:, :1]).sum(1) for tile in tiles)
             log_weight[rows] -= torch.as_tensor(winners).log()
         return log_weight
 

@@ -127,7 +127,10 @@ class Crossings:
             miss = abs(math.log(found.bler / target))
             if miss <= max(math.log(ratio) / 25, math.log(found.high / found.bler) * 2):
                 doubt = 0.15 * abs(step)  # the slope is only rough
-                low, high = step - math.hypot(step - low, doubt), step + math.hypot(high - step, doubt)
+                low, high = (
+                    step - math.hypot(step - low, doubt),
+                    step + math.hypot(high - step, doubt),
+                )
                 note = None if found.within(precision) else "max_samples ran out before precision"
                 return RequiredSnr(snr_db + step, snr_db + low, snr_db + high, note)
             snr_db += min(step, 20.0)

@@ -133,7 +133,9 @@ class Evaluation:
         rows, notes = [], []
         for channel in self.channels:
             curves = self.on(channel)
-            for curve in sorted(curves, key=lambda c: (c.required_snr_db is None, c.required_snr_db)):
+            for curve in sorted(
+                curves, key=lambda c: (c.required_snr_db is None, c.required_snr_db)
+            ):
                 needs = curve.required_snr_db
                 per_bit = None if needs is None else ebn0_db(needs, curve.size, curve.length)
                 numbers = cell(needs), cell(curve.margin_db, ".3f"), cell(per_bit)
@@ -143,7 +145,9 @@ class Evaluation:
                     notes.append(f"{curve.codebook} on {channel}: {curve.note}")
         first = self.curves[0]
         if first.target_bler is not None:
-            notes.insert(0, f"SNR needed for BLER {first.target_bler:g}; gain over {first.codebook}")
+            notes.insert(
+                0, f"SNR needed for BLER {first.target_bler:g}; gain over {first.codebook}"
+            )
         if len({(curve.size, curve.length) for curve in self.curves}) > 1:
             notes.append("the codebooks differ in size or length: compare Eb/N0 as well")
         if any(curve.reconstructed for curve in self.curves):

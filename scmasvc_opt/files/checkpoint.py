@@ -58,7 +58,9 @@ def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _within(variables: Mapping[str, Variable], prefix: str) -> dict[str, Variable]:
-    return {name.removeprefix(prefix): v for name, v in variables.items() if name.startswith(prefix)}
+    return {
+        name.removeprefix(prefix): v for name, v in variables.items() if name.startswith(prefix)
+    }
 
 
 class Checkpoint:

@@ -29,7 +29,9 @@ def as_complex(array: Array, values: str | None) -> tuple[Array, list[str]]:
         raise InputError(f"its {width} columns do not pair up; use values=real")
     if values == "pairs":
         return array[..., 0::2] + 1j * array[..., 1::2], ["re/im column pairs"]
-    return array[..., : width // 2] + 1j * array[..., width // 2 :], ["real, then imaginary columns"]
+    return array[..., : width // 2] + 1j * array[..., width // 2 :], [
+        "real, then imaginary columns"
+    ]
 
 
 def _has_level_rows(table: Array) -> bool:

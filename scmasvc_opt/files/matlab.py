@@ -36,7 +36,9 @@ def v5_variables(path: Path) -> dict[str, Variable]:
             if start + size > path.stat().st_size:
                 raise EOFError
             head = file.read(min(size, 4096))
-            head = zlib.decompressobj().decompress(head, 1024) if kind == _COMPRESSED else tag + head
+            head = (
+                zlib.decompressobj().decompress(head, 1024) if kind == _COMPRESSED else tag + head
+            )
             described = _describe(head, order)
             if described:
                 name, shape, numeric = described
@@ -78,7 +80,9 @@ def v73_variables(path: Path) -> Iterator[dict[str, Variable]]:
         names = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
         datasets = {name: file[name] for name in names if isinstance(file[name], h5py.Dataset)}
         yield {
-            name: Variable(data.shape[::-1], data.dtype.itemsize, _numeric(data), partial(_fetch, data))
+            name: Variable(
+                data.shape[::-1], data.dtype.itemsize, _numeric(data), partial(_fetch, data)
+            )
             for name, data in datasets.items()
             if data.shape is not None and not data.external and not data.is_virtual
         }

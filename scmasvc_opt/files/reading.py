@@ -131,7 +131,9 @@ def _scaling(table: Array) -> list[str]:
     return [] if abs(scale - 1) < 1e-9 else [f"scaled by {scale:.6g} to mean energy 1 per symbol"]
 
 
-def _from_cube(cube: Array, axes: str | Sequence[str] | None, user: int | None, name: str) -> Reading:
+def _from_cube(
+    cube: Array, axes: str | Sequence[str] | None, user: int | None, name: str
+) -> Reading:
     root_mean_square(cube)
     order = layouts.scma_axes(cube) if axes is None else layouts.named_axes(axes)
     if order is None:
@@ -181,6 +183,9 @@ def read_file(path: Path, options: ReadOptions) -> Reading:
         table = table if words == "rows" else table.T
         if not ours:
             because = f" ({why})" if why else ""
-            notes += [*how, f"{len(table)} words of length {table.shape[1]} in the {words}{because}"]
+            notes += [
+                *how,
+                f"{len(table)} words of length {table.shape[1]} in the {words}{because}",
+            ]
         code = stored_codebook(variables if named else {}, table, path.stem)
         return Reading(code, notes + _scaling(table))

@@ -67,7 +67,8 @@ def _factors(variables: Mapping[str, Variable]) -> Factors | None:
     arrays: dict[str, Array] = {name: variables[name].read() for name in FACTOR_NAMES}
     # MATLAB has no vectors, and drops last axes of length 1.
     return Factors(
-        **arrays | {"phases": arrays["phases"].ravel(), "operators": np.atleast_3d(arrays["operators"])}
+        **arrays
+        | {"phases": arrays["phases"].ravel(), "operators": np.atleast_3d(arrays["operators"])}
     )
 
 

@@ -13,7 +13,9 @@ from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.limits import MAX_ENTRIES
 
 _COMMENT = re.compile(r"(^|\s)(#|//|%).*|(?<=[;\]])%.*")
-_LITERAL = re.compile(r"(?:(\w+)\s*=\s*(?:\w+\.)?(?:array\()?)?(\[(?:[-+\d\s.,;*()\[\]eij]|nan|inf)*\])", re.I)
+_LITERAL = re.compile(
+    r"(?:(\w+)\s*=\s*(?:\w+\.)?(?:array\()?)?(\[(?:[-+\d\s.,;*()\[\]eij]|nan|inf)*\])", re.I
+)
 _COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and|to) \d+)?:?\s*")
 _PAGE = re.compile(r"\s*\w*\(:,\s*:,\s*\d+\)\s*=\s*")
 _SCALE = re.compile(r"\s*(1\.0+e[-+]\d+)\s*\*\s*")
@@ -38,7 +40,11 @@ def text_variables(path: Path) -> dict[str, Variable]:
         raise InputError("it is too large for a text table; save it as .npy or .mat")
     lines = [_COMMENT.sub("", line) for line in decode(path.read_bytes()).splitlines()]
     text = "\n".join(lines)
-    literals = [m for m in _LITERAL.finditer(text) if len(re.findall(r"[\d.]+", m[2])) >= 4] if "[" in text else []
+    literals = (
+        [m for m in _LITERAL.finditer(text) if len(re.findall(r"[\d.]+", m[2])) >= 4]
+        if "[" in text
+        else []
+    )
     if not literals:
         return {"": _printed(lines, path.suffix.lower() == ".cb")}
     variables = {}
@@ -99,7 +105,9 @@ def _data(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
             continue
         inside = places[0] < index < places[-1] if places else row.numbers > 1
         if inside or (2 * row.numbers >= width and len(row.cells) <= width + 1 and row.numbers):
-            bad = next(c for c, value in zip(row.cells, row.values, strict=True) if c and value is None)
+            bad = next(
+                c for c, value in zip(row.cells, row.values, strict=True) if c and value is None
+            )
             raise InputError(
                 f"line {row.line} has '{bad[:30]}', which is no number; "
                 "correct it, or start the line with # to skip it"
@@ -160,7 +168,13 @@ def _named_layout(header: list[str], width: int) -> str | None:
 
     def part(name: str) -> str:
         words = set(re.findall(r"[a-z]+", name.lower()))
-        return "r" if words & {"re", "real", "i"} else "i" if words & {"im", "imag", "imaginary", "q"} else "?"
+        return (
+            "r"
+            if words & {"re", "real", "i"}
+            else "i"
+            if words & {"im", "imag", "imaginary", "q"}
+            else "?"
+        )
 
     parts, half = "".join(map(part, header)), width // 2
     return {"r" * half + "i" * half: "halves", "ri" * half: "pairs"}.get(parts) if half else None

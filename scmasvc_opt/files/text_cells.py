@@ -32,7 +32,9 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
     if "\0" in text:
-        raise InputError("it is neither text nor a known format; give .npz, .npy, .mat, .cb or text")
+        raise InputError(
+            "it is neither text nor a known format; give .npz, .npy, .mat, .cb or text"
+        )
     return unicodedata.normalize("NFKC", text).translate(_DASHES)
 
 
@@ -79,11 +81,15 @@ def split_cells(lines: Sequence[str]) -> list[list[str]]:
     sample = [line for line in sample if re.search(r"\d", line)][:200]
     everything = "\n".join(sample)
     delimiter = next((mark for mark in ";|" if mark in everything), None)
-    spaced = re.search(r"[\dijIJ)]\s+[-+(]?\d", _SPACED_SIGN.sub(r"\1", everything.replace("\n", ";")))
+    spaced = re.search(
+        r"[\dijIJ)]\s+[-+(]?\d", _SPACED_SIGN.sub(r"\1", everything.replace("\n", ";"))
+    )
     decimal_commas = "." not in everything and (
         delimiter is not None
         or '"' in everything
-        or bool(spaced and all("," not in row or _DECIMAL_COMMA_ROW.fullmatch(row) for row in sample))
+        or bool(
+            spaced and all("," not in row or _DECIMAL_COMMA_ROW.fullmatch(row) for row in sample)
+        )
     )
     if delimiter is None and "," in everything and ('"' in everything or not decimal_commas):
         delimiter = "\t" if re.search(r'"\t"', everything) else ","

@@ -24,7 +24,9 @@ class PaprPenalty(Loss):
 
     def _excess(self, codewords: Tensor) -> Tensor:
         power = energy(codewords)
-        return (power / (self._limit * power.mean()) - 1).relu().square().mean()
+        excess = power / (self._limit * power.mean()) - 1
+        # At 0 dB no symbol may be weak either, and saying so makes the penalty smooth.
+        return (excess if self._limit == 1 else excess.relu()).square().mean()
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         return self._excess(codewords) * float(self.weight)
@@ -33,4 +35,4 @@ class PaprPenalty(Loss):
         self.weight.fill_(rising((1, self._growth), progress))
 
     def score(self, codewords: Tensor) -> float:
-        return float(self._excess(codewords)) * self._growth
+        return float(self._excess(codewords.detach())) * self._growth

@@ -13,7 +13,7 @@ from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
 from scmasvc_opt.metrics.union_bounds import log_union_bound
 
 # Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.
-_LOG_WEIGHT, _RATE = math.log(0.148), 1.0564
+_LOG_WEIGHT, SURROGATE_RATE = math.log(0.148), 1.0564
 _HIGHEST_DESIGN_SNR_DB = 60.0
 _PROBE_DB = 0.25
 _MOST_WORDS_FOR_EXACT_SCORE = 2048
@@ -47,7 +47,7 @@ class UnionBound(Loss):
 
     def _excess(self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs) -> Tensor:
         """log(surrogate bound / target)."""
-        scaled = codewords * math.sqrt(_RATE / (4 * noise_power(snr_db)))
+        scaled = codewords * math.sqrt(SURROGATE_RATE / (4 * noise_power(snr_db)))
         return pairs.log_sum(channel.log_chernoff_sum, scaled) + (_LOG_WEIGHT - self._log_target)
 
     def _tuned(
@@ -74,7 +74,7 @@ class UnionBound(Loss):
             self.design_snr_db[index], self.slopes[index] = tuned
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
-        if not self.slopes.all():
+        if not all(self.slopes.tolist()):
             self.adapt(codewords, 0.0, pairs)
         tuned = zip(self.channels, self.design_snr_db.tolist(), self.slopes.tolist(), strict=True)
         needs = [self._excess(codewords, c, snr, pairs) / slope + snr for c, snr, slope in tuned]

@@ -58,7 +58,9 @@ def distance_spectrum(
         if index >= start + bins_per_line:
             line, start = line + 1, index
         line_of.append(line)
-    counts, sums = totals.new_zeros(2, line + 1).index_add(1, torch.tensor(line_of), totals[:, used])
+    counts, sums = totals.new_zeros(2, line + 1).index_add(
+        1, torch.tensor(line_of), totals[:, used]
+    )
     return sums / counts, counts / counts.sum()
 
 

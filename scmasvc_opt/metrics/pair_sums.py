@@ -55,19 +55,22 @@ def log_fading_sum(
     The product is over blocks of `coherence` symbols, and g is ‖x_m − x_k‖² within a block.
     """
     blocks = as_blocks(codewords, coherence)
-    largest = 1 + 4 * float(blocks.detach().square().sum(-1).max())
+    largest = 1 + 4 * blocks.shape[2] * float(blocks.detach().abs().max()) ** 2
     rounding_matters = largest * torch.finfo(blocks.dtype).eps > 0.01
+
+    def weighted(terms: Tensor) -> Tensor:
+        return terms if exponent == 1 else terms.mul_(exponent)
 
     def kernel(shifted: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
         if rounding_matters:
             shifted.clamp_(min=1)
         logs = log_product(shifted, largest).mul_(-exponent)
         if not k_factor:
-            return logs, lambda terms: torch.div(terms.mul_(exponent), shifted, out=shifted)
+            return logs, lambda terms: torch.div(weighted(terms), shifted, out=shifted)
         inverse = shifted.reciprocal_()
         logs.add_(inverse.sum(0).sub_(len(inverse)), alpha=k_factor * exponent)
         inverse.addcmul_(inverse, inverse, value=k_factor)
-        return logs, lambda terms: inverse.mul_(terms.mul_(exponent))
+        return logs, lambda terms: inverse.mul_(weighted(terms))
 
     return _log_sum(blocks, kernel, anchors)
 
@@ -80,7 +83,8 @@ def _log_sum(blocks: Tensor, kernel: Kernel, anchors: int | None) -> Tensor:
 
 def _tiles(size: int, depth: int, anchors: int | None) -> Iterator[tuple[slice, slice, int]]:
     """Rows, columns, and how many ordered pairs each entry of the tile stands for."""
-    side = tile_side(depth)
+    # One tile that holds each pair twice is faster than three, as long as it is small.
+    side = size if depth * size**2 <= 3 * TILE_ENTRIES and size <= 256 else tile_side(depth)
     if anchors is None:
         for rows, columns in upper_tiles(size, side):
             yield rows, columns, 1 if rows == columns else 2
@@ -108,24 +112,23 @@ class _LogPairSum(torch.autograd.Function):
             if highest == -math.inf:
                 continue
             if highest > peak:
-                rescale = math.exp(peak - highest)
-                total, peak = total * rescale, highest
-                pulls *= rescale
+                if total:
+                    total *= math.exp(peak - highest)
+                    pulls *= math.exp(peak - highest)
+                peak = highest
             terms = logs.sub_(peak - math.log(copies)).clamp_(min=_FLOOR[logs.dtype]).exp_()
             total += float(terms.sum())
             if with_gradient:
                 slopes = slopes_of(terms)
                 towards_rows = torch.bmm(points[:, :, rows], slopes)
-                pulls[:, :, columns] += towards_rows
-                if rows == columns:
-                    pulls[:, :, rows] += towards_rows
-                else:
-                    pulls[:, :, rows] += torch.bmm(points[:, :, columns], slopes.mT)
+                pulls[:, :, columns].add_(towards_rows, alpha=2 if rows == columns else 1)
+                if rows != columns:
+                    pulls[:, :, rows].add_(torch.bmm(points[:, :, columns], slopes.mT))
         if not total > 0:  # the words were not finite
             total = math.nan
         if with_gradient:
-            gradient = pulls[:, :width] - points[:, :width] * pulls[:, width:]
-            ctx.save_for_backward(gradient.mT * (2 / total))
+            gradient = pulls[:, :width].addcmul(points[:, :width], pulls[:, width:], value=-1)
+            ctx.save_for_backward(gradient.mul_(2 / total).mT)
         return blocks.new_tensor(peak + math.log(total / (anchors or size)))
 
     @staticmethod

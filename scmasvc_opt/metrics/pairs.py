@@ -54,9 +54,10 @@ def as_blocks(codewords: Tensor, coherence: int) -> Tensor:
     """(M, L) complex as (blocks, M, 2·coherence) real. Zeros pad a short last block."""
     size, length = codewords.shape
     coherence = min(coherence, length)
-    real = torch.view_as_real(codewords.resolve_conj()).reshape(size, 2 * length)
-    padded = torch.nn.functional.pad(real, (0, 2 * (-length % coherence)))
-    return padded.view(size, -1, 2 * coherence).transpose(0, 1)
+    real = torch.view_as_real(codewords.resolve_conj())
+    if length % coherence:
+        real = torch.nn.functional.pad(real, (0, 0, 0, -length % coherence))
+    return (real if coherence == 1 else real.reshape(size, -1, 2 * coherence)).transpose(0, 1)
 
 
 def gap_factors(blocks: Tensor, offset: float = 0.0) -> tuple[Tensor, Tensor]:
@@ -65,10 +66,11 @@ def gap_factors(blocks: Tensor, offset: float = 0.0) -> tuple[Tensor, Tensor]:
     ‖a − b‖² = −2·a·b + ‖a‖² + ‖b‖² is a product of rank r = 2·coherence + 2. The right factor
     holds the coordinates, then ones, then the energies.
     """
-    energies = blocks.square().sum(-1, keepdim=True)
+    points = blocks.mT.contiguous()
+    energies = points.square().sum(1, keepdim=True)
     ones = torch.ones_like(energies)
-    left = torch.cat([-2 * blocks, energies + offset, ones], -1)
-    return left, torch.cat([blocks, ones, energies], -1).mT.contiguous()
+    left = torch.cat([-2 * points, energies + offset, ones], 1)
+    return left.mT, torch.cat([points, ones, energies], 1)
 
 
 class Gaps:

@@ -80,7 +80,9 @@ class CodebookModel(Trainable):
     ) -> None:
         super().__init__()
         if not isinstance(start, Codebook):
-            raise InputError(f"the start is a {type(start).__name__}; get a Codebook with load(...)")
+            raise InputError(
+                f"the start is a {type(start).__name__}; get a Codebook with load(...)"
+            )
         require_table_shape(start.size, start.length, MAX_TRAINING_BITS)
         factors = start.factors or Factors.unstructured(start.codewords)
         self.register_buffer("patterns", torch.tensor(factors.patterns), persistent=False)
@@ -91,7 +93,9 @@ class CodebookModel(Trainable):
 
     @property
     def sends_its_spreading(self) -> bool:
-        every_column_once = sorted(self.patterns.flatten().tolist()) == list(range(len(self.phases.raw)))
+        every_column_once = sorted(self.patterns.flatten().tolist()) == list(
+            range(len(self.phases.raw))
+        )
         level = self.constellation.kind != "mean_energy" or self.constellation.raw.shape[1] == 1
         free = self.spreading.kind == "free" and self.spreading.raw.requires_grad
         return self.patterns.shape[1] == 1 and every_column_once and level and free
@@ -131,7 +135,9 @@ def _build(module: type[FactorModule], given: str | Factor, start: Factors, seed
     factor = Factor(given) if isinstance(given, str) else given
     values = start.arrays()[module.key]
     if isinstance(factor.init, str) and factor.init != "random":
-        raise InputError(f"{module.key}.init={factor.init} is not possible; give an array or random")
+        raise InputError(
+            f"{module.key}.init={factor.init} is not possible; give an array or random"
+        )
     if factor.init is not None and not isinstance(factor.init, str):
         init = as_array(f"{module.key}.init", factor.init)
         if init.shape != values.shape:

@@ -82,7 +82,9 @@ class Space:
             least, most = max(least, min(length // 2, self.bits)), min(most, count * symbols - 1)
         options = {length, fewest_positions(count, sparsity), 2 * length}
         options = {min(positions, count * sparsity) for positions in options}
-        return [n for n in sorted(options) if least <= n <= most and math.comb(n, sparsity) >= count]
+        return [
+            n for n in sorted(options) if least <= n <= most and math.comb(n, sparsity) >= count
+        ]
 
     def _geometries(self) -> Iterator[tuple[int, int, int]]:
         """N, K and Q."""
@@ -148,7 +150,9 @@ class Space:
         for order, draw in itertools.product(orders, range(2 * draws**2)):
             if order >= 8 and self.allows_free_table:
                 own_seed = 2 * (derive_seed(seed, order, draw) // 2) + draw % 2
-                found.append(Candidate(f"orbits of {order}", partial(self._orbit_model, order, own_seed)))
+                found.append(
+                    Candidate(f"orbits of {order}", partial(self._orbit_model, order, own_seed))
+                )
         for code in baselines:
             if self._holds_structure(code) or self.allows_free_table:
                 free = not self._holds_structure(code)

@@ -59,7 +59,13 @@ class _Entry:
 
 class Search:
     def __init__(
-        self, bits: int, length: int, goal: Goal, effort: str, sparsity: int | None, orthogonal: bool
+        self,
+        bits: int,
+        length: int,
+        goal: Goal,
+        effort: str,
+        sparsity: int | None,
+        orthogonal: bool,
     ) -> None:
         bits, length = require_size(bits, length, MAX_TRAINING_BITS)
         if sparsity is not None:
@@ -166,7 +172,10 @@ class Search:
             for entrant in entrants:
                 entry = self._advance(entrant, stage, journal, listener)
                 entries.append(entry)
-                if stage and entry.price < matured.get(entry.key, _Entry(entry.candidate, "")).price:
+                if (
+                    stage
+                    and entry.price < matured.get(entry.key, _Entry(entry.candidate, "")).price
+                ):
                     matured[entry.key] = entry
                 code = self._code(entry) if entry.price[0] < least - 0.01 else None
                 if code is not None:
@@ -174,14 +183,25 @@ class Search:
                     listener(Progress(self._done, self._total, best=code))
         return list(matured.values())
 
+    def _feasible_starts(self) -> list[tuple[_Entry, Codebook | None]]:
+        """A penalty may not find back to a constant envelope that a start already had."""
+        starts = [(each, each.build().codebook()) for each in self._candidates]
+        return [
+            (_Entry(c, f"start {c.name}"), code) for c, code in starts if self._space.holds(code)
+        ]
+
     def run(self, journal: Journal, listener: Listener) -> Design:
         entries = self._race(journal, listener)
         listener(Progress(self._total, self._total))
         rank = partial(self._measured, precision=_RANKING_PRECISION, journal=journal)
         baselines = [rank(code, code.name, key=f"rank/{code.name}") for code in self._baselines]
         codes = [(entry, self._code(entry)) for entry in entries]
+        if self._goal.max_papr_db == 0 and not self._space.allows_free_table:
+            codes += self._feasible_starts()
         learned = [rank(code, e.candidate.name, key=f"rank/{e.key}") for e, code in codes if code]
-        points = sorted((p for p in learned + baselines if p.snr_db < math.inf), key=lambda p: p.price)
+        points = sorted(
+            (p for p in learned + baselines if p.snr_db < math.inf), key=lambda p: p.price
+        )
         if not points:
             raise InputError(
                 "no code was found that meets the constraints and reaches target_bler; "
@@ -197,7 +217,9 @@ class Search:
         close = [again(p, f"close/{i}") for i, p in enumerate(close) if i < 4 or p in baselines]
         best = min(close, key=lambda point: point.price)
         reach = best.snr_db + best.margin_db
-        ties = [p for p in close if p.codebook in self._baselines and p.snr_db - p.margin_db <= reach]
+        ties = [
+            p for p in close if p.codebook in self._baselines and p.snr_db - p.margin_db <= reach
+        ]
         winner = again(min(ties or [best], key=lambda point: point.price), "winner")
 
         near = [p for p in points if p.snr_db < winner.snr_db + _FRONT_SPAN_DB]
@@ -213,7 +235,9 @@ class Search:
         code, kept = point.codebook, point.codebook in self._baselines
         origin = f"{point.origin}, unchanged" if kept else point.origin
         name = f"front_{index}" if index else "designed"
-        code = Codebook(code.codewords, code.factors, name, {"origin": origin, "seed": self._goal.seed})
+        code = Codebook(
+            code.codewords, code.factors, name, {"origin": origin, "seed": self._goal.seed}
+        )
         return replace(point, codebook=self._goal.labelled(code), origin=origin)
 
 

@@ -77,7 +77,15 @@ class Design:
             ]
             for point in self.front
         ]
-        header = ["code", "origin", "geometry", "Es/N0 dB", "price dB", "multiplications", "parameters"]
+        header = [
+            "code",
+            "origin",
+            "geometry",
+            "Es/N0 dB",
+            "price dB",
+            "multiplications",
+            "parameters",
+        ]
         return Table(header, rows, labels=3)
 
     def __repr__(self) -> str:

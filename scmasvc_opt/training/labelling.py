@@ -51,7 +51,10 @@ def _switched(weights: Array) -> Sequence[int]:
             other = int(gains.argmax())
             if gains[other] > least_gain:
                 pulls += np.outer(weights[item] - weights[other], change[other])
-                signs[[item, other]], labels[[item, other]] = signs[[other, item]], labels[[other, item]]
+                signs[[item, other]], labels[[item, other]] = (
+                    signs[[other, item]],
+                    labels[[other, item]],
+                )
                 improved = True
     return list(np.argsort(labels))
 

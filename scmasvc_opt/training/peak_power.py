@@ -10,7 +10,7 @@ from scmasvc_opt.training.descent import minimise
 
 # Sums of K > 1 columns seldom get below this, and then only at a high price.
 LEAST_PAPR_DB_OF_SUMS = 1.0
-_ROUNDING_DB = 1e-9
+_ROUNDING_DB = 1e-7
 _MARGIN_DB = 0.01
 
 
@@ -38,12 +38,12 @@ def within_limit(model: Trainable, max_papr_db: float | None) -> Codebook | None
     if max_papr_db is None or meets_limit(code, max_papr_db):
         return code
     trial, penalty = copy.deepcopy(model), PaprPenalty(_aim(max_papr_db))
-    for _ in range(4):
+    for _ in range(20):
         scale = 1 / penalty.score(trial())  # L-BFGS ignores curvature below a fixed size
-        minimise(trial, lambda: penalty(trial()) * scale, 60)  # noqa: B023 (it is called at once)
+        minimise(trial, lambda: penalty(trial()) * scale, 100)  # noqa: B023 (it is called at once)
         code = trial.codebook()
         if meets_limit(code, max_papr_db):
             return code
-        if penalty.score(trial()) * scale > 0.01:
+        if penalty.score(trial()) * scale > 0.3:
             break
     return None

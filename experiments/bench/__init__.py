@@ -1,0 +1,1 @@
+"""Speed and memory, each ratio measured side by side in one run."""

@@ -1,0 +1,35 @@
+"""Run the benchmarks named on the command line, or all, and write them into docs/speed.md."""
+
+import sys
+from dataclasses import replace
+from functools import partial
+
+from experiments.bench import decoders, loss_step, scale
+from experiments.pages import hardware, publish
+
+_publish = partial(publish, "docs/speed.md")
+
+
+def _sionna() -> None:
+    from experiments.bench import against_sionna  # the only part that needs Sionna
+
+    ratios, agreement = against_sionna.tables()
+    _publish("sionna", replace(ratios, notes=[hardware()]))
+    _publish("agreement", agreement)
+
+
+def _scale() -> None:
+    _publish("sizes", scale.size_table())
+    _publish("blocks", scale.blocks_table())
+
+
+PARTS = {
+    "sionna": _sionna,
+    "loss": lambda: _publish("loss", loss_step.table()),
+    "decoders": lambda: _publish("decoders", decoders.table()),
+    "scale": _scale,
+}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()

@@ -1,0 +1,76 @@
+"""The evaluator beside Sionna. It stops if the two disagree on a BLER."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+from experiments.bench.sionna_link import SionnaLink
+from experiments.bench.timing import in_turns
+from scmasvc_opt import Codebook, evaluate, load
+from scmasvc_opt.evaluation.estimate import Z_95
+from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.results import Point
+from scmasvc_opt.tables import Table
+
+_BLOCKS = 2**21
+_ERRORS_FOR_5_PERCENT = (Z_95 / 0.05) ** 2
+
+
+def _points(code: Codebook, channel: str, snr_db: list[float], **options: object) -> list[Point]:
+    found = evaluate(code, channel, snr_db=snr_db, target_bler=None, **options)  # type: ignore[arg-type]
+    return list(found.curves[0].points)
+
+
+def _snr_at(code: Codebook, channel: str, bler: float) -> float:
+    snr_db = snr_needed(code, channel, bler).snr_db
+    assert snr_db is not None
+    return snr_db
+
+
+def _rows(code: Codebook, channel: str) -> Iterator[tuple[str, list[str]]]:
+    peer, case = SionnaLink(code, channel), f"{code.bits} bits, {channel}"
+    snr_db = _snr_at(code, channel, 1e-3)
+    theirs = peer.bler(snr_db, 4 * _BLOCKS)
+    ours = _points(code, channel, [snr_db], precision=0.005)[0]
+    deviation = math.hypot(math.sqrt(ours.bler / (4 * _BLOCKS)), (ours.high - ours.bler) / Z_95)
+    if abs(theirs - ours.bler) > 4 * deviation:
+        raise AssertionError(f"{case}: Sionna has BLER {theirs:.3e}, and we have {ours.bler:.3e}")
+    apart = f"{(theirs - ours.bler) / deviation:+.1f}"
+    yield "agreement", [case, f"{snr_db:.2f}", f"{theirs:.3e}", f"{ours.bler:.3e}", apart]
+
+    count = partial(
+        _points, code, channel, [snr_db], method="count", precision=1e-6, max_samples=_BLOCKS
+    )
+    deep = [
+        _snr_at(code, channel, 10.0**-power) for power in (range(1, 10) if code.bits == 8 else [7])
+    ]
+    counting, estimating, simulating = in_turns(
+        count, partial(_points, code, channel, deep), partial(peer.bler, snr_db, _BLOCKS)
+    )
+    rates = [f"{_BLOCKS / taken / 1e6:.1f} M/s" for taken in (simulating, counting)]
+    yield "counting", [f"Counting, {case}", *rates, f"{simulating / counting:.1f}", "4"]
+    per_error = simulating / _BLOCKS * _ERRORS_FOR_5_PERCENT
+    if code.bits == 8:
+        times = [f"{per_error / 1e-3:.2f} s (1e-3 alone)", f"{estimating:.2f} s"]
+        ratio = f"{per_error / 1e-3 / estimating:.1f}"
+        yield "curve", [f"Nine points, 1e-1 to 1e-9, {case}", *times, ratio, "1"]
+    else:
+        times = [f"{per_error / 1e-7:,.0f} s (extrapolated)", f"{estimating:.4f} s"]
+        ratio = f"{round(per_error / 1e-7 / estimating, -3):,.0f}"
+        yield "point", [f"One point at 1e-7, {case}", *times, ratio, "100,000"]
+
+
+def tables() -> tuple[Table, Table]:
+    """The ratios, and the agreement."""
+    codes = [load("paper", 6, 16), load("paper", 8, 20)]
+    found = [
+        row for code in codes for channel in ("awgn", "rayleigh") for row in _rows(code, channel)
+    ]
+
+    def rows(*kinds: str) -> list[list[str]]:
+        return [row for wanted in kinds for kind, row in found if kind == wanted]
+
+    return (
+        Table(["Work", "Sionna", "Here", "Ratio", "Target"], rows("point", "counting", "curve")),
+        Table(["Code", "Es/N0 dB", "Sionna", "Here", "Deviations apart"], rows("agreement")),
+    )

@@ -1,0 +1,34 @@
+"""Operations and time per block of every decoder, on the paper's kind of code."""
+
+from functools import partial
+
+import torch
+
+from experiments.bench.timing import in_turns
+from scmasvc_opt import MatchingPursuit, TwoStage, load
+from scmasvc_opt.channels import as_channel
+from scmasvc_opt.decoders import Ml, SparseMl
+from scmasvc_opt.devices import CPU
+from scmasvc_opt.evaluation.counting import Link
+from scmasvc_opt.tables import Table
+
+_BLOCKS = 2**14
+_DECODERS = [Ml(), SparseMl(), TwoStage(3), MatchingPursuit(1), MatchingPursuit(2)]
+
+
+def table() -> Table:
+    rows = []
+    for bits, length in ((6, 16), (8, 20), (12, 32)):
+        code = load("paper", bits, length)
+        receivers = [decoder.prepare(code, torch.float32, CPU) for decoder in _DECODERS]
+        for channel in map(as_channel, ("awgn", "rayleigh")):
+            _, *seen = Link(code, channel, [], 3.0, 0, torch.float32, CPU).blocks(0, _BLOCKS)
+            times = in_turns(*(partial(each.decide, *seen) for each in receivers))
+            cells = [
+                f"{decoder.operations(code, channel.fades):,} / {1e6 * taken / _BLOCKS:.2f}"
+                for decoder, taken in zip(_DECODERS, times, strict=True)
+            ]
+            fastest = _DECODERS[times.index(min(times))].name
+            rows.append([f"{bits}, {length}", channel.name, fastest, *cells])
+    header = ["bits, L", "Channel", "Fastest", *(decoder.name for decoder in _DECODERS)]
+    return Table(header, rows, labels=3)
