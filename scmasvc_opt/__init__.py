@@ -16,6 +16,7 @@ _HOMES = {
     "decoders": ["MatchingPursuit", "TwoStage"],
     "decoders.samples": ["decode", "llr"],
     "errors": ["CodebookWarning", "InputError"],
+    "evaluation.bounds": ["bound"],
     "evaluation.evaluator": ["evaluate"],
     "evaluation.properties": ["inspect"],
     "evaluation.results": ["Evaluation"],
@@ -51,6 +52,7 @@ __all__ = [
     "TwoStage",
     "UnionBound",
     "WeightedSum",
+    "bound",
     "decode",
     "design",
     "evaluate",
@@ -72,6 +74,7 @@ if TYPE_CHECKING:
     from scmasvc_opt.decoders import MatchingPursuit, TwoStage
     from scmasvc_opt.decoders.samples import decode, llr
     from scmasvc_opt.errors import CodebookWarning, InputError
+    from scmasvc_opt.evaluation.bounds import bound
     from scmasvc_opt.evaluation.evaluator import evaluate
     from scmasvc_opt.evaluation.properties import inspect
     from scmasvc_opt.evaluation.results import Evaluation

@@ -234,7 +234,7 @@ class Codebook:
         labels, given = self.labels(), np.asarray(bits)
         if given.shape[-1:] != (self.bits,) or not np.isin(given, (0, 1)).all():
             raise InputError(
-                f"the bits have shape {given.shape}; give zeros and ones of shape (..., {self.bits})"
+                f"the bits have shape {given.shape}; give 0s and 1s of shape (..., {self.bits})"
             )
         return given.astype(np.int64) @ _place_values(labels)
 

@@ -59,7 +59,7 @@ def in_threads(
     in parallel are faster than each operation in parallel. Close the generator to stop early.
     """
     if device.type == "cpu":
-        # Once glibc has freed a block this large, it reuses smaller ones and stops mapping them anew.
+        # Once glibc has freed a block this large, it reuses smaller ones without page faults.
         torch.empty(30_000_000, dtype=torch.uint8)
     threads = torch.get_num_threads()
     if threads == 1 or device.type != "cpu":

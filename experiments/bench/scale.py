@@ -14,10 +14,10 @@ def _cost(command: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         # Linux counts the memory of the parent at the fork, so a small one stands between.
+        words = [sys.executable, "-c", _REPORTER, sys.executable, "-m", "scmasvc_opt"]
         done = subprocess.run(
-            [sys.executable, "-c", _REPORTER, sys.executable, "-m", "scmasvc_opt", *command.split()],
-            cwd=folder, capture_output=True, text=True, check=True,
-        )  # fmt: skip
+            [*words, *command.split()], cwd=folder, capture_output=True, text=True, check=True
+        )
     peak = int(done.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024)
     return f"{time.perf_counter() - started:.0f} s, {peak / 1e9:.2f} GB"
 

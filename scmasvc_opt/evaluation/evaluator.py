@@ -2,8 +2,7 @@
 
 import math
 import time
-import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
@@ -15,9 +14,10 @@ from scmasvc_opt.channels import Channel, Channels, as_channel, as_channels
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders import Decoder, as_decoder
 from scmasvc_opt.devices import CPU, find_device
-from scmasvc_opt.errors import CodebookWarning, InputError, require_integer, require_number
+from scmasvc_opt.errors import InputError, require_integer, require_number
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.properties import warn_of_repeats
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.journal import Journal
@@ -96,13 +96,7 @@ def _required(meter: Meter, plan: Plan, journal: Journal) -> RequiredSnr:
 
 def measure_curve(meter: Meter, plan: Plan, journal: Journal) -> Curve:
     codebook = meter.codebook
-    if meter.floor:
-        warnings.warn(
-            f"'{codebook.name}' has {round(meter.floor * codebook.size)} repeated codeword(s), "
-            f"so its BLER never falls below {meter.floor:.3g}",
-            CodebookWarning,
-            stacklevel=2,
-        )
+    warn_of_repeats(codebook, round(meter.floor * codebook.size))
     crossings = Crossings(meter, plan.seed, plan.max_samples, journal.section("grid"))
     points = list(_points(meter, plan, crossings, journal))
     required = _required(meter, plan, journal.section("required"))
@@ -119,20 +113,13 @@ def measure_curve(meter: Meter, plan: Plan, journal: Journal) -> Curve:
         required_high_db=required.high,
         note=required.note,
         points=points,
+        subject=(codebook, meter.channel),
     )
 
 
-def measure_curves(
-    meters: Sequence[Meter],
-    plan: Plan,
-    journal: Journal,
-    on_curve: Callable[[Curve], None] = lambda curve: None,
-) -> Evaluation:
-    curves = []
-    for index, meter in enumerate(meters):
-        curves.append(measure_curve(meter, plan, journal.section(f"curve {index}")))
-        on_curve(curves[-1])
-    return Evaluation(curves)
+def measure_curves(meters: Sequence[Meter], plan: Plan, journal: Journal) -> Evaluation:
+    sections = (journal.section(f"curve {index}") for index in range(len(meters)))
+    return Evaluation([measure_curve(meter, plan, next(sections)) for meter in meters])
 
 
 def evaluate(

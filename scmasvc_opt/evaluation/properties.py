@@ -1,6 +1,7 @@
 """What can be said of a codebook without a channel: distances, peak power, structure, cost."""
 
 import math
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -10,7 +11,7 @@ import torch
 from scmasvc_opt.codebook import Array, Codebook, Factors
 from scmasvc_opt.constructions.indicator import girth
 from scmasvc_opt.decoders import Ml, SparseMl
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.errors import CodebookWarning, InputError
 from scmasvc_opt.metrics.distances import (
     SYMBOL_TOLERANCE,
     distance_spectrum,
@@ -59,6 +60,16 @@ def stored_parameters(codebook: Codebook) -> int:
     return min(table, count + int(np.count_nonzero(factors.phases)))
 
 
+def warn_of_repeats(codebook: Codebook, repeats: int) -> None:
+    if repeats:
+        warnings.warn(
+            f"'{codebook.name}' has {repeats} repeated codeword(s), "
+            f"so its BLER never falls below {repeats / codebook.size:.3g}",
+            CodebookWarning,
+            stacklevel=3,
+        )
+
+
 def distances(codebook: Codebook) -> dict[str, Any]:
     table = codebook.tensor()
     diversity, mpd = diversity_and_product_distance(table)
@@ -76,6 +87,8 @@ def inspect(codebook: Codebook) -> dict[str, Any]:
     """
     table, factors, found = codebook.tensor(), codebook.factors, distances(codebook)
     lines, shares = (part[:_SPECTRUM_LINES].tolist() for part in distance_spectrum(table))
+    repeats = codebook.size - len(distinct_words(table))
+    warn_of_repeats(codebook, repeats)
     structure = factors and {
         "positions": factors.positions,
         "sparsity": factors.sparsity,
@@ -93,7 +106,7 @@ def inspect(codebook: Codebook) -> dict[str, Any]:
         "unit_med": found["med"] / math.sqrt(codebook.length),
         "unit_mpd": found["mpd"] * codebook.length ** (-found["diversity"] / 2),
         "spectrum": [{"distance": d, "share": s} for d, s in zip(lines, shares, strict=True)],
-        "repeated": codebook.size - len(distinct_words(table)),
+        "repeated": repeats,
         "parameters": stored_parameters(codebook),
         "structure": structure,
     }

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
+from scmasvc_opt.channels import Channel
+from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.tables import Table, cell
 
 RECONSTRUCTED_NOTE = "* reconstructed: its authors' exact code is not published"
@@ -59,6 +61,7 @@ class Curve:
     required_high_db: float | None
     note: str | None
     points: Sequence[Point]
+    subject: tuple[Codebook, Channel] = field(compare=False)
 
     @property
     def label(self) -> str:
@@ -70,6 +73,10 @@ class Curve:
         if self.required_low_db is None or self.required_high_db is None:
             return None
         return (self.required_high_db - self.required_low_db) / 2
+
+    def to_dict(self) -> dict[str, Any]:
+        plain = {name: value for name, value in vars(self).items() if name != "subject"}
+        return plain | {"points": [asdict(point) for point in self.points]}
 
     def table(self) -> Table:
         rows = [
@@ -123,16 +130,27 @@ class Evaluation:
         """What `result.json` holds. Each gain is over the first curve of the same channel."""
         return {
             "curves": [
-                {**asdict(curve), "gain_db": gain_db(curve, self.on(curve.channel)[0])}
+                {**curve.to_dict(), "gain_db": gain_db(curve, self.on(curve.channel)[0])}
                 for curve in self.curves
             ]
         }
 
+    def notes(self, quantity: str) -> list[str]:
+        first, notes = self.curves[0], []
+        if first.target_bler is not None:
+            over = f"; gain over {first.codebook}" * (len(self.on(first.channel)) > 1)
+            notes.append(f"dB: {quantity} needed for BLER {first.target_bler:g}{over}")
+        notes += [f"{c.codebook} on {c.channel}: {c.note}" for c in self.curves if c.note]
+        if len({(curve.size, curve.length) for curve in self.curves}) > 1:
+            notes.append("the codebooks differ in size or length: compare Eb/N0 as well")
+        if any(curve.reconstructed for curve in self.curves):
+            notes.append(RECONSTRUCTED_NOTE)
+        return notes
+
     def table(self) -> Table:
         """Per channel, the curves from the least SNR needed, with gains over the first given."""
-        rows, notes = [], []
-        for channel in self.channels:
-            curves = self.on(channel)
+        rows = []
+        for curves in map(self.on, self.channels):
             for curve in sorted(
                 curves, key=lambda c: (c.required_snr_db is None, c.required_snr_db)
             ):
@@ -140,20 +158,9 @@ class Evaluation:
                 per_bit = None if needs is None else ebn0_db(needs, curve.size, curve.length)
                 numbers = cell(needs), cell(curve.margin_db, ".3f"), cell(per_bit)
                 gain = cell(gain_db(curve, curves[0]), "+.2f")
-                rows.append([curve.label, channel, curve.decoder, *numbers, gain])
-                if curve.note:
-                    notes.append(f"{curve.codebook} on {channel}: {curve.note}")
-        first = self.curves[0]
-        if first.target_bler is not None:
-            notes.insert(
-                0, f"SNR needed for BLER {first.target_bler:g}; gain over {first.codebook}"
-            )
-        if len({(curve.size, curve.length) for curve in self.curves}) > 1:
-            notes.append("the codebooks differ in size or length: compare Eb/N0 as well")
-        if any(curve.reconstructed for curve in self.curves):
-            notes.append(RECONSTRUCTED_NOTE)
+                rows.append([curve.label, curve.channel, curve.decoder, *numbers, gain])
         header = ["codebook", "channel", "decoder", "Es/N0 dB", "+/-", "Eb/N0 dB", "gain dB"]
-        return Table(header, rows, notes, labels=3)
+        return Table(header, rows, self.notes("SNR"), labels=3)
 
     def __repr__(self) -> str:
         return repr(self.table())

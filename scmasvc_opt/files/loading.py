@@ -53,14 +53,14 @@ def read(
     if isinstance(source, str) and source in BASELINES:
         code = baseline(source, bits, length)
         return Reading(code, code.metadata.get("notes", ()))
-    path = Path(os.path.expanduser(source))  # noqa: PTH111 (pathlib's fails on an unknown ~name)
-    if os.path.isdir(path):  # noqa: PTH112 (pathlib's fails on a name that is too long)
+    path = Path(os.path.expanduser(source))
+    if os.path.isdir(path):
         if not (path / CODEBOOK_FILE).exists():
             inner = runs_within(path)
             cure = f"name one of its runs, such as {inner[0]}" if inner else "name a run's folder"
             raise InputError(f"{path} holds no {CODEBOOK_FILE}; {cure}")
         path /= CODEBOOK_FILE
-    elif not os.path.exists(path):  # noqa: PTH110
+    elif not os.path.exists(path):
         cure = "check the path" if path.suffix or path.parent.name else suggestion(path.name, NAMES)
         raise InputError(f"'{source}' is no file, run folder or codebook name; {cure}")
     return read_file(path, options)

@@ -1,0 +1,2 @@
+_target_: scmasvc_opt.Rayleigh
+coherence: 1            # adjacent symbols that share one gain

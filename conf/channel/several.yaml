@@ -1,0 +1,5 @@
+# channel=[awgn,rician] is short for this group with those names.
+_target_: scmasvc_opt.cli.building.several_channels
+names: [awgn, rayleigh]
+coherence: 1            # these two go to each channel that has them
+k_factor_db: 6.0

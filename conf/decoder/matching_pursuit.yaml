@@ -1,0 +1,2 @@
+_target_: scmasvc_opt.MatchingPursuit
+branches: 1             # 1 is OMP; more is multipath matching pursuit

@@ -1,0 +1,2 @@
+_target_: scmasvc_opt.TwoStage
+beta: 3                 # patterns that the first stage keeps

@@ -1,0 +1,3 @@
+kind: diagonal
+learn: true
+init: null              # random, or a CODEBOOK; by default from the run's init

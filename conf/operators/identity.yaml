@@ -1,0 +1,3 @@
+kind: identity
+learn: false
+init: null              # random, or a CODEBOOK; by default from the run's init

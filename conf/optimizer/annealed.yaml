@@ -1,0 +1,4 @@
+defaults: [adam, _self_]
+
+lr: 0.1
+noise: 0.03

@@ -1,0 +1,4 @@
+defaults: [adam, _self_]
+
+name: sgd
+lr: 1.0

@@ -1,0 +1,3 @@
+kind: none
+learn: false
+init: null              # random, or a CODEBOOK; by default from the run's init

@@ -1,0 +1,3 @@
+kind: fixed
+learn: false
+init: null              # random, or a CODEBOOK; by default from the run's init

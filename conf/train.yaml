@@ -1,0 +1,20 @@
+defaults:
+  - _self_
+  - shared/size
+  - shared/constraints
+  - shared/run
+  - shared/reading
+  - channel: rayleigh
+  - loss: union_bound
+  - optimizer: adam
+  - constellation: mean_energy
+  - operators: unitary
+  - phases: free
+  - spreading: free
+  - experiment: paper6_rayleigh
+
+init: paper             # where to start: a CODEBOOK, or random
+positions: null         # N; by default as in the paper's recipe
+symbols: null           # Q; J is 2^bits / Q
+steps: 2000             # gradient steps in each restart
+restarts: 3             # the first begins at `init`, the others at random

@@ -1,0 +1,1 @@
+"""The `scmasvc` command. Only this package knows Hydra."""

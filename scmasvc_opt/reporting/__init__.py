@@ -1,0 +1,1 @@
+"""Console output, plots and TensorBoard."""

@@ -1,0 +1,107 @@
+"""Pictures of codebooks side by side, and of a design's front."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.metrics.distances import distance_spectrum
+from scmasvc_opt.reporting.style import Plot, as_text, line_style
+from scmasvc_opt.training.front import Design
+
+_MOST_LINES = 150
+_MOST_DIMENSIONS = 4
+
+
+def _title(code: Codebook) -> str:
+    return as_text(code.name + "*" * bool(code.metadata.get("reconstructed")))
+
+
+def _listed(codebooks: Codebook | Sequence[Codebook]) -> Sequence[Codebook]:
+    return [codebooks] if isinstance(codebooks, Codebook) else codebooks
+
+
+def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
+    """The share of pairs at each distance. A spectrum of very many lines is drawn in bins."""
+    codes = _listed(codebooks)
+    columns = len(codes) if len(codes) <= 3 else 3
+    rows = -(-len(codes) // columns)
+    figure = Plot(3.7 * columns, 2.5 * rows + 0.5)
+    panels = figure.subplots(rows, columns, sharex=True, squeeze=False).ravel()
+    for index, (axes, code) in enumerate(zip(panels, codes, strict=False)):
+        lines, shares = (part.numpy() for part in distance_spectrum(code.tensor()))
+        colour, at_med = line_style(index)["color"], f", {shares[0]:.1%} of pairs"
+        if len(lines) > _MOST_LINES:
+            axes.hist(lines, 40, weights=shares, color=colour)
+            at_med = ", in bins"
+        else:
+            axes.vlines(lines, 0, shares, color=colour)
+            axes.plot(lines, shares, ".", color=colour)
+        axes.axvline(lines[0], color="0.5", linestyle=":", zorder=0)
+        axes.set_title(f"{_title(code)}: MED {lines[0]:.2f}{at_med}", fontsize=10)
+        axes.set_ylim(bottom=0)
+        axes.tick_params(labelbottom=True)
+    for axes in panels[len(codes) :]:
+        axes.remove()
+    marked = any(code.metadata.get("reconstructed") for code in codes)
+    figure.supxlabel("Euclidean distance" + "    (* reconstructed)" * marked, fontsize=10)
+    figure.supylabel("share of pairs", fontsize=10)
+    return figure
+
+
+def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
+    """A row for each code: the dimensions of its mother constellation, then the symbols sent."""
+    codes = _listed(codebooks)
+    mothers = [c.factors.constellation[:_MOST_DIMENSIONS] if c.factors else [] for c in codes]
+    columns = 1 + max(map(len, mothers))
+    figure = Plot(2.5 * columns, 2.5 * len(codes))
+    panels = figure.subplots(len(codes), columns, squeeze=False)
+    for index, (row, code, mother) in enumerate(zip(panels, codes, mothers, strict=True)):
+        colour = line_style(index)["color"]
+        sent = code.codewords.ravel()[: 2**14]
+        for axes in row[len(mother) : -1]:
+            axes.remove()
+        for k, (axes, points) in enumerate(zip(row, mother, strict=False)):
+            axes.plot(points.real, points.imag, "o", color=colour, markersize=5)
+            for q, point in enumerate(points[: 16 * (len(points) <= 16)]):
+                axes.annotate(str(q), (point.real, point.imag), (4, 3), textcoords="offset points")
+            reach = 1.3 * np.abs(mother).max()
+            axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+            axes.set_title(f"{_title(code)}: dimension {k}", fontsize=10)
+        row[-1].plot(sent.real, sent.imag, ".", color=colour, markersize=3, alpha=0.5)
+        reach = 1.1 * max(np.abs(each.codewords).max() for each in codes)
+        row[-1].set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+        row[-1].set_title(f"{_title(code)}: symbols sent", fontsize=10)
+    figure.supxlabel("real part", fontsize=10)
+    figure.supylabel("imaginary part", fontsize=10)
+    return figure
+
+
+def plot_front(design: Design) -> Plot:
+    """The SNR needed over decoding cost and over storage. Numbers are places in the front."""
+    figure = Plot(10, 4.4)
+    costs = {"operations": "real multiplications per block", "parameters": "stored real numbers"}
+    worst = max(point.snr_db for point in design.front) + 0.5
+    baselines = [point for point in design.baselines if point.snr_db < worst]
+    for axes, (cost, label) in zip(figure.subplots(1, 2, sharey=True), costs.items(), strict=True):
+        groups = (
+            (
+                "front (0 is the best)",
+                design.front,
+                "o",
+                (5, 4),
+                map(str, range(len(design.front))),
+            ),
+            ("baselines", baselines, "x", (-5, -11), (_title(p.codebook) for p in baselines)),
+        )
+        for name, points, marker, offset, marks in groups:
+            places = [(getattr(point, cost), point.snr_db) for point in points]
+            axes.plot(*np.array(places).reshape(-1, 2).T, marker, label=name)
+            for place, mark in zip(places, marks, strict=True):
+                axes.annotate(mark, place, offset, textcoords="offset points", fontsize=8)
+        axes.set(xscale="log", xlabel=label)
+        axes.margins(0.1)
+        axes.grid(alpha=0.3, which="both")
+    figure.axes[0].set_ylabel("$E_s/N_0$ needed (dB)")
+    figure.axes[0].legend(title="* reconstructed" if baselines else None)
+    return figure

@@ -1,0 +1,112 @@
+"""What the commands print. Results go to standard output, and the rest to standard error."""
+
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from scmasvc_opt.errors import CodebookWarning
+from scmasvc_opt.tables import Table, cell
+
+
+def show(text: object = "") -> None:
+    tqdm.write(str(text), sys.stdout)
+
+
+def show_reading(source: str, notes: Sequence[str]) -> None:
+    if notes:
+        show(f"{source}: {'; '.join(notes)}")
+
+
+def show_files(folder: Path, names: Sequence[str]) -> None:
+    show(f"\nFiles in {folder}: {', '.join(names)}")
+    beside = Path(sys.executable).with_name("tensorboard")
+    program = beside if beside.exists() else Path("tensorboard")
+    program = program.relative_to(Path.cwd()) if program.is_relative_to(Path.cwd()) else program
+    command = [str(program), "--logdir", str(folder / "tensorboard")]
+    show(f"TensorBoard: {shlex.join(command)}")
+
+
+@contextmanager
+def shown_warnings() -> Iterator[list[str]]:
+    """Print each warning about a codebook once, as one line, and collect them."""
+    seen: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CodebookWarning)
+        usual = warnings.showwarning
+
+        def show_warning(message: Warning | str, category: type[Warning], *where: Any) -> None:
+            if not issubclass(category, CodebookWarning):
+                usual(message, category, *where)
+            elif str(message) not in seen:
+                seen.append(str(message))
+                tqdm.write(f"warning: {message}", sys.stderr)
+
+        warnings.showwarning = show_warning  # type: ignore[assignment]
+        yield seen
+
+
+class ProgressBar:
+    def __init__(self, description: str, unit: str, hidden: bool) -> None:
+        self._bar: tqdm[Any] | None = None
+        self._settings: dict[str, Any] = {"desc": description, "unit": unit, "disable": hidden}
+        self._settings["mininterval"] = 0.2 if sys.stderr.isatty() else 10
+
+    def move(self, done: int, total: int, loss: float | None = None) -> None:
+        if self._bar is None:
+            self._bar = tqdm(total=total, initial=done, **self._settings)
+        if loss is not None:
+            self._bar.set_postfix_str(f"loss {loss:.3f}", refresh=False)
+        self._bar.update(done - self._bar.n)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+
+def properties_table(found: Mapping[str, Any]) -> Table:
+    """What `inspect` found, for people."""
+    rows = []
+    if "users" in found:
+        shape = "{users} users, {resources} resources, {codewords_per_user} codewords each"
+        rows.append(["SCMA codebook", shape.format_map(found)])
+        for index, resource in enumerate(found["indicator"]):
+            rows.append(["indicator matrix" * (not index), " ".join(map(str, resource))])
+        rows += [
+            ["girth", str(found["girth"] or "no cycles")],
+            [
+                "superimposed MED",
+                cell(found["superimposed_med"], ".4f") + " (at energy 1 per user)",
+            ],
+            ["least MPD of a user", cell(found["user_mpd"], ".4f")],
+        ]
+    if "med" in found:
+        lines = ", ".join(
+            f"{line['distance']:.3f} ({line['share']:.2%})" for line in found["spectrum"]
+        )
+        rows += [
+            ["size", "{size} codewords ({bits:.4g} bits) of length {length}".format_map(found)],
+            ["MED", "{med:.4f} ({unit_med:.4f} at energy 1 per codeword)".format_map(found)],
+            ["least distances", lines],
+            ["diversity", str(found["diversity"])],
+            ["MPD", "{mpd:.4g} ({unit_mpd:.4g} at energy 1 per codeword)".format_map(found)],
+            ["PAPR", f"{found['papr_db']:.2f} dB"],
+            ["structure", _structure(found["structure"])],
+            ["stored real numbers", f"{found['parameters']:,}"],
+        ]
+    if found.get("source"):
+        rows.append(["definition from", f"{found['source']}"])
+    return Table(["codebook", found["name"]], rows, labels=2)
+
+
+def _structure(structure: Mapping[str, Any] | None) -> str:
+    if structure is None:
+        return "plain table"
+    geometry = "N={positions}, K={sparsity}, J={patterns}, Q={symbols}".format_map(structure)
+    cycles = f"girth {structure['girth']}" if structure["girth"] else "no cycles"
+    return f"{geometry}, {cycles}, C {'' if structure['orthogonal'] else 'not '}orthogonal"

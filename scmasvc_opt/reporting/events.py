@@ -1,0 +1,58 @@
+"""One TensorBoard run.
+
+Records are written at once. The stock writer uses a thread, which a kill leaves unflushed and a
+full disk stops out of sight.
+"""
+
+import math
+import os
+import re
+import struct
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.compat.proto.summary_pb2 import Summary
+from tensorboard.summary.writer.record_writer import RecordWriter
+from torch.utils.tensorboard.summary import hparams
+
+from scmasvc_opt.reporting.style import Plot
+
+
+def run_name(name: str) -> str:
+    return re.sub(r"[^\w=,+ -]+", "_", name)[-100:].strip() or "_"
+
+
+class Events:
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(parents=True, exist_ok=True)
+        self._path = folder / f"events.out.tfevents.{time.time_ns()}.{os.getpid()}"
+        self._write(file_version="brain.Event:2")
+
+    def _write(self, **content: Any) -> None:
+        with self._path.open("ab") as file:
+            RecordWriter(file).write(Event(wall_time=time.time(), **content).SerializeToString())
+
+    def scalars(self, step: int, values: Mapping[str, float | None]) -> None:
+        known = [
+            Summary.Value(tag=tag, simple_value=value)
+            for tag, value in values.items()
+            if value is not None and math.isfinite(value)
+        ]
+        self._write(step=step, summary=Summary(value=known))
+
+    def picture(self, tag: str, figure: Plot) -> None:
+        png = figure.rendered()
+        width, height = struct.unpack(">II", png[16:24])
+        image = Summary.Image(height=height, width=width, colorspace=4, encoded_image_string=png)
+        self._write(summary=Summary(value=[Summary.Value(tag=tag, image=image)]))
+
+    def settings(self, settings: Mapping[str, Any], results: Mapping[str, float | None]) -> None:
+        """A row of the hparams table. Its results get tags of their own, or they hide curves."""
+        final = {f"result/{tag}": value for tag, value in results.items() if value is not None}
+        plain = {key: v if isinstance(v, int | float) else str(v) for key, v in settings.items()}
+        for summary in hparams(plain, final):
+            self._write(summary=summary)
+        self.scalars(0, final)

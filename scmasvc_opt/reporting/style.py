@@ -1,0 +1,53 @@
+"""What all plots share. Lines differ in marker and dash as well as colour, to read in grey."""
+
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from scmasvc_opt.files.atomic import replacing
+
+_COLOURS = "#000000 #0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #7B3294 #8C510A".split()  # noqa: SIM905
+_MARKERS = "os^DvP<X>*"
+_DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
+
+
+class Plot(Figure):
+    """A figure that needs no pyplot, and shows itself in a notebook."""
+
+    def __init__(self, width: float, height: float) -> None:
+        super().__init__((width, height), layout="constrained")
+
+    def rendered(self, form: str = "png", dpi: int = 100) -> bytes:
+        buffer = io.BytesIO()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph")  # a name may be in any script
+            self.savefig(buffer, format=form, dpi=dpi)
+        return buffer.getvalue()
+
+    def write(self, path: Path, dpi: int = 200) -> None:
+        with replacing(path) as file:
+            file.write(self.rendered(path.suffix[1:], dpi))
+
+    def _repr_png_(self) -> bytes:
+        return self.rendered(dpi=80)
+
+
+def line_style(index: int) -> dict[str, Any]:
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "markersize": 5,
+        "markerfacecolor": "none",
+        "linewidth": 1.2,
+    }
+
+
+def as_text(label: str) -> str:
+    """`label` so that matplotlib neither reads it as mathematics nor hides it."""
+    label = "".join(letter if letter.isprintable() else " " for letter in label)
+    label = label if len(label) <= 60 else f"{label[:28]}…{label[-28:]}"
+    return " " * label.startswith("_") + label.replace("$", r"\$")
