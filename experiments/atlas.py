@@ -55,7 +55,9 @@ def with_factors(bits: int, length: int, channel: str, row: int) -> float | None
 
 
 def _with_gaps(bits: int, length: int, channel: str, found: dict[str, Any]) -> dict[str, float]:
-    gaps = {name: found[name] - found["designed"] for name in ("paper", "nr") if name in found}
+    gaps: dict[str, float] = {
+        name: found[name] - found["designed"] for name in ("paper", "nr") if name in found
+    }
     if channel == "awgn":
         limit = snr_db_at(partial(sphere_packing_bound, 2**bits, length), TARGET_BLER)
         gaps["limit"] = found["designed"] - limit

@@ -22,8 +22,10 @@ def table() -> Table:
         code = load("paper", bits, length)
         receivers = [decoder.prepare(code, torch.float32, CPU) for decoder in _DECODERS]
         for channel in map(as_channel, ("awgn", "rayleigh")):
-            _, *seen = Link(code, channel, [], 3.0, 0, torch.float32, CPU).blocks(0, _BLOCKS)
-            times = in_turns(*(partial(each.decide, *seen) for each in receivers))
+            _, matched, powers = Link(code, channel, [], 3.0, 0, torch.float32, CPU).blocks(
+                0, _BLOCKS
+            )
+            times = in_turns(*(partial(each.decide, matched, powers) for each in receivers))
             cells = [
                 f"{decoder.operations(code, channel.fades):,} / {1e6 * taken / _BLOCKS:.2f}"
                 for decoder, taken in zip(_DECODERS, times, strict=True)

@@ -32,7 +32,7 @@ def _expanded(sources: list[str]) -> Iterator[str]:
     for source in sources:
         is_run = source in NAMES or os.path.exists(Path(source, CODEBOOK_FILE))
         runs = runs_within(Path(source)) if not is_run and os.path.isdir(source) else []
-        yield from map(str, runs or [source])
+        yield from [str(run) for run in runs] or [source]
 
 
 def _label(source: str, code: Codebook) -> str:

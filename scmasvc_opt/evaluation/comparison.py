@@ -34,11 +34,12 @@ class Comparison:
         return {"metrics": named, **self.evaluation.to_dict()}
 
     def table(self) -> Table:
-        header = ["codebook", "MED", "diversity", "MPD", "PAPR dB"]
+        header = ["codebook", "MED", "MED/√L", "diversity", "MPD", "PAPR dB"]
         rows = [
             [
                 curve.label,
                 cell(m["med"], ".3f"),
+                cell(m["unit_med"], ".3f"),
                 str(m["diversity"]),
                 f"{m['mpd']:.3g}",
                 cell(m["papr_db"]),

@@ -13,13 +13,11 @@ from scmasvc_opt.constructions.indicator import girth
 from scmasvc_opt.decoders import Ml, SparseMl
 from scmasvc_opt.errors import CodebookWarning, InputError
 from scmasvc_opt.metrics.distances import (
-    SYMBOL_TOLERANCE,
     distance_spectrum,
     distinct_words,
     diversity_and_product_distance,
     minimum_distance,
 )
-from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.metrics.papr import papr_db
 from scmasvc_opt.scma import ScmaCodebook
 
@@ -113,13 +111,9 @@ def inspect(codebook: Codebook) -> dict[str, Any]:
 
 
 def _least_product(words: Array) -> float:
-    """The least Π |Δ_i| of any two rows, over the entries in which they are not the same."""
-    least = math.inf
-    for rows in spans(len(words) - 1, 1):
-        gaps = np.abs(words[rows.stop :] - words[rows])
-        same = gaps <= SYMBOL_TOLERANCE**3
-        least = min(least, (np.where(same, 1, gaps).prod(1) * ~same.all(1)).min())
-    return float(least)
+    """The least Π |Δ_i| of any two rows. It is 0 where two share an entry."""
+    products = (np.abs(words[row + 1 :] - words[row]).prod(1) for row in range(len(words) - 1))
+    return float(min(each.min() for each in products))
 
 
 def inspect_scma(scma: ScmaCodebook) -> dict[str, Any]:
@@ -133,5 +127,5 @@ def inspect_scma(scma: ScmaCodebook) -> dict[str, Any]:
         "indicator": scma.indicator.tolist(),
         "girth": girth([np.flatnonzero(column).tolist() for column in scma.indicator.T]),
         "superimposed_med": med,
-        "user_mpd": min(_least_product(words) for words in scma.users),
+        "user_mpd": min(_least_product(scma.constellation(user)) for user in range(users)),
     }

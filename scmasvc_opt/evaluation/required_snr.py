@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass
+from typing import Any
 
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.meter import Meter
@@ -47,7 +48,7 @@ class Crossings:
         seed = derive_seed(self._seed, "search", self._measurements)
         most = int(min(max_samples, self._max_samples))
 
-        def work(journal: Journal) -> dict[str, object]:
+        def work(journal: Journal) -> dict[str, Any]:
             return asdict(self._meter.measure(snr_db, seed, Budget(precision, most, journal)))
 
         return Estimate(**self._journal.once(str(self._measurements), work))

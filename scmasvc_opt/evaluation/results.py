@@ -156,7 +156,8 @@ class Evaluation:
             ):
                 needs = curve.required_snr_db
                 per_bit = None if needs is None else ebn0_db(needs, curve.size, curve.length)
-                numbers = cell(needs), cell(curve.margin_db, ".3f"), cell(per_bit)
+                margin = curve.margin_db and math.ceil(1000 * curve.margin_db) / 1000
+                numbers = cell(needs), cell(margin, ".3f"), cell(per_bit)
                 gain = cell(gain_db(curve, curves[0]), "+.2f")
                 rows.append([curve.label, curve.channel, curve.decoder, *numbers, gain])
         header = ["codebook", "channel", "decoder", "Es/N0 dB", "+/-", "Eb/N0 dB", "gain dB"]

@@ -36,7 +36,7 @@ def _variable(opener: Opener) -> Variable:
 
 
 def npy_variables(path: Path) -> dict[str, Variable]:
-    return {"": _variable(partial(path.open, "rb"))}
+    return {"": _variable(lambda: path.open("rb"))}
 
 
 @contextmanager

@@ -128,7 +128,7 @@ def _adds_nothing(other: Variable, cube: Variable) -> bool:
 
 def _scaling(table: Array) -> list[str]:
     scale = 1 / root_mean_square(table)
-    return [] if abs(scale - 1) < 1e-9 else [f"scaled by {scale:.6g} to mean energy 1 per symbol"]
+    return [] if abs(scale - 1) < 5e-6 else [f"scaled by {scale:.6g} to mean energy 1 per symbol"]
 
 
 def _from_cube(

@@ -41,7 +41,8 @@ def distinct_pairs(values: Tensor, rows: slice, columns: slice) -> Tensor:
     """`values` (..., rows, columns) as (..., pairs), with each unordered pair once."""
     if rows != columns:
         return values.flatten(-2)
-    first, second = torch.triu_indices(*values.shape[-2:], offset=1, device=values.device)
+    side = values.shape[-1]
+    first, second = torch.triu_indices(side, side, 1, device=values.device)
     return values[..., first, second]
 
 

@@ -36,7 +36,7 @@ def _draw_curve(axes: Axes, curve: Curve, style: dict[str, Any], label: str) -> 
     axes.errorbar(snr_db, bler, (below, above), capsize=2, label=label, **style)
     limits = np.array([(p.snr_db, p.high) for p in points if p.upper_limit])
     if len(limits):
-        arrow = {"marker": r"$\downarrow$", "markersize": 11, "linestyle": "none"}
+        arrow: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 11, "linestyle": "none"}
         axes.plot(*limits.T, color=style["color"], label="upper limit", **arrow)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.style import Plot, as_text, line_style
 from scmasvc_opt.training.front import Design
@@ -52,7 +52,9 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
 def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
     """A row for each code: the dimensions of its mother constellation, then the symbols sent."""
     codes = _listed(codebooks)
-    mothers = [c.factors.constellation[:_MOST_DIMENSIONS] if c.factors else [] for c in codes]
+    mothers: list[Array] = [
+        c.factors.constellation[:_MOST_DIMENSIONS] if c.factors else np.empty(0) for c in codes
+    ]
     columns = 1 + max(map(len, mothers))
     figure = Plot(2.5 * columns, 2.5 * len(codes))
     panels = figure.subplots(len(codes), columns, squeeze=False)
@@ -63,7 +65,7 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
             axes.remove()
         for k, (axes, points) in enumerate(zip(row, mother, strict=False)):
             axes.plot(points.real, points.imag, "o", color=colour, markersize=5)
-            for q, point in enumerate(points[: 16 * (len(points) <= 16)]):
+            for q, point in enumerate(np.ravel(points)[: 16 * (np.size(points) <= 16)]):
                 axes.annotate(str(q), (point.real, point.imag), (4, 3), textcoords="offset points")
             reach = 1.3 * np.abs(mother).max()
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")

@@ -59,7 +59,7 @@ def weights(module: torch.nn.Module) -> dict[str, Tensor]:
 def shake(model: Trainable, deviation: float, generator: torch.Generator) -> None:
     with torch.no_grad():
         for factor in model.learned_factors():
-            factor.raw += torch.empty_like(factor.raw).normal_(0, deviation, generator=generator)
+            factor.raw.add_(torch.empty_like(factor.raw).normal_(0, deviation, generator=generator))
 
 
 def minimise(model: Trainable, objective: Callable[[], Tensor], steps: int) -> None:
