@@ -44,7 +44,8 @@ def arithmetic_type(snr_db: float) -> torch.dtype:
 
 def linear(inputs: Tensor, weights: Tensor, bias: Tensor | None) -> Tensor:
     """inputs·weightsᵀ + bias, by oneDNN where torch has it: on AMD that is twice as fast as MKL."""
-    if _ONEDNN_LINEAR and inputs.is_cpu and inputs.dtype is torch.float32 and len(inputs) >= 256:
+    suits = inputs.is_cpu and inputs.dtype is torch.float32 and len(inputs) >= 256
+    if suits and _ONEDNN_LINEAR is not None:
         product: Tensor = _ONEDNN_LINEAR(inputs, weights, bias, "none", [], "")
         return product
     return torch.nn.functional.linear(inputs, weights, bias)

@@ -67,8 +67,11 @@ class LearningJob(Job):
         save(measured, folder / CODEBOOK_FILE, overwrite=True)
         figure = plot_bler(comparison.evaluation, ["sphere_packing"])
         figure.write(folder / "bler.png")
-        shown = {k.replace("._target_", ""): v for k, v in self.settings.items() if v is not None}
-        del shown["input file"]
+        shown = {
+            key.removesuffix("._target_"): value
+            for key, value in self.settings.items()
+            if value is not None and not key.startswith(("command", "input", "loss.channel"))
+        }
         dashboard.finish(comparison, figure, shown)
         console.show(f"\n{code!r}\n\n{comparison.table()}")
         return comparison.to_dict()

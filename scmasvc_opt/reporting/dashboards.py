@@ -36,7 +36,7 @@ class LearningDashboard:
         self._bound_snr_db: dict[str, float] = {}
         self.events = Events(folder / run_name(name))
         self._fixed = [
-            (Events(folder / run_name(code.name)), self._measure(code) | {"learning/loss": loss})
+            (Events(folder / run_name(code.name)), self._measure(code) | {"code/loss": loss})
             for code, loss in zip(fixed, losses, strict=True)
         ]
         self._best: Codebook | None = None
@@ -45,20 +45,22 @@ class LearningDashboard:
     def _measure(self, code: Codebook) -> Scalars:
         """Union bounds are taken at the whole dB nearest to what the first code measured needs."""
         goal, found = self._goal, distances(code)
-        values: Scalars = {f"learning/{key}": found[key] for key in ("med", "mpd", "papr_db")}
+        values: Scalars = {f"code/{key}": found[key] for key in ("med", "papr_db")}
+        if found["mpd"] and (code.factors or found["diversity"] == code.length):
+            values["code/mpd_log10"] = math.log10(found["mpd"])  # that of nr is of few symbols
         for channel in goal.channels:
             needs = snr_needed(code, channel, goal.target_bler, _LIVE_PRECISION, 0, goal.device)
             snr_db = self._bound_snr_db.setdefault(channel.name, round(needs.snr_db or 10))
             union = Meter(code, channel, device=goal.device).union_bound(snr_db, 0)
-            values[f"learning/esn0_needed_db_{channel.name}"] = needs.snr_db
-            tag = f"learning/union_bound_log10_{channel.name}_at_{snr_db}dB"
+            values[f"code/esn0_needed_{channel.name}"] = needs.snr_db
+            tag = f"code/union_bound_log10_{snr_db}dB_{channel.name}"
             values[tag] = math.log10(union) if union else None
         return values
 
     def update(self, progress: Progress) -> None:
         if progress.best is not None and progress.best is not self._best:
             self._best, self._values = progress.best, self._measure(progress.best)
-        self.events.scalars(progress.step, self._values | {"learning/loss": progress.loss})
+        self.events.scalars(progress.step, self._values | {"code/loss": progress.loss})
         for events, values in self._fixed:
             events.scalars(progress.step, values)
 
@@ -72,11 +74,11 @@ class LearningDashboard:
         )
         runs = [*(events for events, _ in self._fixed), self.events]
         for events, code, metrics in zip(runs, codes, comparison.metrics, strict=True):
-            results = {key: metrics[key] for key in ("med", "mpd", "diversity", "papr_db")}
             needs = metrics["required_snr_db"].items()
-            results |= {f"esn0_needed_db_{channel}": snr_db for channel, snr_db in needs}
+            results = {f"esn0_needed_{channel}": snr_db for channel, snr_db in needs}
+            results |= {key: metrics[key] for key in ("med", "mpd", "diversity", "papr_db")}
             own = settings if events is self.events else dict.fromkeys(settings, "-")
-            events.settings({**own, "codebook": code.name}, results)
+            events.settings({**own, "bits": code.bits, "length": code.length}, results)
 
     def add_front(self, design: Design, figure: Plot) -> None:
         """One run for each point. The step on its charts is the cost."""
@@ -100,7 +102,7 @@ def log_evaluation(folder: Path, evaluation: Evaluation, figure: Plot) -> None:
             for point in sorted(curve.points, key=lambda point: point.snr_db):
                 if not point.upper_limit:
                     events.scalars(round(100 * point.snr_db), {tag: math.log10(point.bler)})
-        needs = {f"esn0_needed_db_{curve.channel}": curve.required_snr_db for curve in curves}
+        needs = {f"esn0_needed_{curve.channel}": curve.required_snr_db for curve in curves}
         events.settings({"codebook": name, "decoder": curves[0].decoder}, needs)
         if not index:
             events.picture("pictures/bler", figure)

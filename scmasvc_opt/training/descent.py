@@ -153,11 +153,12 @@ class Descent:
             with torch.no_grad():
                 return end, float(self._loss(self._table(), pairs))
         end = min(step + ROUND, self._first_order)
+        values = []
         for index in range(step, end):
-            value = self._step(index, generator)
-            if not math.isfinite(value):
-                break
-        return end, value
+            values.append(self._step(index, generator))
+            if not math.isfinite(values[-1]):
+                return end, math.nan
+        return end, values[0]  # the one for which the loss has just been tuned
 
     def _snapshot(self, step: int, value: float | None) -> dict[str, Any]:
         moments = [

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: run test paper bench atlas results
+.NOTPARALLEL:
+
+# Learn a 6-bit code for Rayleigh fading. ARGS="experiment=paper8_awgn" changes that.
+run: .venv/.installed
+	$(BIN)/scmasvc train $(ARGS)
+
+test: .venv/.test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+
+# The rest rewrite their tables and figures in docs/.
+paper: .venv/.installed
+	$(BIN)/python -m experiments.paper
+
+bench: .venv/.sionna
+	$(BIN)/python -m experiments.bench $(ARGS)
+
+atlas: .venv/.installed
+	$(BIN)/python -m experiments.atlas
+
+results: .venv/.installed
+	$(BIN)/python -m experiments.results
+	$(BIN)/python -m experiments.ship
+
+.venv/.installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	@echo "Installing into .venv; torch is a large download."
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.test .venv/.sionna: .venv/.%: .venv/.installed
+	$(INSTALL) -e '.[$*]'
+	touch $@
