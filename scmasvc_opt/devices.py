@@ -22,7 +22,7 @@ def find_device(name: str | torch.device) -> torch.device:
         device = torch.device(str(name))
     except RuntimeError:
         raise InputError(f"unknown device '{name}'; use cpu, cuda, cuda:N or mps") from None
-    present = {
+    present: dict[str, Callable[[], bool]] = {
         "cpu": lambda: True,
         "cuda": lambda: (device.index or 0) < torch.cuda.device_count(),
         "mps": torch.backends.mps.is_available,

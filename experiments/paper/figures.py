@@ -4,6 +4,7 @@ from experiments.pages import FIGURES
 from scmasvc_opt import Evaluation, TwoStage, evaluate, load, plot_bler, plot_spectrum
 from scmasvc_opt.constructions.baselines import existing_baselines
 from scmasvc_opt.decoders import Decoder
+from scmasvc_opt.evaluation.results import Curve
 
 CHANNELS = ("awgn", "rayleigh")
 
@@ -14,7 +15,7 @@ def spectrum(bits: int, length: int) -> None:
 
 
 def bler(bits: int, length: int) -> Evaluation:
-    curves = []
+    curves: list[Curve] = []
     for channel in CHANNELS:
         codes = [*existing_baselines(bits, length), load("learned", bits, length, channel=channel)]
         curves += evaluate(codes, channel, precision=0.01).curves
@@ -28,7 +29,7 @@ def bler(bits: int, length: int) -> Evaluation:
 
 def two_stage() -> None:
     decoders: list[str | Decoder] = ["ml", *(TwoStage(beta) for beta in (1, 2, 3, 5))]
-    curves = []
+    curves: list[Curve] = []
     for channel, highest in zip(CHANNELS, (4, 7), strict=True):
         snr_db = [float(snr) for snr in range(-2, highest + 1)]
         curves += evaluate(

@@ -68,7 +68,9 @@ class TableReceiver(Receiver):
             reduce(torch.maximum, (tile.amax(1) for tile in self.rival_scores(*parts)))
             for parts in self.batches(matched, powers, own, sent[:, None])
         ]
-        (doubtful,) = (torch.cat(strongest) >= own[:, 0]).nonzero(as_tuple=True)
+        # Near ties go to `decide` too, or rounding would favour the sent copy of a repeated word.
+        doubt = (own.abs() + matched.shape[1]) * (256 * torch.finfo(own.dtype).eps)
+        (doubtful,) = (torch.cat(strongest) >= own.sub_(doubt)[:, 0]).nonzero(as_tuple=True)
         if not len(doubtful):
             return sent
         decided = self.decide(matched[doubtful], None if powers is None else powers[doubtful])

@@ -16,8 +16,8 @@ def limit_peaks(values: Tensor, max_papr_db: float) -> Tensor:
     if max_papr_db == 0:
         return unit_modulus(values)
     limit = 10 ** (max_papr_db / 10)
-    power = energy(values) + 1e-24
-    values = values + 1e-12 * (values == 0)
+    values = values.masked_fill(values == 0, 1e-12)
+    power = energy(values)
     clipped = torch.zeros_like(power, dtype=torch.bool)
     while True:  # clipping leaves energy for the others, which may lift more of them too high
         gain = (power.numel() - limit * int(clipped.sum())) / power.masked_fill(clipped, 0).sum()

@@ -1,0 +1,77 @@
+"""Codes with known properties, and plain twins of the fast paths."""
+
+from pathlib import Path
+
+import numpy as np
+from scipy import integrate, special, stats
+
+from scmasvc_opt import Codebook, Factors, evaluate
+
+ROOT = Path(__file__).parents[1]
+
+
+def complex_normal(rng, *shape):
+    return rng.normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
+
+
+def random_code(size, length, seed=0):
+    """Its words have unequal energies."""
+    return Codebook.from_table(complex_normal(np.random.default_rng(seed), size, length))
+
+
+def random_factors(seed, length, positions, sparsity, count, symbols):
+    rng = np.random.default_rng(seed)
+    return Codebook.from_factors(
+        Factors(
+            np.array([rng.permutation(positions)[:sparsity] for _ in range(count)]),
+            complex_normal(rng, sparsity, symbols),
+            complex_normal(rng, count, sparsity, sparsity),
+            rng.uniform(0, 6, positions),
+            complex_normal(rng, length, positions),
+        )
+    )
+
+
+def repetition(length):
+    return Codebook.from_table([[1] * length, [-1] * length])
+
+
+def repetition_bler(length, channel, snr_db):
+    """BPSK with maximum-ratio combining."""
+    snr = 10 ** (snr_db / 10)
+    if channel == "awgn":
+        return special.ndtr(-np.sqrt(2 * length * snr))
+    return stats.binom.sf(length - 1, 2 * length - 1, (1 - np.sqrt(snr / (1 + snr))) / 2)
+
+
+def biorthogonal(length):
+    return Codebook.from_table(np.concatenate([unit * np.eye(length) for unit in (1, -1, 1j, -1j)]))
+
+
+def biorthogonal_bler(length, snr_db):
+    mean = np.sqrt(2 * length * 10 ** (snr_db / 10))
+
+    def beaten(x):
+        return stats.norm.pdf(x - mean) * -np.expm1((2 * length - 1) * np.log1p(-2 * special.ndtr(-x)))
+
+    return special.ndtr(-mean) + integrate.quad(beaten, 1e-9, mean + 9, epsabs=0, epsrel=1e-9)[0]
+
+
+def squared_gaps(table):
+    """|Δ_i|² of every ordered pair, (pairs, L)."""
+    return (np.abs(table[:, None] - table) ** 2)[~np.eye(len(table), dtype=bool)]
+
+
+def point(code, channel, snr_db, decoder="ml", **options):
+    found = evaluate(code, channel, decoder, snr_db=[snr_db], target_bler=None, **options)
+    return found.curves[0].points[0]
+
+
+def deviation(found):
+    return (found.high - found.low) / 2 / 1.96
+
+
+def assert_agree(first, second):
+    """Within four standard deviations. `second` may be an exact number."""
+    other, spread = (second, 0) if isinstance(second, float) else (second.bler, deviation(second))
+    assert abs(first.bler - other) <= 4 * np.hypot(deviation(first), spread), (first, second)

@@ -1,0 +1,132 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import logsumexp
+
+from scmasvc_opt import Codebook, InputError, MatchingPursuit, TwoStage, decode, llr, load
+from tests.codes import complex_normal, random_code, random_factors
+
+
+def received(code, count, noise, fading, seed=0):
+    rng = np.random.default_rng(seed)
+    sent = rng.integers(code.size, size=count)
+    h = complex_normal(rng, count, code.length) if fading else np.ones((count, code.length))
+    return sent, h * code.codewords[sent] + noise * complex_normal(rng, count, code.length), h
+
+
+def metrics(code, y, h):
+    return (np.abs(y[:, None] - h[:, None] * code.codewords) ** 2).sum(-1)
+
+
+def assert_decides_as_ml(code, y, h, decided):
+    found = metrics(code, y, h)
+    np.testing.assert_allclose(found[np.arange(len(y)), decided], found.min(1), atol=1e-9)
+
+
+geometries = st.builds(
+    lambda seed, length, spare, sparsity, count, symbols: random_factors(
+        seed, length, sparsity + spare, sparsity, count, symbols
+    ),
+    *(st.integers(*span) for span in ((0, 999), (1, 9), (0, 8), (1, 4), (2, 12), (1, 5))),
+)
+
+
+@given(geometries, st.booleans())
+def test_exact_decoders_decide_as_ml_on_every_block(code, fading):
+    _, y, h = received(code, 60, 1.0, fading)
+    if fading:
+        h[:10, 1:], h[10], h[11] = 0, 0, 1e-150  # singular Gram matrices
+    for decoder in ("ml", "sparse_ml", TwoStage(len(code.factors.patterns))):
+        assert_decides_as_ml(code, y, h, decode(code, y, h if fading else None, decoder))
+
+
+def test_ml_over_several_tiles_of_words():
+    code = random_code(2500, 3)
+    _, y, h = received(code, 100, 0.3, True)
+    assert_decides_as_ml(code, y, h, decode(code, y, h))
+
+
+def explained(columns, y):
+    return np.linalg.norm(columns @ np.linalg.lstsq(columns, y, rcond=1e-7)[0]) ** 2
+
+
+@pytest.mark.parametrize("beta", [1, 3, 10])
+def test_two_stage_is_algorithm_1(beta):
+    code = random_factors(1, length=8, positions=30, sparsity=4, count=12, symbols=4)
+    spreading = code.factors.spreading.copy()
+    first, second = code.factors.patterns[0, :2]
+    spreading[:, second] = 2j * spreading[:, first]  # so that one Gram matrix is singular
+    code = Codebook.from_factors(replace(code.factors, spreading=spreading))
+    _, y, h = received(code, 80, 1.0, True)
+    h[:, 6:] = 0
+    expected = []
+    for y_row, h_row, row in zip(y, h, metrics(code, y, h), strict=True):
+        phi = h_row[:, None] * code.factors.dictionary
+        scores = np.array([explained(phi[:, pattern], y_row) for pattern in code.factors.patterns])
+        kept = np.repeat(scores >= np.sort(scores)[-beta], 4)
+        expected.append(np.where(kept, row, np.inf).argmin())
+    assert decode(code, y, h, TwoStage(beta)).tolist() == expected
+
+
+def test_one_branch_is_orthogonal_matching_pursuit():
+    code = load("svc", 6, 16)
+    _, y, h = received(code, 200, 0.7, True)
+    patterns, checked = code.factors.patterns.tolist(), 0
+    for y_row, h_row, decided in zip(y, h, decode(code, y, h, MatchingPursuit()), strict=True):
+        phi, support, residual = h_row[:, None] * code.factors.dictionary, [], y_row
+        for _ in range(2):
+            support.append((np.abs(phi.conj().T @ residual) / np.linalg.norm(phi, axis=0)).argmax())
+            residual = y_row - phi[:, support] @ np.linalg.lstsq(phi[:, support], y_row)[0]
+        if sorted(support) in patterns:
+            assert patterns[decided] == sorted(support)
+            checked += 1
+    assert checked > 150
+
+
+def test_more_branches_and_longer_lists_make_fewer_errors():
+    code = load("paper")
+    sent, y, h = received(code, 4000, 0.7, True)
+    for weak, strong in ((MatchingPursuit(1), MatchingPursuit(3)), (TwoStage(1), TwoStage(4))):
+        first, second = (decode(code, y, h, decoder) != sent for decoder in (weak, strong))
+        lost, won = (first & ~second).sum(), (second & ~first).sum()
+        assert lost - won > 4 * np.sqrt(lost + won)
+
+
+@pytest.mark.parametrize("name", ["paper", "svc", "ir_svc", "bsvc"])
+@pytest.mark.parametrize("decoder", ["ml", "sparse_ml", "two_stage", "matching_pursuit"])
+def test_bits_come_back_in_any_batch_shape(name, decoder):
+    code = load(name)
+    bits = code.labels().reshape(2, 32, 6)
+    y = torch.tensor(2j * code.encode(bits))
+    np.testing.assert_array_equal(decode(code, y, 2j, decoder, bits=True), bits)
+    assert decode(code, y[0, 5], 2j, decoder) == 5
+    assert 0 <= decode(code, y[0, 5], 0, decoder) < 64
+
+
+@pytest.mark.parametrize("code", [load("paper"), random_code(2048, 4)])
+def test_llr_is_the_log_ratio_of_posteriors(code):
+    _, y, h = received(code, 20, 0.5, True)
+    logs = -metrics(code, y, h) / 0.25
+    expected = [logsumexp(logs[:, b == 0], 1) - logsumexp(logs[:, b == 1], 1) for b in code.labels().T]
+    np.testing.assert_allclose(llr(code, y, h, snr_db=10 * np.log10(4)), np.transpose(expected))
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "cause"),
+    [
+        ("nr", (np.ones(16), None, "sparse_ml"), "plain table"),
+        ("nr", (np.ones(16), None, "two_stage"), "plain table"),
+        ("nr", (np.ones(16), None, "matching_pursuit"), "plain table"),
+        ("paper", (np.ones(16), None, TwoStage(17)), "at most 16"),
+        ("paper", (np.ones(15),), "L=16"),
+        ("paper", (np.ones(16), np.ones(3)), "broadcasts"),
+        ("paper", (np.full(16, np.nan),), "NaN"),
+    ],
+)
+def test_refusals(name, arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        decode(load(name), *arguments)
