@@ -52,7 +52,9 @@ def biorthogonal_bler(length, snr_db):
     mean = np.sqrt(2 * length * 10 ** (snr_db / 10))
 
     def beaten(x):
-        return stats.norm.pdf(x - mean) * -np.expm1((2 * length - 1) * np.log1p(-2 * special.ndtr(-x)))
+        return stats.norm.pdf(x - mean) * -np.expm1(
+            (2 * length - 1) * np.log1p(-2 * special.ndtr(-x))
+        )
 
     return special.ndtr(-mean) + integrate.quad(beaten, 1e-9, mean + 9, epsabs=0, epsrel=1e-9)[0]
 

@@ -37,7 +37,9 @@ def test_a_codebook_cannot_be_changed():
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_any_scale_is_normalised(scale):
     code = random_code(4, 3)
-    np.testing.assert_allclose(Codebook.from_table(scale * code.codewords).codewords, code.codewords)
+    np.testing.assert_allclose(
+        Codebook.from_table(scale * code.codewords).codewords, code.codewords
+    )
 
 
 @pytest.mark.parametrize(

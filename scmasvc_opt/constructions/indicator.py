@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from scmasvc_opt.codebook import Array
+from scmasvc_opt.constructions.groups import abelian_groups, metacyclic_groups
 from scmasvc_opt.constructions.packings import Block, from_orbits, from_planes, hill_climb
 from scmasvc_opt.errors import InputError
 
@@ -83,10 +84,12 @@ def _packings(
         yield from_planes(positions, sparsity)
     for _ in range(20 if sparsity <= 3 else 2):
         yield hill_climb(positions, count, sparsity, rng)
-    yield from_orbits(positions, count, sparsity, rng)
+    yield from_orbits(positions, count, sparsity, abelian_groups(positions), rng)
     # A packing on one more point, less the blocks through that point.
-    larger = from_orbits(positions + 1, count + positions // (sparsity - 1), sparsity, rng)
+    more = count + positions // (sparsity - 1)
+    larger = from_orbits(positions + 1, more, sparsity, abelian_groups(positions + 1), rng)
     yield [block for block in larger if positions not in block]
+    yield from_orbits(positions, count, sparsity, metacyclic_groups(positions), rng)
 
 
 def _level_rows(blocks: list[set[int]], positions: int) -> bool:

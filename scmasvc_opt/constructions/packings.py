@@ -3,7 +3,7 @@
 import itertools
 import math
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -83,12 +83,14 @@ def from_planes(points: int, weight: int) -> list[Block]:
     return best
 
 
-def from_orbits(points: int, count: int, weight: int, rng: random.Random) -> list[Block]:
-    """`count` blocks or more that an abelian group permutes, or none if the search finds none."""
+def from_orbits(
+    points: int, count: int, weight: int, groups: Iterable[Array], rng: random.Random
+) -> list[Block]:
+    """`count` blocks or more that one of `groups` permutes, or none if the search finds none."""
     if math.comb(points, weight) > 150_000:
         return []
     subsets = np.array(list(itertools.combinations(range(points), weight)))
-    for group in _groups(points):
+    for group in groups:
         pair_orbit = np.minimum.reduce([_pair_numbers(move, points) for move in group])
         upper = np.triu_indices(points, 1)
         names, sizes = np.unique(pair_orbit[upper], return_counts=True)
@@ -112,24 +114,6 @@ def from_orbits(points: int, count: int, weight: int, rng: random.Random) -> lis
 
 def _pair_numbers(move: Array, points: int) -> Array:
     return np.asarray(np.minimum.outer(move, move) * points + np.maximum.outer(move, move))
-
-
-def _groups(points: int) -> Iterator[Array]:
-    """Z_a × Z_b × Z_c as rows of permutations that fix up to two points, largest group first."""
-    for order in range(points, 3, -1):
-        if points % order > 2:
-            continue
-        moved = np.arange(points - points % order)
-        for a, b in itertools.product(range(1, order + 1), repeat=2):
-            if order % (a * b) or b % a or order // (a * b) % b:
-                continue
-            shape = (a, b, order // (a * b))
-            digits = np.array(np.unravel_index(np.arange(order), shape))
-            added = digits[:, :, None] + digits[:, None, :]
-            table = np.ravel_multi_index(tuple(added), shape, mode="wrap")
-            group = np.tile(np.arange(points), (order, 1))
-            group[:, moved] = moved // order * order + table[:, moved % order]
-            yield group
 
 
 def _cover(

@@ -58,6 +58,8 @@ def word_axis(table: Array) -> tuple[str, str]:
         looks_long = (level_columns and not level_rows) or (not whole_rows and rows < 2 * columns)
         if not (could_be_long and looks_long) or (level_rows and not level_columns):
             return "rows", "there are more rows than columns"
+        if level_columns and not level_rows and not whole_rows:
+            return "columns", "only they have equal energies and number a power of two"
     elif columns > 512:
         return "columns", "rows would be too long"
     elif level_rows and not level_columns and (whole_rows or not whole_columns):

@@ -53,7 +53,7 @@ def text_variables(path: Path) -> dict[str, Variable]:
         if body.count("[") != body.count("]"):
             raise InputError("its brackets do not match; is the file cut short?")
         if re.match(r"\[\s*\[", body):  # Python's rows end at brackets, not at line ends
-            body = body.replace("\n", " ")
+            body = re.sub(r"(?<=[\d.]) +(?=[-+][\d.]+(e[-+]\d+)?j)", "", body.replace("\n", " "))
         rows = re.sub(r"\]\s*,?|;", "\n", body).replace("[", " ").splitlines()
         name = match[1] if match[1] and match[1] not in variables else f"matrix{index}"
         variables[name] = _printed(rows, False)
@@ -104,7 +104,14 @@ def _data(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
         if row.is_data or (row.cells == header and places[0] <= index):
             continue
         inside = places[0] < index < places[-1] if places else row.numbers > 1
-        if inside or (2 * row.numbers >= width and len(row.cells) <= width + 1 and row.numbers):
+        cut_off = (
+            places and index > places[-1] and re.fullmatch(r"[-+\d.eij ]*\d[-+.e ]*", row.cells[0])
+        )
+        if (
+            inside
+            or cut_off
+            or (2 * row.numbers >= width and len(row.cells) <= width + 1 and row.numbers)
+        ):
             bad = next(
                 c for c, value in zip(row.cells, row.values, strict=True) if c and value is None
             )
@@ -150,9 +157,16 @@ def _table(rows: list[_Row], aff3ct: bool) -> Variable:
                 "it does not match its first line; a .cb file has 'users resources codewords', "
                 "then a row of re/im pairs for each user and resource"
             )
-        if tuple(first) == body.shape or _counts_up(np.array(first), body[:, 1:]):
+        numbered = not data[0].cells[0] and first == list(range(len(first)))  # as pandas writes
+        if numbered or tuple(first) == body.shape:
             data, notes = data[1:], [f"line {data[0].line} taken as a header"]
     array = _array(data)
+    *others, last = (value for row in data for value in row.values[1:] or row.values)
+    if len(others) > 6 and isinstance(last, float) and all(isinstance(v, complex) for v in others):
+        raise InputError(
+            f"line {data[-1].line} ends in the only number without an imaginary part; "
+            "is the file cut short? If not, add +0i"
+        )
     if not notes and _counts_up(array[0], array[1:]):
         array, notes = array[1:], [f"line {data[0].line} taken as a header"]
     if _counts_up(array[:, 0], array[:, 1:]):

@@ -165,6 +165,12 @@ class Search:
     def _race(self, journal: Journal, listener: Listener) -> list[_Entry]:
         """Every candidate that went through two stages or more, in its last state."""
         self._done, least = 0, math.inf
+        for baseline in self._baselines:
+            value = float(self._goal.union_bound()(baseline.tensor().to(torch.complex64)))
+            if value < least:
+                least, best = value, baseline
+        if least < math.inf:
+            listener(Progress(0, self._total, best=best))
         entries = [_Entry(each, str(index)) for index, each in enumerate(self._candidates)]
         matured: dict[str, _Entry] = {}
         for stage in range(_LAST_STAGE + 1):

@@ -9,10 +9,11 @@ from scmasvc_opt import InputError, inspect, load
 from scmasvc_opt.constructions.baselines import existing_baselines
 from scmasvc_opt.evaluation.evaluator import snr_needed
 
+NAMES = ["paper", "esvc", "cr_svc", "ir_svc", "bsvc", "cwc_svc", "svc"]
 AWGN = {
-    (6, 16): {"paper": 3.15, "svc": 4.60, "esvc": 4.62, "cr_svc": 4.57, "ir_svc": 6.19, "bsvc": 4.16, "cwc_svc": 3.47},
-    (8, 20): {"paper": 2.45, "esvc": 3.98, "cr_svc": 3.88, "ir_svc": 4.65, "bsvc": 3.59, "cwc_svc": 2.83},
-}  # fmt: skip
+    (6, 16): dict(zip(NAMES, [3.15, 4.62, 4.57, 6.19, 4.16, 3.47, 4.60], strict=True)),
+    (8, 20): dict(zip(NAMES[:-1], [2.45, 3.98, 3.88, 4.65, 3.59, 2.83], strict=True)),
+}
 
 
 @pytest.mark.parametrize("size", AWGN)
@@ -23,8 +24,13 @@ def test_snr_needed_on_awgn(size):
 
 @pytest.mark.parametrize(
     ("bits", "length", "med", "awgn", "rayleigh"),
-    [(6, 16, 5.657, 2.11, 5.08), (8, 20, 5.292, 2.44, 5.33), (10, 16, 4.899, 3.78, 7.84), (11, 16, 4.472, 4.24, 8.86)],
-)  # fmt: skip
+    [
+        (6, 16, 5.657, 2.11, 5.08),
+        (8, 20, 5.292, 2.44, 5.33),
+        (10, 16, 4.899, 3.78, 7.84),
+        (11, 16, 4.472, 4.24, 8.86),
+    ],
+)
 def test_nr(bits, length, med, awgn, rayleigh):
     code = load("nr", bits, length)
     assert inspect(code)["med"] == pytest.approx(med, abs=1e-3)
@@ -81,8 +87,13 @@ def test_unsupported_sizes(name, bits, length, cure):
 
 @pytest.mark.parametrize(
     ("bits", "length", "channel", "most"),
-    [(6, 16, "awgn", 2.12), (6, 16, "rayleigh", 4.88), (8, 20, "awgn", 1.91), (8, 20, "rayleigh", 4.39)],
-)  # fmt: skip
+    [
+        (6, 16, "awgn", 2.12),
+        (6, 16, "rayleigh", 4.88),
+        (8, 20, "awgn", 1.91),
+        (8, 20, "rayleigh", 4.39),
+    ],
+)
 def test_shipped_codes(bits, length, channel, most):
     code = load("learned", bits, length, channel=channel)
     assert snr_needed(code, channel, precision=0.003).snr_db <= most

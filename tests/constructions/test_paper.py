@@ -63,7 +63,9 @@ def test_med_formula_and_diversity(bits, length, med):
 def test_theorem_2():
     code = load("paper")
     assert inspect(with_phases(code, np.zeros(12)))["diversity"] <= 8
-    assert all(inspect(with_phases(code, random_phases(12, s)))["diversity"] == 16 for s in range(5))
+    assert all(
+        inspect(with_phases(code, random_phases(12, s)))["diversity"] == 16 for s in range(5)
+    )
 
 
 @pytest.mark.parametrize(("bits", "length"), [(1, 3), (4, 8), (7, 12), (10, 16), (12, 32)])

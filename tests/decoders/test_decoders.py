@@ -111,7 +111,9 @@ def test_bits_come_back_in_any_batch_shape(name, decoder):
 def test_llr_is_the_log_ratio_of_posteriors(code):
     _, y, h = received(code, 20, 0.5, True)
     logs = -metrics(code, y, h) / 0.25
-    expected = [logsumexp(logs[:, b == 0], 1) - logsumexp(logs[:, b == 1], 1) for b in code.labels().T]
+    expected = [
+        logsumexp(logs[:, b == 0], 1) - logsumexp(logs[:, b == 1], 1) for b in code.labels().T
+    ]
     np.testing.assert_allclose(llr(code, y, h, snr_db=10 * np.log10(4)), np.transpose(expected))
 
 

@@ -13,22 +13,37 @@ from scmasvc_opt.evaluation.counting import Link
 from scmasvc_opt.evaluation.evaluator import snr_needed
 from scmasvc_opt.evaluation.rare_event import normal_tail
 from scmasvc_opt.randomness import Draws, fastest_draws, stream
-from tests.codes import biorthogonal, biorthogonal_bler, point, random_code, repetition, repetition_bler
+from tests.codes import (
+    biorthogonal,
+    biorthogonal_bler,
+    point,
+    random_code,
+    repetition,
+    repetition_bler,
+)
 
 
 @pytest.mark.parametrize("target", [0.3, 1e-2, 1e-5, 1e-12])
 @pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
 def test_the_snr_needed_is_where_the_exact_curve_crosses(target, channel):
     def exact(snr_db):
-        return biorthogonal_bler(4, snr_db) if channel == "awgn" else repetition_bler(2, channel, snr_db)
+        return (
+            biorthogonal_bler(4, snr_db)
+            if channel == "awgn"
+            else repetition_bler(2, channel, snr_db)
+        )
 
-    truth = optimize.brentq(lambda s: np.log(exact(s) / target), -20, 14 if channel == "awgn" else 70)
+    truth = optimize.brentq(
+        lambda s: np.log(exact(s) / target), -20, 14 if channel == "awgn" else 70
+    )
     found = snr_needed(biorthogonal(4) if channel == "awgn" else repetition(2), channel, target)
     assert abs(found.snr_db - truth) < 2 * found.margin_db < 0.5
 
 
 def test_the_snr_needed_by_counting():
-    curve = evaluate(load("nr"), "awgn", snr_db=[], target_bler=1.54151e-3, method="count").curves[0]
+    curve = evaluate(load("nr"), "awgn", snr_db=[], target_bler=1.54151e-3, method="count").curves[
+        0
+    ]
     assert abs(curve.required_snr_db) < 2 * curve.margin_db < 0.1
 
 

@@ -27,7 +27,9 @@ def test_intervals_cover_the_truth_with_the_stopping_rule_in_force(method, chann
     else:
         code, snr_db, truth = repetition(2), 2.0, repetition_bler(2, channel, 2.0)
     precision = 0.05 if method == "count" else 0.008
-    points = [point(code, channel, snr_db, method=method, precision=precision, seed=s) for s in range(200)]
+    points = [
+        point(code, channel, snr_db, method=method, precision=precision, seed=s) for s in range(200)
+    ]
     assert min(found.samples for found in points) > 2048  # the rule decided, not the minimum
     assert 0.92 <= np.mean([found.low <= truth <= found.high for found in points]) <= 0.98
 
@@ -43,13 +45,19 @@ def test_exact_biorthogonal_values(snr_db, exact):
 def test_independent_values_for_nr():
     code = load("nr", 8, 20)
     assert point(code, "awgn", 4, precision=0.002).bler == pytest.approx(3.670e-8, rel=0.005, abs=0)
-    assert point(code, "rayleigh", 8, precision=0.002).bler == pytest.approx(6.17e-8, rel=0.005, abs=0)
+    assert point(code, "rayleigh", 8, precision=0.002).bler == pytest.approx(
+        6.17e-8, rel=0.005, abs=0
+    )
 
 
 @pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
 @pytest.mark.parametrize(
     ("method", "length", "snr_db"),
-    [("count", 1, 5), ("count", 4, -5), *(("rare_event", *case) for case in ((1, 5), (4, 20), (64, 0)))],
+    [
+        ("count", 1, 5),
+        ("count", 4, -5),
+        *(("rare_event", *case) for case in ((1, 5), (4, 20), (64, 0))),
+    ],
 )
 def test_repetition_bpsk(channel, method, length, snr_db):
     found = point(repetition(length), channel, snr_db, method=method, precision=0.02)
@@ -68,7 +76,9 @@ def without_full_diversity():
 
 
 @pytest.mark.parametrize("channel", CHANNELS, ids=str)
-@pytest.mark.parametrize("code", [random_code(40, 4), without_full_diversity()], ids=["uneven", "low"])
+@pytest.mark.parametrize(
+    "code", [random_code(40, 4), without_full_diversity()], ids=["uneven", "low"]
+)
 @pytest.mark.parametrize("snr_db", [-14, 3, 9])
 def test_the_methods_agree_and_respect_the_union_bound(channel, code, snr_db):
     counted, rare = (point(code, channel, snr_db, method=m, precision=0.03) for m in METHODS)
@@ -117,7 +127,9 @@ def test_one_close_pair_among_millions_is_found():
 
 @pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
 def test_paired_blocks_agree_with_counting(channel):
-    paired, counted = (point(load("paper"), channel, 1.5, TwoStage(2), method=m) for m in ("auto", "count"))
+    paired, counted = (
+        point(load("paper"), channel, 1.5, TwoStage(2), method=m) for m in ("auto", "count")
+    )
     assert (paired.method, counted.method) == ("paired", "count")
     assert_agree(paired, counted)
     assert paired.low > point(load("paper"), channel, 1.5).high

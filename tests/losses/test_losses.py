@@ -106,13 +106,18 @@ def test_the_design_snr_follows_from_the_target(channel, target):
     code, loss = load("paper"), UnionBound(channel, target)
     for snr_db in float(loss(code.tensor())), float(loss.design_snr_db):
         assert bound("union", code, channel, snr_db) == pytest.approx(target, rel=0.25)
-    assert bound("union", code, channel, loss.score(code.tensor())) == pytest.approx(target, rel=0.01)
+    assert bound("union", code, channel, loss.score(code.tensor())) == pytest.approx(
+        target, rel=0.01
+    )
 
 
 def test_soft_minima_sharpen_towards_the_true_ones():
     code = random_code(16, 4)
     found = inspect(code)
-    for loss, exact in ((SoftMed(), -found["med"] ** 2 / 4), (SoftMpd(), -math.log(found["mpd"]))):
+    for loss, exact in (
+        (SoftMed(), -(found["med"] ** 2) / 4),
+        (SoftMpd(), -math.log(found["mpd"])),
+    ):
         errors = []
         for progress in (0, 1):
             loss.adapt(code.tensor(), progress)

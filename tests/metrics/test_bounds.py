@@ -19,7 +19,9 @@ def test_union_bound_of_nr_matches_independent_values():
 @pytest.mark.parametrize(("length", "snr_db"), [(1, -10), (1, 20), (4, 5), (64, -5), (512, -10)])
 def test_the_union_bound_of_two_words_is_exact(channel, length, snr_db):
     exact = repetition_bler(length, channel, snr_db)
-    assert bound("union", repetition(length), channel, snr_db) == pytest.approx(exact, rel=1e-5, abs=0)
+    assert bound("union", repetition(length), channel, snr_db) == pytest.approx(
+        exact, rel=1e-5, abs=0
+    )
 
 
 def test_block_fading_has_one_gain_per_block():
@@ -30,7 +32,9 @@ def test_block_fading_has_one_gain_per_block():
 def test_rician_pep_is_the_mean_over_its_density():
     power = stats.ncx2(2, 2 * 4, scale=1 / (2 * 5))
     exact = integrate.quad(lambda p: power.pdf(p) * special.ndtr(-np.sqrt(20 * p)), 0, 20)[0]
-    assert bound("union", repetition(1), Rician(10 * np.log10(4)), 10) == pytest.approx(exact, rel=1e-5)
+    assert bound("union", repetition(1), Rician(10 * np.log10(4)), 10) == pytest.approx(
+        exact, rel=1e-5
+    )
 
 
 def test_the_papers_approximations():

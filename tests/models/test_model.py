@@ -9,7 +9,9 @@ from tests.codes import random_code
 
 
 def is_unitary(matrices, scale=1):
-    return np.allclose(matrices.conj().swapaxes(-1, -2) @ matrices, scale * np.eye(matrices.shape[-1]))
+    return np.allclose(
+        matrices.conj().swapaxes(-1, -2) @ matrices, scale * np.eye(matrices.shape[-1])
+    )
 
 
 def is_level(values):
@@ -52,12 +54,19 @@ def test_constraints_and_energy_hold_after_steps(factor, kind):
 @pytest.mark.parametrize("operators", ["diagonal", "unitary"])
 def test_a_model_begins_as_its_start(name, operators):
     start = load(name)
-    np.testing.assert_allclose(CodebookModel(start, operators=operators)().detach(), start.codewords, atol=1e-12)
+    np.testing.assert_allclose(
+        CodebookModel(start, operators=operators)().detach(), start.codewords, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(
     ("factor", "kind"),
-    [("constellation", "mean_energy"), ("operators", "unitary"), ("phases", "free"), ("spreading", "free")],
+    [
+        ("constellation", "mean_energy"),
+        ("operators", "unitary"),
+        ("phases", "free"),
+        ("spreading", "free"),
+    ],
 )
 def test_each_factor_can_be_frozen_or_start_from_a_seed(factor, kind):
     def model(learn, seed):

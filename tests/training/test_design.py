@@ -11,7 +11,9 @@ from scmasvc_opt.evaluation.evaluator import snr_needed
 def test_it_beats_the_standard_code_at_6_bits(options, most):
     found = design(6, 16, "rayleigh", effort="normal" if options else "quick", **options)
     assert snr_needed(found.codebook, "rayleigh", precision=0.003, seed=7).snr_db <= most
-    assert all(inspect(p.codebook)["papr_db"] <= options.get("max_papr_db", 99) + 1e-6 for p in found.front)
+    assert all(
+        inspect(p.codebook)["papr_db"] <= options.get("max_papr_db", 99) + 1e-6 for p in found.front
+    )
     assert len(found.front) > 1
     for first, second in itertools.permutations(found.front[1:], 2):
         assert not all(a <= b for a, b in zip(first.price, second.price, strict=True))

@@ -73,7 +73,9 @@ def test_constant_envelope_frees_the_table_and_says_so():
 
 
 def test_a_structure_that_cannot_meet_the_limit_is_refused():
-    model = CodebookModel(load("paper"), constellation="constant_modulus", operators="identity", spreading="fixed")
+    model = CodebookModel(
+        load("paper"), constellation="constant_modulus", operators="identity", spreading="fixed"
+    )
     with pytest.raises(InputError, match="max_papr_db=0"):
         train(model, max_papr_db=0, **SHORT)
 
@@ -101,14 +103,21 @@ def test_training_on_sampled_words_improves_the_whole_code():
     assert loss.score(model().detach()) < before - 0.1
 
 
-@pytest.mark.parametrize("code", [random_code(64, 3), load("paper", 7, 8)], ids=["table", "factors"])
+@pytest.mark.parametrize(
+    "code", [random_code(64, 3), load("paper", 7, 8)], ids=["table", "factors"]
+)
 def test_relabelling_keeps_the_words_and_lowers_the_ber(code):
     better = relabelled(code, "awgn", 1e-2)
     assert (better.factors is None) == (code.factors is None)
     np.testing.assert_allclose(*(np.sort(c.codewords.round(9), 0) for c in (code, better)))
-    before, after = (point(c, "awgn", 6 if c.factors is None else 2, method="count", precision=0.02) for c in (code, better))
+    before, after = (
+        point(c, "awgn", 6 if c.factors is None else 2, method="count", precision=0.02)
+        for c in (code, better)
+    )
     # Bit errors per block error have a relative deviation under 0.5, so this is 4 deviations.
-    assert after.ber / after.bler < before.ber / before.bler * (1 - 4 * 0.5 * (2 / before.errors) ** 0.5)
+    assert after.ber / after.bler < before.ber / before.bler * (
+        1 - 4 * 0.5 * (2 / before.errors) ** 0.5
+    )
 
 
 def test_too_many_bits_are_refused():

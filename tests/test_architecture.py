@@ -1,0 +1,66 @@
+"""Imports point one way, only cli knows Hydra, and only reporting and cli print or draw."""
+
+import ast
+
+import pytest
+
+import scmasvc_opt
+from tests.codes import ROOT
+
+PACKAGE = ROOT / "scmasvc_opt"
+LAYERS = [
+    {"errors", "limits", "devices", "randomness", "journal", "tables"},
+    {"codebook", "scma"},
+    {"metrics", "channels", "constructions", "decoders", "losses", "models"},
+    {"evaluation", "files"},
+    {"training"},
+    {"reporting"},
+    {"cli", "__main__", "__init__"},
+]
+ONLY_IN = {
+    "hydra": {"cli"},
+    "omegaconf": {"cli"},
+    "matplotlib": {"reporting"},
+    "tensorboard": {"reporting"},
+    "tqdm": {"reporting"},
+    "pathlib": {"files", "reporting", "cli"},
+    "pickle": set(),
+    "sionna": set(),
+    "print": {"reporting", "cli"},
+}
+
+
+def layer(part):
+    return next(index for index, parts in enumerate(LAYERS) if part in parts)
+
+
+def used_names(path):
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Name) and node.id == "print":
+            yield "print"
+
+
+@pytest.mark.parametrize(
+    "part", sorted({p.relative_to(PACKAGE).parts[0] for p in PACKAGE.rglob("*.py")})
+)
+def test_imports_point_one_way(part):
+    own = part.removesuffix(".py")
+    for path in [PACKAGE / part] if part.endswith(".py") else (PACKAGE / part).rglob("*.py"):
+        for name in used_names(path):
+            top, *inner = name.split(".")
+            assert own in ONLY_IN.get(top, {own}), f"{path.name} uses {name}"
+            if top == "scmasvc_opt" and inner != ["__version__"]:
+                assert layer(inner[0]) <= layer(own), f"{path.name} imports {name}"
+
+
+def test_every_public_name_resolves_and_is_documented():
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert sorted(scmasvc_opt.__all__) == sorted(
+        n for names in scmasvc_opt._HOMES.values() for n in names
+    )
+    for name in scmasvc_opt.__all__:
+        assert getattr(scmasvc_opt, name).__doc__ and f"`{name}" in page, name

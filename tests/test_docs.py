@@ -1,0 +1,70 @@
+"""The examples in the README, the docs and the notebooks all run."""
+
+import re
+import shlex
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from tests.codes import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SMALL = {"train": ["steps=25", "restarts=1"], "design": ["effort=quick"]}
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    )
+
+
+def pages_with(language):
+    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+
+
+@pytest.mark.parametrize("page", pages_with("python"))
+def test_python_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
+    assert "Es/N0 dB" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", pages_with("sh"))
+def test_commands(page, scmasvc, spawn):
+    for experiment in blocks(page, "yaml"):
+        Path("mine/experiment").mkdir(parents=True)
+        Path("mine/experiment/small.yaml").write_text(experiment)
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *words = shlex.split(line, comments=True)
+        if program == "make":
+            assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+        elif "--multirun" in words:
+            process = spawn(*words, *SMALL[words[0]])
+            assert process.wait() == 0, process.communicate()
+        else:
+            done = scmasvc(*words, *SMALL.get(words[0], ()))
+            assert done.status == 0, (line, done.err)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_tables_are_filled(page):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    assert not re.search(r"<!-- (\w+) -->\n<!-- /\1 -->", text)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks(path, tmp_path, monkeypatch):
+    def pictures(notebook):
+        outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
+        return sum("image/png" in output.get("data", ()) for output in outputs)
+
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
+    notebook = nbformat.read(path, as_version=4)
+    stored = pictures(notebook)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    assert pictures(notebook) == stored > 0
