@@ -62,13 +62,13 @@ def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:
 
 
 def run_job(config: DictConfig) -> None:
-    """The launching process has cleared the folder if need be, so a job always resumes."""
+    """The launching process has claimed the folder, so a job resumes whatever is in it."""
     state, plan = HydraConfig.get(), json.loads(os.environ[_PLAN])
     torch.set_num_threads(_threads(state.launcher, plan["cores"], plan["jobs"]))
     place = {
         "out": str(Path(plan["folder"], str(state.job.num))),
         "resume": True,
-        "overwrite": False,
+        "overwrite": True,
     }
     _job(plan["command"], resolved(config) | place, list(state.overrides.task), plan["swept"]).run()
 

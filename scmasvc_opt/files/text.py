@@ -12,7 +12,8 @@ from scmasvc_opt.files.text_cells import decode, number, split_cells
 from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.limits import MAX_ENTRIES
 
-_COMMENT = re.compile(r"(^|\s)(#|//|%).*|(?<=[;\]])%.*")
+# A spreadsheet's #DIV/0! or #N/A is a damaged cell, and no comment.
+_COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|#*[,;])|//|%).*|(?<=[;\]])%.*")
 _LITERAL = re.compile(
     r"(?:(\w+)\s*=\s*(?:\w+\.)?(?:array\()?)?(\[(?:[-+\d\s.,;*()\[\]eij]|nan|inf)*\])", re.I
 )
@@ -172,26 +173,31 @@ def _table(rows: list[_Row], aff3ct: bool) -> Variable:
     if _counts_up(array[:, 0], array[:, 1:]):
         array = array[:, 1:]
         notes.append("the first column taken as row numbers")
-    header = header[-array.shape[1] :]
-    words = "rows" if header[:2] == _OUR_HEADER else None
+    words = "rows" if header[-array.shape[1] :][:2] == _OUR_HEADER else None
     return in_memory(array, *notes, words=words, values=_named_layout(header, array.shape[1]))
+
+
+def _part(name: str) -> str:
+    words = set(re.findall(r"[a-z]+", name.lower()))
+    if words & {"re", "real", "i"}:
+        return "r"
+    return "i" if words & {"im", "imag", "imaginary", "q"} else "?"
 
 
 def _named_layout(header: list[str], width: int) -> str | None:
     """`pairs` or `halves`, where the header calls the columns real and imaginary."""
-
-    def part(name: str) -> str:
-        words = set(re.findall(r"[a-z]+", name.lower()))
-        return (
-            "r"
-            if words & {"re", "real", "i"}
-            else "i"
-            if words & {"im", "imag", "imaginary", "q"}
-            else "?"
-        )
-
-    parts, half = "".join(map(part, header)), width // 2
-    return {"r" * half + "i" * half: "halves", "ri" * half: "pairs"}.get(parts) if half else None
+    parts, half = "".join(map(_part, header)).lstrip("?"), width // 2
+    if set(parts) != {"r", "i"}:
+        return None
+    layout = {"r" * half + "i" * half: "halves", "ri" * half: "pairs"}.get(parts[-2 * half :])
+    if layout and len(parts) - width in (0, 1) and width % 2 == 0:  # row numbers may be called i
+        return layout
+    if len(parts) < 3:  # a title such as "re/im" or "I Q"
+        return None
+    raise InputError(
+        f"its header's real and imaginary columns do not pair up over its {width} columns; "
+        "complete them, in the order re, im, re, im"
+    )
 
 
 def csv_text(table: Array) -> str:

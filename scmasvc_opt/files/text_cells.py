@@ -47,7 +47,9 @@ def number(cell: str) -> complex | float | None:
     except ValueError:
         pass
     text = re.sub(r"\s*([-+*ij()])\s*", r"\1", cell.strip().lower())
-    text = text.replace("+-", "-").removeprefix("(").removesuffix(")")
+    text = text.replace("+-", "-")
+    if re.fullmatch(r"\(.*[ij]\)", text):  # around a real number they may mean a minus
+        text = text[1:-1]
     text = re.sub(r"(?<=[\d.])d(?=[-+\d])", "e", _UNIT_FIRST.sub(r"\1j", text))
     text = re.sub(r"(\*1?)?[ij]$", "j", text)
     try:
@@ -78,7 +80,7 @@ def split_cells(lines: Sequence[str]) -> list[list[str]]:
     lines = [_PAIR.sub(r"\1+\2j", line).replace("+-", "-").rstrip("; \t") for line in lines]
     numeric = [re.fullmatch(r"[-+\d\s.,;|*()\"'eEdDijIJ]*", line) is not None for line in lines]
     sample = [line.strip() for line, good in zip(lines, numeric, strict=True) if good and line]
-    sample = [line for line in sample if re.search(r"\d", line)][:200]
+    sample = [line for line in sample or lines if re.search(r"\d", line)][:200]
     everything = "\n".join(sample)
     delimiter = next((mark for mark in ";|" if mark in everything), None)
     spaced = re.search(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 
 from scmasvc_opt.evaluation.bounds import BOUND_TITLES, OF_A_TABLE, bound, holds_on
 from scmasvc_opt.evaluation.results import Curve, Evaluation
@@ -91,6 +92,7 @@ def plot_bler(evaluation: Evaluation, bounds: Sequence[str] = ()) -> Plot:
         _draw_bounds(axes, [(c, s["color"]) for c, s in zip(curves, styles, strict=True)], bounds)
         handles, names = axes.get_legend_handles_labels()
         entries.update(zip(names, handles, strict=True))
-    title = "* reconstructed" if any(curve.reconstructed for curve in evaluation.curves) else None
-    figure.legend(entries.values(), entries, loc="outside right center", frameon=False, title=title)
+    if any(curve.reconstructed for curve in evaluation.curves):
+        entries["* reconstructed"] = Line2D([], [], linestyle="none")
+    figure.legend(entries.values(), entries, loc="outside right center", frameon=False)
     return figure

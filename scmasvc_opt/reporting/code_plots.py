@@ -94,7 +94,13 @@ def plot_front(design: Design) -> Plot:
                 (5, 4),
                 map(str, range(len(design.front))),
             ),
-            ("baselines", baselines, "x", (-5, -11), (_title(p.codebook) for p in baselines)),
+            (
+                "baselines (* reconstructed)",
+                baselines,
+                "x",
+                (-5, -11),
+                (_title(p.codebook) for p in baselines),
+            ),
         )
         for name, points, marker, offset, marks in groups:
             places = [(getattr(point, cost), point.snr_db) for point in points]
@@ -105,5 +111,5 @@ def plot_front(design: Design) -> Plot:
         axes.margins(0.1)
         axes.grid(alpha=0.3, which="both")
     figure.axes[0].set_ylabel("$E_s/N_0$ needed (dB)")
-    figure.axes[0].legend(title="* reconstructed" if baselines else None)
+    figure.axes[0].legend()
     return figure

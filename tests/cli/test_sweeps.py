@@ -26,6 +26,20 @@ def test_each_job_has_its_folder_and_threads_and_all_are_ranked(launcher, spawn,
     assert 0 < ranking.index("steps=50 ") < ranking.index("steps=1 ")
 
 
+def test_a_sweep_can_be_resumed_and_replaced(spawn, tmp_path):
+    def sweep(*words):
+        process = spawn(*SWEEP, "init=paper,nr", "out=a", *words)
+        printed = process.communicate()
+        assert process.returncode == 0, printed
+        return printed[0]
+
+    sweep("steps=5")
+    assert sweep("steps=5", "resume=true").count("Resuming") == 2
+    assert "Resuming" not in sweep("steps=6", "overwrite=true")
+    code = load(tmp_path / "a" / "1")
+    assert (code.name, code.metadata["config"]["steps"]) == ("init=nr", 6)
+
+
 def test_a_requeued_job_resumes(spawn, tmp_path):
     """submitit's local mode requeues a job that gets Slurm's warning signal."""
     process = spawn(*SWEEP, "steps=3000", "hydra/launcher=submitit_local", "out=a")

@@ -12,7 +12,12 @@ def test_bler_plot_marks_limits_bounds_and_reconstructions():
     figure = plot_bler(result, ["union", "sphere_packing"])
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
     assert labels[:2] == ["paper*", r" _\$\notacommand\$"]
-    assert set(labels[2:]) == {"upper limit", "union bound", "sphere-packing bound"}
+    assert set(labels[2:]) == {
+        "upper limit",
+        "union bound",
+        "sphere-packing bound",
+        "* reconstructed",
+    }
     first, second = (bars.lines[0] for bars in figure.axes[0].containers)
     assert list(first.get_ydata()) == [p.bler for p in result.curves[0].points[:2]]
     assert (
