@@ -44,7 +44,9 @@ def arithmetic_type(snr_db: float) -> torch.dtype:
 
 def linear(inputs: Tensor, weights: Tensor, bias: Tensor | None) -> Tensor:
     """inputs·weightsᵀ + bias, by oneDNN where torch has it: on AMD that is twice as fast as MKL."""
-    suits = inputs.is_cpu and inputs.dtype is torch.float32 and len(inputs) >= 256
+    # oneDNN compiles and keeps a kernel for each shape, so it gets only whole batches.
+    whole = len(inputs) >= 256 and len(inputs).bit_count() == 1
+    suits = whole and inputs.is_cpu and inputs.dtype is torch.float32
     if suits and _ONEDNN_LINEAR is not None:
         product: Tensor = _ONEDNN_LINEAR(inputs, weights, bias, "none", [], "")
         return product

@@ -23,7 +23,7 @@ class Receiver(ABC):
     @property
     def batch(self) -> int:
         """How many blocks to work on at a time, so that they stay in the cache."""
-        return max(1, min(8192, 2**20 // self.width))
+        return min(8192, 2 ** (2**20 // self.width).bit_length())
 
     @abstractmethod
     def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:

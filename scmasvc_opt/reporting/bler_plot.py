@@ -85,9 +85,10 @@ def plot_bler(evaluation: Evaluation, bounds: Sequence[str] = ()) -> Plot:
         lowest = 10.0 ** math.floor(math.log10(min(ends, default=0.5) / 1.2))
         if ends and max(ends) < 1e-9:  # curves that all go on past the default range
             lowest = max(lowest, 10.0 ** math.floor(math.log10(max(ends))))
-        decoder = "" if several_decoders else f", decoder {curves[0].decoder}"
+        shared = "" if several_decoders else f", decoder {curves[0].decoder}"
+        shared += f", {curves[0].label}" * (several_decoders and one_code)
         axes.set(yscale="log", ylim=(lowest, 1), xlim=axes.get_xlim())
-        axes.set(xlabel="$E_s/N_0$ (dB)", ylabel="BLER", title=as_text(channel + decoder))
+        axes.set(xlabel="$E_s/N_0$ (dB)", ylabel="BLER", title=as_text(channel + shared))
         axes.grid(alpha=0.3)
         _draw_bounds(axes, [(c, s["color"]) for c, s in zip(curves, styles, strict=True)], bounds)
         handles, names = axes.get_legend_handles_labels()
