@@ -149,13 +149,6 @@ def colexicographic_pairs(positions: int) -> list[tuple[int, int]]:
     return [(low, high) for high in range(positions) for low in range(high)]
 
 
-def indicator_matrix(patterns: Array, positions: int) -> Array:
-    """F, (N, J) of zeros and ones."""
-    matrix = np.zeros((positions, len(patterns)), dtype=np.int64)
-    matrix[patterns, np.arange(len(patterns))[:, None]] = 1
-    return matrix
-
-
 def girth(supports: list[list[int]]) -> int | None:
     """The shortest cycle of the graph of columns and their rows, or None if it has no cycle."""
     neighbours: dict[int, list[int]] = {}

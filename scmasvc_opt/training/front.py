@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.tables import Table, cell
 
+FRONT_SPAN_DB = 3.0  # a code further behind the best is of no interest, however cheap
 _TIE_DB = 0.01
 
 

@@ -32,6 +32,10 @@ class Goal:
         self.seed = require_integer("seed", seed, 0)
         self.device = find_device(device)
 
+    @property
+    def fades(self) -> bool:
+        return any(channel.fades for channel in self.channels)
+
     def union_bound(self) -> UnionBound:
         return UnionBound(self.channels, self.target_bler)
 

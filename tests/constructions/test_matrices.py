@@ -8,10 +8,15 @@ from scmasvc_opt.constructions.hadamard import hadamard
 from scmasvc_opt.constructions.indicator import (
     girth,
     girth_six_patterns,
-    indicator_matrix,
     low_overlap_patterns,
     most_patterns,
 )
+
+
+def indicator_matrix(patterns, positions):
+    matrix = np.zeros((positions, len(patterns)), dtype=int)
+    matrix[patterns, np.arange(len(patterns))[:, None]] = 1
+    return matrix
 
 
 def overlaps(patterns, positions):
