@@ -12,7 +12,7 @@ from scmasvc_opt.evaluation.evaluator import snr_needed
 from scmasvc_opt.evaluation.results import Point
 from scmasvc_opt.tables import Table
 
-_BLOCKS = 2**21
+_BLOCKS = 2**23  # about what a point may take by default
 _ERRORS_FOR_5_PERCENT = (Z_95 / 0.05) ** 2
 
 
@@ -30,9 +30,9 @@ def _snr_at(code: Codebook, channel: str, bler: float) -> float:
 def _rows(code: Codebook, channel: str) -> Iterator[tuple[str, list[str]]]:
     peer, case = SionnaLink(code, channel), f"{code.bits} bits, {channel}"
     snr_db = _snr_at(code, channel, 1e-3)
-    theirs = peer.bler(snr_db, 4 * _BLOCKS)
+    theirs = peer.bler(snr_db, _BLOCKS)
     ours = _points(code, channel, [snr_db], precision=0.005)[0]
-    deviation = math.hypot(math.sqrt(ours.bler / (4 * _BLOCKS)), (ours.high - ours.bler) / Z_95)
+    deviation = math.hypot(math.sqrt(ours.bler / _BLOCKS), (ours.high - ours.bler) / Z_95)
     if abs(theirs - ours.bler) > 4 * deviation:
         raise AssertionError(f"{case}: Sionna has BLER {theirs:.3e}, and we have {ours.bler:.3e}")
     apart = f"{(theirs - ours.bler) / deviation:+.1f}"

@@ -33,7 +33,8 @@ def table() -> Table:
         losses = _plain, UnionBound("rayleigh", snr_db=_SNR_DB)
         first, second = (_gradient(loss, words) for loss in losses)
         torch.testing.assert_close(first / first.norm(), second / second.norm(), atol=1e-4, rtol=0)
-        plain, ours = in_turns(*(partial(_gradient, loss, words, repeats) for loss in losses))
+        steps = (partial(_gradient, loss, words, repeats) for loss in losses)
+        plain, ours = in_turns(*steps, rounds=25)
         times = [f"{1e3 * taken / repeats:.1f} ms" for taken in (plain, ours)]
         rows.append([f"{bits} bits, L = {length}", *times, f"{plain / ours:.1f}", str(target)])
     return Table(["Size", "Plain autograd", "Here", "Ratio", "Target"], rows)

@@ -11,6 +11,11 @@ from torch import Tensor
 from scmasvc_opt.codebook import Codebook
 
 
+def batch_size(width: int) -> int:
+    """How many blocks of `width` numbers to work on at a time, so that they stay in the cache."""
+    return min(8192, 1 << (2**20 // width).bit_length())
+
+
 class Receiver(ABC):
     """A decoder prepared for one codebook.
 
@@ -22,8 +27,7 @@ class Receiver(ABC):
 
     @property
     def batch(self) -> int:
-        """How many blocks to work on at a time, so that they stay in the cache."""
-        return min(8192, 2 ** (2**20 // self.width).bit_length())
+        return batch_size(self.width)
 
     @abstractmethod
     def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:

@@ -11,8 +11,8 @@ from torch import Tensor
 from scmasvc_opt.channels.base import noise_power
 from scmasvc_opt.codebook import Array, Codebook, as_array
 from scmasvc_opt.decoders import Decoder, as_decoder
-from scmasvc_opt.decoders.base import halves
-from scmasvc_opt.decoders.ml import TableReceiver
+from scmasvc_opt.decoders.base import batch_size, halves
+from scmasvc_opt.decoders.scores import Scorer
 from scmasvc_opt.devices import CPU
 from scmasvc_opt.errors import InputError, require_number
 from scmasvc_opt.limits import MAX_SNR_DB
@@ -75,10 +75,10 @@ def llr(codebook: Codebook, y: ArrayLike, h: ArrayLike | None = None, *, snr_db:
     scale = 2 / noise_power(require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB))
     is_one = torch.from_numpy(codebook.labels().T.astype(bool))
     samples = _Samples(y, h, codebook.length)
-    receiver = TableReceiver(codebook.tensor(), torch.float64, CPU)
+    scorer = Scorer(codebook.tensor(), torch.float64, CPU)
     sums = torch.full((2, len(is_one), math.prod(samples.shape)), -math.inf, dtype=torch.float64)
-    for rows, matched, powers in samples.batches(receiver.batch):
-        for words, scores in receiver.scores(matched, powers):
+    for rows, matched, powers in samples.batches(batch_size(scorer.width)):
+        for words, scores in scorer.scores(matched, powers):
             scores *= scale
             for bit, ones in enumerate(is_one[:, words]):
                 for value, members in enumerate((~ones, ones)):

@@ -57,8 +57,9 @@ def draw_until_precise(
 ) -> Estimate:
     """Add up `draw(chunk number, samples)` until `conclude(samples, sums)` is precise enough.
 
-    Chunks grow from the first of `chunk_sizes` to the second. Each has its own random stream and
-    they are added in order, so neither the thread count nor a resume changes the result.
+    Chunks are multiples of the first of `chunk_sizes`, and grow up to the second. Each has its
+    own random stream and they are added in order, so neither the thread count nor a resume
+    changes the result.
     """
     chunk, samples, sums = budget.journal.get("sums", (0, 0, []))
 
@@ -71,7 +72,8 @@ def draw_until_precise(
     def plan(number: int, drawn: int) -> Iterator[tuple[int, int]]:
         smallest, largest = chunk_sizes
         while drawn < budget.max_samples:
-            size = min(max(smallest, drawn // 4), largest, budget.max_samples - drawn)
+            units = max(1, min(drawn // 4, largest) // smallest)
+            size = min(units * smallest, budget.max_samples - drawn)
             yield number, size
             number, drawn = number + 1, drawn + size
 

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.base import noise_power
-from scmasvc_opt.decoders.base import halves
-from scmasvc_opt.decoders.ml import TableReceiver
+from scmasvc_opt.decoders.base import batch_size, halves
+from scmasvc_opt.decoders.scores import Scorer
 from scmasvc_opt.evaluation.estimate import Z_95, Budget, Estimate, draw_until_precise
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.metrics.pairs import as_blocks, spans
@@ -36,7 +36,7 @@ class ErrorSampler:
         self._codewords, self._channel = pairs.codewords, pairs.channel
         self._device = self._codewords.device
         self._span = self._channel.block_length(self._codewords.shape[1])
-        self._receiver = TableReceiver(self._codewords, torch.float64, self._device)
+        self._scorer = Scorer(self._codewords, torch.float64, self._device)
         self._noise_power = noise_power(snr_db)
         self._seed = derive_seed(seed, "rare_event", snr_db)
         self._sampler = pairs.at(snr_db)
@@ -72,10 +72,10 @@ class ErrorSampler:
         noise.addcmul_(direction, along[:, None]).mul_(math.sqrt(self._noise_power / 2))
         matched = noise.addcmul_(halves(self._codewords[pairs[:, 0]]), gains).mul_(gains)
 
-        for rows in spans(count, self._receiver.batch):
+        for rows in spans(count, batch_size(self._scorer.width)):
             own = matched.new_empty(rows.stop - rows.start, 2)
             fading = powers[rows] if self._channel.fades else None
-            tiles = list(self._receiver.rival_scores(matched[rows], fading, own, pairs[rows]))
+            tiles = list(self._scorer.rival_scores(matched[rows], fading, own, pairs[rows]))
             # The chosen rival wins by construction, so rounding has no say in that.
             winners = 1 + sum(tile.gt_(own[:, :1]).sum(1) for tile in tiles)
             log_weight[rows] -= torch.as_tensor(winners).log()
