@@ -1,7 +1,9 @@
 import json
 import os
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 
 import pytest
@@ -49,12 +51,13 @@ def spawn(tmp_path):
     def start(*words, **options):
         command = [sys.executable, "-m", "scmasvc_opt", *map(str, words)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        started.append(subprocess.Popen(command, cwd=tmp_path, **pipes, **options))
+        started.append(subprocess.Popen(command, cwd=tmp_path, process_group=0, **pipes, **options))
         return started[-1]
 
     yield start
     for process in started:
-        process.kill()
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)  # with any workers of a sweep
         process.communicate()
 
 

@@ -1,18 +1,14 @@
 """What `train`, `design` and `evaluate` do alike: a folder, a checkpoint, and result.json."""
 
-import signal
-import threading
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from types import FrameType
 from typing import Any, ClassVar
 
 import torch
 
 from scmasvc_opt import __version__
 from scmasvc_opt.cli.configs import Config, as_yaml, flattened
+from scmasvc_opt.cli.stopping import resumable
 from scmasvc_opt.errors import require_flag
 from scmasvc_opt.files.atomic import write_json, write_text
 from scmasvc_opt.files.run_folder import checkpointed, claim, latest_folder, new_folder
@@ -20,24 +16,6 @@ from scmasvc_opt.journal import Journal
 from scmasvc_opt.reporting import console
 
 _WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device")
-
-
-@contextmanager
-def _terminating_gently() -> Iterator[None]:
-    """Let SIGTERM unwind the stack as Ctrl-C does, unless a launcher handles it."""
-
-    def terminate(number: int, frame: FrameType | None) -> None:
-        raise KeyboardInterrupt(number)
-
-    ours = threading.current_thread() is threading.main_thread()
-    ours = ours and signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
-    if ours:
-        signal.signal(signal.SIGTERM, terminate)
-    try:
-        yield
-    finally:
-        if ours:
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 class Job(ABC):
@@ -87,17 +65,13 @@ class Job(ABC):
             console.show_reading(source, notes)
         if entries:
             console.show(f"Resuming the run in {folder}")
-        try:
-            with (
-                _terminating_gently(),
-                console.shown_warnings() as warnings,
-                checkpointed(folder, self.settings, entries) as journal,
-            ):
-                write_text(folder / "config.yaml", as_yaml(self.config))
-                result = self.work(folder, journal)
-                about = {"version": __version__, "threads": torch.get_num_threads()}
-                write_json(folder / "result.json", {**result, "warnings": warnings, **about})
-        except (KeyboardInterrupt, OSError) as stop:
-            stop.add_note(f"the same command with resume=true continues the run in {folder}")
-            raise
+        with (
+            resumable(folder),
+            console.shown_warnings() as warnings,
+            checkpointed(folder, self.settings, entries) as journal,
+        ):
+            write_text(folder / "config.yaml", as_yaml(self.config))
+            result = self.work(folder, journal)
+            about = {"version": __version__, "threads": torch.get_num_threads()}
+            write_json(folder / "result.json", {**result, "warnings": warnings, **about})
         console.show_files(folder, (*self.outputs, "result.json", "config.yaml"))

@@ -24,7 +24,9 @@ from scmasvc_opt.cli.configs import (
     search_path,
 )
 from scmasvc_opt.cli.job import Job
-from scmasvc_opt.files.run_folder import latest_folder, new_folder
+from scmasvc_opt.cli.stopping import resumable
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, latest_folder, new_folder
 from scmasvc_opt.reporting import console
 
 # Jobs inherit these, on Slurm too. The folder cannot go through Hydra's grammar.
@@ -93,6 +95,11 @@ def run_sweep(arguments: Arguments) -> None:
     else:
         earlier = latest_folder("sweep-*/0", first.settings) if first.resume else None
         folder = earlier.parent if earlier else new_folder("sweep")
+    if (folder / str(len(jobs)) / CHECKPOINT_FILE).exists():
+        raise InputError(
+            f"{folder} holds a sweep of more jobs, whose last ones would be ranked with these; "
+            "remove the folder, or choose another out="
+        )
     for number, job in enumerate(jobs):
         job.claim(folder / str(number))
 
@@ -103,7 +110,7 @@ def run_sweep(arguments: Arguments) -> None:
     )
     console.show(f"Running {len(jobs)} jobs in {folder}")
     sys.argv[1:] = ["--multirun", *search_path(arguments), *_QUIET_HYDRA, *arguments.overrides]
-    with plain_errors(arguments):
+    with resumable(folder), plain_errors(arguments):
         hydra.main(f"pkg://{CONFIG_MODULE}", arguments.command, version_base="1.3")(run_job)()
     if arguments.command != "evaluate":
         console.show(f"\nRank the codes with: scmasvc evaluate {shlex.quote(str(folder))}")
