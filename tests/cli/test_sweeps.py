@@ -38,20 +38,18 @@ def wait_for_descent(process, folder):
 
 
 def test_a_sweep_can_be_resumed_and_replaced(spawn, scmasvc, tmp_path):
-    command = ["evaluate", "--multirun", "nr", "channel=awgn", "snr_db=[]", "out=a"]
-
     def sweep(*words):
-        process = spawn(*command, "bits=3,4", *words)
+        process = spawn(*SWEEP, "init=paper,nr", "out=a", *words)
         printed = process.communicate()
         assert process.returncode == 0, printed
         return printed[0]
 
-    sweep("length=8")
-    assert sweep("length=8", "resume=true").count("Resuming") == 2
-    assert "Resuming" not in sweep("length=9", "overwrite=true")
-    assert "more jobs" in scmasvc(*command, "overwrite=true").err
-    (curve,) = json.loads((tmp_path / "a/1/result.json").read_text())["curves"]
-    assert (curve["size"], curve["length"]) == (16, 9)
+    sweep("steps=5")
+    assert sweep("steps=5", "resume=true").count("Resuming") == 2
+    assert "Resuming" not in sweep("steps=6", "overwrite=true")
+    assert "more jobs" in scmasvc(*SWEEP, "out=a", "overwrite=true").err
+    code = load(tmp_path / "a" / "1")
+    assert (code.name, code.metadata["config"]["steps"]) == ("init=nr", 6)
 
 
 def test_stopping_a_sweep_stops_its_workers(spawn, tmp_path):
