@@ -1,5 +1,6 @@
 defaults:
   - _self_
+  - shared/hydra
   - shared/size
   - shared/constraints
   - shared/run
@@ -7,3 +8,4 @@ defaults:
   - experiment: null
 
 effort: normal          # quick, normal or thorough
+loss: union_bound       # for the least SNR needed, or med for the largest minimum distance

@@ -1,5 +1,6 @@
 defaults:
   - _self_
+  - shared/hydra
   - shared/size
   - shared/run
   - shared/reading
@@ -12,3 +13,11 @@ method: auto            # auto, count or rare_event
 precision: 0.05         # relative half-width of the 95% interval at which a point stops
 max_samples: 1e7        # where a point stops at the latest
 bounds: []              # any of union, two_exponential, high_snr, normal, sphere_packing
+ebn0_db: null           # Eb/N0 of the points, in place of snr_db
+target_bler: ${scmasvc.unless:1e-5,${target_ber}} # where the SNR needed is taken; null skips that
+target_ber: null        # in place of target_bler
+labels: null            # the legend's text for each CODEBOOK, with $mathtext$
+plot:
+  x: null               # snr or ebn0; by default as the points were given
+  y: null               # bler or ber; by default as the target
+loss: null              # med picks the multi-user learned code of the largest MED

@@ -1,10 +1,12 @@
 defaults:
   - _self_
+  - shared/hydra
   - shared/size
   - shared/reading
   - channel: rayleigh
 
 codebooks: []           # filled from the command line
-to: null                # the file to write: .npz, .npy, .mat, .csv or .h
+to: null                # the file to write: .npz, .npy, .mat, .csv, .cb or .h
 word_bits: 16           # the fixed-point width in a C header
 overwrite: false        # replace `to` if it exists
+loss: null              # med picks the multi-user learned code of the largest MED

@@ -1,5 +1,6 @@
 defaults:
   - _self_
+  - shared/hydra
   - shared/size
   - shared/constraints
   - shared/run
@@ -14,7 +15,6 @@ defaults:
   - experiment: paper6_rayleigh
 
 init: paper             # where to start: a CODEBOOK, or random
-positions: null         # N; by default as in the paper's recipe
 symbols: null           # Q; J is 2^bits / Q
-steps: 2000             # gradient steps in each restart
+steps: 2000             # the most gradient steps in each restart
 restarts: 3             # the first begins at `init`, the others at random

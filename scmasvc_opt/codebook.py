@@ -32,7 +32,7 @@ def as_array(name: str, values: ArrayLike) -> Array:
     return given
 
 
-def _frozen(name: str, values: ArrayLike, dtype: type, axes: int) -> Array:
+def frozen(name: str, values: ArrayLike, dtype: type, axes: int) -> Array:
     given = as_array(name, values)
     if given.ndim != axes or given.size == 0:
         raise InputError(f"{name} has shape {given.shape}; give numbers on {axes} axes")
@@ -69,7 +69,7 @@ class Factors:
             ("phases", np.float64, 1),
             ("spreading", np.complex128, 2),
         ):
-            object.__setattr__(self, name, _frozen(name, getattr(self, name), dtype, axes))
+            object.__setattr__(self, name, frozen(name, getattr(self, name), dtype, axes))
         count, sparsity = self.patterns.shape
         if (
             len(self.constellation) != sparsity
@@ -166,7 +166,7 @@ class Codebook:
     metadata: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        table = _frozen("codewords", self.codewords, np.complex128, 2)
+        table = frozen("codewords", self.codewords, np.complex128, 2)
         object.__setattr__(self, "codewords", table)
         object.__setattr__(self, "metadata", dict(self.metadata))
         require_table_shape(*table.shape)
@@ -180,7 +180,7 @@ class Codebook:
         cls, codewords: ArrayLike, name: str = "codebook", **metadata: Any
     ) -> "Codebook":
         """A codebook from (M, L) codewords of any scale."""
-        table = _frozen("codewords", codewords, np.complex128, 2)
+        table = frozen("codewords", codewords, np.complex128, 2)
         return cls(table / _divisor(table), None, name, metadata)
 
     @classmethod
@@ -204,43 +204,70 @@ class Codebook:
         """log2 M: an int where M is a power of two."""
         return self.size.bit_length() - 1 if self.size.bit_count() == 1 else math.log2(self.size)
 
+    @property
+    def users(self) -> int:
+        return 1
+
+    @property
+    def listable(self) -> bool:
+        """Whether `codewords` can be had. It cannot for a large multi-user code."""
+        return True
+
+    @property
+    def bit_energy(self) -> float:
+        """Eb, in units of Es."""
+        return self.length / math.log2(self.size)
+
     def tensor(self) -> torch.Tensor:
         """A copy of the codewords, (M, L) complex128."""
         return torch.tensor(self.codewords)
+
+    def parts(self) -> torch.Tensor:
+        """What a loss takes: `tensor()`, or for a multi-user code its users' codewords."""
+        return self.tensor()
+
+    def words(self, messages: Array) -> Array:
+        """The codewords (..., L) of `messages`."""
+        return np.asarray(self.codewords[messages])
 
     def renamed(self, name: str, **metadata: Any) -> "Codebook":
         """A copy under another name, with `metadata` added."""
         return replace(self, name=name, metadata={**self.metadata, **metadata})
 
-    def labels(self) -> Array:
-        """The bits of every message, (M, bits): those of j, then those of q, each lowest first.
-
-        A plain table has Q = 1, so its bits are those of the row number. Where the metadata
-        has `bit_order="msb"`, they are those of the row number, highest first.
-        """
+    def bit_places(self) -> Array:
+        """For each bit of a label, which binary digit of the message number it is."""
         if not isinstance(self.bits, int):
             raise InputError(
                 f"{self.size} codewords carry no whole number of bits; use message numbers"
             )
-        shifts = np.arange(self.bits)
+        places = np.arange(self.bits)
+        if sorted(self.metadata.get("bit_places", ())) == places.tolist():
+            return np.array(self.metadata["bit_places"])
         if self.metadata.get("bit_order") == "msb":
-            shifts = shifts[::-1]
-        elif self.factors is not None:
-            shifts = np.roll(shifts, -(self.factors.symbols.bit_length() - 1))
-        return (np.arange(self.size)[:, None] >> shifts & 1).astype(np.uint8)
+            return places[::-1].copy()
+        return np.roll(places, 1 - self.factors.symbols.bit_length()) if self.factors else places
+
+    def labels(self, messages: ArrayLike | None = None) -> Array:
+        """The bits of `messages`, or of all, (M, bits): those of j, then of q, each lowest first.
+
+        A plain table has Q = 1, so its bits are those of the row number. Where the metadata
+        has `bit_order="msb"`, they are those of the row number, highest first.
+        """
+        numbers = np.arange(len(self.codewords)) if messages is None else np.asarray(messages)
+        return np.asarray(numbers[..., None] >> self.bit_places() & 1).astype(np.uint8)
 
     def messages(self, bits: ArrayLike) -> Array:
         """The message numbers (...) of `bits` (..., bits)."""
-        labels, given = self.labels(), np.asarray(bits)
+        places, given = self.bit_places(), np.asarray(bits)
         if given.shape[-1:] != (self.bits,) or not np.isin(given, (0, 1)).all():
             raise InputError(
                 f"the bits have shape {given.shape}; give 0s and 1s of shape (..., {self.bits})"
             )
-        return given.astype(np.int64) @ _place_values(labels)
+        return given.astype(np.int64) @ (1 << places)
 
     def encode(self, bits: ArrayLike) -> Array:
         """The codewords (..., L) of `bits` (..., bits)."""
-        return self.codewords[self.messages(bits)]
+        return self.words(self.messages(bits))
 
     def __repr__(self) -> str:
         return (
@@ -250,11 +277,6 @@ class Codebook:
 
     def _repr_html_(self) -> str:
         return f"<code>{html.escape(repr(self))}</code>"
-
-
-def _place_values(labels: Array) -> Array:
-    """What each bit adds to the message number: the first message in which it is set."""
-    return np.asarray(labels.argmax(axis=0))
 
 
 def root_mean_square(table: Array) -> float:

@@ -1,20 +1,16 @@
 """Where the arithmetic runs: the torch device, and the worker threads of the CPU."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from typing import TypeVar
 
 import torch
-from torch import Tensor
 
 from scmasvc_opt.errors import InputError
 
 CPU = torch.device("cpu")
-_HAS_ONEDNN = torch.backends.cpu.get_cpu_capability().startswith("AVX")
-_ONEDNN_LINEAR: Any = getattr(torch.ops.mkldnn, "_linear_pointwise", None) if _HAS_ONEDNN else None
-_CAPABILITIES: Any = getattr(torch.cpu, "get_capabilities", dict)()  # older torch cannot tell
-_ONEDNN_TYPES = [torch.float32, *([torch.bfloat16] if _CAPABILITIES.get("avx512_bf16") else [])]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -44,23 +40,15 @@ def arithmetic_type(snr_db: float) -> torch.dtype:
     return torch.float32 if snr_db <= 30 else torch.float64
 
 
-def screening_type(dtype: torch.dtype, device: torch.device) -> torch.dtype:
-    """A type for a first, rough look: bfloat16 where the CPU has instructions for it."""
-    native = torch.bfloat16 in _ONEDNN_TYPES and device == CPU
-    return torch.bfloat16 if native and dtype is torch.float32 else dtype
-
-
-def linear(inputs: Tensor, weights: Tensor, bias: Tensor | None) -> Tensor:
-    """inputs·weightsᵀ + bias, by oneDNN where torch has it: on AMD that is twice as fast as MKL."""
-    # oneDNN compiles and keeps a kernel for each shape, so it gets only whole batches.
-    whole = len(inputs) >= 256 and len(inputs).bit_count() == 1
-    if inputs.dtype is torch.bfloat16 and not whole:
-        padding = 0, 0, 0, max(256, 1 << len(inputs).bit_length()) - len(inputs)
-        return linear(torch.nn.functional.pad(inputs, padding), weights, bias)[: len(inputs)]
-    if whole and inputs.is_cpu and inputs.dtype in _ONEDNN_TYPES and _ONEDNN_LINEAR is not None:
-        product: Tensor = _ONEDNN_LINEAR(inputs, weights, bias, "none", [], "")
-        return product
-    return torch.nn.functional.linear(inputs, weights, bias)
+@contextmanager
+def threads_for(pairs: int) -> Iterator[None]:
+    """One thread for work on so few pairs of words that waking others costs more than it saves."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(threads if pairs > 2**14 else 1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 def in_threads(

@@ -4,6 +4,7 @@ from scmasvc_opt.errors import InputError, require_integer
 
 MAX_BITS = 16
 MAX_TRAINING_BITS = 14
+MAX_SUM_BITS = 62  # of all users together, so that a message is an int64
 MAX_LENGTH = 512
 MAX_ENTRIES = 2**MAX_BITS * MAX_LENGTH
 MAX_SNR_DB = 120.0

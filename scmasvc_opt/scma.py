@@ -1,13 +1,18 @@
-"""A multi-user SCMA codebook, whose parts can seed or be measured as an SCMA-SVC code."""
+"""A multi-user SCMA codebook. As a `Codebook` it is the sum of one codeword from each user."""
 
+import copy
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+import torch
+from numpy.typing import ArrayLike
 
-from scmasvc_opt.codebook import Array, root_mean_square
+from scmasvc_opt.codebook import Array, Codebook, frozen, root_mean_square
 from scmasvc_opt.errors import InputError, require_integer
-from scmasvc_opt.limits import MAX_BITS
+from scmasvc_opt.limits import MAX_BITS, MAX_SUM_BITS, require_table_shape
 
 
 def used(cube: Array, axis: int) -> Array:
@@ -15,38 +20,129 @@ def used(cube: Array, axis: int) -> Array:
     return np.asarray(np.abs(cube).max(axis) > 1e-9 * np.abs(cube).max())
 
 
-@dataclass(frozen=True, eq=False)
-class ScmaCodebook:
-    """`users` is (users, codewords, resources), scaled so that a codeword has mean energy 1."""
+class ScmaCodebook(Codebook):
+    """J users with M codewords each on K resources, from (J, M, K) numbers of any scale.
 
-    users: Array
+    Message Σ m_j·M^j is the sum of codeword m_j of each user j. `codewords` lists those sums
+    where there are at most 2^16 of them. Nothing else needs the list.
 
-    def __post_init__(self) -> None:
-        scale = root_mean_square(self.users) * math.sqrt(self.users.shape[2])
-        object.__setattr__(self, "users", self.users.astype(np.complex128) / scale)
+    Attributes:
+        users_codewords: (J, M, K) complex128, scaled so that the sum has mean energy 1 on a
+            resource, as every codebook has.
+
+    >>> ScmaCodebook([[[1, 0], [-1, 0]], [[1j, 1], [-1j, -1]]], "pair")
+    ScmaCodebook 'pair': 2 users, 2 resources, 2 codewords each
+    """
+
+    users_codewords: Array
+
+    def __init__(
+        self,
+        users_codewords: ArrayLike,
+        name: str = "codebook",
+        metadata: Mapping[str, Any] | None = None,
+    ) -> None:
+        cube = frozen("users_codewords", users_codewords, np.complex128, 3)
+        users, count, resources = cube.shape
+        require_table_shape(count, resources)
+        if users * math.log2(count) > MAX_SUM_BITS:
+            raise InputError(
+                f"{users} users with {count} codewords each carry more than {MAX_SUM_BITS} bits; "
+                "use fewer"
+            )
+        unit = cube / root_mean_square(cube) * used(cube, 1)[:, None]
+        means = unit.mean(1, keepdims=True)
+        power = users * np.mean(abs(unit - means) ** 2) + np.mean(abs(means.sum(0)) ** 2)
+        if not power:
+            raise InputError("the users' codewords add up to zero; a codebook needs energy")
+        scaled = unit / math.sqrt(power)
+        scaled = cube if np.allclose(scaled, cube, 1e-12, 0) else scaled
+        scaled.flags.writeable = False
+        about = {"factors": None, "name": name, "metadata": dict(metadata or {})}
+        vars(self).update(users_codewords=scaled, **about)
+
+    @property
+    def users(self) -> int:
+        """J."""
+        return len(self.users_codewords)
+
+    @property
+    def codewords_per_user(self) -> int:
+        """M."""
+        return int(self.users_codewords.shape[1])
+
+    @property
+    def size(self) -> int:
+        return int(self.codewords_per_user**self.users)
+
+    @property
+    def length(self) -> int:
+        return int(self.users_codewords.shape[2])
+
+    @property
+    def listable(self) -> bool:
+        return self.size <= 2**MAX_BITS
+
+    @property
+    def bit_energy(self) -> float:
+        return self.user_energy / math.log2(self.codewords_per_user)
+
+    @property
+    def user_energy(self) -> float:
+        """The mean energy of a user's codeword. The SCMA literature scales it to 1."""
+        return self.length * root_mean_square(self.users_codewords) ** 2
 
     @property
     def indicator(self) -> Array:
         """(resources, users) of zeros and ones."""
-        return used(self.users, 1).T.astype(int)
+        return used(self.users_codewords, 1).T.astype(int)
 
-    @property
-    def can_superimpose(self) -> bool:
-        return bool(self.users.shape[1] ** len(self.users) <= 2**MAX_BITS)
+    @cached_property
+    def codewords(self) -> Array:  # type: ignore[override]
+        if not self.listable:
+            raise InputError(
+                f"{self.users} users with {self.codewords_per_user} codewords each add up to more "
+                f"than {MAX_BITS} bits, too many to list; use decoder=mpa, or pick one with user=0"
+            )
+        table = self.words(np.arange(self.size))
+        table.flags.writeable = False
+        return table
+
+    def digits(self, messages: Any) -> Any:
+        """Each user's codeword number, (..., J), for an array or a tensor of messages."""
+        places: Any = self.codewords_per_user ** np.arange(self.users)
+        if isinstance(messages, torch.Tensor):
+            places = torch.from_numpy(places).to(messages.device)
+        return messages[..., None] // places % self.codewords_per_user
+
+    def words(self, messages: Array) -> Array:
+        return np.asarray(self.users_codewords[range(self.users), self.digits(messages)].sum(-2))
+
+    def parts(self) -> torch.Tensor:
+        return torch.tensor(self.users_codewords)
 
     def constellation(self, user: int) -> Array:
-        """The codewords of `user` on the resources that it occupies, one to a row."""
-        user = require_integer("user", user, 0, len(self.users) - 1)
-        return np.asarray(self.users[user][:, self.indicator[:, user] > 0])
+        """The codewords of `user` on its own resources, one to a row, at `user_energy` 1."""
+        user = require_integer("user", user, 0, self.users - 1)
+        words = self.users_codewords[user][:, self.indicator[:, user] > 0]
+        return np.asarray(words / math.sqrt(self.user_energy))
 
-    def superposition(self) -> Array:
-        """Every sum of one codeword per user. User 0 is the lowest digit of the row number."""
-        if not self.can_superimpose:
-            raise InputError(
-                f"{len(self.users)} users with {self.users.shape[1]} codewords each add up to more "
-                f"than {MAX_BITS} bits; pick one with user=0"
-            )
-        table = np.zeros_like(self.users[0, :1])
-        for words in self.users:
-            table = (words[:, None] + table).reshape(-1, table.shape[1])
-        return table
+    def renamed(self, name: str, **metadata: Any) -> "ScmaCodebook":
+        twin = copy.copy(self)
+        vars(twin).update(name=name, metadata={**self.metadata, **metadata})
+        return twin
+
+    def __repr__(self) -> str:
+        return (
+            f"ScmaCodebook '{self.name}': {self.users} users, {self.length} resources, "
+            f"{self.codewords_per_user} codewords each"
+        )
+
+
+def require_users(codebook: Codebook, purpose: str) -> ScmaCodebook:
+    if not isinstance(codebook, ScmaCodebook):
+        raise InputError(
+            f"{purpose} is for multi-user codes, and '{codebook.name}' has one user; "
+            "leave it out, or give an SCMA codebook"
+        )
+    return codebook

@@ -1,5 +1,8 @@
 # channel=[awgn,rician] is short for this group with those names.
 _target_: scmasvc_opt.cli.building.several_channels
 names: [awgn, rayleigh]
-coherence: 1            # these two go to each channel that has them
+coherence: 1            # these go to each channel that has them
 k_factor_db: 6.0
+antennas: null
+csi: null
+link: null

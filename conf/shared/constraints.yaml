@@ -1,6 +1,10 @@
 # @package _global_
+target_bler: ${scmasvc.unless:1e-5,${target_ber},${users}} # where the SNR needed is to be least
+target_ber: null        # in its place; with users= by default 1e-4, or 1e-3 under fading
 max_papr_db: null       # a hard limit on peak over mean symbol power; 0 is constant envelope
-sparsity: null          # stay an SCMA-SVC code with this K
+max_waveform_papr_db: null # a hard limit on the peaks of the OFDM waveform
+alphabet: null          # bpsk, qpsk, 8psk, 16psk or real, for every symbol
 orthogonal: false       # keep the columns of C orthogonal
+structure: null         # with users=: free codewords (the default), or a mother constellation
 relabel: false          # reorder the finished code for a lower BER
 name: null              # the code's label in tables and files

@@ -1,6 +1,19 @@
 # @package _global_
-variable: null          # which array of a file to read
+variable: null          # which array of a file to read, or [C1,C2,...] with one for each user
 words: null             # whether a file's codewords are its rows or columns
-values: null            # what its real columns are: real, pairs (re, im, ...) or halves
+values: null            # its real numbers: real, pairs (re, im, ...), halves, bits or generator
+shape: null             # [M,L], for a flat list or words that are matrices
+modulation: null        # of a binary code: bpsk (the default) or qpsk
 axes: null              # an SCMA codebook's axes, as in [resources,codewords,users]
 user: null              # one user of an SCMA codebook, from 0, in place of the sum of all
+positions: null         # N, of svc or of the code to train
+matrix: null            # C of svc: hadamard (the default), or bernoulli, drawn from seed
+pucch:
+  prbs: null            # by default the channel's subcarriers / 12
+  rnti: 0
+  n_id: 0               # scrambles the data
+  n_id0: 0              # scrambles the pilots
+  slot: 0
+  start_symbol: null    # by default the symbols end the slot
+  start_prb: 0
+  second_hop_prb: null

@@ -1,3 +1,10 @@
 # @package _global_
 bits: 6                 # message bits; a file has its own size
-length: 16              # L, complex symbols in a codeword
+length: 16              # L, complex symbols in a codeword, pilots included
+users: null             # J, for a multi-user SCMA code in place of bits and length
+resources: null         # its K; by default 4
+codewords: null         # its M, for each user; by default 4
+powers: null            # its users' mean energies: equal (the default) or free
+sparsity: null          # K of an SCMA-SVC code, or the resources of each user
+indicator: null         # a file with the 0/1 matrix F, patterns or users in its columns
+seed: 0

@@ -1,3 +1,3 @@
 kind: fixed
 learn: false
-init: null              # random, or a CODEBOOK; by default from the run's init
+init: null              # random, identity, a CODEBOOK, or a file with a plain L × N matrix

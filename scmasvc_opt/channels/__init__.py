@@ -5,20 +5,48 @@ from collections.abc import Callable, Sequence
 from scmasvc_opt.channels.awgn import Awgn
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.fading import Rayleigh, Rician
+from scmasvc_opt.channels.measured import Measured
+from scmasvc_opt.channels.tdl import Tdl
 from scmasvc_opt.errors import InputError, choose
 
-__all__ = ["Awgn", "Channel", "Channels", "Rayleigh", "Rician", "as_channel", "as_channels"]
+__all__ = [
+    "Awgn",
+    "Channel",
+    "Channels",
+    "Measured",
+    "Rayleigh",
+    "Rician",
+    "Tdl",
+    "as_channel",
+    "as_channels",
+]
 
 Channels = str | Channel | Sequence[str | Channel]
-_BY_NAME: dict[str, Callable[[], Channel]] = {"awgn": Awgn, "rayleigh": Rayleigh, "rician": Rician}
+_BY_NAME: dict[str, Callable[[], Channel]] = {
+    "awgn": Awgn,
+    "rayleigh": Rayleigh,
+    "rician": Rician,
+    "tdl": Tdl,
+}
 
 
 def as_channel(channel: str | Channel) -> Channel:
-    return channel if isinstance(channel, Channel) else choose("channel", channel, _BY_NAME)()
+    if channel == "measured":
+        raise InputError(
+            "measured needs draws of h; use channel=measured channel.file=FILE, "
+            "or in Python Measured(gains)"
+        )
+    if not isinstance(channel, Channel):
+        return choose("channel", channel, _BY_NAME)()
+    channel.require("log_likelihood", "decoding")
+    return channel
 
 
 def as_channels(channels: Channels) -> list[Channel]:
     several = channels if isinstance(channels, list | tuple) else [channels]
     if not several:
         raise InputError("the list of channels is empty; name at least one")
-    return list(dict.fromkeys(as_channel(channel) for channel in several))  # type: ignore[arg-type]
+    found: list[Channel] = []
+    for channel in map(as_channel, several):  # type: ignore[arg-type]
+        found += [channel] * (channel not in found)
+    return found

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.base import Channel, Received
 from scmasvc_opt.metrics.pair_sums import log_gaussian_sum
+from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.randomness import Draws
 
 
@@ -32,8 +33,13 @@ class Awgn(Channel):
     def log_chernoff(self, g: Tensor) -> Tensor:
         return -g.sum(0)
 
-    def log_pair_weight(self, g: Tensor) -> Tensor:
-        return self.log_pep(g)
+    def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        return -energy(first - second).sum(-1) / (4 * noise_power)
+
+    def send_between(
+        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
+    ) -> Received:
+        return self.send((first + second) / 2, noise_power, generator)
 
     def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
         return log_gaussian_sum(scaled, anchors)

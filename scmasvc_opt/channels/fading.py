@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.errors import require_integer, require_number
+from scmasvc_opt.channels.base import Received, labelled, send_over_gains
+from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.codebook import Array
+from scmasvc_opt.errors import InputError, require_choice, require_integer, require_number
+from scmasvc_opt.metrics import rayleigh_pairs
 from scmasvc_opt.metrics.pair_sums import log_fading_sum
-from scmasvc_opt.metrics.pairs import log_product
-from scmasvc_opt.randomness import Draws
+from scmasvc_opt.metrics.pairs import block_energies, log_product
+from scmasvc_opt.randomness import Draws, fastest_draws
 
 # Craig's form Q(t) = (1/π) ∫ exp(−t² / (2 sin²θ)) dθ over (0, π/2), by Gauss–Legendre.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
@@ -22,8 +25,11 @@ _CRAIG = [
 ]
 
 
-class _BlockFading(Channel):
-    """h = √(K/(K + 1)) + CN(0, 1/(K + 1)), independent from block to block."""
+class _BlockFading(CorrelatedFading):
+    """h = √(K/(K + 1)) + CN(0, 1/(K + 1)), independent over blocks and antennas.
+
+    With h known it offers `ExactPairs`.
+    """
 
     coherence: int
 
@@ -36,7 +42,17 @@ class _BlockFading(Channel):
         return 1 / (1 + self.k_factor)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         object.__setattr__(self, "coherence", require_integer("channel.coherence", self.coherence))
+        own_law = (type(self).draw_powers, type(self)._draw) != _BUILT_IN_LAW
+        if own_law and (self.antennas, self.csi) != (1, "known"):
+            raise InputError(
+                f"{type(self).__name__} draws its own powers, which say nothing of several "
+                "antennas or of an unknown h; derive it from Channel, and define send"
+            )
+
+    def covariance(self, length: int) -> Array:
+        return np.ones(2 * (self.block_length(length),))
 
     def block_length(self, length: int) -> int:
         return min(self.coherence, length)
@@ -48,7 +64,7 @@ class _BlockFading(Channel):
         logs = log_product(spread, 1 + rate * largest_g).neg_()
         if self.k_factor:
             logs.sub_(torch.div(g, spread, out=spread).sum(0), alpha=self.k_factor * rate)
-        return logs
+        return logs if self.antennas == 1 else logs.mul_(self.antennas)
 
     def log_chernoff(self, g: Tensor) -> Tensor:
         return self._log_laplace(g, 1.0, float(g.max()))
@@ -58,9 +74,40 @@ class _BlockFading(Channel):
         terms = [self._log_laplace(g, rate, largest).add_(weight) for rate, weight in _CRAIG]
         return torch.stack(terms).logsumexp(0)
 
+    def is_plain_rayleigh(self, table: Tensor) -> bool:
+        """Whether `rayleigh_pairs` applies."""
+        plain = (self.coherence, self.antennas, self.k_factor) == (1, 1, 0)
+        own = type(self).log_chernoff is _BlockFading.log_chernoff
+        return plain and own and table.device.type == "cpu"
+
     def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
+        if self.is_plain_rayleigh(scaled):
+            fast = rayleigh_pairs.log_mean_sum(scaled, anchors)
+            if fast is not None:
+                return fast
         scattered = scaled * math.sqrt(self._scatter) if self.k_factor else scaled
-        return log_fading_sum(scattered, anchors, coherence=self.coherence, k_factor=self.k_factor)
+        span = self.block_length(scaled.shape[1])
+        return log_fading_sum(
+            scattered, anchors, coherence=span, k_factor=self.k_factor, exponent=self.antennas
+        )
+
+    def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        if self.csi == "unknown":
+            return super().log_overlap(first, second, noise_power)
+        span = self.block_length(first.shape[-1])
+        g = block_energies(first - second, span) * (self._scatter / (4 * noise_power))
+        return -self.antennas * (g.log1p() + self.k_factor * g / (1 + g)).sum(0)
+
+    def send_between(
+        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
+    ) -> Received:
+        if self.csi == "unknown":
+            return super().send_between(first, second, noise_power, generator)
+        length, draws = first.shape[1], fastest_draws(generator, first.real.dtype)
+        span = self.block_length(length)
+        g = block_energies(first - second, span) / (4 * noise_power)
+        powers = self.draw_tilted_powers(g, draws)[0].T.repeat_interleave(span, 1)[:, :length]
+        return send_over_gains((first + second) / 2, powers, noise_power, draws)
 
     def _draw(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
         """|h|², with the mean and the variance of h both times `shrink`."""
@@ -73,25 +120,53 @@ class _BlockFading(Channel):
         powers = real.square_().addcmul_(imaginary, imaginary)
         return powers if shrink is None else powers.mul_(shrink)
 
+    def _combined(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
+        """`_draw`, summed over the antennas."""
+        powers = self._draw(shape, shrink, draws)
+        for _ in range(self.antennas - 1):
+            powers += self._draw(shape, shrink, draws)
+        return powers
+
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor:
         span = self.block_length(length)
-        powers = self._draw((count, -(-length // span)), None, draws)
+        powers = self._combined((count, -(-length // span)), None, draws)
         return powers if span == 1 else powers.repeat_interleave(span, 1)[:, :length]
 
     def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
-        powers = self._draw(g.shape, 1 / (1 + self._scatter * g), draws)
+        powers = self._combined(g.shape, 1 / (1 + self._scatter * g), draws)
         return powers, self.log_chernoff(g) + (powers * g).sum(0)
+
+
+_BUILT_IN_LAW = _BlockFading.draw_powers, _BlockFading._draw
 
 
 @dataclass(frozen=True)
 class Rayleigh(_BlockFading):
-    """A CN(0, 1) gain for each run of `coherence` adjacent symbols."""
+    """A CN(0, 1) gain for each run of `coherence` adjacent symbols, on each antenna.
+
+    Attributes:
+        csi: `known` gives the receiver h. `unknown` gives it only the statistics of h, and N0.
+        link: For a multi-user code. On the `downlink` all users on a resource share its gain,
+            and on the `uplink` each has its own.
+    """
 
     coherence: int = 1
+    antennas: int = field(default=1, kw_only=True)
+    csi: str = field(default="known", kw_only=True)
+    link: str = field(default="downlink", kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("channel.link", self.link, ("downlink", "uplink"))
+        if self.link == "uplink" and (self.coherence, self.antennas, self.csi) != (1, 1, "known"):
+            raise InputError(
+                "the uplink is built for one antenna and known gains that change with each "
+                "resource; leave out channel.coherence, channel.antennas and channel.csi"
+            )
 
     @property
     def name(self) -> str:
-        return "rayleigh" if self.coherence == 1 else f"rayleigh(coherence={self.coherence})"
+        return labelled("rayleigh", self)
 
 
 @dataclass(frozen=True)
@@ -100,10 +175,17 @@ class Rician(_BlockFading):
 
     k_factor_db: float = 6.0
     coherence: int = 1
+    antennas: int = field(default=1, kw_only=True)
+    csi: str = field(default="known", kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_number("channel.k_factor_db", self.k_factor_db, -100, 40)
+        if self.csi == "unknown":
+            raise InputError(
+                "channel.csi=unknown is not built for a line of sight; use channel=rayleigh, "
+                "or give draws of h to channel=measured"
+            )
 
     @property
     def k_factor(self) -> float:
@@ -111,5 +193,4 @@ class Rician(_BlockFading):
 
     @property
     def name(self) -> str:
-        blocks = "" if self.coherence == 1 else f", coherence={self.coherence}"
-        return f"rician(k_factor_db={self.k_factor_db:g}{blocks})"
+        return labelled("rician", self, "k_factor_db")

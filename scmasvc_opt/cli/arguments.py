@@ -1,99 +1,159 @@
 """The command line, split into codebooks, flags and Hydra overrides.
 
-Hydra's grammar rejects or changes much that is legal in a path, so paths and names travel through
-it in percent encoding, and `decoded` restores them.
+Hydra's grammar rejects much that is legal in a path, so paths and names are quoted for it here.
 """
 
 import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
-from urllib.parse import quote, unquote
 
-from scmasvc_opt.cli.usage import COMMANDS, RUNS
+from scmasvc_opt.cli.usage import COMMANDS, RUNS, config_keys
 from scmasvc_opt.errors import InputError, suggestion
 
 _OVERRIDE = re.compile(r"([+~]*)((?:hydra/)?[\w.@]+)=(.*)", re.DOTALL)
-_TEXT_KEYS = ("out", "to", "name", "variable")
-_ENCODED = "text:"
-
-
-def _encoded(text: str) -> str:
-    return f"'{_ENCODED}{quote(text, errors='surrogateescape')}'"
-
-
-def decoded(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: decoded(inner) for key, inner in value.items()}
-    if isinstance(value, list):
-        return [decoded(inner) for inner in value]
-    if isinstance(value, str) and value.startswith(_ENCODED):
-        return unquote(value.removeprefix(_ENCODED), errors="surrogateescape")
-    return value
+_TEXT_KEYS = ("out", "to", "name", "variable", "picture", "hydra.run.dir", "hydra.sweep.dir")
+_SOURCE_KEYS = ("init", "indicator", "file")  # these may be swept
+_FUNCTION = re.compile(r"(choice|glob|range|sort|shuffle)\(.*\)")
+# Flags that Hydra answers without a run, and whether each takes a value.
+_HYDRAS_OWN = {
+    "--cfg": ("job", "hydra", "all"),
+    "--info": ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath"),
+    "--resolve": (),
+    "--package": None,
+    "--hydra-help": (),
+    "--shell-completion": (),
+}
+_SHORT = {
+    "-m": "--multirun",
+    "-c": "--cfg",
+    "-i": "--info",
+    "-p": "--package",
+    "-sc": "--shell-completion",
+    "-cd": "--config-dir",
+    "-r": "--run",
+}
 
 
 @dataclass
 class Arguments:
+    """`asks` has Hydra's own flags with their values. `remarks` are for the user."""
+
     command: str
     overrides: list[str] = field(default_factory=list)
     config_dir: str | None = None
     multirun: bool = False
-    show_config: bool = False
+    asks: dict[str, str] = field(default_factory=dict)
+    remarks: list[str] = field(default_factory=list)
 
+    def quoted(self, text: str, literal: bool = False) -> str:
+        """`${key}` is left to Hydra where there is such a key, and no path of that very name."""
+        literal, known = literal or os.path.exists(text), {*config_keys(self.command), "hydra"}
 
-def _exists(text: str) -> bool:
-    return os.path.exists(text)
+        def escaped(match: re.Match[str]) -> str:
+            if not literal and (match[3] or match[2] in known):
+                return match[0]
+            if not literal:
+                self.remarks.append(f"${{{match[2]}}} names no key, so it is taken as plain text")
+            return f"{match[1]}\\{match[0]}"
 
+        text = re.sub(r"(\\*)\$\{(\w*)((?:\.\w+)*:)?", escaped, text)
+        return "'" + re.sub(r"(\\*)('|\Z)", lambda m: 2 * m[1] + "\\'" * bool(m[2]), text) + "'"
 
-def _overrides(prefix: str, key: str, value: str, multirun: bool) -> list[str]:
-    if key == "channel" and value.startswith("["):
-        return ["channel=several", f"channel.names={value}"]
-    if key == "experiment":
-        return [f"{key}={value}"]  # Hydra's habit is +experiment=, but there is a default here
-    if (key in _TEXT_KEYS or key.rpartition(".")[2] == "init") and value != "null":
+    def _text(self, key: str, value: str) -> str:
         if not value:
             raise InputError(f"{key}= is empty; give it a value")
-        if len(value) > 2 and value[0] == value[-1] and value[0] in "'\"" and not _exists(value):
-            return [f"{prefix}{key}={_encoded(value[1:-1])}"]  # quoted for Hydra by the user
-        swept = multirun and key not in _TEXT_KEYS and not _exists(value)
-        value = ",".join(map(_encoded, value.split(",") if swept else [value]))
-    return [f"{prefix}{key}={value}"]
+        if os.path.exists(value):
+            return self.quoted(value)
+        if (
+            len(value) > 2
+            and value[0] == value[-1]
+            and value[0] in "'\""
+            and value[0] not in value[1:-1]
+        ):
+            return self.quoted(value[1:-1])  # quoted for Hydra by the user
+        if key in _TEXT_KEYS:
+            return self.quoted(value)
+        if _FUNCTION.fullmatch(value) or value[0] in "'\"":
+            return value
+        return ",".join(map(self.quoted, value.split(",")))
+
+    def add(self, prefix: str, key: str, value: str) -> None:
+        if key == "channel" and value.startswith("["):
+            self.overrides += ["channel=several", f"channel.names={value}"]
+            return
+        if key == "experiment":
+            prefix = prefix.strip("+")  # Hydra's habit is +experiment=, but there is a default here
+        elif key == "labels" and re.fullmatch(r"\[[^'\"]+\]", value):
+            # Commas within mathematics or parentheses do not part labels.
+            texts = re.findall(r"(?:\$[^$]*\$|\([^()]*\)|[^,])+", value[1:-1])
+            value = f"[{','.join(self.quoted(text.strip(), True) for text in texts)}]"
+        elif (key in _TEXT_KEYS or key.rpartition(".")[2] in _SOURCE_KEYS) and value != "null":
+            value = self._text(key, value)
+        self.overrides.append(f"{prefix}{key}={value}")
+
+
+def _flag(parsed: Arguments, word: str, rest: list[str]) -> None:
+    flag, _, value = word.partition("=")
+    flag = _SHORT.get(flag, flag)
+    if flag == "--config-dir":
+        parsed.config_dir = value or (rest.pop(0) if rest else "")
+        if not os.path.isdir(parsed.config_dir):
+            raise InputError(f"--config-dir '{parsed.config_dir}' is no folder; check the path")
+    elif flag in _HYDRAS_OWN:
+        choices = _HYDRAS_OWN[flag]
+        if not value and rest and (choices is None or rest[0] in choices):
+            value = rest.pop(0)
+        if choices is not None and value and value not in choices:
+            raise InputError(f"unknown {flag} '{value}'; {suggestion(value, choices)}")
+        parsed.asks[flag] = value
+    elif flag in ("--multirun", "--run"):
+        parsed.multirun = flag == "--multirun"
+    else:
+        known = ("--multirun", "--config-dir", "--help", *_HYDRAS_OWN)
+        raise InputError(
+            f"unknown flag {flag}; settings are key=value, or {suggestion(flag, known)}"
+        )
 
 
 def parse(command: str, words: Sequence[str]) -> Arguments:
-    parsed = Arguments(command, multirun=bool({"--multirun", "-m"} & set(words)))
-    if parsed.multirun and command not in RUNS:
-        raise InputError(f"{command} has no --multirun; run it once for each codebook")
-    wanted, codebooks, rest = COMMANDS[command].codebooks, [], iter(words)
-    for word in rest:
-        flag, _, value = word.partition("=")
-        override = _OVERRIDE.fullmatch(word)
-        if flag in ("--config-dir", "-cd"):
-            parsed.config_dir = value or next(rest, "")
-            if not os.path.isdir(parsed.config_dir):
-                raise InputError(f"--config-dir '{parsed.config_dir}' is no folder; check the path")
-        elif word == "--cfg" or (word == "job" and parsed.show_config):
-            parsed.show_config = True
-        elif wanted and _exists(word):
+    parsed, wanted, codebooks, rest = (
+        Arguments(command),
+        COMMANDS[command].codebooks,
+        [],
+        list(words),
+    )
+    while rest:
+        word = rest.pop(0)
+        if wanted and os.path.exists(word):
             codebooks.append(word)
-        elif override:
-            parsed.overrides += _overrides(override[1], override[2], override[3], parsed.multirun)
+        elif override := _OVERRIDE.fullmatch(word):
+            parsed.add(*override.groups())
+        elif (
+            re.fullmatch(r"~[\w.@/]+", word)
+            and not os.path.exists(os.path.expanduser(word))
+            and ("/" not in word or word.startswith("~hydra/"))
+        ):
+            parsed.overrides.append(word)
         elif word.startswith("-"):
-            if word not in ("--multirun", "-m"):
-                known = ("--multirun", "--config-dir", "--cfg", "--help")
-                raise InputError(
-                    f"unknown flag {flag}; settings are key=value, or {suggestion(flag, known)}"
-                )
+            _flag(parsed, word, rest)
         elif wanted:
             codebooks.append(word)
         else:
             raise InputError(f"'{word}' is not key=value; see scmasvc {command} --help")
-    if wanted and (not codebooks or (len(codebooks) > 1 and "..." not in wanted)):
+    if parsed.multirun and command not in RUNS:
+        raise InputError(f"{command} has no --multirun; run it once for each codebook")
+    if parsed.asks.keys() & {"--resolve", "--package"} and "--cfg" not in parsed.asks:
+        raise InputError("--resolve and --package go with --cfg; add --cfg job")
+    if wanted and (
+        (not codebooks and not parsed.asks) or (len(codebooks) > 1 and "..." not in wanted)
+    ):
         raise InputError(
             f"{command} takes {'at least' if '...' in wanted else 'exactly'} one CODEBOOK; "
             f"for example: scmasvc {command} {COMMANDS[command].examples[0]}"
         )
     if codebooks:
-        parsed.overrides.append(f"codebooks=[{','.join(map(_encoded, codebooks))}]")
+        parsed.overrides.append(
+            f"codebooks=[{','.join(parsed.quoted(each, True) for each in codebooks)}]"
+        )
     return parsed

@@ -1,29 +1,49 @@
 """From parts of a config to the objects of the library."""
 
-import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
-from scmasvc_opt.channels import Channel, as_channels
+from scmasvc_opt.channels import Channel, Measured, as_channels
 from scmasvc_opt.cli.configs import Config
-from scmasvc_opt.codebook import Array
+from scmasvc_opt.constructions.pucch import Pucch
 from scmasvc_opt.errors import InputError, choose
 from scmasvc_opt.files.loading import read
-from scmasvc_opt.files.reading import Reading, ReadOptions
+from scmasvc_opt.files.named import Wanted
+from scmasvc_opt.files.options import PURPOSES, Options
+from scmasvc_opt.files.reading import Reading, read_array
 from scmasvc_opt.losses import Loss, WeightedSum
 from scmasvc_opt.training.goal import Goal
 
+_GOAL = (
+    "target_bler", "max_papr_db", "relabel", "seed", "device", "target_ber", "max_waveform_papr_db",
+    "alphabet", "false_alarm",
+)  # fmt: skip
+_USUAL_SETTINGS = {"coherence": 1, "k_factor_db": 6.0}
 
-def build(config: Config, group: str) -> Any:
+
+def _prepared(node: Any, goal: Goal | None) -> Any:
+    """Paths are kept from a second interpolation, and a loss without a target takes the goal's."""
+    if not isinstance(node, Mapping):
+        return node
+    found = {key: _prepared(value, goal) for key, value in node.items()}
+    if found.get("file") is not None:
+        found["file"] = Path(str(found["file"]))
+    if goal and found.get("target_bler", 0) is found.get("target_ber", 0) is None:
+        found[f"target_{goal.target.measure}"] = goal.target.rate
+    return found
+
+
+def build(config: Config, group: str, goal: Goal | None = None) -> Any:
     """What the `_target_` of a group names, called with the group's other keys."""
     if not isinstance(config[group], Mapping):
         raise InputError(f"{group}={config[group]} is not possible; name one of its options")
     try:
-        return instantiate(config[group], _convert_="all")
+        return instantiate(_prepared(config[group], goal), _convert_="all")
     except InstantiationException as error:
         cause = error.__cause__
         if isinstance(cause, InputError):
@@ -32,11 +52,22 @@ def build(config: Config, group: str) -> Any:
 
 
 def several_channels(names: Sequence[str], **settings: Any) -> list[Channel]:
+    """Each setting goes to the channels that have it."""
     channels: list[Any] = as_channels([str(name) for name in names])
+    given = {key: value for key, value in settings.items() if value is not None}
+    for key in given.keys() - {entry.name for each in channels for entry in fields(each)}:
+        if given[key] != _USUAL_SETTINGS.get(key):
+            raise InputError(f"none of {', '.join(names)} has channel.{key}; leave it out")
     return [
-        replace(each, **{f.name: settings[f.name] for f in fields(each) if f.name in settings})
+        replace(each, **{f.name: given[f.name] for f in fields(each) if f.name in given})
         for each in channels
     ]
+
+
+def measured_channel(file: Path | None, antennas: int | None, csi: str) -> Channel:
+    if file is None:
+        raise InputError("channel=measured needs draws of h; add channel.file=FILE")
+    return Measured(read_array(str(file), "h", "H"), antennas, csi)
 
 
 def weighted_sum(weights: Mapping[str, float], terms: Mapping[str, Loss]) -> Loss:
@@ -48,20 +79,28 @@ def channels_of(config: Config) -> list[Channel]:
 
 
 def goal_of(config: Config) -> Goal:
-    keys = ("target_bler", "max_papr_db", "relabel", "seed", "device")
-    return Goal(channels_of(config), *(config[key] for key in keys))
+    return Goal(
+        channels_of(config),
+        **{key: config[key] for key in _GOAL},
+        multi_user=config["users"] is not None,
+    )
 
 
-def options_of(config: Config) -> ReadOptions:
-    return ReadOptions(**{entry.name: config[entry.name] for entry in fields(ReadOptions)})
+def options_of(config: Config) -> Options:
+    given = {key: config[key] for key in PURPOSES}
+    if not isinstance(given["pucch"], Mapping):
+        raise InputError("pucch has keys of its own; write, for example, pucch.rnti=17")
+    pucch = {k: v for k, v in given["pucch"].items() if v != getattr(Pucch, k, None)}
+    loss = given["loss"] if isinstance(given["loss"], str) else None  # in train it is a group
+    return Options(**given | {"pucch": pucch or None, "loss": loss})
 
 
-def read_source(config: Config, source: str, channel: Channel | None = None) -> Reading:
-    channel = channel or channels_of(config)[-1]
-    return read(source, config["bits"], config["length"], channel, options_of(config))
+def read_source(config: Config, source: str, channel: Channel, options: Options) -> Reading:
+    return read(source, Wanted(config["bits"], config["length"], channel, config["seed"]), options)
 
 
-def digest(*tables: Array) -> str:
-    """Tells a resume whether a file has changed. The last digits may differ between machines."""
-    rounded = ((table.round(6) + 0).tobytes() for table in tables)
-    return hashlib.blake2b(b"".join(rounded), digest_size=8).hexdigest()
+def read_only_source(config: Config) -> tuple[Reading, Channel]:
+    source, channel, options = config["codebooks"][0], channels_of(config)[-1], options_of(config)
+    reading = read_source(config, source, channel, options)
+    options.require_all_taken([source])
+    return reading, channel

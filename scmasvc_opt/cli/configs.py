@@ -1,68 +1,47 @@
-"""From overrides to a plain, resolved config, with Hydra's errors put in one line."""
+"""From overrides to plain, resolved configs, with Hydra's errors put in one line."""
 
+import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
+import hydra
 import yaml
-from hydra import compose, initialize_config_module
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
-from omegaconf import DictConfig, OmegaConf
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from scmasvc_opt.cli.arguments import Arguments, decoded
-from scmasvc_opt.cli.usage import group_options
+from scmasvc_opt.cli.arguments import Arguments
+from scmasvc_opt.cli.usage import config_keys, group_options
 from scmasvc_opt.errors import InputError, suggestion
+from scmasvc_opt.tables import flattened
 
 CONFIG_MODULE = "scmasvc_opt.conf"
+FOLDER = "SCMASVC_FOLDER"  # see conf/shared/hydra.yaml
 Config = dict[str, Any]
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm"}
 
-
-def resolved(config: DictConfig) -> Config:
-    plain: Config = decoded(OmegaConf.to_container(config, resolve=True, throw_on_missing=True))
-    return plain
+# A default that gives way to other keys.
+OmegaConf.register_new_resolver(
+    "scmasvc.unless",
+    lambda value, *others: value if all(o is None for o in others) else None,
+    replace=True,
+)
 
 
 def as_yaml(config: Config) -> str:
     return str(yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
-
-
-def flattened(config: Mapping[str, Any], prefix: str = "") -> Config:
-    flat: Config = {}
-    for key, value in config.items():
-        name = f"{prefix}{key}"
-        flat |= flattened(value, f"{name}.") if isinstance(value, Mapping) else {name: value}
-    return flat
-
-
-def search_path(arguments: Arguments) -> list[str]:
-    """The override that adds the user's own config folder."""
-    if arguments.config_dir is None:
-        return []
-    folder = str(Path(arguments.config_dir).resolve()).replace("'", r"\'").replace("${", r"\${")
-    return [f"hydra.searchpath=['file://{folder}']"]
-
-
-def _compose(arguments: Arguments, overrides: Sequence[str]) -> Config:
-    with initialize_config_module(CONFIG_MODULE, version_base="1.3"):
-        return resolved(compose(arguments.command, [*search_path(arguments), *overrides]))
-
-
-def _unknown_key(key: str, arguments: Arguments, overrides: Sequence[str]) -> InputError:
-    choices = [each for each in overrides if group_options(each.partition("=")[0])]
-    config = _compose(arguments, choices)
-    group, _, inner = key.rpartition(".")
-    for option in group_options(group) if group else ():
-        if inner in _compose(arguments, [*choices, f"{group}={option}"]).get(group, ()):
-            return InputError(f"the chosen {group} has no key '{inner}'; add {group}={option}")
-    known = {name for name in (*config, *flattened(config)) if "_target_" not in name}
-    within = [name for name in known if name.endswith(f".{key}")]
-    cure = f"did you mean '{within[0]}'?" if within else suggestion(key, known)
-    cure = cure if cure.endswith("?") else f"see scmasvc {arguments.command} --help"
-    return InputError(f"unknown key '{key}' for {arguments.command}; {cure}")
 
 
 def _missing_option(error: MissingConfigException) -> InputError:
@@ -70,7 +49,7 @@ def _missing_option(error: MissingConfigException) -> InputError:
     for word, extra in _EXTRAS.items():
         if group == "hydra/launcher" and option.startswith(word):
             return InputError(
-                f"this launcher is not installed; in the checkout, run: pip install '.[{extra}]'"
+                f'this launcher is not installed; in the checkout, run: pip install ".[{extra}]"'
             )
     return InputError(f"unknown {group} '{option}'; {suggestion(option, error.options or ())}")
 
@@ -93,18 +72,136 @@ def plain_errors(arguments: Arguments) -> Iterator[None]:
         raise InputError(f"{text}; see scmasvc {arguments.command} --help") from None
 
 
-def build_config(arguments: Arguments, overrides: Sequence[str]) -> Config:
-    with plain_errors(arguments):
+def hand_to_hydra(
+    arguments: Arguments,
+    words: Sequence[str],
+    task: Callable[[DictConfig], None] = print,
+    **environment: str,
+) -> None:
+    """Jobs inherit `environment`, on Slurm too."""
+    folder = [] if arguments.config_dir is None else [f"--config-dir={arguments.config_dir}"]
+    with (
+        patch.object(sys, "argv", ["scmasvc", *folder, *words]),
+        patch.dict(os.environ, HYDRA_FULL_ERROR="1", **environment),
+        plain_errors(arguments),
+    ):
+        hydra.main(f"pkg://{CONFIG_MODULE}", arguments.command, version_base="1.3")(task)()
+
+
+@dataclass(frozen=True)
+class Composed:
+    """One job. `folder` is hydra.run.dir or hydra.sweep.dir, if the user has set it."""
+
+    config: Config
+    overrides: Sequence[str]
+    folder: str | None
+    subfolder: str
+
+
+class Composer:
+    """Hydra's composition, before Hydra runs anything."""
+
+    def __init__(self, arguments: Arguments) -> None:
+        self._arguments = arguments
+        with hydra.initialize_config_module(CONFIG_MODULE, arguments.command, version_base="1.3"):
+            self._loader: Any = GlobalHydra.instance().config_loader()
+        if arguments.config_dir is not None:
+            path = self._loader.get_search_path()
+            path.append("command-line", f"file://{Path(arguments.config_dir).resolve()}")
+            self._loader.repository.initialize_sources(path)
+
+    def _compose(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         try:
-            config = _compose(arguments, overrides)
+            config: DictConfig = self._loader.load_configuration(
+                self._arguments.command, list(overrides), mode
+            )
         except HydraException as error:
             missing = re.match(r"Could not override '([\w.]+)'", str(error))
-            if missing is None:
+            if missing is None or missing[1].startswith("hydra."):
                 raise
-            raise _unknown_key(missing[1], arguments, overrides) from None
-        defaults = _compose(arguments, [])
-        for key in config.keys() - defaults.keys():  # added with +, or by an experiment file
-            raise _unknown_key(key, arguments, [])
-        for key in defaults.keys() - config.keys():
-            raise InputError(f"{key} cannot be removed; give it a value")
-    return config
+            raise self._unknown_key(missing[1], overrides) from None
+        return config
+
+    @cached_property
+    def master(self) -> DictConfig:
+        """Without the overrides that are swept."""
+        return self._compose(self._arguments.overrides, RunMode.MULTIRUN)
+
+    @property
+    def is_sweep(self) -> bool:
+        return self._arguments.multirun or self.master.hydra.mode == RunMode.MULTIRUN
+
+    @cached_property
+    def _parsed(self) -> list[Any]:
+        given = self.master.hydra.sweeper.get("params") if self.is_sweep else None
+        params: Any = OmegaConf.to_container(given) if given else {}
+        task = [each for each in self._arguments.overrides if not re.match(r"[+~]*hydra[./]", each)]
+        lines = [*(f"{key}={value}" for key, value in params.items()), *task]
+        return list(OverridesParser.create(self._loader).parse_overrides(lines))
+
+    @property
+    def swept(self) -> list[str]:
+        last = {each.key_or_group: each for each in self._parsed}
+        return [key for key, each in last.items() if each.is_sweep_override()]
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether the jobs are known beforehand. An optimising sweeper picks them as it goes."""
+        return bool(self.master.hydra.sweeper._target_.endswith(".BasicSweeper"))
+
+    def jobs(self) -> list[Composed]:
+        if not self.is_sweep:
+            whole = self._compose(self._arguments.overrides) if self.swept else self.master
+            return [self._job(whole, self._arguments.overrides, 0)]
+        own = [each for each in self._arguments.overrides if re.match(r"[+~]*hydra[./]", each)]
+        batches = BasicSweeper.split_arguments(self._parsed, None)[0] if self.is_planned else []
+        jobs = []
+        for number, overrides in enumerate(batches):
+            whole = self._compose([*own, *overrides])
+            OmegaConf.copy_cache(self.master, whole)  # ${now:...} is the same for all
+            jobs.append(self._job(whole, overrides, number))
+            OmegaConf.copy_cache(whole, self.master)
+        return jobs or [self._job(self.master, [], 0)]
+
+    def _job(self, whole: DictConfig, overrides: Sequence[str], number: int) -> Composed:
+        whole.hydra.job.id, whole.hydra.job.num = str(number), number
+        HydraConfig.instance().set_config(whole)
+        with patch.dict(os.environ, {FOLDER: ""}):
+            folder = whole.hydra.sweep.dir if self.is_sweep else whole.hydra.run.dir
+        return Composed(
+            self.resolved(whole), overrides, str(folder) or None, str(whole.hydra.sweep.subdir)
+        )
+
+    def resolved(self, config: DictConfig) -> Config:
+        """A key that was removed with ~ takes its default."""
+        known = config_keys(self._arguments.command) - {"experiment"}
+        for key in (
+            set(map(str, config)) - known - {"hydra"}
+        ):  # added with +, or by an experiment file
+            raise self._unknown_key(key, [])
+        with open_dict(config):
+            for key in known - set(config):
+                config[key] = self._compose([])._get_node(key)
+        shown = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+        OmegaConf.copy_cache(config, shown)
+        plain: Any = OmegaConf.to_container(shown, resolve=True, throw_on_missing=True)
+        OmegaConf.copy_cache(shown, config)
+        return dict(plain)
+
+    def _unknown_key(self, key: str, overrides: Sequence[str]) -> InputError:
+        command = self._arguments.command
+        choices = [
+            each
+            for each in overrides
+            if group_options(each.partition("=")[0]) and re.fullmatch(r"[\w=]+", each)
+        ]
+        config = self.resolved(self._compose(choices))
+        group, _, inner = key.rpartition(".")
+        for option in group_options(group) if isinstance(config.get(group), dict) else ():
+            if inner in self._compose([*choices, f"{group}={option}"]).get(group, ()):
+                return InputError(f"the chosen {group} has no key '{inner}'; add {group}={option}")
+        known = {name for name in (*config, *flattened(config)) if "_target_" not in name}
+        within = [name for name in sorted(known) if name.endswith(f".{key}")]
+        cure = f"did you mean '{within[0]}'?" if within else suggestion(key, known)
+        cure = cure if cure.endswith("?") else f"see scmasvc {command} --help"
+        return InputError(f"unknown key '{key}' for {command}; {cure}")

@@ -1,33 +1,46 @@
 """`scmasvc inspect`."""
 
 import json
+import os
+from importlib import import_module
 from pathlib import Path
-from typing import Any
 
-from scmasvc_opt.cli.building import read_source
+from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
-from scmasvc_opt.errors import require_flag
-from scmasvc_opt.evaluation.properties import inspect, inspect_scma
+from scmasvc_opt.errors import require_choice, require_flag
+from scmasvc_opt.evaluation.properties import inspect
+from scmasvc_opt.files.atomic import require_writable
 from scmasvc_opt.reporting import console
 
 
-class Command:
-    def __init__(self, config: Config) -> None:
-        self._as_json = require_flag("json", config["json"])
-        self._source = config["codebooks"][0]
-        self._reading = read_source(config, self._source)
-
-    def run(self) -> None:
-        code, scma, notes = self._reading.found, self._reading.scma, self._reading.notes
-        found: dict[str, Any] = {"name": Path(self._source).stem}
-        with console.shown_warnings():
-            if code is not None:
-                found = inspect(code)
-                found |= {key: code.metadata.get(key) for key in ("source", "reconstructed")}
-        if scma is not None:
-            found |= inspect_scma(scma)
-        if self._as_json:
-            console.show(json.dumps(found | {"read_as": list(notes)}, indent=2))
-        else:
-            console.show_reading(self._source, notes)
-            console.show(console.properties_table(found))
+def run(config: Config) -> None:
+    as_json, (reading, channel) = require_flag("json", config["json"]), read_only_source(config)
+    code, picture = (
+        reading.codebook,
+        config["picture"] and Path(os.path.expanduser(config["picture"])),
+    )
+    if picture:
+        require_choice("picture suffix", picture.suffix.lower(), (".png", ".pdf", ".svg"))
+        require_writable(picture, require_flag("overwrite", config["overwrite"]))
+    with console.shown_warnings():
+        found = inspect(code, channel) | {
+            key: code.metadata.get(key) for key in ("source", "reconstructed")
+        }
+    if picture:
+        plots = import_module("scmasvc_opt.reporting.signal_plots")
+        (plots.plot_users(code) if code.users > 1 else plots.plot_papr(code, channel)).write(
+            picture
+        )
+    if as_json:
+        console.show(json.dumps(found | {"read_as": list(reading.notes)}, indent=2))
+    else:
+        console.show_reading(config["codebooks"][0], reading.notes)
+        console.show(console.properties_table(found))
+        content = (
+            "the factor graph and the resources"
+            if code.users > 1
+            else "the CCDF of the waveform's peaks"
+        )
+        console.show(
+            f"\nWrote {picture}: {content}" if picture else f"\npicture=FILE.png draws {content}"
+        )

@@ -1,77 +1,81 @@
-"""What `train`, `design` and `evaluate` do alike: a folder, a checkpoint, and result.json."""
+"""A run as a command does it: in a folder, with a progress bar and its results printed."""
 
-from abc import ABC, abstractmethod
+import os
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
-import torch
-
-from scmasvc_opt import __version__
-from scmasvc_opt.cli.configs import Config, as_yaml, flattened
+from scmasvc_opt.cli.arguments import Arguments
+from scmasvc_opt.cli.building import channels_of
+from scmasvc_opt.cli.configs import FOLDER, Composed, Config, as_yaml, hand_to_hydra
 from scmasvc_opt.cli.stopping import resumable
-from scmasvc_opt.errors import require_flag
-from scmasvc_opt.files.atomic import write_json, write_text
-from scmasvc_opt.files.run_folder import checkpointed, claim, latest_folder, new_folder
-from scmasvc_opt.journal import Journal
+from scmasvc_opt.errors import InputError, require_flag
+from scmasvc_opt.files.atomic import write_text
+from scmasvc_opt.files.run_folder import latest_folder, new_folder
 from scmasvc_opt.reporting import console
+from scmasvc_opt.runs.run import Run
 
-_WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device")
+_WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device", "plot", "labels")
 
 
-class Job(ABC):
-    """Building a job checks all of its input, and writes nothing."""
+@dataclass
+class Job:
+    """`readings` say how each source was read, and `show` prints the run's outcome."""
 
-    command: ClassVar[str]
-    outputs: ClassVar[tuple[str, ...]]
+    config: Config
+    run: Run[Any]
+    readings: Mapping[str, Sequence[str]]
+    show: Callable[[Any], None]
 
-    def __init__(self, config: Config) -> None:
-        self.config = config
-        self.resume = require_flag("resume", config["resume"])
-        self.overwrite = require_flag("overwrite", config["overwrite"])
-        self.inputs = ""  # a digest of what was read
-        self.readings: dict[str, list[str]] = {}
-        self.in_sweep = False
+    def __post_init__(self) -> None:
+        self.resume = require_flag("resume", self.config["resume"])
+        self.overwrite = require_flag("overwrite", self.config["overwrite"])
+        self.run.config = {k: v for k, v in self.config.items() if k not in _WHERE_NOT_WHAT}
 
-    @abstractmethod
-    def work(self, folder: Path, journal: Journal) -> dict[str, Any]:
-        """Write `outputs`, print the results, and return what result.json is to hold."""
-
-    @property
-    def portable_config(self) -> Config:
-        return {key: value for key, value in self.config.items() if key not in _WHERE_NOT_WHAT}
-
-    @property
-    def settings(self) -> Config:
-        """What must be the same for a resume."""
-        flat = flattened(self.portable_config)
-        # The class behind an option may move between releases.
-        named = {k: v.rpartition(".")[2] if k.endswith("_target_") else v for k, v in flat.items()}
-        return {"command": self.command, **named, "input file": self.inputs}
-
-    def claim(self, folder: Path) -> dict[str, Any]:
-        names = (*self.outputs, "result.json", "config.yaml", "tensorboard")
-        return claim(folder, names, self.settings, self.resume, self.overwrite)
-
-    def _folder(self) -> Path:
-        if self.config["out"] is not None:
-            return Path(str(self.config["out"])).expanduser()
-        earlier = latest_folder(f"{self.command}-*", self.settings) if self.resume else None
-        return earlier or new_folder(self.command)
-
-    def run(self) -> None:
-        folder = self._folder()
-        entries = self.claim(folder)
+    def perform(self, folder: Path, entries: dict[str, Any], home: Path, in_sweep: bool) -> None:
+        """`folder` is as the user sees it from `home`. Hydra may have left that directory."""
         for source, notes in self.readings.items():
             console.show_reading(source, notes)
         if entries:
             console.show(f"Resuming the run in {folder}")
-        with (
-            resumable(folder),
-            console.shown_warnings() as warnings,
-            checkpointed(folder, self.settings, entries) as journal,
-        ):
-            write_text(folder / "config.yaml", as_yaml(self.config))
-            result = self.work(folder, journal)
-            about = {"version": __version__, "threads": torch.get_num_threads()}
-            write_json(folder / "result.json", {**result, "warnings": warnings, **about})
-        console.show_files(folder, (*self.outputs, "result.json", "config.yaml"))
+        unit = "curve" if self.run.kind == "evaluate" else "step"
+        with resumable(folder), console.shown_warnings():
+            write_text(home / folder / "config.yaml", as_yaml(self.config))
+            with closing(console.ProgressBar(self.run.kind, unit, in_sweep)) as bar:
+                outcome = self.run.perform(
+                    home / folder, entries, lambda p: bar.move(p.step, p.total, p.loss)
+                )
+        self.show(outcome)
+        console.show_files(folder, (*self.run.outputs, "result.json", "config.yaml"), home)
+
+
+def build_job(command: str, config: Config) -> Job:
+    job: Job = import_module(f"scmasvc_opt.cli.{command}").job(config)
+    if config["channel"].get("file"):
+        job.run.inputs += "".join(getattr(each, "digest", "") for each in channels_of(config))
+    return job
+
+
+def named_folder(composed: Composed, key: str) -> Path | None:
+    """What `out` names, or Hydra's `key` for the same."""
+    given = [each for each in (composed.config["out"], composed.folder) if each is not None]
+    folders = [Path(os.path.expanduser(str(each))) for each in given]
+    if len({folder.resolve() for folder in folders}) > 1:
+        raise InputError(f"out={given[0]} and {key}={given[1]} name two folders; leave one out")
+    return folders[0] if folders else None
+
+
+def run_once(arguments: Arguments, composed: Composed) -> None:
+    job, home = build_job(arguments.command, composed.config), Path.cwd()
+    folder = named_folder(composed, "hydra.run.dir")
+    if folder is None and job.resume:
+        folder = latest_folder(f"{arguments.command}-*", job.run.identity)
+    place = folder or new_folder(arguments.command)
+    entries = job.run.claim(place, job.resume, job.overwrite)
+    words = [*arguments.overrides, f"hydra.run.dir=${{oc.env:{FOLDER}}}"]
+    hand_to_hydra(
+        arguments, words, lambda _: job.perform(place, entries, home, False), **{FOLDER: str(place)}
+    )

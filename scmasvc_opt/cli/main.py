@@ -7,34 +7,26 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from scmasvc_opt import __version__
 from scmasvc_opt.cli.arguments import parse
 from scmasvc_opt.cli.usage import COMMANDS, command_help, overview
 from scmasvc_opt.errors import InputError, require_choice
+from scmasvc_opt.version import __version__
 
 
 def _run(words: Sequence[str]) -> None:
     if not words or words[0] in ("--help", "-h", "help"):
         print(overview())
-        return
-    if words[0] == "--version":
+    elif words[0] == "--version":
         print(__version__)
-        return
-    command, *rest = words
-    require_choice("command", command, COMMANDS)
-    if {"--help", "-h"} & set(rest):
-        print(command_help(command))
-        return
-    arguments = parse(command, rest)
-    if arguments.multirun and not arguments.show_config:
-        import_module("scmasvc_opt.cli.sweep").run_sweep(arguments)
-        return
-    configs = import_module("scmasvc_opt.cli.configs")
-    config = configs.build_config(arguments, arguments.overrides)
-    if arguments.show_config:
-        print(configs.as_yaml(config), end="")
+    elif words[0] in ("--shell-completion", "-sc"):
+        import_module("scmasvc_opt.cli.launching").complete(words[1:])
     else:
-        import_module(f"scmasvc_opt.cli.{command}").Command(config).run()
+        command, *rest = words
+        require_choice("command", command, COMMANDS)
+        if {"--help", "-h"} & set(rest):
+            print(command_help(command))
+        else:
+            import_module("scmasvc_opt.cli.launching").launch(parse(command, rest))
 
 
 def _report(cause: str, error: BaseException) -> None:
@@ -43,7 +35,7 @@ def _report(cause: str, error: BaseException) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status: 2 for a mistake in the input, 1 for a failed write, 128 + N for a signal."""
+    """The exit status: 2 for a mistake, 1 for a failed write or job, 128 + N for a signal."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
@@ -56,7 +48,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        _report(f"error: {error}; check the disk's space and rights", error)
+        cure = "" if isinstance(error, ChildProcessError) else "; check the disk's space and rights"
+        _report(f"error: {error}{cure}", error)
         return 1
     except KeyboardInterrupt as stop:
         _report("stopped", stop)

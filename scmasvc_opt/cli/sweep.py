@@ -1,55 +1,36 @@
-"""`--multirun`: every job is checked here first, and then handed to Hydra's launcher."""
+"""`--multirun`: every job is checked and given its folder, and then Hydra's launcher runs them."""
 
-import itertools
 import json
 import os
 import shlex
-import sys
-from importlib import import_module
+import shutil
+from collections.abc import Sequence
+from contextlib import chdir
 from pathlib import Path
+from typing import Any
 
-import hydra
 import torch
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
-from scmasvc_opt.cli.arguments import Arguments, decoded
-from scmasvc_opt.cli.configs import (
-    CONFIG_MODULE,
-    Config,
-    build_config,
-    plain_errors,
-    resolved,
-    search_path,
-)
-from scmasvc_opt.cli.job import Job
+from scmasvc_opt.cli.arguments import Arguments
+from scmasvc_opt.cli.configs import FOLDER, Composed, Composer, Config, hand_to_hydra
+from scmasvc_opt.cli.job import Job, build_job, named_folder
 from scmasvc_opt.cli.stopping import resumable
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, latest_folder, new_folder
 from scmasvc_opt.reporting import console
 
-# Jobs inherit these, on Slurm too. The folder cannot go through Hydra's grammar.
-_FOLDER, _PLAN = "SCMASVC_SWEEP_FOLDER", "SCMASVC_SWEEP_PLAN"
-_QUOTE = "'"
-_QUIET_HYDRA = [
-    f"hydra.sweep.dir=${{oc.env:{_FOLDER}}}",
-    "hydra.sweep.subdir=${hydra.job.num}",
-    "hydra.output_subdir=null",
-    "hydra/job_logging=none",
-    "hydra/hydra_logging=none",
-]
+_PLAN = "SCMASVC_SWEEP_PLAN"
 
 
-def _job(command: str, config: Config, overrides: list[str], swept: list[str]) -> Job:
+def _job(command: str, config: Config, overrides: Sequence[str], swept: Sequence[str]) -> Job:
     """Its code is named after the values that set the job apart."""
     if "name" in config and swept:
-        given = dict(override.lstrip("+").split("=", 1) for override in overrides)
-        values = [f"{key}={decoded(given[key].strip(_QUOTE))}" for key in swept]
-        config = config | {"name": " ".join([*filter(None, [config["name"]]), *values])}
-    job: Job = import_module(f"scmasvc_opt.cli.{command}").Command(config)
-    job.in_sweep = True
-    return job
+        given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
+        values = [f"{key}={given[key].strip(chr(39))}" for key in swept if key in given]
+        config = config | {"name": " ".join([*map(str, filter(None, [config["name"]])), *values])}
+    return build_job(command, config)
 
 
 def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:
@@ -65,52 +46,103 @@ def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:
 
 def run_job(config: DictConfig) -> None:
     """The launching process has claimed the folder, so a job resumes whatever is in it."""
-    state, plan = HydraConfig.get(), json.loads(os.environ[_PLAN])
-    torch.set_num_threads(_threads(state.launcher, plan["cores"], plan["jobs"]))
-    place = {
-        "out": str(Path(plan["folder"], str(state.job.num))),
-        "resume": True,
-        "overwrite": True,
-    }
-    _job(plan["command"], resolved(config) | place, list(state.overrides.task), plan["swept"]).run()
+    state: Any = HydraConfig.get()
+    plan = json.loads(os.environ[_PLAN])
+    torch.set_num_threads(_threads(state.launcher, plan["cores"], len(plan["folders"]) or 1))
+    folder = Path(plan["folders"][state.job.num] if plan["folders"] else state.runtime.output_dir)
+    overrides: Any = OmegaConf.to_container(state.overrides.task)
+    home, command = Path(plan["home"]), plan["command"]
+    with chdir(home):  # inputs lie where the command was given, also under hydra.job.chdir
+        plain = Composer(Arguments(command)).resolved(config) | {"out": str(folder)}
+        job = _job(command, plain, overrides, plan["swept"])
+    job.perform(folder, job.run.claim(home / folder, True, True), home, True)
 
 
-def run_sweep(arguments: Arguments) -> None:
-    with plain_errors(arguments):
-        parsed = OverridesParser.create().parse_overrides(arguments.overrides)
-        choices = [
-            [f"{each.get_key_element()}={value}" for value in each.sweep_string_iterator()]
-            if each.is_sweep_override()
-            else [str(each.input_line)]
-            for each in parsed
-        ]
-    swept = [each.key_or_group for each in parsed if each.is_sweep_override()]
-    jobs = [
-        _job(arguments.command, build_config(arguments, overrides), list(overrides), swept)
-        for overrides in itertools.product(*choices)
-    ]
-    first = jobs[0]
-    if first.config["out"] is not None:
-        folder = Path(first.config["out"]).expanduser()
+def _folders(composed: Sequence[Composed], first: Job) -> tuple[Path, list[Path]]:
+    """The sweep's folder, and that of each job. `out` may differ between jobs, by ${key}."""
+    named = [named_folder(each, "hydra.sweep.dir") for each in composed]
+    own = [folder for folder in named if folder]
+    if len(set(own)) == len(composed) > 1 and all(each.folder is None for each in composed):
+        return Path(os.path.commonpath([folder.resolve() for folder in own])), own
+    if own:
+        root = own[0]
     else:
-        earlier = latest_folder("sweep-*/0", first.settings) if first.resume else None
-        folder = earlier.parent if earlier else new_folder("sweep")
-    if (folder / str(len(jobs)) / CHECKPOINT_FILE).exists():
+        earlier = (
+            latest_folder(f"sweep-*/{composed[0].subfolder}", first.run.identity)
+            if first.resume
+            else None
+        )
+        root = Path(*earlier.parts[:2]) if earlier else new_folder("sweep")
+    folders = [
+        (folder or root) / each.subfolder for folder, each in zip(named, composed, strict=True)
+    ]
+    if len(set(folders)) < len(folders):
         raise InputError(
-            f"{folder} holds a sweep of more jobs, whose last ones would be ranked with these; "
+            "several jobs would share a folder; put every swept key in hydra.sweep.subdir"
+        )
+    if (root / str(len(folders)) / CHECKPOINT_FILE).exists() and root / "0" in folders:
+        raise InputError(
+            f"{root} holds a sweep of more jobs, whose last ones would be ranked with these; "
             "remove the folder, or choose another out="
         )
-    for number, job in enumerate(jobs):
-        job.claim(folder / str(number))
+    return root, folders
 
-    plan = {"command": arguments.command, "swept": swept, "jobs": len(jobs)}
-    plan |= {"folder": str(folder), "cores": torch.get_num_threads()}
-    os.environ.update(
-        {_FOLDER: str(folder.resolve()), _PLAN: json.dumps(plan), "HYDRA_FULL_ERROR": "1"}
+
+def _for_slurm(launcher: DictConfig, configs: Sequence[Config]) -> tuple[list[Config], list[str]]:
+    """The configs as this machine can check them, and the override that asks for a GPU."""
+    if not launcher._target_.endswith("SlurmLauncher"):
+        return list(configs), []
+    if not shutil.which("sbatch"):
+        raise InputError(
+            "there is no sbatch here; run this on a Slurm login node, or use hydra/launcher=cores"
+        )
+    on_gpu = [str(config["device"]).partition(":")[0] == "cuda" for config in configs]
+    asked = any(launcher.get(key) for key in ("gpus_per_node", "gpus_per_task", "gres"))
+    checked = [
+        config | {"device": "cpu"} if gpu else config
+        for config, gpu in zip(configs, on_gpu, strict=True)
+    ]
+    return checked, ["hydra.launcher.gpus_per_node=1"] * (any(on_gpu) and not asked)
+
+
+def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Composed]) -> None:
+    command, swept = arguments.command, composer.swept
+    configs, gpu = _for_slurm(composer.master.hydra.launcher, [each.config for each in composed])
+    jobs = [
+        _job(command, config, each.overrides, swept)
+        for config, each in zip(configs, composed, strict=True)
+    ]
+    root, folders = _folders(composed, jobs[0])
+    for job, folder in zip(jobs, folders, strict=True):
+        job.run.claim(folder, job.resume, job.overwrite)
+    planned = [str(folder) for folder in folders] * composer.is_planned
+    plan = {
+        "command": command,
+        "swept": swept,
+        "folders": planned,
+        "home": str(Path.cwd()),
+        "cores": torch.get_num_threads(),
+    }
+    console.show(f"Running {len(planned) or 'the'} jobs in {root}")
+    words = ["--multirun", *arguments.overrides, *gpu, f"hydra.sweep.dir=${{oc.env:{FOLDER}}}"]
+    words += ["hydra.sweep.subdir=."] * any(
+        folder.parent.resolve() != root.resolve() or folder.name != each.subfolder
+        for folder, each in zip(folders, composed, strict=True)
     )
-    console.show(f"Running {len(jobs)} jobs in {folder}")
-    sys.argv[1:] = ["--multirun", *search_path(arguments), *_QUIET_HYDRA, *arguments.overrides]
-    with resumable(folder), plain_errors(arguments):
-        hydra.main(f"pkg://{CONFIG_MODULE}", arguments.command, version_base="1.3")(run_job)()
-    if arguments.command != "evaluate":
-        console.show(f"\nRank the codes with: scmasvc evaluate {shlex.quote(str(folder))}")
+    with resumable(root):
+        try:
+            hand_to_hydra(
+                arguments, words, run_job, **{FOLDER: str(root.resolve()), _PLAN: json.dumps(plan)}
+            )
+        except (InputError, OSError):
+            raise
+        except Exception as error:
+            if os.environ.get("HYDRA_FULL_ERROR") == "1":
+                raise
+            lines = [line for line in str(error).splitlines() if line.strip()] or [""]
+            raise ChildProcessError(
+                f"a job failed ({type(error).__name__}: {lines[0]}); the logs of submitted jobs are "
+                f"in {root / '.submitit'}, and HYDRA_FULL_ERROR=1 shows the traceback"
+            ) from None
+    if command != "evaluate":
+        console.show(f"\nRank the codes with: scmasvc evaluate {shlex.quote(str(root))}")

@@ -27,12 +27,15 @@ COMMANDS = {
         (
             "bits=8 length=20 channel=rayleigh",
             "'channel=[awgn,rayleigh]' max_papr_db=0 effort=quick",
+            "bits=6 length=24 channel=tdl target_bler=1e-2",
+            "users=6 resources=4 codewords=4 channel=awgn",
         ),
     ),
     "evaluate": Usage(
-        "measure BLER curves and the SNR needed",
+        "measure BLER and BER curves and the SNR needed",
         (
             "paper nr runs/mine",
+            "pucch2 learned bits=6 length=24 channel=tdl",
             "paper channel=awgn decoder=two_stage decoder.beta=2 'snr_db=[0,1,2]'",
         ),
         "CODEBOOK... ",
@@ -43,20 +46,22 @@ COMMANDS = {
         "CODEBOOK ",
     ),
     "export": Usage(
-        "write a codebook as .npz, .npy, .mat, .csv or a C header",
+        "write a codebook as .npz, .npy, .mat, .csv, .cb or a C header",
         ("runs/mine to=mine.mat", "learned to=codebook.h word_bits=8"),
         "CODEBOOK ",
     ),
 }
 RUNS = ("train", "design", "evaluate")
 _CODEBOOK = """\
-CODEBOOK is a file (.npz, .npy, .mat, .cb, text), a run folder, or a name with bits= and length=:
-paper, svc, esvc, cr_svc, ir_svc, bsvc, cwc_svc, nr, learned. SNR is Es/N0 in dB."""
+CODEBOOK is a file (.npz, .npy, .mat, .m, .cb, text), a run folder, or a name with bits= and
+length=: paper, svc, esvc, cr_svc, ir_svc, bsvc, cwc_svc, nr, pucch2, learned. CODEBOOK+pilots adds
+pilots. With users=, the names are rotated_qam and learned. SNR is Es/N0 in dB."""
 _FLAGS = """\
   --multirun, -m          a run for every combination of values, as in seed=0,1,2;
                           add hydra/launcher=cores or hydra/launcher=slurm for parallel jobs
   --config-dir DIR        also look for config files in DIR, such as DIR/experiment/mine.yaml
-  --cfg                   print the resolved config and stop"""
+  --cfg                   print the resolved config and stop
+  --hydra-help            Hydra's other flags, such as --cfg=hydra and --info"""
 
 
 def overview() -> str:
@@ -78,20 +83,37 @@ def group_options(group: str) -> list[str]:
     return sorted(e.name.removesuffix(".yaml") for e in entries if e.name.endswith(".yaml"))
 
 
+def _sources(command: str) -> list[str]:
+    """The text of a command's config files, bar its groups."""
+    root = _read(command)
+    shared = [_read(name) for name in re.findall(r"- (shared/\w+)", root)]
+    return [*shared[:1], root, *shared[1:]]
+
+
+def config_keys(command: str) -> set[str]:
+    """Those at the top of a command's config, with its groups."""
+    found = re.findall(r"^(?:  - )?([a-z]\w*):", "\n".join(_sources(command)), re.MULTILINE)
+    return set(found) - {"defaults", "hydra"}
+
+
 def _keys(text: str, prefix: str = "") -> dict[str, str]:
-    found = re.findall(r"^([a-z]\w*): ([^#\n]*?) *(?:# (.*))?$", text, re.MULTILINE)
-    hidden = ("codebooks", "defaults", "kind")
-    return {
-        key: f"  {f'{prefix}{key}={value}':<28}{meaning}".rstrip()
-        for key, value, meaning in found
-        if key not in hidden and "${" not in value
-    }
+    lines, parent = {}, ""
+    for indent, key, value, meaning in re.findall(
+        r"^(  )?([a-z]\w*):([^#\n]*?) *(?:# (.*))?$", text, re.MULTILINE
+    ):
+        parent = parent if indent else key
+        key, value = (
+            f"{parent}.{key}" if indent else key,
+            re.sub(r"\$\{scmasvc.unless:(.*?),.*", r"\1", value.strip()),
+        )
+        if value and parent not in ("codebooks", "defaults", "kind", "hydra") and "${" not in value:
+            lines[key] = f"  {f'{prefix}{key}={value}':<27} {meaning}".rstrip()
+    return lines
 
 
 def command_help(command: str) -> str:
     usage, root = COMMANDS[command], _read(command)
-    shared = [_read(name) for name in re.findall(r"- (shared/\w+)", root)]
-    keys = [line for text in (*shared[:1], root, *shared[1:]) for line in _keys(text).values()]
+    keys = [line for text in _sources(command) for line in _keys(text).values()]
     groups = []
     for group, default in re.findall(r"- (\w+): (\w+)", root):
         options = group_options(group)

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.constructions import rivals
 from scmasvc_opt.constructions.nr import nr
 from scmasvc_opt.constructions.paper import paper
+from scmasvc_opt.constructions.pucch import PRB, Pucch, data_places, pucch2, with_pilots
 from scmasvc_opt.errors import InputError, choose
 from scmasvc_opt.limits import require_size
 
@@ -16,7 +18,7 @@ from scmasvc_opt.limits import require_size
 class Baseline:
     """How to build a code, where its definition comes from, and whether that is a guess in part."""
 
-    build: Callable[[int, int], Codebook]
+    build: Callable[..., Codebook]
     source: str
     reconstructed: bool = True
 
@@ -30,17 +32,30 @@ BASELINES = {
     "bsvc": Baseline(rivals.bsvc, "its abstract only"),
     "cwc_svc": Baseline(rivals.cwc_svc, "the paper's ±1 matrix at 6 bits, on the F of paper"),
     "nr": Baseline(nr, "3GPP TS 38.212, section 5.3.3.3", reconstructed=False),
+    "pucch2": Baseline(pucch2, "3GPP TS 38.211, section 6.3.2.5", reconstructed=False),
 }
+_WITHOUT_PILOTS = tuple(name for name in BASELINES if name != "pucch2")
 
 
-def baseline(name: str, bits: int = 6, length: int = 16) -> Codebook:
+def baseline(name: str, bits: int = 6, length: int = 16, **options: Any) -> Codebook:
     entry = choose("codebook", name, BASELINES)
-    code = entry.build(*require_size(bits, length))
+    code = entry.build(*require_size(bits, length), **options)
+    name = code.name if options else name
     return code.renamed(name, source=entry.source, reconstructed=entry.reconstructed)
 
 
+def piloted_rivals(bits: float, length: int, subcarriers: int | None) -> list[Codebook]:
+    """What a receiver without h is sent today, as far as it exists at this size."""
+    prbs, rest = divmod(subcarriers or PRB, PRB)
+    found = []
+    with suppress(InputError):
+        found += [] if rest else [baseline("pucch2", bits, length, settings=Pucch(prbs))]  # type: ignore[arg-type]
+    codes = existing_baselines(bits, data_places(length), ("nr", "paper")) if length > 1 else []
+    return found + [with_pilots(code, length) for code in codes]
+
+
 def existing_baselines(
-    bits: float, length: int, names: Iterable[str] = BASELINES
+    bits: float, length: int, names: Iterable[str] = _WITHOUT_PILOTS
 ) -> list[Codebook]:
     """Those of `names` that support this size."""
     found = []

@@ -4,11 +4,13 @@ import itertools
 import math
 import random
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from scmasvc_opt.codebook import Array
+from scmasvc_opt.codebook import Array, as_array
 from scmasvc_opt.constructions.groups import abelian_groups, metacyclic_groups
 from scmasvc_opt.constructions.packings import Block, from_orbits, from_planes, hill_climb
 from scmasvc_opt.errors import InputError
@@ -142,6 +144,40 @@ def low_overlap_patterns(positions: int, count: int, sparsity: int, seed: int = 
         costs = harm @ matrix + rng.random(positions)
         matrix[j, np.where(matrix[j] > 0, np.inf, costs).argmin()] = 1
     return np.nonzero(matrix)[1].reshape(count, sparsity)
+
+
+def quick_patterns(positions: int, count: int, sparsity: int, seed: int = 0) -> Array:
+    """A packing where one is quick to find, and else the least overlap by local search."""
+    if count <= most_patterns(positions, sparsity) * (1 if sparsity <= 3 else 0.85):
+        with suppress(InputError):
+            return girth_six_patterns(positions, count, sparsity, seed)
+    return low_overlap_patterns(positions, count, sparsity, seed)
+
+
+def balanced_patterns(positions: int, count: int, sparsity: int) -> Array:
+    """As `quick_patterns`, for any J: a pattern repeats only once all others have been used."""
+    copies, rest = divmod(count, math.comb(positions, sparsity))
+    every = list(itertools.combinations(range(positions), sparsity)) * copies if copies else []
+    return np.array([*every, *(quick_patterns(positions, rest, sparsity) if rest else ())])
+
+
+def as_indicator(matrix: ArrayLike) -> Array:
+    given = as_array("indicator", matrix)
+    if given.ndim != 2 or not np.isin(given, (0, 1)).all() or not given.any():
+        raise InputError(
+            f"the indicator matrix has shape {given.shape}, or entries other than 0 and 1; "
+            "give F with a row for each position and a column for each pattern"
+        )
+    return given.real.astype(int)
+
+
+def patterns_of(matrix: ArrayLike) -> Array:
+    """(J, K) from F, (N, J)."""
+    columns = as_indicator(matrix).T
+    if np.ptp(columns.sum(1)):
+        cure = "transpose it" if not np.ptp(columns.sum(0)) else "give each the same number K"
+        raise InputError(f"the columns of the indicator matrix differ in their ones; {cure}")
+    return columns.nonzero()[1].reshape(len(columns), -1)
 
 
 def colexicographic_pairs(positions: int) -> list[tuple[int, int]]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.errors import InputError
 
 # The standard's basis sequences (its Table 5.3.3.3-1), one for each message bit.
@@ -21,17 +21,26 @@ _BASIS = (
 )
 
 
-def nr(bits: int, length: int) -> Codebook:
-    """32 coded bits, repeated or cut to 2L, two to a symbol. Bit c_0 is the message's lowest."""
-    if not 3 <= bits <= len(_BASIS):
-        raise InputError(f"nr is defined for 3 to 11 bits, not {bits}; use one of those")
+def coded_bits(name: str, bits: int, count: int) -> Array:
+    """(M, count): the 32 coded bits, repeated or cut. Bit c_0 is the message's lowest."""
+    if not isinstance(bits, int) or not 3 <= bits <= len(_BASIS):
+        raise InputError(f"{name} is defined for 3 to 11 bits, not {bits}; use one of those")
     basis = np.array([[int(digit) for digit in sequence] for sequence in _BASIS[:bits]])
     coded = (np.arange(2**bits)[:, None] >> np.arange(bits) & 1) @ basis % 2
-    needed = int(coded[1:].argmax(axis=1).max()) // 2 + 1
+    return np.asarray(coded[:, np.arange(count) % 32])
+
+
+def qpsk(bits: Array) -> Array:
+    """Two bits to a symbol of energy 1, along the last axis."""
+    signs = 1 - 2 * bits
+    return np.asarray(signs[..., 0::2] + 1j * signs[..., 1::2]) / np.sqrt(2)
+
+
+def nr(bits: int, length: int) -> Codebook:
+    needed = int(coded_bits("nr", bits, 32)[1:].argmax(axis=1).max()) // 2 + 1
     if length < needed:
         raise InputError(
             f"nr cut to length={length} repeats codewords at {bits} bits; "
             f"use length={needed} or more"
         )
-    signs = 1 - 2 * coded[:, np.arange(2 * length) % 32]
-    return Codebook.from_table(signs[:, 0::2] + 1j * signs[:, 1::2], "nr")
+    return Codebook.from_table(qpsk(coded_bits("nr", bits, 2 * length)), "nr")

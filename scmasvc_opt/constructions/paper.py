@@ -5,11 +5,17 @@ import random
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from scmasvc_opt.codebook import Array, Codebook, Factors
+from scmasvc_opt.codebook import Array, Codebook, Factors, frozen
 from scmasvc_opt.constructions.constellations import mother_constellation
 from scmasvc_opt.constructions.hadamard import codebook_matrix
-from scmasvc_opt.constructions.indicator import fewest_positions, girth_six_patterns, most_patterns
+from scmasvc_opt.constructions.indicator import (
+    fewest_positions,
+    girth_six_patterns,
+    most_patterns,
+    patterns_of,
+)
 from scmasvc_opt.errors import InputError, require_integer
 from scmasvc_opt.limits import MAX_LENGTH, require_size
 
@@ -74,6 +80,12 @@ def recipe_geometry(
     return positions, count
 
 
+def _agreed(key: str, given: int | None, found: int, source: str) -> int:
+    if given not in (None, found):
+        raise InputError(f"{key}={given} contradicts {source}; use {key}={found}")
+    return found
+
+
 def scma_svc(
     bits: int = 6,
     length: int = 16,
@@ -81,6 +93,8 @@ def scma_svc(
     sparsity: int | None = None,
     positions: int | None = None,
     symbols: int | None = None,
+    indicator: ArrayLike | None = None,
+    spreading: ArrayLike | None = None,
 ) -> Codebook:
     """An SCMA-SVC code by the paper's recipe, in a geometry of one's choice.
 
@@ -90,11 +104,29 @@ def scma_svc(
         sparsity: K, the nonzero entries of the sparse vector. The paper's is 3.
         positions: N, the length of the sparse vector. It may exceed L.
         symbols: Q, the points of the mother constellation. J is 2^bits / Q.
+        indicator: Your own F, (N, J), of zeros and ones. It sets N, K and J.
+        spreading: Your own C, (L, N). It sets N.
 
     >>> scma_svc(6, 16, sparsity=2, positions=16, symbols=4)
     Codebook 'scma_svc': 6 bits (64 codewords), length 16, N=16, K=2, J=16, Q=4
     """
     bits, length = require_size(bits, length)
+    own_patterns = None if indicator is None else patterns_of(indicator)
+    own_matrix = None if spreading is None else frozen("spreading", spreading, np.complex128, 2)
+    if own_patterns is not None:
+        (count, weight), source = own_patterns.shape, "the indicator matrix"
+        if count.bit_count() > 1 or count > 2**bits:
+            raise InputError(
+                f"{source} has J={count} columns; give a power of two, up to {2**bits} "
+                f"at bits={bits}"
+            )
+        positions = _agreed("positions", positions, np.shape(indicator)[0], source)  # type: ignore[arg-type]
+        sparsity = _agreed("sparsity", sparsity, weight, source)
+        symbols = _agreed("symbols", symbols, 2**bits // count, source)
+    if own_matrix is not None:
+        source = f"C, which is L × N = {len(own_matrix)} × {own_matrix.shape[1]}"
+        _agreed("length", length, len(own_matrix), source)
+        positions = _agreed("positions", positions, own_matrix.shape[1], source)
     if positions is not None:
         positions = require_integer("positions", positions, 1, 2**bits * SPARSITY + MAX_LENGTH)
     if symbols is not None:
@@ -108,9 +140,9 @@ def scma_svc(
             f"N={positions} is past the limit of {4 * MAX_LENGTH} for K > 1; "
             "use fewer positions or more symbols"
         )
-    patterns = recipe_patterns(positions, count, sparsity)
-    spreading, notes = codebook_matrix(length, positions)
-    factors = Factors.plain(patterns, mother_constellation(sparsity, 2**bits // count), spreading)
+    patterns = recipe_patterns(positions, count, sparsity) if own_patterns is None else own_patterns
+    matrix, notes = codebook_matrix(length, positions) if own_matrix is None else (own_matrix, [])
+    factors = Factors.plain(patterns, mother_constellation(sparsity, 2**bits // count), matrix)
     phases = np.array(_PHASES.get(positions) or random_phases(positions))
     return Codebook.from_factors(replace(factors, phases=phases), "scma_svc", notes=notes)
 

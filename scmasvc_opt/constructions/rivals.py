@@ -10,7 +10,8 @@ from scmasvc_opt.codebook import Array, Codebook, Factors
 from scmasvc_opt.constructions.hadamard import codebook_matrix
 from scmasvc_opt.constructions.indicator import colexicographic_pairs
 from scmasvc_opt.constructions.paper import SPARSITY, recipe_geometry, recipe_patterns
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.errors import InputError, require_choice, require_integer
+from scmasvc_opt.limits import MAX_LENGTH
 
 _QAM = np.array([1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j]) / 2  # Gray labels
 _TWO_QAM_SYMBOLS = np.array([_QAM[np.arange(16) % 4], _QAM[np.arange(16) // 4]])
@@ -33,11 +34,11 @@ def _code(
     return Codebook.from_factors(factors, name, notes=notes)
 
 
-def _require_room(name: str, positions: int, length: int) -> None:
+def _require_room(name: str, positions: int, length: int, cure: str = "or fewer bits") -> None:
     if positions > length:
         raise InputError(
             f"{name} needs N={positions} orthogonal columns at this size, more than "
-            f"length={length}; use length={positions} or more, or fewer bits"
+            f"length={length}; use length={positions} or more, {cure}"
         )
 
 
@@ -55,10 +56,33 @@ def _index_count(name: str, bits: int, least: int = 4) -> int:
     return int(2 ** (bits - 4))
 
 
-def svc(bits: int, length: int) -> Codebook:
-    """Values (1, j)/√2, and all bits pick the support, highest bit first."""
-    code = _code("svc", length, _first_pairs(2**bits), np.array([[1], [1j]]) / math.sqrt(2))
-    return code.renamed("svc", bit_order="msb")
+def svc(
+    bits: int, length: int, positions: int | None = None, matrix: str | None = None, seed: int = 0
+) -> Codebook:
+    """Values (1, j)/√2, and all bits pick the support, highest bit first.
+
+    `matrix=bernoulli` draws C from ±1, as the scheme's authors do, so N may be far above L.
+    """
+    patterns, values = _first_pairs(2**bits), np.array([[1], [1j]]) / math.sqrt(2)
+    least = int(patterns.max()) + 1
+    count = (
+        least
+        if positions is None
+        else require_integer("positions", positions, least, 4 * MAX_LENGTH)
+    )
+    require_choice("matrix", matrix or "hadamard", ("hadamard", "bernoulli"))
+    if matrix == "bernoulli":
+        rng = np.random.default_rng(require_integer("seed", seed, 0))
+        spreading, notes = (
+            rng.choice([-1.0, 1.0], (length, count)),
+            [f"C is drawn from seed {seed}"],
+        )
+        name = f"svc(N={count}, bernoulli, seed={seed})"
+    else:
+        _require_room("svc", count, length, "or matrix=bernoulli")
+        (spreading, notes), name = codebook_matrix(length, count), "svc"
+    factors = Factors.plain(patterns, values, spreading)
+    return Codebook.from_factors(factors, name, notes=notes, bit_order="msb")
 
 
 def esvc(bits: int, length: int) -> Codebook:

@@ -1,14 +1,18 @@
 """What every decoder provides."""
 
-import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from typing import Any
+from dataclasses import dataclass
 
 import torch
 from torch import Tensor
 
+from scmasvc_opt.channels.base import Channel, Received, block_count, rows_of
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.devices import CPU
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.metrics.pairs import spans
+
+SILENCE = -1  # the message of a receiver that takes a block for noise alone
 
 
 def batch_size(width: int) -> int:
@@ -16,12 +20,19 @@ def batch_size(width: int) -> int:
     return min(8192, 1 << (2**20 // width).bit_length())
 
 
-class Receiver(ABC):
-    """A decoder prepared for one codebook.
+@dataclass(frozen=True)
+class Setting:
+    """All that a receiver knows beforehand. `channel` is as `carrying` gives it."""
 
-    It sees all that y and h say about the message: `matched`, (B, 2L), the real and then the
-    imaginary parts of conj(h)∘y, and `powers`, (B, L), which is |h|², or None without fading.
-    """
+    codebook: Codebook
+    channel: Channel
+    noise_power: float
+    dtype: torch.dtype = torch.float64
+    device: torch.device = CPU
+
+
+class Receiver:
+    """A decoder prepared for one setting. It defines `read_batch`, or else `decide_batch`."""
 
     width: int  # about how many numbers it holds per block
 
@@ -29,42 +40,62 @@ class Receiver(ABC):
     def batch(self) -> int:
         return batch_size(self.width)
 
-    @abstractmethod
     def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+        """The messages, (B,), where the gains are known. See `send_over_gains`."""
+        raise NotImplementedError
+
+    def read_batch(self, received: Received) -> Tensor:
         """The messages, (B,)."""
+        return self.decide_batch(*received)
 
-    def decide(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def read(self, received: Received) -> Tensor:
         """The messages of any number of blocks."""
-        return torch.cat([self.decide_batch(*parts) for parts in self.batches(matched, powers)])
+        batches = spans(block_count(received), self.batch)
+        return torch.cat([self.read_batch(rows_of(received, rows)) for rows in batches])
 
-    def decide_knowing(self, matched: Tensor, powers: Tensor | None, sent: Tensor) -> Tensor:
-        """The same decisions. A simulation knows what was sent, and checking can be faster."""
-        return self.decide(matched, powers)
+    def read_twice(self, received: Received) -> tuple[Tensor, Tensor]:
+        """The messages as decided word by word, and bit by bit. Only soft output can differ."""
+        messages = self.read(received)
+        return messages, messages
 
-    def batches(self, *tensors: Tensor | None) -> Iterator[tuple[Any, ...]]:
-        parts = (itertools.repeat(None) if t is None else t.split(self.batch) for t in tensors)
-        return zip(*parts, strict=False)
+    def send_and_read(
+        self, sent: Tensor, setting: Setting, generator: torch.Generator
+    ) -> Tensor | None:
+        """The decisions on `sent`, where sending and deciding in one pass is faster."""
+        return None
 
 
 class Decoder(ABC):
-    """The settings of a decoding rule."""
+    """The settings of a decoding rule. It defines `prepare`, or else `require` and `receiver`."""
 
     @property
     @abstractmethod
     def name(self) -> str:
         """The label in results."""
 
-    @abstractmethod
     def is_ml(self, codebook: Codebook) -> bool:
         """Whether it always decides as exhaustive ML does, ties aside."""
+        return False
 
-    @abstractmethod
     def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
-        """The receiver for `codebook`, or an `InputError` if the rule cannot decode it."""
+        """The receiver of a rule that needs the gains and not N0."""
+        raise NotImplementedError
 
-    @abstractmethod
     def operations(self, codebook: Codebook, fading: bool) -> int:
-        """Real multiplications per block, leaving out what can be computed beforehand."""
+        """Real multiplications per block of that receiver, bar what can be computed beforehand."""
+        raise NotImplementedError
+
+    def require(self, codebook: Codebook, channel: Channel) -> None:
+        """Refuse what the rule cannot decode."""
+        if not channel.knows_gains:
+            raise InputError(
+                f"{self.name} needs a known gain for each symbol, which {channel.name} does not "
+                "give; use decoder=ml"
+            )
+        self.operations(codebook, channel.fades)
+
+    def receiver(self, setting: Setting) -> Receiver:
+        return self.prepare(setting.codebook, setting.dtype, setting.device)
 
 
 def best_index(scores: Tensor, dim: int) -> Tensor:
@@ -74,8 +105,3 @@ def best_index(scores: Tensor, dim: int) -> Tensor:
     index = torch.arange(scores.shape[dim], dtype=scores.dtype, device=scores.device).view(shape)
     is_best = torch.ge(scores, scores.amax(dim, keepdim=True), out=torch.empty_like(scores))
     return is_best.mul_(index).amax(dim).long()
-
-
-def halves(values: Tensor) -> Tensor:
-    """(..., L) complex as (..., 2L) real: the real parts, then the imaginary ones."""
-    return torch.cat([values.real, values.imag], -1)

@@ -108,9 +108,6 @@ class MatchingPursuit(Decoder):
             )
         return factors
 
-    def is_ml(self, codebook: Codebook) -> bool:
-        return False
-
     def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
         return _PursuitReceiver(self._factors(codebook), self.branches, dtype, device)
 

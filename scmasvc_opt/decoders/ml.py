@@ -1,29 +1,33 @@
-"""Exhaustive maximum likelihood."""
+"""Maximum likelihood, on any channel."""
 
+import math
 from dataclasses import dataclass
-from functools import reduce
 
+import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders.base import Decoder, Receiver, best_index
+from scmasvc_opt import kernels
+from scmasvc_opt.channels.base import Channel, Received
+from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.channels.uplink import is_uplink, words_for
+from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.decoders.base import Decoder, Receiver, Setting, best_index
 from scmasvc_opt.decoders.scores import Scorer, varies
-from scmasvc_opt.devices import screening_type
-from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.decoders.superposition import JointReceiver, require_graph
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.metrics.pairs import energy, halves
+from scmasvc_opt.randomness import fastest_draws, kernel_seed
+
+_NEAREST_WORD_RULES = Channel.log_likelihood, CorrelatedFading.log_likelihood
 
 
 class TableReceiver(Receiver):
+    """The word x that minimises ‖y − Hx‖², in plain torch."""
+
     def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
-        self._scorer, self._coarse = Scorer(codewords, dtype, device), screening_type(dtype, device)
-        self._screen = (
-            self._scorer if self._coarse is dtype else Scorer(codewords, self._coarse, device)
-        )
+        self._scorer = Scorer(codewords, dtype, device)
         self.width = self._scorer.width
-        # A coarse score is off by at most 4 half-epsilons of its magnitude: one for each factor,
-        # the sum and the bias. Both passes also round once for each of up to 3L terms.
-        sums = 2 * (3 * codewords.shape[1] + 4) * torch.finfo(dtype).eps
-        self._rounding = 4.1 * torch.finfo(self._coarse).eps + sums  # for a pair of scores
 
     def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
         winners, best = [], []
@@ -34,37 +38,92 @@ class TableReceiver(Receiver):
         tile = torch.cat(best, 1).argmax(1, keepdim=True) if len(best) > 1 else None
         return (winners[0] if tile is None else torch.cat(winners, 1).gather(1, tile))[:, 0]
 
-    def _leads(self, matched: Tensor, powers: Tensor | None, sent: Tensor) -> Tensor:
-        """At least how far the sent word is ahead of its best rival, in coarse scores."""
-        coarse = (None if t is None else t.to(self._coarse) for t in (matched, powers))
-        own = matched.new_empty(len(sent), 1, dtype=self._coarse)
-        strongest = [
-            reduce(torch.maximum, map(_ceiling, self._screen.rival_scores(*parts)))
-            for parts in self.batches(*coarse, own, sent[:, None])
-        ]
-        return own[:, 0].to(matched.dtype).sub_(torch.cat(strongest))
 
-    def decide_knowing(self, matched: Tensor, powers: Tensor | None, sent: Tensor) -> Tensor:
-        """Only blocks where the sent word does not lead by more than rounding are decoded."""
-        doubt = self._screen.magnitudes(matched, powers).mul_(self._rounding)
-        (doubtful,) = (self._leads(matched, powers, sent) <= doubt).nonzero(as_tuple=True)
-        if not len(doubtful):
-            return sent
-        decided = self.decide(matched[doubtful], None if powers is None else powers[doubtful])
-        return sent.index_put((doubtful,), decided)
+class _CompiledReceiver(TableReceiver):
+    """The same on the CPU in float32, where no score is ever stored."""
+
+    def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
+        super().__init__(codewords, dtype, device)
+        self._parts = halves(codewords).T.to(dtype).contiguous().numpy()
+        self._weights = [self._grouped(*self._scorer.weights(fading)) for fading in (False, True)]
+
+    @staticmethod
+    def _grouped(weights: Tensor, bias: Tensor) -> Array:
+        """Copies of the last word fill the last group. They come later, so they never win."""
+        group, rows = kernels.nearest.WORDS_AT_ONCE, torch.cat([weights, bias[:, None]], 1)
+        rows = torch.cat([rows, rows[-1:].expand(-len(rows) % group, -1)])
+        return rows.view(-1, group, rows.shape[1]).mT.contiguous().numpy()
+
+    def read(self, received: Received) -> Tensor:
+        features = self._scorer.features(*received).contiguous().numpy()
+        decided = np.empty(len(features), np.int64)
+        kernels.nearest.decide(features, self._weights[received[1] is not None], decided)
+        return torch.from_numpy(decided)
+
+    def send_and_read(self, sent: Tensor, setting: Setting, generator: torch.Generator) -> Tensor:
+        length, draws = setting.codebook.length, fastest_draws(generator, torch.float32)
+        powers = setting.channel.draw_powers(len(sent), length, draws)
+        gains = torch.empty(0, length) if powers is None else powers.float().contiguous()
+        decided, deviation = torch.empty_like(sent), math.sqrt(setting.noise_power / 2)
+        kernels.nearest.send_and_decide(
+            self._parts,
+            self._weights[powers is not None],
+            sent.numpy(),
+            gains.numpy(),
+            deviation,
+            kernel_seed(generator),
+            decided.numpy(),
+        )
+        return decided
 
 
-def _ceiling(scores: Tensor) -> Tensor:
-    """The largest of each row, or for bfloat16 no less than 0."""
-    if scores.dtype is not torch.bfloat16:
-        return scores.amax(1)
-    # Positive floats order as their bits do, and torch compares integers six times as fast.
-    return scores.view(torch.int16).amax(1).clamp_(min=0).view(torch.bfloat16)
+def nearest_word(codewords: Tensor, dtype: torch.dtype, device: torch.device) -> Receiver:
+    compiled = device.type == "cpu" and dtype is torch.float32
+    return (_CompiledReceiver if compiled else TableReceiver)(codewords, dtype, device)
+
+
+class LikelihoodReceiver(Receiver):
+    """The word to which the channel itself gives the largest likelihood.
+
+    With `silence`, the all-zero word is scored too, last.
+    """
+
+    def __init__(self, setting: Setting, silence: bool = False) -> None:
+        codebook, channel = setting.codebook, setting.channel
+        messages = torch.arange(len(codebook.codewords), device=setting.device)
+        table = words_for(codebook, channel, setting.dtype, setting.device)(messages)
+        self._table = torch.cat([table, 0 * table[:1]]) if silence else table
+        self._likelihoods = channel.likelihoods(self._table, setting.noise_power)
+        self._name = channel.name
+        self.width = len(table) * channel.numbers_per_likelihood(codebook.length)
+
+    def likelihoods(self, received: Received) -> Tensor:
+        """Their logs, (B, M)."""
+        logs = self._likelihoods(received)
+        if logs.shape[1:] != (len(self._table),) or logs.is_complex() or logs.sum().isnan():
+            raise InputError(
+                f"log_likelihood of {self._name} gave {logs.dtype} of shape {tuple(logs.shape)}; "
+                f"return real numbers of shape (blocks, {len(self._table)}), none of them NaN"
+            )
+        return logs
+
+    def read_batch(self, received: Received) -> Tensor:
+        return best_index(self.likelihoods(received), 1)
+
+
+def by_distance(channel: Channel) -> bool:
+    """Whether the likeliest word is the nearest one, through the known gains."""
+    return channel.knows_gains and type(channel).log_likelihood in _NEAREST_WORD_RULES
+
+
+def on_the_graph(codebook: Codebook, channel: Channel) -> bool:
+    """Whether ML goes along the factor graph, and not through a list of the sums."""
+    return not codebook.listable or is_uplink(channel)
 
 
 @dataclass(frozen=True)
 class Ml(Decoder):
-    """The word x that minimises ‖y − Hx‖²."""
+    """The likeliest word. With known gains that is the x that minimises ‖y − Hx‖²."""
 
     @property
     def name(self) -> str:
@@ -74,8 +133,21 @@ class Ml(Decoder):
         return True
 
     def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
-        return TableReceiver(codebook.tensor(), dtype, device)
+        return nearest_word(codebook.tensor(), dtype, device)
 
     def operations(self, codebook: Codebook, fading: bool) -> int:
         uneven = fading and varies(energy(codebook.tensor()), torch.float32)
         return (3 if uneven else 2) * codebook.length * codebook.size
+
+    def require(self, codebook: Codebook, channel: Channel) -> None:
+        if on_the_graph(codebook, channel):
+            require_graph(codebook, channel, "joint ML", lambda graph: graph.width)
+
+    def receiver(self, setting: Setting) -> Receiver:
+        if on_the_graph(setting.codebook, setting.channel):
+            return JointReceiver(setting)
+        return (
+            super().receiver(setting)
+            if by_distance(setting.channel)
+            else LikelihoodReceiver(setting)
+        )

@@ -6,10 +6,10 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors
-from scmasvc_opt.decoders.base import Decoder, Receiver, best_index, halves
+from scmasvc_opt.decoders.base import Decoder, Receiver, best_index
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.limits import MAX_ENTRIES
-from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.metrics.pairs import energy, halves
 
 
 def require_factors(codebook: Codebook, decoder: str) -> Factors:

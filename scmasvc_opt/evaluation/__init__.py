@@ -1,1 +1,1 @@
-"""The one evaluator: BLER by counting and by rare events, the SNR needed, and code properties."""
+"""The one evaluator: error rates by counting and by rare events, the SNR needed, and properties."""

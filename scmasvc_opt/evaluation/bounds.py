@@ -1,14 +1,14 @@
-"""Every bound and approximation of BLER, by name."""
+"""Every bound and approximation of BLER, by name, and where each holds."""
 
-from collections.abc import Callable
-
-from torch import Tensor
-
-from scmasvc_opt.channels import Awgn, Channel, Rayleigh, as_channel
+from scmasvc_opt.channels import Awgn, Channel, Rayleigh, as_channel, union_bounds
+from scmasvc_opt.channels.base import exact_pairs, has_overlaps
+from scmasvc_opt.channels.uplink import carrying
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.decoders.ml import on_the_graph
 from scmasvc_opt.errors import InputError, require_choice, require_number
 from scmasvc_opt.limits import MAX_SNR_DB
-from scmasvc_opt.metrics import finite_blocklength, union_bounds
+from scmasvc_opt.metrics import finite_blocklength
+from scmasvc_opt.metrics.pairs import energy
 
 BOUND_TITLES = {
     "union": "union bound",
@@ -17,26 +17,43 @@ BOUND_TITLES = {
     "normal": "normal approximation",
     "sphere_packing": "sphere-packing bound",
 }
-OF_A_TABLE: dict[str, Callable[[Tensor, Channel, float], float]] = {
-    "union": union_bounds.union_bound,
-    "two_exponential": union_bounds.two_exponential_approximation,
-    "high_snr": union_bounds.high_snr_approximation,
-}
+OF_A_TABLE = ("union", "two_exponential", "high_snr")
+_EQUAL_ENERGY = 1e-3  # published tables have four decimals
 
 
 def holds_on(name: str, channel: Channel) -> bool:
     require_choice("bound", name, BOUND_TITLES)
+    exact = exact_pairs(channel) is not None
     return {
-        "high_snr": isinstance(channel, Rayleigh),
+        "union": has_overlaps(channel),
+        "two_exponential": exact,
+        "high_snr": exact and isinstance(channel, Rayleigh) and channel.antennas == 1,
         "normal": channel in (Awgn(), Rayleigh()),
         "sphere_packing": channel == Awgn(),
-    }.get(name, True)
+    }[name]
+
+
+def why_not(name: str, codebook: Codebook, channel: Channel) -> str | None:
+    """The assumption of a bound that this code or channel does not meet."""
+    if not holds_on(name, channel):
+        return f"the {BOUND_TITLES[name]} is not defined on {channel.name}"
+    if name != "normal" and on_the_graph(codebook, channel):
+        return f"the {BOUND_TITLES[name]} needs a list of the words that '{codebook.name}' sends"
+    if name == "sphere_packing":
+        energies = energy(codebook.tensor()).mean(1)
+        if energies.max() - energies.min() > _EQUAL_ENERGY:
+            return (
+                f"the {BOUND_TITLES[name]} holds for words of equal energy, "
+                f"which those of '{codebook.name}' are not"
+            )
+    return None
 
 
 def bound(name: str, codebook: Codebook, channel: str | Channel, snr_db: float) -> float:
     """A formula for the BLER under ML at Es/N0 = `snr_db`.
 
-    `union` is an upper bound with the exact pairwise error probability. `two_exponential` and
+    `union` is an upper bound, with the exact pairwise error probability where gains are known and
+    independent, and else with half the Bhattacharyya coefficient. `two_exponential` and
     `high_snr` (Rayleigh) are the paper's approximations of it. `normal` (AWGN, and Rayleigh with
     independent gains) and `sphere_packing` (AWGN, a lower bound for equal energies) depend on
     the codebook's size alone.
@@ -46,12 +63,20 @@ def bound(name: str, codebook: Codebook, channel: str | Channel, snr_db: float) 
     '3.678e-08'
     """
     channel = as_channel(channel)
+    carrying(codebook, channel)
     require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
-    if not holds_on(name, channel):
-        raise InputError(f"the {BOUND_TITLES[name]} is not defined on {channel.name}; use union")
-    if name in OF_A_TABLE:
-        return OF_A_TABLE[name](codebook.tensor(), channel, snr_db)
+    if cause := why_not(name, codebook, channel):
+        other = "evaluate" if why_not("union", codebook, channel) else "union"
+        raise InputError(f"{cause}; use {other}")
     size, length = codebook.size, codebook.length
     if name == "normal":
         return finite_blocklength.normal_approximation(size, length, snr_db, channel.fades)
-    return finite_blocklength.sphere_packing_bound(size, length, snr_db)
+    if name == "sphere_packing":
+        return finite_blocklength.sphere_packing_bound(size, length, snr_db)
+    if name == "union":
+        return union_bounds.union_bound(codebook.tensor(), channel, snr_db)
+    exact = exact_pairs(channel)
+    assert exact
+    if name == "high_snr":
+        return union_bounds.high_snr_approximation(codebook.tensor(), exact, snr_db)
+    return union_bounds.two_exponential_approximation(codebook.tensor(), exact, snr_db)

@@ -4,11 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import torch
-
-from scmasvc_opt.channels import Awgn, Channel, Rayleigh
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.constructions.baselines import existing_baselines
 from scmasvc_opt.evaluation.evaluator import Plan, measure_curves
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.properties import distances
@@ -16,9 +12,14 @@ from scmasvc_opt.evaluation.results import Evaluation, gain_db
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.tables import Table, cell
 
-
-def yardsticks(bits: float, length: int) -> list[Codebook]:
-    return existing_baselines(bits, length, ("paper", "nr"))
+_COLUMNS = {
+    "med": ("MED", ".3f"),
+    "unit_med": ("MED/√L", ".3f"),
+    "diversity": ("diversity", "d"),
+    "mpd": ("MPD", ".3g"),
+    "papr_db": ("PAPR dB", ".2f"),
+}
+_USERS_COLUMNS = {"superimposed_med": ("superimposed MED", ".4f")}
 
 
 @dataclass(frozen=True)
@@ -34,38 +35,27 @@ class Comparison:
         return {"metrics": named, **self.evaluation.to_dict()}
 
     def table(self) -> Table:
-        header = ["codebook", "MED", "MED/√L", "diversity", "MPD", "PAPR dB"]
+        several = self.codebooks[-1].users > 1
+        columns = _USERS_COLUMNS if several else _COLUMNS
+        header = ["codebook", *(title for title, _ in columns.values())]
         rows = [
-            [
-                curve.label,
-                cell(m["med"], ".3f"),
-                cell(m["unit_med"], ".3f"),
-                str(m["diversity"]),
-                f"{m['mpd']:.3g}",
-                cell(m["papr_db"]),
-            ]
-            for curve, m in zip(self.evaluation.curves, self.metrics, strict=False)
+            [curve.label, *(cell(found[key], form) for key, (_, form) in columns.items())]
+            for curve, found in zip(self.evaluation.curves, self.metrics, strict=False)
         ]
         for channel in self.evaluation.channels:
             curves = self.evaluation.on(channel)
             header += [f"{channel} dB", "gain"]
             for row, curve in zip(rows, curves, strict=True):
-                row += [cell(curve.required_snr_db), cell(gain_db(curve, curves[0]), "+.2f")]
-        return Table(header, rows, self.evaluation.notes("Es/N0"))
+                needs = curve.required_ebn0_db if several else curve.required_snr_db
+                row += [cell(needs), cell(gain_db(curve, curves[0], several), "+.2f")]
+        return Table(header, rows, self.evaluation.notes("Eb/N0" if several else "Es/N0"))
 
 
 def compare(
-    codebooks: Sequence[Codebook],
-    channels: Sequence[Channel],
-    plan: Plan,
-    device: torch.device,
-    journal: Journal,
+    codebooks: Sequence[Codebook], meters: Sequence[Meter], plan: Plan, journal: Journal
 ) -> Comparison:
-    """On AWGN and Rayleigh, and on any other of `channels`."""
-    every = dict.fromkeys([Awgn(), Rayleigh(), *channels])
-    meters = [Meter(code, channel, device=device) for channel in every for code in codebooks]
-    evaluation = measure_curves(meters, plan, journal)
-    metrics = []
+    """`meters` has all of `codebooks` for one channel, then all for the next."""
+    evaluation, metrics = measure_curves(meters, plan, journal), []
     for index, code in enumerate(codebooks):
         needs = {c.channel: c.required_snr_db for c in evaluation.curves[index :: len(codebooks)]}
         found = distances(code)

@@ -1,4 +1,4 @@
-"""BLER by sending random blocks and counting the wrong decisions."""
+"""Error rates by sending random blocks and counting the wrong decisions."""
 
 import math
 from collections.abc import Sequence
@@ -6,100 +6,99 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, noise_power
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders import Decoder
-from scmasvc_opt.decoders.base import halves
-from scmasvc_opt.evaluation.estimate import Budget, Estimate, clopper_pearson, draw_until_precise
-from scmasvc_opt.randomness import derive_seed, fastest_draws, stream
+from scmasvc_opt.channels.uplink import words_for
+from scmasvc_opt.decoders.base import Receiver, Setting
+from scmasvc_opt.evaluation.estimate import Budget, Estimate, Rate, counted_rate, draw_until_precise
+from scmasvc_opt.evaluation.tally import Tally, moments
+from scmasvc_opt.randomness import stream
 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
+_LEAST_CHUNK = 4096
 
 
 class Link:
-    """Random messages sent over a channel at one SNR, and decoded by each of `decoders`."""
+    """Random messages sent in one setting, and read by each of `receivers`."""
 
-    def __init__(
-        self,
-        codebook: Codebook,
-        channel: Channel,
-        decoders: Sequence[Decoder],
-        snr_db: float,
-        seed: int,
-        dtype: torch.dtype,
-        device: torch.device,
-    ) -> None:
-        self.device = device
-        self._channel, self._length = channel, codebook.length
-        self._seed = derive_seed(seed, "count", snr_db)
-        self._deviation = math.sqrt(noise_power(snr_db) / 2)
-        self._words = halves(codebook.tensor()).to(device, dtype)
-        self._receivers = [decoder.prepare(codebook, dtype, device) for decoder in decoders]
-        largest = min(
-            _SYMBOLS_PER_CHUNK // codebook.length, 2**32 // (codebook.size * codebook.length)
+    def __init__(self, setting: Setting, receivers: Sequence[Receiver], seed: int) -> None:
+        codebook = setting.codebook
+        self.setting, self.tally = setting, Tally(codebook)
+        self._receivers, self._seed = receivers, seed
+        self._words = words_for(codebook, setting.channel, setting.dtype, setting.device)
+        work = codebook.size * codebook.length if codebook.users == 1 else 16 * receivers[0].width
+        largest = max(
+            1, min(_SYMBOLS_PER_CHUNK // (codebook.length * codebook.users), 2**32 // work)
         )
-        self.chunk_sizes = (min(4096, largest), largest)
-        self.bits = codebook.bits if isinstance(codebook.bits, int) else None
+        self.chunk_sizes = (min(_LEAST_CHUNK, largest), largest)
 
-    def blocks(self, chunk: int, count: int) -> tuple[Tensor, Tensor, Tensor | None]:
-        """Messages, with what a `Receiver` sees of them."""
-        generator = stream(self._seed, chunk, device=self.device)
-        sent = torch.randint(len(self._words), (count,), generator=generator, device=self.device)
-        draws = fastest_draws(generator, self._words.dtype)
-        matched = draws.normal((count, 2 * self._length), self._deviation)
-        powers = self._channel.draw_powers(count, self._length, draws)
-        words = self._words.index_select(0, sent)
-        if powers is None:
-            return sent, matched.add_(words), None
-        gains = torch.cat(2 * [powers.sqrt()], 1)
-        return sent, matched.addcmul_(words, gains).mul_(gains), powers
+    def decisions(self, chunk: int, count: int) -> tuple[Tensor, list[tuple[Tensor, Tensor]]]:
+        """What was sent, and what each receiver made of it: word by word, and bit by bit."""
+        setting, device = self.setting, self.setting.device
+        generator = stream(self._seed, chunk, device=device)
+        sent = torch.randint(setting.codebook.size, (count,), generator=generator, device=device)
+        if len(self._receivers) == 1:
+            decided = self._receivers[0].send_and_read(sent, setting, generator)
+            if decided is not None:
+                return sent, [(decided, decided)]
+        received = setting.channel.send(self._words(sent), setting.noise_power, generator)
+        return sent, [receiver.read_twice(received) for receiver in self._receivers]
 
-    def decisions(self, chunk: int, count: int) -> list[Tensor]:
-        """What was sent, then what each decoder decided."""
-        sent, matched, powers = self.blocks(chunk, count)
-        return [sent, *(each.decide_knowing(matched, powers, sent) for each in self._receivers)]
+    def costs(self, chunk: int, count: int) -> list[Tensor]:
+        """For each receiver, the `Tally` of those blocks in which any receiver erred."""
+        sent, decisions = self.decisions(chunk, count)
+        wrong = torch.zeros_like(sent, dtype=torch.bool)
+        for by_word, by_bit in decisions:
+            wrong |= by_word != sent if by_bit is by_word else (by_word != sent) | (by_bit != sent)
+        rows = wrong.nonzero()[:, 0]
+        return [self.tally(sent[rows], word[rows], bit[rows]) for word, bit in decisions]
 
 
 def count_errors(link: Link, budget: Budget) -> Estimate:
-    def draw(chunk: int, count: int) -> list[float]:
-        # A label is a permutation of the bits of its message number.
-        flipped = torch.bitwise_xor(*link.decisions(chunk, count))
-        flipped = flipped[flipped != 0]
-        places = torch.arange(link.bits or 0, device=link.device)
-        return [len(flipped), int((flipped[:, None] >> places & 1).sum())]
-
     def conclude(samples: int, sums: list[float]) -> Estimate:
-        errors, bit_errors = sums
-        low, high = clopper_pearson(errors, samples)
+        errors = sums[0]
+        rates = {"bler": counted_rate(errors, errors, samples)}
+        for name, total, squares in zip(link.tally.names[1:], sums[2::2], sums[3::2], strict=False):
+            rates[name] = counted_rate(total, squares, samples)
         if not errors:
-            return Estimate(high, low, high, "count", samples, upper_limit=True, errors=0)
-        ber = bit_errors / samples / link.bits if link.bits else None
-        return Estimate(errors / samples, low, high, "count", samples, False, int(errors), ber)
+            rates = {name: rate._replace(value=rate.high) for name, rate in rates.items()}
+        return Estimate.of(rates, "count", samples, upper_limit=not errors, errors=int(errors))
 
-    return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.device)
+    def draw(chunk: int, count: int) -> list[float]:
+        return moments(link.costs(chunk, count)[0])
+
+    return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.setting.device)
+
+
+def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:
+    """ml + lost − won. The three intervals add in quadrature, each side by itself."""
+    centre = ml.value + lost.value - won.value
+    above = math.hypot(ml.high - ml.value, lost.high - lost.value, won.value - won.low)
+    below = math.hypot(ml.value - ml.low, lost.value - lost.low, won.high - won.value)
+    return Rate(max(0.0, centre), max(0.0, centre - below), min(1.0, max(0.0, centre + above)))
 
 
 def add_counted_difference(ml: Estimate, link: Link, budget: Budget) -> Estimate:
-    """A decoder's BLER: that of ML, plus the difference between the two on the same blocks.
+    """A decoder's rates: those of ML, plus the difference between the two on the same blocks.
 
-    `link` has the decoder first and ML second. The three intervals add in quadrature, each side
-    by itself. No decoder beats ML, so a difference below zero counts as none.
+    `link` has one user, and the decoder first and ML second. No decoder beats ML in BLER, so a
+    difference below zero counts as none there.
     """
 
     def draw(chunk: int, count: int) -> list[float]:
-        sent, decided, best = link.decisions(chunk, count)
-        wrong, ml_wrong = decided != sent, best != sent
-        return [int((wrong & ~ml_wrong).sum()), int((ml_wrong & ~wrong).sum())]
+        change = torch.sub(*link.costs(chunk, count))
+        sides = torch.stack([change.relu(), change.neg().relu()], 2).flatten(1)
+        return sides[:, :2].sum(0).tolist() + moments(sides[:, 2:])
 
     def conclude(samples: int, sums: list[float]) -> Estimate:
-        lost, won = (events / samples for events in sums)
-        (least_lost, most_lost), (least_won, most_won) = (clopper_pearson(n, samples) for n in sums)
-        centre = ml.bler + lost - won
-        above = math.hypot(ml.high - ml.bler, most_lost - lost, won - least_won)
-        below = math.hypot(ml.bler - ml.low, lost - least_lost, most_won - won)
-        low, high = max(ml.low, centre - below), min(1.0, max(ml.high, centre + above))
-        if not lost and most_lost > ml.bler / 2:
-            return Estimate(high, low, high, "paired", samples, upper_limit=True)
-        return Estimate(min(high, max(ml.bler, centre)), low, high, "paired", samples)
+        lost, won = (counted_rate(events, events, samples) for events in sums[:2])
+        bler = _shifted(ml.rate("bler"), lost, won)
+        high = max(ml.high, bler.high)
+        rates = {"bler": Rate(min(high, max(ml.bler, bler.value)), max(ml.low, bler.low), high)}
+        if len(sums) > 2 and not math.isnan(sums[2]):
+            bits = (counted_rate(sums[first], sums[first + 1], samples) for first in (2, 4))
+            rates["ber"] = _shifted(ml.rate("ber"), *bits)
+        unseen = not lost.value and lost.high > ml.bler / 2
+        if unseen:
+            rates = {name: rate._replace(value=rate.high) for name, rate in rates.items()}
+        return Estimate.of(rates, "paired", samples, upper_limit=unseen)
 
-    return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.device)
+    return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.setting.device)

@@ -1,8 +1,11 @@
-"""An estimate of BLER with its 95% interval, and the loop that draws until it is precise."""
+"""Error rates with their 95% intervals, and the loop that draws until they are precise."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import zip_longest
+from typing import Any, NamedTuple
 
 import torch
 from scipy import special
@@ -13,9 +16,18 @@ from scmasvc_opt.journal import Journal
 Z_95 = 1.959964
 
 
+class Rate(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
 @dataclass(frozen=True)
 class Estimate:
-    """Where too little was seen for an estimate, `upper_limit` is set and `bler` is `high`."""
+    """Where too little was seen for an estimate, `upper_limit` is set and each rate is its top.
+
+    `users` holds `ser` and `ber`, with their intervals, for each user of a multi-user code.
+    """
 
     bler: float
     low: float
@@ -25,17 +37,55 @@ class Estimate:
     upper_limit: bool = False
     errors: int | None = None
     ber: float | None = None
+    ber_low: float | None = None
+    ber_high: float | None = None
+    ser: float | None = None
+    ser_low: float | None = None
+    ser_high: float | None = None
+    users: list[dict[str, float]] | None = None
 
-    def within(self, precision: float) -> bool:
-        reach = max(self.high - self.bler, self.bler - self.low)
-        return not self.upper_limit and reach <= precision * self.bler
+    @classmethod
+    def of(cls, rates: Mapping[str, Rate], method: str, samples: int, **rest: Any) -> "Estimate":
+        """From the rates that a `Tally` names."""
+        users: dict[str, dict[str, float]] = {}
+        for name, rate in rates.items():
+            measure, _, user = name.partition(" ")
+            if not math.isnan(rate.value):
+                fields = users.setdefault(user, {}) if user else rest
+                fields.update(zip(rate_fields(measure), rate, strict=True))
+        return cls(method=method, samples=samples, users=list(users.values()) or None, **rest)
+
+    def rate(self, measure: str) -> Rate:
+        return Rate(*(getattr(self, name) for name in rate_fields(measure)))
+
+    def within(self, precision: float, measure: str = "bler") -> bool:
+        value, low, high = self.rate(measure)
+        return not self.upper_limit and max(high - value, value - low) <= precision * value
 
 
-def clopper_pearson(events: float, trials: float) -> tuple[float, float]:
-    """The exact 95% interval of a binomial share."""
+def rate_fields(measure: str) -> tuple[str, str, str]:
+    prefix = "" if measure == "bler" else f"{measure}_"
+    return measure, f"{prefix}low", f"{prefix}high"
+
+
+def clopper_pearson(events: float, trials: float, unseen: float = 1.0) -> tuple[float, float]:
+    """The exact 95% interval of a binomial share. Its top allows for `unseen` further events."""
     low = special.betaincinv(events, trials - events + 1, 0.025) if events else 0.0
-    high = special.betaincinv(events + 1, trials - events, 0.975) if events < trials else 1.0
+    high = special.betaincinv(events + unseen, trials - events, 0.975) if events < trials else 1.0
     return float(low), float(high)
+
+
+def counted_rate(total: float, squares: float, blocks: int) -> Rate:
+    """The mean of shares in [0, 1], one for each block, from Σ v and Σ v².
+
+    Bits fail in bursts, so they are no independent trials. The interval is that of the binomial
+    with the same mean and variance, which for whole blocks is the true one.
+    """
+    mean = total / blocks
+    variance = squares / blocks - mean**2
+    trials = blocks * mean * (1 - mean) / variance if variance > 1e-9 * mean else blocks
+    # A burst that was not seen may be larger than those that were, up to the whole block.
+    return Rate(mean, *clopper_pearson(mean * trials, trials, min(2.0, trials / blocks)))
 
 
 @dataclass(frozen=True)
@@ -45,6 +95,7 @@ class Budget:
     precision: float
     max_samples: int
     journal: Journal
+    measure: str = "bler"
 
 
 def draw_until_precise(
@@ -64,9 +115,9 @@ def draw_until_precise(
     chunk, samples, sums = budget.journal.get("sums", (0, 0, []))
 
     def finished() -> bool:
-        precise = samples >= max(1, least_samples) and conclude(samples, sums).within(
-            budget.precision
-        )
+        if samples < max(1, least_samples):
+            return samples >= budget.max_samples
+        precise = conclude(samples, sums).within(budget.precision, budget.measure)
         return precise or samples >= budget.max_samples
 
     def plan(number: int, drawn: int) -> Iterator[tuple[int, int]]:
@@ -82,7 +133,9 @@ def draw_until_precise(
         with closing(work):
             for size, parts in work:
                 chunk, samples = chunk + 1, samples + size
-                sums = [a + b for a, b in zip(sums, parts, strict=True)] if sums else parts
+                # A checkpoint may hold the sums of the BLER alone. The other rates stay unknown.
+                pairs = zip_longest(sums, parts, fillvalue=math.nan)
+                sums = [a + b for a, b in pairs] if sums else parts
                 budget.journal.put("sums", (chunk, samples, sums))
                 if finished():
                     break

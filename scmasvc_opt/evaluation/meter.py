@@ -1,4 +1,4 @@
-"""The BLER of one codebook, channel and decoder at any SNR, by whichever method suits."""
+"""The error rates of one codebook, channel and decoder at any SNR, by whichever method suits."""
 
 import math
 from dataclasses import dataclass, replace
@@ -7,21 +7,30 @@ from functools import cached_property
 import torch
 
 from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels.base import exact_pairs, has_overlaps, has_rare_events
+from scmasvc_opt.channels.union_bounds import union_bound
+from scmasvc_opt.channels.uplink import carrying, fades_by_resource
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders import Decoder, Ml
+from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.decoders.detection import Detector, require_detection
+from scmasvc_opt.decoders.ml import by_distance, on_the_graph
 from scmasvc_opt.devices import CPU, arithmetic_type, for_float64
 from scmasvc_opt.errors import InputError, require_choice
+from scmasvc_opt.evaluation.alike import Alike
 from scmasvc_opt.evaluation.counting import Link, add_counted_difference, count_errors
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
+from scmasvc_opt.evaluation.graph_errors import AlongTheGraph
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
-from scmasvc_opt.evaluation.rare_event import ErrorSampler
+from scmasvc_opt.evaluation.rare_event import Costs, Sampler, estimate_errors, log_union_bound
+from scmasvc_opt.evaluation.table_errors import BetweenPairs, PastTheBorder
+from scmasvc_opt.evaluation.tally import Tally
 from scmasvc_opt.journal import Journal
-from scmasvc_opt.metrics.distances import distinct_words
-from scmasvc_opt.metrics.union_bounds import union_bound
+from scmasvc_opt.metrics.differences import can_sum_pairs
+from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.randomness import derive_seed
 
 METHODS = ("auto", "count", "rare_event")
-MOST_WORDS_FOR_EXACT_BOUND = 1024
 _PILOT_BLOCKS = 1024
 _EASILY_COUNTED = 0.03
 
@@ -33,60 +42,136 @@ class Meter:
     decoder: Decoder = Ml()  # noqa: RUF009 (it is immutable)
     method: str = "auto"
     device: torch.device = CPU
+    false_alarm: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
-        self.decoder.operations(self.codebook, self.channel.fades)  # refuses what it cannot decode
-        if self.method == "rare_event" and not self.decoder.is_ml(self.codebook):
+        self.decoder.require(self.codebook, self._carrier)
+        if self.false_alarm is not None:
+            require_detection(self.false_alarm, self.codebook, self._carrier, self.decoder)
+        if self.method == "rare_event" and self._why_count:
             raise InputError(
-                f"method=rare_event holds for ML only, not for {self.decoder.name}; "
-                "use method=auto or method=count"
+                f"method=rare_event {self._why_count}; use method=auto or method=count"
             )
+
+    @cached_property
+    def _carrier(self) -> Channel:
+        return carrying(self.codebook, self.channel)
+
+    @cached_property
+    def _why_no_pairs(self) -> str | None:
+        """Why no pairs of words can be drawn, which the union bound needs too."""
+        if not has_overlaps(self._carrier):
+            return f"has no mathematics for the way that {self.channel.name} sends and receives"
+        if self.alike or (
+            fades_by_resource(self._carrier) and can_sum_pairs(self.codebook.parts())
+        ):
+            return None
+        return f"cannot add up the pairs of '{self.codebook.name}' on {self.channel.name}"
+
+    @cached_property
+    def _why_count(self) -> str | None:
+        if not self.decoder.is_ml(self.codebook):
+            return f"holds for ML only, not for {self.decoder.name}"
+        if self.false_alarm is not None:
+            return "does not cover the blocks that false_alarm misses"
+        if has_overlaps(self._carrier) and not has_rare_events(self._carrier):
+            return f"needs send_between, which {self.channel.name} does not have"
+        return self._why_no_pairs
 
     @property
     def must_count(self) -> bool:
         """Whether a point costs more, the lower its BLER."""
-        return self.method == "count" or not self.decoder.is_ml(self.codebook)
+        return self.method == "count" or self._why_count is not None
+
+    @cached_property
+    def alike(self) -> Alike | None:
+        """None where the words are not listed."""
+        listed = not on_the_graph(self.codebook, self.channel)
+        return Alike(self.codebook, self.channel) if listed else None
+
+    @cached_property
+    def floors(self) -> dict[str, float]:
+        """Each rate without noise, as far as it is known."""
+        names = Tally(self.codebook).names
+        floors = self.alike.floors.tolist() if self.alike else [0.0] * len(names)
+        return dict(zip(names, floors, strict=True))
+
+    def ceiling(self, measure: str) -> float:
+        """The rate without signal."""
+        if self.false_alarm is not None:
+            return 1 - self.false_alarm * (0.5 if measure == "ber" else 1 / self.codebook.size)
+        return 0.5 if measure == "ber" else 1 - 1 / self.codebook.size
 
     @cached_property
     def _pairs(self) -> PairSamplers:
-        words = distinct_words(self.codebook.tensor())
+        assert self.alike
+        words = self.codebook.tensor()[self.alike.leaders]
         return PairSamplers(words.to(for_float64(self.device)), self.channel)
 
-    @property
-    def floor(self) -> float:
-        """The BLER without noise. Of the messages that share a word, only one can be decoded."""
-        return 1 - len(self._pairs.codewords) / self.codebook.size
-
-    def _link(self, snr_db: float, seed: int, *decoders: Decoder) -> Link:
-        dtype = arithmetic_type(snr_db)
+    def _setting(self, snr_db: float, dtype: torch.dtype) -> Setting:
         device = self.device if dtype is torch.float32 else for_float64(self.device)
-        return Link(self.codebook, self.channel, decoders, snr_db, seed, dtype, device)
+        return Setting(self.codebook, self._carrier, noise_power(snr_db), dtype, device)
+
+    def _link(self, snr_db: float, seed: int, precision: float, *others: Decoder) -> Link:
+        setting, seed = (
+            self._setting(snr_db, arithmetic_type(snr_db)),
+            derive_seed(seed, "count", snr_db),
+        )
+        if self.false_alarm is not None:
+            return Link(setting, [Detector(setting, self.false_alarm, precision, seed)], seed)
+        return Link(setting, [rule.receiver(setting) for rule in (self.decoder, *others)], seed)
+
+    def _sampler(self, snr_db: float) -> Sampler:
+        if not self.alike:
+            return AlongTheGraph(self._setting(snr_db, torch.float64))
+        exact = exact_pairs(self.channel) if by_distance(self.channel) else None
+        return (
+            PastTheBorder(self._pairs, exact, snr_db)
+            if exact
+            else BetweenPairs(self._pairs, snr_db)
+        )
+
+    def _rare(self, sampler: Sampler, seed: int, budget: Budget) -> Estimate:
+        tally = Tally(self.codebook)
+        costs: Costs = (
+            self.alike.costs
+            if self.alike
+            else lambda sent, decided, generator: tally(sent, decided)
+        )
+        return estimate_errors(sampler, costs, self.floors, seed, budget)
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
-        if self.method == "count" or len(self._pairs.codewords) == 1:
-            return count_errors(self._link(snr_db, seed, self.decoder), budget)
-        if self.method == "rare_event":
-            return ErrorSampler(self._pairs, snr_db, seed).estimate(budget, self.floor)
+        rare_seed = derive_seed(seed, "rare_event", snr_db)
+        one_word = self.alike is not None and len(self.alike.leaders) == 1
+        if self.method == "rare_event" and not one_word:
+            return self._rare(self._sampler(snr_db), rare_seed, budget)
+        # A decoder that searches the same distances as ML differs from it in few blocks.
+        near_ml = (
+            self.codebook.users == 1 and self.false_alarm is None and exact_pairs(self.channel)
+        )
+        if self.method == "auto" and (near_ml or not self.must_count) and not one_word:
+            # The choice of method rests on samples of its own, so that it cannot bias the result.
+            pilot = self._link(snr_db, derive_seed(seed, "pilot"), budget.precision)
+            if len(pilot.costs(0, _PILOT_BLOCKS)[0]) < _EASILY_COUNTED * _PILOT_BLOCKS:
+                sampler = self._sampler(snr_db)
+                if log_union_bound(sampler, 64, rare_seed) < 0:
+                    if not self.must_count:
+                        return self._rare(sampler, rare_seed, budget)
+                    quick = replace(budget, precision=budget.precision / 3, journal=Journal())
+                    link = self._link(snr_db, seed, budget.precision, Ml())
+                    return add_counted_difference(
+                        self._rare(sampler, rare_seed, quick), link, budget
+                    )
+        return count_errors(self._link(snr_db, seed, budget.precision), budget)
 
-        # The choice of method rests on samples of its own, so that it cannot bias the result.
-        pilot_link = self._link(snr_db, derive_seed(seed, "pilot"), self.decoder)
-        sent, decided = pilot_link.decisions(0, _PILOT_BLOCKS)
-        if int((sent != decided).sum()) < _EASILY_COUNTED * _PILOT_BLOCKS:
-            sampler = ErrorSampler(self._pairs, snr_db, seed)
-            if sampler.log_union_bound(64) < 0:
-                if not self.must_count:
-                    return sampler.estimate(budget, self.floor)
-                quick = replace(budget, precision=budget.precision / 3, journal=Journal())
-                link = self._link(snr_db, seed, self.decoder, Ml())
-                return add_counted_difference(sampler.estimate(quick, self.floor), link, budget)
-        return count_errors(self._link(snr_db, seed, self.decoder), budget)
-
-    def union_bound(self, snr_db: float, seed: int) -> float:
-        """Exact for small tables, and an unbiased estimate from sampled pairs for large ones."""
-        words = self._pairs.codewords
-        if len(words) <= MOST_WORDS_FOR_EXACT_BOUND:
-            bound = union_bound(words, self.channel, snr_db)
+    def union_bound(self, snr_db: float, seed: int) -> float | None:
+        """That of ML: exact for small tables, and else an unbiased estimate from sampled pairs."""
+        if self._why_no_pairs or self.false_alarm is not None:
+            return None
+        if self.alike and len(self.alike.leaders) <= (1024 if exact_pairs(self.channel) else 128):
+            bound = union_bound(self._pairs.codewords, self.channel, snr_db)
         else:
-            bound = math.exp(ErrorSampler(self._pairs, snr_db, seed).log_union_bound(1024))
-        return self.floor + (1 - self.floor) * bound
+            rare_seed = derive_seed(seed, "rare_event", snr_db)
+            bound = math.exp(log_union_bound(self._sampler(snr_db), 1024, rare_seed))
+        return self.floors["bler"] + (1 - self.floors["bler"]) * bound

@@ -6,14 +6,18 @@ weights can cost variance, but they cause no bias.
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, noise_power
+from scmasvc_opt.channels import Channel, Rayleigh
+from scmasvc_opt.channels.base import exact_pairs
+from scmasvc_opt.channels.overlaps import Overlaps
 from scmasvc_opt.devices import arithmetic_type
-from scmasvc_opt.metrics.pairs import TILE_ENTRIES, Gaps, over_tiles, spans
+from scmasvc_opt.metrics import rayleigh_pairs
+from scmasvc_opt.metrics.pairs import TILE_ENTRIES, over_tiles, spans
+from scmasvc_opt.metrics.snr import noise_power
 
 # count, generator -> sent words, rivals, log probabilities
 Sampler = Callable[[int, torch.Generator], tuple[Tensor, Tensor, Tensor]]
@@ -21,6 +25,7 @@ Sampler = Callable[[int, torch.Generator], tuple[Tensor, Tensor, Tensor]]
 MOST_WORDS_IN_A_TABLE = 2048
 _ANCHOR_SPACING_DB = 3.0
 _FLOOR = -60.0  # below the largest log weight; denormal numbers are very slow
+_RUN = 128  # weights that a search adds up as one at first
 
 
 class PairSamplers:
@@ -28,27 +33,35 @@ class PairSamplers:
 
     def __init__(self, codewords: Tensor, channel: Channel) -> None:
         self.codewords, self.channel = codewords, channel
+        self._exact, self._stand_in = exact_pairs(channel), channel.stand_in()
+        self._compiled = type(channel) is Rayleigh and channel.is_plain_rayleigh(codewords)
+        self._compiled &= self._exact is not None
         self._log_row_sums = cache(self._sum_rows)
+        self._table_at = lru_cache(2)(self._from_table)
 
     def at(self, snr_db: float) -> Sampler:
-        small = len(self.codewords) <= MOST_WORDS_IN_A_TABLE
-        return self._from_table(snr_db) if small else self._row_by_row(snr_db)
+        if len(self.codewords) > MOST_WORDS_IN_A_TABLE:
+            return self._row_by_row(snr_db)
+        # Without exact pairs a table is dear, and one serves the SNRs around it.
+        return self._table_at(snr_db if self._exact else float(round(snr_db)))
 
-    def _gaps(self, snr_db: float, dtype: torch.dtype) -> Gaps:
-        scaled = self.codewords / math.sqrt(4 * noise_power(snr_db))
-        return Gaps(scaled.to(dtype.to_complex()), self.channel.block_length(scaled.shape[1]))
+    def _overlaps(self, snr_db: float, dtype: torch.dtype) -> Overlaps:
+        return Overlaps(self.codewords.to(dtype.to_complex()), self._stand_in, noise_power(snr_db))
+
+    def _scaled(self, snr_db: float) -> Tensor:
+        return (self.codewords / math.sqrt(4 * noise_power(snr_db))).to(torch.complex64)
 
     def _from_table(self, snr_db: float) -> Sampler:
         """Every pair's weight is stored."""
-        size = len(self.codewords)
-        gaps = self._gaps(snr_db, arithmetic_type(snr_db) if self.channel.fades else torch.float64)
+        size, awgn = len(self.codewords), None if self.channel.fades else self._exact
+        overlaps = self._overlaps(snr_db, torch.float64 if awgn else arithmetic_type(snr_db))
         logs = self.codewords.real.new_empty(size, size)
 
         def fill(rows: slice, columns: slice) -> None:
-            logs[rows, columns] = tile = self.channel.log_pair_weight(gaps(rows, columns))
-            logs[columns, rows] = tile.T
+            tile = awgn.log_pep(overlaps.gaps(rows, columns)) if awgn else overlaps(rows, columns)
+            logs[rows, columns], logs[columns, rows] = tile, tile.T
 
-        for _ in over_tiles(fill, self.codewords, gaps.blocks):
+        for _ in over_tiles(fill, self.codewords, overlaps.depth):
             pass
         choose = _categorical(logs.fill_diagonal_(-math.inf).flatten())
 
@@ -59,10 +72,13 @@ class PairSamplers:
         return draw
 
     def _sum_rows(self, snr_db: float) -> Tensor:
-        gaps = self._gaps(snr_db, arithmetic_type(snr_db))
+        fast = rayleigh_pairs.log_row_sums(self._scaled(snr_db)) if self._compiled else None
+        if fast is not None:
+            return fast.clamp_(min=float(fast.max()) + _FLOOR)
+        overlaps = self._overlaps(snr_db, arithmetic_type(snr_db))
 
         def tile_sums(rows: slice, columns: slice) -> list[tuple[slice, Tensor]]:
-            logs = self.channel.log_chernoff(gaps(rows, columns))
+            logs = overlaps(rows, columns)
             if rows == columns:
                 if len(logs) == 1:
                     return []
@@ -73,7 +89,7 @@ class PairSamplers:
             return [(words, terms.sum(axis).log_().add_(peak)) for words, axis in sides]
 
         totals = torch.full_like(self.codewords[:, 0].real, -math.inf)
-        for sums in over_tiles(tile_sums, self.codewords, gaps.blocks):
+        for sums in over_tiles(tile_sums, self.codewords, overlaps.depth):
             for words, part in sums:
                 totals[words] = torch.logaddexp(totals[words], part)
         return totals
@@ -95,25 +111,44 @@ class PairSamplers:
             totals = totals.lerp(above, share)
         chances = 8 * totals.softmax(0) + sum(part.softmax(0) for part in mixture)
         choose_sent = _categorical(chances.log())
-        gaps = self._gaps(snr_db, arithmetic_type(snr_db))
+        overlaps = self._overlaps(snr_db, arithmetic_type(snr_db))
+        planes = rayleigh_pairs.as_planes(self._scaled(snr_db)) if self._compiled else None
         rows_at_once = max(1, min(32, 2**21 // size))
-        columns = list(spans(size, max(16, TILE_ENTRIES // (gaps.blocks * rows_at_once))))
+        columns = list(spans(size, max(16, TILE_ENTRIES // (overlaps.depth * rows_at_once))))
+
+        def weights_of(own: Tensor) -> Tensor:
+            fast = None if planes is None else rayleigh_pairs.rows_of_terms(planes, own)
+            if fast is not None:
+                return fast
+            logs = torch.cat([overlaps(own, part) for part in columns], 1)
+            logs.scatter_(1, own[:, None], -math.inf)
+            weights = logs.sub_(logs.amax(1, True)).clamp_(min=_FLOOR).exp_()
+            return weights.scatter_(1, own[:, None], 0.0)
 
         def draw(count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
             sent, log_probability = choose_sent(count, generator)
             rivals = torch.empty_like(sent)
             for rows in spans(count, rows_at_once):
-                own = sent[rows]
-                logs = torch.cat([self.channel.log_chernoff(gaps(own, c)) for c in columns], 1)
-                logs.scatter_(1, own[:, None], -math.inf)
-                weights = logs.sub_(logs.amax(1, True)).clamp_(min=_FLOOR).exp_()
-                ends = weights.scatter_(1, own[:, None], 0.0).cumsum(1, dtype=torch.float64)
-                chosen = torch.searchsorted(ends, _positive_uniform(ends[:, -1:], generator))
-                rivals[rows] = chosen[:, 0]
-                log_probability[rows] += (weights.gather(1, chosen) / ends[:, -1:]).log()[:, 0]
+                rivals[rows], chance = pick_by_weight(weights_of(sent[rows]), generator)
+                log_probability[rows] += chance.log()
             return sent, rivals, log_probability
 
         return draw
+
+
+def pick_by_weight(weights: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
+    """One column of each row, in proportion to `weights` (B, n), and the chance that it had."""
+    if weights.shape[1] > 4 * _RUN:  # sums are vector operations, and running sums are not
+        rest = -weights.shape[1] % _RUN
+        runs = (torch.nn.functional.pad(weights, (0, rest)) if rest else weights).unflatten(
+            1, (-1, _RUN)
+        )
+        run, run_chance = pick_by_weight(runs.sum(2), generator)
+        place, chance = pick_by_weight(runs[torch.arange(len(run)), run], generator)
+        return run * _RUN + place, run_chance * chance
+    ends = weights.cumsum(1, dtype=torch.float64)
+    chosen = torch.searchsorted(ends, _positive_uniform(ends[:, -1:], generator))
+    return chosen[:, 0], (weights.gather(1, chosen) / ends[:, -1:])[:, 0]
 
 
 def _positive_uniform(upper: Tensor, generator: torch.Generator) -> Tensor:

@@ -1,27 +1,34 @@
-"""What can be said of a codebook without a channel: distances, peak power, structure, cost."""
+"""What can be said of a codebook without sending it: distances, peak power, structure, cost."""
 
 import math
-import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import torch
 
+from scmasvc_opt.alphabets import psk_of
+from scmasvc_opt.channels import Channel, as_channel
+from scmasvc_opt.channels.correlated import CorrelatedFading, is_blind
+from scmasvc_opt.channels.tdl import subcarriers_of
+from scmasvc_opt.channels.uplink import carrying
 from scmasvc_opt.codebook import Array, Codebook, Factors
 from scmasvc_opt.constructions.indicator import girth
 from scmasvc_opt.decoders import Ml, SparseMl
-from scmasvc_opt.errors import CodebookWarning, InputError
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.evaluation.alike import Alike
+from scmasvc_opt.metrics.differences import nearest_sums
 from scmasvc_opt.metrics.distances import (
     distance_spectrum,
-    distinct_words,
     diversity_and_product_distance,
     minimum_distance,
 )
-from scmasvc_opt.metrics.papr import papr_db
+from scmasvc_opt.metrics.papr import papr_db, usual_subcarriers, waveform_peaks_db
 from scmasvc_opt.scma import ScmaCodebook
 
 _SPECTRUM_LINES = 5
+_MOST_SUMS_TO_PAIR = 4096
+_USUAL_NOISE_POWER = 0.5  # it decides how many weak modes of a channel a receiver keeps
 
 
 def is_orthogonal(factors: Factors) -> bool:
@@ -32,11 +39,25 @@ def is_orthogonal(factors: Factors) -> bool:
     return bool(np.abs(gram - gram[0, 0] * np.eye(len(gram))).max() < 1e-6 * gram[0, 0].real)
 
 
-def decoding_cost(codebook: Codebook, fading: bool) -> int:
-    """Real multiplications per block of the cheaper exact decoder, `ml` or `sparse_ml`."""
-    cost = Ml().operations(codebook, fading)
+def decoding_cost(codebook: Codebook, channels: Sequence[Channel]) -> int:
+    """Real multiplications per block of the cheapest exact decoder, on the dearest channel.
+
+    For several users it is that of one iteration of message passing.
+    """
+    if isinstance(codebook, ScmaCodebook):
+        degrees = codebook.indicator.sum(1)
+        return int((degrees * (degrees + 1) * codebook.codewords_per_user**degrees).sum())
+    return max(_exact_cost(codebook, channel) for channel in channels)
+
+
+def _exact_cost(codebook: Codebook, channel: Channel) -> int:
+    if isinstance(channel, CorrelatedFading) and is_blind(channel):
+        # For each word, antenna and mode of R: a complex inner product, and its square.
+        modes = channel.root(codebook.tensor()[:1], _USUAL_NOISE_POWER).shape[1]
+        return codebook.size * channel.antennas * modes * (4 * codebook.length + 2)
+    cost = Ml().operations(codebook, channel.fades)
     with suppress(InputError):
-        cost = min(cost, SparseMl().operations(codebook, fading))
+        cost = min(cost, SparseMl().operations(codebook, channel.fades))
     return cost
 
 
@@ -49,6 +70,8 @@ def _reals(values: Array) -> int:
 
 def stored_parameters(codebook: Codebook) -> int:
     """The real numbers that a transmitter stores: the factors, or the table if that is smaller."""
+    if isinstance(codebook, ScmaCodebook):
+        return _reals(codebook.users_codewords)
     table, factors = _reals(codebook.codewords), codebook.factors
     if factors is None:
         return table
@@ -58,35 +81,50 @@ def stored_parameters(codebook: Codebook) -> int:
     return min(table, count + int(np.count_nonzero(factors.phases)))
 
 
-def warn_of_repeats(codebook: Codebook, repeats: int) -> None:
-    if repeats:
-        warnings.warn(
-            f"'{codebook.name}' has {repeats} repeated codeword(s), "
-            f"so its BLER never falls below {repeats / codebook.size:.3g}",
-            CodebookWarning,
-            stacklevel=3,
-        )
-
-
 def distances(codebook: Codebook) -> dict[str, Any]:
-    table = codebook.tensor()
-    diversity, mpd = diversity_and_product_distance(table)
-    med, peak = minimum_distance(table), papr_db(table)
-    return {"med": med, "diversity": diversity, "mpd": mpd, "papr_db": peak}
+    """Those of a multi-user code are of its sums, as far as they can be had without a list."""
+    if isinstance(codebook, ScmaCodebook) and codebook.size > _MOST_SUMS_TO_PAIR:
+        med = math.sqrt(nearest_sums(codebook.parts())[0])
+        found: dict[str, Any] = {"med": med, "diversity": None, "mpd": None, "papr_db": None}
+    else:
+        table = codebook.tensor()
+        diversity, mpd = diversity_and_product_distance(table)
+        med, peak = minimum_distance(table), papr_db(table)
+        found = {"med": med, "diversity": diversity, "mpd": mpd, "papr_db": peak}
+    if isinstance(codebook, ScmaCodebook):
+        found["superimposed_med"] = med / math.sqrt(codebook.user_energy)
+    return found
 
 
-def inspect(codebook: Codebook) -> dict[str, Any]:
+def subcarriers_for(codebook: Codebook, channel: Channel | None = None) -> int:
+    """Places in an OFDM symbol: those of the channel, or of the code's design, or the usual."""
+    known = subcarriers_of([channel] if channel else []) or codebook.metadata.get("subcarriers")
+    fits = isinstance(known, int) and known > 0 and not codebook.length % known
+    return known if fits else usual_subcarriers(codebook.length)  # type: ignore[return-value]
+
+
+def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[str, Any]:
     """Distances, diversity, PAPR and structure, as JSON values. docs/commands.md lists the keys.
+
+    `channel` gives the OFDM grid of the waveform, and says which words a receiver confuses.
 
     >>> from scmasvc_opt import load
     >>> found = inspect(load("paper"))
     >>> round(found["med"], 2), found["diversity"], found["structure"]["girth"]
     (4.62, 16, 6)
     """
-    table, factors, found = codebook.tensor(), codebook.factors, distances(codebook)
+    link = None if channel is None else as_channel(channel)
+    if link:
+        carrying(codebook, link)
+    users = _inspect_users(codebook) if isinstance(codebook, ScmaCodebook) else {}
+    size = {key: getattr(codebook, key) for key in ("name", "size", "length", "bits")}
+    if not codebook.listable:
+        return size | users
+    table, factors = codebook.tensor(), codebook.factors
+    found, subcarriers = distances(Codebook(codebook.codewords)), subcarriers_for(codebook, link)
     lines, shares = (part[:_SPECTRUM_LINES].tolist() for part in distance_spectrum(table))
-    repeats = codebook.size - len(distinct_words(table))
-    warn_of_repeats(codebook, repeats)
+    peaks, alike = waveform_peaks_db(table, subcarriers), Alike(codebook, link)
+    alike.warn()
     structure = factors and {
         "positions": factors.positions,
         "sparsity": factors.sparsity,
@@ -96,17 +134,19 @@ def inspect(codebook: Codebook) -> dict[str, Any]:
         "orthogonal": is_orthogonal(factors),
     }
     return {
-        "name": codebook.name,
-        "size": codebook.size,
-        "length": codebook.length,
-        "bits": codebook.bits,
+        **size,
         **found,
         "unit_med": found["med"] / math.sqrt(codebook.length),
         "unit_mpd": found["mpd"] * codebook.length ** (-found["diversity"] / 2),
         "spectrum": [{"distance": d, "share": s} for d, s in zip(lines, shares, strict=True)],
-        "repeated": repeats,
+        "repeated": alike.repeats,
+        "subcarriers": subcarriers,
+        "waveform_papr_db": float(peaks.max()),
+        "waveform_worst_word": int(peaks.amax(1).argmax()),
+        "alphabet": psk_of(codebook.codewords, codebook.metadata.get("alphabet")),
         "parameters": stored_parameters(codebook),
         "structure": structure,
+        **users,
     }
 
 
@@ -116,10 +156,14 @@ def _least_product(words: Array) -> float:
     return float(min(each.min() for each in products))
 
 
-def inspect_scma(scma: ScmaCodebook) -> dict[str, Any]:
+def _inspect_users(scma: ScmaCodebook) -> dict[str, Any]:
     """At mean energy 1 for a user's codeword, as the SCMA literature scales them."""
-    users, codewords, resources = scma.users.shape
-    med = minimum_distance(torch.tensor(scma.superposition())) if scma.can_superimpose else None
+    users, codewords, resources = scma.users_codewords.shape
+    try:
+        med = math.sqrt(nearest_sums(scma.parts())[0] / scma.user_energy)
+    except InputError:  # the search would be too long
+        med = None
+    energies = (np.abs(scma.users_codewords) ** 2).sum(2).mean(1) / scma.user_energy
     return {
         "users": users,
         "resources": resources,
@@ -127,5 +171,6 @@ def inspect_scma(scma: ScmaCodebook) -> dict[str, Any]:
         "indicator": scma.indicator.tolist(),
         "girth": girth([np.flatnonzero(column).tolist() for column in scma.indicator.T]),
         "superimposed_med": med,
+        "user_energies": energies.tolist(),
         "user_mpd": min(_least_product(scma.constellation(user)) for user in range(users)),
     }

@@ -1,8 +1,8 @@
-"""The SNR at which a measured BLER curve meets a target."""
+"""The SNR at which a measured curve meets a target."""
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.meter import Meter
@@ -10,9 +10,11 @@ from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_SNR_DB
 from scmasvc_opt.metrics.finite_blocklength import normal_approximation, snr_db_at
 from scmasvc_opt.randomness import derive_seed
+from scmasvc_opt.target import Target
 
 _LOWEST_SNR_DB = -60.0
-_AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where BLER falls as exp(−SNR)
+_AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where a rate falls as exp(−SNR)
+_CURVATURE = 0.3  # the share by which a slope may change over one unit of log odds
 
 
 @dataclass(frozen=True)
@@ -29,37 +31,68 @@ class RequiredSnr:
         return None if self.low is None or self.high is None else (self.high - self.low) / 2
 
 
-def _depth(bler: float) -> float:
-    """log(−log BLER), in which curves are nearly straight over dB."""
-    return math.log(-math.log(min(max(bler, 1e-300), 1 - 1e-4)))
+class _Sighting(NamedTuple):
+    """A measured rate as log odds between the curve's floor and its ceiling, with its interval."""
+
+    snr_db: float
+    odds: float
+    low: float
+    high: float
+    estimate: Estimate
+
+    @property
+    def reach(self) -> float:
+        return (self.high - self.low) / 2
+
+
+def _depth(odds: float) -> float:
+    """log(−log rate), in which curves are nearly straight over a wide range of dB."""
+    return math.log(math.log1p(math.exp(min(-odds, 700.0))))
 
 
 class Crossings:
-    """Searches along the curve of one `Meter`. Every measurement has fresh samples."""
+    """Searches along one curve of a `Meter`. Every measurement has fresh samples."""
 
-    def __init__(self, meter: Meter, seed: int, max_samples: int, journal: Journal) -> None:
-        self._meter, self._seed, self._journal = meter, seed, journal
+    def __init__(
+        self, meter: Meter, measure: str, seed: int, max_samples: int, journal: Journal
+    ) -> None:
+        self._meter, self._measure, self._seed, self._journal = meter, measure, seed, journal
         self._max_samples = max_samples
+        self._floor, self._ceiling = meter.floors[measure], meter.ceiling(measure)
         self._seen: list[tuple[float, float]] = []  # SNR and depth
         self._measurements = 0
 
-    def _measure(self, snr_db: float, precision: float, max_samples: float) -> Estimate:
+    def _odds(self, rate: float) -> float:
+        share = (rate - self._floor) / (self._ceiling - self._floor)
+        share = min(max(share, 1e-300), 1 - 1e-4)
+        return math.log(share / (1 - share))
+
+    def _look(self, snr_db: float, precision: float, max_samples: float = math.inf) -> _Sighting:
         self._measurements += 1
+        snr_db = round(min(max(snr_db, _LOWEST_SNR_DB), MAX_SNR_DB), 4)
         seed = derive_seed(self._seed, "search", self._measurements)
         most = int(min(max_samples, self._max_samples))
 
         def work(journal: Journal) -> dict[str, Any]:
-            return asdict(self._meter.measure(snr_db, seed, Budget(precision, most, journal)))
+            budget = Budget(precision, most, journal, self._measure)
+            return asdict(self._meter.measure(snr_db, seed, budget))
 
-        return Estimate(**self._journal.once(str(self._measurements), work))
+        found = Estimate(**self._journal.once(f"{self._measurements} at {snr_db}", work))
+        odds, low, high = map(self._odds, found.rate(self._measure))
+        return _Sighting(snr_db, odds, low, high, found)
 
-    def _next_guess(self, bler: float) -> float:
-        goal = _depth(bler)
+    def _relative(self, rate: float, reach: float) -> float:
+        """The precision of `rate` that gives its log odds within ±`reach`."""
+        span = self._ceiling - self._floor
+        return reach * (rate - self._floor) * (self._ceiling - rate) / (span * rate)
+
+    def _next_guess(self, rate: float) -> float:
+        goal = _depth(self._odds(rate))
         if not self._seen:
             size, length = self._meter.codebook.size, self._meter.codebook.length
             fades = self._meter.channel.fades
             try:
-                return snr_db_at(lambda snr: normal_approximation(size, length, snr, fades), bler)
+                return snr_db_at(lambda snr: normal_approximation(size, length, snr, fades), rate)
             except ValueError:  # the approximation never gets there for the smallest codes
                 return 0.0
         left = max((point for point in self._seen if point[1] <= goal), default=None)
@@ -75,64 +108,77 @@ class Crossings:
         reach = 6.0 * len(self._seen)
         return nearest[0] + min(max(step, -reach), reach)
 
-    def roughly(self, bler: float, slack: float = 0.7) -> tuple[float, Estimate] | None:
-        """A point whose BLER is within a factor exp(`slack`) of `bler`, if the curve has one."""
+    def roughly(self, rate: float, slack: float = 0.4) -> _Sighting | None:
+        """A point whose log odds are within `slack` of those of `rate`, if the curve has one."""
+        precision = self._relative(rate, slack / 2)
         for _ in range(40):
-            snr_db = round(min(max(self._next_guess(bler), _LOWEST_SNR_DB), MAX_SNR_DB), 4)
-            if any(snr_db == seen for seen, _ in self._seen) and snr_db in (
-                _LOWEST_SNR_DB,
-                MAX_SNR_DB,
-            ):
+            found = self._look(self._next_guess(rate), precision, 2048 + 8 / precision**2 / rate)
+            miss = found.odds - self._odds(rate)
+            if not found.estimate.upper_limit and abs(miss) <= slack:
+                return found
+            at_an_end = found.snr_db == (MAX_SNR_DB if miss > 0 else _LOWEST_SNR_DB)
+            if at_an_end or (found.estimate.upper_limit and miss > 0):
                 return None
-            found = self._measure(snr_db, slack / 3, 2048 + 50 / slack**2 / bler)
-            self._seen.append((snr_db, _depth(found.bler)))
-            if not found.upper_limit and abs(math.log(found.bler / bler)) <= slack:
-                return snr_db, found
-            if found.upper_limit and found.bler > bler:
-                return None
+            self._seen.append((found.snr_db, _depth(found.odds)))
         return None
 
-    def required(self, target: float, precision: float) -> RequiredSnr:
-        """A rough point somewhat above `target` gives the slope, and a precise one the place."""
-        meter = self._meter
-        if meter.floor >= target:
-            return RequiredSnr(note=f"repeated codewords keep the BLER above {meter.floor:.3g}")
-        too_few = RequiredSnr(note=f"BLER {target:g} cannot be counted; raise max_samples")
-        if meter.must_count and target * self._max_samples < 10:
+    def _slope(self, centre: _Sighting, rate: float, precision: float) -> tuple[float, float]:
+        """The fall of the log odds per dB at `centre`, and its relative 95% doubt.
+
+        They come from a point on either side, about one unit of log odds away. A slope from one
+        side alone would be biased by the curve's bend.
+        """
+        precision = min(max(precision, self._relative(rate, 0.1)), self._relative(rate, 0.2))
+        step = 1 / (
+            _AWGN_SLOPE * max(1.0, -centre.odds * (0.5 if self._meter.channel.fades else 1))
+        )
+        for _ in range(8):
+            before = self._look(centre.snr_db - step, precision)
+            rise = before.odds - centre.odds
+            if 0.5 <= rise <= 1.8 or before.snr_db == _LOWEST_SNR_DB:
+                break
+            step /= min(max(rise, 0.25), 4.0)
+        after = self._look(2 * centre.snr_db - before.snr_db, precision)
+        if after.estimate.upper_limit or after.reach > 1:
+            after, bias = centre, _CURVATURE
+        else:
+            bias = _CURVATURE / 6
+        fall = max(before.odds - after.odds, 1e-3)
+        doubt = math.hypot(math.hypot(before.reach, after.reach) / fall, bias)
+        return fall / max(after.snr_db - before.snr_db, 1e-4), doubt
+
+    def required(self, target: Target, precision: float) -> RequiredSnr:
+        """Rough points give the place and the slope, and a precise one corrects the place."""
+        rate, name = target.rate, target.measure.upper()
+        if self._floor >= rate:
+            return RequiredSnr(note=f"repeated codewords keep the {name} above {self._floor:.3g}")
+        too_few = RequiredSnr(note=f"{target} cannot be counted; raise max_samples")
+        if self._meter.must_count and rate * self._max_samples < 10:
             return too_few
-        guessing = 1 - 1 / meter.codebook.size
-        if target >= guessing:
-            return RequiredSnr(note=f"a blind guess already has BLER {guessing:.3g}")
-        never = RequiredSnr(note=f"the BLER stays above {target:g} up to {MAX_SNR_DB:g} dB")
-        ratio = min(8, (1 + guessing / target) / 2)
-        above = self.roughly(target * ratio, math.log(ratio) / 3)
-        if above is None:
-            return never
-        anchor, anchor_depth = above[0], _depth(above[1].bler)
-        snr_db = self._next_guess(target)
-        for _ in range(12):
-            snr_db = round(min(max(snr_db, anchor + 1e-3), MAX_SNR_DB), 4)
-            found = self._measure(snr_db, precision, self._max_samples)
-            if found.upper_limit:
-                if found.bler > target:
-                    return too_few
-                snr_db = (anchor + snr_db) / 2
-                continue
-            if snr_db == MAX_SNR_DB and found.bler > target:
-                return never
-            slope = max((_depth(found.bler) - anchor_depth) / (snr_db - anchor), 1e-6)
-            low, step, high = (
-                (_depth(target) - _depth(bler)) / slope
-                for bler in (found.low, found.bler, found.high)
-            )
-            miss = abs(math.log(found.bler / target))
-            if miss <= max(math.log(ratio) / 25, math.log(found.high / found.bler) * 2):
-                doubt = 0.15 * abs(step)  # the slope is only rough
-                low, high = (
-                    step - math.hypot(step - low, doubt),
-                    step + math.hypot(high - step, doubt),
-                )
-                note = None if found.within(precision) else "max_samples ran out before precision"
-                return RequiredSnr(snr_db + step, snr_db + low, snr_db + high, note)
-            snr_db += min(step, 20.0)
-        return RequiredSnr(note=f"the curve is too flat near BLER {target:g} to place it")
+        if rate >= self._ceiling:
+            return RequiredSnr(note=f"a blind guess already has {name} {self._ceiling:.3g}")
+        centre = self.roughly(rate)
+        if centre is None:
+            return RequiredSnr(note=f"the {name} stays above {rate:g} up to {MAX_SNR_DB:g} dB")
+        goal, (slope, doubt) = self._odds(rate), self._slope(centre, rate, 3 * precision)
+        snr_db, fine = (
+            centre.snr_db + (centre.odds - goal) / slope,
+            min(precision, self._relative(rate, 0.1)),
+        )
+        for _ in range(8 if doubt < 1 else 0):
+            found = self._look(snr_db, fine)
+            if found.estimate.upper_limit:
+                return too_few
+            miss = found.odds - goal
+            snr_db = found.snr_db + min(max(miss / slope, -20), 20)
+            # Far from the target, the doubt of the slope would outweigh that of the point.
+            if abs(miss) * doubt <= found.reach:
+                bent = miss * math.hypot(doubt, _CURVATURE * (centre.odds - goal))
+                low = snr_db - math.hypot(found.odds - found.low, bent) / slope
+                high = snr_db + math.hypot(found.high - found.odds, bent) / slope
+                precise = found.estimate.within(precision, target.measure)
+                note = None if precise else "max_samples ran out before precision"
+                return RequiredSnr(snr_db, low, high, note)
+        if self._meter.must_count and rate * self._max_samples < 100:
+            return too_few
+        return RequiredSnr(note=f"the curve is too flat near {target} to place it")

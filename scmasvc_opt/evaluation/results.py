@@ -1,29 +1,33 @@
 """What an evaluation returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from scmasvc_opt.channels import Channel
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.evaluation.estimate import rate_fields
 from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.target import Target, as_target
 
 RECONSTRUCTED_NOTE = "* reconstructed: its authors' exact code is not published"
 
 
 @dataclass(frozen=True)
 class Point:
-    """BLER at one SNR, with its 95% interval from `low` to `high`.
+    """The error rates at one SNR. The 95% interval of `bler` goes from `low` to `high`.
 
     Attributes:
         snr_db: Es/N0.
         method: `count`, `rare_event`, or `paired` (ML by rare events plus a counted difference).
-        upper_limit: Too little was seen for an estimate, and `bler` is the interval's upper end.
+        upper_limit: Too little was seen for an estimate, and each rate is its interval's top.
         precision_reached: False where `max_samples` ran out first.
         errors: Block errors, where they were counted.
-        ber: The bit error rate, where errors were counted and the bits are whole.
-        union_bound: That of ML decoding.
+        ber: The bit error rate, where the bits are whole, within `ber_low` and `ber_high`.
+        union_bound: That on the BLER under ML, where the channel has one.
+        ser: For a multi-user code, the share of users' codewords that are wrong.
+        users: For a multi-user code, `ser` and `ber` of each user, with their intervals.
     """
 
     snr_db: float
@@ -38,15 +42,22 @@ class Point:
     precision_reached: bool
     errors: int | None
     ber: float | None
-    union_bound: float
+    union_bound: float | None
+    ber_low: float | None = None
+    ber_high: float | None = None
+    ser: float | None = None
+    ser_low: float | None = None
+    ser_high: float | None = None
+    users: Sequence[dict[str, float]] | None = None
 
 
 @dataclass(frozen=True)
 class Curve:
     """One codebook on one channel under one decoder.
 
-    `required_snr_db` is the Es/N0 at `target_bler`, with its 95% interval from `required_low_db`
-    to `required_high_db`. Where it is None or less precise than asked, `note` says why.
+    `required_snr_db` is the Es/N0 at `target_bler` or `target_ber`, with its 95% interval from
+    `required_low_db` to `required_high_db`. Where it is None or less precise than asked, `note`
+    says why.
     """
 
     codebook: str
@@ -62,6 +73,17 @@ class Curve:
     note: str | None
     points: Sequence[Point]
     subject: tuple[Codebook, Channel] = field(compare=False)
+    target_ber: float | None = None
+    false_alarm: float | None = None
+
+    @property
+    def target(self) -> Target | None:
+        return as_target(self.target_bler, self.target_ber)
+
+    @property
+    def required_ebn0_db(self) -> float | None:
+        needs = self.required_snr_db
+        return None if needs is None else ebn0_db(needs, self.subject[0])
 
     @property
     def label(self) -> str:
@@ -76,30 +98,51 @@ class Curve:
 
     def to_dict(self) -> dict[str, Any]:
         plain = {name: value for name, value in vars(self).items() if name != "subject"}
-        return plain | {"points": [asdict(point) for point in self.points]}
+        points = [asdict(point) for point in self.points]
+        return plain | {"required_ebn0_db": self.required_ebn0_db, "points": points}
 
     def table(self) -> Table:
+        first = vars(self.points[0]) if self.points else {}
+        measures = ["bler", *(name for name in ("ber", "ser") if first.get(name) is not None)]
         rows = [
             [
                 cell(point.snr_db),
                 cell(point.ebn0_db),
-                f"{'< ' * point.upper_limit}{point.bler:.3e}",
-                f"{point.low:.2e} .. {point.high:.2e}",
-                cell(point.ber, ".2e"),
+                *(text for name in measures for text in _rate(vars(point), name)),
                 point.method,
                 f"{point.samples:,}",
                 _remark(point),
             ]
             for point in self.points
         ]
-        header = ["Es/N0 dB", "Eb/N0 dB", "BLER", "95% interval", "BER", "method", "samples", ""]
-        return Table(header, rows, labels=0)
+        rates = (text for name in measures for text in (name.upper(), "95% interval"))
+        return Table(["Es/N0 dB", "Eb/N0 dB", *rates, "method", "samples", ""], rows, labels=0)
+
+    def users_table(self) -> Table | None:
+        """For a multi-user code, the rates of each user at the last point with an estimate."""
+        seen = [point for point in self.points if point.users and not point.upper_limit]
+        if not seen or not seen[-1].users:
+            return None
+        measures = [name for name in ("ber", "ser") if name in seen[-1].users[0]]
+        rows = [
+            [str(number), *(text for name in measures for text in _rate(user, name))]
+            for number, user in enumerate(seen[-1].users)
+        ]
+        rates = (text for name in measures for text in (name.upper(), "95% interval"))
+        return Table(["user", *rates], rows, [f"at Eb/N0 {seen[-1].ebn0_db:.2f} dB"], labels=0)
 
     def __repr__(self) -> str:
-        return f"{self.label} on {self.channel}, decoder {self.decoder}\n{self.table()}"
+        title = f"{self.label} on {self.channel}, decoder {self.decoder}"
+        return "\n".join(str(part) for part in (title, self.table(), self.users_table()) if part)
 
     def _repr_html_(self) -> str:
         return self.table()._repr_html_()
+
+
+def _rate(fields: Mapping[str, Any], measure: str) -> tuple[str, str]:
+    value, low, high = (fields[name] for name in rate_fields(measure))
+    interval = "-" if low is None else f"{low:.2e} .. {high:.2e}"
+    return "< " * fields.get("upper_limit", False) + cell(value, ".3e"), interval
 
 
 def _remark(point: Point) -> str:
@@ -107,10 +150,29 @@ def _remark(point: Point) -> str:
     return ", ".join(["upper limit"] * point.upper_limit + ["max_samples ran out"] * ran_out)
 
 
-def gain_db(curve: Curve, reference: Curve) -> float | None:
-    if curve.required_snr_db is None or reference.required_snr_db is None:
-        return None
-    return reference.required_snr_db - curve.required_snr_db
+def distinct_labels(curves: Sequence[Curve]) -> list[str]:
+    """Each curve's label. Different codes that share a name are numbered."""
+    codes: dict[str, list[Codebook]] = {}
+    labels = []
+    for curve in curves:
+        code, known = curve.subject[0], codes.setdefault(curve.codebook, [])
+        # A name such as `learned` stands for one code on each channel.
+        rivals = {
+            id(c.subject[0])
+            for c in curves
+            if (c.codebook, c.channel) == (curve.codebook, curve.channel)
+        }
+        known += [code] * (len(rivals) > 1 and code not in known)
+        number = f" ({known.index(code) + 1})" if len(rivals) > 1 else ""
+        labels.append(curve.codebook + number + "*" * curve.reconstructed)
+    return labels
+
+
+def gain_db(curve: Curve, reference: Curve, per_bit: bool = False) -> float | None:
+    ours, theirs = (
+        c.required_ebn0_db if per_bit else c.required_snr_db for c in (curve, reference)
+    )
+    return None if ours is None or theirs is None else theirs - ours
 
 
 @dataclass(frozen=True)
@@ -128,39 +190,55 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds. Each gain is over the first curve of the same channel."""
-        return {
-            "curves": [
-                {**curve.to_dict(), "gain_db": gain_db(curve, self.on(curve.channel)[0])}
-                for curve in self.curves
-            ]
-        }
+        return {"curves": [curve.to_dict() | self._gains(curve) for curve in self.curves]}
+
+    def _gains(self, curve: Curve) -> dict[str, float | None]:
+        first = self.on(curve.channel)[0]
+        return {"gain_db": gain_db(curve, first), "gain_ebn0_db": gain_db(curve, first, True)}
+
+    @property
+    def rates_differ(self) -> bool:
+        return len({round(ebn0_db(0.0, curve.subject[0]), 3) for curve in self.curves}) > 1
 
     def notes(self, quantity: str) -> list[str]:
         first, notes = self.curves[0], []
-        if first.target_bler is not None:
+        if first.target:
             over = f"; gain over {first.codebook}" * (len(self.on(first.channel)) > 1)
-            notes.append(f"dB: {quantity} needed for BLER {first.target_bler:g}{over}")
-        notes += [f"{c.codebook} on {c.channel}: {c.note}" for c in self.curves if c.note]
-        if len({(curve.size, curve.length) for curve in self.curves}) > 1:
-            notes.append("the codebooks differ in size or length: compare Eb/N0 as well")
+            alarms = f" with false alarms at {first.false_alarm:g}" if first.false_alarm else ""
+            notes.append(f"dB: {quantity} needed for {first.target}{alarms}{over}")
+        notes += dict.fromkeys(
+            f"{c.codebook} on {c.channel}: {c.note}" for c in self.curves if c.note
+        )
+        if self.rates_differ:
+            notes.append("the rates differ, and Es/N0 flatters the lower one: ranked by Eb/N0")
+        elif len({(curve.size, curve.length) for curve in self.curves}) > 1:
+            notes.append("the codebooks differ in size and length, at the same rate")
+        if any(curve.subject[0].users > 1 for curve in self.curves):
+            notes.append("Eb: a user's mean codeword energy over its bits; N0: complex noise power")
         if any(curve.reconstructed for curve in self.curves):
             notes.append(RECONSTRUCTED_NOTE)
         return notes
 
     def table(self) -> Table:
         """Per channel, the curves from the least SNR needed, with gains over the first given."""
-        rows = []
+        rows, labels = (
+            [],
+            dict(zip(map(id, self.curves), distinct_labels(self.curves), strict=True)),
+        )
+        gains = ["gain Es/N0", "gain Eb/N0"] if self.rates_differ else ["gain dB"]
         for curves in map(self.on, self.channels):
             for curve in sorted(
-                curves, key=lambda c: (c.required_snr_db is None, c.required_snr_db)
+                curves, key=lambda c: (c.required_snr_db is None, c.required_ebn0_db)
             ):
-                needs = curve.required_snr_db
-                per_bit = None if needs is None else ebn0_db(needs, curve.size, curve.length)
                 margin = curve.margin_db and math.ceil(1000 * curve.margin_db) / 1000
-                numbers = cell(needs), cell(margin, ".3f"), cell(per_bit)
-                gain = cell(gain_db(curve, curves[0]), "+.2f")
-                rows.append([curve.label, curve.channel, curve.decoder, *numbers, gain])
-        header = ["codebook", "channel", "decoder", "Es/N0 dB", "+/-", "Eb/N0 dB", "gain dB"]
+                needs = (
+                    cell(curve.required_snr_db),
+                    cell(margin, ".3f"),
+                    cell(curve.required_ebn0_db),
+                )
+                won = [cell(gain, "+.2f") for gain in self._gains(curve).values()][: len(gains)]
+                rows.append([labels[id(curve)], curve.channel, curve.decoder, *needs, *won])
+        header = ["codebook", "channel", "decoder", "Es/N0 dB", "+/-", "Eb/N0 dB", *gains]
         return Table(header, rows, self.notes("SNR"), labels=3)
 
     def __repr__(self) -> str:
@@ -170,5 +248,5 @@ class Evaluation:
         return self.table()._repr_html_()
 
 
-def ebn0_db(snr_db: float, size: int, length: int) -> float:
-    return snr_db + 10 * math.log10(length / math.log2(size))
+def ebn0_db(snr_db: float, codebook: Codebook) -> float:
+    return snr_db + 10 * math.log10(codebook.bit_energy)

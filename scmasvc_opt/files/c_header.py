@@ -5,10 +5,11 @@ import re
 
 import numpy as np
 
+from scmasvc_opt.alphabets import nearest_indices, psk_points
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.errors import require_integer
 from scmasvc_opt.losses import UnionBound
-from scmasvc_opt.metrics.distances import distinct_words
+from scmasvc_opt.metrics.distances import first_alike
 
 
 def quantise(codebook: Codebook, word_bits: int) -> tuple[Array, float]:
@@ -22,7 +23,7 @@ def rounding_report(codebook: Codebook, word_bits: int) -> str:
     """What the rounded words lose at equal mean energy, by the union bound at BLER 1e-5."""
     words = quantise(codebook, word_bits)[0]
     rounded = Codebook.from_table(words[..., 0] + 1j * words[..., 1]).tensor()
-    repeats = len(rounded) - len(distinct_words(rounded))
+    repeats = len(rounded) - len(first_alike(rounded).unique())
     if repeats:
         return f"At {word_bits} bits {repeats} codeword(s) repeat another: the BLER has a floor."
     awgn, rayleigh = (
@@ -35,7 +36,23 @@ def rounding_report(codebook: Codebook, word_bits: int) -> str:
     )
 
 
-def header_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> str:
+def _index_table(codebook: Codebook, alphabet: str, name: str, c_type: str, scale: float) -> str:
+    points = np.rint(psk_points(alphabet) * scale).tolist()
+    values = ", ".join(f"{{{int(point.real)}, {int(point.imag)}}}" for point in points)
+    indices = nearest_indices(codebook.codewords, alphabet).tolist()
+    rows = ",\n".join("    {" + ", ".join(map(str, word)) + "}" for word in indices)
+    return f"""
+/* The same words as indices into the points of {alphabet.upper()}. */
+static const {c_type} {name}_points[{len(points)}][2] = {{{values}}};
+static const uint8_t {name}_indices[{name.upper()}_SIZE][{name.upper()}_LENGTH] = {{
+{rows}
+}};
+"""
+
+
+def header_text(
+    codebook: Codebook, word_bits: int, stem: str, report: str, alphabet: str | None
+) -> str:
     words, scale = quantise(codebook, word_bits)
     name = "scmasvc_" + re.sub(r"[^a-z0-9]+", "_", stem.lower()).strip("_")
     macro = name.upper()
@@ -46,6 +63,7 @@ def header_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> s
         "    {" + ", ".join(f"{{{real}, {imaginary}}}" for real, imaginary in word) + "}"
         for word in words.tolist()
     )
+    indices = _index_table(codebook, alphabet, name, c_type, scale) if alphabet else ""
     return f"""\
 /* Codebook {title}, written by scmasvc-opt.
  * {name}[message][symbol] is {{real, imaginary}}. Divide by {macro}_SCALE
@@ -65,6 +83,6 @@ def header_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> s
 static const {c_type} {name}[{macro}_SIZE][{macro}_LENGTH][2] = {{
 {rows}
 }};
-
+{indices}
 #endif
 """

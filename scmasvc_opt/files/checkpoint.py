@@ -12,8 +12,8 @@ import torch
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.atomic import replacing
-from scmasvc_opt.files.reading import open_variables
-from scmasvc_opt.files.stored import require_known_version, stored_arrays, stored_codebook
+from scmasvc_opt.files.containers import open_variables
+from scmasvc_opt.files.stored import own_codebook, require_known_version, stored_arrays
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.journal import Journal
 
@@ -28,7 +28,9 @@ def write_checkpoint(path: Path, settings: Mapping[str, Any], entries: Mapping[s
     def encode(value: Any) -> dict[str, str]:
         key = keys.setdefault(id(value), f"a{len(keys)}")
         if isinstance(value, Codebook):
-            arrays.update({f"{key}.{name}": part for name, part in stored_arrays(value).items()})
+            arrays.update(
+                {f"{key}.{name}": part for name, part in stored_arrays(value, sums=False).items()}
+            )
             return {"$codebook": key}
         arrays[key] = value.cpu().numpy()
         return {"$tensor": key}
@@ -49,8 +51,7 @@ def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             if node.keys() == {"$tensor"}:
                 return torch.tensor(variables[node["$tensor"]].read())
             if node.keys() == {"$codebook"}:
-                parts = _within(variables, node["$codebook"] + ".")
-                return stored_codebook(parts, parts["codewords"].read(), "")
+                return own_codebook(_within(variables, node["$codebook"] + "."), "")
             return node
 
         tree = json.loads(variables["journal"].read().item(), object_hook=decode)

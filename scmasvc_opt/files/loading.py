@@ -1,37 +1,29 @@
 """A codebook from whatever names one: a baseline, a shipped code, a run folder or a file."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+
+from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channel, as_channel
 from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.constructions.baselines import BASELINES, baseline
+from scmasvc_opt.constructions.pucch import data_places, with_pilots
 from scmasvc_opt.errors import InputError, suggestion
-from scmasvc_opt.files.reading import Reading, ReadOptions, read_file
+from scmasvc_opt.files.containers import open_variables
+from scmasvc_opt.files.named import NAMES, Wanted, named, with_known_gains
+from scmasvc_opt.files.options import Options
+from scmasvc_opt.files.reading import Reading, read_array, read_file
 from scmasvc_opt.limits import require_size
+from scmasvc_opt.scma import ScmaCodebook
 
 CODEBOOK_FILE = "codebook.npz"
-SHIPPED_FOLDER = Path(__file__).parents[1] / "learned"
-NAMES = (*BASELINES, "learned")
+PILOTS = "+pilots"
+Source = str | os.PathLike[str]
 
 
-def shipped_file(bits: int, length: int, channel: str) -> Path:
-    return SHIPPED_FOLDER / f"{bits}_{length}_{channel}.npz"
-
-
-def _shipped(bits: int, length: int, channel: Channel) -> Reading:
-    bits, length = require_size(bits, length)
-    made_for = "rayleigh" if channel.fades else "awgn"
-    path = shipped_file(bits, length, made_for)
-    if not path.exists():
-        raise InputError(
-            "learned is shipped for bits=6 length=16 and bits=8 length=20 only; "
-            f"make your own with: scmasvc design bits={bits} length={length}"
-        )
-    code = read_file(path, ReadOptions()).codebook.renamed("learned")
-    return Reading(code, [f"the shipped code that was designed for {made_for}"])
+def is_name(source: Source) -> bool:
+    return isinstance(source, str) and source.removesuffix(PILOTS) in NAMES
 
 
 def runs_within(folder: Path) -> list[Path]:
@@ -40,41 +32,72 @@ def runs_within(folder: Path) -> list[Path]:
     return sorted(runs, key=lambda run: [(len(part), part) for part in run.parts])
 
 
-def read(
-    source: str | os.PathLike[str],
-    bits: int,
-    length: int,
-    channel: str | Channel,
-    options: ReadOptions,
-) -> Reading:
-    """Names come first, so a file called `paper` is given as `./paper`."""
-    if source == "learned":
-        return _shipped(bits, length, as_channel(channel))
-    if isinstance(source, str) and source in BASELINES:
-        code = baseline(source, bits, length)
-        return Reading(code, code.metadata.get("notes", ()))
+def _file_of(source: Source) -> Path:
     path = Path(os.path.expanduser(source))
     if os.path.isdir(path):
         if not (path / CODEBOOK_FILE).exists():
             inner = runs_within(path)
             cure = f"name one of its runs, such as {inner[0]}" if inner else "name a run's folder"
             raise InputError(f"{path} holds no {CODEBOOK_FILE}; {cure}")
-        path /= CODEBOOK_FILE
-    elif not os.path.exists(path):
+        return path / CODEBOOK_FILE
+    if not os.path.exists(path):
         cure = "check the path" if path.suffix or path.parent.name else suggestion(path.name, NAMES)
         raise InputError(f"'{source}' is no file, run folder or codebook name; {cure}")
-    return read_file(path, options)
+    return path
+
+
+def _one_user(code: ScmaCodebook, user: int, notes: Sequence[str]) -> Reading:
+    alone = Codebook.from_table(code.constellation(user), code.name)
+    layout = [note for note in notes if not note.startswith("scaled")]
+    return Reading(
+        alone, [*layout, f"user {user} on its own resources, at mean energy 1 per symbol"]
+    )
+
+
+def read_whole(source: Source, wanted: Wanted, options: Options) -> Reading:
+    """Names come first, so a file called `paper` is given as `./paper`."""
+    text = os.fspath(source)
+    if text.endswith(PILOTS) and (is_name(source) or not os.path.exists(source)):
+        if text.removesuffix(PILOTS) == "pucch2":
+            raise InputError("pucch2 has its pilots already; leave out +pilots")
+        length = data_places(require_size(wanted.bits, wanted.length)[1])
+        data = read(text.removesuffix(PILOTS), with_known_gains(wanted, length), options)
+        return Reading(with_pilots(data.codebook, wanted.length), data.notes)
+    return named(text, wanted, options) if is_name(source) else read_file(_file_of(source), options)
+
+
+def read(source: Source, wanted: Wanted, options: Options) -> Reading:
+    """As `read_whole`, but the option `user` takes one user of several."""
+    reading = read_whole(source, wanted, options)
+    if isinstance(reading.codebook, ScmaCodebook) and options.peek("user") is not None:
+        return _one_user(reading.codebook, options.take("user"), reading.notes)
+    return reading
+
+
+def _is_plain_matrix(source: str) -> bool:
+    if is_name(source) or os.path.isdir(source):
+        return False
+    if not os.path.exists(os.path.expanduser(source)):
+        return ":" in source or bool(_file_of(source))
+    with open_variables(_file_of(source)) as variables:
+        return not {"format_version", "codewords"} & set(variables)
 
 
 def read_factor(
-    name: str, source: str, bits: int, length: int, options: ReadOptions
+    name: str, source: str, wanted: Wanted, options: Options
 ) -> tuple[Array, Sequence[str]]:
     """The factor `name` of a codebook, and how it was read.
 
-    A table serves as a constellation, and so does one user of an SCMA codebook: by default the
-    first, of which the others are rotations where the design has a mother constellation.
+    A plain matrix serves as C. A table serves as a constellation, and so does one user of an SCMA
+    codebook: by default the first, of which the others are rotations where the design has a
+    mother constellation.
     """
-    reading = read(source, bits, length, "rayleigh", replace(options, user=options.user or 0))
+    if name == "spreading" and _is_plain_matrix(source):
+        matrix = read_array(source, "C", "spreading", options=options)
+        return matrix, [f"a plain matrix C of {' × '.join(map(str, matrix.shape))}"]
+    reading = read(source, wanted, options)
+    if isinstance(reading.codebook, ScmaCodebook):
+        reading = _one_user(reading.codebook, 0, reading.notes)
     code = reading.codebook
     # A code that is one pattern without spreading is a constellation stored as a codebook.
     alone = code.factors is None or code.factors.patterns.shape == (1, code.length)
@@ -86,37 +109,66 @@ def read_factor(
 
 
 def load(
-    source: str | os.PathLike[str],
+    source: Source,
     bits: int = 6,
     length: int = 16,
     *,
     channel: str | Channel = "rayleigh",
-    variable: str | None = None,
+    variable: str | Sequence[str] | None = None,
     words: str | None = None,
     values: str | None = None,
     axes: Sequence[str] | None = None,
     user: int | None = None,
+    shape: Sequence[int] | None = None,
+    modulation: str | None = None,
+    positions: int | None = None,
+    matrix: str | None = None,
+    seed: int = 0,
+    pucch: Mapping[str, int] | None = None,
+    users: int | None = None,
+    resources: int | None = None,
+    codewords: int | None = None,
+    sparsity: int | None = None,
+    indicator: ArrayLike | Source | None = None,
+    powers: str | None = None,
+    loss: str | None = None,
 ) -> Codebook:
-    """A codebook by name, from a run folder, or from .npz, .npy, .mat, .cb or text.
+    """A codebook by name, from a run folder, or from .npz, .npy, .mat, .cb, source or text.
 
     `metadata["read_as"]` says how a file from elsewhere was read. Where that is in doubt, the
-    error names the argument that settles it.
+    error names the argument that settles it. An argument that does not apply is an error.
 
     Args:
-        source: A path, or `paper`, `svc`, `esvc`, `cr_svc`, `ir_svc`, `bsvc`, `cwc_svc`, `nr` or
-            `learned`, for which `bits` and `length` give the size.
-        channel: Which of the shipped `learned` codes to take.
-        variable: The array to take from a file of several.
+        source: A path, or `paper`, `svc`, `esvc`, `cr_svc`, `ir_svc`, `bsvc`, `cwc_svc`, `nr`,
+            `pucch2` or `learned`, for which `bits` and `length` give the size, or `rotated_qam`.
+            `+pilots` after any of them puts a pilot in every third place.
+        channel: Which of the shipped `learned` codes to take, and the PRBs of `pucch2`.
+        variable: The array to take from a file of several, or a list with one for each user.
         words: Whether the codewords are the `rows` or the `columns`.
-        values: What real columns are: `real` symbols, re/im `pairs`, or re then im `halves`.
+        values: What real numbers are: `real` symbols, re/im `pairs`, re then im `halves`, the
+            `bits` of a binary code, or its `generator` matrix.
         axes: The order of `resources`, `codewords` and `users` in an SCMA codebook.
         user: One user of an SCMA codebook, from 0, in place of the sum of all.
+        shape: (M, L), for a flat list or for words that are matrices.
+        modulation: `bpsk` or `qpsk`, for a binary code.
+        positions, matrix, seed: N for `svc`, and `hadamard` or `bernoulli`, with its seed.
+        pucch: The resource and identities of `pucch2`, such as `{"rnti": 17}`.
+        users, resources, codewords, sparsity, indicator: The size and graph of `rotated_qam`.
+            The first three also pick a multi-user `learned` code.
+        powers, loss: With `loss="med"`, the multi-user `learned` code of the largest MED.
 
     >>> load("paper", bits=8, length=20)
     Codebook 'paper': 8 bits (256 codewords), length 20, N=20, K=3, J=32, Q=8
     """
-    reading = read(source, bits, length, channel, ReadOptions(variable, words, values, axes, user))
+    options = Options(
+        variable=variable, words=words, values=values, axes=axes, user=user, shape=shape,
+        modulation=modulation, positions=positions, matrix=matrix, pucch=pucch, users=users,
+        resources=resources, codewords=codewords, sparsity=sparsity, indicator=indicator,
+        powers=powers, loss=loss,
+    )  # fmt: skip
+    reading = read(source, Wanted(bits, length, as_channel(channel), seed), options)
+    options.require_all_taken([source])
     code = reading.codebook
-    if source in NAMES or not reading.notes:
+    if is_name(source) or not reading.notes:
         return code
     return code.renamed(code.name, read_as="; ".join(reading.notes))

@@ -13,13 +13,15 @@ from typing import Any
 import h5py
 import numpy as np
 import scipy.io
+import scipy.sparse
 
 from scmasvc_opt.codebook import Array
-from scmasvc_opt.files.variables import Variable
+from scmasvc_opt.files.variables import MOST_BYTES, Variable
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
-_CHAR_CLASS, _NUMERIC_CLASSES = 4, range(6, 16)
+_CELL, _STRUCT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 4, 5, 15
+_DEEPEST = 8
 _NUMERIC_NAMES = {b"double", b"single", b"logical"} | {
     sign + b"int%d" % bits for sign in (b"", b"u") for bits in (8, 16, 32, 64)
 }
@@ -41,51 +43,100 @@ def v5_variables(path: Path) -> dict[str, Variable]:
             )
             described = _describe(head, order)
             if described:
-                name, shape, numeric = described
+                name, shape, matrix_class = described
                 fetch = partial(_fetch_v5, path, name, start - 8, size + 8)
-                variables[name] = Variable(shape, 8, numeric, fetch)
+                if matrix_class in (_CELL, _STRUCT):
+                    variables.update(_members(name, fetch()))
+                else:
+                    variables[name] = Variable(shape, 8, matrix_class != _CHAR, fetch)
             file.seek(start + size)
     return variables
 
 
-def _describe(head: bytes, order: str) -> tuple[str, tuple[int, ...], bool] | None:
-    """The name and shape of a numeric or text matrix, and which of the two it is."""
+def _dense(value: Any) -> Array:
+    return np.asarray(value.toarray() if scipy.sparse.issparse(value) else value)
+
+
+def _members(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
+    """The numeric arrays in a cell or a struct, under the names that MATLAB gives them."""
+    if value.dtype.kind in "biufc":
+        yield name, Variable(value.shape, 8, True, partial(_dense, value))
+    elif type(value) is np.ndarray and (value.dtype.names or value.dtype.hasobject):
+        for index, entry in enumerate(value.ravel("F"), 1):
+            for field in value.dtype.names or ():
+                which = f"({index})" * (value.size > 1)
+                yield from _members(f"{name}{which}.{field}", entry[field])
+            if not value.dtype.names and entry is not None:
+                yield from _members(f"{name}{{{index}}}", entry)
+
+
+def _describe(head: bytes, order: str) -> tuple[str, tuple[int, ...], int] | None:
+    """The name, shape and class of a matrix that is no object."""
     kind, size = struct.unpack_from(order + "II", head)
     if kind != _MATRIX or not size:
         return None
     matrix_class = struct.unpack_from(order + "I", head, 16)[0] & 0xFF
-    if matrix_class != _CHAR_CLASS and matrix_class not in _NUMERIC_CLASSES:
+    if matrix_class not in (_CELL, _STRUCT) and not _CHAR <= matrix_class <= _LAST_NUMERIC:
         return None
     axes = struct.unpack_from(order + "I", head, 28)[0] // 4
     shape = struct.unpack_from(f"{order}{axes}I", head, 32)
-    if size > 16 * math.prod(shape) + 1024:
+    nested = matrix_class in (_CELL, _STRUCT, _SPARSE)
+    if size > (MOST_BYTES if nested else 16 * math.prod(shape) + 1024):
         raise ValueError("a matrix is larger than its shape")
     at = 32 + 8 * math.ceil(axes / 2)
     first, second = struct.unpack_from(order + "II", head, at)
     name = head[at + 4 :][: first >> 16] if first >> 16 else head[at + 8 :][:second]
-    return (name.decode("latin-1"), shape, matrix_class != _CHAR_CLASS) if name else None
+    return (name.decode("latin-1"), shape, matrix_class) if name else None
 
 
 def _fetch_v5(path: Path, name: str, start: int, size: int) -> Array:
     with path.open("rb") as file:
         header = file.read(_HEADER_BYTES)
         file.seek(start)
-        return np.asarray(scipy.io.loadmat(io.BytesIO(header + file.read(size)))[name])
+        return _dense(scipy.io.loadmat(io.BytesIO(header + file.read(size)))[name])
 
 
 @contextmanager
 def v73_variables(path: Path) -> Iterator[dict[str, Variable]]:
     """HDF5, with the axes reversed and complex numbers as real/imag records."""
     with h5py.File(path, "r") as file:
-        names = [name for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)]
-        datasets = {name: file[name] for name in names if isinstance(file[name], h5py.Dataset)}
-        yield {
-            name: Variable(
-                data.shape[::-1], data.dtype.itemsize, _numeric(data), partial(_fetch, data)
-            )
-            for name, data in datasets.items()
-            if data.shape is not None and not data.external and not data.is_virtual
-        }
+        yield dict(_nodes("", file, 0))
+
+
+def _children(group: Any) -> dict[str, Any]:
+    """Links that lead out of the file are not followed."""
+    own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
+    return {name: group[name] for name in own if not name.startswith("#")}
+
+
+def _nodes(name: str, node: Any, depth: int) -> Iterator[tuple[str, Variable]]:
+    if depth > _DEEPEST:
+        return
+    if isinstance(node, h5py.Group) and "MATLAB_sparse" in node.attrs:
+        shape = int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1
+        yield name, Variable(shape, 16, True, partial(_fetch_sparse, _children(node), shape))
+    elif isinstance(node, h5py.Group):
+        for field, child in _children(node).items():
+            yield from _nodes(f"{name}.{field}" if name else field, child, depth + 1)
+    elif (
+        not isinstance(node, h5py.Dataset) or node.shape is None or node.external or node.is_virtual
+    ):
+        return
+    elif h5py.check_ref_dtype(node.dtype) and node.size <= 2**16:
+        for index, reference in enumerate(np.asarray(node).ravel(), 1):
+            yield from _nodes(f"{name}{{{index}}}", node.file[reference], depth + 1)
+    elif "MATLAB_empty" not in node.attrs:
+        yield (
+            name,
+            Variable(node.shape[::-1], node.dtype.itemsize, _numeric(node), partial(_fetch, node)),
+        )
+
+
+def _fetch_sparse(parts: dict[str, Any], shape: tuple[int, int]) -> Array:
+    values, rows, starts = (_fetch(parts[key]) for key in ("data", "ir", "jc"))
+    matrix = scipy.sparse.csc_array((values, rows, starts), shape)
+    matrix.check_format()
+    return _dense(matrix)
 
 
 def _matlab_class(data: Any) -> bytes:

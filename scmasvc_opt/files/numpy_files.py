@@ -14,14 +14,16 @@ from scmasvc_opt.codebook import Array
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.variables import Variable
 
-# A comment in the header, which is a Python literal. NumPy reads past it.
-_ROWS_MARK = b"# rows are codewords"
+# Our tables say that their rows are the words by the padding of their header, which every
+# reader skips. Those of version 0.1 say it in a comment there.
+_PADDED_BYTES, _COMMENT = 192, b"# rows are codewords"
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
 
 def _variable(opener: Opener) -> Variable:
     with opener() as file:
-        marked = _ROWS_MARK in file.read(128)
+        head = file.read(_PADDED_BYTES)
+        marked = _COMMENT in head[:128] or head[127:] == b" " * 64 + b"\n"
         file.seek(0)
         old = npy.read_magic(file) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
@@ -49,13 +51,11 @@ def npz_variables(path: Path) -> Iterator[dict[str, Variable]]:
         }
 
 
-def write_npy(file: BinaryIO, table: Array) -> None:
-    """A table that is not plainly taller than wide gets a mark that says which way it lies."""
-    size, length = table.shape
-    if size >= 2 * length:
+def write_npy(file: BinaryIO, table: Array, marked: bool) -> None:
+    if not marked:
         np.save(file, table)
         return
-    header = f"{{'descr': '<c16', 'fortran_order': False, 'shape': {table.shape}, }} ".encode()
-    padded = (header + _ROWS_MARK).ljust(117) + b"\n"
+    header = f"{{'descr': '<c16', 'fortran_order': False, 'shape': {table.shape}, }}".encode()
+    padded = header.ljust(_PADDED_BYTES - 11) + b"\n"
     file.write(npy.magic(1, 0) + len(padded).to_bytes(2, "little") + padded)
     file.write(table.astype("<c16").tobytes())

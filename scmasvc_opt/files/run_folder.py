@@ -17,6 +17,7 @@ from scmasvc_opt.journal import Journal
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _RUNS = Path("runs")
+_DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink", "loss": "union_bound"}
 
 
 def new_folder(label: str) -> Path:
@@ -31,9 +32,13 @@ def new_folder(label: str) -> Path:
 
 
 def _differences(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
-    """Settings that an older checkpoint does not know are no difference."""
+    """A checkpoint from before a key existed was made with that key's default."""
+
+    def value(among: Mapping[str, Any], key: str) -> Any:
+        return _DEFAULTS.get(key.rpartition(".")[2]) if among.get(key) is None else among[key]
+
     now = json.loads(json.dumps(settings))
-    return [key for key in stored if stored[key] != now.get(key)]
+    return [key for key in {**stored, **now} if value(stored, key) != value(now, key)]
 
 
 def latest_folder(pattern: str, settings: Mapping[str, Any]) -> Path | None:

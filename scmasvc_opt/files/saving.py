@@ -2,17 +2,57 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.errors import require_choice, require_flag, require_integer
+from scmasvc_opt.alphabets import nearest_indices, psk_of, psk_points
+from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer
 from scmasvc_opt.files.atomic import replacing, require_writable, write_text
 from scmasvc_opt.files.c_header import header_text, rounding_report
+from scmasvc_opt.files.layouts import has_level_rows
 from scmasvc_opt.files.numpy_files import write_npy
-from scmasvc_opt.files.stored import stored_arrays
-from scmasvc_opt.files.text import csv_text
+from scmasvc_opt.files.stored import published, stored_arrays
+from scmasvc_opt.scma import ScmaCodebook, require_users
+
+
+def _rows(table: Array, between: str) -> list[str]:
+    """Re/im pairs, with every digit."""
+    parts = np.ascontiguousarray(table).view(np.float64)
+    return [between.join(map(repr, row)) for row in parts.tolist()]
+
+
+def _csv_text(table: Array) -> str:
+    header = ",".join(f"x{symbol}_re,x{symbol}_im" for symbol in range(table.shape[1]))
+    return "\n".join([header, *_rows(table, ",")]) + "\n"
+
+
+def _aff3ct_text(code: ScmaCodebook) -> str:
+    cube = published(code).transpose(2, 0, 1)  # users, resources, codewords
+    rows = _rows(cube.reshape(-1, cube.shape[2]), " ")
+    return "\n".join([" ".join(map(str, cube.shape)), *rows]) + "\n"
+
+
+def _is_plainly_rows(table: Array) -> bool:
+    """Whether the table reads back as it is, even with no mark in its file."""
+    tall = len(table) >= 2 * table.shape[1] > 2
+    return (
+        tall
+        and bool(np.abs(table).min() > 1e-6)
+        and (has_level_rows(table) or not has_level_rows(table.T))
+    )
+
+
+def _arrays(codebook: Codebook, alphabet: str | None, matlab: bool) -> dict[str, Any]:
+    arrays = stored_arrays(codebook)
+    if alphabet:
+        arrays["alphabet"] = psk_points(alphabet)
+        arrays["indices"] = nearest_indices(codebook.codewords, alphabet)
+    if matlab and isinstance(codebook, ScmaCodebook):
+        arrays["CB"] = published(codebook)
+    return arrays
 
 
 def save(
@@ -20,24 +60,37 @@ def save(
 ) -> str | None:
     """Write .npz or .mat with the factors and metadata, .npy or .csv with the table, or a C .h.
 
-    A header holds signed words of `word_bits`, and what their rounding loses is returned.
+    A header holds signed words of `word_bits`, and what their rounding loses is returned. For a
+    code on a PSK alphabet, .npz, .mat and .h also hold its table of indices. A multi-user code
+    goes to .mat as `CB`, and to AFF3CT's .cb too.
     """
     path = Path(to)
     suffix = path.suffix.lower()
-    require_choice("file suffix", suffix, (".npz", ".npy", ".mat", ".csv", ".h"))
+    require_choice("file suffix", suffix, (".npz", ".npy", ".mat", ".csv", ".h", ".cb"))
     word_bits = require_integer("word_bits", word_bits, 2, 32)
+    if not isinstance(codebook, Codebook):
+        raise InputError(
+            f"save takes a Codebook, not a {type(codebook).__name__}; a design has .codebook"
+        )
+    users = require_users(codebook, "a .cb file") if suffix == ".cb" else None
+    table = np.empty(0) if suffix in (".npz", ".mat", ".cb") else codebook.codewords
     require_writable(path, require_flag("overwrite", overwrite))
+    alphabet = (
+        psk_of(codebook.codewords, codebook.metadata.get("alphabet"))
+        if codebook.users == 1
+        else None
+    )
     if suffix == ".h":
         report = rounding_report(codebook, word_bits)
-        write_text(path, header_text(codebook, word_bits, path.stem, report))
+        write_text(path, header_text(codebook, word_bits, path.stem, report, alphabet))
         return report
     with replacing(path) as file:
         if suffix == ".npz":
-            np.savez(file, **stored_arrays(codebook))
+            np.savez(file, **_arrays(codebook, alphabet, False))
         elif suffix == ".mat":
-            scipy.io.savemat(file, stored_arrays(codebook))
+            scipy.io.savemat(file, _arrays(codebook, alphabet, True))
         elif suffix == ".npy":
-            write_npy(file, codebook.codewords)
+            write_npy(file, table, not _is_plainly_rows(table))
         else:
-            file.write(csv_text(codebook.codewords).encode())
+            file.write((_aff3ct_text(users) if users else _csv_text(table)).encode())
     return None

@@ -1,4 +1,4 @@
-"""Format 1: a codebook as named arrays, in an .npz or a .mat file."""
+"""A codebook as named arrays: format 1, or format 2 for one with several users."""
 
 import json
 from collections.abc import Mapping
@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from scmasvc_opt import __version__
 from scmasvc_opt.codebook import Array, Codebook, Factors, require_agreement
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.variables import Variable
+from scmasvc_opt.scma import ScmaCodebook
+from scmasvc_opt.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FACTOR_NAMES = [entry.name for entry in fields(Factors)]
 
 
@@ -20,18 +21,21 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def stored_arrays(codebook: Codebook) -> dict[str, Any]:
+def stored_arrays(codebook: Codebook, sums: bool = True) -> dict[str, Any]:
+    """`sums` adds the list of what several users send together, where there can be one."""
     blank: dict[str, Any] = {"version": __version__, "config": None, "seed": None, "metrics": {}}
     metadata = {**blank, **codebook.metadata, "name": codebook.name}
-    return {
-        "format_version": np.array(FORMAT_VERSION),
-        "codewords": codebook.codewords,
-        "metadata": np.array(json.dumps(metadata, default=_plain)),
-        **(codebook.factors.arrays() if codebook.factors else {}),
-    }
+    arrays = codebook.factors.arrays() if codebook.factors else {}
+    several = isinstance(codebook, ScmaCodebook)
+    if isinstance(codebook, ScmaCodebook):
+        arrays["users_codewords"] = codebook.users_codewords
+    if not several or (sums and codebook.listable):
+        arrays["codewords"] = codebook.codewords
+    text = np.array(json.dumps(metadata, default=_plain))
+    return {"format_version": np.array(1 + several), "metadata": text, **arrays}
 
 
-def require_known_version(variables: Mapping[str, Variable], newest: int) -> None:
+def require_known_version(variables: Mapping[str, Variable], newest: int) -> float:
     version = variables["format_version"].read()
     if version.size != 1 or version.dtype.kind not in "iuf" or not version.item() >= 1:
         raise InputError("its format_version is no version number; write the file again")
@@ -40,6 +44,7 @@ def require_known_version(variables: Mapping[str, Variable], newest: int) -> Non
             f"it has format version {version.item():g}, and this release reads up to {newest}; "
             "upgrade scmasvc-opt"
         )
+    return float(version.item())
 
 
 def stored_json(variable: Variable) -> Any:
@@ -83,3 +88,29 @@ def stored_codebook(variables: Mapping[str, Variable], table: Array, default_nam
         exact = np.abs(scaled.codewords - code.codewords).max() < 1e-9
         code = Codebook(code.codewords, scaled.factors) if exact else scaled
     return Codebook(code.codewords, code.factors, name, metadata)
+
+
+def own_codebook(variables: Mapping[str, Variable], default_name: str) -> Codebook:
+    if require_known_version(variables, FORMAT_VERSION) < 2:
+        if "codewords" not in variables:
+            raise InputError("it has no codewords; is it a checkpoint? Give codebook.npz")
+        return stored_codebook(variables, variables["codewords"].read(), default_name)
+    if "users_codewords" not in variables:
+        raise InputError(
+            "it has format version 2 but no users_codewords; write it again, or upgrade scmasvc-opt"
+        )
+    metadata, users = _metadata(variables), np.atleast_3d(variables["users_codewords"].read())
+    code = ScmaCodebook(users, str(metadata.pop("name", default_name)), metadata)
+    copies = {"CB": lambda: published(code), "codewords": lambda: code.codewords}
+    for name in copies.keys() & variables.keys():
+        stored, expected = variables[name].read(), copies[name]()
+        if stored.size != expected.size or not np.allclose(
+            stored.ravel(), expected.ravel(), atol=1e-5
+        ):
+            raise InputError(f"{name} contradicts users_codewords; save the right one alone")
+    return code
+
+
+def published(code: ScmaCodebook) -> Array:
+    """(K, M, J) at mean energy 1 for a codeword, as the SCMA literature has it."""
+    return np.asarray(code.users_codewords.T / code.user_energy**0.5)

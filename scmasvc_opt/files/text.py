@@ -1,22 +1,24 @@
 """Tables in text as people save it, and AFF3CT's .cb files."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from scmasvc_opt.codebook import Array
 from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.octave import is_octave, octave_variables
+from scmasvc_opt.files.source_code import source_variables
 from scmasvc_opt.files.text_cells import decode, number, split_cells
 from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.limits import MAX_ENTRIES
 
 # A spreadsheet's #DIV/0! or #N/A is a damaged cell, and no comment.
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|#*[,;])|//|%).*|(?<=[;\]])%.*")
-_LITERAL = re.compile(
-    r"(?:(\w+)\s*=\s*(?:\w+\.)?(?:array\()?)?(\[(?:[-+\d\s.,;*()\[\]eij]|nan|inf)*\])", re.I
-)
+_NUMBER = r"\d+\.?\d*(?:e[-+]?\d+)?"
+_SOURCE = re.compile(rf"\[(?:(?:(?!\]\s*[a-z]{{2}})[^\d])*+(?>{_NUMBER})){{4}}", re.IGNORECASE)
 _COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and|to) \d+)?:?\s*")
 _PAGE = re.compile(r"\s*\w*\(:,\s*:,\s*\d+\)\s*=\s*")
 _SCALE = re.compile(r"\s*(1\.0+e[-+]\d+)\s*\*\s*")
@@ -39,29 +41,52 @@ class _Row:
 def text_variables(path: Path) -> dict[str, Variable]:
     if path.stat().st_size > 16 * MAX_ENTRIES:
         raise InputError("it is too large for a text table; save it as .npy or .mat")
-    lines = [_COMMENT.sub("", line) for line in decode(path.read_bytes()).splitlines()]
-    text = "\n".join(lines)
-    literals = (
-        [m for m in _LITERAL.finditer(text) if len(re.findall(r"[\d.]+", m[2])) >= 4]
-        if "[" in text
-        else []
+    text, suffix = "\n".join(decode(path.read_bytes()).splitlines()), path.suffix.lower()
+    if is_octave(text):
+        return octave_variables(text)
+    lines = [_COMMENT.sub("", line) for line in text.split("\n")]
+    bare = "\n".join(lines)
+    # A title may cite [3], so a closed bracket counts only if it holds several numbers.
+    source = _SOURCE.search(
+        re.sub(r"(?<![\[,;=])\s*\[[^\[\]\d]*\d*[^\[\]\d]*\](?![\],])(?!\s*\[)", "", bare)
     )
-    if not literals:
-        return {"": _printed(lines, path.suffix.lower() == ".cb")}
-    variables = {}
-    for index, match in enumerate(literals, 1):
-        body = re.sub(r"\.\.\..*\n", " ", match[2])
-        if body.count("[") != body.count("]"):
-            raise InputError("its brackets do not match; is the file cut short?")
-        if re.match(r"\[\s*\[", body):  # Python's rows end at brackets, not at line ends
-            body = re.sub(r"(?<=[\d.]) +(?=[-+][\d.]+(e[-+]\d+)?j)", "", body.replace("\n", " "))
-        rows = re.sub(r"\]\s*,?|;", "\n", body).replace("[", " ").splitlines()
-        name = match[1] if match[1] and match[1] not in variables else f"matrix{index}"
-        variables[name] = _printed(rows, False)
-    return variables
+    variables = (
+        source_variables(text, suffix == ".m") if source or (suffix == ".m" and "[" in bare) else {}
+    )
+    variables = variables or _printed(lines, suffix == ".cb")
+    comments = (
+        line.strip().lstrip("#%/ ")
+        for line, kept in zip(text.split("\n"), lines, strict=True)
+        if not kept.strip()
+    )
+    skipped = sum(
+        bool(re.fullmatch(r"[-+\d\s.,;*()\[\]eij]*\d\.\d[-+\d\s.,;*()\[\]eij]*", each))
+        for each in comments
+    )
+    note = (f"{skipped} line(s) of numbers in comments skipped",) * bool(skipped)
+    return {name: replace(v, notes=v.notes + note) for name, v in variables.items()}
 
 
-def _printed(lines: list[str], aff3ct: bool) -> Variable:
+def _in_blocks(rows: list[_Row], aff3ct: bool) -> dict[str, Variable]:
+    """Empty lines may part several tables, or only make one easier to read."""
+    whole, data = _table(rows, aff3ct), _data(rows)[1]
+    data, filled = data[len(data) - whole.shape[0] :], {row.line for row in rows}
+    gaps = [set(range(a.line, b.line)) - filled for a, b in pairwise(data)]
+    cuts = [index for index, gap in enumerate(gaps, 1) if len(gap) > min(map(len, gaps))]
+    if whole.axes or not cuts:
+        return {"": whole}
+    blocks = np.split(whole.read(), cuts)
+    sizes = {len(block) for block in blocks}
+    if min(sizes) < 4 or (len(sizes) > 1 and any(size.bit_count() > 1 for size in sizes)):
+        return {"": replace(whole, notes=(*whole.notes, f"{len(blocks)} blocks of rows joined"))}
+    parts = {
+        f"block{index}": in_memory(block, *whole.notes, words=whole.words, values=whole.values)
+        for index, block in enumerate(blocks, 1)
+    }
+    return parts | {"all": replace(whole, on_request=True)}
+
+
+def _printed(lines: list[str], aff3ct: bool) -> dict[str, Variable]:
     """MATLAB prints a large array in pages and in blocks of columns, under a common factor."""
     pages: list[list[list[tuple[int, str]]]] = [[[]]]
     scales = [1.0]
@@ -76,7 +101,9 @@ def _printed(lines: list[str], aff3ct: bool) -> Variable:
         else:
             pages[-1][-1].append((index, line))
     if pages == [pages[0][:1]] and scales == [1.0]:
-        return _table(_rows(pages[0][0]), aff3ct)
+        return _in_blocks(_rows(pages[0][0]), aff3ct)
+    if len(pages) > 1 and any(row.is_data for block in pages[0] for row in _rows(block)):
+        raise InputError("it has numbers before its first page; remove them, or label their page")
     arrays = [
         [scale * _array(_data(_rows(block))[1]) for block in page[len(page) > 1 :]]
         for page, scale in list(zip(pages, scales, strict=True))[len(pages) > 1 :]
@@ -85,7 +112,7 @@ def _printed(lines: list[str], aff3ct: bool) -> Variable:
         stacked = np.stack([np.hstack(blocks) for blocks in arrays], -1)
     except ValueError:
         raise InputError("its blocks of columns differ in size; paste the whole matrix") from None
-    return in_memory(stacked if len(arrays) > 1 else stacked[..., 0])
+    return {"": in_memory(stacked if len(arrays) > 1 else stacked[..., 0])}
 
 
 def _rows(numbered: list[tuple[int, str]]) -> list[_Row]:
@@ -198,10 +225,3 @@ def _named_layout(header: list[str], width: int) -> str | None:
         f"its header's real and imaginary columns do not pair up over its {width} columns; "
         "complete them, in the order re, im, re, im"
     )
-
-
-def csv_text(table: Array) -> str:
-    """One codeword a row, as re/im pairs with every digit, under a header that says so."""
-    header = ",".join(f"x{symbol}_re,x{symbol}_im" for symbol in range(table.shape[1]))
-    rows = (",".join(map(repr, row)) for row in table.view(np.float64).tolist())
-    return "\n".join([header, *rows]) + "\n"

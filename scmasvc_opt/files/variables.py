@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from scmasvc_opt.codebook import Array
 from scmasvc_opt.errors import InputError
@@ -20,6 +21,9 @@ class Variable:
         words: `rows` where the file marks its rows as codewords.
         values: `real`, `pairs` or `halves` where the file marks its real columns so.
         axes: The order of an SCMA codebook's axes, where the format fixes it.
+        by_user: The first axis is known to be that of the users.
+        on_request: Another view of the same numbers, which is taken only by its name.
+        unparsed: Source that looks like a table. Reading it says which line is at fault.
     """
 
     shape: tuple[int, ...]
@@ -30,6 +34,13 @@ class Variable:
     values: str | None = None
     axes: str | None = None
     notes: tuple[str, ...] = ()
+    by_user: bool = False
+    on_request: bool = False
+    unparsed: bool = False
+
+    @property
+    def is_table(self) -> bool:
+        return self.unparsed or sum(n > 1 for n in self.shape) > 1
 
     def read(self) -> Array:
         entries = math.prod(self.shape)
@@ -41,5 +52,5 @@ class Variable:
         return self.fetch()
 
 
-def in_memory(array: Array, *notes: str, **layout: str | None) -> Variable:
+def in_memory(array: Array, *notes: str, **layout: Any) -> Variable:
     return Variable(array.shape, array.itemsize, True, lambda: array, notes=notes, **layout)

@@ -3,27 +3,36 @@
 import torch
 from torch import Tensor
 
-from scmasvc_opt.errors import require_number
+from scmasvc_opt.errors import InputError, require_integer, require_number
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, rising
 from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.metrics.papr import ofdm_samples
 
 
 class PaprPenalty(Loss):
     """The mean square of what each symbol's power has above `limit_db`, relative to that limit.
 
-    It is multiplied by a weight that rises from 1 to `growth` over a run.
+    It is multiplied by a weight that rises from 1 to `growth` over a run. With `subcarriers`,
+    the samples of the OFDM waveform take the place of the symbols.
     """
 
     weight: Tensor
 
-    def __init__(self, limit_db: float = 3.0, growth: float = 1.0) -> None:
+    def __init__(
+        self, limit_db: float = 3.0, growth: float = 1.0, *, subcarriers: int | None = None
+    ) -> None:
         super().__init__()
         self._limit = 10 ** (require_number("limit_db", limit_db, 0, 100) / 10)
         self._growth = require_number("growth", growth, 1)
+        self._subcarriers = subcarriers and require_integer("subcarriers", subcarriers)
         self.register_buffer("weight", torch.ones((), dtype=torch.float64))
 
     def _excess(self, codewords: Tensor) -> Tensor:
-        power = energy(codewords)
+        if codewords.ndim == 3:
+            raise InputError("the PAPR penalty is not built for several users; use another loss")
+        power = energy(
+            ofdm_samples(codewords, self._subcarriers) if self._subcarriers else codewords
+        )
         excess = power / (self._limit * power.mean()) - 1
         # At 0 dB no symbol may be weak either, and saying so makes the penalty smooth.
         return (excess if self._limit == 1 else excess.relu()).square().mean()

@@ -7,8 +7,11 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from scmasvc_opt.channels import Awgn
+from scmasvc_opt.channels.uplink import resource_overlap
 from scmasvc_opt.errors import InputError, require_number
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, rising
+from scmasvc_opt.metrics.differences import log_error_sum, nearest_sums
 from scmasvc_opt.metrics.distances import (
     SYMBOL_TOLERANCE,
     diversity_and_product_distance,
@@ -36,17 +39,37 @@ class _SoftMinimum(Loss):
 
 
 class SoftMed(_SoftMinimum):
-    """Minus a soft minimum of ‖x_m − x_k‖²/L: (1/s)·log Σ exp(−s·‖x_m − x_k‖²/L)."""
+    """Minus a soft minimum of ‖x_m − x_k‖²/L: (1/s)·log Σ exp(−s·‖x_m − x_k‖²/L).
+
+    For several users it is over the sums, whose pairs are added up along the factor graph.
+    """
+
+    _DEEPEST = 140.0  # s·MED²/L, past which the products along the graph leave their range
 
     def __init__(self, sharpness: Sequence[float] = (5.0, 1000.0)) -> None:
         super().__init__(sharpness)
+        self._sharpest = math.inf
+
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+        super().adapt(codewords, progress, pairs)
+        # The gap of one user alone is above the MED, and far cheaper to find.
+        if codewords.ndim == 3:
+            alone = min(minimum_distance(words) for words in codewords.detach())
+            self._sharpest = self._DEEPEST * codewords.shape[2] / max(alone**2, 1e-9)
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        if codewords.ndim == 3:
+            sharpness = min(self.sharpness, self._sharpest)
+            overlap = resource_overlap(Awgn(), codewords.shape[2] / (4 * sharpness))
+            return log_error_sum(codewords, overlap, per_bit=False) / sharpness
         scaled = codewords * math.sqrt(self.sharpness / codewords.shape[1])
         return pairs.log_sum(log_gaussian_sum, scaled) / self.sharpness
 
     def score(self, codewords: Tensor) -> float:
-        return -(minimum_distance(codewords) ** 2) / codewords.shape[1]
+        least = (
+            nearest_sums(codewords)[0] if codewords.ndim == 3 else minimum_distance(codewords) ** 2
+        )
+        return -least / codewords.shape[-1]
 
 
 class SoftMpd(_SoftMinimum):
@@ -61,6 +84,8 @@ class SoftMpd(_SoftMinimum):
         super().__init__(sharpness)
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        if codewords.ndim == 3:
+            raise InputError("loss=mpd is not built for several users; use loss=union_bound")
         floor = rising(self._FLOORS, float(self.progress))
         kernel = partial(log_fading_sum, exponent=self.sharpness / 2)
         soft = pairs.log_sum(kernel, codewords / math.sqrt(floor)) / self.sharpness

@@ -1,16 +1,22 @@
-"""The log union bound on BLER, at the SNR where it meets a target."""
+"""The log union bound on an error rate, at the SNR where it meets a target."""
 
 import math
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel, Channels, as_channels
-from scmasvc_opt.channels.base import noise_power
-from scmasvc_opt.errors import require_number
+from scmasvc_opt.channels.base import exact_pairs, has_overlaps
+from scmasvc_opt.channels.overlaps import log_overlap_sum
+from scmasvc_opt.channels.union_bounds import log_union_bound
+from scmasvc_opt.channels.uplink import resource_overlap
+from scmasvc_opt.errors import InputError, require_number
 from scmasvc_opt.limits import MAX_SNR_DB
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
-from scmasvc_opt.metrics.union_bounds import log_union_bound
+from scmasvc_opt.metrics.differences import log_error_sum
+from scmasvc_opt.metrics.snr import noise_power
+from scmasvc_opt.target import TARGET_BLER, as_target
 
 # Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.
 _LOG_WEIGHT, SURROGATE_RATE = math.log(0.148), 1.0564
@@ -26,6 +32,9 @@ class UnionBound(Loss):
     follows it as the code improves. `snr_db` fixes it instead. Over several channels the value
     is the mean, so a dB gained on one counts as much as a dB on another.
 
+    With `target_ber`, the pairs of a multi-user code are weighted by their wrong bits. A wrong
+    block of a single user is taken to have half its bits wrong.
+
     >>> from scmasvc_opt import load
     >>> round(float(UnionBound("awgn")(load("nr").tensor())), 1)
     2.1
@@ -34,12 +43,27 @@ class UnionBound(Loss):
     design_snr_db: Tensor
     slopes: Tensor
 
+    tolerance = 0.003  # dB
+    takes_samples = True
+
     def __init__(
-        self, channel: Channels = "rayleigh", target_bler: float = 1e-5, snr_db: float | None = None
+        self,
+        channel: Channels = "rayleigh",
+        target_bler: float | None = TARGET_BLER,
+        snr_db: float | None = None,
+        *,
+        target_ber: float | None = None,
     ) -> None:
         super().__init__()
         self.channels = as_channels(channel)
-        self._log_target = math.log(require_number("target_bler", target_bler, 0, 1, strict=True))
+        self._stand_ins = [each.stand_in() for each in self.channels]
+        for each in self._stand_ins:
+            if not has_overlaps(each):
+                each.require("log_overlap", "training")
+        target = as_target(target_bler, target_ber)
+        if target is None:
+            raise InputError("the union bound needs a target; give target_bler or target_ber")
+        self._log_target, self._per_bit = math.log(target.rate), target.measure == "ber"
         self._fixed = snr_db is not None
         start = 4.0 if snr_db is None else require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
         self.register_buffer("design_snr_db", torch.full((len(self.channels),), start).double())
@@ -47,8 +71,15 @@ class UnionBound(Loss):
 
     def _excess(self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs) -> Tensor:
         """log(surrogate bound / target)."""
-        scaled = codewords * math.sqrt(SURROGATE_RATE / (4 * noise_power(snr_db)))
-        return pairs.log_sum(channel.log_chernoff_sum, scaled) + (_LOG_WEIGHT - self._log_target)
+        n0 = noise_power(snr_db) / SURROGATE_RATE
+        if codewords.ndim == 3:
+            total = log_error_sum(codewords, resource_overlap(channel, n0), self._per_bit)
+        else:
+            total = pairs.log_sum(
+                partial(log_overlap_sum, channel=channel, noise_power=n0), codewords
+            )
+            total = total - math.log(2) * self._per_bit
+        return total + (_LOG_WEIGHT - self._log_target)
 
     def _tuned(
         self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs
@@ -69,28 +100,30 @@ class UnionBound(Loss):
         return snr_db, slope
 
     def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs = ALL_PAIRS) -> None:
-        for index, channel in enumerate(self.channels):
+        for index, channel in enumerate(self._stand_ins):
             tuned = self._tuned(codewords, channel, float(self.design_snr_db[index]), pairs)
             self.design_snr_db[index], self.slopes[index] = tuned
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         if not all(self.slopes.tolist()):
             self.adapt(codewords, 0.0, pairs)
-        tuned = zip(self.channels, self.design_snr_db.tolist(), self.slopes.tolist(), strict=True)
+        tuned = zip(self._stand_ins, self.design_snr_db.tolist(), self.slopes.tolist(), strict=True)
         needs = [self._excess(codewords, c, snr, pairs) / slope + snr for c, snr, slope in tuned]
         return needs[0] if len(needs) == 1 else torch.stack(needs).mean()
 
     def score(self, codewords: Tensor) -> float:
         """Where the exact bound meets the target; or its log at `snr_db`, if that is fixed.
 
-        Above 2,048 words the surrogate over all pairs stands in for the exact bound.
+        The surrogate stands in above 2,048 words, and where no exact bound is at hand.
         """
-        scores = []
-        for channel, start in zip(self.channels, self.design_snr_db.tolist(), strict=True):
-            snr_db, slope = self._tuned(codewords.to(torch.complex64), channel, start, ALL_PAIRS)
-            if len(codewords) <= _MOST_WORDS_FOR_EXACT_SCORE:
+        scores, single = [], codewords.ndim == 2
+        rough = codewords.to(torch.complex64) if single else codewords
+        for channel, start in zip(self._stand_ins, self.design_snr_db.tolist(), strict=True):
+            snr_db, slope = self._tuned(rough, channel, start, ALL_PAIRS)
+            if single and exact_pairs(channel) and len(codewords) <= _MOST_WORDS_FOR_EXACT_SCORE:
                 excess = log_union_bound(codewords, channel, snr_db) - self._log_target
+                excess -= math.log(2) * self._per_bit
             else:
-                excess = float(self._excess(codewords, channel, snr_db, ALL_PAIRS))
+                excess = float(self._excess(rough, channel, snr_db, ALL_PAIRS))
             scores.append(excess if self._fixed else snr_db + excess / slope)
         return sum(scores) / len(scores)

@@ -90,10 +90,13 @@ def diversity_and_product_distance(
     return diversity, math.exp(log_distance) if diversity else 0.0
 
 
-def distinct_words(codewords: Tensor) -> Tensor:
-    """The table without repeats, in its own order. Words equal to 12 decimals are repeats."""
-    rounded = torch.view_as_real(codewords).flatten(1).round(decimals=12) + 0.0  # -0 becomes 0
-    first: dict[bytes, int] = {}
-    for index, row in enumerate(rounded.cpu().numpy()):
-        first.setdefault(row.tobytes(), index)
-    return codewords[list(first.values())]
+def first_alike(rows: Tensor) -> Tensor:
+    """For each of (M, n) complex rows, the first row that equals it bar rounding, (M,)."""
+    parts = torch.view_as_real(rows.cpu().resolve_conj()).flatten(1)
+    # Along a generic direction, equal rows are neighbours.
+    order = (parts @ torch.arange(1.0, parts.shape[1] + 1).to(parts).pow(1.5).sin()).argsort()
+    steps = parts[order].diff(dim=0).abs().amax(1) > 1e-12 * max(1.0, float(parts.abs().max()))
+    group = torch.empty_like(order)
+    group[order] = torch.cat([steps.new_zeros(1), steps]).cumsum(0)
+    numbers = torch.arange(len(rows))
+    return numbers.scatter_reduce(0, group, numbers, "amin", include_self=False)[group]

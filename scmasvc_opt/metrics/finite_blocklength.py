@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from scmasvc_opt.channels.base import noise_power
+from scmasvc_opt.metrics.snr import noise_power
 
 
 def sphere_packing_bound(size: int, length: int, snr_db: float) -> float:

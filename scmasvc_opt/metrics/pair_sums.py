@@ -75,13 +75,9 @@ def log_fading_sum(
     return _log_sum(blocks, kernel, anchors)
 
 
-def _log_sum(blocks: Tensor, kernel: Kernel, anchors: int | None) -> Tensor:
-    with_gradient = torch.is_grad_enabled() and blocks.requires_grad
-    value: Tensor = _LogPairSum.apply(blocks, kernel, anchors, with_gradient)
-    return value
-
-
-def _tiles(size: int, depth: int, anchors: int | None) -> Iterator[tuple[slice, slice, int]]:
+def weighted_tiles(
+    size: int, depth: int, anchors: int | None
+) -> Iterator[tuple[slice, slice, int]]:
     """Rows, columns, and how many ordered pairs each entry of the tile stands for."""
     # One tile that holds each pair twice is faster than three, as long as it is small.
     side = size if depth * size**2 <= 3 * TILE_ENTRIES and size <= 256 else tile_side(depth)
@@ -95,43 +91,54 @@ def _tiles(size: int, depth: int, anchors: int | None) -> Iterator[tuple[slice, 
                 yield rows, columns, 1
 
 
-class _LogPairSum(torch.autograd.Function):
-    @staticmethod
-    def forward(
-        ctx: Any, blocks: Tensor, kernel: Kernel, anchors: int | None, with_gradient: bool
-    ) -> Tensor:
-        depth, size, width = blocks.shape
-        left, right = gap_factors(blocks, offset=1.0)
-        points = right[:, : width + 1]  # coordinates and a row of ones
-        pulls = torch.zeros_like(points)  # Σ_k slope·x_k and Σ_k slope, for each word
-        total, peak = 0.0, -math.inf
-        for rows, columns, copies in _tiles(size, depth, anchors):
-            logs, slopes_of = kernel(torch.bmm(left[:, rows], right[:, :, columns]))
-            logs.diagonal(rows.start - columns.start).fill_(-math.inf)
-            highest = float(logs.max())
-            if highest == -math.inf:
-                continue
-            if highest > peak:
-                if total:
-                    total *= math.exp(peak - highest)
-                    pulls *= math.exp(peak - highest)
-                peak = highest
-            terms = logs.sub_(peak - math.log(copies)).clamp_(min=_FLOOR[logs.dtype]).exp_()
-            total += float(terms.sum())
-            if with_gradient:
-                slopes = slopes_of(terms)
-                towards_rows = torch.bmm(points[:, :, rows], slopes)
-                pulls[:, :, columns].add_(towards_rows, alpha=2 if rows == columns else 1)
-                if rows != columns:
-                    pulls[:, :, rows].add_(torch.bmm(points[:, :, columns], slopes.mT))
-        if not total > 0:  # the words were not finite
-            total = math.nan
+def _log_sum(blocks: Tensor, kernel: Kernel, anchors: int | None) -> Tensor:
+    with_gradient = torch.is_grad_enabled() and blocks.requires_grad
+    depth, size, width = blocks.shape
+    left, right = gap_factors(blocks.detach(), offset=1.0)
+    points = right[:, : width + 1]  # coordinates and a row of ones
+    pulls = torch.zeros_like(points)  # Σ_k slope·x_k and Σ_k slope, for each word
+    total, peak = 0.0, -math.inf
+    for rows, columns, copies in weighted_tiles(size, depth, anchors):
+        logs, slopes_of = kernel(torch.bmm(left[:, rows], right[:, :, columns]))
+        logs.diagonal(rows.start - columns.start).fill_(-math.inf)
+        highest = float(logs.max())
+        if highest == -math.inf:
+            continue
+        if highest > peak:
+            if total:
+                total *= math.exp(peak - highest)
+                pulls *= math.exp(peak - highest)
+            peak = highest
+        terms = logs.sub_(peak - math.log(copies)).clamp_(min=_FLOOR[logs.dtype]).exp_()
+        total += float(terms.sum())
         if with_gradient:
-            gradient = pulls[:, :width].addcmul(points[:, :width], pulls[:, width:], value=-1)
-            ctx.save_for_backward(gradient.mul_(2 / total).mT)
-        return blocks.new_tensor(peak + math.log(total / (anchors or size)))
+            slopes = slopes_of(terms)
+            towards_rows = torch.bmm(points[:, :, rows], slopes)
+            pulls[:, :, columns].add_(towards_rows, alpha=2 if rows == columns else 1)
+            if rows != columns:
+                pulls[:, :, rows].add_(torch.bmm(points[:, :, columns], slopes.mT))
+    if not total > 0:  # the words were not finite
+        total = math.nan
+    value = blocks.new_tensor(peak + math.log(total / (anchors or size)))
+    if not with_gradient:
+        return value
+    gradient = pulls[:, :width].addcmul(points[:, :width], pulls[:, width:], value=-1)
+    return with_known_gradient(blocks, value, gradient.mul_(2 / total).mT)
+
+
+class _KnownGradient(torch.autograd.Function):
+    @staticmethod
+    def forward(ctx: Any, argument: Tensor, value: Tensor, gradient: Tensor) -> Tensor:
+        ctx.gradient = gradient
+        return value.clone()
 
     @staticmethod
     @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None, None]:
-        return upstream * ctx.saved_tensors[0], None, None, None
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
+        return upstream * ctx.gradient, None, None
+
+
+def with_known_gradient(argument: Tensor, value: Tensor, gradient: Tensor) -> Tensor:
+    """`value` as a function of `argument`, where its `gradient` came out of the same pass."""
+    known: Tensor = _KnownGradient.apply(argument, value, gradient)
+    return known

@@ -51,6 +51,17 @@ def energy(symbols: Tensor) -> Tensor:
     return symbols.real.square() + symbols.imag.square()
 
 
+def halves(values: Tensor) -> Tensor:
+    """(..., L) complex as (..., 2L) real: the real parts, then the imaginary ones."""
+    return torch.cat([values.real, values.imag], -1)
+
+
+def block_energies(symbols: Tensor, span: int) -> Tensor:
+    """Σ |x|² over each run of `span` symbols: (..., L) becomes (blocks, ...)."""
+    padded = torch.nn.functional.pad(energy(symbols), (0, -symbols.shape[-1] % span))
+    return padded.unflatten(-1, (-1, span)).sum(-1).movedim(-1, 0)
+
+
 def as_blocks(codewords: Tensor, coherence: int) -> Tensor:
     """(M, L) complex as (blocks, M, 2·coherence) real. Zeros pad a short last block."""
     size, length = codewords.shape

@@ -2,12 +2,34 @@
 
 import math
 
+import torch
 from torch import Tensor
 
 from scmasvc_opt.metrics.pairs import energy
+
+OVERSAMPLING = 8
+
+
+def usual_subcarriers(length: int) -> int:
+    """Without an OFDM grid: one resource block if the words fill such, or else one symbol."""
+    return length if length % 12 else 12
 
 
 def papr_db(codewords: Tensor) -> float:
     """The largest symbol power in the table over the mean one, before any pulse shaping."""
     power = energy(codewords)
     return max(0.0, 10 * math.log10(float(power.max() / power.mean())))
+
+
+def ofdm_samples(codewords: Tensor, subcarriers: int) -> Tensor:
+    """The waveform of each OFDM symbol of each word, (M·symbols, 8·subcarriers), at its power."""
+    symbols = codewords.reshape(-1, subcarriers)
+    samples: Tensor = torch.fft.ifft(symbols, OVERSAMPLING * subcarriers, norm="forward")
+    return samples / math.sqrt(subcarriers)
+
+
+def waveform_peaks_db(codewords: Tensor, subcarriers: int) -> Tensor:
+    """The highest power of each OFDM symbol over the table's mean power, (M, symbols)."""
+    batches = codewords.split(max(1, 2**17 // codewords.shape[1]))
+    peaks = torch.cat([energy(ofdm_samples(words, subcarriers)).amax(1) for words in batches])
+    return 10 * (peaks / energy(codewords).mean()).log10().view(len(codewords), -1)

@@ -1,11 +1,12 @@
-"""What the four factor modules share: raw numbers, and a map onto a constraint."""
+"""What all models share: factors, each of raw numbers and a map onto a constraint."""
 
 from collections.abc import Callable, Mapping
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import torch
 from torch import Tensor, nn
 
+from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.errors import choose, require_flag
 from scmasvc_opt.metrics.pairs import energy
 
@@ -47,6 +48,35 @@ class FactorModule(nn.Module):
         """Move the raw numbers onto the constraint. Steps push them outwards, and so shrink."""
         if self._complex and self.raw.requires_grad:
             self.raw.copy_(torch.view_as_real(mean_energy_one(self())))
+
+
+class Trainable(nn.Module):
+    """A module whose `forward()` gives what a loss takes, as `Codebook.parts` does.
+
+    That is (M, L) complex128 codewords of mean energy 1 per symbol, or (J, M, K) for several users.
+    """
+
+    anchors: int | None = None  # see losses.base.Pairs
+    spreading: Any
+
+    @property
+    def sends_its_spreading(self) -> bool:
+        """Whether the symbols sent are the entries of a learned, free C, bar their phases."""
+        return False
+
+    def sample(self, words: Tensor) -> Tensor:
+        """Some of the codewords, at a mean energy of 1 among themselves."""
+        return mean_energy_one(self()[words])
+
+    def codebook(self, name: str = "learned") -> Codebook:
+        """The current code, as a value that further training does not change."""
+        raise NotImplementedError
+
+    def learned_factors(self) -> list[FactorModule]:
+        return [m for m in self.modules() if isinstance(m, FactorModule) and m.raw.requires_grad]
+
+    def raws(self) -> list[Tensor]:
+        return [factor.raw for factor in self.learned_factors()]
 
 
 def mean_energy_one(values: Tensor) -> Tensor:

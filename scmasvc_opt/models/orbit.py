@@ -4,8 +4,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors
-from scmasvc_opt.models.factor import mean_energy_one
-from scmasvc_opt.models.product import Trainable
+from scmasvc_opt.models.factor import Trainable, mean_energy_one
 from scmasvc_opt.models.spreading import Spreading
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import torch
 from numpy.typing import ArrayLike
-from torch import Tensor, nn
+from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors, as_array
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.limits import MAX_TRAINING_BITS, require_table_shape
 from scmasvc_opt.models.constellation import Constellation
-from scmasvc_opt.models.factor import FactorModule, mean_energy_one
+from scmasvc_opt.models.factor import FactorModule, Trainable, mean_energy_one
 from scmasvc_opt.models.operators import Operators
 from scmasvc_opt.models.phases import PhaseRotation
 from scmasvc_opt.models.spreading import Spreading
@@ -32,25 +32,6 @@ class Factor:
     kind: str
     learn: bool = True
     init: ArrayLike | None = None
-
-
-class Trainable(nn.Module):
-    """A module whose `forward()` gives (M, L) complex128 codewords of mean energy 1 per symbol."""
-
-    anchors: int | None = None  # see losses.base.Pairs
-    spreading: Spreading
-
-    @property
-    def sends_its_spreading(self) -> bool:
-        """Whether the symbols sent are the entries of a learned, free C, bar their phases."""
-        raise NotImplementedError
-
-    def codebook(self, name: str = "learned") -> Codebook:
-        """The current code, as a value that further training does not change."""
-        raise NotImplementedError
-
-    def learned_factors(self) -> list[FactorModule]:
-        return [m for m in self.modules() if isinstance(m, FactorModule) and m.raw.requires_grad]
 
 
 class CodebookModel(Trainable):
@@ -83,13 +64,15 @@ class CodebookModel(Trainable):
             raise InputError(
                 f"the start is a {type(start).__name__}; get a Codebook with load(...)"
             )
+        if start.users > 1 and not start.listable:
+            raise InputError(f"'{start.name}' has several users; train it with ScmaModel")
         require_table_shape(start.size, start.length, MAX_TRAINING_BITS)
         factors = start.factors or Factors.unstructured(start.codewords)
         self.register_buffer("patterns", torch.tensor(factors.patterns), persistent=False)
         self.constellation: Constellation = _build(Constellation, constellation, factors, seed)
         self.operators: Operators = _build(Operators, operators, factors, seed)
         self.phases: PhaseRotation = _build(PhaseRotation, phases, factors, seed)
-        self.spreading = _build(Spreading, spreading, factors, seed)
+        self.spreading: Spreading = _build(Spreading, spreading, factors, seed)
 
     @property
     def sends_its_spreading(self) -> bool:
@@ -100,18 +83,29 @@ class CodebookModel(Trainable):
         free = self.spreading.kind == "free" and self.spreading.raw.requires_grad
         return self.patterns.shape[1] == 1 and every_column_once and level and free
 
-    def forward(self) -> Tensor:
+    def _columns_and_values(self) -> tuple[Tensor, Tensor]:
+        """(C·P)ᵀ, (N, L), and the nonzero entries Δ_j·a_q, (J, Q, K) or (Q, K)."""
         columns = self.spreading().T
         if self.phases.kind != "none":
             columns = columns * torch.exp(1j * self.phases())[:, None]
         values = self.constellation()
-        if self.operators.kind != "identity":
-            values = self.operators() @ values
-        if self.patterns.shape[1] == 1:
-            words = values.mT * columns[self.patterns]
-        else:
-            words = values.mT @ columns[self.patterns]
-        return mean_energy_one(words.flatten(0, 1))
+        return columns, (
+            values if self.operators.kind == "identity" else self.operators() @ values
+        ).mT
+
+    def forward(self) -> Tensor:
+        columns, values = self._columns_and_values()
+        product = torch.mul if self.patterns.shape[1] == 1 else torch.matmul
+        return mean_energy_one(product(values, columns[self.patterns]).flatten(0, 1))
+
+    def sample(self, words: Tensor) -> Tensor:
+        columns, values = self._columns_and_values()
+        j, q = words // values.shape[-2], words % values.shape[-2]
+        entries = values[q] if values.ndim == 2 else values[j, q]
+        sparse = entries.new_zeros(len(words), len(columns)) if entries.shape[1] > 1 else None
+        if sparse is None:
+            return mean_energy_one(entries * columns[self.patterns[j, 0]])
+        return mean_energy_one(sparse.scatter(1, self.patterns[j], entries) @ columns)
 
     @torch.no_grad()
     def codebook(self, name: str = "learned") -> Codebook:

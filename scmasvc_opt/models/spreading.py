@@ -30,7 +30,8 @@ def limit_peaks(values: Tensor, max_papr_db: float) -> Tensor:
 class Spreading(FactorModule):
     """C as given, with CᴴC = L·I, with entries of modulus 1, or free.
 
-    `max_papr_db` limits the entries of C. With K = 1 they are the transmitted symbols.
+    `max_papr_db` limits the entries of C, and `real` drops their imaginary parts.
+    With K = 1 they are the transmitted symbols.
     """
 
     key = "spreading"
@@ -42,6 +43,7 @@ class Spreading(FactorModule):
     }
     fixed_kinds = ("fixed",)
     max_papr_db: float | None = None
+    real = False
 
     def __init__(self, values: Tensor, kind: str, learn: bool = True) -> None:
         super().__init__(values, kind, learn)
@@ -54,4 +56,5 @@ class Spreading(FactorModule):
 
     def forward(self) -> Tensor:
         matrix = super().forward()
+        matrix = matrix.real.to(matrix.dtype) if self.real else matrix
         return matrix if self.max_papr_db is None else limit_peaks(matrix, self.max_papr_db)

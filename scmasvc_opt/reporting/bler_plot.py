@@ -1,16 +1,22 @@
-"""BLER over Es/N0, one panel for each channel."""
+"""Error rates over SNR, in one column of a journal, with a panel for each channel."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from scmasvc_opt.evaluation.bounds import BOUND_TITLES, OF_A_TABLE, bound, holds_on
-from scmasvc_opt.evaluation.results import Curve, Evaluation
-from scmasvc_opt.reporting.style import Plot, as_text, line_style
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import CodebookWarning, InputError, require_choice
+from scmasvc_opt.evaluation.bounds import BOUND_TITLES, OF_A_TABLE, bound, holds_on, why_not
+from scmasvc_opt.evaluation.estimate import rate_fields
+from scmasvc_opt.evaluation.results import Curve, Evaluation, distinct_labels, ebn0_db
+from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, as_mathtext, as_text, line_style
 
 _BOUND_DASHES = {
     "union": (0, (1, 1)),
@@ -19,81 +25,180 @@ _BOUND_DASHES = {
     "normal": (0, (2, 2)),
     "sphere_packing": "-",
 }
+_X_TITLES = {"snr": "$E_s/N_0$ (dB)", "ebn0": "$E_b/N_0$ (dB)"}
+_POINTS = 8  # the size of the text
+Labels = Sequence[str] | Mapping[str, str] | None
 
 
-def bound_values(name: str, curve: Curve) -> list[float]:
+def bound_values(name: str, curve: Curve) -> list[float | None]:
     """At the SNRs of the curve's points."""
     if name == "union":
         return [point.union_bound for point in curve.points]
     return [bound(name, *curve.subject, point.snr_db) for point in curve.points]
 
 
-def _draw_curve(axes: Axes, curve: Curve, style: dict[str, Any], label: str) -> None:
-    points = sorted(curve.points, key=lambda point: point.snr_db)
-    rows = [
-        (p.snr_db, p.bler, p.bler - p.low, p.high - p.bler) for p in points if not p.upper_limit
-    ]
-    snr_db, bler, below, above = np.array(rows).reshape(-1, 4).T
-    axes.errorbar(snr_db, bler, (below, above), capsize=2, label=label, **style)
-    limits = np.array([(p.snr_db, p.high) for p in points if p.upper_limit])
-    if len(limits):
-        arrow: dict[str, Any] = {"marker": r"$\downarrow$", "markersize": 11, "linestyle": "none"}
-        axes.plot(*limits.T, color=style["color"], label="upper limit", **arrow)
+@dataclass(frozen=True)
+class Layout:
+    """The arguments of `plot_bler`, checked."""
 
+    bounds: Sequence[str] = ()
+    x: str = "snr"
+    y: str = "bler"
+    labels: Labels = None
 
-def _draw_bounds(axes: Axes, curves: Sequence[tuple[Curve, str]], names: Sequence[str]) -> None:
-    for name in names:
-        style: dict[str, Any] = {"linestyle": _BOUND_DASHES.get(name), "zorder": 1}
-        sizes = set()
-        for curve, colour in curves:
-            if not holds_on(name, curve.subject[1]):
-                continue
-            if name in OF_A_TABLE:
-                pairs = sorted(
-                    zip((p.snr_db for p in curve.points), bound_values(name, curve), strict=True)
+    def __post_init__(self) -> None:
+        require_choice("plot.x", self.x, _X_TITLES)
+        require_choice("plot.y", self.y, ("bler", "ber"))
+        for name in self.bounds:
+            require_choice("bound", name, BOUND_TITLES)
+        if self.bounds and self.y != "bler":
+            raise InputError("the bounds are on the BLER; leave them out, or use plot.y=bler")
+
+    def require_possible(self, codebooks: Sequence[Codebook]) -> None:
+        self._titles(list(dict.fromkeys(code.name for code in codebooks)))
+        self._require_rates(codebooks)
+
+    def _require_rates(self, codebooks: Sequence[Codebook]) -> None:
+        for code in codebooks:
+            if self.y == "ber" and not isinstance(code.bits, int):
+                raise InputError(
+                    f"'{code.name}' has no whole number of bits, and no BER; use plot.y=bler"
                 )
-                axes.plot(*np.array(pairs).reshape(-1, 2).T, color=colour, linewidth=0.9, **style)
-                axes.plot([], [], color="0.3", linewidth=0.9, label=BOUND_TITLES[name], **style)
-            elif (curve.size, curve.length) not in sizes:
+
+    def _titles(self, names: Sequence[str]) -> dict[str, str]:
+        """The user's text for each of `names` that has one."""
+        given = [self.labels] if isinstance(self.labels, str) else self.labels or {}
+        if not isinstance(given, Mapping):
+            if len(given) != len(names):
+                raise InputError(
+                    f"labels has {len(given)} entries; give one for each of {', '.join(names)}"
+                )
+            given = dict(zip(names, given, strict=True))
+        for name in given:
+            require_choice("codebook in labels", name, names)
+        return {name: as_mathtext(str(text)) for name, text in given.items()}
+
+    def _shift(self, curve: Curve) -> float:
+        return ebn0_db(0.0, curve.subject[0]) if self.x == "ebn0" else 0.0
+
+    def _draw_curve(self, axes: Axes, curve: Curve, style: dict[str, Any], label: str) -> float:
+        """Returns the lowest rate drawn."""
+        rows = [
+            (
+                p.snr_db + self._shift(curve),
+                *(getattr(p, f) for f in rate_fields(self.y)),
+                p.upper_limit,
+            )
+            for p in sorted(curve.points, key=lambda point: point.snr_db)
+        ]
+        level, rate, low, high, limit = np.array(rows, float).reshape(-1, 5).T
+        seen = limit == 0
+        reach = (rate - low)[seen].clip(0), (high - rate)[seen].clip(0)
+        axes.errorbar(level[seen], rate[seen], reach, capsize=1.5, label=label, **style)
+        if not seen.all():
+            arrow: dict[str, Any] = {
+                "marker": r"$\downarrow$",
+                "markersize": 8,
+                "linestyle": "none",
+            }
+            axes.plot(level[~seen], high[~seen], color=style["color"], label="upper limit", **arrow)
+        return float(np.nanmin(rate[rate > 0], initial=1.0))
+
+    def _draw_bound(self, axes: Axes, curves: Sequence[tuple[Curve, str]], name: str) -> None:
+        style: dict[str, Any] = {"linestyle": _BOUND_DASHES[name], "zorder": 1}
+        causes = {id(curve): why_not(name, *curve.subject) for curve, _ in curves}
+        for cause in dict.fromkeys(filter(None, causes.values())):
+            warnings.warn(f"{cause}, so it is not drawn", CodebookWarning, stacklevel=4)
+        # A bound of a size would be read as one of every code of that size.
+        sizes = {(curve.size, curve.length) for curve, _ in curves if causes[id(curve)]}
+        for curve, colour in curves:
+            if name in OF_A_TABLE and not causes[id(curve)]:
+                levels = [point.snr_db + self._shift(curve) for point in curve.points]
+                line = np.array([levels, bound_values(name, curve)], float)
+                axes.plot(*line[:, line[0].argsort()], color=colour, linewidth=0.8, **style)
+                axes.plot([], [], color="0.3", linewidth=0.8, label=BOUND_TITLES[name], **style)
+            elif name not in OF_A_TABLE and (curve.size, curve.length) not in sizes:
                 sizes.add((curve.size, curve.length))
-                grid = np.linspace(*axes.get_xlim(), 80).clip(-100, 100)
-                values = [bound(name, *curve.subject, snr_db) for snr_db in grid]
-                axes.plot(grid, values, color="0.6", linewidth=2, label=BOUND_TITLES[name], **style)
+                grid = np.linspace(*axes.get_xlim(), 40).clip(-100, 100)
+                values = [bound(name, *curve.subject, level - self._shift(curve)) for level in grid]
+                axes.plot(
+                    grid, values, color="0.6", linewidth=1.6, label=BOUND_TITLES[name], **style
+                )
+
+    def _legend_texts(self, curves: Sequence[Curve]) -> dict[int, str]:
+        marked = distinct_labels(curves)
+        names = [
+            label.removesuffix("*" * c.reconstructed)
+            for label, c in zip(marked, curves, strict=True)
+        ]
+        titles = self._titles(list(dict.fromkeys(names)))
+        several_decoders = len({curve.decoder for curve in curves}) > 1
+        return {
+            id(curve): (
+                titles[name] + "*" * curve.reconstructed if name in titles else as_text(label)
+            )
+            + f", {as_text(curve.decoder)}" * several_decoders
+            for curve, name, label in zip(curves, names, marked, strict=True)
+        }
+
+    def draw(self, evaluation: Evaluation) -> Plot:
+        self._require_rates([curve.subject[0] for curve in evaluation.curves])
+        channels, texts = evaluation.channels, self._legend_texts(evaluation.curves)
+        order = list(dict.fromkeys(texts.values()))
+        figure = Plot(COLUMN_INCHES, 1.0)
+        entries: dict[str, Any] = dict.fromkeys(order)
+        for axes, channel in zip(
+            figure.subplots(len(channels), squeeze=False)[:, 0], channels, strict=True
+        ):
+            curves = evaluation.on(channel)
+            styles = [line_style(order.index(texts[id(curve)])) for curve in curves]
+            ends = [
+                self._draw_curve(axes, c, s, texts[id(c)])
+                for c, s in zip(curves, styles, strict=True)
+            ]
+            lowest = 10.0 ** math.floor(math.log10(min(ends) / 1.2))
+            if max(ends) < 1e-9:  # curves that all go on past the default range
+                lowest = max(lowest, 10.0 ** math.floor(math.log10(max(ends))))
+            decoders = {curve.decoder for curve in evaluation.curves}
+            title = channel + f", decoder {curves[0].decoder}" * (len(decoders) == 1)
+            axes.set(yscale="log", ylim=(lowest, 1), xlim=axes.get_xlim())
+            axes.set_xlabel(_X_TITLES[self.x], fontsize=_POINTS)
+            axes.set_ylabel(self.y.upper(), fontsize=_POINTS)
+            axes.set_title("\n".join(map(as_text, textwrap.wrap(title, 48))), fontsize=_POINTS)
+            axes.tick_params(labelsize=_POINTS - 1)
+            if lowest < 1e-4:
+                axes.minorticks_off()
+            axes.grid(alpha=0.3)
+            coloured = [(c, s["color"]) for c, s in zip(curves, styles, strict=True)]
+            for name in self.bounds:
+                if holds_on(name, curves[0].subject[1]):
+                    self._draw_bound(axes, coloured, name)
+            handles, names = axes.get_legend_handles_labels()
+            entries.update(zip(names, handles, strict=True))
+        if any(curve.reconstructed for curve in evaluation.curves):
+            entries["* reconstructed"] = Line2D([], [], linestyle="none")
+        columns = 1 + (max(map(len, entries)) <= 22)
+        figure.legend(
+            entries.values(), entries, loc="outside lower center", frameon=False, ncols=columns,
+            fontsize=_POINTS - 1, handlelength=3,
+        )  # fmt: skip
+        figure.set_figheight(2.6 * len(channels) + 0.15 * (1 + -(-len(entries) // columns)))
+        return figure
 
 
-def plot_bler(evaluation: Evaluation, bounds: Sequence[str] = ()) -> Plot:
-    """The curves with their 95% intervals, and any `bounds` (see `bound`) where they hold."""
-    channels = evaluation.channels
-    several_decoders = len({curve.decoder for curve in evaluation.curves}) > 1
-    one_code = len({curve.codebook for curve in evaluation.curves}) == 1
+def plot_bler(
+    evaluation: Evaluation,
+    bounds: Sequence[str] = (),
+    *,
+    x: str = "snr",
+    y: str = "bler",
+    labels: Labels = None,
+) -> Plot:
+    """The curves with their 95% intervals, and any `bounds` (see `bound`) where they hold.
 
-    def label(curve: Curve) -> str:
-        parts = [curve.label] * (not (several_decoders and one_code))
-        return as_text(", ".join(parts + [curve.decoder] * several_decoders))
-
-    labels = list(dict.fromkeys(map(label, evaluation.curves)))
-    figure = Plot(4.4 * len(channels) + 1.0 + 0.075 * max(20, *map(len, labels)), 4.6)
-    entries: dict[str, Any] = dict.fromkeys(labels)
-    for axes, channel in zip(
-        figure.subplots(1, len(channels), squeeze=False)[0], channels, strict=True
-    ):
-        curves = evaluation.on(channel)
-        styles = [line_style(labels.index(label(curve))) for curve in curves]
-        for curve, style in zip(curves, styles, strict=True):
-            _draw_curve(axes, curve, style, label(curve))
-        ends = [min(p.bler for p in curve.points) for curve in curves if curve.points]
-        lowest = 10.0 ** math.floor(math.log10(min(ends, default=0.5) / 1.2))
-        if ends and max(ends) < 1e-9:  # curves that all go on past the default range
-            lowest = max(lowest, 10.0 ** math.floor(math.log10(max(ends))))
-        shared = "" if several_decoders else f", decoder {curves[0].decoder}"
-        shared += f", {curves[0].label}" * (several_decoders and one_code)
-        axes.set(yscale="log", ylim=(lowest, 1), xlim=axes.get_xlim())
-        axes.set(xlabel="$E_s/N_0$ (dB)", ylabel="BLER", title=as_text(channel + shared))
-        axes.grid(alpha=0.3)
-        _draw_bounds(axes, [(c, s["color"]) for c, s in zip(curves, styles, strict=True)], bounds)
-        handles, names = axes.get_legend_handles_labels()
-        entries.update(zip(names, handles, strict=True))
-    if any(curve.reconstructed for curve in evaluation.curves):
-        entries["* reconstructed"] = Line2D([], [], linestyle="none")
-    figure.legend(entries.values(), entries, loc="outside right center", frameon=False)
-    return figure
+    Args:
+        x: `snr` for Es/N0, or `ebn0`.
+        y: `bler` or `ber`.
+        labels: The legend's text for each codebook, in their order or by name, with $mathtext$.
+    """
+    return Layout(bounds, x, y, labels).draw(evaluation)

@@ -13,17 +13,17 @@ _MOST_LINES = 150
 _MOST_DIMENSIONS = 4
 
 
-def _title(code: Codebook) -> str:
+def title_of(code: Codebook) -> str:
     return as_text(code.name + "*" * bool(code.metadata.get("reconstructed")))
 
 
-def _listed(codebooks: Codebook | Sequence[Codebook]) -> Sequence[Codebook]:
+def listed(codebooks: Codebook | Sequence[Codebook]) -> Sequence[Codebook]:
     return [codebooks] if isinstance(codebooks, Codebook) else codebooks
 
 
 def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
     """The share of pairs at each distance. A spectrum of very many lines is drawn in bins."""
-    codes = _listed(codebooks)
+    codes = listed(codebooks)
     columns = len(codes) if len(codes) <= 3 else 3
     rows = -(-len(codes) // columns)
     figure = Plot(3.7 * columns, 2.5 * rows + 0.5)
@@ -38,7 +38,7 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
             axes.vlines(lines, 0, shares, color=colour)
             axes.plot(lines, shares, ".", color=colour)
         axes.axvline(lines[0], color="0.5", linestyle=":", zorder=0)
-        axes.set_title(f"{_title(code)}: MED {lines[0]:.2f}{at_med}", fontsize=10)
+        axes.set_title(f"{title_of(code)}: MED {lines[0]:.2f}{at_med}", fontsize=10)
         axes.set_ylim(bottom=0)
         axes.tick_params(labelbottom=True)
     for axes in panels[len(codes) :]:
@@ -51,7 +51,7 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
 
 def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
     """A row for each code: the dimensions of its mother constellation, then the symbols sent."""
-    codes = _listed(codebooks)
+    codes = listed(codebooks)
     mothers: list[Array] = [
         c.factors.constellation[:_MOST_DIMENSIONS] if c.factors else np.empty(0) for c in codes
     ]
@@ -69,11 +69,11 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
                 axes.annotate(str(q), (point.real, point.imag), (4, 3), textcoords="offset points")
             reach = 1.3 * np.abs(mother).max()
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-            axes.set_title(f"{_title(code)}: dimension {k}", fontsize=10)
+            axes.set_title(f"{title_of(code)}: dimension {k}", fontsize=10)
         row[-1].plot(sent.real, sent.imag, ".", color=colour, markersize=3, alpha=0.5)
         reach = 1.1 * max(np.abs(each.codewords).max() for each in codes)
         row[-1].set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-        row[-1].set_title(f"{_title(code)}: symbols sent", fontsize=10)
+        row[-1].set_title(f"{title_of(code)}: symbols sent", fontsize=10)
     figure.supxlabel("real part", fontsize=10)
     figure.supylabel("imaginary part", fontsize=10)
     return figure
@@ -99,7 +99,7 @@ def plot_front(design: Design) -> Plot:
                 baselines,
                 "x",
                 (-5, -11),
-                (_title(p.codebook) for p in baselines),
+                (title_of(p.codebook) for p in baselines),
             ),
         )
         for name, points, marker, offset, marks in groups:

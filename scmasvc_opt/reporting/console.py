@@ -13,6 +13,8 @@ from tqdm import tqdm
 from scmasvc_opt.errors import CodebookWarning
 from scmasvc_opt.tables import Table, cell
 
+_WAVEFORM = "{waveform_papr_db:.2f} dB in word {waveform_worst_word}, on {subcarriers} subcarriers"
+
 
 def show(text: object = "") -> None:
     tqdm.write(str(text), sys.stdout)
@@ -23,18 +25,18 @@ def show_reading(source: str, notes: Sequence[str]) -> None:
         show(f"{source}: {'; '.join(notes)}")
 
 
-def show_files(folder: Path, names: Sequence[str]) -> None:
+def show_files(folder: Path, names: Sequence[str], home: Path) -> None:
     show(f"\nFiles in {folder}: {', '.join(names)}")
     beside = Path(sys.executable).with_name("tensorboard")
     program = beside if beside.exists() else Path("tensorboard")
-    program = program.relative_to(Path.cwd()) if program.is_relative_to(Path.cwd()) else program
+    program = program.relative_to(home) if program.is_relative_to(home) else program
     command = [str(program), "--logdir", str(folder / "tensorboard")]
     show(f"TensorBoard: {shlex.join(command)}")
 
 
 @contextmanager
-def shown_warnings() -> Iterator[list[str]]:
-    """Print each warning about a codebook once, as one line, and collect them."""
+def shown_warnings() -> Iterator[None]:
+    """Print each warning about a codebook once, as one line."""
     seen: list[str] = []
     with warnings.catch_warnings():
         warnings.simplefilter("always", CodebookWarning)
@@ -48,7 +50,7 @@ def shown_warnings() -> Iterator[list[str]]:
                 tqdm.write(f"warning: {message}", sys.stderr)
 
         warnings.showwarning = show_warning  # type: ignore[assignment]
-        yield seen
+        yield
 
 
 class ProgressBar:
@@ -62,6 +64,7 @@ class ProgressBar:
             self._bar = tqdm(total=total, initial=done, **self._settings)
         if loss is not None:
             self._bar.set_postfix_str(f"loss {loss:.3f}", refresh=False)
+        self._bar.total = total
         self._bar.update(done - self._bar.n)
 
     def close(self) -> None:
@@ -83,6 +86,7 @@ def properties_table(found: Mapping[str, Any]) -> Table:
                 "superimposed MED",
                 cell(found["superimposed_med"], ".4f") + " (at energy 1 per user)",
             ],
+            ["users' energies", " ".join(f"{each:.3f}" for each in found["user_energies"])],
             ["least MPD of a user", cell(found["user_mpd"], ".4f")],
         ]
     if "med" in found:
@@ -96,6 +100,8 @@ def properties_table(found: Mapping[str, Any]) -> Table:
             ["diversity", str(found["diversity"])],
             ["MPD", "{mpd:.4g} ({unit_mpd:.4g} at energy 1 per codeword)".format_map(found)],
             ["PAPR", f"{found['papr_db']:.2f} dB"],
+            ["waveform PAPR", _WAVEFORM.format_map(found)],
+            *([["alphabet", found["alphabet"]]] if found["alphabet"] else []),
             ["structure", _structure(found["structure"])],
             ["stored real numbers", f"{found['parameters']:,}"],
         ]

@@ -2,7 +2,7 @@
 
 import csv
 import io
-from dataclasses import astuple, fields
+from dataclasses import fields
 
 from scmasvc_opt.evaluation.results import Evaluation, Point
 
@@ -15,9 +15,11 @@ def _as_text(name: str) -> str:
 def points_csv(evaluation: Evaluation) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
-    names = [entry.name for entry in fields(Point)]
+    names = [entry.name for entry in fields(Point) if entry.name != "users"]
     writer.writerow(["codebook", "channel", "decoder", "required_snr_db", *names])
     for curve in evaluation.curves:
         labels = _as_text(curve.codebook), curve.channel, curve.decoder, curve.required_snr_db
-        writer.writerows((*labels, *astuple(point)) for point in curve.points)
+        writer.writerows(
+            (*labels, *(getattr(point, name) for name in names)) for point in curve.points
+        )
     return text.getvalue()

@@ -1,28 +1,35 @@
 """What each command shows in TensorBoard."""
 
+import itertools
 import math
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.evaluation.comparison import Comparison
 from scmasvc_opt.evaluation.evaluator import snr_needed
-from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.properties import distances
-from scmasvc_opt.evaluation.results import Evaluation
+from scmasvc_opt.evaluation.results import Curve, Evaluation
 from scmasvc_opt.reporting.code_plots import plot_constellation, plot_spectrum
 from scmasvc_opt.reporting.events import Events, run_name
+from scmasvc_opt.reporting.signal_plots import plot_papr, plot_users
 from scmasvc_opt.reporting.style import Plot
 from scmasvc_opt.training.front import Design
 from scmasvc_opt.training.goal import Goal, Progress
 
-_LIVE_PRECISION = 0.03
+_LIVE_PRECISION = 0.05
+_LOWEST_STEP = -100_000
+_DISTANCES = ("med", "superimposed_med", "mpd", "papr_db")
 Scalars = dict[str, float | None]
 
 
 class LearningDashboard:
-    """The best code so far over the steps, with each fixed code as a level line beside it."""
+    """The best code so far over the steps, with each fixed code as a level line beside it.
+
+    The steps up to `logged` are in the folder already.
+    """
 
     def __init__(
         self,
@@ -31,54 +38,82 @@ class LearningDashboard:
         fixed: Sequence[Codebook],
         losses: Sequence[float | None],
         goal: Goal,
+        logged: int,
     ) -> None:
-        self._goal, self._folder = goal, folder
+        self._goal, self._folder, self._logged = goal, folder, logged
         self._bound_snr_db: dict[str, float] = {}
-        self.events = Events(folder / run_name(name))
+        self.events = Events(folder / run_name(name), logged + 1)
         self._fixed = [
-            (Events(folder / run_name(code.name)), self._measure(code) | {"code/loss": loss})
+            (
+                Events(folder / run_name(code.name), logged + 1),
+                self._measure(code) | {"code/loss": loss},
+            )
             for code, loss in zip(fixed, losses, strict=True)
         ]
         self._best: Codebook | None = None
+        self._measured: Codebook | None = None
         self._values: Scalars = {}
+        self._due = 0.0
 
     def _measure(self, code: Codebook) -> Scalars:
         """Union bounds are taken at the whole dB nearest to what the first code measured needs."""
         goal, found = self._goal, distances(code)
-        values: Scalars = {f"code/{key}": found[key] for key in ("med", "papr_db")}
+        values: Scalars = {f"code/{key}": found.get(key) for key in _DISTANCES if key != "mpd"}
         if found["mpd"] and (code.factors or found["diversity"] == code.length):
             values["code/mpd_log10"] = math.log10(found["mpd"])  # that of nr is of few symbols
         for channel in goal.channels:
-            needs = snr_needed(code, channel, goal.target_bler, _LIVE_PRECISION, 0, goal.device)
+            meter = goal.meter(code, channel)
+            rough = (0.2, 0, 2**18) if meter.must_count else (_LIVE_PRECISION, 0)
+            needs = snr_needed(meter, goal.target, *rough)
             snr_db = self._bound_snr_db.setdefault(channel.name, round(needs.snr_db or 10))
-            union = Meter(code, channel, device=goal.device).union_bound(snr_db, 0)
+            union = meter.union_bound(snr_db, 0)
             values[f"code/esn0_needed_{channel.name}"] = needs.snr_db
             tag = f"code/union_bound_log10_{snr_db}dB_{channel.name}"
             values[tag] = math.log10(union) if union else None
         return values
 
     def update(self, progress: Progress) -> None:
-        if progress.best is not None and progress.best is not self._best:
-            self._best, self._values = progress.best, self._measure(progress.best)
-        self.events.scalars(progress.step, self._values | {"code/loss": progress.loss})
-        for events, values in self._fixed:
-            events.scalars(progress.step, values)
+        """A new best code is measured in at most a tenth of the time, and the last one always."""
+        self._best, started = progress.best or self._best, time.monotonic()
+        last = progress.step >= progress.total
+        due = progress.step > self._logged and started >= self._due
+        changed = self._best is not self._measured and (last or due)
+        if self._best and changed:
+            self._measured, self._values = self._best, self._measure(self._best)
+            self._due = started + 10 * (time.monotonic() - started)
+        if progress.step > self._logged:
+            self._logged = progress.step
+            self.events.scalars(progress.step, self._values | {"code/loss": progress.loss})
+            for events, values in self._fixed:
+                events.scalars(progress.step, values)
+        elif changed:
+            self.events.scalars(self._logged, self._values)
+
+    def _pictures(self, codes: Sequence[Codebook]) -> Iterator[tuple[str, Plot]]:
+        if codes[-1].users > 1:
+            yield "users", plot_users(codes[-1])
+            return
+        yield "distance_spectrum", plot_spectrum(codes)
+        yield (
+            "constellation",
+            plot_constellation([*(c for c in codes[:-1] if c.factors), codes[-1]]),
+        )
+        if self._goal.limits.subcarriers or self._goal.limits.max_waveform_papr_db is not None:
+            yield "waveform_papr", plot_papr(codes, self._goal.channels[0])
 
     def finish(self, comparison: Comparison, bler: Plot, settings: Mapping[str, Any]) -> None:
         codes = comparison.codebooks
-        self.events.picture("pictures/bler", bler)
-        self.events.picture("pictures/distance_spectrum", plot_spectrum(codes))
-        with_factors = [code for code in codes[:-1] if code.factors]
-        self.events.picture(
-            "pictures/constellation", plot_constellation([*with_factors, codes[-1]])
-        )
+        for name, figure in (("bler", bler), *self._pictures(codes)):
+            self.events.picture(f"pictures/{name}", figure)
         runs = [*(events for events, _ in self._fixed), self.events]
         for events, code, metrics in zip(runs, codes, comparison.metrics, strict=True):
             needs = metrics["required_snr_db"].items()
             results = {f"esn0_needed_{channel}": snr_db for channel, snr_db in needs}
-            results |= {key: metrics[key] for key in ("med", "mpd", "diversity", "papr_db")}
-            own = settings if events is self.events else dict.fromkeys(settings, "-")
-            events.settings({**own, "bits": code.bits, "length": code.length}, results)
+            results |= {key: metrics.get(key) for key in (*_DISTANCES, "diversity")}
+            own = settings if events is self.events else {}
+            events.settings(
+                {**own, "codebook": code.name, "bits": code.bits, "length": code.length}, results
+            )
 
     def add_front(self, design: Design, figure: Plot) -> None:
         """One run for each point. The step on its charts is the cost."""
@@ -92,17 +127,23 @@ class LearningDashboard:
 def log_evaluation(folder: Path, evaluation: Evaluation, figure: Plot) -> None:
     """One run for each codebook. Steps are whole numbers, so they count hundredths of a dB."""
     folders: dict[str, Path] = {}
-    for index, name in enumerate(dict.fromkeys(curve.codebook for curve in evaluation.curves)):
+    several_decoders = len({curve.decoder for curve in evaluation.curves}) > 1
+    runs: dict[str, list[Curve]] = {}
+    for curve in evaluation.curves:
+        runs.setdefault(curve.codebook + f" {curve.decoder}" * several_decoders, []).append(curve)
+    for index, (name, curves) in enumerate(runs.items()):
         path = folder / run_name(name)
         folders[name] = path.with_name(f"{path.name}_{index}") if path in folders.values() else path
-        events = Events(folders[name])
-        curves = [curve for curve in evaluation.curves if curve.codebook == name]
+        events = Events(folders[name], _LOWEST_STEP)
         for curve in curves:
-            tag = f"log10_bler_over_esn0_in_hundredths_of_db/{curve.channel}"
-            for point in sorted(curve.points, key=lambda point: point.snr_db):
-                if not point.upper_limit:
-                    events.scalars(round(100 * point.snr_db), {tag: math.log10(point.bler)})
+            points = sorted((p for p in curve.points if not p.upper_limit), key=lambda p: p.snr_db)
+            for point, measure in itertools.product(points, ("bler", "ber")):
+                tag = f"log10_{measure}_over_esn0_in_hundredths_of_db/{curve.channel}"
+                if getattr(point, measure):
+                    events.scalars(
+                        round(100 * point.snr_db), {tag: math.log10(getattr(point, measure))}
+                    )
         needs = {f"esn0_needed_{curve.channel}": curve.required_snr_db for curve in curves}
-        events.settings({"codebook": name, "decoder": curves[0].decoder}, needs)
+        events.settings({"codebook": curves[0].codebook, "decoder": curves[0].decoder}, needs)
         if not index:
             events.picture("pictures/bler", figure)

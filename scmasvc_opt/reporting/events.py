@@ -13,10 +13,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from tensorboard.compat.proto.event_pb2 import Event
+from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.compat.proto.summary_pb2 import Summary
+from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
-from torch.utils.tensorboard.summary import hparams
 
 from scmasvc_opt.reporting.style import Plot
 
@@ -26,10 +26,15 @@ def run_name(name: str) -> str:
 
 
 class Events:
-    def __init__(self, folder: Path) -> None:
+    """An earlier process may have logged past its last checkpoint: steps from `first` on are void."""
+
+    def __init__(self, folder: Path, first: int = 0) -> None:
+        resumed = any(folder.glob("events.*"))
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / f"events.out.tfevents.{time.time_ns()}.{os.getpid()}"
         self._write(file_version="brain.Event:2")
+        if resumed:
+            self._write(step=first, session_log=SessionLog(status=SessionLog.START))
 
     def _write(self, **content: Any) -> None:
         with self._path.open("ab") as file:
@@ -50,9 +55,12 @@ class Events:
         self._write(summary=Summary(value=[Summary.Value(tag=tag, image=image)]))
 
     def settings(self, settings: Mapping[str, Any], results: Mapping[str, float | None]) -> None:
-        """A row of the hparams table. Its results get tags of their own, or they hide curves."""
-        final = {f"result/{tag}": value for tag, value in results.items() if value is not None}
-        plain = {key: v if isinstance(v, int | float) else str(v) for key, v in settings.items()}
-        for summary in hparams(plain, final):
-            self._write(summary=summary)
-        self.scalars(0, final)
+        """A row of the hparams table. Its results get tags of their own, or they hide curves.
+
+        What a run lacks is left out, since a column of mixed types cannot be sorted. No list of
+        columns is written, since TensorBoard would take that of one run for all.
+        """
+        given = {key: value for key, value in settings.items() if value is not None}
+        plain = {key: v if isinstance(v, int | float) else str(v) for key, v in given.items()}
+        self._write(summary=hparams_pb(plain, trial_id=""))
+        self.scalars(0, {f"result/{tag}": value for tag, value in results.items()})

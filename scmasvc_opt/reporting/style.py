@@ -5,10 +5,14 @@ import warnings
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.mathtext import MathTextParser
 
+from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.atomic import replacing
 
+COLUMN_INCHES = 3.5  # of an IEEE journal
 _COLOURS = "#000000 #0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #7B3294 #8C510A".split()  # noqa: SIM905
 _MARKERS = "os^DvP<X>*"
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -19,6 +23,11 @@ class Plot(Figure):
 
     def __init__(self, width: float, height: float) -> None:
         super().__init__((width, height), layout="constrained")
+
+    def savefig(self, *arguments: Any, **settings: Any) -> None:
+        # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+        with matplotlib.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+            super().savefig(*arguments, **settings)
 
     def rendered(self, form: str = "png", dpi: int = 100) -> bytes:
         buffer = io.BytesIO()
@@ -32,7 +41,7 @@ class Plot(Figure):
             file.write(self.rendered(path.suffix[1:], dpi))
 
     def _repr_png_(self) -> bytes:
-        return self.rendered(dpi=80)
+        return self.rendered(dpi=80 if self.get_figwidth() > COLUMN_INCHES else 130)
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -40,10 +49,19 @@ def line_style(index: int) -> dict[str, Any]:
         "color": _COLOURS[index % len(_COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
         "linestyle": _DASHES[index % len(_DASHES)],
-        "markersize": 5,
+        "markersize": 4,
         "markerfacecolor": "none",
-        "linewidth": 1.2,
+        "linewidth": 1.0,
     }
+
+
+def as_mathtext(label: str) -> str:
+    try:
+        if label.count("$") > label.count(r"\$"):
+            MathTextParser("path").parse(label)
+    except ValueError:
+        raise InputError(f"the label '{label}' is no valid mathtext; correct it") from None
+    return " " * label.startswith("_") + label
 
 
 def as_text(label: str) -> str:

@@ -2,58 +2,68 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import torch
 
-from scmasvc_opt.codebook import Array, Codebook, Factors
+from scmasvc_opt.channels import Awgn
+from scmasvc_opt.channels.base import exact_pairs
+from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.codebook import Codebook, Factors
 from scmasvc_opt.constructions.hadamard import codebook_matrix
-from scmasvc_opt.constructions.indicator import (
-    fewest_positions,
-    girth_six_patterns,
-    low_overlap_patterns,
-    most_patterns,
-)
+from scmasvc_opt.constructions.indicator import fewest_positions, quick_patterns
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.evaluation.properties import is_orthogonal
+from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.orbit import OrbitModel
-from scmasvc_opt.models.product import CodebookModel, Factor, Trainable, column_model, table_model
+from scmasvc_opt.models.product import CodebookModel, Factor, column_model, table_model
 from scmasvc_opt.randomness import derive_seed, stream
-from scmasvc_opt.training.descent import shake
-from scmasvc_opt.training.peak_power import LEAST_PAPR_DB_OF_SUMS, meets_limit
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.race import FREE_TABLE, Candidate, Effort
+from scmasvc_opt.training.steps import shake
 
-FREE_TABLE = "free table"
 _SPARSITIES = (1, 2, 3, 4)
 _MOST_SYMBOLS = 64
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """`build` gives the same untrained model every time."""
-
-    name: str
-    build: Callable[[], Trainable]
+EFFORTS = {
+    "quick": Effort((40, 120, 300, 200), (8, 4, 1)),
+    "normal": Effort((50, 250, 800, 1500), (16, 8, 1)),
+    "thorough": Effort((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
+}
 
 
 @dataclass(frozen=True)
 class Space:
-    """The codes that a design may return."""
+    """The single-user codes that a design may return."""
 
     bits: int
     length: int
     sparsity: int | None
     orthogonal: bool
-    max_papr_db: float | None
+    goal: Goal
+
+    def __post_init__(self) -> None:
+        alphabet = self.goal.limits.alphabet
+        if alphabet and (self.sparsity or self.orthogonal):
+            raise InputError(
+                f"alphabet={alphabet} gives a table, and keeps no factors; "
+                "leave out sparsity and orthogonal"
+            )
+
+    @property
+    def like(self) -> Codebook:
+        """Any code of this size."""
+        turns = np.random.default_rng(0).random((2**self.bits, self.length))
+        return Codebook.from_table(np.exp(2j * np.pi * turns), "designed")
 
     @property
     def allows_free_table(self) -> bool:
         return self.sparsity in (None, 1) and not self.orthogonal
 
     def holds(self, codebook: Codebook) -> bool:
-        return self._holds_structure(codebook) and meets_limit(codebook, self.max_papr_db)
+        return self._holds_structure(codebook) and self.goal.limits.hold(codebook)
 
     def _holds_structure(self, codebook: Codebook) -> bool:
         factors = codebook.factors
@@ -65,8 +75,19 @@ class Space:
 
     @property
     def _tries_sums(self) -> bool:
-        tight = self.max_papr_db is not None and self.max_papr_db < LEAST_PAPR_DB_OF_SUMS
-        return not (tight and self.allows_free_table)
+        return not self.allows_free_table or (self.goal.limits.allow_sums and self._costs_count)
+
+    @property
+    def _costs_count(self) -> bool:
+        """Whether factors make decoding cheaper, which they do only with known gains."""
+        return all(channel.knows_gains for channel in self.goal.channels)
+
+    @property
+    def _most_phases(self) -> int:
+        """The most PSK symbols on one column. Without h a common phase carries nothing."""
+        if self.goal.is_blind and self.allows_free_table:
+            return 1
+        return 2 if self.goal.limits.alphabet == "real" else 2**self.bits
 
     def _positions(self, sparsity: int, count: int, symbols: int) -> list[int]:
         """The N worth trying with this K, J and Q."""
@@ -90,12 +111,12 @@ class Space:
         """N, K and Q."""
         usual = _SPARSITIES if self._tries_sums else (1,)
         for sparsity in [self.sparsity] if self.sparsity else usual:
-            for symbols in (2**bits for bits in range(self.bits + 1)):
+            for symbols in (2**bits for bits in range(self._most_phases.bit_length())):
                 for positions in self._positions(sparsity, 2**self.bits // symbols, symbols):
                     yield positions, sparsity, symbols
 
     def _sparse_model(self, positions: int, sparsity: int, symbols: int, seed: int) -> Trainable:
-        patterns = _patterns(positions, 2**self.bits // symbols, sparsity, seed)
+        patterns = quick_patterns(positions, 2**self.bits // symbols, sparsity, seed)
         psk = np.tile(np.exp(2j * np.pi * np.arange(symbols) / symbols), (sparsity, 1))
         spreading = codebook_matrix(self.length, positions)[0]
         if sparsity > 1 or positions > self.length:
@@ -134,8 +155,22 @@ class Space:
         shake(model, 0.05, stream(seed))
         return model
 
-    def candidates(self, baselines: Sequence[Codebook], draws: int, seed: int) -> list[Candidate]:
+    def plan(
+        self, baselines: Sequence[Codebook], effort: str, seed: int
+    ) -> tuple[list[Candidate], Effort]:
+        budget = EFFORTS[effort]
+        if not all(exact_pairs(channel.stand_in()) for channel in self.goal.channels):
+            # A pair costs determinants here, and fewer kinds of code are worth a place.
+            entrants = (*(max(2, count // 3) for count in budget.entrants[:2]), budget.entrants[2])
+            budget = replace(budget, entrants=entrants, sampled=(96, 128, 192, 256))  # type: ignore[arg-type]
+        return self._candidates(baselines, 3 if effort == "thorough" else 1, seed), budget
+
+    def _candidates(self, baselines: Sequence[Codebook], draws: int, seed: int) -> list[Candidate]:
         """`draws` is how many indicator matrices and groups to try for each shape."""
+        # An orbit's words are alike only on a channel that no turn of a symbol changes.
+        turnable = self.goal.limits.alphabet is None and all(
+            isinstance(each.stand_in(), Awgn | CorrelatedFading) for each in self.goal.channels
+        )
         found = []
         for (positions, sparsity, symbols), draw in itertools.product(
             self._geometries(), range(draws)
@@ -148,7 +183,7 @@ class Space:
                 found.append(Candidate(name, build))
         orders = [2**self.bits // anchors for anchors in (4, 8, 16, 32, 64)]
         for order, draw in itertools.product(orders, range(2 * draws**2)):
-            if order >= 8 and self.allows_free_table:
+            if order >= 8 and self.allows_free_table and turnable:
                 own_seed = 2 * (derive_seed(seed, order, draw) // 2) + draw % 2
                 found.append(
                     Candidate(f"orbits of {order}", partial(self._orbit_model, order, own_seed))
@@ -164,13 +199,3 @@ class Space:
                 f"length={self.length}; lower the sparsity, or use orthogonal=false"
             )
         return found
-
-
-def _patterns(positions: int, count: int, sparsity: int, seed: int) -> Array:
-    """A packing where one is quick to find, and else the least overlap by local search."""
-    if count <= most_patterns(positions, sparsity) * (1 if sparsity <= 3 else 0.85):
-        try:
-            return girth_six_patterns(positions, count, sparsity, seed)
-        except InputError:
-            pass
-    return low_overlap_patterns(positions, count, sparsity, seed)

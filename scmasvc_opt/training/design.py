@@ -1,66 +1,61 @@
 """The search for the best code of a size: a race of candidates, judged by the evaluator."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from statistics import fmean
 
-from scmasvc_opt.channels import Channels
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.constructions.baselines import existing_baselines
-from scmasvc_opt.errors import InputError, choose, require_flag, require_integer
-from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.evaluation.properties import decoding_cost, stored_parameters
 from scmasvc_opt.journal import Journal
-from scmasvc_opt.limits import MAX_TRAINING_BITS, require_size
+from scmasvc_opt.losses import SoftMed
 from scmasvc_opt.randomness import derive_seed
-from scmasvc_opt.training.candidates import Space
+from scmasvc_opt.training.candidates import EFFORTS, Space
+from scmasvc_opt.training.characters import Annealing
 from scmasvc_opt.training.front import FRONT_SPAN_DB, Design, FrontPoint, pareto_front
-from scmasvc_opt.training.goal import Goal, Listener
-from scmasvc_opt.training.race import EFFORTS, Race
+from scmasvc_opt.training.goal import Finisher, Goal, Listener
+from scmasvc_opt.training.race import Race
+from scmasvc_opt.training.scma_space import ScmaSpace
 
-_RANKING_PRECISION, _FINAL_PRECISION = 0.02, 0.005
+_RANKING_PRECISION, _FINAL_PRECISION = 0.03, 0.007
+_ANNEALING = {"quick": (40, 3), "normal": (120, 30), "thorough": (400, 90)}  # sweeps and runs
 
 
 class Search:
-    def __init__(
-        self,
-        bits: int,
-        length: int,
-        goal: Goal,
-        effort: str,
-        sparsity: int | None,
-        orthogonal: bool,
-    ) -> None:
-        bits, length = require_size(bits, length, MAX_TRAINING_BITS)
-        if sparsity is not None:
-            sparsity = require_integer("sparsity", sparsity, 1, 16)
-        goal.require_possible(bits)
-        budget = choose("effort", effort, EFFORTS)
-        orthogonal = require_flag("orthogonal", orthogonal)
-        space = Space(bits, length, sparsity, orthogonal, goal.max_papr_db)
-        baselines = existing_baselines(bits, length)
-        self._goal = goal
+    """`loss` is `union_bound` for the least SNR needed, or `med` for the largest MED."""
+
+    def __init__(self, space: Space | ScmaSpace, goal: Goal, effort: str, loss: str) -> None:
+        require_choice("effort", effort, EFFORTS)
+        require_choice("loss", loss, ("union_bound", "med"))
+        self._goal, self._by_med, self.like = goal, loss == "med", space.like
+        goal.require_possible(self.like, judged=True)
+        baselines = goal.yardsticks(self.like)
+        if isinstance(space, Space) and not goal.is_blind:
+            baselines = existing_baselines(space.bits, space.length)
         self._baselines = [code for code in baselines if space.holds(code)]
-        self._race = Race(space, baselines, goal, budget)
+        self._search: Race | Annealing
+        if not (isinstance(space, Space) and goal.limits.on_psk):
+            self._search = Race(space, baselines, goal, effort, self._by_med)
+        elif self._by_med:
+            raise InputError(f"{goal.limits} is built for loss=union_bound; use that")
+        else:
+            goal.union_bound()  # refuses a channel that cannot be trained on
+            self._search = Annealing(space.bits, space.length, goal, *_ANNEALING[effort])
 
     def _measured(
         self, code: Codebook, origin: str, precision: float, key: str, journal: Journal
     ) -> FrontPoint:
         def measure(_: Journal) -> tuple[float, float]:
-            goal, seed = self._goal, derive_seed(self._goal.seed, key)
-            needs = [
-                snr_needed(code, channel, goal.target_bler, precision, seed, goal.device)
-                for channel in goal.channels
-            ]
-            if any(need.snr_db is None for need in needs):
-                return math.inf, 0.0
-            margin = math.hypot(*(need.margin_db or 0.0 for need in needs)) / len(needs)
-            return fmean(need.snr_db or 0.0 for need in needs), margin
+            # Labels do not move a BLER, so there only the front is relabelled, at the end.
+            labelled = goal.labelled(code) if goal.target.measure == "ber" else code
+            return goal.needs(labelled, precision, derive_seed(goal.seed, key))
 
-        snr_db, margin_db = journal.once(key, measure)
-        costs = decoding_cost(code, self._goal.fades), stored_parameters(code)
+        goal = self._goal
+        snr_db, margin_db = journal.once(f"needs/{key}", measure)
+        costs = decoding_cost(code, goal.channels), stored_parameters(code)
         return FrontPoint(code, origin, snr_db, margin_db, *costs)
 
     def _winner(self, ranked: Sequence[FrontPoint], journal: Journal) -> FrontPoint:
@@ -79,17 +74,22 @@ class Search:
         return again(min(ties or [best], key=lambda point: point.price), "winner")
 
     def run(self, journal: Journal, listener: Listener) -> Design:
-        finishers = self._race.run(journal, listener)
+        finishers = self._search.run(journal, listener)
         rank = partial(self._measured, precision=_RANKING_PRECISION, journal=journal)
-        baselines = [rank(code, code.name, key=f"rank/{code.name}") for code in self._baselines]
-        learned = [rank(each.codebook, each.origin, key=f"rank/{each.key}") for each in finishers]
+        if self._by_med and finishers:
+            finishers += [Finisher(code, code.name, code.name) for code in self._baselines]
+            finishers = [min(finishers, key=lambda each: SoftMed().score(each.codebook.parts()))]
+        baselines = [rank(code, code.name, key=code.name) for code in self._baselines]
+        learned = [rank(each.codebook, each.origin, key=each.key) for each in finishers]
+        if self._by_med and learned:
+            return Design([self._finished(learned[0], 0)], baselines)
         points = sorted(
             (p for p in learned + baselines if p.snr_db < math.inf), key=lambda p: p.price
         )
         if not points:
             raise InputError(
-                "no code was found that meets the constraints and reaches target_bler; "
-                "raise max_papr_db or length, or leave out sparsity and orthogonal"
+                "no code was found that meets the constraints and reaches the target; "
+                "raise the limits or length, or leave out sparsity and orthogonal"
             )
         winner = self._winner(points, journal)
         near = [p for p in points if p.snr_db < winner.snr_db + FRONT_SPAN_DB]
@@ -105,9 +105,9 @@ class Search:
         code, kept = point.codebook, point.codebook in self._baselines
         origin = f"{point.origin}, unchanged" if kept else point.origin
         name = f"front_{index}" if index else "designed"
-        code = Codebook(
-            code.codewords, code.factors, name, {"origin": origin, "seed": self._goal.seed}
-        )
+        code = copy.copy(code)
+        object.__setattr__(code, "metadata", {})  # what was true of a baseline is not of a design
+        code = self._goal.stamped(code, name, origin=origin)
         return replace(point, codebook=self._goal.labelled(code), origin=origin)
 
 
@@ -115,30 +115,3 @@ def _level_with(leader: FrontPoint, points: Sequence[FrontPoint]) -> list[FrontP
     """The points whose interval meets that of `leader`."""
     reach = leader.snr_db + leader.margin_db
     return [point for point in points if point.snr_db - point.margin_db <= reach]
-
-
-def design(
-    bits: int,
-    length: int,
-    channel: Channels = "rayleigh",
-    *,
-    effort: str = "normal",
-    sparsity: int | None = None,
-    orthogonal: bool = False,
-    target_bler: float = 1e-5,
-    max_papr_db: float | None = None,
-    relabel: bool = False,
-    seed: int = 0,
-    device: str = "cpu",
-) -> Design:
-    """Search for the code that needs the least SNR, and for cheaper ones that come near.
-
-    Args:
-        effort: `quick`, `normal` or `thorough`. Each is a budget in steps, so a seed repeats.
-        sparsity: Keep to SCMA-SVC codes with this K.
-        orthogonal: Keep to codes with CᴴC = α·I.
-
-    The other arguments are those of `train`.
-    """
-    goal = Goal(channel, target_bler, max_papr_db, relabel, seed, device)
-    return Search(bits, length, goal, effort, sparsity, orthogonal).run(Journal(), lambda _: None)

@@ -56,10 +56,14 @@ class FrontPoint:
 
 @dataclass(frozen=True)
 class Design:
-    """`front` begins with the best code. `baselines` are those that meet the same constraints."""
+    """`front` begins with the best code. `baselines` are those that meet the same constraints.
+
+    `history` has the `step` and the `loss` of each round.
+    """
 
     front: Sequence[FrontPoint]
     baselines: Sequence[FrontPoint]
+    history: Sequence[dict[str, float]] = ()
 
     @property
     def codebook(self) -> Codebook:
@@ -70,7 +74,10 @@ class Design:
             [
                 point.codebook.name,
                 point.origin,
-                str(point.codebook.factors or "plain table"),
+                str(
+                    point.codebook.factors
+                    or ("plain table", "users' tables")[point.codebook.users > 1]
+                ),
                 cell(point.snr_db),
                 cell(point.snr_db - self.front[0].snr_db, "+.2f"),
                 f"{point.operations:,}",

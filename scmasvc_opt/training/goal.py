@@ -1,14 +1,30 @@
-"""What training and design have in common: the aim, the constraints, and reports of progress."""
+"""What training and design have in common: the aim, the limits, and reports of progress."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import fmean
+from typing import Any
 
-from scmasvc_opt.channels import Channels, as_channels
+from scmasvc_opt.channels import Channel, Channels, as_channels
+from scmasvc_opt.channels.correlated import is_blind
+from scmasvc_opt.channels.tdl import subcarriers_of
+from scmasvc_opt.channels.uplink import carrying, resource_overlap
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.constructions.baselines import existing_baselines, piloted_rivals
+from scmasvc_opt.constructions.rotated_qam import rotated_qam
+from scmasvc_opt.decoders import Ml, Mpa
 from scmasvc_opt.devices import find_device
-from scmasvc_opt.errors import require_flag, require_integer, require_number
+from scmasvc_opt.errors import InputError, require_flag, require_integer
+from scmasvc_opt.evaluation.evaluator import MAX_SAMPLES, Plan, snr_needed
+from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.losses import UnionBound
+from scmasvc_opt.scma import ScmaCodebook
+from scmasvc_opt.target import TARGET_BLER, Target, as_target
 from scmasvc_opt.training.labelling import relabelled, require_labels
+from scmasvc_opt.training.limits import Limits
+
+_COUNTED_PRECISION = 0.04  # counting any closer would take most of a design's time
 
 
 class Goal:
@@ -17,39 +33,114 @@ class Goal:
     def __init__(
         self,
         channel: Channels = "rayleigh",
-        target_bler: float = 1e-5,
+        target_bler: float | None = TARGET_BLER,
         max_papr_db: float | None = None,
         relabel: bool = False,
         seed: int = 0,
         device: str = "cpu",
+        target_ber: float | None = None,
+        max_waveform_papr_db: float | None = None,
+        alphabet: str | None = None,
+        false_alarm: float | None = None,
+        multi_user: bool = False,
     ) -> None:
         self.channels = as_channels(channel)
-        self.target_bler = require_number("target_bler", target_bler, 1e-100, 0.5, strict=True)
-        if max_papr_db is not None:
-            max_papr_db = require_number("max_papr_db", max_papr_db, 0, 100)
-        self.max_papr_db = max_papr_db
+        given = as_target(None if target_bler is TARGET_BLER else target_bler, target_ber, 0.5)
+        # Message passing has to be counted, so its default is one that counting reaches.
+        usual = Target("ber", 1e-3 if self.fades else 1e-4)
+        self.target = given or (usual if multi_user else Target("bler", float(TARGET_BLER)))
+        subcarriers = subcarriers_of(self.channels)
+        self.limits = Limits(max_papr_db, max_waveform_papr_db, alphabet, subcarriers)
         self.relabel = require_flag("relabel", relabel)
         self.seed = require_integer("seed", seed, 0)
-        self.device = find_device(device)
+        self.device, self.false_alarm = find_device(device), false_alarm
 
     @property
     def fades(self) -> bool:
         return any(channel.fades for channel in self.channels)
 
+    @property
+    def is_blind(self) -> bool:
+        return any(map(is_blind, self.channels))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What a resume must repeat."""
+        plain = {key: getattr(self, key) for key in ("relabel", "seed", "false_alarm")}
+        names = [getattr(channel, "digest", channel.name) for channel in self.channels]
+        return {"channel": names, "target": str(self.target), **vars(self.limits), **plain}
+
+    @property
+    def plan(self) -> Plan:
+        return Plan(target=self.target, seed=self.seed)
+
     def union_bound(self) -> UnionBound:
-        return UnionBound(self.channels, self.target_bler)
+        return UnionBound(self.channels, self.target.of("bler"), target_ber=self.target.of("ber"))
 
-    def require_possible(self, bits: float) -> None:
+    def meter(self, code: Codebook, channel: Channel) -> Meter:
+        """A multi-user code is judged under message passing, as it will be received."""
+        decoder = Mpa() if code.users > 1 else Ml()
+        return Meter(code, channel, decoder, device=self.device, false_alarm=self.false_alarm)
+
+    def needs(self, code: Codebook, precision: float, seed: int) -> tuple[float, float]:
+        """The mean Es/N0 needed over the channels, and its margin. It is infinite if unknown."""
+        needs = [
+            snr_needed(
+                meter, self.target, max(precision, _COUNTED_PRECISION * meter.must_count), seed
+            )
+            for meter in (self.meter(code, channel) for channel in self.channels)
+        ]
+        if any(need.snr_db is None for need in needs):
+            return math.inf, 0.0
+        margin = math.hypot(*(need.margin_db or 0.0 for need in needs)) / len(needs)
+        return fmean(need.snr_db or 0.0 for need in needs), margin
+
+    def yardsticks(self, like: Codebook) -> list[Codebook]:
+        """The fixed codes that one such as `like` is shown beside."""
+        if isinstance(like, ScmaCodebook):
+            count = like.codewords_per_user
+            return [rotated_qam(like.indicator, count)] if count.bit_count() == 1 else []
+        if self.is_blind:
+            return piloted_rivals(like.bits, like.length, self.limits.subcarriers)
+        return existing_baselines(like.bits, like.length, ("paper", "nr"))
+
+    def require_possible(self, like: Codebook, judged: bool = False) -> None:
+        """Refuse a code such as `like` before any work. A `judged` one must reach the target."""
+        self.plan.require_possible(like)
+        if like.users > 1 and (self.relabel or str(self.limits)):
+            key = "relabel" if self.relabel else self.limits
+            raise InputError(f"{key} is not built for several users; leave it out")
         if self.relabel:
-            require_labels(bits)
+            require_labels(like.bits)
+        for channel in self.channels:
+            if like.users > 1:
+                resource_overlap(carrying(like, channel), 1.0)
+            counted = self.meter(like, channel).must_count
+            if counted and judged and self.target.rate * MAX_SAMPLES < 100:
+                raise InputError(
+                    f"errors must be counted here, and {self.target} is too rare for that; "
+                    f"use target_{self.target.measure}={100 / MAX_SAMPLES:g} or more"
+                )
 
-    def labelled(self, codebook: Codebook) -> Codebook:
-        return relabelled(codebook, self.channels, self.target_bler) if self.relabel else codebook
+    def labelled(self, code: Codebook) -> Codebook:
+        return relabelled(code, self.channels, self.target.rate) if self.relabel else code
+
+    def stamped(self, code: Codebook, name: str, **metadata: Any) -> Codebook:
+        about = {key: getattr(self.limits, key) for key in ("alphabet", "subcarriers")}
+        known = {key: value for key, value in about.items() if value is not None}
+        return code.renamed(name, seed=self.seed, **known, **metadata)
 
 
 @dataclass(frozen=True)
 class Progress:
-    """`best` is the best code so far, and is set only at the steps where that is looked at."""
+    """What a callback is given after each round of steps.
+
+    Attributes:
+        step: The steps taken so far.
+        total: The most that there can be. It shrinks as runs converge early.
+        loss: That of the run in hand. The union bound reads as the Es/N0 needed, in dB.
+        best: The best code so far, at the steps where that is looked at.
+    """
 
     step: int
     total: int
@@ -58,3 +149,12 @@ class Progress:
 
 
 Listener = Callable[[Progress], None]
+
+
+@dataclass(frozen=True)
+class Finisher:
+    """A code that came out of a search. `key` names it in the journal."""
+
+    codebook: Codebook
+    origin: str
+    key: str

@@ -7,11 +7,12 @@ import numpy as np
 import torch
 
 from scmasvc_opt.channels import Channels, as_channels
-from scmasvc_opt.channels.base import noise_power
+from scmasvc_opt.channels.overlaps import Overlaps
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.losses import UnionBound
-from scmasvc_opt.metrics.pairs import Gaps, spans
+from scmasvc_opt.metrics.pairs import spans
+from scmasvc_opt.metrics.snr import noise_power
 
 _MOST_BITS = 12
 
@@ -22,15 +23,14 @@ def require_labels(bits: float) -> None:
 
 
 def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> Array:
-    """(M, M) Chernoff terms at the SNR needed. Each channel's add up to 1."""
+    """(M, M) overlaps at the SNR needed. Each channel's add up to 1."""
     table = codebook.tensor()
     total = torch.zeros(codebook.size, codebook.size, dtype=torch.float64)
     for channel in as_channels(channels):
         loss = UnionBound(channel, target_bler)
         loss.adapt(table)
-        scaled = table / (4 * noise_power(float(loss.design_snr_db))) ** 0.5
-        gaps = Gaps(scaled, channel.block_length(codebook.length))
-        logs = torch.cat([channel.log_chernoff(gaps(rows)) for rows in spans(codebook.size, 8)])
+        overlaps = Overlaps(table, channel.stand_in(), noise_power(float(loss.design_snr_db)))
+        logs = torch.cat([overlaps(rows) for rows in spans(codebook.size, 32)])
         total += logs.fill_diagonal_(-torch.inf).flatten().softmax(0).view_as(total)
     return total.numpy()
 

@@ -1,42 +1,65 @@
 """The race of a design: many short training runs, then ever fewer and longer ones."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import torch
 
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.evaluation.properties import decoding_cost, stored_parameters
 from scmasvc_opt.journal import Journal
+from scmasvc_opt.losses import SoftMed
 from scmasvc_opt.losses.base import Loss, Pairs
-from scmasvc_opt.models.product import Trainable
-from scmasvc_opt.randomness import derive_seed
-from scmasvc_opt.training.candidates import FREE_TABLE, Candidate, Space
-from scmasvc_opt.training.descent import SAMPLED_WORDS, Descent, Optimizer, weights
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.product import table_model
+from scmasvc_opt.randomness import derive_seed, stream
+from scmasvc_opt.training.descent import SAMPLED_WORDS, Descent, Optimizer
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
-from scmasvc_opt.training.goal import Goal, Listener, Progress
-from scmasvc_opt.training.peak_power import impose_limit, within_limit
+from scmasvc_opt.training.goal import Finisher, Goal, Listener, Progress
+from scmasvc_opt.training.nearest_finish import maximise_med
+from scmasvc_opt.training.steps import shake, weights
+
+FREE_TABLE = "free table"
+_LAST_STAGE = 3
+_SHARPNESS = ((10, 100), (30, 200), (100, 400), (300, 1000))  # of a soft MED, in each stage
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`build` gives the same untrained model every time."""
+
+    name: str
+    build: Callable[[], Trainable]
 
 
 @dataclass(frozen=True)
 class Effort:
-    """Steps in each of the four stages, and how many candidates enter the last three."""
+    """For each of the four stages its steps, learning rate and sampled words.
+
+    `entrants` is how many candidates enter the last three.
+    """
 
     steps: tuple[int, int, int, int]
     entrants: tuple[int, int, int]
-    draws: int
     noise: float = 0.0
+    rates: tuple[float, ...] = (0.15, 0.1, 0.08, 0.03)
+    sampled: tuple[int, ...] = (256, 512, SAMPLED_WORDS, SAMPLED_WORDS)
 
 
-EFFORTS = {
-    "quick": Effort((40, 120, 300, 200), (8, 4, 1), draws=1),
-    "normal": Effort((50, 250, 800, 1500), (16, 8, 1), draws=1),
-    "thorough": Effort((100, 500, 2000, 8000), (32, 12, 3), draws=3, noise=0.03),
-}
-_LAST_STAGE = 3
+class Field(Protocol):
+    """The codes that a design may return."""
+
+    @property
+    def allows_free_table(self) -> bool: ...
+
+    def holds(self, codebook: Codebook) -> bool: ...
+
+    def plan(
+        self, baselines: Sequence[Codebook], effort: str, seed: int
+    ) -> tuple[list[Candidate], Effort]: ...
 
 
 @dataclass(frozen=True)
@@ -49,68 +72,79 @@ class _Entry:
     price: tuple[float, int, int] = (math.inf, 0, 0)
 
 
-@dataclass(frozen=True)
-class Finisher:
-    """A code that came out of the race. `key` names it in the journal."""
-
-    codebook: Codebook
-    origin: str
-    key: str
-
-
 class Race:
-    def __init__(
-        self, space: Space, baselines: Sequence[Codebook], goal: Goal, effort: Effort
-    ) -> None:
-        self._space, self._goal, self._effort = space, goal, effort
-        self._candidates = space.candidates(baselines, effort.draws, goal.seed)
-        self._to_beat = [code for code in baselines if space.holds(code)]
-        counts = [len(self._candidates), *effort.entrants]
-        counts[_LAST_STAGE] += space.allows_free_table
-        self._total = sum(n * steps for n, steps in zip(counts, effort.steps, strict=True))
-        self._done = 0
+    """`by_med` puts a soft MED in the place of the goal's union bound."""
 
-    def _restored(self, entry: _Entry) -> tuple[Trainable, Loss]:
+    def __init__(
+        self, space: Field, baselines: Sequence[Codebook], goal: Goal, effort: str, by_med: bool
+    ) -> None:
+        self._space, self._goal, self._by_med = space, goal, by_med
+        self._candidates, self._effort = space.plan(baselines, effort, goal.seed)
+        self._to_beat = [code for code in baselines if space.holds(code)]
+        counts = [len(self._candidates), *self._effort.entrants]
+        counts[_LAST_STAGE] += space.allows_free_table
+        self._most = sum(n * steps for n, steps in zip(counts, self._effort.steps, strict=True))
+        self._done, self._total = 0, self._most
+        self._loss(0)  # refuses a channel that cannot be trained on
+
+    def _loss(self, stage: int) -> Loss:
+        return SoftMed(_SHARPNESS[stage]) if self._by_med else self._goal.union_bound()
+
+    def _restored(self, entry: _Entry, stage: int = 0) -> tuple[Trainable, Loss]:
         model = entry.candidate.build()
         if entry.weights:
             model.load_state_dict(entry.weights)
-        return model, impose_limit(model, self._goal.union_bound(), self._goal.max_papr_db)
+        return model, self._goal.limits.impose(model, self._loss(stage))
 
     def _code(self, entry: _Entry) -> Codebook | None:
-        return within_limit(self._restored(entry)[0], self._goal.max_papr_db)
+        return self._goal.limits.code_within(self._restored(entry)[0])
+
+    @torch.no_grad()
+    def _value(self, loss: Loss, table: torch.Tensor, anchors: int | None, stage: int) -> float:
+        """What entries are ranked by. All see the same sample of a table too large to add up."""
+        if self._by_med and stage:
+            return loss.score(table)
+        pairs, most = Pairs(anchors=anchors), 4 * self._effort.sampled[_LAST_STAGE]
+        if anchors is None and len(table) > most:
+            pairs = Pairs(torch.randperm(len(table), generator=stream(0))[:most])
+        table = table if table.ndim == 3 else table.to(torch.complex64)
+        loss.adapt(table, 1.0, pairs)
+        return float(loss(table, pairs))
 
     def _train(self, entry: _Entry, stage: int, listener: Listener, journal: Journal) -> Any:
-        model, loss = self._restored(entry)
-        optimizer = Optimizer(
-            lr=(0.15, 0.1, 0.08, 0.03)[stage],
-            noise=self._effort.noise if stage >= 2 else 0.0,
-            polish=(0, 0, 0.15, 0.4)[stage],
+        effort, (model, loss) = self._effort, self._restored(entry, stage)
+        noise, polish = effort.noise * (stage >= 2), (0, 0, 0.15, 0.4)[stage]
+        optimizer = Optimizer(lr=effort.rates[stage], noise=noise, polish=polish)
+        seed, steps = derive_seed(self._goal.seed, entry.key, stage), effort.steps[stage]
+        descent = Descent(
+            model, loss, optimizer, steps, seed, self._goal.device, effort.sampled[stage]
         )
-        sampled = (256, 512, SAMPLED_WORDS, SAMPLED_WORDS)[stage]
-        seed, steps = derive_seed(self._goal.seed, entry.key, stage), self._effort.steps[stage]
-        descent = Descent(model, loss, optimizer, steps, seed, self._goal.device, sampled)
-        for step, value in descent.rounds(journal):
+        for step, value, _ in descent.rounds(journal):
             listener(Progress(self._done + step, self._total, value))
-        with torch.no_grad():
-            table, pairs = model().to(torch.complex64), Pairs(anchors=model.anchors)
-            loss.adapt(table, 1.0, pairs)
-            value = float(loss(table, pairs))
-        code = model.codebook()
-        price = value, decoding_cost(code, self._goal.fades), stored_parameters(code)
-        return {"weights": weights(model), "price": price}
+        if self._by_med and stage >= 2 and model().ndim == 3:
+            maximise_med(model)
+        code, value = model.codebook(), self._value(loss, model().detach(), model.anchors, stage)
+        price = value, decoding_cost(code, self._goal.channels), stored_parameters(code)
+        return {"weights": weights(model), "price": price, "steps": step}
 
     def _advance(self, entry: _Entry, stage: int, journal: Journal, listener: Listener) -> _Entry:
-        work = partial(self._train, entry, stage, listener)
+        work, most = partial(self._train, entry, stage, listener), self._effort.steps[stage]
         result = journal.once(f"stage {stage}/{entry.key}", work)
-        self._done += self._effort.steps[stage]
+        taken = result.get("steps", most)
+        self._done, self._total = self._done + taken, self._total - most + taken
         return replace(entry, weights=result["weights"], price=tuple(result["price"]))
+
+    def _free_model(self, code: Codebook) -> Trainable:
+        model = table_model(code)
+        shake(model, 0.05, stream(self._goal.seed))
+        return model
 
     def _freed(self, ranked: Sequence[_Entry]) -> list[_Entry]:
         """The best structured code, to go on as a free table."""
         for entry in ranked if self._space.allows_free_table else ():
             code = self._code(entry) if entry.candidate.name != FREE_TABLE else None
             if code is not None:
-                build = partial(self._space.warm_model, code, self._goal.seed, free=True)
+                build = partial(self._free_model, code)
                 return [_Entry(Candidate(f"{entry.candidate.name}, freed", build), "freed")]
         return []
 
@@ -133,9 +167,9 @@ class Race:
 
     def _matured(self, journal: Journal, listener: Listener) -> list[_Entry]:
         """Every candidate that went through two stages or more, in its best state."""
-        self._done, least = 0, math.inf
+        self._done, self._total, least = 0, self._most, math.inf
         for baseline in self._to_beat:
-            value = float(self._goal.union_bound()(baseline.tensor().to(torch.complex64)))
+            value = self._value(self._loss(0), baseline.parts(), None, 1)
             if value < least:
                 least, best = value, baseline
         if least < math.inf:
@@ -150,7 +184,8 @@ class Race:
                 untrained = _Entry(entry.candidate, entry.key)
                 if stage and entry.price < matured.get(entry.key, untrained).price:
                     matured[entry.key] = entry
-                code = self._code(entry) if entry.price[0] < least - 0.01 else None
+                leads = entry.price[0] < least - 0.002 * abs(least) if least < math.inf else True
+                code = self._code(entry) if leads and (stage or not self._by_med) else None
                 if code is not None:
                     least = entry.price[0]
                     listener(Progress(self._done, self._total, best=code))
@@ -168,9 +203,13 @@ class Race:
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
         """The trained codes that meet the constraints."""
         entries = self._matured(journal, listener)
-        listener(Progress(self._total, self._total))
+        listener(Progress(self._done, self._done))
+        # Only an entry that could be the best, or on the front, is worth the evaluator's time.
+        ranked = sorted(entries, key=lambda entry: entry.price)
+        hopeful = {entry.key for entry in (*ranked[:4], *pareto_front(ranked))}
+        entries = [entry for entry in entries if entry.key in hopeful or str(self._goal.limits)]
         codes = ((entry, self._code(entry)) for entry in entries)
         finishers = [Finisher(code, e.candidate.name, e.key) for e, code in codes if code]
-        if self._goal.max_papr_db == 0 and not self._space.allows_free_table:
+        if self._goal.limits.max_papr_db == 0 and not self._space.allows_free_table:
             finishers += self._feasible_starts()
         return finishers

@@ -6,16 +6,18 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, noise_power
+from scmasvc_opt.channels.base import Channel, ExactPairs, exact_pairs
+from scmasvc_opt.channels.overlaps import log_overlap_sum
 from scmasvc_opt.metrics.distances import SYMBOL_TOLERANCE
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, over_tiles
+from scmasvc_opt.metrics.snr import noise_power
 
 # The paper takes Q(t) as Σ weight·exp(−rate·t²/2). That is no bound.
 _TWO_EXPONENTIALS = ((1 / 12, 1.0), (1 / 6, 4 / 3))
 
 
 def _log_union(
-    codewords: Tensor, channel: Channel, snr_db: float, log_pep: Callable[[Tensor], Tensor]
+    codewords: Tensor, channel: ExactPairs, snr_db: float, log_pep: Callable[[Tensor], Tensor]
 ) -> float:
     size, length = codewords.shape
     gaps = Gaps(codewords / math.sqrt(4 * noise_power(snr_db)), channel.block_length(length))
@@ -29,8 +31,14 @@ def _log_union(
 
 
 def log_union_bound(codewords: Tensor, channel: Channel, snr_db: float) -> float:
-    """log of (1/M)·Σ_{m≠k} PEP(m → k), with the exact PEP."""
-    return _log_union(codewords, channel, snr_db, channel.log_pep)
+    """log of (1/M)·Σ_{m≠k} PEP(m → k), with the exact PEP where the channel has one.
+
+    Elsewhere half the overlap B stands for it: a pair's two PEPs add up to ∫ min(p_m, p_k) ≤ B.
+    """
+    if exact := exact_pairs(channel):
+        return _log_union(codewords, exact, snr_db, exact.log_pep)
+    total = log_overlap_sum(codewords, channel=channel, noise_power=noise_power(snr_db))
+    return float(total) - math.log(2)
 
 
 def union_bound(codewords: Tensor, channel: Channel, snr_db: float) -> float:
@@ -43,12 +51,12 @@ def _two_terms(log_term: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tenso
     )
 
 
-def two_exponential_approximation(codewords: Tensor, channel: Channel, snr_db: float) -> float:
+def two_exponential_approximation(codewords: Tensor, channel: ExactPairs, snr_db: float) -> float:
     """The union sum with Q(t) ≈ exp(−t²/2)/12 + exp(−2t²/3)/6."""
     return math.exp(_log_union(codewords, channel, snr_db, _two_terms(channel.log_chernoff)))
 
 
-def high_snr_approximation(codewords: Tensor, channel: Channel, snr_db: float) -> float:
+def high_snr_approximation(codewords: Tensor, channel: ExactPairs, snr_db: float) -> float:
     """The Rayleigh union sum with PEP ≈ N0^G·(4^G/12 + 3^G/6) / Π |Δ_i|².
 
     G counts the blocks in which the pair differs. The paper prints 4^−G and 3^−G here, which

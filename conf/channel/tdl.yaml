@@ -1,0 +1,9 @@
+_target_: scmasvc_opt.Tdl
+profile: c300           # a30, b100 or c300, of 3GPP TS 38.104
+spacing_khz: 30.0       # between subcarriers
+doppler_hz: 100.0
+subcarriers: 12         # places in each OFDM symbol
+hopping: false          # the second half of the symbols fades on its own
+antennas: 2
+csi: unknown
+assumed_profile: null   # what the receiver believes, if not the true profile

@@ -1,0 +1,1 @@
+_target_: scmasvc_opt.decoders.Lmmse

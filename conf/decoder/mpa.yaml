@@ -1,0 +1,3 @@
+_target_: scmasvc_opt.Mpa
+iterations: 10          # rounds of flooding
+max_log: false          # maxima in place of sums

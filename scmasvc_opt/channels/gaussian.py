@@ -1,0 +1,125 @@
+"""The mathematics of y = h ∘ x + CN(0, N0) with Gaussian gains h ~ CN(0, R), on one antenna.
+
+A word is cut into G blocks of n symbols that fade independently and alike. `root` is S, (n, r),
+with R = S·Sᴴ within a block. With X = diag(x) and A = X·S, a receiver that lacks h sees
+y ~ CN(0, Σ), Σ = A·Aᴴ + N0·I.
+"""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.metrics.determinants import log_det_above_identity, log_det_below_identity
+from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.randomness import Draws
+
+
+def in_blocks(symbols: Tensor, span: int) -> Tensor:
+    """(..., L) as (..., G, n). Zeros pad a short last block."""
+    if symbols.shape[-1] % span:
+        symbols = torch.nn.functional.pad(symbols, (0, -symbols.shape[-1] % span))
+    return symbols.unflatten(-1, (-1, span))
+
+
+def draw_gains(root: Tensor, shape: tuple[int, ...], length: int, draws: Draws) -> Tensor:
+    """h, (*shape, L)."""
+    span, rank = root.shape
+    white = draws.complex_normal((*shape, -(-length // span), rank))
+    return (white @ root.T).flatten(-2)[..., :length]
+
+
+def _whitened(words: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
+    """W, (..., G, r, n), with Σ⁻¹ = (I − WᴴW)/N0, and log det(Σ/N0), (...), by Woodbury."""
+    faded = (in_blocks(words, len(root))[..., None] * root).mH / math.sqrt(noise_power)
+    identity = torch.eye(root.shape[1], dtype=root.dtype, device=root.device)
+    lower = torch.linalg.cholesky_ex(faded @ faded.mH + identity).L
+    log_det = 2 * lower.diagonal(dim1=-2, dim2=-1).real.log().sum((-2, -1))
+    return torch.linalg.solve_triangular(lower, faded, upper=False), log_det
+
+
+def blind_likelihoods(
+    codewords: Tensor, root: Tensor, noise_power: float
+) -> Callable[[Tensor], Tensor]:
+    """From y, (B, antennas, L), to log p(y | x)/p(y | silence), (B, M).
+
+    That is ‖W·y‖²/N0 − log det(Σ/N0), summed over the antennas.
+    """
+    filters, log_det = _whitened(codewords, root, noise_power)
+    columns = filters.permute(1, 3, 2, 0).flatten(2) / math.sqrt(noise_power)  # (G, n, r·M)
+    # One real product gives the real parts of W·y and then the imaginary ones.
+    real, imaginary = columns.real, columns.imag
+    weights = torch.cat([torch.cat([real, imaginary], 2), torch.cat([-imaginary, real], 2)], 1)
+
+    def of(received: Tensor) -> Tensor:
+        count, antennas = received.shape[:2]
+        blocks = in_blocks(received, len(root)).flatten(0, 1).transpose(0, 1)
+        parts = torch.cat([blocks.real, blocks.imag], 2) @ weights
+        squares = parts.square() if parts.requires_grad else parts.square_()
+        explained = squares.view(len(weights), count, -1, len(codewords)).sum(2).sum(0)
+        return explained - antennas * log_det
+
+    return of
+
+
+def blind_log_overlap(first: Tensor, second: Tensor, root: Tensor, noise_power: float) -> Tensor:
+    """log √(det Σ₁·det Σ₂) / det((Σ₁ + Σ₂)/2).
+
+    The last determinant is a product of one for each word at twice the noise, and of
+    det(I − C·Cᴴ) with C = W₁·W₂ᴴ. So a pair costs r × r numbers, whatever L is.
+    """
+
+    def alone(words: Tensor) -> tuple[Tensor, Tensor]:
+        filters, log_det = _whitened(words, root, 2 * noise_power)
+        return filters, _whitened(words, root, noise_power)[1] / 2 - log_det
+
+    (left, left_share), (right, right_share) = alone(first), alone(second)
+    cross = torch.einsum("...gin,...gjn->ijg...", left, right.conj())
+    return left_share + right_share - log_det_below_identity(cross).sum(0)
+
+
+def blind_between(
+    first: Tensor, second: Tensor, root: Tensor, noise_power: float, antennas: int, draws: Draws
+) -> Tensor:
+    """y ~ CN(0, 2·(Σ₁⁻¹ + Σ₂⁻¹)⁻¹), (B, antennas, L).
+
+    With u ~ CN(0, Σ₁) and v ~ CN(0, Σ₂), what u + v leaves unexplained of u has half that
+    covariance. Antennas lie along the last axis here.
+    """
+    faded = [in_blocks(words, len(root))[..., None] * root for words in (first, second)]
+    count, blocks, span, rank = faded[0].shape
+    u, v = (
+        each @ draws.complex_normal((count, blocks, rank, antennas))
+        + draws.complex_normal((count, blocks, span, antennas), noise_power)
+        for each in faded
+    )
+    both, total = torch.cat(faded, -1), u + v
+    gram = both.mH @ both
+    gram.diagonal(dim1=-2, dim2=-1).add_(2 * noise_power)
+    gains = torch.cholesky_solve(both.mH @ total, torch.linalg.cholesky_ex(gram).L)
+    explained = faded[0] @ gains[..., :rank, :] + (total - both @ gains) / 2
+    return (math.sqrt(2) * (u - explained)).flatten(1, 2)[:, : first.shape[1]].mT
+
+
+def _fade_costs(first: Tensor, second: Tensor, root: Tensor, noise_power: float) -> Tensor:
+    """Sᴴ·diag(|Δ|²)·S/(4·N0), (r, r, ..., G)."""
+    g = in_blocks(energy(first - second), len(root)) / (4 * noise_power)
+    return torch.tensordot(root.T.conj()[:, None] * root.T, g.to(root.dtype), ([2], [-1]))
+
+
+def known_log_overlap(first: Tensor, second: Tensor, root: Tensor, noise_power: float) -> Tensor:
+    """log E exp(−‖h ∘ Δ‖²/(4·N0))."""
+    return -log_det_above_identity(_fade_costs(first, second, root, noise_power)).sum(-1)
+
+
+def tilted_powers(
+    first: Tensor, second: Tensor, root: Tensor, noise_power: float, antennas: int, draws: Draws
+) -> Tensor:
+    """Σ |h|² over the antennas, (B, L), with the density of h tilted by exp(−‖h ∘ Δ‖²/(4·N0))."""
+    precision = _fade_costs(first, second, root, noise_power).permute(2, 3, 0, 1)
+    precision.diagonal(dim1=-2, dim2=-1).add_(1)
+    white = draws.complex_normal((*precision.shape[:3], antennas))
+    lower = torch.linalg.cholesky_ex(precision).L
+    gains = root @ torch.linalg.solve_triangular(lower.mH, white, upper=True)
+    return energy(gains).sum(-1).flatten(1)[:, : first.shape[1]]

@@ -1,0 +1,78 @@
+"""Every job is composed and checked here first, and then handed to Hydra."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from scmasvc_opt.cli.arguments import Arguments
+from scmasvc_opt.cli.configs import Composer, as_yaml, hand_to_hydra, plain_errors
+from scmasvc_opt.cli.usage import COMMANDS, RUNS
+from scmasvc_opt.errors import InputError
+
+_FOR_SWEEPS = ("hydra.sweep", "hydra.launcher", "hydra/launcher", "hydra/sweeper")
+
+
+def complete(words: Sequence[str]) -> None:
+    """The shell asks without naming a command, which is the second word of its line."""
+    line = os.environ.get("COMP_LINE", "")
+    program, command, *rest = [*line.split(" "), ""] if " " in line else ("", "", "")
+    if not any(word.startswith("query=") for word in words):
+        hand_to_hydra(Arguments("train"), ["--shell-completion", *words])
+    elif command in COMMANDS and len(rest) > 1:
+        overrides = [word for word in rest[:-2] if "=" in word]
+        line = " ".join([program, *overrides, rest[-2]])
+        hand_to_hydra(Arguments(command), ["--shell-completion", *words], COMP_LINE=line)
+    else:
+        print(" ".join(name for name in COMMANDS if name.startswith(command)))
+
+
+def _remarks(arguments: Arguments, composer: Composer) -> list[str]:
+    """Hydra passes over the settings of the mode that it is not in."""
+    keys = [override.lstrip("+~").partition("=")[0] for override in arguments.overrides]
+    if arguments.command not in RUNS:
+        for key in keys:
+            if key.startswith(("hydra.", "hydra/")) and key != "hydra.searchpath":
+                raise InputError(
+                    f"{arguments.command} has no run's folder, and no {key}; leave it out"
+                )
+    if composer.is_sweep:
+        return [
+            f"{key} is not used in a sweep; use hydra.sweep.dir"
+            for key in keys
+            if key == "hydra.run.dir"
+        ]
+    unused = [key for key in keys if key.startswith(_FOR_SWEEPS)]
+    unused += ["hydra.sweeper.params"] * bool(composer.master.hydra.sweeper.get("params"))
+    return [f"{key} is not used in a single run; add --multirun" for key in dict.fromkeys(unused)]
+
+
+def launch(arguments: Arguments) -> None:
+    if "--shell-completion" in arguments.asks:
+        complete(arguments.overrides)
+        return
+    with plain_errors(arguments):
+        composer = Composer(arguments)
+        if arguments.asks == {"--cfg": ""}:
+            print(as_yaml(composer.jobs()[0].config), end="")
+            return
+        if arguments.asks:
+            values = {"--cfg": "job", "--info": "all"} | {
+                k: v for k, v in arguments.asks.items() if v
+            }
+            flags = [
+                f"{flag}={values[flag]}" if flag in values else flag for flag in arguments.asks
+            ]
+            hand_to_hydra(
+                arguments, [*flags, *["--multirun"] * arguments.multirun, *arguments.overrides]
+            )
+            return
+        jobs, remarks = composer.jobs(), _remarks(arguments, composer)
+    for remark in dict.fromkeys(arguments.remarks + remarks):
+        print(f"warning: {remark}", file=sys.stderr)
+    if composer.is_sweep:
+        import_module("scmasvc_opt.cli.sweep").run_sweep(arguments, composer, jobs)
+    elif arguments.command in RUNS:
+        import_module("scmasvc_opt.cli.job").run_once(arguments, jobs[0])
+    else:
+        import_module(f"scmasvc_opt.cli.{arguments.command}").run(jobs[0].config)

@@ -1,0 +1,92 @@
+"""What each resource says of the users on it, and joint ML from that."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import Channel, Received
+from scmasvc_opt.channels.uplink import is_uplink
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.decoders.base import Receiver, Setting
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.metrics.factor_graph import FactorGraph, graph_of, outer_sum
+from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.scma import require_users
+
+_MOST_COMBINATIONS = 2**22
+
+
+def require_graph(
+    codebook: Codebook,
+    channel: Channel,
+    rule: str,
+    users_at_once: Callable[[FactorGraph], int],
+    most: int = _MOST_COMBINATIONS,
+) -> None:
+    code = require_users(codebook, rule)
+    if not (channel.knows_gains or is_uplink(channel)):
+        raise InputError(
+            f"{rule} needs known gains, which {channel.name} does not give; use others"
+        )
+    if not code.indicator.any(0).all():
+        raise InputError(f"a user of '{code.name}' sends nothing but zeros; leave that user out")
+    combinations = code.codewords_per_user ** users_at_once(graph_of(code.parts()))
+    if combinations > most:
+        raise InputError(
+            f"{rule} would weigh {combinations:,} combinations at once for '{code.name}', "
+            f"past the limit of {most:,}; use {'decoder=mpa, or ' * ('ML' in rule)}a smaller code"
+        )
+
+
+def whitened(received: Received, users: int, noise_power: float) -> tuple[Tensor, Tensor]:
+    """y, (B, K), and h, (B, J, K), such that y = Σ_j h_j ∘ x_j + CN(0, 1)."""
+    first, second = received
+    if not first.is_complex():  # the users share each gain
+        first = torch.complex(*first.chunk(2, 1))
+        gains = torch.ones_like(first.real) if second is None else second.sqrt()
+        first = first / gains.clamp(min=torch.finfo(gains.dtype).tiny)
+        gains = (gains / math.sqrt(noise_power)).to(first.dtype)
+        return first / math.sqrt(noise_power), gains[:, None].expand(-1, users, -1)
+    return first / math.sqrt(noise_power), second / math.sqrt(noise_power)
+
+
+def resource_likelihoods(users_codewords: Tensor, y: Tensor, h: Tensor) -> list[Tensor]:
+    """−|y_k − Σ h·x|², (B, M, ..., M), for each step of the graph. See `whitened`."""
+    logs = []
+    for step in graph_of(users_codewords).steps:
+        k = step.resource
+        faded = [h[:, user, k, None] * users_codewords[user, :, k] for user in step.users]
+        logs.append(-energy(outer_sum([faded[0] - y[:, k, None], *faded[1:]])))
+    return logs
+
+
+class GraphReceiver(Receiver):
+    def __init__(self, setting: Setting) -> None:
+        self.words = setting.codebook.parts().to(setting.dtype.to_complex()).to(setting.device)
+        self.graph, self._noise_power = graph_of(self.words), setting.noise_power
+        self.users, self.count, _ = self.words.shape
+        self._places = self.count ** torch.arange(self.users, device=setting.device)
+
+    def whitened(self, received: Received) -> tuple[Tensor, Tensor]:
+        return whitened(received, self.users, self._noise_power)
+
+    def messages(self, digits: Tensor) -> Tensor:
+        return (digits * self._places).sum(-1)
+
+    def parts(self, messages: Tensor) -> Tensor:
+        """Each user's codeword, (B, J, K)."""
+        return self.words[range(self.users), messages[:, None] // self._places % self.count]
+
+
+class JointReceiver(GraphReceiver):
+    """The likeliest sum, exactly, by (max, +) along the factor graph."""
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return int(self.count**self.graph.width)
+
+    def read_batch(self, received: Received) -> Tensor:
+        logs = resource_likelihoods(self.words, *self.whitened(received))
+        return self.messages(self.graph.best(logs))

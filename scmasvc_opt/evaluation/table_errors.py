@@ -1,0 +1,121 @@
+"""The two samplers of ML's errors in a table of distinct words."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import ExactPairs, rows_of
+from scmasvc_opt.decoders.base import batch_size, best_index
+from scmasvc_opt.decoders.ml import nearest_word
+from scmasvc_opt.devices import arithmetic_type
+from scmasvc_opt.evaluation.pair_sampling import PairSamplers, pick_by_weight
+from scmasvc_opt.metrics.pairs import block_energies, halves, spans
+from scmasvc_opt.metrics.snr import noise_power
+from scmasvc_opt.randomness import Draws
+
+
+def normal_tail(threshold: Tensor, generator: torch.Generator) -> Tensor:
+    """Standard normal numbers, each on condition that it exceeds its `threshold` ≥ 0."""
+    uniform = 1 - torch.empty_like(threshold).uniform_(generator=generator)
+    log_tail = torch.special.log_ndtr(-threshold) + uniform.log()
+    # Far out the tail underflows, but there it is nearly Rayleigh: one Newton step corrects that.
+    far = (threshold.square() - 2 * uniform.log()).sqrt()
+    far += (torch.special.log_ndtr(-far) - log_tail) / far
+    return torch.where(threshold < 30, -torch.special.ndtri(log_tail.exp()), far)
+
+
+class _FromPairs:
+    def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
+        self._codewords, self.device = pairs.codewords, pairs.codewords.device
+        self._noise_power, self._sampler = noise_power(snr_db), pairs.at(snr_db)
+
+    def _pairs(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
+        """Sent words, rivals, and the log weights that make their mean one over sent words."""
+        sent, rivals, log_probability = self._sampler(count, generator)
+        return sent, rivals, -log_probability - math.log(len(self._codewords))
+
+
+class PastTheBorder(_FromPairs):
+    """With `ExactPairs`: gains and noise on condition that a chosen rival beats the sent word.
+
+    Such a block counts if that rival is also ML's decision, so no error is counted twice.
+    """
+
+    def __init__(self, pairs: PairSamplers, channel: ExactPairs, snr_db: float) -> None:
+        super().__init__(pairs, snr_db)
+        self._channel, self._dtype = channel, arithmetic_type(snr_db)
+        self._span = channel.block_length(self._codewords.shape[1])
+        self._receiver = nearest_word(self._codewords, self._dtype, self.device)
+
+    def _gaps(self, sent: Tensor, rivals: Tensor) -> tuple[Tensor, Tensor]:
+        """Δ, (B, L), and g = ‖Δ‖²/(4·N0) in each block of symbols that share a gain."""
+        difference = self._codewords[rivals] - self._codewords[sent]
+        return difference, block_energies(difference, self._span) / (4 * self._noise_power)
+
+    def log_union_bound(self, count: int, generator: torch.Generator) -> float:
+        sent, rivals, log_weight = self._pairs(count, generator)
+        log_pep = self._channel.log_pep(self._gaps(sent, rivals)[1])
+        return float((log_pep + log_weight).logsumexp(0)) - math.log(count)
+
+    def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
+        sent, rivals, log_weight = self._pairs(count, generator)
+        difference, g = self._gaps(sent, rivals)
+        block_powers, log_ratio = self._channel.draw_tilted_powers(g, Draws(generator, g.dtype))
+        # The rival wins where the noise along h ∘ Δ exceeds this many deviations.
+        threshold = (2 * (block_powers * g).sum(0)).sqrt()
+        log_weight += log_ratio + torch.special.log_ndtr(-threshold)
+
+        powers = block_powers.T.repeat_interleave(self._span, 1)[:, : difference.shape[1]]
+        gains = powers.sqrt().repeat(1, 2)
+        direction = torch.nn.functional.normalize(halves(difference) * gains, eps=1e-300)
+        noise = torch.empty_like(direction).normal_(generator=generator)
+        along = normal_tail(threshold, generator) - (noise * direction).sum(1)
+        noise.addcmul_(direction, along[:, None]).mul_(math.sqrt(self._noise_power / 2))
+        matched = noise.addcmul_(halves(self._codewords[sent]), gains).mul_(gains)
+
+        fading = powers.to(self._dtype) if self._channel.fades else None
+        decided = self._receiver.read((matched.to(self._dtype), fading))
+        # The rival beats the sent word by construction, so rounding has no say in that.
+        elsewhere = (decided != rivals) & (decided != sent)
+        return log_weight.masked_fill_(elsewhere, -math.inf), sent, rivals
+
+
+class BetweenPairs(_FromPairs):
+    """On any channel with overlaps: blocks drawn from √(p_m·p_k)/B for a chosen pair.
+
+    Over all pairs that density adds up to (Σ √p)² − Σ p, and ML loses Σ p − max p.
+    """
+
+    def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
+        super().__init__(pairs, snr_db)
+        self._channel, (size, length) = pairs.channel, self._codewords.shape
+        self._likelihoods = self._channel.likelihoods(self._codewords, self._noise_power)
+        self._batch = batch_size(size * self._channel.numbers_per_likelihood(length))
+
+    def _words(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
+        sent, rivals, log_weight = self._pairs(count, generator)
+        first, second = self._codewords[sent], self._codewords[rivals]
+        return (
+            first,
+            second,
+            log_weight + self._channel.log_overlap(first, second, self._noise_power),
+        )
+
+    def log_union_bound(self, count: int, generator: torch.Generator) -> float:
+        return float(self._words(count, generator)[2].logsumexp(0)) - math.log(2 * count)
+
+    def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
+        first, second, log_weight = self._words(count, generator)
+        received = self._channel.send_between(first, second, self._noise_power, generator)
+        sent, decided = torch.empty(2, count, dtype=torch.long, device=self.device)
+        for rows in spans(count, self._batch):
+            logs = self._likelihoods(rows_of(received, rows))
+            decided[rows] = best_index(logs, 1)
+            # s = √(p / max p) of every word but the likeliest
+            roots = ((logs - logs.amax(1, True)) / 2).clamp_(min=-300).exp_()
+            squares = roots.scatter_(1, decided[rows, None], 0.0).square()
+            s1, s2 = roots.sum(1), squares.sum(1)
+            log_weight[rows] += (s2 / (2 * s1 + s1**2 - s2)).log()
+            sent[rows] = pick_by_weight(squares, generator)[0]  # from the posterior
+        return log_weight, sent, decided

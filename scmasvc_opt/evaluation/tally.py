@@ -1,0 +1,40 @@
+"""What a wrong decision costs in each measure: the block, its bits, and its users' codewords."""
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.decoders.base import SILENCE
+from scmasvc_opt.scma import ScmaCodebook
+
+
+class Tally:
+    """`names` are `bler`, then `ber` where bits are whole, then `ser`, then those of each user."""
+
+    def __init__(self, codebook: Codebook) -> None:
+        self._scma = codebook if isinstance(codebook, ScmaCodebook) else None
+        self._bits = codebook.bits if isinstance(codebook.bits, int) else 0
+        self.names = ["bler", "ber"] if self._bits else ["bler"]
+        if self._scma:
+            kinds = ["ser", "ber"] if self._bits else ["ser"]
+            users = range(codebook.users)
+            self.names += ["ser", *(f"{kind} {user}" for kind in kinds for user in users)]
+
+    def __call__(self, sent: Tensor, by_word: Tensor, by_bit: Tensor | None = None) -> Tensor:
+        """The share that is wrong in each block, (B, names). A missed block is wrong throughout."""
+        sent, by_word = sent.cpu(), by_word.cpu()
+        by_bit = by_word if by_bit is None else by_bit.cpu()
+        # A label is a permutation of the bits of its message number.
+        flips = ((sent ^ by_bit)[:, None] >> torch.arange(self._bits) & 1).double()
+        columns = [(sent != by_word).double()[:, None]]
+        columns += [flips.mean(1, True)] if self._bits else []
+        if self._scma:
+            users = (self._scma.digits(sent) != self._scma.digits(by_word)).double()
+            columns += [users.mean(1, True), users]
+            columns += [flips.unflatten(1, (self._scma.users, -1)).mean(2)] if self._bits else []
+        return torch.cat(columns, 1).masked_fill_(by_word[:, None] == SILENCE, 1.0)
+
+
+def moments(values: Tensor) -> list[float]:
+    """Σ v and Σ v² of each column in turn."""
+    return torch.stack([values.sum(0), values.square().sum(0)], 1).flatten().tolist()

@@ -1,0 +1,63 @@
+"""A table of zeros and ones as a code: its words, or its generator matrix."""
+
+import numpy as np
+
+from scmasvc_opt.codebook import Array
+from scmasvc_opt.constructions.nr import qpsk
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.options import doubt
+from scmasvc_opt.limits import require_table_shape
+
+
+def is_binary(array: Array) -> bool:
+    return np.isrealobj(array) and bool(np.isin(array, (0, 1)).all())
+
+
+def binary_doubt() -> InputError:
+    readings = {
+        "values=bits": "the words of a binary code",
+        "values=generator": "its generator matrix",
+        "values=real": "amplitudes",
+    }
+    return doubt("its table of zeros and ones", readings)
+
+
+def binary_word_axis(table: Array, values: str) -> str:
+    """A generator has fewer rows than a word has bits. A binary code has 2^k different words."""
+    if values == "generator":
+        fitting = ["rows"] if len(table) <= table.shape[1] else ["columns"]
+    else:
+        both = {"rows": table, "columns": table.T}
+        distinct = {
+            key: t for key, t in both.items() if len(np.unique(t, axis=0)) == len(t)
+        } or both
+        whole = {key: t for key, t in distinct.items() if len(t).bit_count() == 1} or distinct
+        tall = len(table) >= 2 * table.shape[1] or np.array_equal(table, table.T)
+        fitting = ["rows"] if tall and "rows" in whole else list(whole)
+    if fitting[1:]:
+        readings = {f"words={key}": f"in the {key}" for key in fitting}
+        raise doubt(f"the words of its {table.shape} table", readings)
+    return fitting[0]
+
+
+def modulated(table: Array, values: str, modulation: str) -> Array:
+    """Bit 0 is +1. Bit i of a message, counted from its lowest, adds row i of a generator."""
+    if not is_binary(table):
+        raise InputError(f"values={values} needs zeros and ones, and it holds other numbers too")
+    bits = table.astype(np.uint8)
+    if values == "generator":
+        require_table_shape(2 ** len(bits), -(-bits.shape[1] // (1 + (modulation == "qpsk"))))
+        words = np.zeros((1, bits.shape[1]), np.uint8)
+        for row in bits:
+            words = np.concatenate([words, words ^ row])
+        if not words[1:].any(1).all():
+            raise InputError(
+                "the rows of its generator matrix depend on each other; remove those that do, "
+                "or use values=bits if they are the words"
+            )
+        bits = words
+    if modulation == "bpsk":
+        return np.asarray(1.0 - 2.0 * bits)
+    if bits.shape[1] % 2:
+        raise InputError(f"{bits.shape[1]} bits do not fill QPSK symbols; use modulation=bpsk")
+    return qpsk(bits.astype(int))

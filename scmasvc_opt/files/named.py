@@ -1,0 +1,114 @@
+"""The codebooks that have a name: the baselines, and the learned codes that are shipped."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from scmasvc_opt.channels import Channel, Rayleigh
+from scmasvc_opt.channels.correlated import is_blind
+from scmasvc_opt.channels.tdl import subcarriers_of
+from scmasvc_opt.codebook import Array
+from scmasvc_opt.constructions.baselines import BASELINES, baseline
+from scmasvc_opt.constructions.pucch import PRB, Pucch
+from scmasvc_opt.constructions.rotated_qam import factor_graph, rotated_qam
+from scmasvc_opt.errors import InputError, require_choice
+from scmasvc_opt.files.options import Options
+from scmasvc_opt.files.reading import Reading, read_array, read_file
+from scmasvc_opt.limits import require_size
+from scmasvc_opt.scma import ScmaCodebook
+
+SHIPPED_FOLDER = Path(__file__).parents[1] / "learned"
+NAMES = (*BASELINES, "learned", "rotated_qam")
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """What a name leaves open."""
+
+    bits: int
+    length: int
+    channel: Channel
+    seed: int = 0
+
+
+def indicator_of(options: Options) -> Array | None:
+    given: Any = options.take("indicator")
+    return read_array(str(given), "F") if isinstance(given, str | Path) else given
+
+
+def default_users(options: Options) -> ScmaCodebook:
+    graph = factor_graph(
+        *map(options.take, ("users", "resources", "sparsity")), indicator_of(options)
+    )
+    return rotated_qam(graph, options.take("codewords"))
+
+
+def _shipped_users(channel: Channel, options: Options) -> tuple[str, str]:
+    users, resources, count = (
+        options.take(key) or usual
+        for key, usual in (("users", 6), ("resources", 4), ("codewords", 4))
+    )
+    goal = getattr(channel, "link", "downlink") if channel.fades else "awgn"
+    if options.take("loss") == "med":
+        goal = f"med_{options.take('powers') or 'equal'}"
+    options.take_if("powers", "equal")
+    return f"users_{users}_{resources}_{count}", goal
+
+
+def _shipped(wanted: Wanted, options: Options) -> Reading:
+    if any(options.peek(key) for key in ("users", "resources", "codewords")):
+        size, goal = _shipped_users(wanted.channel, options)
+        paths = list(SHIPPED_FOLDER.glob(f"{size}_{goal}.npz"))
+        have = "users=6 resources=4 codewords=4, and codewords=8 with loss=med powers=free"
+        cure = "users={} resources={} codewords={}".format(*size.split("_")[1:])
+    else:
+        bits, length = require_size(wanted.bits, wanted.length)
+        goal = "tdl" if is_blind(wanted.channel) else "rayleigh" if wanted.channel.fades else "awgn"
+        paths = sorted(SHIPPED_FOLDER.glob(f"{bits}_{length}_*.npz"), reverse=True)
+        paths.sort(key=lambda path: not path.stem.endswith(goal))
+        have = "bits=6 length=16, bits=8 length=20, and 6 and 8 bits at length=24 (tdl)"
+        cure = f"bits={bits} length={length}"
+    if not paths:
+        raise InputError(
+            f"learned is shipped for {have} only; make your own with: scmasvc design {cure}"
+        )
+    code = read_file(paths[0], Options()).codebook.renamed("learned")
+    purpose = paths[0].stem.split("_", 4 if code.users > 1 else 2)[-1]
+    return Reading(code, [f"the shipped code that was designed for {purpose}"])
+
+
+def _pucch(channel: Channel, options: Options) -> Pucch:
+    given = dict(options.take("pucch") or {})
+    for key in given:
+        require_choice("key of pucch", key, Pucch.__dataclass_fields__)
+    subcarriers = subcarriers_of([channel])
+    prbs = given.get("prbs") or (subcarriers or PRB) // PRB
+    if subcarriers not in (None, PRB * prbs):
+        raise InputError(
+            f"pucch2 takes {PRB} subcarriers for each PRB, and the channel has {subcarriers}; "
+            f"use channel.subcarriers={PRB * max(1, prbs)}"
+        )
+    return Pucch(**given | {"prbs": prbs})
+
+
+def named(name: str, wanted: Wanted, options: Options) -> Reading:
+    if name == "learned":
+        return _shipped(wanted, options)
+    if name == "rotated_qam":
+        return Reading(default_users(options))
+    settings: dict[str, Any] = {}
+    if name == "pucch2":
+        settings = {"settings": _pucch(wanted.channel, options)}
+    elif name == "svc" and (options.peek("positions") or options.peek("matrix")):
+        settings = {key: options.take(key) for key in ("positions", "matrix")} | {
+            "seed": wanted.seed
+        }
+    code = baseline(name, wanted.bits, wanted.length, **settings)
+    return Reading(code, code.metadata.get("notes", ()))
+
+
+def with_known_gains(wanted: Wanted, length: int) -> Wanted:
+    """What is wanted of the data between pilots, which stand in for a known h."""
+    return Wanted(
+        wanted.bits, length, Rayleigh() if wanted.channel.fades else wanted.channel, wanted.seed
+    )

@@ -1,0 +1,89 @@
+"""What a user may say of a codebook besides its source, and the rule for files in doubt.
+
+A reader lists the readings that a file allows, and drops those that its content rules out. If
+more than one is left, `doubt` names them, each with the option that picks it.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from scmasvc_opt.errors import InputError, require_choice, require_integer
+
+_CHOICES = {
+    "words": ("rows", "columns"),
+    "values": ("real", "pairs", "halves", "bits", "generator"),
+    "modulation": ("bpsk", "qpsk"),
+    "powers": ("equal", "free"),
+    "loss": ("union_bound", "med"),
+}
+_MULTI_USER = "rotated_qam and the multi-user learned codes"
+PURPOSES = {
+    "variable": "files of named arrays",
+    "words": "tables that do not say which way they lie",
+    "values": "arrays of real numbers",
+    "shape": "arrays from elsewhere",
+    "modulation": "values=bits and values=generator",
+    "axes": "SCMA codebooks that do not name their axes",
+    "user": "SCMA codebooks",
+    "positions": "svc",
+    "matrix": "svc",
+    "pucch": "pucch2",
+    "users": _MULTI_USER,
+    "resources": _MULTI_USER,
+    "codewords": _MULTI_USER,
+    "sparsity": "rotated_qam",
+    "indicator": "rotated_qam",
+    "powers": "the multi-user learned codes",
+    "loss": "the multi-user learned codes",
+}
+
+
+class Options:
+    """Values under the keys of `PURPOSES`. It keeps track of which ones a reader has taken."""
+
+    def __init__(self, **given: Any) -> None:
+        self._given = {key: value for key, value in given.items() if value is not None}
+        self._taken: set[str] = set()
+        for key in self._given.keys() & _CHOICES:
+            require_choice(key, self._given[key], _CHOICES[key])
+        if "shape" in self._given:
+            sizes = listed(self._given["shape"])
+            if len(sizes) not in (2, 3) or not all(size.isdigit() for size in sizes):
+                raise InputError(f"shape={given['shape']} is not possible; give shape=[M,L]")
+            self._given["shape"] = tuple(require_integer("shape", int(size)) for size in sizes)
+
+    def peek(self, key: str) -> Any:
+        return self._given.get(key)
+
+    def take(self, key: str) -> Any:
+        self._taken.add(key)
+        return self.peek(key)
+
+    def take_if(self, key: str, value: Any) -> None:
+        """For what a file says itself: an option that agrees has applied, and no other has."""
+        if self.peek(key) == value:
+            self.take(key)
+
+    def require_all_taken(self, sources: Sequence[object]) -> None:
+        for key, value in self._given.items():
+            if key not in self._taken:
+                setting = f"{key}={value}" if isinstance(value, str | int) else key
+                raise InputError(
+                    f"{setting} does not apply to {' or '.join(map(str, sources)) or 'this run'}, "
+                    f"as it is for {PURPOSES[key]}; leave it out"
+                )
+
+
+def listed(value: Any) -> list[str]:
+    """The entries of a list, or of text such as `[a,b]`."""
+    if isinstance(value, str):
+        return re.findall(r"[^\s,\[\]'\"]+", value)
+    return [str(each) for each in value] if isinstance(value, Sequence) else [str(value)]
+
+
+def doubt(subject: str, readings: Mapping[str, str]) -> InputError:
+    """`readings` has what the file would hold under each option."""
+    return InputError(
+        f"{subject} may be {', or '.join(readings.values())}; add {' or '.join(readings)}"
+    )

@@ -1,0 +1,97 @@
+"""Which of a file's arrays is meant."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scmasvc_opt.codebook import as_array
+from scmasvc_opt.errors import InputError, choose
+from scmasvc_opt.files.options import Options, listed
+from scmasvc_opt.files.scma_layouts import is_overloaded, scma_axes
+from scmasvc_opt.files.variables import Variable, in_memory
+
+Variables = Mapping[str, Variable]
+
+
+def _stacked(variables: Variables, names: Sequence[str]) -> Variable:
+    """One table for each user."""
+    tables = [as_array(name, choose("variable", name, variables).read()) for name in names]
+    if len({table.shape for table in tables}) > 1 or tables[0].ndim != 2:
+        shapes = ", ".join(f"{name} {t.shape}" for name, t in zip(names, tables, strict=True))
+        raise InputError(f"the users' tables are {shapes}; give tables of one shape")
+    return replace(in_memory(np.stack(tables)), by_user=True)
+
+
+def _family(variables: Variables, names: Sequence[str]) -> list[str]:
+    """`names` in order, if they differ in a number alone and their zeros are those of users."""
+    if len({(re.sub(r"\d+", "", name), variables[name].shape) for name in names}) > 1:
+        return []
+    if len(names) < 3 or len(variables[names[0]].shape) != 2:
+        return []
+    ordered = sorted(names, key=lambda name: [int(n) for n in re.findall(r"\d+", name)])
+    cube = _stacked(variables, ordered).read()
+    order = scma_axes(cube, by_user=True)
+    return ordered if order and is_overloaded(cube.transpose(order)) else []
+
+
+def _adds_nothing(other: Variable, cube: Variable) -> bool:
+    """Whether `other` is the cube, a flat copy of it, or an indicator matrix beside it."""
+    if len(other.shape) == 2 and set(other.shape) <= set(cube.shape):
+        return bool(np.isin(other.read(), (0, 1)).all())
+    return np.prod(other.shape) == np.prod(cube.shape) and np.array_equal(
+        np.sort(other.read(), None), np.sort(cube.read(), None)
+    )
+
+
+def _evident(variables: Variables, usual: Sequence[str], option: str) -> list[str]:
+    numeric = {name: v for name, v in variables.items() if v.numeric and not v.on_request}
+    if len(variables) == 1 or len(numeric) == 1:
+        return list(numeric or variables)
+    if named := [name for name in usual if name in variables]:
+        return named[:1]
+    tables = {name: v for name, v in numeric.items() if v.is_table}
+    cubes = [name for name, variable in tables.items() if len(variable.shape) == 3]
+    if len(cubes) == 1 and all(_adds_nothing(v, tables[cubes[0]]) for v in tables.values()):
+        return cubes
+    lists = {name: v for name, v in numeric.items() if np.prod(v.shape) > 1}
+    left = tables or lists or numeric
+    if len(left) == 1:
+        return list(left)
+    if not left:
+        raise InputError("it holds no numeric array; save the table as a variable of its own")
+    users = [name for name in left if re.search(r"\d", name)]
+    family = _family(variables, users) if "codewords" in usual else []
+    if family and all(np.isin(left[name].read(), (0, 1)).all() for name in left.keys() - users):
+        return family
+    extra = {name: v for name, v in variables.items() if v.on_request}
+    arrays = ", ".join(f"{name} {v.shape or ''}".strip() for name, v in (left | extra).items())
+    each = f", or one for each user with variable=[{users[0]},{users[1]},...]" if users[1:] else ""
+    raise InputError(
+        f"it holds several arrays, {arrays}; name one with {option}NAME{each * ('=' in option)}"
+    )
+
+
+def pick(
+    variables: Variables, options: Options, usual: Sequence[str], option: str = "variable="
+) -> tuple[str, Variable, list[str]]:
+    """The array's name, the array, and notes. One with a `usual` name needs no option."""
+    wanted = options.take("variable") if any(variables) else None
+    if wanted is None:
+        names = _evident(variables, usual, option)
+    elif isinstance(wanted, str) and wanted in variables:
+        names = [wanted]
+    else:
+        cells = [name for name in variables if name.startswith(f"{wanted}{{")]
+        names = cells or listed(wanted) or [""]
+    name = ", ".join(names)
+    variable = _stacked(variables, names) if names[1:] else choose("variable", name, variables)
+    others = [
+        other
+        for other, v in variables.items()
+        if other not in names and v.numeric and not v.on_request and np.prod(v.shape) > 1
+    ]
+    passed = f" (not {', '.join(others[:8])}{', ...' * bool(others[8:])})" * bool(others)
+    notes = [f"variable {name}{passed * (wanted is None)}"] * bool(name)
+    return name, variable, notes + list(variable.notes)

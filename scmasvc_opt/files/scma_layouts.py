@@ -1,0 +1,113 @@
+"""Where the users, codewords and resources of an SCMA codebook lie. Its zeros tell.
+
+A user's codewords share their support, so whole lines along the codewords' axis are zero.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from scmasvc_opt.codebook import Array
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.options import Options, doubt, listed
+from scmasvc_opt.scma import used
+
+SCMA_AXES = ("users", "codewords", "resources")
+_MOST_FLAT_ENTRIES = 2**16
+
+
+def named_axes(axes: str | Sequence[str]) -> list[int]:
+    names = listed(axes)
+    if sorted(names) != sorted(SCMA_AXES):
+        raise InputError(
+            f"axes={axes} is not possible; give resources, codewords and users in the file's "
+            "order, as in axes=[resources,codewords,users]"
+        )
+    return [names.index(name) for name in SCMA_AXES]
+
+
+def scma_axes(cube: Array, by_user: bool = False) -> list[int] | None:
+    """The axes of users, codewords and resources, if the zeros tell.
+
+    Unless the first is known to be that of the users, they have the longer of the two that are
+    left, since SCMA is overloaded.
+    """
+    idle = [1 - used(cube, axis).mean() if cube.shape[axis] > 1 else 0 for axis in range(3)]
+    if by_user:
+        return None if idle[1] == idle[2] else [0, 1, 2] if idle[1] > idle[2] else [0, 2, 1]
+    words = int(np.argmax(idle))
+    resources, users = sorted(set(range(3)) - {words}, key=lambda axis: cube.shape[axis])
+    if idle.count(idle[words]) > 1 or cube.shape[resources] == cube.shape[users]:
+        return None
+    return [users, words, resources]
+
+
+def is_overloaded(users: Array) -> bool:
+    """Whether (J, M, K) numbers are those of more users than resources, each on some of its own."""
+    supports = used(users, 1)
+    weights, distinct = supports.sum(1), len(np.unique(supports, axis=0))
+    sparse = weights.min() >= 1 and 1 < weights.max() < users.shape[2]
+    return bool(sparse and distinct == len(users) > users.shape[2] and supports.any(0).all())
+
+
+@dataclass(frozen=True)
+class Unfolding:
+    """A table read row by row into `shape`, with its users, codewords and resources at `order`."""
+
+    table: Array
+    shape: tuple[int, ...]
+    order: tuple[int, ...]
+
+    @property
+    def users(self) -> Array:
+        return self.table.reshape(self.shape).transpose(self.order)
+
+    @property
+    def option(self) -> str:
+        axes = ",".join(SCMA_AXES[self.order.index(axis)] for axis in range(3))
+        return f"shape=[{','.join(map(str, self.shape))}] axes=[{axes}]"
+
+    @property
+    def evidence(self) -> tuple[bool, float, bool]:
+        """Whether each user has as many resources, the zeros explained, and the same of resources."""
+        supports = used(self.users, 1)
+        return not np.ptp(supports.sum(1)), 1 - supports.mean(), not np.ptp(supports.sum(0))
+
+    def __str__(self) -> str:
+        return "{} users with {} codewords on {} resources".format(*self.users.shape)
+
+
+def _unfoldings(table: Array) -> Iterator[Unfolding]:
+    rows, columns = table.shape
+    shapes = [(n, rows // n, columns) for n in range(2, rows) if not rows % n]
+    shapes += [(rows, n, columns // n) for n in range(2, columns) if not columns % n]
+    zeros = 1 - used(table[None], 0).mean()
+    for shape, order in itertools.product(shapes, itertools.permutations(range(3))):
+        each, count = Unfolding(table, shape, order), shape[order[1]]
+        fits = count > 1 and count.bit_count() == 1 and is_overloaded(each.users)
+        if fits and each.evidence[1] > 0.7 * zeros:  # a point of a constellation may be 0 too
+            yield each
+
+
+def flat_scma(table: Array, options: Options) -> Unfolding | None:
+    """The SCMA codebook that was flattened to `table`, or None where it is a plain table."""
+    if table.size > _MOST_FLAT_ENTRIES or used(table[None], 0).mean() > 0.85:
+        return None
+    found = list(_unfoldings(table))
+    if options.peek("axes") is not None:
+        found = [each for each in found if list(each.order) == named_axes(options.peek("axes"))]
+    if not found:
+        return None
+    best = max(each.evidence for each in found)
+    found = [each for each in found if each.evidence == best]
+    # Index modulation has such zeros too, but then the words number a power of two.
+    whole = max(table.shape).bit_count() == 1 and used(table, int(np.argmin(table.shape))).all()
+    may_be_plain = (whole or not best[0]) and options.peek("axes") is options.peek("user") is None
+    if len(found) == 1 and not may_be_plain:
+        options.take("axes")
+        return found[0]
+    words = "rows" if len(table) >= table.shape[1] else "columns"
+    readings = {each.option: f"an SCMA codebook of {each}" for each in found[:4]}
+    raise doubt("by its zeros it", readings | {f"words={words}": "a plain table"})

@@ -1,0 +1,107 @@
+"""The hard limits on what is sent: its peaks, those of its waveform, and its alphabet."""
+
+import copy
+from dataclasses import dataclass
+
+from scmasvc_opt.alphabets import ALPHABETS, PSK_ORDERS, lies_on
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import InputError, require_choice, require_number
+from scmasvc_opt.losses import Loss, PaprPenalty, WeightedSum
+from scmasvc_opt.metrics.papr import papr_db, usual_subcarriers, waveform_peaks_db
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.training.steps import minimise
+
+# Sums of K > 1 columns seldom get below this, and then only at a high price.
+_LEAST_PAPR_DB_OF_SUMS = 1.0
+_ROUNDING_DB = 1e-7
+_MARGIN_DB = 0.01
+
+
+@dataclass(frozen=True)
+class Limits:
+    """`subcarriers` are those of an OFDM symbol, where the channel has any."""
+
+    max_papr_db: float | None = None
+    max_waveform_papr_db: float | None = None
+    alphabet: str | None = None
+    subcarriers: int | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("max_papr_db", "max_waveform_papr_db"):
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, require_number(key, getattr(self, key), 0, 100))
+        if self.alphabet is not None:
+            require_choice("alphabet", self.alphabet, ALPHABETS)
+        if self.on_psk and self.max_waveform_papr_db is not None:
+            raise InputError(
+                f"max_waveform_papr_db is not built for alphabet={self.alphabet}; leave one out"
+            )
+        if self.alphabet == "real" and self.max_papr_db == 0:
+            raise InputError("real symbols of constant envelope are ±1; use alphabet=bpsk")
+
+    def __str__(self) -> str:
+        given = {key: v for key, v in vars(self).items() if v is not None and key != "subcarriers"}
+        return " ".join(f"{k}={v}" if k == "alphabet" else f"{k}={v:g}" for k, v in given.items())
+
+    @property
+    def on_psk(self) -> bool:
+        return self.alphabet in PSK_ORDERS
+
+    @property
+    def allow_sums(self) -> bool:
+        """Whether a code with K > 1 stands a chance."""
+        tight = self.max_papr_db is not None and self.max_papr_db < _LEAST_PAPR_DB_OF_SUMS
+        return not (tight or self.alphabet)
+
+    def hold(self, code: Codebook) -> bool:
+        if (
+            self.max_papr_db is not None
+            and papr_db(code.tensor()) > self.max_papr_db + _ROUNDING_DB
+        ):
+            return False
+        if self.max_waveform_papr_db is not None:
+            peaks = waveform_peaks_db(
+                code.tensor(), self.subcarriers or usual_subcarriers(code.length)
+            )
+            if peaks.max() > self.max_waveform_papr_db:
+                return False
+        return self.alphabet is None or lies_on(code.codewords, self.alphabet)
+
+    def _penalties(self, model: Trainable, growth: float) -> list[tuple[float, Loss]]:
+        """For the limits that the model cannot meet by construction."""
+        limits: list[tuple[float, int | None]] = []
+        if self.max_papr_db is not None and not model.sends_its_spreading:
+            limits.append((self.max_papr_db, None))
+        if self.max_waveform_papr_db is not None:
+            subcarriers = self.subcarriers or usual_subcarriers(model().shape[1])
+            limits.append((self.max_waveform_papr_db, subcarriers))
+        return [
+            (3.0, PaprPenalty(max(0.0, limit - _MARGIN_DB), growth, subcarriers=subcarriers))
+            for limit, subcarriers in limits
+        ]
+
+    def impose(self, model: Trainable, loss: Loss) -> Loss:
+        """The loss to train with. A limit holds by construction if it can, and else by a penalty."""
+        if model.sends_its_spreading:
+            model.spreading.max_papr_db = self.max_papr_db
+            model.spreading.real = self.alphabet == "real"
+        penalties = self._penalties(model, 3000)
+        return WeightedSum([(1, loss), *penalties]) if penalties else loss
+
+    def code_within(self, model: Trainable) -> Codebook | None:
+        """The model's code, moved the last bit of the way under the limits, if it will go."""
+        code = model.codebook()
+        if self.hold(code):
+            return code
+        if not self._penalties(model, 1):
+            return None
+        trial, penalty = copy.deepcopy(model), WeightedSum(self._penalties(model, 1))
+        for _ in range(20):
+            scale = 1 / penalty.score(trial())  # L-BFGS ignores curvature below a fixed size
+            minimise(trial, lambda: penalty(trial()) * scale, 100)  # noqa: B023 (it is called at once)
+            code = trial.codebook()
+            if self.hold(code):
+                return code
+            if penalty.score(trial()) * scale > 0.3:
+                break
+        return None
