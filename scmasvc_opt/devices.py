@@ -41,7 +41,7 @@ def arithmetic_type(snr_db: float) -> torch.dtype:
 
 
 @contextmanager
-def threads_for(pairs: int) -> Iterator[None]:
+def threads_for(pairs: float) -> Iterator[None]:
     """One thread for work on so few pairs of words that waking others costs more than it saves."""
     threads = torch.get_num_threads()
     torch.set_num_threads(threads if pairs > 2**14 else 1)

@@ -23,6 +23,7 @@ _CRAIG = [
     (1 / math.sin((node + 1) * math.pi / 4) ** 2, math.log(weight / 4))
     for node, weight in zip(_NODES, _WEIGHTS, strict=True)
 ]
+_FEW_NUMBERS = 2**13  # up to here, one call for all nodes is faster than one for each
 
 
 class _BlockFading(CorrelatedFading):
@@ -71,6 +72,9 @@ class _BlockFading(CorrelatedFading):
 
     def log_pep(self, g: Tensor) -> Tensor:
         largest = float(g.max())
+        if g.numel() <= _FEW_NUMBERS:
+            rates, weights = g.new_tensor(_CRAIG).T
+            return (self._log_laplace(g[..., None] * rates, 1.0, largest * float(rates.max())) + weights).logsumexp(-1)
         terms = [self._log_laplace(g, rate, largest).add_(weight) for rate, weight in _CRAIG]
         return torch.stack(terms).logsumexp(0)
 

@@ -1,5 +1,7 @@
 """The entry point. It imports torch only once the command line and the config make sense."""
 
+import atexit
+import gc
 import io
 import os
 import signal
@@ -36,6 +38,10 @@ def _report(cause: str, error: BaseException) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """The exit status: 2 for a mistake, 1 for a failed write or job, 128 + N for a signal."""
+    if argv is None:
+        # Importing torch makes a million objects that live on, and each collection would visit all.
+        gc.set_threshold(100_000, 20, 100)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

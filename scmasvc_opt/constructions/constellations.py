@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from scmasvc_opt.codebook import Array
 
@@ -71,12 +71,12 @@ def _refined(angles: Array) -> Array:
     def soft_maximum(flat: Array, sharpness: float) -> tuple[float, Array]:
         points = np.exp(1j * flat.reshape(shape))
         scaled = sharpness * _correlations(flat.reshape(shape))
-        total = special.logsumexp(scaled)
+        total = scipy.special.logsumexp(scaled)
         slopes = 2 * (points.conj() * (points @ np.exp(scaled - total))).imag / len(points)
         return total / sharpness, slopes.ravel()
 
     for sharpness in (10, 100, 1000):
-        angles = optimize.minimize(
+        angles = scipy.optimize.minimize(
             soft_maximum, angles.ravel(), (sharpness,), "L-BFGS-B", True, options={"maxiter": 150}
         ).x
     return angles.reshape(shape)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
 import torch
@@ -128,9 +128,12 @@ def draw_until_precise(
             yield number, size
             number, drawn = number + 1, drawn + size
 
-    if not finished():
-        work = in_threads(lambda job: (job[1], draw(*job)), plan(chunk, samples), device)
-        with closing(work):
+    # Most points end within their least samples, and threads that ran ahead would be waited for.
+    for most in (-(-least_samples // chunk_sizes[0]), None):
+        if finished():
+            break
+        jobs = islice(plan(chunk, samples), most)
+        with closing(in_threads(lambda job: (job[1], draw(*job)), jobs, device)) as work:
             for size, parts in work:
                 chunk, samples = chunk + 1, samples + size
                 # A checkpoint may hold the sums of the BLER alone. The other rates stay unknown.

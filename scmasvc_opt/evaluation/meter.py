@@ -15,7 +15,7 @@ from scmasvc_opt.decoders import Decoder, Ml
 from scmasvc_opt.decoders.base import Setting
 from scmasvc_opt.decoders.detection import Detector, require_detection
 from scmasvc_opt.decoders.ml import by_distance, on_the_graph
-from scmasvc_opt.devices import CPU, arithmetic_type, for_float64
+from scmasvc_opt.devices import CPU, arithmetic_type, for_float64, threads_for
 from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.evaluation.alike import Alike
 from scmasvc_opt.evaluation.counting import Link, add_counted_difference, count_errors
@@ -142,6 +142,11 @@ class Meter:
         return estimate_errors(sampler, costs, self.floors, seed, budget)
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
+        brief = self.alike and exact_pairs(self.channel) and not self.must_count
+        with threads_for((self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf):
+            return self._measure(snr_db, seed, budget)
+
+    def _measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         rare_seed = derive_seed(seed, "rare_event", snr_db)
         one_word = self.alike is not None and len(self.alike.leaders) == 1
         if self.method == "rare_event" and not one_word:
@@ -170,7 +175,8 @@ class Meter:
         if self._why_no_pairs or self.false_alarm is not None:
             return None
         if self.alike and len(self.alike.leaders) <= (1024 if exact_pairs(self.channel) else 128):
-            bound = union_bound(self._pairs.codewords, self.channel, snr_db)
+            with threads_for(len(self.alike.leaders) ** 2):
+                bound = union_bound(self._pairs.codewords, self.channel, snr_db)
         else:
             rare_seed = derive_seed(seed, "rare_event", snr_db)
             bound = math.exp(log_union_bound(self._sampler(snr_db), 1024, rare_seed))

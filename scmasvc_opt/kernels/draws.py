@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 
 from scmasvc_opt.kernels.compiling import LANES, compiled
 
-Floats, Words = NDArray[np.float32], NDArray[np.uint32]
+Floats = NDArray[np.float32]
+Words = NDArray[np.uint32]
 
 
 @compiled

@@ -32,6 +32,9 @@ EFFORTS = {
     "normal": Effort((50, 250, 800, 1500), (16, 8, 1)),
     "thorough": Effort((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
 }
+# Up to here, and without constraints, the surface is smooth and L-BFGS soon takes over from Adam.
+_MOST_BITS_FOR_BRISK = 8
+_BRISK = Effort((25, 75, 150, 600), (12, 6, 1), rates=(0.2, 0.15, 0.08, 0.05), polish=(0, 0, 0.66, 0.6))
 
 
 @dataclass(frozen=True)
@@ -163,6 +166,8 @@ class Space:
             # A pair costs determinants here, and fewer kinds of code are worth a place.
             entrants = (*(max(2, count // 3) for count in budget.entrants[:2]), budget.entrants[2])
             budget = replace(budget, entrants=entrants, sampled=(96, 128, 192, 256))  # type: ignore[arg-type]
+        elif effort == "normal" and self.bits <= _MOST_BITS_FOR_BRISK and self.sparsity is None:
+            budget = budget if self.orthogonal or str(self.goal.limits) else _BRISK
         return self._candidates(baselines, 3 if effort == "thorough" else 1, seed), budget
 
     def _candidates(self, baselines: Sequence[Codebook], draws: int, seed: int) -> list[Candidate]:

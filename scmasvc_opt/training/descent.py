@@ -55,7 +55,8 @@ class Descent:
 
     A table of more than twice `sampled_words` shows the loss only so many words in each step.
     Where the loss has a `tolerance` and has stopped falling, half of what is left of the schedule
-    is skipped in each round, so `steps` is the most.
+    is skipped in each round, so `steps` is the most. A run that will not get below `bar` is
+    given up.
     """
 
     def __init__(
@@ -67,7 +68,9 @@ class Descent:
         seed: int,
         device: torch.device = CPU,
         sampled_words: int = SAMPLED_WORDS,
+        bar: float = math.inf,
     ) -> None:
+        self._bar = bar
         self._model, self._loss, self._settings = model, loss, optimizer
         self._steps, self._seed, self._device = require_integer("steps", steps), seed, device
         self._raws = model.raws()
@@ -133,6 +136,10 @@ class Descent:
         tolerance = self._loss.tolerance
         if tolerance is None or self._settings.noise or len(values) <= _PATIENCE:
             return 0
+        # Losses fall about as 1/steps, which leaves the present rate times the steps so far to gain.
+        to_gain = (values[0] - min(values[1:])) * place / (_PATIENCE * ROUND)
+        if place < self._first_order and not self._sampled and min(values) - to_gain > self._bar + 10 * tolerance:
+            return self._steps - place
         if place > self._first_order:
             return (self._steps - place) * (values[-2] - values[-1] < tolerance / 4)
         stalled = values[0] - min(values[1:]) < tolerance

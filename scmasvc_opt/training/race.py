@@ -37,7 +37,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class Effort:
-    """For each of the four stages its steps, learning rate and sampled words.
+    """For each of the four stages its steps, learning rate, share of L-BFGS and sampled words.
 
     `entrants` is how many candidates enter the last three.
     """
@@ -46,6 +46,7 @@ class Effort:
     entrants: tuple[int, int, int]
     noise: float = 0.0
     rates: tuple[float, ...] = (0.15, 0.1, 0.08, 0.03)
+    polish: tuple[float, ...] = (0, 0, 0.15, 0.4)
     sampled: tuple[int, ...] = (256, 512, SAMPLED_WORDS, SAMPLED_WORDS)
 
 
@@ -113,7 +114,7 @@ class Race:
 
     def _train(self, entry: _Entry, stage: int, listener: Listener, journal: Journal) -> Any:
         effort, (model, loss) = self._effort, self._restored(entry, stage)
-        noise, polish = effort.noise * (stage >= 2), (0, 0, 0.15, 0.4)[stage]
+        noise, polish = effort.noise * (stage >= 2), effort.polish[stage]
         optimizer = Optimizer(lr=effort.rates[stage], noise=noise, polish=polish)
         seed, steps = derive_seed(self._goal.seed, entry.key, stage), effort.steps[stage]
         descent = Descent(

@@ -1,23 +1,22 @@
 """The rules that move a model's raw numbers: Adam, momentum, noise and L-BFGS.
 
 torch.optim is not used. Its first step imports the compiler, which takes longer than a whole
-small run, and its bookkeeping costs more than the step of a small code.
+small run, and its bookkeeping costs more than the step of a small code. SciPy's L-BFGS has BLAS
+threads of its own, which fight with those of torch.
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 
-import numpy as np
 import torch
-from scipy import optimize
 from torch import Tensor
 
-from scmasvc_opt.codebook import Array
 from scmasvc_opt.models.factor import Trainable
 
 Moments = dict[str, Tensor]  # of one parameter, under the names that checkpoints have
 _BETAS = 0.9, 0.99
+_MEMORY, _MOST_TRIALS = 12, 12  # of L-BFGS: pairs kept, and step lengths tried in a line search
 
 
 def adam(raw: Tensor, gradient: Tensor, moments: Moments, lr: float) -> None:
@@ -49,30 +48,57 @@ def shake(model: Trainable, deviation: float, generator: torch.Generator) -> Non
         raw.add_(torch.empty_like(raw).normal_(0, deviation, generator=generator))
 
 
-def minimise(model: Trainable, objective: Callable[[], Tensor], steps: int) -> None:
-    """About `steps` evaluations of L-BFGS. The model ends in the best state that was seen."""
-    raws = model.raws()
-    least, best = math.inf, torch.cat([raw.detach().flatten() for raw in raws]).numpy()
+def _direction(slope: Tensor, memory: deque[tuple[Tensor, Tensor, float]]) -> Tensor:
+    """−H·slope by the two-loop recursion, from steps s, changes y of the slope, and s·y."""
+    if not memory:
+        return slope * (-0.1 / max(float(slope.norm()), 1e-300))
+    direction, shares = -slope, []
+    for s, y, curvature in reversed(memory):
+        shares.append(float(s @ direction) / curvature)
+        direction.add_(y, alpha=-shares[-1])
+    _, y, curvature = memory[-1]
+    direction *= curvature / float(y @ y)
+    for (s, y, curvature), share in zip(memory, reversed(shares), strict=True):
+        direction.add_(s, alpha=share - float(y @ direction) / curvature)
+    return direction
 
-    def move_to(point: Array) -> None:
-        parts = torch.from_numpy(point).split([raw.numel() for raw in raws])
-        for raw, part in zip(raws, parts, strict=True):
+
+def minimise(model: Trainable, objective: Callable[[], Tensor], steps: int) -> None:
+    """About `steps` evaluations of L-BFGS. The model ends no worse than it began."""
+    raws, memory = model.raws(), deque[tuple[Tensor, Tensor, float]](maxlen=_MEMORY)
+
+    def move_to(point: Tensor) -> None:
+        for raw, part in zip(raws, point.split([raw.numel() for raw in raws]), strict=True):
             raw.detach().copy_(part.view_as(raw))
 
-    def value_and_gradient(point: Array) -> tuple[float, Array]:
-        nonlocal least, best
+    def measured(point: Tensor) -> tuple[float, Tensor]:
+        nonlocal steps
+        steps -= 1
         move_to(point)
         with torch.enable_grad():
             value = objective()
-        slopes = np.concatenate([part.flatten().numpy() for part in gradients(value, raws)])
-        if not np.isfinite(value.item() + slopes.sum()):
-            raise FloatingPointError
-        if value.item() < least:
-            least, best = value.item(), point.copy()
-        return value.item(), slopes
+        slope = torch.cat([part.flatten() for part in gradients(value, raws)])
+        return (value.item() if math.isfinite(value.item() + slope.sum()) else math.inf), slope
 
-    options = {"maxfun": steps, "maxiter": steps, "maxcor": 12, "ftol": 0, "gtol": 0, "maxls": 8}
-    # A line search may go astray on a surface that is flat to rounding.
-    with suppress(FloatingPointError):
-        optimize.minimize(value_and_gradient, best, method="L-BFGS-B", jac=True, options=options)
-    move_to(best)
+    point = torch.cat([raw.detach().flatten() for raw in raws])
+    value, slope = measured(point)
+    while steps > 0 and value < math.inf:
+        direction, found = _direction(slope, memory), None
+        fall, length, short, long = float(slope @ direction), 1.0, 0.0, math.inf
+        for _ in range(_MOST_TRIALS if fall < 0 else 0):  # bisection to the weak Wolfe conditions
+            trial = point.add(direction, alpha=length)
+            reached, there = measured(trial)
+            if reached > value + 1e-4 * length * fall:
+                long = length
+            else:
+                short, found = length, (trial, reached, there)
+                if float(there @ direction) > 0.9 * fall:
+                    break
+            length = 3 * length if long == math.inf else short + (long - short) * (0.5 if short else 0.3)
+        if found is None:  # the surface is flat to rounding
+            break
+        s, y = found[0] - point, found[2] - slope
+        if float(s @ y) > 0:
+            memory.append((s, y, float(s @ y)))
+        point, value, slope = found
+    move_to(point)

@@ -1,6 +1,7 @@
 """Learning one codebook: several descents, of which the best state by the exact metric is kept."""
 
 import copy
+import math
 import warnings
 from functools import partial
 
@@ -8,6 +9,7 @@ import torch
 
 from scmasvc_opt.alphabets import nearest_indices, psk_points
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.devices import threads_for
 from scmasvc_opt.errors import CodebookWarning, InputError, require_integer
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.losses import Loss, SoftMed, UnionBound
@@ -140,7 +142,8 @@ class Training:
         def look(model: Trainable, step: int, value: float | None) -> None:
             code, best = limits.code_within(model), journal.get("best")
             if code is not None:
-                score = self.loss.score(code.parts())
+                with threads_for(len(code.parts()) ** 2):
+                    score = self.loss.score(code.parts())
                 if best is None or score < best["score"]:
                     best = {"score": score, "step": step, "codebook": code}
                     journal.put("best", best)
@@ -155,11 +158,14 @@ class Training:
             for factor in model.learned_factors() if restart else ():
                 factor.randomise(generator)
             shake(model, _JITTER, generator)
-            descent = Descent(model, loss, self._optimizer, self._steps, seed, self._goal.device)
+            ends = [journal.get(f"loss {earlier}", math.inf) for earlier in range(restart)]
+            bar = min(ends, default=math.inf)
+            descent = Descent(model, loss, self._optimizer, self._steps, seed, self._goal.device, bar=bar)
             try:
                 for step, value, last in descent.rounds(section):
                     if last:
                         journal.put(f"steps {restart}", step)
+                        journal.put(f"loss {restart}", value)
                     if last and self.start.users > 1 and isinstance(self.loss, SoftMed):
                         maximise_med(model)
                     if last or step % self._interval == 0:
