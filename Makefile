@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test paper bench atlas results
+.PHONY: run test paper bench atlas results links multiuser ship
 .NOTPARALLEL:
 
 # Learn a 6-bit code for Rayleigh fading. ARGS="experiment=paper8_awgn" changes that.
@@ -22,12 +22,8 @@ paper: .venv/.installed
 bench: .venv/.sionna
 	$(BIN)/python -m experiments.bench $(ARGS)
 
-atlas: .venv/.installed
-	$(BIN)/python -m experiments.atlas
-
-results: .venv/.installed
-	$(BIN)/python -m experiments.results
-	$(BIN)/python -m experiments.ship
+atlas results links multiuser ship: .venv/.installed
+	$(BIN)/python -m experiments.$@
 
 .venv/.installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv

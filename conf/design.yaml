@@ -8,4 +8,4 @@ defaults:
   - experiment: null
 
 effort: normal          # quick, normal or thorough
-loss: union_bound       # for the least SNR needed, or med for the largest minimum distance
+loss: null              # med seeks the largest minimum distance, in place of the least SNR

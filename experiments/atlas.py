@@ -7,10 +7,11 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from experiments.cells import measure_all
+from experiments.commands import needed
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Codebook, CodebookModel, Factor, design, load, train
 from scmasvc_opt.constructions.baselines import existing_baselines
-from scmasvc_opt.evaluation.evaluator import TARGET_BLER, snr_needed
+from scmasvc_opt.target import TARGET_BLER
 from scmasvc_opt.metrics.finite_blocklength import snr_db_at, sphere_packing_bound
 from scmasvc_opt.tables import Table, cell
 
@@ -39,7 +40,7 @@ LEARNED = {
 
 
 def _needs(code: Codebook, channel: str) -> float | None:
-    return snr_needed(code, channel, precision=0.005, seed=1).snr_db
+    return needed(code, channel, precision=0.005)
 
 
 def designed(bits: int, length: int, channel: str) -> dict[str, Any]:

@@ -25,6 +25,11 @@ DESIGNS = [
         for c in ("rayleigh", "awgn")
     ),
     *((f"bits={b} length={n} max_papr_db=0", "rayleigh") for b, n in ((8, 20), (6, 16))),
+    *(
+        (f"bits={b} length={n} alphabet={alphabet}", "rayleigh")
+        for b, n in ((8, 20), (6, 16))
+        for alphabet in ("8psk", "qpsk")
+    ),
 ]
 
 

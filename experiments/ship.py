@@ -1,54 +1,55 @@
-"""Design the codes that the package holds as `learned`, and write the headline table from them."""
+"""Design the codes that the package holds as `learned`, and write the headline table from them.
 
+A file that is there is kept, with the command in its metadata. Delete it to have it designed anew.
+"""
+
+from pathlib import Path
+
+from experiments import links, multiuser
 from experiments.cells import measure_all
-from experiments.commands import folder_of, result_of
+from experiments.commands import folder_of, needed, result_of
 from experiments.pages import publish
-from scmasvc_opt import load, save
-from scmasvc_opt.evaluation.evaluator import snr_needed
-from scmasvc_opt.files.loading import shipped_file
+from scmasvc_opt import Codebook, load, save
+from scmasvc_opt.files.named import SHIPPED_FOLDER
 from scmasvc_opt.tables import Table, cell
 
-CASES = [(8, 20, "rayleigh"), (8, 20, "awgn"), (6, 16, "rayleigh"), (6, 16, "awgn")]
+IDEAL = [(6, 16, "awgn"), (6, 16, "rayleigh"), (8, 20, "awgn"), (8, 20, "rayleigh")]
 
 
-def _command(bits: int, length: int, channel: str) -> str:
-    # At 6 bits on AWGN nothing beats nr, and a search that may return it does so.
-    own = " sparsity=1" * ((bits, channel) == (6, "awgn"))
-    return f"design bits={bits} length={length} channel={channel} effort=thorough{own} seed=0"
+def _commands() -> dict[Path, str]:
+    found = {}
+    for bits, length, channel in IDEAL:
+        # At 6 bits on AWGN nothing beats nr, and a search that may return it does so.
+        own = " sparsity=1" * ((bits, channel) == (6, "awgn"))
+        keys = f"bits={bits} length={length} channel={channel} effort=thorough{own} seed=0"
+        found[f"{bits}_{length}_{channel}"] = f"design {keys}"
+    found |= {f"{bits}_{links.LENGTH}_tdl": links.command(bits) for bits in (6, 8)}
+    found |= {f"users_6_4_4_{link}": multiuser.link_command(link) for link in multiuser.LINKS}
+    for count, powers in ((4, "equal"), (4, "free"), (8, "free")):
+        found[f"users_6_4_{count}_med_{powers}"] = multiuser.med_command(4, 6, count, powers)
+    return {SHIPPED_FOLDER / f"{name}.npz": command for name, command in found.items()}
 
 
-def _row(bits: int, length: int, channel: str) -> list[str]:
-    codes = (load(name, bits, length, channel=channel) for name in ("paper", "nr", "learned"))
-    paper, nr, learned = (
-        snr_needed(c, channel, precision=0.003, seed=1).snr_db or 0 for c in codes
-    )
-    gains = (cell(other - learned) if other - learned > 0.01 else "tie" for other in (paper, nr))
-    return [f"{bits}, {length}", channel, cell(paper), cell(nr), cell(learned), *gains]
+def _row(bits: int, length: int, channel: str, bler: float) -> list[str]:
+    names = ("paper+pilots", "pucch2", "learned") if channel == "tdl" else ("paper", "nr", "learned")
+    codes: list[Codebook] = [load(name, bits, length, channel=channel) for name in names]
+    paper, standard, learned = (needed(code, channel, bler, 0.003 + 0.004 * (channel == "tdl")) for code in codes)
+    gain = cell(standard - learned) if abs(standard - learned) > 0.01 else "tie"
+    return [channel, f"{bits}, {length}", f"{bler:.0e}", cell(paper), cell(standard), cell(learned), gain]
 
 
 def main() -> None:
-    measure_all("shipped", result_of, [(_command(*case),) for case in CASES])
-    for case in CASES:
-        code = load(folder_of(_command(*case))).renamed(
-            "learned", command=f"scmasvc {_command(*case)}"
-        )
-        save(code, shipped_file(*case), overwrite=True)
-    header = [
-        "bits, L",
-        "Channel",
-        "paper",
-        "nr (5G)",
-        "learned",
-        "Gain over paper",
-        "Gain over nr",
-    ]
-    publish(
-        "README.md", "headline", Table(header, [_row(*case) for case in sorted(CASES)], labels=2)
-    )
-    made = [
-        [f"`scmasvc {_command(*c)}`", str(load(shipped_file(*c)).factors)] for c in sorted(CASES)
-    ]
-    publish("docs/results.md", "shipped", Table(["Made by", "Geometry"], made, labels=2))
+    commands = _commands()
+    missing = {path: command for path, command in commands.items() if not path.exists()}
+    measure_all("shipped", result_of, [(each,) for each in missing.values() if not (folder_of(each) / "result.json").exists()])
+    for path, command in missing.items():
+        save(load(folder_of(command)).renamed("learned", command=f"scmasvc {command}"), path)
+    cases = [(bits, links.LENGTH, "tdl", bler) for bits in (6, 8) for bler in (1e-2, 1e-5)]
+    rows = [_row(*case) for case in (*cases, *((*case, 1e-5) for case in IDEAL))]
+    header = ["Channel", "bits, L", "BLER", "paper", "5G", "learned", "Gain over 5G"]
+    publish("README.md", "headline", Table(header, rows, labels=2))
+    made = [[path.stem, f"`{load(path).metadata['command']}`"] for path in commands]
+    publish("docs/results.md", "shipped", Table(["File", "Made by"], made, labels=2))
 
 
 if __name__ == "__main__":

@@ -4,18 +4,24 @@ import sys
 from dataclasses import replace
 from functools import partial
 
-from experiments.bench import decoders, loss_step, scale
+from experiments.bench import against_release, decoders, loss_step, message_passing, scale
 from experiments.pages import hardware, publish
 
 _publish = partial(publish, "docs/speed.md")
 
 
 def _sionna() -> None:
-    from experiments.bench import against_sionna  # the only part that needs Sionna
+    from experiments.bench import against_sionna  # only this part and the next need Sionna
 
     ratios, agreement = against_sionna.tables()
     _publish("sionna", replace(ratios, notes=[hardware()]))
     _publish("agreement", agreement)
+
+
+def _tdl() -> None:
+    from experiments.bench import sionna_tdl
+
+    _publish("tdl", sionna_tdl.table())
 
 
 def _scale() -> None:
@@ -25,6 +31,9 @@ def _scale() -> None:
 
 PARTS = {
     "sionna": _sionna,
+    "tdl": _tdl,
+    "mpa": lambda: _publish("mpa", message_passing.table()),
+    "release": lambda: _publish("release", against_release.table()),
     "loss": lambda: _publish("loss", loss_step.table()),
     "decoders": lambda: _publish("decoders", decoders.table()),
     "scale": _scale,

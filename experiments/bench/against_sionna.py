@@ -6,13 +6,13 @@ from functools import partial
 
 from experiments.bench.sionna_link import SionnaLink
 from experiments.bench.timing import in_turns
+from experiments.commands import needed
 from scmasvc_opt import Codebook, evaluate, load
 from scmasvc_opt.evaluation.estimate import Z_95
-from scmasvc_opt.evaluation.evaluator import snr_needed
 from scmasvc_opt.evaluation.results import Point
 from scmasvc_opt.tables import Table
 
-_BLOCKS = 2**23  # about what a point may take by default
+_BLOCKS = 2**22
 _ERRORS_FOR_5_PERCENT = (Z_95 / 0.05) ** 2
 
 
@@ -21,15 +21,9 @@ def _points(code: Codebook, channel: str, snr_db: list[float], **options: object
     return list(found.curves[0].points)
 
 
-def _snr_at(code: Codebook, channel: str, bler: float) -> float:
-    snr_db = snr_needed(code, channel, bler).snr_db
-    assert snr_db is not None
-    return snr_db
-
-
 def _rows(code: Codebook, channel: str) -> Iterator[tuple[str, list[str]]]:
     peer, case = SionnaLink(code, channel), f"{code.bits} bits, {channel}"
-    snr_db = _snr_at(code, channel, 1e-3)
+    snr_db = needed(code, channel, 1e-3)
     theirs = peer.bler(snr_db, _BLOCKS)
     ours = _points(code, channel, [snr_db], precision=0.005)[0]
     deviation = math.hypot(math.sqrt(ours.bler / _BLOCKS), (ours.high - ours.bler) / Z_95)
@@ -42,22 +36,22 @@ def _rows(code: Codebook, channel: str) -> Iterator[tuple[str, list[str]]]:
         _points, code, channel, [snr_db], method="count", precision=1e-6, max_samples=_BLOCKS
     )
     deep = [
-        _snr_at(code, channel, 10.0**-power) for power in (range(1, 10) if code.bits == 8 else [7])
+        needed(code, channel, 10.0**-power) for power in (range(1, 10) if code.bits == 8 else [7])
     ]
     counting, estimating, simulating = in_turns(
         count, partial(_points, code, channel, deep), partial(peer.bler, snr_db, _BLOCKS)
     )
     rates = [f"{_BLOCKS / taken / 1e6:.1f} M/s" for taken in (simulating, counting)]
-    yield "counting", [f"Counting, {case}", *rates, f"{simulating / counting:.1f}", "4"]
+    yield "counting", [f"Counting, {case}", *rates, f"{simulating / counting:.1f}"]
     per_error = simulating / _BLOCKS * _ERRORS_FOR_5_PERCENT
     if code.bits == 8:
         times = [f"{per_error / 1e-3:.2f} s (1e-3 alone)", f"{estimating:.2f} s"]
         ratio = f"{per_error / 1e-3 / estimating:.1f}"
-        yield "curve", [f"Nine points, 1e-1 to 1e-9, {case}", *times, ratio, "1"]
+        yield "curve", [f"Nine points, 1e-1 to 1e-9, {case}", *times, ratio]
     else:
         times = [f"{per_error / 1e-7:,.0f} s (extrapolated)", f"{estimating:.4f} s"]
         ratio = f"{round(per_error / 1e-7 / estimating, -3):,.0f}"
-        yield "point", [f"One point at 1e-7, {case}", *times, ratio, "100,000"]
+        yield "point", [f"One point at 1e-7, {case}", *times, ratio]
 
 
 def tables() -> tuple[Table, Table]:
@@ -71,6 +65,6 @@ def tables() -> tuple[Table, Table]:
         return [row for wanted in kinds for kind, row in found if kind == wanted]
 
     return (
-        Table(["Work", "Sionna", "Here", "Ratio", "Target"], rows("point", "counting", "curve")),
+        Table(["Work", "Sionna", "Here", "Ratio"], rows("point", "counting", "curve")),
         Table(["Code", "Es/N0 dB", "Sionna", "Here", "Deviations apart"], rows("agreement")),
     )

@@ -9,7 +9,8 @@ from scmasvc_opt import MatchingPursuit, TwoStage, load
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.decoders import Ml, SparseMl
 from scmasvc_opt.devices import CPU
-from scmasvc_opt.evaluation.counting import Link
+from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.randomness import stream
 from scmasvc_opt.tables import Table
 
 _BLOCKS = 2**14
@@ -20,12 +21,10 @@ def table() -> Table:
     rows = []
     for bits, length in ((6, 16), (8, 20), (12, 32)):
         code = load("paper", bits, length)
-        receivers = [decoder.prepare(code, torch.float32, CPU) for decoder in _DECODERS]
         for channel in map(as_channel, ("awgn", "rayleigh")):
-            _, matched, powers = Link(code, channel, [], 3.0, 0, torch.float32, CPU).blocks(
-                0, _BLOCKS
-            )
-            times = in_turns(*(partial(each.decide, matched, powers) for each in receivers))
+            setting = Setting(code, channel, 0.5, torch.float32, CPU)
+            received = channel.send(code.tensor().to(torch.complex64)[torch.arange(_BLOCKS) % code.size], 0.5, stream(0))
+            times = in_turns(*(partial(each.receiver(setting).read, received) for each in _DECODERS), rounds=3)
             cells = [
                 f"{decoder.operations(code, channel.fades):,} / {1e6 * taken / _BLOCKS:.2f}"
                 for decoder, taken in zip(_DECODERS, times, strict=True)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import UnionBound, load
-from scmasvc_opt.channels.base import noise_power
+from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.losses.union_bound import SURROGATE_RATE
 from scmasvc_opt.tables import Table
 
@@ -28,13 +28,13 @@ def _gradient(loss: Callable[[Tensor], Tensor], table: Tensor, repeats: int = 1)
 
 def table() -> Table:
     rows = []
-    for bits, length, target, repeats in ((8, 20, 8, 20), (10, 16, 25, 2)):
+    for bits, length, repeats in ((8, 20, 20), (10, 16, 2)):
         words = load("paper", bits, length).tensor().to(torch.complex64).requires_grad_()
         losses = _plain, UnionBound("rayleigh", snr_db=_SNR_DB)
         first, second = (_gradient(loss, words) for loss in losses)
         torch.testing.assert_close(first / first.norm(), second / second.norm(), atol=1e-4, rtol=0)
         steps = (partial(_gradient, loss, words, repeats) for loss in losses)
-        plain, ours = in_turns(*steps, rounds=25)
+        plain, ours = in_turns(*steps, rounds=15)
         times = [f"{1e3 * taken / repeats:.1f} ms" for taken in (plain, ours)]
-        rows.append([f"{bits} bits, L = {length}", *times, f"{plain / ours:.1f}", str(target)])
-    return Table(["Size", "Plain autograd", "Here", "Ratio", "Target"], rows)
+        rows.append([f"{bits} bits, L = {length}", *times, f"{plain / ours:.1f}"])
+    return Table(["Size", "Plain autograd", "Here", "Ratio"], rows)

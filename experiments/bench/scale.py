@@ -1,25 +1,43 @@
 """Time and peak memory of whole commands, each in a process of its own."""
 
+import json
+import math
+import os
 import subprocess
 import sys
 import tempfile
 import time
+from pathlib import Path
+from typing import NamedTuple
 
 from scmasvc_opt.tables import Table
 
-_SIZES = ((6, 16), (8, 20), (10, 16), (12, 32), (14, 32))
+_SIZES = ((6, 16), (8, 20), (10, 16), (12, 32))
 
 
-def _cost(command: str) -> str:
+class Cost(NamedTuple):
+    """`snr_db` is what the last code of the run needs on its last channel."""
+
+    seconds: float
+    peak_bytes: int
+    snr_db: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.peak_bytes / 1e9:.2f} GB"
+
+
+def cost(command: str, package_in: Path | None = None) -> Cost:
+    """`package_in` is a folder with another version of the package."""
+    environment = os.environ | ({"PYTHONPATH": str(package_in)} if package_in else {})
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         # Linux counts the memory of the parent at the fork, so a small one stands between.
-        words = [sys.executable, "-c", _REPORTER, sys.executable, "-m", "scmasvc_opt"]
-        done = subprocess.run(
-            [*words, *command.split()], cwd=folder, capture_output=True, text=True, check=True
-        )
+        words = [sys.executable, "-c", _REPORTER, sys.executable, "-m", "scmasvc_opt", *command.split()]
+        done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True, check=True)
+        taken = time.perf_counter() - started
+        results = [json.loads(path.read_text()) for path in Path(folder).glob("runs/*/result.json")]
     peak = int(done.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024)
-    return f"{time.perf_counter() - started:.0f} s, {peak / 1e9:.2f} GB"
+    return Cost(taken, peak, results[0]["curves"][-1]["required_snr_db"] if results else math.nan)
 
 
 _REPORTER = """
@@ -32,7 +50,7 @@ print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 def size_table() -> Table:
     commands = ["inspect paper", "evaluate paper", "train steps=500 restarts=1"]
     rows = [
-        [f"{bits}, {length}", *(_cost(f"{c} bits={bits} length={length}") for c in commands)]
+        [f"{bits}, {length}", *(str(cost(f"{c} bits={bits} length={length}")) for c in commands)]
         for bits, length in _SIZES
     ]
     return Table(["bits, L", *commands], rows)
@@ -41,6 +59,6 @@ def size_table() -> Table:
 def blocks_table() -> Table:
     counting = "evaluate paper channel=rayleigh method=count snr_db=[12] target_bler=null"
     rows = [
-        [f"{blocks:.0e}", _cost(f"{counting} max_samples={blocks}")] for blocks in (10**7, 10**8)
+        [f"{blocks:.0e}", str(cost(f"{counting} max_samples={blocks}"))] for blocks in (10**7, 10**8)
     ]
     return Table(["Blocks", counting], rows)

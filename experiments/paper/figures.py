@@ -23,7 +23,7 @@ def bler(bits: int, length: int) -> Evaluation:
     figure = plot_bler(evaluation, ["normal", "sphere_packing"])
     for axes, right in zip(figure.axes, (8, 14), strict=True):
         axes.set(xlim=(-3, right), ylim=(1e-8, 0.3))
-    figure.write(FIGURES / f"bler_{bits}.png", dpi=120)
+    figure.write(FIGURES / f"bler_{bits}.png", dpi=150)
     return evaluation
 
 
@@ -35,4 +35,4 @@ def two_stage() -> None:
         curves += evaluate(
             load("paper"), channel, decoders, snr_db=snr_db, target_bler=None, precision=0.1
         ).curves
-    plot_bler(Evaluation(curves)).write(FIGURES / "two_stage.png", dpi=120)
+    plot_bler(Evaluation(curves)).write(FIGURES / "two_stage.png", dpi=150)

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from experiments.commands import needed
 from scmasvc_opt import Codebook, load
 from scmasvc_opt.constructions.indicator import girth_six_patterns
 from scmasvc_opt.constructions.paper import random_phases
-from scmasvc_opt.evaluation.evaluator import snr_needed
 from scmasvc_opt.tables import Table, cell
 
 _DRAWS = 100
@@ -27,7 +27,7 @@ def table() -> Table:
     for code in (load("paper", 6, 16), load("paper", 8, 20)):
         codes = [code, *(_redrawn(code, seed) for seed in range(1, _DRAWS + 1))]
         for channel in ("awgn", "rayleigh"):
-            ours, *others = (snr_needed(each, channel).snr_db or np.nan for each in codes)
+            ours, *others = (needed(each, channel) for each in codes)
             figures = [ours, *np.percentile(others, [0, 50, 100])]
             rows.append([f"{code.bits}, {code.length}", channel, *map(cell, figures)])
     return Table(["bits, L", "Channel", "paper", "Least", "Median", "Most"], rows, labels=2)

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from scmasvc_opt.cli.usage import COMMANDS, RUNS, config_keys
+from scmasvc_opt.cli.usage import COMMANDS, RUNS, config_groups, config_keys
 from scmasvc_opt.errors import InputError, suggestion
 
 _OVERRIDE = re.compile(r"([+~]*)((?:hydra/)?[\w.@]+)=(.*)", re.DOTALL)
@@ -82,6 +82,8 @@ class Arguments:
         if key == "channel" and value.startswith("["):
             self.overrides += ["channel=several", f"channel.names={value}"]
             return
+        if key == "loss" and key not in config_groups(self.command):
+            prefix = prefix or "+"  # only train has this group by default
         if key == "experiment":
             prefix = prefix.strip("+")  # Hydra's habit is +experiment=, but there is a default here
         elif key == "labels" and re.fullmatch(r"\[[^'\"]+\]", value):

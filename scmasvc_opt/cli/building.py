@@ -23,6 +23,8 @@ _GOAL = (
     "target_bler", "max_papr_db", "relabel", "seed", "device", "target_ber", "max_waveform_papr_db",
     "alphabet", "false_alarm",
 )  # fmt: skip
+_AIMS = {"scmasvc_opt.UnionBound": "union_bound", "scmasvc_opt.SoftMed": "med"}
+_SHARPNESS = [5, 1000]
 _USUAL_SETTINGS = {"coherence": 1, "k_factor_db": 6.0}
 
 
@@ -86,12 +88,22 @@ def goal_of(config: Config) -> Goal:
     )
 
 
-def options_of(config: Config) -> Options:
+def loss_name(config: Config) -> str | None:
+    """Outside train, a loss only names the aim."""
+    loss = config["loss"]
+    if not isinstance(loss, Mapping):
+        return None if loss is None else str(loss)
+    name = _AIMS.get(loss["_target_"])
+    if name is None or loss.get("snr_db") is not None or loss.get("sharpness", _SHARPNESS) != _SHARPNESS:
+        raise InputError("this loss or its settings are for train; use loss=med or loss=union_bound")
+    return name
+
+
+def options_of(config: Config, loss: str | None = None) -> Options:
     given = {key: config[key] for key in PURPOSES}
     if not isinstance(given["pucch"], Mapping):
         raise InputError("pucch has keys of its own; write, for example, pucch.rnti=17")
     pucch = {k: v for k, v in given["pucch"].items() if v != getattr(Pucch, k, None)}
-    loss = given["loss"] if isinstance(given["loss"], str) else None  # in train it is a group
     return Options(**given | {"pucch": pucch or None, "loss": loss})
 
 
@@ -100,7 +112,7 @@ def read_source(config: Config, source: str, channel: Channel, options: Options)
 
 
 def read_only_source(config: Config) -> tuple[Reading, Channel]:
-    source, channel, options = config["codebooks"][0], channels_of(config)[-1], options_of(config)
+    source, channel, options = config["codebooks"][0], channels_of(config)[-1], options_of(config, loss_name(config))
     reading = read_source(config, source, channel, options)
     options.require_all_taken([source])
     return reading, channel

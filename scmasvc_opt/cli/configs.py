@@ -23,7 +23,7 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from scmasvc_opt.cli.arguments import Arguments
-from scmasvc_opt.cli.usage import config_keys, group_options
+from scmasvc_opt.cli.usage import config_groups, config_keys, group_options
 from scmasvc_opt.errors import InputError, suggestion
 from scmasvc_opt.tables import flattened
 
@@ -193,7 +193,7 @@ class Composer:
         choices = [
             each
             for each in overrides
-            if group_options(each.partition("=")[0]) and re.fullmatch(r"[\w=]+", each)
+            if each.partition("=")[0] in config_groups(command).keys() - {key} and re.fullmatch(r"[\w=]+", each)
         ]
         config = self.resolved(self._compose(choices))
         group, _, inner = key.rpartition(".")

@@ -1,6 +1,6 @@
 """`scmasvc design`."""
 
-from scmasvc_opt.cli.building import goal_of
+from scmasvc_opt.cli.building import goal_of, loss_name
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
 from scmasvc_opt.reporting import console
@@ -16,7 +16,7 @@ _SIZE = (
 def job(config: Config) -> Job:
     goal, name = goal_of(config), str(config["name"] or "designed")
     run = DesignRun(
-        goal, config["effort"], config["loss"], name, **{key: config[key] for key in _SIZE}
+        goal, config["effort"], loss_name(config) or "union_bound", name, **{key: config[key] for key in _SIZE}
     )
 
     def show(design: Design) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from scmasvc_opt.channels import Channel
-from scmasvc_opt.cli.building import build, channels_of, options_of, read_source
+from scmasvc_opt.cli.building import build, channels_of, loss_name, options_of, read_source
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
 from scmasvc_opt.codebook import Codebook
@@ -50,7 +50,7 @@ def _read(
     config: Config, channels: list[Channel]
 ) -> tuple[list[list[Codebook]], dict[str, list[str]]]:
     """For each source its code on each channel, which only a name depends on, and its notes."""
-    options, codes, notes = options_of(config), {}, {}
+    options, codes, notes = options_of(config, loss_name(config)), {}, {}
     for source in dict.fromkeys(_expanded(config["codebooks"])):
         own = channels if is_name(source) else channels[:1]
         readings = [read_source(config, source, channel, options) for channel in own]

@@ -90,6 +90,11 @@ def _sources(command: str) -> list[str]:
     return [*shared[:1], root, *shared[1:]]
 
 
+def config_groups(command: str) -> dict[str, str]:
+    """Each with its default."""
+    return dict(re.findall(r"- (\w+): (\w+)", _read(command)))
+
+
 def config_keys(command: str) -> set[str]:
     """Those at the top of a command's config, with its groups."""
     found = re.findall(r"^(?:  - )?([a-z]\w*):", "\n".join(_sources(command)), re.MULTILINE)
@@ -112,10 +117,10 @@ def _keys(text: str, prefix: str = "") -> dict[str, str]:
 
 
 def command_help(command: str) -> str:
-    usage, root = COMMANDS[command], _read(command)
+    usage = COMMANDS[command]
     keys = [line for text in _sources(command) for line in _keys(text).values()]
     groups = []
-    for group, default in re.findall(r"- (\w+): (\w+)", root):
+    for group, default in config_groups(command).items():
         options = group_options(group)
         groups.append(
             textwrap.fill(

@@ -17,7 +17,7 @@ from scmasvc_opt.journal import Journal
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _RUNS = Path("runs")
-_DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink", "loss": "union_bound"}
+_DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink"}
 
 
 def new_folder(label: str) -> Path:

@@ -1,0 +1,61 @@
+"""Counting errors under MPA, beside a plain NumPy link that does the same. Both on one thread."""
+
+import math
+from functools import partial
+
+import numpy as np
+import torch
+
+from experiments.bench.timing import in_turns
+from scmasvc_opt import ScmaCodebook, evaluate, load
+from scmasvc_opt.codebook import Array
+from scmasvc_opt.tables import Table
+
+_SNR_DB, _BLOCKS, _TWIN_BLOCKS = 10.0, 2**19, 2**14
+
+
+def plain_beliefs(code: ScmaCodebook, y: Array, noise_power: float, iterations: int = 10) -> Array:
+    """Sum-product with probabilities. `y` is (B, K), and the result (J, M, B)."""
+    words, count = code.users_codewords, code.codewords_per_user
+    sharing = [np.flatnonzero(row) for row in code.indicator]
+    likelihoods = []
+    for k, users in enumerate(sharing):
+        sums = sum(np.meshgrid(*words[users, :, k], indexing="ij"))
+        distances = np.abs(np.asarray(sums)[..., None] - y[:, k]) ** 2
+        likelihoods.append(np.exp((distances.reshape(-1, len(y)).min(0) - distances) / noise_power))
+    to_user = np.ones((len(sharing), code.users, count, len(y)))
+    for _ in range(iterations):
+        to_resource = to_user.prod(0) / to_user
+        to_resource /= to_resource.sum(2, keepdims=True)
+        for k, users in enumerate(sharing):
+            axes = list(range(1, len(users) + 1))
+            for axis, user in zip(axes, users, strict=True):
+                others = [part for a, j in zip(axes, users, strict=True) if j != user for part in (to_resource[k, j], [a, 0])]
+                to_user[k, user] = np.einsum(likelihoods[k], [*axes, 0], *others, [axis, 0]) + 1e-100
+    beliefs = to_user.prod(0)
+    return np.asarray(beliefs / beliefs.sum(1, keepdims=True))
+
+
+def _plain_bler(code: ScmaCodebook) -> float:
+    rng, noise_power, wrong = np.random.default_rng(0), 10 ** (-_SNR_DB / 10), 0
+    for sent in rng.integers(code.size, size=(_TWIN_BLOCKS // 1024, 1024)):
+        y = code.words(sent) + rng.normal(size=(len(sent), code.length, 2)) @ [1, 1j] * math.sqrt(noise_power / 2)
+        wrong += (plain_beliefs(code, y, noise_power).argmax(1).T != code.digits(sent)).any(1).sum()
+    return float(wrong / _TWIN_BLOCKS)
+
+
+def table() -> Table:
+    code, threads = load("rotated_qam"), torch.get_num_threads()
+    assert isinstance(code, ScmaCodebook)
+    count = partial(evaluate, code, "awgn", "mpa", snr_db=[_SNR_DB], target_bler=None, precision=1e-6, max_samples=_BLOCKS)
+    torch.set_num_threads(1)
+    try:
+        ours, plain = in_turns(count, partial(_plain_bler, code))
+    finally:
+        torch.set_num_threads(threads)
+    bler, twin = count().curves[0].points[0].bler, _plain_bler(code)
+    if abs(bler - twin) > 4 * math.sqrt(bler / _TWIN_BLOCKS):
+        raise AssertionError(f"the plain link has BLER {twin:.3e}, and we have {bler:.3e}")
+    rates = [code.bits * blocks / taken / 1e6 for blocks, taken in ((_TWIN_BLOCKS, plain), (_BLOCKS, ours))]
+    row = ["4 × 6, M = 4, 10 iterations", *(f"{rate:.2f} Mb/s" for rate in rates), f"{rates[1] / rates[0]:.0f}"]
+    return Table(["Code", "Plain NumPy", "Here", "Ratio"], [row])
