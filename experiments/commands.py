@@ -17,7 +17,11 @@ from scmasvc_opt.target import Target
 
 
 def needed(
-    code: Codebook, channel: str | Channel, bler: float = 1e-5, precision: float = 0.01, false_alarm: float | None = None
+    code: Codebook,
+    channel: str | Channel,
+    bler: float = 1e-5,
+    precision: float = 0.01,
+    false_alarm: float | None = None,
 ) -> float:
     """Es/N0 in dB under ML, from other samples than any design was chosen on."""
     meter = Meter(code, as_channel(channel), false_alarm=false_alarm)
@@ -38,4 +42,6 @@ def result_of(command: str) -> Any:
         status = main([*command.split(), f"out={folder_of(command)}", "resume=true"])
     if status:
         raise RuntimeError(said.getvalue())
-    return json.loads((folder_of(command) / "result.json").read_text()) | {"seconds": time.perf_counter() - started}
+    return json.loads((folder_of(command) / "result.json").read_text()) | {
+        "seconds": time.perf_counter() - started
+    }

@@ -31,7 +31,9 @@ CHANGES: dict[str, dict[str, Any]] = {
 
 
 def command(bits: int, link: str = "channel=tdl", bler: float = BLER) -> str:
-    return f"design bits={bits} length={LENGTH} {link} target_bler={bler:g}" + " effort=quick" * (bits > 8)
+    return f"design bits={bits} length={LENGTH} {link} target_bler={bler:g}" + " effort=quick" * (
+        bits > 8
+    )
 
 
 def gain(bits: int, change: str) -> list[float]:
@@ -47,12 +49,35 @@ def _goals(found: dict[tuple[Any, ...], Any], goals: list[tuple[int, str, float]
     for bits, link, bler in goals:
         result = found[command(bits, link, bler),]
         needs = {curve["codebook"]: curve["required_snr_db"] for curve in result["curves"]}
-        rival, code = "pucch2" if "tdl" in link else "nr+pilots", load(folder_of(command(bits, link, bler)))
+        rival, code = (
+            "pucch2" if "tdl" in link else "nr+pilots",
+            load(folder_of(command(bits, link, bler))),
+        )
         peaks = (inspect(each)["waveform_papr_db"] for each in (load(rival, bits, LENGTH), code))
         shown = link.replace("channel=", "").replace("channel.", "")
         figures = needs[rival], needs["designed"], needs[rival] - needs["designed"]
-        rows.append([shown, rival, str(bits), f"{bler:.0e}", *map(cell, figures), "{:.1f}, {:.1f}".format(*peaks), f"{result['seconds']:.0f}"])
-    header = ["Link", "Rival", "bits", "BLER", "rival", "designed", "Gain", "Their peaks, dB", "Seconds"]
+        rows.append(
+            [
+                shown,
+                rival,
+                str(bits),
+                f"{bler:.0e}",
+                *map(cell, figures),
+                "{:.1f}, {:.1f}".format(*peaks),
+                f"{result['seconds']:.0f}",
+            ]
+        )
+    header = [
+        "Link",
+        "Rival",
+        "bits",
+        "BLER",
+        "rival",
+        "designed",
+        "Gain",
+        "Their peaks, dB",
+        "Seconds",
+    ]
     return Table(header, rows, labels=2)
 
 
@@ -61,7 +86,11 @@ def _gains(needs: dict[tuple[Any, ...], Any]) -> Table:
         return cell(rival - ours) if rival >= ours else f"loss of {ours - rival:.2f}"
 
     rows = [
-        [str(bits), cell(needs[bits, "as designed"][0]), *(shown(*needs[bits, change]) for change in CHANGES)]
+        [
+            str(bits),
+            cell(needs[bits, "as designed"][0]),
+            *(shown(*needs[bits, change]) for change in CHANGES),
+        ]
         for bits in BITS
     ]
     return Table(["bits", "pucch2 needs", *CHANGES], rows, labels=0)
@@ -71,7 +100,9 @@ def _prices() -> Table:
     rows = []
     for bits in BITS:
         code = load(folder_of(command(bits)))
-        costs = (f"{decoding_cost(each, [Tdl()]):,}" for each in (load("pucch2", bits, LENGTH), code))
+        costs = (
+            f"{decoding_cost(each, [Tdl()]):,}" for each in (load("pucch2", bits, LENGTH), code)
+        )
         rows.append([str(bits), f"{32 * bits} bits", f"{stored_parameters(code):,} reals", *costs])
     header = ["bits", "Stored: pucch2", "designed", "Multiplications under ML: pucch2", "designed"]
     return Table(header, rows, labels=0)
@@ -81,7 +112,9 @@ def _figure() -> None:
     standard, learned = load("pucch2", 8, LENGTH), load(folder_of(command(8))).renamed("learned")
     settings: dict[str, Any] = {"channel": "tdl", "target_bler": None}
     best = evaluate([learned, standard], snr_db=range(0, 21, 2), **settings).curves
-    usual = evaluate(standard, decoder="lmmse", snr_db=range(0, 15, 2), precision=0.1, **settings).curves
+    usual = evaluate(
+        standard, decoder="lmmse", snr_db=range(0, 15, 2), precision=0.1, **settings
+    ).curves
     labels = {"learned": "learned, no pilots", "pucch2": "5G PUCCH format 2"}
     figure = plot_bler(Evaluation([*best, *usual]), labels=labels)
     figure.axes[0].set(ylim=(1e-8, 0.2), xlim=(0, 20))
@@ -96,7 +129,9 @@ def main() -> None:
     found = measure_all("links", result_of, [(each,) for each in sizes + others])
     goals = [*((bits, "channel=tdl", BLER) for bits in (4, 6, 8)), *reversed(_OTHER_GOALS)]
     publish("docs/links.md", "goals", _goals(found, goals))
-    needs = measure_all("gains", gain, [(bits, change) for bits in reversed(BITS) for change in CHANGES])
+    needs = measure_all(
+        "gains", gain, [(bits, change) for bits in reversed(BITS) for change in CHANGES]
+    )
     publish("docs/links.md", "gains", _gains(needs))
     publish("docs/links.md", "prices", _prices())
     _figure()

@@ -36,7 +36,16 @@ def link_command(link: str) -> str:
 def _ber(code: Codebook, link: str, decoder: str) -> tuple[float, float]:
     """With the half-width of its interval."""
     _, channel, ebn0_db, _ = LINKS[link]
-    found = evaluate(code, channel, decoder, ebn0_db=[ebn0_db], target_bler=None, precision=0.02, max_samples=10**8, seed=1)
+    found = evaluate(
+        code,
+        channel,
+        decoder,
+        ebn0_db=[ebn0_db],
+        target_bler=None,
+        precision=0.02,
+        max_samples=10**8,
+        seed=1,
+    )
     point = found.curves[0].points[0]
     assert point.ber and point.ber_high
     return point.ber, point.ber_high - point.ber
@@ -60,16 +69,49 @@ def main() -> None:
         med = inspect(load(folder_of(med_command(*case))))["superimposed_med"]
         seconds = f"{found[med_command(*case),]['seconds']:.0f}"
         size = f"{case[0]} × {case[1]}"
-        rows.append([size, str(case[2]), case[3], f"{published:g}", cell(med, ".4f"), _verdict(med / published, 5e-4), seconds])
+        rows.append(
+            [
+                size,
+                str(case[2]),
+                case[3],
+                f"{published:g}",
+                cell(med, ".4f"),
+                _verdict(med / published, 5e-4),
+                seconds,
+            ]
+        )
     header = ["Resources × users", "M", "powers", "Published", "designed", "", "Seconds"]
     publish("docs/multiuser.md", "med", Table(header, rows, labels=3))
     rows = []
     for (link,), measured in measure_all("multiuser", rates, [(link,) for link in LINKS]).items():
         _, _, ebn0_db, published = LINKS[link]
         cells = [f"{ber:.2e} ± {reach / ber:.0%}" for ber, reach in measured]
-        verdict, seconds = _verdict(published / measured[1][0], 0.1), found[link_command(link),]["seconds"]
-        rows.append([link, f"{ebn0_db:g}", cells[0], f"{published:.2e}", cells[1], verdict, cells[2], f"{seconds:.0f}"])
-    header = ["Link", "Eb/N0 dB", "rotated_qam", "Best published", "designed", "", "designed, joint ML", "Seconds"]
+        verdict, seconds = (
+            _verdict(published / measured[1][0], 0.1),
+            found[link_command(link),]["seconds"],
+        )
+        rows.append(
+            [
+                link,
+                f"{ebn0_db:g}",
+                cells[0],
+                f"{published:.2e}",
+                cells[1],
+                verdict,
+                cells[2],
+                f"{seconds:.0f}",
+            ]
+        )
+    header = [
+        "Link",
+        "Eb/N0 dB",
+        "rotated_qam",
+        "Best published",
+        "designed",
+        "",
+        "designed, joint ML",
+        "Seconds",
+    ]
     publish("docs/multiuser.md", "ber", Table(header, rows))
     plot_users(load(folder_of(link_command("awgn")))).write(FIGURES / "users.png", dpi=80)
 

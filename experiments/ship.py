@@ -31,17 +31,33 @@ def _commands() -> dict[Path, str]:
 
 
 def _row(bits: int, length: int, channel: str, bler: float) -> list[str]:
-    names = ("paper+pilots", "pucch2", "learned") if channel == "tdl" else ("paper", "nr", "learned")
+    names = (
+        ("paper+pilots", "pucch2", "learned") if channel == "tdl" else ("paper", "nr", "learned")
+    )
     codes: list[Codebook] = [load(name, bits, length, channel=channel) for name in names]
-    paper, standard, learned = (needed(code, channel, bler, 0.003 + 0.004 * (channel == "tdl")) for code in codes)
+    paper, standard, learned = (
+        needed(code, channel, bler, 0.003 + 0.004 * (channel == "tdl")) for code in codes
+    )
     gain = cell(standard - learned) if abs(standard - learned) > 0.01 else "tie"
-    return [channel, f"{bits}, {length}", f"{bler:.0e}", cell(paper), cell(standard), cell(learned), gain]
+    return [
+        channel,
+        f"{bits}, {length}",
+        f"{bler:.0e}",
+        cell(paper),
+        cell(standard),
+        cell(learned),
+        gain,
+    ]
 
 
 def main() -> None:
     commands = _commands()
     missing = {path: command for path, command in commands.items() if not path.exists()}
-    measure_all("shipped", result_of, [(each,) for each in missing.values() if not (folder_of(each) / "result.json").exists()])
+    measure_all(
+        "shipped",
+        result_of,
+        [(each,) for each in missing.values() if not (folder_of(each) / "result.json").exists()],
+    )
     for path, command in missing.items():
         save(load(folder_of(command)).renamed("learned", command=f"scmasvc {command}"), path)
     cases = [(bits, links.LENGTH, "tdl", bler) for bits in (6, 8) for bler in (1e-2, 1e-5)]

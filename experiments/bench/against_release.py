@@ -22,7 +22,12 @@ COMMANDS = (
 
 
 def _unpack(folder: Path) -> None:
-    archive = subprocess.run(["git", "archive", RELEASE, "scmasvc_opt", "conf"], cwd=ROOT, capture_output=True, check=True)
+    archive = subprocess.run(
+        ["git", "archive", RELEASE, "scmasvc_opt", "conf"],
+        cwd=ROOT,
+        capture_output=True,
+        check=True,
+    )
     with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
         files.extractall(folder, filter="data")
     shutil.move(folder / "conf", folder / "scmasvc_opt")
@@ -38,6 +43,8 @@ def table() -> Table:
         _unpack(Path(folder))
         for command in COMMANDS:
             before, now = cost(command, Path(folder)), cost(command)
-            rows.append([command, _shown(before), _shown(now), f"{before.seconds / now.seconds:.1f}"])
+            rows.append(
+                [command, _shown(before), _shown(now), f"{before.seconds / now.seconds:.1f}"]
+            )
             print(*rows[-1], flush=True)
     return Table(["scmasvc", "Version 0.1.0", "This version", "Ratio"], rows)

@@ -8,8 +8,8 @@ from experiments.bench.timing import in_turns
 from scmasvc_opt import MatchingPursuit, TwoStage, load
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.decoders import Ml, SparseMl
-from scmasvc_opt.devices import CPU
 from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.devices import CPU
 from scmasvc_opt.randomness import stream
 from scmasvc_opt.tables import Table
 
@@ -23,8 +23,12 @@ def table() -> Table:
         code = load("paper", bits, length)
         for channel in map(as_channel, ("awgn", "rayleigh")):
             setting = Setting(code, channel, 0.5, torch.float32, CPU)
-            received = channel.send(code.tensor().to(torch.complex64)[torch.arange(_BLOCKS) % code.size], 0.5, stream(0))
-            times = in_turns(*(partial(each.receiver(setting).read, received) for each in _DECODERS), rounds=3)
+            received = channel.send(
+                code.tensor().to(torch.complex64)[torch.arange(_BLOCKS) % code.size], 0.5, stream(0)
+            )
+            times = in_turns(
+                *(partial(each.receiver(setting).read, received) for each in _DECODERS), rounds=3
+            )
             cells = [
                 f"{decoder.operations(code, channel.fades):,} / {1e6 * taken / _BLOCKS:.2f}"
                 for decoder, taken in zip(_DECODERS, times, strict=True)

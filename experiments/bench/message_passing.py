@@ -30,8 +30,15 @@ def plain_beliefs(code: ScmaCodebook, y: Array, noise_power: float, iterations: 
         for k, users in enumerate(sharing):
             axes = list(range(1, len(users) + 1))
             for axis, user in zip(axes, users, strict=True):
-                others = [part for a, j in zip(axes, users, strict=True) if j != user for part in (to_resource[k, j], [a, 0])]
-                to_user[k, user] = np.einsum(likelihoods[k], [*axes, 0], *others, [axis, 0]) + 1e-100
+                others = [
+                    part
+                    for a, j in zip(axes, users, strict=True)
+                    if j != user
+                    for part in (to_resource[k, j], [a, 0])
+                ]
+                to_user[k, user] = (
+                    np.einsum(likelihoods[k], [*axes, 0], *others, [axis, 0]) + 1e-100
+                )
     beliefs = to_user.prod(0)
     return np.asarray(beliefs / beliefs.sum(1, keepdims=True))
 
@@ -39,15 +46,26 @@ def plain_beliefs(code: ScmaCodebook, y: Array, noise_power: float, iterations: 
 def _plain_bler(code: ScmaCodebook) -> float:
     rng, noise_power, wrong = np.random.default_rng(0), 10 ** (-_SNR_DB / 10), 0
     for sent in rng.integers(code.size, size=(_TWIN_BLOCKS // 1024, 1024)):
-        y = code.words(sent) + rng.normal(size=(len(sent), code.length, 2)) @ [1, 1j] * math.sqrt(noise_power / 2)
-        wrong += (plain_beliefs(code, y, noise_power).argmax(1).T != code.digits(sent)).any(1).sum()
+        y = code.words(sent) + rng.normal(size=(len(sent), code.length, 2)) @ [1, 1j] * math.sqrt(
+            noise_power / 2
+        )
+        wrong += (code.digits(sent) != plain_beliefs(code, y, noise_power).argmax(1).T).any(1).sum()
     return float(wrong / _TWIN_BLOCKS)
 
 
 def table() -> Table:
     code, threads = load("rotated_qam"), torch.get_num_threads()
     assert isinstance(code, ScmaCodebook)
-    count = partial(evaluate, code, "awgn", "mpa", snr_db=[_SNR_DB], target_bler=None, precision=1e-6, max_samples=_BLOCKS)
+    count = partial(
+        evaluate,
+        code,
+        "awgn",
+        "mpa",
+        snr_db=[_SNR_DB],
+        target_bler=None,
+        precision=1e-6,
+        max_samples=_BLOCKS,
+    )
     torch.set_num_threads(1)
     try:
         ours, plain = in_turns(count, partial(_plain_bler, code))
@@ -56,6 +74,13 @@ def table() -> Table:
     bler, twin = count().curves[0].points[0].bler, _plain_bler(code)
     if abs(bler - twin) > 4 * math.sqrt(bler / _TWIN_BLOCKS):
         raise AssertionError(f"the plain link has BLER {twin:.3e}, and we have {bler:.3e}")
-    rates = [code.bits * blocks / taken / 1e6 for blocks, taken in ((_TWIN_BLOCKS, plain), (_BLOCKS, ours))]
-    row = ["4 × 6, M = 4, 10 iterations", *(f"{rate:.2f} Mb/s" for rate in rates), f"{rates[1] / rates[0]:.0f}"]
+    rates = [
+        code.bits * blocks / taken / 1e6
+        for blocks, taken in ((_TWIN_BLOCKS, plain), (_BLOCKS, ours))
+    ]
+    row = [
+        "4 × 6, M = 4, 10 iterations",
+        *(f"{rate:.2f} Mb/s" for rate in rates),
+        f"{rates[1] / rates[0]:.0f}",
+    ]
     return Table(["Code", "Plain NumPy", "Here", "Ratio"], [row])

@@ -32,8 +32,18 @@ def cost(command: str, package_in: Path | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         started = time.perf_counter()
         # Linux counts the memory of the parent at the fork, so a small one stands between.
-        words = [sys.executable, "-c", _REPORTER, sys.executable, "-m", "scmasvc_opt", *command.split()]
-        done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True, check=True)
+        words = [
+            sys.executable,
+            "-c",
+            _REPORTER,
+            sys.executable,
+            "-m",
+            "scmasvc_opt",
+            *command.split(),
+        ]
+        done = subprocess.run(
+            words, cwd=folder, env=environment, capture_output=True, text=True, check=True
+        )
         taken = time.perf_counter() - started
         results = [json.loads(path.read_text()) for path in Path(folder).glob("runs/*/result.json")]
     peak = int(done.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024)
@@ -59,6 +69,7 @@ def size_table() -> Table:
 def blocks_table() -> Table:
     counting = "evaluate paper channel=rayleigh method=count snr_db=[12] target_bler=null"
     rows = [
-        [f"{blocks:.0e}", str(cost(f"{counting} max_samples={blocks}"))] for blocks in (10**7, 10**8)
+        [f"{blocks:.0e}", str(cost(f"{counting} max_samples={blocks}"))]
+        for blocks in (10**7, 10**8)
     ]
     return Table(["Blocks", counting], rows)

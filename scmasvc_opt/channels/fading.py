@@ -74,7 +74,9 @@ class _BlockFading(CorrelatedFading):
         largest = float(g.max())
         if g.numel() <= _FEW_NUMBERS:
             rates, weights = g.new_tensor(_CRAIG).T
-            return (self._log_laplace(g[..., None] * rates, 1.0, largest * float(rates.max())) + weights).logsumexp(-1)
+            return (
+                self._log_laplace(g[..., None] * rates, 1.0, largest * float(rates.max())) + weights
+            ).logsumexp(-1)
         terms = [self._log_laplace(g, rate, largest).add_(weight) for rate, weight in _CRAIG]
         return torch.stack(terms).logsumexp(0)
 

@@ -94,8 +94,14 @@ def loss_name(config: Config) -> str | None:
     if not isinstance(loss, Mapping):
         return None if loss is None else str(loss)
     name = _AIMS.get(loss["_target_"])
-    if name is None or loss.get("snr_db") is not None or loss.get("sharpness", _SHARPNESS) != _SHARPNESS:
-        raise InputError("this loss or its settings are for train; use loss=med or loss=union_bound")
+    if (
+        name is None
+        or loss.get("snr_db") is not None
+        or loss.get("sharpness", _SHARPNESS) != _SHARPNESS
+    ):
+        raise InputError(
+            "this loss or its settings are for train; use loss=med or loss=union_bound"
+        )
     return name
 
 
@@ -112,7 +118,11 @@ def read_source(config: Config, source: str, channel: Channel, options: Options)
 
 
 def read_only_source(config: Config) -> tuple[Reading, Channel]:
-    source, channel, options = config["codebooks"][0], channels_of(config)[-1], options_of(config, loss_name(config))
+    source, channel, options = (
+        config["codebooks"][0],
+        channels_of(config)[-1],
+        options_of(config, loss_name(config)),
+    )
     reading = read_source(config, source, channel, options)
     options.require_all_taken([source])
     return reading, channel

@@ -193,7 +193,8 @@ class Composer:
         choices = [
             each
             for each in overrides
-            if each.partition("=")[0] in config_groups(command).keys() - {key} and re.fullmatch(r"[\w=]+", each)
+            if each.partition("=")[0] in config_groups(command).keys() - {key}
+            and re.fullmatch(r"[\w=]+", each)
         ]
         config = self.resolved(self._compose(choices))
         group, _, inner = key.rpartition(".")

@@ -16,7 +16,11 @@ _SIZE = (
 def job(config: Config) -> Job:
     goal, name = goal_of(config), str(config["name"] or "designed")
     run = DesignRun(
-        goal, config["effort"], loss_name(config) or "union_bound", name, **{key: config[key] for key in _SIZE}
+        goal,
+        config["effort"],
+        loss_name(config) or "union_bound",
+        name,
+        **{key: config[key] for key in _SIZE},
     )
 
     def show(design: Design) -> None:

@@ -143,7 +143,9 @@ class Meter:
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         brief = self.alike and exact_pairs(self.channel) and not self.must_count
-        with threads_for((self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf):
+        with threads_for(
+            (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
+        ):
             return self._measure(snr_db, seed, budget)
 
     def _measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:

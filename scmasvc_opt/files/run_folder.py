@@ -18,6 +18,7 @@ from scmasvc_opt.journal import Journal
 CHECKPOINT_FILE = "checkpoint.npz"
 _RUNS = Path("runs")
 _DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink"}
+_DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb"), 0)
 
 
 def new_folder(label: str) -> Path:

@@ -4,6 +4,7 @@ import itertools
 import math
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,7 @@ Scalars = dict[str, float | None]
 
 
 class LearningDashboard:
-    """The best code so far over the steps, with each fixed code as a level line beside it.
-
-    The steps up to `logged` are in the folder already.
-    """
+    """The best code so far over the steps, with each fixed code as a level line beside it."""
 
     def __init__(
         self,
@@ -38,22 +36,23 @@ class LearningDashboard:
         fixed: Sequence[Codebook],
         losses: Sequence[float | None],
         goal: Goal,
-        logged: int,
     ) -> None:
-        self._goal, self._folder, self._logged = goal, folder, logged
+        self._goal, self._folder = goal, folder
+        self._names = [*(code.name for code in fixed), name]
         self._bound_snr_db: dict[str, float] = {}
-        self.events = Events(folder / run_name(name), logged + 1)
-        self._fixed = [
-            (
-                Events(folder / run_name(code.name), logged + 1),
-                self._measure(code) | {"code/loss": loss},
-            )
+        self._levels = [
+            self._measure(code) | {"code/loss": loss}
             for code, loss in zip(fixed, losses, strict=True)
         ]
         self._best: Codebook | None = None
         self._measured: Codebook | None = None
         self._values: Scalars = {}
-        self._due = 0.0
+        self._step, self._logged, self._due = 0, -1, 0.0
+
+    @cached_property
+    def _runs(self) -> list[Events]:
+        """The new code's is the last. They are opened at the step where the work goes on."""
+        return [Events(self._folder / run_name(name), self._step) for name in self._names]
 
     def _measure(self, code: Codebook) -> Scalars:
         """Union bounds are taken at the whole dB nearest to what the first code measured needs."""
@@ -73,21 +72,28 @@ class LearningDashboard:
         return values
 
     def update(self, progress: Progress) -> None:
-        """A new best code is measured in at most a tenth of the time, and the last one always."""
+        """A new best code is measured in at most a tenth of the time."""
         self._best, started = progress.best or self._best, time.monotonic()
-        last = progress.step >= progress.total
-        due = progress.step > self._logged and started >= self._due
-        changed = self._best is not self._measured and (last or due)
+        self._step = max(self._step, progress.step)
+        # A resume passes its finished parts without a loss, and those are in the folder already.
+        if progress.loss is None or self._step <= self._logged:
+            return
+        if started >= self._due and self._measure_best():
+            self._due = started + 10 * (time.monotonic() - started)
+        self._log(self._values | {"code/loss": progress.loss})
+
+    def _measure_best(self) -> bool:
+        changed = self._best is not self._measured
         if self._best and changed:
             self._measured, self._values = self._best, self._measure(self._best)
-            self._due = started + 10 * (time.monotonic() - started)
-        if progress.step > self._logged:
-            self._logged = progress.step
-            self.events.scalars(progress.step, self._values | {"code/loss": progress.loss})
-            for events, values in self._fixed:
-                events.scalars(progress.step, values)
-        elif changed:
-            self.events.scalars(self._logged, self._values)
+        return changed
+
+    def _log(self, values: Scalars) -> None:
+        self._runs[-1].scalars(self._step, values)
+        if self._step > self._logged:
+            for events, levels in zip(self._runs, self._levels, strict=False):
+                events.scalars(self._step, levels)
+        self._logged = self._step
 
     def _pictures(self, codes: Sequence[Codebook]) -> Iterator[tuple[str, Plot]]:
         if codes[-1].users > 1:
@@ -103,23 +109,25 @@ class LearningDashboard:
 
     def finish(self, comparison: Comparison, bler: Plot, settings: Mapping[str, Any]) -> None:
         codes = comparison.codebooks
+        self._best = codes[-1]
+        self._measure_best()
+        self._log(self._values)
         for name, figure in (("bler", bler), *self._pictures(codes)):
-            self.events.picture(f"pictures/{name}", figure)
-        runs = [*(events for events, _ in self._fixed), self.events]
-        for events, code, metrics in zip(runs, codes, comparison.metrics, strict=True):
+            self._runs[-1].picture(f"pictures/{name}", figure)
+        for events, code, metrics in zip(self._runs, codes, comparison.metrics, strict=True):
             needs = metrics["required_snr_db"].items()
             results = {f"esn0_needed_{channel}": snr_db for channel, snr_db in needs}
             results |= {key: metrics.get(key) for key in (*_DISTANCES, "diversity")}
-            own = settings if events is self.events else {}
+            own = settings if events is self._runs[-1] else {}
             events.settings(
                 {**own, "codebook": code.name, "bits": code.bits, "length": code.length}, results
             )
 
     def add_front(self, design: Design, figure: Plot) -> None:
         """One run for each point. The step on its charts is the cost."""
-        self.events.picture("pictures/front", figure)
+        self._runs[-1].picture("pictures/front", figure)
         for index, point in enumerate(design.front):
-            events = Events(self._folder / f"front_{index}") if index else self.events
+            events = Events(self._folder / f"front_{index}") if index else self._runs[-1]
             events.scalars(point.operations, {"front/esn0_db_over_multiplications": point.snr_db})
             events.scalars(point.parameters, {"front/esn0_db_over_parameters": point.snr_db})
 

@@ -34,7 +34,9 @@ EFFORTS = {
 }
 # Up to here, and without constraints, the surface is smooth and L-BFGS soon takes over from Adam.
 _MOST_BITS_FOR_BRISK = 8
-_BRISK = Effort((25, 75, 150, 600), (12, 6, 1), rates=(0.2, 0.15, 0.08, 0.05), polish=(0, 0, 0.66, 0.6))
+_BRISK = Effort(
+    (25, 75, 150, 600), (12, 6, 1), rates=(0.2, 0.15, 0.08, 0.05), polish=(0, 0, 0.66, 0.6)
+)
 
 
 @dataclass(frozen=True)

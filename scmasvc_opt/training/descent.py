@@ -138,7 +138,11 @@ class Descent:
             return 0
         # Losses fall about as 1/steps, which leaves the present rate times the steps so far to gain.
         to_gain = (values[0] - min(values[1:])) * place / (_PATIENCE * ROUND)
-        if place < self._first_order and not self._sampled and min(values) - to_gain > self._bar + 10 * tolerance:
+        if (
+            place < self._first_order
+            and not self._sampled
+            and min(values) - to_gain > self._bar + 10 * tolerance
+        ):
             return self._steps - place
         if place > self._first_order:
             return (self._steps - place) * (values[-2] - values[-1] < tolerance / 4)

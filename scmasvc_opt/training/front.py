@@ -1,8 +1,9 @@
 """The outcome of a design: the codes that no other beats in SNR, decoding cost and storage."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.tables import Table, cell
@@ -52,6 +53,12 @@ class FrontPoint:
     @property
     def price(self) -> tuple[float, int, int]:
         return self.snr_db, self.operations, self.parameters
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        """As JSON values."""
+        plain = {key: value for key, value in vars(self).items() if key != "codebook"}
+        return plain | {"snr_db": self.snr_db if math.isfinite(self.snr_db) else None}
 
 
 @dataclass(frozen=True)

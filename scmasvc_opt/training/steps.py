@@ -94,7 +94,9 @@ def minimise(model: Trainable, objective: Callable[[], Tensor], steps: int) -> N
                 short, found = length, (trial, reached, there)
                 if float(there @ direction) > 0.9 * fall:
                     break
-            length = 3 * length if long == math.inf else short + (long - short) * (0.5 if short else 0.3)
+            length = (
+                3 * length if long == math.inf else short + (long - short) * (0.5 if short else 0.3)
+            )
         if found is None:  # the surface is flat to rounding
             break
         s, y = found[0] - point, found[2] - slope

@@ -160,7 +160,9 @@ class Training:
             shake(model, _JITTER, generator)
             ends = [journal.get(f"loss {earlier}", math.inf) for earlier in range(restart)]
             bar = min(ends, default=math.inf)
-            descent = Descent(model, loss, self._optimizer, self._steps, seed, self._goal.device, bar=bar)
+            descent = Descent(
+                model, loss, self._optimizer, self._steps, seed, self._goal.device, bar=bar
+            )
             try:
                 for step, value, last in descent.rounds(section):
                     if last:

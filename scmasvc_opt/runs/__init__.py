@@ -1,0 +1,1 @@
+"""Runs: work in a folder that can be stopped, resumed and read in TensorBoard."""

@@ -1,0 +1,130 @@
+"""`design`: the search for the best code of a size."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from scmasvc_opt.channels import Channels
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import require_flag, require_integer
+from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
+from scmasvc_opt.files.named import default_users
+from scmasvc_opt.files.options import Options
+from scmasvc_opt.files.saving import save
+from scmasvc_opt.journal import Journal
+from scmasvc_opt.limits import MAX_TRAINING_BITS, require_size
+from scmasvc_opt.reporting.code_plots import plot_front
+from scmasvc_opt.reporting.dashboards import LearningDashboard
+from scmasvc_opt.runs.learning import History, LearningRun
+from scmasvc_opt.runs.run import digest
+from scmasvc_opt.runs.starts import GRAPH, Settings, require_one_mode
+from scmasvc_opt.target import TARGET_BLER
+from scmasvc_opt.training.candidates import Space
+from scmasvc_opt.training.design import Search
+from scmasvc_opt.training.front import Design
+from scmasvc_opt.training.goal import Goal, Listener
+from scmasvc_opt.training.scma_space import ScmaSpace
+
+
+def _space(size: Settings, goal: Goal) -> Space | ScmaSpace:
+    require_one_mode(size, for_users=["indicator"])
+    if size["users"] is not None:
+        like = default_users(Options(**{key: size[key] for key in GRAPH}))
+        return ScmaSpace(like, size["structure"] or "free", size["powers"] or "equal")
+    bits, length = require_size(size["bits"], size["length"], MAX_TRAINING_BITS)
+    sparsity = size["sparsity"]
+    sparsity = None if sparsity is None else require_integer("sparsity", sparsity, 1, 16)
+    return Space(bits, length, sparsity, require_flag("orthogonal", size["orthogonal"]), goal)
+
+
+class DesignRun(LearningRun[Design]):
+    """`size` has those arguments of `design` that say which codes may be returned."""
+
+    kind = "design"
+    outputs = (CODEBOOK_FILE, "front", "front.png", "bler.png")
+
+    def __init__(self, goal: Goal, effort: str, loss: str, name: str, **size: Any) -> None:
+        self._search = Search(_space(size, goal), goal, effort, loss)
+        super().__init__(goal, name, goal.yardsticks(self._search.like))
+        self.inputs = "" if size["indicator"] is None else digest(self._search.like)
+
+    def learn(self, journal: Journal, listener: Listener) -> Design:
+        found = self._search.run(journal, listener)
+        best = replace(found.front[0], codebook=found.codebook.renamed(self.name))
+        return replace(found, front=[best, *found.front[1:]])
+
+    def with_history(self, outcome: Design, history: History) -> Design:
+        return replace(outcome, history=history)
+
+    def report(
+        self, outcome: Design, folder: Path, dashboard: LearningDashboard
+    ) -> tuple[Codebook, dict[str, Any]]:
+        front = []
+        for index, point in enumerate(outcome.front):
+            file, figures = f"front/front_{index}.npz", point.figures
+            code = self.stamped(point.codebook, f"front_{index}", metrics=figures)
+            save(code, folder / file, overwrite=True)
+            front.append({"file": file, **figures})
+        figure = plot_front(outcome)
+        figure.write(folder / "front.png")
+        dashboard.add_front(outcome, figure)
+        return outcome.codebook, {"front": front}
+
+
+def design(
+    bits: int = 6,
+    length: int = 16,
+    channel: Channels = "rayleigh",
+    *,
+    effort: str = "normal",
+    sparsity: int | None = None,
+    orthogonal: bool = False,
+    target_bler: float = TARGET_BLER,
+    max_papr_db: float | None = None,
+    relabel: bool = False,
+    seed: int = 0,
+    device: str = "cpu",
+    target_ber: float | None = None,
+    max_waveform_papr_db: float | None = None,
+    alphabet: str | None = None,
+    false_alarm: float | None = None,
+    loss: str = "union_bound",
+    users: int | None = None,
+    resources: int | None = None,
+    codewords: int | None = None,
+    indicator: ArrayLike | Source | None = None,
+    powers: str | None = None,
+    structure: str | None = None,
+    name: str = "designed",
+    out: Source | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    callback: Listener | None = None,
+) -> Design:
+    """Search for the code that needs the least SNR, and for cheaper ones that come near.
+
+    Args:
+        effort: `quick`, `normal` or `thorough`. Each is a budget in steps, so a seed repeats.
+        sparsity: Keep to SCMA-SVC codes with this K. For several users, the resources of each.
+        orthogonal: Keep to codes with CᴴC = α·I.
+        loss: `med` seeks the largest minimum distance, in place of the least SNR.
+        users, resources, codewords: J, K and M of a multi-user code, in place of bits and length.
+        indicator: Its factor graph, (resources, users). By default it is regular.
+        powers, structure: As in `ScmaModel`.
+
+    The other arguments are those of `train`.
+    """
+    goal = Goal(
+        channel, target_bler, max_papr_db, relabel, seed, device, target_ber,
+        max_waveform_papr_db, alphabet, false_alarm, users is not None,
+    )  # fmt: skip
+    size = {
+        "bits": bits, "length": length, "sparsity": sparsity, "orthogonal": orthogonal,
+        "users": users, "resources": resources, "codewords": codewords, "powers": powers,
+        "structure": structure,
+    }  # fmt: skip
+    run = DesignRun(goal, effort, loss, str(name), indicator=indicator, **size)
+    run.config = goal.settings | size | {"effort": effort, "loss": loss}
+    return run.called(out, resume, overwrite, callback)

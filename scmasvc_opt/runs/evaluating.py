@@ -1,0 +1,59 @@
+"""An evaluation that leaves its curves as figures, a table and TensorBoard runs."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.evaluation.bounds import holds_on, why_not
+from scmasvc_opt.evaluation.evaluator import Plan, measure_curve
+from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.results import Curve, Evaluation
+from scmasvc_opt.files.atomic import write_text
+from scmasvc_opt.journal import Journal
+from scmasvc_opt.reporting.bler_plot import Layout, bound_values
+from scmasvc_opt.reporting.csv_table import points_csv
+from scmasvc_opt.reporting.dashboards import log_evaluation
+from scmasvc_opt.runs.run import Run
+from scmasvc_opt.training.goal import Listener, Progress
+
+
+class EvaluationRun(Run[Evaluation]):
+    """`on_curve` is given each curve as soon as it is measured."""
+
+    kind = "evaluate"
+    outputs = ("bler.csv", "bler.png", "bler.pdf")
+
+    def __init__(
+        self, meters: Sequence[Meter], plan: Plan, layout: Layout, on_curve: Callable[[Curve], None]
+    ) -> None:
+        self._meters, self._plan, self._layout, self._on_curve = meters, plan, layout, on_curve
+        for name in layout.bounds:
+            if not any(holds_on(name, meter.channel) for meter in meters):
+                raise InputError(
+                    f"the bound {name} is not defined on {meters[0].channel.name}; leave it out"
+                )
+        layout.require_possible([meter.codebook for meter in meters])
+        for meter in meters:
+            plan.require_possible(meter.codebook)
+
+    def work(
+        self, folder: Path, journal: Journal, listener: Listener
+    ) -> tuple[Evaluation, dict[str, Any]]:
+        curves = []
+        for index, meter in enumerate(self._meters):
+            listener(Progress(index, len(self._meters)))
+            curves.append(measure_curve(meter, self._plan, journal.section(f"curve {index}")))
+            self._on_curve(curves[-1])
+        listener(Progress(len(curves), len(curves)))
+        evaluation = Evaluation(curves)
+        figure = self._layout.draw(evaluation)
+        for name in ("bler.png", "bler.pdf"):
+            figure.write(folder / name)
+        write_text(folder / "bler.csv", points_csv(evaluation))
+        log_evaluation(folder / "tensorboard", evaluation, figure)
+        result = evaluation.to_dict()
+        for curve, entry in zip(curves, result["curves"], strict=True):
+            names = [name for name in self._layout.bounds if not why_not(name, *curve.subject)]
+            entry["bounds"] = {name: bound_values(name, curve) for name in names}
+        return evaluation, result

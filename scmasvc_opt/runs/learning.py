@@ -1,0 +1,126 @@
+"""What training and design do alike: keep the best code and a history, then compare and store."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import InputError, require_flag
+from scmasvc_opt.evaluation.bounds import why_not
+from scmasvc_opt.evaluation.comparison import Comparison, compare
+from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
+from scmasvc_opt.files.saving import save
+from scmasvc_opt.journal import Journal
+from scmasvc_opt.reporting.bler_plot import plot_bler
+from scmasvc_opt.reporting.dashboards import LearningDashboard
+from scmasvc_opt.runs.run import Outcome, Run
+from scmasvc_opt.training.goal import Goal, Listener, Progress
+
+History = list[dict[str, float]]
+
+
+class LearningRun(Run[Outcome]):
+    """`fixed` are the codes that the new one is shown beside."""
+
+    comparison: Comparison
+
+    def __init__(self, goal: Goal, name: str, fixed: Sequence[Codebook]) -> None:
+        self.goal, self.name, self.fixed = goal, name, fixed
+        if name in ("paper", "nr", "start", *(code.name for code in fixed)):
+            raise InputError(f"name={name} is taken by a code in the comparison; use another")
+
+    @abstractmethod
+    def learn(self, journal: Journal, listener: Listener) -> Outcome: ...
+
+    @abstractmethod
+    def with_history(self, outcome: Outcome, history: History) -> Outcome: ...
+
+    @abstractmethod
+    def report(
+        self, outcome: Outcome, folder: Path, dashboard: LearningDashboard
+    ) -> tuple[Codebook, dict[str, Any]]:
+        """The best code, and what result.json gains, after writing any files of its own."""
+
+    def loss_of(self, code: Codebook) -> float | None:
+        """The level line of a fixed code on the chart of the loss."""
+        return None
+
+    def stamped(self, code: Codebook, name: str | None = None, **metadata: Any) -> Codebook:
+        about = {"config": dict(self.config), **metadata}
+        return self.goal.stamped(code, name or self.name, **about)
+
+    def _followed(self, journal: Journal, listener: Listener) -> tuple[Outcome, History]:
+        def listen(progress: Progress) -> None:
+            history = journal.get("history", [])
+            if progress.loss is not None and (not history or progress.step > history[-1]["step"]):
+                journal.put("history", [*history, {"step": progress.step, "loss": progress.loss}])
+            listener(progress)
+
+        return self.learn(journal.section(self.kind), listen), journal.get("history", [])
+
+    def work(
+        self, folder: Path, journal: Journal, listener: Listener
+    ) -> tuple[Outcome, dict[str, Any]]:
+        losses = [self.loss_of(code) for code in self.fixed]
+        dashboard = LearningDashboard(
+            folder / "tensorboard", self.name, self.fixed, losses, self.goal
+        )
+        saved: Codebook | None = None
+
+        def listen(progress: Progress) -> None:
+            nonlocal saved
+            if progress.best is not None and progress.best is not saved:
+                saved = progress.best
+                save(self.stamped(saved, finished=False), folder / CODEBOOK_FILE, overwrite=True)
+            dashboard.update(progress)
+            listener(progress)
+
+        outcome, history = self._followed(journal, listen)
+        code, result = self.report(outcome, folder, dashboard)
+        self._conclude(self.stamped(code), folder, dashboard, journal.section("comparison"))
+        result |= self.comparison.to_dict() | {"history": history}
+        return self.with_history(outcome, history), result
+
+    def _conclude(
+        self, code: Codebook, folder: Path, dashboard: LearningDashboard, journal: Journal
+    ) -> None:
+        goal, codes = self.goal, [*self.fixed, code]
+        save(code, folder / CODEBOOK_FILE, overwrite=True)
+        meters = [goal.meter(each, channel) for channel in goal.channels for each in codes]
+        self.comparison = compare(codes, meters, goal.plan, journal)
+        measured = code.renamed(code.name, metrics=self.comparison.metrics[-1])
+        save(measured, folder / CODEBOOK_FILE, overwrite=True)
+
+        y, limit = goal.target.measure, "sphere_packing"
+        holds = any(not any(why_not(limit, each, on) for each in codes) for on in goal.channels)
+        bounds = [limit] * (holds and y == "bler")
+        figure = plot_bler(self.comparison.evaluation, bounds, x=("snr", "ebn0")[y == "ber"], y=y)
+        figure.write(folder / "bler.png")
+        shown = {
+            key.removesuffix("._target_"): value
+            for key, value in self.identity.items()
+            if not key.startswith(("command", "input", "pucch")) and "loss.channel" not in key
+        }
+        dashboard.finish(self.comparison, figure, shown)
+
+    def called(
+        self, out: Source | None, resume: bool, overwrite: bool, callback: Listener | None
+    ) -> Outcome:
+        """As Python runs it. Without a folder it only learns."""
+        if callback is not None and not callable(callback):
+            raise InputError(f"callback={callback!r} cannot be called; give a function")
+
+        def listener(progress: Progress) -> None:
+            if callback is not None:
+                callback(replace(progress, best=progress.best and progress.best.renamed(self.name)))
+
+        flags = require_flag("resume", resume), require_flag("overwrite", overwrite)
+        if out is not None:
+            folder = Path(os.path.expanduser(out))
+            return self.perform(folder, self.claim(folder, *flags), listener)
+        if any(flags):
+            raise InputError("resume and overwrite are for a run's folder; add out=")
+        return self.with_history(*self._followed(Journal(), listener))

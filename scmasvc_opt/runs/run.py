@@ -1,0 +1,86 @@
+"""What training, design and evaluation do alike: a folder, a checkpoint, and result.json."""
+
+import hashlib
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any, ClassVar, Generic, TypeVar
+
+import torch
+
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import CodebookWarning
+from scmasvc_opt.files.atomic import write_json
+from scmasvc_opt.files.run_folder import checkpointed, claim
+from scmasvc_opt.journal import Journal
+from scmasvc_opt.tables import flattened
+from scmasvc_opt.training.goal import Listener
+from scmasvc_opt.version import __version__
+
+Outcome = TypeVar("Outcome")
+
+
+def digest(*codes: Codebook) -> str:
+    """Tells a resume whether a file has changed. The last digits may differ between machines."""
+    tables = (code.codewords if code.listable else code.parts().numpy() for code in codes)
+    rounded = ((table.round(6) + 0).tobytes() for table in tables)
+    return hashlib.blake2b(b"".join(rounded), digest_size=8).hexdigest()
+
+
+@contextmanager
+def _noted_warnings() -> Iterator[list[str]]:
+    """The warnings about codebooks, which are shown as usual too."""
+    noted: list[str] = []
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def note(message: Warning | str, category: type[Warning], *where: Any) -> None:
+            if issubclass(category, CodebookWarning) and str(message) not in noted:
+                noted.append(str(message))
+            show(message, category, *where)
+
+        warnings.showwarning = note  # type: ignore[assignment]
+        yield noted
+
+
+class Run(ABC, Generic[Outcome]):
+    """Building a run checks all of its input, and writes nothing.
+
+    Attributes:
+        config: The settings that decide the outcome.
+        inputs: A digest of what was read.
+    """
+
+    kind: ClassVar[str]
+    outputs: ClassVar[tuple[str, ...]]
+    config: Mapping[str, Any] = MappingProxyType({})
+    inputs = ""
+
+    @abstractmethod
+    def work(
+        self, folder: Path, journal: Journal, listener: Listener
+    ) -> tuple[Outcome, dict[str, Any]]:
+        """Write `outputs`, and return the outcome with what result.json is to hold."""
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """What must be the same for a resume."""
+        flat = flattened(self.config)
+        # The class behind an option may move between releases.
+        named = {k: v.rpartition(".")[2] if k.endswith("_target_") else v for k, v in flat.items()}
+        return {"command": self.kind, **named, "input file": self.inputs}
+
+    def claim(self, folder: Path, resume: bool, overwrite: bool) -> dict[str, Any]:
+        """The journal's entries so far."""
+        names = (*self.outputs, "result.json", "config.yaml", "tensorboard")
+        return claim(folder, names, self.identity, resume, overwrite)
+
+    def perform(self, folder: Path, entries: dict[str, Any], listener: Listener) -> Outcome:
+        with _noted_warnings() as noted, checkpointed(folder, self.identity, entries) as journal:
+            outcome, result = self.work(folder, journal, listener)
+            about = {"warnings": noted, "version": __version__, "threads": torch.get_num_threads()}
+            write_json(folder / "result.json", result | about)
+        return outcome

@@ -1,0 +1,179 @@
+"""The model that a training run begins with, from the settings that describe it."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from scmasvc_opt.codebook import Array, Codebook, Factors
+from scmasvc_opt.constructions.paper import scma_svc
+from scmasvc_opt.errors import InputError, require_choice, require_flag
+from scmasvc_opt.evaluation.properties import is_orthogonal
+from scmasvc_opt.files.loading import read, read_factor
+from scmasvc_opt.files.named import Wanted, default_users, indicator_of
+from scmasvc_opt.files.options import Options
+from scmasvc_opt.limits import MAX_TRAINING_BITS, require_size
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.product import CodebookModel, Factor
+from scmasvc_opt.models.scma import ScmaModel
+from scmasvc_opt.randomness import stream
+from scmasvc_opt.scma import ScmaCodebook, require_users
+from scmasvc_opt.tables import flattened
+from scmasvc_opt.training.goal import Goal
+
+Settings = Mapping[str, Any]
+GRAPH = ("users", "resources", "codewords", "sparsity", "indicator")
+_FACTORS = {
+    "constellation": "mean_energy",
+    "operators": "unitary",
+    "phases": "free",
+    "spreading": "free",
+}
+_GEOMETRY = ("sparsity", "positions", "symbols")
+_RECIPES = ("paper", "random")
+# What only a single user has, with the values that say nothing.
+_SINGLE_USER = {
+    "bits": 6,
+    "length": 16,
+    "orthogonal": False,
+    "symbols": None,
+    **flattened({name: vars(Factor(kind)) for name, kind in _FACTORS.items()}),
+}
+
+
+def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
+    """`users` turns on the multi-user mode, and neither mode passes over the other's keys."""
+    if settings["users"] is None:
+        for key in ("resources", "codewords", "powers", "structure", *for_users):
+            if settings[key] is not None:
+                raise InputError(
+                    f"{key} is for a multi-user code here; add users=, or leave it out"
+                )
+        return
+    given = flattened(settings)
+    for key, usual in _SINGLE_USER.items():
+        mothers = key in ("operators.kind", "operators.learn") and given["structure"] == "mother"
+        if given.get(key, usual) != usual and not mothers:
+            raise InputError(
+                f"{key}={given[key]} is not for a multi-user code; leave it out, and use "
+                "users, resources, codewords, structure and init"
+            )
+
+
+class Start:
+    """From the keys of `scmasvc train`.
+
+    Attributes:
+        keep_structure: The user has asked for a structure, so a free table is no answer.
+        shown: The start itself, where it is the user's own.
+        readings: How each source was read.
+    """
+
+    model: Trainable
+
+    def __init__(self, settings: Settings, goal: Goal, options: Options) -> None:
+        self._settings, self._goal, self._options = settings, goal, options
+        self.readings: dict[str, Sequence[str]] = {}
+        for name in _FACTORS:
+            if not isinstance(settings[name], Mapping):
+                raise InputError(f"{name}={settings[name]} is not possible; name an option of it")
+            for key in settings[name]:
+                require_choice(f"key of {name}", key, ("kind", "learn", "init"))
+        require_one_mode(settings)
+        size = require_size(settings["bits"], settings["length"], MAX_TRAINING_BITS)
+        self._wanted = Wanted(*size, goal.channels[-1], goal.seed)
+        self.keep_structure = True
+        code = self._single() if settings["users"] is None else self._several()
+        usual = (*_RECIPES, *(each.name for each in goal.yardsticks(code)))
+        self.shown = [code.renamed("start")] * (settings["init"] not in usual)
+
+    def _read(self) -> Codebook:
+        source = str(self._settings["init"])
+        reading = read(source, self._wanted, self._options)
+        self.readings[source] = reading.notes
+        return reading.codebook
+
+    def _require_agreement(self, found: Mapping[str, Any], shown: object) -> None:
+        for key, value in found.items():
+            self._options.take(key)
+            if self._settings[key] not in (None, value):
+                raise InputError(
+                    f"{key}={self._settings[key]} contradicts init={self._settings['init']} "
+                    f"({shown}); leave one out"
+                )
+
+    def _several(self) -> ScmaCodebook:
+        settings = self._settings
+        if settings["init"] in _RECIPES:
+            code = default_users(self._options)
+        else:
+            code = require_users(self._read(), "users=")
+            weights = set(code.indicator.sum(0).tolist())
+            sizes = code.users, code.length, code.codewords_per_user
+            sparsity = weights.pop() if len(weights) == 1 else None
+            self._require_agreement(dict(zip(GRAPH, (*sizes, sparsity), strict=False)), code)
+        self.model = ScmaModel(
+            code,
+            structure=settings["structure"] or "free",
+            powers=self._options.take("powers") or "equal",
+            operators=settings["operators"]["kind"],
+        )
+        if settings["structure"] == "mother" and not settings["operators"]["learn"]:
+            self.model.operators.requires_grad_(False)
+        for factor in self.model.learned_factors() if settings["init"] == "random" else ():
+            factor.randomise(stream(self._goal.seed, "init", factor.key))
+        return code
+
+    def _single(self) -> Codebook:
+        settings = self._settings
+        files = {name: self._from_file(name) for name in _FACTORS}
+        code = self._by_recipe(files) if settings["init"] in _RECIPES else self._read()
+        shape = code.factors or Factors.unstructured(code.codewords)
+        self._require_agreement({key: getattr(shape, key) for key in _GEOMETRY}, shape)
+        factors: dict[str, Any] = {name: self._factor(name, files[name], shape) for name in files}
+        self.model = CodebookModel(code, **factors, seed=self._goal.seed)
+        first = self.model.codebook().factors
+        if settings["orthogonal"] and not (first and is_orthogonal(first)):
+            raise InputError("orthogonal=true, but the fixed C is not; use spreading=orthogonal")
+        free = factors["spreading"].kind == "free" and factors["spreading"].learn
+        asked = settings["sparsity"] is not None or settings["indicator"] is not None
+        self.keep_structure = asked or not free
+        return code if code.users == 1 else Codebook(code.codewords)
+
+    def _from_file(self, name: str) -> Array | None:
+        source = self._settings[name]["init"]
+        if source in (None, "random", "identity"):
+            return None
+        values, notes = read_factor(name, str(source), self._wanted, self._options)
+        self.readings[f"{name} from {source}"] = notes
+        return values
+
+    def _by_recipe(self, files: Mapping[str, Array | None]) -> Codebook:
+        """A constellation from a file sets K and Q, a matrix C sets N, and F sets all three."""
+        given = {key: self._settings[key] for key in _GEOMETRY if self._settings[key] is not None}
+        if files["constellation"] is not None:
+            given = (
+                dict(zip(("sparsity", "symbols"), files["constellation"].shape, strict=True))
+                | given
+            )
+        matrices = {"indicator": indicator_of(self._options), "spreading": files["spreading"]}
+        code = scma_svc(self._wanted.bits, self._wanted.length, **given, **matrices)
+        self.readings["paper"] = code.metadata["notes"]
+        return code
+
+    def _factor(self, name: str, values: Array | None, shape: Factors) -> Factor:
+        kind, learn, init = (self._settings[name][key] for key in ("kind", "learn", "init"))
+        limits = self._goal.limits
+        if name == "spreading" and require_flag("orthogonal", self._settings["orthogonal"]):
+            if kind == "unit_modulus":
+                raise InputError("orthogonal=true excludes spreading=unit_modulus; leave one out")
+            kind = "orthogonal" if kind == "free" else kind
+        if kind == "mean_energy" and shape.sparsity == 1 and limits.max_papr_db is not None:
+            kind = "constant_modulus"  # with K = 1 the limit then holds by construction
+        if init == "identity":
+            if name != "spreading":
+                raise InputError(f"{name}.init=identity is not possible; it is for spreading only")
+            return Factor(kind, learn, np.eye(*shape.spreading.shape))
+        if init is None and learn and self._settings["init"] == "random":
+            init = "random"
+        return Factor(kind, learn, init if values is None else values)
