@@ -98,7 +98,7 @@ class ScmaCodebook(Codebook):
         return used(self.users_codewords, 1).T.astype(int)
 
     @cached_property
-    def codewords(self) -> Array:  # type: ignore[override]
+    def codewords(self) -> Array:
         if not self.listable:
             raise InputError(
                 f"{self.users} users with {self.codewords_per_user} codewords each add up to more "

@@ -6,6 +6,10 @@ import numpy as np
 from scipy import integrate, special, stats
 
 from scmasvc_opt import Codebook, Factors, evaluate
+from scmasvc_opt.channels import as_channel
+from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.target import Target
 
 ROOT = Path(__file__).parents[1]
 
@@ -69,8 +73,20 @@ def point(code, channel, snr_db, decoder="ml", **options):
     return found.curves[0].points[0]
 
 
+def needed(code, channel, target_bler=1e-5, precision=0.01, seed=0):
+    return snr_needed(
+        Meter(code, as_channel(channel)), Target("bler", target_bler), precision, seed
+    )
+
+
 def deviation(found):
     return (found.high - found.low) / 2 / 1.96
+
+
+def covered(truth, intervals):
+    """Of 200 true 95% intervals, this holds with a chance of 96%."""
+    assert len(intervals) == 200
+    return 0.92 <= np.mean([low <= truth <= high for low, high in intervals]) <= 0.98
 
 
 def assert_agree(first, second):

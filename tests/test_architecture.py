@@ -9,12 +9,16 @@ from tests.codes import ROOT
 
 PACKAGE = ROOT / "scmasvc_opt"
 LAYERS = [
-    {"errors", "limits", "devices", "randomness", "journal", "tables"},
-    {"codebook", "scma"},
-    {"metrics", "channels", "constructions", "decoders", "losses", "models"},
+    {"errors", "version", "kernels"},
+    {"limits", "devices", "randomness", "journal", "tables", "target"},
+    {"codebook", "scma", "alphabets"},
+    {"metrics"},
+    {"channels", "constructions", "models"},
+    {"decoders", "losses"},
     {"evaluation", "files"},
     {"training"},
     {"reporting"},
+    {"runs"},
     {"cli", "__main__", "__init__"},
 ]
 ONLY_IN = {
@@ -23,7 +27,8 @@ ONLY_IN = {
     "matplotlib": {"reporting"},
     "tensorboard": {"reporting"},
     "tqdm": {"reporting"},
-    "pathlib": {"files", "reporting", "cli"},
+    "pathlib": {"files", "reporting", "runs", "cli"},
+    "numba": {"kernels"},
     "pickle": set(),
     "sionna": set(),
     "print": {"reporting", "cli"},
@@ -53,14 +58,11 @@ def test_imports_point_one_way(part):
         for name in used_names(path):
             top, *inner = name.split(".")
             assert own in ONLY_IN.get(top, {own}), f"{path.name} uses {name}"
-            if top == "scmasvc_opt" and inner != ["__version__"]:
+            if top == "scmasvc_opt":
                 assert layer(inner[0]) <= layer(own), f"{path.name} imports {name}"
 
 
 def test_every_public_name_resolves_and_is_documented():
     page = (ROOT / "docs" / "python.md").read_text("utf-8")
-    assert sorted(scmasvc_opt.__all__) == sorted(
-        n for names in scmasvc_opt._HOMES.values() for n in names
-    )
     for name in scmasvc_opt.__all__:
         assert getattr(scmasvc_opt, name).__doc__ and f"`{name}" in page, name

@@ -19,9 +19,11 @@ def run(*words, cwd):
 
 
 def test_the_wheel_is_complete_and_works_from_any_folder(tmp_path):
-    junk = shutil.ignore_patterns(
-        ".*", "runs", "build", "dist", "*.egg-info", "__pycache__", "venv"
-    )
+    def junk(folder, names):
+        at_the_top = {"runs", "build", "dist", "venv"} if Path(folder) == ROOT else set()
+        anywhere = shutil.ignore_patterns(".*", "*.egg-info", "__pycache__")(folder, names)
+        return anywhere | at_the_top
+
     source = shutil.copytree(ROOT, tmp_path / "source", ignore=junk)
     run(sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, cwd=source)
     (wheel,) = tmp_path.glob("*.whl")

@@ -42,7 +42,8 @@ class Channel:
         Symbols have mean energy 1, so `noise_power` is N0 and Es/N0 = 1/N0.
         """
         draws = fastest_draws(generator, words.real.dtype)
-        return send_over_gains(words, self.draw_powers(*words.shape, draws), noise_power, draws)
+        powers = self.draw_powers(len(words), words.shape[1], draws)
+        return send_over_gains(words, powers, noise_power, draws)
 
     def log_likelihood(self, codewords: Tensor, received: Received, noise_power: float) -> Tensor:
         """log p(block | word), (B, M), up to a term that does not depend on the word."""

@@ -63,7 +63,7 @@ class Measured(CorrelatedFading):
         self._gains = torch.from_numpy(scaled)
         rows = scaled.reshape(-1, scaled.shape[2])
         self._fit = _Fit(rows.T @ rows.conj() / len(rows), self.antennas, csi)
-        self.digest = hashlib.blake2b(np.ascontiguousarray(given), digest_size=8).hexdigest()
+        self.digest = hashlib.blake2b(np.ascontiguousarray(given).data, digest_size=8).hexdigest()
 
     @property
     def name(self) -> str:

@@ -12,11 +12,15 @@ from typing import Any
 from unittest.mock import patch
 
 import hydra
+import hydra.version
 import yaml
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.global_hydra import GlobalHydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
@@ -30,6 +34,7 @@ from scmasvc_opt.tables import flattened
 CONFIG_MODULE = "scmasvc_opt.conf"
 FOLDER = "SCMASVC_FOLDER"  # see conf/shared/hydra.yaml
 Config = dict[str, Any]
+_VERSION_BASE = "1.3"
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm"}
 
 # A default that gives way to other keys.
@@ -85,7 +90,7 @@ def hand_to_hydra(
         patch.dict(os.environ, HYDRA_FULL_ERROR="1", **environment),
         plain_errors(arguments),
     ):
-        hydra.main(f"pkg://{CONFIG_MODULE}", arguments.command, version_base="1.3")(task)()
+        hydra.main(f"pkg://{CONFIG_MODULE}", arguments.command, version_base=_VERSION_BASE)(task)()
 
 
 @dataclass(frozen=True)
@@ -103,12 +108,15 @@ class Composer:
 
     def __init__(self, arguments: Arguments) -> None:
         self._arguments = arguments
-        with hydra.initialize_config_module(CONFIG_MODULE, arguments.command, version_base="1.3"):
-            self._loader: Any = GlobalHydra.instance().config_loader()
+        # As hydra.initialize does, which cannot be called within a job of a sweep.
+        hydra.version.setbase(_VERSION_BASE)
+        setup_globals()
+        JobRuntime().set("name", arguments.command)
+        path = create_config_search_path(f"pkg://{CONFIG_MODULE}")
         if arguments.config_dir is not None:
-            path = self._loader.get_search_path()
-            path.append("command-line", f"file://{Path(arguments.config_dir).resolve()}")
-            self._loader.repository.initialize_sources(path)
+            folder = f"file://{Path(arguments.config_dir).resolve()}"
+            path.prepend("command-line", folder, SearchPathQuery(provider="schema"))
+        self._loader = ConfigLoaderImpl(path)
 
     def _compose(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         try:
@@ -175,10 +183,8 @@ class Composer:
     def resolved(self, config: DictConfig) -> Config:
         """A key that was removed with ~ takes its default."""
         known = config_keys(self._arguments.command) - {"experiment"}
-        for key in (
-            set(map(str, config)) - known - {"hydra"}
-        ):  # added with +, or by an experiment file
-            raise self._unknown_key(key, [])
+        for added in set(map(str, config)) - known - {"hydra"}:  # with +, or by an experiment file
+            raise self._unknown_key(added, [])
         with open_dict(config):
             for key in known - set(config):
                 config[key] = self._compose([])._get_node(key)

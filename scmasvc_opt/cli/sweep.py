@@ -141,7 +141,7 @@ def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Compo
                 raise
             lines = [line for line in str(error).splitlines() if line.strip()] or [""]
             raise ChildProcessError(
-                f"a job failed ({type(error).__name__}: {lines[0]}); the logs of submitted jobs are "
+                f"a job failed ({type(error).__name__}: {lines[0]}); submitted jobs have logs "
                 f"in {root / '.submitit'}, and HYDRA_FULL_ERROR=1 shows the traceback"
             ) from None
     if command != "evaluate":

@@ -120,7 +120,7 @@ def scma_svc(
                 f"{source} has J={count} columns; give a power of two, up to {2**bits} "
                 f"at bits={bits}"
             )
-        positions = _agreed("positions", positions, np.shape(indicator)[0], source)  # type: ignore[arg-type]
+        positions = _agreed("positions", positions, len(np.asarray(indicator)), source)
         sparsity = _agreed("sparsity", sparsity, weight, source)
         symbols = _agreed("symbols", symbols, 2**bits // count, source)
     if own_matrix is not None:

@@ -72,8 +72,9 @@ def pucch2(bits: int, length: int, settings: Pucch | None = None) -> Codebook:
     symbols, rest = divmod(length, PRB * prbs)
     if rest or symbols not in (1, 2):
         raise InputError(
-            f"pucch2 fills one or two OFDM symbols of {PRB * prbs} subcarriers, and length={length} "
-            f"does not; use length={2 * PRB * prbs} or length={PRB * prbs}, or set pucch.prbs"
+            f"pucch2 fills one or two OFDM symbols of {PRB * prbs} subcarriers, and "
+            f"length={length} does not; use length={2 * PRB * prbs} or length={PRB * prbs}, "
+            "or set pucch.prbs"
         )
     last_start = _SYMBOLS_IN_A_SLOT - symbols
     start = last_start if settings.start_symbol is None else settings.start_symbol

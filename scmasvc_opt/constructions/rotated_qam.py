@@ -29,7 +29,8 @@ def factor_graph(
             if value is not None and found != {value}:
                 raise InputError(
                     f"{key}={value} contradicts the indicator matrix, which has {len(graph)} "
-                    f"resources in its rows and {graph.shape[1]} users in its columns; leave one out"
+                    f"resources in its rows and {graph.shape[1]} users in its columns; "
+                    "leave one out"
                 )
         if 0 in weights:
             raise InputError("a column of the indicator matrix is empty; give each user a resource")

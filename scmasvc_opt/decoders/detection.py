@@ -29,7 +29,7 @@ def require_detection(
 
 
 class Detector(LikelihoodReceiver):
-    """ML that answers `SILENCE` below a threshold, which simulated silence passes at the rate given.
+    """ML that answers `SILENCE` below a threshold that simulated silence passes at the given rate.
 
     So much silence is drawn that the threshold's own error is a small part of `precision`.
     """

@@ -129,7 +129,7 @@ def decode(
 
     Args:
         h: It broadcasts to `y`, and is 1 if left out. On the uplink it is (..., users, L).
-        channel: Says that `y` is (..., antennas, L), or that h is unknown, or that it is the uplink.
+        channel: Says that `y` is (..., antennas, L), that h is unknown, or that it is the uplink.
         snr_db: Es/N0, for all blocks or for each. `mpa` needs it, as does any receiver without h.
         false_alarm: How often silence may pass for a block. A block that does not pass gives −1.
 
@@ -147,7 +147,7 @@ def decode(
     blind = not (samples.channel.knows_gains or is_uplink(samples.channel))
     if snr_db is None and (blind or isinstance(rule, Mpa) or false_alarm):
         raise InputError("this receiver weighs y against the noise; add snr_db=")
-    messages = np.empty(math.prod(samples.shape), np.int64)
+    messages: Array = np.empty(math.prod(samples.shape), np.int64)
     for setting, parts in samples.groups(0.0 if snr_db is None else snr_db):
         receiver = (
             Detector(setting, false_alarm, _DETECTION_PRECISION, 0)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ def _reduced(function: Callable[..., Array]) -> Callable[[Array], Array]:
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
-        name: (lambda a, f=getattr(np, name): f(a))
+        name: partial(lambda function, a: function(a), getattr(np, name))  # a second is no `out`
         for name in ("exp", "cos", "sin", "abs", "conj", "real", "imag")
     },
     **dict.fromkeys(("array", "asarray", "tensor", "double", "single"), lambda a: a),

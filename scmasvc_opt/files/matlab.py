@@ -29,7 +29,7 @@ _NUMERIC_NAMES = {b"double", b"single", b"logical"} | {
 
 def v5_variables(path: Path) -> dict[str, Variable]:
     """`scipy.io.whosmat` fails on workspaces that hold objects, so the headers are read here."""
-    variables = {}
+    variables: dict[str, Variable] = {}
     with path.open("rb") as file:
         order = "<" if file.read(_HEADER_BYTES)[-2:] == b"IM" else ">"
         while tag := file.read(8):

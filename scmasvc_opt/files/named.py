@@ -37,9 +37,8 @@ def indicator_of(options: Options) -> Array | None:
 
 
 def default_users(options: Options) -> ScmaCodebook:
-    graph = factor_graph(
-        *map(options.take, ("users", "resources", "sparsity")), indicator_of(options)
-    )
+    users, resources, sparsity = map(options.take, ("users", "resources", "sparsity"))
+    graph = factor_graph(users, resources, sparsity, indicator_of(options))
     return rotated_qam(graph, options.take("codewords"))
 
 

@@ -50,7 +50,9 @@ class _Record:
             array[rows.real.astype(int) - 1, columns.real.astype(int) - 1] = values
             return array
         if "diagonal" in kind:
-            return np.asarray(np.eye(*shape[:2]) * np.resize(self._numbers(min(shape)), shape[1]))
+            return np.asarray(
+                np.eye(shape[0], shape[1]) * np.resize(self._numbers(min(shape)), shape[1])
+            )
         # Rows and columns are written as they are seen, and more axes in MATLAB's order.
         return self._numbers(math.prod(shape)).reshape(
             shape, order="F" if "ndims" in self.fields else "C"

@@ -191,7 +191,7 @@ def read_array(source: str, *usual: str, options: Options | None = None) -> Arra
         array = as_array(name or "the table", variable.read())
         if np.iscomplexobj(array):
             return array
-        for values in ("real", *layouts.PARTS):
-            options.take_if("values", values)
-        values = options.peek("values") or variable.values
+        for kind in ("real", *layouts.PARTS):
+            options.take_if("values", kind)
+        values = str(options.peek("values") or variable.values)
         return layouts.joined(array, values) if values in layouts.PARTS else array

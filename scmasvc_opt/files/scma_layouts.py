@@ -71,7 +71,7 @@ class Unfolding:
 
     @property
     def evidence(self) -> tuple[bool, float, bool]:
-        """Whether each user has as many resources, the zeros explained, and the same of resources."""
+        """Whether the users have equal degrees, the zeros explained, and the same of resources."""
         supports = used(self.users, 1)
         return not np.ptp(supports.sum(1)), 1 - supports.mean(), not np.ptp(supports.sum(0))
 

@@ -4,11 +4,8 @@ Each has a plain torch twin, which other devices use and the tests compare it wi
 loads when it is first named, since importing Numba takes a good part of a second.
 """
 
-from importlib import import_module
-from typing import Any
+import lazy_loader
 
-
-def __getattr__(name: str) -> Any:
-    if name.startswith("_"):
-        raise AttributeError(name)
-    return import_module(f"{__name__}.{name}")
+__getattr__, __dir__, __all__ = lazy_loader.attach(
+    __name__, ["draws", "fading_pairs", "messages", "near_sums", "nearest"]
+)

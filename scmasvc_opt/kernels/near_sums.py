@@ -73,7 +73,7 @@ def search(
             continue
         entering = False
         if choice.sum():
-            least = min(least, spent[steps])
+            least = min(least, float(spent[steps]))
             if filled < len(distances):
                 for user in range(users):
                     chosen[filled, user] = choice[user]

@@ -77,7 +77,7 @@ def _best_words(_: Any, features: Any, weights: Any, best: Any, first_lane: Any)
 def _decide_lanes(features: Floats, weights: Floats, out: Messages) -> None:
     best = np.empty(LANES, np.int32)
     for lane in range(0, len(out), _WIDTH):
-        _best_words(features, weights, best, lane)  # type: ignore[call-arg]
+        _best_words(features, weights, best, lane)
     for lane in range(len(out)):
         out[lane] = best[lane]
 

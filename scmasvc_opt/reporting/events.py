@@ -26,7 +26,7 @@ def run_name(name: str) -> str:
 
 
 class Events:
-    """An earlier process may have logged past its last checkpoint: steps from `first` on are void."""
+    """An earlier process may have logged past its checkpoint: steps from `first` on are void."""
 
     def __init__(self, folder: Path, first: int = 0) -> None:
         resumed = any(folder.glob("events.*"))

@@ -1,4 +1,4 @@
-"""Pictures of what is sent: the peaks of the OFDM waveform, and several users on their resources."""
+"""Pictures of what is sent: the peaks of the OFDM waveform, and users on their resources."""
 
 import itertools
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ def plot_papr(
 
 
 def plot_users(codebook: Codebook) -> Plot:
-    """The factor graph of a multi-user code, and on each resource its users' points and their sums."""
+    """A multi-user code's factor graph, and on each resource its users' points and their sums."""
     code = require_users(codebook, "plot_users")
     graph, words = code.indicator, code.users_codewords / code.user_energy**0.5
     shown = min(len(graph), _MOST_RESOURCES)
@@ -74,12 +74,9 @@ def plot_users(codebook: Codebook) -> Plot:
         axes.plot(sums.real, sums.imag, ".", color="0.7", markersize=2)
         for user in active:
             points = words[user, :, resource]
-            axes.plot(
-                points.real,
-                points.imag,
-                **line_style(user) | {"linestyle": "none"},
-                label=str(user),
-            )
+            style = line_style(user)
+            style.update(linestyle="none", label=str(user))
+            axes.plot(points.real, points.imag, **style)
         reach = 1.15 * max(np.abs(sums).max(), 1e-3)
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
         axes.set_title(f"resource {resource}", fontsize=10)

@@ -156,8 +156,8 @@ class Start:
                 dict(zip(("sparsity", "symbols"), files["constellation"].shape, strict=True))
                 | given
             )
-        matrices = {"indicator": indicator_of(self._options), "spreading": files["spreading"]}
-        code = scma_svc(self._wanted.bits, self._wanted.length, **given, **matrices)
+        given |= {"indicator": indicator_of(self._options), "spreading": files["spreading"]}
+        code = scma_svc(self._wanted.bits, self._wanted.length, **given)
         self.readings["paper"] = code.metadata["notes"]
         return code
 

@@ -27,6 +27,7 @@ from scmasvc_opt.training.steps import shake
 
 _SPARSITIES = (1, 2, 3, 4)
 _MOST_SYMBOLS = 64
+_FEW_WORDS = (96, 128, 192, 256)
 EFFORTS = {
     "quick": Effort((40, 120, 300, 200), (8, 4, 1)),
     "normal": Effort((50, 250, 800, 1500), (16, 8, 1)),
@@ -166,8 +167,9 @@ class Space:
         budget = EFFORTS[effort]
         if not all(exact_pairs(channel.stand_in()) for channel in self.goal.channels):
             # A pair costs determinants here, and fewer kinds of code are worth a place.
-            entrants = (*(max(2, count // 3) for count in budget.entrants[:2]), budget.entrants[2])
-            budget = replace(budget, entrants=entrants, sampled=(96, 128, 192, 256))  # type: ignore[arg-type]
+            first, second, last = budget.entrants
+            entrants = max(2, first // 3), max(2, second // 3), last
+            budget = replace(budget, entrants=entrants, sampled=_FEW_WORDS, below_db=(3, 6))
         elif effort == "normal" and self.bits <= _MOST_BITS_FOR_BRISK and self.sparsity is None:
             budget = budget if self.orthogonal or str(self.goal.limits) else _BRISK
         return self._candidates(baselines, 3 if effort == "thorough" else 1, seed), budget

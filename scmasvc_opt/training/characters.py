@@ -7,7 +7,7 @@ the union bound is one sum over g, and a move gives one place another character.
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -18,12 +18,14 @@ from scmasvc_opt.channels.uplink import fades_by_resource
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.losses.base import Pairs
-from scmasvc_opt.losses.union_bound import SURROGATE_RATE
+from scmasvc_opt.losses.union_bound import SURROGATE_RATE, UnionBound
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.randomness import derive_seed
 from scmasvc_opt.training.goal import Finisher, Goal, Listener, Progress
 
-_TEMPERATURES_DB = 0.02, 0.002
+# The best choices lie in narrow wells, which many short runs find sooner than a few long ones.
+_TEMPERATURES_DB, _SWEEPS = (0.008, 0.002), 40
+_TURNS = (0, 0, 0, 1, 0, 0, 0, 2)  # which of the best groups gets each further run
 _MOST_GROUPS = 8
 _TRIED_AT_ONCE = 12  # characters in a move, where each must be tried by itself
 _FROM_ONE_WORD = Pairs(anchors=1)
@@ -55,10 +57,37 @@ class _Group:
         return np.asarray(np.fft.fft(factor).real @ spectrum[self._multiples] / len(factor))
 
 
-class Annealing:
-    """`sweeps` over all places in each run. Every group gets a run, and the best get `runs` more."""
+class _Link(NamedTuple):
+    """A channel at its design SNR. `slope` turns its log bound into dB of the mean SNR needed."""
 
-    def __init__(self, bits: int, length: int, goal: Goal, sweeps: int, runs: int) -> None:
+    channel: Channel
+    noise_power: float
+    slope: float
+
+    def log_overlaps(self, words: Array) -> Array:
+        """Of the first word with each of `words`, (..., n, L)."""
+        table = torch.from_numpy(words).to(torch.complex64)
+        first = table.flatten(0, -2)[:1]
+        return self.channel.log_overlap(first, table, self.noise_power).double().numpy()
+
+
+class _Move(NamedTuple):
+    rng: np.random.Generator
+    heat_db: float
+    length: int
+
+    def places(self) -> Array:
+        return self.rng.permutation(self.length)
+
+    def pick(self, needs_db: Array) -> int:
+        """One choice, with a chance in proportion to exp(−need/heat)."""
+        return int(np.argmin(needs_db - self.heat_db * self.rng.gumbel(size=len(needs_db))))
+
+
+class Annealing:
+    """A step is a sweep over all places. Every group gets a run, and the best share `steps`."""
+
+    def __init__(self, bits: int, length: int, goal: Goal, steps: int) -> None:
         self._goal, self._length = goal, length
         self._points = psk_points(str(goal.limits.alphabet))
         self._channels = [channel.stand_in() for channel in goal.channels]
@@ -66,63 +95,66 @@ class Annealing:
         shapes = sorted(_groups(2**bits, len(self._points)), key=len)
         self._shapes = shapes[:_MOST_GROUPS]
         # A move costs in proportion to M, and far more where characters are tried one by one.
-        share = min(1.0, (1024 if self._by_symbol else 32) / 2**bits)
-        self._runs = max(1, round(runs * share))
-        self._sweeps = max(2, round(sweeps * (1 if self._by_symbol else 0.5) * share**0.25))
-        self._total = (len(self._shapes) + self._runs) * self._sweeps * length
+        share = min(1.0, 256 / 2**bits) if self._by_symbol else min(1 / 8, 8 / 2**bits)
+        self._sweeps = round(_SWEEPS * share**0.25)
+        self._runs = max(1, round(steps * share / _SWEEPS))
+        self._total = (len(self._shapes) + self._runs) * self._sweeps
 
-    def _log_overlaps(self, channel: Channel, words: Array, n0: float) -> Array:
-        """Of the first word with each of `words`, (..., n, L)."""
-        table = torch.from_numpy(words).to(torch.complex64)
-        return channel.log_overlap(table.flatten(0, -2)[:1], table, n0).double().numpy()
+    def _links(self, loss: UnionBound) -> list[_Link]:
+        snr_db, slopes = loss.design_snr_db.tolist(), loss.slopes.tolist()
+        return [
+            _Link(channel, noise_power(snr) / SURROGATE_RATE, slope * len(slopes))
+            for channel, snr, slope in zip(self._channels, snr_db, slopes, strict=True)
+        ]
+
+    def _sweep_all(self, group: _Group, characters: Array, links: list[_Link], move: _Move) -> None:
+        """Where an overlap is a product over the places, every character is tried at once."""
+        everyone, indices = np.arange(group.size), group.indices(characters)
+        factors = [link.log_overlaps(self._points[:, None]) for link in links]
+        totals = [factor[indices].sum(0) for factor in factors]  # log overlaps with word 0, (M,)
+        for place in move.places():
+            needs = np.zeros(group.size)
+            for total, factor, link in zip(totals, factors, links, strict=True):
+                total -= factor[indices[place]]
+                weights = np.exp(np.minimum(total - total[1:].max(), 0)) * (everyone > 0)
+                needs += np.log(group.sums(weights, np.exp(factor)).clip(1e-14)) / link.slope
+            characters[place] = move.pick(needs)
+            indices[place] = group.indices(characters[place])
+            for total, factor in zip(totals, factors, strict=True):
+                total += factor[indices[place]]
+
+    def _sweep_few(self, group: _Group, characters: Array, links: list[_Link], move: _Move) -> None:
+        for place in move.places():
+            tried = np.append(characters[place], move.rng.integers(group.size, size=_TRIED_AT_ONCE))
+            words = np.repeat(self._points[group.indices(characters).T][None], len(tried), 0)
+            words[:, :, place] = self._points[group.indices(tried)]
+            logs = (link.log_overlaps(words)[:, 1:] for link in links)
+            needs = [np.logaddexp.reduce(a, 1) / b.slope for a, b in zip(logs, links, strict=True)]
+            characters[place] = tried[move.pick(np.sum(needs, 0))]
 
     def _anneal(self, group: _Group, seed: int, _: Journal) -> tuple[float, list[int]]:
         rng, loss = np.random.default_rng(seed), self._goal.union_bound()
         characters = rng.integers(1, group.size, self._length)
-        indices, best = group.indices(characters), (math.inf, characters.tolist())
-        for heat in [*np.geomspace(*_TEMPERATURES_DB, self._sweeps), 0.0, None]:
-            table = torch.from_numpy(self._points[indices.T]).to(torch.complex64)
+        sweep = self._sweep_all if self._by_symbol else self._sweep_few
+
+        def measured() -> tuple[float, list[int]]:
+            table = torch.from_numpy(self._points[group.indices(characters).T]).to(torch.complex64)
             loss.adapt(table, 0.0, _FROM_ONE_WORD)
-            best = min(best, (float(loss(table, _FROM_ONE_WORD)), characters.tolist()))
-            noises = [noise_power(snr) / SURROGATE_RATE for snr in loss.design_snr_db.tolist()]
-            links = list(
-                zip(self._channels, noises, (loss.slopes * len(noises)).tolist(), strict=True)
-            )
-            factors = [
-                self._log_overlaps(channel, self._points[:, None], n0)
-                for channel, n0, _ in links * self._by_symbol
-            ]
-            totals = [factor[indices].sum(0) for factor in factors]
-            for place in rng.permutation(self._length) if heat is not None else ():
-                tried, needs = np.arange(group.size), 0.0  # the SNR needed, up to a constant
-                if self._by_symbol:
-                    for total, factor, (_, _, slope) in zip(totals, factors, links, strict=True):
-                        total -= factor[indices[place]]
-                        weights = np.exp(np.minimum(total - total[1:].max(), 0)) * (tried > 0)
-                        needs += np.log(group.sums(weights, np.exp(factor)).clip(1e-14)) / slope
-                else:
-                    tried = np.append(
-                        characters[place], rng.integers(group.size, size=_TRIED_AT_ONCE)
-                    )
-                    words = np.repeat(self._points[indices.T][None], len(tried), 0)
-                    words[:, :, place] = self._points[group.indices(tried)]
-                    for channel, n0, slope in links:
-                        logs = self._log_overlaps(channel, words, n0)[:, 1:]
-                        needs += np.logaddexp.reduce(logs, 1) / slope
-                characters[place] = tried[np.argmin(needs - heat * rng.gumbel(size=len(tried)))]
-                indices[place] = group.indices(characters[place])
-                for total, factor in zip(totals, factors, strict=True):
-                    total += factor[indices[place]]
+            return float(loss(table, _FROM_ONE_WORD)), characters.tolist()
+
+        best = measured()
+        for heat in [*np.geomspace(*_TEMPERATURES_DB, self._sweeps), 0.0]:
+            sweep(group, characters, self._links(loss), _Move(rng, heat, self._length))
+            best = min(best, measured())
         return best
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
         """The best code of each of the best groups."""
         results: dict[tuple[int, ...], tuple[float, Finisher]] = {}
         for number in range(len(self._shapes) + self._runs):
-            ranked = sorted(results, key=lambda shape: results[shape][0])[:3]
-            shape = (
-                self._shapes[number] if number < len(self._shapes) else ranked[number % len(ranked)]
-            )
+            ranked = sorted(results, key=lambda shape: results[shape][0])
+            untried, turn = self._shapes[number:], _TURNS[number % len(_TURNS)]
+            shape = untried[0] if untried else ranked[turn % len(ranked)]
             group, key = _Group(shape, self._points), f"annealing {number}"
             work = partial(self._anneal, group, derive_seed(self._goal.seed, key))
             value, characters = journal.once(key, work)
@@ -131,6 +163,6 @@ class Annealing:
             if shape not in results or value < results[shape][0]:
                 origin = "characters of " + " × ".join(f"Z{order}" for order in shape)
                 results[shape] = value, Finisher(code, origin, key)
-            done = (number + 1) * self._sweeps * self._length
+            done = (number + 1) * self._sweeps
             listener(Progress(done, self._total, value, code if leads else None))
         return [found for _, found in sorted(results.values(), key=lambda each: each[0])[:3]]

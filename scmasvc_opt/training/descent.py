@@ -136,7 +136,7 @@ class Descent:
         tolerance = self._loss.tolerance
         if tolerance is None or self._settings.noise or len(values) <= _PATIENCE:
             return 0
-        # Losses fall about as 1/steps, which leaves the present rate times the steps so far to gain.
+        # Losses fall about as 1/steps, so the present rate times the steps so far is left to gain.
         to_gain = (values[0] - min(values[1:])) * place / (_PATIENCE * ROUND)
         if (
             place < self._first_order

@@ -21,7 +21,7 @@ from scmasvc_opt.training.race import Race
 from scmasvc_opt.training.scma_space import ScmaSpace
 
 _RANKING_PRECISION, _FINAL_PRECISION = 0.03, 0.007
-_ANNEALING = {"quick": (40, 3), "normal": (120, 30), "thorough": (400, 90)}  # sweeps and runs
+_ANNEALING_STEPS = {"quick": 1_000, "normal": 16_000, "thorough": 80_000}
 
 
 class Search:
@@ -43,7 +43,7 @@ class Search:
             raise InputError(f"{goal.limits} is built for loss=union_bound; use that")
         else:
             goal.union_bound()  # refuses a channel that cannot be trained on
-            self._search = Annealing(space.bits, space.length, goal, *_ANNEALING[effort])
+            self._search = Annealing(space.bits, space.length, goal, _ANNEALING_STEPS[effort])
 
     def _measured(
         self, code: Codebook, origin: str, precision: float, key: str, journal: Journal

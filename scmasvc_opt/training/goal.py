@@ -74,8 +74,9 @@ class Goal:
     def plan(self) -> Plan:
         return Plan(target=self.target, seed=self.seed)
 
-    def union_bound(self) -> UnionBound:
-        return UnionBound(self.channels, self.target.of("bler"), target_ber=self.target.of("ber"))
+    def union_bound(self, snr_db: float | None = None) -> UnionBound:
+        target = self.target
+        return UnionBound(self.channels, target.of("bler"), snr_db, target_ber=target.of("ber"))
 
     def meter(self, code: Codebook, channel: Channel) -> Meter:
         """A multi-user code is judged under message passing, as it will be received."""

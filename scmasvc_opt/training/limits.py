@@ -81,7 +81,7 @@ class Limits:
         ]
 
     def impose(self, model: Trainable, loss: Loss) -> Loss:
-        """The loss to train with. A limit holds by construction if it can, and else by a penalty."""
+        """The loss to train with. A limit holds by construction if it can, else by a penalty."""
         if model.sends_its_spreading:
             model.spreading.max_papr_db = self.max_papr_db
             model.spreading.real = self.alphabet == "real"

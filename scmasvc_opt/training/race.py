@@ -39,7 +39,8 @@ class Candidate:
 class Effort:
     """For each of the four stages its steps, learning rate, share of L-BFGS and sampled words.
 
-    `entrants` is how many candidates enter the last three.
+    `entrants` is how many candidates enter the last three. The leader takes the last once more
+    for each of `below_db`, at a design SNR so far below its own.
     """
 
     steps: tuple[int, int, int, int]
@@ -48,6 +49,7 @@ class Effort:
     rates: tuple[float, ...] = (0.15, 0.1, 0.08, 0.03)
     polish: tuple[float, ...] = (0, 0, 0.15, 0.4)
     sampled: tuple[int, ...] = (256, 512, SAMPLED_WORDS, SAMPLED_WORDS)
+    below_db: tuple[float, ...] = ()
 
 
 class Field(Protocol):
@@ -71,6 +73,7 @@ class _Entry:
     key: str
     weights: dict[str, torch.Tensor] | None = None
     price: tuple[float, int, int] = (math.inf, 0, 0)
+    design_snr_db: float | None = None
 
 
 class Race:
@@ -81,21 +84,22 @@ class Race:
     ) -> None:
         self._space, self._goal, self._by_med = space, goal, by_med
         self._candidates, self._effort = space.plan(baselines, effort, goal.seed)
+        self._below_db = () if by_med else self._effort.below_db
         self._to_beat = [code for code in baselines if space.holds(code)]
         counts = [len(self._candidates), *self._effort.entrants]
-        counts[_LAST_STAGE] += space.allows_free_table
+        counts[_LAST_STAGE] += space.allows_free_table + len(self._below_db)
         self._most = sum(n * steps for n, steps in zip(counts, self._effort.steps, strict=True))
         self._done, self._total = 0, self._most
         self._loss(0)  # refuses a channel that cannot be trained on
 
-    def _loss(self, stage: int) -> Loss:
-        return SoftMed(_SHARPNESS[stage]) if self._by_med else self._goal.union_bound()
+    def _loss(self, stage: int, snr_db: float | None = None) -> Loss:
+        return SoftMed(_SHARPNESS[stage]) if self._by_med else self._goal.union_bound(snr_db)
 
     def _restored(self, entry: _Entry, stage: int = 0) -> tuple[Trainable, Loss]:
         model = entry.candidate.build()
         if entry.weights:
             model.load_state_dict(entry.weights)
-        return model, self._goal.limits.impose(model, self._loss(stage))
+        return model, self._goal.limits.impose(model, self._loss(stage, entry.design_snr_db))
 
     def _code(self, entry: _Entry) -> Codebook | None:
         return self._goal.limits.code_within(self._restored(entry)[0])
@@ -192,6 +196,17 @@ class Race:
                     listener(Progress(self._done, self._total, best=code))
         return list(matured.values())
 
+    def _lowered(self, ranked: Sequence[_Entry]) -> list[_Entry]:
+        """Where a deep fade confuses many words at once, the bound counts that block many times.
+
+        It then asks for too high an SNR, and a code that is made for a lower one does better.
+        """
+        return [
+            replace(leader, key=f"{below:g} dB below", design_snr_db=leader.price[0] - below)
+            for leader in ranked[:1]
+            for below in self._below_db
+        ]
+
     def _feasible_starts(self) -> list[Finisher]:
         """A penalty may not find back to a constant envelope that a start already had."""
         starts = ((each.name, each.build().codebook()) for each in self._candidates)
@@ -204,11 +219,13 @@ class Race:
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
         """The trained codes that meet the constraints."""
         entries = self._matured(journal, listener)
+        ranked = sorted(entries, key=lambda entry: entry.price)
+        lowered = [self._advance(e, _LAST_STAGE, journal, listener) for e in self._lowered(ranked)]
         listener(Progress(self._done, self._done))
         # Only an entry that could be the best, or on the front, is worth the evaluator's time.
-        ranked = sorted(entries, key=lambda entry: entry.price)
-        hopeful = {entry.key for entry in (*ranked[:4], *pareto_front(ranked))}
-        entries = [entry for entry in entries if entry.key in hopeful or str(self._goal.limits)]
+        hopeful = {entry.key for entry in (*ranked[: 4 - len(lowered)], *pareto_front(ranked))}
+        may_fail = bool(str(self._goal.limits))
+        entries = [entry for entry in entries if entry.key in hopeful or may_fail] + lowered
         codes = ((entry, self._code(entry)) for entry in entries)
         finishers = [Finisher(code, e.candidate.name, e.key) for e, code in codes if code]
         if self._goal.limits.max_papr_db == 0 and not self._space.allows_free_table:

@@ -27,7 +27,7 @@ _RIVAL_PRECISION = 0.02
 
 
 class Training:
-    """`keep_structure` forbids giving up the factors for a free table, to meet a limit or a rival."""
+    """`keep_structure` forbids a free table in place of the factors, to meet a limit or a rival."""
 
     def __init__(
         self,
@@ -83,8 +83,7 @@ class Training:
 
     def _annealed(self, journal: Journal, listener: Listener) -> Codebook:
         start, alphabet = self.start, str(self._goal.limits.alphabet)
-        sweeps = max(1, self._steps // start.length)
-        search = Annealing(int(start.bits), start.length, self._goal, sweeps, 4 * self._restarts)
+        search = Annealing(int(start.bits), start.length, self._goal, self._steps * self._restarts)
         rounded = psk_points(alphabet)[nearest_indices(start.codewords, alphabet)]
         codes = [each.codebook for each in search.run(journal, listener)]
         return min(

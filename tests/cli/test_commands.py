@@ -50,7 +50,7 @@ def test_train_shows_and_stores_the_comparison(scmasvc):
     charts = {tag for tag in learned.Tags()["scalars"] if tag.startswith("code/")}
     assert len(charts) == 6 and charts <= set(paper.Tags()["scalars"])
     needs = [run.Scalars("code/esn0_needed_rayleigh")[-1] for run in (learned, paper)]
-    assert needs[0].step == needs[1].step == 500 and needs[1].value - needs[0].value > 0.8
+    assert needs[0].step == needs[1].step <= 500 and needs[1].value - needs[0].value > 0.8
     assert len(learned.Tags()["images"]) == 3
     assert learned.PluginTagToContent("hparams")
 

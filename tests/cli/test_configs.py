@@ -1,11 +1,13 @@
-from importlib import import_module
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from scmasvc_opt.cli.arguments import parse
-from scmasvc_opt.cli.configs import build_config
+from scmasvc_opt.cli.configs import Composer
+from scmasvc_opt.cli.job import build_job
 from scmasvc_opt.cli.usage import group_options
+from tests.codes import random_code
 
 TRAIN_GROUPS = [
     "experiment",
@@ -17,19 +19,25 @@ TRAIN_GROUPS = [
     "phases",
     "spreading",
 ]
+NEEDS = {
+    "channel=tdl": "length=24",
+    "channel=measured": "channel.file=h.npy",
+    "decoder=lmmse": "pucch2 length=24 channel=tdl",
+    "decoder=mpa": "rotated_qam",
+}
 CASES = [
     ("train", f"{group}={option}") for group in TRAIN_GROUPS for option in group_options(group)
 ]
-CASES += [("evaluate", f"paper decoder={option}") for option in group_options("decoder")]
+CASES += [("evaluate", f"decoder={option}") for option in group_options("decoder")]
 
 
 @pytest.mark.parametrize(("command", "line"), CASES)
-def test_every_option_composes_and_builds_a_job(command, line):
-    arguments = parse(command, line.split())
-    job = import_module(f"scmasvc_opt.cli.{command}").Command(
-        build_config(arguments, arguments.overrides)
-    )
-    assert job.settings["command"] == command and job.inputs
+def test_every_option_composes_and_builds_a_job(command, line, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("h.npy", random_code(50, 16).codewords)
+    words = [line, *NEEDS.get(line, "paper" * (command == "evaluate")).split()]
+    run = build_job(command, Composer(parse(command, words)).jobs()[0].config).run
+    assert run.identity["command"] == command and run.inputs
 
 
 def test_a_users_experiment_file(scmasvc):

@@ -7,7 +7,7 @@ import pytest
 
 from scmasvc_opt import InputError, inspect, load
 from scmasvc_opt.constructions.baselines import existing_baselines
-from scmasvc_opt.evaluation.evaluator import snr_needed
+from tests.codes import needed
 
 NAMES = ["paper", "esvc", "cr_svc", "ir_svc", "bsvc", "cwc_svc", "svc"]
 AWGN = {
@@ -18,7 +18,7 @@ AWGN = {
 
 @pytest.mark.parametrize("size", AWGN)
 def test_snr_needed_on_awgn(size):
-    found = {name: snr_needed(load(name, *size), "awgn").snr_db for name in AWGN[size]}
+    found = {name: needed(load(name, *size), "awgn").snr_db for name in AWGN[size]}
     assert found == pytest.approx(AWGN[size], abs=0.03)
 
 
@@ -34,13 +34,13 @@ def test_snr_needed_on_awgn(size):
 def test_nr(bits, length, med, awgn, rayleigh):
     code = load("nr", bits, length)
     assert inspect(code)["med"] == pytest.approx(med, abs=1e-3)
-    found = [snr_needed(code, channel).snr_db for channel in ("awgn", "rayleigh")]
+    found = [needed(code, channel).snr_db for channel in ("awgn", "rayleigh")]
     assert found == pytest.approx([awgn, rayleigh], abs=0.03)
 
 
 def test_the_papers_codes_on_rayleigh():
-    assert snr_needed(load("paper"), "rayleigh").snr_db == pytest.approx(6.0, abs=0.05)
-    assert snr_needed(load("paper", 8, 20), "rayleigh").snr_db == pytest.approx(4.87, abs=0.03)
+    assert needed(load("paper"), "rayleigh").snr_db == pytest.approx(6.0, abs=0.05)
+    assert needed(load("paper", 8, 20), "rayleigh").snr_db == pytest.approx(4.87, abs=0.03)
 
 
 def test_table_1():
@@ -96,6 +96,6 @@ def test_unsupported_sizes(name, bits, length, cure):
 )
 def test_shipped_codes(bits, length, channel, most):
     code = load("learned", bits, length, channel=channel)
-    assert snr_needed(code, channel, precision=0.003).snr_db <= most
+    assert needed(code, channel, precision=0.003).snr_db <= most
     assert f"bits={bits} length={length} channel={channel}" in code.metadata["command"]
     assert f"seed={code.metadata['seed']}" in code.metadata["command"]

@@ -9,8 +9,8 @@ from scipy.special import logsumexp
 
 from scmasvc_opt import Codebook, InputError, MatchingPursuit, TwoStage, decode, llr, load
 from scmasvc_opt.decoders import ml
-from scmasvc_opt.decoders.base import halves
 from scmasvc_opt.devices import CPU
+from scmasvc_opt.metrics.pairs import halves
 from tests.codes import complex_normal, random_code, random_factors
 
 
@@ -53,31 +53,32 @@ def test_ml_over_several_tiles_of_words():
     assert_decides_as_ml(code, y, h, decode(code, y, h))
 
 
-@pytest.mark.parametrize("coarse", [torch.bfloat16, torch.float32], ids=str)
 @pytest.mark.parametrize("fading", [False, True])
 @pytest.mark.parametrize(
     "code",
     [
         load("paper"),
         load("nr"),
-        random_code(1500, 5),
+        random_code(1501, 5),
         Codebook.from_table(1 + 0.01 * random_code(16, 40).codewords),
         Codebook.from_table(random_code(9, 3).codewords * np.arange(9)[:, None] ** 2),
     ],
     ids=["paper", "nr", "two tiles", "far from zero", "from silent to loud"],
 )
-def test_a_coarse_first_look_misses_no_error_however_narrow(code, fading, coarse, monkeypatch):
+def test_the_compiled_decoder_misses_no_error_however_narrow(code, fading):
     """Each block lies just to one side of the midpoint between a word and its nearest rival."""
-    monkeypatch.setattr(ml, "screening_type", lambda *_: coarse)
     sent, y, h = received(code, 600, 0.0, fading)
     rivals = h * code.codewords[metrics(code, y, h).argsort(1)[:, 1]]
-    y += (0.5 + np.resize([-1e-3, 1e-3], (len(y), 1))) * (rivals - y)
+    margin = max(1e-3, 3e-6 * code.length / np.mean(np.abs(rivals - y) ** 2) / 10)  # of float32
+    y += (0.5 + np.resize([-margin, margin], (len(y), 1))) * (rivals - y)
     matched = halves(torch.tensor(h.conj() * y)).float()
-    powers = torch.tensor(np.abs(h) ** 2).float() if fading else None
-    receiver = ml.TableReceiver(code.tensor(), torch.float32, CPU)
-    decided = receiver.decide_knowing(matched, powers, torch.tensor(sent))
-    assert 250 < (decided.numpy() != sent).sum() < 350
-    assert decided.tolist() == receiver.decide(matched, powers).tolist()
+    blocks = matched, torch.tensor(np.abs(h) ** 2).float() if fading else None
+    compiled, plain = (
+        receiver(code.tensor(), torch.float32, CPU).read(blocks)
+        for receiver in (ml.nearest_word, ml.TableReceiver)
+    )
+    assert 250 < (compiled.numpy() != sent).sum() < 350
+    assert compiled.tolist() == plain.tolist() == metrics(code, y, h).argmin(1).tolist()
 
 
 def explained(columns, y):

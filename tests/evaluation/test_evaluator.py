@@ -6,16 +6,14 @@ import torch
 from scipy import optimize, stats
 
 from scmasvc_opt import Codebook, CodebookWarning, InputError, TwoStage, decode, evaluate, load
-from scmasvc_opt.channels import as_channel
-from scmasvc_opt.decoders import Ml
-from scmasvc_opt.devices import CPU
-from scmasvc_opt.evaluation.counting import Link
-from scmasvc_opt.evaluation.evaluator import snr_needed
-from scmasvc_opt.evaluation.rare_event import normal_tail
+from scmasvc_opt.evaluation.table_errors import normal_tail
 from scmasvc_opt.randomness import Draws, fastest_draws, stream
 from tests.codes import (
     biorthogonal,
     biorthogonal_bler,
+    complex_normal,
+    deviation,
+    needed,
     point,
     random_code,
     repetition,
@@ -36,7 +34,7 @@ def test_the_snr_needed_is_where_the_exact_curve_crosses(target, channel):
     truth = optimize.brentq(
         lambda s: np.log(exact(s) / target), -20, 14 if channel == "awgn" else 70
     )
-    found = snr_needed(biorthogonal(4) if channel == "awgn" else repetition(2), channel, target)
+    found = needed(biorthogonal(4) if channel == "awgn" else repetition(2), channel, target)
     assert abs(found.snr_db - truth) < 2 * found.margin_db < 0.5
 
 
@@ -102,14 +100,14 @@ def test_ber_of_gray_qpsk():
 
 @pytest.mark.parametrize("code", [load("paper"), load("nr"), random_code(1500, 5)], ids=repr)
 @pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
-def test_fast_counting_decides_as_the_public_decoder(code, channel):
-    link = Link(code, as_channel(channel), [Ml()], -1.0, 0, torch.float32, CPU)
-    _, matched, powers = link.blocks(0, 3000)
-    h = torch.ones(1) if powers is None else powers.sqrt()
-    plain = decode(code, torch.complex(*matched.chunk(2, 1)) / h, h)
-    sent, decided = link.decisions(0, 3000)
-    assert (sent != decided).sum() > 10
-    assert decided.tolist() == plain.tolist()
+def test_compiled_counting_agrees_with_the_public_decoder(code, channel):
+    rng, blocks = np.random.default_rng(0), 40_000
+    sent = rng.integers(code.size, size=blocks)
+    h = complex_normal(rng, blocks, code.length) if channel == "rayleigh" else 1.0
+    y = h * code.codewords[sent] + 10**0.1 * complex_normal(rng, blocks, code.length)
+    plain = np.mean(decode(code, y, h) != sent)
+    found = point(code, channel, -2, method="count", precision=0.01)
+    assert abs(found.bler - plain) < 4 * np.hypot(deviation(found), (plain / blocks) ** 0.5)
 
 
 @pytest.mark.parametrize("source", [fastest_draws, Draws])

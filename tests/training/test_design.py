@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from scmasvc_opt import InputError, design, inspect
-from scmasvc_opt.evaluation.evaluator import snr_needed
+from tests.codes import needed
 
 
 @pytest.mark.parametrize(("options", "most"), [({}, 4.88), ({"max_papr_db": 0}, 4.90)])
 def test_it_beats_the_standard_code_at_6_bits(options, most):
     found = design(6, 16, "rayleigh", effort="normal" if options else "quick", **options)
-    assert snr_needed(found.codebook, "rayleigh", precision=0.003, seed=7).snr_db <= most
+    assert needed(found.codebook, "rayleigh", precision=0.003, seed=7).snr_db <= most
     assert all(
         inspect(p.codebook)["papr_db"] <= options.get("max_papr_db", 99) + 1e-6 for p in found.front
     )

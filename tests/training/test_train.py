@@ -17,11 +17,10 @@ from scmasvc_opt import (
     load,
     train,
 )
-from scmasvc_opt.evaluation.evaluator import snr_needed
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.training.descent import Descent
 from scmasvc_opt.training.labelling import relabelled
-from tests.codes import point, random_code
+from tests.codes import needed, point, random_code
 
 SHORT = {"steps": 60, "restarts": 1}
 
@@ -89,7 +88,7 @@ def test_divergence_is_reported_and_the_last_good_state_kept():
 
     with pytest.warns(CodebookWarning, match="diverged after step 50"):
         code = train(load("paper"), loss=fails_later, steps=200, restarts=1)
-    assert snr_needed(code, "rayleigh").snr_db < 5.6
+    assert needed(code, "rayleigh").snr_db < 5.6
     with pytest.warns(CodebookWarning) as caught:
         code = train(load("paper"), optimizer=Optimizer(lr=1e9), **SHORT)
     assert "diverged" in str(caught[0].message)
