@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import signal
 import subprocess
@@ -34,6 +35,7 @@ class Outcome:
 def scmasvc(tmp_path, monkeypatch, capsys):
     """Run a command in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(logging.root, "handlers", [])  # Hydra's --info adds one for its stream
 
     def run(*words):
         capsys.readouterr()

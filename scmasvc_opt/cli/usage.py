@@ -26,7 +26,7 @@ COMMANDS = {
         "search for the best codebook of a size",
         (
             "bits=8 length=20 channel=rayleigh",
-            "'channel=[awgn,rayleigh]' max_papr_db=0 effort=quick",
+            '"channel=[awgn,rayleigh]" max_papr_db=0 effort=quick',
             "bits=6 length=24 channel=tdl target_bler=1e-2",
             "users=6 resources=4 codewords=4 channel=awgn",
         ),
@@ -36,7 +36,7 @@ COMMANDS = {
         (
             "paper nr runs/mine",
             "pucch2 learned bits=6 length=24 channel=tdl",
-            "paper channel=awgn decoder=two_stage decoder.beta=2 'snr_db=[0,1,2]'",
+            'paper channel=awgn decoder=two_stage decoder.beta=2 "snr_db=[0,1,2]"',
         ),
         "CODEBOOK... ",
     ),

@@ -75,7 +75,8 @@ class Search:
 
     def run(self, journal: Journal, listener: Listener) -> Design:
         finishers = self._search.run(journal, listener)
-        rank = partial(self._measured, precision=_RANKING_PRECISION, journal=journal)
+        precision = 0.1 if self._by_med else _RANKING_PRECISION  # by MED, the SNR decides nothing
+        rank = partial(self._measured, precision=precision, journal=journal)
         if self._by_med and finishers:
             finishers += [Finisher(code, code.name, code.name) for code in self._baselines]
             finishers = [min(finishers, key=lambda each: SoftMed().score(each.codebook.parts()))]

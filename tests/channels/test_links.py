@@ -152,7 +152,7 @@ def test_opposite_words_give_a_warning_and_their_floor():
     code = Codebook.from_table([[1, 1], [-1, -1], [1, -1], [-1, 1]])
     with pytest.warns(CodebookWarning, match="never falls below 0.5"):
         found = point(code, Rayleigh(2, csi="unknown"), 50)
-    assert found.bler == pytest.approx(0.5, abs=1e-4)
+    assert_agree(found, 0.5)
 
 
 @pytest.mark.parametrize("csi", ["known", "unknown"])

@@ -100,9 +100,13 @@ def test_the_graph_gives_the_med_and_the_pair_sum_of_the_list(graph, count):
     gaps = squared_gaps(code.codewords)
     med = (gaps.sum(1).min() / code.user_energy) ** 0.5
     assert inspect(code)["superimposed_med"] == pytest.approx(med)
+    digits = code.digits(np.arange(code.size))
+    wrong_users = (digits[:, None] != digits).sum(2)[~np.eye(code.size, dtype=bool)]
     for channel, logs in (("awgn", -gaps), ("rayleigh", -np.log1p(gaps))):
         found = log_error_sum(code.parts(), resource_overlap(as_channel(channel), 0.25), False)
-        assert float(found) == pytest.approx(logsumexp(logs.sum(1)) - np.log(code.size))
+        assert float(found) == pytest.approx(
+            logsumexp(logs.sum(1), b=wrong_users) - np.log(code.size)
+        )
 
 
 def test_the_med_of_sums_that_cannot_be_listed():
@@ -154,7 +158,7 @@ def test_intervals_under_mpa_cover_the_truth():
     [
         (load("paper"), "awgn", "multi-user"),
         (on_graph(RING), Rayleigh(csi="unknown"), "known"),
-        (on_graph(np.ones((2, 9), int)), "awgn", "fewer"),
+        (on_graph(np.ones((2, 9), int)), "awgn", "smaller code"),
     ],
 )
 def test_refusals(code, channel, cure):

@@ -5,7 +5,16 @@ import pytest
 from scipy import optimize, stats
 
 from scmasvc_opt import Codebook, InputError, bound, decode, evaluate, llr, load
-from tests.codes import complex_normal, covered, point, random_code, repetition, repetition_bler
+from tests.codes import (
+    biorthogonal,
+    biorthogonal_bler,
+    complex_normal,
+    covered,
+    point,
+    random_code,
+    repetition,
+    repetition_bler,
+)
 
 GRAY = np.array([-3, -1, 3, 1])
 QAM = Codebook.from_table((GRAY + 1j * GRAY[:, None]).reshape(16, 1), "qam")
@@ -43,16 +52,18 @@ def test_ber_intervals_cover_the_truth_where_bits_fail_in_bursts(method):
 
 @pytest.mark.parametrize(
     ("channel", "target", "method"),
-    [("rayleigh", 1e-3, "auto"), ("awgn", 1e-6, "auto"), ("rayleigh", 5e-2, "count")],
+    [("rayleigh", 1e-3, "auto"), ("awgn", 1e-3, "auto"), ("rayleigh", 5e-2, "count")],
 )
 def test_the_interval_of_the_snr_needed_covers_the_truth(channel, target, method):
-    code = repetition(1) if channel == "rayleigh" else Codebook.from_table(GRAY[:, None])
+    code = repetition(1) if channel == "rayleigh" else biorthogonal(4)
 
     def exact(snr_db):
-        steep = 1.5 * stats.norm.sf((0.4 * 10 ** (snr_db / 10)) ** 0.5)
-        return repetition_bler(1, channel, snr_db) if channel == "rayleigh" else steep
+        steep = channel == "awgn"
+        return biorthogonal_bler(4, snr_db) if steep else repetition_bler(1, channel, snr_db)
 
-    truth = optimize.brentq(lambda snr_db: exact(snr_db) - target, 0, 30)
+    truth = optimize.brentq(
+        lambda snr_db: exact(snr_db) - target, 0, 10 if channel == "awgn" else 30
+    )
     settings = {"snr_db": [], "target_bler": target, "method": method}
     curves = [evaluate(code, channel, seed=s, **settings).curves[0] for s in range(200)]
     assert covered(truth, [(each.required_low_db, each.required_high_db) for each in curves])

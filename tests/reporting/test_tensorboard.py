@@ -7,7 +7,7 @@ import sys
 import time
 from pathlib import Path
 from urllib.parse import urlencode
-from urllib.request import ProxyHandler, build_opener
+from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
@@ -47,7 +47,9 @@ def ask(sweep):
             def get(route, body=None, **query):
                 data = None if body is None else json.dumps(body).encode()
                 url = f"{address}data/plugin/{route}?{urlencode(query)}"
-                with build_opener(ProxyHandler({})).open(url, data) as answer:
+                with build_opener(ProxyHandler({})).open(
+                    Request(url, data, {"Content-Type": "text/plain"})
+                ) as answer:
                     return json.load(answer)
 
             deadline = time.monotonic() + 60

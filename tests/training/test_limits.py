@@ -53,7 +53,7 @@ def test_a_design_without_h_beats_the_standard_within_a_limit_on_the_waveform():
 
 
 def test_training_without_h_never_returns_worse_than_a_rival():
-    with pytest.warns(CodebookWarning, match="pilots"):
+    with pytest.warns(CodebookWarning, match="does not reach"):
         code = train(load("paper", 4, 12), BLIND, steps=1, restarts=1)
     ours, rival = (needed(each, BLIND, precision=0.03) for each in (code, load("nr+pilots", 4, 12)))
     assert ours.snr_db < rival.snr_db + 2 * np.hypot(ours.margin_db, rival.margin_db)
