@@ -1,5 +1,6 @@
 """A run as a command does it: in a folder, with a progress bar and its results printed."""
 
+import gc
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
@@ -41,6 +42,10 @@ class Job:
             console.show_reading(source, notes)
         if entries:
             console.show(f"Resuming the run in {folder}")
+        if not gc.isenabled():  # see main
+            gc.freeze()
+            gc.set_threshold(50_000)
+            gc.enable()
         unit = "curve" if self.run.kind == "evaluate" else "step"
         with resumable(folder), console.shown_warnings():
             write_text(home / folder / "config.yaml", as_yaml(self.config))

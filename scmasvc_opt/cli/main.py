@@ -40,7 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """The exit status: 2 for a mistake, 1 for a failed write or job, 128 + N for a signal."""
     if argv is None:
         # Importing torch makes a million objects that live on, and each collection would visit all.
-        gc.set_threshold(100_000, 20, 100)
+        gc.disable()  # until the work begins
         atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -11,7 +11,7 @@ from scmasvc_opt.errors import choose, require_flag
 from scmasvc_opt.metrics.pairs import energy
 
 Constraint = Callable[[Tensor], Tensor]
-_TINY = 1e-30
+_TINY = torch.tensor(1e-15)
 
 
 class FactorModule(nn.Module):
@@ -80,7 +80,10 @@ class Trainable(nn.Module):
 
 
 def mean_energy_one(values: Tensor) -> Tensor:
-    return values * (torch.view_as_real(values).square().mean() * 2 + _TINY).rsqrt()
+    # On a small code each call of torch costs more than its arithmetic, so there are few here.
+    parts = torch.view_as_real(values)
+    size = torch.add(_TINY, torch.linalg.vector_norm(parts), alpha=values.numel() ** -0.5)
+    return torch.view_as_complex(parts / size)
 
 
 def unit_modulus(values: Tensor) -> Tensor:
@@ -92,5 +95,6 @@ def unit_modulus(values: Tensor) -> Tensor:
 def orthonormal_columns(matrices: Tensor) -> Tensor:
     """The Q of a QR decomposition whose R has a positive diagonal, so that it is continuous."""
     q, r = torch.linalg.qr(matrices)
-    columns: Tensor = q * unit_modulus(r.diagonal(dim1=-2, dim2=-1))[..., None, :]
+    negative = r.detach().diagonal(dim1=-2, dim2=-1).real < 0  # that diagonal is always real
+    columns: Tensor = q * (1 - 2 * negative[..., None, :])
     return columns

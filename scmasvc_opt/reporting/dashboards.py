@@ -107,13 +107,14 @@ class LearningDashboard:
         if self._goal.limits.subcarriers or self._goal.limits.max_waveform_papr_db is not None:
             yield "waveform_papr", plot_papr(codes, self._goal.channels[0])
 
-    def finish(self, comparison: Comparison, bler: Plot, settings: Mapping[str, Any]) -> None:
+    def finish(self, comparison: Comparison, bler_png: bytes, settings: Mapping[str, Any]) -> None:
         codes = comparison.codebooks
         self._best = codes[-1]
         self._measure_best()
         self._log(self._values)
-        for name, figure in (("bler", bler), *self._pictures(codes)):
-            self._runs[-1].picture(f"pictures/{name}", figure)
+        self._runs[-1].picture("pictures/bler", bler_png)
+        for name, figure in self._pictures(codes):
+            self._runs[-1].picture(f"pictures/{name}", figure.rendered())
         for events, code, metrics in zip(self._runs, codes, comparison.metrics, strict=True):
             needs = metrics["required_snr_db"].items()
             results = {f"esn0_needed_{channel}": snr_db for channel, snr_db in needs}
@@ -123,16 +124,16 @@ class LearningDashboard:
                 {**own, "codebook": code.name, "bits": code.bits, "length": code.length}, results
             )
 
-    def add_front(self, design: Design, figure: Plot) -> None:
+    def add_front(self, design: Design, png: bytes) -> None:
         """One run for each point. The step on its charts is the cost."""
-        self._runs[-1].picture("pictures/front", figure)
+        self._runs[-1].picture("pictures/front", png)
         for index, point in enumerate(design.front):
             events = Events(self._folder / f"front_{index}") if index else self._runs[-1]
             events.scalars(point.operations, {"front/esn0_db_over_multiplications": point.snr_db})
             events.scalars(point.parameters, {"front/esn0_db_over_parameters": point.snr_db})
 
 
-def log_evaluation(folder: Path, evaluation: Evaluation, figure: Plot) -> None:
+def log_evaluation(folder: Path, evaluation: Evaluation, png: bytes) -> None:
     """One run for each codebook. Steps are whole numbers, so they count hundredths of a dB."""
     folders: dict[str, Path] = {}
     several_decoders = len({curve.decoder for curve in evaluation.curves}) > 1
@@ -154,4 +155,4 @@ def log_evaluation(folder: Path, evaluation: Evaluation, figure: Plot) -> None:
         needs = {f"esn0_needed_{curve.channel}": curve.required_snr_db for curve in curves}
         events.settings({"codebook": curves[0].codebook, "decoder": curves[0].decoder}, needs)
         if not index:
-            events.picture("pictures/bler", figure)
+            events.picture("pictures/bler", png)

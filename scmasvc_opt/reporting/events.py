@@ -18,8 +18,6 @@ from tensorboard.compat.proto.summary_pb2 import Summary
 from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
 
-from scmasvc_opt.reporting.style import Plot
-
 
 def run_name(name: str) -> str:
     return re.sub(r"[^\w=,+ -]+", "_", name)[-100:].strip() or "_"
@@ -48,8 +46,7 @@ class Events:
         ]
         self._write(step=step, summary=Summary(value=known))
 
-    def picture(self, tag: str, figure: Plot) -> None:
-        png = figure.rendered()
+    def picture(self, tag: str, png: bytes) -> None:
         width, height = struct.unpack(">II", png[16:24])
         image = Summary.Image(height=height, width=width, colorspace=4, encoded_image_string=png)
         self._write(summary=Summary(value=[Summary.Value(tag=tag, image=image)]))

@@ -36,9 +36,11 @@ class Plot(Figure):
             self.savefig(buffer, format=form, dpi=dpi)
         return buffer.getvalue()
 
-    def write(self, path: Path, dpi: int = 200) -> None:
+    def write(self, path: Path, dpi: int = 200) -> bytes:
+        content = self.rendered(path.suffix[1:], dpi)
         with replacing(path) as file:
-            file.write(self.rendered(path.suffix[1:], dpi))
+            file.write(content)
+        return content
 
     def _repr_png_(self) -> bytes:
         return self.rendered(dpi=80 if self.get_figwidth() > COLUMN_INCHES else 130)

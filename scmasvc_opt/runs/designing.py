@@ -67,9 +67,7 @@ class DesignRun(LearningRun[Design]):
             code = self.stamped(point.codebook, f"front_{index}", metrics=figures)
             save(code, folder / file, overwrite=True)
             front.append({"file": file, **figures})
-        figure = plot_front(outcome)
-        figure.write(folder / "front.png")
-        dashboard.add_front(outcome, figure)
+        dashboard.add_front(outcome, plot_front(outcome).write(folder / "front.png"))
         return outcome.codebook, {"front": front}
 
 

@@ -48,10 +48,9 @@ class EvaluationRun(Run[Evaluation]):
         listener(Progress(len(curves), len(curves)))
         evaluation = Evaluation(curves)
         figure = self._layout.draw(evaluation)
-        for name in ("bler.png", "bler.pdf"):
-            figure.write(folder / name)
+        figure.write(folder / "bler.pdf")
         write_text(folder / "bler.csv", points_csv(evaluation))
-        log_evaluation(folder / "tensorboard", evaluation, figure)
+        log_evaluation(folder / "tensorboard", evaluation, figure.write(folder / "bler.png"))
         result = evaluation.to_dict()
         for curve, entry in zip(curves, result["curves"], strict=True):
             names = [name for name in self._layout.bounds if not why_not(name, *curve.subject)]

@@ -101,13 +101,12 @@ class LearningRun(Run[Outcome]):
         holds = any(not any(why_not(limit, each, on) for each in codes) for on in goal.channels)
         bounds = [limit] * (holds and y == "bler")
         figure = plot_bler(self.comparison.evaluation, bounds, x=("snr", "ebn0")[y == "ber"], y=y)
-        figure.write(folder / "bler.png")
         shown = {
             key.removesuffix("._target_"): value
             for key, value in self.identity.items()
             if not key.startswith(("command", "input", "pucch")) and "loss.channel" not in key
         }
-        dashboard.finish(self.comparison, figure, shown)
+        dashboard.finish(self.comparison, figure.write(folder / "bler.png"), shown)
 
     def called(
         self, out: Source | None, resume: bool, overwrite: bool, callback: Listener | None
