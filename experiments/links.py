@@ -39,7 +39,9 @@ def command(bits: int, link: str = "channel=tdl", bler: float = BLER) -> str:
 def gain(bits: int, change: str) -> list[float]:
     """What pucch2 and the designed code need."""
     settings = dict(CHANGES[change])
-    alarms, precision = settings.pop("false_alarm", None), 0.03 if bits <= 8 else 0.07
+    alarms = settings.pop("false_alarm", None)
+    counted = alarms or "assumed_profile" in settings
+    precision = (0.04 if bits <= 8 else 0.07) if counted else 0.015
     codes = load("pucch2", bits, LENGTH), load(folder_of(command(bits)))
     return [needed(code, Tdl(**settings), BLER, precision, alarms) for code in codes]
 

@@ -192,6 +192,10 @@ def rows_of(received: Received, rows: slice | Tensor) -> Received:
     return tuple(None if part is None else part[rows] for part in received)
 
 
+def device_of(received: Received) -> torch.device:
+    return (received if isinstance(received, Tensor) else received[0]).device
+
+
 def block_count(received: Received) -> int:
     return len(received if isinstance(received, Tensor) else received[0])
 

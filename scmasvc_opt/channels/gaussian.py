@@ -39,6 +39,32 @@ def _whitened(words: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, 
     return torch.linalg.solve_triangular(lower, faded, upper=False), log_det
 
 
+def _by_filters(filters: Tensor) -> Callable[[Tensor], Tensor]:
+    """From y, (B, antennas, G, n), to Σ ‖W·y‖², (B, M), by applying each word's W."""
+    columns = filters.permute(1, 3, 2, 0).flatten(2)  # (G, n, r·M)
+    # One real product gives the real parts of W·y and then the imaginary ones.
+    real, imaginary = columns.real, columns.imag
+    weights = torch.cat([torch.cat([real, imaginary], 2), torch.cat([-imaginary, real], 2)], 1)
+
+    def of(received: Tensor) -> Tensor:
+        blocks = received.flatten(0, 1).transpose(0, 1)
+        parts = torch.cat([blocks.real, blocks.imag], 2) @ weights
+        squares = parts.square() if parts.requires_grad else parts.square_()
+        return squares.view(len(weights), len(received), -1, len(filters)).sum(2).sum(0)
+
+    return of
+
+
+def _by_covariance(filters: Tensor) -> Callable[[Tensor], Tensor]:
+    """The same as the inner product of WᴴW with Σ y·yᴴ, whatever the rank and the antennas."""
+
+    def as_reals(hermitian: Tensor) -> Tensor:  # its symmetric and skew parts are orthogonal
+        return (hermitian.real + hermitian.imag).flatten(1)
+
+    weights = as_reals(filters.mH @ filters).T.contiguous()
+    return lambda y: as_reals(y.movedim(1, 3) @ y.movedim(1, 2).conj()) @ weights
+
+
 def blind_likelihoods(
     codewords: Tensor, root: Tensor, noise_power: float
 ) -> Callable[[Tensor], Tensor]:
@@ -46,21 +72,11 @@ def blind_likelihoods(
 
     That is ‖W·y‖²/N0 − log det(Σ/N0), summed over the antennas.
     """
-    filters, log_det = _whitened(codewords, root, noise_power)
-    columns = filters.permute(1, 3, 2, 0).flatten(2) / math.sqrt(noise_power)  # (G, n, r·M)
-    # One real product gives the real parts of W·y and then the imaginary ones.
-    real, imaginary = columns.real, columns.imag
-    weights = torch.cat([torch.cat([real, imaginary], 2), torch.cat([-imaginary, real], 2)], 1)
-
-    def of(received: Tensor) -> Tensor:
-        count, antennas = received.shape[:2]
-        blocks = in_blocks(received, len(root)).flatten(0, 1).transpose(0, 1)
-        parts = torch.cat([blocks.real, blocks.imag], 2) @ weights
-        squares = parts.square() if parts.requires_grad else parts.square_()
-        explained = squares.view(len(weights), count, -1, len(codewords)).sum(2).sum(0)
-        return explained - antennas * log_det
-
-    return of
+    (span, rank), (filters, log_det) = root.shape, _whitened(codewords, root, noise_power)
+    # Forming y·yᴴ pays only where many words share it.
+    form = _by_covariance if len(codewords) >= 128 and span <= 16 * rank else _by_filters
+    explained = form(filters / math.sqrt(noise_power))
+    return lambda received: explained(in_blocks(received, span)) - received.shape[1] * log_det
 
 
 def blind_log_overlap(first: Tensor, second: Tensor, root: Tensor, noise_power: float) -> Tensor:

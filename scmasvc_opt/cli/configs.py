@@ -204,9 +204,10 @@ class Composer:
         ]
         config = self.resolved(self._compose(choices))
         group, _, inner = key.rpartition(".")
-        for option in group_options(group) if isinstance(config.get(group), dict) else ():
-            if inner in self._compose([*choices, f"{group}={option}"]).get(group, ()):
-                return InputError(f"the chosen {group} has no key '{inner}'; add {group}={option}")
+        options = group_options(group) if isinstance(config.get(group), dict) else []
+        cures = [f"{group}={option}" for option in options]
+        if cures := [c for c in cures if inner in self._compose([*choices, c]).get(group, ())]:
+            return InputError(f"the chosen {group} has no key '{inner}'; add {' or '.join(cures)}")
         known = {name for name in (*config, *flattened(config)) if "_target_" not in name}
         within = [name for name in sorted(known) if name.endswith(f".{key}")]
         cure = f"did you mean '{within[0]}'?" if within else suggestion(key, known)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, Received, block_count, rows_of
+from scmasvc_opt.channels.base import Channel, Received, block_count, device_of, rows_of
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.devices import CPU
 from scmasvc_opt.errors import InputError
@@ -50,8 +50,12 @@ class Receiver:
 
     def read(self, received: Received) -> Tensor:
         """The messages of any number of blocks."""
-        batches = spans(block_count(received), self.batch)
-        return torch.cat([self.read_batch(rows_of(received, rows)) for rows in batches])
+        count = block_count(received)
+        # Small results that stay between large temporaries would keep the heap from being reused.
+        messages = torch.empty(count, dtype=torch.long, device=device_of(received))
+        for rows in spans(count, self.batch):
+            messages[rows] = self.read_batch(rows_of(received, rows))
+        return messages
 
     def read_twice(self, received: Received) -> tuple[Tensor, Tensor]:
         """The messages as decided word by word, and bit by bit. Only soft output can differ."""

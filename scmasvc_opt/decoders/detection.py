@@ -43,8 +43,10 @@ class Detector(LikelihoodReceiver):
             generator = stream(seed, "silence", rows.start, device=setting.device)
             zeros = self._table[-1:].expand(rows.stop - rows.start, -1)
             received = setting.channel.send(zeros, setting.noise_power, generator)
-            batches = (rows_of(received, part) for part in spans(len(zeros), self.batch))
-            return torch.cat([self._ratios(batch).amax(1) for batch in batches])
+            largest = zeros.real.new_empty(len(zeros))
+            for part in spans(len(zeros), self.batch):
+                largest[part] = self._ratios(rows_of(received, part)).amax(1)
+            return largest
 
         kept = self._table.real.new_empty(0)
         for values in in_threads(strongest, spans(blocks, _CHUNK), setting.device):

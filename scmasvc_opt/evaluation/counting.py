@@ -57,7 +57,7 @@ def count_errors(link: Link, budget: Budget) -> Estimate:
         errors = sums[0]
         rates = {"bler": counted_rate(errors, errors, samples)}
         for name, total, squares in zip(link.tally.names[1:], sums[2::2], sums[3::2], strict=False):
-            rates[name] = counted_rate(total, squares, samples)
+            rates[name] = counted_rate(*((total, squares) if errors else (0.0, 0.0)), samples)
         if not errors:
             rates = {name: rate._replace(value=rate.high) for name, rate in rates.items()}
         return Estimate.of(rates, "count", samples, upper_limit=not errors, errors=int(errors))

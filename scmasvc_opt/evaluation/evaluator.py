@@ -128,7 +128,8 @@ def measure_curve(meter: Meter, plan: Plan, journal: Journal) -> Curve:
         meter.alike.warn()
     points, required = list(_points(meter, plan, journal)), RequiredSnr()
     if target:
-        precision = plan.precision if meter.must_count else min(plan.precision, _CROSSING_PRECISION)
+        finest = 1.0 if meter.must_count else max(_CROSSING_PRECISION, meter.cheap_precision)
+        precision = min(plan.precision, finest)
         section = journal.section("required")
         required = snr_needed(meter, target, precision, plan.seed, plan.max_samples, section)
     rates = [point.bler for point in points] + ([target.rate] if target and required.snr_db else [])

@@ -21,6 +21,8 @@ class AlongTheGraph:
     A block counts if ML decides for one of the pair, with the weight B·√(p_other / p_decided).
     """
 
+    useful_below = 1.0
+
     def __init__(self, setting: Setting) -> None:
         self._setting, self.device = setting, setting.device
         self._receiver = JointReceiver(setting)

@@ -33,6 +33,7 @@ from scmasvc_opt.randomness import derive_seed
 METHODS = ("auto", "count", "rare_event")
 _PILOT_BLOCKS = 1024
 _EASILY_COUNTED = 0.03
+_COUNTED_PRECISION = 0.04
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,15 @@ class Meter:
     def must_count(self) -> bool:
         """Whether a point costs more, the lower its BLER."""
         return self.method == "count" or self._why_count is not None
+
+    @property
+    def cheap_precision(self) -> float:
+        """About the closest that a point can be measured in some seconds."""
+        if self.must_count:
+            return _COUNTED_PRECISION
+        if exact_pairs(self.channel) or not self.alike:
+            return 0.0
+        return float(0.007 * (self.codebook.size / 64) ** 0.25)
 
     @cached_property
     def alike(self) -> Alike | None:
@@ -162,7 +172,7 @@ class Meter:
             pilot = self._link(snr_db, derive_seed(seed, "pilot"), budget.precision)
             if len(pilot.costs(0, _PILOT_BLOCKS)[0]) < _EASILY_COUNTED * _PILOT_BLOCKS:
                 sampler = self._sampler(snr_db)
-                if log_union_bound(sampler, 64, rare_seed) < 0:
+                if log_union_bound(sampler, 64, rare_seed) < math.log(sampler.useful_below):
                     if not self.must_count:
                         return self._rare(sampler, rare_seed, budget)
                     quick = replace(budget, precision=budget.precision / 3, journal=Journal())

@@ -43,7 +43,8 @@ class PairSamplers:
         if len(self.codewords) > MOST_WORDS_IN_A_TABLE:
             return self._row_by_row(snr_db)
         # Without exact pairs a table is dear, and one serves the SNRs around it.
-        return self._table_at(snr_db if self._exact else float(round(snr_db)))
+        spacing = 1.0 if len(self.codewords) <= 128 else _ANCHOR_SPACING_DB
+        return self._table_at(snr_db if self._exact else spacing * round(snr_db / spacing))
 
     def _overlaps(self, snr_db: float, dtype: torch.dtype) -> Overlaps:
         return Overlaps(self.codewords.to(dtype.to_complex()), self._stand_in, noise_power(snr_db))

@@ -52,9 +52,10 @@ def decoding_cost(codebook: Codebook, channels: Sequence[Channel]) -> int:
 
 def _exact_cost(codebook: Codebook, channel: Channel) -> int:
     if isinstance(channel, CorrelatedFading) and is_blind(channel):
-        # For each word, antenna and mode of R: a complex inner product, and its square.
-        modes = channel.root(codebook.tensor()[:1], _USUAL_NOISE_POWER).shape[1]
-        return codebook.size * channel.antennas * modes * (4 * codebook.length + 2)
+        span, modes = channel.root(codebook.tensor()[:1], _USUAL_NOISE_POWER).shape
+        size, length, antennas = codebook.size, codebook.length, channel.antennas
+        by_filters = size * antennas * modes * (4 * length + 2)  # see channels/gaussian.py
+        return int(min(by_filters, (size + 2 * antennas) * span * length))
     cost = Ml().operations(codebook, channel.fades)
     with suppress(InputError):
         cost = min(cost, SparseMl().operations(codebook, channel.fades))

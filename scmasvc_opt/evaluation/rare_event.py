@@ -17,9 +17,10 @@ _SMALLEST_RATE = 1e-300
 
 
 class Sampler(Protocol):
-    """Weighted errors at one SNR."""
+    """Weighted errors at one SNR. Above a union bound of `useful_below`, counting is as quick."""
 
     device: torch.device
+    useful_below: float
 
     def log_union_bound(self, count: int, generator: torch.Generator) -> float:
         """The log of an unbiased estimate of the union bound, from `count` pairs."""
@@ -72,5 +73,7 @@ def estimate_errors(
 
     if not floors["bler"] and unit < _SMALLEST_RATE:
         budget = replace(budget, max_samples=min(budget.max_samples, _CHUNK))
+    # Sums are in the unit, so those that a checkpoint holds in another one are not taken up.
+    budget = replace(budget, journal=budget.journal.section(f"unit {log_unit:.5f}"))
     sizes = (_CHUNK, _CHUNK)
     return draw_until_precise(draw, conclude, sizes, budget, sampler.device, _LEAST_SAMPLES)

@@ -142,7 +142,9 @@ class Curve:
 def _rate(fields: Mapping[str, Any], measure: str) -> tuple[str, str]:
     value, low, high = (fields[name] for name in rate_fields(measure))
     interval = "-" if low is None else f"{low:.2e} .. {high:.2e}"
-    return "< " * fields.get("upper_limit", False) + cell(value, ".3e"), interval
+    return "< " * (value is not None and fields.get("upper_limit", False)) + cell(
+        value, ".3e"
+    ), interval
 
 
 def _remark(point: Point) -> str:

@@ -26,6 +26,8 @@ def normal_tail(threshold: Tensor, generator: torch.Generator) -> Tensor:
 
 
 class _FromPairs:
+    useful_below = 1.0
+
     def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
         self._codewords, self.device = pairs.codewords, pairs.codewords.device
         self._noise_power, self._sampler = noise_power(snr_db), pairs.at(snr_db)
@@ -86,6 +88,8 @@ class BetweenPairs(_FromPairs):
 
     Over all pairs that density adds up to (Σ √p)² − Σ p, and ML loses Σ p − max p.
     """
+
+    useful_below = 10.0  # every sample has some weight, and half the overlap is a loose bound
 
     def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
         super().__init__(pairs, snr_db)

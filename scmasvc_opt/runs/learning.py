@@ -90,9 +90,9 @@ class LearningRun(Run[Outcome]):
         goal, codes = self.goal, [*self.fixed, code]
         save(code, folder / CODEBOOK_FILE, overwrite=True)
         meters = [goal.meter(each, channel) for channel in goal.channels for each in codes]
-        # A tighter count would take longer than the learning did. `evaluate` is there for that.
-        counted = any(meter.must_count for meter in meters)
-        plan = replace(goal.plan, precision=0.1) if counted else goal.plan
+        # Closer points could take longer than the learning did. `evaluate` is there for that.
+        dear = any(meter.cheap_precision > 0.01 for meter in meters)
+        plan = replace(goal.plan, precision=0.1) if dear else goal.plan
         self.comparison = compare(codes, meters, plan, journal)
         measured = code.renamed(code.name, metrics=self.comparison.metrics[-1])
         save(measured, folder / CODEBOOK_FILE, overwrite=True)

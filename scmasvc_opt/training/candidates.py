@@ -191,9 +191,10 @@ class Space:
                 build = partial(self._sparse_model, positions, sparsity, symbols, own_seed)
                 found.append(Candidate(name, build))
         orders = [2**self.bits // anchors for anchors in (4, 8, 16, 32, 64)]
-        for order, draw in itertools.product(orders, range(2 * draws**2)):
+        for order, draw in itertools.product(orders, range((2 - self.goal.is_blind) * draws**2)):
             if order >= 8 and self.allows_free_table and turnable:
-                own_seed = 2 * (derive_seed(seed, order, draw) // 2) + draw % 2
+                with_opposites = draw % 2 and not self.goal.is_blind
+                own_seed = 2 * (derive_seed(seed, order, draw) // 2) + with_opposites
                 found.append(
                     Candidate(f"orbits of {order}", partial(self._orbit_model, order, own_seed))
                 )

@@ -74,6 +74,7 @@ class Search:
         return again(min(ties or [best], key=lambda point: point.price), "winner")
 
     def run(self, journal: Journal, listener: Listener) -> Design:
+        self._goal.warn_if_slow(self.like)
         finishers = self._search.run(journal, listener)
         precision = 0.1 if self._by_med else _RANKING_PRECISION  # by MED, the SNR decides nothing
         rank = partial(self._measured, precision=precision, journal=journal)

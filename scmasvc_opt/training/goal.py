@@ -1,6 +1,7 @@
 """What training and design have in common: the aim, the limits, and reports of progress."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import fmean
@@ -15,7 +16,7 @@ from scmasvc_opt.constructions.baselines import existing_baselines, piloted_riva
 from scmasvc_opt.constructions.rotated_qam import rotated_qam
 from scmasvc_opt.decoders import Ml, Mpa
 from scmasvc_opt.devices import find_device
-from scmasvc_opt.errors import InputError, require_flag, require_integer
+from scmasvc_opt.errors import CodebookWarning, InputError, require_flag, require_integer
 from scmasvc_opt.evaluation.evaluator import MAX_SAMPLES, Plan, snr_needed
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.losses import UnionBound
@@ -24,7 +25,7 @@ from scmasvc_opt.target import TARGET_BLER, Target, as_target
 from scmasvc_opt.training.labelling import relabelled, require_labels
 from scmasvc_opt.training.limits import Limits
 
-_COUNTED_PRECISION = 0.04  # counting any closer would take most of a design's time
+_QUICKLY_COUNTED = 1e-4
 
 
 class Goal:
@@ -86,9 +87,7 @@ class Goal:
     def needs(self, code: Codebook, precision: float, seed: int) -> tuple[float, float]:
         """The mean Es/N0 needed over the channels, and its margin. It is infinite if unknown."""
         needs = [
-            snr_needed(
-                meter, self.target, max(precision, _COUNTED_PRECISION * meter.must_count), seed
-            )
+            snr_needed(meter, self.target, max(precision, meter.cheap_precision), seed)
             for meter in (self.meter(code, channel) for channel in self.channels)
         ]
         if any(need.snr_db is None for need in needs):
@@ -122,6 +121,16 @@ class Goal:
                     f"errors must be counted here, and {self.target} is too rare for that; "
                     f"use target_{self.target.measure}={100 / MAX_SAMPLES:g} or more"
                 )
+
+    def warn_if_slow(self, like: Codebook) -> None:
+        counted = any(self.meter(like, channel).must_count for channel in self.channels)
+        if counted and self.target.rate < _QUICKLY_COUNTED:
+            warnings.warn(
+                f"errors must be counted here, so judging each code at {self.target} takes "
+                f"minutes; target_{self.target.measure}=1e-3 is far quicker",
+                CodebookWarning,
+                stacklevel=2,
+            )
 
     def labelled(self, code: Codebook) -> Codebook:
         return relabelled(code, self.channels, self.target.rate) if self.relabel else code

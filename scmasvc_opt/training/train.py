@@ -76,6 +76,8 @@ class Training:
 
     def run(self, journal: Journal, listener: Listener) -> Codebook:
         self._done = 0
+        if self._goal.is_blind:
+            self._goal.warn_if_slow(self.start)
         best = (self._annealed if self._goal.limits.on_psk else self._descended)(journal, listener)
         if self._goal.is_blind and self._aims_at_snr:
             best = self._no_worse_than_rivals(best, journal, listener)

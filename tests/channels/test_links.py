@@ -114,8 +114,9 @@ def test_independent_values_at_1e_5(name, bits, channel, snr_db):
     assert abs(found.snr_db - snr_db) < 0.04 + 2 * found.margin_db
 
 
-def test_decode_and_llr_without_h_follow_the_gaussian_likelihood():
-    code = random_code(16, 8)
+@pytest.mark.parametrize("size", [16, 128])
+def test_decode_and_llr_without_h_follow_the_gaussian_likelihood(size):
+    code = random_code(size, 8)
     _, y, _ = blocks(code, SMALL, 200, 0.5)
     logs, link = blind_logs(code, SMALL, y, 0.5), {"channel": SMALL, "snr_db": 10 * np.log10(2)}
     assert decode(code, y, **link).tolist() == logs.argmax(1).tolist()

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import scipy.io
 import torch
+from scipy.spatial import KDTree
 
 from scmasvc_opt import (
     CodebookWarning,
@@ -60,11 +61,15 @@ def test_a_quick_design_passes_the_published_med_of_3_users():
 
 
 @pytest.mark.parametrize(
-    ("count", "powers", "least"), [(4, "free", 1.33), (4, "equal", 1.2973), (8, "free", 0.6)]
+    ("count", "powers", "least"), [(4, "free", 1.33), (4, "equal", 1.2973), (8, "free", 0.6627)]
 )
 def test_the_shipped_codes_of_the_largest_med(count, powers, least):
-    found = inspect(load("learned", users=6, codewords=count, loss="med", powers=powers))
+    code = load("learned", users=6, codewords=count, loss="med", powers=powers)
+    found = inspect(code)
     assert found["superimposed_med"] > least
+    if count == 4:
+        nearest = KDTree(code.codewords.view(float)).query(code.codewords.view(float), [2])[0].min()
+        assert nearest / code.user_energy**0.5 == pytest.approx(found["superimposed_med"])
     assert powers == "free" or np.ptp(found["user_energies"]) < 1e-9
 
 
