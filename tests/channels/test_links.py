@@ -177,7 +177,7 @@ def test_silence_passes_at_the_rate_asked_and_misses_are_errors():
     silence = complex_normal(np.random.default_rng(5), count, 2, 8)
     passed = np.mean(decode(code, silence, channel=SMALL, snr_db=0, false_alarm=0.05) >= 0)
     assert abs(passed - 0.05) < 4 * np.hypot((0.05 / count) ** 0.5, 0.05 / 2000**0.5)
-    assert point(code, SMALL, 0, false_alarm=0.001).low > point(code, SMALL, 0).high
+    assert point(code, SMALL, 0, false_alarm=0.005, precision=0.1).low > point(code, SMALL, 0).high
 
 
 def test_the_independent_value_for_missed_blocks():

@@ -37,12 +37,11 @@ def wait_for_descent(process, folder):
     return int(next(folder.glob("tensorboard/*/events*")).suffix[1:])
 
 
-def test_a_sweep_can_be_resumed_and_replaced(spawn, scmasvc, tmp_path):
+def test_a_sweep_can_be_resumed_and_replaced(scmasvc, tmp_path):
     def sweep(*words):
-        process = spawn(*SWEEP, "init=paper,nr", "out=a", *words)
-        printed = process.communicate()
-        assert process.returncode == 0, printed
-        return printed[0]
+        done = scmasvc(*SWEEP, "init=paper,nr", "out=a", *words)
+        assert done.status == 0, done.err
+        return done.out
 
     sweep("steps=5")
     assert sweep("steps=5", "resume=true").count("Resuming") == 2
@@ -66,7 +65,9 @@ def test_stopping_a_sweep_stops_its_workers(spawn, tmp_path):
 
 def test_a_requeued_job_resumes(spawn, tmp_path):
     """submitit's local mode requeues a job that gets Slurm's warning signal."""
-    process = spawn(*SWEEP, "steps=3000", "hydra/launcher=submitit_local", "out=a")
+    process = spawn(
+        *SWEEP, "steps=1500", "optimizer=annealed", "hydra/launcher=submitit_local", "out=a"
+    )
     os.kill(wait_for_descent(process, tmp_path / "a" / "0"), signal.SIGUSR2)
     assert process.wait() == 0, process.communicate()
     assert "Resuming" in "".join(log.read_text() for log in tmp_path.glob("a/.submitit/*/*.out"))

@@ -55,6 +55,14 @@ def test_the_format_1_fixture_opens_whole():
         assert {"name": code.name, **code.metadata} == json.loads(file["metadata"].item())
 
 
+def test_the_format_2_fixture_opens_whole():
+    code = load(FIXTURES / "codebook_v2.npz")
+    with np.load(FIXTURES / "codebook_v2.npz") as file:
+        np.testing.assert_array_equal(code.users_codewords, file["users_codewords"])
+        np.testing.assert_allclose(code.codewords, file["codewords"], atol=1e-12)
+        assert {"name": code.name, **code.metadata} == json.loads(file["metadata"].item())
+
+
 def test_the_checkpoint_fixture_resumes_to_the_codebook_fixture(scmasvc, tmp_path):
     (tmp_path / "run").mkdir()
     shutil.copy(FIXTURES / "checkpoint_v1.npz", tmp_path / "run" / "checkpoint.npz")
@@ -76,6 +84,8 @@ def test_the_checkpoint_fixture_resumes_to_the_codebook_fixture(scmasvc, tmp_pat
     ("name", "change", "cause"),
     [
         ("codebook_v1.npz", {"format_version": 2}, "format version 2.*upgrade"),
+        ("codebook_v2.npz", {"format_version": 3}, "format version 3.*upgrade"),
+        ("codebook_v2.npz", {"codewords": np.ones((64, 2))}, "contradicts"),
         ("codebook_v1.npz", {"phases": np.zeros(8)}, "contradict"),
         ("codebook_v1.npz", {"phases": np.zeros(7)}, "do not fit"),
         ("codebook_v1.npz", {"metadata": "{"}, "metadata"),

@@ -29,6 +29,7 @@ def test_a_run_in_a_folder_resumes_to_the_same_code_and_history(name, tmp_path):
     assert history == [{"step": p.step, "loss": p.loss} for p in seen if p.loss is not None]
     with pytest.raises(KeyboardInterrupt):
         WORK[name](out=tmp_path, callback=stop)
+    assert load(tmp_path).metadata["finished"] is False
     with pytest.raises(InputError, match="resume=true"):
         WORK[name](out=tmp_path)
     with pytest.raises(InputError, match="another seed"):

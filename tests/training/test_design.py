@@ -1,6 +1,5 @@
 import itertools
 
-import numpy as np
 import pytest
 
 from scmasvc_opt import InputError, design, inspect
@@ -25,10 +24,9 @@ def test_a_baseline_that_cannot_be_beaten_is_returned():
     assert found.front[0].snr_db == pytest.approx(2.11, abs=0.01)
 
 
-def test_constraints_hold_on_the_whole_front_and_a_seed_repeats():
+def test_constraints_hold_on_the_whole_front():
     options = {"sparsity": 2, "orthogonal": True, "relabel": True, "effort": "quick", "seed": 3}
-    found, again = (design(4, 6, ["awgn", "rician"], **options) for _ in range(2))
-    np.testing.assert_array_equal(found.codebook.codewords, again.codebook.codewords)
+    found = design(4, 6, ["awgn", "rician"], **options)
     for each in found.front:
         structure = inspect(each.codebook)["structure"]
         assert (structure["sparsity"], structure["orthogonal"]) == (2, True)

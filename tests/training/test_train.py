@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import torch
+from torch.utils._python_dispatch import TorchDispatchMode
 
 from scmasvc_opt import (
     Codebook,
@@ -18,6 +19,7 @@ from scmasvc_opt import (
     train,
 )
 from scmasvc_opt.journal import Journal
+from scmasvc_opt.losses.base import Pairs
 from scmasvc_opt.training.descent import Descent
 from scmasvc_opt.training.labelling import relabelled
 from tests.codes import needed, point, random_code
@@ -117,6 +119,28 @@ def test_relabelling_keeps_the_words_and_lowers_the_ber(code):
     assert after.ber / after.bler < before.ber / before.bler * (
         1 - 4 * 0.5 * (2 / before.errors) ** 0.5
     )
+
+
+def test_no_complex128_reaches_the_device_in_either_direction():
+    """MPS lacks it. The meta device stands in, as it has types and no numbers."""
+    device, seen = torch.device("meta"), set()
+
+    class Watch(TorchDispatchMode):
+        def __torch_dispatch__(self, operation, types, arguments=(), settings=None):
+            seen.update(a.dtype for a in arguments if getattr(a, "device", None) == device)
+            if (
+                getattr(arguments[0], "device", None) == device
+                and settings
+                and "device" in settings
+            ):
+                return torch.zeros(arguments[0].shape, dtype=settings.get("dtype"))
+            return operation(*arguments, **settings or {})
+
+    descent = Descent(CodebookModel(load("paper")), UnionBound(), Optimizer(), 1, 0, device)
+    with Watch():
+        table = descent._arguments(Pairs())[0]
+        table.backward(torch.empty(table.shape, dtype=table.dtype, device=device))
+    assert seen == {torch.complex64}
 
 
 def test_too_many_bits_are_refused():

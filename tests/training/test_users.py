@@ -56,7 +56,9 @@ def test_gradcheck_along_the_graph(loss):
 
 
 def test_a_quick_design_passes_the_published_med_of_3_users():
-    found = design(channel="awgn", loss="med", powers="free", effort="quick", **SMALL)
+    found = design(
+        channel="awgn", loss="med", powers="free", effort="quick", target_ber=0.01, **SMALL
+    )
     assert inspect(found.codebook)["superimposed_med"] > 1.09
 
 
