@@ -36,6 +36,10 @@ class ScmaCodebook(Codebook):
 
     users_codewords: Array
 
+    def __new__(cls, *arguments: Any, **fields: Any) -> Any:
+        # dataclasses.replace passes the fields of a Codebook, and gets the table of the sums.
+        return Codebook(**fields) if "codewords" in fields else super().__new__(cls)
+
     def __init__(
         self,
         users_codewords: ArrayLike,

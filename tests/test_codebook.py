@@ -65,6 +65,13 @@ def test_factors_must_give_the_table():
         replace(code, codewords=code.codewords[::-1])
 
 
+def test_a_multi_user_code_serves_wherever_the_table_of_its_sums_does():
+    code = load("rotated_qam")
+    other = replace(code, name="other")
+    assert (other.name, other.bits, code.renamed("kept").users) == ("other", 12, 6)
+    np.testing.assert_array_equal(other.encode(code.labels()), code.codewords)
+
+
 def test_any_size_has_fractional_bits_but_no_labels():
     code = random_code(6, 2)
     assert code.bits == pytest.approx(np.log2(6))

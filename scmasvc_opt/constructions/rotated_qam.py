@@ -66,15 +66,16 @@ def _mother(count: int, sparsity: int) -> Array:
 
 
 def rotated_qam(graph: Array, codewords: int | None = None) -> ScmaCodebook:
-    """The d users on a resource are turned by equal steps, within QAM's own symmetry."""
+    """The d users on a resource are turned by equal steps, within a quarter turn."""
     count = require_integer("codewords", 4 if codewords is None else codewords, 2, _MOST_CODEWORDS)
     if count.bit_count() > 1:
         raise InputError(f"codewords={count} is no power of two; use 2, 4, 8, ...")
     mother = _mother(count, int(graph.sum(0).max()))
-    period = math.pi / 2 if math.isqrt(count) ** 2 == count else math.pi
     cube = np.zeros((graph.shape[1], count, len(graph)), complex)
     for resource, row in enumerate(graph):
         (users,) = row.nonzero()
+        # BPSK has half a turn to share out, but three points 60° apart would add up to zero.
+        period = math.pi if count == 2 and len(users) % 3 else math.pi / 2
         for rank, user in enumerate(users):
             turn = np.exp(1j * period * ((rank + resource) % len(users)) / len(users))
             cube[user, :, resource] = turn * mother[graph[:resource, user].sum()]

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels.base import Channel, Received, block_count, device_of, rows_of
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.devices import CPU
+from scmasvc_opt.devices import CPU, arithmetic_type
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.metrics.pairs import spans
 
@@ -80,6 +80,10 @@ class Decoder(ABC):
     def is_ml(self, codebook: Codebook) -> bool:
         """Whether it always decides as exhaustive ML does, ties aside."""
         return False
+
+    def arithmetic_type(self, snr_db: float) -> torch.dtype:
+        """In which its errors are counted."""
+        return arithmetic_type(snr_db)
 
     def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
         """The receiver of a rule that needs the gains and not N0."""

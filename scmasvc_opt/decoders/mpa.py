@@ -38,6 +38,9 @@ class Mpa(Decoder):
     def name(self) -> str:
         return f"mpa(iterations={self.iterations}{', max_log' * self.max_log})"
 
+    def arithmetic_type(self, snr_db: float) -> torch.dtype:
+        return torch.float32  # it subtracts before it squares, so weak noise is not lost
+
     def require(self, codebook: Codebook, channel: Channel) -> None:
         require_graph(codebook, channel, "decoder=mpa", lambda g: g.degree, _MOST_COMBINATIONS)
 

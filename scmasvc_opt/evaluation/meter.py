@@ -15,7 +15,7 @@ from scmasvc_opt.decoders import Decoder, Ml
 from scmasvc_opt.decoders.base import Setting
 from scmasvc_opt.decoders.detection import Detector, require_detection
 from scmasvc_opt.decoders.ml import by_distance, on_the_graph
-from scmasvc_opt.devices import CPU, arithmetic_type, for_float64, threads_for
+from scmasvc_opt.devices import CPU, for_float64, threads_for
 from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.evaluation.alike import Alike
 from scmasvc_opt.evaluation.counting import Link, add_counted_difference, count_errors
@@ -125,7 +125,7 @@ class Meter:
 
     def _link(self, snr_db: float, seed: int, precision: float, *others: Decoder) -> Link:
         setting, seed = (
-            self._setting(snr_db, arithmetic_type(snr_db)),
+            self._setting(snr_db, self.decoder.arithmetic_type(snr_db)),
             derive_seed(seed, "count", snr_db),
         )
         if self.false_alarm is not None:

@@ -139,6 +139,14 @@ def test_joint_ml_by_rare_events_agrees_with_counting_and_mpa_does_not_beat_it(c
     assert passed.ber <= passed.ser <= passed.bler
 
 
+def test_counting_under_mpa_holds_at_a_very_high_snr():
+    """Without cycles, max-log MPA is joint ML."""
+    words = on_graph(TREE).users_codewords.copy()
+    words[0, 1] = words[0, 0] * 1.001
+    code = ScmaCodebook(words)
+    assert_agree(point(code, "awgn", 72, Mpa(max_log=True)), point(code, "awgn", 72))
+
+
 def test_a_multi_user_code_under_ml_is_the_table_of_its_sums():
     code = on_graph(RING)
     ours, table = (point(each, "rayleigh", 20) for each in (code, Codebook(code.codewords)))

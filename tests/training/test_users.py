@@ -55,6 +55,11 @@ def test_gradcheck_along_the_graph(loss):
     assert torch.autograd.gradcheck(value, raw.requires_grad_())
 
 
+@pytest.mark.parametrize("count", [2, 4, 8])
+def test_the_baseline_has_distinct_sums(count):
+    assert inspect(load("rotated_qam", codewords=count))["superimposed_med"] > 0.1
+
+
 def test_a_quick_design_passes_the_published_med_of_3_users():
     found = design(
         channel="awgn", loss="med", powers="free", effort="quick", target_ber=0.01, **SMALL
