@@ -23,7 +23,10 @@ def _commands() -> dict[Path, str]:
         own = " sparsity=1" * ((bits, channel) == (6, "awgn"))
         keys = f"bits={bits} length={length} channel={channel} effort=thorough{own} seed=0"
         found[f"{bits}_{length}_{channel}"] = f"design {keys}"
-    found |= {f"{bits}_{links.LENGTH}_tdl": links.command(bits) for bits in (6, 8)}
+    # At 6 bits the best code for BLER 1e-2 alone loses to pucch2 at 1e-5. This one serves both.
+    table = "experiment=unstructured optimizer.lr=0.1 loss.snr_db=2"
+    found["6_24_tdl"] = f"train {table} bits=6 length=24 channel=tdl target_bler=0.01"
+    found["8_24_tdl"] = links.command(8)
     found |= {f"users_6_4_4_{link}": multiuser.link_command(link) for link in multiuser.LINKS}
     for count, powers in ((4, "equal"), (4, "free"), (8, "free")):
         found[f"users_6_4_{count}_med_{powers}"] = multiuser.med_command(4, 6, count, powers)

@@ -20,6 +20,7 @@ ROUND = 25
 SAMPLED_WORDS = 1024
 _LARGEST_RAW = 1e3  # raw numbers begin each round at about 1
 _RULES = {"adam": adam, "sgd": momentum}
+_TRIAL = 12 * ROUND  # no run is given up sooner, since many begin on a plateau
 _PATIENCE = 3  # rounds over which progress is judged
 
 
@@ -139,7 +140,7 @@ class Descent:
         # Losses fall about as 1/steps, so the present rate times the steps so far is left to gain.
         to_gain = (values[0] - min(values[1:])) * place / (_PATIENCE * ROUND)
         if (
-            place < self._first_order
+            _TRIAL <= place < self._first_order
             and not self._sampled
             and min(values) - to_gain > self._bar + 10 * tolerance
         ):
