@@ -46,7 +46,7 @@ class _Peer:
                 self._gains(code.length // _LINK.subcarriers) * words[sent, None],
                 10 ** (-_SNR_DB / 10),
             )
-            wrong += int((decode(code, y, channel=_LINK, snr_db=_SNR_DB) != sent).sum())
+            wrong += int((decode(code, y, channel=_LINK, snr_db=_SNR_DB) != sent.numpy()).sum())
         return wrong / _BLOCKS
 
 

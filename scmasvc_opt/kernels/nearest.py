@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scmasvc_opt.kernels.compiling import LANES, compiled
 from scmasvc_opt.kernels.draws import Floats, normal_rows, seeded
 
-# 4 words by 16 lanes fill half of AVX2's registers, and take 8 multiply-adds for 6 loads.
-WORDS_AT_ONCE, _WIDTH = 4, 16
+# 6 words by 16 lanes just fit AVX2's registers, and take 12 multiply-adds for 8 loads.
+WORDS_AT_ONCE, _WIDTH = 6, 16
 Messages = NDArray[np.int64]
 
 
@@ -21,7 +21,7 @@ Messages = NDArray[np.int64]
 def _best_words(_: Any, features: Any, weights: Any, best: Any, first_lane: Any) -> Any:
     """best[lane] = argmax over words of weights[word] · (features[:, lane], 1), for 16 lanes.
 
-    `weights` is (groups, terms + 1, 4). This is written in LLVM's portable vector types, as its
+    `weights` is (groups, terms + 1, 6). This is written in LLVM's portable vector types, as its
     vectoriser takes only innermost loops and would keep the sums in memory.
     """
 
