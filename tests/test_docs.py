@@ -12,7 +12,11 @@ from nbclient import NotebookClient
 from tests.codes import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-SMALL = {"train": ["steps=25", "restarts=1"], "design": ["effort=quick"]}
+SMALL = {
+    "train": ["steps=25", "restarts=1"],
+    "design": ["effort=quick"],
+    "evaluate": ["precision=0.2"],
+}
 
 
 def blocks(page, language):
@@ -33,7 +37,7 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))
-def test_commands(page, scmasvc, spawn):
+def test_commands(page, scmasvc):
     for experiment in blocks(page, "yaml"):
         Path("mine/experiment").mkdir(parents=True)
         Path("mine/experiment/small.yaml").write_text(experiment)
@@ -41,10 +45,8 @@ def test_commands(page, scmasvc, spawn):
         program, *words = shlex.split(line, comments=True)
         if program == "make":
             assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
-        elif "--multirun" in words:
-            process = spawn(*words, *SMALL[words[0]])
-            assert process.wait() == 0, process.communicate()
         else:
+            words = [word for word in words if "launcher" not in word]  # see cli/test_sweeps.py
             done = scmasvc(*words, *SMALL.get(words[0], ()))
             assert done.status == 0, (line, done.err)
 

@@ -12,7 +12,7 @@ from scmasvc_opt import load
 from scmasvc_opt.files.checkpoint import read_checkpoint
 
 RUNS = {
-    "train": "train bits=4 length=8 steps=1500 restarts=2 optimizer=annealed",
+    "train": "train bits=4 length=8 channel=awgn steps=1500 restarts=2 optimizer=annealed",
     "evaluate": "evaluate nr channel=awgn method=count snr_db=[0,9] max_samples=3e7 target_bler=.1",
 }
 

@@ -8,7 +8,7 @@ import pytest
 from scmasvc_opt import load
 from scmasvc_opt.files.checkpoint import read_checkpoint
 
-SWEEP = ["train", "--multirun", "bits=3", "length=4", "restarts=1"]
+SWEEP = ["train", "--multirun", "bits=3", "length=4", "restarts=1", "channel=awgn"]
 FOLDER = "my sweep, é=[1]"
 
 
@@ -30,7 +30,8 @@ def wait_for_descent(process, folder):
     """The id of the process that has begun to train in `folder`."""
     checkpoint = folder / "checkpoint.npz"
     while not (
-        checkpoint.exists() and any("descent" in key for key in read_checkpoint(checkpoint)[1])
+        list(folder.glob("tensorboard/*/events*"))
+        and any("descent" in key for key in read_checkpoint(checkpoint)[1])
     ):
         assert process.poll() is None, process.communicate()
         time.sleep(0.05)

@@ -96,7 +96,7 @@ def test_too_many_users_to_superimpose_can_still_be_inspected(scmasvc):
     np.save("a.npy", np.tile(CUBE, 3))
     found = scmasvc("inspect", "a.npy", "json=true").json()
     assert (found["users"], found["superimposed_med"], found["girth"]) == (18, 0, 4)
-    assert "user=0" in scmasvc("evaluate", "a.npy").err
+    assert "user=0" in scmasvc("export", "a.npy", "to=a.csv").err
 
 
 @pytest.mark.parametrize(
