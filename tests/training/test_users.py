@@ -86,9 +86,9 @@ def test_the_shipped_codes_of_the_largest_med(count, powers, least):
 )
 def test_the_shipped_codes_under_mpa(channel, ebn0_db, most):
     code = load("learned", users=6, channel=channel)
-    found = point(code, channel, ebn0_db + 10 * np.log10(3), "mpa", precision=0.15)
+    found = point(code, channel, ebn0_db + 10 * np.log10(3), "mpa", precision=0.05, max_samples=6e6)
     assert found.ebn0_db == pytest.approx(ebn0_db)
-    assert found.ber < most + 4 * (found.ber_high - found.ber) / 1.96
+    assert found.ber_low < most
 
 
 def test_the_commands_train_from_a_file_then_export_and_evaluate(scmasvc):
