@@ -6,11 +6,12 @@ import numpy as np
 
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.metrics.distances import distance_spectrum
-from scmasvc_opt.reporting.style import Plot, as_text, line_style
+from scmasvc_opt.reporting.style import Plot, as_text, line_style, panels
 from scmasvc_opt.training.front import Design
 
 _MOST_LINES = 150
 _MOST_DIMENSIONS = 4
+_TITLE = {"fontsize": 10, "y": 1}  # without y, matplotlib measures every tick label to place it
 
 
 def title_of(code: Codebook) -> str:
@@ -26,22 +27,21 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
     codes = listed(codebooks)
     columns = len(codes) if len(codes) <= 3 else 3
     rows = -(-len(codes) // columns)
-    figure = Plot(3.7 * columns, 2.5 * rows + 0.5)
-    panels = figure.subplots(rows, columns, sharex=True, squeeze=False).ravel()
-    for index, (axes, code) in enumerate(zip(panels, codes, strict=False)):
+    figure, grid = panels(rows, columns, 3.1, 2.1, sharex=True)
+    for index, (axes, code) in enumerate(zip(grid.flat, codes, strict=False)):
         lines, shares = (part.numpy() for part in distance_spectrum(code.tensor()))
         colour, at_med = line_style(index)["color"], f", {shares[0]:.1%} of pairs"
         if len(lines) > _MOST_LINES:
-            axes.hist(lines, 40, weights=shares, color=colour)
+            axes.stairs(*np.histogram(lines, 40, weights=shares), fill=True, color=colour)
             at_med = ", in bins"
         else:
             axes.vlines(lines, 0, shares, color=colour)
             axes.plot(lines, shares, ".", color=colour)
         axes.axvline(lines[0], color="0.5", linestyle=":", zorder=0)
-        axes.set_title(f"{title_of(code)}: MED {lines[0]:.2f}{at_med}", fontsize=10)
+        axes.set_title(f"{title_of(code)}: MED {lines[0]:.2f}{at_med}", **_TITLE)
         axes.set_ylim(bottom=0)
         axes.tick_params(labelbottom=True)
-    for axes in panels[len(codes) :]:
+    for axes in grid.flat[len(codes) :]:
         axes.remove()
     marked = any(code.metadata.get("reconstructed") for code in codes)
     figure.supxlabel("Euclidean distance" + "    (* reconstructed)" * marked, fontsize=10)
@@ -56,9 +56,8 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
         c.factors.constellation[:_MOST_DIMENSIONS] if c.factors else np.empty(0) for c in codes
     ]
     columns = 1 + max(map(len, mothers))
-    figure = Plot(2.5 * columns, 2.5 * len(codes))
-    panels = figure.subplots(len(codes), columns, squeeze=False)
-    for index, (row, code, mother) in enumerate(zip(panels, codes, mothers, strict=True)):
+    figure, grid = panels(len(codes), columns, 1.9, 1.9)
+    for index, (row, code, mother) in enumerate(zip(grid, codes, mothers, strict=True)):
         colour = line_style(index)["color"]
         sent = code.codewords.ravel()[: 2**14]
         for axes in row[len(mother) : -1]:
@@ -69,11 +68,11 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
                 axes.annotate(str(q), (point.real, point.imag), (4, 3), textcoords="offset points")
             reach = 1.3 * np.abs(mother).max()
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-            axes.set_title(f"{title_of(code)}: dimension {k}", fontsize=10)
+            axes.set_title(f"{title_of(code)}: dimension {k}", **_TITLE)
         row[-1].plot(sent.real, sent.imag, ".", color=colour, markersize=3, alpha=0.5)
         reach = 1.1 * max(np.abs(each.codewords).max() for each in codes)
         row[-1].set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-        row[-1].set_title(f"{title_of(code)}: symbols sent", fontsize=10)
+        row[-1].set_title(f"{title_of(code)}: symbols sent", **_TITLE)
     figure.supxlabel("real part", fontsize=10)
     figure.supylabel("imaginary part", fontsize=10)
     return figure
@@ -81,11 +80,11 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
 
 def plot_front(design: Design) -> Plot:
     """The SNR needed over decoding cost and over storage. Numbers are places in the front."""
-    figure = Plot(10, 4.4)
+    figure, grid = panels(1, 2, 4.2, 3.6, sharey=True)
     costs = {"operations": "real multiplications per block", "parameters": "stored real numbers"}
     worst = max(point.snr_db for point in design.front) + 0.5
     baselines = [point for point in design.baselines if point.snr_db < worst]
-    for axes, (cost, label) in zip(figure.subplots(1, 2, sharey=True), costs.items(), strict=True):
+    for axes, (cost, label) in zip(grid.flat, costs.items(), strict=True):
         groups = (
             (
                 "front (0 is the best)",

@@ -46,6 +46,23 @@ class Plot(Figure):
         return self.rendered(dpi=80 if self.get_figwidth() > COLUMN_INCHES else 130)
 
 
+def panels(
+    rows: int, columns: int, width: float, height: float, **sharing: bool
+) -> tuple[Plot, Any]:
+    """A grid of axes of this size in inches, with room for a title and tick labels at each.
+
+    Its margins are fixed, since fitting them to the text takes longer than drawing does.
+    """
+    left, right, below, above, gap = 0.85, 0.2, 0.65, 0.35, 0.6
+    wide = left + columns * (width + gap) - gap + right
+    high = below + rows * (height + gap) - gap + above
+    figure = Plot(wide, high)
+    figure.set_layout_engine(None)
+    margins = {"left": left / wide, "right": 1 - right / wide, "wspace": gap / width}
+    margins |= {"bottom": below / high, "top": 1 - above / high, "hspace": gap / height}
+    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins, **sharing)
+
+
 def line_style(index: int) -> dict[str, Any]:
     return {
         "color": _COLOURS[index % len(_COLOURS)],
