@@ -189,7 +189,8 @@ class Space:
             own_seed = derive_seed(seed, name, draw)
             if sparsity > 1 or not draw:
                 build = partial(self._sparse_model, positions, sparsity, symbols, own_seed)
-                found.append(Candidate(name, build))
+                # With N = L, C can be unitary, and the patterns become a constant-weight code.
+                found.append(Candidate(name, build, late=sparsity > 1 and positions == self.length))
         orders = [2**self.bits // anchors for anchors in (4, 8, 16, 32, 64)]
         for order, draw in itertools.product(orders, range((2 - self.goal.is_blind) * draws**2)):
             if order >= 8 and self.allows_free_table and turnable:

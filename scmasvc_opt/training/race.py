@@ -24,15 +24,21 @@ from scmasvc_opt.training.steps import shake, weights
 
 FREE_TABLE = "free table"
 _LAST_STAGE = 3
+_LATE_ENTRANTS = (2, 1, 1)  # beside the others, in the last three stages
+_FREEING_GAINS_DB = 0.05  # about the most that a mature code gains as a free table
 _SHARPNESS = ((10, 100), (30, 200), (100, 400), (300, 1000))  # of a soft MED, in each stage
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`build` gives the same untrained model every time."""
+    """`build` gives the same untrained model every time.
+
+    A `late` one trails in a short run and may yet end best. Those race among themselves.
+    """
 
     name: str
     build: Callable[[], Trainable]
+    late: bool = False
 
 
 @dataclass(frozen=True)
@@ -86,7 +92,9 @@ class Race:
         self._candidates, self._effort = space.plan(baselines, effort, goal.seed)
         self._below_db = () if by_med else self._effort.below_db
         self._to_beat = [code for code in baselines if space.holds(code)]
-        counts = [len(self._candidates), *self._effort.entrants]
+        late = any(each.late for each in self._candidates)
+        places = zip(self._effort.entrants, _LATE_ENTRANTS, strict=True)
+        counts = [len(self._candidates), *(usual + late * more for usual, more in places)]
         counts[_LAST_STAGE] += space.allows_free_table + len(self._below_db)
         self._most = sum(n * steps for n, steps in zip(counts, self._effort.steps, strict=True))
         self._done, self._total = 0, self._most
@@ -144,21 +152,27 @@ class Race:
         shake(model, 0.05, stream(self._goal.seed))
         return model
 
-    def _freed(self, ranked: Sequence[_Entry]) -> list[_Entry]:
+    def _freed(self, ranked: Sequence[_Entry], key: str) -> list[_Entry]:
         """The best structured code, to go on as a free table."""
         for entry in ranked if self._space.allows_free_table else ():
             code = self._code(entry) if entry.candidate.name != FREE_TABLE else None
             if code is not None:
                 build = partial(self._free_model, code)
-                return [_Entry(Candidate(f"{entry.candidate.name}, freed", build), "freed")]
+                return [_Entry(Candidate(f"{entry.candidate.name}, freed", build), key)]
         return []
 
     def _entrants(self, entries: Sequence[_Entry], stage: int) -> list[_Entry]:
-        """Half by their loss, and the rest from along the front, so that cheap codes mature too."""
         count = self._effort.entrants[stage - 1]
         ranked = sorted(entries, key=lambda entry: entry.price)
-        if stage == _LAST_STAGE:
-            return ranked[:count] + self._freed(ranked)
+        late = [entry for entry in ranked if entry.candidate.late][: _LATE_ENTRANTS[stage - 1]]
+        if stage < _LAST_STAGE:
+            return list({e.key: e for e in (*self._promising(ranked, count), *late)}.values())
+        late = [entry for entry in late if entry.price[0] < ranked[0].price[0] + _FREEING_GAINS_DB]
+        freed = (*self._freed(ranked, "freed"), *self._freed(late, "late, freed"))
+        return ranked[:count] + list({entry.candidate.name: entry for entry in freed}.values())
+
+    def _promising(self, ranked: Sequence[_Entry], count: int) -> list[_Entry]:
+        """Half by their loss, and the rest from along the front, so that cheap codes mature too."""
         # The free table starts slowly and often wins.
         chosen = [entry for entry in ranked if entry.candidate.name == FREE_TABLE]
         chosen += [entry for entry in ranked if entry.candidate.name != FREE_TABLE]
