@@ -20,7 +20,7 @@ ROUND = 25
 SAMPLED_WORDS = 1024
 _LARGEST_RAW = 1e3  # raw numbers begin each round at about 1
 _RULES = {"adam": adam, "sgd": momentum}
-_TRIAL = 12 * ROUND  # no run is given up sooner, since many begin on a plateau
+_TRIAL = 16 * ROUND  # no run is given up sooner, since many begin on a plateau
 _PATIENCE = 3  # rounds over which progress is judged
 
 
