@@ -105,8 +105,10 @@ class Space:
         if symbols > _MOST_SYMBOLS and count < length // 2:
             return []
         least, most = sparsity, length if self.orthogonal else 4 * length
-        if not self.sparsity:  # too few columns waste the length, and M of them are a free table
-            least, most = max(least, min(length // 2, self.bits)), min(most, count * symbols - 1)
+        if not self.sparsity:
+            # Too few columns waste the length. On M/4 of them, QPSK alone does as well as a sum.
+            least = max(least, min(length // 2, self.bits))
+            most = min(most, count * symbols - 1, max(length, count * symbols // 4))
         options = {length, fewest_positions(count, sparsity), 2 * length}
         options = {min(positions, count * sparsity) for positions in options}
         return [
