@@ -11,7 +11,7 @@ from scmasvc_opt import ScmaCodebook, evaluate, load
 from scmasvc_opt.codebook import Array
 from scmasvc_opt.tables import Table
 
-_SNR_DB, _BLOCKS, _TWIN_BLOCKS = 10.0, 2**19, 2**14
+_SNR_DB, _BLOCKS, _TWIN_BLOCKS = 10.0, 2**21, 2**14
 
 
 def plain_beliefs(code: ScmaCodebook, y: Array, noise_power: float, iterations: int = 10) -> Array:

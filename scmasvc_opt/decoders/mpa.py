@@ -113,8 +113,8 @@ class _Compiled(MessagePassing):
         resources = np.concatenate([[step.resource] * len(step.users) for step in steps])
         decided = np.zeros((2, len(y)), np.int64)
         kernels.messages.pass_messages(
-            np.ascontiguousarray(y.numpy()[:, [step.resource for step in steps]]),
-            np.ascontiguousarray(h.numpy()[:, owners, resources]),
+            np.ascontiguousarray(y.numpy().T[[step.resource for step in steps]]),
+            np.ascontiguousarray(h.numpy().transpose(1, 2, 0)[owners, resources]),
             self.words.numpy()[owners, :, resources],
             owners,
             np.cumsum([0, *(len(step.users) for step in steps)]),

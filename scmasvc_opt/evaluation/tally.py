@@ -24,15 +24,15 @@ class Tally:
         """The share that is wrong in each block, (B, names). A missed block is wrong throughout."""
         sent, by_word = sent.cpu(), by_word.cpu()
         by_bit = by_word if by_bit is None else by_bit.cpu()
-        # A label is a permutation of the bits of its message number.
-        flips = ((sent ^ by_bit)[:, None] >> torch.arange(self._bits) & 1).double()
-        columns = [(sent != by_word).double()[:, None]]
-        columns += [flips.mean(1, True)] if self._bits else []
+        # Blocks lie along the last axis, where torch is fast. Labels permute a message's bits.
+        flips = ((sent ^ by_bit) >> torch.arange(self._bits)[:, None] & 1).double()
+        rows = [(sent != by_word).double()[None]]
+        rows += [flips.mean(0, True)] if self._bits else []
         if self._scma:
-            users = (self._scma.digits(sent) != self._scma.digits(by_word)).double()
-            columns += [users.mean(1, True), users]
-            columns += [flips.unflatten(1, (self._scma.users, -1)).mean(2)] if self._bits else []
-        return torch.cat(columns, 1).masked_fill_(by_word[:, None] == SILENCE, 1.0)
+            users = (self._scma.digits(sent) != self._scma.digits(by_word)).T.contiguous().double()
+            rows += [users.mean(0, True), users]
+            rows += [flips.unflatten(0, (self._scma.users, -1)).mean(1)] if self._bits else []
+        return torch.cat(rows).masked_fill_(by_word == SILENCE, 1.0).T
 
 
 def moments(values: Tensor) -> list[float]:

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from scmasvc_opt.kernels.compiling import compiled
 from scmasvc_opt.kernels.draws import Floats
+from scmasvc_opt.kernels.row_products import ROW_LANES as _LANES
+from scmasvc_opt.kernels.row_products import total_of_products
 
 Array = NDArray[Any]
-_LANES = 64  # a resource's likelihoods then fit the first cache
 # Likelihoods and messages have floors, which keep every product a normal float32.
 _LIKELIHOOD_NATS, _MESSAGE_NATS = 35.0, 50.0
 
@@ -28,39 +29,41 @@ def _decay(x: np.float32) -> np.float32:
 
 
 @compiled
-def _likelihoods(y: Array, h: Array, words: Array, out: Floats, imag: Floats) -> None:
-    """exp(−|y − Σ h·x|²) over its largest, (M^d, lanes), for y (B,), h (B, d) and words (d, M)."""
+def _likelihoods(y: Array, h: Array, words: Array, out: Floats, work: Floats) -> None:
+    """exp(−|y − Σ h·x|²) over its largest, (M^d, lanes), for y (B,), h (d, B) and words (d, M).
+
+    The users are taken from y one by one, between two buffers of `work`, each a real and an
+    imaginary plane. The first user ends as the lowest digit of a row.
+    """
     degree, count = words.shape
-    gain, least = np.zeros((2, _LANES), f32), np.full(_LANES, f32(3e38))
+    real, imag, next_real, next_imag = work[0], work[1], work[2], work[3]
+    gain, faded = np.zeros((2, _LANES), f32), np.empty((2, _LANES), f32)
+    least, rows = np.full(_LANES, f32(3e38)), 1
     for lane in range(_LANES):
         value = y[min(lane, len(y) - 1)]
-        out[0, lane], imag[0, lane] = value.real, value.imag
-    rows = 1
-    for slot in range(degree):  # the first user ends as the lowest digit of the row
+        real[0, lane], imag[0, lane] = value.real, value.imag
+    for slot in range(degree):
         for lane in range(len(y)):
-            gain[0, lane], gain[1, lane] = h[lane, slot].real, h[lane, slot].imag
-        for word in range(count - 1, -1, -1):
+            gain[0, lane], gain[1, lane] = h[slot, lane].real, h[slot, lane].imag
+        for word in range(count):
             a, b = words[slot, word].real, words[slot, word].imag
+            for lane in range(_LANES):
+                faded[0, lane] = gain[0, lane] * a - gain[1, lane] * b
+                faded[1, lane] = gain[0, lane] * b + gain[1, lane] * a
             for row in range(rows):
                 source, target = u64(row), u64(word * rows + row)
-                if word:
+                if slot == degree - 1:
                     for lane in range(_LANES):
-                        out[target, lane] = (
-                            out[source, lane] - gain[0, lane] * a + gain[1, lane] * b
-                        )
-                    for lane in range(_LANES):
-                        imag[target, lane] = (
-                            imag[source, lane] - gain[0, lane] * b - gain[1, lane] * a
-                        )
+                        along = real[source, lane] - faded[0, lane]
+                        across = imag[source, lane] - faded[1, lane]
+                        out[target, lane] = along * along + across * across
+                        least[lane] = min(least[lane], along * along + across * across)
                 else:
                     for lane in range(_LANES):
-                        out[source, lane] -= gain[0, lane] * a - gain[1, lane] * b
-                        imag[source, lane] -= gain[0, lane] * b + gain[1, lane] * a
-        rows *= count
-    for row in range(rows):
-        for lane in range(_LANES):
-            out[row, lane] = out[row, lane] ** 2 + imag[row, lane] ** 2
-            least[lane] = min(least[lane], out[row, lane])
+                        next_real[target, lane] = real[source, lane] - faded[0, lane]
+                    for lane in range(_LANES):
+                        next_imag[target, lane] = imag[source, lane] - faded[1, lane]
+        real, imag, next_real, next_imag, rows = next_real, next_imag, real, imag, rows * count
     for row in range(rows):
         for lane in range(_LANES):
             out[row, lane] = _decay(min(out[row, lane] - least[lane], f32(_LIKELIHOOD_NATS)))
@@ -81,52 +84,29 @@ def _normalise(values: Floats, first: int, count: int, floor: np.float32, scale:
 
 
 @compiled
-def _absorb(
-    table: Floats, rows: int, count: int, weights: Floats, first: int, told: Floats,
-    rest: Floats, answer: Floats, max_log: bool,
-) -> None:  # fmt: skip
-    """Sum the highest digit out of `table`, into `rest`, and the others out of it, into `answer`.
-
-    `told` is that digit's user's message, and `weights[first:]` the product of the others'.
-    """
-    for row in range(rows):
-        for lane in range(_LANES):
-            rest[row, lane] = 0
-    for word in range(count):
-        for lane in range(_LANES):
-            answer[word, lane] = 0
-        for row in range(rows):
-            at, by = u64(word * rows + row), u64(first + row)
-            if max_log:
-                for lane in range(_LANES):
-                    rest[row, lane] = max(rest[row, lane], table[at, lane] * told[word, lane])
-                    answer[word, lane] = max(
-                        answer[word, lane], table[at, lane] * weights[by, lane]
-                    )
-            else:
-                for lane in range(_LANES):
-                    value = table[at, lane]
-                    rest[row, lane] += value * told[word, lane]
-                    answer[word, lane] += value * weights[by, lane]
-
-
-@compiled
 def _answer(table: Floats, told: Floats, answers: Floats, work: Floats, max_log: bool) -> None:
-    """A resource's message to each of its users, (d, M, lanes), from theirs."""
+    """A resource's message to each of its users, (d, M, lanes), from theirs.
+
+    The users are summed out of `table` from its highest digit down. Each one's answer weighs what
+    is left by the product of the messages of the users below it.
+    """
     degree, count, _ = told.shape
-    weights, first, rows = work[2], 0, 1
+    weights, first, rows = work[2], 0, 1  # the products over 0, 1, ... users, one after another
     for lane in range(_LANES):
         weights[0, lane] = 1
     for slot in range(degree - 1):
+        message = told[slot]
         for word in range(count):
             for row in range(rows):
-                source, target = u64(first + row), u64(first + rows + word * rows + row)
-                for lane in range(_LANES):
-                    weights[target, lane] = weights[source, lane] * told[slot, word, lane]
+                target = first + rows + word * rows + row
+                total_of_products(weights, target, weights, first + row, 0, message, word, 1, False)
         first, rows = first + rows, rows * count
     for slot in range(degree - 1, -1, -1):
-        rest = work[slot % 2]
-        _absorb(table, rows, count, weights, first, told[slot], rest, answers[slot], max_log)
+        rest, message, answer = work[slot % 2], told[slot], answers[slot]
+        for word in range(count):
+            total_of_products(answer, word, table, word * rows, 1, weights, first, rows, max_log)
+        for row in range(rows if slot else 0):
+            total_of_products(rest, row, table, row, rows, message, 0, count, max_log)
         table, rows = rest, rows // count
         first -= rows
 
@@ -147,13 +127,11 @@ def _product(answers: Floats, owners: Array, user: int, without: int, out: Float
 def _decide(belief: Floats, max_log: bool, place: int, out: Array) -> None:
     """Add the likeliest word, and the word of the likeliest bits, times `place`, to (2, B)."""
     count, top, best = len(belief), np.zeros(_LANES, f32), np.zeros(_LANES, i32)
+    by_bit = np.zeros(_LANES, i32)
     for word in range(count):
         for lane in range(_LANES):
             best[lane] = word if belief[word, lane] > top[lane] else best[lane]
             top[lane] = max(top[lane], belief[word, lane])
-    for lane in range(out.shape[1]):
-        out[0, lane] += place * best[lane]
-        out[1, lane] += place * best[lane] * max_log
     bit = 1
     while bit < count and not max_log:
         top[:] = 0
@@ -161,9 +139,12 @@ def _decide(belief: Floats, max_log: bool, place: int, out: Array) -> None:
             sign = f32(1) if word & bit else f32(-1)
             for lane in range(_LANES):
                 top[lane] += sign * belief[word, lane]
-        for lane in range(out.shape[1]):
-            out[1, lane] += place * bit * (top[lane] > 0)
+        for lane in range(_LANES):
+            by_bit[lane] += i32(bit) if top[lane] > 0 else i32(0)
         bit *= 2
+    for lane in range(out.shape[1]):
+        out[0, lane] += place * best[lane]
+        out[1, lane] += place * (best[lane] if max_log else by_bit[lane])
 
 
 @compiled
@@ -174,7 +155,7 @@ def pass_messages(
     """Fill `out`, (2, B), with the messages decided word by word and bit by bit.
 
     Edges `starts[k]:starts[k + 1]` meet at resource k. Each has a user in `owners`, that user's
-    symbols in `words`, (edges, M), and a gain in `h`, (B, edges). y, (B, K), and h are over √N0.
+    symbols in `words`, (edges, M), and a gain in `h`, (edges, B). y, (K, B), and h are over √N0.
     """
     edges, count = words.shape
     resources, degree = len(starts) - 1, 2
@@ -182,13 +163,13 @@ def pass_messages(
         degree = max(degree, starts[k + 1] - starts[k])
     floor, scale = f32(math.exp(-_MESSAGE_NATS / max(degree - 1, 2))), np.empty(_LANES, f32)
     tables = np.empty((resources, count**degree, _LANES), f32)
-    work = np.empty((3, count**degree, _LANES), f32)
+    work = np.empty((4, count**degree, _LANES), f32)
     told, answers = np.empty((edges, count, _LANES), f32), np.empty((edges, count, _LANES), f32)
-    for start in range(0, len(y), _LANES):
+    for start in range(0, y.shape[1], _LANES):
         rows = slice(start, start + _LANES)
         for k in range(resources):
             on = slice(starts[k], starts[k + 1])
-            _likelihoods(y[rows, k], h[rows, on], words[on], tables[k], work[0])
+            _likelihoods(y[k, rows], h[on, rows], words[on], tables[k], work)
         told[:] = 1 / count
         for iteration in range(iterations):
             for edge in range(edges if iteration else 0):
