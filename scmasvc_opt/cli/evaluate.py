@@ -72,7 +72,7 @@ def _meters(code: Codebook, channel: Channel, decoder: Decoder, config: Config) 
             joint = Meter(code, channel, Ml(), "auto", *rest)
         except InputError:
             return
-        if not joint.must_count:
+        if not (joint.must_count or joint.why_slow):
             yield joint
 
 

@@ -126,6 +126,8 @@ def measure_curve(meter: Meter, plan: Plan, journal: Journal) -> Curve:
     codebook, target = meter.codebook, plan.target
     if meter.alike:
         meter.alike.warn()
+    if meter.why_slow:
+        warnings.warn(meter.why_slow, CodebookWarning, stacklevel=4)
     points, required = list(_points(meter, plan, journal)), RequiredSnr()
     if target:
         finest = 1.0 if meter.must_count else max(_CROSSING_PRECISION, meter.cheap_precision)

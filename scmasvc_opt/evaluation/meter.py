@@ -27,6 +27,7 @@ from scmasvc_opt.evaluation.table_errors import BetweenPairs, PastTheBorder
 from scmasvc_opt.evaluation.tally import Tally
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.metrics.differences import can_sum_pairs
+from scmasvc_opt.metrics.factor_graph import graph_of
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.randomness import derive_seed
 
@@ -34,6 +35,7 @@ METHODS = ("auto", "count", "rare_event")
 _PILOT_BLOCKS = 1024
 _EASILY_COUNTED = 0.03
 _COUNTED_PRECISION = 0.04
+_QUICK_COMBINATIONS = 2**12
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,20 @@ class Meter:
     def must_count(self) -> bool:
         """Whether a point costs more, the lower its BLER."""
         return self.method == "count" or self._why_count is not None
+
+    @cached_property
+    def why_slow(self) -> str | None:
+        """Why even one point may take a minute."""
+        code = self.codebook
+        if not (self.decoder.is_ml(code) and on_the_graph(code, self.channel)):
+            return None
+        combinations = code.parts().shape[1] ** graph_of(code.parts()).width
+        if combinations <= _QUICK_COMBINATIONS:
+            return None
+        return (
+            f"joint ML weighs {combinations:,} combinations at once for each block of "
+            f"'{code.name}', so a point can take minutes; decoder=mpa is far quicker"
+        )
 
     @property
     def cheap_precision(self) -> float:

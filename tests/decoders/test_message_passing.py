@@ -1,5 +1,8 @@
 """Multi-user decoding and its rates, against sums that are simply listed."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 import torch
@@ -172,3 +175,13 @@ def test_intervals_under_mpa_cover_the_truth():
 def test_refusals(code, channel, cure):
     with pytest.raises(InputError, match=cure):
         point(code, channel, 5, "mpa")
+
+
+def test_joint_ml_stands_beside_mpa_only_where_it_is_quick(scmasvc):
+    words = ["evaluate", "rotated_qam", "channel=awgn", "snr_db=[]", "target_bler=null"]
+    large = ["users=10", "resources=5"]
+    for out, size, curves in (("a", ["users=6"], 2), ("b", large, 1)):
+        done = scmasvc(*words, *size, "decoder=mpa", f"out={out}")
+        assert len(json.loads(Path(out, "result.json").read_text())["curves"]) == curves
+        assert "quicker" not in done.err
+    assert "decoder=mpa is far quicker" in scmasvc(*words, *large).err
