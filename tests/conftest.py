@@ -6,12 +6,17 @@ import subprocess
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 import pytest
 import torch
 from hypothesis import settings
+from matplotlib.figure import Figure
 
 from scmasvc_opt.cli.main import main
+from scmasvc_opt.reporting.style import Plot
+from scmasvc_opt.training.candidates import EFFORTS
+from scmasvc_opt.training.race import Effort
 
 # Tests run side by side, and torch's threads would fight over the cores.
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -43,6 +48,22 @@ def scmasvc(tmp_path, monkeypatch, capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def brief_reports(monkeypatch):
+    """For tests of something else: figures are built but not painted, and curves end at 1e-5."""
+    blank = Plot(0.1, 0.1)
+    monkeypatch.setattr(Plot, "savefig", partial(Figure.savefig, blank))
+    monkeypatch.setattr("scmasvc_opt.evaluation.evaluator._LOWEST_DEFAULT_RATE", 1e-5)
+
+
+@pytest.fixture
+def brief_search(monkeypatch):
+    """For tests that ask nothing of a design's quality."""
+    monkeypatch.setitem(EFFORTS, "quick", Effort((5, 25, 25, 25), (8, 4, 1)))
+    for name in ("_RANKING_PRECISION", "_FINAL_PRECISION"):
+        monkeypatch.setattr(f"scmasvc_opt.training.design.{name}", 0.1)
 
 
 @pytest.fixture

@@ -30,6 +30,7 @@ def pages_with(language):
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
+@pytest.mark.usefixtures("brief_search")
 def test_python_examples(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
@@ -37,6 +38,7 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))
+@pytest.mark.usefixtures("brief_reports", "brief_search")
 def test_commands(page, scmasvc):
     for experiment in blocks(page, "yaml"):
         Path("mine/experiment").mkdir(parents=True)

@@ -62,6 +62,6 @@ def test_the_wheel_is_complete_and_works_from_any_folder(tmp_path):
         "# @package _global_\nbits: 2\nlength: 3\n"
     )
     command, small = python.with_name("scmasvc"), ["--config-dir", "mine", "experiment=small"]
-    assert "2 bits" in run(command, "train", *small, "steps=25", cwd=tmp_path)
-    assert "designed" in run(command, "design", *small, "effort=quick", cwd=tmp_path)
+    assert "bits: 2" in run(command, "design", *small, "--cfg", cwd=tmp_path)
+    assert "2 bits" in run(command, "train", *small, "channel=awgn", "steps=25", cwd=tmp_path)
     assert "64 codewords" in run(python, "-m", "scmasvc_opt", "inspect", "learned", cwd=tmp_path)

@@ -66,6 +66,7 @@ def test_train_shows_and_stores_the_comparison(scmasvc):
         ("constellation_3x8", "unit_med", 1.414, 1.4143),
     ],
 )
+@pytest.mark.usefixtures("brief_reports")
 def test_presets_reach_their_marks_on_a_part_of_their_budget(experiment, key, least, most, scmasvc):
     budget = ["steps=1000", "restarts=3"] if key == "med" else ["steps=800", "restarts=1"]
     assert scmasvc("train", f"experiment={experiment}", *budget, "out=a").status == 0
@@ -86,6 +87,7 @@ def test_a_run_starts_from_saved_codes_and_constellations(scmasvc):
     assert load(f"{AWKWARD}/{AWKWARD}.csv").size == 8
 
 
+@pytest.mark.usefixtures("brief_search")
 def test_design_writes_its_front(scmasvc):
     done = scmasvc(
         "design", "bits=3", "length=4", "channel=[awgn,rayleigh]", "effort=quick", "out=a"
@@ -141,6 +143,7 @@ def test_inspect_prints_one_json_object_and_warns_aside(scmasvc):
     assert "DFT" in scmasvc("inspect", "paper", "length=14").out
 
 
+@pytest.mark.usefixtures("brief_reports")
 def test_an_earlier_run_is_kept_unless_overwrite_is_given(scmasvc):
     words = ["evaluate", "nr", "channel=awgn", "snr_db=[]", "out=a"]
     assert scmasvc(*words).status == 0

@@ -37,11 +37,13 @@ def experiment(text):
         ("~seed out=a", ["a"]),
     ],
 )
+@pytest.mark.usefixtures("brief_reports")
 def test_runs_land_where_they_are_sent(line, folders, scmasvc, tmp_path):
     done = scmasvc(*QUICK, *line.split())
     assert (done.status, results(), Path.cwd()) == (0, folders, tmp_path), done.err
 
 
+@pytest.mark.usefixtures("brief_reports")
 def test_an_experiment_file_sweeps_and_names_interpolate(scmasvc):
     words = experiment("hydra:\n  mode: MULTIRUN\n  sweeper:\n    params:\n      bits: 1,2\n")
     done = scmasvc("train", *words, "length=3", "steps=1", "restarts=1", "name=b${bits}", "out=a")

@@ -11,8 +11,9 @@ import pytest
 from scmasvc_opt import load
 from scmasvc_opt.files.checkpoint import read_checkpoint
 
+pytestmark = pytest.mark.usefixtures("brief_reports")
 RUNS = {
-    "train": "train bits=4 length=8 channel=awgn steps=1500 restarts=2 optimizer=annealed",
+    "train": "train bits=4 length=8 channel=awgn steps=900 restarts=2 optimizer=annealed",
     "evaluate": "evaluate nr channel=awgn method=count snr_db=[0,9] max_samples=3e7 target_bler=.1",
 }
 

@@ -2,28 +2,36 @@ import json
 import os
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
 from scmasvc_opt import load
 from scmasvc_opt.files.checkpoint import read_checkpoint
 
+pytestmark = pytest.mark.usefixtures("brief_reports")
 SWEEP = ["train", "--multirun", "bits=3", "length=4", "restarts=1", "channel=awgn"]
 FOLDER = "my sweep, é=[1]"
+TWO_THREADS = os.environ | {"OMP_NUM_THREADS": "2"}
 
 
-@pytest.mark.parametrize("launcher", ["cores", "submitit_local"])
-def test_each_job_has_its_folder_and_threads_and_all_are_ranked(launcher, spawn, scmasvc, tmp_path):
-    words = [*SWEEP, "steps=1,50", f"hydra/launcher={launcher}", f"out={FOLDER}"]
-    process = spawn(*words, env=os.environ | {"OMP_NUM_THREADS": "2"})
-    assert process.communicate()[0].endswith(f"scmasvc evaluate '{FOLDER}'\n")
-    for number, steps in enumerate((1, 50)):
-        folder = tmp_path / FOLDER / str(number)
+def check_folders_threads_and_ranking(words, process, scmasvc, most_steps):
+    out, errors = process.communicate()
+    assert process.returncode == 0 and out.endswith(f"scmasvc evaluate '{FOLDER}'\n"), errors
+    for number, steps in enumerate((1, most_steps)):
+        folder = Path(FOLDER, str(number))
         assert load(folder).metadata["config"]["steps"] == steps
+        assert "metrics" in load(folder).metadata
         assert json.loads((folder / "result.json").read_text())["threads"] == 1
     assert "overwrite=true" in scmasvc(*words).err
     ranking = scmasvc("evaluate", FOLDER, "channel=rayleigh", "snr_db=[]").out
-    assert 0 < ranking.index("steps=50 ") < ranking.index("steps=1 ")
+    assert 0 < ranking.index(f"steps={most_steps} ") < ranking.index("steps=1 ")
+
+
+def test_each_job_has_its_folder_and_threads_and_all_are_ranked(spawn, scmasvc):
+    words = [*SWEEP, "steps=1,50", "hydra/launcher=cores", f"out={FOLDER}"]
+    process = spawn(*words, env=TWO_THREADS)
+    check_folders_threads_and_ranking(words, process, scmasvc, 50)
 
 
 def wait_for_descent(process, folder):
@@ -64,15 +72,14 @@ def test_stopping_a_sweep_stops_its_workers(spawn, tmp_path):
         os.kill(worker, 0)
 
 
-def test_a_requeued_job_resumes(spawn, tmp_path):
-    """submitit's local mode requeues a job that gets Slurm's warning signal."""
-    process = spawn(
-        *SWEEP, "steps=1500", "optimizer=annealed", "hydra/launcher=submitit_local", "out=a"
-    )
-    os.kill(wait_for_descent(process, tmp_path / "a" / "0"), signal.SIGUSR2)
-    assert process.wait() == 0, process.communicate()
-    assert "Resuming" in "".join(log.read_text() for log in tmp_path.glob("a/.submitit/*/*.out"))
-    assert "metrics" in load(tmp_path / "a" / "0").metadata
+def test_submitit_does_the_same_and_a_requeued_job_resumes(spawn, scmasvc):
+    """Its local mode requeues a job that gets Slurm's warning signal."""
+    launcher = ["optimizer=annealed", "hydra/launcher=submitit_local"]
+    words = [*SWEEP, "steps=1,1500", *launcher, f"out={FOLDER}"]
+    process = spawn(*words, env=TWO_THREADS)
+    os.kill(wait_for_descent(process, Path(FOLDER, "1")), signal.SIGUSR2)
+    check_folders_threads_and_ranking(words, process, scmasvc, 1500)
+    assert "Resuming" in "".join(log.read_text() for log in Path(FOLDER).glob(".submitit/*/*.out"))
 
 
 def test_the_slurm_config_composes(scmasvc):

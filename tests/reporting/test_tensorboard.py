@@ -18,7 +18,7 @@ SWEPT = ["channel=awgn,rician", "max_papr_db=3", "optimizer=annealed"]
 
 
 @pytest.fixture
-def sweep(scmasvc, monkeypatch):
+def sweep(scmasvc, monkeypatch, brief_reports):
     """Its first job has logged past its checkpoint, as after a kill."""
     checkpoint, kept = Path("a/0/checkpoint.npz"), []
     for last in (50, 125):

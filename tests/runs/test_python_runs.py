@@ -5,6 +5,7 @@ import pytest
 
 from scmasvc_opt import InputError, UnionBound, WeightedSum, design, load, scma_svc, train
 
+pytestmark = pytest.mark.usefixtures("brief_reports")
 START = load("paper", 3, 4)
 WORK = {
     "train": lambda **options: train(START, steps=150, restarts=2, **options),
@@ -19,6 +20,7 @@ def parts(outcome):
 
 
 @pytest.mark.parametrize("name", WORK)
+@pytest.mark.usefixtures("brief_search")
 def test_a_run_in_a_folder_resumes_to_the_same_code_and_history(name, tmp_path):
     def stop(progress):
         if progress.step > 100:
