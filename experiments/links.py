@@ -5,7 +5,7 @@ from typing import Any
 from experiments.cells import measure_all
 from experiments.commands import folder_of, needed, result_of
 from experiments.pages import FIGURES, publish
-from scmasvc_opt import Evaluation, Tdl, evaluate, inspect, load, plot_bler
+from scmasvc_opt import Evaluation, Rayleigh, Tdl, evaluate, inspect, load, plot_bler
 from scmasvc_opt.evaluation.properties import decoding_cost, stored_parameters
 from scmasvc_opt.tables import Table, cell
 
@@ -49,15 +49,16 @@ def gain(bits: int, change: str) -> list[float]:
 def _goals(found: dict[tuple[Any, ...], Any], goals: list[tuple[int, str, float]]) -> Table:
     rows = []
     for bits, link, bler in goals:
-        result = found[command(bits, link, bler),]
-        needs = {curve["codebook"]: curve["required_snr_db"] for curve in result["curves"]}
-        rival, code = (
+        result, rival = (
+            found[command(bits, link, bler),],
             "pucch2" if "tdl" in link else "nr+pilots",
-            load(folder_of(command(bits, link, bler))),
         )
-        peaks = (inspect(each)["waveform_papr_db"] for each in (load(rival, bits, LENGTH), code))
+        codes = load(rival, bits, LENGTH), load(folder_of(command(bits, link, bler)))
+        channel = Tdl() if "tdl" in link else Rayleigh(12, antennas=2, csi="unknown")
+        theirs, ours = (needed(each, channel, bler, precision=0.004) for each in codes)
+        peaks = (inspect(each)["waveform_papr_db"] for each in codes)
         shown = link.replace("channel=", "").replace("channel.", "")
-        figures = needs[rival], needs["designed"], needs[rival] - needs["designed"]
+        figures = theirs, ours, theirs - ours
         rows.append(
             [
                 shown,
