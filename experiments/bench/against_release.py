@@ -12,13 +12,14 @@ from experiments.pages import ROOT
 from scmasvc_opt.tables import Table
 
 RELEASE = "8e756d5"
-COMMANDS = (
-    "train",
-    "design",
-    "design bits=8 length=20",
-    "evaluate paper bits=14 length=32",
-    "train steps=500 restarts=1 bits=14 length=32",
-)
+# Each with its rounds. The short ones are taken in turns, and their median is shown.
+COMMANDS = {
+    "train": 3,
+    "design": 3,
+    "design bits=8 length=20": 1,
+    "evaluate paper bits=14 length=32": 1,
+    "train steps=500 restarts=1 bits=14 length=32": 1,
+}
 
 
 def _unpack(folder: Path) -> None:
@@ -41,8 +42,9 @@ def table() -> Table:
     rows = []
     with TemporaryDirectory() as folder:
         _unpack(Path(folder))
-        for command in COMMANDS:
-            before, now = cost(command, Path(folder)), cost(command)
+        for command, rounds in COMMANDS.items():
+            pairs = [(cost(command, Path(folder)), cost(command)) for _ in range(rounds)]
+            before, now = (sorted(side)[rounds // 2] for side in zip(*pairs, strict=True))
             rows.append(
                 [command, _shown(before), _shown(now), f"{before.seconds / now.seconds:.1f}"]
             )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -16,7 +17,7 @@ from scmasvc_opt.decoders.base import Decoder, Receiver, Setting, best_index
 from scmasvc_opt.decoders.scores import Scorer, varies
 from scmasvc_opt.decoders.superposition import JointReceiver, require_graph
 from scmasvc_opt.errors import InputError
-from scmasvc_opt.metrics.pairs import energy, halves
+from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.randomness import fastest_draws, kernel_seed
 
 _NEAREST_WORD_RULES = Channel.log_likelihood, CorrelatedFading.log_likelihood
@@ -44,11 +45,19 @@ class _CompiledReceiver(TableReceiver):
 
     def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
         super().__init__(codewords, dtype, device)
-        self._parts = halves(codewords).T.to(dtype).contiguous().numpy()
-        self._weights = [self._grouped(*self._scorer.weights(fading)) for fading in (False, True)]
+        self._grouped: dict[bool, Array] = {}  # a large table makes it dear to build both
+
+    @cached_property
+    def _parts(self) -> Array:
+        return self._scorer.weights(False)[0].T.contiguous().numpy()
+
+    def _weights(self, fading: bool) -> Array:
+        if fading not in self._grouped:
+            self._grouped[fading] = self._in_groups(*self._scorer.weights(fading))
+        return self._grouped[fading]
 
     @staticmethod
-    def _grouped(weights: Tensor, bias: Tensor) -> Array:
+    def _in_groups(weights: Tensor, bias: Tensor) -> Array:
         """Copies of the last word fill the last group. They come later, so they never win."""
         group, rows = kernels.nearest.WORDS_AT_ONCE, torch.cat([weights, bias[:, None]], 1)
         rows = torch.cat([rows, rows[-1:].expand(-len(rows) % group, -1)])
@@ -57,7 +66,7 @@ class _CompiledReceiver(TableReceiver):
     def read(self, received: Received) -> Tensor:
         features = self._scorer.features(*received).contiguous().numpy()
         decided = np.empty(len(features), np.int64)
-        kernels.nearest.decide(features, self._weights[received[1] is not None], decided)
+        kernels.nearest.decide(features, self._weights(received[1] is not None), decided)
         return torch.from_numpy(decided)
 
     def send_and_read(self, sent: Tensor, setting: Setting, generator: torch.Generator) -> Tensor:
@@ -67,7 +76,7 @@ class _CompiledReceiver(TableReceiver):
         decided, deviation = torch.empty_like(sent), math.sqrt(setting.noise_power / 2)
         kernels.nearest.send_and_decide(
             self._parts,
-            self._weights[powers is not None],
+            self._weights(powers is not None),
             sent.numpy(),
             gains.numpy(),
             deviation,

@@ -18,12 +18,12 @@ class Scorer:
     """
 
     def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
-        words, energies = halves(codewords), energy(codewords)
+        words, energies = halves(codewords).to(device, dtype), energy(codewords)
         costs = (energies.mean(0) - energies) / 2
         self.uses_powers = varies(energies, dtype)
-        faded = torch.cat([words, costs], 1) if self.uses_powers else words
-        self._plain = words.to(device, dtype), costs.sum(1).to(device, dtype)
-        self._faded = faded.to(device, dtype), torch.zeros_like(self._plain[1])
+        faded = torch.cat([words, costs.to(device, dtype)], 1) if self.uses_powers else words
+        self._plain = words, costs.sum(1).to(device, dtype)
+        self._faded = faded, torch.zeros_like(self._plain[1])
         self.width = min(len(codewords), _WORDS_PER_TILE) + 3 * codewords.shape[1]
 
     def weights(self, fading: bool) -> tuple[Tensor, Tensor]:
