@@ -138,11 +138,13 @@ def low_overlap_patterns(positions: int, count: int, sparsity: int, seed: int = 
     matrix = np.zeros((count, positions))
     for column in matrix:
         column[rng.choice(positions, sparsity, replace=False)] = 1
+    harm = 8.0 ** np.arange(sparsity)  # what a further shared position costs, by those shared
     for j in rng.integers(count, size=30 * count):
-        matrix[j, rng.choice(np.flatnonzero(matrix[j]))] = 0
-        harm = 8.0 ** (matrix @ matrix[j])  # what a further shared position costs with each other
-        costs = harm @ matrix + rng.random(positions)
-        matrix[j, np.where(matrix[j] > 0, np.inf, costs).argmin()] = 1
+        column = matrix[j]
+        column[column.nonzero()[0][rng.integers(sparsity)]] = 0
+        costs = harm[matrix.dot(column).astype(np.intp)].dot(matrix) + rng.random(positions)
+        costs[column > 0] = np.inf
+        column[costs.argmin()] = 1
     return np.nonzero(matrix)[1].reshape(count, sparsity)
 
 

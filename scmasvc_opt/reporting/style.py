@@ -47,7 +47,7 @@ class Plot(Figure):
 
 
 def panels(
-    rows: int, columns: int, width: float, height: float, **sharing: bool
+    rows: int, columns: int, width: float, height: float, sharex: bool = False, sharey: bool = False
 ) -> tuple[Plot, Any]:
     """A grid of axes of this size in inches, with room for a title and tick labels at each.
 
@@ -60,7 +60,9 @@ def panels(
     figure.set_layout_engine(None)
     margins = {"left": left / wide, "right": 1 - right / wide, "wspace": gap / width}
     margins |= {"bottom": below / high, "top": 1 - above / high, "hspace": gap / height}
-    return figure, figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins, **sharing)
+    return figure, figure.subplots(
+        rows, columns, sharex=sharex, sharey=sharey, squeeze=False, gridspec_kw=margins
+    )
 
 
 def line_style(index: int) -> dict[str, Any]:
