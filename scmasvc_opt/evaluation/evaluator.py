@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
@@ -161,7 +162,8 @@ def measure_curves(meters: Sequence[Meter], plan: Plan, journal: Journal) -> Eva
     for meter in meters:
         plan.require_possible(meter.codebook)
     sections = (journal.section(f"curve {index}") for index in range(len(meters)))
-    return Evaluation([measure_curve(meter, plan, next(sections)) for meter in meters])
+    # A meter keeps large tables once it is used. Those of a copy go when its curve is done.
+    return Evaluation([measure_curve(copy(meter), plan, next(sections)) for meter in meters])
 
 
 def evaluate(

@@ -5,6 +5,7 @@ weights can cost variance, but they cause no bias.
 """
 
 import math
+import weakref
 from collections.abc import Callable
 from functools import cache, lru_cache
 
@@ -36,8 +37,9 @@ class PairSamplers:
         self._exact, self._stand_in = exact_pairs(channel), channel.stand_in()
         self._compiled = type(channel) is Rayleigh and channel.is_plain_rayleigh(codewords)
         self._compiled &= self._exact is not None
-        self._log_row_sums = cache(self._sum_rows)
-        self._table_at = lru_cache(2)(self._from_table)
+        me = weakref.proxy(self)  # in a cycle, the tables would outlive their use
+        self._log_row_sums = cache(lambda snr_db: me._sum_rows(snr_db))
+        self._table_at = lru_cache(2)(lambda snr_db: me._from_table(snr_db))
 
     def at(self, snr_db: float) -> Sampler:
         if len(self.codewords) > MOST_WORDS_IN_A_TABLE:

@@ -1,3 +1,5 @@
+import gc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -6,6 +8,7 @@ import torch
 from scipy import optimize, stats
 
 from scmasvc_opt import Codebook, CodebookWarning, InputError, TwoStage, decode, evaluate, load
+from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.evaluation.table_errors import normal_tail
 from scmasvc_opt.randomness import Draws, fastest_draws, stream
 from tests.codes import (
@@ -148,3 +151,23 @@ def test_results_print_as_escaped_tables():
 def test_refusals(options, cause):
     with pytest.raises(InputError, match=cause):
         evaluate(load("paper"), **options)
+
+
+@pytest.mark.parametrize("channel", ["rayleigh", "tdl"])
+def test_the_pair_tables_of_one_curve_are_freed_before_the_next(channel, monkeypatch):
+    alive, seen, build = weakref.WeakSet(), [], PairSamplers.__init__
+
+    def counted(self, *arguments):
+        build(self, *arguments)
+        alive.add(self)
+        seen.append(len(alive))
+
+    monkeypatch.setattr(PairSamplers, "__init__", counted)
+    codes = [load("pucch2", bits=4, length=24).renamed(name) for name in "abc"]
+    gc.disable()
+    try:
+        evaluate(codes, channel, snr_db=[8], target_bler=None, method="rare_event", precision=0.3)
+    finally:
+        gc.enable()
+    assert seen == [1, 1, 1]
+    assert not alive
