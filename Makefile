@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test paper bench atlas results links multiuser ship
+.PHONY: run test test-slow paper bench atlas results links multiuser ship
 .NOTPARALLEL:
 
 # Learn a 6-bit code for Rayleigh fading. ARGS="experiment=paper8_awgn" changes that.
@@ -13,7 +14,10 @@ test: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal $(ARGS)
+		$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: .venv/.test
+	$(PYTEST) -m slow $(ARGS)
 
 # The rest rewrite their tables and figures in docs/.
 paper: .venv/.installed

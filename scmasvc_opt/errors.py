@@ -3,6 +3,7 @@
 import difflib
 import math
 import numbers
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
@@ -69,3 +70,7 @@ def require_flag(key: str, value: object) -> bool:
     if not isinstance(value, bool):
         raise InputError(f"{key}={value} is not possible; give true or false")
     return value
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, CodebookWarning, stacklevel=3)

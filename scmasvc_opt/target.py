@@ -2,14 +2,8 @@
 
 from dataclasses import dataclass
 
+from scmasvc_opt.defaults import is_given
 from scmasvc_opt.errors import InputError, require_number
-
-
-class _Unset(float):
-    """A default that can be told from the same number given on purpose."""
-
-
-TARGET_BLER: float = _Unset(1e-5)
 
 
 @dataclass(frozen=True)
@@ -30,7 +24,7 @@ def as_target(
     target_bler: float | None, target_ber: float | None = None, most: float = 1.0
 ) -> Target | None:
     if target_ber is not None:
-        if target_bler is not None and target_bler is not TARGET_BLER:
+        if is_given(target_bler):
             raise InputError("target_bler and target_ber are both set; give one of them")
         return Target("ber", require_number("target_ber", target_ber, 1e-100, 0.5, strict=True))
     if target_bler is None:

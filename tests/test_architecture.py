@@ -9,8 +9,8 @@ from tests.codes import ROOT
 
 PACKAGE = ROOT / "scmasvc_opt"
 LAYERS = [
-    {"errors", "version", "kernels"},
-    {"limits", "devices", "randomness", "journal", "tables", "target"},
+    {"errors", "version", "kernels", "defaults"},
+    {"limits", "devices", "randomness", "journal", "tables", "target", "fingerprints"},
     {"codebook", "scma", "alphabets"},
     {"metrics"},
     {"channels", "constructions", "models"},

@@ -1,9 +1,10 @@
 # @package _global_
 variable: null          # which array of a file to read, or [C1,C2,...] with one for each user
 words: null             # whether a file's codewords are its rows or columns
-values: null            # its real numbers: real, pairs (re, im, ...), halves, bits or generator
+values: null            # its real numbers: real, pairs (re, im, ...), halves, split, bits or generator
 shape: null             # [M,L], for a flat list or words that are matrices
 modulation: null        # of a binary code: bpsk (the default) or qpsk
+bit_labels: null        # the bits of each word: an array of the same file, or another file
 axes: null              # an SCMA codebook's axes, as in [resources,codewords,users]
 user: null              # one user of an SCMA codebook, from 0, in place of the sum of all
 positions: null         # N, of svc or of the code to train

@@ -12,7 +12,16 @@ from scmasvc_opt.cli.usage import COMMANDS, RUNS, config_groups, config_keys
 from scmasvc_opt.errors import InputError, suggestion
 
 _OVERRIDE = re.compile(r"([+~]*)((?:hydra/)?[\w.@]+)=(.*)", re.DOTALL)
-_TEXT_KEYS = ("out", "to", "name", "variable", "picture", "hydra.run.dir", "hydra.sweep.dir")
+_TEXT_KEYS = (
+    "out",
+    "to",
+    "name",
+    "variable",
+    "picture",
+    "bit_labels",
+    "hydra.run.dir",
+    "hydra.sweep.dir",
+)
 _SOURCE_KEYS = ("init", "indicator", "file")  # these may be swept
 _FUNCTION = re.compile(r"(choice|glob|range|sort|shuffle)\(.*\)")
 # Flags that Hydra answers without a run, and whether each takes a value.

@@ -14,6 +14,7 @@ import numpy as np
 from scmasvc_opt.channels import Channels, as_channels
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders import Decoder, as_decoder
+from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.devices import find_device
 from scmasvc_opt.errors import CodebookWarning, InputError, require_integer, require_number
 from scmasvc_opt.evaluation.estimate import Budget
@@ -22,7 +23,7 @@ from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_SNR_DB
-from scmasvc_opt.target import TARGET_BLER, Target, as_target
+from scmasvc_opt.target import Target, as_target
 
 MAX_SAMPLES = 10_000_000
 _LOWEST_DEFAULT_RATE = 1e-9

@@ -10,7 +10,7 @@ import numpy as np
 
 from scmasvc_opt.codebook import Array
 
-_MOST_ENTRIES = 2**22
+MOST_ENTRIES = 2**22
 _TOKEN = re.compile(
     r"(?P<gap>[^\S\n]+|\.\.\..*\n?|(?:%|#(?![A-Z/0]+[!?]|N/A)|//).*)"
     r"|(?P<number>(?:\d+(?:\.(?![*/^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?(?:[ijIJ]\b)?)"
@@ -43,11 +43,34 @@ def tokens(text: str) -> Iterator[Token]:
         line, spaced = line + match[0].count("\n"), match.lastgroup == "gap"
 
 
+class _TooLarge(ValueError):
+    pass
+
+
+def _require_small(entries: float) -> None:
+    if entries > MOST_ENTRIES:
+        raise _TooLarge
+
+
 def _sizes(*sizes: Array) -> list[int]:
-    shape = [int(n) for size in sizes for n in size.ravel()]
-    if math.prod(shape) > _MOST_ENTRIES:
-        raise ValueError
-    return shape * (1 + (len(shape) == 1))
+    shape = [int(n) for size in sizes for n in size.ravel()[:32]]
+    return shape * 2 if len(shape) == 1 else shape
+
+
+def _zeros(*sizes: Array) -> Array:
+    _require_small(math.prod(_sizes(*sizes)))
+    return np.zeros(_sizes(*sizes))
+
+
+def _entrywise(function: Callable[..., Any], *operands: Any) -> Any:
+    """The size of the result is checked before it is built."""
+    _require_small(math.prod(np.broadcast_shapes(*map(np.shape, operands))))
+    return function(*operands)
+
+
+def _norm(matrix: Array) -> Any:
+    _require_small(matrix.size * min(matrix.shape) / 64)  # the work
+    return np.linalg.norm(matrix, 2)
 
 
 def _reduced(function: Callable[..., Array]) -> Callable[[Array], Array]:
@@ -61,8 +84,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     },
     **dict.fromkeys(("array", "asarray", "tensor", "double", "single"), lambda a: a),
     "sqrt": np.emath.sqrt,
-    "complex": lambda real, imaginary=0: real + 1j * imaginary,
-    "zeros": lambda *sizes: np.zeros(_sizes(*sizes)),
+    "complex": lambda real, imaginary=0: _entrywise(np.add, real, 1j * imaginary),
+    "zeros": _zeros,
     "cat": lambda axis, *parts: np.concatenate(
         [np.atleast_3d(p) for p in parts], int(axis.item()) - 1
     ),
@@ -71,7 +94,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
 _MATLAB_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "reshape": lambda a, *sizes: a.reshape(_sizes(*sizes), order="F"),
     "transpose": lambda a: a.T,
-    "norm": lambda a: np.linalg.norm(a, 2),
+    "norm": _norm,
     "sum": _reduced(np.sum),
     "mean": _reduced(np.mean),
 }
@@ -105,6 +128,9 @@ class Parser:
                 value = self._sum()
         except Unparsed:
             raise
+        except _TooLarge:
+            large = f"a value of more than {MOST_ENTRIES:,} numbers"
+            raise Unparsed(self._peek()._replace(text=large)) from None
         except (ValueError, TypeError, IndexError, OverflowError, RecursionError):
             raise Unparsed(self._peek(-1) if self._at else self._peek()) from None
         self._expect("")
@@ -116,7 +142,7 @@ class Parser:
             if self._in_brackets and self._peek().spaced and not self._peek(1).spaced:
                 break  # [1 -2] has two entries
             sign = self._accept("+", "-")
-            value = value + self._product() if sign == "+" else value - self._product()
+            value = _entrywise(np.add if sign == "+" else np.subtract, value, self._product())
         return value
 
     def _product(self) -> Array:
@@ -131,9 +157,11 @@ class Parser:
             ):
                 if mark == "/":
                     raise ValueError
+                _require_small(value.size / value.shape[-1] * other.shape[-1])
+                _require_small(value.size * other.shape[-1] / 256)  # the work
                 value = value @ other
             else:
-                value = value * other if mark[-1] == "*" else value / other
+                value = _entrywise(np.multiply if mark[-1] == "*" else np.divide, value, other)
         return value
 
     def _signed(self) -> Array:
@@ -147,7 +175,8 @@ class Parser:
                 raise ValueError
             else:
                 sign = self._accept("+", "-")
-                value = np.emath.power(value, -self._atom() if sign == "-" else self._atom())
+                exponent = -self._atom() if sign == "-" else self._atom()
+                value = _entrywise(np.emath.power, value, exponent)
         return value
 
     def _array(self, value: Any) -> Array:
@@ -178,11 +207,14 @@ class Parser:
     def _arguments(self) -> list[Any]:
         """Up to the closing parenthesis. A lone colon is a slice."""
         outer, self._in_brackets, found = self._in_brackets, False, list[Any]()
+        held = 0
         while not found or self._accept(","):
             if self._peek().text == "dtype":
                 self._at += 3
             else:
                 found.append(slice(None) if self._accept(":") else self._sum())
+                held += np.size(found[-1])
+                _require_small(held)
         self._expect(")")
         self._in_brackets = outer
         return found
@@ -194,6 +226,7 @@ class Parser:
             if not isinstance(index, slice):
                 if index.min() < 1 or (index % 1).any() or len(given) not in (1, value.ndim):
                     raise ValueError
+                _require_small(flat.size / flat.shape[axis] * index.size)
                 flat = flat.take(index.ravel().astype(int) - 1, axis)
         flat = flat.reshape(given[0].shape) if len(given) == 1 and np.ndim(given[0]) else flat
         return flat[..., 0] if flat.shape[2:] == (1,) else flat
@@ -201,11 +234,14 @@ class Parser:
     def _brackets(self) -> Array:
         outer, self._in_brackets = self._in_brackets, True
         rows: list[tuple[Token, list[Array]]] = [(self._peek(), [])]
+        held = 0
         while not self._accept("]"):
             if self._accept(";", "\n"):
                 rows += [] if self._python else [(self._peek(), [])]
                 continue
             rows[-1][1].append(self._sum())
+            held += rows[-1][1][-1].size
+            _require_small(held)
             if not (
                 self._accept(",") or self._peek().spaced or self._peek().text in ("]", ";", "\n")
             ):

@@ -9,18 +9,29 @@ from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.options import doubt
 from scmasvc_opt.limits import MAX_LENGTH
 
-PARTS = {"pairs": "re, im, re, ...", "halves": "re ..., im ..."}
+PARTS = {
+    "pairs": "re, im, re, ...",
+    "halves": "re ..., im ... in each word",
+    "split": "re of all words, then im",
+}
 
 
 def joined(array: Array, values: str) -> Array:
-    """Complex numbers from the `pairs` or `halves` along the last axis."""
-    width = array.shape[-1]
-    if width % 2:
-        raise InputError(f"its {width} numbers to a word do not pair up; use values=real")
-    real, imaginary = (
-        (array[..., ::2], array[..., 1::2]) if values == "pairs" else np.split(array, 2, -1)
-    )
+    """Complex numbers from `pairs` or `halves` on the last axis, or `split` on the first."""
+    axis = 0 if values == "split" else -1
+    if array.shape[axis] % 2:
+        raise InputError(f"its {array.shape[axis]} numbers do not pair up; use values=real")
+    if values == "pairs":
+        real, imaginary = array[..., ::2], array[..., 1::2]
+    else:
+        real, imaginary = np.split(array, 2, axis)
     return np.asarray(real.astype(np.float64) + 1j * imaginary.astype(np.float64))
+
+
+def as_words(numbers: Array, size: int, values: str | None) -> Array:
+    """`size` words from numbers that follow each other word by word."""
+    rows = numbers.reshape(2 * size if values == "split" else size, -1)
+    return joined(rows, values) if values in PARTS else rows
 
 
 def parts_doubt(width: int, where: str) -> InputError:
@@ -40,22 +51,48 @@ def _mostly_repeats(table: Array) -> bool:
     return 2 * len({row.tobytes() for row in table + 0}) <= len(table)
 
 
+def level_readings(numbers: Array, size: int) -> list[str]:
+    """The `values` under which a flat list is `size` words of one energy, which is no accident."""
+    if has_level_rows(numbers[:, None]):  # then every reading is level
+        return []
+    kinds = ["real", *PARTS] if np.isrealobj(numbers) else ["complex"]
+    possible = [kind for kind in kinds if not len(numbers) % (size * (2 if kind in PARTS else 1))]
+    return [kind for kind in possible if has_level_rows(as_words(numbers, size, kind))]
+
+
+def _is_grid(points: Array) -> bool:
+    """Whether these are distinct points at equal steps on each axis, as in PAM and QAM."""
+    unit = points / np.abs(points).max()
+    steps = np.concatenate([np.diff(np.unique(part.round(3))) for part in (unit.real, unit.imag)])
+    return len(np.unique(unit.round(3))) == len(points) and bool(np.ptp(steps) < 3e-3)
+
+
 def require_points(numbers: Array) -> None:
-    """A flat list is a constellation, unless it could as well be longer words in a row."""
-    count = len(numbers)
-    sizes = [2**bits for bits in range(2, count.bit_length() - 1) if not count % 2**bits]
-    one_modulus = has_level_rows(numbers[:, None])
-    level = [m for m in sizes if not one_modulus and has_level_rows(numbers.reshape(m, -1))]
-    ordered = np.sort(numbers - numbers.mean())
-    symmetric = np.allclose(ordered, -ordered[::-1], atol=1e-3 * np.abs(ordered).max())
-    like_points = count.bit_count() == 1 and (symmetric or (np.iscomplexobj(numbers) and not level))
-    if count <= 8 or not sizes or (like_points and not _mostly_repeats(numbers[:, None])):
+    """A flat list is a constellation only where its content rules out longer words in a row."""
+    count, real = len(numbers), np.isrealobj(numbers)
+    lengths = range(2, min(count // 3, 2 * MAX_LENGTH) + 1)
+    sizes = [count // length for length in lengths if not count % length]
+    if not sizes or (numbers == numbers[0]).all() or _is_grid(numbers):
         return
-    size = (level or sizes)[-1]
-    parts = "" if np.iscomplexobj(numbers) else ", with values=pairs where they are re, im, re, ..."
+    for size in sizes:
+        readings = {}
+        for kind in level_readings(numbers, size):
+            length = count // size // (2 if kind in PARTS else 1)
+            option = f"shape=[{size},{length}]" + (f" values={kind}" if real else "")
+            readings[option] = f"{size} words of equal energy ({PARTS.get(kind, kind)})"
+        if readings:
+            points = {f"shape=[{count},1]": "a constellation"}
+            raise doubt(f"without shape=[M,L], its list of {count} numbers", readings | points)
+    if real:
+        like_points = bool((np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all())
+    else:
+        like_points = count % 4 != 0 or count.bit_count() == 1
+    if count <= 8 or (like_points and not _mostly_repeats(numbers[:, None])):
+        return
+    parts = ", with values=pairs, halves or split if they are re and im parts" if real else ""
     raise InputError(
-        f"its list of {count} numbers may be words of any length; give shape=[M,L]{parts}, as in "
-        f"shape=[{size},{count // size}], or shape=[{count},1] for a constellation"
+        f"its list of {count} numbers may be M words of any length L; give shape=[M,L]{parts}, "
+        f"or shape=[{count},1] for a constellation"
     )
 
 
@@ -99,7 +136,7 @@ def word_axis(table: Array) -> tuple[str, str]:
 def parts_go_down(table: Array, values: str, words: str | None) -> bool:
     """Whether the re and im parts of a real table follow each other down its columns."""
     rows, columns = table.shape
-    if words == "rows" or rows % 2 or columns == 1:
+    if words == "rows" or rows % 2 or columns == 1 or values == "split":
         return False
     if columns % 2:
         return words == "columns" or has_level_rows(table.T)

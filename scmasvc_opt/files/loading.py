@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scmasvc_opt.channels import Channel, as_channel
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.constructions.pucch import data_places, with_pilots
-from scmasvc_opt.errors import InputError, suggestion
+from scmasvc_opt.defaults import BITS, LENGTH, SEED, is_given
+from scmasvc_opt.errors import InputError, suggestion, warn
 from scmasvc_opt.files.containers import open_variables
 from scmasvc_opt.files.named import NAMES, Wanted, named, with_known_gains
 from scmasvc_opt.files.options import Options
@@ -54,15 +55,34 @@ def _one_user(code: ScmaCodebook, user: int, notes: Sequence[str]) -> Reading:
     )
 
 
+def contradiction(code: Codebook, bits: int, length: int) -> str | None:
+    """How `code` differs from a size that was given on purpose."""
+    for key, given in (("bits", bits), ("length", length)):
+        if is_given(given) and given != getattr(code, key):
+            return f"has {key}={getattr(code, key):g} and not {key}={given}"
+    return None
+
+
+def warn_of_unused(wanted: Wanted, codes: Sequence[Codebook]) -> None:
+    """A file has its own size, and so has a multi-user code."""
+    causes = [contradiction(code, wanted.bits, wanted.length) for code in codes]
+    if all(causes):
+        warn(f"'{codes[0].name}' {causes[0]}: it has its own size, so that setting is not used")
+
+
 def read_whole(source: Source, wanted: Wanted, options: Options) -> Reading:
     """Names come first, so a file called `paper` is given as `./paper`."""
     text = os.fspath(source)
     if text.endswith(PILOTS) and (is_name(source) or not os.path.exists(source)):
         if text.removesuffix(PILOTS) == "pucch2":
             raise InputError("pucch2 has its pilots already; leave out +pilots")
-        length = data_places(require_size(wanted.bits, wanted.length)[1])
-        data = read(text.removesuffix(PILOTS), with_known_gains(wanted, length), options)
-        return Reading(with_pilots(data.codebook, wanted.length), data.notes)
+        data, size = text.removesuffix(PILOTS), (wanted.bits, wanted.length)
+        places = data_places(require_size(*size)[1])
+        reading = read(data, with_known_gains(wanted, places), options)
+        code = with_pilots(reading.codebook, wanted.length)
+        if cause := contradiction(code, *size):
+            raise InputError(f"{text} {cause}, pilots included; correct that, or leave it out")
+        return Reading(code, reading.notes)
     return named(text, wanted, options) if is_name(source) else read_file(_file_of(source), options)
 
 
@@ -71,6 +91,16 @@ def read(source: Source, wanted: Wanted, options: Options) -> Reading:
     reading = read_whole(source, wanted, options)
     if isinstance(reading.codebook, ScmaCodebook) and options.peek("user") is not None:
         return _one_user(reading.codebook, options.take("user"), reading.notes)
+    return reading
+
+
+def read_alone(source: Source, wanted: Wanted, options: Options) -> Reading:
+    """As `read`, where every setting must be for this one source."""
+    reading = read(source, wanted, options)
+    options.require_all_taken([source])
+    warn_of_unused(wanted, [reading.codebook])
+    if is_given(wanted.seed) and f"seed={wanted.seed}" not in reading.codebook.name:
+        warn(f"seed={wanted.seed} is not used, as nothing of {source} is drawn at random")
     return reading
 
 
@@ -110,8 +140,8 @@ def read_factor(
 
 def load(
     source: Source,
-    bits: int = 6,
-    length: int = 16,
+    bits: int = BITS,
+    length: int = LENGTH,
     *,
     channel: str | Channel = "rayleigh",
     variable: str | Sequence[str] | None = None,
@@ -123,7 +153,7 @@ def load(
     modulation: str | None = None,
     positions: int | None = None,
     matrix: str | None = None,
-    seed: int = 0,
+    seed: int = SEED,
     pucch: Mapping[str, int] | None = None,
     users: int | None = None,
     resources: int | None = None,
@@ -132,6 +162,7 @@ def load(
     indicator: ArrayLike | Source | None = None,
     powers: str | None = None,
     loss: str | None = None,
+    bit_labels: Source | None = None,
 ) -> Codebook:
     """A codebook by name, from a run folder, or from .npz, .npy, .mat, .cb, source or text.
 
@@ -145,8 +176,10 @@ def load(
         channel: Which of the shipped `learned` codes to take, and the PRBs of `pucch2`.
         variable: The array to take from a file of several, or a list with one for each user.
         words: Whether the codewords are the `rows` or the `columns`.
-        values: What real numbers are: `real` symbols, re/im `pairs`, re then im `halves`, the
-            `bits` of a binary code, or its `generator` matrix.
+        values: What real numbers are: `real` symbols, re/im `pairs`, re then im `halves` of
+            each word, all re then all im (`split`), the `bits` of a binary code, or its
+            `generator` matrix.
+        bit_labels: The bits of each word, as an array of the same file or as another file.
         axes: The order of `resources`, `codewords` and `users` in an SCMA codebook.
         user: One user of an SCMA codebook, from 0, in place of the sum of all.
         shape: (M, L), for a flat list or for words that are matrices.
@@ -164,10 +197,10 @@ def load(
         variable=variable, words=words, values=values, axes=axes, user=user, shape=shape,
         modulation=modulation, positions=positions, matrix=matrix, pucch=pucch, users=users,
         resources=resources, codewords=codewords, sparsity=sparsity, indicator=indicator,
-        powers=powers, loss=loss,
+        powers=powers, loss=loss, bit_labels=bit_labels and os.fspath(bit_labels),
     )  # fmt: skip
-    reading = read(source, Wanted(bits, length, as_channel(channel), seed), options)
-    options.require_all_taken([source])
+    wanted = Wanted(bits, length, as_channel(channel), seed)
+    reading = read_alone(source, wanted, options)
     code = reading.codebook
     if is_name(source) or not reading.notes:
         return code

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -87,9 +87,11 @@ def octave_variables(text: str) -> dict[str, Variable]:
         elif line.strip() and line.lstrip()[0] not in "#%":
             records[-1].body.append(line)
     rest, variables = iter(records[1:]), dict[str, Variable]()
+    lines: dict[str, int] = {}
     for record in rest:
-        name = record.fields["name"]
-        variables.update(
-            _members(f"{name}@{record.line}" if name in variables else name, record, rest)
-        )
+        for name, variable in _members(record.fields["name"], record, rest):
+            if name in variables:  # `load` takes the last of a name
+                variables[f"{name}@{lines[name]}"] = variables[name]
+                variables[f"{name}@{record.line}"] = replace(variable, on_request=True)
+            variables[name], lines[name] = variable, record.line
     return variables

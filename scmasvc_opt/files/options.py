@@ -12,7 +12,7 @@ from scmasvc_opt.errors import InputError, require_choice, require_integer
 
 _CHOICES = {
     "words": ("rows", "columns"),
-    "values": ("real", "pairs", "halves", "bits", "generator"),
+    "values": ("real", "pairs", "halves", "split", "bits", "generator"),
     "modulation": ("bpsk", "qpsk"),
     "powers": ("equal", "free"),
     "loss": ("union_bound", "med"),
@@ -24,6 +24,7 @@ PURPOSES = {
     "values": "arrays of real numbers",
     "shape": "arrays from elsewhere",
     "modulation": "values=bits and values=generator",
+    "bit_labels": "tables from elsewhere",
     "axes": "SCMA codebooks that do not name their axes",
     "user": "SCMA codebooks",
     "positions": "svc",

@@ -1,18 +1,44 @@
 """Which of a file's arrays is meant."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from scmasvc_opt.codebook import as_array
+from scmasvc_opt.codebook import Array, as_array
 from scmasvc_opt.errors import InputError, choose
+from scmasvc_opt.files.bit_labels import may_be_labels
 from scmasvc_opt.files.options import Options, listed
 from scmasvc_opt.files.scma_layouts import is_overloaded, scma_axes
 from scmasvc_opt.files.variables import Variable, in_memory
 
 Variables = Mapping[str, Variable]
+
+
+def by_packet(variables: Variables) -> dict[str, Variable]:
+    """`variables`, with the fields `s{1}.x`, `s{2}.x`, ... as `s.x`, stacked on a first axis."""
+    packets: dict[str, list[str]] = {}
+    for name in variables:
+        packets.setdefault(re.sub(r"[({]\d+[)}]", "", name), []).append(name)
+
+    def stack(names: list[str]) -> Array:
+        if len({variables[name].shape for name in names}) > 1:
+            other = next(n for n in names if variables[n].shape != variables[names[0]].shape)
+            raise InputError(f"{names[0]} and {other} differ in shape; keep packets of one shape")
+        return np.stack([variables[name].read() for name in names])
+
+    found = {}
+    for whole, names in packets.items():
+        first = variables[names[0]]
+        if len(names) == 1:
+            found[names[0]] = first
+        else:
+            shape = (len(names), *first.shape)
+            found[whole] = replace(first, shape=shape, fetch=partial(stack, names))
+    return found
 
 
 def _stacked(variables: Variables, names: Sequence[str]) -> Variable:
@@ -51,6 +77,10 @@ def _evident(variables: Variables, usual: Sequence[str], option: str) -> list[st
         return list(numeric or variables)
     if named := [name for name in usual if name in variables]:
         return named[:1]
+    for size, count in Counter(n for v in numeric.values() for n in set(v.shape)).items():
+        labels = may_be_labels(numeric, size)
+        if len(labels) < count:  # they go with another array of that size, and are no code
+            numeric = {name: v for name, v in numeric.items() if name not in labels}
     tables = {name: v for name, v in numeric.items() if v.is_table}
     cubes = [name for name, variable in tables.items() if len(variable.shape) == 3]
     if len(cubes) == 1 and all(_adds_nothing(v, tables[cubes[0]]) for v in tables.values()):
@@ -61,7 +91,7 @@ def _evident(variables: Variables, usual: Sequence[str], option: str) -> list[st
         return list(left)
     if not left:
         raise InputError("it holds no numeric array; save the table as a variable of its own")
-    users = [name for name in left if re.search(r"\d", name)]
+    users = [name for name in left if re.search(r"\d", name) and "@" not in name]
     family = _family(variables, users) if "codewords" in usual else []
     if family and all(np.isin(left[name].read(), (0, 1)).all() for name in left.keys() - users):
         return family

@@ -9,11 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from scmasvc_opt.codebook import Array, Codebook, as_array, root_mean_square
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.errors import InputError, warn
 from scmasvc_opt.files import binary_codes, layouts, scma_layouts
+from scmasvc_opt.files.bit_labels import in_order_of, may_be_labels
 from scmasvc_opt.files.containers import open_variables
 from scmasvc_opt.files.options import Options
-from scmasvc_opt.files.picking import pick
+from scmasvc_opt.files.picking import by_packet, pick
 from scmasvc_opt.files.stored import own_codebook, stored_codebook
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.scma import ScmaCodebook
@@ -51,16 +52,22 @@ class _Layout:
             return self._by_shape()
         array = self.array
         if array.ndim > 2 and self._values in layouts.PARTS:
+            self.notes.append(f"re/im {self._values}")
             array, self._values = layouts.joined(array, self._values), "complex"
             array = array[..., 0] if array.shape[-1] == 1 else array
-            self.notes.append("re and im along the last axis")
-        if array.ndim > 2:
+        if array.ndim > 2 and not self._is_one_table(array):
             return self._users(array)
-        table = np.atleast_2d(array)
+        table = np.atleast_2d(array.squeeze() if array.ndim > 2 else array)
         if self._values in _BINARY:
             words = self._words or binary_codes.binary_word_axis(table, self._values)
             return self._symbols(self._oriented(table, words))
         return self._by_evidence(table)
+
+    def _is_one_table(self, array: Array) -> bool:
+        """Whether the further axes have length 1, and nothing speaks of users."""
+        if array.squeeze().ndim > 2 or self._variable.axes or self._options.peek("axes"):
+            return False
+        return bool(self._words) or array.ndim > 3 or scma_layouts.scma_axes(array) is None
 
     def _oriented(self, table: Array, words: str, why: str = "") -> Array:
         self._options.take_if("words", words)
@@ -87,9 +94,16 @@ class _Layout:
     def _by_evidence(self, table: Array) -> Array:
         self._require_amplitudes(table)
         words = self._words or ("rows" if self._named else None)
-        if table.shape[1] == 1 and not words:
-            layouts.require_points(table[:, 0])
-        if self._values in layouts.PARTS:
+        if table.shape[1] == 1 and not words and self._values in layouts.PARTS:
+            self.notes.append(f"re/im {self._values}")
+            order = "pairs" if self._values == "halves" else self._values
+            table, self._values = layouts.joined(table.ravel(), order)[:, None], "complex"
+        if 1 in table.shape and not words:
+            layouts.require_points(table.ravel())
+        if self._values == "split" and words == "columns":
+            self.notes.append("re of all words, then im")
+            table = layouts.joined(table.T, "split").T
+        elif self._values in layouts.PARTS:
             marked = self._values == self._variable.values
             down = not marked and layouts.parts_go_down(table, self._values, words)
             table = (
@@ -97,9 +111,9 @@ class _Layout:
                 if down
                 else layouts.joined(table, self._values)
             )
-            self.notes.append(
-                f"re/im {self._values} {'down the columns' if down else 'along the rows'}"
-            )
+            downwards = down or self._values == "split"
+            way = "down the columns" if downwards else "along the rows"
+            self.notes.append(f"re/im {self._values} {way}")
             words = "columns" if down else words
         elif self._values is None and not self._named and table.shape[1] % 2 == 0:
             raise layouts.parts_doubt(table.shape[1], "columns")
@@ -119,8 +133,17 @@ class _Layout:
             half = self._values is None and array.size == 2 * numbers
             raise InputError(
                 f"it holds {array.size} numbers, and shape={list(shape)} takes {numbers}; "
-                + ("add values=pairs or values=halves" if half else "correct the shape")
+                + (
+                    "add values=pairs, values=halves or values=split"
+                    if half
+                    else "correct the shape"
+                )
             )
+        if self._values in layouts.PARTS and array.size == max(array.shape) and not self._words:
+            self._compare_parts(array.ravel(), shape[0])
+        if self._values == "split":
+            self.notes.append("re of all words, then im")
+            array, self._values = layouts.joined(array.squeeze(), "split"), "complex"
         if len(shape) == 3:
             return self._users(self._symbols(array.reshape(*shape[:2], -1)))
         self._options.take("words")
@@ -132,6 +155,14 @@ class _Layout:
             array, self._values = layouts.joined(array, self._values), "complex"
         self.notes.append(f"{shape[0]} words, by shape={list(shape)}")
         return self._symbols(layouts.reshaped(array, shape[0], self._words))
+
+    def _compare_parts(self, numbers: Array, size: int) -> None:
+        level = [kind for kind in layouts.level_readings(numbers, size) if kind in layouts.PARTS]
+        if level and self._values not in level:
+            warn(
+                f"values={self._values} gives words of unequal energies, and only "
+                f"{' or '.join(f'values={kind}' for kind in level)} gives equal ones"
+            )
 
     def _users(self, cube: Array) -> Array:
         if self._values in _BINARY or cube.ndim > 3:
@@ -173,8 +204,22 @@ def read_file(path: Path, options: Options) -> Reading:
             code = ScmaCodebook(found, path.stem)
             scale = root_mean_square(code.users_codewords) / root_mean_square(found)
             return Reading(code, notes + layout.notes + _scaling(scale, "1 per symbol of the sum"))
+        notes += layout.notes + _scaling(1 / root_mean_square(found))
+        if (source := options.take("bit_labels")) is not None:
+            labels = variables[source].read() if source in variables else _labels_file(str(source))
+            table = in_order_of(labels, found, source)
+            return Reading(Codebook.from_table(table, path.stem), [*notes, f"bits from {source}"])
+        for other in may_be_labels(variables, len(found)):
+            if other != name:
+                notes.append(f"{other} may be its bit labels, which bit_labels={other} would use")
         code = stored_codebook(variables if name == "codewords" else {}, found, path.stem)
-        return Reading(code, notes + layout.notes + _scaling(1 / root_mean_square(found)))
+        return Reading(code, notes)
+
+
+def _labels_file(source: str) -> Array:
+    if not any(os.path.exists(os.path.expanduser(p)) for p in (source, source.rpartition(":")[0])):
+        raise InputError(f"bit_labels={source} is no array of it, and no file; check the name")
+    return read_array(source, "labels")
 
 
 def read_array(source: str, *usual: str, options: Options | None = None) -> Array:
@@ -185,7 +230,8 @@ def read_array(source: str, *usual: str, options: Options | None = None) -> Arra
         file, _, wanted = path.name.rpartition(":")
         path, own = path.with_name(file or "."), Options(variable=wanted)
     with open_variables(path) as variables:
-        name, variable, _ = pick(variables, own, usual, f"{path.name}:")
+        arrays = variables if own.peek("variable") in variables else by_packet(variables)
+        name, variable, _ = pick(arrays, own, usual, f"{path.name}:")
         if own is not options:
             own.require_all_taken([path.name])
         array = as_array(name or "the table", variable.read())

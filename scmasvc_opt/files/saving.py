@@ -9,7 +9,7 @@ import scipy.io
 
 from scmasvc_opt.alphabets import nearest_indices, psk_of, psk_points
 from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer
+from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer, warn
 from scmasvc_opt.files.atomic import replacing, require_writable, write_text
 from scmasvc_opt.files.c_header import header_text, rounding_report
 from scmasvc_opt.files.layouts import has_level_rows
@@ -30,7 +30,14 @@ def _csv_text(table: Array) -> str:
 
 
 def _aff3ct_text(code: ScmaCodebook) -> str:
-    cube = published(code).transpose(2, 0, 1)  # users, resources, codewords
+    """At mean power 1 on a resource, which AFF3CT assumes and does not restore."""
+    graph = code.indicator
+    if code.codewords_per_user != 4 or (graph.sum(1) != 3).any() or (graph.sum(0) != 2).any():
+        warn(
+            "AFF3CT's MPA is built for 4 codewords, 3 users on each resource and 2 resources for "
+            f"each user, so it cannot decode '{code.name}'"
+        )
+    cube = code.users_codewords.transpose(0, 2, 1)  # users, resources, codewords
     rows = _rows(cube.reshape(-1, cube.shape[2]), " ")
     return "\n".join([" ".join(map(str, cube.shape)), *rows]) + "\n"
 

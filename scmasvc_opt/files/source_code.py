@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from scmasvc_opt.codebook import Array
 from scmasvc_opt.errors import InputError
-from scmasvc_opt.files.expressions import Parser, Token, Unparsed, tokens
+from scmasvc_opt.files.expressions import MOST_ENTRIES, Parser, Token, Unparsed, tokens
 from scmasvc_opt.files.variables import Variable, in_memory
 
 _BLOCK_COMMENT = re.compile(r"^\s*%\{\s*$.*?^\s*%\}\s*$", re.MULTILINE | re.DOTALL)
@@ -18,10 +18,11 @@ _OPENERS = ("for", "parfor", "while", "if", "switch", "try")
 
 
 def _statements(text: str) -> Iterator[list[Token]]:
-    depth, statement = 0, list[Token]()
+    depth, statement, in_table = 0, list[Token](), False
     for token in tokens(text):
+        in_table = (in_table and bool(statement)) or token.text in "[{"
         depth = max(0, depth + (token.text in "([{") - (token.text in ")]}"))
-        if depth and token.text == "\n" and not any(t.text in "[{" for t in statement):
+        if depth and token.text == "\n" and not in_table:
             depth = 0  # a stray parenthesis in a title
         if depth or token.text not in (";", "\n"):
             statement.append(token)
@@ -47,6 +48,7 @@ class _Table:
     """What one name holds: a value or pages, or else why it is not known."""
 
     name: str
+    line: int
     value: Array | None = None
     pages: dict[int, Array] = field(default_factory=dict)
     axis: int = 2
@@ -78,23 +80,30 @@ class _Table:
 
 
 class _Script:
-    """A name that is assigned anew keeps its earlier table too, since either may be meant."""
+    """A name that is assigned anew keeps its earlier table too, since that may be meant."""
 
     def __init__(self, python: bool) -> None:
         self.tables: list[_Table] = []
         self._latest: dict[str, _Table] = {}
-        self._python, self._depth = python, 0
+        self._python, self._depth, self._entries = python, 0, 0
 
     def _value(self, expression: Sequence[Token]) -> Array:
         known = {}
         for token in expression:
-            if token.text in self._latest:
+            if token.text in self._latest and token.text not in known:
                 variable = self._latest[token.text].variable()
                 # In a loop or a branch, the value that a name has at this line is not known.
                 if variable.unparsed or self._depth:
                     raise Unparsed(token)
                 known[token.text] = variable.read()
-        return Parser(expression, known, self._python).value()
+        value = Parser(expression, known, self._python).value()
+        self._entries += value.size
+        if self._entries > 8 * MOST_ENTRIES:
+            raise InputError(
+                f"by line {expression[0].line} it has built more than {8 * MOST_ENTRIES:,} "
+                "numbers; save the table to a .mat file"
+            )
+        return value
 
     def read(self, statement: list[Token]) -> None:
         texts = [token.text for token in statement]
@@ -121,10 +130,10 @@ class _Script:
                 if texts[1] == "(":
                     return  # a call, such as plot([1 2 3 4])
                 expression = statement[texts.index("[") :]  # after a title
-            self._fill(self._new(""), expression, None)
+            self._fill(self._new("", statement[0].line), expression, None)
 
-    def _new(self, name: str) -> _Table:
-        self.tables.append(_Table(name))
+    def _new(self, name: str, line: int) -> _Table:
+        self.tables.append(_Table(name, line))
         self._latest[name] = self.tables[-1]
         return self.tables[-1]
 
@@ -134,7 +143,9 @@ class _Script:
         begun = table is not None and table.value is not None and table.value.any()
         again = table is not None and (page in table.pages or not page)
         if table is None or (again and not (uses_itself or in_part) and (begun or table.is_data)):
-            table = self._new(name)
+            replaces_data = table is not None and table.is_data
+            table = self._new(name, expression[0].line)
+            table.is_data = replaces_data
         elif page and begun and table.value is not None:
             table.pages = dict(
                 enumerate(np.moveaxis(np.atleast_3d(table.value), 2 * bool(target[2]), 0), 1)
@@ -156,6 +167,8 @@ class _Script:
             value = self._value(expression)
         except Unparsed as error:
             table.fault = table.fault or str(error)
+            sources = (self._latest.get(token.text) for token in expression)
+            table.is_data |= expression[0].text == "[" and any(s and s.is_data for s in sources)
             return
         table.is_data |= value.size > 1 and bool(value.any())
         if page:
@@ -178,8 +191,19 @@ def source_variables(text: str, matlab: bool) -> dict[str, Variable]:
     script = _Script(python)
     for statement in _statements(text):
         script.read(statement)
+    tables = [table for table in script.tables if table.is_data]
+    last = {table.name: table for table in tables}
     variables: dict[str, Variable] = {}
-    for index, table in enumerate((table for table in script.tables if table.is_data), 1):
-        name = table.name if table.name and table.name not in variables else f"matrix{index}"
-        variables[name] = table.variable()
+    seen = set()
+    for index, table in enumerate(tables, 1):
+        variable, by_number = table.variable(), f"matrix{index}"
+        if not table.name:
+            variables[by_number] = variable
+        elif last[table.name] is table:  # as when the source is run
+            variables[table.name] = variable
+        else:
+            variables[f"{table.name}@{table.line}"] = variable
+        if table.name and table.name in seen:
+            variables[by_number] = replace(variable, on_request=True)
+        seen.add(table.name)
     return variables

@@ -71,8 +71,9 @@ def _in_blocks(rows: list[_Row], aff3ct: bool) -> dict[str, Variable]:
     """Empty lines may part several tables, or only make one easier to read."""
     whole, data = _table(rows, aff3ct), _data(rows)[1]
     data, filled = data[len(data) - whole.shape[0] :], {row.line for row in rows}
-    gaps = [set(range(a.line, b.line)) - filled for a, b in pairwise(data)]
-    cuts = [index for index, gap in enumerate(gaps, 1) if len(gap) > min(map(len, gaps))]
+    gaps = [len(set(range(a.line, b.line)) - filled) for a, b in pairwise(data)]
+    usual = min(gaps, default=0)
+    cuts = [index for index, gap in enumerate(gaps, 1) if gap > usual]
     if whole.axes or not cuts:
         return {"": whole}
     blocks = np.split(whole.read(), cuts)

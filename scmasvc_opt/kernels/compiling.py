@@ -1,9 +1,14 @@
 """How kernels are compiled."""
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from importlib.resources import files
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 
 # Kernels work on this many blocks side by side, one in each lane of the vector registers.
 LANES = 128
@@ -14,8 +19,37 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+@cache
+def _sources_stamp() -> str:
+    """A kernel holds the helpers that it calls, so a change to any file here outdates all."""
+    sources = sorted(files(__package__).iterdir(), key=lambda entry: entry.name)
+    texts = (entry.read_bytes() for entry in sources if entry.name.endswith(".py"))
+    return hashlib.blake2b(b"".join(texts), digest_size=16).hexdigest()
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache that is cut, stale or cannot be written costs a compilation, and nothing more."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        name = self._impl.filename_base
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, _sources_stamp())
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # damaged pickles raise almost anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, kernel: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, kernel)
+
+
 def compiled(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written, so each process compiles anew
-        return numba.njit(**_OPTIONS)(function)
+    kernel = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
+        kernel._cache = _ForgivingCache(function)
+    return kernel

@@ -11,12 +11,13 @@ from scmasvc_opt.channels.base import exact_pairs, has_overlaps
 from scmasvc_opt.channels.overlaps import log_overlap_sum
 from scmasvc_opt.channels.union_bounds import log_union_bound
 from scmasvc_opt.channels.uplink import resource_overlap
+from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.errors import InputError, require_number
 from scmasvc_opt.limits import MAX_SNR_DB
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
 from scmasvc_opt.metrics.differences import log_error_sum
 from scmasvc_opt.metrics.snr import noise_power
-from scmasvc_opt.target import TARGET_BLER, as_target
+from scmasvc_opt.target import as_target
 
 # Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.
 _LOG_WEIGHT, SURROGATE_RATE = math.log(0.148), 1.0564

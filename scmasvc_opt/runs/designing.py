@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.errors import require_flag, require_integer
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.files.named import default_users
@@ -20,7 +21,6 @@ from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun
 from scmasvc_opt.runs.run import digest
 from scmasvc_opt.runs.starts import GRAPH, Settings, require_one_mode
-from scmasvc_opt.target import TARGET_BLER
 from scmasvc_opt.training.candidates import Space
 from scmasvc_opt.training.design import Search
 from scmasvc_opt.training.front import Design

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.errors import CodebookWarning
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.journal import Journal
@@ -20,7 +21,6 @@ from scmasvc_opt.models.scma import ScmaModel
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun
 from scmasvc_opt.runs.run import digest
-from scmasvc_opt.target import TARGET_BLER
 from scmasvc_opt.training.descent import Optimizer
 from scmasvc_opt.training.goal import Goal, Listener
 from scmasvc_opt.training.train import Training

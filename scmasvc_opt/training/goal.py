@@ -15,13 +15,14 @@ from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.constructions.baselines import existing_baselines, piloted_rivals
 from scmasvc_opt.constructions.rotated_qam import rotated_qam
 from scmasvc_opt.decoders import Ml, Mpa
+from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.devices import find_device
 from scmasvc_opt.errors import CodebookWarning, InputError, require_flag, require_integer
 from scmasvc_opt.evaluation.evaluator import MAX_SAMPLES, Plan, snr_needed
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.scma import ScmaCodebook
-from scmasvc_opt.target import TARGET_BLER, Target, as_target
+from scmasvc_opt.target import Target, as_target
 from scmasvc_opt.training.labelling import relabelled, require_labels
 from scmasvc_opt.training.limits import Limits
 
