@@ -6,10 +6,16 @@ from .channels import Rician as Rician
 from .channels import Tdl as Tdl
 from .codebook import Codebook as Codebook
 from .codebook import Factors as Factors
+from .codes.base import Code as Code
 from .constructions.paper import scma_svc as scma_svc
+from .decoders import Beam as Beam
+from .decoders import Decoder as Decoder
 from .decoders import MatchingPursuit as MatchingPursuit
 from .decoders import Mpa as Mpa
+from .decoders import NearMl as NearMl
+from .decoders import Scl as Scl
 from .decoders import TwoStage as TwoStage
+from .decoders.samples import SoftDecoder as SoftDecoder
 from .decoders.samples import decode as decode
 from .decoders.samples import llr as llr
 from .errors import CodebookWarning as CodebookWarning

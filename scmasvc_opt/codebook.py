@@ -2,8 +2,9 @@
 
 import html
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,12 @@ from scmasvc_opt.errors import InputError
 from scmasvc_opt.limits import MAX_ENTRIES, require_table_shape
 
 Array = NDArray[Any]
+Encoder = Callable[[torch.Tensor], torch.Tensor]
+
+
+def rows_at(table: torch.Tensor, numbers: torch.Tensor) -> torch.Tensor:
+    """`table[numbers]`, by torch's faster way."""
+    return table.index_select(0, numbers.flatten()).view(*numbers.shape, *table.shape[1:])
 
 
 def as_array(name: str, values: ArrayLike) -> Array:
@@ -99,6 +106,15 @@ class Factors:
         operators = np.tile(np.eye(sparsity), (count, 1, 1))
         phases = np.zeros(spreading.shape[1])
         return cls(supports, np.asarray(constellation), operators, phases, spreading)
+
+    @classmethod
+    def stored(cls, arrays: Mapping[str, Array]) -> "Factors":
+        """From a file's arrays. MATLAB has no vectors, and drops last axes of length 1."""
+        shaped = {
+            "phases": arrays["phases"].ravel(),
+            "operators": np.atleast_3d(arrays["operators"]),
+        }
+        return cls(**{**arrays, **shaped})
 
     @classmethod
     def unstructured(cls, codewords: Array) -> "Factors":
@@ -210,8 +226,39 @@ class Codebook:
 
     @property
     def listable(self) -> bool:
-        """Whether `codewords` can be had. It cannot for a large multi-user code."""
+        """Whether `codewords` can be had. It cannot above 16 bits."""
         return True
+
+    @property
+    def is_long(self) -> bool:
+        """Whether it is known by samples of its words, and not by all pairs of them."""
+        return False
+
+    @property
+    def receiver(self) -> str:
+        """The name of the decoder that it gets where none is named."""
+        return "ml"
+
+    @property
+    def geometry(self) -> str:
+        """Its structure, in a few words."""
+        return str(self.factors or "plain table")
+
+    def mean_powers(self) -> Array:
+        """The mean of |x|² over all words at each place, (L,)."""
+        return np.asarray((np.abs(self.codewords) ** 2).mean(0))
+
+    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
+        """From int64 messages (...) to their words (..., L), of the complex `dtype`."""
+        table = self.tensor().to(dtype).to(device)
+        return lambda messages: rows_at(table, messages)
+
+    def random_messages(self, count: int, generator: torch.Generator) -> torch.Tensor:
+        """`count` uniform messages. Those of 64 bits are int64 in two's complement."""
+        draw = partial(torch.randint, size=(count,), generator=generator, device=generator.device)
+        if self.size < 2**63:
+            return draw(self.size)
+        return draw(self.size >> 32) << 32 | draw(2**32)
 
     @property
     def bit_energy(self) -> float:
@@ -263,16 +310,17 @@ class Codebook:
             raise InputError(
                 f"the bits have shape {given.shape}; give 0s and 1s of shape (..., {self.bits})"
             )
-        return given.astype(np.int64) @ (1 << places)
+        return given.astype(np.int64) @ (np.int64(1) << places)
 
     def encode(self, bits: ArrayLike) -> Array:
         """The codewords (..., L) of `bits` (..., bits)."""
-        return self.words(self.messages(bits))
+        return self.words(np.asarray(self.messages(bits)))
 
     def __repr__(self) -> str:
+        count = f" ({self.size} codewords)" if self.listable else ""
         return (
-            f"Codebook '{self.name}': {self.bits:.4g} bits ({self.size} codewords), "
-            f"length {self.length}, {self.factors or 'plain table'}"
+            f"Codebook '{self.name}': {self.bits:.4g} bits{count}, "
+            f"length {self.length}, {self.geometry}"
         )
 
     def _repr_html_(self) -> str:

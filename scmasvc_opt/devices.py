@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import torch
 
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.errors import InputError, warn
 
 CPU = torch.device("cpu")
 Item = TypeVar("Item")
@@ -27,12 +27,10 @@ def find_device(name: str | torch.device) -> torch.device:
     }
     if not present.get(device.type, bool)():
         raise InputError(f"device={name} is not available to this torch here; use device=cpu")
+    if device.type == "mps":
+        warn("MPS has no complex128, Cholesky or triangular solve, so the work runs on the CPU")
+        return CPU
     return device
-
-
-def for_float64(device: torch.device) -> torch.device:
-    """`device`, or the CPU where it lacks float64."""
-    return CPU if device.type == "mps" else device
 
 
 def arithmetic_type(snr_db: float) -> torch.dtype:

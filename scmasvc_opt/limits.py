@@ -4,10 +4,12 @@ from scmasvc_opt.errors import InputError, require_integer
 
 MAX_BITS = 16
 MAX_TRAINING_BITS = 14
-MAX_SUM_BITS = 62  # of all users together, so that a message is an int64
+MAX_SUM_BITS = 62  # of all users together
+MAX_LONG_BITS = 64  # of a code that computes its words, so that a message fits an int64
 MAX_LENGTH = 512
 MAX_ENTRIES = 2**MAX_BITS * MAX_LENGTH
 MAX_SNR_DB = 120.0
+MAX_RAW_SNR_DB = 300.0  # of a user's samples, whose gains may hold the path loss
 
 
 def require_size(bits: int, length: int, max_bits: int = MAX_BITS) -> tuple[int, int]:

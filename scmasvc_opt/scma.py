@@ -1,9 +1,8 @@
-"""A multi-user SCMA codebook. As a `Codebook` it is the sum of one codeword from each user."""
+"""A multi-user SCMA codebook: a sum of sections, each of which one user owns."""
 
-import copy
 import math
 from collections.abc import Mapping
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 
 from scmasvc_opt.codebook import Array, Codebook, frozen, root_mean_square
+from scmasvc_opt.codes.sums import Section, Sum
 from scmasvc_opt.errors import InputError, require_integer
 from scmasvc_opt.limits import MAX_BITS, MAX_SUM_BITS, require_table_shape
 
@@ -20,7 +20,8 @@ def used(cube: Array, axis: int) -> Array:
     return np.asarray(np.abs(cube).max(axis) > 1e-9 * np.abs(cube).max())
 
 
-class ScmaCodebook(Codebook):
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class ScmaCodebook(Sum):
     """J users with M codewords each on K resources, from (J, M, K) numbers of any scale.
 
     Message Σ m_j·M^j is the sum of codeword m_j of each user j. `codewords` lists those sums
@@ -37,8 +38,10 @@ class ScmaCodebook(Codebook):
     users_codewords: Array
 
     def __new__(cls, *arguments: Any, **fields: Any) -> Any:
-        # dataclasses.replace passes the fields of a Codebook, and gets the table of the sums.
-        return Codebook(**fields) if "codewords" in fields else super().__new__(cls)
+        if "codewords" not in fields:
+            return super().__new__(cls)
+        del fields["users_codewords"]  # dataclasses.replace(code, codewords=...) names a table
+        return Codebook(**fields)
 
     def __init__(
         self,
@@ -62,8 +65,9 @@ class ScmaCodebook(Codebook):
         scaled = unit / math.sqrt(power)
         scaled = cube if np.allclose(scaled, cube, 1e-12, 0) else scaled
         scaled.flags.writeable = False
-        about = {"factors": None, "name": name, "metadata": dict(metadata or {})}
-        vars(self).update(users_codewords=scaled, **about)
+        sections = tuple(Section(words, np.arange(resources)) for words in scaled)
+        vars(self).update(users_codewords=scaled, sections=sections)
+        vars(self).update(name=name, metadata=dict(metadata or {}))
 
     @property
     def users(self) -> int:
@@ -76,16 +80,16 @@ class ScmaCodebook(Codebook):
         return int(self.users_codewords.shape[1])
 
     @property
-    def size(self) -> int:
-        return int(self.codewords_per_user**self.users)
-
-    @property
     def length(self) -> int:
         return int(self.users_codewords.shape[2])
 
     @property
-    def listable(self) -> bool:
-        return self.size <= 2**MAX_BITS
+    def is_long(self) -> bool:
+        return False  # its pairs are added up along the factor graph
+
+    @property
+    def geometry(self) -> str:
+        return "users' tables"
 
     @property
     def bit_energy(self) -> float:
@@ -101,26 +105,11 @@ class ScmaCodebook(Codebook):
         """(resources, users) of zeros and ones."""
         return used(self.users_codewords, 1).T.astype(int)
 
-    @cached_property
-    def codewords(self) -> Array:
-        if not self.listable:
-            raise InputError(
-                f"{self.users} users with {self.codewords_per_user} codewords each add up to more "
-                f"than {MAX_BITS} bits, too many to list; use decoder=mpa, or pick one with user=0"
-            )
-        table = self.words(np.arange(self.size))
-        table.flags.writeable = False
-        return table
-
-    def digits(self, messages: Any) -> Any:
-        """Each user's codeword number, (..., J), for an array or a tensor of messages."""
-        places: Any = self.codewords_per_user ** np.arange(self.users)
-        if isinstance(messages, torch.Tensor):
-            places = torch.from_numpy(places).to(messages.device)
-        return messages[..., None] // places % self.codewords_per_user
-
-    def words(self, messages: Array) -> Array:
-        return np.asarray(self.users_codewords[range(self.users), self.digits(messages)].sum(-2))
+    def _too_many(self) -> str:
+        return (
+            f"{self.users} users with {self.codewords_per_user} codewords each add up to more "
+            f"than {MAX_BITS} bits, too many to list; use decoder=mpa, or pick one with user=0"
+        )
 
     def parts(self) -> torch.Tensor:
         return torch.tensor(self.users_codewords)
@@ -130,11 +119,6 @@ class ScmaCodebook(Codebook):
         user = require_integer("user", user, 0, self.users - 1)
         words = self.users_codewords[user][:, self.indicator[:, user] > 0]
         return np.asarray(words / math.sqrt(self.user_energy))
-
-    def renamed(self, name: str, **metadata: Any) -> "ScmaCodebook":
-        twin = copy.copy(self)
-        vars(twin).update(name=name, metadata={**self.metadata, **metadata})
-        return twin
 
     def __repr__(self) -> str:
         return (

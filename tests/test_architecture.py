@@ -11,8 +11,9 @@ PACKAGE = ROOT / "scmasvc_opt"
 LAYERS = [
     {"errors", "version", "kernels", "defaults"},
     {"limits", "devices", "randomness", "journal", "tables", "target", "fingerprints"},
-    {"codebook", "scma", "alphabets"},
+    {"codebook", "alphabets"},
     {"metrics"},
+    {"codes", "scma"},
     {"channels", "constructions", "models"},
     {"decoders", "losses"},
     {"evaluation", "files"},

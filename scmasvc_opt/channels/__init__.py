@@ -6,8 +6,9 @@ from scmasvc_opt.channels.awgn import Awgn
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.fading import Rayleigh, Rician
 from scmasvc_opt.channels.measured import Measured
-from scmasvc_opt.channels.tdl import Tdl
+from scmasvc_opt.channels.tdl import Tdl, whole_cell
 from scmasvc_opt.errors import InputError, choose
+from scmasvc_opt.fingerprints import fingerprint
 
 __all__ = [
     "Awgn",
@@ -27,6 +28,7 @@ _BY_NAME: dict[str, Callable[[], Channel]] = {
     "rayleigh": Rayleigh,
     "rician": Rician,
     "tdl": Tdl,
+    "cell": whole_cell,
 }
 
 
@@ -38,7 +40,6 @@ def as_channel(channel: str | Channel) -> Channel:
         )
     if not isinstance(channel, Channel):
         return choose("channel", channel, _BY_NAME)()
-    channel.require("log_likelihood", "decoding")
     return channel
 
 
@@ -46,7 +47,18 @@ def as_channels(channels: Channels) -> list[Channel]:
     several = channels if isinstance(channels, list | tuple) else [channels]
     if not several:
         raise InputError("the list of channels is empty; name at least one")
-    found: list[Channel] = []
+    found: dict[str, Channel] = {}
     for channel in map(as_channel, several):  # type: ignore[arg-type]
-        found += [channel] * (channel not in found)
-    return found
+        found.setdefault(fingerprint(channel), channel)
+    return list(found.values())
+
+
+def distinct_names(channels: Sequence[Channel]) -> list[str]:
+    """Each one's name. Different channels that share a name are numbered."""
+    prints = {id(channel): fingerprint(channel) for channel in channels}
+    names = []
+    for channel in channels:
+        alike = list(dict.fromkeys(prints[id(c)] for c in channels if c.name == channel.name))
+        number = f" ({alike.index(prints[id(channel)]) + 1})" if len(alike) > 1 else ""
+        names.append(channel.name + number)
+    return names

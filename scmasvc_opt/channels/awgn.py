@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, Received
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.metrics.pair_sums import log_gaussian_sum
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.randomness import Draws

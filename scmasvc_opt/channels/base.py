@@ -1,34 +1,35 @@
-"""What a channel is: four methods, of which two are enough to count errors."""
+"""What a channel is: a law by which words arrive, and what its receiver knows of that law."""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol, cast
+from typing import Any
 
 import torch
 from torch import Tensor
 
+from scmasvc_opt.channels import abilities
+from scmasvc_opt.channels.knowledge import Knowledge, KnownGains, OwnRule, Received
 from scmasvc_opt.errors import InputError
-from scmasvc_opt.metrics.pairs import energy, halves
+from scmasvc_opt.metrics.pairs import halves
 from scmasvc_opt.randomness import Draws, fastest_draws
-
-# All that the receiver has of B blocks: a tensor, or a tuple of them, with the blocks on axis 0.
-Received = Any
-
-# The methods that say what a channel does. Every other one is mathematics derived from them.
-_LAWS = ("send", "log_likelihood", "draw_powers", "gains", "_draw")
 
 
 class Channel:
     """A link from words of L complex symbols to whatever the receiver has.
 
     `send` and `log_likelihood` allow counting errors under ML. `log_overlap` adds the union
-    bound, training and design, and `send_between` adds rare events. Nothing is inherited across
-    a change of the law: a subclass that sends differently has only the mathematics that it
-    defines itself.
+    bound, and `send_between` adds rare events. Nothing is inherited across a change of the law:
+    a subclass that sends differently has only the mathematics that it defines itself.
 
     Where y = h ∘ x + CN(0, N0) and the receiver is given h, `draw_powers` alone stands for
-    `send` and `log_likelihood`, and every decoder applies.
+    `send` and `log_likelihood`, and every decoder applies. An impairment that the receiver does
+    not know of overrides `arrive` of a built-in channel, and keeps every decoder too.
+
+    >>> from scmasvc_opt import Awgn
+    >>> class Clipped(Awgn):
+    ...     def arrive(self, words, noise_power, draws):
+    ...         return super().arrive(words / words.abs().clamp(min=1), noise_power, draws)
     """
 
     @property
@@ -36,21 +37,57 @@ class Channel:
         """The label in results: the config name, with any setting that is not the plain one."""
         return type(self).__name__.lower()
 
+    def arrive(self, words: Tensor, noise_power: float, draws: Draws) -> tuple[Tensor, Tensor]:
+        """y, and the h that a receiver may be given, both (B, antennas, L), for words (B, L)."""
+        powers = self.draw_powers(len(words), words.shape[1], draws)
+        h = torch.ones_like(words) if powers is None else powers.sqrt().to(words.dtype)
+        return (h * words + draws.complex_normal(words.shape, noise_power))[:, None], h[:, None]
+
+    def interference(
+        self, others: Callable[[], Tensor], noise_power: float, draws: Draws
+    ) -> Tensor | None:
+        """What another cell adds to y, if anything. `others` draws a word for each block."""
+        return None
+
     def send(self, words: Tensor, noise_power: float, generator: torch.Generator) -> Received:
         """What the receiver has of `words`, (B, L) complex, with all randomness from `generator`.
 
-        Symbols have mean energy 1, so `noise_power` is N0 and Es/N0 = 1/N0.
+        Symbols have mean energy 1, so `noise_power` is N0 and Es/N0 = 1/N0. A neighbour, where
+        there is one, sends the word of the block before.
         """
         draws = fastest_draws(generator, words.real.dtype)
-        powers = self.draw_powers(len(words), words.shape[1], draws)
-        return send_over_gains(words, powers, noise_power, draws)
+        if self._draws_powers:
+            powers = self.draw_powers(len(words), words.shape[1], draws)
+            return send_over_gains(words, powers, noise_power, draws)
+        y, h = self.arrive(words, noise_power, draws)
+        heard = self.interference(lambda: words.roll(1, 0), noise_power, draws)
+        return self.assumed(noise_power).received(y if heard is None else y + heard, h)
+
+    @property
+    def _draws_powers(self) -> bool:
+        return not self.is_impaired
+
+    def assumed(self, noise_power: float) -> Knowledge:
+        """What the built-in receiver knows."""
+        return KnownGains(noise_power)
+
+    def knowledge(self, noise_power: float) -> Knowledge:
+        """What the receiver knows: `assumed`, unless the channel has a rule of its own."""
+        if not abilities.replaces(self, "send", "log_likelihood", "likelihoods"):
+            return self.assumed(noise_power)
+        return OwnRule(
+            partial(self.likelihoods, noise_power=noise_power), self.assumed(noise_power)
+        )
 
     def log_likelihood(self, codewords: Tensor, received: Received, noise_power: float) -> Tensor:
         """log p(block | word), (B, M), up to a term that does not depend on the word."""
-        matched, powers = received
-        words, energies = halves(codewords), energy(codewords)
-        faded = energies.sum(1) if powers is None else powers @ energies.T
-        return (2 * matched @ words.T - faded) / noise_power
+        return self.assumed(noise_power).likelihoods(codewords)(received)
+
+    def likelihoods(self, codewords: Tensor, noise_power: float) -> Callable[[Received], Tensor]:
+        """`log_likelihood` for one table, with the work that no block enters done once."""
+        if abilities.replaces(self, "log_likelihood"):
+            return partial(self.log_likelihood, codewords, noise_power=noise_power)
+        return self.assumed(noise_power).likelihoods(codewords)
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         """log ∫ √(p(y | first)·p(y | second)) dy, the log Bhattacharyya coefficient.
@@ -71,26 +108,45 @@ class Channel:
 
     @property
     def fades(self) -> bool:
+        """Whether h is other than 1."""
         return True
 
     @property
+    def receive_antennas(self) -> int:
+        """The size of axis 1 of y."""
+        return 1
+
+    @property
+    def gives_gains(self) -> bool:
+        """Whether the receiver is given h, or an estimate of it."""
+        return not abilities.replaces(self, "send")
+
+    @property
     def knows_gains(self) -> bool:
-        """Whether blocks arrive as `send_over_gains` gives them."""
-        return type(self).send is Channel.send
+        """Whether blocks are kept as `send_over_gains` gives them."""
+        return self.gives_gains
+
+    @property
+    def is_impaired(self) -> bool:
+        """Whether something happens to a block that the receiver's rule leaves out."""
+        return abilities.replaces(self, "arrive", "interference")
+
+    @property
+    def is_matched(self) -> bool:
+        """Whether the receiver's rule is the true likelihood."""
+        return not self.is_impaired or abilities.replaces(self, "log_likelihood")
+
+    @property
+    def takes_tilt(self) -> bool:
+        """Whether `arrive` draws its gains through `Draws.fades`."""
+        return False
 
     def offers(self, method: str) -> bool:
         """Whether `method` is there, and was written for the law that this channel follows."""
-        laws = ("send",) if method == "log_likelihood" else _LAWS
-        for owner in type(self).__mro__:
-            if owner is Channel:
-                return method == "log_likelihood" and type(self).draw_powers != Channel.draw_powers
-            if method in vars(owner):
-                return True
-            if any(law in vars(owner) for law in laws):
-                break
-        return False
+        return abilities.offers(self, method)
 
     def require(self, method: str, purpose: str, cure: str = "") -> None:
+        """Refuse a `purpose` for which the channel lacks `method`."""
         if not self.offers(method):
             raise InputError(
                 f"{purpose} needs {method}, which the channel {self.name} does not have for the "
@@ -100,9 +156,9 @@ class Channel:
     def require_length(self, length: int) -> None:
         """Refuse words that do not fit the channel."""
 
-    def likelihoods(self, codewords: Tensor, noise_power: float) -> Callable[[Received], Tensor]:
-        """`log_likelihood` for one table, with the work that no block enters done once."""
-        return partial(self.log_likelihood, codewords, noise_power=noise_power)
+    def may_hop(self, length: int) -> bool:
+        """Whether the halves of a word can be taken for two hops."""
+        return True
 
     def numbers_per_likelihood(self, length: int) -> int:
         """About how many are held for each block and word. It sets the size of a batch."""
@@ -112,62 +168,28 @@ class Channel:
         """A channel with cheaper overlaps, for steering a search. No result is taken from it."""
         return self
 
+    def for_pairs_of(self, codewords: Tensor, noise_power: float) -> "Channel":
+        """The channel whose `log_overlap` and `draw_between` suit rare events in this table."""
+        return self
+
+    def draw_between(
+        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
+    ) -> tuple[Received, Tensor | float]:
+        """Blocks from a density q, and log(√(p₁·p₂)/q) − `log_overlap` at each."""
+        return self.send_between(first, second, noise_power, generator), 0.0
+
     def signatures(self, codewords: Tensor) -> Tensor:
         """A complex row for each word. Rows are equal where no receiver can tell words apart."""
         return codewords
 
+    @property
+    def sample_size(self) -> tuple[int, int] | None:
+        """Where h comes from a finite sample: its draws, and how many of them a block takes."""
+        return None
+
     def caveat(self, bler: float) -> str | None:
         """Why a BLER this low says little about the real link, if so."""
         return None
-
-
-class ExactPairs(Protocol):
-    """The refinement for known gains that are independent from block to block.
-
-    For a pair of codewords, g is ‖Δ‖²/(4·N0) over each block of symbols that share a gain, on
-    axis 0.
-    """
-
-    @property
-    def fades(self) -> bool: ...
-
-    def block_length(self, length: int) -> int:
-        """How many adjacent symbols of a codeword of `length` share one gain."""
-
-    def log_pep(self, g: Tensor) -> Tensor:
-        """The exact log pairwise error probability, log E Q(√(2·Σ |h|²·g))."""
-
-    def log_chernoff(self, g: Tensor) -> Tensor:
-        """log E exp(−Σ |h|²·g), which is the log overlap."""
-
-    def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
-        """log of the mean over words of Σ exp(`log_chernoff`) over their rivals, differentiable.
-
-        `scaled` is the (M, L) table divided by √(4·N0).
-        """
-
-    def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
-        """|h|² per block, shaped like `g`, with its density tilted by exp(−Σ |h|²·g).
-
-        Also returns the log of the true density over the tilted one.
-        """
-
-
-_EXACT = ("log_pep", "log_chernoff", "log_chernoff_sum", "draw_tilted_powers")
-
-
-def exact_pairs(channel: Channel) -> ExactPairs | None:
-    offered = channel.knows_gains and all(map(channel.offers, _EXACT))
-    return cast(ExactPairs, channel) if offered else None
-
-
-def has_overlaps(channel: Channel) -> bool:
-    return exact_pairs(channel) is not None or channel.offers("log_overlap")
-
-
-def has_rare_events(channel: Channel) -> bool:
-    between = channel.offers("log_overlap") and channel.offers("send_between")
-    return exact_pairs(channel) is not None or between
 
 
 def send_over_gains(
@@ -186,17 +208,13 @@ def send_over_gains(
     return matched.addcmul_(parts, gains).mul_(gains), powers
 
 
-def rows_of(received: Received, rows: slice | Tensor) -> Received:
-    if isinstance(received, Tensor):
-        return received[rows]
-    return tuple(None if part is None else part[rows] for part in received)
-
-
 def device_of(received: Received) -> torch.device:
+    """Where the blocks lie."""
     return (received if isinstance(received, Tensor) else received[0]).device
 
 
 def block_count(received: Received) -> int:
+    """B."""
     return len(received if isinstance(received, Tensor) else received[0])
 
 

@@ -1,20 +1,26 @@
 """Fading that a covariance describes, on several antennas, with or without h at the receiver."""
 
 import copy
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import gaussian
-from scmasvc_opt.channels.base import Channel, Received, send_over_gains
+from scmasvc_opt.channels import abilities, gaussian
+from scmasvc_opt.channels.base import Channel, send_over_gains
+from scmasvc_opt.channels.knowledge import Covariance, GainsAlone, Knowledge, KnownGains, Received
 from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError, require_choice, require_integer
+from scmasvc_opt.errors import InputError, require_choice, require_integer, require_number
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.randomness import Draws, fastest_draws
 
 MOST_ANTENNAS = 256
+_MOST_SAMPLES = 2**15
+_WORTH_A_TILT = 0.7  # nats by which Chernoff's bound is below Bhattacharyya's
 _ROUNDING = 1e-12  # an eigenvalue this far below the largest is no mode of the channel
 
 
@@ -27,6 +33,9 @@ class CorrelatedFading(Channel):
 
     antennas: int
     csi: str
+    neighbour_db: float | None = None
+    noise: str = "known"
+    estimate_error: float = 0.0
     # Modes of R weaker than this share of the noise are left out. That moves no result by
     # 0.002 dB, and keeps the rank far below L.
     _weakest_mode = 3e-4
@@ -35,6 +44,27 @@ class CorrelatedFading(Channel):
         antennas = require_integer("channel.antennas", self.antennas, 1, MOST_ANTENNAS)
         object.__setattr__(self, "antennas", antennas)
         require_choice("channel.csi", self.csi, ("known", "unknown"))
+        require_choice("channel.noise", self.noise, ("known", "unknown"))
+        if self.neighbour_db is not None:
+            require_number("channel.neighbour_db", self.neighbour_db, -100, 60)
+        require_number("channel.estimate_error", self.estimate_error, 0, 0.999)
+        if self.estimate_error and self.csi == "unknown":
+            raise InputError(
+                "channel.estimate_error is for a receiver that is given h; "
+                "add channel.csi=known, or leave it out"
+            )
+
+    def require_length(self, length: int) -> None:
+        if self.antennas * length > _MOST_SAMPLES and self._draws_each_antenna:
+            raise InputError(
+                f"{self.antennas} antennas with words of length {length} are past the limit of "
+                f"{_MOST_SAMPLES:,} samples in a block; "
+                f"use channel.antennas={_MOST_SAMPLES // length} or fewer"
+            )
+
+    @property
+    def _draws_each_antenna(self) -> bool:
+        return True
 
     def covariance(self, length: int) -> Array:
         """R over the first block of a word. Further blocks fade alike and independently."""
@@ -62,36 +92,77 @@ class CorrelatedFading(Channel):
         return gaussian.draw_gains(self.root(like), (count, self.antennas), length, draws)
 
     @property
+    def receive_antennas(self) -> int:
+        return self.antennas
+
+    @property
+    def gives_gains(self) -> bool:
+        return self.csi == "known" and super().gives_gains
+
+    @property
     def knows_gains(self) -> bool:
-        return self.csi == "known" and type(self).send is CorrelatedFading.send
+        return self.gives_gains and self.noise == "known"
+
+    @property
+    def _draws_powers(self) -> bool:
+        return self.csi == "known" and not self.is_impaired
+
+    @property
+    def is_impaired(self) -> bool:
+        disturbed = self.neighbour_db is not None or self.estimate_error > 0
+        return disturbed or self.noise == "unknown" or super().is_impaired
+
+    @property
+    def is_matched(self) -> bool:
+        return self.believed() is self and super().is_matched
+
+    @property
+    def takes_tilt(self) -> bool:
+        return not abilities.replaces(self, "send", "gains", "draw_powers", "_draw")
 
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor:
         like = draws.complex_normal((0,)).new_empty(1, length).expand(count, -1)
         return energy(self.gains(like, draws)).sum(1)
 
-    def send(self, words: Tensor, noise_power: float, generator: torch.Generator) -> Received:
-        if self.csi == "known":
-            return super().send(words, noise_power, generator)
-        draws = fastest_draws(generator, words.real.dtype)
-        gains = self.gains(words, draws)
-        return draws.complex_normal(gains.shape, noise_power).addcmul_(gains, words[:, None])
+    def arrive(self, words: Tensor, noise_power: float, draws: Draws) -> tuple[Tensor, Tensor]:
+        h = given = self.gains(words, draws)
+        if self.estimate_error:
+            given = math.sqrt(1 - self.estimate_error) * h
+            h = given + math.sqrt(self.estimate_error) * self._scattered(words, draws)
+        return draws.complex_normal(h.shape, noise_power).addcmul_(h, words[:, None]), given
 
-    def _blind(self, codewords: Tensor, noise_power: float) -> Callable[[Tensor], Tensor]:
-        root = self.believed().root(codewords, noise_power)
-        return gaussian.blind_likelihoods(codewords, root, noise_power)
+    def _scattered(self, like: Tensor, draws: Draws) -> Tensor:
+        """Gains of zero mean and power 1."""
+        return self.gains(like, draws)
+
+    def interference(
+        self, others: Callable[[], Tensor], noise_power: float, draws: Draws
+    ) -> Tensor | None:
+        if self.neighbour_db is None:
+            return None
+        words = others()
+        quarters = draws.integers(4, words.numel()).view(words.shape)
+        scrambled = words * words.new_tensor([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])[quarters]
+        size = math.sqrt(noise_power * 10 ** (self.neighbour_db / 10) / 2)
+        return self.gains(words, draws) * (size * scrambled[:, None])
+
+    def assumed(self, noise_power: float) -> Knowledge:
+        """A neighbour, and the error of an estimate of h, are taken for white noise."""
+        if self.neighbour_db is not None:
+            noise_power *= 1 + 10 ** (self.neighbour_db / 10)
+        if self.csi == "unknown":
+            root = partial(self.believed().root, noise_power=noise_power)
+            return Covariance(root, noise_power, self.noise == "unknown")
+        if self.noise == "unknown":
+            return GainsAlone()
+        return KnownGains(noise_power + self.estimate_error)
 
     def log_likelihood(self, codewords: Tensor, received: Received, noise_power: float) -> Tensor:
-        if self.csi == "known":
-            return super().log_likelihood(codewords, received, noise_power)
-        return self._blind(codewords, noise_power)(received)
-
-    def likelihoods(self, codewords: Tensor, noise_power: float) -> Callable[[Received], Tensor]:
-        if self.csi == "known" or type(self).log_likelihood is not CorrelatedFading.log_likelihood:
-            return super().likelihoods(codewords, noise_power)
-        return self._blind(codewords, noise_power)
+        # Stated here, since the overlaps below are written for this rule and no other.
+        return super().log_likelihood(codewords, received, noise_power)
 
     def numbers_per_likelihood(self, length: int) -> int:
-        return 1 if self.csi == "known" else 8 * self.antennas
+        return 1 if self.knows_gains else 8 * self.antennas
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         rule = gaussian.known_log_overlap if self.csi == "known" else gaussian.blind_log_overlap
@@ -107,13 +178,24 @@ class CorrelatedFading(Channel):
         powers = gaussian.tilted_powers(first, second, *link)
         return send_over_gains((first + second) / 2, powers, noise_power, draws)
 
-    def offers(self, method: str) -> bool:
-        # Overlaps bound the errors of the true ML receiver, and of no other.
-        mistaken = self.believed() is not self and method in ("log_overlap", "send_between")
-        return super().offers(method) and not mistaken
+    def for_pairs_of(self, codewords: Tensor, noise_power: float) -> Channel:
+        """Where two words' covariances differ much, their errors lie far from √(p₁·p₂)."""
+        if self.csi == "known" or abilities.replaces(self, "log_overlap", "send_between"):
+            return self
+        root = self.root(codewords, noise_power)
+        powers = energy(gaussian.in_blocks(codewords, len(root)))
+        log_dets = gaussian.whitening(powers, root, noise_power)[1].sum(1)
+        # The gain of the best tilt, were the whole difference that of one mode.
+        spread, shares = float(log_dets.max() - log_dets.min()), np.linspace(0.5, 0.999, 100)
+        bounds = (1 - shares) * spread - np.logaddexp(np.log1p(-shares) + spread, np.log(shares))
+        if self.antennas * (bounds[0] - bounds.min()) < _WORTH_A_TILT:
+            return self
+        return _Chernoff(self)
 
     def stand_in(self) -> Channel:
-        rough = copy.copy(self)
+        rough = copy.copy(self.believed() if self.is_impaired else self)
+        for impairment in ("neighbour_db", "noise", "estimate_error"):
+            object.__setattr__(rough, impairment, getattr(CorrelatedFading, impairment))
         object.__setattr__(rough, "_weakest_mode", 0.1)
         return rough
 
@@ -127,15 +209,45 @@ class CorrelatedFading(Channel):
         return (blocks * ((blocks.conj() * probe) @ root.conj() @ root.T)).flatten(1)
 
 
+@dataclass(frozen=True, eq=False)
+class GaussianFit(CorrelatedFading):
+    """Gaussian fading with the covariance that `matrix` gives for a length."""
+
+    matrix: Callable[[int], Array]
+    antennas: int
+    csi: str
+
+    def covariance(self, length: int) -> Array:
+        return self.matrix(length)
+
+
+@dataclass(frozen=True)
+class _Chernoff(Channel):
+    """The pairs of a channel without h, each drawn from p₁^λ·p₂^(1 − λ) at its best λ."""
+
+    channel: CorrelatedFading
+
+    def _tilted(self, first: Tensor, second: Tensor, noise_power: float) -> tuple[Tensor, ...]:
+        first, second = first.to(torch.complex128), second.to(torch.complex128)
+        root = self.channel.root(first, noise_power)
+        return gaussian.blind_chernoff(first, second, root, noise_power)
+
+    def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        return self.channel.antennas * self._tilted(first, second, noise_power)[1]
+
+    def draw_between(
+        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
+    ) -> tuple[Received, Tensor]:
+        share, root = (
+            self._tilted(first, second, noise_power)[0],
+            self.channel.root(first, noise_power),
+        )
+        draws, antennas = fastest_draws(generator, first.real.dtype), self.channel.antennas
+        y = gaussian.blind_between(first, second, root, noise_power, antennas, draws, share)
+        logs = self.channel.assumed(noise_power).log_ratios(torch.stack([first, second], 1), y)
+        return y, (0.5 - share) * (logs[:, 0] - logs[:, 1])
+
+
 def is_blind(channel: Channel) -> bool:
     """Whether the receiver is not given h, on a channel that says so by its `csi`."""
     return getattr(channel, "csi", None) == "unknown"
-
-
-def require_blind(channel: Channel, user: str) -> CorrelatedFading:
-    if not isinstance(channel, CorrelatedFading) or channel.csi != "unknown":
-        raise InputError(
-            f"{user} estimates a fading channel that the receiver is not given, and "
-            f"{channel.name} is none; use channel=tdl or channel.csi=unknown"
-        )
-    return channel

@@ -8,8 +8,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Received, labelled, send_over_gains
+from scmasvc_opt.channels import abilities
+from scmasvc_opt.channels.base import labelled, send_over_gains
 from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.codebook import Array
 from scmasvc_opt.errors import InputError, require_choice, require_integer, require_number
 from scmasvc_opt.metrics import rayleigh_pairs
@@ -45,8 +47,8 @@ class _BlockFading(CorrelatedFading):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "coherence", require_integer("channel.coherence", self.coherence))
-        own_law = (type(self).draw_powers, type(self)._draw) != _BUILT_IN_LAW
-        if own_law and (self.antennas, self.csi) != (1, "known"):
+        plain = (self.antennas, self.csi) == (1, "known") and not self.is_impaired
+        if abilities.replaces(self, "draw_powers", "_draw") and not plain:
             raise InputError(
                 f"{type(self).__name__} draws its own powers, which say nothing of several "
                 "antennas or of an unknown h; derive it from Channel, and define send"
@@ -57,6 +59,28 @@ class _BlockFading(CorrelatedFading):
 
     def block_length(self, length: int) -> int:
         return min(self.coherence, length)
+
+    def may_hop(self, length: int) -> bool:
+        return not length // 2 % self.coherence
+
+    @property
+    def _draws_each_antenna(self) -> bool:
+        return not self._draws_powers
+
+    @property
+    def takes_tilt(self) -> bool:
+        return not self.k_factor and super().takes_tilt
+
+    def _scattered(self, like: Tensor, draws: Draws) -> Tensor:
+        return super().gains(like, draws)
+
+    def gains(self, like: Tensor, draws: Draws) -> Tensor:
+        if abilities.replaces(self, "draw_powers", "_draw"):
+            return self.draw_powers(len(like), like.shape[1], draws).sqrt().to(like.dtype)[:, None]
+        scattered = self._scattered(like, draws)
+        if not self.k_factor:
+            return scattered
+        return math.sqrt(self._scatter) * scattered + math.sqrt(1 - self._scatter)
 
     def _log_laplace(self, g: Tensor, rate: float, largest_g: float) -> Tensor:
         """log E exp(−rate·Σ |h|²·g)."""
@@ -83,8 +107,7 @@ class _BlockFading(CorrelatedFading):
     def is_plain_rayleigh(self, table: Tensor) -> bool:
         """Whether `rayleigh_pairs` applies."""
         plain = (self.coherence, self.antennas, self.k_factor) == (1, 1, 0)
-        own = type(self).log_chernoff is _BlockFading.log_chernoff
-        return plain and own and table.device.type == "cpu"
+        return plain and not abilities.replaces(self, "log_chernoff") and table.device.type == "cpu"
 
     def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
         if self.is_plain_rayleigh(scaled):
@@ -143,9 +166,6 @@ class _BlockFading(CorrelatedFading):
         return powers, self.log_chernoff(g) + (powers * g).sum(0)
 
 
-_BUILT_IN_LAW = _BlockFading.draw_powers, _BlockFading._draw
-
-
 @dataclass(frozen=True)
 class Rayleigh(_BlockFading):
     """A CN(0, 1) gain for each run of `coherence` adjacent symbols, on each antenna.
@@ -154,20 +174,29 @@ class Rayleigh(_BlockFading):
         csi: `known` gives the receiver h. `unknown` gives it only the statistics of h, and N0.
         link: For a multi-user code. On the `downlink` all users on a resource share its gain,
             and on the `uplink` each has its own.
+        neighbour_db, noise, estimate_error: As in `Tdl`.
+
+    >>> Rayleigh(12, antennas=2, csi="unknown").name
+    'rayleigh(coherence=12, antennas=2, csi=unknown)'
     """
 
     coherence: int = 1
     antennas: int = field(default=1, kw_only=True)
     csi: str = field(default="known", kw_only=True)
     link: str = field(default="downlink", kw_only=True)
+    neighbour_db: float | None = field(default=None, kw_only=True)
+    noise: str = field(default="known", kw_only=True)
+    estimate_error: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("channel.link", self.link, ("downlink", "uplink"))
-        if self.link == "uplink" and (self.coherence, self.antennas, self.csi) != (1, 1, "known"):
+        plain = (self.coherence, self.antennas, self.csi) == (1, 1, "known")
+        if self.link == "uplink" and (self.is_impaired or not plain):
             raise InputError(
                 "the uplink is built for one antenna and known gains that change with each "
-                "resource; leave out channel.coherence, channel.antennas and channel.csi"
+                "resource; leave out channel.coherence, channel.antennas, channel.csi and "
+                "the keys of a cell"
             )
 
     @property
@@ -183,6 +212,9 @@ class Rician(_BlockFading):
     coherence: int = 1
     antennas: int = field(default=1, kw_only=True)
     csi: str = field(default="known", kw_only=True)
+    neighbour_db: float | None = field(default=None, kw_only=True)
+    noise: str = field(default="known", kw_only=True)
+    estimate_error: float = field(default=0.0, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

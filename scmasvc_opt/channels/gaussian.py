@@ -26,7 +26,7 @@ def in_blocks(symbols: Tensor, span: int) -> Tensor:
 def draw_gains(root: Tensor, shape: tuple[int, ...], length: int, draws: Draws) -> Tensor:
     """h, (*shape, L)."""
     span, rank = root.shape
-    white = draws.complex_normal((*shape, -(-length // span), rank))
+    white = draws.fades((*shape, -(-length // span), rank), energy(root).sum(0))
     return (white @ root.T).flatten(-2)[..., :length]
 
 
@@ -37,6 +37,54 @@ def _whitened(words: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, 
     lower = torch.linalg.cholesky_ex(faded @ faded.mH + identity).L
     log_det = 2 * lower.diagonal(dim1=-2, dim2=-1).real.log().sum((-2, -1))
     return torch.linalg.solve_triangular(lower, faded, upper=False), log_det
+
+
+def _precision(powers: Tensor, root: Tensor, noise_power: float) -> Tensor:
+    """I + Sᴴ·diag(powers)·S/N0, (..., r, r), for `powers` (..., n)."""
+    products = torch.view_as_real(root.conj()[:, :, None] * root[:, None]).flatten(1)
+    gram = (powers @ products / noise_power).unflatten(-1, (*2 * root.shape[1:], 2))
+    return torch.view_as_complex(gram) + torch.eye(root.shape[1], device=root.device)
+
+
+def whitening(powers: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
+    """T, (..., r, r), with TᴴT the inverse of `_precision`, and the log of its determinant."""
+    lower = torch.linalg.cholesky_ex(_precision(powers, root, noise_power)).L
+    identity = torch.eye(root.shape[1], dtype=root.dtype, device=root.device).expand_as(lower)
+    log_det = 2 * lower.diagonal(dim1=-2, dim2=-1).real.log().sum(-1)
+    return torch.linalg.solve_triangular(lower, identity, upper=False), log_det
+
+
+def projections(
+    words: Tensor, root: Tensor, noise_power: float
+) -> tuple[Callable[[Tensor], Tensor], Tensor]:
+    """For `words` (B or 1, M, L): from y to ‖W·y‖², (B, M, antennas), and log det(Σ/N0).
+
+    A word costs r × r numbers here, and none where all have the same powers.
+    """
+    blocks = in_blocks(words, len(root))  # (B, M, G, n)
+    powers = energy(blocks)
+    level = not words.requires_grad and bool((powers - powers[:1, :1]).abs().max() < 1e-6)
+    whiten, log_det = whitening(powers[:1, :1] if level else powers, root, noise_power)
+    bases = root @ whiten[0, 0].mH if level else root[None]  # (G or 1, n, r)
+    bases = bases / math.sqrt(noise_power)
+
+    def explained(y: Tensor) -> Tensor:
+        seen = in_blocks(y, len(root)).conj()[..., None] * bases  # (B, antennas, G, n, r)
+        along = torch.einsum("bmgn,bagnr->bmgar", blocks, seen)
+        if not level:
+            along = torch.einsum("bmgar,bmgsr->bmgas", along, whiten.conj())
+        return torch.view_as_real(along).square().sum((2, 4, 5))
+
+    return explained, log_det.sum(-1)
+
+
+def estimate_gains(y: Tensor, symbols: Tensor, root: Tensor, noise_power: float) -> Tensor:
+    """E[h | y], (B, antennas, L), where only the places of nonzero `symbols` (B, L) count."""
+    known = in_blocks(symbols, len(root))
+    whiten = whitening(energy(known), root, noise_power)[0][:, None]  # (B, 1, G, r, r)
+    along = (in_blocks(y, len(root)) * known.conj()[:, None]) @ root.conj() / noise_power
+    modes = (whiten.mH @ whiten * along[..., None, :]).sum(-1)
+    return (modes @ root.T).flatten(-2)[..., : y.shape[-1]]
 
 
 def _by_filters(filters: Tensor) -> Callable[[Tensor], Tensor]:
@@ -95,27 +143,70 @@ def blind_log_overlap(first: Tensor, second: Tensor, root: Tensor, noise_power: 
     return left_share + right_share - log_det_below_identity(cross).sum(0)
 
 
-def blind_between(
-    first: Tensor, second: Tensor, root: Tensor, noise_power: float, antennas: int, draws: Draws
-) -> Tensor:
-    """y ~ CN(0, 2·(Σ₁⁻¹ + Σ₂⁻¹)⁻¹), (B, antennas, L).
+def blind_chernoff(
+    first: Tensor, second: Tensor, root: Tensor, noise_power: float
+) -> tuple[Tensor, Tensor, Tensor]:
+    """The share λ that minimises B_λ = ∫ p₁^λ·p₂^(1 − λ), log B_λ, and log det Σ₁ − log det Σ₂.
 
-    With u ~ CN(0, Σ₁) and v ~ CN(0, Σ₂), what u + v leaves unexplained of u has half that
-    covariance. Antennas lie along the last axis here.
+    B_λ = det Σ₁^(1 − λ)·det Σ₂^λ / det((1 − λ)·Σ₁ + λ·Σ₂), whose log is convex in λ.
     """
-    faded = [in_blocks(words, len(root))[..., None] * root for words in (first, second)]
+    faded = [
+        in_blocks(w, len(root))[..., None] * root for w in torch.broadcast_tensors(first, second)
+    ]
+    both, rank = torch.cat(faded, -1), root.shape[1]
+    gram = both.mH @ both / noise_power
+    identity = torch.eye(2 * rank, device=root.device)
+
+    def log_det(share: Tensor) -> Tensor:
+        sizes = torch.stack([1 - share, share], -1).sqrt().repeat_interleave(rank, -1)[..., None, :]
+        lower = torch.linalg.cholesky_ex(sizes[..., None] * gram * sizes[..., None, :] + identity).L
+        return torch.as_tensor(2 * lower.diagonal(dim1=-2, dim2=-1).real.log().sum((-2, -1)))
+
+    low = gram.real.new_zeros(gram.shape[:-3])
+    one, two = log_det(low), log_det(low + 1)
+
+    def log_bound(share: Tensor) -> Tensor:
+        return (1 - share) * one + share * two - log_det(share)
+
+    for halvings in range(1, 9):
+        middle, step = low + 0.5**halvings, 0.5 ** (halvings + 4)
+        low = torch.where(log_bound(middle + step) < log_bound(middle - step), middle, low)
+    share = low + 0.5**9
+    return share, log_bound(share), one - two
+
+
+def blind_between(
+    first: Tensor,
+    second: Tensor,
+    root: Tensor,
+    noise_power: float,
+    antennas: int,
+    draws: Draws,
+    share: Tensor | None = None,
+) -> Tensor:
+    """y from p₁^λ·p₂^(1 − λ), (B, antennas, L), where λ is `share`, (B,), or else ½.
+
+    With u ~ CN(0, Σ₁/λ) and v ~ CN(0, Σ₂/(1 − λ)), what u + v leaves unexplained of u has that
+    density. Antennas lie along the last axis here.
+    """
+    share = first.real.new_full((1, 1, 1, 1), 0.5) if share is None else share.view(-1, 1, 1, 1)
+    sizes = share.rsqrt(), (1 - share).rsqrt()
+    faded = [
+        in_blocks(words, len(root))[..., None] * root * size
+        for words, size in zip((first, second), sizes, strict=True)
+    ]
     count, blocks, span, rank = faded[0].shape
     u, v = (
         each @ draws.complex_normal((count, blocks, rank, antennas))
-        + draws.complex_normal((count, blocks, span, antennas), noise_power)
-        for each in faded
+        + draws.complex_normal((count, blocks, span, antennas), noise_power) * size
+        for each, size in zip(faded, sizes, strict=True)
     )
     both, total = torch.cat(faded, -1), u + v
     gram = both.mH @ both
-    gram.diagonal(dim1=-2, dim2=-1).add_(2 * noise_power)
+    gram.diagonal(dim1=-2, dim2=-1).add_(noise_power / (share * (1 - share))[..., 0])
     gains = torch.cholesky_solve(both.mH @ total, torch.linalg.cholesky_ex(gram).L)
-    explained = faded[0] @ gains[..., :rank, :] + (total - both @ gains) / 2
-    return (math.sqrt(2) * (u - explained)).flatten(1, 2)[:, : first.shape[1]].mT
+    explained = faded[0] @ gains[..., :rank, :] + (total - both @ gains) * (1 - share)
+    return (u - explained).flatten(1, 2)[:, : first.shape[1]].mT
 
 
 def _fade_costs(first: Tensor, second: Tensor, root: Tensor, noise_power: float) -> Tensor:

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 import torch
@@ -10,25 +10,16 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
+from scmasvc_opt.channels.sounding import arranged, band, empty_subcarriers, first_full_run
 from scmasvc_opt.codebook import Array, as_array, root_mean_square
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.errors import InputError, warn
+from scmasvc_opt.fingerprints import fingerprint
+from scmasvc_opt.limits import MAX_LENGTH
 from scmasvc_opt.randomness import Draws
 
 # Where deep fades cause the errors, about draws·BLER of the draws carry them all.
 _LEAST_DRAWS_IN_ERROR = 10
-
-
-@dataclass(frozen=True, eq=False)
-class _Fit(CorrelatedFading):
-    """Gaussian fading with the covariance of some draws."""
-
-    matrix: Array
-    antennas: int
-    csi: str
-
-    def covariance(self, length: int) -> Array:
-        return self.matrix
 
 
 class Measured(CorrelatedFading):
@@ -38,32 +29,61 @@ class Measured(CorrelatedFading):
     that is not given h takes it for Gaussian, with the covariance of the draws. Errors are counted.
 
     Args:
-        gains: (draws, L), or (draws, antennas, L).
-        antennas: For gains of shape (draws, L), how many independent draws a block takes.
+        gains: (draws, L), (draws, antennas, L), or Sionna's seven axes.
+        antennas: For gains of one antenna, how many independent draws a block takes.
         csi: `known` or `unknown`.
+        subcarriers: How many of a wider sweep a word has in each OFDM symbol. The gains of a
+            single symbol then serve every symbol.
+        first_subcarrier: Where those start, from 0.
+        axes: For any other layout, `draws`, `antennas`, `symbols` or `subcarriers` for each axis.
+
+    Attributes:
+        notes: How the gains were read.
+
+    >>> Measured(np.ones((100, 2, 64)), subcarriers=12, first_subcarrier=8).notes[:2]
+    ['100 draws, 2 antenna(s), 1 symbol(s) of 64 subcarriers', 'subcarriers 8 to 19']
     """
 
-    def __init__(self, gains: ArrayLike, antennas: int | None = None, csi: str = "known") -> None:
+    def __init__(
+        self,
+        gains: ArrayLike,
+        antennas: int | None = None,
+        csi: str = "known",
+        *,
+        subcarriers: int | None = None,
+        first_subcarrier: int | None = None,
+        axes: Sequence[str] | None = None,
+    ) -> None:
         given = as_array("h", gains)
-        if given.ndim not in (2, 3) or not given.any():
+        if not given.any():
             raise InputError(
                 f"h has shape {given.shape}; give gains that are not all zero, "
                 "as (draws, L) or (draws, antennas, L)"
             )
-        own = given.shape[1] if given.ndim == 3 else 1
+        whole, layout = arranged(given, axes)
+        grid, taken = band(whole, subcarriers, first_subcarrier)
+        own, self._is_band = grid.shape[1], subcarriers is not None
         self.antennas, self.csi = own if antennas is None else antennas, csi
         self.__post_init__()
-        if given.ndim == 3 and self.antennas != own:
+        if self.antennas != own and (own > 1 or given.ndim == 3):
             raise InputError(
                 f"the draws of h are for {own} antenna(s), not {antennas}; "
                 "leave out channel.antennas"
             )
-        self.scale = 1 / root_mean_square(given)
-        scaled = (self.scale * given).astype(np.complex128).reshape(len(given), own, -1)
-        self._gains = torch.from_numpy(scaled)
-        rows = scaled.reshape(-1, scaled.shape[2])
-        self._fit = _Fit(rows.T @ rows.conj() / len(rows), self.antennas, csi)
+        self.scale = 1 / root_mean_square(grid)
+        self.notes = [*layout, *taken, f"scaled by {self.scale:.6g} to mean power 1"]
+        self._grid = torch.from_numpy((self.scale * grid).astype(np.complex128))
         self.digest = hashlib.blake2b(np.ascontiguousarray(given).data, digest_size=8).hexdigest()
+        self.definition = fingerprint(grid, self.antennas, csi)
+
+    @property
+    def subcarriers(self) -> int | None:
+        """The width of the OFDM grid, where the draws have one."""
+        return self._grid.shape[3] if self._is_band or self._grid.shape[2] > 1 else None
+
+    @property
+    def sample_size(self) -> tuple[int, int]:
+        return len(self._grid), self.antennas // self._grid.shape[1]
 
     @property
     def name(self) -> str:
@@ -72,31 +92,55 @@ class Measured(CorrelatedFading):
         return f"measured({', '.join(extra)})" if extra else "measured"
 
     def __repr__(self) -> str:
-        return f"Measured({self.name}, {len(self._gains)} draws, {self.digest})"
+        return f"Measured({self.name}, {len(self._grid)} draws, {self.digest})"
 
     def require_length(self, length: int) -> None:
-        if length != self._gains.shape[2]:
+        super().require_length(length)
+        draws, _, symbols, width = self._grid.shape
+        if self.subcarriers and not length % width and (symbols == 1 or length <= symbols * width):
+            return
+        if length != symbols * width:
+            count = math.gcd(length, 12) if length % 12 == 0 and width >= 12 else length
+            start = first_full_run(self._grid.numpy(), count)
+            some = f"channel.subcarriers={count} channel.first_subcarrier={start}"
+            cures = [f"length={symbols * width}"] if symbols * width <= MAX_LENGTH else []
+            cures += [some] if count < width and not self._is_band else []
             raise InputError(
-                f"h has {len(self._gains)} draws of {self._gains.shape[2]} places, and the words "
-                f"have {length}; use length={self._gains.shape[2]}, or put the places last in h"
+                f"h has {draws} draws of {symbols * width} places, and the words have {length}; "
+                f"use {', or '.join([*cures, 'channel.axes if the places are not last in h'])}"
             )
+        if empty := int(empty_subcarriers(self._grid.numpy()).sum()):
+            warn(f"{empty} of the {width} places of h are empty; channel.subcarriers picks a band")
+
+    def _on_places(self, grid: Tensor, length: int) -> Tensor:
+        """Draws (..., symbols, subcarriers) as (..., L)."""
+        symbols = length // grid.shape[-1]
+        return grid[..., :symbols, :].expand(*grid.shape[:-2], symbols, -1).flatten(-2)
 
     def covariance(self, length: int) -> Array:
-        return self._fit.matrix
+        rows = self._on_places(self._grid, length).flatten(0, 1).numpy()
+        return np.asarray(rows.T @ rows.conj() / len(rows))
 
     def gains(self, like: Tensor, draws: Draws) -> Tensor:
-        picks = len(like) * self.antennas // self._gains.shape[1]
-        chosen = self._gains[draws.integers(len(self._gains), picks).cpu()]
-        return chosen.view(len(like), self.antennas, -1).to(like.dtype).to(like.device)
+        count, picks = self.sample_size
+        first = draws.integers(count, len(like)).cpu()
+        # A block's further antennas take other draws, as one draw twice would fade alike.
+        steps = 1 + draws.integers(max(1, count - 1), len(like) * (picks - 1)).cpu()
+        numbers = torch.cat(
+            [first[:, None], (first[:, None] + steps.view(len(like), -1)) % count], 1
+        )
+        draws.origins = first
+        chosen = self._on_places(self._grid[numbers], like.shape[1])
+        return chosen.flatten(1, 2).to(like.dtype).to(like.device)
 
     def stand_in(self) -> Channel:
-        return self._fit.stand_in()
+        return GaussianFit(self.covariance, self.antennas, self.csi).stand_in()
 
     def caveat(self, bler: float) -> str | None:
-        if len(self._gains) * bler >= _LEAST_DRAWS_IN_ERROR:
+        if len(self._grid) * bler >= _LEAST_DRAWS_IN_ERROR:
             return None
         return (
-            f"{len(self._gains):,} draws of h are too few for BLER {bler:.2g}, as they may lack "
+            f"{len(self._grid):,} draws of h are too few for BLER {bler:.2g}, as they may lack "
             "the deep fades that decide it: the figure holds for these draws alone; "
             f"give {math.ceil(_LEAST_DRAWS_IN_ERROR / bler):,} or more"
         )

@@ -5,7 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, exact_pairs
+from scmasvc_opt.channels.abilities import exact_pairs
+from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.metrics.pair_sums import weighted_tiles, with_known_gradient
 from scmasvc_opt.metrics.pairs import Gaps
 

@@ -1,14 +1,16 @@
 """3GPP's tapped delay lines, on an OFDM grid."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import torch
 from scipy import special
+from torch import Tensor
 
 from scmasvc_opt.channels.base import Channel, labelled
-from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
 from scmasvc_opt.codebook import Array
 from scmasvc_opt.errors import (
     InputError,
@@ -18,6 +20,7 @@ from scmasvc_opt.errors import (
     require_number,
 )
 from scmasvc_opt.limits import MAX_LENGTH
+from scmasvc_opt.randomness import Draws
 
 # TS 38.104, annex G: the delays of the taps in ns, and their powers in dB.
 PROFILES = {
@@ -48,6 +51,15 @@ class Tdl(CorrelatedFading):
         hopping: The second half of the OFDM symbols fades on its own.
         csi: `unknown` gives the receiver only the covariance of h, and N0. `known` gives it h.
         assumed_profile: The profile that the receiver believes, where it is not the true one.
+        timing_us: Each block is late by a time that is uniform on ± this.
+        cfo_hz: Likewise its carrier frequency offset. The receiver knows both ranges.
+        neighbour_db: A user of another cell sends a scrambled word of the same code, so far
+            above the noise.
+        noise: `unknown` makes the receiver find the power of noise and interference in each block.
+        estimate_error: With `csi` known, the share of the power of h that its estimate misses.
+
+    >>> Tdl(subcarriers=24, timing_us=1).name
+    'tdl(subcarriers=24, timing_us=1)'
     """
 
     profile: str = "c300"
@@ -58,12 +70,19 @@ class Tdl(CorrelatedFading):
     antennas: int = 2
     csi: str = "unknown"
     assumed_profile: str | None = None
+    _: KW_ONLY
+    timing_us: float = 0.0
+    cfo_hz: float = 0.0
+    neighbour_db: float | None = None
+    noise: str = "known"
+    estimate_error: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("channel.profile", self.profile, PROFILES)
-        require_number("channel.spacing_khz", self.spacing_khz, 0, strict=True)
-        require_number("channel.doppler_hz", self.doppler_hz, 0)
+        require_number("channel.spacing_khz", self.spacing_khz, 1e-6, 1e9)
+        for key in ("doppler_hz", "cfo_hz", "timing_us"):
+            require_number(f"channel.{key}", getattr(self, key), 0, 1e12)
         require_flag("channel.hopping", self.hopping)
         subcarriers = require_integer("channel.subcarriers", self.subcarriers, 1, MAX_LENGTH)
         object.__setattr__(self, "subcarriers", subcarriers)
@@ -79,7 +98,11 @@ class Tdl(CorrelatedFading):
     def name(self) -> str:
         return labelled("tdl", self)
 
+    def may_hop(self, length: int) -> bool:
+        return self.hopping
+
     def require_length(self, length: int) -> None:
+        super().require_length(length)
         unit = self.subcarriers * (1 + self.hopping)
         if length % unit:
             symbols = "an even number of" if self.hopping else "whole"
@@ -96,17 +119,52 @@ class Tdl(CorrelatedFading):
         frequencies = np.arange(self.subcarriers) * self.spacing_khz * 1e3
         taps = np.exp(-2j * np.pi * np.outer(frequencies, delays_ns * 1e-9))
         over_frequency = (taps * powers / powers.sum()) @ taps.conj().T
-        symbol_seconds = 15e-3 / self.spacing_khz / 14  # a slot of 14 lasts 1 ms at 15 kHz
-        times = np.arange(length // self.subcarriers // (1 + self.hopping)) * symbol_seconds
+        times = self._grid(length // (1 + self.hopping))[1][:: self.subcarriers]
         over_time = special.j0(2 * np.pi * self.doppler_hz * (times[:, None] - times))
         return np.kron(over_time, over_frequency)
 
+    def _grid(self, length: int) -> tuple[Array, Array]:
+        """The frequency in Hz and the time in seconds of each place."""
+        symbols, subcarriers = np.divmod(np.arange(length), self.subcarriers)
+        symbol_seconds = 15e-3 / self.spacing_khz / 14  # a slot of 14 lasts 1 ms at 15 kHz
+        return subcarriers * self.spacing_khz * 1e3, symbols * symbol_seconds
+
+    @property
+    def _has_offsets(self) -> bool:
+        return bool(self.timing_us or self.cfo_hz)
+
+    @property
+    def is_impaired(self) -> bool:
+        # A receiver that is given h has the offsets in it, and they change no |h|².
+        return (self._has_offsets and self.csi == "unknown") or super().is_impaired
+
+    def gains(self, like: Tensor, draws: Draws) -> Tensor:
+        gains = super().gains(like, draws)
+        if not self._has_offsets:
+            return gains
+        frequencies, times = (like.real.new_tensor(axis) for axis in self._grid(like.shape[1]))
+        late = draws.uniform((len(like), 1, 1), self.timing_us * 1e-6)
+        offset = draws.uniform((len(like), 1, 1), self.cfo_hz)
+        angles = 2 * np.pi * (offset * times - late * frequencies)
+        return gains * torch.complex(angles.cos(), angles.sin())
+
+    # An offset that turns all of h leaves the overlaps of a known h as they are.
+    log_overlap, send_between = CorrelatedFading.log_overlap, CorrelatedFading.send_between
+
+    def _believed_covariance(self, length: int) -> Array:
+        """That of the assumed profile, averaged over the ranges of the offsets."""
+        matrix = replace(self, profile=self.assumed_profile or self.profile).covariance(length)
+        frequencies, times = (axis[:, None] - axis for axis in self._grid(len(matrix)))
+        smear = np.sinc(2e-6 * self.timing_us * frequencies) * np.sinc(2 * self.cfo_hz * times)
+        return np.asarray(matrix * smear)
+
     @cached_property
-    def _assumed(self) -> "Tdl":
-        return replace(self, profile=str(self.assumed_profile), assumed_profile=None)
+    def _believed(self) -> CorrelatedFading:
+        return GaussianFit(self._believed_covariance, self.antennas, self.csi)
 
     def believed(self) -> CorrelatedFading:
-        return self if self.assumed_profile in (None, self.profile) else self._assumed
+        exact = self.assumed_profile in (None, self.profile) and not self._has_offsets
+        return self if exact or self.csi == "known" else self._believed
 
     def stand_in(self) -> Channel:
         if self.assumed_profile is None:
@@ -114,6 +172,16 @@ class Tdl(CorrelatedFading):
         return replace(self, assumed_profile=None).stand_in()
 
 
+def whole_cell() -> Tdl:
+    """The whole cell: both offsets, a neighbour as strong as the noise, and the noise unknown."""
+    return Tdl(timing_us=1.0, cfo_hz=200.0, neighbour_db=0.0, noise="unknown")
+
+
+def is_hopping(channels: Iterable[Channel]) -> bool:
+    """Whether a channel has an OFDM grid with two hops."""
+    return any(isinstance(each, Tdl) and each.hopping for each in channels)
+
+
 def subcarriers_of(channels: Iterable[Channel]) -> int | None:
     """The width of the OFDM grid, where a channel has one."""
-    return next((each.subcarriers for each in channels if isinstance(each, Tdl)), None)
+    return next(filter(None, (getattr(each, "subcarriers", None) for each in channels)), None)

@@ -6,7 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, ExactPairs, exact_pairs
+from scmasvc_opt.channels.abilities import ExactPairs, exact_pairs
+from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.overlaps import log_overlap_sum
 from scmasvc_opt.metrics.distances import SYMBOL_TOLERANCE
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, over_tiles

@@ -1,20 +1,24 @@
 """How the users of a multi-user code meet a channel: as their sum, or each with its own gains."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, Received, exact_pairs
+from scmasvc_opt.channels.abilities import exact_pairs
+from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.fading import Rayleigh
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.codebook import Codebook, Encoder, rows_at
+from scmasvc_opt.codes.base import Code
+from scmasvc_opt.codes.sums import Sum
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.metrics.differences import LogFactor
 from scmasvc_opt.metrics.factor_graph import outer_sum
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.randomness import fastest_draws
-from scmasvc_opt.scma import ScmaCodebook, require_users
+from scmasvc_opt.scma import require_users
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,11 @@ def is_uplink(channel: Channel) -> bool:
 def carrying(codebook: Codebook, channel: Channel) -> Channel:
     """The channel that the words of `words_for` go through, or an error if they do not fit."""
     channel.require_length(codebook.length)
+    if codebook.metadata.get("hopping") and not channel.may_hop(codebook.length):
+        raise InputError(
+            f"pucch.second_hop_prb makes '{codebook.name}' hop, and {channel.name} does not; "
+            "use channel=tdl channel.hopping=true, or leave it out"
+        )
     if not is_uplink(channel):
         return channel
     require_users(codebook, "channel.link=uplink")
@@ -72,18 +81,24 @@ def carrying(codebook: Codebook, channel: Channel) -> Channel:
 
 
 def words_for(
-    codebook: Codebook, channel: Channel, dtype: torch.dtype, device: torch.device
-) -> Callable[[Tensor], Tensor]:
-    """From messages, (B,), to what `channel` is given for them."""
-    parts = codebook.parts().to(dtype.to_complex()).to(device)
-    if not isinstance(codebook, ScmaCodebook):
-        return lambda messages: parts.index_select(0, messages)
-    if codebook.listable and not is_uplink(channel):
-        return words_for(Codebook(codebook.codewords), channel, dtype, device)
-    users = torch.arange(codebook.users, device=device)
-    if is_uplink(channel):
-        return lambda messages: parts[users, codebook.digits(messages)]
-    return lambda messages: parts[users, codebook.digits(messages)].sum(1)
+    codebook: Codebook,
+    channel: Channel,
+    dtype: torch.dtype,
+    device: torch.device,
+    parts: Tensor | None = None,
+) -> Encoder:
+    """From messages, (B,), to what `channel` is given for them. `parts` replace the code's own."""
+    if parts is None and not is_uplink(channel):
+        small = codebook.listable and not codebook.is_long  # then a table is the faster way
+        code = Codebook(codebook.codewords) if small and isinstance(codebook, Code) else codebook
+        return code.encoder(dtype.to_complex(), device)
+    tables = codebook.parts().to(dtype.to_complex()).to(device) if parts is None else parts
+    if not isinstance(codebook, Sum) or tables.ndim == 2:
+        return partial(rows_at, tables)
+    if not is_uplink(channel):
+        return codebook.encoder_from(tables.unbind())
+    owners, digits = torch.arange(len(tables), device=device), codebook.digits
+    return lambda messages: tables[owners, digits(messages)]
 
 
 def fades_by_resource(channel: Channel) -> bool:

@@ -1,8 +1,12 @@
-"""The 5G NR code for small blocks: 3GPP TS 38.212, section 5.3.3.3, on QPSK."""
+"""The 5G NR codes of uplink control on QPSK: the block code of TS 38.212, 5.3.3.3, or polar."""
+
+from typing import Any
 
 import numpy as np
 
 from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.codes.linear import Grid, PolarCode
+from scmasvc_opt.codes.polar import Polar
 from scmasvc_opt.errors import InputError
 
 # The standard's basis sequences (its Table 5.3.3.3-1), one for each message bit.
@@ -24,7 +28,7 @@ _BASIS = (
 def coded_bits(name: str, bits: int, count: int) -> Array:
     """(M, count): the 32 coded bits, repeated or cut. Bit c_0 is the message's lowest."""
     if not isinstance(bits, int) or not 3 <= bits <= len(_BASIS):
-        raise InputError(f"{name} is defined for 3 to 11 bits, not {bits}; use one of those")
+        raise InputError(f"{name} is defined for 3 to 64 bits, not {bits}; use one of those")
     basis = np.array([[int(digit) for digit in sequence] for sequence in _BASIS[:bits]])
     coded = (np.arange(2**bits)[:, None] >> np.arange(bits) & 1) @ basis % 2
     return np.asarray(coded[:, np.arange(count) % 32])
@@ -36,7 +40,18 @@ def qpsk(bits: Array) -> Array:
     return np.asarray(signs[..., 0::2] + 1j * signs[..., 1::2]) / np.sqrt(2)
 
 
+def on_grid(name: str, bits: int, grid: Grid, **metadata: Any) -> Codebook:
+    """The standard's code for `bits`: its block code up to 11, and its polar code above."""
+    count = len(grid.scrambling)
+    if isinstance(bits, int) and bits > len(_BASIS):
+        return PolarCode(Polar(bits, count), grid, name=name, metadata=metadata)
+    return Codebook.from_table(grid.words(coded_bits(name, bits, count)), name, **metadata)
+
+
 def nr(bits: int, length: int) -> Codebook:
+    """The bare code, with no scrambling and no pilots."""
+    if bits > len(_BASIS):
+        return on_grid("nr", bits, Grid(np.zeros(2 * length), np.zeros(length)))
     needed = int(coded_bits("nr", bits, 32)[1:].argmax(axis=1).max()) // 2 + 1
     if length < needed:
         raise InputError(

@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +17,9 @@ from scmasvc_opt.constructions.indicator import (
     most_patterns,
     patterns_of,
 )
+from scmasvc_opt.constructions.sections import SECTION_BITS, bit_shares, superposed
 from scmasvc_opt.errors import InputError, require_integer
-from scmasvc_opt.limits import MAX_LENGTH, require_size
+from scmasvc_opt.limits import MAX_BITS, MAX_LENGTH, MAX_LONG_BITS, require_size
 
 SPARSITY = 3
 
@@ -95,6 +97,7 @@ def scma_svc(
     symbols: int | None = None,
     indicator: ArrayLike | None = None,
     spreading: ArrayLike | None = None,
+    sections: int | None = None,
 ) -> Codebook:
     """An SCMA-SVC code by the paper's recipe, in a geometry of one's choice.
 
@@ -106,11 +109,28 @@ def scma_svc(
         symbols: Q, the points of the mother constellation. J is 2^bits / Q.
         indicator: Your own F, (N, J), of zeros and ones. It sets N, K and J.
         spreading: Your own C, (L, N). It sets N.
+        sections: S, for a sum of so many such codes, which share up to 64 bits. The geometry is
+            then that of each. By default it is 1 up to 16 bits, and else one for every 8 bits.
+
+    Returns:
+        The code, with its factors.
 
     >>> scma_svc(6, 16, sparsity=2, positions=16, symbols=4)
     Codebook 'scma_svc': 6 bits (64 codewords), length 16, N=16, K=2, J=16, Q=4
     """
-    bits, length = require_size(bits, length)
+    bits, length = require_size(bits, length, MAX_LONG_BITS)
+    if sections is None:
+        sections = 1 if bits <= MAX_BITS else -(-bits // SECTION_BITS)
+    if sections != 1:
+        geometry: dict[str, Any] = {
+            "sparsity": sparsity,
+            "positions": positions,
+            "symbols": symbols,
+        }
+        geometry |= {"indicator": indicator, "spreading": spreading}
+        codes = [scma_svc(share, length, **geometry) for share in bit_shares(bits, sections)]
+        return superposed(codes).renamed("scma_svc", notes=codes[0].metadata["notes"])
+    require_size(bits, length)
     own_patterns = None if indicator is None else patterns_of(indicator)
     own_matrix = None if spreading is None else frozen("spreading", spreading, np.complex128, 2)
     if own_patterns is not None:

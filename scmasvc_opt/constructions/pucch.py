@@ -1,24 +1,27 @@
 """NR PUCCH format 2 (3GPP TS 38.211, sections 6.3.2.5 and 6.4.1.3.2), and pilots for any code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.constructions.nr import coded_bits, qpsk
-from scmasvc_opt.errors import InputError, require_integer
+from scmasvc_opt.codes.linear import Grid, PolarCode
+from scmasvc_opt.constructions.nr import on_grid, qpsk
+from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer
 
 PRB = 12  # subcarriers
-_SYMBOLS_IN_A_SLOT = 14
+SYMBOLS_IN_A_SLOT = 14
 _RANGES = {
     "prbs": (1, 16),
     "rnti": (0, 65535),
     "n_id": (0, 1023),
     "n_id0": (0, 65535),
     "slot": (0, 639),
-    "start_symbol": (0, _SYMBOLS_IN_A_SLOT - 1),
+    "start_symbol": (0, SYMBOLS_IN_A_SLOT - 1),
     "start_prb": (0, 274),
     "second_hop_prb": (0, 274),
+    "hopping_id": (0, 1023),
 }
 
 
@@ -34,8 +37,28 @@ class Pucch:
     start_symbol: int | None = None
     start_prb: int = 0
     second_hop_prb: int | None = None
+    hopping_id: int = 0
+    additional_dmrs: bool = False
+    modulation: str = "qpsk"
+
+    def first_symbol(self, symbols: int) -> int:
+        """Where in the slot so many OFDM symbols start."""
+        last = SYMBOLS_IN_A_SLOT - symbols
+        given = last if self.start_symbol is None else self.start_symbol
+        return require_integer("pucch.start_symbol", given, 0, last)
+
+    def scrambling(self, count: int) -> Array:
+        """The bits that are added to the coded ones."""
+        return gold_sequence(self.rnti * 2**15 + self.n_id, count)
+
+    def about(self) -> dict[str, Any]:
+        """What a channel must agree with."""
+        hops = self.second_hop_prb not in (None, self.start_prb)
+        return {"subcarriers": PRB * (self.prbs or 1)} | ({"hopping": True} if hops else {})
 
     def __post_init__(self) -> None:
+        require_flag("pucch.additional_dmrs", self.additional_dmrs)
+        require_choice("pucch.modulation", self.modulation, ("qpsk", "pi2bpsk"))
         for key, span in _RANGES.items():
             value = getattr(self, key)
             if value is not None or getattr(Pucch, key) is not None:
@@ -54,7 +77,7 @@ def gold_sequence(seed: int, count: int) -> Array:
 
 def _pilots(settings: Pucch, symbol: int, first_prb: int, prbs: int) -> Array:
     """Four to a PRB. The sequence is counted from the carrier's first PRB."""
-    time, identity = _SYMBOLS_IN_A_SLOT * settings.slot + symbol + 1, 2 * settings.n_id0
+    time, identity = SYMBOLS_IN_A_SLOT * settings.slot + symbol + 1, 2 * settings.n_id0
     seed = (2**17 * time * (identity + 1) + identity) % 2**31
     return qpsk(gold_sequence(seed, 8 * (first_prb + prbs))[8 * first_prb :])
 
@@ -76,20 +99,16 @@ def pucch2(bits: int, length: int, settings: Pucch | None = None) -> Codebook:
             f"length={length} does not; use length={2 * PRB * prbs} or length={PRB * prbs}, "
             "or set pucch.prbs"
         )
-    last_start = _SYMBOLS_IN_A_SLOT - symbols
-    start = last_start if settings.start_symbol is None else settings.start_symbol
-    require_integer("pucch.start_symbol", start, 0, last_start)
+    start = settings.first_symbol(symbols)
     hops = [settings.start_prb] * symbols
     if settings.second_hop_prb is not None:
         if symbols == 1:
             raise InputError("one OFDM symbol cannot hop; leave out pucch.second_hop_prb")
         hops[1] = settings.second_hop_prb
     pilots = [_pilots(settings, start + index, prb, prbs) for index, prb in enumerate(hops)]
-    count = 16 * prbs * symbols
-    scrambling = gold_sequence(settings.rnti * 2**15 + settings.n_id, count)
-    data = qpsk(coded_bits("pucch2", bits, count) ^ scrambling)
-    table = _interleaved(data, np.concatenate(pilots), length)
-    return Codebook.from_table(table, "pucch2", subcarriers=PRB * prbs)
+    places = _interleaved(np.zeros((1, 8 * prbs * symbols)), np.concatenate(pilots), length)[0]
+    grid = Grid(settings.scrambling(16 * prbs * symbols), places)
+    return on_grid("pucch2", bits, grid, **settings.about())
 
 
 def data_places(length: int) -> int:
@@ -106,7 +125,7 @@ def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
     if length is None or data_places(length) != code.length:
         length = max(2, 3 * code.length // 2)
     symbols = range(-length // PRB, 0)
-    pilots = [_pilots(Pucch(), symbol % _SYMBOLS_IN_A_SLOT, 0, 1) for symbol in symbols]
+    pilots = [_pilots(Pucch(), symbol % SYMBOLS_IN_A_SLOT, 0, 1) for symbol in symbols]
     about = {
         key: code.metadata[key]
         for key in ("source", "reconstructed", "notes")
@@ -114,5 +133,9 @@ def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
     }
     if isinstance(code.bits, int):
         about["bit_places"] = code.bit_places().tolist()
+    if isinstance(code, PolarCode) and not code.grid.pilots.any():
+        places = _interleaved(np.zeros((1, code.length)), np.concatenate(pilots), length)[0]
+        grid = replace(code.grid, pilots=places)
+        return PolarCode(code.polar, grid, name=f"{code.name}+pilots", metadata=about)
     table = _interleaved(code.codewords, np.concatenate(pilots), length)
     return Codebook.from_table(table, f"{code.name}+pilots", **about)

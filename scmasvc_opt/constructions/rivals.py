@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from scmasvc_opt.codebook import Array, Codebook, Factors
+from scmasvc_opt.codes.sparse import MOST_NONZEROS, MOST_POSITIONS, SparseCode
 from scmasvc_opt.constructions.hadamard import codebook_matrix
 from scmasvc_opt.constructions.indicator import colexicographic_pairs
 from scmasvc_opt.constructions.paper import SPARSITY, recipe_geometry, recipe_patterns
 from scmasvc_opt.errors import InputError, require_choice, require_integer
-from scmasvc_opt.limits import MAX_LENGTH
+from scmasvc_opt.limits import MAX_BITS, MAX_LENGTH
 
 _QAM = np.array([1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j]) / 2  # Gray labels
 _TWO_QAM_SYMBOLS = np.array([_QAM[np.arange(16) % 4], _QAM[np.arange(16) // 4]])
@@ -56,13 +57,57 @@ def _index_count(name: str, bits: int, least: int = 4) -> int:
     return int(2 ** (bits - 4))
 
 
+def _classic_svc(
+    bits: int, length: int, sparsity: int, positions: int | None, matrix: str | None, seed: int
+) -> Codebook:
+    """For any K and without a table. The values are 1 and j in turn."""
+    sparsity = require_integer("sparsity", sparsity, 1, MOST_NONZEROS)
+    enough = (n for n in range(sparsity, MOST_POSITIONS + 1) if math.comb(n, sparsity) >= 2**bits)
+    least = next(enough, None)
+    if least is None:
+        raise InputError(
+            f"svc with K={sparsity} needs over {MOST_POSITIONS} positions for {bits} bits; "
+            "use a larger sparsity"
+        )
+    count = require_integer("positions", positions or least, least, MOST_POSITIONS)
+    spreading, about, notes = _matrix(matrix or _usual_matrix(count, length), length, count, seed)
+    values = 1j ** (np.arange(sparsity) % 2) / math.sqrt(sparsity)
+    name = f"svc(K={sparsity}, N={count}{about})"
+    return SparseCode(spreading, values, bits, name=name, metadata={"notes": notes})
+
+
+def _usual_matrix(positions: int, length: int) -> str:
+    return "hadamard" if positions <= length else "bernoulli"
+
+
+def _matrix(kind: str, length: int, positions: int, seed: int) -> tuple[Array, str, list[str]]:
+    """C, what the code's name says of it, and notes."""
+    require_choice("matrix", kind, ("hadamard", "bernoulli"))
+    if kind == "hadamard":
+        _require_room("svc", positions, length, "or matrix=bernoulli")
+        spreading, notes = codebook_matrix(length, positions)
+        return spreading, "", notes
+    rng = np.random.default_rng(require_integer("seed", seed, 0))
+    signs = rng.choice([-1.0, 1.0], (length, positions))
+    return signs, f", bernoulli, seed={seed}", [f"C is drawn from seed {seed}"]
+
+
 def svc(
-    bits: int, length: int, positions: int | None = None, matrix: str | None = None, seed: int = 0
+    bits: int,
+    length: int,
+    positions: int | None = None,
+    matrix: str | None = None,
+    seed: int = 0,
+    sparsity: int | None = None,
 ) -> Codebook:
     """Values (1, j)/√2, and all bits pick the support, highest bit first.
 
     `matrix=bernoulli` draws C from ±1, as the scheme's authors do, so N may be far above L.
     """
+    if sparsity not in (None, 2) or bits > MAX_BITS:
+        return _classic_svc(
+            bits, length, 2 if sparsity is None else sparsity, positions, matrix, seed
+        )
     patterns, values = _first_pairs(2**bits), np.array([[1], [1j]]) / math.sqrt(2)
     least = int(patterns.max()) + 1
     count = (
@@ -70,17 +115,8 @@ def svc(
         if positions is None
         else require_integer("positions", positions, least, 4 * MAX_LENGTH)
     )
-    require_choice("matrix", matrix or "hadamard", ("hadamard", "bernoulli"))
-    if matrix == "bernoulli":
-        rng = np.random.default_rng(require_integer("seed", seed, 0))
-        spreading, notes = (
-            rng.choice([-1.0, 1.0], (length, count)),
-            [f"C is drawn from seed {seed}"],
-        )
-        name = f"svc(N={count}, bernoulli, seed={seed})"
-    else:
-        _require_room("svc", count, length, "or matrix=bernoulli")
-        (spreading, notes), name = codebook_matrix(length, count), "svc"
+    spreading, about, notes = _matrix(matrix or "hadamard", length, count, seed)
+    name = f"svc(N={count}{about})" if about else "svc"
     factors = Factors.plain(patterns, values, spreading)
     return Codebook.from_factors(factors, name, notes=notes, bit_order="msb")
 

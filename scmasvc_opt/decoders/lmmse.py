@@ -2,46 +2,67 @@
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, Received
-from scmasvc_opt.channels.correlated import require_blind
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.correlated import is_blind
+from scmasvc_opt.channels.knowledge import Covariance, Knowledge, Received, matched_filter
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders.base import Decoder, Receiver, Setting
-from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.codes.base import words_of
+from scmasvc_opt.decoders.base import BuiltIn, Receiver, Setting, require_built_in_knowledge
+from scmasvc_opt.decoders.ml import Ml, require_listable
 from scmasvc_opt.errors import InputError
-from scmasvc_opt.metrics.pairs import energy, halves
+from scmasvc_opt.metrics.pairs import energy
+
+_PRIOR_SAMPLES = 4  # the worth of the nominal noise power, beside a block's own residuals
 
 
-def pilot_places(table: Tensor) -> Tensor:
-    """Where all words have the same symbol, and that is not zero."""
-    same = (table - table[0]).abs().amax(0) < 1e-9
-    return (same & (table[0].abs() > 1e-9)).nonzero()[:, 0]
+def pilots_of(codebook: Codebook) -> Tensor:
+    """The symbol that all words have at a place, and else 0, (L,)."""
+    words = words_of(codebook)
+    return words[0] * ((words - words[0]).abs().amax(0) < 1e-9) * (words[0].abs() > 1e-9)
+
+
+def estimated_gains(
+    knowledge: Knowledge, received: Received, known: Tensor
+) -> tuple[Tensor, Tensor]:
+    """As `Knowledge.gains`. Where h is not given, it is estimated from the symbols `known`.
+
+    Those are (B or 1, L), with 0 for an unknown one.
+    """
+    if (given := knowledge.gains(received)) is not None:
+        return given
+    assert isinstance(knowledge, Covariance)
+    h, noise = knowledge.estimate(received, known), received.real.new_tensor(knowledge.noise_power)
+    if knowledge.finds_noise:
+        counts = (known != 0)[:, None]
+        residuals = (energy(received - h * known[:, None]) * counts).sum(2, True)
+        noise = (residuals + _PRIOR_SAMPLES * noise) / (counts.sum(2, True) + _PRIOR_SAMPLES)
+    return matched_filter(received * noise.rsqrt(), h * noise.rsqrt())
+
+
+def require_pilots(codebook: Codebook, channel: Channel, rule: str) -> None:
+    """Refuse a code from which a receiver without h cannot estimate it."""
+    require_built_in_knowledge(channel, rule)
+    if not channel.gives_gains and not pilots_of(codebook).any():
+        raise InputError(
+            f"{rule} needs pilots, and '{codebook.name}' has none; use decoder=ml, or CODEBOOK+pilots"
+        )
 
 
 class _Estimating(Receiver):
     def __init__(self, setting: Setting) -> None:
-        table = setting.codebook.tensor()
-        length, places = table.shape[1], pilot_places(table)
-        root = require_blind(setting.channel, "lmmse").believed().root(table)
-        blocks = [root @ root.mH] * -(-length // len(root))
-        # With X the pilots: ĥ = R·Xᴴ·(X·R·Xᴴ + N0·I)⁻¹·y.
-        cross = torch.block_diag(*blocks)[:length, places] * table[0, places].conj()
-        seen = table[0, places, None] * cross[places] + setting.noise_power * torch.eye(len(places))
-        estimator = torch.linalg.solve(seen, cross, left=False).T
-        self._estimator = estimator.to(setting.dtype.to_complex()).to(setting.device)
-        self._places = places.to(setting.device)
+        pilots = pilots_of(setting.codebook).to(setting.dtype.to_complex()).to(setting.device)
+        self._pilots, self._knowledge = pilots[None], setting.channel.assumed(setting.noise_power)
         self._nearest = Ml().prepare(setting.codebook, setting.dtype, setting.device)
-        self.width = 8 * length
+        self.width = 8 * setting.codebook.length
 
     def read_batch(self, received: Received) -> Tensor:
-        gains = received[..., self._places] @ self._estimator
-        return self._nearest.read((halves((gains.conj() * received).sum(1)), energy(gains).sum(1)))
+        return self._nearest.read(estimated_gains(self._knowledge, received, self._pilots))
 
 
 @dataclass(frozen=True)
-class Lmmse(Decoder):
+class Lmmse(BuiltIn):
     """The linear estimate of h with the least mean square error, taken as if it were exact."""
 
     @property
@@ -49,12 +70,13 @@ class Lmmse(Decoder):
         return "lmmse"
 
     def require(self, codebook: Codebook, channel: Channel) -> None:
-        require_blind(channel, "decoder=lmmse")
-        if not len(pilot_places(codebook.tensor())):
+        if not is_blind(channel):
             raise InputError(
-                f"decoder=lmmse needs pilots, and '{codebook.name}' has none; "
-                "use decoder=ml, or CODEBOOK+pilots"
+                "decoder=lmmse estimates a fading channel that the receiver is not given, and "
+                f"{channel.name} is none; use channel=tdl or channel.csi=unknown"
             )
+        require_listable(codebook)
+        require_pilots(codebook, channel, "decoder=lmmse")
 
     def receiver(self, setting: Setting) -> Receiver:
         return _Estimating(setting)

@@ -6,8 +6,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codebook import Codebook, Factors
-from scmasvc_opt.decoders.base import Decoder, Receiver, best_index
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.codebook import Array, Codebook, Factors
+from scmasvc_opt.codes.sparse import SparseCode
+from scmasvc_opt.decoders.base import (
+    Candidates,
+    GainDecoder,
+    ListReceiver,
+    Receiver,
+    Setting,
+    best_index,
+    without_repeats,
+)
 from scmasvc_opt.decoders.sparse_ml import SparseReceiver, require_factors, word_operations
 from scmasvc_opt.decoders.two_stage import safe_inverse
 from scmasvc_opt.errors import InputError, require_integer
@@ -22,23 +32,27 @@ def _words_per_support(factors: Factors) -> int:
     return int(repeats.max()) * factors.symbols
 
 
-class _PursuitReceiver(SparseReceiver):
-    def __init__(
-        self, factors: Factors, branches: int, dtype: torch.dtype, device: torch.device
-    ) -> None:
-        super().__init__(factors, dtype, device)
-        self._branches = branches
-        self._columns = torch.tensor(factors.dictionary).T.to(device, dtype.to_complex())
-        self._shortlist = _words_per_support(factors) // factors.symbols
-        per_path = self.sparsity * (len(factors.patterns) + factors.positions)
-        self.width += branches**self.sparsity * per_path
+class _Pursuit:
+    """The greedy search through the columns of a `dictionary`, (L, N)."""
 
-    def _grow(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
+    def __init__(
+        self,
+        dictionary: Array,
+        sparsity: int,
+        branches: int,
+        dtype: torch.dtype,
+        device: torch.device,
+    ) -> None:
+        self.sparsity, self._branches = sparsity, branches
+        self._columns = torch.tensor(dictionary).T.to(device, dtype.to_complex())
+        self._column_powers = energy(self._columns)
+
+    def grow(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
         """Every path's positions, (B, paths, K), and the energy of y that they explain."""
         gains = torch.ones_like(self._column_powers[:1]) if powers is None else powers
         norms = (gains @ self._column_powers.T)[:, None].expand(len(matched), 1, -1)
         residual = (torch.complex(*matched.chunk(2, 1)) @ self._columns.mH)[:, None]  # Φᴴr
-        support = self.patterns.new_empty(len(matched), 1, 0)
+        support = matched.new_empty(len(matched), 1, 0, dtype=torch.long)
         explained = matched.new_zeros(len(matched), 1)
         basis: list[Tensor] = []  # Φᴴ times the orthonormal basis of each path's columns
 
@@ -66,9 +80,40 @@ class _PursuitReceiver(SparseReceiver):
                 residual = residual - basis[-1] * coefficient
         return support, explained
 
+
+class _CountingReceiver(ListReceiver):
+    """For a code that counts combinations: each path's support is a message, scored exactly."""
+
+    def __init__(self, setting: Setting, code: SparseCode, branches: int) -> None:
+        super().__init__(setting)
+        self._code, sparsity = code, len(code.values)
+        self._pursuit = _Pursuit(code.spreading, sparsity, branches, setting.dtype, setting.device)
+        self.width = branches**sparsity * sum(code.spreading.shape) * 2
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        supports = self._pursuit.grow(*blocks.received)[0].sort(2).values
+        messages, valid = self._code.numbered(supports)
+        messages = messages.masked_fill(~valid, 0)
+        scores = self.setting.log_ratios(messages, blocks.received)
+        return Candidates(
+            *without_repeats(messages, scores.masked_fill(~valid, -torch.inf))[:2],
+            valid.any(1, True),
+        )
+
+
+class _PursuitReceiver(SparseReceiver):
+    def __init__(
+        self, factors: Factors, branches: int, dtype: torch.dtype, device: torch.device
+    ) -> None:
+        super().__init__(factors, dtype, device)
+        self._pursuit = _Pursuit(factors.dictionary, self.sparsity, branches, dtype, device)
+        self._shortlist = _words_per_support(factors) // factors.symbols
+        per_path = self.sparsity * (len(factors.patterns) + factors.positions)
+        self.width += branches**self.sparsity * per_path
+
     def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
-        support, explained = self._grow(matched, powers)
-        marks = matched.new_zeros(len(self._columns), *explained.shape)
+        support, explained = self._pursuit.grow(matched, powers)
+        marks = matched.new_zeros(len(self._column_powers), *explained.shape)
         marks.scatter_(0, support.permute(2, 0, 1), 1.0)
         overlaps = marks[self.patterns].sum(1)  # (J, B, paths)
         nearness = overlaps.amax(0)
@@ -81,11 +126,15 @@ class _PursuitReceiver(SparseReceiver):
 
 
 @dataclass(frozen=True)
-class MatchingPursuit(Decoder):
+class MatchingPursuit(GainDecoder):
     """K greedy steps, each of which follows the `branches` best columns. One branch is OMP.
 
     Of the supports that come nearest to a pattern, the one with the least residual wins. It is
-    read as the pattern that it overlaps most, and ML picks the symbol.
+    read as the pattern that it overlaps most, and ML picks the symbol. A code without a table
+    of patterns has the word of each support scored, and refuses a block where none is a word.
+
+    >>> MatchingPursuit(branches=2).name
+    'matching_pursuit(branches=2)'
     """
 
     branches: int = 1
@@ -97,28 +146,44 @@ class MatchingPursuit(Decoder):
     def name(self) -> str:
         return f"matching_pursuit(branches={self.branches})"
 
-    def _factors(self, codebook: Codebook) -> Factors:
-        factors = require_factors(codebook, "matching_pursuit")
-        room = factors.positions - factors.sparsity + 1
-        most = min(room, int(_MOST_PATHS ** (1 / factors.sparsity) + 1e-9))
+    def _geometry(self, codebook: Codebook) -> tuple[int, int]:
+        """N and K."""
+        if isinstance(codebook, SparseCode):
+            positions, sparsity = codebook.spreading.shape[1], len(codebook.values)
+        else:
+            factors = require_factors(codebook, "matching_pursuit")
+            positions, sparsity = factors.positions, factors.sparsity
+        most = min(positions - sparsity + 1, int(_MOST_PATHS ** (1 / sparsity) + 1e-9))
         if self.branches > most:
             raise InputError(
                 f"decoder.branches={self.branches} is too many for '{codebook.name}' "
-                f"({factors}); use at most {most}"
+                f"({codebook.geometry}); use at most {most}"
             )
-        return factors
+        return positions, sparsity
+
+    def receiver(self, setting: Setting) -> Receiver:
+        if isinstance(setting.codebook, SparseCode):
+            return _CountingReceiver(setting, setting.codebook, self.branches)
+        return super().receiver(setting)
 
     def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
-        return _PursuitReceiver(self._factors(codebook), self.branches, dtype, device)
+        factors = require_factors(codebook, "matching_pursuit")
+        return _PursuitReceiver(factors, self.branches, dtype, device)
 
     def operations(self, codebook: Codebook, fading: bool) -> int:
-        factors = self._factors(codebook)
-        length, positions, k = codebook.length, factors.positions, factors.sparsity
+        length, factors, (positions, k) = (
+            codebook.length,
+            codebook.factors,
+            self._geometry(codebook),
+        )
         gram_column = length * (2 + 4 * positions) if fading else 0
         inner_nodes = sum(
             self.branches**depth * (gram_column + positions * (4 * depth + 5))
             for depth in range(1, k)
         )
         first = positions * (3 + length * (5 if fading else 4))
-        symbols = _words_per_support(factors) * word_operations(factors, fading)
+        if factors is None:
+            symbols = self.branches**k * 4 * length
+        else:
+            symbols = _words_per_support(factors) * word_operations(factors, fading)
         return int(first + inner_nodes + self.branches**k * (2 * k + 3) + symbols)

@@ -9,18 +9,29 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt import kernels
-from scmasvc_opt.channels.base import Channel, Received
-from scmasvc_opt.channels.correlated import CorrelatedFading
-from scmasvc_opt.channels.uplink import is_uplink, words_for
+from scmasvc_opt.channels.abilities import by_distance
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.uplink import is_uplink
 from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.decoders.base import Decoder, Receiver, Setting, best_index
+from scmasvc_opt.decoders.base import (
+    Candidates,
+    GainDecoder,
+    ListReceiver,
+    Receiver,
+    Setting,
+    best_index,
+)
 from scmasvc_opt.decoders.scores import Scorer, varies
+from scmasvc_opt.decoders.soft import table_llrs
 from scmasvc_opt.decoders.superposition import JointReceiver, require_graph
 from scmasvc_opt.errors import InputError
+from scmasvc_opt.limits import MAX_BITS
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.randomness import fastest_draws, kernel_seed
 
-_NEAREST_WORD_RULES = Channel.log_likelihood, CorrelatedFading.log_likelihood
+_MOST_COMPILED_SYMBOLS = 2**23  # the kernel keeps further copies of the table
 
 
 class TableReceiver(Receiver):
@@ -69,7 +80,11 @@ class _CompiledReceiver(TableReceiver):
         kernels.nearest.decide(features, self._weights(received[1] is not None), decided)
         return torch.from_numpy(decided)
 
-    def send_and_read(self, sent: Tensor, setting: Setting, generator: torch.Generator) -> Tensor:
+    def send_and_read(
+        self, sent: Tensor, setting: Setting, generator: torch.Generator
+    ) -> Tensor | None:
+        if setting.channel.is_impaired or setting.channel.sample_size:
+            return None
         length, draws = setting.codebook.length, fastest_draws(generator, torch.float32)
         powers = setting.channel.draw_powers(len(sent), length, draws)
         gains = torch.empty(0, length) if powers is None else powers.float().contiguous()
@@ -88,23 +103,34 @@ class _CompiledReceiver(TableReceiver):
 
 def nearest_word(codewords: Tensor, dtype: torch.dtype, device: torch.device) -> Receiver:
     compiled = device.type == "cpu" and dtype is torch.float32
+    compiled = compiled and codewords.numel() <= _MOST_COMPILED_SYMBOLS
     return (_CompiledReceiver if compiled else TableReceiver)(codewords, dtype, device)
 
 
-class LikelihoodReceiver(Receiver):
-    """The word to which the channel itself gives the largest likelihood.
+class LikelihoodReceiver(ListReceiver):
+    """The word to which the channel itself gives the largest likelihood."""
 
-    With `silence`, the all-zero word is scored too, last.
-    """
-
-    def __init__(self, setting: Setting, silence: bool = False) -> None:
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
         codebook, channel = setting.codebook, setting.channel
-        messages = torch.arange(len(codebook.codewords), device=setting.device)
-        table = words_for(codebook, channel, setting.dtype, setting.device)(messages)
-        self._table = torch.cat([table, 0 * table[:1]]) if silence else table
+        require_listable(codebook)
+        self._messages = torch.arange(codebook.size, device=setting.device)
+        self._table = torch.cat([setting.words(some) for some in self._messages.split(4096)])
         self._likelihoods = channel.likelihoods(self._table, setting.noise_power)
         self._name = channel.name
-        self.width = len(table) * channel.numbers_per_likelihood(codebook.length)
+        # A large table is scored tile by tile, and a few blocks at a time would starve those.
+        self.width = min(codebook.size * channel.numbers_per_likelihood(codebook.length), 2**16)
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        logs = self.likelihoods(blocks.received)
+        return Candidates(self._messages.expand_as(logs), logs)
+
+    def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
+        return table_llrs(self.likelihoods(blocks.received), self.setting.codebook, prior)
+
+    def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
+        logs = self.likelihoods(blocks.received)
+        return torch.nn.functional.cross_entropy(logs, sent, reduction="none")
 
     def likelihoods(self, received: Received) -> Tensor:
         """Their logs, (B, M)."""
@@ -120,23 +146,38 @@ class LikelihoodReceiver(Receiver):
         return best_index(self.likelihoods(received), 1)
 
 
-def by_distance(channel: Channel) -> bool:
-    """Whether the likeliest word is the nearest one, through the known gains."""
-    return channel.knows_gains and type(channel).log_likelihood in _NEAREST_WORD_RULES
+class _Likeliest(LikelihoodReceiver):
+    """The same without a confidence, which costs as much again."""
+
+    decide = Receiver.decide
+
+
+def require_listable(codebook: Codebook) -> None:
+    """Refuse a code whose words are too many to try."""
+    if not codebook.listable:
+        own = "mpa" if codebook.users > 1 else codebook.receiver
+        raise InputError(
+            f"ml tries every word, and '{codebook.name}' has more than {MAX_BITS} bits, too many "
+            f"to list; use {'a decoder of your own' if own == 'ml' else f'decoder={own}'}"
+        )
 
 
 def on_the_graph(codebook: Codebook, channel: Channel) -> bool:
     """Whether ML goes along the factor graph, and not through a list of the sums."""
-    return not codebook.listable or is_uplink(channel)
+    return is_uplink(channel) or (codebook.users > 1 and not codebook.listable)
 
 
 @dataclass(frozen=True)
-class Ml(Decoder):
+class Ml(GainDecoder):
     """The likeliest word. With known gains that is the x that minimises ‖y − Hx‖²."""
 
     @property
     def name(self) -> str:
         return "ml"
+
+    def label(self, channel: Channel) -> str:
+        """Under an impairment it still tries every word, but by a rule that is not the true one."""
+        return "exhaustive" if channel.is_impaired and not channel.is_matched else "ml"
 
     def is_ml(self, codebook: Codebook) -> bool:
         return True
@@ -151,12 +192,19 @@ class Ml(Decoder):
     def require(self, codebook: Codebook, channel: Channel) -> None:
         if on_the_graph(codebook, channel):
             require_graph(codebook, channel, "joint ML", lambda graph: graph.width)
+        else:
+            require_listable(codebook)
+            channel.require("log_likelihood", "decoding")
 
     def receiver(self, setting: Setting) -> Receiver:
         if on_the_graph(setting.codebook, setting.channel):
             return JointReceiver(setting)
-        return (
-            super().receiver(setting)
-            if by_distance(setting.channel)
-            else LikelihoodReceiver(setting)
-        )
+        if (
+            by_distance(setting.channel)
+            and setting.codebook.size * setting.codebook.length <= 2**24
+        ):
+            return super().receiver(setting)
+        return _Likeliest(setting)
+
+    def soft_receiver(self, setting: Setting) -> Receiver:
+        return LikelihoodReceiver(setting)

@@ -7,12 +7,15 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt import kernels
-from scmasvc_opt.channels.base import Channel, Received, block_count, rows_of
+from scmasvc_opt.channels.base import Channel, block_count
+from scmasvc_opt.channels.knowledge import Received, rows_of
+from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders.base import Decoder, Receiver, Setting
+from scmasvc_opt.decoders.base import BuiltIn, Decisions, Receiver, Setting
+from scmasvc_opt.decoders.soft import digit_llrs, log_priors
 from scmasvc_opt.decoders.superposition import GraphReceiver, require_graph, resource_likelihoods
 from scmasvc_opt.errors import require_flag, require_integer
-from scmasvc_opt.metrics.factor_graph import aligned, graph_of
+from scmasvc_opt.metrics.factor_graph import FactorGraph, aligned, graph_of
 from scmasvc_opt.metrics.pairs import spans
 
 _MOST_COMBINATIONS = 2**16
@@ -20,10 +23,15 @@ _MOST_COMPILED_DEGREE = 4  # above it, the floors of the compiled messages could
 
 
 @dataclass(frozen=True)
-class Mpa(Decoder):
+class Mpa(BuiltIn):
     """Sum-product on the factor graph, with all messages renewed at once in each iteration.
 
-    `max_log` takes the largest term for each sum.
+    Attributes:
+        iterations: Rounds of flooding.
+        max_log: Take the largest term for each sum.
+
+    >>> Mpa(6, max_log=True).name
+    'mpa(iterations=6, max_log)'
     """
 
     iterations: int = 10
@@ -36,7 +44,13 @@ class Mpa(Decoder):
 
     @property
     def name(self) -> str:
-        return f"mpa(iterations={self.iterations}{', max_log' * self.max_log})"
+        return f"mpa(iterations={self.iterations}{', max_log' if self.max_log else ''})"
+
+    def needs_noise_power(self, channel: Channel) -> bool:
+        return True
+
+    def soft_receiver(self, setting: Setting) -> Receiver:
+        return MessagePassing(setting, self)
 
     def arithmetic_type(self, snr_db: float) -> torch.dtype:
         return torch.float32  # it subtracts before it squares, so weak noise is not lost
@@ -55,12 +69,24 @@ class Mpa(Decoder):
             return logs
         return logs.amax(axes) if self.max_log else logs.logsumexp(axes)
 
-    def beliefs(self, users_codewords: Tensor, y: Tensor, h: Tensor) -> Tensor:
-        """Each user's log posterior up to a constant, (B, J, M). See `whitened` for y and h."""
-        steps, logs = graph_of(users_codewords).steps, resource_likelihoods(users_codewords, y, h)
+    def beliefs(
+        self,
+        users_codewords: Tensor,
+        y: Tensor,
+        h: Tensor,
+        priors: Tensor | None = None,
+        graph: FactorGraph | None = None,
+    ) -> Tensor:
+        """Each user's log posterior up to a constant, (B, J, M), as its log `priors` are.
+
+        See `whitened` for y and h.
+        """
+        graph = graph or graph_of(users_codewords)
+        steps, logs = graph.steps, resource_likelihoods(graph, users_codewords, y, h)
         nothing = y.real.new_zeros(len(y), users_codewords.shape[1])
         answers = {(step.resource, user): nothing for step in steps for user in step.users}
-        beliefs = [nothing] * len(users_codewords)
+        before = [nothing] * len(users_codewords) if priors is None else list(priors.unbind(1))
+        beliefs = before
         for _ in range(self.iterations):
             for step, joint in zip(steps, logs, strict=True):
                 told = [beliefs[user] - answers[step.resource, user] for user in step.users]
@@ -70,18 +96,14 @@ class Mpa(Decoder):
                     others = [other for other in range(1, joint.ndim) if other != axis]
                     answer = self.total(joint, others) - message
                     answers[step.resource, user] = answer - answer.amax(1, True)
-            beliefs = [nothing] * len(beliefs)
+            beliefs = list(before)
             for (_, user), answer in answers.items():
                 beliefs[user] = beliefs[user] + answer
         return torch.stack(beliefs, 1)
 
     def bit_llrs(self, beliefs: Tensor) -> Tensor:
         """log P(0)/P(1), (B, J, log2 M), lowest bit first."""
-        count, ratios = beliefs.shape[-1], []
-        for bit in range(count.bit_length() - 1):
-            sides = self.total(beliefs.unflatten(-1, (-1, 2, 2**bit)), [-3, -1])
-            ratios.append(sides[..., 0] - sides[..., 1])
-        return torch.stack(ratios, -1)
+        return digit_llrs(beliefs, self.total)
 
 
 class MessagePassing(GraphReceiver):
@@ -90,13 +112,25 @@ class MessagePassing(GraphReceiver):
         self._rule = rule
         self.width = len(self.graph.steps) * self.count**self.graph.degree
 
-    def beliefs(self, received: Received) -> Tensor:
-        return self._rule.beliefs(self.words, *self.whitened(received))
+    def beliefs(self, received: Received, priors: Tensor | None = None) -> Tensor:
+        return self._rule.beliefs(self.words, *self.whitened(received), priors, self.graph)
+
+    def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
+        priors = None if prior is None else log_priors(prior.unflatten(1, (self.users, -1)))
+        return self._rule.bit_llrs(self.beliefs(blocks.received, priors)).flatten(1)
+
+    def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
+        digits, beliefs = sent[:, None] // self._places % self.count, self.beliefs(blocks.received)
+        return torch.nn.functional.cross_entropy(beliefs.mT, digits, reduction="none").sum(1)
+
+    def decide(self, blocks: Blocks) -> Decisions:
+        return Decisions(*self.read_twice(blocks.received))
 
     def read(self, received: Received) -> Tensor:
         return self.read_twice(received)[0]
 
     def read_twice(self, received: Received) -> tuple[Tensor, Tensor]:
+        """The messages as decided word by word, and bit by bit."""
         batches = spans(block_count(received), self.batch)
         beliefs = torch.cat([self.beliefs(rows_of(received, rows)) for rows in batches])
         by_word = self.messages(beliefs.argmax(2))

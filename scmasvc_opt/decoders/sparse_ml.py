@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors
-from scmasvc_opt.decoders.base import Decoder, Receiver, best_index
+from scmasvc_opt.decoders.base import GainDecoder, Receiver, best_index
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.limits import MAX_ENTRIES
 from scmasvc_opt.metrics.pairs import energy, halves
@@ -17,7 +17,7 @@ def require_factors(codebook: Codebook, decoder: str) -> Factors:
     if factors is None:
         raise InputError(
             f"{decoder} works on the patterns and codebook matrix of a code, and "
-            f"'{codebook.name}' is a plain table without them; use decoder=ml"
+            f"'{codebook.name}' has none; use decoder={codebook.receiver}"
         )
     gram_entries = len(factors.patterns) * factors.sparsity**2
     if gram_entries * max(factors.symbols, codebook.length) > 4 * MAX_ENTRIES:
@@ -89,7 +89,7 @@ def word_operations(factors: Factors, fading: bool) -> int:
 
 
 @dataclass(frozen=True)
-class SparseMl(Decoder):
+class SparseMl(GainDecoder):
     """Exhaustive ML at a cost per word that grows with K, not with L."""
 
     @property

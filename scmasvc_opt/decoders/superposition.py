@@ -6,7 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, Received
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.uplink import is_uplink
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders.base import Receiver, Setting
@@ -34,9 +35,10 @@ def require_graph(
         raise InputError(f"a user of '{code.name}' sends nothing but zeros; leave that user out")
     combinations = code.codewords_per_user ** users_at_once(graph_of(code.parts()))
     if combinations > most:
+        cure = "decoder=mpa, or a smaller code" if "ML" in rule else "a smaller code"
         raise InputError(
             f"{rule} would weigh {combinations:,} combinations at once for '{code.name}', "
-            f"past the limit of {most:,}; use {'decoder=mpa, or ' * ('ML' in rule)}a smaller code"
+            f"past the limit of {most:,}; use {cure}"
         )
 
 
@@ -52,10 +54,12 @@ def whitened(received: Received, users: int, noise_power: float) -> tuple[Tensor
     return first / math.sqrt(noise_power), second / math.sqrt(noise_power)
 
 
-def resource_likelihoods(users_codewords: Tensor, y: Tensor, h: Tensor) -> list[Tensor]:
+def resource_likelihoods(
+    graph: FactorGraph, users_codewords: Tensor, y: Tensor, h: Tensor
+) -> list[Tensor]:
     """−|y_k − Σ h·x|², (B, M, ..., M), for each step of the graph. See `whitened`."""
     logs = []
-    for step in graph_of(users_codewords).steps:
+    for step in graph.steps:
         k = step.resource
         faded = [h[:, user, k, None] * users_codewords[user, :, k] for user in step.users]
         logs.append(-energy(outer_sum([faded[0] - y[:, k, None], *faded[1:]])))
@@ -64,8 +68,9 @@ def resource_likelihoods(users_codewords: Tensor, y: Tensor, h: Tensor) -> list[
 
 class GraphReceiver(Receiver):
     def __init__(self, setting: Setting) -> None:
-        self.words = setting.codebook.parts().to(setting.dtype.to_complex()).to(setting.device)
-        self.graph, self._noise_power = graph_of(self.words), setting.noise_power
+        self.words, self.graph = setting.parts, graph_of(setting.codebook.parts())
+        known = setting.channel.assumed(setting.noise_power)
+        self._noise_power = getattr(known, "noise_power", setting.noise_power)
         self.users, self.count, _ = self.words.shape
         self._places = self.count ** torch.arange(self.users, device=setting.device)
 
@@ -88,5 +93,5 @@ class JointReceiver(GraphReceiver):
         return int(self.count**self.graph.width)
 
     def read_batch(self, received: Received) -> Tensor:
-        logs = resource_likelihoods(self.words, *self.whitened(received))
+        logs = resource_likelihoods(self.graph, self.words, *self.whitened(received))
         return self.messages(self.graph.best(logs))

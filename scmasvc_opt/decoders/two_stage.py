@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors
-from scmasvc_opt.decoders.base import Decoder, Receiver, best_index
+from scmasvc_opt.decoders.base import GainDecoder, Receiver, best_index
 from scmasvc_opt.decoders.sparse_ml import (
     SparseReceiver,
     require_factors,
@@ -78,8 +78,12 @@ class _TwoStageReceiver(SparseReceiver):
 
 
 @dataclass(frozen=True)
-class TwoStage(Decoder):
-    """ML over the words of the `beta` patterns whose columns explain most of y."""
+class TwoStage(GainDecoder):
+    """ML over the words of the `beta` patterns whose columns explain most of y.
+
+    >>> TwoStage(beta=5).name
+    'two_stage(beta=5)'
+    """
 
     beta: int = 3
 

@@ -1,7 +1,7 @@
 """Every bound and approximation of BLER, by name, and where each holds."""
 
 from scmasvc_opt.channels import Awgn, Channel, Rayleigh, as_channel, union_bounds
-from scmasvc_opt.channels.base import exact_pairs, has_overlaps
+from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps
 from scmasvc_opt.channels.uplink import carrying
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders.ml import on_the_graph
@@ -37,7 +37,7 @@ def why_not(name: str, codebook: Codebook, channel: Channel) -> str | None:
     """The assumption of a bound that this code or channel does not meet."""
     if not holds_on(name, channel):
         return f"the {BOUND_TITLES[name]} is not defined on {channel.name}"
-    if name != "normal" and on_the_graph(codebook, channel):
+    if name != "normal" and (on_the_graph(codebook, channel) or not codebook.listable):
         return f"the {BOUND_TITLES[name]} needs a list of the words that '{codebook.name}' sends"
     if name == "sphere_packing":
         energies = energy(codebook.tensor()).mean(1)

@@ -19,6 +19,7 @@ _COLUMNS = {
     "mpd": ("MPD", ".3g"),
     "papr_db": ("PAPR dB", ".2f"),
 }
+_LONG_COLUMNS = {"papr_db": ("PAPR dB", ".2f")}
 _USERS_COLUMNS = {"superimposed_med": ("superimposed MED", ".4f")}
 
 
@@ -36,19 +37,28 @@ class Comparison:
 
     def table(self) -> Table:
         several = self.codebooks[-1].users > 1
-        columns = _USERS_COLUMNS if several else _COLUMNS
-        header = ["codebook", *(title for title, _ in columns.values())]
+        long = any(code.is_long for code in self.codebooks)
+        columns = _USERS_COLUMNS if several else _LONG_COLUMNS if long else _COLUMNS
+        header = ["codebook", "decoder", *(title for title, _ in columns.values())]
         rows = [
-            [curve.label, *(cell(found[key], form) for key, (_, form) in columns.items())]
+            [
+                curve.label,
+                curve.decoder,
+                *(cell(found[key], form) for key, (_, form) in columns.items()),
+            ]
             for curve, found in zip(self.evaluation.curves, self.metrics, strict=False)
         ]
         for channel in self.evaluation.channels:
             curves = self.evaluation.on(channel)
-            header += [f"{channel} dB", "gain"]
+            header += [f"{channel} dB", "+/-", "gain"]
             for row, curve in zip(rows, curves, strict=True):
                 needs = curve.required_ebn0_db if several else curve.required_snr_db
-                row += [cell(needs), cell(gain_db(curve, curves[0], several), "+.2f")]
-        return Table(header, rows, self.evaluation.notes("Eb/N0" if several else "Es/N0"))
+                row += [
+                    cell(needs),
+                    cell(curve.margin_db, ".3f"),
+                    cell(gain_db(curve, curves[0], several), "+.2f"),
+                ]
+        return Table(header, rows, self.evaluation.notes("Eb/N0" if several else "Es/N0"), labels=2)
 
 
 def compare(
@@ -59,7 +69,6 @@ def compare(
     for index, code in enumerate(codebooks):
         needs = {c.channel: c.required_snr_db for c in evaluation.curves[index :: len(codebooks)]}
         found = distances(code)
-        metrics.append(
-            found | {"unit_med": found["med"] / code.length**0.5, "required_snr_db": needs}
-        )
+        unit_med = found["med"] and found["med"] / code.length**0.5
+        metrics.append(found | {"unit_med": unit_med, "required_snr_db": needs})
     return Comparison(codebooks, metrics, evaluation)

@@ -1,71 +1,182 @@
-"""Error rates by sending random blocks and counting the wrong decisions."""
+"""Error rates by sending random blocks and counting the wrong decisions, plainly or weighted."""
 
 import math
 from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
 
+import numpy as np
 import torch
+from scipy import special
 from torch import Tensor
 
-from scmasvc_opt.channels.uplink import words_for
-from scmasvc_opt.decoders.base import Receiver, Setting
-from scmasvc_opt.evaluation.estimate import Budget, Estimate, Rate, counted_rate, draw_until_precise
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.codebook import Array
+from scmasvc_opt.decoders.base import Decisions, Receiver, Setting
+from scmasvc_opt.evaluation.estimate import (
+    Budget,
+    Estimate,
+    Rate,
+    counted_rate,
+    draw_until_precise,
+    weighted_rate,
+)
 from scmasvc_opt.evaluation.tally import Tally, moments
-from scmasvc_opt.randomness import stream
+from scmasvc_opt.randomness import Tilt, stream
 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
 _LEAST_CHUNK = 4096
 
 
+_LEAST_DEAR_CHUNK, _LEAST_TILTED_BLOCKS = 256, 1024
+_GROUPS = 64  # of the draws of a measured channel
+
+
+class Failures(NamedTuple):
+    """The blocks of a chunk in which some receiver erred, and of all its blocks the `origins`."""
+
+    rows: Tensor
+    sent: Tensor
+    decisions: list[Decisions]
+    blocks: Blocks | None
+    weights: Tensor | None
+    origins: Tensor | None
+
+
 class Link:
     """Random messages sent in one setting, and read by each of `receivers`."""
 
-    def __init__(self, setting: Setting, receivers: Sequence[Receiver], seed: int) -> None:
+    def __init__(
+        self, setting: Setting, receivers: Sequence[Receiver], seed: int, tilt: Tilt | None = None
+    ) -> None:
         codebook = setting.codebook
-        self.setting, self.tally = setting, Tally(codebook)
+        self.setting, self.tally, self.tilt = setting, Tally(codebook), tilt
         self._receivers, self._seed = receivers, seed
-        self._words = words_for(codebook, setting.channel, setting.dtype, setting.device)
         work = codebook.size * codebook.length if codebook.users == 1 else 16 * receivers[0].width
-        largest = max(
-            1, min(_SYMBOLS_PER_CHUNK // (codebook.length * codebook.users), 2**32 // work)
+        work = min(work, 2**22) if codebook.is_long else work
+        symbols = codebook.length * codebook.users * -(-setting.channel.receive_antennas // 4)
+        largest = max(1, min(_SYMBOLS_PER_CHUNK // symbols, 2**32 // work))
+        least = (
+            _LEAST_DEAR_CHUNK
+            if codebook.is_long
+            else _LEAST_TILTED_BLOCKS
+            if tilt
+            else _LEAST_CHUNK
         )
-        self.chunk_sizes = (min(_LEAST_CHUNK, largest), largest)
+        self.chunk_sizes = (min(least, largest), largest)
 
-    def decisions(self, chunk: int, count: int) -> tuple[Tensor, list[tuple[Tensor, Tensor]]]:
-        """What was sent, and what each receiver made of it: word by word, and bit by bit."""
-        setting, device = self.setting, self.setting.device
-        generator = stream(self._seed, chunk, device=device)
-        sent = torch.randint(setting.codebook.size, (count,), generator=generator, device=device)
-        if len(self._receivers) == 1:
-            decided = self._receivers[0].send_and_read(sent, setting, generator)
-            if decided is not None:
-                return sent, [(decided, decided)]
-        received = setting.channel.send(self._words(sent), setting.noise_power, generator)
-        return sent, [receiver.read_twice(received) for receiver in self._receivers]
+    @torch.no_grad()
+    def failures(self, chunk: int, count: int) -> Failures:
+        """Those among `count` blocks from the random stream of `chunk`."""
+        setting, receivers, blocks = self.setting, self._receivers, None
+        generator = stream(self._seed, chunk, device=setting.device)
+        sent = setting.codebook.random_messages(count, generator)
+        alone = len(receivers) == 1 and not self.tilt
+        decided = receivers[0].send_and_read(sent, setting, generator) if alone else None
+        if decided is None:
+            samples = any(receiver.takes_samples for receiver in receivers)
+            blocks = setting.send(setting.words(sent), generator, self.tilt, samples)
+            decisions = [receiver.decide(blocks) for receiver in receivers]
+        else:
+            decisions = [Decisions(decided)]
+        marks = [each.failures(sent) for each in decisions]
+        marks += [each.by_bit != sent for each in decisions if each.by_bit is not None]
+        marks += [each.borderline for each in decisions if each.borderline is not None]
+        rows = reduce(torch.logical_or, marks).nonzero()[:, 0]
+        weights = blocks.weights if blocks else None
+        return Failures(
+            rows,
+            sent[rows],
+            [each.rows(rows) for each in decisions],
+            blocks and blocks.rows(rows),
+            None if weights is None else weights[rows].cpu(),
+            blocks.draws.origins if blocks and blocks.draws else None,
+        )
 
-    def costs(self, chunk: int, count: int) -> list[Tensor]:
-        """For each receiver, the `Tally` of those blocks in which any receiver erred."""
-        sent, decisions = self.decisions(chunk, count)
-        wrong = torch.zeros_like(sent, dtype=torch.bool)
-        for by_word, by_bit in decisions:
-            wrong |= by_word != sent if by_bit is by_word else (by_word != sent) | (by_bit != sent)
-        rows = wrong.nonzero()[:, 0]
-        return [self.tally(sent[rows], word[rows], bit[rows]) for word, bit in decisions]
+    def costs(self, found: Failures) -> list[Tensor]:
+        """For each receiver, the `Tally` of those blocks."""
+        return [self.tally(found.sent, d.messages, d.by_bit, d.refused) for d in found.decisions]
+
+    def kinds_of_error(self, found: Failures, with_bound: bool) -> Tensor:
+        """Whether each was undetected, a likelier word than the one sent, and borderline, (B, 3)."""
+        decided, never = found.decisions[0], torch.zeros_like(found.sent, dtype=torch.bool)
+        wrong = decided.messages != found.sent
+        undetected = wrong if decided.refused is None else wrong & ~decided.refused
+        borderline = never if decided.borderline is None else decided.borderline & ~wrong
+        likelier = never
+        if with_bound and found.blocks:
+            both = torch.stack([decided.messages, found.sent], 1)
+            ratios = self.setting.log_ratios(both, found.blocks.received)
+            likelier = wrong & (ratios[:, 0] > ratios[:, 1])
+        return torch.stack([undetected, likelier, borderline], 1).double().cpu()
 
 
-def count_errors(link: Link, budget: Budget) -> Estimate:
-    def conclude(samples: int, sums: list[float]) -> Estimate:
-        errors = sums[0]
-        rates = {"bler": counted_rate(errors, errors, samples)}
-        for name, total, squares in zip(link.tally.names[1:], sums[2::2], sums[3::2], strict=False):
-            rates[name] = counted_rate(*((total, squares) if errors else (0.0, 0.0)), samples)
-        if not errors:
-            rates = {name: rate._replace(value=rate.high) for name, rate in rates.items()}
-        return Estimate.of(rates, "count", samples, upper_limit=not errors, errors=int(errors))
+def _doubt_of_draws(errors: Array, blocks: Array, picks: int) -> float:
+    """The 95% reach, in the log of the BLER, that comes of the draws of h being a sample.
+
+    It follows from how far groups of the draws differ in their rates, beyond what counting
+    explains. A block that takes several draws depends on the sample that many times over.
+    """
+    seen = blocks > 0
+    rates, groups = errors[seen] / blocks[seen], int(seen.sum())
+    if groups < 2 or not rates.any():
+        return 0.0
+    variance = rates.var(ddof=1) - np.mean(rates.mean() * (1 - rates.mean()) / blocks[seen])
+    reach = special.stdtrit(groups - 1, 0.975) * picks * math.sqrt(max(0.0, variance) / groups)
+    return float(reach / rates.mean())
+
+
+def count_errors(link: Link, budget: Budget, with_bound: bool = False) -> Estimate:
+    """`with_bound` also finds the errors that ML is sure to make."""
+    names, sample = (
+        [*link.tally.names, "undetected", "likelier", "borderline"],
+        link.setting.channel.sample_size,
+    )
 
     def draw(chunk: int, count: int) -> list[float]:
-        return moments(link.costs(chunk, count)[0])
+        found = link.failures(chunk, count)
+        costs = torch.cat([link.costs(found)[0], link.kinds_of_error(found, with_bound)], 1)
+        sums = moments(costs if found.weights is None else costs * found.weights[:, None])
+        if found.origins is not None:
+            groups = found.origins % _GROUPS
+            sums += groups[found.rows.cpu()].bincount(costs[:, 0], _GROUPS).tolist()
+            sums += groups.bincount(None, _GROUPS).tolist()
+        return sums
 
-    return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.setting.device)
+    def conclude(samples: int, sums: list[float]) -> Estimate:
+        def rate(total: float, squares: float) -> Rate:
+            if link.tilt is None:
+                return counted_rate(total, squares, samples)
+            heaviest = 1 / link.tilt.shares[0]
+            return weighted_rate(total / heaviest, squares / heaviest**2, samples, heaviest)
+
+        rates = {
+            name: rate(v, v2) for name, v, v2 in zip(names, sums[::2], sums[1::2], strict=False)
+        }
+        borderline, bler = rates.pop("borderline", Rate(0, 0, 0)).value, rates["bler"].value
+        doubt = borderline / 2 / bler if bler and borderline > 0 else 0.0
+        by_group = np.array(sums[2 * len(names) :])
+        if sample and len(by_group) and not np.isnan(by_group).any():
+            doubt = math.hypot(
+                doubt, _doubt_of_draws(by_group[:_GROUPS], by_group[_GROUPS:], sample[1])
+            )
+        rates = {name: each.stretched(doubt**2) for name, each in rates.items()}
+        if not with_bound:
+            rates.pop("likelier", None)
+        if not bler:
+            top = rate(0.0, 0.0)
+            rates = {
+                n: each if n == "likelier" else top._replace(value=top.high)
+                for n, each in rates.items()
+            }
+        if link.tilt:
+            return Estimate.of(rates, "rare_event", samples, upper_limit=not bler, doubt=doubt)
+        return Estimate.of(
+            rates, "count", samples, upper_limit=not bler, errors=int(sums[0]), doubt=doubt
+        )
+
+    least = _LEAST_TILTED_BLOCKS if link.tilt else 0
+    return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.setting.device, least)
 
 
 def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:
@@ -84,7 +195,7 @@ def add_counted_difference(ml: Estimate, link: Link, budget: Budget) -> Estimate
     """
 
     def draw(chunk: int, count: int) -> list[float]:
-        change = torch.sub(*link.costs(chunk, count))
+        change = torch.sub(*link.costs(link.failures(chunk, count)))
         sides = torch.stack([change.relu(), change.neg().relu()], 2).flatten(1)
         return sides[:, :2].sum(0).tolist() + moments(sides[:, 2:])
 

@@ -21,12 +21,29 @@ class Rate(NamedTuple):
     low: float
     high: float
 
+    def stretched(self, square: float) -> "Rate":
+        """With `square` added to the square of each side of the interval, on a log scale."""
+        if not (square and self.value > 0):
+            return self
+
+        def reach(end: float) -> float:
+            return (
+                math.sqrt(max(0.0, math.log(end / self.value) ** 2 + square)) if end else math.inf
+            )
+
+        high = min(1.0, self.value * math.exp(min(reach(self.high), 700.0)))
+        return Rate(self.value, self.value * math.exp(-reach(self.low)), high)
+
 
 @dataclass(frozen=True)
 class Estimate:
     """Where too little was seen for an estimate, `upper_limit` is set and each rate is its top.
 
-    `users` holds `ser` and `ber`, with their intervals, for each user of a multi-user code.
+    Attributes:
+        users: `ser` and `ber`, with their intervals, for each user of a multi-user code.
+        undetected: The share of blocks that were delivered wrong.
+        likelier: The share in which the decided word was wrong and likelier than the one sent.
+        doubt: The part of the intervals, in the log of a rate, that no more blocks would remove.
     """
 
     bler: float
@@ -43,6 +60,13 @@ class Estimate:
     ser_low: float | None = None
     ser_high: float | None = None
     users: list[dict[str, float]] | None = None
+    undetected: float | None = None
+    undetected_low: float | None = None
+    undetected_high: float | None = None
+    likelier: float | None = None
+    likelier_low: float | None = None
+    likelier_high: float | None = None
+    doubt: float = 0.0
 
     @classmethod
     def of(cls, rates: Mapping[str, Rate], method: str, samples: int, **rest: Any) -> "Estimate":
@@ -58,9 +82,20 @@ class Estimate:
     def rate(self, measure: str) -> Rate:
         return Rate(*(getattr(self, name) for name in rate_fields(measure)))
 
+    def sampled(self, measure: str) -> Rate:
+        """`rate` without the `doubt`."""
+        return self.rate(measure).stretched(-(self.doubt**2))
+
     def within(self, precision: float, measure: str = "bler") -> bool:
-        value, low, high = self.rate(measure)
-        return not self.upper_limit and max(high - value, value - low) <= precision * value
+        """Whether it is that precise, or as near to it as more blocks could bring it."""
+        value, low, high = (
+            self.sampled(measure) if self.doubt > 0.7 * precision else self.rate(measure)
+        )
+        return (
+            not self.upper_limit
+            and value > 0
+            and max(high - value, value - low) <= precision * value
+        )
 
 
 def rate_fields(measure: str) -> tuple[str, str, str]:
@@ -86,6 +121,20 @@ def counted_rate(total: float, squares: float, blocks: int) -> Rate:
     trials = blocks * mean * (1 - mean) / variance if variance > 1e-9 * mean else blocks
     # A burst that was not seen may be larger than those that were, up to the whole block.
     return Rate(mean, *clopper_pearson(mean * trials, trials, min(2.0, trials / blocks)))
+
+
+def weighted_rate(
+    total: float, squares: float, samples: int, unit: float = 1.0, floor: float = 0.0
+) -> Rate:
+    """`floor` plus the mean of weights in `unit`, from Σ v and Σ v², with a normal interval."""
+    if not total:  # nothing was seen of it, and no sample is far above the unit
+        return Rate(floor, floor, min(1.0, floor + unit * Z_95**2 / samples))
+    mean = total / samples
+    # One imagined sample at 0 stands for what a run with hardly any spread has missed.
+    spread = max(0.0, squares - samples * mean**2) + mean**2
+    reach = Z_95 * math.sqrt(spread / samples / max(1, samples - 1))
+    ends = (floor + unit * (mean + side * reach) for side in (0, -1, 1))
+    return Rate(*(min(max(end, 0.0), 1.0) for end in ends))
 
 
 @dataclass(frozen=True)

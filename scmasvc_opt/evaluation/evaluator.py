@@ -3,30 +3,34 @@
 import math
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from scmasvc_opt.channels import Channels, as_channels
+from scmasvc_opt.channels import Channels, as_channels, distinct_names
+from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders import Decoder, as_decoder
+from scmasvc_opt.codes.rounding import rounded
+from scmasvc_opt.decoders import AnyDecoder
 from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.devices import find_device
 from scmasvc_opt.errors import CodebookWarning, InputError, require_integer, require_number
-from scmasvc_opt.evaluation.estimate import Budget
+from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_SNR_DB
+from scmasvc_opt.randomness import derive_seed
 from scmasvc_opt.target import Target, as_target
 
 MAX_SAMPLES = 10_000_000
 _LOWEST_DEFAULT_RATE = 1e-9
+_WITNESS_PRECISION, _LEAST_WITNESS_SAMPLES = 0.1, 2**14
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 
 
@@ -40,6 +44,7 @@ class Plan:
     max_samples: int = MAX_SAMPLES
     seed: int = 0
     ebn0_db: Sequence[float] | None = None
+    ml_bound: bool = True
 
     def __post_init__(self) -> None:
         if self.snr_db is not None and self.ebn0_db is not None:
@@ -87,22 +92,57 @@ def _default_grid(meter: Meter, plan: Plan, journal: Journal) -> Iterator[float]
         snr_db += 1 if index < 20 else 5 - snr_db % 5
 
 
+def _ml_low(meter: Meter, found: Estimate, snr_db: float, plan: Plan) -> float | None:
+    """The least BLER that ML could reach at a point."""
+    if meter.ml_witness is None or not plan.ml_bound:
+        return None
+    witness, measure = meter.ml_witness
+    seen = found
+    if witness is not meter:
+        most = min(plan.max_samples, max(_LEAST_WITNESS_SAMPLES, found.samples))
+        budget = Budget(max(plan.precision, _WITNESS_PRECISION), most, Journal())
+        seen = witness.measure(snr_db, derive_seed(plan.seed, "ml"), budget)
+    if getattr(seen, measure) is None:
+        return None
+    return 0.0 if seen.upper_limit else min(seen.rate(measure).value, found.bler)
+
+
+def _required_ml_db(
+    meter: Meter, required: RequiredSnr, plan: Plan, journal: Journal
+) -> float | None:
+    """The least Es/N0 at which ML could meet a target of BLER."""
+    if meter.ml_witness is None or not (plan.target and plan.ml_bound) or plan.measure != "bler":
+        return None
+    witness, measure = meter.ml_witness
+    precision = max(plan.precision, witness.cheap_precision, _CROSSING_PRECISION)
+    most = plan.max_samples if witness.must_count else min(plan.max_samples, 10**6)
+    found = snr_needed(
+        witness, Target(measure, plan.target.rate), precision, plan.seed, most, journal
+    )
+    if found.snr_db is None or required.snr_db is None:
+        return found.snr_db
+    return min(found.snr_db, required.snr_db)
+
+
 def _points(meter: Meter, plan: Plan, journal: Journal) -> Iterator[Point]:
     def measure(snr_db: float, section: Journal) -> dict[str, Any]:
         started = time.perf_counter()
         budget = Budget(plan.precision, plan.max_samples, section, plan.measure)
         found = meter.measure(snr_db, plan.seed, budget)
         precise = found.within(plan.precision, plan.measure)
-        return asdict(found) | {
+        shown = {entry.name for entry in fields(Point)}
+        return {key: value for key, value in asdict(found).items() if key in shown} | {
+            "undetected": found.bler if found.undetected is None else found.undetected,
             "snr_db": snr_db,
             "ebn0_db": round(ebn0_db(snr_db, meter.codebook), 12),
             "seconds": time.perf_counter() - started,
             "precision_reached": precise or found.samples < plan.max_samples,
             "union_bound": meter.union_bound(snr_db, plan.seed),
+            "ml_low": _ml_low(meter, found, snr_db, plan),
         }
 
     lowest = plan.target.rate if plan.target else TARGET_BLER
-    lowest = lowest if meter.must_count else min(lowest, _LOWEST_DEFAULT_RATE)
+    lowest = lowest if meter.is_simulated else min(lowest, _LOWEST_DEFAULT_RATE)
     lowest, levels = max(lowest, meter.floors[plan.measure] * 1.1), plan.levels(meter.codebook)
     for snr_db in _default_grid(meter, plan, journal.section("grid")) if levels is None else levels:
         point = Point(**journal.once(f"at {snr_db}", partial(measure, snr_db)))
@@ -124,7 +164,7 @@ def snr_needed(
     return crossings.required(target, precision)
 
 
-def measure_curve(meter: Meter, plan: Plan, journal: Journal) -> Curve:
+def _curve(meter: Meter, channel_name: str, plan: Plan, journal: Journal) -> Curve:
     codebook, target = meter.codebook, plan.target
     if meter.alike:
         meter.alike.warn()
@@ -132,7 +172,7 @@ def measure_curve(meter: Meter, plan: Plan, journal: Journal) -> Curve:
         warnings.warn(meter.why_slow, CodebookWarning, stacklevel=4)
     points, required = list(_points(meter, plan, journal)), RequiredSnr()
     if target:
-        finest = 1.0 if meter.must_count else max(_CROSSING_PRECISION, meter.cheap_precision)
+        finest = 1.0 if meter.is_simulated else max(_CROSSING_PRECISION, meter.cheap_precision)
         precision = min(plan.precision, finest)
         section = journal.section("required")
         required = snr_needed(meter, target, precision, plan.seed, plan.max_samples, section)
@@ -142,8 +182,8 @@ def measure_curve(meter: Meter, plan: Plan, journal: Journal) -> Curve:
         warnings.warn(caveat, CodebookWarning, stacklevel=4)
     return Curve(
         codebook=codebook.name,
-        channel=meter.channel.name,
-        decoder=meter.decoder.name,
+        channel=channel_name,
+        decoder=meter.decoder.label(meter.channel),
         size=codebook.size,
         length=codebook.length,
         reconstructed=bool(codebook.metadata.get("reconstructed")),
@@ -156,21 +196,54 @@ def measure_curve(meter: Meter, plan: Plan, journal: Journal) -> Curve:
         subject=(codebook, meter.channel),
         target_ber=target.of("ber") if target else None,
         false_alarm=meter.false_alarm,
+        max_undetected=meter.max_undetected,
+        required_ml_db=_required_ml_db(meter, required, plan, journal.section("required ml")),
     )
 
 
-def measure_curves(meters: Sequence[Meter], plan: Plan, journal: Journal) -> Evaluation:
+def measure_curves(
+    meters: Sequence[Meter],
+    plan: Plan,
+    journal: Journal,
+    on_curve: Callable[[Curve], None] = lambda curve: None,
+) -> Evaluation:
+    """The one loop over curves. `on_curve` is given each as soon as it is measured."""
     for meter in meters:
         plan.require_possible(meter.codebook)
-    sections = (journal.section(f"curve {index}") for index in range(len(meters)))
-    # A meter keeps large tables once it is used. Those of a copy go when its curve is done.
-    return Evaluation([measure_curve(copy(meter), plan, next(sections)) for meter in meters])
+    curves, names = [], distinct_names([meter.channel for meter in meters])
+    for index, (meter, name) in enumerate(zip(meters, names, strict=True)):
+        # A meter keeps large tables once it is used. Those of a copy go when its curve is done.
+        curves.append(_curve(copy(meter), name, plan, journal.section(f"curve {index}")))
+        on_curve(curves[-1])
+    return Evaluation(curves)
+
+
+def fitting_meters(
+    subjects: Sequence[tuple[Codebook, Channel]], decoders: Sequence[AnyDecoder], **settings: Any
+) -> list[Meter]:
+    """Each code under each decoder that fits it. Every code and every decoder must have a place."""
+    meters, misfits = [], dict[int, InputError]()
+    for code, channel in subjects:
+        own, causes = [], []
+        for index, rule in enumerate(decoders):
+            try:
+                own.append(Meter(code, channel, rule, **settings))
+            except InputError as error:
+                misfits.setdefault(index, error)
+                causes.append(error)
+        if not own:
+            raise causes[0]
+        meters += own
+    for index, cause in misfits.items():
+        if not any(meter.rule is decoders[index] for meter in meters):
+            raise cause
+    return meters
 
 
 def evaluate(
     codebooks: Codebook | Sequence[Codebook],
     channel: Channels = ("awgn", "rayleigh"),
-    decoder: str | Decoder | Sequence[str | Decoder] = "ml",
+    decoder: AnyDecoder | Sequence[AnyDecoder] = None,
     *,
     snr_db: Sequence[float] | None = None,
     target_bler: float | None = TARGET_BLER,
@@ -182,30 +255,50 @@ def evaluate(
     ebn0_db: Sequence[float] | None = None,
     target_ber: float | None = None,
     false_alarm: float | None = None,
+    max_undetected: float | None = None,
+    word_bits: int | None = None,
 ) -> Evaluation:
     """A curve of BLER and BER, and the SNR needed, for each channel, codebook and decoder.
 
     Args:
-        snr_db: Es/N0 of the points. By default they go from about BLER 0.2 down to 1e-9, or to
-            `target_bler` where errors must be counted. An empty list gives no points.
+        codebooks: One code or several.
+        channel: A name or a `Channel`, or several.
+        decoder: A name, a `Decoder` or a function of (y, h, noise_power). Of several, each code
+            gets those that fit it. By default it gets the best receiver that we have for it.
+        snr_db: Es/N0 of the points in dB. By default they go from about BLER 0.2 down to 1e-9, or
+            to `target_bler` where blocks must be simulated. An empty list gives no points.
         target_bler: Where to find the SNR needed. None skips that.
         method: `count`, `rare_event`, or `auto` to pick per point.
         precision: The relative half-width of the 95% interval at which a point stops.
         max_samples: Where a point stops at the latest.
+        seed, device: Of all random numbers, and `cpu` or `cuda`.
         ebn0_db: Eb/N0 of the points, in place of `snr_db`.
         target_ber: In place of `target_bler`. Then `precision` is that of the BER.
         false_alarm: The receiver may answer that nothing was sent, and takes silence for a block
             this often. A missed block is an error, in all its bits.
+        max_undetected: The receiver refuses doubtful blocks, so that at most this share of all
+            blocks is delivered wrong. A refused block is an error too.
+        word_bits: Measure the codes as rounded to fixed point of this width.
+
+    Returns:
+        The curves. They print as a ranking.
+
+    >>> from scmasvc_opt import load
+    >>> round(evaluate(load("nr"), "awgn", snr_db=[]).curves[0].required_snr_db, 1)
+    2.1
     """
     codes = [codebooks] if isinstance(codebooks, Codebook | str) else list(codebooks)
-    decoders = [decoder] if isinstance(decoder, str | Decoder) else list(decoder)
+    decoders: Any = list(decoder) if isinstance(decoder, list | tuple) else [decoder]
     if not codes or not decoders or not all(isinstance(code, Codebook) for code in codes):
         raise InputError("evaluate takes a decoder and Codebook values; get them with load(...)")
-    meters = [
-        Meter(code, each, as_decoder(rule), method, find_device(device), false_alarm)
-        for each in as_channels(channel)
-        for code in codes
-        for rule in decoders
-    ]
+    codes = codes if word_bits is None else [rounded(code, word_bits) for code in codes]
+    meters = fitting_meters(
+        [(code, each) for each in as_channels(channel) for code in codes],
+        decoders,
+        method=method,
+        device=find_device(device),
+        false_alarm=false_alarm,
+        max_undetected=max_undetected,
+    )
     plan = Plan(snr_db, as_target(target_bler, target_ber), precision, max_samples, seed, ebn0_db)
     return measure_curves(meters, plan, Journal())

@@ -7,15 +7,16 @@ from functools import cached_property
 import torch
 
 from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.base import exact_pairs, has_overlaps, has_rare_events
+from scmasvc_opt.channels.abilities import by_distance, exact_pairs, has_overlaps, has_rare_events
 from scmasvc_opt.channels.union_bounds import union_bound
 from scmasvc_opt.channels.uplink import carrying, fades_by_resource
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders import Decoder, Ml
+from scmasvc_opt.decoders import AnyDecoder, Decoder, Ml, as_decoder, best_decoder
 from scmasvc_opt.decoders.base import Setting
-from scmasvc_opt.decoders.detection import Detector, require_detection
-from scmasvc_opt.decoders.ml import by_distance, on_the_graph
-from scmasvc_opt.devices import CPU, for_float64, threads_for
+from scmasvc_opt.decoders.gates import Refusals
+from scmasvc_opt.decoders.ml import on_the_graph
+from scmasvc_opt.decoders.tilting import chosen_tilt
+from scmasvc_opt.devices import CPU, threads_for
 from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.evaluation.alike import Alike
 from scmasvc_opt.evaluation.counting import Link, add_counted_difference, count_errors
@@ -40,22 +41,60 @@ _QUICK_COMBINATIONS = 2**12
 
 @dataclass(frozen=True)
 class Meter:
+    """Without a `rule`, the code gets its best receiver. See `evaluate` for the rest."""
+
     codebook: Codebook
     channel: Channel
-    decoder: Decoder = Ml()  # noqa: RUF009 (it is immutable)
+    rule: AnyDecoder = None
     method: str = "auto"
     device: torch.device = CPU
     false_alarm: float | None = None
+    max_undetected: float | None = None
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
         self.decoder.require(self.codebook, self._carrier)
-        if self.false_alarm is not None:
-            require_detection(self.false_alarm, self.codebook, self._carrier, self.decoder)
-        if self.method == "rare_event" and self._why_count:
+        self._refusals.require(self.codebook, self._carrier, self.decoder)
+        if self.method == "rare_event" and self.must_count:
             raise InputError(
                 f"method=rare_event {self._why_count}; use method=auto or method=count"
             )
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        """The rule, with all its settings."""
+        if self.rule is None:
+            return best_decoder(self.codebook, self._carrier)
+        return as_decoder(self.rule, self.codebook)
+
+    @property
+    def _refusals(self) -> Refusals:
+        return Refusals(self.false_alarm, self.max_undetected)
+
+    @property
+    def _has_ml_bound(self) -> bool:
+        """Whether it is not ML, on a channel whose true likelihood is known."""
+        known = self._carrier.is_matched and self._carrier.offers("log_likelihood")
+        return known and not self.decoder.is_ml(self.codebook)
+
+    @cached_property
+    def _better(self) -> "Meter | None":
+        """The same link under the code's best receiver, where that is another, and quick."""
+        try:
+            best = Meter(self.codebook, self.channel, device=self.device)
+        except InputError:
+            return None
+        return None if best.why_slow or type(best.decoder) is type(self.decoder) else best
+
+    @property
+    def ml_witness(self) -> tuple["Meter", str] | None:
+        """The meter, and its measure, that best bounds the BLER of ML from below."""
+        if not self._has_ml_bound:
+            return None
+        if self._better:
+            return self._better, "bler" if self._better.decoder.is_ml(self.codebook) else "likelier"
+        plain = replace(self, false_alarm=None, max_undetected=None) if self._refusals else self
+        return plain, "likelier"
 
     @cached_property
     def _carrier(self) -> Channel:
@@ -66,26 +105,46 @@ class Meter:
         """Why no pairs of words can be drawn, which the union bound needs too."""
         if not has_overlaps(self._carrier):
             return f"has no mathematics for the way that {self.channel.name} sends and receives"
-        if self.alike or (
-            fades_by_resource(self._carrier) and can_sum_pairs(self.codebook.parts())
-        ):
+        if self.alike:
+            return None
+        along_graph = on_the_graph(self.codebook, self.channel) and fades_by_resource(self._carrier)
+        if along_graph and can_sum_pairs(self.codebook.parts()):
             return None
         return f"cannot add up the pairs of '{self.codebook.name}' on {self.channel.name}"
 
     @cached_property
     def _why_count(self) -> str | None:
         if not self.decoder.is_ml(self.codebook):
-            return f"holds for ML only, not for {self.decoder.name}"
-        if self.false_alarm is not None:
-            return "does not cover the blocks that false_alarm misses"
+            return f"needs fades to tilt, or else ML, and not {self.decoder.name}"
+        if self._refusals:
+            return "needs fades to tilt for the blocks that false_alarm or max_undetected refuse"
         if has_overlaps(self._carrier) and not has_rare_events(self._carrier):
             return f"needs send_between, which {self.channel.name} does not have"
         return self._why_no_pairs
 
+    @cached_property
+    def _pairs_with_ml(self) -> bool:
+        """A decoder that searches the same distances as ML differs from it in few blocks."""
+        plain = self.codebook.users == 1 and self.alike and not self._refusals
+        return bool(plain and exact_pairs(self.channel) and self.decoder.never_refuses)
+
+    @cached_property
+    def tilts(self) -> bool:
+        """Whether rare events come from tilted fades, as they must where pairs cannot be drawn."""
+        if self.method == "count" or self._why_count is None or self.codebook.users > 1:
+            return False
+        paired = self._pairs_with_ml and self.method == "auto"
+        return self._carrier.takes_tilt and not paired
+
     @property
     def must_count(self) -> bool:
         """Whether a point costs more, the lower its BLER."""
-        return self.method == "count" or self._why_count is not None
+        return self.method == "count" or (self._why_count is not None and not self.tilts)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether every sample is a block through the decoder itself."""
+        return self.must_count or self.tilts
 
     @cached_property
     def why_slow(self) -> str | None:
@@ -104,8 +163,8 @@ class Meter:
     @property
     def cheap_precision(self) -> float:
         """About the closest that a point can be measured in some seconds."""
-        if self.must_count:
-            return _COUNTED_PRECISION
+        if self.is_simulated:
+            return _COUNTED_PRECISION * (2 if self.codebook.is_long else 1)
         if exact_pairs(self.channel) or not self.alike:
             return 0.0
         return float(0.007 * (self.codebook.size / 64) ** 0.25)
@@ -113,7 +172,7 @@ class Meter:
     @cached_property
     def alike(self) -> Alike | None:
         """None where the words are not listed."""
-        listed = not on_the_graph(self.codebook, self.channel)
+        listed = not (on_the_graph(self.codebook, self.channel) or self.codebook.is_long)
         return Alike(self.codebook, self.channel) if listed else None
 
     @cached_property
@@ -123,8 +182,14 @@ class Meter:
         floors = self.alike.floors.tolist() if self.alike else [0.0] * len(names)
         return dict(zip(names, floors, strict=True))
 
+    def floor(self, measure: str) -> float:
+        """That of any measure."""
+        return self.floors.get(measure, 0.0)
+
     def ceiling(self, measure: str) -> float:
         """The rate without signal."""
+        if self.max_undetected is not None or not self.decoder.never_refuses:
+            return 1.0
         if self.false_alarm is not None:
             return 1 - self.false_alarm * (0.5 if measure == "ber" else 1 / self.codebook.size)
         return 0.5 if measure == "ber" else 1 - 1 / self.codebook.size
@@ -133,20 +198,18 @@ class Meter:
     def _pairs(self) -> PairSamplers:
         assert self.alike
         words = self.codebook.tensor()[self.alike.leaders]
-        return PairSamplers(words.to(for_float64(self.device)), self.channel)
+        return PairSamplers(words.to(self.device), self.channel)
 
     def _setting(self, snr_db: float, dtype: torch.dtype) -> Setting:
-        device = self.device if dtype is torch.float32 else for_float64(self.device)
-        return Setting(self.codebook, self._carrier, noise_power(snr_db), dtype, device)
+        return Setting(self.codebook, self._carrier, noise_power(snr_db), dtype, self.device)
 
-    def _link(self, snr_db: float, seed: int, precision: float, *others: Decoder) -> Link:
-        setting, seed = (
-            self._setting(snr_db, self.decoder.arithmetic_type(snr_db)),
-            derive_seed(seed, "count", snr_db),
-        )
-        if self.false_alarm is not None:
-            return Link(setting, [Detector(setting, self.false_alarm, precision, seed)], seed)
-        return Link(setting, [rule.receiver(setting) for rule in (self.decoder, *others)], seed)
+    def _link(self, snr_db: float, seed: int, budget: Budget, *others: Decoder) -> Link:
+        setting = self._setting(snr_db, self.decoder.arithmetic_type(snr_db))
+        seed = derive_seed(seed, "count", snr_db)
+        precision = min(0.5, budget.precision * (2 if self.codebook.is_long else 1))
+        own = self._refusals.receiver(self.decoder, setting, precision, budget.max_samples, seed)
+        tilt = chosen_tilt(setting, own, seed) if self.tilts else None
+        return Link(setting, [own, *(rule.receiver(setting) for rule in others)], seed, tilt)
 
     def _sampler(self, snr_db: float) -> Sampler:
         if not self.alike:
@@ -168,7 +231,7 @@ class Meter:
         return estimate_errors(sampler, costs, self.floors, seed, budget)
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
-        brief = self.alike and exact_pairs(self.channel) and not self.must_count
+        brief = self.alike and exact_pairs(self.channel) and not self.is_simulated
         with threads_for(
             (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
         ):
@@ -177,30 +240,28 @@ class Meter:
     def _measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         rare_seed = derive_seed(seed, "rare_event", snr_db)
         one_word = self.alike is not None and len(self.alike.leaders) == 1
-        if self.method == "rare_event" and not one_word:
+        by_pairs = not (self.method == "count" or self.tilts or one_word)
+        if by_pairs and self.method == "rare_event":
             return self._rare(self._sampler(snr_db), rare_seed, budget)
-        # A decoder that searches the same distances as ML differs from it in few blocks.
-        near_ml = (
-            self.codebook.users == 1 and self.false_alarm is None and exact_pairs(self.channel)
-        )
-        if self.method == "auto" and (near_ml or not self.must_count) and not one_word:
+        if by_pairs and (self._pairs_with_ml or not self.must_count):
             # The choice of method rests on samples of its own, so that it cannot bias the result.
-            pilot = self._link(snr_db, derive_seed(seed, "pilot"), budget.precision)
-            if len(pilot.costs(0, _PILOT_BLOCKS)[0]) < _EASILY_COUNTED * _PILOT_BLOCKS:
+            pilot = self._link(snr_db, derive_seed(seed, "pilot"), budget)
+            if len(pilot.failures(0, _PILOT_BLOCKS).sent) < _EASILY_COUNTED * _PILOT_BLOCKS:
                 sampler = self._sampler(snr_db)
                 if log_union_bound(sampler, 64, rare_seed) < math.log(sampler.useful_below):
                     if not self.must_count:
                         return self._rare(sampler, rare_seed, budget)
                     quick = replace(budget, precision=budget.precision / 3, journal=Journal())
-                    link = self._link(snr_db, seed, budget.precision, Ml())
+                    link = self._link(snr_db, seed, budget, Ml())
                     return add_counted_difference(
                         self._rare(sampler, rare_seed, quick), link, budget
                     )
-        return count_errors(self._link(snr_db, seed, budget.precision), budget)
+        own_witness = self.ml_witness is not None and self.ml_witness[0] is self
+        return count_errors(self._link(snr_db, seed, budget), budget, own_witness)
 
     def union_bound(self, snr_db: float, seed: int) -> float | None:
         """That of ML: exact for small tables, and else an unbiased estimate from sampled pairs."""
-        if self._why_no_pairs or self.false_alarm is not None:
+        if self._why_no_pairs or self._refusals:
             return None
         if self.alike and len(self.alike.leaders) <= (1024 if exact_pairs(self.channel) else 128):
             with threads_for(len(self.alike.leaders) ** 2):

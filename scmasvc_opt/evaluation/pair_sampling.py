@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel, Rayleigh
-from scmasvc_opt.channels.base import exact_pairs
+from scmasvc_opt.channels.abilities import exact_pairs
 from scmasvc_opt.channels.overlaps import Overlaps
 from scmasvc_opt.devices import arithmetic_type
 from scmasvc_opt.metrics import rayleigh_pairs
@@ -41,6 +41,10 @@ class PairSamplers:
         self._log_row_sums = cache(lambda snr_db: me._sum_rows(snr_db))
         self._table_at = lru_cache(2)(lambda snr_db: me._from_table(snr_db))
 
+    def pair_channel(self, snr_db: float) -> Channel:
+        """What weighs the pairs at this SNR, and draws blocks between them."""
+        return self.channel.for_pairs_of(self.codewords, noise_power(snr_db))
+
     def at(self, snr_db: float) -> Sampler:
         if len(self.codewords) > MOST_WORDS_IN_A_TABLE:
             return self._row_by_row(snr_db)
@@ -49,7 +53,9 @@ class PairSamplers:
         return self._table_at(snr_db if self._exact else spacing * round(snr_db / spacing))
 
     def _overlaps(self, snr_db: float, dtype: torch.dtype) -> Overlaps:
-        return Overlaps(self.codewords.to(dtype.to_complex()), self._stand_in, noise_power(snr_db))
+        tilted = self.pair_channel(snr_db)
+        channel = self._stand_in if tilted is self.channel else tilted
+        return Overlaps(self.codewords.to(dtype.to_complex()), channel, noise_power(snr_db))
 
     def _scaled(self, snr_db: float) -> Tensor:
         return (self.codewords / math.sqrt(4 * noise_power(snr_db))).to(torch.complex64)

@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import torch
 
 from scmasvc_opt.alphabets import psk_of
 from scmasvc_opt.channels import Channel, as_channel
@@ -13,8 +14,11 @@ from scmasvc_opt.channels.correlated import CorrelatedFading, is_blind
 from scmasvc_opt.channels.tdl import subcarriers_of
 from scmasvc_opt.channels.uplink import carrying
 from scmasvc_opt.codebook import Array, Codebook, Factors
+from scmasvc_opt.codes.base import Code, words_of
+from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.constructions.indicator import girth
-from scmasvc_opt.decoders import Ml, SparseMl
+from scmasvc_opt.decoders import Ml, SparseMl, as_decoder
+from scmasvc_opt.decoders.beam import Beam
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.evaluation.alike import Alike
 from scmasvc_opt.metrics.differences import nearest_sums
@@ -23,7 +27,7 @@ from scmasvc_opt.metrics.distances import (
     diversity_and_product_distance,
     minimum_distance,
 )
-from scmasvc_opt.metrics.papr import papr_db, usual_subcarriers, waveform_peaks_db
+from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
 from scmasvc_opt.scma import ScmaCodebook
 
 _SPECTRUM_LINES = 5
@@ -47,15 +51,27 @@ def decoding_cost(codebook: Codebook, channels: Sequence[Channel]) -> int:
     if isinstance(codebook, ScmaCodebook):
         degrees = codebook.indicator.sum(1)
         return int((degrees * (degrees + 1) * codebook.codewords_per_user**degrees).sum())
+    if isinstance(codebook, SumCode):
+        return max(Beam().operations(codebook, _projections(codebook, each)) for each in channels)
     return max(_exact_cost(codebook, channel) for channel in channels)
+
+
+def _projections(codebook: Codebook, channel: Channel) -> int:
+    """The real numbers by which a search without h knows a word."""
+    if not (isinstance(channel, CorrelatedFading) and is_blind(channel)):
+        return 0
+    span, modes = channel.stand_in().root(codebook.parts()[:1], _USUAL_NOISE_POWER).shape  # type: ignore[attr-defined]
+    return int(2 * channel.antennas * modes * -(-codebook.length // span))
 
 
 def _exact_cost(codebook: Codebook, channel: Channel) -> int:
     if isinstance(channel, CorrelatedFading) and is_blind(channel):
-        span, modes = channel.root(codebook.tensor()[:1], _USUAL_NOISE_POWER).shape
+        span, modes = channel.root(codebook.parts()[:1].flatten(0, -2), _USUAL_NOISE_POWER).shape
         size, length, antennas = codebook.size, codebook.length, channel.antennas
         by_filters = size * antennas * modes * (4 * length + 2)  # see channels/gaussian.py
         return int(min(by_filters, (size + 2 * antennas) * span * length))
+    if codebook.is_long:
+        return 2 * codebook.length * codebook.size
     cost = Ml().operations(codebook, channel.fades)
     with suppress(InputError):
         cost = min(cost, SparseMl().operations(codebook, channel.fades))
@@ -73,6 +89,10 @@ def stored_parameters(codebook: Codebook) -> int:
     """The real numbers that a transmitter stores: the factors, or the table if that is smaller."""
     if isinstance(codebook, ScmaCodebook):
         return _reals(codebook.users_codewords)
+    if isinstance(codebook, SumCode):
+        return sum(_reals(section.words) for section in codebook.sections)
+    if isinstance(codebook, Code):
+        return codebook.stored_numbers()
     table, factors = _reals(codebook.codewords), codebook.factors
     if factors is None:
         return table
@@ -87,6 +107,13 @@ def distances(codebook: Codebook) -> dict[str, Any]:
     if isinstance(codebook, ScmaCodebook) and codebook.size > _MOST_SUMS_TO_PAIR:
         med = math.sqrt(nearest_sums(codebook.parts())[0])
         found: dict[str, Any] = {"med": med, "diversity": None, "mpd": None, "papr_db": None}
+    elif codebook.is_long:
+        found = {
+            "med": None,
+            "diversity": None,
+            "mpd": None,
+            "papr_db": papr_db(words_of(codebook)),
+        }
     else:
         table = codebook.tensor()
         diversity, mpd = diversity_and_product_distance(table)
@@ -107,7 +134,12 @@ def subcarriers_for(codebook: Codebook, channel: Channel | None = None) -> int:
 def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[str, Any]:
     """Distances, diversity, PAPR and structure, as JSON values. docs/commands.md lists the keys.
 
-    `channel` gives the OFDM grid of the waveform, and says which words a receiver confuses.
+    Args:
+        codebook: Any code. Of a long one, the peaks are those of 4,096 random words.
+        channel: It gives the OFDM grid of the waveform, and says which words a receiver confuses.
+
+    Returns:
+        A dict. Powers are in dB over the mean, and distances at mean energy 1 per symbol.
 
     >>> from scmasvc_opt import load
     >>> found = inspect(load("paper"))
@@ -119,10 +151,14 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
         carrying(codebook, link)
     users = _inspect_users(codebook) if isinstance(codebook, ScmaCodebook) else {}
     size = {key: getattr(codebook, key) for key in ("name", "size", "length", "bits")}
+    subcarriers = subcarriers_for(codebook, link)
+    size["ripple_db"] = ripple_db(torch.tensor(codebook.mean_powers()), subcarriers)
+    if codebook.is_long:
+        return size | _inspect_long(codebook, link, subcarriers)
     if not codebook.listable:
         return size | users
     table, factors = codebook.tensor(), codebook.factors
-    found, subcarriers = distances(Codebook(codebook.codewords)), subcarriers_for(codebook, link)
+    found = distances(Codebook(codebook.codewords))
     lines, shares = (part[:_SPECTRUM_LINES].tolist() for part in distance_spectrum(table))
     peaks, alike = waveform_peaks_db(table, subcarriers), Alike(codebook, link)
     alike.warn()
@@ -149,6 +185,34 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
         "structure": structure,
         **users,
     }
+
+
+def _inspect_long(code: Codebook, channel: Channel | None, subcarriers: int) -> dict[str, Any]:
+    words = words_of(code)
+    peaks = waveform_peaks_db(words, subcarriers)
+    found = {
+        "papr_db": papr_db(words),
+        "subcarriers": subcarriers,
+        "waveform_papr_db": float(peaks.max()),
+        "sampled_words": len(words),
+        "parameters": stored_parameters(code),
+        "geometry": code.geometry,
+        "decoder": as_decoder(None, code).name,
+    }
+    if isinstance(code, SumCode):
+        found["operations"] = decoding_cost(code, [channel or as_channel("rayleigh")])
+        found["sections"] = [
+            {
+                "bits": section.count.bit_length() - 1,
+                "parity_bits": len(section.parity),
+                "places": len(section.places),
+                "energy": float(
+                    np.mean(abs(section.words) ** 2) * len(section.places) / code.length
+                ),
+            }
+            for section in code.sections
+        ]
+    return found
 
 
 def _least_product(words: Array) -> float:

@@ -7,7 +7,13 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
-from scmasvc_opt.evaluation.estimate import Z_95, Budget, Estimate, Rate, draw_until_precise
+from scmasvc_opt.evaluation.estimate import (
+    Budget,
+    Estimate,
+    Rate,
+    draw_until_precise,
+    weighted_rate,
+)
 from scmasvc_opt.evaluation.tally import moments
 from scmasvc_opt.randomness import stream
 
@@ -52,19 +58,11 @@ def estimate_errors(
         weights = (log_weights - log_unit).exp().cpu() / scale
         return moments(weights[:, None] * costs(sent, decided, generator))
 
-    def rate(floor: float, total: float, squares: float, samples: int) -> Rate:
-        mean = total / samples
-        # One imagined sample at 0 stands for what a run with hardly any spread has missed.
-        spread = max(0.0, squares - samples * mean**2) + mean**2
-        reach = Z_95 * math.sqrt(spread / samples / max(1, samples - 1))
-        if not total:  # nothing was seen of it, and no sample is far above the unit
-            return Rate(floor, floor, min(1.0, floor + unit * Z_95**2 / samples))
-        ends = (floor + unit * (mean + side * reach) for side in (0, -1, 1))
-        return Rate(*(min(max(end, 0.0), 1.0) for end in ends))
-
     def conclude(samples: int, sums: list[float]) -> Estimate:
         columns = zip(floors.items(), sums[::2], sums[1::2], strict=False)
-        rates = {name: rate(floor, v, v2, samples) for (name, floor), v, v2 in columns}
+        rates = {
+            name: weighted_rate(v, v2, samples, unit, floor) for (name, floor), v, v2 in columns
+        }
         unseen = rates["bler"].value < _SMALLEST_RATE
         if unseen:
             top = max(_SMALLEST_RATE, rates["bler"].high)

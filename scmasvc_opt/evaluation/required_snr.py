@@ -1,7 +1,7 @@
 """The SNR at which a measured curve meets a target."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
@@ -38,11 +38,8 @@ class _Sighting(NamedTuple):
     odds: float
     low: float
     high: float
+    reach: float  # half the interval, as far as it differs from point to point
     estimate: Estimate
-
-    @property
-    def reach(self) -> float:
-        return (self.high - self.low) / 2
 
 
 def _depth(odds: float) -> float:
@@ -58,7 +55,7 @@ class Crossings:
     ) -> None:
         self._meter, self._measure, self._seed, self._journal = meter, measure, seed, journal
         self._max_samples = max_samples
-        self._floor, self._ceiling = meter.floors[measure], meter.ceiling(measure)
+        self._floor, self._ceiling = meter.floor(measure), meter.ceiling(measure)
         self._seen: list[tuple[float, float]] = []  # SNR and depth
         self._measurements = 0
 
@@ -79,7 +76,15 @@ class Crossings:
 
         found = Estimate(**self._journal.once(f"{self._measurements} at {snr_db}", work))
         odds, low, high = map(self._odds, found.rate(self._measure))
-        return _Sighting(snr_db, odds, low, high, found)
+        own = (
+            found.sampled(self._measure)
+            if self._meter.channel.sample_size
+            else found.rate(self._measure)
+        )
+        if not own.value:  # only errors of another kind were seen
+            found, odds = replace(found, upper_limit=True), high
+        reach = (self._odds(own.high) - self._odds(own.low)) / 2
+        return _Sighting(snr_db, odds, low, high, reach, found)
 
     def _relative(self, rate: float, reach: float) -> float:
         """The precision of `rate` that gives its log odds within ±`reach`."""
@@ -178,6 +183,8 @@ class Crossings:
                 high = snr_db + math.hypot(found.high - found.odds, bent) / slope
                 precise = found.estimate.within(precision, target.measure)
                 note = None if precise else "max_samples ran out before precision"
+                if precise and self._meter.channel.sample_size and found.estimate.doubt > precision:
+                    note = "the interval is as wide as the number of draws of h leaves it"
                 return RequiredSnr(snr_db, low, high, note)
         if self._meter.must_count and rate * self._max_samples < 100:
             return too_few

@@ -28,6 +28,8 @@ class Point:
         union_bound: That on the BLER under ML, where the channel has one.
         ser: For a multi-user code, the share of users' codewords that are wrong.
         users: For a multi-user code, `ser` and `ber` of each user, with their intervals.
+        undetected: The share of blocks that are delivered wrong, as against refused.
+        ml_low: Where the decoder is not ML, the least BLER that ML could reach.
     """
 
     snr_db: float
@@ -49,6 +51,8 @@ class Point:
     ser_low: float | None = None
     ser_high: float | None = None
     users: Sequence[dict[str, float]] | None = None
+    undetected: float | None = None
+    ml_low: float | None = None
 
 
 @dataclass(frozen=True)
@@ -57,7 +61,7 @@ class Curve:
 
     `required_snr_db` is the Es/N0 at `target_bler` or `target_ber`, with its 95% interval from
     `required_low_db` to `required_high_db`. Where it is None or less precise than asked, `note`
-    says why.
+    says why. Where the decoder is not ML, `required_ml_db` is the least that ML could need.
     """
 
     codebook: str
@@ -75,6 +79,15 @@ class Curve:
     subject: tuple[Codebook, Channel] = field(compare=False)
     target_ber: float | None = None
     false_alarm: float | None = None
+    max_undetected: float | None = None
+    required_ml_db: float | None = None
+
+    @property
+    def conditions(self) -> str:
+        """The limits on its receiver, as they follow a figure."""
+        limits = {"false alarms": self.false_alarm, "undetected errors": self.max_undetected}
+        given = [f"{name} at {rate:g}" for name, rate in limits.items() if rate]
+        return f" with {' and '.join(given)}" if given else ""
 
     @property
     def target(self) -> Target | None:
@@ -87,7 +100,7 @@ class Curve:
 
     @property
     def label(self) -> str:
-        return self.codebook + "*" * self.reconstructed
+        return f"{self.codebook}*" if self.reconstructed else self.codebook
 
     @property
     def margin_db(self) -> float | None:
@@ -104,11 +117,17 @@ class Curve:
     def table(self) -> Table:
         first = vars(self.points[0]) if self.points else {}
         measures = ["bler", *(name for name in ("ber", "ser") if first.get(name) is not None)]
+        extras = {}
+        if any(point.undetected not in (None, point.bler) for point in self.points):
+            extras["undetected"] = "undetected"
+        if any(point.ml_low is not None for point in self.points):
+            extras["ML at least"] = "ml_low"
         rows = [
             [
                 cell(point.snr_db),
                 cell(point.ebn0_db),
                 *(text for name in measures for text in _rate(vars(point), name)),
+                *(cell(getattr(point, name), ".2e") for name in extras.values()),
                 point.method,
                 f"{point.samples:,}",
                 _remark(point),
@@ -116,7 +135,9 @@ class Curve:
             for point in self.points
         ]
         rates = (text for name in measures for text in (name.upper(), "95% interval"))
-        return Table(["Es/N0 dB", "Eb/N0 dB", *rates, "method", "samples", ""], rows, labels=0)
+        return Table(
+            ["Es/N0 dB", "Eb/N0 dB", *rates, *extras, "method", "samples", ""], rows, labels=0
+        )
 
     def users_table(self) -> Table | None:
         """For a multi-user code, the rates of each user at the last point with an estimate."""
@@ -132,7 +153,7 @@ class Curve:
         return Table(["user", *rates], rows, [f"at Eb/N0 {seen[-1].ebn0_db:.2f} dB"], labels=0)
 
     def __repr__(self) -> str:
-        title = f"{self.label} on {self.channel}, decoder {self.decoder}"
+        title = f"{self.label} on {self.channel}, decoder {self.decoder}{self.conditions}"
         return "\n".join(str(part) for part in (title, self.table(), self.users_table()) if part)
 
     def _repr_html_(self) -> str:
@@ -142,14 +163,13 @@ class Curve:
 def _rate(fields: Mapping[str, Any], measure: str) -> tuple[str, str]:
     value, low, high = (fields[name] for name in rate_fields(measure))
     interval = "-" if low is None else f"{low:.2e} .. {high:.2e}"
-    return "< " * (value is not None and fields.get("upper_limit", False)) + cell(
-        value, ".3e"
-    ), interval
+    sign = "< " if value is not None and fields.get("upper_limit") else ""
+    return sign + cell(value, ".3e"), interval
 
 
 def _remark(point: Point) -> str:
-    ran_out = not point.precision_reached
-    return ", ".join(["upper limit"] * point.upper_limit + ["max_samples ran out"] * ran_out)
+    remarks = {"upper limit": point.upper_limit, "max_samples ran out": not point.precision_reached}
+    return ", ".join(text for text, applies in remarks.items() if applies)
 
 
 def distinct_labels(curves: Sequence[Curve]) -> list[str]:
@@ -164,9 +184,10 @@ def distinct_labels(curves: Sequence[Curve]) -> list[str]:
             for c in curves
             if (c.codebook, c.channel) == (curve.codebook, curve.channel)
         }
-        known += [code] * (len(rivals) > 1 and code not in known)
+        if len(rivals) > 1 and code not in known:
+            known.append(code)
         number = f" ({known.index(code) + 1})" if len(rivals) > 1 else ""
-        labels.append(curve.codebook + number + "*" * curve.reconstructed)
+        labels.append(curve.codebook + number + ("*" if curve.reconstructed else ""))
     return labels
 
 
@@ -179,7 +200,13 @@ def gain_db(curve: Curve, reference: Curve, per_bit: bool = False) -> float | No
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The curves of one evaluation. It prints as a ranking."""
+    """The `curves` of one evaluation, as `evaluate` returns them. It prints as a ranking.
+
+    >>> from scmasvc_opt import evaluate, load
+    >>> found = evaluate(load("nr"), "awgn", snr_db=[0], target_bler=None)
+    >>> found.channels, f"{found.curves[0].points[0].bler:.0e}"
+    (['awgn'], '2e-03')
+    """
 
     curves: Sequence[Curve]
 
@@ -205,9 +232,10 @@ class Evaluation:
     def notes(self, quantity: str) -> list[str]:
         first, notes = self.curves[0], []
         if first.target:
-            over = f"; gain over {first.codebook}" * (len(self.on(first.channel)) > 1)
-            alarms = f" with false alarms at {first.false_alarm:g}" if first.false_alarm else ""
-            notes.append(f"dB: {quantity} needed for {first.target}{alarms}{over}")
+            several = len({curve.decoder for curve in self.curves}) > 1
+            rival = f"{first.codebook} under {first.decoder}" if several else first.codebook
+            over = f"; gain over {rival}" if len(self.on(first.channel)) > 1 else ""
+            notes.append(f"dB: {quantity} needed for {first.target}{first.conditions}{over}")
         notes += dict.fromkeys(
             f"{c.codebook} on {c.channel}: {c.note}" for c in self.curves if c.note
         )
@@ -228,6 +256,7 @@ class Evaluation:
             dict(zip(map(id, self.curves), distinct_labels(self.curves), strict=True)),
         )
         gains = ["gain Es/N0", "gain Eb/N0"] if self.rates_differ else ["gain dB"]
+        bounded = any(curve.required_ml_db is not None for curve in self.curves)
         for curves in map(self.on, self.channels):
             for curve in sorted(
                 curves, key=lambda c: (c.required_snr_db is None, c.required_ebn0_db)
@@ -239,8 +268,10 @@ class Evaluation:
                     cell(curve.required_ebn0_db),
                 )
                 won = [cell(gain, "+.2f") for gain in self._gains(curve).values()][: len(gains)]
-                rows.append([labels[id(curve)], curve.channel, curve.decoder, *needs, *won])
+                least = [cell(curve.required_ml_db)] if bounded else []
+                rows.append([labels[id(curve)], curve.channel, curve.decoder, *needs, *won, *least])
         header = ["codebook", "channel", "decoder", "Es/N0 dB", "+/-", "Eb/N0 dB", *gains]
+        header += ["ML at least"] if bounded else []
         return Table(header, rows, self.notes("SNR"), labels=3)
 
     def __repr__(self) -> str:

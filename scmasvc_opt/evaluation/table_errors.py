@@ -5,7 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import ExactPairs, rows_of
+from scmasvc_opt.channels.abilities import ExactPairs
+from scmasvc_opt.channels.knowledge import rows_of
 from scmasvc_opt.decoders.base import batch_size, best_index
 from scmasvc_opt.decoders.ml import nearest_word
 from scmasvc_opt.devices import arithmetic_type
@@ -93,9 +94,9 @@ class BetweenPairs(_FromPairs):
 
     def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
         super().__init__(pairs, snr_db)
-        self._channel, (size, length) = pairs.channel, self._codewords.shape
-        self._likelihoods = self._channel.likelihoods(self._codewords, self._noise_power)
-        self._batch = batch_size(size * self._channel.numbers_per_likelihood(length))
+        self._channel, (size, length) = pairs.pair_channel(snr_db), self._codewords.shape
+        self._likelihoods = pairs.channel.likelihoods(self._codewords, self._noise_power)
+        self._batch = batch_size(size * pairs.channel.numbers_per_likelihood(length))
 
     def _words(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         sent, rivals, log_weight = self._pairs(count, generator)
@@ -111,15 +112,20 @@ class BetweenPairs(_FromPairs):
 
     def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         first, second, log_weight = self._words(count, generator)
-        received = self._channel.send_between(first, second, self._noise_power, generator)
+        received, log_ratio = self._channel.draw_between(
+            first, second, self._noise_power, generator
+        )
+        log_weight += log_ratio
         sent, decided = torch.empty(2, count, dtype=torch.long, device=self.device)
         for rows in spans(count, self._batch):
             logs = self._likelihoods(rows_of(received, rows))
             decided[rows] = best_index(logs, 1)
             # s = √(p / max p) of every word but the likeliest
-            roots = ((logs - logs.amax(1, True)) / 2).clamp_(min=-300).exp_()
+            halved = ((logs - logs.amax(1, True)) / 2).scatter_(1, decided[rows, None], -math.inf)
+            log_top = halved.amax(1).clamp_(min=-1e300)  # s is kept in units of the largest
+            roots = (halved - log_top[:, None]).clamp_(min=-300).exp_()
             squares = roots.scatter_(1, decided[rows, None], 0.0).square()
             s1, s2 = roots.sum(1), squares.sum(1)
-            log_weight[rows] += (s2 / (2 * s1 + s1**2 - s2)).log()
+            log_weight[rows] += log_top + (s2 / (2 * s1 + log_top.exp() * (s1**2 - s2))).log()
             sent[rows] = pick_by_weight(squares, generator)[0]  # from the posterior
         return log_weight, sent, decided

@@ -4,7 +4,6 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders.base import SILENCE
 from scmasvc_opt.scma import ScmaCodebook
 
 
@@ -20,7 +19,13 @@ class Tally:
             users = range(codebook.users)
             self.names += ["ser", *(f"{kind} {user}" for kind in kinds for user in users)]
 
-    def __call__(self, sent: Tensor, by_word: Tensor, by_bit: Tensor | None = None) -> Tensor:
+    def __call__(
+        self,
+        sent: Tensor,
+        by_word: Tensor,
+        by_bit: Tensor | None = None,
+        refused: Tensor | None = None,
+    ) -> Tensor:
         """The share that is wrong in each block, (B, names). A missed block is wrong throughout."""
         sent, by_word = sent.cpu(), by_word.cpu()
         by_bit = by_word if by_bit is None else by_bit.cpu()
@@ -32,7 +37,8 @@ class Tally:
             users = (self._scma.digits(sent) != self._scma.digits(by_word)).T.contiguous().double()
             rows += [users.mean(0, True), users]
             rows += [flips.unflatten(0, (self._scma.users, -1)).mean(1)] if self._bits else []
-        return torch.cat(rows).masked_fill_(by_word == SILENCE, 1.0).T
+        shares = torch.cat(rows)
+        return shares.T if refused is None else shares.masked_fill_(refused.cpu(), 1.0).T
 
 
 def moments(values: Tensor) -> list[float]:

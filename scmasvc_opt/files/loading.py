@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channel, as_channel
 from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.constructions.baselines import PUCCH_FORMATS
 from scmasvc_opt.constructions.pucch import data_places, with_pilots
 from scmasvc_opt.defaults import BITS, LENGTH, SEED, is_given
 from scmasvc_opt.errors import InputError, suggestion, warn
@@ -15,7 +16,7 @@ from scmasvc_opt.files.containers import open_variables
 from scmasvc_opt.files.named import NAMES, Wanted, named, with_known_gains
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading, read_array, read_file
-from scmasvc_opt.limits import require_size
+from scmasvc_opt.limits import MAX_LONG_BITS, require_size
 from scmasvc_opt.scma import ScmaCodebook
 
 CODEBOOK_FILE = "codebook.npz"
@@ -74,10 +75,12 @@ def read_whole(source: Source, wanted: Wanted, options: Options) -> Reading:
     """Names come first, so a file called `paper` is given as `./paper`."""
     text = os.fspath(source)
     if text.endswith(PILOTS) and (is_name(source) or not os.path.exists(source)):
-        if text.removesuffix(PILOTS) == "pucch2":
-            raise InputError("pucch2 has its pilots already; leave out +pilots")
+        if text.removesuffix(PILOTS) in PUCCH_FORMATS:
+            raise InputError(
+                f"{text.removesuffix(PILOTS)} has its pilots already; leave out +pilots"
+            )
         data, size = text.removesuffix(PILOTS), (wanted.bits, wanted.length)
-        places = data_places(require_size(*size)[1])
+        places = data_places(require_size(*size, MAX_LONG_BITS)[1])
         reading = read(data, with_known_gains(wanted, places), options)
         code = with_pilots(reading.codebook, wanted.length)
         if cause := contradiction(code, *size):
@@ -154,7 +157,7 @@ def load(
     positions: int | None = None,
     matrix: str | None = None,
     seed: int = SEED,
-    pucch: Mapping[str, int] | None = None,
+    pucch: Mapping[str, int | str] | None = None,
     users: int | None = None,
     resources: int | None = None,
     codewords: int | None = None,
@@ -171,8 +174,8 @@ def load(
 
     Args:
         source: A path, or `paper`, `svc`, `esvc`, `cr_svc`, `ir_svc`, `bsvc`, `cwc_svc`, `nr`,
-            `pucch2` or `learned`, for which `bits` and `length` give the size, or `rotated_qam`.
-            `+pilots` after any of them puts a pilot in every third place.
+            `pucch2`, `pucch3` or `learned`, for which `bits` and `length` give the size, or
+            `rotated_qam`. `+pilots` after any of them puts a pilot in every third place.
         channel: Which of the shipped `learned` codes to take, and the PRBs of `pucch2`.
         variable: The array to take from a file of several, or a list with one for each user.
         words: Whether the codewords are the `rows` or the `columns`.
@@ -187,7 +190,7 @@ def load(
         positions, matrix, seed: N for `svc`, and `hadamard` or `bernoulli`, with its seed.
         pucch: The resource and identities of `pucch2`, such as `{"rnti": 17}`.
         users, resources, codewords, sparsity, indicator: The size and graph of `rotated_qam`.
-            The first three also pick a multi-user `learned` code.
+            The first three also pick a multi-user `learned` code. `sparsity` is also K of `svc`.
         powers, loss: With `loss="med"`, the multi-user `learned` code of the largest MED.
 
     >>> load("paper", bits=8, length=20)

@@ -6,15 +6,15 @@ from typing import Any
 
 from scmasvc_opt.channels import Channel, Rayleigh
 from scmasvc_opt.channels.correlated import is_blind
-from scmasvc_opt.channels.tdl import subcarriers_of
+from scmasvc_opt.channels.tdl import is_hopping, subcarriers_of
 from scmasvc_opt.codebook import Array
-from scmasvc_opt.constructions.baselines import BASELINES, baseline
+from scmasvc_opt.constructions.baselines import BASELINES, PUCCH_FORMATS, baseline, on_hopping_link
 from scmasvc_opt.constructions.pucch import PRB, Pucch
 from scmasvc_opt.constructions.rotated_qam import factor_graph, rotated_qam
-from scmasvc_opt.errors import InputError, require_choice
+from scmasvc_opt.errors import InputError, require_choice, warn
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading, read_array, read_file
-from scmasvc_opt.limits import require_size
+from scmasvc_opt.limits import MAX_BITS, MAX_LONG_BITS, require_size
 from scmasvc_opt.scma import ScmaCodebook
 
 SHIPPED_FOLDER = Path(__file__).parents[1] / "learned"
@@ -61,11 +61,12 @@ def _shipped(wanted: Wanted, options: Options) -> Reading:
         have = "users=6 resources=4 codewords=4, and codewords=8 with loss=med powers=free"
         cure = "users={} resources={} codewords={}".format(*size.split("_")[1:])
     else:
-        bits, length = require_size(wanted.bits, wanted.length)
+        bits, length = require_size(wanted.bits, wanted.length, MAX_LONG_BITS)
         goal = "tdl" if is_blind(wanted.channel) else "rayleigh" if wanted.channel.fades else "awgn"
         paths = sorted(SHIPPED_FOLDER.glob(f"{bits}_{length}_*.npz"), reverse=True)
         paths.sort(key=lambda path: not path.stem.endswith(goal))
-        have = "bits=6 length=16, bits=8 length=20, and 6 and 8 bits at length=24 (tdl)"
+        sizes = {tuple(map(int, p.stem.split("_")[:2])) for p in SHIPPED_FOLDER.glob("[0-9]*.npz")}
+        have = ", ".join("bits={} length={}".format(*size) for size in sorted(sizes))
         cure = f"bits={bits} length={length}"
     if not paths:
         raise InputError(
@@ -76,18 +77,23 @@ def _shipped(wanted: Wanted, options: Options) -> Reading:
     return Reading(code, [f"the shipped code that was designed for {purpose}"])
 
 
-def _pucch(channel: Channel, options: Options) -> Pucch:
+def _pucch(name: str, channel: Channel, options: Options) -> Pucch:
     given = dict(options.take("pucch") or {})
+    foreign = ("hopping_id", "additional_dmrs", "modulation") if name == "pucch2" else ("n_id0",)
+    for key in foreign:
+        if given.get(key, getattr(Pucch, key)) != getattr(Pucch, key):
+            warn(f"{name} has no pucch.{key}, so that setting is not used for it")
     for key in given:
         require_choice("key of pucch", key, Pucch.__dataclass_fields__)
     subcarriers = subcarriers_of([channel])
     prbs = given.get("prbs") or (subcarriers or PRB) // PRB
     if subcarriers not in (None, PRB * prbs):
         raise InputError(
-            f"pucch2 takes {PRB} subcarriers for each PRB, and the channel has {subcarriers}; "
+            f"{name} takes {PRB} subcarriers for each PRB, and the channel has {subcarriers}; "
             f"use channel.subcarriers={PRB * max(1, prbs)}"
         )
-    return Pucch(**given | {"prbs": prbs})
+    settings = Pucch(**given | {"prbs": prbs})
+    return on_hopping_link(name, settings) if is_hopping([channel]) else settings
 
 
 def named(name: str, wanted: Wanted, options: Options) -> Reading:
@@ -96,12 +102,13 @@ def named(name: str, wanted: Wanted, options: Options) -> Reading:
     if name == "rotated_qam":
         return Reading(default_users(options))
     settings: dict[str, Any] = {}
-    if name == "pucch2":
-        settings = {"settings": _pucch(wanted.channel, options)}
-    elif name == "svc" and (options.peek("positions") or options.peek("matrix")):
-        settings = {key: options.take(key) for key in ("positions", "matrix")} | {
-            "seed": wanted.seed
-        }
+    keys = ("positions", "matrix", "sparsity")
+    if name in PUCCH_FORMATS:
+        settings = {"settings": _pucch(name, wanted.channel, options)}
+    elif name == "svc" and (
+        wanted.bits > MAX_BITS or any(options.peek(k) is not None for k in keys)
+    ):
+        settings = {key: options.take(key) for key in keys} | {"seed": wanted.seed}
     code = baseline(name, wanted.bits, wanted.length, **settings)
     return Reading(code, code.metadata.get("notes", ()))
 

@@ -1,19 +1,20 @@
-"""A codebook as named arrays: format 1, or format 2 for one with several users."""
+"""A codebook as named arrays: format 1 for a table, 2 for several users, and 3 for any `Code`."""
 
 import json
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from scmasvc_opt.codebook import Array, Codebook, Factors, require_agreement
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.base import KINDS, Code
+from scmasvc_opt.errors import InputError, choose
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.scma import ScmaCodebook
 from scmasvc_opt.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FACTOR_NAMES = [entry.name for entry in fields(Factors)]
 
 
@@ -25,14 +26,18 @@ def stored_arrays(codebook: Codebook, sums: bool = True) -> dict[str, Any]:
     """`sums` adds the list of what several users send together, where there can be one."""
     blank: dict[str, Any] = {"version": __version__, "config": None, "seed": None, "metrics": {}}
     metadata = {**blank, **codebook.metadata, "name": codebook.name}
-    arrays = codebook.factors.arrays() if codebook.factors else {}
-    several = isinstance(codebook, ScmaCodebook)
+    arrays: dict[str, Any] = codebook.factors.arrays() if codebook.factors else {}
     if isinstance(codebook, ScmaCodebook):
-        arrays["users_codewords"] = codebook.users_codewords
-    if not several or (sums and codebook.listable):
-        arrays["codewords"] = codebook.codewords
+        version, arrays["users_codewords"] = 2, codebook.users_codewords
+        if sums and codebook.listable:
+            arrays["codewords"] = codebook.codewords
+    elif isinstance(codebook, Code) and codebook.kind:
+        about = {"kind": np.array(codebook.kind), "description": np.array(codebook.description)}
+        version, arrays = 3, about | codebook.arrays()
+    else:
+        version, arrays["codewords"] = 1, codebook.codewords
     text = np.array(json.dumps(metadata, default=_plain))
-    return {"format_version": np.array(1 + several), "metadata": text, **arrays}
+    return {"format_version": np.array(version), "metadata": text, **arrays}
 
 
 def require_known_version(variables: Mapping[str, Variable], newest: int) -> float:
@@ -69,12 +74,7 @@ def _factors(variables: Mapping[str, Variable]) -> Factors | None:
         if "format_version" in variables and len(missing) < len(FACTOR_NAMES):
             raise InputError(f"it has factors but lacks {', '.join(missing)}; store all or none")
         return None
-    arrays: dict[str, Array] = {name: variables[name].read() for name in FACTOR_NAMES}
-    # MATLAB has no vectors, and drops last axes of length 1.
-    return Factors(
-        **arrays
-        | {"phases": arrays["phases"].ravel(), "operators": np.atleast_3d(arrays["operators"])}
-    )
+    return Factors.stored({name: variables[name].read() for name in FACTOR_NAMES})
 
 
 def stored_codebook(variables: Mapping[str, Variable], table: Array, default_name: str) -> Codebook:
@@ -90,8 +90,30 @@ def stored_codebook(variables: Mapping[str, Variable], table: Array, default_nam
     return Codebook(code.codewords, code.factors, name, metadata)
 
 
+def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Codebook:
+    if "kind" not in variables:
+        raise InputError(
+            "it has format version 3 but no kind; write it again, or upgrade scmasvc-opt"
+        )
+    kind = choose("kind of code", str(variables["kind"].read().item()), KINDS)
+    texts = ("format_version", "metadata", "kind", "description")
+    try:
+        code = kind.from_arrays({k: v.read() for k, v in variables.items() if k not in texts})
+    except KeyError as error:
+        raise InputError(f"it lacks the array {error}; write the file again") from None
+    except InputError:
+        raise
+    except (ValueError, TypeError) as error:
+        raise InputError(f"its arrays do not fit together ({error}); write it again") from None
+    metadata = _metadata(variables)
+    return replace(code, name=str(metadata.pop("name", default_name)), metadata=metadata)
+
+
 def own_codebook(variables: Mapping[str, Variable], default_name: str) -> Codebook:
-    if require_known_version(variables, FORMAT_VERSION) < 2:
+    version = require_known_version(variables, FORMAT_VERSION)
+    if version >= 3:
+        return _computed_code(variables, default_name)
+    if version < 2:
         if "codewords" not in variables:
             raise InputError("it has no codewords; is it a checkpoint? Give codebook.npz")
         return stored_codebook(variables, variables["codewords"].read(), default_name)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel, Channels, as_channels
-from scmasvc_opt.channels.base import exact_pairs, has_overlaps
+from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps
 from scmasvc_opt.channels.overlaps import log_overlap_sum
 from scmasvc_opt.channels.union_bounds import log_union_bound
 from scmasvc_opt.channels.uplink import resource_overlap

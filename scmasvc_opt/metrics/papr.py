@@ -21,6 +21,16 @@ def papr_db(codewords: Tensor) -> float:
     return max(0.0, 10 * math.log10(float(power.max() / power.mean())))
 
 
+def subcarrier_powers(powers: Tensor, subcarriers: int) -> Tensor:
+    """From the mean power at each place, (L,), that of each subcarrier over the mean of all."""
+    return powers.view(-1, subcarriers).mean(0) / powers.mean()
+
+
+def ripple_db(powers: Tensor, subcarriers: int) -> float:
+    """The strongest subcarrier's mean power over the mean of all, from those of the places."""
+    return max(0.0, 10 * math.log10(float(subcarrier_powers(powers, subcarriers).max())))
+
+
 def ofdm_samples(codewords: Tensor, subcarriers: int) -> Tensor:
     """The waveform of each OFDM symbol of each word, (M·symbols, 8·subcarriers), at its power."""
     symbols = codewords.reshape(-1, subcarriers)

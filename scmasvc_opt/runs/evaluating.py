@@ -1,15 +1,17 @@
 """An evaluation that leaves its curves as figures, a table and TensorBoard runs."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.evaluation.bounds import holds_on, why_not
-from scmasvc_opt.evaluation.evaluator import Plan, measure_curve
+from scmasvc_opt.evaluation.evaluator import Plan, measure_curves
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.results import Curve, Evaluation
 from scmasvc_opt.files.atomic import write_text
+from scmasvc_opt.fingerprints import fingerprint
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.reporting.bler_plot import Layout, bound_values
 from scmasvc_opt.reporting.csv_table import points_csv
@@ -33,6 +35,7 @@ class EvaluationRun(Run[Evaluation]):
                 raise InputError(
                     f"the bound {name} is not defined on {meters[0].channel.name}; leave it out"
                 )
+        self.definitions = fingerprint([(meter.channel, meter.decoder) for meter in meters])
         layout.require_possible([meter.codebook for meter in meters])
         for meter in meters:
             plan.require_possible(meter.codebook)
@@ -40,19 +43,20 @@ class EvaluationRun(Run[Evaluation]):
     def work(
         self, folder: Path, journal: Journal, listener: Listener
     ) -> tuple[Evaluation, dict[str, Any]]:
-        curves = []
-        for index, meter in enumerate(self._meters):
-            listener(Progress(index, len(self._meters)))
-            curves.append(measure_curve(meter, self._plan, journal.section(f"curve {index}")))
-            self._on_curve(curves[-1])
-        listener(Progress(len(curves), len(curves)))
-        evaluation = Evaluation(curves)
+        done = itertools.count(1)
+
+        def on_curve(curve: Curve) -> None:
+            self._on_curve(curve)
+            listener(Progress(next(done), len(self._meters)))
+
+        listener(Progress(0, len(self._meters)))
+        evaluation = measure_curves(self._meters, self._plan, journal, on_curve)
         figure = self._layout.draw(evaluation)
         figure.write(folder / "bler.pdf")
         write_text(folder / "bler.csv", points_csv(evaluation))
         log_evaluation(folder / "tensorboard", evaluation, figure.write(folder / "bler.png"))
         result = evaluation.to_dict()
-        for curve, entry in zip(curves, result["curves"], strict=True):
+        for curve, entry in zip(evaluation.curves, result["curves"], strict=True):
             names = [name for name in self._layout.bounds if not why_not(name, *curve.subject)]
             entry["bounds"] = {name: bound_values(name, curve) for name in names}
         return evaluation, result

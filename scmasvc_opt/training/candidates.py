@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from scmasvc_opt.channels import Awgn
-from scmasvc_opt.channels.base import exact_pairs
+from scmasvc_opt.channels.abilities import exact_pairs
 from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.codebook import Codebook, Factors
 from scmasvc_opt.constructions.hadamard import codebook_matrix

@@ -1,0 +1,184 @@
+"""What a receiver knows of h and the noise, and the likelihoods that follow from that.
+
+How a word arrives is the channel's business. Each kind here takes y and h as they arrived, keeps
+what its receiver is given, and scores words against that.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import gaussian
+from scmasvc_opt.metrics.pairs import energy, halves, spans
+
+# All that the receiver has of B blocks: a tensor, or a tuple of them, with the blocks on axis 0.
+Received = Any
+Scores = Callable[[Received], Tensor]
+_MOST_WORDS_WITH_FILTERS = 4096
+
+
+def rows_of(received: Received, rows: slice | Tensor) -> Received:
+    """Some of the blocks."""
+    if isinstance(received, Tensor):
+        return received[rows]
+    return tuple(None if part is None else part[rows] for part in received)
+
+
+def matched_filter(y: Tensor, h: Tensor) -> tuple[Tensor, Tensor]:
+    """conj(h) ∘ y as `halves`, (B, 2L), and |h|², (B, L), both summed over the antennas."""
+    return halves((h.conj() * y).sum(1)), energy(h).sum(1)
+
+
+class Knowledge:
+    """The base class of the kinds. Words have L complex symbols, and there are B blocks."""
+
+    def received(self, y: Tensor, h: Tensor) -> Received:
+        """What the receiver keeps of y and h, both (B, antennas, L)."""
+        raise NotImplementedError
+
+    def likelihoods(self, table: Tensor) -> Scores:
+        """From blocks to log p(block | word), (B, M), up to a term that no word changes."""
+        return lambda received: self.log_ratios(table[None], received)
+
+    def log_ratios(self, words: Tensor, received: Received) -> Tensor:
+        """log p(block | word)/p(block | silence), (B, n), of each block's own words (B, n, L)."""
+        raise NotImplementedError
+
+    def gains(self, received: Received) -> tuple[Tensor, Tensor] | None:
+        """As `matched_filter` gives them, in units of the noise; None where h is not given."""
+        return None
+
+
+@dataclass(frozen=True)
+class OwnRule(Knowledge):
+    """A channel's own `likelihoods`, of which nothing more is known."""
+
+    rule: Callable[[Tensor], Scores]
+    otherwise: Knowledge | None = None  # what says how blocks are kept
+
+    def received(self, y: Tensor, h: Tensor) -> Received:
+        return self.otherwise.received(y, h) if self.otherwise else y
+
+    def likelihoods(self, table: Tensor) -> Scores:
+        return self.rule(table)
+
+    def log_ratios(self, words: Tensor, received: Received) -> Tensor:
+        count, ratios = words.shape[1], []
+        for rows in spans(len(words), max(1, 64 // count)):
+            own = words[rows]
+            logs = self.rule(torch.cat([own.flatten(0, 1), 0 * own[0, :1]]))(
+                rows_of(received, rows)
+            )
+            each = (logs[:, :-1] - logs[:, -1:]).view(len(own), len(own), count)
+            ratios.append(each.diagonal().T)
+        return torch.cat(ratios)
+
+
+@dataclass(frozen=True)
+class KnownGains(Knowledge):
+    """h, or an estimate of it, and the power of the noise."""
+
+    noise_power: float
+
+    def received(self, y: Tensor, h: Tensor) -> Received:
+        return matched_filter(y, h)
+
+    def likelihoods(self, table: Tensor) -> Scores:
+        words, energies = halves(table), energy(table)
+
+        def scores(received: Received) -> Tensor:
+            matched, powers = received
+            faded = energies.sum(1) if powers is None else powers @ energies.T
+            return torch.as_tensor((2 * matched @ words.T - faded) / self.noise_power)
+
+        return scores
+
+    def log_ratios(self, words: Tensor, received: Received) -> Tensor:
+        matched, powers = self.gains(received)
+        faded = (energy(words) * powers[:, None]).sum(2)
+        return 2 * (halves(words) @ matched[..., None])[..., 0] - faded
+
+    def gains(self, received: Received) -> tuple[Tensor, Tensor]:
+        matched, powers = received
+        powers = torch.ones_like(matched.chunk(2, 1)[0]) if powers is None else powers
+        return matched / self.noise_power, powers / self.noise_power
+
+
+def _share_explained(explained: Tensor, y: Tensor) -> Tensor:
+    """−L·log(1 − e/‖y‖²), summed over the antennas, for the energies e, (B, n, antennas)."""
+    total = energy(y).sum(2)[:, None].clamp(min=torch.finfo(explained.dtype).tiny)
+    rest = (1 - explained / total).clamp(min=torch.finfo(explained.dtype).eps)
+    return -y.shape[2] * rest.log().sum(2)
+
+
+@dataclass(frozen=True)
+class GainsAlone(Knowledge):
+    """h, while the power of the noise is found from each block at each antenna."""
+
+    def received(self, y: Tensor, h: Tensor) -> Received:
+        return y, h
+
+    def log_ratios(self, words: Tensor, received: Received) -> Tensor:
+        y, h = received
+        along = torch.einsum("bnl,bal->bna", halves(words), halves(h.conj() * y))
+        return _share_explained(
+            2 * along - torch.einsum("bnl,bal->bna", energy(words), energy(h)), y
+        )
+
+    def gains(self, received: Received) -> tuple[Tensor, Tensor]:
+        y, h = received
+        scales = energy(y).mean(2, True).clamp(min=1e-30).rsqrt()
+        return matched_filter(y * scales, h * scales)
+
+
+@dataclass(frozen=True)
+class Covariance(Knowledge):
+    """The covariance of h. Blocks are kept as y, (B, antennas, L).
+
+    Attributes:
+        root: From words to S, with R = S·Sᴴ, in their type and on their device.
+        noise_power: With `finds_noise` it only says how strong h is beside the noise.
+    """
+
+    root: Callable[[Tensor], Tensor]
+    noise_power: float
+    finds_noise: bool = False
+
+    def received(self, y: Tensor, h: Tensor) -> Received:
+        return y
+
+    def _ratios(self, words: Tensor) -> Scores:
+        explained, log_det = gaussian.projections(words, self.root(words), self.noise_power)
+
+        def scores(y: Tensor) -> Tensor:
+            energies = explained(y)
+            if self.finds_noise:
+                return _share_explained(energies, y) - y.shape[1] * log_det
+            return energies.sum(2) / self.noise_power - y.shape[1] * log_det
+
+        return scores
+
+    def likelihoods(self, table: Tensor) -> Scores:
+        if self.finds_noise or len(table) > _MOST_WORDS_WITH_FILTERS:
+            tiles = [self._ratios(tile[None]) for tile in table.split(1024)]
+            return lambda y: torch.cat([scores(y) for scores in tiles], 1)
+        return gaussian.blind_likelihoods(table, self.root(table), self.noise_power)
+
+    def log_ratios(self, words: Tensor, received: Received) -> Tensor:
+        return self._ratios(words)(received)
+
+    def in_noise_units(self, y: Tensor) -> Tensor:
+        """y over the deviation of the noise, or over that of y where the noise is not known."""
+        if self.finds_noise:
+            return y * energy(y).mean(2, True).clamp(min=1e-30).rsqrt()
+        return torch.as_tensor(y / self.noise_power**0.5)
+
+    def estimate(self, y: Tensor, symbols: Tensor) -> Tensor:
+        """The LMMSE estimate of h, (B, antennas, L), from known `symbols`, (B or 1, L).
+
+        A symbol that is not known is 0.
+        """
+        return gaussian.estimate_gains(y, symbols, self.root(y), self.noise_power)

@@ -1,0 +1,152 @@
+"""A code is something that encodes. A small one can give its table too."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codebook import Array, Codebook, Encoder
+from scmasvc_opt.devices import CPU
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.limits import MAX_BITS
+from scmasvc_opt.randomness import stream
+
+KINDS: dict[str, type["Code"]] = {}
+_MOST_WORDS_TO_PAIR = 2**12
+_SAMPLED_WORDS = 2**12
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Code(Codebook):
+    """The base class of a `Codebook` that computes its words, so that it may have up to 64 bits.
+
+    A subclass is a frozen dataclass. It defines `size` (M), `length` (L) and `encoder`, whose words
+    have mean energy 1 per symbol. `codewords` lists them up to 16 bits. With a `kind`, a code whose
+    fields are arrays or numbers can be saved and loaded.
+
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True, eq=False, repr=False)
+    ... class Uncoded(Code):
+    ...     size, length = 2**20, 20
+    ...     def encoder(self, dtype, device):
+    ...         return lambda m: (1 - 2 * (m[..., None] >> torch.arange(20) & 1)).to(dtype)
+    >>> Uncoded().encode([1] + [0] * 19).real[:3]
+    array([-1.,  1.,  1.])
+    """
+
+    codewords: ClassVar[Array]  # type: ignore[misc]
+    factors: ClassVar[None] = None  # type: ignore[misc]
+    name: str = field(default="codebook", kw_only=True)
+    metadata: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+
+    kind: ClassVar[str | None] = None  # its name in files
+    description: ClassVar[str] = ""  # how its stored arrays give its words
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls) and cls.kind:
+            KINDS[cls.kind] = cls
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "metadata", dict(self.metadata))
+
+    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
+        """From int64 messages (...) to their words (..., L), of the complex `dtype`."""
+        raise NotImplementedError
+
+    @property
+    def listable(self) -> bool:
+        return self.size <= 2**MAX_BITS
+
+    @property
+    def is_long(self) -> bool:
+        return self.size > _MOST_WORDS_TO_PAIR
+
+    @property
+    def geometry(self) -> str:
+        return type(self).__name__
+
+    def _too_many(self) -> str:
+        return (
+            f"'{self.name}' has {self.bits:.4g} bits, and more than {MAX_BITS} are too many to "
+            "list; use encode(bits), its own decoder, and .npz, .mat or .c files"
+        )
+
+    @cached_property
+    def codewords(self) -> Array:  # type: ignore[no-redef]
+        """All words, (M, L)."""
+        if not self.listable:
+            raise InputError(self._too_many())
+        table = np.empty((self.size, self.length), complex)
+        for messages in np.array_split(np.arange(self.size), -(-self.size // 1024)):
+            table[messages] = self.words(messages)
+        table.flags.writeable = False
+        return table
+
+    def words(self, messages: Array) -> Array:
+        numbers = torch.tensor(np.asarray(messages).astype(np.int64))
+        return self.encoder(torch.complex128, CPU)(numbers).numpy()
+
+    def labels(self, messages: Any = None) -> Array:
+        if messages is None and not self.listable:
+            raise InputError(self._too_many())
+        return super().labels(messages)
+
+    def sample(self, count: int = _SAMPLED_WORDS) -> Tensor:
+        """The same `count` random words every time, (count, L)."""
+        return self.encoder(torch.complex128, CPU)(self.random_messages(count, stream(0, "words")))
+
+    def parts(self) -> Tensor:
+        return self.sample(256) if self.is_long else self.tensor()
+
+    def mean_powers(self) -> Array:
+        return self.sample().abs().square().mean(0).numpy()
+
+    def stored_numbers(self) -> int:
+        """The real numbers that a transmitter stores."""
+        return sum(each.size * (1 + np.iscomplexobj(each)) for each in self.arrays().values())
+
+    def arrays(self) -> dict[str, Array]:
+        """What a file holds of it."""
+        own = (entry.name for entry in fields(self) if entry.name not in ("name", "metadata"))
+        return {name: np.asarray(getattr(self, name)) for name in own}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        """The inverse of `arrays`. From MATLAB they come with two axes at least."""
+        own = (entry.name for entry in fields(cls) if entry.name not in ("name", "metadata"))
+        return cls(**{name: arrays[name] for name in own})
+
+    def renamed(self, name: str, **metadata: Any) -> Self:
+        twin = copy.copy(self)
+        vars(twin).update(name=name, metadata={**self.metadata, **metadata})
+        return twin
+
+
+def words_of(codebook: Codebook) -> Tensor:
+    """All words, (M, L), or of a long code a fixed sample of them."""
+    return (
+        codebook.sample() if isinstance(codebook, Code) and codebook.is_long else codebook.tensor()
+    )
+
+
+def bits_of(messages: Tensor, count: int) -> Tensor:
+    """The binary digits of int64 `messages`, lowest first, (..., count)."""
+    return messages[..., None] >> torch.arange(count, device=messages.device) & 1
+
+
+def parities(messages: Tensor, masks: Tensor) -> Tensor:
+    """For each of `masks`, (p,), the XOR of the bits that it selects, (..., p)."""
+    folded = messages[..., None] & masks
+    for shift in (32, 16, 8, 4, 2, 1):
+        folded = folded ^ folded >> shift
+    return folded & 1
+
+
+def as_masks(rows: Array) -> Array:
+    """Rows of zeros and ones, (p, n), as int64 numbers whose lowest bit is column 0."""
+    return np.asarray(rows.astype(np.int64) @ (np.int64(1) << np.arange(rows.shape[1])))

@@ -1,0 +1,60 @@
+"""Codes in fixed point, as a modem stores them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.codes.sums import Section, Sum, SumCode
+from scmasvc_opt.errors import InputError, require_integer
+
+
+def as_sections(codebook: Codebook) -> Sequence[Section]:
+    """The tables that an encoder adds up. A listed code is a single one."""
+    if isinstance(codebook, Sum):
+        return codebook.sections
+    if not codebook.listable:
+        raise InputError(
+            f"'{codebook.name}' is neither a table nor a sum of tables, so it has no form in "
+            "fixed point here; use .npz or .mat, and leave out word_bits"
+        )
+    return [Section(codebook.codewords, np.arange(codebook.length))]
+
+
+def quantise(sections: Sequence[Section], word_bits: int) -> tuple[list[Array], float]:
+    """Each table as whole numbers, (rows, n, 2), and the number that stands for 1.0.
+
+    The tables use the symmetric range of `word_bits` so far that no sum of them leaves it.
+    """
+    largest = 2 ** (require_integer("word_bits", word_bits, 2, 32) - 1) - 1
+    parts = [np.stack([section.words.real, section.words.imag], -1) for section in sections]
+
+    def reach(tables: list[Array]) -> float:
+        total = np.zeros((1 + max(section.places.max() for section in sections), 2))
+        for section, table in zip(sections, tables, strict=True):
+            total[section.places] += np.abs(table).max(0)
+        return float(total.max())
+
+    scale = largest / reach(parts)
+    while reach(tables := [np.rint(table * scale) for table in parts]) > largest:
+        scale *= 1 - 0.25 / largest
+    return [table.astype(np.int64) for table in tables], scale
+
+
+def rounded(codebook: Codebook, word_bits: int) -> Codebook:
+    """The code that an export in `word_bits` sends, at mean energy 1 again."""
+    sections = as_sections(codebook)
+    tables = [table @ [1, 1j] for table in quantise(sections, word_bits)[0]]
+    if not any(table.any() for table in tables):
+        raise InputError(f"word_bits={word_bits} rounds '{codebook.name}' to zero; use more")
+    about = dict(codebook.metadata)
+    if isinstance(codebook.bits, int):
+        about["bit_places"] = codebook.bit_places().tolist()
+    name = f"{codebook.name} ({word_bits} bits)"
+    if isinstance(codebook, SumCode):
+        plain = [replace(s, words=t, factors=None) for s, t in zip(sections, tables, strict=True)]
+        return SumCode(plain, codebook.length, name=name, metadata=about)
+    if isinstance(codebook, Sum):
+        return replace(codebook, users_codewords=np.stack(tables), name=name)  # type: ignore[call-arg]
+    return Codebook.from_table(tables[0]).renamed(name, **about)

@@ -1,0 +1,197 @@
+"""Refusing blocks, under any receiver: those that may be silence (DTX), and doubtful ones."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import abilities, gaussian
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received
+from scmasvc_opt.channels.sending import Blocks, as_samples
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.decoders.base import Decisions, Decoder, Receiver, Setting
+from scmasvc_opt.decoders.ml import Ml, on_the_graph
+from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
+from scmasvc_opt.decoders.tilting import chosen_tilt
+from scmasvc_opt.errors import InputError, require_number
+from scmasvc_opt.randomness import derive_seed, fastest_draws, stream
+
+Statistic = Callable[[Decisions, Blocks], Tensor]
+_LEAST_RATE = 1e-9
+_PLANTED_ENERGIES = (1.0, 2.0)  # in units of log(M / false_alarm)·N0
+
+
+@dataclass(frozen=True)
+class Refusals:
+    """When a receiver may refuse a block. See `evaluate`."""
+
+    false_alarm: float | None = None
+    max_undetected: float | None = None
+
+    def __post_init__(self) -> None:
+        for key, rate in vars(self).items():
+            if rate is not None:
+                require_number(key, rate, _LEAST_RATE, 0.5)
+
+    def __bool__(self) -> bool:
+        return self.false_alarm is not None or self.max_undetected is not None
+
+    def require(self, codebook: Codebook, channel: Channel, decoder: Decoder) -> None:
+        """Refuse what cannot be given a threshold."""
+        if self and codebook.users > 1 and (decoder != Ml() or on_the_graph(codebook, channel)):
+            raise InputError(
+                "false_alarm and max_undetected test the likelihood of one word; "
+                "use them with decoder=ml and one user, or leave them out"
+            )
+        if self.false_alarm is not None:
+            channel.require("log_likelihood", "false_alarm")
+        if self.max_undetected is not None:
+            decoder.soft_receiver(Setting(codebook, channel, 1.0, torch.float32))
+
+    def receiver(
+        self, decoder: Decoder, setting: Setting, precision: float, max_samples: int, seed: int
+    ) -> Receiver:
+        """The decoder's receiver behind its gates, whose rates are known to ±`precision`."""
+        soft = self.max_undetected is not None
+        receiver = decoder.soft_receiver(setting) if soft else decoder.receiver(setting)
+        budget = precision, max_samples, seed
+        if self.false_alarm is not None:
+            found = silence_threshold(setting, receiver, self.false_alarm, *budget)
+            receiver = Gate(receiver, partial(presence, setting), found)
+        if self.max_undetected is not None:
+            found = _doubt_threshold(setting, receiver, self.max_undetected, *budget)
+            receiver = Gate(receiver, _confidence, found)
+        return receiver
+
+
+def _lots(received: Received) -> Tensor:
+    """A number for each block that is as good as uniform on [0, 1): late digits of its energy."""
+    first = received if isinstance(received, Tensor) else received[0]
+    return torch.frexp(first.abs().double().reshape(len(first), -1).sum(1)).mantissa * 2**12 % 1
+
+
+class Gate(Receiver):
+    """`inner`, which also refuses the blocks whose `statistic` does not pass `threshold`."""
+
+    def __init__(self, inner: Receiver, statistic: Statistic, threshold: Threshold) -> None:
+        self._inner, self._statistic, self._threshold = inner, statistic, threshold
+        self.width, self.takes_samples = inner.width, inner.takes_samples
+
+    def decide(self, blocks: Blocks) -> Decisions:
+        decisions = self._inner.decide(blocks)
+        values, lots = self._statistic(decisions, blocks), _lots(blocks.received)
+        passes, lenient, strict = (level.passes(values, lots) for level in self._threshold)
+        return decisions.refusing(~passes, lenient & ~strict)
+
+
+def presence(setting: Setting, decisions: Decisions, blocks: Blocks) -> Tensor:
+    """The log likelihood of the decided word over that of silence, (B,)."""
+    return setting.log_ratios(decisions.messages[:, None], blocks.received)[:, 0]
+
+
+def _confidence(decisions: Decisions, blocks: Blocks) -> Tensor:
+    if decisions.confidence is None:
+        raise InputError("max_undetected needs a decoder with soft output; return scores or LLRs")
+    return decisions.confidence
+
+
+def _unless(statistics: Tensor, left_out: Tensor | None) -> Tensor:
+    return statistics if left_out is None else statistics.masked_fill(left_out, -math.inf)
+
+
+class _Silence:
+    """Silent blocks, half of which have a faint word planted in them, with their weights.
+
+    A false alarm is noise that looks like some word. So a planted block counts where its word is
+    decided, and both halves have the weight 1/(½ + ½·Λ/M), with Λ the likelihood ratio of planting
+    the decided word. That is unbiased for any decoder and any number of words.
+    """
+
+    def __init__(self, setting: Setting, receiver: Receiver, false_alarm: float, seed: int) -> None:
+        self._setting, self._receiver, self._seed = setting, receiver, seed
+        channel, code = setting.channel, setting.codebook
+        energy_needed = math.log(code.size / false_alarm) * setting.noise_power
+        unit = energy_needed / (channel.receive_antennas * code.length)
+        self._amplitudes = [math.sqrt(unit * each) for each in _PLANTED_ENERGIES]
+        self._law = channel.assumed(setting.noise_power)
+        if isinstance(self._law, Covariance):
+            self._law = Covariance(self._law.root, setting.noise_power)
+        else:
+            self._law = KnownGains(setting.noise_power)
+
+    def _statistics(self, blocks: Blocks) -> tuple[Tensor, Tensor]:
+        decisions = self._receiver.decide(blocks)
+        values = _unless(presence(self._setting, decisions, blocks), decisions.refused)
+        return values, decisions.messages
+
+    def draw(self, chunk: int, count: int) -> tuple[Tensor, Tensor]:
+        """Each block's statistic and weight."""
+        setting, channel, law = self._setting, self._setting.channel, self._law
+        generator = stream(self._seed, "silence", chunk, device=setting.device)
+        planted = setting.codebook.random_messages(count, generator)
+        words = setting.words(planted)
+        if abilities.replaces(channel, "send", "arrive"):  # its silence need not be white noise
+            blocks = setting.send(0 * words, generator, None, self._receiver.takes_samples)
+            return self._statistics(blocks)[0], torch.ones(count)
+        draws, sizes = (
+            fastest_draws(generator, setting.dtype),
+            words.real.new_tensor(self._amplitudes),
+        )
+        y, h = channel.arrive(0 * words, setting.noise_power, draws)
+        if isinstance(law, Covariance):
+            h = gaussian.draw_gains(law.root(words), y.shape[:2], y.shape[2], draws)
+        amplitudes = torch.cat([sizes, 0 * sizes])[draws.integers(2 * len(sizes), count)]
+        alone = y + h * (amplitudes[:, None] * words)[:, None]
+        others = partial(setting.random_words, count, generator)
+        heard = channel.interference(others, setting.noise_power, draws)
+        y = alone if heard is None else alone + heard
+        received = channel.assumed(setting.noise_power).received(y, h)
+        values, decided = self._statistics(Blocks(received, as_samples(channel, y, h)))
+        faint, kept = setting.words(decided)[:, None], law.received(alone, h)
+        ratios = torch.cat([law.log_ratios(size * faint, kept) for size in self._amplitudes], 1)
+        log_share = ratios.double().logsumexp(1) - math.log(len(sizes) * setting.codebook.size)
+        return _unless(values, (amplitudes > 0) & (decided != planted)), 2 * torch.sigmoid(
+            -log_share
+        )
+
+
+def silence_threshold(
+    setting: Setting, receiver: Receiver, rate: float, precision: float, max_samples: int, seed: int
+) -> Threshold:
+    """The level of `presence` that silence passes at `rate`."""
+    draw = _Silence(setting, receiver, rate, seed).draw
+    return find_threshold(draw, rate, precision, max_samples, setting.device)
+
+
+def _doubt_threshold(
+    setting: Setting, receiver: Receiver, rate: float, precision: float, max_samples: int, seed: int
+) -> Threshold:
+    """The confidence that wrong blocks pass at `rate` at the most: the strict end of its interval."""
+    tilt = chosen_tilt(setting, receiver, derive_seed(seed, "doubt"))
+
+    def draw(chunk: int, count: int) -> tuple[Tensor, Tensor]:
+        generator = stream(seed, "doubt", chunk, device=setting.device)
+        sent = setting.codebook.random_messages(count, generator)
+        blocks = setting.send(setting.words(sent), generator, tilt, receiver.takes_samples)
+        decisions, weights = receiver.decide(blocks), blocks.weights
+        wrong = _unless(_confidence(decisions, blocks), decisions.messages == sent)
+        return _unless(wrong, decisions.refused), torch.ones(count) if weights is None else weights
+
+    found = find_threshold(draw, rate, precision, max_samples, setting.device)
+    return Threshold(found.high, found.level, found.high)
+
+
+def interpolated(snr_db: float, at: Callable[[int], Threshold]) -> Threshold:
+    """A threshold of `presence` between those `at` whole dB. It is nearly quadratic in √SNR."""
+    nodes = sorted(range(round(snr_db) - 1, round(snr_db) + 2), key=lambda n: abs(n - snr_db))
+    levels = [at(node).level for node in nodes]
+    level = levels[0]
+    if all(math.isfinite(each.value) for each in levels) and level.value != levels[1].value:
+        places = [10 ** ((node - snr_db) / 20) - 1 for node in nodes]
+        level = Level(float(np.polyfit(places, [each.value for each in levels], 2)[-1]), 0.5)
+    return Threshold(level, level, level)

@@ -1,0 +1,206 @@
+"""The receivers of 5G's polar code: the usual list decoder, and one that comes near ML."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt import kernels
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Covariance, Received, rows_of
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.codes.base import as_masks
+from scmasvc_opt.codes.linear import PolarCode
+from scmasvc_opt.codes.polar import CRC, FROZEN, MESSAGE, Polar
+from scmasvc_opt.decoders.base import (
+    BuiltIn,
+    Candidates,
+    ListReceiver,
+    Receiver,
+    Setting,
+    without_repeats,
+)
+from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
+from scmasvc_opt.errors import InputError, require_integer
+
+_CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
+_MOST_PATHS = 4096
+_CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
+
+
+def _program(polar: Polar, forces_crc: bool) -> Array:
+    """The walk through the code's tree, for `kernels.polar_list`."""
+    ops, masks = kernels.polar_list, as_masks(polar.inputs.T)
+    at_leaf = {MESSAGE: ops.FREE, CRC: ops.FORCED if forces_crc else ops.CHECKED}
+
+    def walk(level: int, first: int) -> list[tuple[int, int, int, int]]:
+        if (polar.roles[first : first + 2**level] == FROZEN).all():
+            return [(ops.ZEROS, level, first, 0)]
+        if not level:
+            return [(at_leaf.get(polar.roles[first], ops.FORCED), 0, first, masks[first])]
+        left, right = walk(level - 1, first), walk(level - 1, first + 2 ** (level - 1))
+        forks = any(row[0] in (ops.FREE, ops.CHECKED) for row in left)
+        between = ops.RIGHT, level, first, forks
+        return [(ops.LEFT, level, first, 0), *left, between, *right, (ops.JOIN, level, first, 0)]
+
+    return np.array(walk(polar.size.bit_length() - 1, 0), np.int64)
+
+
+class ListDecoding:
+    """From the LLRs of the bits sent, (B, E), to `paths` candidates for each block.
+
+    With `forces_crc`, a path's CRC bits follow from its message, so every path is a codeword.
+    """
+
+    def __init__(self, polar: Polar, paths: int, forces_crc: bool = False) -> None:
+        self._program, self._paths = _program(polar, forces_crc), paths
+        self._sources = torch.tensor(polar.sources)
+        unsent = _CERTAIN if polar.shortens else 0.0
+        self._blank = torch.full((polar.size,), unsent).index_fill(0, self._sources, 0)
+
+    def __call__(self, llrs: Tensor) -> Candidates:
+        mother = self._blank.repeat(len(llrs), 1).index_add_(1, self._sources, llrs.cpu().float())
+        messages, failed = np.empty((2, len(llrs), self._paths), np.int64)
+        metrics = np.empty(messages.shape, np.float32)
+        kernels.polar_list.decode(mother.numpy(), self._program, messages, metrics, failed)
+        alive = metrics < _CERTAIN
+        found = messages, np.where(alive, -metrics, -np.inf), alive & (failed == 0)
+        return Candidates(*(torch.from_numpy(each).to(llrs.device) for each in found))
+
+
+class _SclReceiver(ListReceiver):
+    def __init__(self, setting: Setting, paths: int, forces_crc: bool = False) -> None:
+        super().__init__(setting)
+        code, kind = setting.codebook, setting.dtype.to_complex()
+        assert isinstance(code, PolarCode)
+        self._grid, self._list = code.grid, ListDecoding(code.polar, paths, forces_crc)
+        self._knowledge = setting.channel.assumed(setting.noise_power)
+        self._pilots = torch.tensor(code.grid.pilots).to(kind).to(setting.device)[None]
+        signs = 1 - 2 * code.grid.scrambling.reshape(code.grid.axes.shape)
+        self._axes = torch.tensor(code.grid.axes * signs).to(kind).to(setting.device)
+        self.width = 8 * code.length
+
+    def _bit_llrs(self, received: Received, known: Tensor) -> Tensor:
+        """(B, E), with any h estimated from the symbols `known`."""
+        matched, powers = estimated_gains(self._knowledge, received, known)
+        places, span = self._grid.data_places, self._grid.precoding
+        symbols = torch.complex(*matched.chunk(2, 1))[:, places]
+        if span > 1:  # MMSE equalisation, then back to the time domain
+            rest = 1 / (1 + powers[:, places].unflatten(1, (-1, span)))
+            equalised = torch.fft.ifft(symbols.unflatten(1, (-1, span)) * rest, norm="ortho")
+            symbols = (equalised / rest.mean(2, True)).flatten(1)
+        return 4 * (symbols[..., None] * self._axes.conj()).real.flatten(1)
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        return self._list(self._bit_llrs(blocks.received, self._pilots))
+
+
+class _NearMlReceiver(_SclReceiver):
+    def __init__(self, setting: Setting, paths: int, rounds: int) -> None:
+        super().__init__(setting, paths, forces_crc=True)
+        self._rounds = rounds if isinstance(self._knowledge, Covariance) else 1
+        self.width = paths * 32
+
+    def _round(self, received: Received, known: Tensor) -> Candidates:
+        messages, metrics, _ = self._list(self._bit_llrs(received, known))
+        scores = self.setting.log_ratios(messages, received).masked_fill(
+            metrics.isinf(), -torch.inf
+        )
+        scores, best = scores.topk(min(16, scores.shape[1]), 1)
+        return Candidates(messages.gather(1, best), scores)
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        found = self._round(blocks.received, self._pilots)
+        rows = torch.arange(len(found.scores), device=found.scores.device)
+        for number in range(1, self._rounds):
+            scores, order = found.scores.sort(dim=1, descending=True)
+            lead = scores[:, 0] - scores[:, min(1, scores.shape[1] - 1)]
+            rows = rows[lead[rows] < _CLEAR_LEAD]
+            if not len(rows):
+                break
+            # h is estimated again: from the leaders' weighted mean, then from one rival after another.
+            leaders = self.setting.words(found.messages.gather(1, order)[rows, :16])
+            if number % 2:
+                known = ((scores[rows, :16] / 2).softmax(1)[..., None] * leaders).sum(1)
+            else:
+                known = leaders[:, min(number // 2, leaders.shape[1] - 1)]
+            more = self._round(rows_of(blocks.received, rows), known)
+            messages = more.messages.new_zeros(len(scores), more.scores.shape[1])
+            added = torch.full_like(messages, -torch.inf, dtype=scores.dtype)
+            messages[rows], added[rows] = more.messages, more.scores
+            found = without_repeats(
+                torch.cat([found.messages, messages], 1), torch.cat([found.scores, added], 1)
+            )
+        return found
+
+
+@dataclass(frozen=True)
+class Scl(BuiltIn):
+    """What base stations run: h by LMMSE from the pilots, then CRC-aided list decoding.
+
+    A block is refused where no path passes the CRC.
+
+    Attributes:
+        list_size: The paths that it keeps.
+
+    >>> Scl(list_size=32).name
+    'scl(list_size=32)'
+    """
+
+    list_size: int = 8
+
+    def __post_init__(self) -> None:
+        size = require_integer("decoder.list_size", self.list_size, 1, _MOST_PATHS)
+        object.__setattr__(self, "list_size", size)
+
+    @property
+    def name(self) -> str:
+        return f"scl(list_size={self.list_size})"
+
+    @property
+    def never_refuses(self) -> bool:
+        return False
+
+    def require(self, codebook: Codebook, channel: Channel) -> None:
+        rule = self.name.partition("(")[0]
+        if not isinstance(codebook, PolarCode):
+            raise InputError(
+                f"{rule} is for 5G's polar code, from 12 bits on, and '{codebook.name}' is none; "
+                f"use decoder={codebook.receiver}"
+            )
+        require_pilots(codebook, channel, rule)
+
+    def receiver(self, setting: Setting) -> Receiver:
+        return _SclReceiver(setting, self.list_size)
+
+
+@dataclass(frozen=True)
+class NearMl(Scl):
+    """The best receiver that we have for a polar code that is too long to list.
+
+    A long list, whose paths all keep the CRC, is scored by the exact likelihood. Without h, the
+    best words then serve as pilots for further rounds.
+
+    Attributes:
+        list_size: The paths in each round.
+        rounds: The most rounds.
+
+    >>> NearMl().name
+    'near_ml(list_size=256, rounds=4)'
+    """
+
+    list_size: int = 256
+    rounds: int = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "rounds", require_integer("decoder.rounds", self.rounds, 1, 64))
+
+    @property
+    def name(self) -> str:
+        return f"near_ml(list_size={self.list_size}, rounds={self.rounds})"
+
+    def receiver(self, setting: Setting) -> Receiver:
+        return _NearMlReceiver(setting, self.list_size, self.rounds)

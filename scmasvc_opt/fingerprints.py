@@ -1,0 +1,113 @@
+"""A digest of all that defines a value, so that two things of one name are told apart."""
+
+import hashlib
+import inspect
+from collections.abc import Iterator, Mapping
+from dataclasses import fields, is_dataclass
+from functools import partial
+from types import CodeType, FunctionType, MethodType, ModuleType
+from typing import Any
+
+import numpy as np
+import torch
+
+_PACKAGE = __name__.partition(".")[0]
+_LIBRARIES = (_PACKAGE, "torch", "numpy", "scipy", "builtins", "abc", "typing")
+_DEEPEST = 12
+# What torch keeps in every module, and the tables that a channel caches.
+_BOOKKEEPING = {*vars(torch.nn.Module()), "_modes", "_believed"} - {
+    "_parameters",
+    "_buffers",
+    "_modules",
+}
+
+
+def fingerprint(*values: Any) -> str:
+    """It covers numbers, settings, and the code of a user's own classes and functions.
+
+    An object with a `definition` is known by that, and a dataclass by its unusual fields. So a
+    later release that adds a field leaves the digest as it is.
+    """
+    digest = hashlib.blake2b(digest_size=8)
+    for piece in _pieces(values, ()):
+        digest.update(piece if isinstance(piece, bytes) else piece.encode(errors="replace"))
+        digest.update(b"\0")
+    return digest.hexdigest()
+
+
+def _is_users(thing: Any) -> bool:
+    return (getattr(thing, "__module__", None) or "").partition(".")[0] not in _LIBRARIES
+
+
+def _names(code: CodeType) -> set[str]:
+    inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _of_function(function: FunctionType) -> list[Any]:
+    """Its code, and the values that it reads from outside."""
+    cells = [cell.cell_contents for cell in function.__closure__ or ()]
+    read = sorted(_names(function.__code__) & function.__globals__.keys())
+    outside = [function.__globals__[name] for name in read]
+    return [function.__code__, function.__defaults__, function.__kwdefaults__, cells, outside]
+
+
+def _of_class(kind: type) -> list[Any]:
+    members = [
+        (name, getattr(member, "fget", None) or getattr(member, "__func__", member))
+        for owner in filter(_is_users, kind.__mro__)
+        for name, member in vars(owner).items()
+        if name in ("__init__", "__post_init__", "__call__") or not name.startswith(("__", "_abc"))
+    ]
+    return [kind.__name__, members]
+
+
+def _of_object(value: Any) -> list[Any]:
+    own = _is_users(type(value))
+    if hasattr(value, "definition") and not own:
+        return [type(value), value.definition]
+    state = {k: v for k, v in getattr(value, "__dict__", {}).items() if k not in _BOOKKEEPING}
+    if is_dataclass(value):
+        usual = {entry.name: entry.default for entry in fields(value)}
+        state = {
+            key: held
+            for key, held in state.items()
+            if (key in usual or own) and not (np.isscalar(held) and held == usual.get(key))
+            if held is not None or usual.get(key) is not None
+        }
+    return [type(value), state]
+
+
+def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[str | bytes]:
+    if isinstance(value, torch.Tensor):
+        value = value.detach().resolve_conj().cpu().numpy()
+    if isinstance(value, np.ndarray) and value.dtype.kind != "O":
+        yield from (str(value.shape), value.dtype.str, value.tobytes())
+    elif isinstance(value, int | float | np.integer | np.floating):
+        yield repr(float(value))
+    elif value is None or isinstance(value, str | bytes | complex | range | torch.dtype):
+        yield repr(value)
+    elif isinstance(value, ModuleType) or (inspect.isroutine(value) and not _is_users(value)):
+        yield value.__name__
+    elif id(value) not in within and len(within) < _DEEPEST:
+        for part in _parts(value):
+            yield from _pieces(part, (*within, id(value)))
+        yield "end"
+
+
+def _parts(value: Any) -> list[Any]:
+    if isinstance(value, Mapping):
+        return [each for key in sorted(value, key=str) for each in (str(key), value[key])]
+    if isinstance(value, set | frozenset):
+        return sorted(map(repr, value))
+    if isinstance(value, list | tuple | np.ndarray):
+        return list(value)
+    if isinstance(value, CodeType):
+        return [value.co_code, value.co_consts, value.co_names]
+    if isinstance(value, FunctionType):
+        return _of_function(value)
+    if isinstance(value, MethodType):
+        return [value.__func__, value.__self__]
+    if isinstance(value, partial):
+        return [value.func, value.args, value.keywords]
+    return _of_class(value) if isinstance(value, type) else _of_object(value)
