@@ -8,4 +8,5 @@ defaults:
   - experiment: null
 
 effort: normal          # quick, normal or thorough
-loss: null              # med seeks the largest minimum distance, in place of the least SNR
+loss: null              # med or coherence in place of the least SNR; cross_entropy adds a stage
+precision: null         # of the rate at which the final SNRs are taken, as in evaluate

@@ -5,7 +5,7 @@ defaults:
   - shared/run
   - shared/reading
   - channel: several
-  - decoder: ml
+  - decoder: best
 
 codebooks: []           # filled from the command line
 snr_db: null            # Es/N0 of the points, as in [0,2,4]; by default from BLER 0.2 to 1e-9
@@ -16,6 +16,7 @@ bounds: []              # any of union, two_exponential, high_snr, normal, spher
 ebn0_db: null           # Eb/N0 of the points, in place of snr_db
 target_bler: ${scmasvc.unless:1e-5,${target_ber}} # where the SNR needed is taken; null skips that
 target_ber: null        # in place of target_bler
+word_bits: null         # measure the codes as rounded to fixed point of this width
 labels: null            # the legend's text for each CODEBOOK, with $mathtext$
 plot:
   x: null               # snr or ebn0; by default as the points were given

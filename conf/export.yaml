@@ -6,7 +6,7 @@ defaults:
   - channel: rayleigh
 
 codebooks: []           # filled from the command line
-to: null                # the file to write: .npz, .npy, .mat, .csv, .cb or .h
-word_bits: 16           # the fixed-point width in a C header
+to: null                # the file to write: .npz, .npy, .mat, .csv, .cb, .h or .c
+word_bits: 16           # the fixed-point width in C
 overwrite: false        # replace `to` if it exists
 loss: null              # med picks the multi-user learned code of the largest MED

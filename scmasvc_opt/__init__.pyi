@@ -26,8 +26,10 @@ from .evaluation.properties import inspect as inspect
 from .evaluation.results import Evaluation as Evaluation
 from .files.loading import load as load
 from .files.saving import save as save
+from .losses import CrossEntropy as CrossEntropy
 from .losses import Loss as Loss
 from .losses import PaprPenalty as PaprPenalty
+from .losses import SoftCoherence as SoftCoherence
 from .losses import SoftMed as SoftMed
 from .losses import SoftMpd as SoftMpd
 from .losses import UnionBound as UnionBound
@@ -35,12 +37,14 @@ from .losses import WeightedSum as WeightedSum
 from .models.product import CodebookModel as CodebookModel
 from .models.product import Factor as Factor
 from .models.scma import ScmaModel as ScmaModel
+from .models.sums import SumModel as SumModel
 from .reporting.bler_plot import plot_bler as plot_bler
 from .reporting.code_plots import plot_constellation as plot_constellation
 from .reporting.code_plots import plot_spectrum as plot_spectrum
 from .reporting.signal_plots import plot_papr as plot_papr
 from .reporting.signal_plots import plot_users as plot_users
 from .runs.designing import design as design
+from .runs.reporting import report as report
 from .runs.training import train as train
 from .scma import ScmaCodebook as ScmaCodebook
 from .training.descent import Optimizer as Optimizer

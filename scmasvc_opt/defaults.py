@@ -12,6 +12,8 @@ class _UsualNumber(float):
 BITS: int = _UsualInteger(6)
 LENGTH: int = _UsualInteger(16)
 SEED: int = _UsualInteger(0)
+STEPS: int = _UsualInteger(2000)
+RESTARTS: int = _UsualInteger(3)
 WORD_BITS: int = _UsualInteger(16)
 TARGET_BLER: float = _UsualNumber(1e-5)
 

@@ -2,11 +2,11 @@
 
 import hashlib
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import fields, is_dataclass
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -15,18 +15,24 @@ _PACKAGE = __name__.partition(".")[0]
 _LIBRARIES = (_PACKAGE, "torch", "numpy", "scipy", "builtins", "abc", "typing")
 _DEEPEST = 12
 # What torch keeps in every module, and the tables that a channel caches.
-_BOOKKEEPING = {*vars(torch.nn.Module()), "_modes", "_believed"} - {
-    "_parameters",
-    "_buffers",
-    "_modules",
-}
+_WEIGHTS = {"_parameters", "_buffers", "_modules"}
+_BOOKKEEPING = {*vars(torch.nn.Module()), "_modes", "_believed"} - _WEIGHTS
+
+
+class Defined:
+    """A base class that notes the arguments that each object was built with."""
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        made = super().__new__(cls)
+        vars(made)["_arguments"] = arguments, keywords
+        return made
 
 
 def fingerprint(*values: Any) -> str:
     """It covers numbers, settings, and the code of a user's own classes and functions.
 
-    An object with a `definition` is known by that, and a dataclass by its unusual fields. So a
-    later release that adds a field leaves the digest as it is.
+    Our own objects are known by their unusual fields, or by their arguments. So a later release
+    that adds a field leaves the digest as it is.
     """
     digest = hashlib.blake2b(digest_size=8)
     for piece in _pieces(values, ()):
@@ -64,18 +70,28 @@ def _of_class(kind: type) -> list[Any]:
 
 def _of_object(value: Any) -> list[Any]:
     own = _is_users(type(value))
-    if hasattr(value, "definition") and not own:
-        return [type(value), value.definition]
     state = {k: v for k, v in getattr(value, "__dict__", {}).items() if k not in _BOOKKEEPING}
     if is_dataclass(value):
         usual = {entry.name: entry.default for entry in fields(value)}
-        state = {
-            key: held
-            for key, held in state.items()
-            if (key in usual or own) and not (np.isscalar(held) and held == usual.get(key))
-            if held is not None or usual.get(key) is not None
-        }
-    return [type(value), state]
+        unusual = {k: state.get(k) for k, v in usual.items() if not _is_default(state.get(k), v)}
+        return [
+            type(value),
+            unusual,
+            {k: v for k, v in state.items() if own and _is_public(k, usual)},
+        ]
+    if not isinstance(value, Defined):
+        return [type(value), state]
+    # Its other private attributes follow from the arguments, or are caches.
+    kept = {k: v for k, v in state.items() if own and (_is_public(k, ()) or k in _WEIGHTS)}
+    return [type(value), state.get("_arguments"), kept]
+
+
+def _is_default(held: Any, usual: Any) -> bool:
+    return held is usual or (np.isscalar(held) and np.isscalar(usual) and held == usual)
+
+
+def _is_public(name: str, besides: Collection[str]) -> bool:
+    return not name.startswith("_") and name not in besides
 
 
 def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[str | bytes]:

@@ -3,3 +3,6 @@ k_factor_db: 6.0        # line-of-sight over scattered power
 coherence: 1
 antennas: 1
 csi: known
+neighbour_db: null
+noise: known
+estimate_error: 0.0

@@ -6,3 +6,7 @@ k_factor_db: 6.0
 antennas: null
 csi: null
 link: null
+subcarriers: null
+neighbour_db: null
+noise: null
+estimate_error: null

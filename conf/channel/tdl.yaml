@@ -7,3 +7,8 @@ hopping: false          # the second half of the symbols fades on its own
 antennas: 2
 csi: unknown
 assumed_profile: null   # what the receiver believes, if not the true profile
+timing_us: 0.0          # each block is late by a time that is uniform on ± this
+cfo_hz: 0.0             # likewise its frequency offset
+neighbour_db: null      # a user of another cell, so far above the noise
+noise: known            # or unknown: the receiver finds its power from each block
+estimate_error: 0.0     # with csi=known, the share of the power of h that the estimate misses

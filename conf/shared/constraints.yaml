@@ -3,6 +3,8 @@ target_bler: ${scmasvc.unless:1e-5,${target_ber},${users}} # where the SNR neede
 target_ber: null        # in its place; with users= by default 1e-4, or 1e-3 under fading
 max_papr_db: null       # a hard limit on peak over mean symbol power; 0 is constant envelope
 max_waveform_papr_db: null # a hard limit on the peaks of the OFDM waveform
+max_ripple_db: null     # a hard limit on the strongest subcarrier; 1 for a long code on tdl
+sections: null          # a sum of so many codes; by default 1 up to 14 bits, and else the best
 alphabet: null          # bpsk, qpsk, 8psk, 16psk or real, for every symbol
 orthogonal: false       # keep the columns of C orthogonal
 structure: null         # with users=: free codewords (the default), or a mother constellation

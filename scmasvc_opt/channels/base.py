@@ -11,11 +11,12 @@ from torch import Tensor
 from scmasvc_opt.channels import abilities
 from scmasvc_opt.channels.knowledge import Knowledge, KnownGains, OwnRule, Received
 from scmasvc_opt.errors import InputError
+from scmasvc_opt.fingerprints import Defined
 from scmasvc_opt.metrics.pairs import halves
 from scmasvc_opt.randomness import Draws, fastest_draws
 
 
-class Channel:
+class Channel(Defined):
     """A link from words of L complex symbols to whatever the receiver has.
 
     `send` and `log_likelihood` allow counting errors under ML. `log_overlap` adds the union

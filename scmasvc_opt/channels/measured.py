@@ -74,7 +74,7 @@ class Measured(CorrelatedFading):
         self.notes = [*layout, *taken, f"scaled by {self.scale:.6g} to mean power 1"]
         self._grid = torch.from_numpy((self.scale * grid).astype(np.complex128))
         self.digest = hashlib.blake2b(np.ascontiguousarray(given).data, digest_size=8).hexdigest()
-        self.definition = fingerprint(grid, self.antennas, csi)
+        self._arguments = fingerprint(grid, self.antennas, csi, self._is_band)
 
     @property
     def subcarriers(self) -> int | None:

@@ -88,8 +88,8 @@ class Arguments:
         return ",".join(map(self.quoted, value.split(",")))
 
     def add(self, prefix: str, key: str, value: str) -> None:
-        if key == "channel" and value.startswith("["):
-            self.overrides += ["channel=several", f"channel.names={value}"]
+        if key in ("channel", "decoder") and value.startswith("["):
+            self.overrides += [f"{key}=several", f"{key}.names={value}"]
             return
         if key == "loss" and key not in config_groups(self.command):
             prefix = prefix or "+"  # only train has this group by default
@@ -160,7 +160,7 @@ def parse(command: str, words: Sequence[str]) -> Arguments:
         (not codebooks and not parsed.asks) or (len(codebooks) > 1 and "..." not in wanted)
     ):
         raise InputError(
-            f"{command} takes {'at least' if '...' in wanted else 'exactly'} one CODEBOOK; "
+            f"{command} takes {'at least' if '...' in wanted else 'exactly'} one {wanted.strip('. ')}; "
             f"for example: scmasvc {command} {COMMANDS[command].examples[0]}"
         )
     if codebooks:

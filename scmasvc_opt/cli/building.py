@@ -11,20 +11,23 @@ from hydra.utils import instantiate
 from scmasvc_opt.channels import Channel, Measured, as_channels
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.constructions.pucch import Pucch
-from scmasvc_opt.errors import InputError, choose
-from scmasvc_opt.files.loading import read
+from scmasvc_opt.decoders import as_decoder
+from scmasvc_opt.decoders.base import Decoder
+from scmasvc_opt.errors import InputError, choose, warn
+from scmasvc_opt.files.loading import read_alone
 from scmasvc_opt.files.named import Wanted
-from scmasvc_opt.files.options import PURPOSES, Options
+from scmasvc_opt.files.options import PURPOSES, Options, listed
 from scmasvc_opt.files.reading import Reading, read_array
 from scmasvc_opt.losses import Loss, WeightedSum
 from scmasvc_opt.training.goal import Goal
 
 _GOAL = (
     "target_bler", "max_papr_db", "relabel", "seed", "device", "target_ber", "max_waveform_papr_db",
-    "alphabet", "false_alarm",
+    "alphabet", "false_alarm", "max_ripple_db", "max_undetected", "precision",
 )  # fmt: skip
 _AIMS = {"scmasvc_opt.UnionBound": "union_bound", "scmasvc_opt.SoftMed": "med"}
-_SHARPNESS = [5, 1000]
+_AIMS |= {"scmasvc_opt.SoftCoherence": "coherence", "scmasvc_opt.CrossEntropy": "cross_entropy"}
+_USUAL_LOSS_SETTINGS: tuple[Any, ...] = (None, [5, 1000], [10, 2000], "word")
 _USUAL_SETTINGS = {"coherence": 1, "k_factor_db": 6.0}
 
 
@@ -53,23 +56,44 @@ def build(config: Config, group: str, goal: Goal | None = None) -> Any:
         raise InputError(f"cannot build the {group} ({cause}); check its keys") from None
 
 
-def several_channels(names: Sequence[str], **settings: Any) -> list[Channel]:
-    """Each setting goes to the channels that have it."""
-    channels: list[Any] = as_channels([str(name) for name in names])
+def _with_settings(
+    group: str, names: Sequence[str], things: list[Any], settings: Config
+) -> list[Any]:
+    """Each setting goes to those of the dataclasses `things` that have it."""
     given = {key: value for key, value in settings.items() if value is not None}
-    for key in given.keys() - {entry.name for each in channels for entry in fields(each)}:
+    for key in given.keys() - {entry.name for each in things for entry in fields(each)}:
         if given[key] != _USUAL_SETTINGS.get(key):
-            raise InputError(f"none of {', '.join(names)} has channel.{key}; leave it out")
+            raise InputError(f"none of {', '.join(names)} has {group}.{key}; leave it out")
     return [
         replace(each, **{f.name: given[f.name] for f in fields(each) if f.name in given})
-        for each in channels
+        for each in things
     ]
 
 
-def measured_channel(file: Path | None, antennas: int | None, csi: str) -> Channel:
+def several_channels(names: Sequence[str], **settings: Any) -> list[Channel]:
+    return _with_settings("channel", names, as_channels([str(name) for name in names]), settings)
+
+
+def several_decoders(names: Sequence[str], **settings: Any) -> list[Decoder]:
+    if not names:
+        raise InputError("the list of decoders is empty; name at least one")
+    return _with_settings(
+        "decoder", names, [as_decoder(str(n)) for n in dict.fromkeys(names)], settings
+    )
+
+
+def best_decoders() -> list[None]:
+    """Each code is left to its own best receiver."""
+    return [None]
+
+
+def measured_channel(
+    file: Path | None, antennas: int | None, csi: str, axes: Any = None, **band: Any
+) -> Channel:
     if file is None:
         raise InputError("channel=measured needs draws of h; add channel.file=FILE")
-    return Measured(read_array(str(file), "h", "H"), antennas, csi)
+    names = None if axes is None else listed(axes)
+    return Measured(read_array(str(file), "h", "H"), antennas, csi, axes=names, **band)
 
 
 def weighted_sum(weights: Mapping[str, float], terms: Mapping[str, Loss]) -> Loss:
@@ -83,7 +107,7 @@ def channels_of(config: Config) -> list[Channel]:
 def goal_of(config: Config) -> Goal:
     return Goal(
         channels_of(config),
-        **{key: config[key] for key in _GOAL},
+        **{key: config[key] for key in _GOAL if key in config},
         multi_user=config["users"] is not None,
     )
 
@@ -94,11 +118,8 @@ def loss_name(config: Config) -> str | None:
     if not isinstance(loss, Mapping):
         return None if loss is None else str(loss)
     name = _AIMS.get(loss["_target_"])
-    if (
-        name is None
-        or loss.get("snr_db") is not None
-        or loss.get("sharpness", _SHARPNESS) != _SHARPNESS
-    ):
+    own = [v for k, v in loss.items() if k != "_target_" and (k not in config or v != config[k])]
+    if name is None or any(value not in _USUAL_LOSS_SETTINGS for value in own):
         raise InputError(
             "this loss or its settings are for train; use loss=med or loss=union_bound"
         )
@@ -113,16 +134,14 @@ def options_of(config: Config, loss: str | None = None) -> Options:
     return Options(**given | {"pucch": pucch or None, "loss": loss})
 
 
-def read_source(config: Config, source: str, channel: Channel, options: Options) -> Reading:
-    return read(source, Wanted(config["bits"], config["length"], channel, config["seed"]), options)
+def wanted_of(config: Config, channel: Channel) -> Wanted:
+    return Wanted(config["bits"], config["length"], channel, config["seed"])
 
 
 def read_only_source(config: Config) -> tuple[Reading, Channel]:
-    source, channel, options = (
-        config["codebooks"][0],
-        channels_of(config)[-1],
-        options_of(config, loss_name(config)),
-    )
-    reading = read_source(config, source, channel, options)
-    options.require_all_taken([source])
-    return reading, channel
+    channel, *others = channels_of(config)
+    if others:
+        warn(f"this command takes one channel, so only {others[-1].name} is used")
+        channel = others[-1]
+    options = options_of(config, loss_name(config))
+    return read_alone(config["codebooks"][0], wanted_of(config, channel), options), channel

@@ -28,6 +28,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.usage import config_groups, config_keys, group_options
+from scmasvc_opt.defaults import BITS, LENGTH, RESTARTS, SEED, STEPS, WORD_BITS, is_given
 from scmasvc_opt.errors import InputError, suggestion
 from scmasvc_opt.tables import flattened
 
@@ -35,6 +36,8 @@ CONFIG_MODULE = "scmasvc_opt.conf"
 FOLDER = "SCMASVC_FOLDER"  # see conf/shared/hydra.yaml
 Config = dict[str, Any]
 _VERSION_BASE = "1.3"
+_USUAL = {"bits": BITS, "length": LENGTH, "seed": SEED, "word_bits": WORD_BITS}
+_USUAL |= {"steps": STEPS, "restarts": RESTARTS}
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm"}
 
 # A default that gives way to other keys.
@@ -46,7 +49,11 @@ OmegaConf.register_new_resolver(
 
 
 def as_yaml(config: Config) -> str:
-    return str(yaml.safe_dump(config, sort_keys=False, allow_unicode=True))
+    plain = {
+        k: int(v) if k in _USUAL and not is_given(v) and v is not None else v
+        for k, v in config.items()
+    }
+    return str(yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))
 
 
 def _missing_option(error: MissingConfigException) -> InputError:
@@ -177,11 +184,14 @@ class Composer:
         with patch.dict(os.environ, {FOLDER: ""}):
             folder = whole.hydra.sweep.dir if self.is_sweep else whole.hydra.run.dir
         return Composed(
-            self.resolved(whole), overrides, str(folder) or None, str(whole.hydra.sweep.subdir)
+            self.resolved(whole, overrides),
+            overrides,
+            str(folder) or None,
+            str(whole.hydra.sweep.subdir),
         )
 
-    def resolved(self, config: DictConfig) -> Config:
-        """A key that was removed with ~ takes its default."""
+    def resolved(self, config: DictConfig, overrides: Sequence[str] = ()) -> Config:
+        """A key that was removed with ~ takes its default, and defaults are marked as such."""
         known = config_keys(self._arguments.command) - {"experiment"}
         for added in set(map(str, config)) - known - {"hydra"}:  # with +, or by an experiment file
             raise self._unknown_key(added, [])
@@ -192,6 +202,12 @@ class Composer:
         OmegaConf.copy_cache(config, shown)
         plain: Any = OmegaConf.to_container(shown, resolve=True, throw_on_missing=True)
         OmegaConf.copy_cache(shown, config)
+        given = {override.lstrip("+").partition("=")[0] for override in overrides}
+        for key in _USUAL.keys() & plain.keys() - given:
+            if plain[key] == _USUAL[key] and not (
+                key == "word_bits" and self._arguments.command == "evaluate"
+            ):
+                plain[key] = _USUAL[key]
         return dict(plain)
 
     def _unknown_key(self, key: str, overrides: Sequence[str]) -> InputError:
@@ -205,7 +221,9 @@ class Composer:
         config = self.resolved(self._compose(choices))
         group, _, inner = key.rpartition(".")
         options = group_options(group) if isinstance(config.get(group), dict) else []
-        cures = [f"{group}={option}" for option in options]
+        cures = [
+            f"{group}={option}" for option in options if (group, option) != ("decoder", "several")
+        ]
         if cures := [c for c in cures if inner in self._compose([*choices, c]).get(group, ())]:
             return InputError(f"the chosen {group} has no key '{inner}'; add {' or '.join(cures)}")
         known = {name for name in (*config, *flattened(config)) if "_target_" not in name}

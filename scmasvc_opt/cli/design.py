@@ -9,7 +9,7 @@ from scmasvc_opt.training.front import Design
 
 _SIZE = (
     "bits", "length", "sparsity", "orthogonal", "users", "resources", "codewords", "indicator",
-    "powers", "structure",
+    "powers", "structure", "sections",
 )  # fmt: skip
 
 
@@ -25,7 +25,7 @@ def job(config: Config) -> Job:
 
     def show(design: Design) -> None:
         channels = " and ".join(channel.name for channel in goal.channels)
-        mean = " (their mean)" * (len(goal.channels) > 1)
+        mean = " (their mean)" if len(goal.channels) > 1 else ""
         console.show(f"\nSNR needed on {channels}{mean}, against decoding cost and storage:")
         console.show(f"\n{design.table()}\n\n{design.codebook!r}\n\n{run.comparison.table()}")
 

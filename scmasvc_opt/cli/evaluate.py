@@ -3,20 +3,28 @@
 import os
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from scmasvc_opt.channels import Channel
-from scmasvc_opt.cli.building import build, channels_of, loss_name, options_of, read_source
+from scmasvc_opt.cli.building import (
+    build,
+    channels_of,
+    loss_name,
+    options_of,
+    wanted_of,
+)
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders import Decoder, Ml, Mpa
+from scmasvc_opt.codes.rounding import rounded
+from scmasvc_opt.decoders import Ml, Mpa
 from scmasvc_opt.devices import find_device
 from scmasvc_opt.errors import InputError
-from scmasvc_opt.evaluation.evaluator import Plan
+from scmasvc_opt.evaluation.evaluator import Plan, fitting_meters
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.results import Curve, Evaluation
-from scmasvc_opt.files.loading import CODEBOOK_FILE, is_name, runs_within
+from scmasvc_opt.files.loading import CODEBOOK_FILE, is_name, read, runs_within, warn_of_unused
 from scmasvc_opt.reporting import console
 from scmasvc_opt.reporting.bler_plot import Layout
 from scmasvc_opt.runs.evaluating import EvaluationRun
@@ -53,23 +61,23 @@ def _read(
     options, codes, notes = options_of(config, loss_name(config)), {}, {}
     for source in dict.fromkeys(_expanded(config["codebooks"])):
         own = channels if is_name(source) else channels[:1]
-        readings = [read_source(config, source, channel, options) for channel in own]
+        readings = [read(source, wanted_of(config, channel), options) for channel in own]
         notes[source] = list(dict.fromkeys(note for reading in readings for note in reading.notes))
         codes[source] = [readings[index % len(own)].codebook for index in range(len(channels))]
     options.require_all_taken(list(codes))
+    warn_of_unused(wanted_of(config, channels[0]), [each[0] for each in codes.values()])
     labels = {source: _label(source, each[0]) for source, each in codes.items()}
     uses = Counter(labels.values())
     names = {source: label if uses[label] == 1 else source for source, label in labels.items()}
     return [[code.renamed(names[source]) for code in each] for source, each in codes.items()], notes
 
 
-def _meters(code: Codebook, channel: Channel, decoder: Decoder, config: Config) -> Iterator[Meter]:
+def _with_joint_ml(meter: Meter) -> Iterator[Meter]:
     """Beside message passing stands joint ML, where rare events make it cheap."""
-    rest = find_device(config["device"]), config["false_alarm"]
-    yield Meter(code, channel, decoder, config["method"], *rest)
-    if isinstance(decoder, Mpa) and config["method"] == "auto":
+    yield meter
+    if isinstance(meter.decoder, Mpa) and meter.method == "auto":
         try:
-            joint = Meter(code, channel, Ml(), "auto", *rest)
+            joint = replace(meter, rule=Ml())
         except InputError:
             return
         if not (joint.must_count or joint.why_slow):
@@ -104,12 +112,16 @@ def job(config: Config) -> Job:
         config["labels"],
     )
     codes, notes = _read(config, channels)
-    meters = [
-        meter
-        for index, channel in enumerate(channels)
-        for each in codes
-        for meter in _meters(each[index], channel, decoder, config)
-    ]
+    if config["word_bits"] is not None:
+        codes = [[rounded(code, config["word_bits"]) for code in each] for each in codes]
+    meters = fitting_meters(
+        [(each[index], channel) for index, channel in enumerate(channels) for each in codes],
+        decoder if isinstance(decoder, list) else [decoder],
+        device=find_device(config["device"]),
+        **{key: config[key] for key in ("method", "false_alarm", "max_undetected")},
+    )
+    if not isinstance(decoder, list):
+        meters = [each for meter in meters for each in _with_joint_ml(meter)]
     run = EvaluationRun(meters, plan, layout, _show_curve)
     run.inputs = digest(*(each[0] for each in codes))
 

@@ -2,9 +2,11 @@
 
 import os
 
+from scmasvc_opt.channels.fading import Rayleigh
 from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.loading import is_name
 from scmasvc_opt.files.saving import save
 from scmasvc_opt.reporting import console
 
@@ -12,9 +14,13 @@ from scmasvc_opt.reporting import console
 def run(config: Config) -> None:
     if config["to"] is None:
         raise InputError("export needs a file to write; add to=FILE, as in to=code.npz")
-    reading, to = read_only_source(config)[0], os.path.expanduser(config["to"])
-    report = save(
-        reading.codebook, to, overwrite=config["overwrite"], word_bits=config["word_bits"]
-    )
+    (reading, channel), to = read_only_source(config), os.path.expanduser(config["to"])
+    # The channel also picks among the named codes, and the default is no choice.
+    for_name = is_name(config["codebooks"][0]) and not to.lower().endswith((".h", ".c"))
+    link = None if for_name or channel == Rayleigh() else channel
+    settings = {key: config[key] for key in ("overwrite", "word_bits")}
+    report = save(reading.codebook, to, channel=link, **settings)
     console.show_reading(config["codebooks"][0], reading.notes)
-    console.show(f"Wrote {to}: {reading.codebook!r}" + f"\n{report}" * bool(report))
+    console.show(f"Wrote {to}: {reading.codebook!r}")
+    if report:
+        console.show(report)

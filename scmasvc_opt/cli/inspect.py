@@ -7,7 +7,7 @@ from pathlib import Path
 
 from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
-from scmasvc_opt.errors import require_choice, require_flag
+from scmasvc_opt.errors import require_choice, require_flag, warn
 from scmasvc_opt.evaluation.properties import inspect
 from scmasvc_opt.files.atomic import require_writable
 from scmasvc_opt.reporting import console
@@ -22,13 +22,15 @@ def run(config: Config) -> None:
     if picture:
         require_choice("picture suffix", picture.suffix.lower(), (".png", ".pdf", ".svg"))
         require_writable(picture, require_flag("overwrite", config["overwrite"]))
+    elif config["overwrite"]:
+        warn("overwrite is not used, as nothing is written without picture=")
     with console.shown_warnings():
         found = inspect(code, channel) | {
             key: code.metadata.get(key) for key in ("source", "reconstructed")
         }
     if picture:
         plots = import_module("scmasvc_opt.reporting.signal_plots")
-        (plots.plot_users(code) if code.users > 1 else plots.plot_papr(code, channel)).write(
+        (plots.plot_users(code) if code.users > 1 else plots.plot_signal(code, channel)).write(
             picture
         )
     if as_json:
@@ -39,7 +41,7 @@ def run(config: Config) -> None:
         content = (
             "the factor graph and the resources"
             if code.users > 1
-            else "the CCDF of the waveform's peaks"
+            else "the CCDF of the waveform's peaks, and the spectrum"
         )
         console.show(
             f"\nWrote {picture}: {content}" if picture else f"\npicture=FILE.png draws {content}"

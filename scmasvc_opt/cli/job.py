@@ -60,7 +60,9 @@ class Job:
 def build_job(command: str, config: Config) -> Job:
     job: Job = import_module(f"scmasvc_opt.cli.{command}").job(config)
     if config["channel"].get("file"):
-        job.run.inputs += "".join(getattr(each, "digest", "") for each in channels_of(config))
+        channel: Any = channels_of(config)[0]
+        job.run.inputs += getattr(channel, "digest", "")
+        job.readings = {config["channel"]["file"]: getattr(channel, "notes", []), **job.readings}
     return job
 
 

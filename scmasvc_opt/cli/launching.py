@@ -70,9 +70,10 @@ def launch(arguments: Arguments) -> None:
         jobs, remarks = composer.jobs(), _remarks(arguments, composer)
     for remark in dict.fromkeys(arguments.remarks + remarks):
         print(f"warning: {remark}", file=sys.stderr)
-    if composer.is_sweep:
-        import_module("scmasvc_opt.cli.sweep").run_sweep(arguments, composer, jobs)
-    elif arguments.command in RUNS:
-        import_module("scmasvc_opt.cli.job").run_once(arguments, jobs[0])
-    else:
-        import_module(f"scmasvc_opt.cli.{arguments.command}").run(jobs[0].config)
+    with import_module("scmasvc_opt.reporting.console").shown_warnings():
+        if composer.is_sweep:
+            import_module("scmasvc_opt.cli.sweep").run_sweep(arguments, composer, jobs)
+        elif arguments.command in RUNS:
+            import_module("scmasvc_opt.cli.job").run_once(arguments, jobs[0])
+        else:
+            import_module(f"scmasvc_opt.cli.{arguments.command}").run(jobs[0].config)

@@ -18,10 +18,14 @@ from scmasvc_opt.cli.configs import FOLDER, Composed, Composer, Config, hand_to_
 from scmasvc_opt.cli.job import Job, build_job, named_folder
 from scmasvc_opt.cli.stopping import resumable
 from scmasvc_opt.errors import InputError
-from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, latest_folder, new_folder
+from scmasvc_opt.files.atomic import write_json
+from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, latest_folder, locked, new_folder
 from scmasvc_opt.reporting import console
+from scmasvc_opt.runs.reporting import report
 
-_PLAN = "SCMASVC_SWEEP_PLAN"
+# The variable names a file. submitit starts sbatch with our environment, and Linux takes no
+# variable above 128 kB, which the folders of a few thousand jobs would pass.
+_PLAN, _PLAN_FILE, _SHARED = "SCMASVC_SWEEP_PLAN", ".plan.json", ".baselines"
 
 
 def _job(command: str, config: Config, overrides: Sequence[str], swept: Sequence[str]) -> Job:
@@ -47,14 +51,15 @@ def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:
 def run_job(config: DictConfig) -> None:
     """The launching process has claimed the folder, so a job resumes whatever is in it."""
     state: Any = HydraConfig.get()
-    plan = json.loads(os.environ[_PLAN])
+    plan = json.loads(Path(os.environ[_PLAN]).read_text())
     torch.set_num_threads(_threads(state.launcher, plan["cores"], len(plan["folders"]) or 1))
     folder = Path(plan["folders"][state.job.num] if plan["folders"] else state.runtime.output_dir)
     overrides: Any = OmegaConf.to_container(state.overrides.task)
     home, command = Path(plan["home"]), plan["command"]
     with chdir(home):  # inputs lie where the command was given, also under hydra.job.chdir
-        plain = Composer(Arguments(command)).resolved(config) | {"out": str(folder)}
+        plain = Composer(Arguments(command)).resolved(config, overrides) | {"out": str(folder)}
         job = _job(command, plain, overrides, plan["swept"])
+    job.run.shared = Path(os.environ[_PLAN]).with_name(_SHARED)
     job.perform(folder, job.run.claim(home / folder, True, True), home, True)
 
 
@@ -113,9 +118,29 @@ def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Compo
         for config, each in zip(configs, composed, strict=True)
     ]
     root, folders = _folders(composed, jobs[0])
-    for job, folder in zip(jobs, folders, strict=True):
-        job.run.claim(folder, job.resume, job.overwrite)
-    planned = [str(folder) for folder in folders] * composer.is_planned
+    with locked(root, ".sweep.lock"):
+        for job, folder in zip(jobs, folders, strict=True):
+            job.run.claim(folder, job.resume, job.overwrite)
+            job.run.release()
+        if not jobs[0].resume:
+            shutil.rmtree(root / _SHARED, ignore_errors=True)
+        _launch(arguments, composer, composed, root, folders, gpu)
+        sources = folders if composer.is_planned else [root]
+        console.show(f"\n{report(sources, out=root, overwrite=True)}")
+    if command != "evaluate":
+        console.show(f"\nRank the codes with: scmasvc evaluate {shlex.quote(str(root))}")
+
+
+def _launch(
+    arguments: Arguments,
+    composer: Composer,
+    composed: Sequence[Composed],
+    root: Path,
+    folders: Sequence[Path],
+    gpu: Sequence[str],
+) -> None:
+    command, swept, plan_file = arguments.command, composer.swept, root.resolve() / _PLAN_FILE
+    planned = [str(folder) for folder in folders] if composer.is_planned else []
     plan = {
         "command": command,
         "swept": swept,
@@ -123,6 +148,7 @@ def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Compo
         "home": str(Path.cwd()),
         "cores": torch.get_num_threads(),
     }
+    write_json(plan_file, plan)
     console.show(f"Running {len(planned) or 'the'} jobs in {root}")
     words = ["--multirun", *arguments.overrides, *gpu, f"hydra.sweep.dir=${{oc.env:{FOLDER}}}"]
     words += ["hydra.sweep.subdir=."] * any(
@@ -132,7 +158,7 @@ def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Compo
     with resumable(root):
         try:
             hand_to_hydra(
-                arguments, words, run_job, **{FOLDER: str(root.resolve()), _PLAN: json.dumps(plan)}
+                arguments, words, run_job, **{FOLDER: str(root.resolve()), _PLAN: str(plan_file)}
             )
         except (InputError, OSError):
             raise
@@ -144,5 +170,3 @@ def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Compo
                 f"a job failed ({type(error).__name__}: {lines[0]}); submitted jobs have logs "
                 f"in {root / '.submitit'}, and HYDRA_FULL_ERROR=1 shows the traceback"
             ) from None
-    if command != "evaluate":
-        console.show(f"\nRank the codes with: scmasvc evaluate {shlex.quote(str(root))}")

@@ -6,17 +6,19 @@ from scmasvc_opt.cli.job import Job
 from scmasvc_opt.losses.base import as_loss
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.starts import Start
-from scmasvc_opt.runs.training import TrainingRun
-from scmasvc_opt.training.train import Training
+from scmasvc_opt.runs.training import TrainingRun, training_of
 
 
 def job(config: Config) -> Job:
     goal, options = goal_of(config), options_of(config)
     start = Start(config, goal, options)
     options.require_all_taken([f"init={config['init']}"])
-    loss, optimizer = as_loss(build(config, "loss", goal)), build(config, "optimizer")
-    budget = config["steps"], config["restarts"]
-    training = Training(start.model, loss, goal, optimizer, *budget, start.keep_structure)
+    # The default of the group stands for the loss that suits the code.
+    usual = {"_target_": "scmasvc_opt.UnionBound", "snr_db": None}
+    usual |= {key: config[key] for key in ("channel", "target_bler", "target_ber")}
+    loss = None if config["loss"] == usual else as_loss(build(config, "loss", goal))
+    budget = build(config, "optimizer"), config["steps"], config["restarts"]
+    training = training_of(start.model, loss, goal, *budget, start.keep_structure)
     run = TrainingRun(training, goal, str(config["name"] or "learned"), start.shown)
     return Job(
         config,

@@ -28,6 +28,7 @@ COMMANDS = {
             "bits=8 length=20 channel=rayleigh",
             '"channel=[awgn,rayleigh]" max_papr_db=0 effort=quick',
             "bits=6 length=24 channel=tdl target_bler=1e-2",
+            "bits=24 length=96 channel=tdl channel.subcarriers=48 target_bler=1e-2",
             "users=6 resources=4 codewords=4 channel=awgn",
         ),
     ),
@@ -46,16 +47,21 @@ COMMANDS = {
         "CODEBOOK ",
     ),
     "export": Usage(
-        "write a codebook as .npz, .npy, .mat, .csv, .cb or a C header",
+        "write a codebook as .npz, .npy, .mat, .csv, .cb, a C header or a C encoder",
         ("runs/mine to=mine.mat", "learned to=codebook.h word_bits=8"),
         "CODEBOOK ",
+    ),
+    "report": Usage(
+        "join finished runs and sweeps in one CSV, LaTeX table and figure",
+        ("runs/sweep x=bits", "runs/a runs/b x=channel.antennas y=gain_db out=paper"),
+        "FOLDER... ",
     ),
 }
 RUNS = ("train", "design", "evaluate")
 _CODEBOOK = """\
 CODEBOOK is a file (.npz, .npy, .mat, .m, .cb, text), a run folder, or a name with bits= and
-length=: paper, svc, esvc, cr_svc, ir_svc, bsvc, cwc_svc, nr, pucch2, learned. CODEBOOK+pilots adds
-pilots. With users=, the names are rotated_qam and learned. SNR is Es/N0 in dB."""
+length=: paper, svc, esvc, cr_svc, ir_svc, bsvc, cwc_svc, nr, pucch2, pucch3, learned.
+CODEBOOK+pilots adds pilots. With users=, the names are rotated_qam and learned. SNR is Es/N0 in dB."""
 _FLAGS = """\
   --multirun, -m          a run for every combination of values, as in seed=0,1,2;
                           add hydra/launcher=cores or hydra/launcher=slurm for parallel jobs
@@ -138,6 +144,6 @@ def command_help(command: str) -> str:
         "keys, with their defaults:\n" + "\n".join(keys),
         "groups, with their options and the keys that some of those have:\n" + "\n".join(groups),
         *([f"flags:\n{_FLAGS}"] if command in RUNS else []),
-        _CODEBOOK,
+        *([] if command == "report" else [_CODEBOOK]),
     ]
     return "\n\n".join(sections)

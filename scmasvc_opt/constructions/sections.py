@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from scmasvc_opt.alphabets import PSK_ORDERS, nearest_indices, psk_points
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.codes.sums import Section, SumCode, rank_mod_2
 from scmasvc_opt.errors import InputError, require_integer
@@ -75,8 +76,13 @@ class Tree:
                 grid = trial
         return grid.T.ravel()
 
-    def draw(self, length: int, subcarriers: int | None, seed: int) -> SumCode:
-        """A random code of this layout, level over the places."""
+    def draw(
+        self, length: int, subcarriers: int | None, seed: int, symbols: str | None = None
+    ) -> SumCode:
+        """A random code of this layout, level over the places.
+
+        `symbols` is an alphabet or `unit_modulus`. By default it suits the rate.
+        """
         if length < len(self.bits):
             raise InputError(f"length={length} has no place for each section; use a larger one")
         rng, sections, earlier = np.random.default_rng(seed), [], 0
@@ -92,7 +98,11 @@ class Tree:
                 parity = rng.integers(2, size=(checks, earlier))
             (places,) = np.nonzero(owners == index)
             words = rng.normal(size=(2 ** (bits + checks), len(places), 2)) @ [1, 1j]
-            if sum(self.bits) <= _MOST_RATE_ON_A_CIRCLE * length:
+            if symbols in PSK_ORDERS:
+                words = psk_points(symbols)[nearest_indices(words, symbols)]
+            elif symbols == "real":
+                words = words.real
+            elif symbols or sum(self.bits) <= _MOST_RATE_ON_A_CIRCLE * length:
                 words /= abs(words)
             words /= np.sqrt(np.mean(abs(words) ** 2, 0))
             sections.append(Section(words, places, parity))

@@ -170,7 +170,7 @@ class Receiver:
 
     def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
         """−log of the chance that it gives the messages `sent`, (B,)."""
-        raise NotImplementedError
+        raise InputError("this decoder cannot be trained through; use ml, mpa, beam or your own")
 
     def send_and_read(
         self, sent: Tensor, setting: Setting, generator: torch.Generator

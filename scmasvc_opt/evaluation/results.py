@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
 from scmasvc_opt.channels import Channel
@@ -112,7 +112,18 @@ class Curve:
     def to_dict(self) -> dict[str, Any]:
         plain = {name: value for name, value in vars(self).items() if name != "subject"}
         points = [asdict(point) for point in self.points]
-        return plain | {"required_ebn0_db": self.required_ebn0_db, "points": points}
+        channel = self.subject[1]
+        held = (
+            {e.name: getattr(channel, e.name) for e in fields(channel)}
+            if is_dataclass(channel)
+            else {}
+        )
+        settings = {k: v for k, v in held.items() if v is None or isinstance(v, int | float | str)}
+        return plain | {
+            "required_ebn0_db": self.required_ebn0_db,
+            "channel_settings": settings,
+            "points": points,
+        }
 
     def table(self) -> Table:
         first = vars(self.points[0]) if self.points else {}
@@ -160,10 +171,10 @@ class Curve:
         return self.table()._repr_html_()
 
 
-def _rate(fields: Mapping[str, Any], measure: str) -> tuple[str, str]:
-    value, low, high = (fields[name] for name in rate_fields(measure))
+def _rate(rates: Mapping[str, Any], measure: str) -> tuple[str, str]:
+    value, low, high = (rates[name] for name in rate_fields(measure))
     interval = "-" if low is None else f"{low:.2e} .. {high:.2e}"
-    sign = "< " if value is not None and fields.get("upper_limit") else ""
+    sign = "< " if value is not None and rates.get("upper_limit") else ""
     return sign + cell(value, ".3e"), interval
 
 

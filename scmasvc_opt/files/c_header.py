@@ -1,4 +1,4 @@
-"""A codebook as a C array of fixed-point words."""
+"""A codebook as a C array of fixed-point words, and what all exports to C share."""
 
 import json
 import re
@@ -6,69 +6,114 @@ import re
 import numpy as np
 
 from scmasvc_opt.alphabets import nearest_indices, psk_points
+from scmasvc_opt.channels.abilities import has_overlaps
+from scmasvc_opt.channels.awgn import Awgn
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.fading import Rayleigh
+from scmasvc_opt.channels.uplink import carrying, is_uplink
 from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.errors import require_integer
-from scmasvc_opt.losses import UnionBound
+from scmasvc_opt.codes.rounding import as_sections, quantise, rounded
+from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.metrics.distances import first_alike
+from scmasvc_opt.metrics.pairs import energy
 
 
-def quantise(codebook: Codebook, word_bits: int) -> tuple[Array, float]:
-    """(M, L, 2) whole numbers that use the full symmetric range, and the number that is 1.0."""
-    parts = codebook.codewords.view(np.float64).reshape(codebook.size, codebook.length, 2)
-    scale = (2 ** (require_integer("word_bits", word_bits, 2, 32) - 1) - 1) / np.abs(parts).max()
-    return np.rint(parts * scale).astype(np.int64), float(scale)
+def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None = None) -> str:
+    """What the rounded words lose at equal mean energy, by the union bound at BLER 1e-5.
 
-
-def rounding_report(codebook: Codebook, word_bits: int) -> str:
-    """What the rounded words lose at equal mean energy, by the union bound at BLER 1e-5."""
-    words = quantise(codebook, word_bits)[0]
-    rounded = Codebook.from_table(words[..., 0] + 1j * words[..., 1]).tensor()
-    repeats = len(rounded) - len(first_alike(rounded).unique())
+    That is on `channel`, or else on AWGN and on Rayleigh.
+    """
+    twin = rounded(codebook, word_bits)
+    if channel:
+        carrying(codebook, channel)
+    by_graph = codebook.users > 1 and (
+        not codebook.listable or bool(channel and is_uplink(channel))
+    )
+    if codebook.is_long or by_graph or (channel and not has_overlaps(channel.stand_in())):
+        error = max(
+            float(energy(twin.parts() - codebook.parts()).mean() / energy(codebook.parts()).mean()),
+            1e-30,
+        )
+        return (
+            f"Rounding to {word_bits} bits leaves an error {-10 * np.log10(error):.1f} dB below "
+            f"the signal; evaluate with word_bits={word_bits} measures its cost."
+        )
+    table = twin.tensor()
+    repeats = len(table) - len(first_alike(table).unique())
     if repeats:
         return f"At {word_bits} bits {repeats} codeword(s) repeat another: the BLER has a floor."
-    awgn, rayleigh = (
-        round(loss.score(rounded) - loss.score(codebook.tensor()), 3) + 0.0
-        for loss in (UnionBound("awgn"), UnionBound("rayleigh"))
+    links = {channel.name: channel} if channel else {"AWGN": Awgn(), "Rayleigh": Rayleigh()}
+    costs = []
+    for name, link in links.items():
+        loss = UnionBound(link)
+        costs.append(
+            f"{round(loss.score(table) - loss.score(codebook.tensor()), 3) + 0.0:.3f} dB on {name}"
+        )
+    return f"Rounding to {word_bits} bits loses {' and '.join(costs)} (union bound at BLER 1e-5)."
+
+
+def c_name(stem: str) -> str:
+    """The prefix of every identifier."""
+    return "scmasvc_" + re.sub(r"[^a-z0-9]+", "_", stem.lower()).strip("_")
+
+
+def c_type(word_bits: int) -> str:
+    """The narrowest that holds a word."""
+    return f"int{next(bits for bits in (8, 16, 32) if bits >= word_bits)}_t"
+
+
+def c_comment(text: str) -> str:
+    """As ASCII without *, / or ?, a text can neither end a comment nor form a trigraph."""
+    return re.sub(r"[*/?]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(text))
+
+
+def c_rows(values: Array) -> str:
+    """The initialiser of an array, with a line for each entry of its first axis."""
+    rows = (str(row).replace("[", "{").replace("]", "}") for row in values.tolist())
+    return "{\n" + ",\n".join(f"    {row}" for row in rows) + "\n}"
+
+
+def _bit_mapping(codebook: Codebook, name: str) -> tuple[str, str]:
+    """How bits give a message: as a sentence, and as C."""
+    if not isinstance(codebook.bits, int):
+        return "Its size is no power of two, so messages are numbers and not bits.", ""
+    places, macro = codebook.bit_places().tolist(), name.upper()
+    text = (
+        f"Bits map to words by message = sum over i of bit[i] << {name}_bit_places[i],\n"
+        " * where bit[0] is the first bit."
     )
-    return (
-        f"Rounding to {word_bits} bits loses {awgn:.3f} dB on AWGN and {rayleigh:.3f} dB on "
-        "Rayleigh (union bound at BLER 1e-5)."
+    listed = ", ".join(map(str, places))
+    return text, (
+        f"#define {macro}_BITS {len(places)}\n\n"
+        f"static const uint8_t {name}_bit_places[{macro}_BITS] = {{{listed}}};\n"
     )
 
 
-def _index_table(codebook: Codebook, alphabet: str, name: str, c_type: str, scale: float) -> str:
+def _index_table(codebook: Codebook, alphabet: str, name: str, kind: str, scale: float) -> str:
     points = np.rint(psk_points(alphabet) * scale).tolist()
     values = ", ".join(f"{{{int(point.real)}, {int(point.imag)}}}" for point in points)
-    indices = nearest_indices(codebook.codewords, alphabet).tolist()
-    rows = ",\n".join("    {" + ", ".join(map(str, word)) + "}" for word in indices)
+    rows = c_rows(nearest_indices(codebook.codewords, alphabet))
     return f"""
 /* The same words as indices into the points of {alphabet.upper()}. */
-static const {c_type} {name}_points[{len(points)}][2] = {{{values}}};
-static const uint8_t {name}_indices[{name.upper()}_SIZE][{name.upper()}_LENGTH] = {{
-{rows}
-}};
+static const {kind} {name}_points[{len(points)}][2] = {{{values}}};
+static const uint8_t {name}_indices[{name.upper()}_SIZE][{name.upper()}_LENGTH] = {rows};
 """
 
 
 def header_text(
     codebook: Codebook, word_bits: int, stem: str, report: str, alphabet: str | None
 ) -> str:
-    words, scale = quantise(codebook, word_bits)
-    name = "scmasvc_" + re.sub(r"[^a-z0-9]+", "_", stem.lower()).strip("_")
-    macro = name.upper()
-    c_type = f"int{next(bits for bits in (8, 16, 32) if bits >= word_bits)}_t"
-    # As ASCII without *, / or ?, a name can neither end the comment nor form a trigraph.
-    title = re.sub(r"[*/?]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(codebook.name))
-    rows = ",\n".join(
-        "    {" + ", ".join(f"{{{real}, {imaginary}}}" for real, imaginary in word) + "}"
-        for word in words.tolist()
-    )
-    indices = _index_table(codebook, alphabet, name, c_type, scale) if alphabet else ""
+    """The table of all words."""
+    (words,), scale = quantise(as_sections(Codebook(codebook.codewords)), word_bits)
+    name, kind = c_name(stem), c_type(word_bits)
+    macro, (mapping, places) = name.upper(), _bit_mapping(codebook, name)
+    indices = _index_table(codebook, alphabet, name, kind, scale) if alphabet else ""
     return f"""\
-/* Codebook {title}, written by scmasvc-opt.
+/* Codebook {c_comment(codebook.name)}, written by scmasvc-opt.
  * {name}[message][symbol] is {{real, imaginary}}. Divide by {macro}_SCALE
  * for mean energy 1 per symbol.
- * {report}
+ * {mapping}
+ * {c_comment(report)[1:-1]}
  */
 #ifndef {macro}_H
 #define {macro}_H
@@ -79,10 +124,8 @@ def header_text(
 #define {macro}_LENGTH {codebook.length}
 #define {macro}_WORD_BITS {word_bits}
 #define {macro}_SCALE {scale!r}
-
-static const {c_type} {name}[{macro}_SIZE][{macro}_LENGTH][2] = {{
-{rows}
-}};
+{places}
+static const {kind} {name}[{macro}_SIZE][{macro}_LENGTH][2] = {c_rows(words)};
 {indices}
 #endif
 """

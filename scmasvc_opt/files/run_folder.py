@@ -9,7 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from scmasvc_opt.errors import InputError
+import filelock
+
+from scmasvc_opt.errors import InputError, warn
 from scmasvc_opt.files.atomic import require_writable
 from scmasvc_opt.files.checkpoint import Checkpoint, read_checkpoint
 from scmasvc_opt.files.loading import CODEBOOK_FILE
@@ -18,7 +20,37 @@ from scmasvc_opt.journal import Journal
 CHECKPOINT_FILE = "checkpoint.npz"
 _RUNS = Path("runs")
 _DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink"}
-_DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb"), 0)
+_DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb", "hopping_id"), 0)
+_DEFAULTS |= dict.fromkeys(("timing_us", "cfo_hz", "estimate_error", "additional_dmrs"), 0)
+_DEFAULTS |= {"noise": "known", "modulation": "qpsk"}
+DEFINITIONS = "channel, loss or decoder"  # earlier releases have no such key
+
+
+@contextmanager
+def locked(folder: Path, name: str = ".lock") -> Iterator[None]:
+    """The operating system holds the lock, so it goes with a process that is killed."""
+    require_writable(folder / CHECKPOINT_FILE, overwrite=True)
+    lock = filelock.FileLock(folder / name, timeout=0, thread_local=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"another run is at work in {folder}; wait for it, or choose another out="
+        ) from None
+    except NotImplementedError:
+        warn(f"the file system of {folder} has no locks, so start no second run there")
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def first_to_ask(path: Path, asker: str) -> bool:
+    """Whether `asker` was the first process to ask for `path`, now or before a resume."""
+    path.parent.mkdir(exist_ok=True)
+    with suppress(FileExistsError), path.open("x") as file:
+        file.write(asker)
+    return path.read_text() == asker
 
 
 def new_folder(label: str) -> Path:
@@ -39,7 +71,9 @@ def _differences(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> list
         return _DEFAULTS.get(key.rpartition(".")[2]) if among.get(key) is None else among[key]
 
     now = json.loads(json.dumps(settings))
-    return [key for key in {**stored, **now} if value(stored, key) != value(now, key)]
+    changed = [key for key in {**stored, **now} if value(stored, key) != value(now, key)]
+    named = [key for key in changed if key != DEFINITIONS]
+    return named or (changed if DEFINITIONS in stored else [])
 
 
 def latest_folder(pattern: str, settings: Mapping[str, Any]) -> Path | None:

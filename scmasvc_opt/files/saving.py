@@ -8,9 +8,14 @@ import numpy as np
 import scipy.io
 
 from scmasvc_opt.alphabets import nearest_indices, psk_of, psk_points
+from scmasvc_opt.channels import as_channel
+from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.codes.base import Code
+from scmasvc_opt.defaults import WORD_BITS, is_given
 from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer, warn
 from scmasvc_opt.files.atomic import replacing, require_writable, write_text
+from scmasvc_opt.files.c_encoder import encoder_text
 from scmasvc_opt.files.c_header import header_text, rounding_report
 from scmasvc_opt.files.layouts import has_level_rows
 from scmasvc_opt.files.numpy_files import write_npy
@@ -63,33 +68,58 @@ def _arrays(codebook: Codebook, alphabet: str | None, matlab: bool) -> dict[str,
 
 
 def save(
-    codebook: Codebook, to: str | os.PathLike[str], *, overwrite: bool = False, word_bits: int = 16
+    codebook: Codebook,
+    to: str | os.PathLike[str],
+    *,
+    overwrite: bool = False,
+    word_bits: int = WORD_BITS,
+    channel: str | Channel | None = None,
 ) -> str | None:
-    """Write .npz or .mat with the factors and metadata, .npy or .csv with the table, or a C .h.
+    """Write a code in the format that its suffix names.
 
-    A header holds signed words of `word_bits`, and what their rounding loses is returned. For a
-    code on a PSK alphabet, .npz, .mat and .h also hold its table of indices. A multi-user code
-    goes to .mat as `CB`, and to AFF3CT's .cb too.
+    Args:
+        codebook: For a code on a PSK alphabet, .npz, .mat and .h also hold its table of indices.
+            A multi-user code goes to .mat as `CB`, and to AFF3CT's .cb too.
+        to: .npz or .mat for the whole code, .npy or .csv for its table, .h for the table in C,
+            or .c for an encoder with test vectors.
+        overwrite: Replace a file that exists.
+        word_bits: The width of the signed fixed-point numbers in C.
+        channel: Where the cost of their rounding is taken. By default on AWGN and Rayleigh.
+
+    Returns:
+        For C, a sentence on what the rounding loses.
+
+    >>> import tempfile
+    >>> from scmasvc_opt import load
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(load("nr"), f"{folder}/nr.c", word_bits=8, channel="awgn")
+    'Rounding to 8 bits loses 0.000 dB on awgn (union bound at BLER 1e-5).'
     """
     path = Path(to)
     suffix = path.suffix.lower()
-    require_choice("file suffix", suffix, (".npz", ".npy", ".mat", ".csv", ".h", ".cb"))
+    require_choice("file suffix", suffix, (".npz", ".npy", ".mat", ".csv", ".h", ".c", ".cb"))
+    unused = "word_bits" if is_given(word_bits) else "channel" if channel else None
     word_bits = require_integer("word_bits", word_bits, 2, 32)
+    if unused and suffix not in (".h", ".c"):
+        warn(f"{unused} is for .h and .c files, so it is not used for {suffix}")
     if not isinstance(codebook, Codebook):
         raise InputError(
             f"save takes a Codebook, not a {type(codebook).__name__}; a design has .codebook"
         )
     users = require_users(codebook, "a .cb file") if suffix == ".cb" else None
-    table = np.empty(0) if suffix in (".npz", ".mat", ".cb") else codebook.codewords
+    table = np.empty(0) if suffix in (".npz", ".mat", ".cb", ".c") else codebook.codewords
     require_writable(path, require_flag("overwrite", overwrite))
     alphabet = (
         psk_of(codebook.codewords, codebook.metadata.get("alphabet"))
-        if codebook.users == 1
+        if not isinstance(codebook, Code) or (suffix == ".h" and codebook.users == 1)
         else None
     )
-    if suffix == ".h":
-        report = rounding_report(codebook, word_bits)
-        write_text(path, header_text(codebook, word_bits, path.stem, report, alphabet))
+    if suffix in (".h", ".c"):
+        report = rounding_report(
+            codebook, word_bits, None if channel is None else as_channel(channel)
+        )
+        about = codebook, word_bits, path.stem, report
+        write_text(path, encoder_text(*about) if suffix == ".c" else header_text(*about, alphabet))
         return report
     with replacing(path) as file:
         if suffix == ".npz":

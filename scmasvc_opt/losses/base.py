@@ -3,11 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Tensor, nn
 
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.overlaps import log_overlap_sum
+from scmasvc_opt.channels.uplink import resource_overlap
+from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.errors import InputError, require_number
+from scmasvc_opt.fingerprints import Defined
+from scmasvc_opt.metrics.differences import log_error_sum
+from scmasvc_opt.models.factor import Trainable
 
 
 @dataclass(frozen=True)
@@ -18,11 +26,27 @@ class Pairs:
         words: A random subset of the table, whose pair sum is scaled up without bias.
         anchors: The first so many words, where a symmetry maps them onto all the others.
         sample_of: The codewords are themselves a random subset of so many.
+        model: What the codewords come from. Of a long code they are only a few neighbours.
     """
 
     words: Tensor | None = None
     anchors: int | None = None
     sample_of: int | None = None
+    model: Trainable | None = None
+
+    def log_overlaps(
+        self, codewords: Tensor, channel: Channel, noise_power: float, per_bit: bool = False
+    ) -> Tensor:
+        """log of the mean over words of the sum of their overlaps with all others.
+
+        It goes along the factor graph for several users, and else tile by tile over all pairs or
+        a sample. With `per_bit` a pair counts by its share of wrong bits, taken as ½ for one user.
+        """
+        if codewords.ndim == 3:
+            return log_error_sum(codewords, resource_overlap(channel, noise_power), per_bit)
+        kernel = partial(log_overlap_sum, channel=channel, noise_power=noise_power)
+        total = self.log_sum(kernel, codewords)
+        return total - math.log(2) if per_bit else total
 
     def log_sum(self, kernel: Callable[[Tensor, int | None], Tensor], codewords: Tensor) -> Tensor:
         if self.words is None and self.sample_of is None:
@@ -35,8 +59,10 @@ class Pairs:
 ALL_PAIRS = Pairs()
 
 
-class Loss(nn.Module):
+class Loss(Defined, nn.Module):
     """A real number to minimise. What `adapt` changes is kept in buffers.
+
+    `train` optimises its parameters too, and leaves it with those of the code that it returns.
 
     `codewords` is (M, L), or (J, M, K) for a multi-user code.
 
@@ -44,10 +70,18 @@ class Loss(nn.Module):
         tolerance: A fall of the loss that is too small to matter. With one, a run may end early,
             so a loss that follows a schedule has none.
         takes_samples: It needs the words only through `Pairs.log_sum`.
+        is_noisy: It draws fresh samples in each call, which rules out L-BFGS.
+        aims_at_snr: Its aim is the least SNR needed, so a rival that needs less is the better code.
+
+    >>> class Power(Loss):
+    ...     def forward(self, codewords, pairs=None):
+    ...         return codewords.abs().pow(4).mean()
+    >>> Power().score(torch.ones(2, 3, dtype=torch.complex128))
+    1.0
     """
 
     tolerance: float | None = None
-    takes_samples = False
+    takes_samples = is_noisy = aims_at_snr = False
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         raise NotImplementedError
@@ -60,6 +94,14 @@ class Loss(nn.Module):
         with torch.no_grad():
             return float(self(codewords))
 
+    def judge(self, code: Codebook) -> float:
+        """The `score` of a whole code."""
+        return self.score(code.parts())
+
+    def learned(self) -> list[Tensor]:
+        """Its own parameters that learn."""
+        return [each for each in self.parameters() if each.requires_grad]
+
 
 def rising(span: Sequence[float], progress: float) -> float:
     """From span[0] to span[1], geometrically."""
@@ -67,7 +109,11 @@ def rising(span: Sequence[float], progress: float) -> float:
 
 
 class WeightedSum(Loss):
-    """Σ weight·loss, from (weight, loss) pairs. A loss may be a plain function of the codewords."""
+    """Σ weight·loss, from (weight, loss) pairs. A loss may be a plain function of the codewords.
+
+    >>> float(WeightedSum([(2, lambda x: x.real.mean())])(torch.ones(2, 3, dtype=torch.complex64)))
+    2.0
+    """
 
     def __init__(self, terms: Sequence[tuple[float, Callable[[Tensor], Tensor]]]) -> None:
         super().__init__()
@@ -76,6 +122,10 @@ class WeightedSum(Loss):
         if not self._terms:
             raise InputError("the loss has no term with a weight above 0; give it one")
         self.losses = nn.ModuleList(loss for _, loss in self._terms)
+        self.is_noisy = any(loss.is_noisy for _, loss in self._terms)
+
+    def judge(self, code: Codebook) -> float:
+        return sum(weight * loss.judge(code) for weight, loss in self._terms)
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         return torch.stack([w * loss(codewords, pairs) for w, loss in self._terms]).sum()

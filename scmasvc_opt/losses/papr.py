@@ -1,4 +1,4 @@
-"""A penalty on symbols of high power."""
+"""Penalties on symbols and on subcarriers of high power."""
 
 import torch
 from torch import Tensor
@@ -6,7 +6,25 @@ from torch import Tensor
 from scmasvc_opt.errors import InputError, require_integer, require_number
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, rising
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.metrics.papr import ofdm_samples
+from scmasvc_opt.metrics.papr import ofdm_samples, subcarrier_powers
+
+
+class RipplePenalty(Loss):
+    """As `PaprPenalty`, of the mean power of each of so many `subcarriers`."""
+
+    weight: Tensor
+
+    def __init__(self, limit_db: float, growth: float, subcarriers: int) -> None:
+        super().__init__()
+        self._limit, self._growth, self._subcarriers = 10 ** (limit_db / 10), growth, subcarriers
+        self.register_buffer("weight", torch.ones((), dtype=torch.float64))
+
+    def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        powers = subcarrier_powers(energy(codewords).mean(0), self._subcarriers)
+        return (powers / self._limit - 1).relu().square().mean() * float(self.weight)
+
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+        self.weight.fill_(rising((1, self._growth), progress))
 
 
 class PaprPenalty(Loss):

@@ -8,16 +8,17 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Awgn
-from scmasvc_opt.channels.uplink import resource_overlap
 from scmasvc_opt.errors import InputError, require_number
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, rising
-from scmasvc_opt.metrics.differences import log_error_sum, nearest_sums
+from scmasvc_opt.metrics.differences import nearest_sums
 from scmasvc_opt.metrics.distances import (
     SYMBOL_TOLERANCE,
+    coherence,
     diversity_and_product_distance,
     minimum_distance,
 )
-from scmasvc_opt.metrics.pair_sums import log_fading_sum, log_gaussian_sum
+from scmasvc_opt.metrics.pair_sums import log_fading_sum
+from scmasvc_opt.metrics.pairs import energy
 
 
 class _SoftMinimum(Loss):
@@ -58,12 +59,10 @@ class SoftMed(_SoftMinimum):
             self._sharpest = self._DEEPEST * codewords.shape[2] / max(alone**2, 1e-9)
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
-        if codewords.ndim == 3:
-            sharpness = min(self.sharpness, self._sharpest)
-            overlap = resource_overlap(Awgn(), codewords.shape[2] / (4 * sharpness))
-            return log_error_sum(codewords, overlap, per_bit=False) / sharpness
-        scaled = codewords * math.sqrt(self.sharpness / codewords.shape[1])
-        return pairs.log_sum(log_gaussian_sum, scaled) / self.sharpness
+        sharpness = min(self.sharpness, self._sharpest)
+        return (
+            pairs.log_overlaps(codewords, Awgn(), codewords.shape[-1] / (4 * sharpness)) / sharpness
+        )
 
     def score(self, codewords: Tensor) -> float:
         least = (
@@ -96,3 +95,34 @@ class SoftMpd(_SoftMinimum):
         diversity, distance = diversity_and_product_distance(codewords)
         lost = codewords.shape[1] - diversity
         return -math.log(distance or 1.0) - lost * math.log(SYMBOL_TOLERANCE)
+
+
+class SoftCoherence(_SoftMinimum):
+    """A soft maximum of |xᴴx′|² over pairs of words at norm 1, for packings of lines.
+
+    Args:
+        sharpness: At the first and at the last step.
+
+    >>> SoftCoherence().score(torch.tensor([[1, 0], [0.6, 0.8j]], dtype=torch.complex128))
+    0.6
+    """
+
+    def __init__(self, sharpness: Sequence[float] = (10.0, 2000.0)) -> None:
+        super().__init__(sharpness)
+
+    def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        if codewords.ndim == 3:
+            raise InputError("loss=coherence is not built for several users; use loss=union_bound")
+
+        def kernel(words: Tensor, anchors: int | None) -> Tensor:
+            lines = words * energy(words).sum(1, True).add(1e-30).rsqrt()
+            logs = self.sharpness * energy(lines[:anchors] @ lines.mH)
+            own = torch.eye(*logs.shape, dtype=torch.bool, device=logs.device)
+            return logs.masked_fill(own, -math.inf).logsumexp((0, 1)) - math.log(len(logs))
+
+        # The coherence leaves the norms free, so they are held to one another.
+        uneven = energy(codewords).mean(1).sub(1).square().mean()
+        return pairs.log_sum(kernel, codewords) / self.sharpness + uneven
+
+    def score(self, codewords: Tensor) -> float:
+        return coherence(codewords)

@@ -1,21 +1,17 @@
 """The log union bound on an error rate, at the SNR where it meets a target."""
 
 import math
-from functools import partial
 
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel, Channels, as_channels
 from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps
-from scmasvc_opt.channels.overlaps import log_overlap_sum
 from scmasvc_opt.channels.union_bounds import log_union_bound
-from scmasvc_opt.channels.uplink import resource_overlap
 from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.errors import InputError, require_number
 from scmasvc_opt.limits import MAX_SNR_DB
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
-from scmasvc_opt.metrics.differences import log_error_sum
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.target import as_target
 
@@ -45,7 +41,7 @@ class UnionBound(Loss):
     slopes: Tensor
 
     tolerance = 0.003  # dB
-    takes_samples = True
+    takes_samples = aims_at_snr = True
 
     def __init__(
         self,
@@ -73,13 +69,7 @@ class UnionBound(Loss):
     def _excess(self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs) -> Tensor:
         """log(surrogate bound / target)."""
         n0 = noise_power(snr_db) / SURROGATE_RATE
-        if codewords.ndim == 3:
-            total = log_error_sum(codewords, resource_overlap(channel, n0), self._per_bit)
-        else:
-            total = pairs.log_sum(
-                partial(log_overlap_sum, channel=channel, noise_power=n0), codewords
-            )
-            total = total - math.log(2) * self._per_bit
+        total = pairs.log_overlaps(codewords, channel, n0, self._per_bit)
         return total + (_LOG_WEIGHT - self._log_target)
 
     def _tuned(

@@ -100,3 +100,17 @@ def first_alike(rows: Tensor) -> Tensor:
     group[order] = torch.cat([steps.new_zeros(1), steps]).cumsum(0)
     numbers = torch.arange(len(rows))
     return numbers.scatter_reduce(0, group, numbers, "amin", include_self=False)[group]
+
+
+def coherence(codewords: Tensor) -> float:
+    """The largest |xᴴx′| over pairs of words at norm 1. A zero word counts as on every line."""
+    norms = codewords.norm(dim=1, keepdim=True)
+    if not norms.all():
+        return 1.0
+    lines = codewords / norms
+
+    def largest(rows: slice, columns: slice) -> float:
+        products = distinct_pairs((lines[rows] @ lines[columns].mH).abs(), rows, columns)
+        return float(products.max()) if products.numel() else 0.0
+
+    return min(1.0, max(over_tiles(largest, codewords, 2)))

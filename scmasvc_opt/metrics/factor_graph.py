@@ -71,13 +71,6 @@ class FactorGraph:
         self.width = max(len(step.involved) for step in self.steps)  # users in one step
         self.held = max(self.degree, *(len(step.after) for step in self.steps))  # in one array
 
-    def partial_sums(self, factors: Sequence[Tensor]) -> list[Tensor]:
-        """The state before each step, and the total last. `factors` follow `steps`."""
-        states = [factors[0].new_ones(())]
-        for step, factor in zip(self.steps, factors, strict=True):
-            states.append(step.contract(states[-1], factor))
-        return states
-
     def best(self, logs: Sequence[Tensor]) -> Tensor:
         """The choices (B, J) with the largest sum of `logs`, which have a batch axis first."""
         states = [logs[0].new_zeros(len(logs[0]))]

@@ -57,6 +57,7 @@ class Trainable(nn.Module):
     """
 
     anchors: int | None = None  # see losses.base.Pairs
+    is_long = False  # it gives only a few of its words, and takes a generator to pick them
     spreading: Any
 
     @property

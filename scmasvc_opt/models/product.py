@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors, as_array
+from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.limits import MAX_TRAINING_BITS, require_table_shape
 from scmasvc_opt.models.constellation import Constellation
@@ -66,6 +67,8 @@ class CodebookModel(Trainable):
             )
         if start.users > 1 and not start.listable:
             raise InputError(f"'{start.name}' has several users; train it with ScmaModel")
+        if isinstance(start, SumCode) and start.size > 2**MAX_TRAINING_BITS:
+            raise InputError(f"'{start.name}' is too long for a table; train it with SumModel")
         require_table_shape(start.size, start.length, MAX_TRAINING_BITS)
         factors = start.factors or Factors.unstructured(start.codewords)
         self.register_buffer("patterns", torch.tensor(factors.patterns), persistent=False)

@@ -102,6 +102,13 @@ class Layout:
                 "linestyle": "none",
             }
             axes.plot(level[~seen], high[~seen], color=style["color"], label="upper limit", **arrow)
+        if self.y == "bler" and any(point.ml_low for point in curve.points):
+            least = np.array(
+                [p.ml_low or np.nan for p in sorted(curve.points, key=lambda p: p.snr_db)]
+            )
+            dotted: dict[str, Any] = {"linestyle": (0, (1, 2)), "linewidth": 1.2}
+            axes.plot(level, least, color=style["color"], **dotted)
+            axes.plot([], [], color="0.3", label="lower bound on ML", **dotted)
         return float(np.nanmin(rate[rate > 0], initial=1.0))
 
     def _draw_bound(self, axes: Axes, curves: Sequence[tuple[Curve, str]], name: str) -> None:
@@ -160,7 +167,8 @@ class Layout:
             if max(ends) < 1e-9:  # curves that all go on past the default range
                 lowest = max(lowest, 10.0 ** math.floor(math.log10(max(ends))))
             decoders = {curve.decoder for curve in evaluation.curves}
-            title = channel + f", decoder {curves[0].decoder}" * (len(decoders) == 1)
+            title = f"{channel}, decoder {curves[0].decoder}" if len(decoders) == 1 else channel
+            title += curves[0].conditions
             axes.set(yscale="log", ylim=(lowest, 1), xlim=axes.get_xlim())
             axes.set_xlabel(_X_TITLES[self.x], fontsize=_POINTS)
             axes.set_ylabel(self.y.upper(), fontsize=_POINTS)

@@ -3,15 +3,24 @@
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.transforms import Bbox
 
 from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.style import Plot, as_text, line_style, panels
 from scmasvc_opt.training.front import Design
 
 _MOST_LINES = 150
 _MOST_DIMENSIONS = 4
-_TITLE = {"fontsize": 10, "y": 1}  # without y, matplotlib measures every tick label to place it
+# Titles are given a y, without which matplotlib measures every tick label to place them.
+
+
+def _short(title: str, most: int = 28) -> str:
+    """Cut in the middle, to the width of a panel."""
+    return title if len(title) <= most else f"{title[: most // 2 - 1]}…{title[-most // 2 :]}"
 
 
 def title_of(code: Codebook) -> str:
@@ -23,7 +32,18 @@ def listed(codebooks: Codebook | Sequence[Codebook]) -> Sequence[Codebook]:
 
 
 def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
-    """The share of pairs at each distance. A spectrum of very many lines is drawn in bins."""
+    """The distance spectrum: the share of pairs at each distance, in bins if the lines are many.
+
+    Args:
+        codebooks: One code or several, of up to 16 bits.
+
+    Returns:
+        A matplotlib figure with a panel for each.
+
+    >>> from scmasvc_opt import load
+    >>> len(plot_spectrum([load("paper"), load("nr")]).axes)
+    2
+    """
     codes = listed(codebooks)
     columns = len(codes) if len(codes) <= 3 else 3
     rows = -(-len(codes) // columns)
@@ -38,7 +58,7 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
             axes.vlines(lines, 0, shares, color=colour)
             axes.plot(lines, shares, ".", color=colour)
         axes.axvline(lines[0], color="0.5", linestyle=":", zorder=0)
-        axes.set_title(f"{title_of(code)}: MED {lines[0]:.2f}{at_med}", **_TITLE)
+        axes.set_title(f"{_short(title_of(code), 44)}\nMED {lines[0]:.2f}{at_med}", y=1, fontsize=8)
         axes.set_ylim(bottom=0)
         axes.tick_params(labelbottom=True)
     for axes in grid.flat[len(codes) :]:
@@ -50,7 +70,18 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
 
 
 def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
-    """A row for each code: the dimensions of its mother constellation, then the symbols sent."""
+    """A row for each code: the dimensions of its mother constellation, then the symbols sent.
+
+    Args:
+        codebooks: One code or several.
+
+    Returns:
+        A matplotlib figure.
+
+    >>> from scmasvc_opt import load
+    >>> len(plot_constellation(load("paper")).axes)
+    4
+    """
     codes = listed(codebooks)
     mothers: list[Array] = [
         c.factors.constellation[:_MOST_DIMENSIONS] if c.factors else np.empty(0) for c in codes
@@ -59,7 +90,7 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
     figure, grid = panels(len(codes), columns, 1.9, 1.9)
     for index, (row, code, mother) in enumerate(zip(grid, codes, mothers, strict=True)):
         colour = line_style(index)["color"]
-        sent = code.codewords.ravel()[: 2**14]
+        sent = words_of(code).numpy().ravel()[: 2**14]
         for axes in row[len(mother) : -1]:
             axes.remove()
         for k, (axes, points) in enumerate(zip(row, mother, strict=False)):
@@ -68,11 +99,11 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
                 axes.annotate(str(q), (point.real, point.imag), (4, 3), textcoords="offset points")
             reach = 1.3 * np.abs(mother).max()
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-            axes.set_title(f"{title_of(code)}: dimension {k}", **_TITLE)
+            axes.set_title(f"{_short(title_of(code))}\ndimension {k}", y=1, fontsize=8)
         row[-1].plot(sent.real, sent.imag, ".", color=colour, markersize=3, alpha=0.5)
-        reach = 1.1 * max(np.abs(each.codewords).max() for each in codes)
+        reach = 1.1 * max(float(words_of(each).abs().max()) for each in codes)
         row[-1].set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-        row[-1].set_title(f"{title_of(code)}: symbols sent", **_TITLE)
+        row[-1].set_title(f"{_short(title_of(code))}\nsymbols sent", y=1, fontsize=8)
     figure.supxlabel("real part", fontsize=10)
     figure.supylabel("imaginary part", fontsize=10)
     return figure
@@ -83,32 +114,49 @@ def plot_front(design: Design) -> Plot:
     figure, grid = panels(1, 2, 4.2, 3.6, sharey=True)
     costs = {"operations": "real multiplications per block", "parameters": "stored real numbers"}
     worst = max(point.snr_db for point in design.front) + 0.5
-    baselines = [point for point in design.baselines if point.snr_db < worst]
+    baselines = [p for p in design.baselines if p.snr_db < worst and not p.codebook.is_long]
     for axes, (cost, label) in zip(grid.flat, costs.items(), strict=True):
-        groups = (
-            (
-                "front (0 is the best)",
-                design.front,
-                "o",
-                (5, 4),
-                map(str, range(len(design.front))),
-            ),
-            (
-                "baselines (* reconstructed)",
-                baselines,
-                "x",
-                (-5, -11),
-                (title_of(p.codebook) for p in baselines),
-            ),
-        )
-        for name, points, marker, offset, marks in groups:
-            places = [(getattr(point, cost), point.snr_db) for point in points]
-            axes.plot(*np.array(places).reshape(-1, 2).T, marker, label=name)
-            for place, mark in zip(places, marks, strict=True):
-                axes.annotate(mark, place, offset, textcoords="offset points", fontsize=8)
+        for name, points, marker in (
+            ("front (0 is the best)", design.front, "o"),
+            ("baselines (* reconstructed)", baselines, "x"),
+        ):
+            axes.plot(
+                [getattr(p, cost) for p in points], [p.snr_db for p in points], marker, label=name
+            )
         axes.set(xscale="log", xlabel=label)
-        axes.margins(0.1)
+        axes.margins(0.15)
         axes.grid(alpha=0.3, which="both")
+    marks = [*map(str, range(len(design.front))), *(title_of(p.codebook) for p in baselines)]
+    for axes, cost in zip(grid.flat, costs, strict=True):
+        _annotate_apart(
+            axes, marks, [(getattr(p, cost), p.snr_db) for p in (*design.front, *baselines)]
+        )
     figure.axes[0].set_ylabel("$E_s/N_0$ needed (dB)")
-    figure.axes[0].legend()
+    figure.legend(
+        *figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=2, frameon=False
+    )
     return figure
+
+
+def _annotate_apart(
+    axes: Axes, marks: Sequence[str], places: Sequence[tuple[float, float]]
+) -> None:
+    """Each mark at the nearest spot beside its place that no other mark or point has taken."""
+    axes.autoscale_view()
+    centres = axes.transData.transform(np.array(places)) * 72 / axes.figure.dpi  # in points
+    taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in centres]
+    for mark, place, (x, y) in zip(marks, places, centres, strict=True):
+        width = 5.5 * len(mark) + 2
+        rises = [side * 11 * step - 5 for step in range(len(marks) + 1) for side in (1, -1)]
+        spots = [
+            Bbox.from_bounds(x + dx, y + dy, width, 10.5) for dy in rises for dx in (5, -5 - width)
+        ]
+        spot = next((each for each in spots if not each.count_overlaps(taken)), spots[0])
+        taken.append(spot)
+        offset = spot.x0 - x + 1, spot.y0 - y + 2
+        axes.annotate(mark, place, offset, textcoords="offset points", fontsize=8)
+        if abs(offset[1]) > 6:  # a line leads to a mark that had to move
+            end = axes.transData.inverted().transform(
+                np.array([spot.x0 if spot.x0 > x else spot.x1, spot.y0 + 5]) * axes.figure.dpi / 72
+            )
+            axes.add_artist(Line2D(*zip(place, end, strict=True), color="0.6", linewidth=0.5))

@@ -105,6 +105,22 @@ def properties_table(found: Mapping[str, Any]) -> Table:
             ["structure", _structure(found["structure"])],
             ["stored real numbers", f"{found['parameters']:,}"],
         ]
+    if "geometry" in found:
+        sampled = f"among {found['sampled_words']:,} random words"
+        rows += [
+            ["size", "{bits:.4g} bits in length {length}".format_map(found)],
+            ["structure", found["geometry"]],
+            ["PAPR", f"{found['papr_db']:.2f} dB {sampled}"],
+            [
+                "waveform PAPR",
+                f"{found['waveform_papr_db']:.2f} dB on {found['subcarriers']} subcarriers",
+            ],
+            ["stored real numbers", f"{found['parameters']:,}"],
+            ["receiver", found["decoder"]],
+        ]
+    if "operations" in found:
+        rows.append(["its multiplications", f"at most {found['operations']:,} in a block"])
+    rows.append(["ripple", f"{found['ripple_db']:.2f} dB"])
     if found.get("source"):
         rows.append(["definition from", f"{found['source']}"])
     return Table(["codebook", found["name"]], rows, labels=2)

@@ -6,8 +6,10 @@ from dataclasses import fields
 
 from scmasvc_opt.evaluation.results import Evaluation, Point
 
+_OF_THE_CURVE = ("false_alarm", "max_undetected", "required_ml_db")
 
-def _as_text(name: str) -> str:
+
+def as_cell(name: str) -> str:
     """A spreadsheet would run a cell that begins like a formula. An apostrophe marks text."""
     return "'" + name if name.lstrip()[:1] in ("=", "+", "-", "@") or name[:1] in "\t\r" else name
 
@@ -16,10 +18,14 @@ def points_csv(evaluation: Evaluation) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     names = [entry.name for entry in fields(Point) if entry.name != "users"]
-    writer.writerow(["codebook", "channel", "decoder", "required_snr_db", *names])
+    writer.writerow(["codebook", "channel", "decoder", "required_snr_db", *names, *_OF_THE_CURVE])
     for curve in evaluation.curves:
-        labels = _as_text(curve.codebook), curve.channel, curve.decoder, curve.required_snr_db
+        labels = (
+            *map(as_cell, (curve.codebook, curve.channel, curve.decoder)),
+            curve.required_snr_db,
+        )
+        last = [getattr(curve, name) for name in _OF_THE_CURVE]
         writer.writerows(
-            (*labels, *(getattr(point, name) for name in names)) for point in curve.points
+            (*labels, *(getattr(p, name) for name in names), *last) for p in curve.points
         )
     return text.getvalue()

@@ -4,11 +4,14 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
+import torch
+from matplotlib.axes import Axes
 
 from scmasvc_opt.channels import Channel, as_channel
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.evaluation.properties import subcarriers_for
-from scmasvc_opt.metrics.papr import waveform_peaks_db
+from scmasvc_opt.metrics.papr import subcarrier_powers, waveform_peaks_db
 from scmasvc_opt.reporting.code_plots import listed, title_of
 from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
 from scmasvc_opt.scma import require_users
@@ -19,12 +22,48 @@ _MOST_RESOURCES, _MOST_SUMS = 12, 2**14
 def plot_papr(
     codebooks: Codebook | Sequence[Codebook], channel: str | Channel | None = None
 ) -> Plot:
-    """The CCDF of the waveform's peak in an OFDM symbol, over all symbols of all words."""
+    """The CCDF of the waveform's peak in an OFDM symbol, over all symbols of all words.
+
+    Args:
+        codebooks: One code or several. A long one is shown by 4,096 random words.
+        channel: It gives the OFDM grid.
+
+    Returns:
+        A matplotlib figure.
+
+    >>> from scmasvc_opt import load
+    >>> len(plot_papr(load("pucch2", 6, 24)).axes)
+    1
+    """
     figure = Plot(COLUMN_INCHES, 2.8)
-    axes, link = figure.subplots(), None if channel is None else as_channel(channel)
+    _draw_peaks(figure.subplots(), codebooks, None if channel is None else as_channel(channel))
+    return figure
+
+
+def plot_signal(codebooks: Codebook | Sequence[Codebook], channel: Channel | None) -> Plot:
+    """As `plot_papr`, beside the mean power of each subcarrier."""
+    figure = Plot(2 * COLUMN_INCHES, 2.8)
+    peaks, spectrum = figure.subplots(1, 2)
+    _draw_peaks(peaks, codebooks, channel)
+    for index, code in enumerate(listed(codebooks)):
+        powers = subcarrier_powers(torch.tensor(code.mean_powers()), subcarriers_for(code, channel))
+        levels = 10 * np.log10(powers.numpy().clip(1e-3))
+        spectrum.plot(
+            levels,
+            label=f"{title_of(code)}, ripple {abs(levels.max()):.1f} dB",
+            **line_style(index),
+        )
+    low, high = spectrum.get_ylim()
+    spectrum.set(xlabel="subcarrier", ylabel="mean power (dB)", ylim=(min(low, -2), max(high, 2)))
+    spectrum.grid(alpha=0.3)
+    spectrum.legend(fontsize=7)
+    return figure
+
+
+def _draw_peaks(axes: Axes, codebooks: Codebook | Sequence[Codebook], link: Channel | None) -> None:
     for index, code in enumerate(listed(codebooks)):
         subcarriers = subcarriers_for(code, link)
-        peaks = np.sort(waveform_peaks_db(code.tensor(), subcarriers).numpy(), None).clip(-30)
+        peaks = np.sort(waveform_peaks_db(words_of(code), subcarriers).numpy(), None).clip(-30)
         shares = np.arange(len(peaks), 0, -1) / len(peaks)
         label = f"{title_of(code)}, {subcarriers} subcarriers"
         axes.step(peaks, shares, label=label, markevery=[-1], **line_style(index))
@@ -33,11 +72,21 @@ def plot_papr(
     )
     axes.grid(alpha=0.3)
     axes.legend(fontsize=7)
-    return figure
 
 
 def plot_users(codebook: Codebook) -> Plot:
-    """A multi-user code's factor graph, and on each resource its users' points and their sums."""
+    """A multi-user code's factor graph, and on each resource its users' points and their sums.
+
+    Args:
+        codebook: An `ScmaCodebook`.
+
+    Returns:
+        A matplotlib figure.
+
+    >>> from scmasvc_opt import load
+    >>> len(plot_users(load("rotated_qam")).axes)
+    5
+    """
     code = require_users(codebook, "plot_users")
     graph, words = code.indicator, code.users_codewords / code.user_energy**0.5
     shown = min(len(graph), _MOST_RESOURCES)

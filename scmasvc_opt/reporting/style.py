@@ -53,7 +53,7 @@ def panels(
 
     Its margins are fixed, since fitting them to the text takes longer than drawing does.
     """
-    left, right, below, above, gap = 0.85, 0.2, 0.65, 0.35, 0.6
+    left, right, below, above, gap = 0.85, 0.2, 0.65, 0.4, 0.7
     wide = left + columns * (width + gap) - gap + right
     high = below + rows * (height + gap) - gap + above
     figure = Plot(wide, high)

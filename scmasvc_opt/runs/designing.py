@@ -1,7 +1,9 @@
 """`design`: the search for the best code of a size."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -15,28 +17,32 @@ from scmasvc_opt.files.named import default_users
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.saving import save
 from scmasvc_opt.journal import Journal
-from scmasvc_opt.limits import MAX_TRAINING_BITS, require_size
+from scmasvc_opt.limits import MAX_LONG_BITS, require_size
 from scmasvc_opt.reporting.code_plots import plot_front
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun
 from scmasvc_opt.runs.run import digest
-from scmasvc_opt.runs.starts import GRAPH, Settings, require_one_mode
+from scmasvc_opt.runs.starts import GRAPH, Settings, is_sum, require_one_mode
 from scmasvc_opt.training.candidates import Space
 from scmasvc_opt.training.design import Search
 from scmasvc_opt.training.front import Design
 from scmasvc_opt.training.goal import Goal, Listener
+from scmasvc_opt.training.long_search import LongSpace
 from scmasvc_opt.training.scma_space import ScmaSpace
 
 
-def _space(size: Settings, goal: Goal) -> Space | ScmaSpace:
+def _space(size: Settings, goal: Goal) -> Space | ScmaSpace | LongSpace:
     require_one_mode(size, for_users=["indicator"])
     if size["users"] is not None:
         like = default_users(Options(**{key: size[key] for key in GRAPH}))
         return ScmaSpace(like, size["structure"] or "free", size["powers"] or "equal")
-    bits, length = require_size(size["bits"], size["length"], MAX_TRAINING_BITS)
+    bits, length = require_size(size["bits"], size["length"], MAX_LONG_BITS)
     sparsity = size["sparsity"]
     sparsity = None if sparsity is None else require_integer("sparsity", sparsity, 1, 16)
-    return Space(bits, length, sparsity, require_flag("orthogonal", size["orthogonal"]), goal)
+    orthogonal = require_flag("orthogonal", size["orthogonal"])
+    if is_sum(bits, size["sections"]):
+        return LongSpace(bits, length, size["sections"], sparsity, orthogonal, goal)
+    return Space(bits, length, sparsity, orthogonal, goal)
 
 
 class DesignRun(LearningRun[Design]):
@@ -47,7 +53,7 @@ class DesignRun(LearningRun[Design]):
 
     def __init__(self, goal: Goal, effort: str, loss: str, name: str, **size: Any) -> None:
         self._search = Search(_space(size, goal), goal, effort, loss)
-        super().__init__(goal, name, goal.yardsticks(self._search.like))
+        super().__init__(goal, name, goal.shown_beside(self._search.like))
         self.inputs = "" if size["indicator"] is None else digest(self._search.like)
 
     def learn(self, journal: Journal, listener: Listener) -> Design:
@@ -60,7 +66,14 @@ class DesignRun(LearningRun[Design]):
 
     def report(
         self, outcome: Design, folder: Path, dashboard: LearningDashboard
-    ) -> tuple[Codebook, dict[str, Any]]:
+    ) -> tuple[Design, dict[str, Any]]:
+        # The comparison has measured the winner on fresh samples, and its figure is the one given.
+        curves = [c for c in self.comparison.evaluation.curves if c.codebook == self.name]
+        if all(curve.margin_db is not None for curve in curves):
+            snr_db = fmean(curve.required_snr_db or 0.0 for curve in curves)
+            margin_db = math.hypot(*(curve.margin_db or 0.0 for curve in curves)) / len(curves)
+            best = replace(outcome.front[0], snr_db=snr_db, margin_db=margin_db)
+            outcome = replace(outcome, front=[best, *outcome.front[1:]])
         front = []
         for index, point in enumerate(outcome.front):
             file, figures = f"front/front_{index}.npz", point.figures
@@ -68,7 +81,10 @@ class DesignRun(LearningRun[Design]):
             save(code, folder / file, overwrite=True)
             front.append({"file": file, **figures})
         dashboard.add_front(outcome, plot_front(outcome).write(folder / "front.png"))
-        return outcome.codebook, {"front": front}
+        return outcome, {"front": front}
+
+    def code_of(self, outcome: Design) -> Codebook:
+        return outcome.codebook
 
 
 def design(
@@ -100,28 +116,45 @@ def design(
     resume: bool = False,
     overwrite: bool = False,
     callback: Listener | None = None,
+    sections: int | None = None,
+    max_ripple_db: float | None = None,
+    max_undetected: float | None = None,
+    precision: float | None = None,
 ) -> Design:
     """Search for the code that needs the least SNR, and for cheaper ones that come near.
 
     Args:
+        bits, length: Up to 64 message bits, in L ≤ 512 complex symbols.
+        sections: S, for a sum of so many. By default a code is one table up to 14 bits, and above
+            that the sum that does best.
+        precision: Of the rate at which the final SNRs are taken, as in `evaluate`.
         effort: `quick`, `normal` or `thorough`. Each is a budget in steps, so a seed repeats.
         sparsity: Keep to SCMA-SVC codes with this K. For several users, the resources of each.
         orthogonal: Keep to codes with CᴴC = α·I.
-        loss: `med` seeks the largest minimum distance, in place of the least SNR.
+        loss: `med` seeks the largest minimum distance, and `coherence` the least coherence, in
+            place of the least SNR. `cross_entropy` adds a stage on sampled blocks.
         users, resources, codewords: J, K and M of a multi-user code, in place of bits and length.
         indicator: Its factor graph, (resources, users). By default it is regular.
         powers, structure: As in `ScmaModel`.
 
     The other arguments are those of `train`.
+
+    Returns:
+        The best code, and the Pareto front of SNR, decoding cost and storage.
+
+    >>> design(2, 2, "awgn", effort="quick").codebook.size
+    4
     """
     goal = Goal(
-        channel, target_bler, max_papr_db, relabel, seed, device, target_ber,
-        max_waveform_papr_db, alphabet, false_alarm, users is not None,
+        channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
+        max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
+        relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected,
+        precision=precision, seed=seed, device=device, multi_user=users is not None,
     )  # fmt: skip
     size = {
         "bits": bits, "length": length, "sparsity": sparsity, "orthogonal": orthogonal,
         "users": users, "resources": resources, "codewords": codewords, "powers": powers,
-        "structure": structure,
+        "structure": structure, "sections": sections,
     }  # fmt: skip
     run = DesignRun(goal, effort, loss, str(name), indicator=indicator, **size)
     run.config = goal.settings | size | {"effort": effort, "loss": loss}

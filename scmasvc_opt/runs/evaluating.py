@@ -16,7 +16,7 @@ from scmasvc_opt.journal import Journal
 from scmasvc_opt.reporting.bler_plot import Layout, bound_values
 from scmasvc_opt.reporting.csv_table import points_csv
 from scmasvc_opt.reporting.dashboards import log_evaluation
-from scmasvc_opt.runs.run import Run
+from scmasvc_opt.runs.run import Run, digest
 from scmasvc_opt.training.goal import Listener, Progress
 
 
@@ -35,7 +35,10 @@ class EvaluationRun(Run[Evaluation]):
                 raise InputError(
                     f"the bound {name} is not defined on {meters[0].channel.name}; leave it out"
                 )
-        self.definitions = fingerprint([(meter.channel, meter.decoder) for meter in meters])
+        labels = [m.codebook.bit_places() for m in meters if isinstance(m.codebook.bits, int)]
+        patterns = [m.codebook.factors.patterns for m in meters if m.codebook.factors]
+        self.definitions = fingerprint([(m.channel, m.decoder) for m in meters], labels, patterns)
+        self.definitions += digest(*{id(m.codebook): m.codebook for m in meters}.values())
         layout.require_possible([meter.codebook for meter in meters])
         for meter in meters:
             plan.require_possible(meter.codebook)

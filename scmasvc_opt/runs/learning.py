@@ -4,6 +4,7 @@ import os
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,13 @@ from scmasvc_opt.errors import InputError, require_flag
 from scmasvc_opt.evaluation.bounds import why_not
 from scmasvc_opt.evaluation.comparison import Comparison, compare
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
+from scmasvc_opt.files.run_folder import DEFINITIONS, first_to_ask
 from scmasvc_opt.files.saving import save
+from scmasvc_opt.fingerprints import fingerprint
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.reporting.bler_plot import plot_bler
 from scmasvc_opt.reporting.dashboards import LearningDashboard
-from scmasvc_opt.runs.run import Outcome, Run
+from scmasvc_opt.runs.run import Outcome, Run, digest
 from scmasvc_opt.training.goal import Goal, Listener, Progress
 
 History = list[dict[str, float]]
@@ -29,6 +32,7 @@ class LearningRun(Run[Outcome]):
 
     def __init__(self, goal: Goal, name: str, fixed: Sequence[Codebook]) -> None:
         self.goal, self.name, self.fixed = goal, name, fixed
+        self.definitions = fingerprint(goal.channels)
         if name in ("paper", "nr", "start", *(code.name for code in fixed)):
             raise InputError(f"name={name} is taken by a code in the comparison; use another")
 
@@ -39,10 +43,13 @@ class LearningRun(Run[Outcome]):
     def with_history(self, outcome: Outcome, history: History) -> Outcome: ...
 
     @abstractmethod
+    def code_of(self, outcome: Outcome) -> Codebook: ...
+
     def report(
         self, outcome: Outcome, folder: Path, dashboard: LearningDashboard
-    ) -> tuple[Codebook, dict[str, Any]]:
-        """The best code, and what result.json gains, after writing any files of its own."""
+    ) -> tuple[Outcome, dict[str, Any]]:
+        """The outcome after the comparison, and what result.json gains, with any files written."""
+        return outcome, {}
 
     def loss_of(self, code: Codebook) -> float | None:
         """The level line of a fixed code on the chart of the loss."""
@@ -51,6 +58,22 @@ class LearningRun(Run[Outcome]):
     def stamped(self, code: Codebook, name: str | None = None, **metadata: Any) -> Codebook:
         about = {"config": dict(self.config), **metadata}
         return self.goal.stamped(code, name or self.name, **about)
+
+    def _shows(self, folder: Path, code: Codebook, loss: float | None) -> bool:
+        """Of the jobs of a sweep that measure a fixed code alike, the first to ask shows it."""
+        if self.shared is None:
+            return True
+        goal = self.goal
+        alike = (
+            code.name,
+            digest(code),
+            goal.channels,
+            str(goal.target),
+            goal.false_alarm,
+            goal.max_undetected,
+        )
+        key = fingerprint(alike, None if loss is None else round(loss, 4))
+        return first_to_ask(self.shared / key, str(folder.resolve()))
 
     def _followed(self, journal: Journal, listener: Listener) -> tuple[Outcome, History]:
         def listen(progress: Progress) -> None:
@@ -66,7 +89,12 @@ class LearningRun(Run[Outcome]):
     ) -> tuple[Outcome, dict[str, Any]]:
         losses = [self.loss_of(code) for code in self.fixed]
         dashboard = LearningDashboard(
-            folder / "tensorboard", self.name, self.fixed, losses, self.goal
+            folder / "tensorboard",
+            self.name,
+            self.fixed,
+            losses,
+            self.goal,
+            partial(self._shows, folder),
         )
         saved: Codebook | None = None
 
@@ -79,8 +107,9 @@ class LearningRun(Run[Outcome]):
             listener(progress)
 
         outcome, history = self._followed(journal, listen)
-        code, result = self.report(outcome, folder, dashboard)
-        self._conclude(self.stamped(code), folder, dashboard, journal.section("comparison"))
+        code = self.stamped(self.code_of(outcome))
+        self._conclude(code, folder, dashboard, journal.section("comparison"))
+        outcome, result = self.report(outcome, folder, dashboard)
         result |= self.comparison.to_dict() | {"history": history}
         return self.with_history(outcome, history), result
 
@@ -92,19 +121,24 @@ class LearningRun(Run[Outcome]):
         meters = [goal.meter(each, channel) for channel in goal.channels for each in codes]
         # Closer points could take longer than the learning did. `evaluate` is there for that.
         dear = any(meter.cheap_precision > 0.01 for meter in meters)
-        plan = replace(goal.plan, precision=0.1) if dear else goal.plan
+        plan = replace(
+            goal.plan, precision=goal.precision or (0.1 if dear else goal.plan.precision)
+        )
         self.comparison = compare(codes, meters, plan, journal)
         measured = code.renamed(code.name, metrics=self.comparison.metrics[-1])
         save(measured, folder / CODEBOOK_FILE, overwrite=True)
 
         y, limit = goal.target.measure, "sphere_packing"
         holds = any(not any(why_not(limit, each, on) for each in codes) for on in goal.channels)
-        bounds = [limit] * (holds and y == "bler")
-        figure = plot_bler(self.comparison.evaluation, bounds, x=("snr", "ebn0")[y == "ber"], y=y)
+        bounds = [limit] if holds and y == "bler" else []
+        figure = plot_bler(
+            self.comparison.evaluation, bounds, x="ebn0" if y == "ber" else "snr", y=y
+        )
         shown = {
             key.removesuffix("._target_"): value
             for key, value in self.identity.items()
-            if not key.startswith(("command", "input", "pucch")) and "loss.channel" not in key
+            if not key.startswith(("command", "input", "pucch", DEFINITIONS))
+            and "loss.channel" not in key
         }
         dashboard.finish(self.comparison, figure.write(folder / "bler.png"), shown)
 

@@ -4,7 +4,7 @@ import hashlib
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar, Generic, TypeVar
@@ -12,9 +12,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 import torch
 
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.errors import CodebookWarning
 from scmasvc_opt.files.atomic import write_json
-from scmasvc_opt.files.run_folder import checkpointed, claim
+from scmasvc_opt.files.run_folder import DEFINITIONS, checkpointed, claim, locked
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.tables import flattened
 from scmasvc_opt.training.goal import Listener
@@ -25,7 +26,10 @@ Outcome = TypeVar("Outcome")
 
 def digest(*codes: Codebook) -> str:
     """Tells a resume whether a file has changed. The last digits may differ between machines."""
-    tables = (code.codewords if code.listable else code.parts().numpy() for code in codes)
+    tables = (
+        words_of(code).numpy() if code.listable or code.is_long else code.parts().numpy()
+        for code in codes
+    )
     rounded = ((table.round(6) + 0).tobytes() for table in tables)
     return hashlib.blake2b(b"".join(rounded), digest_size=8).hexdigest()
 
@@ -52,12 +56,16 @@ class Run(ABC, Generic[Outcome]):
     Attributes:
         config: The settings that decide the outcome.
         inputs: A digest of what was read.
+        definitions: A digest of the channels, losses and decoders, a user's own code included.
+        shared: In a sweep, a folder in which its jobs agree on who does what.
     """
 
     kind: ClassVar[str]
     outputs: ClassVar[tuple[str, ...]]
     config: Mapping[str, Any] = MappingProxyType({})
-    inputs = ""
+    inputs = definitions = ""
+    shared: Path | None = None
+    _lock: ExitStack
 
     @abstractmethod
     def work(
@@ -71,15 +79,34 @@ class Run(ABC, Generic[Outcome]):
         flat = flattened(self.config)
         # The class behind an option may move between releases.
         named = {k: v.rpartition(".")[2] if k.endswith("_target_") else v for k, v in flat.items()}
-        return {"command": self.kind, **named, "input file": self.inputs}
+        if named.get("decoder._target_") == "best_decoders":
+            named["decoder._target_"] = "Ml"  # what earlier releases wrote for the default
+        return {
+            "command": self.kind,
+            **named,
+            "input file": self.inputs,
+            DEFINITIONS: self.definitions,
+        }
 
     def claim(self, folder: Path, resume: bool, overwrite: bool) -> dict[str, Any]:
-        """The journal's entries so far."""
+        """The journal's entries so far. The folder stays locked until `perform` or `release`."""
         names = (*self.outputs, "result.json", "config.yaml", "tensorboard")
-        return claim(folder, names, self.identity, resume, overwrite)
+        with ExitStack() as stack:
+            stack.enter_context(locked(folder))
+            entries = claim(folder, names, self.identity, resume, overwrite)
+            self._lock = stack.pop_all()
+        return entries
+
+    def release(self) -> None:
+        """Leave the folder to another process."""
+        self._lock.close()
 
     def perform(self, folder: Path, entries: dict[str, Any], listener: Listener) -> Outcome:
-        with _noted_warnings() as noted, checkpointed(folder, self.identity, entries) as journal:
+        with (
+            self._lock,
+            _noted_warnings() as noted,
+            checkpointed(folder, self.identity, entries) as journal,
+        ):
             outcome, result = self.work(folder, journal, listener)
             about = {"warnings": noted, "version": __version__, "threads": torch.get_num_threads()}
             write_json(folder / "result.json", result | about)

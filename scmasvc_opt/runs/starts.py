@@ -6,16 +6,19 @@ from typing import Any
 import numpy as np
 
 from scmasvc_opt.codebook import Array, Codebook, Factors
+from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.constructions.paper import scma_svc
-from scmasvc_opt.errors import InputError, require_choice, require_flag
+from scmasvc_opt.constructions.sections import SECTION_BITS, trees
+from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer
 from scmasvc_opt.evaluation.properties import is_orthogonal
-from scmasvc_opt.files.loading import read, read_factor
+from scmasvc_opt.files.loading import read, read_factor, warn_of_unused
 from scmasvc_opt.files.named import Wanted, default_users, indicator_of
 from scmasvc_opt.files.options import Options
-from scmasvc_opt.limits import MAX_TRAINING_BITS, require_size
+from scmasvc_opt.limits import MAX_LONG_BITS, MAX_TRAINING_BITS, require_size
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.product import CodebookModel, Factor
 from scmasvc_opt.models.scma import ScmaModel
+from scmasvc_opt.models.sums import SumModel
 from scmasvc_opt.randomness import stream
 from scmasvc_opt.scma import ScmaCodebook, require_users
 from scmasvc_opt.tables import flattened
@@ -37,8 +40,17 @@ _SINGLE_USER = {
     "length": 16,
     "orthogonal": False,
     "symbols": None,
+    "sections": None,
     **flattened({name: vars(Factor(kind)) for name, kind in _FACTORS.items()}),
 }
+
+
+def is_sum(bits: int, sections: int | None) -> bool:
+    """Whether a code of one user is a sum of sections, and no single table."""
+    if sections is not None and require_integer("sections", sections) == 1:
+        require_size(bits, 1, MAX_TRAINING_BITS)
+        return False
+    return sections is not None or bits > MAX_TRAINING_BITS
 
 
 def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
@@ -80,17 +92,22 @@ class Start:
             for key in settings[name]:
                 require_choice(f"key of {name}", key, ("kind", "learn", "init"))
         require_one_mode(settings)
-        size = require_size(settings["bits"], settings["length"], MAX_TRAINING_BITS)
-        self._wanted = Wanted(*size, goal.channels[-1], goal.seed)
+        require_size(settings["bits"], settings["length"], MAX_LONG_BITS)
+        size = [
+            each if isinstance(each, int) else int(each)
+            for each in map(settings.get, ("bits", "length"))
+        ]  # type: ignore[arg-type]
+        self._wanted = Wanted(size[0], size[1], goal.channels[-1], goal.seed)
         self.keep_structure = True
         code = self._single() if settings["users"] is None else self._several()
         usual = (*_RECIPES, *(each.name for each in goal.yardsticks(code)))
-        self.shown = [code.renamed("start")] * (settings["init"] not in usual)
+        self.shown = [] if settings["init"] in usual else [code.renamed("start")]
 
     def _read(self) -> Codebook:
         source = str(self._settings["init"])
         reading = read(source, self._wanted, self._options)
         self.readings[source] = reading.notes
+        warn_of_unused(self._wanted, [reading.codebook])
         return reading.codebook
 
     def _require_agreement(self, found: Mapping[str, Any], shown: object) -> None:
@@ -128,6 +145,13 @@ class Start:
         settings = self._settings
         files = {name: self._from_file(name) for name in _FACTORS}
         code = self._by_recipe(files) if settings["init"] in _RECIPES else self._read()
+        sections = len(code.sections) if isinstance(code, SumCode) else 1
+        if settings["sections"] not in (None, sections):
+            raise InputError(
+                f"sections={settings['sections']} contradicts init={settings['init']}; leave one out"
+            )
+        if isinstance(code, SumCode) or not code.listable:
+            return self._sum(code, files)
         shape = code.factors or Factors.unstructured(code.codewords)
         self._require_agreement({key: getattr(shape, key) for key in _GEOMETRY}, shape)
         factors: dict[str, Any] = {name: self._factor(name, files[name], shape) for name in files}
@@ -139,6 +163,26 @@ class Start:
         asked = settings["sparsity"] is not None or settings["indicator"] is not None
         self.keep_structure = asked or not free
         return code if code.users == 1 else Codebook(code.codewords)
+
+    @property
+    def _asks_for_factors(self) -> bool:
+        given = flattened(self._settings)
+        keys = _SINGLE_USER.keys() - {"bits", "length", "sections"}
+        geometry = any(given[key] is not None for key in (*_GEOMETRY, "indicator"))
+        return geometry or any(given[key] != _SINGLE_USER[key] for key in keys)
+
+    def _sum(self, code: Codebook, files: Mapping[str, Array | None]) -> Codebook:
+        shape = code.sections[0].factors if isinstance(code, SumCode) else None
+        factors: dict[str, Any] = {}
+        if shape:
+            self._require_agreement({key: getattr(shape, key) for key in _GEOMETRY}, shape)
+            factors = {name: self._factor(name, files[name], shape) for name in files}
+        elif self._asks_for_factors:
+            raise InputError(
+                f"the sections of '{code.name}' have no factors; leave out their settings"
+            )
+        self.model = SumModel(code, **factors, seed=self._goal.seed)
+        return code
 
     def _from_file(self, name: str) -> Array | None:
         source = self._settings[name]["init"]
@@ -157,7 +201,13 @@ class Start:
                 | given
             )
         given |= {"indicator": indicator_of(self._options), "spreading": files["spreading"]}
-        code = scma_svc(self._wanted.bits, self._wanted.length, **given)
+        bits, length, sections = self._wanted.bits, self._wanted.length, self._settings["sections"]
+        if not is_sum(bits, sections):
+            sections = 1
+        elif sections is None and not self._asks_for_factors:
+            self._wanted.channel.require_length(length)
+            return trees(bits)[0].draw(length, self._goal.limits.subcarriers, self._goal.seed)
+        code = scma_svc(bits, length, sections=sections or -(-bits // SECTION_BITS), **given)
         self.readings["paper"] = code.metadata["notes"]
         return code
 

@@ -1,24 +1,23 @@
 """`train`: learning one codebook in a given geometry."""
 
 import copy
-import warnings
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
 
 from torch import Tensor
 
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.defaults import TARGET_BLER
-from scmasvc_opt.errors import CodebookWarning
+from scmasvc_opt.codes.sums import SumCode
+from scmasvc_opt.constructions.paper import scma_svc
+from scmasvc_opt.defaults import RESTARTS, STEPS, TARGET_BLER, is_given
+from scmasvc_opt.errors import InputError, warn
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.journal import Journal
-from scmasvc_opt.losses.base import as_loss
+from scmasvc_opt.losses.base import Loss, as_loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.product import CodebookModel
 from scmasvc_opt.models.scma import ScmaModel
-from scmasvc_opt.reporting.dashboards import LearningDashboard
+from scmasvc_opt.models.sums import SumModel
 from scmasvc_opt.runs.learning import History, LearningRun
 from scmasvc_opt.runs.run import digest
 from scmasvc_opt.training.descent import Optimizer
@@ -35,10 +34,13 @@ class TrainingRun(LearningRun[Codebook]):
     def __init__(
         self, training: Training, goal: Goal, name: str, shown: Sequence[Codebook] = ()
     ) -> None:
-        super().__init__(goal, name, [*goal.yardsticks(training.start), *shown])
+        super().__init__(goal, name, [*goal.shown_beside(training.start), *shown])
         self._training, self.inputs = training, digest(training.start)
+        self.definitions += training.definitions
 
-    def loss_of(self, code: Codebook) -> float:
+    def loss_of(self, code: Codebook) -> float | None:
+        if self._training.loss.is_noisy or code.is_long or self._training.loss.learned():
+            return None
         loss = copy.deepcopy(self._training.loss)
         loss.adapt(code.parts(), 1.0)
         return float(loss(code.parts()))
@@ -49,22 +51,58 @@ class TrainingRun(LearningRun[Codebook]):
     def with_history(self, outcome: Codebook, history: History) -> Codebook:
         return outcome.renamed(self.name, history=history)
 
-    def report(
-        self, outcome: Codebook, folder: Path, dashboard: LearningDashboard
-    ) -> tuple[Codebook, dict[str, Any]]:
-        return outcome, {}
+    def code_of(self, outcome: Codebook) -> Codebook:
+        return outcome
+
+
+def usual_budget(model: Trainable) -> tuple[int, int]:
+    """The steps and restarts where none are given. A long code's steps are dear."""
+    return (500, 1) if model.is_long else (int(STEPS), int(RESTARTS))
+
+
+def training_of(
+    model: Trainable,
+    loss: Loss | None,
+    goal: Goal,
+    optimizer: Optimizer,
+    steps: int,
+    restarts: int,
+    keep_structure: bool,
+) -> Training:
+    """With the defaults that suit the model."""
+    usual = usual_budget(model)
+    budget = (steps if is_given(steps) else usual[0], restarts if is_given(restarts) else usual[1])
+    if loss is None:
+        loss = goal.cross_entropy() if model.is_long else goal.union_bound()
+    return Training(model, loss, goal, optimizer, *budget, keep_structure)
+
+
+def _model_of(start: Codebook, sections: int | None) -> Trainable:
+    """The model in which every factor of `start` learns."""
+    if not isinstance(start, Codebook):
+        return CodebookModel(start)  # which says what is wrong
+    own = len(start.sections) if isinstance(start, SumCode) else 1
+    if sections not in (None, own):
+        if own > 1 or start.users > 1:
+            raise InputError(f"sections={sections} contradicts '{start.name}'; leave it out")
+        start = scma_svc(start.bits, start.length, sections=sections)  # type: ignore[arg-type]
+    if start.users > 1:
+        warn(
+            f"'{start.name}' is trained as one table of its sums; to keep its users apart, give ScmaModel(start)"
+        )
+    return SumModel(start) if isinstance(start, SumCode) else CodebookModel(start)
 
 
 def train(
-    start: Codebook | CodebookModel | ScmaModel,
+    start: Codebook | CodebookModel | ScmaModel | SumModel,
     channel: Channels = "rayleigh",
     *,
     loss: Callable[[Tensor], Tensor] | None = None,
     target_bler: float = TARGET_BLER,
     max_papr_db: float | None = None,
     relabel: bool = False,
-    steps: int = 2000,
-    restarts: int = 3,
+    steps: int = STEPS,
+    restarts: int = RESTARTS,
     optimizer: Optimizer | None = None,
     seed: int = 0,
     device: str = "cpu",
@@ -77,43 +115,58 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     callback: Listener | None = None,
+    sections: int | None = None,
+    max_ripple_db: float | None = None,
+    max_undetected: float | None = None,
 ) -> Codebook:
     """Learn a codebook in the geometry of `start`, which is not changed.
 
-    The result's `metadata["history"]` has the `step` and the `loss` of each round.
 
     Args:
         start: A codebook, of which every factor is learned, or a model that says which are.
             A `ScmaModel` gives a multi-user code.
         channel: One channel, or several to serve at once.
-        loss: Any function of the codewords, (M, L) or (J, M, K). The default is the union bound.
+        loss: Any function of the codewords, (M, L) or (J, M, K). The default is the union bound,
+            or for a long code the cross-entropy.
         target_bler: The BLER at which the SNR needed is to be least.
         max_papr_db: A hard limit on peak over mean symbol power. 0 means constant envelope.
             Where the factors of a codebook cannot meet it, a free table is trained instead.
         relabel: Reorder the finished code for a lower BER.
         steps: The most gradient steps in each restart.
-        restarts: The first begins at `start`, the others at random.
+        restarts: The first begins at `start`, the others at random. A long code has one of 500
+            steps by default.
+        optimizer, seed, device, name: How steps are taken and where, and the result's label.
+        sections: Start from a sum of so many sections, by the paper's recipe at the size of `start`.
+        max_ripple_db: A hard limit on the strongest subcarrier's mean power over the mean of all.
         target_ber: In place of `target_bler`. Several users have 1e-4, or 1e-3 under fading.
         max_waveform_papr_db: A hard limit on the peaks of the OFDM waveform.
         alphabet: `bpsk`, `qpsk`, `8psk`, `16psk` or `real`, for every symbol.
-        false_alarm: Codes are judged as `evaluate` does with it.
+        false_alarm: Codes are trained and judged with a threshold on silence, as in `evaluate`.
+        max_undetected: Codes are judged as `evaluate` does with it.
         out: A folder for all that the command leaves: the code, its comparison, a checkpoint
             and TensorBoard's events. `resume` continues a run there, and `overwrite` replaces it.
         callback: It is called after each round with an object that has `step`, `total`, `loss`
             and `best`. The last two are None where there is nothing new.
+
+    Returns:
+        The best code seen. Its `metadata["history"]` has the `step` and `loss` of each round.
+
+    >>> from scmasvc_opt import load
+    >>> train(load("paper", 3, 4), "awgn", steps=50, restarts=1).name
+    'learned'
     """
-    model = start if isinstance(start, Trainable) else CodebookModel(start)
-    if isinstance(start, Codebook) and start.users > 1:
-        sums = f"'{start.name}' is trained as one table of its sums; to keep its users apart"
-        warnings.warn(f"{sums}, give ScmaModel(start)", CodebookWarning, stacklevel=2)
+    model = start if isinstance(start, Trainable) else _model_of(start, sections)
+    if sections is not None and model is start:
+        raise InputError("a model has its sections already; leave out sections")
     goal = Goal(
-        channel, target_bler, max_papr_db, relabel, seed, device, target_ber,
-        max_waveform_papr_db, alphabet, false_alarm, isinstance(model, ScmaModel),
+        channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
+        max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
+        relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected, seed=seed,
+        device=device, multi_user=isinstance(model, ScmaModel),
     )  # fmt: skip
-    objective = goal.union_bound() if loss is None else as_loss(loss)
-    training = Training(
-        model, objective, goal, optimizer or Optimizer(), steps, restarts, model is start
-    )
+    objective = None if loss is None else as_loss(loss)
+    budget = optimizer or Optimizer(), steps, restarts
+    training = training_of(model, objective, goal, *budget, model is start)
     run = TrainingRun(training, goal, str(name))
     if out is not None:
         run.config = goal.settings | training.settings

@@ -4,6 +4,7 @@ Word g of the group Z_n1 × ... × Z_nr has symbol l = χ_l(g). All words see th
 the union bound is one sum over g, and a move gives one place another character.
 """
 
+import copy
 import math
 from collections.abc import Iterator
 from functools import partial
@@ -87,10 +88,10 @@ class _Move(NamedTuple):
 class Annealing:
     """A step is a sweep over all places. Every group gets a run, and the best share `steps`."""
 
-    def __init__(self, bits: int, length: int, goal: Goal, steps: int) -> None:
-        self._goal, self._length = goal, length
+    def __init__(self, bits: int, length: int, goal: Goal, loss: UnionBound, steps: int) -> None:
+        self._goal, self._length, self._loss = goal, length, loss
         self._points = psk_points(str(goal.limits.alphabet))
-        self._channels = [channel.stand_in() for channel in goal.channels]
+        self._channels = [channel.stand_in() for channel in loss.channels]
         self._by_symbol = all(map(fades_by_resource, self._channels))
         shapes = sorted(_groups(2**bits, len(self._points)), key=len)
         self._shapes = shapes[:_MOST_GROUPS]
@@ -133,7 +134,7 @@ class Annealing:
             characters[place] = tried[move.pick(np.sum(needs, 0))]
 
     def _anneal(self, group: _Group, seed: int, _: Journal) -> tuple[float, list[int]]:
-        rng, loss = np.random.default_rng(seed), self._goal.union_bound()
+        rng, loss = np.random.default_rng(seed), copy.deepcopy(self._loss)
         characters = rng.integers(1, group.size, self._length)
         sweep = self._sweep_all if self._by_symbol else self._sweep_few
 

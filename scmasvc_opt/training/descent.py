@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Any
 
 import torch
@@ -14,7 +15,16 @@ from scmasvc_opt.journal import Journal
 from scmasvc_opt.losses.base import Loss, Pairs
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.randomness import stream
-from scmasvc_opt.training.steps import Moments, adam, gradients, minimise, momentum, shake, weights
+from scmasvc_opt.training.steps import (
+    Moments,
+    adam,
+    as_reals,
+    gradients,
+    minimise,
+    momentum,
+    shake,
+    weights,
+)
 
 ROUND = 25
 SAMPLED_WORDS = 1024
@@ -74,63 +84,63 @@ class Descent:
         self._bar = bar
         self._model, self._loss, self._settings = model, loss, optimizer
         self._steps, self._seed, self._device = require_integer("steps", steps), seed, device
-        self._raws = model.raws()
+        self._raws = [*model.raws(), *loss.learned()]
         self._moments: list[Moments] = [{} for _ in self._raws]
         self._size = len(model())
-        large = model.anchors is None and self._size > 2 * sampled_words
+        large = model.anchors is None and self._size > 2 * sampled_words and not model.is_long
         self._sampled = sampled_words if large else None
-        self._first_order = steps if self._sampled else round(steps * (1 - optimizer.polish))
+        self._noisy = large or loss.is_noisy or model.is_long
+        self._first_order = steps if self._noisy else round(steps * (1 - optimizer.polish))
 
-    def _arguments(self, pairs: Pairs, precise: bool = False) -> tuple[Tensor, Pairs]:
+    def _arguments(self, generator: torch.Generator, precise: bool = False) -> tuple[Tensor, Pairs]:
         """What the loss is called with."""
-        if pairs.words is not None and self._loss.takes_samples:
-            table, pairs = self._model.sample(pairs.words.cpu()), Pairs(sample_of=self._size)
+        model, pairs = self._model, Pairs(anchors=self._model.anchors, model=self._model)
+        if self._sampled:
+            words = torch.randperm(self._size, generator=generator)[: self._sampled]
+            pairs = Pairs(words.to(self._device), model=model)
+        if self._sampled and self._loss.takes_samples:
+            table, pairs = model.sample(words), Pairs(sample_of=self._size)
         else:
-            table = self._model()
-        precise = (precise or table.ndim == 3) and self._device.type != "mps"
-        # Cast before moving: the backward pass undoes the two in reverse, and MPS has no float64.
+            table = model(generator) if model.is_long else model()
+        precise = precise or table.ndim == 3
         return table.to(torch.complex128 if precise else torch.complex64).to(self._device), pairs
-
-    def _pairs(self, generator: torch.Generator) -> Pairs:
-        if not self._sampled:
-            return Pairs(anchors=self._model.anchors)
-        words = torch.randperm(self._size, generator=generator)[: self._sampled]
-        return Pairs(words.to(self._device))
 
     def _step(self, place: int, generator: torch.Generator) -> float:
         progress = place / self._first_order
         lr = self._settings.lr * (1 + math.cos(math.pi * progress)) / 2
-        value = self._loss(*self._arguments(self._pairs(generator)))
+        value = self._loss(*self._arguments(generator))
         slopes = gradients(value, self._raws)
         for raw, slope, moments in zip(self._raws, slopes, self._moments, strict=True):
-            _RULES[self._settings.name](raw.detach(), slope, moments, lr)
+            _RULES[self._settings.name](as_reals(raw.detach()), slope, moments, lr)
         if self._settings.noise and progress < 0.8:
             shake(self._model, self._settings.noise * (1 - progress / 0.8) ** 0.5, generator)
         return value.item()
 
-    def _round(self, place: int) -> tuple[int, float]:
-        """From a place in the schedule: the steps taken, and the loss."""
+    def _round(self, place: int) -> tuple[int, float, float]:
+        """From a place in the schedule: the steps taken, and the loss as tuned and at their end."""
         generator = stream(self._seed, "round", place)
         polishing = place >= self._first_order
         for factor in self._model.learned_factors():
             factor.settle()
         with torch.no_grad():
             progress = 1.0 if polishing else place / max(1, self._first_order - ROUND)
-            table, pairs = self._arguments(self._pairs(generator))
+            table, pairs = self._arguments(generator)
             self._loss.adapt(table, min(1.0, progress), pairs)
         if polishing:
             steps = min(4 * ROUND, self._steps - place)
             precise = self._size <= 256 and self._loss.tolerance is None
-            minimise(self._model, lambda: self._loss(*self._arguments(pairs, precise)), steps)
+            minimise(self._raws, lambda: self._loss(*self._arguments(generator, precise)), steps)
             with torch.no_grad():
-                return steps, float(self._loss(*self._arguments(pairs)))
+                value = float(self._loss(*self._arguments(generator)))
+            return steps, value, value
         values = []
         for index in range(place, min(place + ROUND, self._first_order)):
             values.append(self._step(index, generator))
             if not math.isfinite(values[-1]):
-                return len(values), math.nan
-        # The loss has just been tuned for the first. Sampled ones are noisy, and are averaged.
-        return len(values), sum(values) / len(values) if self._sampled else values[0]
+                return len(values), math.nan, math.nan
+        if self._noisy:
+            return len(values), fmean(values), fmean(values)
+        return len(values), values[0], values[-1]
 
     def _skip(self, place: int, values: list[float]) -> int:
         """How much of the schedule is not needed, going by the latest `values` of the loss."""
@@ -141,14 +151,14 @@ class Descent:
         to_gain = (values[0] - min(values[1:])) * place / (_PATIENCE * ROUND)
         if (
             _TRIAL <= place < self._first_order
-            and not self._sampled
+            and not self._noisy
             and min(values) - to_gain > self._bar + 10 * tolerance
         ):
             return self._steps - place
         if place > self._first_order:
-            return (self._steps - place) * (values[-2] - values[-1] < tolerance / 4)
-        stalled = values[0] - min(values[1:]) < tolerance
-        return (self._first_order - place) // (2 * ROUND) * ROUND * stalled
+            return self._steps - place if values[-2] - values[-1] < tolerance / 4 else 0
+        stalled = values[0] - min(values[1:]) < tolerance and not self._model.is_long
+        return (self._first_order - place) // (2 * ROUND) * ROUND if stalled else 0
 
     def _snapshot(self, **progress: Any) -> dict[str, Any]:
         moments = [{name: m.clone() for name, m in each.items()} for each in self._moments]
@@ -172,11 +182,13 @@ class Descent:
         if step:
             yield step, snapshot["value"], place >= self._steps
         work = min(self._size, self._sampled or self._size) * (self._model.anchors or self._size)
+        if self._loss.is_noisy or self._model().ndim == 3:
+            work = 2**30 if self._loss.is_noisy else 0
         while place < self._steps:
-            with torch.enable_grad(), threads_for(work if self._model().ndim == 2 else 0):
-                taken, value = self._round(place)
-            step, place, values = step + taken, place + taken, [*values[-_PATIENCE:], value]
-            size = sum(float(raw.detach().abs().mean()) for raw in self._raws)
+            with torch.enable_grad(), threads_for(work):
+                taken, tuned, value = self._round(place)
+            step, place, values = step + taken, place + taken, [*values[-_PATIENCE:], tuned]
+            size = sum(float(raw.detach().abs().mean()) for raw in self._model.raws())
             exploded = place <= self._first_order and size > _LARGEST_RAW
             if exploded or not math.isfinite(value + size):
                 self._restore(snapshot)

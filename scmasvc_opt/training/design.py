@@ -8,42 +8,82 @@ from functools import partial
 
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.constructions.baselines import existing_baselines
-from scmasvc_opt.errors import InputError, require_choice
+from scmasvc_opt.errors import InputError, require_choice, warn
 from scmasvc_opt.evaluation.properties import decoding_cost, stored_parameters
 from scmasvc_opt.journal import Journal
-from scmasvc_opt.losses import SoftMed
+from scmasvc_opt.limits import MAX_TRAINING_BITS
 from scmasvc_opt.randomness import derive_seed
 from scmasvc_opt.training.candidates import EFFORTS, Space
 from scmasvc_opt.training.characters import Annealing
 from scmasvc_opt.training.front import FRONT_SPAN_DB, Design, FrontPoint, pareto_front
 from scmasvc_opt.training.goal import Finisher, Goal, Listener
-from scmasvc_opt.training.race import Race
+from scmasvc_opt.training.long_search import LongSearch, LongSpace
+from scmasvc_opt.training.race import METRICS, Race
+from scmasvc_opt.training.sampled import finished_on_samples
 from scmasvc_opt.training.scma_space import ScmaSpace
 
 _RANKING_PRECISION, _FINAL_PRECISION = 0.03, 0.007
+_LONG_RANKING_PRECISION = 0.25  # long codes lie decibels apart, and each sample is dear
+_SAMPLED_STEPS = {"quick": 200, "normal": 1500, "thorough": 6000}
 _ANNEALING_STEPS = {"quick": 1_000, "normal": 16_000, "thorough": 80_000}
 
 
 class Search:
-    """`loss` is `union_bound` for the least SNR needed, or `med` for the largest MED."""
+    """It seeks the least SNR needed, or with one of `METRICS` as its `loss`, the best of that."""
 
-    def __init__(self, space: Space | ScmaSpace, goal: Goal, effort: str, loss: str) -> None:
+    def __init__(
+        self, space: Space | ScmaSpace | LongSpace, goal: Goal, effort: str, loss: str
+    ) -> None:
         require_choice("effort", effort, EFFORTS)
-        require_choice("loss", loss, ("union_bound", "med"))
-        self._goal, self._by_med, self.like = goal, loss == "med", space.like
+        require_choice("loss", loss, ("union_bound", "cross_entropy", *METRICS))
+        self._goal, self.like, self._space = goal, space.like, space
+        self._metric = METRICS[loss]() if loss in METRICS else None
         goal.require_possible(self.like, judged=True)
         baselines = goal.yardsticks(self.like)
         if isinstance(space, Space) and not goal.is_blind:
             baselines = existing_baselines(space.bits, space.length)
         self._baselines = [code for code in baselines if space.holds(code)]
-        self._search: Race | Annealing
-        if not (isinstance(space, Space) and goal.limits.on_psk):
-            self._search = Race(space, baselines, goal, effort, self._by_med)
-        elif self._by_med:
-            raise InputError(f"{goal.limits} is built for loss=union_bound; use that")
+        self._search: Race | Annealing | LongSearch
+        self._sampled_steps = 0
+        if loss in METRICS and (isinstance(space, LongSpace) or goal.limits.on_psk):
+            subject = "a long code" if isinstance(space, LongSpace) else goal.limits
+            raise InputError(f"{subject} is built for the least SNR needed; leave out loss={loss}")
+        if loss == "cross_entropy" and (isinstance(space, ScmaSpace) or goal.limits.on_psk):
+            raise InputError(
+                "design has no loss=cross_entropy for such a code; use train, or leave it out"
+            )
+        if isinstance(space, LongSpace):
+            self._search = LongSearch(space, goal, effort)
+        elif isinstance(space, Space) and goal.limits.on_psk:
+            steps = _ANNEALING_STEPS[effort]
+            self._search = Annealing(space.bits, space.length, goal, goal.union_bound(), steps)
         else:
-            goal.union_bound()  # refuses a channel that cannot be trained on
-            self._search = Annealing(space.bits, space.length, goal, _ANNEALING_STEPS[effort])
+            self._search = Race(space, baselines, goal, effort, loss if self._metric else None)
+            if not self._metric and (goal.needs_samples or loss == "cross_entropy"):
+                self._sampled_steps = _SAMPLED_STEPS[effort]
+
+    def _on_samples(
+        self, finishers: list[Finisher], journal: Journal, listener: Listener
+    ) -> list[Finisher]:
+        """The race's leader and the first rival, each trained further on sampled blocks."""
+        space, goal, steps, found = self._space, self._goal, self._sampled_steps, []
+        if not (steps and isinstance(space, Space)):
+            return []
+        bound = goal.union_bound()
+        starts = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
+        starts += [
+            Finisher(c, f"from {c.name}", c.name)
+            for c in self._baselines[:1]
+            if c.size <= 2**MAX_TRAINING_BITS
+        ]
+        for start in starts:
+            model = space.warm_model(start.codebook, goal.seed, space.allows_free_table)
+            key = f"sampled/{start.key}"
+            code = journal.once(
+                key, partial(finished_on_samples, model, goal, steps, lambda *_: None)
+            )
+            found += [Finisher(code, f"{start.origin}, on samples", key)] if code else []
+        return found
 
     def _measured(
         self, code: Codebook, origin: str, precision: float, key: str, journal: Journal
@@ -62,7 +102,11 @@ class Search:
         """Those within the leader's interval are measured closer. A baseline wins a tie."""
 
         def again(point: FrontPoint, key: str) -> FrontPoint:
-            return self._measured(point.codebook, point.origin, _FINAL_PRECISION, key, journal)
+            precision = self._goal.precision or _FINAL_PRECISION
+            return self._measured(point.codebook, point.origin, precision, key, journal)
+
+        if len(_level_with(ranked[0], ranked)) == 1:
+            return again(ranked[0], "winner")
 
         close = [
             again(point, f"close/{index}")
@@ -76,14 +120,21 @@ class Search:
     def run(self, journal: Journal, listener: Listener) -> Design:
         self._goal.warn_if_slow(self.like)
         finishers = self._search.run(journal, listener)
-        precision = 0.1 if self._by_med else _RANKING_PRECISION  # by MED, the SNR decides nothing
-        rank = partial(self._measured, precision=precision, journal=journal)
-        if self._by_med and finishers:
+        finishers += self._on_samples(finishers, journal, listener)
+        precision = _LONG_RANKING_PRECISION if self.like.is_long else _RANKING_PRECISION
+        if self._metric:  # the SNR decides nothing then
+            precision, judge = self._goal.precision or 0.1, self._metric.judge
             finishers += [Finisher(code, code.name, code.name) for code in self._baselines]
-            finishers = [min(finishers, key=lambda each: SoftMed().score(each.codebook.parts()))]
+            finishers = sorted(finishers, key=lambda each: judge(each.codebook))[:1]
+        rank = partial(self._measured, precision=precision, journal=journal)
         baselines = [rank(code, code.name, key=code.name) for code in self._baselines]
         learned = [rank(each.codebook, each.origin, key=each.key) for each in finishers]
-        if self._by_med and learned:
+        if self._metric and learned:
+            for rival in baselines if self._goal.is_blind else ():
+                if rival.snr_db + rival.margin_db < learned[0].snr_db - learned[0].margin_db:
+                    warn(
+                        f"{rival.origin} needs less SNR than this code, whose loss has another aim"
+                    )
             return Design([self._finished(learned[0], 0)], baselines)
         points = sorted(
             (p for p in learned + baselines if p.snr_db < math.inf), key=lambda p: p.price
@@ -94,7 +145,9 @@ class Search:
                 "raise the limits or length, or leave out sparsity and orthogonal"
             )
         winner = self._winner(points, journal)
+        self._goal.warn_of_ripple(winner.codebook)
         near = [p for p in points if p.snr_db < winner.snr_db + FRONT_SPAN_DB]
+        near = [] if self.like.is_long else near  # a polar code's cost is no count of products
         cheaper = [
             point
             for point in pareto_front(near)
@@ -108,7 +161,9 @@ class Search:
         origin = f"{point.origin}, unchanged" if kept else point.origin
         name = f"front_{index}" if index else "designed"
         code = copy.copy(code)
-        object.__setattr__(code, "metadata", {})  # what was true of a baseline is not of a design
+        # What was true of a baseline is not of a design, bar the order of its bits.
+        labels = {k: v for k, v in code.metadata.items() if k in ("bit_places", "bit_order")}
+        object.__setattr__(code, "metadata", labels)
         code = self._goal.stamped(code, name, origin=origin)
         return replace(point, codebook=self._goal.labelled(code), origin=origin)
 

@@ -81,11 +81,9 @@ class Design:
             [
                 point.codebook.name,
                 point.origin,
-                str(
-                    point.codebook.factors
-                    or ("plain table", "users' tables")[point.codebook.users > 1]
-                ),
+                point.codebook.geometry,
                 cell(point.snr_db),
+                cell(point.margin_db, ".3f"),
                 cell(point.snr_db - self.front[0].snr_db, "+.2f"),
                 f"{point.operations:,}",
                 f"{point.parameters:,}",
@@ -97,6 +95,7 @@ class Design:
             "origin",
             "geometry",
             "Es/N0 dB",
+            "+/-",
             "price dB",
             "multiplications",
             "parameters",

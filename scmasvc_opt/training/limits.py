@@ -3,12 +3,17 @@
 import copy
 from dataclasses import dataclass
 
+import torch
+
 from scmasvc_opt.alphabets import ALPHABETS, PSK_ORDERS, lies_on
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.errors import InputError, require_choice, require_number
 from scmasvc_opt.losses import Loss, PaprPenalty, WeightedSum
-from scmasvc_opt.metrics.papr import papr_db, usual_subcarriers, waveform_peaks_db
+from scmasvc_opt.losses.papr import RipplePenalty
+from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
 from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.sums import SumModel
 from scmasvc_opt.training.steps import minimise
 
 # Sums of K > 1 columns seldom get below this, and then only at a high price.
@@ -25,9 +30,10 @@ class Limits:
     max_waveform_papr_db: float | None = None
     alphabet: str | None = None
     subcarriers: int | None = None
+    max_ripple_db: float | None = None
 
     def __post_init__(self) -> None:
-        for key in ("max_papr_db", "max_waveform_papr_db"):
+        for key in ("max_papr_db", "max_waveform_papr_db", "max_ripple_db"):
             if getattr(self, key) is not None:
                 object.__setattr__(self, key, require_number(key, getattr(self, key), 0, 100))
         if self.alphabet is not None:
@@ -53,39 +59,58 @@ class Limits:
         tight = self.max_papr_db is not None and self.max_papr_db < _LEAST_PAPR_DB_OF_SUMS
         return not (tight or self.alphabet)
 
+    def _grid(self, length: int) -> int:
+        return self.subcarriers or usual_subcarriers(length)
+
+    def ripple_db(self, code: Codebook) -> float:
+        """The strongest subcarrier's mean power over the mean of all."""
+        return ripple_db(torch.tensor(code.mean_powers()), self._grid(code.length))
+
     def hold(self, code: Codebook) -> bool:
+        """Whether `code` is within them all."""
+        if (
+            self.max_ripple_db is not None
+            and self.ripple_db(code) > self.max_ripple_db + _ROUNDING_DB
+        ):
+            return False
         if (
             self.max_papr_db is not None
-            and papr_db(code.tensor()) > self.max_papr_db + _ROUNDING_DB
+            and papr_db(words_of(code)) > self.max_papr_db + _ROUNDING_DB
         ):
             return False
         if self.max_waveform_papr_db is not None:
-            peaks = waveform_peaks_db(
-                code.tensor(), self.subcarriers or usual_subcarriers(code.length)
-            )
+            peaks = waveform_peaks_db(words_of(code), self._grid(code.length))
             if peaks.max() > self.max_waveform_papr_db:
                 return False
-        return self.alphabet is None or lies_on(code.codewords, self.alphabet)
+        return self.alphabet is None or lies_on(words_of(code).numpy(), self.alphabet)
 
     def _penalties(self, model: Trainable, growth: float) -> list[tuple[float, Loss]]:
         """For the limits that the model cannot meet by construction."""
-        limits: list[tuple[float, int | None]] = []
+        penalties: list[Loss] = []
+        grid = self._grid(model().shape[-1])
+
+        def inside(limit_db: float) -> float:
+            return max(0.0, limit_db - _MARGIN_DB)
+
         if self.max_papr_db is not None and not model.sends_its_spreading:
-            limits.append((self.max_papr_db, None))
+            penalties.append(PaprPenalty(inside(self.max_papr_db), growth))
         if self.max_waveform_papr_db is not None:
-            subcarriers = self.subcarriers or usual_subcarriers(model().shape[1])
-            limits.append((self.max_waveform_papr_db, subcarriers))
-        return [
-            (3.0, PaprPenalty(max(0.0, limit - _MARGIN_DB), growth, subcarriers=subcarriers))
-            for limit, subcarriers in limits
-        ]
+            penalties.append(
+                PaprPenalty(inside(self.max_waveform_papr_db), growth, subcarriers=grid)
+            )
+        if self.max_ripple_db is not None and not model.is_long:
+            penalties.append(RipplePenalty(inside(self.max_ripple_db), growth, grid))
+        return [(3.0, penalty) for penalty in penalties]
 
     def impose(self, model: Trainable, loss: Loss) -> Loss:
         """The loss to train with. A limit holds by construction if it can, else by a penalty."""
         if model.sends_its_spreading:
             model.spreading.max_papr_db = self.max_papr_db
             model.spreading.real = self.alphabet == "real"
-        penalties = self._penalties(model, 3000)
+        if isinstance(model, SumModel) and self.max_ripple_db is not None:
+            model.ripple = self._grid(model.start.length), self.max_ripple_db
+        # A penalty is in dB, as the union bound is. A sampled loss is far smaller.
+        penalties = self._penalties(model, 30 if loss.is_noisy else 3000)
         return WeightedSum([(1, loss), *penalties]) if penalties else loss
 
     def code_within(self, model: Trainable) -> Codebook | None:
@@ -98,7 +123,7 @@ class Limits:
         trial, penalty = copy.deepcopy(model), WeightedSum(self._penalties(model, 1))
         for _ in range(20):
             scale = 1 / penalty.score(trial())  # L-BFGS ignores curvature below a fixed size
-            minimise(trial, lambda: penalty(trial()) * scale, 100)  # noqa: B023 (it is called at once)
+            minimise(trial.raws(), lambda: penalty(trial()) * scale, 100)  # noqa: B023 (it is called at once)
             code = trial.codebook()
             if self.hold(code):
                 return code

@@ -35,7 +35,9 @@ def maximise_med(model: Trainable) -> None:
     for sharpness in _SHARPNESS:
         for _ in range(_TRIES):
             picks = torch.nn.functional.one_hot(near, len(found.shares)).flatten(1).double()
-            minimise(model, partial(_soft_minimum, model, found, picks, sharpness / least), _STEPS)
+            minimise(
+                model.raws(), partial(_soft_minimum, model, found, picks, sharpness / least), _STEPS
+            )
             reached, more = nearest_sums(model(), _SLACK)
             listed = float(-_soft_minimum(model, found, picks, 1e12).detach())
             if reached > least:

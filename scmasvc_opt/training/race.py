@@ -9,20 +9,23 @@ from typing import Any, Protocol
 import torch
 
 from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import warn
 from scmasvc_opt.evaluation.properties import decoding_cost, stored_parameters
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.losses import SoftMed
 from scmasvc_opt.losses.base import Loss, Pairs
+from scmasvc_opt.losses.soft_minimum import SoftCoherence
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.product import table_model
 from scmasvc_opt.randomness import derive_seed, stream
-from scmasvc_opt.training.descent import SAMPLED_WORDS, Descent, Optimizer
+from scmasvc_opt.training.descent import SAMPLED_WORDS, Descent, Diverged, Optimizer
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
 from scmasvc_opt.training.goal import Finisher, Goal, Listener, Progress
 from scmasvc_opt.training.nearest_finish import maximise_med
 from scmasvc_opt.training.steps import shake, weights
 
 FREE_TABLE = "free table"
+METRICS = {"med": SoftMed, "coherence": SoftCoherence}
 _LAST_STAGE = 3
 _LATE_ENTRANTS = (2, 1, 1)  # beside the others, in the last three stages
 _FREEING_GAINS_DB = 0.05  # about the most that a mature code gains as a free table
@@ -83,14 +86,19 @@ class _Entry:
 
 
 class Race:
-    """`by_med` puts a soft MED in the place of the goal's union bound."""
+    """Successive halving. A `metric`, one of `METRICS`, takes the place of the union bound."""
 
     def __init__(
-        self, space: Field, baselines: Sequence[Codebook], goal: Goal, effort: str, by_med: bool
+        self,
+        space: Field,
+        baselines: Sequence[Codebook],
+        goal: Goal,
+        effort: str,
+        metric: str | None,
     ) -> None:
-        self._space, self._goal, self._by_med = space, goal, by_med
+        self._space, self._goal, self._metric = space, goal, metric
         self._candidates, self._effort = space.plan(baselines, effort, goal.seed)
-        self._below_db = () if by_med else self._effort.below_db
+        self._below_db = () if metric else self._effort.below_db
         self._to_beat = [code for code in baselines if space.holds(code)]
         late = any(each.late for each in self._candidates)
         places = zip(self._effort.entrants, _LATE_ENTRANTS, strict=True)
@@ -101,7 +109,9 @@ class Race:
         self._loss(0)  # refuses a channel that cannot be trained on
 
     def _loss(self, stage: int, snr_db: float | None = None) -> Loss:
-        return SoftMed(_SHARPNESS[stage]) if self._by_med else self._goal.union_bound(snr_db)
+        if self._metric:
+            return METRICS[self._metric](_SHARPNESS[stage])
+        return self._goal.union_bound(snr_db)
 
     def _restored(self, entry: _Entry, stage: int = 0) -> tuple[Trainable, Loss]:
         model = entry.candidate.build()
@@ -115,7 +125,7 @@ class Race:
     @torch.no_grad()
     def _value(self, loss: Loss, table: torch.Tensor, anchors: int | None, stage: int) -> float:
         """What entries are ranked by. All see the same sample of a table too large to add up."""
-        if self._by_med and stage:
+        if self._metric and stage:
             return loss.score(table)
         pairs, most = Pairs(anchors=anchors), 4 * self._effort.sampled[_LAST_STAGE]
         if anchors is None and len(table) > most:
@@ -126,15 +136,18 @@ class Race:
 
     def _train(self, entry: _Entry, stage: int, listener: Listener, journal: Journal) -> Any:
         effort, (model, loss) = self._effort, self._restored(entry, stage)
-        noise, polish = effort.noise * (stage >= 2), effort.polish[stage]
+        noise, polish = effort.noise if stage >= 2 else 0.0, effort.polish[stage]
         optimizer = Optimizer(lr=effort.rates[stage], noise=noise, polish=polish)
         seed, steps = derive_seed(self._goal.seed, entry.key, stage), effort.steps[stage]
         descent = Descent(
             model, loss, optimizer, steps, seed, self._goal.device, effort.sampled[stage]
         )
-        for step, value, _ in descent.rounds(journal):
-            listener(Progress(self._done + step, self._total, value))
-        if self._by_med and stage >= 2 and model().ndim == 3:
+        try:
+            for step, value, _ in descent.rounds(journal):
+                listener(Progress(self._done + step, self._total, value))
+        except Diverged:
+            return {"weights": weights(model), "price": (math.inf, 0, 0), "diverged": True}
+        if self._metric and stage >= 2 and model().ndim == 3:
             maximise_med(model)
         code, value = model.codebook(), self._value(loss, model().detach(), model.anchors, stage)
         price = value, decoding_cost(code, self._goal.channels), stored_parameters(code)
@@ -144,6 +157,10 @@ class Race:
         work, most = partial(self._train, entry, stage, listener), self._effort.steps[stage]
         result = journal.once(f"stage {stage}/{entry.key}", work)
         taken = result.get("steps", most)
+        if result.get("diverged"):
+            warn(
+                f"the candidate '{entry.candidate.name}' diverged, and the search went on without it"
+            )
         self._done, self._total = self._done + taken, self._total - most + taken
         return replace(entry, weights=result["weights"], price=tuple(result["price"]))
 
@@ -164,6 +181,8 @@ class Race:
     def _entrants(self, entries: Sequence[_Entry], stage: int) -> list[_Entry]:
         count = self._effort.entrants[stage - 1]
         ranked = sorted(entries, key=lambda entry: entry.price)
+        if not ranked:
+            return []
         late = [entry for entry in ranked if entry.candidate.late][: _LATE_ENTRANTS[stage - 1]]
         if stage < _LAST_STAGE:
             return list({e.key: e for e in (*self._promising(ranked, count), *late)}.values())
@@ -199,12 +218,14 @@ class Race:
             entrants, entries = self._entrants(entries, stage) if stage else entries, []
             for entrant in entrants:
                 entry = self._advance(entrant, stage, journal, listener)
+                if not entry.price[0] < math.inf:
+                    continue
                 entries.append(entry)
                 untrained = _Entry(entry.candidate, entry.key)
                 if stage and entry.price < matured.get(entry.key, untrained).price:
                     matured[entry.key] = entry
                 leads = entry.price[0] < least - 0.002 * abs(least) if least < math.inf else True
-                code = self._code(entry) if leads and (stage or not self._by_med) else None
+                code = self._code(entry) if leads and (stage or not self._metric) else None
                 if code is not None:
                     least = entry.price[0]
                     listener(Progress(self._done, self._total, best=code))

@@ -19,6 +19,11 @@ _BETAS = 0.9, 0.99
 _MEMORY, _MOST_TRIALS = 12, 12  # of L-BFGS: pairs kept, and step lengths tried in a line search
 
 
+def as_reals(values: Tensor) -> Tensor:
+    """A view in which complex numbers are pairs."""
+    return torch.view_as_real(values.resolve_conj()) if values.is_complex() else values
+
+
 def adam(raw: Tensor, gradient: Tensor, moments: Moments, lr: float) -> None:
     if not moments:
         moments.update(step=torch.zeros(()), exp_avg=0 * gradient, exp_avg_sq=0 * gradient)
@@ -39,7 +44,7 @@ def weights(module: torch.nn.Module) -> dict[str, Tensor]:
 
 
 def gradients(value: Tensor, parameters: list[Tensor]) -> tuple[Tensor, ...]:
-    return torch.autograd.grad(value, parameters, materialize_grads=True)
+    return tuple(map(as_reals, torch.autograd.grad(value, parameters, materialize_grads=True)))
 
 
 @torch.no_grad()
@@ -63,13 +68,14 @@ def _direction(slope: Tensor, memory: deque[tuple[Tensor, Tensor, float]]) -> Te
     return direction
 
 
-def minimise(model: Trainable, objective: Callable[[], Tensor], steps: int) -> None:
-    """About `steps` evaluations of L-BFGS. The model ends no worse than it began."""
-    raws, memory = model.raws(), deque[tuple[Tensor, Tensor, float]](maxlen=_MEMORY)
+def minimise(raws: list[Tensor], objective: Callable[[], Tensor], steps: int) -> None:
+    """About `steps` evaluations of L-BFGS. The parameters `raws` end no worse than they began."""
+    memory = deque[tuple[Tensor, Tensor, float]](maxlen=_MEMORY)
+    views = [as_reals(raw.detach()) for raw in raws]
 
     def move_to(point: Tensor) -> None:
-        for raw, part in zip(raws, point.split([raw.numel() for raw in raws]), strict=True):
-            raw.detach().copy_(part.view_as(raw))
+        for view, part in zip(views, point.split([each.numel() for each in views]), strict=True):
+            view.copy_(part.view_as(view))
 
     def measured(point: Tensor) -> tuple[float, Tensor]:
         nonlocal steps
@@ -77,10 +83,10 @@ def minimise(model: Trainable, objective: Callable[[], Tensor], steps: int) -> N
         move_to(point)
         with torch.enable_grad():
             value = objective()
-        slope = torch.cat([part.flatten() for part in gradients(value, raws)])
+        slope = torch.cat([part.flatten().cpu() for part in gradients(value, raws)])
         return (value.item() if math.isfinite(value.item() + slope.sum()) else math.inf), slope
 
-    point = torch.cat([raw.detach().flatten() for raw in raws])
+    point = torch.cat([view.flatten().cpu() for view in views])
     value, slope = measured(point)
     while steps > 0 and value < math.inf:
         direction, found = _direction(slope, memory), None

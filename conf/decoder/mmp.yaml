@@ -1,0 +1,2 @@
+defaults: [matching_pursuit, _self_]
+branches: 2

@@ -1,0 +1,2 @@
+_target_: scmasvc_opt.Scl
+list_size: 8            # paths of the list decoder

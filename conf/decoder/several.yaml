@@ -1,0 +1,10 @@
+# decoder=[scl,ml] is short for this group with those names.
+_target_: scmasvc_opt.cli.building.several_decoders
+names: [ml]
+width: null             # these go to each decoder that has them
+list_size: null
+rounds: null
+beta: null
+branches: null
+iterations: null
+max_log: null

@@ -1,0 +1,2 @@
+_target_: scmasvc_opt.SoftCoherence
+sharpness: [10, 2000]   # at the first and the last step

@@ -1,0 +1,9 @@
+defaults:
+  - _self_
+  - shared/hydra
+
+codebooks: []           # the folders, filled from the command line
+x: null                 # bits, or any other key of the runs; by default the one that varies
+y: required_snr_db      # or gain_db, over the first code of each run
+out: null               # the folder for report.csv, .tex, .png and .pdf; by default the first given
+overwrite: false        # replace an earlier report in a folder that out names

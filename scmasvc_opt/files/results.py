@@ -1,0 +1,118 @@
+"""The curves of finished runs, read back as rows, with the settings that made them."""
+
+import json
+import math
+import os
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.checkpoint import read_checkpoint
+from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, DEFINITIONS
+from scmasvc_opt.tables import flattened
+
+_MARKS = ("result.json", CHECKPOINT_FILE, "config.yaml", ".lock")
+_NO_SETTINGS = ("out", "resume", "overwrite", "device", "name", "labels", "input file", DEFINITIONS)
+_COPIED = (
+    "channel", "decoder", "target_bler", "target_ber", "false_alarm", "max_undetected",
+    "required_snr_db", "required_low_db", "required_high_db", "required_ebn0_db", "required_ml_db",
+    "gain_db", "note",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """`settings` have dotted keys. `rows` has one for each curve, and is empty unless finished."""
+
+    folder: Path
+    status: str
+    settings: dict[str, Any] = field(default_factory=dict)
+    rows: list[dict[str, Any]] = field(default_factory=list)
+
+
+def _settings(folder: Path) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    if (folder / "config.yaml").exists():
+        found = flattened(yaml.safe_load((folder / "config.yaml").read_text("utf-8")))
+    elif (folder / CHECKPOINT_FILE).exists():  # a run from Python
+        found = read_checkpoint(folder / CHECKPOINT_FILE)[0]
+        found.pop("channel", None)  # its curves have the channel's settings
+    named = {
+        k.removesuffix("._target_"): v.rpartition(".")[2].lower()
+        for k, v in found.items()
+        if k.endswith("._target_")
+    }
+    own = {
+        k: v
+        for k, v in found.items()
+        if k not in _NO_SETTINGS and "_target_" not in k and not k.startswith("plot.")
+    }
+    # A loss repeats the keys of the run.
+    kept = {
+        k: v
+        for k, v in (own | named).items()
+        if not (k.startswith("loss.") and k[5:] in own | named)
+    }
+    return {
+        key: str(value) if isinstance(value, list | dict) else value for key, value in kept.items()
+    }
+
+
+def _rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    curves = result["curves"]
+    new = "designed" if "front" in result else "learned"
+    for curve in curves:
+        first = next(each for each in curves if each["channel"] == curve["channel"])
+        bits = math.log2(curve["size"])
+        row = {key: curve.get(key) for key in _COPIED}
+        # A sweep names each job's code after its values, and all of those are one series.
+        is_new = "history" in result and curve["codebook"] == curves[-1]["codebook"]
+        row |= {
+            "codebook": curve["codebook"],
+            "code": new if is_new and "=" in curve["codebook"] else curve["codebook"],
+            "reconstructed": curve["reconstructed"],
+            "bits": int(bits) if bits.is_integer() else bits,
+            "length": curve["length"],
+            "gain_over": first["codebook"],
+            "gain_low_db": None,
+            "gain_high_db": None,
+            **{f"channel.{key}": value for key, value in curve.get("channel_settings", {}).items()},
+        }
+        if row["gain_db"] is not None:
+            reaches = [(c["required_high_db"] - c["required_low_db"]) / 2 for c in (curve, first)]
+            reach = 0.0 if curve is first else math.hypot(*reaches)
+            row |= {"gain_low_db": row["gain_db"] - reach, "gain_high_db": row["gain_db"] + reach}
+        yield row
+
+
+def _stored_run(folder: Path) -> StoredRun:
+    try:
+        settings = _settings(folder)
+        if not (folder / "result.json").exists():
+            return StoredRun(folder, "unfinished", settings)
+        result = json.loads((folder / "result.json").read_text("utf-8-sig"))
+        settings["version"] = result.get("version")
+        return StoredRun(folder, "finished", settings, list(_rows(result)))
+    except (ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError):
+        return StoredRun(folder, "unreadable")
+
+
+def stored_runs(sources: Sequence[str | os.PathLike[str]]) -> list[StoredRun]:
+    """Every run in or under `sources`, once, with numbered ones in their order."""
+    found: dict[Path, Path] = {}
+    for source in sources:
+        root = Path(os.path.expanduser(source))
+        folders = (
+            {path.parent for mark in _MARKS for path in root.rglob(mark)}
+            if os.path.isdir(root)
+            else set()
+        )
+        if not folders:
+            raise InputError(f"{root} holds no run; name the folder of a run or a sweep")
+        for folder in sorted(folders, key=lambda run: [(len(part), part) for part in run.parts]):
+            found.setdefault(folder.resolve(), folder)
+    return [_stored_run(folder) for folder in found.values()]

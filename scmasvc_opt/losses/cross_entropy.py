@@ -1,0 +1,307 @@
+"""The cross-entropy of a receiver on sampled blocks: end-to-end learning."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from statistics import fmean
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import Channel, Channels, as_channels
+from scmasvc_opt.channels.abilities import exact_pairs
+from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.uplink import carrying, is_uplink
+from scmasvc_opt.codebook import Codebook, Encoder
+from scmasvc_opt.codes.base import bits_of
+from scmasvc_opt.codes.sums import SumCode
+from scmasvc_opt.decoders import AnyDecoder, as_decoder
+from scmasvc_opt.decoders.base import Decoder, Receiver, Setting
+from scmasvc_opt.decoders.beam import Beam, BeamReceiver
+from scmasvc_opt.decoders.gates import Gate, Refusals, presence, silence_threshold
+from scmasvc_opt.decoders.mpa import Mpa
+from scmasvc_opt.decoders.soft import bit_surprisals
+from scmasvc_opt.decoders.tilting import chosen_tilt, tilt_at
+from scmasvc_opt.devices import CPU, arithmetic_type
+from scmasvc_opt.errors import InputError, require_choice, require_integer, require_number, warn
+from scmasvc_opt.limits import MAX_SNR_DB
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
+from scmasvc_opt.metrics.snr import noise_power
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.sums import SumModel
+from scmasvc_opt.randomness import Tilt, derive_seed, stream
+from scmasvc_opt.scma import ScmaCodebook
+from scmasvc_opt.target import as_target
+
+_LEAST_PLAIN_RATE = 1e-3  # below it, blocks without tilted fades hold too few errors to learn from
+_FALL_PER_DB = 0.9  # of the log BLER, about
+_NATS_PER_ERROR = 2.0  # the cross-entropy of ML over its BLER, about
+_SNR_RANGE_DB = (-40.0, 60.0)
+_SEARCH_WIDTH = 96
+
+
+class _Trial:
+    """Sampled blocks of one code in one setting, through which gradients reach the words."""
+
+    def __init__(
+        self, setting: Setting, rule: Decoder, encode: Encoder | None, per_bit: bool
+    ) -> None:
+        self.setting, self.per_bit, self.encode = setting, per_bit, encode or setting.words
+        prepare = rule.receiver if isinstance(rule, Beam) else rule.soft_receiver
+        self.receiver: Receiver = prepare(setting)
+
+    def _send(self, words: Tensor, generator: torch.Generator, tilt: Tilt | None = None) -> Blocks:
+        return self.setting.send(words, generator, tilt, self.receiver.takes_samples)
+
+    def _ratios(self, messages: Tensor, received: Received) -> Tensor:
+        return self.setting.knowledge.log_ratios(self.encode(messages), received)
+
+    def _listed(self, search: BeamReceiver, blocks: Blocks, sent: Tensor) -> Tensor:
+        """The surprisals among the word sent and the rivals that the search finds."""
+        rivals, listed = search.survivors(blocks.received)
+        messages = torch.cat([sent[:, None], rivals], 1)
+        scores = self._ratios(messages, blocks.received)
+        counts = torch.cat([listed[:, :1] | True, listed & (rivals != sent[:, None])], 1)
+        scores = scores.masked_fill(~counts, -1e30)
+        if not self.per_bit:
+            return scores.logsumexp(1) - scores[:, 0]
+        wrong = bits_of(messages ^ sent[:, None], int(self.setting.codebook.bits)).bool()
+        agreeing = scores[..., None].masked_fill(wrong, -1e30).logsumexp(1)
+        return (scores.logsumexp(1, True) - agreeing).sum(1)
+
+    def _silence(self, count: int, generator: torch.Generator) -> Tensor:
+        """The mean `presence` of the loudest silent blocks. It moves as the threshold would."""
+        with torch.no_grad():
+            blocks = self._send(0 * self.setting.random_words(count, generator), generator)
+            decisions = self.receiver.decide(blocks)
+            rows = presence(self.setting, decisions, blocks).topk(max(1, count // 40)).indices
+        return self._ratios(decisions.messages[rows, None], blocks.rows(rows).received).mean()
+
+    def __call__(
+        self, count: int, generator: torch.Generator, tilt: Tilt | None, threshold: float
+    ) -> tuple[Tensor, Tensor]:
+        """The mean cross-entropy in nats, and the share of blocks that it all but calls lost."""
+        code = self.setting.codebook
+        sent = code.random_messages(count, generator)
+        blocks = self._send(self.encode(sent), generator, tilt)
+        if isinstance(self.receiver, BeamReceiver):
+            nats = self._listed(self.receiver, blocks, sent)
+        elif self.per_bit:
+            nats = bit_surprisals(self.receiver.llrs(blocks, None), code, sent).sum(1)
+        else:
+            nats = self.receiver.surprisals(blocks, sent)
+        if threshold > -math.inf:  # it is one more rival of the word sent
+            lead = self._ratios(sent[:, None], blocks.received)[:, 0] - threshold
+            if torch.is_grad_enabled():
+                loud = self._silence(count, generator)
+                lead = lead - (loud - loud.detach())
+            nats = torch.logaddexp(nats, -lead)
+        weights = 1.0 if blocks.weights is None else blocks.weights.to(nats.dtype)
+        mean, lost = (nats * weights).mean(), ((nats > math.log(2)) * weights).mean()
+        return mean / code.bits if self.per_bit else mean, lost
+
+
+class CrossEntropy(Loss):
+    """−log of the chance that a receiver gives what was sent, in nats, on fresh blocks.
+
+    It needs no formula for pairs of words, only a channel that can send. The design SNR follows
+    the code to where `target_bler` is met. A long code's rivals are those that `beam` finds.
+
+    Args:
+        channel: One channel, or several for the mean of their losses.
+        target_bler: Where errors must be counted, it is taken as 1e-3 at the least.
+        snr_db: A fixed design Es/N0 in dB, in its place.
+        per: `word`, or `bit` for the mean over the bits.
+        decoder: Any with soft output: `ml`, `mpa`, or a function or module that returns scores
+            or LLRs. A module's parameters learn too.
+        false_alarm: The threshold on silence for this rate is one more rival of each word.
+        blocks: In each step. By default 4,096, and fewer where fades are tilted or words are many.
+        seed: Of the blocks.
+
+    >>> from scmasvc_opt import load
+    >>> round(float(CrossEntropy("awgn", snr_db=-40)(load("nr").tensor())), 1)  # log 64
+    4.2
+    """
+
+    design_snr_db: Tensor
+    tilts: Tensor  # strengths; 0 for none, and −1 until the first `adapt`
+    thresholds: Tensor
+    calls: Tensor
+    is_noisy = aims_at_snr = True
+
+    def __init__(
+        self,
+        channel: Channels = "rayleigh",
+        target_bler: float | None = 1e-2,
+        snr_db: float | None = None,
+        *,
+        per: str = "word",
+        decoder: AnyDecoder = None,
+        false_alarm: float | None = None,
+        blocks: int | None = None,
+        seed: int = 0,
+        target_ber: float | None = None,
+    ) -> None:
+        super().__init__()
+        self.channels, self.decoder = as_channels(channel), decoder
+        require_choice("loss.per", per, ("word", "bit"))
+        self._per_bit, self._refusals = per == "bit", Refusals(false_alarm)
+        self._blocks = None if blocks is None else require_integer("loss.blocks", blocks, 1, 2**20)
+        self._seed, self._fixed = require_integer("seed", seed, 0), snr_db is not None
+        target = as_target(target_bler if target_ber is None else None, target_ber)
+        if target is None and not self._fixed:
+            raise InputError("the cross-entropy needs a target; give target_bler or snr_db")
+        # A wrong block has about a quarter of its bits wrong.
+        self._rate = (
+            0.01 if target is None else min(0.5, target.rate * (1 if target_ber is None else 4))
+        )
+        if (
+            not self._fixed
+            and self._rate < _LEAST_PLAIN_RATE
+            and not all(map(_tilts, self.channels))
+        ):
+            warn(
+                f"sampled blocks seldom fail at {target}, so the cross-entropy aims at BLER {_LEAST_PLAIN_RATE:g}"
+            )
+            self._rate = _LEAST_PLAIN_RATE
+        start = 4.0 if snr_db is None else require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
+        for name, value in (("design_snr_db", start), ("tilts", -1.0), ("thresholds", -math.inf)):
+            self.register_buffer(
+                name, torch.full((len(self.channels),), value, dtype=torch.float64)
+            )
+        self.register_buffer("calls", torch.zeros((), dtype=torch.long))
+
+    def _trial(
+        self, subject: "_Subject", channel: Channel, snr_db: float, rule: AnyDecoder
+    ) -> _Trial:
+        code, live, encode = subject
+        carrier = carrying(code, channel)
+        decoder = as_decoder(rule, code)
+        if rule is None and isinstance(decoder, Beam):
+            decoder = Beam(_SEARCH_WIDTH)
+        elif rule is None and code.users > 1:
+            decoder = Mpa()
+        decoder.require(code, carrier)
+        self._refusals.require(code, carrier, decoder)
+        dtype = (
+            torch.float64
+            if live is not None and live.dtype is torch.complex128
+            else arithmetic_type(snr_db)
+        )
+        device = CPU if live is None else live.device
+        setting = Setting(code, carrier, noise_power(snr_db), dtype, device, live)
+        words = encode(dtype.to_complex()) if encode else None
+        return _Trial(setting, decoder, words, self._per_bit)
+
+    def _count(self, code: Codebook, tilted: bool) -> int:
+        if self._blocks:
+            return self._blocks
+        if isinstance(code, SumCode):
+            return 256 if tilted else 1024
+        if code.users > 1:
+            return 1024
+        return max(256, min(1024 if tilted else 4096, 2**19 // code.size))
+
+    def _tuned(self, trial: _Trial, seed: int) -> tuple[float, float]:
+        """The strength of the tilt, and the threshold."""
+        setting, receiver, threshold = trial.setting, trial.receiver, -math.inf
+        if self._refusals.false_alarm:
+            found = silence_threshold(
+                setting, receiver, self._refusals.false_alarm, 0.4, 2**17, seed
+            )
+            receiver, threshold = (
+                Gate(receiver, partial(presence, setting), found),
+                found.level.value,
+            )
+        tilt = chosen_tilt(setting, receiver, seed) if _tilts(setting.channel) else None
+        return (tilt.strengths[2] if tilt else 0.0), min(threshold, 1e30)
+
+    def _run(self, trial: _Trial, tuned: tuple[float, float], seed: int, times: int = 1) -> Tensor:
+        """The loss and the share of lost blocks, as means over so many `times` its blocks."""
+        strength, threshold = tuned
+        count = self._count(trial.setting.codebook, strength > 0)
+        generator = stream(seed, device=trial.setting.device)
+        tilt = tilt_at(strength) if strength else None
+        return torch.stack(
+            [torch.stack(trial(count, generator, tilt, threshold)) for _ in range(times)]
+        ).mean(0)
+
+    def _follow(
+        self, subject: "_Subject", channel: Channel, snr_db: float, tries: int, seed: int
+    ) -> tuple[float, tuple[float, float]]:
+        """The design SNR, by steps from `snr_db`, and what goes with it."""
+        # A receiver that has yet to learn says nothing of where the code will work.
+        by_ml = bool(self.learned()) and channel.offers("log_likelihood")
+        rule = None if by_ml else self.decoder
+        for attempt in range(0 if self._fixed else tries):
+            trial, own = self._trial(subject, channel, snr_db, rule), derive_seed(seed, attempt)
+            lost = float(self._run(trial, self._tuned(trial, own), own, 2)[1])
+            step = math.log(max(lost, self._rate / 20) / self._rate) / _FALL_PER_DB
+            snr_db = float(np.clip(snr_db + 0.6 * step, *_SNR_RANGE_DB))
+            if abs(step) < 0.4:
+                break
+        return snr_db, self._tuned(self._trial(subject, channel, snr_db, rule), seed)
+
+    @torch.no_grad()
+    def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs = ALL_PAIRS) -> None:
+        subject, seed = (
+            _subject(codewords, pairs.model),
+            derive_seed(self._seed, "adapt", int(self.calls)),
+        )
+        for index, channel in enumerate(self.channels):
+            tries = 25 if self.tilts[index] < 0 else 1
+            snr_db, tuned = self._follow(
+                subject, channel, float(self.design_snr_db[index]), tries, seed
+            )
+            self.design_snr_db[index], self.tilts[index], self.thresholds[index] = snr_db, *tuned
+
+    def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        if self.tilts.min() < 0:
+            self.adapt(codewords, 0.0, pairs)
+        self.calls += 1
+        subject, seed = _subject(codewords, pairs.model), derive_seed(self._seed, int(self.calls))
+        states = zip(
+            self.design_snr_db.tolist(), self.tilts.tolist(), self.thresholds.tolist(), strict=True
+        )
+        losses = [
+            self._run(self._trial(subject, channel, snr_db, self.decoder), (tilt, threshold), seed)[
+                0
+            ]
+            for channel, (snr_db, tilt, threshold) in zip(self.channels, states, strict=True)
+        ]
+        return torch.stack(losses).mean()
+
+    def score(self, codewords: Tensor) -> float:
+        return self.judge(_subject(codewords, None)[0])
+
+    @torch.no_grad()
+    def judge(self, code: Codebook) -> float:
+        """About the Es/N0 in dB needed, on fixed blocks; or the loss at `snr_db`, if that is given."""
+        subject, seed, scores = (code, None, None), derive_seed(self._seed, "judge"), []
+        for channel, start in zip(self.channels, self.design_snr_db.tolist(), strict=True):
+            snr_db, tuned = self._follow(subject, channel, start, 25, seed)
+            trial = self._trial(subject, channel, snr_db, self.decoder)
+            nats = float(self._run(trial, tuned, seed, 16 if code.is_long else 64)[0])
+            excess = math.log(max(nats, 1e-300) / (_NATS_PER_ERROR * self._rate)) / _FALL_PER_DB
+            scores.append(nats if self._fixed else snr_db + excess)
+        return fmean(scores)
+
+
+# A code, the table that gradients reach, and for a long one its encoder in a given type.
+_Subject = tuple[Codebook, Tensor | None, Callable[[torch.dtype], Encoder] | None]
+
+
+def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
+    if isinstance(model, SumModel):
+        return model.codebook(), None, model.encoder
+    if model is not None:
+        return model.codebook(), codewords, None
+    table = codewords.detach().resolve_conj().cpu().numpy()
+    return (ScmaCodebook(table) if table.ndim == 3 else Codebook.from_table(table)), codewords, None
+
+
+def _tilts(channel: Channel) -> bool:
+    """Whether its errors come from deep fades of a few modes."""
+    return channel.takes_tilt and not exact_pairs(channel) and not is_uplink(channel)

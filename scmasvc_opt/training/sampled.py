@@ -1,0 +1,34 @@
+"""A last stage of descent on sampled blocks, for all that the union bound leaves out."""
+
+from collections.abc import Callable
+
+from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.errors import warn
+from scmasvc_opt.journal import Journal
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.randomness import derive_seed
+from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
+from scmasvc_opt.training.goal import Goal
+
+SAMPLED_STEPS = 800
+
+
+def finished_on_samples(
+    model: Trainable,
+    goal: Goal,
+    steps: int,
+    report: Callable[[int, float], None],
+    journal: Journal,
+    lr: float = 0.03,
+) -> Codebook | None:
+    """The code after `steps` on the goal's cross-entropy, if it is within the limits."""
+    loss = goal.limits.impose(model, goal.cross_entropy())
+    descent = Descent(
+        model, loss, Optimizer(lr=lr), steps, derive_seed(goal.seed, "sampled"), goal.device
+    )
+    try:
+        for step, value, _ in descent.rounds(journal):
+            report(step, value)
+    except Diverged as error:
+        warn(f"on sampled blocks {error}, and its last good state was kept")
+    return goal.limits.code_within(model)
