@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from experiments.cells import code_stamp
 from experiments.pages import ROOT
 from scmasvc_opt import Channel, Codebook
 from scmasvc_opt.channels import as_channel
@@ -32,7 +33,7 @@ def needed(
 
 
 def folder_of(command: str) -> Path:
-    return ROOT / "runs" / "commands" / command.replace(" ", "_")
+    return ROOT / "runs" / code_stamp() / "commands" / command.replace(" ", "_")
 
 
 def result_of(command: str) -> Any:

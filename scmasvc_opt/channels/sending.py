@@ -29,7 +29,7 @@ class Blocks:
     @property
     def weights(self) -> Tensor | None:
         """The true density over the one that they were drawn from, (B,); None if they are equal."""
-        logs = self.draws and self.draws.log_weights
+        logs = self.draws.log_weights if self.draws else None
         return None if logs is None else logs.exp()
 
     def rows(self, rows: slice | Tensor) -> "Blocks":

@@ -72,7 +72,8 @@ def band(grid: Array, count: int | None, first: int | None) -> tuple[Array, list
         raise InputError(f"subcarriers {start} to {start + taken - 1} of h are empty; use {cure}")
     if count is not None and empty:
         warn(
-            f"{empty} of the {taken} subcarriers taken from h are empty, as guard bands are; see {cure}"
+            f"{empty} of the {taken} subcarriers taken from h are empty, as guard bands are; "
+            f"see {cure}"
         )
     note = [f"subcarriers {start} to {start + taken - 1}"] if taken < width else []
     return grid[..., start : start + taken], note

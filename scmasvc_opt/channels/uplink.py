@@ -96,9 +96,9 @@ def words_for(
     if not isinstance(codebook, Sum) or tables.ndim == 2:
         return partial(rows_at, tables)
     if not is_uplink(channel):
-        return codebook.encoder_from(tables.unbind())
-    owners, digits = torch.arange(len(tables), device=device), codebook.digits
-    return lambda messages: tables[owners, digits(messages)]
+        return codebook.encoder_from(list(tables))
+    owners, owned = torch.arange(len(tables), device=device), codebook
+    return lambda messages: tables[owners, owned.digits(messages)]
 
 
 def fades_by_resource(channel: Channel) -> bool:

@@ -160,7 +160,8 @@ def parse(command: str, words: Sequence[str]) -> Arguments:
         (not codebooks and not parsed.asks) or (len(codebooks) > 1 and "..." not in wanted)
     ):
         raise InputError(
-            f"{command} takes {'at least' if '...' in wanted else 'exactly'} one {wanted.strip('. ')}; "
+            f"{command} takes {'at least' if '...' in wanted else 'exactly'} one "
+            f"{wanted.strip('. ')}; "
             f"for example: scmasvc {command} {COMMANDS[command].examples[0]}"
         )
     if codebooks:

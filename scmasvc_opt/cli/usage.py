@@ -61,7 +61,8 @@ RUNS = ("train", "design", "evaluate")
 _CODEBOOK = """\
 CODEBOOK is a file (.npz, .npy, .mat, .m, .cb, text), a run folder, or a name with bits= and
 length=: paper, svc, esvc, cr_svc, ir_svc, bsvc, cwc_svc, nr, pucch2, pucch3, learned.
-CODEBOOK+pilots adds pilots. With users=, the names are rotated_qam and learned. SNR is Es/N0 in dB."""
+CODEBOOK+pilots adds pilots. With users=, the names are rotated_qam and learned.
+SNR is Es/N0 in dB."""
 _FLAGS = """\
   --multirun, -m          a run for every combination of values, as in seed=0,1,2;
                           add hydra/launcher=cores or hydra/launcher=slurm for parallel jobs

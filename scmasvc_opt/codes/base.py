@@ -4,7 +4,7 @@ import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import torch
@@ -39,8 +39,12 @@ class Code(Codebook):
     array([-1.,  1.,  1.])
     """
 
-    codewords: ClassVar[Array]  # type: ignore[misc]
-    factors: ClassVar[None] = None  # type: ignore[misc]
+    if TYPE_CHECKING:
+        codewords: Array = field(init=False)
+        factors: None = field(init=False)
+    else:  # as class variables they are no fields, so `dataclasses.replace` keeps the kind
+        codewords: ClassVar[Array] = property(lambda self: self._table)
+        factors: ClassVar[None] = None
     name: str = field(default="codebook", kw_only=True)
     metadata: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
@@ -77,8 +81,7 @@ class Code(Codebook):
         )
 
     @cached_property
-    def codewords(self) -> Array:  # type: ignore[no-redef]
-        """All words, (M, L)."""
+    def _table(self) -> Array:
         if not self.listable:
             raise InputError(self._too_many())
         table = np.empty((self.size, self.length), complex)
@@ -119,7 +122,8 @@ class Code(Codebook):
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
         """The inverse of `arrays`. From MATLAB they come with two axes at least."""
         own = (entry.name for entry in fields(cls) if entry.name not in ("name", "metadata"))
-        return cls(**{name: arrays[name] for name in own})
+        values: dict[str, Any] = {name: arrays[name] for name in own}
+        return cls(**{k: v.item() if v.size == 1 else v for k, v in values.items()})
 
     def renamed(self, name: str, **metadata: Any) -> Self:
         twin = copy.copy(self)

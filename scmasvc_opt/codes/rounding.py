@@ -56,5 +56,5 @@ def rounded(codebook: Codebook, word_bits: int) -> Codebook:
         plain = [replace(s, words=t, factors=None) for s, t in zip(sections, tables, strict=True)]
         return SumCode(plain, codebook.length, name=name, metadata=about)
     if isinstance(codebook, Sum):
-        return replace(codebook, users_codewords=np.stack(tables), name=name)  # type: ignore[call-arg]
+        return replace(codebook, users_codewords=np.stack(tables), name=name)
     return Codebook.from_table(tables[0]).renamed(name, **about)

@@ -74,7 +74,7 @@ def as_decoder(decoder: AnyDecoder, codebook: Codebook | None = None) -> Decoder
 
 
 def best_decoder(codebook: Codebook, channel: Channel) -> Decoder:
-    """The code's own receiver, or ML where the channel rules that out and the words can be listed."""
+    """The code's own receiver, or ML on a list of its words where the channel rules that out."""
     rule = as_decoder(None, codebook)
     try:
         rule.require(codebook, channel)

@@ -265,9 +265,8 @@ class OwnReceiver(Receiver):
         if answer.is_floating_point():
             fits = answer.shape in ((count, size), (count, self._bits)) and not answer.isnan().any()
         elif answer.shape == (count,):
-            fits = not answer.is_complex() and (
-                size >= 2**63 or -1 <= answer.min() <= answer.max() < size
-            )
+            in_range = size >= 2**63 or bool(-1 <= answer.real.min() <= answer.real.max() < size)
+            fits = in_range and not answer.is_complex() <= answer.max() < size
         else:
             fits = answer.shape == (count, self._bits) and bool(
                 ((answer == 0) | (answer == 1)).all()

@@ -171,7 +171,7 @@ def silence_threshold(
 def _doubt_threshold(
     setting: Setting, receiver: Receiver, rate: float, precision: float, max_samples: int, seed: int
 ) -> Threshold:
-    """The confidence that wrong blocks pass at `rate` at the most: the strict end of its interval."""
+    """The confidence that wrong blocks pass at `rate` at most: its interval's strict end."""
     tilt = chosen_tilt(setting, receiver, derive_seed(seed, "doubt"))
 
     def draw(chunk: int, count: int) -> tuple[Tensor, Tensor]:

@@ -46,7 +46,8 @@ def require_pilots(codebook: Codebook, channel: Channel, rule: str) -> None:
     require_built_in_knowledge(channel, rule)
     if not channel.gives_gains and not pilots_of(codebook).any():
         raise InputError(
-            f"{rule} needs pilots, and '{codebook.name}' has none; use decoder=ml, or CODEBOOK+pilots"
+            f"{rule} needs pilots, and '{codebook.name}' has none; use decoder=ml, "
+            "or CODEBOOK+pilots"
         )
 
 

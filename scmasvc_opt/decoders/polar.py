@@ -120,7 +120,7 @@ class _NearMlReceiver(_SclReceiver):
             rows = rows[lead[rows] < _CLEAR_LEAD]
             if not len(rows):
                 break
-            # h is estimated again: from the leaders' weighted mean, then from one rival after another.
+            # h is estimated again: from the leaders' weighted mean, or from a rival.
             leaders = self.setting.words(found.messages.gather(1, order)[rows, :16])
             if number % 2:
                 known = ((scores[rows, :16] / 2).softmax(1)[..., None] * leaders).sum(1)

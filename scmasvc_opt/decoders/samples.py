@@ -70,7 +70,7 @@ class _Samples:
             raise InputError(
                 f"the receiver on {given.name} {'takes' if takes_h else 'has no'} h; {cure}"
             )
-        block = (antennas, length) if antennas > 1 else (length,)
+        block: tuple[int, ...] = (antennas, length) if antennas > 1 else (length,)
         self._as_given = abilities.replaces(given, "send") and not isinstance(
             given, CorrelatedFading
         )
@@ -92,7 +92,7 @@ class _Samples:
             self._h = gains.reshape(len(self._y), math.prod(block[:-1]), length)
 
     def safe_snr_db(self) -> float:
-        """For rules that need no SNR: one at which y could be all noise, so that none prunes early."""
+        """For rules that need no SNR: one at which y could be all noise, so none prunes."""
         power = float(energy(self._y).mean()) if self._y.numel() and not self._as_given else 1.0
         return float(np.clip(-10 * math.log10(power or 1.0), -MAX_RAW_SNR_DB, MAX_RAW_SNR_DB))
 

@@ -17,7 +17,8 @@ def require_factors(codebook: Codebook, decoder: str) -> Factors:
     if factors is None:
         raise InputError(
             f"{decoder} works on the patterns and codebook matrix of a code, and "
-            f"'{codebook.name}' has none; use decoder={codebook.receiver}"
+            f"'{codebook.name}' is a {codebook.geometry} without them; "
+            f"use decoder={codebook.receiver}"
         )
     gram_entries = len(factors.patterns) * factors.sparsity**2
     if gram_entries * max(factors.symbols, codebook.length) > 4 * MAX_ENTRIES:

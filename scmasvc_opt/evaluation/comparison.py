@@ -10,11 +10,13 @@ from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.properties import distances
 from scmasvc_opt.evaluation.results import Evaluation, gain_db
 from scmasvc_opt.journal import Journal
+from scmasvc_opt.metrics.distances import coherence
 from scmasvc_opt.tables import Table, cell
 
 _COLUMNS = {
     "med": ("MED", ".3f"),
     "unit_med": ("MED/√L", ".3f"),
+    "coherence": ("coherence", ".4f"),
     "diversity": ("diversity", "d"),
     "mpd": ("MPD", ".3g"),
     "papr_db": ("PAPR dB", ".2f"),
@@ -70,5 +72,6 @@ def compare(
         needs = {c.channel: c.required_snr_db for c in evaluation.curves[index :: len(codebooks)]}
         found = distances(code)
         unit_med = found["med"] and found["med"] / code.length**0.5
+        found["coherence"] = coherence(code.tensor()) if code.size <= 2**12 else None
         metrics.append(found | {"unit_med": unit_med, "required_snr_db": needs})
     return Comparison(codebooks, metrics, evaluation)

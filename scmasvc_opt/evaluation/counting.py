@@ -98,7 +98,7 @@ class Link:
         return [self.tally(found.sent, d.messages, d.by_bit, d.refused) for d in found.decisions]
 
     def kinds_of_error(self, found: Failures, with_bound: bool) -> Tensor:
-        """Whether each was undetected, a likelier word than the one sent, and borderline, (B, 3)."""
+        """Whether each was undetected, likelier than the word sent, and borderline, (B, 3)."""
         decided, never = found.decisions[0], torch.zeros_like(found.sent, dtype=torch.bool)
         wrong = decided.messages != found.sent
         undetected = wrong if decided.refused is None else wrong & ~decided.refused

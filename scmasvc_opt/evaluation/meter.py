@@ -115,7 +115,7 @@ class Meter:
     @cached_property
     def _why_count(self) -> str | None:
         if not self.decoder.is_ml(self.codebook):
-            return f"needs fades to tilt, or else ML, and not {self.decoder.name}"
+            return f"holds for ML only where no fades can be tilted, not for {self.decoder.name}"
         if self._refusals:
             return "needs fades to tilt for the blocks that false_alarm or max_undetected refuse"
         if has_overlaps(self._carrier) and not has_rare_events(self._carrier):

@@ -23,6 +23,7 @@ from scmasvc_opt.errors import InputError
 from scmasvc_opt.evaluation.alike import Alike
 from scmasvc_opt.metrics.differences import nearest_sums
 from scmasvc_opt.metrics.distances import (
+    coherence,
     distance_spectrum,
     diversity_and_product_distance,
     minimum_distance,
@@ -176,6 +177,7 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
         "unit_med": found["med"] / math.sqrt(codebook.length),
         "unit_mpd": found["mpd"] * codebook.length ** (-found["diversity"] / 2),
         "spectrum": [{"distance": d, "share": s} for d, s in zip(lines, shares, strict=True)],
+        "coherence": coherence(table) if len(table) <= 2**14 else None,
         "repeated": alike.repeats,
         "subcarriers": subcarriers,
         "waveform_papr_db": float(peaks.max()),

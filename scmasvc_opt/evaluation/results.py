@@ -113,7 +113,7 @@ class Curve:
         plain = {name: value for name, value in vars(self).items() if name != "subject"}
         points = [asdict(point) for point in self.points]
         channel = self.subject[1]
-        held = (
+        held: dict[str, Any] = (
             {e.name: getattr(channel, e.name) for e in fields(channel)}
             if is_dataclass(channel)
             else {}

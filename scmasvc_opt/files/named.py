@@ -78,7 +78,7 @@ def _shipped(wanted: Wanted, options: Options) -> Reading:
 
 
 def _pucch(name: str, channel: Channel, options: Options) -> Pucch:
-    given = dict(options.take("pucch") or {})
+    given: dict[str, Any] = dict(options.take("pucch") or {})
     foreign = ("hopping_id", "additional_dmrs", "modulation") if name == "pucch2" else ("n_id0",)
     for key in foreign:
         if given.get(key, getattr(Pucch, key)) != getattr(Pucch, key):

@@ -107,7 +107,7 @@ def _prune(
         score, label = scores[index], labels[index]
         scores[kept], labels[kept] = score, label
         kept += (score >= high) & (kept < width)
-    return kept, max(floor, low)
+    return kept, max(floor, float(low))
 
 
 @compiled

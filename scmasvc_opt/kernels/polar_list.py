@@ -50,7 +50,7 @@ def _fork(llrs: Floats, metrics: Floats, both: Floats, parents: Integers, bits: 
 def decode(
     llrs: Floats, program: Integers, messages: Integers, metrics: Floats, failed: Integers
 ) -> None:
-    """From `llrs`, (B, N), each path's message, its metric, and whether its CRC failed, (B, lanes)."""
+    """From `llrs`, (B, N), each path's message, metric and failure of the CRC, (B, lanes)."""
     size, lanes, levels = llrs.shape[1], messages.shape[1], program[0, 1] + 1
     soft, signs = np.empty(2 * size * lanes, f32), np.empty(size * lanes, f32)
     origins = np.empty((levels + 2, lanes), np.int64)  # the last rows hold messages and failures
@@ -81,8 +81,8 @@ def decode(
                 if argument:  # paths have forked since the node's LLRs were written
                     for start in range(0, half, lanes):
                         for lane in range(lanes):
-                            k, at = np.uint64(start + lane), np.uint64(start + origin[lane])
-                            child[k] = upper[at] + hard[k] * node[at]
+                            to, at = np.uint64(start + lane), np.uint64(start + origin[lane])
+                            child[to] = upper[at] + hard[to] * node[at]
                 else:
                     for k in range(half):
                         child[k] = upper[k] + hard[k] * node[k]
@@ -105,11 +105,11 @@ def decode(
                     metric[lane] += max(-hard[lane] * node[lane], f32(0))
             else:
                 if _fork(node, metric, both, parents, bits):
-                    for row in range(1, levels + 2):
+                    for each in range(1, levels + 2):
                         for lane in range(lanes):
-                            spare[lane] = origins[row, np.uint64(parents[lane])]
+                            spare[lane] = origins[each, np.uint64(parents[lane])]
                         for lane in range(lanes):
-                            origins[row, lane] = spare[lane]
+                            origins[each, lane] = spare[lane]
                 for lane in range(lanes):
                     hard[lane] = 1 - 2 * bits[lane]
                     if operation == FREE:

@@ -163,7 +163,8 @@ class CrossEntropy(Loss):
             and not all(map(_tilts, self.channels))
         ):
             warn(
-                f"sampled blocks seldom fail at {target}, so the cross-entropy aims at BLER {_LEAST_PLAIN_RATE:g}"
+                f"sampled blocks seldom fail at {target}, "
+                f"so the cross-entropy aims at BLER {_LEAST_PLAIN_RATE:g}"
             )
             self._rate = _LEAST_PLAIN_RATE
         start = 4.0 if snr_db is None else require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
@@ -278,7 +279,7 @@ class CrossEntropy(Loss):
 
     @torch.no_grad()
     def judge(self, code: Codebook) -> float:
-        """About the Es/N0 in dB needed, on fixed blocks; or the loss at `snr_db`, if that is given."""
+        """About the Es/N0 in dB needed, on fixed blocks; or the loss at a fixed `snr_db`."""
         subject, seed, scores = (code, None, None), derive_seed(self._seed, "judge"), []
         for channel, start in zip(self.channels, self.design_snr_db.tolist(), strict=True):
             snr_db, tuned = self._follow(subject, channel, start, 25, seed)

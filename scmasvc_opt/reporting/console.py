@@ -97,6 +97,7 @@ def properties_table(found: Mapping[str, Any]) -> Table:
             ["size", "{size} codewords ({bits:.4g} bits) of length {length}".format_map(found)],
             ["MED", "{med:.4f} ({unit_med:.4f} at energy 1 per codeword)".format_map(found)],
             ["least distances", lines],
+            ["coherence", cell(found["coherence"], ".4f")],
             ["diversity", str(found["diversity"])],
             ["MPD", "{mpd:.4g} ({unit_mpd:.4g} at energy 1 per codeword)".format_map(found)],
             ["PAPR", f"{found['papr_db']:.2f} dB"],

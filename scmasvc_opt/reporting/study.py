@@ -106,7 +106,7 @@ class Study:
         ]
 
     def _name_series(self, settings: Sequence[Row]) -> None:
-        """Curves share a series only where all but `x` is alike, or else a note says what is not."""
+        """Curves share a series only where all but `x` is alike, or a note says what is not."""
         x, curves = self.x, self._curves
 
         def differs_at_one_x(rows: Sequence[Row], key: str, *same: str) -> bool:
@@ -143,15 +143,12 @@ class Study:
             curve["series"] = ", ".join(parts)
             taken.add((curve["series"], _shown(curve.get(x))))
         mixed = [key for key in parting if key in _CONDITIONS]
+        lacking = dict.fromkeys(curve["run"] for curve in curves if x not in curve)
+        along = [key for key in others if key not in parting]
         facts = {
             f"mixed runs, kept in separate series: they differ in {', '.join(mixed)}": mixed,
-            f"these change with {x} too: {', '.join(k for k in others if k not in parting)}": set(
-                others
-            )
-            - set(parting),
-            f"runs without {x}: {', '.join(dict.fromkeys(c['run'] for c in curves if x not in c))}": any(
-                x not in c for c in curves
-            ),
+            f"these change with {x} too: {', '.join(along)}": along,
+            f"runs without {x}: {', '.join(lacking)}": lacking,
             RECONSTRUCTED_NOTE: any(curve["reconstructed"] for curve in curves),
         }
         self.notes += [text for text, holds in facts.items() if holds]
@@ -247,7 +244,7 @@ class Study:
                 if c[self.y] is not None
             ]
             at, values, *reach = np.array(known, float).reshape(-1, 4).T
-            style = line_style(index) | ({} if numeric else {"linestyle": "none"})
+            style: dict[str, Any] = line_style(index) | ({} if numeric else {"linestyle": "none"})
             axes.errorbar(at, values, np.abs(reach), capsize=1.5, label=as_text(name), **style)
         if not numeric:
             axes.set_xticks(range(len(places)), map(as_text, labels))

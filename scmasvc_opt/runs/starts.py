@@ -9,6 +9,7 @@ from scmasvc_opt.codebook import Array, Codebook, Factors
 from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.constructions.paper import scma_svc
 from scmasvc_opt.constructions.sections import SECTION_BITS, trees
+from scmasvc_opt.defaults import is_given
 from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer
 from scmasvc_opt.evaluation.properties import is_orthogonal
 from scmasvc_opt.files.loading import read, read_factor, warn_of_unused
@@ -93,11 +94,9 @@ class Start:
                 require_choice(f"key of {name}", key, ("kind", "learn", "init"))
         require_one_mode(settings)
         require_size(settings["bits"], settings["length"], MAX_LONG_BITS)
-        size = [
-            each if isinstance(each, int) else int(each)
-            for each in map(settings.get, ("bits", "length"))
-        ]  # type: ignore[arg-type]
-        self._wanted = Wanted(size[0], size[1], goal.channels[-1], goal.seed)
+        size = settings["bits"], settings["length"]
+        bits, length = (int(each) if is_given(each) else each for each in size)
+        self._wanted = Wanted(bits, length, goal.channels[-1], goal.seed)
         self.keep_structure = True
         code = self._single() if settings["users"] is None else self._several()
         usual = (*_RECIPES, *(each.name for each in goal.yardsticks(code)))
@@ -148,7 +147,8 @@ class Start:
         sections = len(code.sections) if isinstance(code, SumCode) else 1
         if settings["sections"] not in (None, sections):
             raise InputError(
-                f"sections={settings['sections']} contradicts init={settings['init']}; leave one out"
+                f"sections={settings['sections']} contradicts init={settings['init']}; "
+                "leave one out"
             )
         if isinstance(code, SumCode) or not code.listable:
             return self._sum(code, files)

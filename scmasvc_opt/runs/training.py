@@ -88,7 +88,8 @@ def _model_of(start: Codebook, sections: int | None) -> Trainable:
         start = scma_svc(start.bits, start.length, sections=sections)  # type: ignore[arg-type]
     if start.users > 1:
         warn(
-            f"'{start.name}' is trained as one table of its sums; to keep its users apart, give ScmaModel(start)"
+            f"'{start.name}' is trained as one table of its sums; to keep its users apart, "
+            "give ScmaModel(start)"
         )
     return SumModel(start) if isinstance(start, SumCode) else CodebookModel(start)
 
@@ -136,7 +137,7 @@ def train(
         restarts: The first begins at `start`, the others at random. A long code has one of 500
             steps by default.
         optimizer, seed, device, name: How steps are taken and where, and the result's label.
-        sections: Start from a sum of so many sections, by the paper's recipe at the size of `start`.
+        sections: Start from a sum of so many sections, by the paper's recipe at this size.
         max_ripple_db: A hard limit on the strongest subcarrier's mean power over the mean of all.
         target_ber: In place of `target_bler`. Several users have 1e-4, or 1e-3 under fading.
         max_waveform_papr_db: A hard limit on the peaks of the OFDM waveform.

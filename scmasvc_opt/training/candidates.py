@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import torch
@@ -22,11 +22,13 @@ from scmasvc_opt.models.orbit import OrbitModel
 from scmasvc_opt.models.product import CodebookModel, Factor, column_model, table_model
 from scmasvc_opt.randomness import derive_seed, stream
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.packing import MOST_WORDS, packings
 from scmasvc_opt.training.race import FREE_TABLE, Candidate, Effort
 from scmasvc_opt.training.steps import shake
 
 _SPARSITIES = (1, 2, 3, 4)
 _MOST_SYMBOLS = 64
+_PACKING_TRIALS = {"quick": 0, "normal": 6, "thorough": 300}
 _FEW_WORDS = (96, 128, 192, 256)
 EFFORTS = {
     "quick": Effort((40, 120, 300, 200), (8, 4, 1)),
@@ -174,7 +176,30 @@ class Space:
             budget = replace(budget, entrants=entrants, sampled=_FEW_WORDS, below_db=(3, 6))
         elif effort == "normal" and self.bits <= _MOST_BITS_FOR_BRISK and self.sparsity is None:
             budget = budget if self.orthogonal or str(self.goal.limits) else _BRISK
-        return self._candidates(baselines, 3 if effort == "thorough" else 1, seed), budget
+        candidates = self._candidates(baselines, 3 if effort == "thorough" else 1, seed)
+        return candidates + self._from_packings(_PACKING_TRIALS[effort], seed), budget
+
+    @property
+    def takes_packings(self) -> bool:
+        """Whether free tables from `packings` may be tried."""
+        return (
+            self.allows_free_table and 2**self.bits <= MOST_WORDS and not self.goal.limits.alphabet
+        )
+
+    def _from_packings(self, trials: int, seed: int) -> list[Candidate]:
+        """Spherical codes, or without h packings of lines. They are found when first built."""
+        if not (trials and self.takes_packings):
+            return []
+        found = cache(
+            partial(packings, 2**self.bits, self.length, self.goal.is_blind, trials, seed)
+        )
+
+        def build(index: int) -> Trainable:
+            return self.warm_model(found()[index], seed, free=True)
+
+        return [
+            Candidate("from a packing", partial(build, index)) for index in range(1 + trials // 100)
+        ]
 
     def _candidates(self, baselines: Sequence[Codebook], draws: int, seed: int) -> list[Candidate]:
         """`draws` is how many indicator matrices and groups to try for each shape."""

@@ -12,18 +12,23 @@ from scmasvc_opt.errors import InputError, require_choice, warn
 from scmasvc_opt.evaluation.properties import decoding_cost, stored_parameters
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_TRAINING_BITS
+from scmasvc_opt.losses.soft_minimum import SoftCoherence
+from scmasvc_opt.models.product import table_model
 from scmasvc_opt.randomness import derive_seed
 from scmasvc_opt.training.candidates import EFFORTS, Space
 from scmasvc_opt.training.characters import Annealing
 from scmasvc_opt.training.front import FRONT_SPAN_DB, Design, FrontPoint, pareto_front
 from scmasvc_opt.training.goal import Finisher, Goal, Listener
 from scmasvc_opt.training.long_search import LongSearch, LongSpace
+from scmasvc_opt.training.nearest_finish import finish
+from scmasvc_opt.training.packing import packings
 from scmasvc_opt.training.race import METRICS, Race
 from scmasvc_opt.training.sampled import finished_on_samples
 from scmasvc_opt.training.scma_space import ScmaSpace
 
 _RANKING_PRECISION, _FINAL_PRECISION = 0.03, 0.007
 _LONG_RANKING_PRECISION = 0.25  # long codes lie decibels apart, and each sample is dear
+_PACKING_TRIALS = {"quick": 60, "normal": 1500, "thorough": 10_000}
 _SAMPLED_STEPS = {"quick": 200, "normal": 1500, "thorough": 6000}
 _ANNEALING_STEPS = {"quick": 1_000, "normal": 16_000, "thorough": 80_000}
 
@@ -44,7 +49,7 @@ class Search:
             baselines = existing_baselines(space.bits, space.length)
         self._baselines = [code for code in baselines if space.holds(code)]
         self._search: Race | Annealing | LongSearch
-        self._sampled_steps = 0
+        self._sampled_steps, self._effort = 0, effort
         if loss in METRICS and (isinstance(space, LongSpace) or goal.limits.on_psk):
             subject = "a long code" if isinstance(space, LongSpace) else goal.limits
             raise InputError(f"{subject} is built for the least SNR needed; leave out loss={loss}")
@@ -85,6 +90,30 @@ class Search:
             found += [Finisher(code, f"{start.origin}, on samples", key)] if code else []
         return found
 
+    def _packings(self, journal: Journal) -> list[Finisher]:
+        """For a metric, the best codes from orbits of groups, each at its exact local optimum."""
+        space, metric = self._space, self._metric
+        if not (metric and isinstance(space, Space) and space.takes_packings):
+            return []
+
+        def finished(start: Codebook, _: Journal) -> Codebook:
+            model = table_model(start)
+            finish(model, metric)
+            return model.codebook()
+
+        size, lines = 2**space.bits, isinstance(metric, SoftCoherence)
+        trials = round(_PACKING_TRIALS[self._effort] / (1 + size * space.length / 1500))
+        starts = packings(size, space.length, lines, trials, self._goal.seed, journal)
+        found = [
+            Finisher(
+                journal.once(f"packing {index}", partial(finished, start)),
+                start.name,
+                f"packing {index}",
+            )
+            for index, start in enumerate(starts[: 1 + trials // 20])
+        ]
+        return [each for each in found if space.holds(each.codebook)]
+
     def _measured(
         self, code: Codebook, origin: str, precision: float, key: str, journal: Journal
     ) -> FrontPoint:
@@ -120,7 +149,7 @@ class Search:
     def run(self, journal: Journal, listener: Listener) -> Design:
         self._goal.warn_if_slow(self.like)
         finishers = self._search.run(journal, listener)
-        finishers += self._on_samples(finishers, journal, listener)
+        finishers += self._on_samples(finishers, journal, listener) + self._packings(journal)
         precision = _LONG_RANKING_PRECISION if self.like.is_long else _RANKING_PRECISION
         if self._metric:  # the SNR decides nothing then
             precision, judge = self._goal.precision or 0.1, self._metric.judge

@@ -21,7 +21,7 @@ from scmasvc_opt.randomness import derive_seed, stream
 from scmasvc_opt.training.descent import SAMPLED_WORDS, Descent, Diverged, Optimizer
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
 from scmasvc_opt.training.goal import Finisher, Goal, Listener, Progress
-from scmasvc_opt.training.nearest_finish import maximise_med
+from scmasvc_opt.training.nearest_finish import finish
 from scmasvc_opt.training.steps import shake, weights
 
 FREE_TABLE = "free table"
@@ -147,8 +147,8 @@ class Race:
                 listener(Progress(self._done + step, self._total, value))
         except Diverged:
             return {"weights": weights(model), "price": (math.inf, 0, 0), "diverged": True}
-        if self._metric and stage >= 2 and model().ndim == 3:
-            maximise_med(model)
+        if stage >= (2 if model().ndim == 3 else _LAST_STAGE):
+            finish(model, loss)
         code, value = model.codebook(), self._value(loss, model().detach(), model.anchors, stage)
         price = value, decoding_cost(code, self._goal.channels), stored_parameters(code)
         return {"weights": weights(model), "price": price, "steps": step}
@@ -159,7 +159,8 @@ class Race:
         taken = result.get("steps", most)
         if result.get("diverged"):
             warn(
-                f"the candidate '{entry.candidate.name}' diverged, and the search went on without it"
+                f"the candidate '{entry.candidate.name}' diverged, "
+                "and the search went on without it"
             )
         self._done, self._total = self._done + taken, self._total - most + taken
         return replace(entry, weights=result["weights"], price=tuple(result["price"]))

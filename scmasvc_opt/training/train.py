@@ -14,14 +14,14 @@ from scmasvc_opt.errors import InputError, require_integer, warn
 from scmasvc_opt.fingerprints import fingerprint
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_TRAINING_BITS
-from scmasvc_opt.losses import Loss, SoftMed, UnionBound
+from scmasvc_opt.losses import Loss, UnionBound
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.product import table_model
 from scmasvc_opt.randomness import derive_seed, stream
 from scmasvc_opt.training.characters import Annealing
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal, Listener, Progress
-from scmasvc_opt.training.nearest_finish import maximise_med
+from scmasvc_opt.training.nearest_finish import finish
 from scmasvc_opt.training.sampled import SAMPLED_STEPS, finished_on_samples
 from scmasvc_opt.training.steps import gradients, shake, weights
 
@@ -236,8 +236,7 @@ class Training:
                     if last:
                         journal.put(f"steps {restart}", step)
                         journal.put(f"loss {restart}", value)
-                    if last and self.start.users > 1 and isinstance(self.loss, SoftMed):
-                        maximise_med(model)
+                        finish(model, loss)
                     if last or step % self._interval == 0:
                         look(model, own, self._done + step, value)
                     else:
@@ -287,4 +286,4 @@ class Training:
         needs = journal.once(
             "sampled needs", lambda _: [goal.needs(c, 0.05, goal.seed)[0] for c in codes]
         )
-        return codes[needs.index(min(needs))]  # type: ignore[no-any-return]
+        return codes[needs.index(min(needs))]

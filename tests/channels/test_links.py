@@ -143,10 +143,10 @@ def test_the_overlap_is_the_bhattacharyya_coefficient():
     assert torch.autograd.gradcheck(lambda x: SMALL.log_overlap(x[:1], x[1:], 0.3), words)
 
 
-def test_a_receiver_that_assumes_another_profile_is_counted_and_loses():
+def test_a_receiver_that_assumes_another_profile_is_simulated_and_loses():
     code, true = random_code(16, 8), {"subcarriers": 8, "spacing_khz": 240}
     wrong, right = (point(code, Tdl(**true, assumed_profile=p), 10) for p in ("a30", None))
-    assert wrong.method == "count" and wrong.union_bound is None and wrong.low > right.high
+    assert wrong.union_bound is None and wrong.low > right.high
 
 
 def test_opposite_words_give_a_warning_and_their_floor():
@@ -194,7 +194,6 @@ def test_the_independent_value_for_missed_blocks():
         ("paper", 24, {"channel": "tdl", "decoder": "two_stage"}, "decoder=ml"),
         ("paper", 24, {"channel": "tdl", "decoder": "lmmse"}, "pilots"),
         ("pucch2", 24, {"channel": "rayleigh", "decoder": "lmmse"}, "csi=unknown"),
-        ("pucch2", 24, {"channel": "tdl", "false_alarm": 0.01, "method": "rare_event"}, "count"),
         ("nr", 16, {"channel": Rayleigh(link="uplink")}, "multi-user"),
         ("nr", 16, {"channel": Measured(np.ones((9, 8)))}, "length=8"),
     ],

@@ -72,7 +72,7 @@ def test_whatever_is_built_has_the_size_and_distinct_words(length):
     ("name", "bits", "length", "cure"),
     [
         ("svc", 8, 20, "length=24"),
-        ("nr", 12, 16, "3 to 11"),
+        ("nr", 2, 16, "3 to 64"),
         ("nr", 11, 4, "repeats"),
         ("esvc", 3, 16, "bits=4"),
         ("bsvc", 10, 16, "length=65"),

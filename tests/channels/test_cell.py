@@ -1,0 +1,121 @@
+"""Offsets, a neighbour, unknown noise and an estimated h, against independent values."""
+
+import numpy as np
+import pytest
+import torch
+
+from scmasvc_opt import (
+    Codebook,
+    CodebookModel,
+    CodebookWarning,
+    CrossEntropy,
+    InputError,
+    Rayleigh,
+    Tdl,
+    decode,
+    evaluate,
+    inspect,
+    llr,
+    load,
+    train,
+)
+from scmasvc_opt.channels import as_channel
+from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.randomness import Draws, stream
+from tests.codes import assert_agree, complex_normal, point, random_code, repetition
+
+WHOLE = {"timing_us": 1, "cfo_hz": 200, "neighbour_db": 0}
+# From an independent NumPy simulation: Es/N0 for BLER 1e-2 of pucch2 at 6 bits, to ±0.07 dB.
+NEEDED = [
+    ({"timing_us": 1}, None, 3.87),
+    ({"cfo_hz": 2000}, None, 3.72),
+    ({"neighbour_db": 0}, None, 7.30),
+    ({}, 0.01, 4.67),
+    pytest.param(WHOLE, 0.01, 10.72, marks=pytest.mark.slow),
+    pytest.param(WHOLE | {"noise": "unknown"}, 0.01, 9.71, marks=pytest.mark.slow),
+]
+
+
+@pytest.mark.parametrize(("keys", "false_alarm", "expected"), NEEDED, ids=str)
+def test_what_pucch2_needs(keys, false_alarm, expected):
+    code, settings = load("pucch2", 6, 24), {"target_bler": 1e-2, "false_alarm": false_alarm}
+    curve = evaluate(code, Tdl(**keys), snr_db=[], **settings).curves[0]
+    assert abs(curve.required_snr_db - expected) < 2 * np.hypot(curve.margin_db, 0.07)
+    assert curve.decoder == ("exhaustive" if keys else "ml") and curve.required_ml_db is None
+
+
+def test_an_estimate_of_h():
+    gain = 0.9 / (0.1 + 0.1)
+    found = point(repetition(1), Rayleigh(estimate_error=0.1), 10)
+    assert_agree(found, float(1 - np.sqrt(gain / (1 + gain))) / 2)
+
+
+def test_the_receiver_assumes_the_covariance_that_the_offsets_give():
+    channel, count = Tdl(subcarriers=4, spacing_khz=120, timing_us=1, cfo_hz=20_000), 50_000
+    words = torch.ones(count, 8, dtype=torch.complex128)
+    h = channel.gains(words, Draws(stream(0), torch.float64)).flatten(0, 1).numpy()
+    assert abs(h.T @ h.conj() / len(h) - channel.believed().covariance(8)).max() < 5 / count**0.5
+
+
+@pytest.mark.parametrize("decoder", ["ml", "lmmse"])
+def test_the_threshold_is_set_on_silence_with_the_neighbour(decoder):
+    code, channel, count = load("pucch2", 4, 24), as_channel("cell"), 20_000
+    setting = Setting(code, channel, 0.2)
+    silence = setting.send(0 * setting.random_words(count, stream(1)), stream(2)).received
+    assert silence.abs().square().mean() == pytest.approx(0.4, rel=0.02)
+    passed = np.mean(
+        decode(code, silence, None, decoder, channel=channel, snr_db=7, false_alarm=0.05) >= 0
+    )
+    assert abs(passed - 0.05) < 4 * np.hypot((0.05 / count) ** 0.5, 0.05 * 0.02)
+
+
+def test_with_the_noise_unknown_the_scale_of_an_antenna_decides_nothing():
+    code, y = load("pucch2", 4, 24), complex_normal(np.random.default_rng(0), 20, 2, 24)
+    ratios = [llr(code, y * [[1], [size]], channel="cell", snr_db=5) for size in (1, 100)]
+    np.testing.assert_allclose(*ratios)
+
+
+def test_training_heeds_false_alarms_and_the_ripple():
+    settings = {"target_bler": 0.02, "steps": 150, "restarts": 1, "max_ripple_db": 1}
+    start, channel = Codebook(load("pucch2", 3, 12).codewords), Tdl()
+    codes = [
+        train(
+            CodebookModel(start),
+            channel,
+            loss=CrossEntropy(channel, 0.02, false_alarm=rate),
+            **settings,
+        )
+        for rate in (None, 1e-3)
+    ]
+    blind, heedful = (point(code, channel, 6, false_alarm=1e-3) for code in codes)
+    assert heedful.high < blind.low
+    assert all(inspect(code, channel)["ripple_db"] <= 1 + 1e-6 for code in codes)
+
+
+def test_a_large_ripple_is_pointed_out():
+    def to_the_edge(words):
+        return -words[:, 0].abs().square().mean()
+
+    with pytest.warns(CodebookWarning, match="ripple of"):
+        train(random_code(4, 12), Tdl(csi="known"), loss=to_the_edge, steps=25, restarts=1)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cure"),
+    [
+        ({"estimate_error": 0.1}, "csi=known"),
+        ({"noise": "guessed"}, "known"),
+        ({"doppler_hz": 1e308}, "between"),
+        ({"antennas": 256, "subcarriers": 240}, "antennas=68"),
+    ],
+)
+def test_refusals(keys, cure):
+    with pytest.raises(InputError, match=cure):
+        point(random_code(4, 480), Tdl(**keys), 0)
+
+
+def test_a_code_hops_only_where_its_channel_does():
+    code = load("pucch2", 6, 24, pucch={"second_hop_prb": 20})
+    with pytest.raises(InputError, match=r"channel\.hopping=true"):
+        point(code, "tdl", 0)
+    assert point(code, Tdl(hopping=True), 0).bler < 0.1

@@ -1,0 +1,119 @@
+"""5G's polar code and classic SVC, with their receivers."""
+
+import itertools
+import json
+
+import numpy as np
+import pytest
+import torch
+
+from scmasvc_opt import Awgn, NearMl, Tdl, decode, load
+from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.evaluation.estimate import Budget
+from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.journal import Journal
+from scmasvc_opt.randomness import stream
+from tests.codes import ROOT, complex_normal
+
+STORED = json.loads((ROOT / "tests" / "fixtures" / "pucch_long.json").read_text())
+
+
+@pytest.mark.parametrize(
+    "case", STORED["cases"] + STORED["python_cases"], ids=lambda c: str(c["params"]["bits"])
+)
+def test_the_words_equal_the_vectors(case):
+    keys = {key: value for key, value in case["params"].items() if key != "group_hopping"}
+    bits, length = keys.pop("bits"), 12 * keys["prbs"] * keys.pop("symbols")
+    if case["format"] == 2:
+        index = np.array(case["qpsk"])
+        expected = (1 - 2 * (index >> 1) + 1j * (1 - 2 * (index & 1))) / 2**0.5
+    else:
+        keys["modulation"] = "qpsk" if keys["modulation"] == "QPSK" else "pi2bpsk"
+        expected = np.array(case["real"]) + 1j * np.array(case["imag"])
+    code = load(f"pucch{case['format']}", bits, length, pucch=keys)
+    np.testing.assert_allclose(code.encode(case["uci_bits"]), expected, atol=2e-6)
+    y = np.tile(expected, (2, 1))
+    assert (
+        decode(code, y, decoder="scl" if bits > 11 else "ml", bits=True)[0].tolist()
+        == case["uci_bits"]
+    )
+
+
+# R. Maunder's published curves: Es/N0 for BLER 1e-3 on 54 QPSK symbols with a list of 8.
+@pytest.mark.parametrize(
+    ("bits", "snr_db"), [(12, -2.34), (16, -1.54), (24, 0.55), (32, 1.60), (48, 3.32)]
+)
+def test_scl_meets_the_published_figures(bits, snr_db):
+    meter = Meter(load("nr", bits, 54), Awgn(), "scl")
+    found = meter.measure(snr_db, 0, Budget(0.25, 10**6, Journal()))
+    # The rate falls by a factor of e in about 0.35 dB, and the curves are read to 0.1 dB.
+    assert abs(np.log(found.bler / 1e-3)) < 0.1 / 0.35 + 4 * 0.125
+
+
+@pytest.mark.parametrize(
+    ("name", "bits", "length", "channel", "snr_db"),
+    [("pucch2", 24, 96, Tdl(subcarriers=48), 3.07), ("pucch3", 16, 168, Tdl(hopping=True), -2.92)],
+)
+def test_scl_meets_the_independent_values(name, bits, length, channel, snr_db):
+    meter = Meter(load(name, bits, length, channel=channel), channel, "scl")
+    found = meter.measure(snr_db, 0, Budget(0.05, 10**6, Journal()))
+    assert abs(np.log(found.bler / 1e-2)) < 0.1 + 4 * 0.025 and found.undetected < found.bler / 3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "bits", "length", "channel", "snr_db"),
+    [
+        ("pucch2", 12, 24, Tdl(), 2.0),
+        ("pucch2", 16, 48, Tdl(subcarriers=24), 0.0),
+        ("pucch3", 14, 168, Tdl(hopping=True), -9.0),
+    ],
+)
+def test_near_ml_errs_little_more_than_ml(name, bits, length, channel, snr_db):
+    setting = Setting(
+        load(name, bits, length, channel=channel), channel, 10 ** (-snr_db / 10), torch.float32
+    )
+    sent = setting.codebook.random_messages(1500, stream(0))
+    blocks = setting.send(setting.words(sent), stream(1))
+    exact, near = (
+        rule.receiver(setting).decide(blocks).failures(sent).sum() for rule in (Ml(), NearMl())
+    )
+    assert exact > 100 and near < 1.15 * exact
+
+
+@pytest.mark.slow
+def test_scl_decides_as_sionna_does():
+    polar = pytest.importorskip("sionna.phy.fec.polar")
+    encoder, code = polar.Polar5GEncoder(24, 128), load("nr", 24, 64)
+    bits = np.random.default_rng(0).integers(2, size=(2000, 24))
+    x = code.encode(bits)
+    coded = encoder(torch.tensor(bits).float()).numpy()
+    np.testing.assert_array_equal(coded, x.view(float) < 0)
+    y = x + 10**0.1 * complex_normal(np.random.default_rng(1), 2000, 64)
+    logits = torch.tensor(-(8**0.5) * y.view(float) / 10**0.2).float()
+    theirs = (
+        (polar.Polar5GDecoder(encoder, "SCL", list_size=8)(logits).numpy() != bits).any(1).sum()
+    )
+    ours = (decode(code, y, decoder="scl", bits=True) != bits).any(1).sum()
+    assert theirs > 100 and abs(ours - theirs) < 0.15 * theirs
+
+
+@pytest.mark.parametrize(("bits", "sparsity"), [(9, 3), (10, 4), (6, 1)])
+def test_svc_counts_combinations_at_mean_energy_one(bits, sparsity):
+    code = load("svc", bits, 8, sparsity=sparsity)
+    supports = sorted(
+        itertools.combinations(range(code.spreading.shape[1]), sparsity), key=lambda s: s[::-1]
+    )
+    assert code.patterns(torch.arange(code.size)).tolist() == [
+        list(s) for s in supports[: code.size]
+    ]
+    assert np.mean(abs(code.codewords) ** 2) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("bits", "sparsity"), [(24, 4), (64, 9)])
+def test_mmp_finds_a_long_svc(bits, sparsity):
+    code = load("svc", bits, 256, sparsity=sparsity)
+    sent = np.random.default_rng(0).integers(2, size=(20, bits))
+    sent[0] = 1
+    np.testing.assert_array_equal(decode(code, code.encode(sent), bits=True), sent)

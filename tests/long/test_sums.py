@@ -1,0 +1,187 @@
+"""Sums of sections: their words, files, receiver and training."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from scmasvc_opt import (
+    Awgn,
+    Beam,
+    InputError,
+    Rayleigh,
+    Tdl,
+    decode,
+    design,
+    evaluate,
+    inspect,
+    llr,
+    load,
+    save,
+    scma_svc,
+    train,
+)
+from scmasvc_opt.codes.sums import SumCode
+from scmasvc_opt.constructions.sections import Tree, trees
+from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.randomness import stream
+from tests.codes import ROOT, assert_agree, complex_normal, point
+
+LINK = Tdl(subcarriers=12)
+TREE = Tree((4, 4, 3, 0), row_bits=6).draw(24, 12, 0)
+PLAIN = scma_svc(10, 24, sections=2)
+WIDE = trees(64)[0].draw(192, 96, 0)
+
+
+def by_the_description(file, bits):
+    """The encoder that a reader would write from the text in a file."""
+    x, used = np.zeros(file["length"], complex), 0
+    for s in range(file["sections"]):
+        words, parity = (
+            file[f"section{s}_words"],
+            file.get(f"section{s}_parity", np.zeros((0, used), int)),
+        )
+        k = len(words).bit_length() - 1 - len(parity)
+        q = file.get(f"section{s}_constellation", np.zeros((1, 1))).shape[1].bit_length() - 1
+        digits = [*np.roll(bits[used : used + k], q), *(parity.astype(int) @ bits[:used] % 2)]
+        x[file[f"section{s}_places"]] += words[sum(int(b) << i for i, b in enumerate(digits))]
+        used += k
+    return x
+
+
+@pytest.mark.parametrize(
+    "code", [TREE, PLAIN, WIDE, load("nr", 24, 32), load("svc", 24, 32, sparsity=4)], ids=repr
+)
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_files_hold_the_whole_code(code, suffix, tmp_path):
+    save(code, tmp_path / f"a{suffix}")
+    bits = np.random.default_rng(0).integers(2, size=(5, code.bits))
+    np.testing.assert_allclose(load(tmp_path / f"a{suffix}").encode(bits), code.encode(bits))
+    if suffix == ".npz" and isinstance(code, SumCode):
+        file = dict(np.load(tmp_path / "a.npz"))
+        assert file["format_version"] == 3 and "parity" in str(file["description"])
+        np.testing.assert_allclose([by_the_description(file, b) for b in bits], code.encode(bits))
+
+
+def test_the_stored_fixture_of_format_3():
+    path = ROOT / "tests" / "fixtures" / "codebook_v3.npz"
+    bits = np.arange(20) % 3 % 2
+    np.testing.assert_allclose(
+        load(path).encode(bits), by_the_description(dict(np.load(path)), bits)
+    )
+
+
+@pytest.mark.parametrize("code", [TREE, PLAIN], ids=repr)
+def test_the_mean_energy_is_one_over_all_words(code):
+    np.testing.assert_allclose(np.mean(abs(code.codewords) ** 2, 0), code.mean_powers())
+    assert code.mean_powers().mean() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("code", [TREE, PLAIN], ids=repr)
+@pytest.mark.parametrize(
+    "channel",
+    [
+        Awgn(),
+        Rayleigh(antennas=2),
+        LINK,
+        Tdl(hopping=True),
+        Tdl(noise="unknown"),
+        Tdl(csi="known", noise="unknown"),
+    ],
+    ids=lambda c: c.name,
+)
+def test_a_wide_beam_decides_as_ml_does(code, channel):
+    setting = Setting(code, channel, 2.5)
+    blocks = setting.send(setting.random_words(200, stream(0)), stream(1))
+    exact, found = (rule.receiver(setting).decide(blocks).messages for rule in (Ml(), Beam(512)))
+    assert (exact != found).sum() <= 4
+
+
+def test_64_bits_come_back_and_a_refusal_is_minus_one():
+    bits = np.random.default_rng(0).integers(2, size=(6, 64))
+    bits[0], channel = 1, Tdl(subcarriers=96, antennas=1)
+    y = WIDE.encode(bits) * [[1], [1j], [1], [1], [1], [0]]
+    found = decode(WIDE, y, None, Beam(8), bits=True, channel=channel, snr_db=10, false_alarm=0.1)
+    assert found[:5].tolist() == bits[:5].tolist() and (found[5] == -1).all()
+    assert ((llr(WIDE, y[:5], channel=channel, snr_db=10) < 0) == bits[:5]).all()
+    with pytest.raises(InputError, match="too many to list"):
+        WIDE.codewords  # noqa: B018
+
+
+def test_soft_output_from_the_list_is_near_the_exact_one():
+    y = TREE.words(np.arange(50)) + 1.5 * complex_normal(np.random.default_rng(0), 50, 24)
+    exact, listed = (llr(TREE, y, snr_db=-3.5, decoder=rule) for rule in ("ml", "beam"))
+    assert abs(exact - listed)[abs(exact) < 3].max() < 0.5
+
+
+def test_the_bound_on_ml_and_undetected_errors():
+    settings = {"snr_db": [3], "target_bler": 0.05, "precision": 0.1}
+    narrow, exact = evaluate(TREE, LINK, [Beam(1), "ml"], **settings).curves
+    assert exact.required_ml_db is exact.points[0].ml_low is None
+    assert narrow.required_ml_db < exact.required_high_db < narrow.required_snr_db
+    assert 0 < narrow.points[0].ml_low < exact.points[0].high
+    strict = point(TREE, LINK, 3, None, max_undetected=1e-3, precision=0.1)
+    assert 3e-4 < strict.undetected < 1.3e-3 and strict.low > exact.points[0].high
+
+
+def test_tilted_fades_agree_with_counting():
+    tilted, counted = (
+        point(TREE, LINK, 6, Beam(4), method=m, precision=0.1) for m in ("auto", "count")
+    )
+    assert tilted.method == "rare_event" and 5 * tilted.samples < counted.samples
+    assert_agree(tilted, counted)
+
+
+def test_training_improves_a_sum_and_keeps_it_level():
+    code = train(PLAIN, LINK, target_bler=0.02, steps=75)
+    assert point(code, LINK, 4, None).high < point(PLAIN, LINK, 4, None).low
+    assert inspect(code, LINK)["ripple_db"] <= 1 and all(s.factors for s in code.sections)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_reports")
+def test_the_commands_take_a_long_code(scmasvc):
+    link = ["channel=tdl", "target_bler=0.1"]
+    done = scmasvc(
+        "design", "bits=17", "length=24", *link, "effort=quick", "precision=0.2", "out=a"
+    )
+    curves = json.loads(Path("a/result.json").read_text())["curves"]
+    assert [curve["decoder"].partition("(")[0] for curve in curves] == ["near_ml", "scl", "beam"]
+    assert done.out.count(f"{curves[-1]['required_snr_db']:.2f}") == 2 and curves[-1]["gain_db"] > 0
+    assert (
+        scmasvc(
+            "design",
+            "bits=17",
+            "length=24",
+            *link,
+            "effort=quick",
+            "precision=0.2",
+            "out=a",
+            "resume=true",
+        ).status
+        == 0
+    )
+    assert scmasvc("inspect", "a", "json=true").json()["ripple_db"] <= 1
+    assert scmasvc("train", "bits=12", "length=12", "sections=2", "steps=25", *link).status == 0
+    words = ["pucch2", "a", "bits=17", "length=24", "decoder=[scl,beam]", "decoder.width=4"]
+    assert "beam(width=4)" in scmasvc("evaluate", *words, *link, "precision=0.3", "snr_db=[]").out
+
+
+@pytest.mark.parametrize(
+    ("call", "cure"),
+    [
+        (lambda: design(65, 96), "1 to 64"),
+        (lambda: design(24, 513), "1 to 512"),
+        (lambda: design(24, 96, sections=1), "1 to 14"),
+        (lambda: scma_svc(48, 96, sections=2), "from 4"),
+        (lambda: design(24, 96, loss="med"), "leave out"),
+        (lambda: point(WIDE, "awgn", 0, "ml"), "decoder=beam"),
+        (lambda: point(load("nr"), "awgn", 0, "beam"), "decoder=ml"),
+        (lambda: load("nr", 64, 24), "larger length"),
+    ],
+)
+def test_refusals(call, cure):
+    with pytest.raises(InputError, match=cure):
+        call()
