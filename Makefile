@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-slow paper bench atlas results links multiuser ship
+.PHONY: run test test-slow docs paper bench atlas results links long cell records multiuser ship
 .NOTPARALLEL:
 
 # Learn a 6-bit code for Rayleigh fading. ARGS="experiment=paper8_awgn" changes that.
@@ -19,6 +19,10 @@ test: .venv/.test
 test-slow: .venv/.test
 	$(PYTEST) -m slow $(ARGS)
 
+# The manual and the API reference, as a searchable site in site/.
+docs: .venv/.docs
+	$(BIN)/mkdocs build --strict
+
 # The rest rewrite their tables and figures in docs/.
 paper: .venv/.installed
 	$(BIN)/python -m experiments.paper
@@ -26,7 +30,7 @@ paper: .venv/.installed
 bench: .venv/.sionna
 	$(BIN)/python -m experiments.bench $(ARGS)
 
-atlas results links multiuser ship: .venv/.installed
+atlas results links long cell records multiuser ship: .venv/.installed
 	$(BIN)/python -m experiments.$@
 
 .venv/.installed: pyproject.toml constraints.txt
@@ -35,6 +39,6 @@ atlas results links multiuser ship: .venv/.installed
 	$(INSTALL) -e .
 	touch $@
 
-.venv/.test .venv/.sionna: .venv/.%: .venv/.installed
+.venv/.test .venv/.sionna .venv/.docs: .venv/.%: .venv/.installed
 	$(INSTALL) -e '.[$*]'
 	touch $@

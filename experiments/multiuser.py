@@ -6,15 +6,16 @@ from experiments.pages import FIGURES, publish
 from scmasvc_opt import Awgn, Channel, Codebook, Rayleigh, evaluate, inspect, load, plot_users
 from scmasvc_opt.tables import Table, cell
 
-# (resources, users, codewords, powers): the superimposed MED
+# (resources, users, codewords, powers): the superimposed MED of the best published file that we
+# opened, if there is one. The bibliography names the files.
 PUBLISHED_MED = {
     (4, 6, 4, "free"): 1.2972,
     (4, 6, 4, "equal"): 1.2972,
-    (4, 6, 8, "free"): 0.6626,
-    (5, 10, 4, "free"): 0.9427,
-    (2, 3, 4, "free"): 1.092,
-    (2, 4, 4, "free"): 0.862,
-    (3, 6, 4, "free"): 0.878,
+    (4, 6, 8, "free"): None,
+    (5, 10, 4, "free"): None,
+    (2, 3, 4, "free"): None,
+    (2, 4, 4, "free"): None,
+    (3, 6, 4, "free"): None,
 }
 # link: its keys, its channel, Eb/N0 in dB, and the BER there of the best published file
 LINKS: dict[str, tuple[str, Channel, float, float]] = {
@@ -57,8 +58,8 @@ def rates(link: str) -> list[tuple[float, float]]:
 
 
 def _verdict(ratio: float, margin: float) -> str:
-    """`ratio` is above 1 where we are better."""
-    return "tie" if abs(ratio - 1) <= margin else "better" if ratio > 1 else "loss"
+    """`ratio` is above 1 where we are better. `margin` is a share of the published figure."""
+    return "tie" if abs(1 / ratio - 1) <= margin else "better" if ratio > 1 else "loss"
 
 
 def main() -> None:
@@ -74,9 +75,9 @@ def main() -> None:
                 size,
                 str(case[2]),
                 case[3],
-                f"{published:g}",
+                cell(published, "g"),
                 cell(med, ".4f"),
-                _verdict(med / published, 5e-4),
+                _verdict(med / published, 5e-4) if published else "",
                 seconds,
             ]
         )

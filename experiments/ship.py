@@ -5,7 +5,7 @@ A file that is there is kept, with the command in its metadata. Delete it to hav
 
 from pathlib import Path
 
-from experiments import links, multiuser
+from experiments import links, long, multiuser
 from experiments.cells import measure_all
 from experiments.commands import folder_of, needed, result_of
 from experiments.pages import publish
@@ -27,6 +27,7 @@ def _commands() -> dict[Path, str]:
     table = "experiment=unstructured optimizer.lr=0.1 loss.snr_db=2"
     found["6_24_tdl"] = f"train {table} bits=6 length=24 channel=tdl target_bler=0.01"
     found["8_24_tdl"] = links.command(8)
+    found |= {f"{case.bits}_{case.length}_tdl": case.command for case in long.SHIPPED}
     found |= {f"users_6_4_4_{link}": multiuser.link_command(link) for link in multiuser.LINKS}
     for count, powers in ((4, "equal"), (4, "free"), (8, "free")):
         found[f"users_6_4_{count}_med_{powers}"] = multiuser.med_command(4, 6, count, powers)
@@ -66,7 +67,7 @@ def main() -> None:
     cases = [(bits, links.LENGTH, "tdl", bler) for bits in (6, 8) for bler in (1e-2, 1e-5)]
     rows = [_row(*case) for case in (*cases, *((*case, 1e-5) for case in IDEAL))]
     header = ["Channel", "bits, L", "BLER", "paper", "5G", "learned", "Gain over 5G"]
-    publish("README.md", "headline", Table(header, rows, labels=2))
+    publish("docs/results.md", "headline", Table(header, rows, labels=2))
     made = [[path.stem, f"`{load(path).metadata['command']}`"] for path in commands]
     publish("docs/results.md", "shipped", Table(["File", "Made by"], made, labels=2))
 

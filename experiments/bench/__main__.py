@@ -24,6 +24,12 @@ def _tdl() -> None:
     _publish("tdl", sionna_tdl.table())
 
 
+def _lists() -> None:
+    from experiments.bench import list_decoders
+
+    _publish("lists", list_decoders.table())
+
+
 def _scale() -> None:
     _publish("sizes", scale.size_table())
     _publish("blocks", scale.blocks_table())
@@ -32,8 +38,9 @@ def _scale() -> None:
 PARTS = {
     "sionna": _sionna,
     "tdl": _tdl,
+    "lists": _lists,
     "mpa": lambda: _publish("mpa", message_passing.table()),
-    "release": lambda: _publish("release", against_release.table()),
+    "release": lambda: print(against_release.table()),
     "loss": lambda: _publish("loss", loss_step.table()),
     "decoders": lambda: _publish("decoders", decoders.table()),
     "scale": _scale,

@@ -1,8 +1,15 @@
 """The evaluator beside Sionna. It stops if the two disagree on a BLER."""
 
+import json
 import math
+import os
+import subprocess
+import sys
+import tempfile
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
+from statistics import median
 
 from experiments.bench.sionna_link import SionnaLink
 from experiments.bench.timing import in_turns
@@ -19,6 +26,24 @@ _ERRORS_FOR_5_PERCENT = (Z_95 / 0.05) ** 2
 def _points(code: Codebook, channel: str, snr_db: list[float], **options: object) -> list[Point]:
     found = evaluate(code, channel, snr_db=snr_db, target_bler=None, **options)  # type: ignore[arg-type]
     return list(found.curves[0].points)
+
+
+def _first_point_seconds(channel: str, snr_db: float) -> float:
+    """What a new process reports for its only point, with an empty kernel cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = [
+            "evaluate",
+            "paper",
+            f"channel={channel}",
+            f"snr_db=[{snr_db}]",
+            "target_bler=null",
+        ]
+        command = [sys.executable, "-m", "scmasvc_opt", *words, f"out={folder}/run"]
+        subprocess.run(
+            command, check=True, capture_output=True, env=os.environ | {"NUMBA_CACHE_DIR": folder}
+        )
+        result = json.loads(Path(folder, "run", "result.json").read_text())
+    return float(result["curves"][0]["points"][0]["seconds"])
 
 
 def _rows(code: Codebook, channel: str) -> Iterator[tuple[str, list[str]]]:
@@ -52,6 +77,9 @@ def _rows(code: Codebook, channel: str) -> Iterator[tuple[str, list[str]]]:
         times = [f"{per_error / 1e-7:,.0f} s (extrapolated)", f"{estimating:.4f} s"]
         ratio = f"{round(per_error / 1e-7 / estimating, -3):,.0f}"
         yield "point", [f"One point at 1e-7, {case}", *times, ratio]
+        cold = median(_first_point_seconds(channel, deep[0]) for _ in range(3))
+        ratio = f"{round(per_error / 1e-7 / cold, -3):,.0f}"
+        yield "point", ["The same as the first work of a command", times[0], f"{cold:.4f} s", ratio]
 
 
 def tables() -> tuple[Table, Table]:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import Codebook
+from scmasvc_opt.decoders.base import best_index
 
 _BATCH_SIZES = (1024, 2048, 4096, 8192, 16384, 32768, 65536)
 
@@ -38,7 +39,8 @@ class SionnaLink:
         else:
             y = torch.view_as_real(self._noise(x, noise_power)).flatten(1)
             scores = torch.addmm(self._total_costs, y, self._weights)
-        return self._labels.index_select(0, sent), self._labels.index_select(0, scores.argmax(1))
+        decided = best_index(scores, 1)  # our own faster argmax
+        return self._labels.index_select(0, sent), self._labels.index_select(0, decided)
 
     def _run(self, snr_db: float, blocks: int, batch_size: int) -> float:
         rounds = max(1, blocks // batch_size)

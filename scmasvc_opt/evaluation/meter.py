@@ -24,7 +24,7 @@ from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.graph_errors import AlongTheGraph
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.evaluation.rare_event import Costs, Sampler, estimate_errors, log_union_bound
-from scmasvc_opt.evaluation.table_errors import BetweenPairs, PastTheBorder
+from scmasvc_opt.evaluation.table_errors import SMALL_TABLE, BetweenPairs, PastTheBorder
 from scmasvc_opt.evaluation.tally import Tally
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.metrics.differences import can_sum_pairs
@@ -200,6 +200,10 @@ class Meter:
         words = self.codebook.tensor()[self.alike.leaders]
         return PairSamplers(words.to(self.device), self.channel)
 
+    @property
+    def _is_small(self) -> bool:
+        return self.codebook.size * self.codebook.length <= SMALL_TABLE
+
     def _setting(self, snr_db: float, dtype: torch.dtype) -> Setting:
         return Setting(self.codebook, self._carrier, noise_power(snr_db), dtype, self.device)
 
@@ -245,7 +249,13 @@ class Meter:
             return self._rare(self._sampler(snr_db), rare_seed, budget)
         if by_pairs and (self._pairs_with_ml or not self.must_count):
             # The choice of method rests on samples of its own, so that it cannot bias the result.
-            pilot = self._link(snr_db, derive_seed(seed, "pilot"), budget)
+            # In double precision it starts no kernel, which so few blocks would not repay.
+            setting = self._setting(
+                snr_db, torch.float64 if self._is_small else self.decoder.arithmetic_type(snr_db)
+            )
+            pilot = Link(
+                setting, [self.decoder.receiver(setting)], derive_seed(seed, "pilot", snr_db)
+            )
             if len(pilot.failures(0, _PILOT_BLOCKS).sent) < _EASILY_COUNTED * _PILOT_BLOCKS:
                 sampler = self._sampler(snr_db)
                 if log_union_bound(sampler, 64, rare_seed) < math.log(sampler.useful_below):

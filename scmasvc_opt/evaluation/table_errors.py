@@ -8,12 +8,14 @@ from torch import Tensor
 from scmasvc_opt.channels.abilities import ExactPairs
 from scmasvc_opt.channels.knowledge import rows_of
 from scmasvc_opt.decoders.base import batch_size, best_index
-from scmasvc_opt.decoders.ml import nearest_word
+from scmasvc_opt.decoders.ml import TableReceiver, nearest_word
 from scmasvc_opt.devices import arithmetic_type
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers, pick_by_weight
 from scmasvc_opt.metrics.pairs import block_energies, halves, spans
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.randomness import Draws
+
+SMALL_TABLE = 2**13  # symbols, up to which a few thousand blocks do not repay a kernel's start
 
 
 def normal_tail(threshold: Tensor, generator: torch.Generator) -> Tensor:
@@ -49,7 +51,8 @@ class PastTheBorder(_FromPairs):
         super().__init__(pairs, snr_db)
         self._channel, self._dtype = channel, arithmetic_type(snr_db)
         self._span = channel.block_length(self._codewords.shape[1])
-        self._receiver = nearest_word(self._codewords, self._dtype, self.device)
+        search = TableReceiver if self._codewords.numel() <= SMALL_TABLE else nearest_word
+        self._receiver = search(self._codewords, self._dtype, self.device)
 
     def _gaps(self, sent: Tensor, rivals: Tensor) -> tuple[Tensor, Tensor]:
         """Δ, (B, L), and g = ‖Δ‖²/(4·N0) in each block of symbols that share a gain."""

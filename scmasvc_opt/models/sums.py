@@ -23,7 +23,7 @@ from scmasvc_opt.models.product import CodebookModel
 from scmasvc_opt.models.spreading import limit_peaks
 from scmasvc_opt.randomness import derive_seed, stream
 
-_GAIN_PER_UNIT = 0.1  # keeps a step of the powers as small as one of the words
+_GAIN_PER_UNIT = 0.02  # keeps a step of the powers as small as one of the words
 
 
 class _Table(FactorModule):

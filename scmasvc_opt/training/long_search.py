@@ -24,7 +24,7 @@ from scmasvc_opt.training.sampled import finished_on_samples
 LONG_EFFORTS = {"quick": (0.2, 50), "normal": (0.06, 500), "thorough": (0.03, 4000)}
 _MOST_BLOCKS_IN_A_HEAT = 200_000
 _LEAST_COUNTED_RATE = 1e-3
-_LR = 0.02
+_LR = 0.01
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,7 @@ COVERED = {
     "measured draws": (float(repetition_bler(1, "rayleigh", 15)), _measured),
     "unequal words": (
         on_off_bler(16, 20),
-        lambda seed: point(ON_OFF, Rayleigh(2, antennas=16, csi="unknown"), 20, seed=seed, precision=0.1),
+        lambda seed: point(ON_OFF, Rayleigh(2, antennas=16, csi="unknown"), 20, seed=seed),
     ),
     "false alarms": (
         missed_bpsk(8, 0.01),

@@ -1,0 +1,93 @@
+"""Codes designed for a real cell, and the gain over PUCCH format 2 against the payload."""
+
+from dataclasses import replace
+from typing import Any
+
+from experiments.cells import measure_all
+from experiments.commands import folder_of, result_of
+from experiments.long import needs
+from experiments.pages import FIGURES, publish
+from scmasvc_opt import Tdl, load
+from scmasvc_opt.channels.tdl import whole_cell
+from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
+from scmasvc_opt.tables import Table, cell
+
+SIZES = [(48, 144), (24, 96), (16, 48), (8, 24), (6, 24), (4, 24), (3, 24)]
+LINKS = {
+    "clean link": "channel=tdl",
+    "whole cell, 1% false alarms": "channel=cell false_alarm=0.01",
+}
+
+
+def measured(bits: int, length: int, link: str) -> dict[str, Any]:
+    """The Es/N0 in dB that the rival needs under its best and its usual receiver, and ours."""
+    keys = f"bits={bits} length={length} {LINKS[link]} channel.subcarriers={length // 2}"
+    in_cell, long = "cell" in link, bits > 11
+    effort = "normal" if in_cell and not long else "quick"
+    keys += f" effort={effort} precision={0.2 if long else 0.1}"
+    command = f"design {keys} target_bler=1e-2 max_ripple_db=1"
+    result = result_of(command)
+    channel = replace(whole_cell() if in_cell else Tdl(), subcarriers=length // 2)
+    rival, ours = load("pucch2", bits, length, channel=channel), load(folder_of(command))
+    limits, precision = {"false_alarm": 0.01 if in_cell else None}, 0.1 if long else 0.02
+    return {
+        "best": result["curves"][0]["required_snr_db"]
+        if long
+        else needs(rival, channel, None, precision, **limits),
+        "usual": needs(rival, channel, "scl" if long else "lmmse", 0.05, **limits),
+        "ours": needs(ours, channel, None, precision, **limits),
+        "seconds": result["seconds"],
+    }
+
+
+def main() -> None:
+    """Design, measure and publish."""
+    found = measure_all(
+        "cell", measured, [(*size, link) for link in reversed(LINKS) for size in SIZES]
+    )
+    figure, rows = Plot(COLUMN_INCHES, 3.2), []
+    axes = figure.subplots()
+    for index, link in enumerate(LINKS):
+        cases = {size: found[*size, link] for size in reversed(SIZES)}
+        for rival, width in (("usual", 0.7), ("best", 1.6)):
+            style = line_style(index) | {
+                "linewidth": width,
+                "linestyle": "-" if rival == "best" else ":",
+            }
+            gains = [each[rival] - each["ours"] for each in cases.values()]
+            axes.plot(
+                [bits for bits, _ in cases],
+                gains,
+                label=f"{link}: over the {rival} receiver",
+                **style,
+            )
+        for (bits, length), f in cases.items():
+            figures = (
+                f["usual"],
+                f["best"],
+                f["ours"],
+                f["usual"] - f["ours"],
+                f["best"] - f["ours"],
+            )
+            rows.append([link, f"{bits}, {length}", *map(cell, figures)])
+    ticks = sorted(bits for bits, _ in SIZES)
+    axes.set(xscale="log", xlabel="payload (bits)", ylabel="gain over PUCCH format 2 (dB)")
+    axes.set_xticks(ticks, map(str, ticks))
+    axes.minorticks_off()
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside lower center", frameon=False, fontsize=7)
+    figure.write(FIGURES / "payload.png", dpi=150)
+    header = [
+        "Link",
+        "bits, L",
+        "pucch2, usual",
+        "pucch2, best",
+        "designed",
+        "Gain over usual",
+        "Over best",
+    ]
+    publish("docs/cell.md", "cell", Table(header, rows, labels=2))
+
+
+if __name__ == "__main__":
+    main()

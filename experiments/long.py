@@ -1,0 +1,206 @@
+"""Long codes beside 5G's polar code: the gain, under which conditions, and at what cost."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from experiments.cells import measure_all
+from experiments.commands import folder_of, result_of
+from experiments.pages import FIGURES, publish
+from scmasvc_opt import Channel, Codebook, Tdl, evaluate, inspect, load, plot_bler
+from scmasvc_opt.evaluation.estimate import Budget
+from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.journal import Journal
+from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.target import Target
+
+PAGE = "docs/long.md"
+
+
+class Case(NamedTuple):
+    """A PUCCH format and its resource on `tdl`."""
+
+    rival: str
+    bits: int
+    length: int
+    subcarriers: int
+    hopping: bool = False
+
+    @property
+    def channel(self) -> Tdl:
+        """The link."""
+        return Tdl(subcarriers=self.subcarriers, hopping=self.hopping)
+
+    @property
+    def command(self) -> str:
+        """What designs its code."""
+        link = f"channel=tdl channel.subcarriers={self.subcarriers}"
+        link += " channel.hopping=true" if self.hopping else ""
+        return f"design bits={self.bits} length={self.length} {link} target_bler=1e-2"
+
+    @property
+    def title(self) -> str:
+        """For the first column of a table."""
+        grid = f"{self.subcarriers // 12} × {self.length // self.subcarriers}"
+        return f"{self.rival[-1]}, {self.bits}, {grid}" + (", hopping" if self.hopping else "")
+
+
+CASES = [
+    Case("pucch2", 16, 48, 24),
+    Case("pucch2", 24, 48, 24),
+    Case("pucch2", 24, 96, 48),
+    Case("pucch2", 32, 96, 48),
+    Case("pucch2", 48, 144, 72),
+    Case("pucch2", 22, 216, 108, True),
+    Case("pucch3", 16, 168, 12, True),
+    Case("pucch3", 16, 144, 36, True),
+]
+SHIPPED = [CASES[0], CASES[2], CASES[5]]
+
+
+def needs(
+    code: Codebook, channel: Channel, decoder: str | None, precision: float, **limits: Any
+) -> float:
+    """Es/N0 in dB for BLER 1e-2, from other samples than any design was chosen on."""
+    found = snr_needed(
+        Meter(code, channel, decoder, **limits), Target("bler", 1e-2), precision, seed=1
+    )
+    if found.snr_db is None:
+        raise RuntimeError(f"{code.name} on {channel.name}: {found.note}")
+    return found.snr_db
+
+
+def measured(*fields: Any) -> dict[str, Any]:
+    """All figures of one case."""
+    case = Case(*fields)
+    result, channel = result_of(case.command), case.channel
+    ours, rival = (
+        load(folder_of(case.command)),
+        load(case.rival, case.bits, case.length, channel=channel),
+    )
+    best, scl_db = result["curves"][0], needs(rival, channel, "scl", 0.02)
+    at_target = Meter(rival, channel, "scl").measure(
+        scl_db, 1, Budget(0.2, 10**6, Journal(), "undetected")
+    )
+    # Where the CRC lets still fewer through, 1e-4 is the lowest that is quick to measure.
+    undetected = max(at_target.undetected or 0.0, 1e-4)
+    return {
+        "seconds": result["seconds"],
+        "origin": result["front"][0]["origin"],
+        "scl": scl_db,
+        "best": best["required_snr_db"],
+        "ml": best["required_ml_db"] or best["required_snr_db"],
+        "ours": needs(ours, channel, None, 0.03),
+        "scl with alarms": needs(rival, channel, "scl", 0.05, false_alarm=0.01),
+        "ours with alarms": needs(ours, channel, None, 0.1, false_alarm=0.01),
+        "undetected": at_target.undetected,
+        "limit": undetected,
+        "ours as careful": needs(ours, channel, None, 0.15, max_undetected=undetected),
+        "theirs": inspect(rival, channel),
+        "mine": inspect(ours, channel),
+    }
+
+
+def on_awgn(bits: int, length: int) -> list[str]:
+    """A row of the table of AWGN."""
+    result = result_of(
+        f"design bits={bits} length={length} channel=awgn target_bler=1e-2 effort=quick"
+    )
+    figures = [cell(curve["required_snr_db"]) for curve in result["curves"]]
+    return [f"{bits}, {length}", result["front"][0]["origin"], figures[1], figures[0], figures[2]]
+
+
+def _tables(found: dict[Case, dict[str, Any]]) -> None:
+    def table(name: str, columns: dict[str, Callable[[dict[str, Any]], str]]) -> None:
+        rows = [[c.title, *(value(f) for value in columns.values())] for c, f in found.items()]
+        publish(PAGE, name, Table(["Format, bits, PRBs × symbols", *columns], rows))
+
+    def gain(theirs: str, ours: str) -> Callable[[dict[str, Any]], str]:
+        return lambda f: cell(f[theirs] - f[ours])
+
+    needed = {
+        "Polar, scl": "scl",
+        "Polar, best": "best",
+        "Polar, ML at least": "ml",
+        "designed": "ours",
+    }
+    plain: dict[str, Any] = {
+        title: lambda f, key=key: cell(f[key]) for title, key in needed.items()
+    }
+    table(
+        "gains",
+        plain | {"Gain over scl": gain("scl", "ours"), "Over the ML bound": gain("ml", "ours")},
+    )
+    table(
+        "conditions",
+        {
+            "False alarms 1%: over scl": gain("scl with alarms", "ours with alarms"),
+            "over the ML bound": gain("ml", "ours with alarms"),
+            "Undetected: scl": lambda f: f"{f['undetected']:.0e}",
+            "our limit": lambda f: f"{f['limit']:.0e}",
+            "over scl": gain("scl", "ours as careful"),
+            "over ML bound": gain("ml", "ours as careful"),
+        },
+    )
+    table(
+        "costs",
+        {
+            "Layout": lambda f: str(f["origin"]),
+            "Multiplications": lambda f: f"{f['mine']['operations'] / 1e6:.1f} M",
+            "Stored reals": lambda f: f"{f['mine']['parameters']:,}",
+            "Peaks dB: polar": lambda f: cell(f["theirs"]["waveform_papr_db"], ".1f"),
+            "designed": lambda f: cell(f["mine"]["waveform_papr_db"], ".1f"),
+            "Ripple dB": lambda f: cell(f["mine"]["ripple_db"], ".1f"),
+            "Design seconds": lambda f: f"{f['seconds']:.0f}",
+        },
+    )
+    rows = []
+    for case in SHIPPED:
+        f, pairs = (
+            found[case],
+            (("scl", "ours"), ("ml", "ours"), ("scl with alarms", "ours with alarms")),
+        )
+        rows.append(
+            [
+                f"{case.bits}, {case.length}",
+                cell(f["scl"]),
+                cell(f["ours"]),
+                *(gain(*pair)(f) for pair in pairs),
+            ]
+        )
+    header = [
+        "bits, L",
+        "5G, scl",
+        "learned",
+        "Gain",
+        "Over 5G's ML bound",
+        "Gain with 1% false alarms",
+    ]
+    publish("README.md", "long", Table(header, rows))
+
+
+def main() -> None:
+    """Design, measure and publish."""
+    cells = measure_all("long", measured, [tuple(case) for case in CASES])
+    _tables({Case(*fields): figures for fields, figures in cells.items()})
+    rows = measure_all("long awgn", on_awgn, [(16, 108), (24, 54), (48, 54)])
+    header = ["bits, L", "design returns", "Polar, scl", "Polar, best", "designed"]
+    publish(PAGE, "awgn", Table(header, list(rows.values()), labels=2))
+    case = CASES[2]
+    codes = [
+        load(case.rival, case.bits, case.length, channel=case.channel),
+        load(folder_of(case.command)),
+    ]
+    curves = evaluate(
+        codes,
+        case.channel,
+        ["scl", "beam"],
+        snr_db=range(-4, 9, 2),
+        target_bler=None,
+        precision=0.15,
+    )
+    plot_bler(curves, labels=["PUCCH format 2", "learned"]).write(FIGURES / "long.png", dpi=150)
+
+
+if __name__ == "__main__":
+    main()
