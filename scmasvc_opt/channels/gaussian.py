@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.metrics.determinants import log_det_above_identity, log_det_below_identity
-from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.metrics.pairs import energy, halves
 from scmasvc_opt.randomness import Draws
 
 
@@ -54,6 +54,12 @@ def whitening(powers: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor,
     return torch.linalg.solve_triangular(lower, identity, upper=False), log_det
 
 
+def _real_form(matrices: Tensor) -> Tensor:
+    """(..., 2m, 2n): it does to real over imaginary parts what `matrices`, (..., m, n), do."""
+    real, imaginary = matrices.real, matrices.imag
+    return torch.cat([torch.cat([real, -imaginary], -1), torch.cat([imaginary, real], -1)], -2)
+
+
 def projections(
     words: Tensor, root: Tensor, noise_power: float
 ) -> tuple[Callable[[Tensor], Tensor], Tensor]:
@@ -66,14 +72,21 @@ def projections(
     level = not words.requires_grad and bool((powers - powers[:1, :1]).abs().max() < 1e-6)
     whiten, log_det = whitening(powers[:1, :1] if level else powers, root, noise_power)
     bases = root @ whiten[0, 0].mH if level else root[None]  # (G or 1, n, r)
-    bases = bases / math.sqrt(noise_power)
+    bases = bases[..., None] / math.sqrt(noise_power)
+    rows = halves(blocks.transpose(1, 2))  # (B or 1, G, M, 2n)
+    turns = None if level else _real_form(whiten.transpose(1, 2).conj())
 
     def explained(y: Tensor) -> Tensor:
-        seen = in_blocks(y, len(root)).conj()[..., None] * bases  # (B, antennas, G, n, r)
-        along = torch.einsum("bmgn,bagnr->bmgar", blocks, seen)
-        if not level:
-            along = torch.einsum("bmgar,bmgsr->bmgas", along, whiten.conj())
-        return torch.view_as_real(along).square().sum((2, 4, 5))
+        # The C antennas and blocks that share their words lie along the last axis.
+        shared = in_blocks(y, len(root)).reshape(len(words), -1, *blocks.shape[2:])
+        seen = shared.permute(0, 2, 3, 1)[..., None, :] * bases.conj()  # (B or 1, G, n, r, C)
+        columns = _real_form(seen.flatten(3))  # Re and Im of Σ x·conj(seen), by one real product
+        along = (rows @ columns).unflatten(-1, (-1, shared.shape[1]))  # (B or 1, G, M, 2r, C)
+        if turns is not None:
+            along = turns @ along
+        squares = along.square() if along.requires_grad else along.square_()
+        energies = squares.sum(3).sum(1).unflatten(2, (-1, y.shape[1]))
+        return energies.transpose(1, 2).flatten(0, 1)
 
     return explained, log_det.sum(-1)
 

@@ -153,13 +153,13 @@ class Covariance(Knowledge):
     def _ratios(self, words: Tensor) -> Scores:
         explained, log_det = gaussian.projections(words, self.root(words), self.noise_power)
 
-        def scores(y: Tensor) -> Tensor:
-            energies = explained(y)
-            if self.finds_noise:
-                return _share_explained(energies, y) - y.shape[1] * log_det
-            return energies.sum(2) / self.noise_power - y.shape[1] * log_det
+        return lambda y: self.scores(explained(y), log_det, y)
 
-        return scores
+    def scores(self, energies: Tensor, log_det: Tensor, y: Tensor) -> Tensor:
+        """The log ratios, (B, n), from the energies that words explain, (B, n, antennas)."""
+        if self.finds_noise:
+            return _share_explained(energies, y) - y.shape[1] * log_det
+        return energies.sum(2) / self.noise_power - y.shape[1] * log_det
 
     def likelihoods(self, table: Tensor) -> Scores:
         if self.finds_noise or len(table) > _MOST_WORDS_WITH_FILTERS:

@@ -36,6 +36,7 @@ class Setting:
 
     Attributes:
         live: Stands for `codebook.parts()`, so that gradients reach the words.
+        is_guess: No SNR was given, so `noise_power` only sets a scale.
     """
 
     codebook: Codebook
@@ -44,6 +45,7 @@ class Setting:
     dtype: torch.dtype = torch.float64
     device: torch.device = CPU
     live: Tensor | None = None
+    is_guess: bool = False
 
     @cached_property
     def parts(self) -> Tensor:
@@ -253,6 +255,16 @@ class OwnReceiver(Receiver):
         places = code.bit_places() if self._bits else np.zeros(0, int)
         self._places = torch.from_numpy(places).to(setting.device)
 
+    def _called(self, y: Tensor | None, h: Tensor | None) -> Any:
+        if not self._setting.is_guess:
+            return self._function(y, h, self._setting.noise_power)
+        try:
+            return self._function(y, h, None)
+        except TypeError as error:
+            raise InputError(
+                f"{self._name} failed without a noise power ({error}); add snr_db="
+            ) from error
+
     def _answer(self, blocks: Blocks) -> Tensor:
         assert blocks.samples
         y, h = (
@@ -260,13 +272,14 @@ class OwnReceiver(Receiver):
             for part in blocks.samples
         )
         count, size = len(blocks.samples[0]), self._setting.codebook.size
-        given = self._function(y, h, self._setting.noise_power)
+        given = self._called(y, h)
         answer = given if isinstance(given, Tensor) else torch.tensor(as_array(self._name, given))
         if answer.is_floating_point():
             fits = answer.shape in ((count, size), (count, self._bits)) and not answer.isnan().any()
         elif answer.shape == (count,):
-            in_range = size >= 2**63 or bool(-1 <= answer.real.min() <= answer.real.max() < size)
-            fits = in_range and not answer.is_complex() <= answer.max() < size
+            fits = not answer.is_complex() and (
+                size >= 2**63 or SILENCE <= int(answer.min()) <= int(answer.max()) < size
+            )
         else:
             fits = answer.shape == (count, self._bits) and bool(
                 ((answer == 0) | (answer == 1)).all()
@@ -339,7 +352,8 @@ class Decoder:
         Args:
             y: complex128, (B, L), or (B, antennas, L) for several antennas.
             h: Like `y`, or (B, users, L) on the uplink. It is None where it is not known.
-            noise_power: N0, where words have mean energy 1 per symbol.
+            noise_power: N0, where words have mean energy 1 per symbol. It is None in a call of
+                `decode` without `snr_db`.
 
         Returns:
             Whole numbers for messages, (B,), with −1 for a refusal, or for bits, (B, bits). Or
@@ -369,8 +383,8 @@ class Decoder:
         return torch.float64
 
     def needs_noise_power(self, channel: Channel) -> bool:
-        """Whether its decisions depend on N0."""
-        return True
+        """Whether its decisions are known to depend on N0."""
+        return False
 
     def require(self, codebook: Codebook, channel: Channel) -> None:
         """Refuse what the rule cannot decode."""

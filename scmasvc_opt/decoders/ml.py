@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import torch
@@ -23,6 +23,7 @@ from scmasvc_opt.decoders.base import (
     Setting,
     best_index,
 )
+from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
 from scmasvc_opt.decoders.scores import Scorer, varies
 from scmasvc_opt.decoders.soft import table_llrs
 from scmasvc_opt.decoders.superposition import JointReceiver, require_graph
@@ -204,6 +205,8 @@ class Ml(GainDecoder):
             and setting.codebook.size * setting.codebook.length <= 2**24
         ):
             return super().receiver(setting)
+        if has_linear_ml(setting):
+            return LinearMl(setting, partial(_Likeliest, setting))
         return _Likeliest(setting)
 
     def soft_receiver(self, setting: Setting) -> Receiver:

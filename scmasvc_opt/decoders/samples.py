@@ -214,6 +214,7 @@ def decode(
     refused, may_refuse = torch.zeros_like(messages, dtype=torch.bool), bool(refusals)
     while groups:  # each setting is let go when it is done
         level, setting, parts = groups.pop()
+        setting = replace(setting, is_guess=snr_db is None)
         receiver: Receiver
         if false_alarm and between:
             threshold = interpolated(level, at_whole_db)

@@ -50,6 +50,14 @@ def test_a_function_decodes_as_ml_does(answer):
     assert 0.7 * found.bler < found.ml_low <= found.bler
 
 
+def test_without_an_snr_a_function_is_given_no_noise_power():
+    y, h = blocks(CODE)
+    found = decode(CODE, y, h, lambda y, h, noise_power: scores(y, h, 1.0))
+    np.testing.assert_array_equal(found, decode(CODE, y, h))
+    with pytest.raises(InputError, match="add snr_db"):
+        decode(CODE, y, h, scores)
+
+
 def test_a_function_may_refuse_and_gets_no_unknown_h():
     def doubter(y, h, noise_power):
         assert h is None and y.shape[1:] == (2, 24)

@@ -37,7 +37,9 @@ def test_the_encoder(code, tmp_path, monkeypatch):
         out = np.empty((code.length, 2), np.int8)
         encode(*(each.ctypes.data_as(ctypes.c_void_p) for each in (bits, out)))
         assert abs(out @ [1, 1j] - scale * code.encode(bits)).max() < 2.2
-        np.testing.assert_allclose(out @ [1, 1j] / scale, rounded(code, 8).encode(bits), rtol=0.01)
+        np.testing.assert_allclose(
+            out @ [1, 1j] / scale, rounded(code, 8).encode(bits), 0.01, 1e-12
+        )
 
 
 def test_the_header_says_how_bits_map_to_words(tmp_path):
