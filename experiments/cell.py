@@ -5,7 +5,7 @@ from typing import Any
 
 from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
-from experiments.long import needs
+from experiments.long import Case, needs
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Tdl, load
 from scmasvc_opt.channels.tdl import whole_cell
@@ -19,25 +19,29 @@ LINKS = {
 }
 
 
+def command_for(bits: int, length: int, link: str) -> str:
+    """What designs the code. Long ones for the clean link are those of `make long`."""
+    if bits > 11 and "cell" not in link:
+        return Case("pucch2", bits, length, length // 2).command
+    keys = f"bits={bits} length={length} {LINKS[link]} channel.subcarriers={length // 2}"
+    effort = "normal" if "cell" in link and bits <= 11 else "quick"
+    precision = 0.2 if bits > 11 else 0.1
+    return f"design {keys} target_bler=1e-2 max_ripple_db=1 effort={effort} precision={precision}"
+
+
 def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     """The Es/N0 in dB that the rival needs under its best and its usual receiver, and ours."""
-    keys = f"bits={bits} length={length} {LINKS[link]} channel.subcarriers={length // 2}"
-    in_cell, long = "cell" in link, bits > 11
-    effort = "normal" if in_cell and not long else "quick"
-    keys += f" effort={effort} precision={0.2 if long else 0.1}"
-    command = f"design {keys} target_bler=1e-2 max_ripple_db=1"
+    command, in_cell, long = command_for(bits, length, link), "cell" in link, bits > 11
     result = result_of(command)
     channel = replace(whole_cell() if in_cell else Tdl(), subcarriers=length // 2)
     rival, ours = load("pucch2", bits, length, channel=channel), load(folder_of(command))
-    limits, precision = {"false_alarm": 0.01 if in_cell else None}, 0.1 if long else 0.02
-    return {
-        "best": result["curves"][0]["required_snr_db"]
-        if long
-        else needs(rival, channel, None, precision, **limits),
-        "usual": needs(rival, channel, "scl" if long else "lmmse", 0.05, **limits),
-        "ours": needs(ours, channel, None, precision, **limits),
-        "seconds": result["seconds"],
-    }
+    limits = {"false_alarm": 0.01 if in_cell else None}
+    usual = needs(rival, channel, "scl" if long else "lmmse", 0.05, **limits)
+    if long:  # the design's own comparison is on fresh samples, and closer ones are dear
+        best, own = (result["curves"][index]["required_snr_db"] for index in (0, -1))
+    else:
+        best, own = (needs(code, channel, None, 0.025, **limits) for code in (rival, ours))
+    return {"best": min(best, usual), "usual": usual, "ours": own, "seconds": result["seconds"]}
 
 
 def main() -> None:

@@ -1,5 +1,7 @@
 """The immutable value that everything passes around."""
 
+from __future__ import annotations
+
 import html
 import math
 from collections.abc import Callable, Mapping
@@ -60,6 +62,9 @@ class Factors:
         operators: (J, K, K) complex, the Δ_j.
         phases: (N,) radians, the diagonal of P.
         spreading: (L, N) complex, the codebook matrix C.
+
+    >>> Factors.plain([[0, 1], [1, 2]], [[1, -1], [1j, -1j]], np.eye(3))
+    N=3, K=2, J=2, Q=2
     """
 
     patterns: Array
@@ -99,7 +104,7 @@ class Factors:
             raise InputError(f"sparsity {sparsity} is past the limit at this size; use a lower one")
 
     @classmethod
-    def plain(cls, patterns: ArrayLike, constellation: ArrayLike, spreading: Array) -> "Factors":
+    def plain(cls, patterns: ArrayLike, constellation: ArrayLike, spreading: Array) -> Factors:
         """Factors with identity operators and no phase rotation."""
         supports = np.asarray(patterns)
         count, sparsity = supports.shape
@@ -108,7 +113,7 @@ class Factors:
         return cls(supports, np.asarray(constellation), operators, phases, spreading)
 
     @classmethod
-    def stored(cls, arrays: Mapping[str, Array]) -> "Factors":
+    def stored(cls, arrays: Mapping[str, Array]) -> Factors:
         """From a file's arrays. MATLAB has no vectors, and drops last axes of length 1."""
         shaped = {
             "phases": arrays["phases"].ravel(),
@@ -117,7 +122,7 @@ class Factors:
         return cls(**{**arrays, **shaped})
 
     @classmethod
-    def unstructured(cls, codewords: Array) -> "Factors":
+    def unstructured(cls, codewords: Array) -> Factors:
         """Any table as the case K = 1, Q = 1, N = M."""
         return cls.plain(np.arange(len(codewords))[:, None], [[1.0]], codewords.T)
 
@@ -192,15 +197,13 @@ class Codebook:
             require_agreement(self.factors, table)
 
     @classmethod
-    def from_table(
-        cls, codewords: ArrayLike, name: str = "codebook", **metadata: Any
-    ) -> "Codebook":
+    def from_table(cls, codewords: ArrayLike, name: str = "codebook", **metadata: Any) -> Codebook:
         """A codebook from (M, L) codewords of any scale."""
         table = frozen("codewords", codewords, np.complex128, 2)
         return cls(table / _divisor(table), None, name, metadata)
 
     @classmethod
-    def from_factors(cls, factors: Factors, name: str = "codebook", **metadata: Any) -> "Codebook":
+    def from_factors(cls, factors: Factors, name: str = "codebook", **metadata: Any) -> Codebook:
         """A codebook from factors of any scale. The codebook matrix takes up the scaling."""
         scaled = replace(factors, spreading=factors.spreading / _divisor(factors.codewords()))
         return cls(scaled.codewords(), scaled, name, metadata)
@@ -277,7 +280,7 @@ class Codebook:
         """The codewords (..., L) of `messages`."""
         return np.asarray(self.codewords[messages])
 
-    def renamed(self, name: str, **metadata: Any) -> "Codebook":
+    def renamed(self, name: str, **metadata: Any) -> Codebook:
         """A copy under another name, with `metadata` added."""
         return replace(self, name=name, metadata={**self.metadata, **metadata})
 

@@ -1,5 +1,7 @@
 """The one error and the one warning that a user's input can cause, and the checks behind them."""
 
+from __future__ import annotations
+
 import difflib
 import math
 import numbers
@@ -11,11 +13,23 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """A mistake in what the caller gave. The message is one line with the cause and the cure."""
+    """A mistake in what the caller gave. The message is one line with the cause and the cure.
+
+    >>> from scmasvc_opt import load
+    >>> try:
+    ...     load("paper", bits=0)
+    ... except InputError as error:
+    ...     print(error)
+    bits=0 is not possible; give a whole number from 1 to 64
+    """
 
 
 class CodebookWarning(UserWarning):
-    """Something about a codebook or a run that its user should know before quoting a number."""
+    """Something about a codebook or a run that its user should know before quoting a number.
+
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", CodebookWarning)  # within here, one ends the run
+    """
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -1,5 +1,7 @@
 """A multi-user SCMA codebook: a sum of sections, each of which one user owns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,6 +32,7 @@ class ScmaCodebook(Sum):
     Attributes:
         users_codewords: (J, M, K) complex128, scaled so that the sum has mean energy 1 on a
             resource, as every codebook has.
+        name, metadata: As in `Codebook`.
 
     >>> ScmaCodebook([[[1, 0], [-1, 0]], [[1j, 1], [-1j, -1]]], "pair")
     ScmaCodebook 'pair': 2 users, 2 resources, 2 codewords each

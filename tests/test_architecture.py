@@ -1,6 +1,8 @@
 """Imports point one way, only cli knows Hydra, and only reporting and cli print or draw."""
 
 import ast
+import inspect
+import re
 
 import pytest
 
@@ -63,7 +65,17 @@ def test_imports_point_one_way(part):
                 assert layer(inner[0]) <= layer(own), f"{path.name} imports {name}"
 
 
-def test_every_public_name_resolves_and_is_documented():
-    page = (ROOT / "docs" / "python.md").read_text("utf-8")
-    for name in scmasvc_opt.__all__:
-        assert getattr(scmasvc_opt, name).__doc__ and f"`{name}" in page, name
+@pytest.mark.parametrize("name", scmasvc_opt.__all__)
+def test_a_public_name_is_documented(name):
+    thing = getattr(scmasvc_opt, name)
+    assert f"`{name}" in (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert f"::: scmasvc_opt.{name}\n" in (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert ">>>" in thing.__doc__ and (inspect.isclass(thing) or "Returns:" in thing.__doc__)
+    if inspect.isclass(thing) and issubclass(thing, Exception):
+        return
+    for argument in inspect.signature(
+        thing.__init__ if inspect.isclass(thing) else thing
+    ).parameters.values():
+        described = re.search(rf"^ +(\w+, )*{argument.name}(, \w+)*:", thing.__doc__, re.MULTILINE)
+        assert described or argument.name in ("self", "args", "kwargs"), argument
+        assert len(str(argument)) < 90, argument

@@ -14,7 +14,11 @@ from scmasvc_opt.randomness import Draws
 
 @dataclass(frozen=True)
 class Awgn(Channel):
-    """y = x + CN(0, N0)."""
+    """Additive white Gaussian noise: y = x + CN(0, N0).
+
+    >>> Awgn().fades
+    False
+    """
 
     @property
     def name(self) -> str:

@@ -1,5 +1,7 @@
 """Rayleigh and Rician fading, constant over blocks of adjacent symbols."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -171,6 +173,8 @@ class Rayleigh(_BlockFading):
     """A CN(0, 1) gain for each run of `coherence` adjacent symbols, on each antenna.
 
     Attributes:
+        coherence: Symbols in each block of fading.
+        antennas: At the receiver.
         csi: `known` gives the receiver h. `unknown` gives it only the statistics of h, and N0.
         link: For a multi-user code. On the `downlink` all users on a resource share its gain,
             and on the `uplink` each has its own.
@@ -206,7 +210,16 @@ class Rayleigh(_BlockFading):
 
 @dataclass(frozen=True)
 class Rician(_BlockFading):
-    """Fading with a line of sight that is `k_factor_db` stronger than the scattered power."""
+    """Fading with a line of sight.
+
+    Attributes:
+        k_factor_db: Its power over the scattered power.
+        coherence, antennas, neighbour_db, noise, estimate_error: As in `Rayleigh`.
+        csi: It must be `known`.
+
+    >>> Rician(3).name
+    'rician(k_factor_db=3)'
+    """
 
     k_factor_db: float = 6.0
     coherence: int = 1

@@ -1,5 +1,7 @@
 """A user's own draws of h, as a ray tracer or a sounder gives them."""
 
+from __future__ import annotations
+
 import hashlib
 import math
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """3GPP's tapped delay lines, on an OFDM grid."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
@@ -47,7 +49,10 @@ class Tdl(CorrelatedFading):
 
     Attributes:
         profile: `a30`, `b100` or `c300`.
-        subcarriers: Places in each OFDM symbol.
+        spacing_khz: Between subcarriers.
+        doppler_hz: The largest Doppler shift.
+        antennas: At the receiver.
+        subcarriers: Resource elements in each OFDM symbol.
         hopping: The second half of the OFDM symbols fades on its own.
         csi: `unknown` gives the receiver only the covariance of h, and N0. `known` gives it h.
         assumed_profile: The profile that the receiver believes, where it is not the true one.

@@ -1,5 +1,7 @@
 """A code is something that encodes. A small one can give its table too."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
@@ -16,7 +18,7 @@ from scmasvc_opt.errors import InputError
 from scmasvc_opt.limits import MAX_BITS
 from scmasvc_opt.randomness import stream
 
-KINDS: dict[str, type["Code"]] = {}
+KINDS: dict[str, type[Code]] = {}
 _MOST_WORDS_TO_PAIR = 2**12
 _SAMPLED_WORDS = 2**12
 
@@ -28,6 +30,9 @@ class Code(Codebook):
     A subclass is a frozen dataclass. It defines `size` (M), `length` (L) and `encoder`, whose words
     have mean energy 1 per symbol. `codewords` lists them up to 16 bits. With a `kind`, a code whose
     fields are arrays or numbers can be saved and loaded.
+
+    Attributes:
+        name, metadata: As in `Codebook`.
 
     >>> from dataclasses import dataclass
     >>> @dataclass(frozen=True, eq=False, repr=False)

@@ -1,5 +1,7 @@
 """The paper's two SCMA-SVC codes, and its recipe for every other size."""
 
+from __future__ import annotations
+
 import math
 import random
 from dataclasses import replace

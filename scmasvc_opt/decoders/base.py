@@ -1,5 +1,7 @@
 """What every decoder provides: decisions, and where it can, soft values."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
@@ -110,17 +112,17 @@ class Decisions:
     def _each(self) -> list[Tensor | None]:
         return [getattr(self, entry.name) for entry in fields(self)]
 
-    def rows(self, rows: Tensor) -> "Decisions":
+    def rows(self, rows: Tensor) -> Decisions:
         """Some of them."""
         return Decisions(*rows_of(tuple(self._each()), rows))
 
     @staticmethod
-    def joined(batches: list["Decisions"]) -> "Decisions":
+    def joined(batches: list[Decisions]) -> Decisions:
         """Batches in a row."""
         columns: Any = zip(*(batch._each() for batch in batches), strict=True)
         return Decisions(*(None if c[0] is None else torch.cat(c) for c in columns))  # type: ignore[arg-type]
 
-    def refusing(self, refused: Tensor, borderline: Tensor) -> "Decisions":
+    def refusing(self, refused: Tensor, borderline: Tensor) -> Decisions:
         """With further blocks refused."""
         if self.refused is not None:
             refused, borderline = refused | self.refused, borderline & ~self.refused
@@ -365,7 +367,7 @@ class Decoder:
         """Its `name` on this channel."""
         return self.name
 
-    def settled(self, codebook: Codebook) -> "Decoder":
+    def settled(self, codebook: Codebook) -> Decoder:
         """With the settings that were left to the code."""
         return self
 

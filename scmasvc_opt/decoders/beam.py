@@ -1,5 +1,7 @@
 """The beam search (M-algorithm) through the sections of a sum."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -209,7 +211,7 @@ class Beam(BuiltIn):
     def name(self) -> str:
         return f"beam(width={self.width})" if self.width else "beam"
 
-    def settled(self, codebook: Codebook) -> "Beam":
+    def settled(self, codebook: Codebook) -> Beam:
         return self if self.width else replace(self, width=256 if codebook.bits <= 32 else 1024)
 
     def require(self, codebook: Codebook, channel: Channel) -> None:

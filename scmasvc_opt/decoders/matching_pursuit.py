@@ -1,5 +1,7 @@
 """Orthogonal matching pursuit, and its multipath form, which the SVC literature decodes with."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -132,6 +134,9 @@ class MatchingPursuit(GainDecoder):
     Of the supports that come nearest to a pattern, the one with the least residual wins. It is
     read as the pattern that it overlaps most, and ML picks the symbol. A code without a table
     of patterns has the word of each support scored, and refuses a block where none is a word.
+
+    Attributes:
+        branches: More than 1 is multipath matching pursuit (MMP), with branches^K paths.
 
     >>> MatchingPursuit(branches=2).name
     'matching_pursuit(branches=2)'

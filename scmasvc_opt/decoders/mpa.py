@@ -1,5 +1,7 @@
 """The message passing algorithm of multi-user SCMA."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

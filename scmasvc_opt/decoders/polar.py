@@ -1,5 +1,7 @@
 """The receivers of 5G's polar code: the usual list decoder, and one that comes near ML."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Decoding a user's own received samples: to messages, to LLRs, and with gradients."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -24,7 +24,8 @@ def chosen_tilt(setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
     deepest = max(2.0, setting.codebook.length / setting.noise_power)
     ladder = (0.0, *np.geomspace(_LEAST_STRENGTH, deepest, 11).tolist())
     generator = stream(seed, "tilt", device=setting.device)
-    sent = setting.codebook.random_messages(_PILOT_BLOCKS, generator)
+    count = _PILOT_BLOCKS // 2 if setting.codebook.is_long else _PILOT_BLOCKS
+    sent = setting.codebook.random_messages(count, generator)
     wide = Tilt(ladder, (1 / len(ladder),) * len(ladder))
     blocks = setting.send(setting.words(sent), generator, wide, receiver.takes_samples)
     failed, draws = receiver.decide(blocks).failures(sent), blocks.draws
@@ -32,7 +33,7 @@ def chosen_tilt(setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
     logs, log_gain = draws.log_weights[failed], draws.log_gain
     if not len(logs):
         return tilt_at(deepest)
-    if logs.exp().sum() > _EASILY_COUNTED * _PILOT_BLOCKS:
+    if logs.exp().sum() > _EASILY_COUNTED * count:
         return None
 
     def second_moment(strength: float) -> float:

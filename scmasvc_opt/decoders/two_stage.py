@@ -1,5 +1,7 @@
 """The paper's Algorithm 1: shortlist β patterns by their projected energy, then ML among them."""
 
+from __future__ import annotations
+
 import itertools
 from dataclasses import dataclass
 
@@ -80,6 +82,9 @@ class _TwoStageReceiver(SparseReceiver):
 @dataclass(frozen=True)
 class TwoStage(GainDecoder):
     """ML over the words of the `beta` patterns whose columns explain most of y.
+
+    Attributes:
+        beta: The length of the shortlist. With all J patterns it is exact ML.
 
     >>> TwoStage(beta=5).name
     'two_stage(beta=5)'

@@ -1,5 +1,7 @@
 """Every bound and approximation of BLER, by name, and where each holds."""
 
+from __future__ import annotations
+
 from scmasvc_opt.channels import Awgn, Channel, Rayleigh, as_channel, union_bounds
 from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps
 from scmasvc_opt.channels.uplink import carrying
@@ -52,11 +54,17 @@ def why_not(name: str, codebook: Codebook, channel: Channel) -> str | None:
 def bound(name: str, codebook: Codebook, channel: str | Channel, snr_db: float) -> float:
     """A formula for the BLER under ML at Es/N0 = `snr_db`.
 
-    `union` is an upper bound, with the exact pairwise error probability where gains are known and
-    independent, and else with half the Bhattacharyya coefficient. `two_exponential` and
-    `high_snr` (Rayleigh) are the paper's approximations of it. `normal` (AWGN, and Rayleigh with
-    independent gains) and `sphere_packing` (AWGN, a lower bound for equal energies) depend on
-    the codebook's size alone.
+    Args:
+        name: `union` is an upper bound, with the exact pairwise error probability where gains are
+            known and independent, and else with half the Bhattacharyya coefficient.
+            `two_exponential` and `high_snr` (Rayleigh) are the paper's approximations of it.
+            `normal` (AWGN, and Rayleigh with independent gains) and `sphere_packing` (AWGN, a
+            lower bound for equal energies) depend on the codebook's size alone.
+        codebook, channel: One of each.
+        snr_db: In dB.
+
+    Returns:
+        The BLER. A union bound may exceed 1.
 
     >>> from scmasvc_opt import load
     >>> f"{bound('union', load('nr', 8, 20), 'awgn', 4.0):.3e}"

@@ -25,10 +25,8 @@ from scmasvc_opt.evaluation.tally import Tally, moments
 from scmasvc_opt.randomness import Tilt, stream
 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
-_LEAST_CHUNK = 4096
-
-
-_LEAST_DEAR_CHUNK, _LEAST_TILTED_BLOCKS = 256, 1024
+_LEAST_CHUNK, _LEAST_DEAR_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 256, 1024
+_ROUGH = 0.15  # a precision for which half of those tilted blocks will do
 _GROUPS = 64  # of the draws of a measured channel
 
 
@@ -56,13 +54,9 @@ class Link:
         work = min(work, 2**22) if codebook.is_long else work
         symbols = codebook.length * codebook.users * -(-setting.channel.receive_antennas // 4)
         largest = max(1, min(_SYMBOLS_PER_CHUNK // symbols, 2**32 // work))
-        least = (
-            _LEAST_DEAR_CHUNK
-            if codebook.is_long
-            else _LEAST_TILTED_BLOCKS
-            if tilt
-            else _LEAST_CHUNK
-        )
+        least = _LEAST_TILTED_BLOCKS if tilt else _LEAST_CHUNK
+        if codebook.is_long:
+            least = _LEAST_DEAR_CHUNK
         self.chunk_sizes = (min(least, largest), largest)
 
     @torch.no_grad()
@@ -176,6 +170,8 @@ def count_errors(link: Link, budget: Budget, with_bound: bool = False) -> Estima
         )
 
     least = _LEAST_TILTED_BLOCKS if link.tilt else 0
+    if budget.precision > _ROUGH:
+        least //= 2
     return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.setting.device, least)
 
 

@@ -1,5 +1,7 @@
 """Error-rate curves and the SNR needed, for any codebooks, channels and decoders."""
 
+from __future__ import annotations
+
 import math
 import time
 import warnings
@@ -85,11 +87,14 @@ def _default_grid(meter: Meter, plan: Plan, journal: Journal) -> Iterator[float]
         level = floor + (ceiling - floor) * min(0.2 / ceiling, 0.4)
         start = Crossings(meter, "bler", plan.seed, plan.max_samples, journal).roughly(level)
     snr_db = math.floor(start.snr_db) if start else -10
+    # Where a few fades decide it a curve is shallow, and a long code's points are dear.
+    shallow = meter.tilts and not meter.channel.knows_gains
+    step = 2 if shallow and meter.codebook.is_long else 1
     for index in range(1000):
         if snr_db > MAX_SNR_DB:
             return
         yield float(snr_db)
-        snr_db += 1 if index < 20 else 5 - snr_db % 5
+        snr_db += step if index < 20 else 5 - snr_db % 5
 
 
 def _ml_low(meter: Meter, found: Estimate, snr_db: float, plan: Plan) -> float | None:

@@ -1,5 +1,7 @@
 """What can be said of a codebook without sending it: distances, peak power, structure, cost."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from contextlib import suppress

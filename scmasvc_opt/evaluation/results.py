@@ -1,5 +1,7 @@
 """What an evaluation returns."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
@@ -211,7 +213,10 @@ def gain_db(curve: Curve, reference: Curve, per_bit: bool = False) -> float | No
 
 @dataclass(frozen=True)
 class Evaluation:
-    """The `curves` of one evaluation, as `evaluate` returns them. It prints as a ranking.
+    """What `evaluate` returns. It prints as a ranking.
+
+    Attributes:
+        curves: One for each channel, codebook and decoder, with the fields of result.json.
 
     >>> from scmasvc_opt import evaluate, load
     >>> found = evaluate(load("nr"), "awgn", snr_db=[0], target_bler=None)

@@ -1,5 +1,7 @@
 """A codebook from whatever names one: a baseline, a shipped code, a run folder or a file."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -174,8 +176,9 @@ def load(
 
     Args:
         source: A path, or `paper`, `svc`, `esvc`, `cr_svc`, `ir_svc`, `bsvc`, `cwc_svc`, `nr`,
-            `pucch2`, `pucch3` or `learned`, for which `bits` and `length` give the size, or
-            `rotated_qam`. `+pilots` after any of them puts a pilot in every third place.
+            `pucch2`, `pucch3`, `learned` or `rotated_qam`. `+pilots` after any of them puts a
+            pilot in every third place.
+        bits, length: The size of a named code: message bits, and complex symbols with pilots.
         channel: Which of the shipped `learned` codes to take, and the PRBs of `pucch2`.
         variable: The array to take from a file of several, or a list with one for each user.
         words: Whether the codewords are the `rows` or the `columns`.
@@ -192,6 +195,9 @@ def load(
         users, resources, codewords, sparsity, indicator: The size and graph of `rotated_qam`.
             The first three also pick a multi-user `learned` code. `sparsity` is also K of `svc`.
         powers, loss: With `loss="med"`, the multi-user `learned` code of the largest MED.
+
+    Returns:
+        The code, at mean energy 1 per symbol.
 
     >>> load("paper", bits=8, length=20)
     Codebook 'paper': 8 bits (256 codewords), length 20, N=20, K=3, J=32, Q=8

@@ -1,5 +1,7 @@
 """Writing a codebook, in the format that its file's suffix names."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 from typing import Any

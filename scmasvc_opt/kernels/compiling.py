@@ -37,11 +37,13 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            kernel = super().load_overload(signature, context)
         except Exception:  # damaged pickles raise almost anything
             with suppress(OSError):
                 self.flush()
             return None
+        # Two processes that compile for different types at once may write to the same file.
+        return kernel if kernel and tuple(kernel.signature.args) == tuple(signature) else None
 
     def save_overload(self, signature: Any, kernel: Any) -> None:
         with suppress(Exception):

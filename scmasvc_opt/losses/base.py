@@ -1,5 +1,7 @@
 """What the training loop needs from a loss, and weighted sums of losses."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -109,7 +111,10 @@ def rising(span: Sequence[float], progress: float) -> float:
 
 
 class WeightedSum(Loss):
-    """Σ weight·loss, from (weight, loss) pairs. A loss may be a plain function of the codewords.
+    """Σ weight·loss.
+
+    Args:
+        terms: (weight, loss) pairs. A loss may be a plain function of the codewords.
 
     >>> float(WeightedSum([(2, lambda x: x.real.mean())])(torch.ones(2, 3, dtype=torch.complex64)))
     2.0

@@ -1,5 +1,7 @@
 """The cross-entropy of a receiver on sampled blocks: end-to-end learning."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import partial
@@ -112,6 +114,7 @@ class CrossEntropy(Loss):
     Args:
         channel: One channel, or several for the mean of their losses.
         target_bler: Where errors must be counted, it is taken as 1e-3 at the least.
+        target_ber: In its place. A wrong block is taken to have a quarter of its bits wrong.
         snr_db: A fixed design Es/N0 in dB, in its place.
         per: `word`, or `bit` for the mean over the bits.
         decoder: Any with soft output: `ml`, `mpa`, or a function or module that returns scores
@@ -175,7 +178,7 @@ class CrossEntropy(Loss):
         self.register_buffer("calls", torch.zeros((), dtype=torch.long))
 
     def _trial(
-        self, subject: "_Subject", channel: Channel, snr_db: float, rule: AnyDecoder
+        self, subject: _Subject, channel: Channel, snr_db: float, rule: AnyDecoder
     ) -> _Trial:
         code, live, encode = subject
         carrier = carrying(code, channel)
@@ -230,7 +233,7 @@ class CrossEntropy(Loss):
         ).mean(0)
 
     def _follow(
-        self, subject: "_Subject", channel: Channel, snr_db: float, tries: int, seed: int
+        self, subject: _Subject, channel: Channel, snr_db: float, tries: int, seed: int
     ) -> tuple[float, tuple[float, float]]:
         """The design SNR, by steps from `snr_db`, and what goes with it."""
         # A receiver that has yet to learn says nothing of where the code will work.

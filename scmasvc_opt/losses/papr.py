@@ -30,8 +30,13 @@ class RipplePenalty(Loss):
 class PaprPenalty(Loss):
     """The mean square of what each symbol's power has above `limit_db`, relative to that limit.
 
-    It is multiplied by a weight that rises from 1 to `growth` over a run. With `subcarriers`,
-    the samples of the OFDM waveform take the place of the symbols.
+    Args:
+        limit_db: Over the mean power.
+        growth: The penalty's weight rises from 1 to this over a run.
+        subcarriers: The samples of the OFDM waveform on so many take the place of the symbols.
+
+    >>> float(PaprPenalty(3)(torch.ones(2, 4, dtype=torch.complex128)))
+    0.0
     """
 
     weight: Tensor

@@ -43,6 +43,12 @@ class SoftMed(_SoftMinimum):
     """Minus a soft minimum of ‖x_m − x_k‖²/L: (1/s)·log Σ exp(−s·‖x_m − x_k‖²/L).
 
     For several users it is over the sums, whose pairs are added up along the factor graph.
+
+    Args:
+        sharpness: s at the first and at the last step.
+
+    >>> SoftMed().score(torch.tensor([[1], [-1]], dtype=torch.complex128))  # −MED²/L
+    -4.0
     """
 
     _DEEPEST = 140.0  # s·MED²/L, past which the products along the graph leave their range
@@ -75,6 +81,12 @@ class SoftMpd(_SoftMinimum):
     """Minus a soft minimum of log Π |Δ_i|, over all L symbols, so it also seeks full diversity.
 
     Each |Δ_i|² has a floor added, which keeps the gradient finite and shrinks over the run.
+
+    Args:
+        sharpness: At the first and at the last step.
+
+    >>> round(SoftMpd().score(torch.tensor([[1, 1], [-1, -1]], dtype=torch.complex128)), 3)
+    -1.386
     """
 
     _FLOORS = (0.3, 1e-4)

@@ -1,5 +1,7 @@
 """The log union bound on an error rate, at the SNR where it meets a target."""
 
+from __future__ import annotations
+
 import math
 
 import torch
@@ -25,12 +27,13 @@ _MOST_WORDS_FOR_EXACT_SCORE = 2048
 class UnionBound(Loss):
     """The log union bound, shifted and scaled to read as the Es/N0 needed, in dB.
 
-    The design SNR is where the bound equals `target_bler`. The first call finds it, and `adapt`
-    follows it as the code improves. `snr_db` fixes it instead. Over several channels the value
-    is the mean, so a dB gained on one counts as much as a dB on another.
-
-    With `target_ber`, the pairs of a multi-user code are weighted by their wrong bits. A wrong
-    block of a single user is taken to have half its bits wrong.
+    Args:
+        channel: One or several. The value is their mean, so a dB counts alike on each.
+        target_bler: The design SNR is where the bound equals this. The first call finds it, and
+            `adapt` follows it as the code improves.
+        snr_db: A fixed design Es/N0 in dB.
+        target_ber: In place of `target_bler`. The pairs of a multi-user code are weighted by
+            their wrong bits. A wrong block of one user is taken to have half its bits wrong.
 
     >>> from scmasvc_opt import load
     >>> round(float(UnionBound("awgn")(load("nr").tensor())), 1)

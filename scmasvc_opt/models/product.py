@@ -1,5 +1,7 @@
 """The trainable codebook x = C · P · V_j · Δ_j · a_q."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +30,9 @@ class Factor:
         kind: Its constraint.
         learn: False freezes it.
         init: Its first values: an array, "random", or None for those of the starting codebook.
+
+    >>> Factor("unit_norm", learn=False)
+    Factor(kind='unit_norm', learn=False, init=None)
     """
 
     kind: str
@@ -41,11 +46,16 @@ class CodebookModel(Trainable):
     Each factor is given as a `Factor`, or just as its kind:
 
     Args:
+        start: A code of up to 14 bits. It gives the geometry and the first values.
         constellation: `mean_energy`, `unit_norm` or `constant_modulus`.
         operators: `identity`, `diagonal` or `unitary`.
         phases: `free` or `none`.
         spreading: `fixed`, `orthogonal`, `unit_modulus` or `free`.
         seed: For factors that start at random.
+
+    >>> from scmasvc_opt import load
+    >>> CodebookModel(load("paper"), spreading="orthogonal")().shape  # (M, L), with gradients
+    torch.Size([64, 16])
     """
 
     patterns: Tensor

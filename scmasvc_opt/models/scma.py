@@ -1,5 +1,7 @@
 """The trainable multi-user codebook."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -56,12 +58,17 @@ class ScmaModel(Trainable):
     Each user's mean is held at zero, since it would only waste energy.
 
     Args:
+        start: A multi-user code. It gives the factor graph and the first values.
         structure: `free` codewords, or a `mother` constellation A with an operator Δ_j for each
             user, as in the paper: S_j = V_j·Δ_j·A.
         powers: `equal` mean energies for all users, or `free` ones of a fixed total.
         operators: For a mother constellation, `unitary` or `diagonal`.
         symmetry: `none`, `antipodal` (words in ± pairs) or `linear` (a vector for each bit). By
             default the freest that keeps a step cheap.
+
+    >>> from scmasvc_opt import load
+    >>> ScmaModel(load("rotated_qam"), powers="free")().shape
+    torch.Size([6, 4, 4])
     """
 
     mask: Tensor

@@ -1,5 +1,7 @@
 """The trainable sum of sections."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -24,6 +26,7 @@ from scmasvc_opt.models.spreading import limit_peaks
 from scmasvc_opt.randomness import derive_seed, stream
 
 _GAIN_PER_UNIT = 0.02  # keeps a step of the powers as small as one of the words
+_SHAPE_PER_UNIT, _SHAPE_TERMS = 0.6, 3
 
 
 class _Table(FactorModule):
@@ -45,13 +48,28 @@ class _Powers(FactorModule):
         """They stay, as the search depends on their order."""
 
 
-class SumModel(Trainable):
-    """A long code whose sections, and their powers, learn. Its layout stays as in `start`.
+class _Spectrum(_Powers):
+    """The log amplitude over the band, as a short cosine series."""
 
+    key = "spectrum"
+    constraints: ClassVar[Mapping[str, Constraint]] = {"free": lambda raw: _SHAPE_PER_UNIT * raw}
+
+    def amplitudes(self, subcarriers: int) -> Tensor:
+        """(subcarriers,)."""
+        centres = (torch.arange(subcarriers).double() + 0.5) / subcarriers
+        orders = 2 * torch.arange(1, len(self.raw) + 1).double()
+        return torch.exp(torch.cos(torch.pi * torch.outer(centres, orders)) @ self())
+
+
+class SumModel(Trainable):
+    """A long code whose sections, their powers and its spectrum learn.
+
+    Its layout stays as in `start`, and the spectrum learns only under a limit on the ripple.
     Calling it gives a few neighbouring words, (n, L), and `encoder()` any word.
 
     Args:
         start: A sum, such as `scma_svc(24, 96, sections=3)` or a long `learned` code.
+        seed: For factors that start at random.
         factors: As in `CodebookModel`, for each section that has the paper's form. A section
             that is a table of one modulus keeps that.
 
@@ -87,6 +105,7 @@ class SumModel(Trainable):
             )
         sizes = torch.tensor([root_mean_square(section.words) for section in start.sections])
         self.powers = _Powers(sizes.log() / _GAIN_PER_UNIT, "free")
+        self.spectrum = _Spectrum(torch.zeros(_SHAPE_TERMS).double(), "free")
 
     def _scales(self, tables: list[Tensor]) -> list[Tensor]:
         """For each section, what its symbols are multiplied by at each of its places."""
@@ -97,7 +116,8 @@ class SumModel(Trainable):
         if self.ripple:
             subcarriers, limit_db = self.ripple
             sizes = subcarrier_powers(powers, subcarriers).add(1e-24).sqrt()
-            allowed = limit_peaks(sizes + 0j, max(0.0, limit_db - 1e-6)).real
+            wanted = sizes * self.spectrum.amplitudes(subcarriers)
+            allowed = limit_peaks(wanted + 0j, max(0.0, limit_db - 1e-6)).real
             level = level * (allowed / sizes).repeat(length // subcarriers)
         return [gain * level[where] for gain, where in zip(gains, places, strict=True)]
 

@@ -1,5 +1,7 @@
 """Error rates over SNR, in one column of a journal, with a panel for each channel."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 import warnings
@@ -202,11 +204,20 @@ def plot_bler(
     y: str = "bler",
     labels: Labels = None,
 ) -> Plot:
-    """The curves with their 95% intervals, and any `bounds` (see `bound`) where they hold.
+    """The curves with their 95% intervals.
 
     Args:
+        evaluation: From `evaluate`.
+        bounds: Names as in `bound`. Each is drawn where it holds.
         x: `snr` for Es/N0, or `ebn0`.
         y: `bler` or `ber`.
         labels: The legend's text for each codebook, in their order or by name, with $mathtext$.
+
+    Returns:
+        A matplotlib figure with a panel for each channel.
+
+    >>> from scmasvc_opt import evaluate, load
+    >>> len(plot_bler(evaluate(load("nr"), "awgn", snr_db=[0, 1], target_bler=None)).axes)
+    1
     """
     return Layout(bounds, x, y, labels).draw(evaluation)

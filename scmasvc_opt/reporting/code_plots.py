@@ -1,5 +1,7 @@
 """Pictures of codebooks side by side, and of a design's front."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Pictures of what is sent: the peaks of the OFDM waveform, and users on their resources."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Sequence
 

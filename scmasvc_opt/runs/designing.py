@@ -1,5 +1,7 @@
 """`design`: the search for the best code of a size."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -136,8 +138,9 @@ def design(
         users, resources, codewords: J, K and M of a multi-user code, in place of bits and length.
         indicator: Its factor graph, (resources, users). By default it is regular.
         powers, structure: As in `ScmaModel`.
-
-    The other arguments are those of `train`.
+        channel, target_bler, target_ber, false_alarm, max_undetected: The aim, as in `train`.
+        max_papr_db, max_waveform_papr_db, max_ripple_db, alphabet: Hard limits, as in `train`.
+        relabel, seed, device, name, out, resume, overwrite, callback: As in `train`.
 
     Returns:
         The best code, and the Pareto front of SNR, decoding cost and storage.

@@ -1,5 +1,7 @@
 """`report`: what finished runs and sweeps say together."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -33,8 +35,7 @@ def report(
     Returns:
         The study, with its `rows`, `notes`, `table()` and `figure()`. It prints as its table.
 
-    Example:
-        `report("runs/sweep", x="bits", y="gain_db", out="paper")`
+    >>> report("runs/sweep", x="bits", y="gain_db", out="paper")  # doctest: +SKIP
     """
     sources = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     if not sources:

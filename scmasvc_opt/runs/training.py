@@ -1,5 +1,7 @@
 """`train`: learning one codebook in a given geometry."""
 
+from __future__ import annotations
+
 import copy
 from collections.abc import Callable, Sequence
 
@@ -122,7 +124,6 @@ def train(
 ) -> Codebook:
     """Learn a codebook in the geometry of `start`, which is not changed.
 
-
     Args:
         start: A codebook, of which every factor is learned, or a model that says which are.
             A `ScmaModel` gives a multi-user code.
@@ -145,7 +146,8 @@ def train(
         false_alarm: Codes are trained and judged with a threshold on silence, as in `evaluate`.
         max_undetected: Codes are judged as `evaluate` does with it.
         out: A folder for all that the command leaves: the code, its comparison, a checkpoint
-            and TensorBoard's events. `resume` continues a run there, and `overwrite` replaces it.
+            and TensorBoard's events.
+        resume, overwrite: Continue the run in `out`, or replace it.
         callback: It is called after each round with an object that has `step`, `total`, `loss`
             and `best`. The last two are None where there is nothing new.
 

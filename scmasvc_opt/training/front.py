@@ -1,5 +1,7 @@
 """The outcome of a design: the codes that no other beats in SNR, decoding cost and storage."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -63,9 +65,17 @@ class FrontPoint:
 
 @dataclass(frozen=True)
 class Design:
-    """`front` begins with the best code. `baselines` are those that meet the same constraints.
+    """What `design` returns. It prints as a table, and `codebook` is the best code.
 
-    `history` has the `step` and the `loss` of each round.
+    Attributes:
+        front: The Pareto front of SNR, decoding cost and storage, from the best code on. Each
+            point has `codebook`, `origin`, `snr_db`, `margin_db`, `operations` and `parameters`.
+        baselines: Likewise the fixed codes that meet the same constraints.
+        history: The `step` and the `loss` of each round.
+
+    >>> from scmasvc_opt import load
+    >>> Design([FrontPoint(load("nr"), "nr", 2.11, 0.01, 2048, 0)], []).codebook.name
+    'nr'
     """
 
     front: Sequence[FrontPoint]

@@ -31,7 +31,7 @@ def test_help_and_mistakes_answer_without_torch():
         f"print([main(words) for words in {lines}], 'torch' in sys.modules)"
     )
     printed = subprocess.check_output([sys.executable, "-c", program], text=True)
-    assert printed.endswith("[0, 2, 2, 0, 0, 0, 0, 0] False\n")
+    assert printed.endswith("[0, 2, 2, 0, 0, 0, 0, 0, 0] False\n")
     assert all(key in printed for key in ("optimizer.lr=0.05", "decoder.beta=3", "paper8_awgn"))
 
 

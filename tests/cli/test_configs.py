@@ -21,6 +21,10 @@ TRAIN_GROUPS = [
 ]
 NEEDS = {
     "channel=tdl": "length=24",
+    "channel=cell": "length=24",
+    "decoder=beam": "learned bits=24 length=96",
+    "decoder=scl": "nr bits=16 length=24",
+    "decoder=near_ml": "nr bits=16 length=24",
     "channel=measured": "channel.file=h.npy",
     "decoder=lmmse": "pucch2 length=24 channel=tdl",
     "decoder=mpa": "rotated_qam",

@@ -33,7 +33,7 @@ def experiment(text):
             ["a/b3", "a/b4"],
         ),
         ("-m bits=range(3,5) out=a/${bits}", ["a/3", "a/4"]),
-        ("-m decoder=glob(m*,exclude=[mpa,matching*]) out=a", ["a/0"]),
+        ("-m decoder=glob(m*,exclude=[mmp,mpa,matching*]) out=a", ["a/0"]),
         ("~seed out=a", ["a"]),
     ],
 )

@@ -117,7 +117,7 @@ def test_soft_output_from_the_list_is_near_the_exact_one():
 
 
 def test_the_bound_on_ml_and_undetected_errors():
-    settings = {"snr_db": [3], "target_bler": 0.05, "precision": 0.1}
+    settings = {"snr_db": [3], "target_bler": 0.05, "precision": 0.1, "method": "count"}
     narrow, exact = evaluate(TREE, LINK, [Beam(1), "ml"], **settings).curves
     assert exact.required_ml_db is exact.points[0].ml_low is None
     assert narrow.required_ml_db < exact.required_high_db < narrow.required_snr_db
