@@ -63,8 +63,9 @@ class Factors:
         phases: (N,) radians, the diagonal of P.
         spreading: (L, N) complex, the codebook matrix C.
 
-    >>> Factors.plain([[0, 1], [1, 2]], [[1, -1], [1j, -1j]], np.eye(3))
-    N=3, K=2, J=2, Q=2
+    Examples:
+        >>> Factors.plain([[0, 1], [1, 2]], [[1, -1], [1j, -1j]], np.eye(3))
+        N=3, K=2, J=2, Q=2
     """
 
     patterns: Array
@@ -174,11 +175,12 @@ class Codebook:
         name: The label in tables and plots.
         metadata: JSON values that travel with the file, such as config, seed and metrics.
 
-    >>> code = Codebook.from_table([[2, 2], [2, -2], [-2, 2], [-2, -2]], name="bpsk")
-    >>> code
-    Codebook 'bpsk': 2 bits (4 codewords), length 2, plain table
-    >>> code.encode([[1, 0]]).real
-    array([[ 1., -1.]])
+    Examples:
+        >>> code = Codebook.from_table([[2, 2], [2, -2], [-2, 2], [-2, -2]], name="bpsk")
+        >>> code
+        Codebook 'bpsk': 2 bits (4 codewords), length 2, plain table
+        >>> code.encode([[1, 0]]).real
+        array([[ 1., -1.]])
     """
 
     codewords: Array

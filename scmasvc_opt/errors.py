@@ -15,20 +15,22 @@ T = TypeVar("T")
 class InputError(ValueError):
     """A mistake in what the caller gave. The message is one line with the cause and the cure.
 
-    >>> from scmasvc_opt import load
-    >>> try:
-    ...     load("paper", bits=0)
-    ... except InputError as error:
-    ...     print(error)
-    bits=0 is not possible; give a whole number from 1 to 64
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> try:
+        ...     load("paper", bits=0)
+        ... except InputError as error:
+        ...     print(error)
+        bits=0 is not possible; give a whole number from 1 to 64
     """
 
 
 class CodebookWarning(UserWarning):
     """Something about a codebook or a run that its user should know before quoting a number.
 
-    >>> with warnings.catch_warnings():
-    ...     warnings.simplefilter("error", CodebookWarning)  # within here, one ends the run
+    Examples:
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", CodebookWarning)  # within here, one ends the run
     """
 
 

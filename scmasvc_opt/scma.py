@@ -34,8 +34,9 @@ class ScmaCodebook(Sum):
             resource, as every codebook has.
         name, metadata: As in `Codebook`.
 
-    >>> ScmaCodebook([[[1, 0], [-1, 0]], [[1j, 1], [-1j, -1]]], "pair")
-    ScmaCodebook 'pair': 2 users, 2 resources, 2 codewords each
+    Examples:
+        >>> ScmaCodebook([[[1, 0], [-1, 0]], [[1j, 1], [-1j, -1]]], "pair")
+        ScmaCodebook 'pair': 2 users, 2 resources, 2 codewords each
     """
 
     users_codewords: Array

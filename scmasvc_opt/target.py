@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from scmasvc_opt.defaults import is_given
+from scmasvc_opt.defaults import TARGET_BLER, is_given
 from scmasvc_opt.errors import InputError, require_number
 
 
@@ -20,6 +20,9 @@ class Target:
         return self.rate if measure == self.measure else None
 
 
+USUAL_TARGET = Target("bler", float(TARGET_BLER))
+
+
 def as_target(
     target_bler: float | None, target_ber: float | None = None, most: float = 1.0
 ) -> Target | None:
@@ -29,4 +32,6 @@ def as_target(
         return Target("ber", require_number("target_ber", target_ber, 1e-100, 0.5, strict=True))
     if target_bler is None:
         return None
+    if target_bler is TARGET_BLER:
+        return USUAL_TARGET
     return Target("bler", require_number("target_bler", target_bler, 1e-100, most, strict=True))

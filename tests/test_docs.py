@@ -2,6 +2,8 @@
 
 import re
 import shlex
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -17,6 +19,7 @@ SMALL = {
     "design": ["effort=quick"],
     "evaluate": ["precision=0.2"],
 }
+slow = pytest.mark.slow
 
 
 def blocks(page, language):
@@ -37,6 +40,7 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
     assert "Es/N0 dB" in capsys.readouterr().out
 
 
+@slow
 @pytest.mark.parametrize("page", pages_with("sh"))
 @pytest.mark.usefixtures("brief_reports", "brief_search")
 def test_commands(page, scmasvc):
@@ -47,6 +51,9 @@ def test_commands(page, scmasvc):
         program, *words = shlex.split(line, comments=True)
         if program == "make":
             assert f"\n{words[0]}:" in (ROOT / "Makefile").read_text()
+        elif program != "scmasvc":
+            if shutil.which("cc"):
+                subprocess.run([program, *words], check=True)
         else:
             words = [word for word in words if "launcher" not in word]  # see cli/test_sweeps.py
             done = scmasvc(*words, *SMALL.get(words[0], ()))
@@ -61,6 +68,15 @@ def test_links_lead_somewhere_and_tables_are_filled(page):
     assert not re.search(r"<!-- (\w+) -->\n<!-- /\1 -->", text)
 
 
+@slow
+def test_the_site_builds_without_a_warning(tmp_path):
+    words = ["-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
+    subprocess.run([sys.executable, *words], cwd=ROOT, check=True)
+    index = (tmp_path / "search" / "search_index.json").read_text("utf-8").lower()
+    assert "importance sampling" in index and "log p(bit = 0 | y)" in index
+
+
+@slow
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_notebooks(path, tmp_path, monkeypatch):
     def pictures(notebook):
@@ -69,6 +85,8 @@ def test_notebooks(path, tmp_path, monkeypatch):
 
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=":")
     notebook = nbformat.read(path, as_version=4)
+    if any("from sionna" in cell.source for cell in notebook.cells):
+        pytest.importorskip("sionna")
     stored = pictures(notebook)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert pictures(notebook) == stored > 0

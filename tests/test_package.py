@@ -20,7 +20,7 @@ def run(*words, cwd):
 
 def test_the_wheel_is_complete_and_works_from_any_folder(tmp_path):
     def junk(folder, names):
-        at_the_top = {"runs", "build", "dist", "venv"} if Path(folder) == ROOT else set()
+        at_the_top = {"runs", "build", "dist", "site", "venv"} if Path(folder) == ROOT else set()
         anywhere = shutil.ignore_patterns(".*", "*.egg-info", "__pycache__")(folder, names)
         return anywhere | at_the_top
 

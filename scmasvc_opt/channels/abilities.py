@@ -92,6 +92,11 @@ def has_rare_events(channel: "Channel") -> bool:
     return exact_pairs(channel) is not None or between
 
 
+def has_deep_fades(channel: "Channel") -> bool:
+    """Whether errors come from the fades of a few modes, which importance sampling can deepen."""
+    return channel.takes_tilt and not exact_pairs(channel)
+
+
 def by_distance(channel: "Channel") -> bool:
     """Whether the likeliest word is the nearest one, through the known gains."""
     return channel.knows_gains and not replaces(channel, "log_likelihood")

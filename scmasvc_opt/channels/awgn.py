@@ -16,8 +16,9 @@ from scmasvc_opt.randomness import Draws
 class Awgn(Channel):
     """Additive white Gaussian noise: y = x + CN(0, N0).
 
-    >>> Awgn().fades
-    False
+    Examples:
+        >>> Awgn().fades
+        False
     """
 
     @property

@@ -27,10 +27,11 @@ class Channel(Defined):
     `send` and `log_likelihood`, and every decoder applies. An impairment that the receiver does
     not know of overrides `arrive` of a built-in channel, and keeps every decoder too.
 
-    >>> from scmasvc_opt import Awgn
-    >>> class Clipped(Awgn):
-    ...     def arrive(self, words, noise_power, draws):
-    ...         return super().arrive(words / words.abs().clamp(min=1), noise_power, draws)
+    Examples:
+        >>> from scmasvc_opt import Awgn
+        >>> class Clipped(Awgn):
+        ...     def arrive(self, words, noise_power, draws):
+        ...         return super().arrive(words / words.abs().clamp(min=1), noise_power, draws)
     """
 
     @property

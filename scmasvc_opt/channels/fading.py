@@ -180,8 +180,9 @@ class Rayleigh(_BlockFading):
             and on the `uplink` each has its own.
         neighbour_db, noise, estimate_error: As in `Tdl`.
 
-    >>> Rayleigh(12, antennas=2, csi="unknown").name
-    'rayleigh(coherence=12, antennas=2, csi=unknown)'
+    Examples:
+        >>> Rayleigh(12, antennas=2, csi="unknown").name
+        'rayleigh(coherence=12, antennas=2, csi=unknown)'
     """
 
     coherence: int = 1
@@ -217,8 +218,9 @@ class Rician(_BlockFading):
         coherence, antennas, neighbour_db, noise, estimate_error: As in `Rayleigh`.
         csi: It must be `known`.
 
-    >>> Rician(3).name
-    'rician(k_factor_db=3)'
+    Examples:
+        >>> Rician(3).name
+        'rician(k_factor_db=3)'
     """
 
     k_factor_db: float = 6.0

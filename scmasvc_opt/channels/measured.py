@@ -42,8 +42,9 @@ class Measured(CorrelatedFading):
     Attributes:
         notes: How the gains were read.
 
-    >>> Measured(np.ones((100, 2, 64)), subcarriers=12, first_subcarrier=8).notes[:2]
-    ['100 draws, 2 antenna(s), 1 symbol(s) of 64 subcarriers', 'subcarriers 8 to 19']
+    Examples:
+        >>> Measured(np.ones((100, 2, 64)), subcarriers=12, first_subcarrier=8).notes[:2]
+        ['100 draws, 2 antenna(s), 1 symbol(s) of 64 subcarriers', 'subcarriers 8 to 19']
     """
 
     def __init__(

@@ -63,8 +63,9 @@ class Tdl(CorrelatedFading):
         noise: `unknown` makes the receiver find the power of noise and interference in each block.
         estimate_error: With `csi` known, the share of the power of h that its estimate misses.
 
-    >>> Tdl(subcarriers=24, timing_us=1).name
-    'tdl(subcarriers=24, timing_us=1)'
+    Examples:
+        >>> Tdl(subcarriers=24, timing_us=1).name
+        'tdl(subcarriers=24, timing_us=1)'
     """
 
     profile: str = "c300"

@@ -28,7 +28,16 @@ from omegaconf.errors import OmegaConfBaseException
 
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.usage import config_groups, config_keys, group_options
-from scmasvc_opt.defaults import BITS, LENGTH, RESTARTS, SEED, STEPS, WORD_BITS, is_given
+from scmasvc_opt.defaults import (
+    BITS,
+    LENGTH,
+    RESTARTS,
+    SEED,
+    STEPS,
+    TARGET_BLER,
+    WORD_BITS,
+    is_given,
+)
 from scmasvc_opt.errors import InputError, suggestion
 from scmasvc_opt.tables import flattened
 
@@ -37,7 +46,7 @@ FOLDER = "SCMASVC_FOLDER"  # see conf/shared/hydra.yaml
 Config = dict[str, Any]
 _VERSION_BASE = "1.3"
 _USUAL = {"bits": BITS, "length": LENGTH, "seed": SEED, "word_bits": WORD_BITS}
-_USUAL |= {"steps": STEPS, "restarts": RESTARTS}
+_USUAL |= {"steps": STEPS, "restarts": RESTARTS, "target_bler": TARGET_BLER}
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm"}
 
 # A default that gives way to other keys.
@@ -50,7 +59,7 @@ OmegaConf.register_new_resolver(
 
 def as_yaml(config: Config) -> str:
     plain = {
-        k: int(v) if k in _USUAL and not is_given(v) and v is not None else v
+        k: v + 0 if k in _USUAL and not is_given(v) and v is not None else v  # a plain number
         for k, v in config.items()
     }
     return str(yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))

@@ -34,14 +34,15 @@ class Code(Codebook):
     Attributes:
         name, metadata: As in `Codebook`.
 
-    >>> from dataclasses import dataclass
-    >>> @dataclass(frozen=True, eq=False, repr=False)
-    ... class Uncoded(Code):
-    ...     size, length = 2**20, 20
-    ...     def encoder(self, dtype, device):
-    ...         return lambda m: (1 - 2 * (m[..., None] >> torch.arange(20) & 1)).to(dtype)
-    >>> Uncoded().encode([1] + [0] * 19).real[:3]
-    array([-1.,  1.,  1.])
+    Examples:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True, eq=False, repr=False)
+        ... class Uncoded(Code):
+        ...     size, length = 2**20, 20
+        ...     def encoder(self, dtype, device):
+        ...         return lambda m: (1 - 2 * (m[..., None] >> torch.arange(20) & 1)).to(dtype)
+        >>> Uncoded().encode([1] + [0] * 19).real[:3]
+        array([-1.,  1.,  1.])
     """
 
     if TYPE_CHECKING:

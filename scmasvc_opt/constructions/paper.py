@@ -117,8 +117,9 @@ def scma_svc(
     Returns:
         The code, with its factors.
 
-    >>> scma_svc(6, 16, sparsity=2, positions=16, symbols=4)
-    Codebook 'scma_svc': 6 bits (64 codewords), length 16, N=16, K=2, J=16, Q=4
+    Examples:
+        >>> scma_svc(6, 16, sparsity=2, positions=16, symbols=4)
+        Codebook 'scma_svc': 6 bits (64 codewords), length 16, N=16, K=2, J=16, Q=4
     """
     bits, length = require_size(bits, length, MAX_LONG_BITS)
     if sections is None:

@@ -335,12 +335,13 @@ class Decoder:
 
     A subclass defines `decide`, and may then be given wherever a decoder is taken.
 
-    >>> from scmasvc_opt import decode, load
-    >>> class Correlator(Decoder):
-    ...     def decide(self, codebook, y, h, noise_power):
-    ...         return ((h.conj() * y) @ codebook.tensor().mH).real
-    >>> decode(load("nr"), load("nr").codewords[5], decoder=Correlator()).item()
-    5
+    Examples:
+        >>> from scmasvc_opt import decode, load
+        >>> class Correlator(Decoder):
+        ...     def decide(self, codebook, y, h, noise_power):
+        ...         return ((h.conj() * y) @ codebook.tensor().mH).real
+        >>> decode(load("nr"), load("nr").codewords[5], decoder=Correlator()).item()
+        5
     """
 
     @property

@@ -196,8 +196,9 @@ class Beam(BuiltIn):
     Attributes:
         width: How many it keeps. By default 256, and 1,024 above 32 bits.
 
-    >>> Beam(width=64).name
-    'beam(width=64)'
+    Examples:
+        >>> Beam(width=64).name
+        'beam(width=64)'
     """
 
     width: int | None = None

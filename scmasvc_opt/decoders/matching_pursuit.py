@@ -138,8 +138,9 @@ class MatchingPursuit(GainDecoder):
     Attributes:
         branches: More than 1 is multipath matching pursuit (MMP), with branches^K paths.
 
-    >>> MatchingPursuit(branches=2).name
-    'matching_pursuit(branches=2)'
+    Examples:
+        >>> MatchingPursuit(branches=2).name
+        'matching_pursuit(branches=2)'
     """
 
     branches: int = 1

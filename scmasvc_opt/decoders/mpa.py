@@ -32,8 +32,9 @@ class Mpa(BuiltIn):
         iterations: Rounds of flooding.
         max_log: Take the largest term for each sum.
 
-    >>> Mpa(6, max_log=True).name
-    'mpa(iterations=6, max_log)'
+    Examples:
+        >>> Mpa(6, max_log=True).name
+        'mpa(iterations=6, max_log)'
     """
 
     iterations: int = 10

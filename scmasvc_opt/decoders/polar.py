@@ -147,8 +147,9 @@ class Scl(BuiltIn):
     Attributes:
         list_size: The paths that it keeps.
 
-    >>> Scl(list_size=32).name
-    'scl(list_size=32)'
+    Examples:
+        >>> Scl(list_size=32).name
+        'scl(list_size=32)'
     """
 
     list_size: int = 8
@@ -189,8 +190,9 @@ class NearMl(Scl):
         list_size: The paths in each round.
         rounds: The most rounds.
 
-    >>> NearMl().name
-    'near_ml(list_size=256, rounds=4)'
+    Examples:
+        >>> NearMl().name
+        'near_ml(list_size=256, rounds=4)'
     """
 
     list_size: int = 256

@@ -184,9 +184,10 @@ def decode(
         int64 messages (...), or bits (..., bits). A refused block gives −1 throughout. At 64 bits
         that is also the message of all ones, so ask for bits there.
 
-    >>> code = Codebook.from_table([[1, 1], [1, -1], [-1, 1], [-1, -1]])
-    >>> decode(code, [[0.9, -1.2], [-0.4, 0.1]]).tolist()
-    [1, 2]
+    Examples:
+        >>> code = Codebook.from_table([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        >>> decode(code, [[0.9, -1.2], [-0.4, 0.1]]).tolist()
+        [1, 2]
     """
     samples, refusals = _Samples(codebook, y, h, channel), Refusals(false_alarm, max_undetected)
     rule = samples.decoder(decoder)
@@ -242,11 +243,12 @@ class SoftDecoder(nn.Module):
         codebook: A code, or a model, whose present codewords are then used in every call.
         channel, decoder: As in `llr`.
 
-    >>> code = Codebook.from_table([[1], [-1]])
-    >>> y = torch.tensor([[0.5 + 0j]], requires_grad=True)
-    >>> SoftDecoder(code)(y, snr_db=0).sum().backward()
-    >>> y.grad
-    tensor([[4.+0.j]])
+    Examples:
+        >>> code = Codebook.from_table([[1], [-1]])
+        >>> y = torch.tensor([[0.5 + 0j]], requires_grad=True)
+        >>> SoftDecoder(code)(y, snr_db=0).sum().backward()
+        >>> y.grad
+        tensor([[4.+0.j]])
     """
 
     def __init__(
@@ -342,8 +344,9 @@ def llr(
     Returns:
         log P(bit = 0 | y) − log P(bit = 1 | y), (..., bits).
 
-    >>> llr(Codebook.from_table([[1], [-1]]), [0.5], snr_db=0, prior=[1.0]).round(6)
-    array([3.])
+    Examples:
+        >>> llr(Codebook.from_table([[1], [-1]]), [0.5], snr_db=0, prior=[1.0]).round(6)
+        array([3.])
     """
     soft = SoftDecoder(codebook, channel, decoder)
     return np.asarray(soft(y, h, snr_db=snr_db, prior=prior, extrinsic=extrinsic).cpu().numpy())

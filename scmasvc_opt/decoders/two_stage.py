@@ -86,8 +86,9 @@ class TwoStage(GainDecoder):
     Attributes:
         beta: The length of the shortlist. With all J patterns it is exact ML.
 
-    >>> TwoStage(beta=5).name
-    'two_stage(beta=5)'
+    Examples:
+        >>> TwoStage(beta=5).name
+        'two_stage(beta=5)'
     """
 
     beta: int = 3

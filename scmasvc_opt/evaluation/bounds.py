@@ -66,9 +66,10 @@ def bound(name: str, codebook: Codebook, channel: str | Channel, snr_db: float) 
     Returns:
         The BLER. A union bound may exceed 1.
 
-    >>> from scmasvc_opt import load
-    >>> f"{bound('union', load('nr', 8, 20), 'awgn', 4.0):.3e}"
-    '3.678e-08'
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> f"{bound('union', load('nr', 8, 20), 'awgn', 4.0):.3e}"
+        '3.678e-08'
     """
     channel = as_channel(channel)
     carrying(codebook, channel)

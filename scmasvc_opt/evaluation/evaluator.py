@@ -7,20 +7,21 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, fields, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from scmasvc_opt.channels import Channels, as_channels, distinct_names
+from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders import AnyDecoder
 from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.devices import find_device
-from scmasvc_opt.errors import CodebookWarning, InputError, require_integer, require_number
+from scmasvc_opt.errors import CodebookWarning, InputError, require_integer, require_number, warn
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
@@ -28,10 +29,11 @@ from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_SNR_DB
 from scmasvc_opt.randomness import derive_seed
-from scmasvc_opt.target import Target, as_target
+from scmasvc_opt.target import USUAL_TARGET, Target, as_target
 
 MAX_SAMPLES = 10_000_000
 _LOWEST_DEFAULT_RATE = 1e-9
+_COUNTED_TARGET = Target("bler", 1e-3)
 _WITNESS_PRECISION, _LEAST_WITNESS_SAMPLES = 0.1, 2**14
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 
@@ -41,7 +43,7 @@ class Plan:
     """What to measure on each curve. It checks its values."""
 
     snr_db: Sequence[float] | None = None
-    target: Target | None = Target("bler", float(TARGET_BLER))  # noqa: RUF009 (it is immutable)
+    target: Target | None = USUAL_TARGET
     precision: float = 0.05
     max_samples: int = MAX_SAMPLES
     seed: int = 0
@@ -77,6 +79,17 @@ class Plan:
         if self.ebn0_db is None:
             return self.snr_db
         return [level - ebn0_db(0.0, codebook) for level in self.ebn0_db]
+
+
+def within_reach(target: Target, long_on: Sequence[Channel]) -> Target:
+    """`target`, unless it is only the default, and too rare for a long code on those channels."""
+    if target is not USUAL_TARGET or all(map(has_deep_fades, long_on)):
+        return target
+    warn(
+        f"a long code's errors must be counted here, so the target is {_COUNTED_TARGET}, "
+        f"not {target}; target_bler sets another"
+    )
+    return _COUNTED_TARGET
 
 
 def _default_grid(meter: Meter, plan: Plan, journal: Journal) -> Iterator[float]:
@@ -215,6 +228,9 @@ def measure_curves(
     """The one loop over curves. `on_curve` is given each as soon as it is measured."""
     for meter in meters:
         plan.require_possible(meter.codebook)
+    if plan.target:
+        long_on = [meter.channel for meter in meters if meter.codebook.is_long]
+        plan = replace(plan, target=within_reach(plan.target, long_on))
     curves, names = [], distinct_names([meter.channel for meter in meters])
     for index, (meter, name) in enumerate(zip(meters, names, strict=True)):
         # A meter keeps large tables once it is used. Those of a copy go when its curve is done.
@@ -272,7 +288,8 @@ def evaluate(
             gets those that fit it. By default it gets the best receiver that we have for it.
         snr_db: Es/N0 of the points in dB. By default they go from about BLER 0.2 down to 1e-9, or
             to `target_bler` where blocks must be simulated. An empty list gives no points.
-        target_bler: Where to find the SNR needed. None skips that.
+        target_bler: Where to find the SNR needed. None skips that. A long code whose errors
+            must be counted has 1e-3 by default.
         method: `count`, `rare_event`, or `auto` to pick per point.
         precision: The relative half-width of the 95% interval at which a point stops.
         max_samples: Where a point stops at the latest.
@@ -288,9 +305,10 @@ def evaluate(
     Returns:
         The curves. They print as a ranking.
 
-    >>> from scmasvc_opt import load
-    >>> round(evaluate(load("nr"), "awgn", snr_db=[]).curves[0].required_snr_db, 1)
-    2.1
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> round(evaluate(load("nr"), "awgn", snr_db=[]).curves[0].required_snr_db, 1)
+        2.1
     """
     codes = [codebooks] if isinstance(codebooks, Codebook | str) else list(codebooks)
     decoders: Any = list(decoder) if isinstance(decoder, list | tuple) else [decoder]

@@ -210,7 +210,9 @@ class Meter:
     def _link(self, snr_db: float, seed: int, budget: Budget, *others: Decoder) -> Link:
         setting = self._setting(snr_db, self.decoder.arithmetic_type(snr_db))
         seed = derive_seed(seed, "count", snr_db)
-        precision = min(0.5, budget.precision * (2 if self.codebook.is_long else 1))
+        # Under fading, misses change far less than the rate that a threshold lets through.
+        slack = (2 if self._carrier.fades else 1) + self.codebook.is_long
+        precision = min(0.5, slack * budget.precision)
         own = self._refusals.receiver(self.decoder, setting, precision, budget.max_samples, seed)
         tilt = chosen_tilt(setting, own, seed) if self.tilts else None
         return Link(setting, [own, *(rule.receiver(setting) for rule in others)], seed, tilt)

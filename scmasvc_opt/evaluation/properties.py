@@ -144,10 +144,11 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
     Returns:
         A dict. Powers are in dB over the mean, and distances at mean energy 1 per symbol.
 
-    >>> from scmasvc_opt import load
-    >>> found = inspect(load("paper"))
-    >>> round(found["med"], 2), found["diversity"], found["structure"]["girth"]
-    (4.62, 16, 6)
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> found = inspect(load("paper"))
+        >>> round(found["med"], 2), found["diversity"], found["structure"]["girth"]
+        (4.62, 16, 6)
     """
     link = None if channel is None else as_channel(channel)
     if link:

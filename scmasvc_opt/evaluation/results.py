@@ -218,10 +218,11 @@ class Evaluation:
     Attributes:
         curves: One for each channel, codebook and decoder, with the fields of result.json.
 
-    >>> from scmasvc_opt import evaluate, load
-    >>> found = evaluate(load("nr"), "awgn", snr_db=[0], target_bler=None)
-    >>> found.channels, f"{found.curves[0].points[0].bler:.0e}"
-    (['awgn'], '2e-03')
+    Examples:
+        >>> from scmasvc_opt import evaluate, load
+        >>> found = evaluate(load("nr"), "awgn", snr_db=[0], target_bler=None)
+        >>> found.channels, f"{found.curves[0].points[0].bler:.0e}"
+        (['awgn'], '2e-03')
     """
 
     curves: Sequence[Curve]

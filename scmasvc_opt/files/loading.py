@@ -199,8 +199,9 @@ def load(
     Returns:
         The code, at mean energy 1 per symbol.
 
-    >>> load("paper", bits=8, length=20)
-    Codebook 'paper': 8 bits (256 codewords), length 20, N=20, K=3, J=32, Q=8
+    Examples:
+        >>> load("paper", bits=8, length=20)
+        Codebook 'paper': 8 bits (256 codewords), length 20, N=20, K=3, J=32, Q=8
     """
     options = Options(
         variable=variable, words=words, values=values, axes=axes, user=user, shape=shape,

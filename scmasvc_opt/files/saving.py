@@ -91,11 +91,12 @@ def save(
     Returns:
         For C, a sentence on what the rounding loses.
 
-    >>> import tempfile
-    >>> from scmasvc_opt import load
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     save(load("nr"), f"{folder}/nr.c", word_bits=8, channel="awgn")
-    'Rounding to 8 bits loses 0.000 dB on awgn (union bound at BLER 1e-5).'
+    Examples:
+        >>> import tempfile
+        >>> from scmasvc_opt import load
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     save(load("nr"), f"{folder}/nr.c", word_bits=8, channel="awgn")
+        'Rounding to 8 bits loses 0.000 dB on awgn (union bound at BLER 1e-5).'
     """
     path = Path(to)
     suffix = path.suffix.lower()

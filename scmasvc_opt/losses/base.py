@@ -75,11 +75,12 @@ class Loss(Defined, nn.Module):
         is_noisy: It draws fresh samples in each call, which rules out L-BFGS.
         aims_at_snr: Its aim is the least SNR needed, so a rival that needs less is the better code.
 
-    >>> class Power(Loss):
-    ...     def forward(self, codewords, pairs=None):
-    ...         return codewords.abs().pow(4).mean()
-    >>> Power().score(torch.ones(2, 3, dtype=torch.complex128))
-    1.0
+    Examples:
+        >>> class Power(Loss):
+        ...     def forward(self, codewords, pairs=None):
+        ...         return codewords.abs().pow(4).mean()
+        >>> Power().score(torch.ones(2, 3, dtype=torch.complex128))
+        1.0
     """
 
     tolerance: float | None = None
@@ -116,8 +117,9 @@ class WeightedSum(Loss):
     Args:
         terms: (weight, loss) pairs. A loss may be a plain function of the codewords.
 
-    >>> float(WeightedSum([(2, lambda x: x.real.mean())])(torch.ones(2, 3, dtype=torch.complex64)))
-    2.0
+    Examples:
+        >>> float(WeightedSum([(2, lambda x: x.mean())])(torch.ones(2, 3)))
+        2.0
     """
 
     def __init__(self, terms: Sequence[tuple[float, Callable[[Tensor], Tensor]]]) -> None:

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel, Channels, as_channels
-from scmasvc_opt.channels.abilities import exact_pairs
+from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.channels.uplink import carrying, is_uplink
@@ -123,9 +123,10 @@ class CrossEntropy(Loss):
         blocks: In each step. By default 4,096, and fewer where fades are tilted or words are many.
         seed: Of the blocks.
 
-    >>> from scmasvc_opt import load
-    >>> round(float(CrossEntropy("awgn", snr_db=-40)(load("nr").tensor())), 1)  # log 64
-    4.2
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> round(float(CrossEntropy("awgn", snr_db=-40)(load("nr").tensor())), 1)  # log 64
+        4.2
     """
 
     design_snr_db: Tensor
@@ -307,5 +308,4 @@ def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
 
 
 def _tilts(channel: Channel) -> bool:
-    """Whether its errors come from deep fades of a few modes."""
-    return channel.takes_tilt and not exact_pairs(channel) and not is_uplink(channel)
+    return has_deep_fades(channel) and not is_uplink(channel)

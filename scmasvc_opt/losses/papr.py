@@ -35,8 +35,9 @@ class PaprPenalty(Loss):
         growth: The penalty's weight rises from 1 to this over a run.
         subcarriers: The samples of the OFDM waveform on so many take the place of the symbols.
 
-    >>> float(PaprPenalty(3)(torch.ones(2, 4, dtype=torch.complex128)))
-    0.0
+    Examples:
+        >>> float(PaprPenalty(3)(torch.ones(2, 4, dtype=torch.complex128)))
+        0.0
     """
 
     weight: Tensor

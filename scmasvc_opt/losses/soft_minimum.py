@@ -47,8 +47,9 @@ class SoftMed(_SoftMinimum):
     Args:
         sharpness: s at the first and at the last step.
 
-    >>> SoftMed().score(torch.tensor([[1], [-1]], dtype=torch.complex128))  # −MED²/L
-    -4.0
+    Examples:
+        >>> SoftMed().score(torch.tensor([[1], [-1]], dtype=torch.complex128))  # −MED²/L
+        -4.0
     """
 
     _DEEPEST = 140.0  # s·MED²/L, past which the products along the graph leave their range
@@ -85,8 +86,9 @@ class SoftMpd(_SoftMinimum):
     Args:
         sharpness: At the first and at the last step.
 
-    >>> round(SoftMpd().score(torch.tensor([[1, 1], [-1, -1]], dtype=torch.complex128)), 3)
-    -1.386
+    Examples:
+        >>> round(SoftMpd().score(torch.tensor([[1, 1], [-1, -1]], dtype=torch.complex128)), 3)
+        -1.386
     """
 
     _FLOORS = (0.3, 1e-4)
@@ -115,8 +117,9 @@ class SoftCoherence(_SoftMinimum):
     Args:
         sharpness: At the first and at the last step.
 
-    >>> SoftCoherence().score(torch.tensor([[1, 0], [0.6, 0.8j]], dtype=torch.complex128))
-    0.6
+    Examples:
+        >>> SoftCoherence().score(torch.tensor([[1, 0], [0.6, 0.8j]], dtype=torch.complex128))
+        0.6
     """
 
     def __init__(self, sharpness: Sequence[float] = (10.0, 2000.0)) -> None:

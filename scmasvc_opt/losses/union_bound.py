@@ -35,9 +35,10 @@ class UnionBound(Loss):
         target_ber: In place of `target_bler`. The pairs of a multi-user code are weighted by
             their wrong bits. A wrong block of one user is taken to have half its bits wrong.
 
-    >>> from scmasvc_opt import load
-    >>> round(float(UnionBound("awgn")(load("nr").tensor())), 1)
-    2.1
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> round(float(UnionBound("awgn")(load("nr").tensor())), 1)
+        2.1
     """
 
     design_snr_db: Tensor

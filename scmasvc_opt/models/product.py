@@ -31,8 +31,9 @@ class Factor:
         learn: False freezes it.
         init: Its first values: an array, "random", or None for those of the starting codebook.
 
-    >>> Factor("unit_norm", learn=False)
-    Factor(kind='unit_norm', learn=False, init=None)
+    Examples:
+        >>> Factor("unit_norm", learn=False)
+        Factor(kind='unit_norm', learn=False, init=None)
     """
 
     kind: str
@@ -53,9 +54,10 @@ class CodebookModel(Trainable):
         spreading: `fixed`, `orthogonal`, `unit_modulus` or `free`.
         seed: For factors that start at random.
 
-    >>> from scmasvc_opt import load
-    >>> CodebookModel(load("paper"), spreading="orthogonal")().shape  # (M, L), with gradients
-    torch.Size([64, 16])
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> CodebookModel(load("paper"), spreading="orthogonal")().shape  # (M, L), with gradients
+        torch.Size([64, 16])
     """
 
     patterns: Tensor

@@ -66,9 +66,10 @@ class ScmaModel(Trainable):
         symmetry: `none`, `antipodal` (words in ± pairs) or `linear` (a vector for each bit). By
             default the freest that keeps a step cheap.
 
-    >>> from scmasvc_opt import load
-    >>> ScmaModel(load("rotated_qam"), powers="free")().shape
-    torch.Size([6, 4, 4])
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> ScmaModel(load("rotated_qam"), powers="free")().shape
+        torch.Size([6, 4, 4])
     """
 
     mask: Tensor

@@ -73,9 +73,10 @@ class SumModel(Trainable):
         factors: As in `CodebookModel`, for each section that has the paper's form. A section
             that is a table of one modulus keeps that.
 
-    >>> from scmasvc_opt import scma_svc
-    >>> SumModel(scma_svc(24, 96, sections=3), spreading="fixed").codebook().geometry
-    'sections of 8+8+8 bits'
+    Examples:
+        >>> from scmasvc_opt import scma_svc
+        >>> SumModel(scma_svc(24, 96, sections=3), spreading="fixed").codebook().geometry
+        'sections of 8+8+8 bits'
     """
 
     is_long = True

@@ -216,8 +216,9 @@ def plot_bler(
     Returns:
         A matplotlib figure with a panel for each channel.
 
-    >>> from scmasvc_opt import evaluate, load
-    >>> len(plot_bler(evaluate(load("nr"), "awgn", snr_db=[0, 1], target_bler=None)).axes)
-    1
+    Examples:
+        >>> from scmasvc_opt import evaluate, load
+        >>> len(plot_bler(evaluate(load("nr"), "awgn", snr_db=[0, 1], target_bler=None)).axes)
+        1
     """
     return Layout(bounds, x, y, labels).draw(evaluation)

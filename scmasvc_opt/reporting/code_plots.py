@@ -42,9 +42,10 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
     Returns:
         A matplotlib figure with a panel for each.
 
-    >>> from scmasvc_opt import load
-    >>> len(plot_spectrum([load("paper"), load("nr")]).axes)
-    2
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> len(plot_spectrum([load("paper"), load("nr")]).axes)
+        2
     """
     codes = listed(codebooks)
     columns = len(codes) if len(codes) <= 3 else 3
@@ -80,9 +81,10 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
     Returns:
         A matplotlib figure.
 
-    >>> from scmasvc_opt import load
-    >>> len(plot_constellation(load("paper")).axes)
-    4
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> len(plot_constellation(load("paper")).axes)
+        4
     """
     codes = listed(codebooks)
     mothers: list[Array] = [

@@ -33,9 +33,10 @@ def plot_papr(
     Returns:
         A matplotlib figure.
 
-    >>> from scmasvc_opt import load
-    >>> len(plot_papr(load("pucch2", 6, 24)).axes)
-    1
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> len(plot_papr(load("pucch2", 6, 24)).axes)
+        1
     """
     figure = Plot(COLUMN_INCHES, 2.8)
     _draw_peaks(figure.subplots(), codebooks, None if channel is None else as_channel(channel))
@@ -85,9 +86,10 @@ def plot_users(codebook: Codebook) -> Plot:
     Returns:
         A matplotlib figure.
 
-    >>> from scmasvc_opt import load
-    >>> len(plot_users(load("rotated_qam")).axes)
-    5
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> len(plot_users(load("rotated_qam")).axes)
+        5
     """
     code = require_users(codebook, "plot_users")
     graph, words = code.indicator, code.users_codewords / code.user_energy**0.5

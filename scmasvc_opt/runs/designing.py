@@ -145,8 +145,9 @@ def design(
     Returns:
         The best code, and the Pareto front of SNR, decoding cost and storage.
 
-    >>> design(2, 2, "awgn", effort="quick").codebook.size
-    4
+    Examples:
+        >>> design(2, 2, "awgn", effort="quick").codebook.size
+        4
     """
     goal = Goal(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,

@@ -35,7 +35,8 @@ def report(
     Returns:
         The study, with its `rows`, `notes`, `table()` and `figure()`. It prints as its table.
 
-    >>> report("runs/sweep", x="bits", y="gain_db", out="paper")  # doctest: +SKIP
+    Examples:
+        >>> report("runs/sweep", x="bits", y="gain_db", out="paper")  # doctest: +SKIP
     """
     sources = [folders] if isinstance(folders, str | os.PathLike) else list(folders)
     if not sources:

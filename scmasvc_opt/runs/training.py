@@ -74,6 +74,8 @@ def training_of(
     """With the defaults that suit the model."""
     usual = usual_budget(model)
     budget = (steps if is_given(steps) else usual[0], restarts if is_given(restarts) else usual[1])
+    if model.is_long:
+        goal.for_long_code()
     if loss is None:
         loss = goal.cross_entropy() if model.is_long else goal.union_bound()
     return Training(model, loss, goal, optimizer, *budget, keep_structure)
@@ -154,9 +156,10 @@ def train(
     Returns:
         The best code seen. Its `metadata["history"]` has the `step` and `loss` of each round.
 
-    >>> from scmasvc_opt import load
-    >>> train(load("paper", 3, 4), "awgn", steps=50, restarts=1).name
-    'learned'
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> train(load("paper", 3, 4), "awgn", steps=50, restarts=1).name
+        'learned'
     """
     model = start if isinstance(start, Trainable) else _model_of(start, sections)
     if sections is not None and model is start:

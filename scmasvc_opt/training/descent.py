@@ -44,8 +44,9 @@ class Optimizer:
         noise: The deviation of noise added in each step at first. It fades out before the end.
         polish: The share of the steps, at the end, that L-BFGS takes, up to 2,048 words.
 
-    >>> Optimizer("sgd", lr=0.01)
-    Optimizer(name='sgd', lr=0.01, noise=0.0, polish=0.1)
+    Examples:
+        >>> Optimizer("sgd", lr=0.01)
+        Optimizer(name='sgd', lr=0.01, noise=0.0, polish=0.1)
     """
 
     name: str = "adam"

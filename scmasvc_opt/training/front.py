@@ -73,9 +73,10 @@ class Design:
         baselines: Likewise the fixed codes that meet the same constraints.
         history: The `step` and the `loss` of each round.
 
-    >>> from scmasvc_opt import load
-    >>> Design([FrontPoint(load("nr"), "nr", 2.11, 0.01, 2048, 0)], []).codebook.name
-    'nr'
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> Design([FrontPoint(load("nr"), "nr", 2.11, 0.01, 2048, 0)], []).codebook.name
+        'nr'
     """
 
     front: Sequence[FrontPoint]

@@ -27,12 +27,12 @@ from scmasvc_opt.errors import (
     require_number,
     warn,
 )
-from scmasvc_opt.evaluation.evaluator import MAX_SAMPLES, Plan, snr_needed
+from scmasvc_opt.evaluation.evaluator import MAX_SAMPLES, Plan, snr_needed, within_reach
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.losses.cross_entropy import CrossEntropy
 from scmasvc_opt.scma import ScmaCodebook
-from scmasvc_opt.target import Target, as_target
+from scmasvc_opt.target import USUAL_TARGET, Target, as_target
 from scmasvc_opt.training.labelling import relabelled, require_labels
 from scmasvc_opt.training.limits import Limits
 
@@ -68,7 +68,7 @@ class Goal:
         given = as_target(None if target_bler is TARGET_BLER else target_bler, target_ber, 0.5)
         # Message passing has to be counted, so its default is one that counting reaches.
         usual = Target("ber", 1e-3 if self.fades else 1e-4)
-        self.target = given or (usual if multi_user else Target("bler", float(TARGET_BLER)))
+        self.target = given or (usual if multi_user else USUAL_TARGET)
         if target_bler is None and not (given or multi_user):
             warn(f"learning needs a target, so it is {self.target} although target_bler is null")
         subcarriers = subcarriers_of(self.channels)
@@ -83,7 +83,8 @@ class Goal:
             require_number("precision", precision, 0, 1, strict=True)
 
     def for_long_code(self) -> None:
-        """On an OFDM grid, a long code is held level unless the user says otherwise."""
+        """Unless the user says otherwise, it is held level, and aims at a rate within reach."""
+        self.target = within_reach(self.target, self.channels)
         if self.limits.subcarriers and self.limits.max_ripple_db is None:
             self.limits = replace(self.limits, max_ripple_db=_LONG_RIPPLE_DB)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from statistics import fmean
 
+from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.constructions.paper import scma_svc
 from scmasvc_opt.constructions.sections import SECTION_BITS, trees
@@ -107,7 +108,7 @@ class LongSearch:
         found = []
         for meter in self._meters(code):
             target = self._goal.target
-            if meter.must_count:
+            if not has_deep_fades(meter.channel):
                 target = replace(target, rate=max(target.rate, _LEAST_COUNTED_RATE))
             point = Crossings(
                 meter, target.measure, self._goal.seed, _MOST_BLOCKS_IN_A_HEAT, Journal()

@@ -48,12 +48,8 @@ class Training:
         self._steps = require_integer("steps", steps)
         self._restarts = require_integer("restarts", restarts)
         self.start, alphabet = model.codebook(), goal.limits.alphabet
-        if model.is_long:
-            goal.for_long_code()
-            if alphabet or goal.limits.max_papr_db is not None:
-                raise InputError(
-                    "train holds a long code to no alphabet or max_papr_db; use design"
-                )
+        if model.is_long and (alphabet or goal.limits.max_papr_db is not None):
+            raise InputError("train holds a long code to no alphabet or max_papr_db; use design")
         goal.require_possible(self.start, judged=self._meets_rivals and loss.aims_at_snr)
         if not loss.is_noisy or self.start.users > 1:
             self._try_loss()

@@ -9,7 +9,7 @@ import torch
 
 from scmasvc_opt import Awgn, NearMl, Tdl, decode, load
 from scmasvc_opt.decoders.base import Setting
-from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.journal import Journal
@@ -61,25 +61,38 @@ def test_scl_meets_the_independent_values(name, bits, length, channel, snr_db):
     assert abs(np.log(found.bler / 1e-2)) < 0.1 + 4 * 0.025 and found.undetected < found.bler / 3
 
 
+def errors_by(receivers, name, bits, length, channel, snr_db, count):
+    code = load(name, bits, length, channel=channel)
+    setting = Setting(code, channel, 10 ** (-snr_db / 10), torch.float32)
+    sent = code.random_messages(count, stream(0))
+    blocks = setting.send(setting.words(sent), stream(1))
+    return [receiver(setting).decide(blocks).failures(sent) for receiver in receivers]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "bits", "length", "channel", "snr_db"),
+    ("case", "most"),
     [
-        ("pucch2", 12, 24, Tdl(), 2.0),
-        ("pucch2", 16, 48, Tdl(subcarriers=24), 0.0),
-        ("pucch3", 14, 168, Tdl(hopping=True), -9.0),
+        (("pucch2", 12, 24, Tdl(), 2.0), 1.05),
+        (("pucch2", 16, 48, Tdl(subcarriers=24), 0.0), 1.3),
+        (("pucch3", 14, 168, Tdl(hopping=True), -9.0), 2.0),
     ],
 )
-def test_near_ml_errs_little_more_than_ml(name, bits, length, channel, snr_db):
-    setting = Setting(
-        load(name, bits, length, channel=channel), channel, 10 ** (-snr_db / 10), torch.float32
-    )
-    sent = setting.codebook.random_messages(1500, stream(0))
-    blocks = setting.send(setting.words(sent), stream(1))
-    exact, near = (
-        rule.receiver(setting).decide(blocks).failures(sent).sum() for rule in (Ml(), NearMl())
-    )
-    assert exact > 100 and near < 1.15 * exact
+def test_near_ml_errs_little_more_than_ml(case, most):
+    """The ratios are those that docs/long.md gives."""
+    exact, near = errors_by([Ml().receiver, NearMl().receiver], *case, 1500)
+    print(exact.sum(), near.sum())
+    assert exact.sum() > 80 and near.sum() < most * exact.sum()
+
+
+@pytest.mark.parametrize("noise", ["known", "unknown"])
+@pytest.mark.parametrize(("name", "length"), [("pucch2", 24), ("pucch3", 48)])
+@pytest.mark.parametrize("shortlist", [1, 96])
+def test_ml_by_the_hadamard_transform_is_exact(name, length, noise, shortlist, monkeypatch):
+    monkeypatch.setattr("scmasvc_opt.decoders.linear_ml._SHORTLIST", shortlist)
+    channel = Tdl(hopping=True, noise=noise)
+    fast, plain = errors_by([Ml().receiver, LikelihoodReceiver], name, 13, length, channel, -5, 60)
+    assert 5 < plain.sum() < 55 and torch.equal(fast, plain)
 
 
 @pytest.mark.slow

@@ -126,6 +126,14 @@ def test_the_bound_on_ml_and_undetected_errors():
     assert 3e-4 < strict.undetected < 1.3e-3 and strict.low > exact.points[0].high
 
 
+def test_the_default_target_is_one_that_counting_reaches(scmasvc):
+    words = ["evaluate", "nr", "bits=20", "length=24", "channel=awgn", "decoder=scl", "snr_db=[]"]
+    done = scmasvc(*words, "precision=0.5")
+    assert "the target is BLER 0.001" in done.err and "for BLER 0.001" in done.out
+    done = scmasvc(*words, "target_bler=1e-5", "max_samples=1e4")
+    assert "the target is" not in done.err and "1e-05 cannot be counted" in done.out
+
+
 def test_tilted_fades_agree_with_counting():
     tilted, counted = (
         point(TREE, LINK, 6, Beam(4), method=m, precision=0.1) for m in ("auto", "count")

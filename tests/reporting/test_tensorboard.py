@@ -1,5 +1,6 @@
 """A real TensorBoard server on this machine, over a sweep with a resumed run in it."""
 
+import itertools
 import json
 import re
 import subprocess
@@ -66,6 +67,10 @@ def test_curves_go_forward_and_every_column_is_there_and_sorts(ask):
     steps = [step for _, step, _ in ask("scalars/scalars", run=run, tag="code/loss")]
     history = json.loads(Path("a/0/result.json").read_text())["history"]
     assert steps == [entry["step"] for entry in history] and steps[-1] == 150
+    assert history[0]["loss"] != history[1]["loss"]
+    # A chart of the code has no point that only repeats an older code's value.
+    meds = [value for _, _, value in ask("scalars/scalars", run=run, tag="code/med")]
+    assert len(meds) > 2 and all(a != b for a, b in itertools.pairwise(meds[:-1]))
 
     table = ask("hparams/experiment", {"experimentName": ""})
     settings = [column["name"] for column in table["hparamInfos"]]

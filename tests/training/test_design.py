@@ -36,7 +36,7 @@ def test_constraints_hold_on_the_whole_front():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"bits": 15}, "1 to 14"),
+        ({"bits": 15, "sections": 1}, "1 to 14"),
         ({"effort": "quik"}, "did you mean 'quick'"),
         ({"sparsity": 9, "orthogonal": True}, "no geometry"),
         ({"max_papr_db": -1}, "max_papr_db"),

@@ -75,7 +75,7 @@ def test_the_shipped_codes_for_tdl_beat_pucch2(bits, gain):
         ({"alphabet": "qpsk", "sparsity": 2}, "keeps no factors"),
         ({"alphabet": "qpsk", "max_waveform_papr_db": 3}, "leave one out"),
         ({"channel": Tdl(), "length": 16}, "length=24"),
-        ({"false_alarm": 0.01, "target_bler": 1e-7}, "too rare"),
+        ({"channel": "awgn", "false_alarm": 0.01, "target_bler": 1e-7}, "too rare"),
     ],
 )
 def test_refusals(options, cure):

@@ -1,0 +1,32 @@
+site_name: scmasvc-opt
+theme:
+  name: readthedocs
+  highlightjs: false
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false
+            members: false
+            merge_init_into_class: true
+            heading_level: 3
+            docstring_section_style: list
+            # Arguments that belong together share a line.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+markdown_extensions:
+  - pymdownx.superfences
+  - toc: {permalink: true}
+validation:
+  anchors: warn
+  omitted_files: warn
+nav:
+  - index.md
+  - tutorial.md
+  - Codes: [long.md, links.md, cell.md, multiuser.md, results.md, paper.md]
+  - Reference: [commands.md, python.md, api.md, formats.md, conventions.md, glossary.md]
+  - Methods: [estimator.md, speed.md, architecture.md, bibliography.md]
