@@ -15,6 +15,9 @@ from scmasvc_opt.metrics.determinants import log_det_above_identity, log_det_bel
 from scmasvc_opt.metrics.pairs import energy, halves
 from scmasvc_opt.randomness import Draws
 
+Explained = Callable[[Tensor], Tensor]
+_FEW_WORDS = 32
+
 
 def in_blocks(symbols: Tensor, span: int) -> Tensor:
     """(..., L) as (..., G, n). Zeros pad a short last block."""
@@ -60,9 +63,7 @@ def _real_form(matrices: Tensor) -> Tensor:
     return torch.cat([torch.cat([real, -imaginary], -1), torch.cat([imaginary, real], -1)], -2)
 
 
-def projections(
-    words: Tensor, root: Tensor, noise_power: float
-) -> tuple[Callable[[Tensor], Tensor], Tensor]:
+def projections(words: Tensor, root: Tensor, noise_power: float) -> tuple[Explained, Tensor]:
     """For `words` (B or 1, M, L): from y to ‖W·y‖², (B, M, antennas), and log det(Σ/N0).
 
     A word costs r × r numbers here, and none where all have the same powers.
@@ -72,23 +73,54 @@ def projections(
     level = not words.requires_grad and bool((powers - powers[:1, :1]).abs().max() < 1e-6)
     whiten, log_det = whitening(powers[:1, :1] if level else powers, root, noise_power)
     bases = root @ whiten[0, 0].mH if level else root[None]  # (G or 1, n, r)
-    bases = bases[..., None] / math.sqrt(noise_power)
+    bases = bases / math.sqrt(noise_power)
+    form = _of_many_words if words.shape[1] > _FEW_WORDS else _of_few_words
+    return form(blocks, bases, None if level else whiten), log_det.sum(-1)
+
+
+def _of_few_words(blocks: Tensor, bases: Tensor, whiten: Tensor | None) -> Explained:
+    """Each word is taken off y, and what is left is projected."""
+
+    def explained(y: Tensor) -> Tensor:
+        seen = in_blocks(y.conj_physical(), blocks.shape[-1]).movedim(2, 0)  # (G, B, antennas, n)
+        rest = blocks.movedim(2, 0)[:, :, :, None] * seen[:, :, None]  # (G, B, M, antennas, n)
+        along = (rest.flatten(1, 3) @ bases).unflatten(1, rest.shape[1:4])
+        if whiten is not None:
+            along = along @ whiten.movedim(2, 0).mH
+        return torch.view_as_real(along).flatten(-2).square().sum(-1).sum(0)
+
+    return explained
+
+
+def _of_many_words(blocks: Tensor, bases: Tensor, whiten: Tensor | None) -> Explained:
+    """y is spread over the modes, and one real product takes that to all words."""
     rows = halves(blocks.transpose(1, 2))  # (B or 1, G, M, 2n)
-    turns = None if level else _real_form(whiten.transpose(1, 2).conj())
+    turns = None if whiten is None else _real_form(whiten.transpose(1, 2).conj())
 
     def explained(y: Tensor) -> Tensor:
         # The C antennas and blocks that share their words lie along the last axis.
-        shared = in_blocks(y, len(root)).reshape(len(words), -1, *blocks.shape[2:])
-        seen = shared.permute(0, 2, 3, 1)[..., None, :] * bases.conj()  # (B or 1, G, n, r, C)
-        columns = _real_form(seen.flatten(3))  # Re and Im of Σ x·conj(seen), by one real product
-        along = (rows @ columns).unflatten(-1, (-1, shared.shape[1]))  # (B or 1, G, M, 2r, C)
+        shared = in_blocks(y, blocks.shape[-1]).reshape(len(blocks), -1, *blocks.shape[2:])
+        seen = shared.permute(0, 2, 3, 1)[..., None, :] * bases.conj()[..., None]
+        along = (rows @ _real_form(seen.flatten(3))).unflatten(-1, (-1, shared.shape[1]))
         if turns is not None:
-            along = turns @ along
-        squares = along.square() if along.requires_grad else along.square_()
-        energies = squares.sum(3).sum(1).unflatten(2, (-1, y.shape[1]))
+            along = turns @ along  # (B or 1, G, M, 2r, C)
+        energies = _squared(along).sum(3).sum(1).unflatten(2, (-1, y.shape[1]))
         return energies.transpose(1, 2).flatten(0, 1)
 
-    return explained, log_det.sum(-1)
+    return explained
+
+
+def _squared(temporary: Tensor) -> Tensor:
+    return temporary.square() if temporary.requires_grad else temporary.square_()
+
+
+def table_projections(
+    codewords: Tensor, root: Tensor, noise_power: float
+) -> tuple[Explained, Tensor]:
+    """As `projections`, for a table, (M, L), that is small enough to keep each word's W."""
+    filters, log_det = _whitened(codewords, root, noise_power)
+    explained = _by_filters(filters, apart=True)
+    return lambda y: explained(in_blocks(y, len(root))).mT, log_det
 
 
 def estimate_gains(y: Tensor, symbols: Tensor, root: Tensor, noise_power: float) -> Tensor:
@@ -100,8 +132,8 @@ def estimate_gains(y: Tensor, symbols: Tensor, root: Tensor, noise_power: float)
     return (modes @ root.T).flatten(-2)[..., : y.shape[-1]]
 
 
-def _by_filters(filters: Tensor) -> Callable[[Tensor], Tensor]:
-    """From y, (B, antennas, G, n), to Σ ‖W·y‖², (B, M), by applying each word's W."""
+def _by_filters(filters: Tensor, apart: bool = False) -> Explained:
+    """From y, (B, antennas, G, n), to Σ ‖W·y‖², (B, M), or with the antennas `apart` on axis 1."""
     columns = filters.permute(1, 3, 2, 0).flatten(2)  # (G, n, r·M)
     # One real product gives the real parts of W·y and then the imaginary ones.
     real, imaginary = columns.real, columns.imag
@@ -110,13 +142,13 @@ def _by_filters(filters: Tensor) -> Callable[[Tensor], Tensor]:
     def of(received: Tensor) -> Tensor:
         blocks = received.flatten(0, 1).transpose(0, 1)
         parts = torch.cat([blocks.real, blocks.imag], 2) @ weights
-        squares = parts.square() if parts.requires_grad else parts.square_()
-        return squares.view(len(weights), len(received), -1, len(filters)).sum(2).sum(0)
+        kept = received.shape[:2] if apart else received.shape[:1]
+        return _squared(parts).view(len(weights), *kept, -1, len(filters)).sum(-2).sum(0)
 
     return of
 
 
-def _by_covariance(filters: Tensor) -> Callable[[Tensor], Tensor]:
+def _by_covariance(filters: Tensor) -> Explained:
     """The same as the inner product of WᴴW with Σ y·yᴴ, whatever the rank and the antennas."""
 
     def as_reals(hermitian: Tensor) -> Tensor:  # its symmetric and skew parts are orthogonal
@@ -135,6 +167,7 @@ def blind_likelihoods(
     """
     (span, rank), (filters, log_det) = root.shape, _whitened(codewords, root, noise_power)
     # Forming y·yᴴ pays only where many words share it.
+    form: Callable[[Tensor], Explained]
     form = _by_covariance if len(codewords) >= 128 and span <= 16 * rank else _by_filters
     explained = form(filters / math.sqrt(noise_power))
     return lambda received: explained(in_blocks(received, span)) - received.shape[1] * log_det

@@ -162,10 +162,14 @@ class Covariance(Knowledge):
         return energies.sum(2) / self.noise_power - y.shape[1] * log_det
 
     def likelihoods(self, table: Tensor) -> Scores:
-        if self.finds_noise or len(table) > _MOST_WORDS_WITH_FILTERS:
+        if len(table) > _MOST_WORDS_WITH_FILTERS:
             tiles = [self._ratios(tile[None]) for tile in table.split(1024)]
             return lambda y: torch.cat([scores(y) for scores in tiles], 1)
-        return gaussian.blind_likelihoods(table, self.root(table), self.noise_power)
+        link = table, self.root(table), self.noise_power
+        if self.finds_noise:
+            explained, log_det = gaussian.table_projections(*link)
+            return lambda y: self.scores(explained(y), log_det, y)
+        return gaussian.blind_likelihoods(*link)
 
     def log_ratios(self, words: Tensor, received: Received) -> Tensor:
         return self._ratios(words)(received)

@@ -1,4 +1,4 @@
-"""Exact non-coherent ML for a binary linear code, by way of the fast Hadamard transform."""
+"""Non-coherent likelihoods of a binary linear code, and exact ML by the Hadamard transform."""
 
 from collections.abc import Callable
 from functools import cache
@@ -10,12 +10,45 @@ from torch import Tensor
 from scmasvc_opt import kernels
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Received
-from scmasvc_opt.codes.base import as_masks
+from scmasvc_opt.codes.base import as_masks, bits_of
 from scmasvc_opt.codes.linear import PolarCode
 from scmasvc_opt.decoders.base import Receiver, Setting
 from scmasvc_opt.metrics.pairs import energy
 
 _SHORTLIST = 96
+
+
+class LinearScores:
+    """Likelihoods without h from a word's coded bits alone, as if all words had the mean powers.
+
+    A word is the pilots plus or minus one vector for each coded bit, and so are its projections.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        code, knowledge = setting.codebook, setting.channel.assumed(setting.noise_power)
+        assert isinstance(code, PolarCode) and isinstance(knowledge, Covariance)
+        flipped = code.grid.words(np.eye(code.polar.coded + 1)[:, 1:])
+        apart = np.concatenate([code.grid.pilots[None], (flipped[:1] - flipped[1:]) / 2])
+        vectors = torch.tensor(apart).to(setting.dtype.to_complex()).to(setting.device)
+        self.generator = np.pad(code.polar.generator, ((0, 0), (1, 0)))  # (bits, E + 1)
+        self.knowledge, self.root = knowledge, knowledge.root(vectors) / knowledge.noise_power**0.5
+        self._vectors = gaussian.in_blocks(vectors, len(self.root))  # (E + 1, G, n)
+        self.whiten, log_det = gaussian.whitening(energy(self._vectors).sum(0), self.root, 1.0)
+        self._bases, self.log_det = self.root @ self.whiten.mH, log_det.sum(0, True)
+
+    def terms(self, y: Tensor) -> Tensor:
+        """What each vector adds to the D real projections, (B, antennas, D, E + 1)."""
+        seen = gaussian.in_blocks(y, len(self.root)).conj()[..., None] * self._bases
+        terms = torch.view_as_real(torch.einsum("egn,bagnr->bagre", self._vectors, seen))
+        return terms.mT.reshape(*y.shape[:2], -1, len(self._vectors)).contiguous()
+
+    def of(self, messages: Tensor, y: Tensor) -> Tensor:
+        """The log ratios, (B, n), of each block's own `messages`."""
+        terms, generator = self.terms(y), y.real.new_tensor(self.generator)
+        coded = bits_of(messages, len(generator)).to(generator.dtype) @ generator
+        signs = coded.int().bitwise_and_(1).mul_(-2).add_(1).to(generator.dtype)
+        along = (signs @ terms.flatten(1, 2).mT).unflatten(2, terms.shape[1:3])
+        return self.knowledge.scores(along.square().sum(3), self.log_det, y)
 
 
 class LinearMl(Receiver):
@@ -26,25 +59,19 @@ class LinearMl(Receiver):
     """
 
     def __init__(self, setting: Setting, exhaustive: Callable[[], Receiver]) -> None:
-        code, knowledge = setting.codebook, setting.knowledge
-        assert isinstance(code, PolarCode) and isinstance(knowledge, Covariance)
-        self._setting, self._knowledge, self._exhaustive = setting, knowledge, cache(exhaustive)
-        # A word is the pilots, plus or minus one vector for each coded bit.
-        flipped = code.grid.words(np.eye(code.polar.coded + 1)[:, 1:])
-        vectors = np.concatenate([code.grid.pilots[None], (flipped[:1] - flipped[1:]) / 2])
-        self._masks = np.concatenate([[0], as_masks(code.polar.generator.T)])
-        vectors_tensor = torch.tensor(vectors).to(torch.complex64)
-        root = knowledge.root(vectors_tensor) / knowledge.noise_power**0.5
-        self._vectors = gaussian.in_blocks(vectors_tensor, len(root))  # (E + 1, G, n)
-        whiten, log_det = gaussian.whitening(energy(self._vectors).sum(0), root, 1.0)
-        self._bases = root @ whiten.mH  # (G, n, r), whitened for the mean powers
-        self._excess, self._log_det = torch.ones(1), log_det.sum(0, True)
+        code = setting.codebook
+        assert isinstance(code, PolarCode)
+        self._setting, self._exhaustive = setting, cache(exhaustive)
+        self._linear = LinearScores(setting)
+        self._masks = as_masks(self._linear.generator.T)
+        self._excess, self._log_det = torch.ones(1), self._linear.log_det
         if code.grid.precoding > 1:
-            self._excess, self._log_det = self._of_each_word(root, torch.linalg.inv(whiten))
+            self._excess, self._log_det = self._of_each_word()
         self.width = code.size * setting.channel.receive_antennas
 
-    def _of_each_word(self, root: Tensor, unwhiten: Tensor) -> tuple[Tensor, Tensor]:
+    def _of_each_word(self) -> tuple[Tensor, Tensor]:
         """The most that its own whitening can raise an energy by, and its log determinant, (M,)."""
+        root, unwhiten = self._linear.root, torch.linalg.inv(self._linear.whiten)
         excess, log_dets = [], []
         for messages in torch.arange(self._setting.codebook.size).split(4096):
             powers = energy(gaussian.in_blocks(self._setting.words(messages), len(root)))
@@ -56,12 +83,10 @@ class LinearMl(Receiver):
 
     def _ceilings(self, y: Tensor) -> Tensor:
         """(B, M), for y of (B, antennas, L)."""
-        seen = gaussian.in_blocks(y, self._bases.shape[1]).conj()[..., None] * self._bases
-        terms = torch.view_as_real(torch.einsum("egn,bagnr->bagre", self._vectors, seen))
-        terms = terms.mT.reshape(len(y) * y.shape[1], -1, len(self._masks)).contiguous()
+        terms = self._linear.terms(y).flatten(0, 1)
         energies = torch.empty(*y.shape[:2], self._setting.codebook.size)
         kernels.walsh.squared_sums(terms.numpy(), self._masks, energies.flatten(0, 1).numpy())
-        return self._knowledge.scores(energies.mul_(self._excess).mT, self._log_det, y)
+        return self._linear.knowledge.scores(energies.mul_(self._excess).mT, self._log_det, y)
 
     def read_batch(self, received: Received) -> Tensor:
         ceilings, messages = self._ceilings(received).topk(_SHORTLIST, 1)

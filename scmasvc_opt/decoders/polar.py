@@ -24,11 +24,12 @@ from scmasvc_opt.decoders.base import (
     Setting,
     without_repeats,
 )
+from scmasvc_opt.decoders.linear_ml import LinearScores
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
 from scmasvc_opt.errors import InputError, require_integer
 
 _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
-_MOST_PATHS = 4096
+_MOST_PATHS, _RESCORED = 4096, 16
 _CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
 
 
@@ -102,16 +103,18 @@ class _SclReceiver(ListReceiver):
 class _NearMlReceiver(_SclReceiver):
     def __init__(self, setting: Setting, paths: int, rounds: int) -> None:
         super().__init__(setting, paths, forces_crc=True)
-        self._rounds = rounds if isinstance(self._knowledge, Covariance) else 1
-        self.width = paths * 32
+        blind = isinstance(self._knowledge, Covariance)
+        self._rounds = rounds if blind else 1
+        self._screen = LinearScores(setting).of if blind else setting.log_ratios
+        self.width = 4 * paths * setting.codebook.length
 
     def _round(self, received: Received, known: Tensor) -> Candidates:
         messages, metrics, _ = self._list(self._bit_llrs(received, known))
-        scores = self.setting.log_ratios(messages, received).masked_fill(
-            metrics.isinf(), -torch.inf
-        )
-        scores, best = scores.topk(min(16, scores.shape[1]), 1)
-        return Candidates(messages.gather(1, best), scores)
+        rough = self._screen(messages, received).masked_fill(metrics.isinf(), -torch.inf)
+        rough, best = rough.topk(min(_RESCORED, rough.shape[1]), 1)
+        messages = messages.gather(1, best)
+        scores = self.setting.log_ratios(messages, received)
+        return Candidates(messages, scores.masked_fill(rough.isinf(), -torch.inf))
 
     def candidates(self, blocks: Blocks) -> Candidates:
         found = self._round(blocks.received, self._pilots)
@@ -123,9 +126,9 @@ class _NearMlReceiver(_SclReceiver):
             if not len(rows):
                 break
             # h is estimated again: from the leaders' weighted mean, or from a rival.
-            leaders = self.setting.words(found.messages.gather(1, order)[rows, :16])
+            leaders = self.setting.words(found.messages.gather(1, order)[rows, :_RESCORED])
             if number % 2:
-                known = ((scores[rows, :16] / 2).softmax(1)[..., None] * leaders).sum(1)
+                known = ((scores[rows, :_RESCORED] / 2).softmax(1)[..., None] * leaders).sum(1)
             else:
                 known = leaders[:, min(number // 2, leaders.shape[1] - 1)]
             more = self._round(rows_of(blocks.received, rows), known)

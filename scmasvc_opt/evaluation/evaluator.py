@@ -22,19 +22,18 @@ from scmasvc_opt.decoders import AnyDecoder
 from scmasvc_opt.defaults import TARGET_BLER
 from scmasvc_opt.devices import find_device
 from scmasvc_opt.errors import CodebookWarning, InputError, require_integer, require_number, warn
-from scmasvc_opt.evaluation.estimate import Budget, Estimate
+from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.ml_bounds import MlBounds
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_SNR_DB
-from scmasvc_opt.randomness import derive_seed
 from scmasvc_opt.target import USUAL_TARGET, Target, as_target
 
 MAX_SAMPLES = 10_000_000
 _LOWEST_DEFAULT_RATE = 1e-9
 _COUNTED_TARGET = Target("bler", 1e-3)
-_WITNESS_PRECISION, _LEAST_WITNESS_SAMPLES = 0.1, 2**14
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 
 
@@ -48,7 +47,6 @@ class Plan:
     max_samples: int = MAX_SAMPLES
     seed: int = 0
     ebn0_db: Sequence[float] | None = None
-    ml_bound: bool = True
 
     def __post_init__(self) -> None:
         if self.snr_db is not None and self.ebn0_db is not None:
@@ -103,6 +101,7 @@ def _default_grid(meter: Meter, plan: Plan, journal: Journal) -> Iterator[float]
     # Where a few fades decide it a curve is shallow, and a long code's points are dear.
     shallow = meter.tilts and not meter.channel.knows_gains
     step = 2 if shallow and meter.codebook.is_long else 1
+    snr_db -= snr_db % step
     for index in range(1000):
         if snr_db > MAX_SNR_DB:
             return
@@ -110,39 +109,7 @@ def _default_grid(meter: Meter, plan: Plan, journal: Journal) -> Iterator[float]
         snr_db += step if index < 20 else 5 - snr_db % 5
 
 
-def _ml_low(meter: Meter, found: Estimate, snr_db: float, plan: Plan) -> float | None:
-    """The least BLER that ML could reach at a point."""
-    if meter.ml_witness is None or not plan.ml_bound:
-        return None
-    witness, measure = meter.ml_witness
-    seen = found
-    if witness is not meter:
-        most = min(plan.max_samples, max(_LEAST_WITNESS_SAMPLES, found.samples))
-        budget = Budget(max(plan.precision, _WITNESS_PRECISION), most, Journal())
-        seen = witness.measure(snr_db, derive_seed(plan.seed, "ml"), budget)
-    if getattr(seen, measure) is None:
-        return None
-    return 0.0 if seen.upper_limit else min(seen.rate(measure).value, found.bler)
-
-
-def _required_ml_db(
-    meter: Meter, required: RequiredSnr, plan: Plan, journal: Journal
-) -> float | None:
-    """The least Es/N0 at which ML could meet a target of BLER."""
-    if meter.ml_witness is None or not (plan.target and plan.ml_bound) or plan.measure != "bler":
-        return None
-    witness, measure = meter.ml_witness
-    precision = max(plan.precision, witness.cheap_precision, _CROSSING_PRECISION)
-    most = plan.max_samples if witness.must_count else min(plan.max_samples, 10**6)
-    found = snr_needed(
-        witness, Target(measure, plan.target.rate), precision, plan.seed, most, journal
-    )
-    if found.snr_db is None or required.snr_db is None:
-        return found.snr_db
-    return min(found.snr_db, required.snr_db)
-
-
-def _points(meter: Meter, plan: Plan, journal: Journal) -> Iterator[Point]:
+def _points(meter: Meter, plan: Plan, bounds: MlBounds, journal: Journal) -> Iterator[Point]:
     def measure(snr_db: float, section: Journal) -> dict[str, Any]:
         started = time.perf_counter()
         budget = Budget(plan.precision, plan.max_samples, section, plan.measure)
@@ -156,7 +123,7 @@ def _points(meter: Meter, plan: Plan, journal: Journal) -> Iterator[Point]:
             "seconds": time.perf_counter() - started,
             "precision_reached": precise or found.samples < plan.max_samples,
             "union_bound": meter.union_bound(snr_db, plan.seed),
-            "ml_low": _ml_low(meter, found, snr_db, plan),
+            "ml_low": bounds.low(meter, snr_db, found),
         }
 
     lowest = plan.target.rate if plan.target else TARGET_BLER
@@ -182,18 +149,24 @@ def snr_needed(
     return crossings.required(target, precision)
 
 
-def _curve(meter: Meter, channel_name: str, plan: Plan, journal: Journal) -> Curve:
+def _curve(
+    meter: Meter, channel_name: str, plan: Plan, bounds: MlBounds, journal: Journal
+) -> Curve:
     codebook, target = meter.codebook, plan.target
     if meter.alike:
         meter.alike.warn()
     if meter.why_slow:
         warnings.warn(meter.why_slow, CodebookWarning, stacklevel=4)
-    points, required = list(_points(meter, plan, journal)), RequiredSnr()
+    points, required = list(_points(meter, plan, bounds, journal)), RequiredSnr()
     if target:
         finest = 1.0 if meter.is_simulated else max(_CROSSING_PRECISION, meter.cheap_precision)
         precision = min(plan.precision, finest)
         section = journal.section("required")
         required = snr_needed(meter, target, precision, plan.seed, plan.max_samples, section)
+    least_db = None
+    if target and target.measure == "bler":
+        section = journal.section("required ml")
+        least_db = bounds.required_db(meter, target.rate, required.snr_db, section)
     rates = [point.bler for point in points] + ([target.rate] if target and required.snr_db else [])
     caveat = meter.channel.caveat(min(rates)) if rates else None
     if caveat:
@@ -215,7 +188,7 @@ def _curve(meter: Meter, channel_name: str, plan: Plan, journal: Journal) -> Cur
         target_ber=target.of("ber") if target else None,
         false_alarm=meter.false_alarm,
         max_undetected=meter.max_undetected,
-        required_ml_db=_required_ml_db(meter, required, plan, journal.section("required ml")),
+        required_ml_db=least_db,
     )
 
 
@@ -231,10 +204,11 @@ def measure_curves(
     if plan.target:
         long_on = [meter.channel for meter in meters if meter.codebook.is_long]
         plan = replace(plan, target=within_reach(plan.target, long_on))
+    bounds = MlBounds(plan.precision, plan.max_samples, plan.seed)
     curves, names = [], distinct_names([meter.channel for meter in meters])
     for index, (meter, name) in enumerate(zip(meters, names, strict=True)):
         # A meter keeps large tables once it is used. Those of a copy go when its curve is done.
-        curves.append(_curve(copy(meter), name, plan, journal.section(f"curve {index}")))
+        curves.append(_curve(copy(meter), name, plan, bounds, journal.section(f"curve {index}")))
         on_curve(curves[-1])
     return Evaluation(curves)
 

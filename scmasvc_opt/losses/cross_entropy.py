@@ -75,8 +75,9 @@ class _Trial:
 
     def _silence(self, count: int, generator: torch.Generator) -> Tensor:
         """The mean `presence` of the loudest silent blocks. It moves as the threshold would."""
+        # A neighbour sends the same code, so the gradient goes through the blocks too.
+        blocks = self._send(0 * self.setting.random_words(count, generator).detach(), generator)
         with torch.no_grad():
-            blocks = self._send(0 * self.setting.random_words(count, generator), generator)
             decisions = self.receiver.decide(blocks)
             rows = presence(self.setting, decisions, blocks).topk(max(1, count // 40)).indices
         return self._ratios(decisions.messages[rows, None], blocks.rows(rows).received).mean()

@@ -29,7 +29,8 @@ from scmasvc_opt.training.scma_space import ScmaSpace
 _RANKING_PRECISION, _FINAL_PRECISION = 0.03, 0.007
 _LONG_RANKING_PRECISION = 0.25  # long codes lie decibels apart, and each sample is dear
 _PACKING_TRIALS = {"quick": 60, "normal": 1500, "thorough": 10_000}
-_SAMPLED_STEPS = {"quick": 200, "normal": 1500, "thorough": 6000}
+_SAMPLED_STEPS = {"quick": 200, "normal": 700, "thorough": 4000}
+_RACE_BEFORE_SAMPLES = {"quick": "quick", "normal": "quick", "thorough": "normal"}
 _ANNEALING_STEPS = {"quick": 1_000, "normal": 16_000, "thorough": 80_000}
 
 
@@ -63,19 +64,19 @@ class Search:
             steps = _ANNEALING_STEPS[effort]
             self._search = Annealing(space.bits, space.length, goal, goal.union_bound(), steps)
         else:
+            on_samples = not self._metric and (goal.needs_samples or loss == "cross_entropy")
+            if on_samples and isinstance(space, Space):
+                self._sampled_steps, effort = _SAMPLED_STEPS[effort], _RACE_BEFORE_SAMPLES[effort]
             self._search = Race(space, baselines, goal, effort, loss if self._metric else None)
-            if not self._metric and (goal.needs_samples or loss == "cross_entropy"):
-                self._sampled_steps = _SAMPLED_STEPS[effort]
 
-    def _on_samples(
-        self, finishers: list[Finisher], journal: Journal, listener: Listener
-    ) -> list[Finisher]:
-        """The race's leader and the first rival, each trained further on sampled blocks."""
-        space, goal, steps, found = self._space, self._goal, self._sampled_steps, []
+    def _on_samples(self, finishers: list[Finisher], journal: Journal) -> list[Finisher]:
+        """The race's leader, and it and the first rival as trained further on sampled blocks."""
+        space, goal, steps = self._space, self._goal, self._sampled_steps
         if not (steps and isinstance(space, Space)):
-            return []
+            return finishers
         bound = goal.union_bound()
-        starts = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
+        found = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
+        starts = list(found)
         starts += [
             Finisher(c, f"from {c.name}", c.name)
             for c in self._baselines[:1]
@@ -149,7 +150,7 @@ class Search:
     def run(self, journal: Journal, listener: Listener) -> Design:
         self._goal.warn_if_slow(self.like)
         finishers = self._search.run(journal, listener)
-        finishers += self._on_samples(finishers, journal, listener) + self._packings(journal)
+        finishers = self._on_samples(finishers, journal) + self._packings(journal)
         precision = _LONG_RANKING_PRECISION if self.like.is_long else _RANKING_PRECISION
         if self._metric:  # the SNR decides nothing then
             precision, judge = self._goal.precision or 0.1, self._metric.judge

@@ -18,6 +18,7 @@ def test_the_groups_are_closed(seed):
         assert abs(moved[:, None] - orbit).max(2).min(1).max() < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_search")
 @pytest.mark.parametrize(
     ("bits", "length", "loss", "key", "optimum"),
@@ -25,4 +26,7 @@ def test_the_groups_are_closed(seed):
 )
 def test_design_reaches_the_bounds_of_welch_and_rankin(bits, length, loss, key, optimum):
     code = design(bits, length, "awgn", loss=loss, effort="quick").codebook
-    assert inspect(code)[key] == pytest.approx(optimum, rel=1e-4)
+    if loss == "med":  # words of unequal energy may pass the bound of a sphere
+        assert inspect(code)[key] > optimum * (1 - 1e-4)
+    else:
+        assert inspect(code)[key] == pytest.approx(optimum, rel=1e-4)
