@@ -1,5 +1,6 @@
 """Long codes beside 5G's polar code: the gain, under which conditions, and at what cost."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -70,32 +71,51 @@ def needs(
     return found.snr_db
 
 
+def needs_near(meter: Meter, snr_db: float, precision: float, fall_per_db: float) -> float:
+    """As `needs`, from a guess and the slope of a like curve. That saves the rough points."""
+    for _ in range(6):
+        found = meter.measure(round(snr_db, 2), 1, Budget(precision, 10**6, Journal()))
+        step = math.log(found.bler / 1e-2) / fall_per_db
+        snr_db = round(snr_db, 2) + step
+        if abs(step) < 5 * precision:
+            return snr_db
+    raise RuntimeError(f"the BLER of {meter.codebook.name} does not settle near {snr_db:.1f} dB")
+
+
+def fall_per_db(curve: dict[str, Any]) -> float:
+    """Of the log BLER, between the last two points of a curve in result.json."""
+    before, last = curve["points"][-2:]
+    return float(math.log(before["bler"] / last["bler"]) / (last["snr_db"] - before["snr_db"]))
+
+
 def measured(*fields: Any) -> dict[str, Any]:
     """All figures of one case."""
     case = Case(*fields)
     result, channel = result_of(case.command), case.channel
-    ours, rival = (
-        load(folder_of(case.command)),
-        load(case.rival, case.bits, case.length, channel=channel),
-    )
-    best, scl_db = result["curves"][0], needs(rival, channel, "scl", 0.02)
+    ours = load(folder_of(case.command))
+    rival = load(case.rival, case.bits, case.length, channel=channel)
+    best = next(curve for curve in result["curves"] if curve["codebook"] == case.rival)
+    own, scl_db = result["curves"][-1], needs(rival, channel, "scl", 0.03)
     at_target = Meter(rival, channel, "scl").measure(
-        scl_db, 1, Budget(0.2, 10**6, Journal(), "undetected")
+        scl_db, 1, Budget(0.3, 10**6, Journal(), "undetected")
     )
-    # Where the CRC lets still fewer through, 1e-4 is the lowest that is quick to measure.
-    undetected = max(at_target.undetected or 0.0, 1e-4)
+    assert at_target.undetected
+
+    def ours_needs(guess_db: float, precision: float, **limits: Any) -> float:
+        return needs_near(Meter(ours, channel, **limits), guess_db, precision, fall_per_db(own))
+
+    plain_db = ours_needs(own["required_snr_db"], 0.04)
     return {
         "seconds": result["seconds"],
         "origin": result["front"][0]["origin"],
         "scl": scl_db,
         "best": best["required_snr_db"],
         "ml": best["required_ml_db"] or best["required_snr_db"],
-        "ours": needs(ours, channel, None, 0.03),
-        "scl with alarms": needs(rival, channel, "scl", 0.05, false_alarm=0.01),
-        "ours with alarms": needs(ours, channel, None, 0.1, false_alarm=0.01),
+        "ours": plain_db,
+        "scl with alarms": needs(rival, channel, "scl", 0.07, false_alarm=0.01),
+        "ours with alarms": ours_needs(plain_db + 0.3, 0.1, false_alarm=0.01),
         "undetected": at_target.undetected,
-        "limit": undetected,
-        "ours as careful": needs(ours, channel, None, 0.15, max_undetected=undetected),
+        "ours as careful": ours_needs(plain_db + 1, 0.15, max_undetected=at_target.undetected),
         "theirs": inspect(rival, channel),
         "mine": inspect(ours, channel),
     }
@@ -104,7 +124,8 @@ def measured(*fields: Any) -> dict[str, Any]:
 def on_awgn(bits: int, length: int) -> list[str]:
     """A row of the table of AWGN."""
     result = result_of(
-        f"design bits={bits} length={length} channel=awgn target_bler=1e-2 effort=quick"
+        f"design bits={bits} length={length} channel=awgn target_bler=1e-2 "
+        "effort=quick precision=0.2"
     )
     figures = [cell(curve["required_snr_db"]) for curve in result["curves"]]
     return [f"{bits}, {length}", result["front"][0]["origin"], figures[1], figures[0], figures[2]]
@@ -136,8 +157,7 @@ def _tables(found: dict[Case, dict[str, Any]]) -> None:
         {
             "False alarms 1%: over scl": gain("scl with alarms", "ours with alarms"),
             "over the ML bound": gain("ml", "ours with alarms"),
-            "Undetected: scl": lambda f: f"{f['undetected']:.0e}",
-            "our limit": lambda f: f"{f['limit']:.0e}",
+            "Undetected errors": lambda f: f"{f['undetected']:.0e}",
             "over scl": gain("scl", "ours as careful"),
             "over ML bound": gain("ml", "ours as careful"),
         },

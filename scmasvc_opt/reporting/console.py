@@ -120,7 +120,8 @@ def properties_table(found: Mapping[str, Any]) -> Table:
             ["receiver", found["decoder"]],
         ]
     if "operations" in found:
-        rows.append(["its multiplications", f"at most {found['operations']:,} in a block"])
+        most = f"at most {found['operations']:,} in a block, on the channel given"
+        rows.append(["its multiplications", most])
     rows.append(["ripple", f"{found['ripple_db']:.2f} dB"])
     if found.get("source"):
         rows.append(["definition from", f"{found['source']}"])

@@ -163,7 +163,7 @@ class Goal:
         """The `yardsticks` under their best receivers, and polar codes under the usual one too."""
         rivals = self.yardsticks(like)
         polar = [code for code in rivals if isinstance(code, PolarCode)]
-        return rivals + [c.renamed(f"{c.name}, scl", **{USUAL_RECEIVER: "scl"}) for c in polar]
+        return rivals + [c.renamed(f"{c.name} (usual)", **{USUAL_RECEIVER: "scl"}) for c in polar]
 
     def require_possible(self, like: Codebook, judged: bool = False) -> None:
         """Refuse a code such as `like` before any work. A `judged` one must reach the target."""
