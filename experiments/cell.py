@@ -25,8 +25,8 @@ def command_for(bits: int, length: int, link: str) -> str:
         return Case("pucch2", bits, length, length // 2).command
     keys = f"bits={bits} length={length} {LINKS[link]} channel.subcarriers={length // 2}"
     effort = "normal" if "cell" in link and bits <= 11 else "quick"
-    precision = 0.2 if bits > 11 else 0.1
-    return f"design {keys} target_bler=1e-2 max_ripple_db=1 effort={effort} precision={precision}"
+    rough = " precision=0.2" if bits > 11 else ""
+    return f"design {keys} target_bler=1e-2 max_ripple_db=1 effort={effort}{rough}"
 
 
 def measured(bits: int, length: int, link: str) -> dict[str, Any]:
@@ -40,7 +40,7 @@ def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     if long:  # the design's own comparison is on fresh samples, and closer ones are dear
         best, own = (result["curves"][index]["required_snr_db"] for index in (0, -1))
     else:
-        best, own = (needs(code, channel, None, 0.025, **limits) for code in (rival, ours))
+        best, own = (needs(code, channel, None, 0.03, **limits) for code in (rival, ours))
     return {"best": min(best, usual), "usual": usual, "ours": own, "seconds": result["seconds"]}
 
 
@@ -54,7 +54,7 @@ def main() -> None:
     for index, link in enumerate(LINKS):
         cases = {size: found[*size, link] for size in reversed(SIZES)}
         for rival, width in (("usual", 0.7), ("best", 1.6)):
-            style = line_style(index) | {
+            style: dict[str, Any] = line_style(index) | {
                 "linewidth": width,
                 "linestyle": "-" if rival == "best" else ":",
             }

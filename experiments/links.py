@@ -49,10 +49,8 @@ def gain(bits: int, change: str) -> list[float]:
 def _goals(found: dict[tuple[Any, ...], Any], goals: list[tuple[int, str, float]]) -> Table:
     rows = []
     for bits, link, bler in goals:
-        result, rival = (
-            found[command(bits, link, bler),],
-            "pucch2" if "tdl" in link else "nr+pilots",
-        )
+        result = found[command(bits, link, bler),]
+        rival = "pucch2" if "tdl" in link else "nr+pilots"
         codes = load(rival, bits, LENGTH), load(folder_of(command(bits, link, bler)))
         channel = Tdl() if "tdl" in link else Rayleigh(12, antennas=2, csi="unknown")
         theirs, ours = (needed(each, channel, bler, precision=0.004) for each in codes)

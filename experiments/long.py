@@ -176,10 +176,8 @@ def _tables(found: dict[Case, dict[str, Any]]) -> None:
     )
     rows = []
     for case in SHIPPED:
-        f, pairs = (
-            found[case],
-            (("scl", "ours"), ("ml", "ours"), ("scl with alarms", "ours with alarms")),
-        )
+        f = found[case]
+        pairs = (("scl", "ours"), ("ml", "ours"), ("scl with alarms", "ours with alarms"))
         rows.append(
             [
                 f"{case.bits}, {case.length}",

@@ -87,10 +87,8 @@ def main() -> None:
     for (link,), measured in measure_all("multiuser", rates, [(link,) for link in LINKS]).items():
         _, _, ebn0_db, published = LINKS[link]
         cells = [f"{ber:.2e} ± {reach / ber:.0%}" for ber, reach in measured]
-        verdict, seconds = (
-            _verdict(published / measured[1][0], 0.1),
-            found[link_command(link),]["seconds"],
-        )
+        verdict = _verdict(published / measured[1][0], 0.1)
+        seconds = found[link_command(link),]["seconds"]
         rows.append(
             [
                 link,

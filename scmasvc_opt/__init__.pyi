@@ -15,9 +15,9 @@ from .decoders import Mpa as Mpa
 from .decoders import NearMl as NearMl
 from .decoders import Scl as Scl
 from .decoders import TwoStage as TwoStage
-from .decoders.samples import SoftDecoder as SoftDecoder
-from .decoders.samples import decode as decode
-from .decoders.samples import llr as llr
+from .decoders.deciding import decode as decode
+from .decoders.soft_output import SoftDecoder as SoftDecoder
+from .decoders.soft_output import llr as llr
 from .errors import CodebookWarning as CodebookWarning
 from .errors import InputError as InputError
 from .evaluation.bounds import bound as bound

@@ -8,7 +8,7 @@ from experiments.bench.timing import in_turns
 from scmasvc_opt import MatchingPursuit, TwoStage, load
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.decoders import Ml, SparseMl
-from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.devices import CPU
 from scmasvc_opt.randomness import stream
 from scmasvc_opt.tables import Table

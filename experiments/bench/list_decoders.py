@@ -8,7 +8,7 @@ from sionna.phy.fec.polar import Polar5GDecoder, Polar5GEncoder
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import Beam, Channel, Codebook, Decoder, Scl, Tdl, load
-from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.devices import in_threads
 from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.randomness import stream

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import Codebook
-from scmasvc_opt.decoders.base import best_index
+from scmasvc_opt.decoders.receivers import best_index
 
 _BATCH_SIZES = (1024, 2048, 4096, 8192, 16384, 32768, 65536)
 

@@ -27,10 +27,8 @@ class _Peer:
         self._paths = TDL(
             "C300", 300e-9, _CARRIER_HZ, min_speed=speed, max_speed=speed, num_rx_ant=_LINK.antennas
         )
-        self._frequencies, self._noise = (
-            subcarrier_frequencies(_LINK.subcarriers, 1e3 * _LINK.spacing_khz),
-            AWGN(),
-        )
+        self._frequencies = subcarrier_frequencies(_LINK.subcarriers, 1e3 * _LINK.spacing_khz)
+        self._noise = AWGN()
 
     def _gains(self, symbols: int) -> Tensor:
         symbol_rate = 14e3 * _LINK.spacing_khz / 15

@@ -238,10 +238,8 @@ class _Chernoff(Channel):
     def draw_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
     ) -> tuple[Received, Tensor]:
-        share, root = (
-            self._tilted(first, second, noise_power)[0],
-            self.channel.root(first, noise_power),
-        )
+        share = self._tilted(first, second, noise_power)[0]
+        root = self.channel.root(first, noise_power)
         draws, antennas = fastest_draws(generator, first.real.dtype), self.channel.antennas
         y = gaussian.blind_between(first, second, root, noise_power, antennas, draws, share)
         logs = self.channel.assumed(noise_power).log_ratios(torch.stack([first, second], 1), y)

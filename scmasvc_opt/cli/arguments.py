@@ -128,12 +128,10 @@ def _flag(parsed: Arguments, word: str, rest: list[str]) -> None:
 
 
 def parse(command: str, words: Sequence[str]) -> Arguments:
-    parsed, wanted, codebooks, rest = (
-        Arguments(command),
-        COMMANDS[command].codebooks,
-        [],
-        list(words),
-    )
+    parsed = Arguments(command)
+    wanted = COMMANDS[command].codebooks
+    codebooks = []
+    rest = list(words)
     while rest:
         word = rest.pop(0)
         if wanted and os.path.exists(word):

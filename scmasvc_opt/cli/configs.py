@@ -45,7 +45,7 @@ CONFIG_MODULE = "scmasvc_opt.conf"
 FOLDER = "SCMASVC_FOLDER"  # see conf/shared/hydra.yaml
 Config = dict[str, Any]
 _VERSION_BASE = "1.3"
-_USUAL = {"bits": BITS, "length": LENGTH, "seed": SEED, "word_bits": WORD_BITS}
+_USUAL: dict[str, float] = {"bits": BITS, "length": LENGTH, "seed": SEED, "word_bits": WORD_BITS}
 _USUAL |= {"steps": STEPS, "restarts": RESTARTS, "target_bler": TARGET_BLER}
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm"}
 

@@ -96,11 +96,9 @@ def job(config: Config) -> Job:
         target,
         *(config[key] for key in ("precision", "max_samples", "seed", "ebn0_db")),
     )
-    channels, decoder, bounds = (
-        channels_of(config),
-        build(config, "decoder"),
-        config["bounds"] or [],
-    )
+    channels = channels_of(config)
+    decoder = build(config, "decoder")
+    bounds = config["bounds"] or []
     if not isinstance(config["plot"], dict) or config["plot"].keys() - {"x", "y"}:
         raise InputError("plot has the keys x and y; write, for example, plot.x=ebn0 plot.y=ber")
     x = config["plot"].get("x") or ("snr" if plan.ebn0_db is None else "ebn0")

@@ -15,10 +15,8 @@ from scmasvc_opt.reporting import console
 
 def run(config: Config) -> None:
     as_json, (reading, channel) = require_flag("json", config["json"]), read_only_source(config)
-    code, picture = (
-        reading.codebook,
-        config["picture"] and Path(os.path.expanduser(config["picture"])),
-    )
+    code = reading.codebook
+    picture = config["picture"] and Path(os.path.expanduser(config["picture"]))
     if picture:
         require_choice("picture suffix", picture.suffix.lower(), (".png", ".pdf", ".svg"))
         require_writable(picture, require_flag("overwrite", config["overwrite"]))

@@ -8,6 +8,7 @@ import numpy as np
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.codes.sums import Section, Sum, SumCode
 from scmasvc_opt.errors import InputError, require_integer
+from scmasvc_opt.scma import ScmaCodebook
 
 
 def as_sections(codebook: Codebook) -> Sequence[Section]:
@@ -56,5 +57,5 @@ def rounded(codebook: Codebook, word_bits: int) -> Codebook:
         plain = [replace(s, words=t, factors=None) for s, t in zip(sections, tables, strict=True)]
         return SumCode(plain, codebook.length, name=name, metadata=about)
     if isinstance(codebook, Sum):
-        return replace(codebook, users_codewords=np.stack(tables), name=name)
+        return ScmaCodebook(np.stack(tables), name, codebook.metadata)
     return Codebook.from_table(tables[0]).renamed(name, **about)

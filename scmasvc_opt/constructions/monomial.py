@@ -7,7 +7,7 @@ import numpy as np
 
 from scmasvc_opt.codebook import Array
 
-_SCREENED = 400  # sets of characters, of which the best few are tried
+_SWEEPS = 5  # over all places, in the choice of characters
 
 
 class Group(NamedTuple):
@@ -38,15 +38,36 @@ def _title(shape: list[int]) -> str:
     return " × ".join(f"Z{order}" for order in shape)
 
 
+def _homocyclic(number: int, rng: np.random.Generator) -> list[int]:
+    """`number` as a power of a small base, times what is left."""
+    base, shape = int(rng.choice([b for b in range(3, 9) if not number % b] or [number])), []
+    while not number % base:
+        shape, number = [*shape, base], number // base
+    return shape + _factors(number, rng)
+
+
+def _spread_characters(table: Array, length: int, lines: bool, rng: np.random.Generator) -> Array:
+    """Rows of the character `table`, (g, g), whose sum is small off the identity, by descent."""
+    values = table[:, 1:].astype(np.complex64) if lines else table[:, 1:].real.astype(np.float32)
+    chosen, sharpness = rng.integers(len(table), size=length), np.float32(12 / length)
+    growth = None if lines else np.exp(sharpness * values)
+    for place in np.tile(np.arange(length), _SWEEPS):
+        rest = values[chosen].sum(0) - values[chosen[place]]
+        if growth is None:
+            costs = np.exp(sharpness * abs(rest + values)).sum(1)
+        else:
+            costs = np.einsum("ce,e->c", growth, np.exp(sharpness * rest))
+        chosen[place] = np.argmin(costs * (1 + 0.02 * rng.random(len(costs))))
+    return np.asarray(table[chosen].T)
+
+
 def diagonal(order: int, length: int, starts: int, lines: bool, rng: np.random.Generator) -> Group:
     """An abelian group that turns each place by a character. Its orbits are harmonic frames."""
-    shape = _factors(order, rng)
+    shape = (_homocyclic if rng.random() < 0.6 else _factors)(order, rng)
     elements = _elements(shape)
-    characters = elements[rng.integers(order, size=(_SCREENED, length))] / shape
-    phases = np.exp(2j * np.pi * characters @ elements.T).transpose(0, 2, 1)
-    overlaps = abs(phases[:, 1:].mean(2)) if lines else phases[:, 1:].mean(2).real
-    best = np.exp(12 * overlaps).sum(1).argsort()[:starts]
-    return Group(_title(shape), np.tile(np.arange(length), (order, 1)), phases[best])
+    table = np.exp(2j * np.pi * np.einsum("cr,er->ce", elements / shape, elements))
+    phases = np.stack([_spread_characters(table, length, lines, rng) for _ in range(starts)])
+    return Group(_title(shape), np.tile(np.arange(length), (order, 1)), phases)
 
 
 def heisenberg(length: int, lines: bool, real: bool, rng: np.random.Generator) -> Group:

@@ -17,14 +17,9 @@ from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.codes.base import as_masks
 from scmasvc_opt.codes.sums import SumCode, mean_powers
-from scmasvc_opt.decoders.base import (
-    BuiltIn,
-    Candidates,
-    ListReceiver,
-    Receiver,
-    Setting,
-    require_built_in_knowledge,
-)
+from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
+from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.errors import InputError, require_integer
 from scmasvc_opt.metrics.pairs import energy, halves, spans
 

@@ -14,8 +14,10 @@ from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received
 from scmasvc_opt.channels.sending import Blocks, as_samples
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders.base import Decisions, Decoder, Receiver, Setting
+from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.ml import Ml, on_the_graph
+from scmasvc_opt.decoders.receivers import Decisions, Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
 from scmasvc_opt.decoders.tilting import chosen_tilt
 from scmasvc_opt.errors import InputError, require_number
@@ -138,10 +140,8 @@ class _Silence:
         if abilities.replaces(channel, "send", "arrive"):  # its silence need not be white noise
             blocks = setting.send(0 * words, generator, None, self._receiver.takes_samples)
             return self._statistics(blocks)[0], torch.ones(count)
-        draws, sizes = (
-            fastest_draws(generator, setting.dtype),
-            words.real.new_tensor(self._amplitudes),
-        )
+        draws = fastest_draws(generator, setting.dtype)
+        sizes = words.real.new_tensor(self._amplitudes)
         y, h = channel.arrive(0 * words, setting.noise_power, draws)
         if isinstance(law, Covariance):
             h = gaussian.draw_gains(law.root(words), y.shape[:2], y.shape[2], draws)

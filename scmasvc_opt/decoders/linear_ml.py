@@ -12,7 +12,8 @@ from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Received
 from scmasvc_opt.codes.base import as_masks, bits_of
 from scmasvc_opt.codes.linear import PolarCode
-from scmasvc_opt.decoders.base import Receiver, Setting
+from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.metrics.pairs import energy
 
 _SHORTLIST = 96

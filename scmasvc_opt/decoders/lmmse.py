@@ -9,8 +9,10 @@ from scmasvc_opt.channels.correlated import is_blind
 from scmasvc_opt.channels.knowledge import Covariance, Knowledge, Received, matched_filter
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.codes.base import words_of
-from scmasvc_opt.decoders.base import BuiltIn, Receiver, Setting, require_built_in_knowledge
+from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
 from scmasvc_opt.decoders.ml import Ml, require_listable
+from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
 

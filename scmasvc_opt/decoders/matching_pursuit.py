@@ -11,15 +11,15 @@ from torch import Tensor
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codebook import Array, Codebook, Factors
 from scmasvc_opt.codes.sparse import SparseCode
-from scmasvc_opt.decoders.base import (
+from scmasvc_opt.decoders.base import GainDecoder
+from scmasvc_opt.decoders.receivers import (
     Candidates,
-    GainDecoder,
     ListReceiver,
     Receiver,
-    Setting,
     best_index,
     without_repeats,
 )
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.sparse_ml import SparseReceiver, require_factors, word_operations
 from scmasvc_opt.decoders.two_stage import safe_inverse
 from scmasvc_opt.errors import InputError, require_integer
@@ -177,11 +177,9 @@ class MatchingPursuit(GainDecoder):
         return _PursuitReceiver(factors, self.branches, dtype, device)
 
     def operations(self, codebook: Codebook, fading: bool) -> int:
-        length, factors, (positions, k) = (
-            codebook.length,
-            codebook.factors,
-            self._geometry(codebook),
-        )
+        length = codebook.length
+        factors = codebook.factors
+        (positions, k) = self._geometry(codebook)
         gram_column = length * (2 + 4 * positions) if fading else 0
         inner_nodes = sum(
             self.branches**depth * (gram_column + positions * (4 * depth + 5))

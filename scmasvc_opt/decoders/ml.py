@@ -15,16 +15,11 @@ from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.channels.uplink import is_uplink
 from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.decoders.base import (
-    Candidates,
-    GainDecoder,
-    ListReceiver,
-    Receiver,
-    Setting,
-    best_index,
-)
+from scmasvc_opt.decoders.base import GainDecoder
 from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
+from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, best_index
 from scmasvc_opt.decoders.scores import Scorer, varies
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import table_llrs
 from scmasvc_opt.decoders.superposition import JointReceiver, require_graph
 from scmasvc_opt.errors import InputError

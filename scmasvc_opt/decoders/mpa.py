@@ -13,7 +13,9 @@ from scmasvc_opt.channels.base import Channel, block_count
 from scmasvc_opt.channels.knowledge import Received, rows_of
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders.base import BuiltIn, Decisions, Receiver, Setting
+from scmasvc_opt.decoders.base import BuiltIn
+from scmasvc_opt.decoders.receivers import Decisions, Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import digit_llrs, log_priors
 from scmasvc_opt.decoders.superposition import GraphReceiver, require_graph, resource_likelihoods
 from scmasvc_opt.errors import require_flag, require_integer

@@ -16,16 +16,11 @@ from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.codes.base import as_masks
 from scmasvc_opt.codes.linear import PolarCode
 from scmasvc_opt.codes.polar import CRC, FROZEN, MESSAGE, Polar
-from scmasvc_opt.decoders.base import (
-    BuiltIn,
-    Candidates,
-    ListReceiver,
-    Receiver,
-    Setting,
-    without_repeats,
-)
+from scmasvc_opt.decoders.base import BuiltIn
 from scmasvc_opt.decoders.linear_ml import LinearScores
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
+from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, without_repeats
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.errors import InputError, require_integer
 
 _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0

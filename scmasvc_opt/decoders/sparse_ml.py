@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors
-from scmasvc_opt.decoders.base import GainDecoder, Receiver, best_index
+from scmasvc_opt.decoders.base import GainDecoder
+from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.limits import MAX_ENTRIES
 from scmasvc_opt.metrics.pairs import energy, halves

@@ -10,7 +10,8 @@ from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.uplink import is_uplink
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders.base import Receiver, Setting
+from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.metrics.factor_graph import FactorGraph, graph_of, outer_sum
 from scmasvc_opt.metrics.pairs import energy

@@ -3,7 +3,8 @@
 import numpy as np
 import torch
 
-from scmasvc_opt.decoders.base import Receiver, Setting
+from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.randomness import Tilt, stream
 
 _PILOT_BLOCKS = 512

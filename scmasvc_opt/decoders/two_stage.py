@@ -9,7 +9,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors
-from scmasvc_opt.decoders.base import GainDecoder, Receiver, best_index
+from scmasvc_opt.decoders.base import GainDecoder
+from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.decoders.sparse_ml import (
     SparseReceiver,
     require_factors,

@@ -12,7 +12,8 @@ from torch import Tensor
 
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codebook import Array
-from scmasvc_opt.decoders.base import Decisions, Receiver, Setting
+from scmasvc_opt.decoders.receivers import Decisions, Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import (
     Budget,
     Estimate,
@@ -122,10 +123,8 @@ def _doubt_of_draws(errors: Array, blocks: Array, picks: int) -> float:
 
 def count_errors(link: Link, budget: Budget, with_bound: bool = False) -> Estimate:
     """`with_bound` also finds the errors that ML is sure to make."""
-    names, sample = (
-        [*link.tally.names, "undetected", "likelier", "borderline"],
-        link.setting.channel.sample_size,
-    )
+    names = [*link.tally.names, "undetected", "likelier", "borderline"]
+    sample = link.setting.channel.sample_size
 
     def draw(chunk: int, count: int) -> list[float]:
         found = link.failures(chunk, count)

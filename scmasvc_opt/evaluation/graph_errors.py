@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.uplink import resource_overlap, words_for
-from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.superposition import JointReceiver
 from scmasvc_opt.evaluation.pair_sampling import pick_by_weight
 from scmasvc_opt.metrics.differences import differences_of, log_factors

@@ -12,9 +12,9 @@ from scmasvc_opt.channels.union_bounds import union_bound
 from scmasvc_opt.channels.uplink import carrying, fades_by_resource
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders import AnyDecoder, Decoder, Ml, as_decoder, best_decoder
-from scmasvc_opt.decoders.base import Setting
 from scmasvc_opt.decoders.gates import Refusals
 from scmasvc_opt.decoders.ml import on_the_graph
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.tilting import chosen_tilt
 from scmasvc_opt.devices import CPU, threads_for
 from scmasvc_opt.errors import InputError, require_choice

@@ -166,10 +166,8 @@ class Crossings:
         if centre is None:
             return RequiredSnr(note=f"the {name} stays above {rate:g} up to {MAX_SNR_DB:g} dB")
         goal, (slope, doubt) = self._odds(rate), self._slope(centre, rate, 3 * precision)
-        snr_db, fine = (
-            centre.snr_db + (centre.odds - goal) / slope,
-            min(precision, self._relative(rate, 0.1)),
-        )
+        snr_db = centre.snr_db + (centre.odds - goal) / slope
+        fine = min(precision, self._relative(rate, 0.1))
         for _ in range(8 if doubt < 1 else 0):
             found = self._look(snr_db, fine)
             if found.estimate.upper_limit:

@@ -268,10 +268,8 @@ class Evaluation:
 
     def table(self) -> Table:
         """Per channel, the curves from the least SNR needed, with gains over the first given."""
-        rows, labels = (
-            [],
-            dict(zip(map(id, self.curves), distinct_labels(self.curves), strict=True)),
-        )
+        rows = []
+        labels = dict(zip(map(id, self.curves), distinct_labels(self.curves), strict=True))
         gains = ["gain Es/N0", "gain Eb/N0"] if self.rates_differ else ["gain dB"]
         bounded = any(curve.required_ml_db is not None for curve in self.curves)
         for curves in map(self.on, self.channels):

@@ -7,8 +7,9 @@ from torch import Tensor
 
 from scmasvc_opt.channels.abilities import ExactPairs
 from scmasvc_opt.channels.knowledge import rows_of
-from scmasvc_opt.decoders.base import batch_size, best_index
 from scmasvc_opt.decoders.ml import TableReceiver, nearest_word
+from scmasvc_opt.decoders.receivers import best_index
+from scmasvc_opt.decoders.setting import batch_size
 from scmasvc_opt.devices import arithmetic_type
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers, pick_by_weight
 from scmasvc_opt.metrics.pairs import block_energies, halves, spans

@@ -132,10 +132,8 @@ def encoder_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> 
     ]
     bits = np.random.default_rng(0).integers(2, size=(_VECTORS, len(places)))
     bits[0], bits[1] = 0, 1
-    messages, whole = (
-        torch.tensor(codebook.messages(bits)),
-        [torch.tensor(t @ [1, 1j]) for t in tables],
-    )
+    messages = torch.tensor(codebook.messages(bits))
+    whole = [torch.tensor(t @ [1, 1j]) for t in tables]
     words = (
         codebook.encoder_from(whole)(messages) if isinstance(codebook, Sum) else whole[0][messages]
     )

@@ -92,7 +92,8 @@ def _pucch(name: str, channel: Channel, options: Options) -> Pucch:
             f"{name} takes {PRB} subcarriers for each PRB, and the channel has {subcarriers}; "
             f"use channel.subcarriers={PRB * max(1, prbs)}"
         )
-    settings = Pucch(**given | {"prbs": prbs})
+    given["prbs"] = prbs
+    settings = Pucch(**given)
     return on_hopping_link(name, settings) if is_hopping([channel]) else settings
 
 

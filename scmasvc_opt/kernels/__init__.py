@@ -6,7 +6,6 @@ loads when it is first named, since importing Numba takes a good part of a secon
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__,
-    ["beam", "draws", "fading_pairs", "messages", "near_sums", "nearest", "polar_list", "walsh"],
-)
+_MODULES = ["beam", "draws", "fading_pairs", "messages", "near_sums", "nearest", "polar_list"]
+_MODULES += ["repulsion", "walsh"]
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, _MODULES)

@@ -61,18 +61,14 @@ def _products(vector: Floats, table: Floats, first: int, out: Floats) -> None:
     count, whole = len(out), len(vector) // 4 * 4
     out[:] = 0
     for d in range(0, whole, 4):
-        a, b, c, e = (
-            f32(2) * vector[d],
-            f32(2) * vector[d + 1],
-            f32(2) * vector[d + 2],
-            f32(2) * vector[d + 3],
-        )
-        p, q, r, s = (
-            table[d, first:],
-            table[d + 1, first:],
-            table[d + 2, first:],
-            table[d + 3, first:],
-        )
+        a = f32(2) * vector[d]
+        b = f32(2) * vector[d + 1]
+        c = f32(2) * vector[d + 2]
+        e = f32(2) * vector[d + 3]
+        p = table[d, first:]
+        q = table[d + 1, first:]
+        r = table[d + 2, first:]
+        s = table[d + 3, first:]
         for k in range(count):
             out[k] += a * p[k] + b * q[k] + c * r[k] + e * s[k]
     for d in range(whole, len(vector)):

@@ -20,7 +20,7 @@ _LIKELIHOOD_NATS, _MESSAGE_NATS = 35.0, 50.0
 
 
 @compiled
-def _decay(x: np.float32) -> np.float32:
+def decay(x: np.float32) -> np.float32:
     """exp(−x) for x from 0 to 80, to 6 digits."""
     power = i32(x * f32(1 / math.log(2)) + f32(0.5))
     r = f32(power) * f32(math.log(2)) - x
@@ -66,7 +66,7 @@ def _likelihoods(y: Array, h: Array, words: Array, out: Floats, work: Floats) ->
         real, imag, next_real, next_imag, rows = next_real, next_imag, real, imag, rows * count
     for row in range(rows):
         for lane in range(_LANES):
-            out[row, lane] = _decay(min(out[row, lane] - least[lane], f32(_LIKELIHOOD_NATS)))
+            out[row, lane] = decay(min(out[row, lane] - least[lane], f32(_LIKELIHOOD_NATS)))
 
 
 @compiled

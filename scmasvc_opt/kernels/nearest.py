@@ -127,11 +127,9 @@ def send_and_decide(
         normal_rows(state, features[: 2 * length].reshape(-1), deviation)
         _into_lanes(powers[start : start + LANES], features[2 * length :])
         for term in range(2 * length):
-            matched, power, column = (
-                features[term],
-                features[2 * length + term % length],
-                parts[term],
-            )
+            matched = features[term]
+            power = features[2 * length + term % length]
+            column = parts[term]
             for lane in range(len(words)):
                 symbols[lane] = column[np.uint64(words[lane])]
             if len(powers):

@@ -54,11 +54,9 @@ def decode(
     size, lanes, levels = llrs.shape[1], messages.shape[1], program[0, 1] + 1
     soft, signs = np.empty(2 * size * lanes, f32), np.empty(size * lanes, f32)
     origins = np.empty((levels + 2, lanes), np.int64)  # the last rows hold messages and failures
-    parents, bits, spare = (
-        np.empty(lanes, np.int64),
-        np.empty(lanes, np.int64),
-        np.empty(lanes, np.int64),
-    )
+    parents = np.empty(lanes, np.int64)
+    bits = np.empty(lanes, np.int64)
+    spare = np.empty(lanes, np.int64)
     both = np.empty(2 * lanes, f32)
     for block in range(len(llrs)):
         for place in range(size):

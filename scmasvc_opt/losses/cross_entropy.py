@@ -20,10 +20,12 @@ from scmasvc_opt.codebook import Codebook, Encoder
 from scmasvc_opt.codes.base import bits_of
 from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.decoders import AnyDecoder, as_decoder
-from scmasvc_opt.decoders.base import Decoder, Receiver, Setting
+from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.beam import Beam, BeamReceiver
 from scmasvc_opt.decoders.gates import Gate, Refusals, presence, silence_threshold
 from scmasvc_opt.decoders.mpa import Mpa
+from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import bit_surprisals
 from scmasvc_opt.decoders.tilting import chosen_tilt, tilt_at
 from scmasvc_opt.devices import CPU, arithmetic_type
@@ -252,10 +254,8 @@ class CrossEntropy(Loss):
 
     @torch.no_grad()
     def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs = ALL_PAIRS) -> None:
-        subject, seed = (
-            _subject(codewords, pairs.model),
-            derive_seed(self._seed, "adapt", int(self.calls)),
-        )
+        subject = _subject(codewords, pairs.model)
+        seed = derive_seed(self._seed, "adapt", int(self.calls))
         for index, channel in enumerate(self.channels):
             tries = 25 if self.tilts[index] < 0 else 1
             snr_db, tuned = self._follow(

@@ -28,9 +28,11 @@ from scmasvc_opt.training.scma_space import ScmaSpace
 
 _RANKING_PRECISION, _FINAL_PRECISION = 0.03, 0.007
 _LONG_RANKING_PRECISION = 0.25  # long codes lie decibels apart, and each sample is dear
-_PACKING_TRIALS = {"quick": 60, "normal": 1500, "thorough": 10_000}
+_PACKING_TRIALS = {"quick": 100, "normal": 2500, "thorough": 20_000}
 _SAMPLED_STEPS = {"quick": 200, "normal": 700, "thorough": 4000}
 _RACE_BEFORE_SAMPLES = {"quick": "quick", "normal": "quick", "thorough": "normal"}
+_TRIAL_SHARE = 7  # each start is first tried for so small a part of those steps
+_LEAST_REAL_GAIN_DB = 0.04
 _ANNEALING_STEPS = {"quick": 1_000, "normal": 16_000, "thorough": 80_000}
 
 
@@ -70,26 +72,29 @@ class Search:
             self._search = Race(space, baselines, goal, effort, loss if self._metric else None)
 
     def _on_samples(self, finishers: list[Finisher], journal: Journal) -> list[Finisher]:
-        """The race's leader, and it and the first rival as trained further on sampled blocks."""
+        """The race's leader, and the better of it and the first rival after sampled blocks."""
         space, goal, steps = self._space, self._goal, self._sampled_steps
         if not (steps and isinstance(space, Space)):
             return finishers
         bound = goal.union_bound()
-        found = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
-        starts = list(found)
-        starts += [
-            Finisher(c, f"from {c.name}", c.name)
-            for c in self._baselines[:1]
-            if c.size <= 2**MAX_TRAINING_BITS
-        ]
-        for start in starts:
+        leaders = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
+        rivals = [code for code in self._baselines[:1] if code.size <= 2**MAX_TRAINING_BITS]
+        starts = leaders + [Finisher(code, f"from {code.name}", code.name) for code in rivals]
+
+        def trained(start: Finisher, count: int) -> list[Finisher]:
             model = space.warm_model(start.codebook, goal.seed, space.allows_free_table)
-            key = f"sampled/{start.key}"
+            key = f"{count} on samples/{start.key}"
             code = journal.once(
-                key, partial(finished_on_samples, model, goal, steps, lambda *_: None)
+                key, partial(finished_on_samples, model, goal, count, lambda *_: None)
             )
-            found += [Finisher(code, f"{start.origin}, on samples", key)] if code else []
-        return found
+            return [Finisher(code, f"{start.origin}, on samples", key)] if code else []
+
+        def promise(start: Finisher) -> float:
+            tried = trained(start, steps // _TRIAL_SHARE)
+            needs = (self._measured(t.codebook, "", 0.1, t.key, journal).snr_db for t in tried)
+            return min(needs, default=math.inf)
+
+        return leaders + trained(min(starts, key=promise), steps) if starts else []
 
     def _packings(self, journal: Journal) -> list[Finisher]:
         """For a metric, the best codes from orbits of groups, each at its exact local optimum."""
@@ -111,7 +116,7 @@ class Search:
                 start.name,
                 f"packing {index}",
             )
-            for index, start in enumerate(starts[: 1 + trials // 20])
+            for index, start in enumerate(starts[: 1 + trials // 200])
         ]
         return [each for each in found if space.holds(each.codebook)]
 
@@ -131,21 +136,29 @@ class Search:
     def _winner(self, ranked: Sequence[FrontPoint], journal: Journal) -> FrontPoint:
         """Those within the leader's interval are measured closer. A baseline wins a tie."""
 
-        def again(point: FrontPoint, key: str) -> FrontPoint:
-            precision = self._goal.precision or _FINAL_PRECISION
+        final = self._goal.precision or _FINAL_PRECISION
+        deciding = final if self.like.is_long else min(final, _FINAL_PRECISION)
+
+        def again(point: FrontPoint, key: str, precision: float) -> FrontPoint:
             return self._measured(point.codebook, point.origin, precision, key, journal)
 
-        if len(_level_with(ranked[0], ranked)) == 1:
-            return again(ranked[0], "winner")
-
+        level = _level_with(ranked[0], ranked)
+        if len(level) == 1:
+            return again(ranked[0], "winner", final)
         close = [
-            again(point, f"close/{index}")
-            for index, point in enumerate(_level_with(ranked[0], ranked))
+            again(point, f"close/{index}", deciding)
+            for index, point in enumerate(level)
             if index < 4 or point.codebook in self._baselines
         ]
         best = min(close, key=lambda point: point.price)
-        ties = [point for point in _level_with(best, close) if point.codebook in self._baselines]
-        return again(min(ties or [best], key=lambda point: point.price), "winner")
+        # Where intervals are wide, a gain that is likely must not be given away as a tie.
+        ties = [
+            point
+            for point in _level_with(best, close)
+            if point.codebook in self._baselines
+            and point.snr_db < best.snr_db + _LEAST_REAL_GAIN_DB
+        ]
+        return again(min(ties or [best], key=lambda point: point.price), "winner", final)
 
     def run(self, journal: Journal, listener: Listener) -> Design:
         self._goal.warn_if_slow(self.like)

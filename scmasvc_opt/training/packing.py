@@ -6,104 +6,107 @@ the best codes are often a subset of a larger one, or its cap around one point.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt import kernels
+from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.constructions.monomial import Group, diagonal, heisenberg, metacyclic, trivial
-from scmasvc_opt.devices import threads_for
+from scmasvc_opt.devices import in_threads
 from scmasvc_opt.journal import Journal
-from scmasvc_opt.losses.base import rising
-from scmasvc_opt.metrics.pairs import energy, spans
+from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.randomness import derive_seed
 
 MOST_WORDS = 512
 _STARTS = 8
+_KINDS = {"diagonal": 0.35, "heisenberg": 0.15, "real": 0.1, "metacyclic": 0.37, "none": 0.03}
+# The sharpness of the soft maximum at each step.
+_UNDER_THE_GROUP = np.geomspace(4, 300, 200, dtype=np.float32)
+_FREED = np.geomspace(60, 1000, 100, dtype=np.float32)
 
 
-def _similarity(first: Tensor, second: Tensor, lines: bool) -> tuple[Tensor, Tensor]:
-    """The inner products, and what a packing keeps small of them."""
-    products = first @ second.mH
-    return products, energy(products) if lines else products.real.contiguous()
+def _unit(vectors: Array) -> Array:
+    return np.asarray(vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-15))
 
 
-def _unit(vectors: Tensor) -> Tensor:
-    return vectors * energy(vectors).sum(-1, True).add_(1e-30).rsqrt_()
+def _repelled(starts: Array, group: Group, lines: bool, sharpness: Array) -> tuple[float, Array]:
+    """Of the orbits of S sets of anchors, (S, A, D), the best after descent, with its score."""
+    found, sources = [], np.ascontiguousarray(group.sources, np.int64)
+    for index, anchors in enumerate(_unit(starts).astype(np.complex64, order="C")):
+        phases = group.phases[index % len(group.phases)].astype(np.complex64, order="C")
+        planes = np.empty((2, anchors.shape[1], len(sources) * len(anchors)), np.float32)
+        worst = kernels.repulsion.repel(anchors, sources, phases, lines, sharpness, planes)
+        found.append((worst, (planes[0] + 1j * planes[1]).T))
+    return min(found, key=lambda each: each[0])
 
 
-def _repelled(
-    anchors: Tensor, group: Group, lines: bool, sharpness: tuple[float, float], steps: int
-) -> tuple[Tensor, float]:
-    """Of the orbits of S sets of `anchors`, (S, A, D), the best after descent, and its score."""
-    sources, phases = (
-        torch.from_numpy(group.sources),
-        torch.from_numpy(group.phases).to(anchors.dtype),
-    )
-    velocity = torch.zeros_like(anchors)
-    for step in range(steps + 1):
-        words = (anchors[:, :, sources].transpose(1, 2) * phases[:, :, None]).flatten(1, 2)
-        products, near = _similarity(anchors, words, lines)
-        near.diagonal(dim1=1, dim2=2).fill_(-1.0)
-        worst, sharp = near.amax((1, 2), True), rising(sharpness, step / steps)
-        weights = near.sub_(worst).mul_(sharp).clamp_(min=-30).exp_()
-        push = (weights * products if lines else weights.to(words.dtype)) @ words
-        push -= anchors * (push * anchors.conj()).real.sum(2, True)
-        size = energy(push).sum(2, True).amax(1, True).add_(1e-30).rsqrt_()
-        velocity = 0.8 * velocity - push * size * (0.5 / sharp)
-        anchors = _unit(anchors + velocity)
-    best = int(worst.argmin())
-    return words[best], float(worst[best])
+def _cap(words: Array, size: int, rng: np.random.Generator) -> Array:
+    """The `size` points that lie closest together, about their own centre."""
+    points = torch.view_as_real(torch.tensor(words)).flatten(1).float()
+    centres = torch.tensor(rng.normal(size=(64, points.shape[1]))).float()
+    for _ in range(20):
+        members = (centres @ points.T).topk(size).indices
+        centres = points[members].mean(1)
+    cap = words[members[centres.norm(dim=1).argmax()].numpy()]
+    return _unit(cap - cap.mean(0))
 
 
-def _subset(words: Tensor, size: int, lines: bool) -> Tensor:
+def _subset(words: Array, size: int, lines: bool, rng: np.random.Generator) -> Array:
     """`size` of the points: a cap of a far larger spherical code, or all but the most crowded."""
-    near = _similarity(words, words, lines)[1].fill_diagonal_(-1.0)
+    products = (torch.tensor(words) @ torch.tensor(words).mH).numpy()
+    near = abs(products) ** 2 if lines else products.real.copy()
+    np.fill_diagonal(near, -1.0)
     if not lines and len(words) >= 2 * size:
-        cap = words[near[0].topk(size).indices]
-        return _unit(cap - cap.mean(0))
-    crowding, kept = (40 * (near - near.max())).exp(), torch.ones(len(words), dtype=torch.bool)
+        return _cap(words, size, rng)
+    crowding, kept = np.exp(40 * (near - near.max())), np.ones(len(words), bool)
     loads = crowding.sum(1)
     for _ in range(len(words) - size):
-        dropped = loads.masked_fill(~kept, -1).argmax()
+        dropped = np.where(kept, loads, -1).argmax()
         kept[dropped], loads = False, loads - crowding[dropped]
-    return words[kept]
+    return np.asarray(words[kept])
+
+
+def _random_group(
+    points: int, length: int, lines: bool, rng: np.random.Generator
+) -> tuple[Group, bool]:
+    """One for about so many points, and whether it acts on the 2L real coordinates."""
+    while True:
+        kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
+        order = max(2, math.ceil(points / rng.choice([1, 1, 2, 3, 4, 8, 16])))
+        real = kind == "real" and not lines
+        if kind == "diagonal":
+            order = points if rng.random() < 0.4 else order
+            group = diagonal(order, length, _STARTS, lines, rng)
+        elif kind == "metacyclic":
+            group = metacyclic(order, length, _STARTS, rng)
+        elif kind != "none" and length <= 32:
+            group = heisenberg(2 * length if real else length, lines, real, rng)
+        else:
+            return trivial(length), False
+        if len(group.sources) <= 2 * points:
+            return group, real
 
 
 def _trial(size: int, length: int, lines: bool, seed: int) -> tuple[float, str, Tensor]:
     """One random group: the largest similarity of its code, its name, and the words (M, L)."""
     rng = np.random.default_rng(seed)
-    kind = rng.choice(
-        ["diagonal", "heisenberg", "real", "metacyclic", "none"], p=(0.3, 0.15, 0.1, 0.35, 0.1)
-    )
-    real = kind == "real" and not lines  # on the 2L real coordinates
-    points = size if rng.random() < 0.5 else int(rng.integers(size, 1.3 * size + 1))
-    order = max(2, math.ceil(points / rng.choice([1, 1, 2, 3, 4, 8, 16])))
-    if kind == "diagonal":
-        group = diagonal(order, length, _STARTS, lines, rng)
-    elif kind == "metacyclic":
-        group = metacyclic(order, length, _STARTS, rng)
-    elif kind != "none" and length <= 32:
-        group = heisenberg(2 * length if real else length, lines, real, rng)
-    else:
-        group, real = trivial(length), False
-    if len(group.sources) > 8 * size:
-        group, real = trivial(length), False
+    some_more = int(rng.integers(size, int(1.3 * size) + 1))
+    twice = size if lines or size > MOST_WORDS // 4 else 2 * size
+    points = int(rng.choice([size, some_more, twice], p=(0.45, 0.35, 0.2)))
+    group, real = _random_group(points, length, lines, rng)
     order, width = group.sources.shape
-    count = -(-(size if order * 4 >= size else points) // order)
-    starts = _STARTS if len(group.phases) > 1 or count * count * order <= 2**12 else 1
+    count = -(-points // order)
+    starts = int(np.clip(2**13 // (count * count * order), 1, _STARTS))
     drawn = rng.normal(size=(starts, count, width, 2)) @ [1, 0 if real else 1j]
-    words = _repelled(
-        _unit(torch.from_numpy(drawn).to(torch.complex64)), group, lines, (4.0, 300.0), 200
-    )[0]
-    words = torch.complex(*words.real.chunk(2, 1)) if real else words
-    words = _subset(words, size, lines)
-    noise = torch.from_numpy(rng.normal(0, 0.002, (size, length, 2)) @ [1, 1j]).to(words.dtype)
-    words, worst = _repelled(
-        _unit(words + noise)[None], trivial(length), lines, (60.0, 1000.0), 100
-    )
-    return worst, f"orbits of {group.name}", words
+    words = _repelled(drawn, group, lines, _UNDER_THE_GROUP)[1]
+    if real:
+        words = words[:, :length].real + 1j * words[:, length:].real
+    words = _subset(words, size, lines, rng) + rng.normal(0, 0.002, (size, length, 2)) @ [1, 1j]
+    worst, words = _repelled(words[None], trivial(length), lines, _FREED)
+    return worst, f"orbits of {group.name}", torch.tensor(words)
 
 
 def packings(
@@ -120,8 +123,7 @@ def packings(
             seeds = (
                 derive_seed(seed, "packing", number) for number in range(part.start, part.stop)
             )
-            with threads_for(0):
-                found = [_trial(size, length, lines, each) for each in seeds]
+            found = in_threads(partial(_trial, size, length, lines), seeds)
             return sorted(found, key=lambda each: each[0])[:8]
 
         best += (journal or Journal()).once(f"packings {part.start}", work)

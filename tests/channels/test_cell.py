@@ -20,7 +20,7 @@ from scmasvc_opt import (
     train,
 )
 from scmasvc_opt.channels import as_channel
-from scmasvc_opt.decoders.base import Setting
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.randomness import Draws, stream
 from tests.codes import assert_agree, complex_normal, point, random_code, repetition
 

@@ -22,8 +22,8 @@ from scmasvc_opt import (
 )
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.channels.uplink import carrying, resource_overlap, words_for
-from scmasvc_opt.decoders.base import Setting
 from scmasvc_opt.decoders.mpa import MessagePassing
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.devices import CPU
 from scmasvc_opt.metrics.differences import log_error_sum
 from scmasvc_opt.randomness import stream

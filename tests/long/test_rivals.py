@@ -8,8 +8,8 @@ import pytest
 import torch
 
 from scmasvc_opt import Awgn, NearMl, Tdl, decode, load
-from scmasvc_opt.decoders.base import Setting
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.journal import Journal

@@ -24,8 +24,8 @@ from scmasvc_opt import (
 )
 from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.constructions.sections import Tree, trees
-from scmasvc_opt.decoders.base import Setting
 from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.randomness import stream
 from tests.codes import ROOT, assert_agree, complex_normal, point
 

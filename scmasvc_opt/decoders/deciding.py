@@ -1,0 +1,106 @@
+"""`decode`: from a user's samples to messages."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import cache, partial
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from scmasvc_opt.channels import Channel
+from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.decoders import AnyDecoder
+from scmasvc_opt.decoders.gates import Gate, Refusals, interpolated, presence, silence_threshold
+from scmasvc_opt.decoders.receivers import SILENCE, Receiver
+from scmasvc_opt.decoders.samples import Samples
+from scmasvc_opt.decoders.thresholds import Threshold
+from scmasvc_opt.errors import InputError
+
+_DETECTION_PRECISION = 0.04  # of the rate of false alarms
+_MOST_SILENT_BLOCKS = 10**8
+_MOST_LEVELS_BY_THEMSELVES = 3
+
+
+@torch.no_grad()
+def decode(
+    codebook: Codebook,
+    y: ArrayLike,
+    h: ArrayLike | None = None,
+    decoder: AnyDecoder = None,
+    *,
+    bits: bool = False,
+    channel: str | Channel | None = None,
+    snr_db: ArrayLike | None = None,
+    false_alarm: float | None = None,
+    max_undetected: float | None = None,
+) -> Array:
+    """The messages in y = h∘x + noise.
+
+    Args:
+        codebook: The code that was sent.
+        y: (..., L) complex, at the scale of the codewords.
+        h: It broadcasts to `y`, and is 1 if left out. On the uplink it is (..., users, L).
+        decoder: A name, a `Decoder` or a function. By default the code's best receiver.
+        bits: Return bits, and not message numbers.
+        channel: Says that `y` is (..., antennas, L), that h is unknown, or that it is the uplink.
+        snr_db: Es/N0 in dB, for all blocks or for each. `mpa` needs it, as does any receiver
+            without h.
+        false_alarm, max_undetected: As in `evaluate`.
+
+    Returns:
+        int64 messages (...), or bits (..., bits). A refused block gives −1 throughout. At 64 bits
+        that is also the message of all ones, so ask for bits there.
+
+    Examples:
+        >>> code = Codebook.from_table([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        >>> decode(code, [[0.9, -1.2], [-0.4, 0.1]]).tolist()
+        [1, 2]
+    """
+    samples, refusals = Samples(codebook, y, h, channel), Refusals(false_alarm, max_undetected)
+    rule = samples.decoder(decoder)
+    refusals.require(codebook, samples.channel, rule)
+    if refusals:
+        if channel is None and h is not None:
+            raise InputError(
+                "false_alarm and max_undetected need the statistics of h; add channel="
+            )
+        samples.require_unit_gains()
+    if snr_db is None and (refusals or rule.needs_noise_power(samples.channel)):
+        raise InputError("this receiver weighs y against the noise; add snr_db=")
+    budget = _DETECTION_PRECISION * (2.5 if codebook.is_long else 1), _MOST_SILENT_BLOCKS, 0
+
+    @cache
+    def at_whole_db(level: int) -> Threshold:
+        setting = samples.setting(level)
+        return silence_threshold(setting, rule.receiver(setting), false_alarm or 0, *budget)
+
+    groups = list(
+        samples.groups(samples.safe_snr_db() if snr_db is None else snr_db, rule, bool(refusals))
+    )
+    if max_undetected is not None and len(groups) > _MOST_LEVELS_BY_THEMSELVES**3:
+        raise InputError("max_undetected is set anew for each SNR; round snr_db to whole dB")
+    between = max_undetected is None and len(groups) > _MOST_LEVELS_BY_THEMSELVES
+    messages = torch.zeros(math.prod(samples.shape), dtype=torch.long, device=samples.device)
+    refused, may_refuse = torch.zeros_like(messages, dtype=torch.bool), bool(refusals)
+    while groups:  # each setting is let go when it is done
+        level, setting, parts = groups.pop()
+        setting = replace(setting, is_guess=snr_db is None)
+        receiver: Receiver
+        if false_alarm and between:
+            threshold = interpolated(level, at_whole_db)
+            receiver = Gate(rule.receiver(setting), partial(presence, setting), threshold)
+        else:
+            receiver = refusals.receiver(rule, setting, *budget)
+        for rows, blocks in parts:
+            found = receiver.decide(blocks)
+            messages[rows] = found.by_bit if bits and found.by_bit is not None else found.messages
+            if found.refused is not None:
+                refused[rows], may_refuse = found.refused, True
+    numbers, missing = (each.view(samples.shape).cpu().numpy() for each in (messages, refused))
+    if not bits:
+        return np.where(missing, SILENCE, numbers)
+    labels = codebook.labels(numbers)
+    return np.where(missing[..., None], SILENCE, labels.astype(int)) if may_refuse else labels

@@ -1,0 +1,180 @@
+"""What every receiver gives: decisions, and where it can, soft values."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import block_count, device_of
+from scmasvc_opt.channels.knowledge import Received, rows_of
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.decoders.setting import Setting, batch_size
+from scmasvc_opt.errors import InputError
+from scmasvc_opt.metrics.pairs import spans
+
+SILENCE = -1  # the message that a user is given for a refused block
+_LEAST_UNSEEN_LLR = 16.0  # of a bit on which a whole list agrees
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """What a receiver makes of B blocks. Each field is (B,), or None where it says nothing.
+
+    Attributes:
+        messages: The best guess, also for a block that is refused.
+        by_bit: The messages as decided bit by bit, where that differs.
+        confidence: The log odds of the guess against all others that were weighed.
+        borderline: Whether a threshold within its own interval would decide otherwise.
+    """
+
+    messages: Tensor
+    by_bit: Tensor | None = None
+    refused: Tensor | None = None
+    confidence: Tensor | None = None
+    borderline: Tensor | None = None
+
+    def _each(self) -> list[Tensor | None]:
+        return [getattr(self, entry.name) for entry in fields(self)]
+
+    def rows(self, rows: Tensor) -> Decisions:
+        """Some of them."""
+        return Decisions(*rows_of(tuple(self._each()), rows))
+
+    @staticmethod
+    def joined(batches: list[Decisions]) -> Decisions:
+        """Batches in a row."""
+        columns: Any = zip(*(batch._each() for batch in batches), strict=True)
+        return Decisions(*(None if c[0] is None else torch.cat(c) for c in columns))  # type: ignore[arg-type]
+
+    def refusing(self, refused: Tensor, borderline: Tensor) -> Decisions:
+        """With further blocks refused."""
+        if self.refused is not None:
+            refused, borderline = refused | self.refused, borderline & ~self.refused
+        if self.borderline is not None:
+            borderline = borderline | self.borderline
+        return replace(self, refused=refused, borderline=borderline)
+
+    def failures(self, sent: Tensor) -> Tensor:
+        """Where the block is wrong or refused."""
+        wrong = self.messages != sent
+        return wrong if self.refused is None else wrong | self.refused
+
+
+class Receiver:
+    """A decoder prepared for one setting. It defines `decide_batch`, `read_batch` or `decide`."""
+
+    width: int  # about how many numbers it holds per block
+    takes_samples = False  # it needs `Blocks.samples`
+
+    @property
+    def batch(self) -> int:
+        """Blocks to work on at a time."""
+        return batch_size(self.width)
+
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+        """The messages, (B,), where the gains are known. See `send_over_gains`."""
+        raise NotImplementedError
+
+    def read_batch(self, received: Received) -> Tensor:
+        """The messages, (B,)."""
+        return self.decide_batch(*received)
+
+    def read(self, received: Received) -> Tensor:
+        """The messages of any number of blocks."""
+        count = block_count(received)
+        # Small results that stay between large temporaries would keep the heap from being reused.
+        messages = torch.empty(count, dtype=torch.long, device=device_of(received))
+        for rows in spans(count, self.batch):
+            messages[rows] = self.read_batch(rows_of(received, rows))
+        return messages
+
+    def decide(self, blocks: Blocks) -> Decisions:
+        """All that it has to say of any number of blocks."""
+        return Decisions(self.read(blocks.received))
+
+    def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
+        """log P(0)/P(1) of each bit of a batch, (B, bits), given the a-priori `prior` too."""
+        raise NotImplementedError
+
+    def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
+        """−log of the chance that it gives the messages `sent`, (B,)."""
+        raise InputError("this decoder cannot be trained through; use ml, mpa, beam or your own")
+
+    def send_and_read(
+        self, sent: Tensor, setting: Setting, generator: torch.Generator
+    ) -> Tensor | None:
+        """The decisions on `sent`, where sending and deciding in one pass is faster."""
+        return None
+
+
+class Candidates(NamedTuple):
+    """For each of B blocks, n messages with their log likelihoods. An empty place has −inf.
+
+    Those that are not `valid`, as after a failed CRC, are weighed but never delivered.
+    """
+
+    messages: Tensor
+    scores: Tensor
+    valid: Tensor | None = None
+
+    def decisions(self) -> Decisions:
+        """The best valid one of each block."""
+        scores, refused = self.scores, None
+        if self.valid is not None:
+            refused = ~self.valid.any(1)
+            scores = scores.masked_fill(~(self.valid | refused[:, None]), -torch.inf)
+        best = scores.argmax(1, True)
+        others = self.scores.scatter(1, best, -torch.inf).logsumexp(1)
+        confidence = self.scores.gather(1, best)[:, 0] - others
+        return Decisions(self.messages.gather(1, best)[:, 0], None, refused, confidence)
+
+
+def without_repeats(messages: Tensor, scores: Tensor) -> Candidates:
+    """Lists in which a message that was found several times counts once, at its best."""
+    scores, order = scores.sort(dim=1, descending=True)
+    messages, order = messages.gather(1, order).sort(dim=1, stable=True)
+    repeated = messages.diff(dim=1, prepend=~messages[:, :1]) == 0
+    return Candidates(messages, scores.gather(1, order).masked_fill(repeated, -torch.inf))
+
+
+class ListReceiver(Receiver):
+    """A receiver that weighs a list of words for each block. It defines `candidates`."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        """Those of one batch."""
+        raise NotImplementedError
+
+    def decide(self, blocks: Blocks) -> Decisions:
+        batches = spans(block_count(blocks.received), self.batch)
+        return Decisions.joined([self.candidates(blocks.rows(b)).decisions() for b in batches])
+
+    def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
+        messages, scores, _ = self.candidates(blocks)
+        places = torch.from_numpy(self.setting.codebook.bit_places()).to(messages.device)
+        ones = (messages[..., None] >> places & 1).bool()  # (B, n, bits)
+        listed = scores > -torch.inf
+        if prior is not None:
+            scores = scores - (ones * prior[:, None]).sum(2)
+        # A bit value that the list lacks is at most as likely as its last entry.
+        last = scores.masked_fill(~listed, torch.inf).amin(1, True)
+        unseen = torch.minimum(last, scores.amax(1, True) - _LEAST_UNSEEN_LLR)
+        sides = [
+            torch.where(side, scores[..., None], -torch.inf).logsumexp(1) for side in (~ones, ones)
+        ]
+        zero, one = (torch.where(side > -torch.inf, side, unseen) for side in sides)
+        return zero - one
+
+
+def best_index(scores: Tensor, dim: int) -> Tensor:
+    """The last index of the largest score. Three vector passes are faster than `argmax`."""
+    shape = [1] * scores.ndim
+    shape[dim] = -1
+    index = torch.arange(scores.shape[dim], dtype=scores.dtype, device=scores.device).view(shape)
+    is_best = torch.ge(scores, scores.amax(dim, keepdim=True), out=torch.empty_like(scores))
+    return is_best.mul_(index).amax(dim).long()

@@ -1,0 +1,83 @@
+"""What a receiver knows before any block arrives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Knowledge, Received, rows_of
+from scmasvc_opt.channels.sending import Blocks, transmit
+from scmasvc_opt.channels.uplink import words_for
+from scmasvc_opt.codebook import Codebook, Encoder
+from scmasvc_opt.devices import CPU
+from scmasvc_opt.metrics.pairs import spans
+from scmasvc_opt.randomness import Tilt
+
+
+def batch_size(width: int) -> int:
+    """How many blocks of `width` numbers to work on at a time, so that they stay in the cache."""
+    return min(8192, 1 << (2**20 // width).bit_length())
+
+
+@dataclass(frozen=True)
+class Setting:
+    """All that a receiver knows beforehand. `channel` is as `carrying` gives it.
+
+    Attributes:
+        live: Stands for `codebook.parts()`, so that gradients reach the words.
+        is_guess: No SNR was given, so `noise_power` only sets a scale.
+    """
+
+    codebook: Codebook
+    channel: Channel
+    noise_power: float
+    dtype: torch.dtype = torch.float64
+    device: torch.device = CPU
+    live: Tensor | None = None
+    is_guess: bool = False
+
+    @cached_property
+    def parts(self) -> Tensor:
+        """The table (M, L), or the users' codewords (J, M, K)."""
+        parts = self.codebook.parts() if self.live is None else self.live
+        return parts.to(self.dtype.to_complex()).to(self.device)
+
+    @cached_property
+    def words(self) -> Encoder:
+        """From messages to what the channel is given."""
+        live = None if self.live is None else self.parts
+        return words_for(self.codebook, self.channel, self.dtype, self.device, live)
+
+    @cached_property
+    def knowledge(self) -> Knowledge:
+        """What the receiver knows of h and the noise."""
+        return self.channel.knowledge(self.noise_power)
+
+    def random_words(self, count: int, generator: torch.Generator) -> Tensor:
+        """The words of `count` uniform messages."""
+        return self.words(self.codebook.random_messages(count, generator))
+
+    def send(
+        self,
+        words: Tensor,
+        generator: torch.Generator,
+        tilt: Tilt | None = None,
+        samples: bool = False,
+    ) -> Blocks:
+        """See `transmit`."""
+        others = partial(self.random_words, len(words), generator)
+        link = self.channel, words, self.noise_power, generator, others
+        return transmit(*link, tilt=tilt, samples=samples)
+
+    def log_ratios(self, messages: Tensor, received: Received) -> Tensor:
+        """log p(block | word)/p(block | silence), (B, n), of each block's own `messages`."""
+        batch = batch_size(8 * messages.shape[1] * self.codebook.length)
+        ratios = [
+            self.knowledge.log_ratios(self.words(messages[rows]), rows_of(received, rows))
+            for rows in spans(len(messages), batch)
+        ]
+        return torch.cat(ratios) if ratios else messages.to(self.dtype)
