@@ -37,7 +37,8 @@ class Case(NamedTuple):
         """What designs its code."""
         link = f"channel=tdl channel.subcarriers={self.subcarriers}"
         link += " channel.hopping=true" if self.hopping else ""
-        return f"design bits={self.bits} length={self.length} {link} target_bler=1e-2"
+        effort = " effort=quick" if self.rival == "pucch3" else ""
+        return f"design bits={self.bits} length={self.length} {link} target_bler=1e-2{effort}"
 
     @property
     def title(self) -> str:

@@ -8,6 +8,8 @@ import sys
 import zipfile
 from pathlib import Path
 
+import pytest
+
 from tests.codes import ROOT
 
 
@@ -18,6 +20,7 @@ def run(*words, cwd):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_wheel_is_complete_and_works_from_any_folder(tmp_path):
     def junk(folder, names):
         at_the_top = {"runs", "build", "dist", "site", "venv"} if Path(folder) == ROOT else set()

@@ -22,7 +22,7 @@ from scmasvc_opt.training.goal import Finisher, Goal, Listener, Progress
 from scmasvc_opt.training.sampled import finished_on_samples
 
 # The precision of a heat, and the steps of training.
-LONG_EFFORTS = {"quick": (0.2, 50), "normal": (0.06, 200), "thorough": (0.03, 4000)}
+LONG_EFFORTS = {"quick": (0.2, 50), "normal": (0.08, 200), "thorough": (0.03, 4000)}
 _MOST_BLOCKS_IN_A_HEAT = 200_000
 _LEAST_COUNTED_RATE = 1e-3
 _LR = 0.01
@@ -140,7 +140,7 @@ class LongSearch:
         for done, each in enumerate(codes, 1):
             heat(each, 2 * self._precision)
             listener(Progress(done, total))
-        finalists = sorted(codes, key=partial(heat, precision=2 * self._precision))[:3]
+        finalists = sorted(codes, key=partial(heat, precision=2 * self._precision))[:2]
         name = min(finalists, key=partial(heat, precision=self._precision))
         listener(Progress(len(starts), total, best=codes[name]))
         if self._steps:

@@ -5,11 +5,10 @@ import pytest
 import torch
 
 from scmasvc_opt import (
-    Codebook,
-    CodebookModel,
     CodebookWarning,
     CrossEntropy,
     InputError,
+    Optimizer,
     Rayleigh,
     Tdl,
     decode,
@@ -21,6 +20,7 @@ from scmasvc_opt import (
 )
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.models.product import table_model
 from scmasvc_opt.randomness import Draws, stream
 from tests.codes import assert_agree, complex_normal, point, random_code, repetition
 
@@ -75,21 +75,31 @@ def test_with_the_noise_unknown_the_scale_of_an_antenna_decides_nothing():
     np.testing.assert_allclose(*ratios)
 
 
-def test_training_heeds_false_alarms_and_the_ripple():
-    settings = {"target_bler": 0.02, "steps": 150, "restarts": 1, "max_ripple_db": 1}
-    start, channel = Codebook(load("pucch2", 3, 12).codewords), Tdl()
-    codes = [
-        train(
-            CodebookModel(start),
-            channel,
-            loss=CrossEntropy(channel, 0.02, false_alarm=rate),
-            **settings,
-        )
-        for rate in (None, 1e-3)
-    ]
-    blind, heedful = (point(code, channel, 6, false_alarm=1e-3) for code in codes)
-    assert heedful.high < blind.low
-    assert all(inspect(code, channel)["ripple_db"] <= 1 + 1e-6 for code in codes)
+def test_with_false_alarms_the_loss_asks_for_stronger_pilots():
+    """What all words share makes a block easier to tell from silence, and words harder to part."""
+    words, pilots = load("pucch2", 4, 24).tensor(), torch.arange(24) % 3 == 1
+
+    def slope(rate):
+        boost = torch.zeros((), dtype=torch.float64, requires_grad=True)
+        table = words * (boost * pilots).exp()
+        loss = CrossEntropy(Tdl(), snr_db=3, false_alarm=rate, blocks=8192)
+        value = loss((table / table.abs().square().mean().sqrt()).to(torch.complex64))
+        return float(torch.autograd.grad(value.log(), boost)[0])
+
+    heedless, heedful = slope(None), slope(1e-3)
+    print(heedless, heedful)
+    assert heedful < heedless / 2 and heedless > 0.2
+
+
+@pytest.mark.slow
+def test_training_for_the_cell_beats_pucch2_within_the_ripple():
+    rival, cell = load("pucch2", 6, 24), as_channel("cell")
+    loss = CrossEntropy(cell, false_alarm=0.01)
+    settings = {"target_bler": 0.01, "false_alarm": 0.01, "max_ripple_db": 1, "restarts": 1}
+    model, optimizer = table_model(rival), Optimizer(lr=0.03)
+    code = train(model, cell, loss=loss, steps=400, optimizer=optimizer, **settings)
+    ours, theirs = (point(c, cell, 9.6, false_alarm=0.01, precision=0.03) for c in (code, rival))
+    assert ours.high < theirs.low and inspect(code, cell)["ripple_db"] <= 1 + 1e-6
 
 
 def test_a_large_ripple_is_pointed_out():

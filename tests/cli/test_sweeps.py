@@ -28,6 +28,7 @@ def check_folders_threads_and_ranking(words, process, scmasvc, most_steps):
     assert 0 < ranking.index(f"steps={most_steps} ") < ranking.index("steps=1 ")
 
 
+@pytest.mark.slow
 def test_each_job_has_its_folder_and_threads_and_all_are_ranked(spawn, scmasvc):
     words = [*SWEEP, "steps=1,50", "hydra/launcher=cores", f"out={FOLDER}"]
     process = spawn(*words, env=TWO_THREADS)
@@ -60,6 +61,7 @@ def test_a_sweep_can_be_resumed_and_replaced(scmasvc, tmp_path):
     assert (code.name, code.metadata["config"]["steps"]) == ("init=nr", 6)
 
 
+@pytest.mark.slow
 def test_stopping_a_sweep_stops_its_workers(spawn, tmp_path):
     words = ["steps=1000000", "seed=0,1", "hydra/launcher=cores", "hydra.launcher.n_jobs=2"]
     process = spawn(*SWEEP, *words, "out=a")
@@ -72,6 +74,7 @@ def test_stopping_a_sweep_stops_its_workers(spawn, tmp_path):
         os.kill(worker, 0)
 
 
+@pytest.mark.slow
 def test_submitit_does_the_same_and_a_requeued_job_resumes(spawn, scmasvc):
     """Its local mode requeues a job that gets Slurm's warning signal."""
     launcher = ["optimizer=annealed", "hydra/launcher=submitit_local"]

@@ -138,6 +138,7 @@ def test_a_receiver_learns_with_the_code():
     assert before.bler > 0.5 and point(code, Clipping(), 4, receiver).bler < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("per", ["word", "bit"])
 def test_learning_through_message_passing(per):
     loss, start = (

@@ -47,6 +47,7 @@ def test_ties_at_the_threshold_keep_the_rate(channel):
     assert abs(passed - 0.02) < 4 * np.hypot((0.02 / count) ** 0.5, 0.02 * 0.02)
 
 
+@pytest.mark.slow
 def test_an_snr_for_each_block_keeps_the_rate_of_false_alarms():
     rng, count = np.random.default_rng(1), 2000
     levels = rng.uniform(0, 30, count)

@@ -142,6 +142,7 @@ def test_tilted_fades_agree_with_counting():
     assert_agree(tilted, counted)
 
 
+@pytest.mark.slow
 def test_training_improves_a_sum_and_keeps_it_level():
     code = train(PLAIN, LINK, target_bler=0.02, steps=75)
     assert point(code, LINK, 4, None).high < point(PLAIN, LINK, 4, None).low

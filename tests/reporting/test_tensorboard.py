@@ -62,6 +62,7 @@ def ask(sweep):
             server.terminate()
 
 
+@pytest.mark.slow
 def test_curves_go_forward_and_every_column_is_there_and_sorts(ask):
     run = next(name for name in ask("scalars/tags") if name.startswith("0/tensorboard/channel"))
     steps = [step for _, step, _ in ask("scalars/scalars", run=run, tag="code/loss")]

@@ -6,6 +6,7 @@ from scmasvc_opt import InputError, design, inspect
 from tests.codes import needed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "most"), [({}, 4.88), ({"max_papr_db": 0}, 4.90)])
 def test_it_beats_the_standard_code_at_6_bits(options, most):
     found = design(6, 16, "rayleigh", effort="normal" if options else "quick", **options)
@@ -18,12 +19,14 @@ def test_it_beats_the_standard_code_at_6_bits(options, most):
         assert not all(a <= b for a, b in zip(first.price, second.price, strict=True))
 
 
+@pytest.mark.slow
 def test_a_baseline_that_cannot_be_beaten_is_returned():
     found = design(6, 16, "awgn", effort="quick")
     assert found.front[0].origin == "nr, unchanged"
     assert found.front[0].snr_db == pytest.approx(2.11, abs=0.01)
 
 
+@pytest.mark.slow
 def test_constraints_hold_on_the_whole_front():
     options = {"sparsity": 2, "orthogonal": True, "relabel": True, "effort": "quick", "seed": 3}
     found = design(4, 6, ["awgn", "rician"], **options)

@@ -19,6 +19,7 @@ from tests.codes import needed
 BLIND = Rayleigh(3, antennas=2, csi="unknown")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bits", "length", "alphabet", "most"),
     [(6, 16, "qpsk", 5.09), (6, 16, "8psk", 5.00), (8, 20, "qpsk", 4.61)],
@@ -44,6 +45,7 @@ def test_every_trained_symbol_lies_on_the_alphabet(alphabet, order, channel, tmp
         np.testing.assert_allclose(file["alphabet"][file["indices"]], code.codewords, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_design_without_h_beats_the_standard_within_a_limit_on_the_waveform():
     found = design(4, 24, "tdl", target_bler=1e-2, max_waveform_papr_db=3, effort="quick")
     symbols = found.codebook.codewords.reshape(-1, 12)

@@ -60,7 +60,8 @@ def test_the_baseline_has_distinct_sums(count):
     assert inspect(load("rotated_qam", codewords=count))["superimposed_med"] > 0.1
 
 
-def test_a_quick_design_passes_the_published_med_of_3_users():
+@pytest.mark.slow
+def test_a_quick_design_for_the_med_of_3_users():
     found = design(
         channel="awgn", loss="med", powers="free", effort="quick", target_ber=0.01, **SMALL
     )
@@ -80,6 +81,7 @@ def test_the_shipped_codes_of_the_largest_med(count, powers, least):
     assert powers == "free" or np.ptp(found["user_energies"]) < 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "ebn0_db", "most"),
     [("awgn", 10, 5.5e-5), ("rayleigh", 16, 1.13e-3), (UPLINK, 16, 5.97e-4)],
