@@ -5,14 +5,16 @@ from typing import Any
 
 from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
-from experiments.long import Case, needs
+from experiments.long import Case, fall_per_db, needs, needs_near
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Tdl, load
 from scmasvc_opt.channels.tdl import whole_cell
+from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
 from scmasvc_opt.tables import Table, cell
 
 SIZES = [(48, 144), (24, 96), (16, 48), (8, 24), (6, 24), (4, 24), (3, 24)]
+_MOST_BITS_FOR_THE_CELL = 32  # above it, a design with thresholds takes half an hour
 LINKS = {
     "clean link": "channel=tdl",
     "whole cell, 1% false alarms": "channel=cell false_alarm=0.01",
@@ -20,8 +22,8 @@ LINKS = {
 
 
 def command_for(bits: int, length: int, link: str) -> str:
-    """What designs the code. Long ones for the clean link are those of `make long`."""
-    if bits > 11 and "cell" not in link:
+    """What designs the code. The longest are those of `make long`."""
+    if bits > (_MOST_BITS_FOR_THE_CELL if "cell" in link else 11):
         return Case("pucch2", bits, length, length // 2).command
     keys = f"bits={bits} length={length} {LINKS[link]} channel.subcarriers={length // 2}"
     effort = "normal" if "cell" in link and bits <= 11 else "quick"
@@ -37,7 +39,16 @@ def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     rival, ours = load("pucch2", bits, length, channel=channel), load(folder_of(command))
     limits = {"false_alarm": 0.01 if in_cell else None}
     usual = needs(rival, channel, "scl" if long else "lmmse", 0.05, **limits)
-    if long:  # the design's own comparison is on fresh samples, and closer ones are dear
+    if in_cell and bits > _MOST_BITS_FOR_THE_CELL:
+        clean = [result["curves"][index] for index in (0, 1, -1)]
+        shift_db, fall = usual - clean[1]["required_snr_db"], fall_per_db(clean[1])
+        best, own = (
+            needs_near(
+                Meter(code, channel, false_alarm=0.01), c["required_snr_db"] + shift_db, 0.15, fall
+            )
+            for code, c in ((rival, clean[0]), (ours, clean[2]))
+        )
+    elif long:  # the design's own comparison is on fresh samples, and closer ones are dear
         best, own = (result["curves"][index]["required_snr_db"] for index in (0, -1))
     else:
         best, own = (needs(code, channel, None, 0.03, **limits) for code in (rival, ours))

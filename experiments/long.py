@@ -37,8 +37,12 @@ class Case(NamedTuple):
         """What designs its code."""
         link = f"channel=tdl channel.subcarriers={self.subcarriers}"
         link += " channel.hopping=true" if self.hopping else ""
-        effort = " effort=quick" if self.rival == "pucch3" else ""
-        return f"design bits={self.bits} length={self.length} {link} target_bler=1e-2{effort}"
+        link += " target_bler=1e-2"
+        if self.rival == "pucch3":
+            link += " effort=quick"
+        if self.rival == "pucch3" or self.bits > 32:  # the rival's best receiver is dear here
+            link += " precision=0.2"
+        return f"design bits={self.bits} length={self.length} {link}"
 
     @property
     def title(self) -> str:
@@ -105,7 +109,7 @@ def measured(*fields: Any) -> dict[str, Any]:
     def ours_needs(guess_db: float, precision: float, **limits: Any) -> float:
         return needs_near(Meter(ours, channel, **limits), guess_db, precision, fall_per_db(own))
 
-    plain_db = ours_needs(own["required_snr_db"], 0.04)
+    plain_db = ours_needs(own["required_snr_db"], 0.05)
     return {
         "seconds": result["seconds"],
         "origin": result["front"][0]["origin"],
@@ -114,9 +118,9 @@ def measured(*fields: Any) -> dict[str, Any]:
         "ml": best["required_ml_db"] or best["required_snr_db"],
         "ours": plain_db,
         "scl with alarms": needs(rival, channel, "scl", 0.07, false_alarm=0.01),
-        "ours with alarms": ours_needs(plain_db + 0.3, 0.1, false_alarm=0.01),
+        "ours with alarms": ours_needs(plain_db + 0.2, 0.12, false_alarm=0.01),
         "undetected": at_target.undetected,
-        "ours as careful": ours_needs(plain_db + 1, 0.15, max_undetected=at_target.undetected),
+        "ours as careful": ours_needs(plain_db + 1, 0.17, max_undetected=at_target.undetected),
         "theirs": inspect(rival, channel),
         "mine": inspect(ours, channel),
     }
@@ -172,7 +176,6 @@ def _tables(found: dict[Case, dict[str, Any]]) -> None:
             "Peaks dB: polar": lambda f: cell(f["theirs"]["waveform_papr_db"], ".1f"),
             "designed": lambda f: cell(f["mine"]["waveform_papr_db"], ".1f"),
             "Ripple dB": lambda f: cell(f["mine"]["ripple_db"], ".1f"),
-            "Design seconds": lambda f: f"{f['seconds']:.0f}",
         },
     )
     rows = []
@@ -202,7 +205,7 @@ def main() -> None:
     """Design, measure and publish."""
     cells = measure_all("long", measured, [tuple(case) for case in CASES])
     _tables({Case(*fields): figures for fields, figures in cells.items()})
-    rows = measure_all("long awgn", on_awgn, [(16, 108), (24, 54), (48, 54)])
+    rows = measure_all("long awgn", on_awgn, [(16, 108), (24, 54)])
     header = ["bits, L", "design returns", "Polar, scl", "Polar, best", "designed"]
     publish(PAGE, "awgn", Table(header, list(rows.values()), labels=2))
     case = CASES[2]

@@ -21,7 +21,7 @@ class InputError(ValueError):
         ...     load("paper", bits=0)
         ... except InputError as error:
         ...     print(error)
-        bits=0 is not possible; give a whole number from 1 to 64
+        bits=0 is not possible; give a whole number from 1 to 16
     """
 
 

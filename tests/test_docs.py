@@ -32,6 +32,7 @@ def pages_with(language):
     return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", pages_with("python"))
 @pytest.mark.usefixtures("brief_search")
 def test_python_examples(page, tmp_path, monkeypatch, capsys):

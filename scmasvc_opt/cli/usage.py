@@ -135,7 +135,8 @@ def command_help(command: str) -> str:
             )
         )
         inner: dict[str, str] = {}
-        for option in [default, *options] if group != "experiment" else []:
+        by_themselves = [option for option in options if option != "several"]
+        for option in [default, *by_themselves] if group != "experiment" else []:
             inner = _keys(_read(f"{group}/{option}"), f"  {group}.") | inner
         groups += inner.values()
     sections = [

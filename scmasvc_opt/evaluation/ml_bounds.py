@@ -1,5 +1,8 @@
 """The least that ML could reach, for curves under another decoder."""
 
+from dataclasses import replace
+
+from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.required_snr import Crossings
@@ -9,6 +12,8 @@ from scmasvc_opt.target import Target
 
 _POINT_PRECISION, _LEAST_SAMPLES = 0.1, 2**14
 _FINEST_PRECISION = 0.01
+# A long code's best receiver may be far dearer than the one asked for, so it gets no more blocks.
+_MOST_DEAR_SAMPLES, _LEAST_EVENTS = 2**15, 30
 
 
 def _key(meter: Meter) -> str:
@@ -34,6 +39,7 @@ class MlBounds:
         seen = found if witness is meter else self._points.get((_key(witness), snr_db))
         if seen is None:
             most = min(self._max_samples, max(_LEAST_SAMPLES, found.samples))
+            most = min(most, _MOST_DEAR_SAMPLES) if meter.codebook.is_long else most
             budget = Budget(max(self._precision, _POINT_PRECISION), most, Journal())
             seen = witness.measure(snr_db, self._seed, budget)
         if getattr(seen, measure) is None:
@@ -49,10 +55,16 @@ class MlBounds:
         if meter.ml_witness is None:
             return None
         witness, measure = meter.ml_witness
+        most = self._max_samples if witness.must_count else min(self._max_samples, 10**6)
+        dear = meter.codebook.is_long and witness.decoder != meter.decoder
+        if dear and not has_deep_fades(meter.channel):
+            if bler * _MOST_DEAR_SAMPLES >= _LEAST_EVENTS:
+                most = min(most, _MOST_DEAR_SAMPLES)
+            elif (_key(witness), measure) not in self._required:
+                witness, measure = replace(meter, false_alarm=None, max_undetected=None), "likelier"
         key = _key(witness), measure
         if key not in self._required:
             precision = max(self._precision, witness.cheap_precision, _FINEST_PRECISION)
-            most = self._max_samples if witness.must_count else min(self._max_samples, 10**6)
             crossings = Crossings(witness, measure, self._seed, most, journal)
             self._required[key] = crossings.required(Target(measure, bler), precision).snr_db
         least = self._required[key]

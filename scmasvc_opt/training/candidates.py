@@ -28,7 +28,7 @@ from scmasvc_opt.training.steps import shake
 
 _SPARSITIES = (1, 2, 3, 4)
 _MOST_SYMBOLS = 64
-_PACKING_TRIALS = {"quick": 0, "normal": 6, "thorough": 300}
+_PACKING_TRIALS = {"quick": 0, "normal": 12, "thorough": 600}
 _FEW_WORDS = (96, 128, 192, 256)
 EFFORTS = {
     "quick": Effort((40, 120, 300, 200), (8, 4, 1)),
@@ -198,7 +198,7 @@ class Space:
             return self.warm_model(found()[index], seed, free=True)
 
         return [
-            Candidate("from a packing", partial(build, index)) for index in range(1 + trials // 100)
+            Candidate("from a packing", partial(build, index)) for index in range(1 + trials // 200)
         ]
 
     def _candidates(self, baselines: Sequence[Codebook], draws: int, seed: int) -> list[Candidate]:

@@ -116,7 +116,7 @@ class Search:
                 start.name,
                 f"packing {index}",
             )
-            for index, start in enumerate(starts[: 1 + trials // 200])
+            for index, start in enumerate(starts[: 2 + trials // 500])
         ]
         return [each for each in found if space.holds(each.codebook)]
 

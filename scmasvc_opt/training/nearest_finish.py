@@ -37,10 +37,12 @@ def finish(model: Trainable, metric: Loss) -> None:
 def _sharpen(model: Trainable, kind: type[SoftMed] | type[SoftCoherence]) -> None:
     """L-BFGS in double precision, on a soft extreme that comes ever nearer the exact one."""
     best, pairs = (kind().score(model().detach()), weights(model)), Pairs(anchors=model.anchors)
+    # Factors make a step dear, and keep the words from the exact optimum anyway.
+    steps = 2 * _STEPS if model.sends_its_spreading else _STEPS // 3
     for sharpness in _SHARPNESS:
         loss = kind((2 * sharpness, 2 * sharpness))
         with threads_for(len(model()) ** 2 / 8):
-            minimise(model.raws(), lambda: loss(model(), pairs), 2 * _STEPS)  # noqa: B023 (it is called at once)
+            minimise(model.raws(), lambda: loss(model(), pairs), steps)  # noqa: B023 (it is called at once)
         best = min(best, (loss.score(model().detach()), weights(model)), key=lambda each: each[0])
     model.load_state_dict(best[1])
 

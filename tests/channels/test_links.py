@@ -73,6 +73,7 @@ def test_two_orthogonal_words_have_their_closed_form(method, snr_db):
     assert_agree(found, 1 / (2 + 4 * 10 ** (snr_db / 10)))
 
 
+@pytest.mark.slow
 def test_intervals_without_h_cover_the_truth():
     found = [point(ORTHOGONAL, ONE_BLOCK, 30, method="rare_event", seed=s) for s in range(200)]
     assert covered(1 / 4002, [(each.low, each.high) for each in found])

@@ -45,6 +45,7 @@ def test_two_methods_count_and_four_give_rare_events(channel, snr_db):
     assert_agree(found, float(special.ndtr(-((2 * 10 ** (snr_db / 10)) ** 0.5))))
 
 
+@pytest.mark.slow
 def test_training_and_design_reach_the_simplex():
     simplex = needed(design(2, 2, "awgn", effort="quick").codebook, "awgn").snr_db + 3.01
     trained = train(load("paper", 2, 3), Whole(), steps=200, restarts=1)

@@ -55,6 +55,7 @@ def test_train_shows_and_stores_the_comparison(scmasvc):
     assert learned.PluginTagToContent("hparams")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("experiment", "key", "least", "most"),
     [
@@ -74,6 +75,7 @@ def test_presets_reach_their_marks_on_a_part_of_their_budget(experiment, key, le
     assert least <= (metrics | metrics["required_snr_db"])[key] <= most
 
 
+@pytest.mark.slow
 def test_a_run_starts_from_saved_codes_and_constellations(scmasvc):
     np.save(f"{AWKWARD}.npy", random_code(4, 2).codewords)
     frozen = [f"constellation.init={AWKWARD}.npy", "constellation.learn=false"]
@@ -186,7 +188,7 @@ def test_an_earlier_run_is_kept_unless_overwrite_is_given(scmasvc):
         ("train +stepz=1", "did you mean 'steps'"),
         ("train steps=many", "whole number"),
         ("train experiment=paper7_awgn", "did you mean"),
-        ("train bits=15", "1 to 14"),
+        ("train bits=15 sections=1", "1 to 14"),
         ("train positions=5 symbols=4", "N=11 positions"),
         ("train init=svc sparsity=3", "contradicts"),
         ("train orthogonal=true positions=20", "positions=16"),

@@ -45,6 +45,7 @@ def default_interrupt():
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # a test runner in the background ignores it
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "stops"),
     [
@@ -71,6 +72,7 @@ def test_a_stopped_run_resumes_to_the_same_result(command, stops, spawn, scmasvc
         np.testing.assert_array_equal(load(folder).codewords, load("unbroken").codewords)
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(spawn, scmasvc, tmp_path):
     words = ["train", "bits=4", "length=8", "steps=100", "restarts=2"]
     process = spawn(

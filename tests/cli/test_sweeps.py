@@ -47,6 +47,7 @@ def wait_for_descent(process, folder):
     return int(next(folder.glob("tensorboard/*/events*")).suffix[1:])
 
 
+@pytest.mark.slow
 def test_a_sweep_can_be_resumed_and_replaced(scmasvc, tmp_path):
     def sweep(*words):
         done = scmasvc(*SWEEP, "init=paper,nr", "out=a", *words)

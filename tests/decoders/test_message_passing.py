@@ -156,6 +156,7 @@ def test_a_multi_user_code_under_ml_is_the_table_of_its_sums():
     assert (ours.bler, ours.ebn0_db) == pytest.approx((table.bler, table.ebn0_db))
 
 
+@pytest.mark.slow
 def test_intervals_under_mpa_cover_the_truth():
     code = on_graph(RING)
     truth = point(code, "awgn", 12, "mpa", precision=0.002, seed=999)
@@ -177,6 +178,7 @@ def test_refusals(code, channel, cure):
         point(code, channel, 5, "mpa")
 
 
+@pytest.mark.slow
 def test_joint_ml_stands_beside_mpa_only_where_it_is_quick(scmasvc):
     words = ["evaluate", "rotated_qam", "channel=awgn", "snr_db=[]", "target_bler=null"]
     large = ["users=10", "resources=5"]

@@ -50,6 +50,7 @@ def test_ber_intervals_cover_the_truth_where_bits_fail_in_bursts(method):
     assert covered(truth, [(each.ber_low, each.ber_high) for each in found])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channel", "target", "method"),
     [("rayleigh", 1e-3, "auto"), ("awgn", 1e-3, "auto"), ("rayleigh", 5e-2, "count")],

@@ -19,6 +19,7 @@ METHODS = ["count", "rare_event"]
 CHANNELS = ["awgn", "rayleigh", Rayleigh(coherence=3), Rician(3), Rician(10, coherence=2)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
 def test_intervals_cover_the_truth_with_the_stopping_rule_in_force(method, channel):

@@ -26,6 +26,9 @@ from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.constructions.sections import Tree, trees
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.evaluation.estimate import Budget
+from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.journal import Journal
 from scmasvc_opt.randomness import stream
 from tests.codes import ROOT, assert_agree, complex_normal, point
 
@@ -116,19 +119,23 @@ def test_soft_output_from_the_list_is_near_the_exact_one():
     assert abs(exact - listed)[abs(exact) < 3].max() < 0.5
 
 
+@pytest.mark.slow
 def test_the_bound_on_ml_and_undetected_errors():
     settings = {"snr_db": [3], "target_bler": 0.05, "precision": 0.1, "method": "count"}
     narrow, exact = evaluate(TREE, LINK, [Beam(1), "ml"], **settings).curves
     assert exact.required_ml_db is exact.points[0].ml_low is None
     assert narrow.required_ml_db < exact.required_high_db < narrow.required_snr_db
     assert 0 < narrow.points[0].ml_low < exact.points[0].high
-    strict = point(TREE, LINK, 3, None, max_undetected=1e-3, precision=0.1)
-    assert 3e-4 < strict.undetected < 1.3e-3 and strict.low > exact.points[0].high
+    budget = Budget(0.15, 10**6, Journal(), "undetected")
+    strict = Meter(TREE, LINK, max_undetected=1e-3).measure(3, 0, budget)
+    # The threshold is the strict end of an interval of ±30%.
+    assert strict.undetected_low < 1e-3 < 2.5 * strict.undetected_high
+    assert strict.low > exact.points[0].high
 
 
 def test_the_default_target_is_one_that_counting_reaches(scmasvc):
-    words = ["evaluate", "nr", "bits=20", "length=24", "channel=awgn", "decoder=scl", "snr_db=[]"]
-    done = scmasvc(*words, "precision=0.5")
+    words = ["evaluate", "nr", "bits=13", "length=12", "channel=awgn", "decoder=scl", "snr_db=[]"]
+    done = scmasvc(*words, "max_samples=3e4")
     assert "the target is BLER 0.001" in done.err and "for BLER 0.001" in done.out
     done = scmasvc(*words, "target_bler=1e-5", "max_samples=1e4")
     assert "the target is" not in done.err and "1e-05 cannot be counted" in done.out

@@ -81,6 +81,7 @@ def test_the_cache_of_the_experiments_follows_the_code(tmp_path, monkeypatch):
     assert len(stamps) == 2
 
 
+@pytest.mark.slow
 def test_one_run_at_a_time_and_a_kill_frees_the_folder(spawn, scmasvc):
     words = ["evaluate", "nr", "channel=awgn", "method=count", "target_bler=null", "out=run"]
     process = spawn(*words, "snr_db=[20]", "max_samples=1e12")

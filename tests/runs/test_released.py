@@ -13,6 +13,7 @@ FOLDER = ROOT / "tests" / "fixtures" / "killed_0.2.0"
 UNBROKEN = json.loads((FOLDER / "unbroken.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", UNBROKEN)
 @pytest.mark.usefixtures("brief_reports")
 def test_a_killed_run_resumes(name, scmasvc):

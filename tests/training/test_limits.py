@@ -54,6 +54,7 @@ def test_a_design_without_h_beats_the_standard_within_a_limit_on_the_waveform():
     assert found.front[0].snr_db < needed(load("pucch2", 4, 24), "tdl", 1e-2, 0.02).snr_db - 0.4
 
 
+@pytest.mark.slow
 def test_training_without_h_never_returns_worse_than_a_rival():
     with pytest.warns(CodebookWarning, match="does not reach"):
         code = train(load("paper", 4, 12), BLIND, steps=1, restarts=1)

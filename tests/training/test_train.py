@@ -43,6 +43,7 @@ def test_more_restarts_are_never_worse_by_the_exact_bound():
     assert scores[0] >= scores[1] >= scores[2] and scores[0] > scores[2]
 
 
+@pytest.mark.slow
 def test_each_channel_gets_the_code_that_suits_it():
     channels = ["awgn", Rayleigh(coherence=4), Rician(0)]
     codes = [train(load("paper", 4, 8), channel, steps=300, restarts=1) for channel in channels]
