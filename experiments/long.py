@@ -1,13 +1,14 @@
 """Long codes beside 5G's polar code: the gain, under which conditions, and at what cost."""
 
 import math
+import shutil
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
-from scmasvc_opt import Channel, Codebook, Tdl, evaluate, inspect, load, plot_bler
+from scmasvc_opt import Channel, Codebook, Tdl, inspect, load
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.evaluator import snr_needed
 from scmasvc_opt.evaluation.meter import Meter
@@ -40,7 +41,7 @@ class Case(NamedTuple):
         link += " target_bler=1e-2"
         if self.rival == "pucch3":
             link += " effort=quick"
-        if self.rival == "pucch3" or self.bits > 32:  # the rival's best receiver is dear here
+        if self not in SHIPPED:  # the rival's best receiver is dear
             link += " precision=0.2"
         return f"design bits={self.bits} length={self.length} {link}"
 
@@ -110,6 +111,9 @@ def measured(*fields: Any) -> dict[str, Any]:
         return needs_near(Meter(ours, channel, **limits), guess_db, precision, fall_per_db(own))
 
     plain_db = ours_needs(own["required_snr_db"], 0.05)
+    careful_db = None
+    if case.bits <= 32:  # above that, this threshold alone takes a quarter of an hour
+        careful_db = ours_needs(plain_db + 0.8, 0.17, max_undetected=at_target.undetected)
     return {
         "seconds": result["seconds"],
         "origin": result["front"][0]["origin"],
@@ -120,7 +124,7 @@ def measured(*fields: Any) -> dict[str, Any]:
         "scl with alarms": needs(rival, channel, "scl", 0.07, false_alarm=0.01),
         "ours with alarms": ours_needs(plain_db + 0.2, 0.12, false_alarm=0.01),
         "undetected": at_target.undetected,
-        "ours as careful": ours_needs(plain_db + 1, 0.17, max_undetected=at_target.undetected),
+        "ours as careful": careful_db,
         "theirs": inspect(rival, channel),
         "mine": inspect(ours, channel),
     }
@@ -142,7 +146,7 @@ def _tables(found: dict[Case, dict[str, Any]]) -> None:
         publish(PAGE, name, Table(["Format, bits, PRBs × symbols", *columns], rows))
 
     def gain(theirs: str, ours: str) -> Callable[[dict[str, Any]], str]:
-        return lambda f: cell(f[theirs] - f[ours])
+        return lambda f: cell(None if f[ours] is None else f[theirs] - f[ours])
 
     needed = {
         "Polar, scl": "scl",
@@ -208,20 +212,7 @@ def main() -> None:
     rows = measure_all("long awgn", on_awgn, [(16, 108), (24, 54)])
     header = ["bits, L", "design returns", "Polar, scl", "Polar, best", "designed"]
     publish(PAGE, "awgn", Table(header, list(rows.values()), labels=2))
-    case = CASES[2]
-    codes = [
-        load(case.rival, case.bits, case.length, channel=case.channel),
-        load(folder_of(case.command)),
-    ]
-    curves = evaluate(
-        codes,
-        case.channel,
-        ["scl", "beam"],
-        snr_db=range(-4, 9, 2),
-        target_bler=None,
-        precision=0.15,
-    )
-    plot_bler(curves, labels=["PUCCH format 2", "learned"]).write(FIGURES / "long.png", dpi=150)
+    shutil.copyfile(folder_of(CASES[3].command) / "bler.png", FIGURES / "long.png")
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from scmasvc_opt.evaluation.estimate import Z_95
 from scmasvc_opt.evaluation.results import Point
 from scmasvc_opt.tables import Table
 
-_BLOCKS = 2**22
+_BLOCKS = 2**20
 _ERRORS_FOR_5_PERCENT = (Z_95 / 0.05) ** 2
 
 
@@ -64,7 +64,7 @@ def _rows(code: Codebook, channel: str) -> Iterator[tuple[str, list[str]]]:
         needed(code, channel, 10.0**-power) for power in (range(1, 10) if code.bits == 8 else [7])
     ]
     counting, estimating, simulating = in_turns(
-        count, partial(_points, code, channel, deep), partial(peer.bler, snr_db, _BLOCKS)
+        count, partial(_points, code, channel, deep), partial(peer.bler, snr_db, _BLOCKS), rounds=5
     )
     rates = [f"{_BLOCKS / taken / 1e6:.1f} M/s" for taken in (simulating, counting)]
     yield "counting", [f"Counting, {case}", *rates, f"{simulating / counting:.1f}"]

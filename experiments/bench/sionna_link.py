@@ -25,7 +25,7 @@ class SionnaLink:
         parts, costs = torch.view_as_real(self._words).flatten(1), -self._words.abs().square() / 2
         self._total_costs = costs.sum(1)
         self._weights = (torch.cat([parts, costs], 1) if self._fading else parts).T.contiguous()
-        trials = [partial(self._run, 0.0, 2**18, size) for size in _BATCH_SIZES]
+        trials = [partial(self._run, 0.0, 2**17, size) for size in _BATCH_SIZES]
         self.batch_size = min(zip(in_turns(*trials, rounds=3), _BATCH_SIZES, strict=True))[1]
 
     def _transmit(self, batch_size: int, ebno_db: Tensor) -> tuple[Tensor, Tensor]:

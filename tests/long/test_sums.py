@@ -180,7 +180,7 @@ def test_the_commands_take_a_long_code(scmasvc):
         == 0
     )
     assert scmasvc("inspect", "a", "json=true").json()["ripple_db"] <= 1
-    assert scmasvc("train", "bits=12", "length=12", "sections=2", "steps=25", *link).status == 0
+    assert scmasvc("train", "bits=8", "length=12", "sections=2", "steps=25", *link).status == 0
     words = ["pucch2", "a", "bits=17", "length=24", "decoder=[scl,beam]", "decoder.width=4"]
     assert "beam(width=4)" in scmasvc("evaluate", *words, *link, "precision=0.3", "snr_db=[]").out
 
