@@ -14,7 +14,6 @@ from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
 from scmasvc_opt.tables import Table, cell
 
 SIZES = [(48, 144), (24, 96), (16, 48), (8, 24), (6, 24), (4, 24), (3, 24)]
-_MOST_BITS_FOR_THE_CELL = 32  # above it, a design with thresholds takes half an hour
 LINKS = {
     "clean link": "channel=tdl",
     "whole cell, 1% false alarms": "channel=cell false_alarm=0.01",
@@ -22,13 +21,12 @@ LINKS = {
 
 
 def command_for(bits: int, length: int, link: str) -> str:
-    """What designs the code. The longest are those of `make long`."""
-    if bits > (_MOST_BITS_FOR_THE_CELL if "cell" in link else 11):
+    """What designs the code. Long ones are those of `make long`, on both links."""
+    if bits > 11:
         return Case("pucch2", bits, length, length // 2).command
     keys = f"bits={bits} length={length} {LINKS[link]} channel.subcarriers={length // 2}"
-    effort = "normal" if "cell" in link and bits <= 11 else "quick"
-    rough = " precision=0.2" if bits > 11 else ""
-    return f"design {keys} target_bler=1e-2 max_ripple_db=1 effort={effort}{rough}"
+    effort = "normal" if "cell" in link and bits > 3 else "quick"
+    return f"design {keys} target_bler=1e-2 max_ripple_db=1 effort={effort}"
 
 
 def measured(bits: int, length: int, link: str) -> dict[str, Any]:
@@ -39,7 +37,7 @@ def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     rival, ours = load("pucch2", bits, length, channel=channel), load(folder_of(command))
     limits = {"false_alarm": 0.01 if in_cell else None}
     usual = needs(rival, channel, "scl" if long else "lmmse", 0.05, **limits)
-    if in_cell and bits > _MOST_BITS_FOR_THE_CELL:
+    if in_cell and long:
         clean = [result["curves"][index] for index in (0, 1, -1)]
         shift_db, fall = usual - clean[1]["required_snr_db"], fall_per_db(clean[1])
         best, own = (
