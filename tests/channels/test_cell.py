@@ -87,7 +87,6 @@ def test_with_false_alarms_the_loss_asks_for_stronger_pilots():
         return float(torch.autograd.grad(value.log(), boost)[0])
 
     heedless, heedful = slope(None), slope(1e-3)
-    print(heedless, heedful)
     assert heedful < heedless / 2 and heedless > 0.2
 
 

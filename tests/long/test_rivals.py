@@ -81,7 +81,6 @@ def errors_by(receivers, name, bits, length, channel, snr_db, count):
 def test_near_ml_errs_little_more_than_ml(case, most):
     """The ratios are those that docs/long.md gives."""
     exact, near = errors_by([Ml().receiver, NearMl().receiver], *case, 1500)
-    print(exact.sum(), near.sum())
     assert exact.sum() > 80 and near.sum() < most * exact.sum()
 
 
