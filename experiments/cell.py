@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from experiments import long
 from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.long import Case, fall_per_db, needs, needs_near
@@ -20,10 +21,14 @@ LINKS = {
 }
 
 
+def _case(bits: int, length: int) -> Case:
+    return Case("pucch2", bits, length, length // 2)
+
+
 def command_for(bits: int, length: int, link: str) -> str:
     """What designs the code. Long ones are those of `make long`, on both links."""
     if bits > 11:
-        return Case("pucch2", bits, length, length // 2).command
+        return _case(bits, length).command
     keys = f"bits={bits} length={length} {LINKS[link]} channel.subcarriers={length // 2}"
     effort = "normal" if "cell" in link and bits > 3 else "quick"
     return f"design {keys} target_bler=1e-2 max_ripple_db=1 effort={effort}"
@@ -31,13 +36,13 @@ def command_for(bits: int, length: int, link: str) -> str:
 
 def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     """The Es/N0 in dB that the rival needs under its best and its usual receiver, and ours."""
-    command, in_cell, long = command_for(bits, length, link), "cell" in link, bits > 11
+    command, in_cell, is_long = command_for(bits, length, link), "cell" in link, bits > 11
     result = result_of(command)
     channel = replace(whole_cell() if in_cell else Tdl(), subcarriers=length // 2)
     rival, ours = load("pucch2", bits, length, channel=channel), load(folder_of(command))
     limits = {"false_alarm": 0.01 if in_cell else None}
-    usual = needs(rival, channel, "scl" if long else "lmmse", 0.05, **limits)
-    if in_cell and long:
+    usual = needs(rival, channel, "scl" if is_long else "lmmse", 0.05, **limits)
+    if is_long:
         clean = [result["curves"][index] for index in (0, 1, -1)]
         shift_db, fall = usual - clean[1]["required_snr_db"], fall_per_db(clean[1])
         best, own = (
@@ -46,18 +51,26 @@ def measured(bits: int, length: int, link: str) -> dict[str, Any]:
             )
             for code, c in ((rival, clean[0]), (ours, clean[2]))
         )
-    elif long:  # the design's own comparison is on fresh samples, and closer ones are dear
-        best, own = (result["curves"][index]["required_snr_db"] for index in (0, -1))
     else:
         best, own = (needs(code, channel, None, 0.03, **limits) for code in (rival, ours))
     return {"best": min(best, usual), "usual": usual, "ours": own, "seconds": result["seconds"]}
 
 
+def _all_figures() -> dict[tuple[Any, ...], Any]:
+    """By (bits, L, link). Long codes on the clean link have the figures of `make long`."""
+    clean, _ = LINKS
+    cases = [tuple(_case(*size)) for size in SIZES if size[0] > 11]
+    found = {
+        (bits, length, clean): figures | {"usual": figures["scl"]}
+        for (_, bits, length, *_), figures in measure_all("long", long.measured, cases).items()
+    }
+    cells = [(*size, link) for link in reversed(LINKS) for size in SIZES]
+    return found | measure_all("cell", measured, [each for each in cells if each not in found])
+
+
 def main() -> None:
     """Design, measure and publish."""
-    found = measure_all(
-        "cell", measured, [(*size, link) for link in reversed(LINKS) for size in SIZES]
-    )
+    found = _all_figures()
     figure, rows = Plot(COLUMN_INCHES, 3.2), []
     axes = figure.subplots()
     for index, link in enumerate(LINKS):

@@ -40,7 +40,8 @@ def _title(shape: list[int]) -> str:
 
 def _homocyclic(number: int, rng: np.random.Generator) -> list[int]:
     """`number` as a power of a small base, times what is left."""
-    base, shape = int(rng.choice([b for b in range(3, 9) if not number % b] or [number])), []
+    base = int(rng.choice([b for b in range(3, 9) if not number % b] or [number]))
+    shape: list[int] = []
     while not number % base:
         shape, number = [*shape, base], number // base
     return shape + _factors(number, rng)
