@@ -97,7 +97,7 @@ def main() -> None:
             )
             rows.append([link, f"{bits}, {length}", *map(cell, figures)])
     ticks = sorted(bits for bits, _ in SIZES)
-    axes.set(xscale="log", xlabel="payload (bits)", ylabel="gain over PUCCH format 2 (dB)")
+    axes.set(xscale="log", xlabel="payload (bits)", ylabel="gain over pucch2 (dB)")
     axes.set_xticks(ticks, map(str, ticks))
     axes.minorticks_off()
     axes.grid(alpha=0.3)
