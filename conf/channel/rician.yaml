@@ -6,3 +6,4 @@ csi: known
 neighbour_db: null
 noise: known
 estimate_error: 0.0
+detector: null

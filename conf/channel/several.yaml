@@ -10,3 +10,4 @@ subcarriers: null
 neighbour_db: null
 noise: null
 estimate_error: null
+detector: null

@@ -12,3 +12,4 @@ cfo_hz: 0.0             # likewise its frequency offset
 neighbour_db: null      # a user of another cell, so far above the noise
 noise: known            # or unknown: the receiver finds its power from each block
 estimate_error: 0.0     # with csi=known, the share of the power of h that the estimate misses
+detector: null          # separate or joint: how unknown noise enters the test for silence

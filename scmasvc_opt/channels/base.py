@@ -73,6 +73,10 @@ class Channel(Defined):
         """What the built-in receiver knows."""
         return KnownGains(noise_power)
 
+    def detects_jointly(self, size: int, length: int) -> bool:
+        """Whether a code of `size` words is told from silence by `Knowledge.joint_ratios`."""
+        return False
+
     def knowledge(self, noise_power: float) -> Knowledge:
         """What the receiver knows: `assumed`, unless the channel has a rule of its own."""
         if not abilities.replaces(self, "send", "log_likelihood", "likelihoods"):

@@ -21,6 +21,7 @@ from scmasvc_opt.randomness import Draws, fastest_draws
 MOST_ANTENNAS = 256
 _MOST_SAMPLES = 2**15
 _WORTH_A_TILT = 0.7  # nats by which Chernoff's bound is below Bhattacharyya's
+_MOST_WORDS_DETECTED_SEPARATELY = 2**11
 _ROUNDING = 1e-12  # an eigenvalue this far below the largest is no mode of the channel
 
 
@@ -36,6 +37,7 @@ class CorrelatedFading(Channel):
     neighbour_db: float | None = None
     noise: str = "known"
     estimate_error: float = 0.0
+    detector: str | None = None
     # Modes of R weaker than this share of the noise are left out. That moves no result by
     # 0.002 dB, and keeps the rank far below L.
     _weakest_mode = 3e-4
@@ -53,8 +55,27 @@ class CorrelatedFading(Channel):
                 "channel.estimate_error is for a receiver that is given h; "
                 "add channel.csi=known, or leave it out"
             )
+        if self.detector is not None:
+            require_choice("channel.detector", self.detector, ("separate", "joint"))
+            if self.noise == "known":
+                raise InputError(
+                    "channel.detector says how the noise is found; "
+                    "add channel.noise=unknown, or leave it out"
+                )
+
+    def detects_jointly(self, size: int, length: int) -> bool:
+        """Among many words, one always resembles a neighbour's on all antennas at once."""
+        if self.detector is not None:
+            return self.detector == "joint"
+        hears_neighbour = self.neighbour_db is not None and self.noise == "unknown"
+        return hears_neighbour and size > _MOST_WORDS_DETECTED_SEPARATELY and self.antennas < length
 
     def require_length(self, length: int) -> None:
+        if self.detector == "joint" and self.antennas >= length:
+            raise InputError(
+                f"{length} symbols do not show the covariance of {self.antennas} antennas; "
+                "use channel.detector=separate"
+            )
         if self.antennas * length > _MOST_SAMPLES and self._draws_each_antenna:
             raise InputError(
                 f"{self.antennas} antennas with words of length {length} are past the limit of "
@@ -194,7 +215,7 @@ class CorrelatedFading(Channel):
 
     def stand_in(self) -> Channel:
         rough = copy.copy(self.believed() if self.is_impaired else self)
-        for impairment in ("neighbour_db", "noise", "estimate_error"):
+        for impairment in ("neighbour_db", "noise", "estimate_error", "detector"):
             object.__setattr__(rough, impairment, getattr(CorrelatedFading, impairment))
         object.__setattr__(rough, "_weakest_mode", 0.1)
         return rough

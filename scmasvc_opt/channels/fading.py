@@ -178,7 +178,7 @@ class Rayleigh(_BlockFading):
         csi: `known` gives the receiver h. `unknown` gives it only the statistics of h, and N0.
         link: For a multi-user code. On the `downlink` all users on a resource share its gain,
             and on the `uplink` each has its own.
-        neighbour_db, noise, estimate_error: As in `Tdl`.
+        neighbour_db, noise, estimate_error, detector: As in `Tdl`.
 
     Examples:
         >>> Rayleigh(12, antennas=2, csi="unknown").name
@@ -192,6 +192,7 @@ class Rayleigh(_BlockFading):
     neighbour_db: float | None = field(default=None, kw_only=True)
     noise: str = field(default="known", kw_only=True)
     estimate_error: float = field(default=0.0, kw_only=True)
+    detector: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -215,7 +216,7 @@ class Rician(_BlockFading):
 
     Attributes:
         k_factor_db: Its power over the scattered power.
-        coherence, antennas, neighbour_db, noise, estimate_error: As in `Rayleigh`.
+        coherence, antennas, neighbour_db, noise, estimate_error, detector: As in `Rayleigh`.
         csi: It must be `known`.
 
     Examples:
@@ -230,6 +231,7 @@ class Rician(_BlockFading):
     neighbour_db: float | None = field(default=None, kw_only=True)
     noise: str = field(default="known", kw_only=True)
     estimate_error: float = field(default=0.0, kw_only=True)
+    detector: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -47,6 +47,14 @@ class Knowledge:
         """log p(block | word)/p(block | silence), (B, n), of each block's own words (B, n, L)."""
         raise NotImplementedError
 
+    def joint_ratios(self, words: Tensor, received: Received) -> Tensor:
+        """`log_ratios`, (B,), of one word for each block, (B, L), with the antennas taken jointly.
+
+        A receiver that finds the noise then finds its covariance between the antennas too (Kelly's
+        test). To any other, nothing changes.
+        """
+        return self.log_ratios(words[:, None], received)[:, 0]
+
     def gains(self, received: Received) -> tuple[Tensor, Tensor] | None:
         """As `matched_filter` gives them, in units of the noise; None where h is not given."""
         return None
@@ -114,6 +122,18 @@ def _share_explained(explained: Tensor, y: Tensor) -> Tensor:
     return -y.shape[2] * rest.log().sum(2)
 
 
+def _volume_explained(left: Tensor, y: Tensor) -> Tensor:
+    """−L·log(det Q/det y·yᴴ), (B,), where a word leaves the scatter Q = `left` of y·yᴴ.
+
+    Q is (B, antennas, antennas). With both diagonal this is `_share_explained`.
+    """
+    scatter, limits = y @ y.mH, torch.finfo(y.dtype)
+    # Rounding, or an antenna with no noise, must leave neither of them singular.
+    floor = torch.diag_embed(64 * limits.eps * energy(y).sum(2) + limits.tiny**0.5)
+    before, after = (torch.linalg.slogdet(each + floor).logabsdet for each in (scatter, left))
+    return torch.as_tensor(y.shape[2] * (before - after))
+
+
 @dataclass(frozen=True)
 class GainsAlone(Knowledge):
     """h, while the power of the noise is found from each block at each antenna."""
@@ -127,6 +147,11 @@ class GainsAlone(Knowledge):
         return _share_explained(
             2 * along - torch.einsum("bnl,bal->bna", energy(words), energy(h)), y
         )
+
+    def joint_ratios(self, words: Tensor, received: Received) -> Tensor:
+        y, h = received
+        rest = y - h * words[:, None]
+        return _volume_explained(rest @ rest.mH, y)
 
     def gains(self, received: Received) -> tuple[Tensor, Tensor]:
         y, h = received
@@ -173,6 +198,13 @@ class Covariance(Knowledge):
 
     def log_ratios(self, words: Tensor, received: Received) -> Tensor:
         return self._ratios(words)(received)
+
+    def joint_ratios(self, words: Tensor, received: Received) -> Tensor:
+        if not self.finds_noise:
+            return super().joint_ratios(words, received)
+        rest = received - self.estimate(received, words) * words[:, None]
+        log_det = gaussian.projections(words[:, None], self.root(words), self.noise_power)[1]
+        return _volume_explained(rest @ received.mH, received) - received.shape[1] * log_det[:, 0]
 
     def in_noise_units(self, y: Tensor) -> Tensor:
         """y over the deviation of the noise, or over that of y where the noise is not known."""

@@ -62,6 +62,9 @@ class Tdl(CorrelatedFading):
             above the noise.
         noise: `unknown` makes the receiver find the power of noise and interference in each block.
         estimate_error: With `csi` known, the share of the power of h that its estimate misses.
+        detector: With `noise` unknown, how `false_alarm` tells a block from silence. `separate`
+            finds the noise power at each antenna, and `joint` its covariance between them. By
+            default that is `joint` beside a neighbour from 12 bits on.
 
     Examples:
         >>> Tdl(subcarriers=24, timing_us=1).name
@@ -82,6 +85,7 @@ class Tdl(CorrelatedFading):
     neighbour_db: float | None = None
     noise: str = "known"
     estimate_error: float = 0.0
+    detector: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -11,16 +11,17 @@ from torch import Tensor
 
 from scmasvc_opt.channels import abilities, gaussian
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received
+from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, rows_of
 from scmasvc_opt.channels.sending import Blocks, as_samples
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.ml import Ml, on_the_graph
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
-from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.decoders.setting import Setting, batch_size
 from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
 from scmasvc_opt.decoders.tilting import chosen_tilt
 from scmasvc_opt.errors import InputError, require_number
+from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.randomness import derive_seed, fastest_draws, stream
 
 Statistic = Callable[[Decisions, Blocks], Tensor]
@@ -93,7 +94,11 @@ class Gate(Receiver):
 
 def presence(setting: Setting, decisions: Decisions, blocks: Blocks) -> Tensor:
     """The log likelihood of the decided word over that of silence, (B,)."""
-    return setting.log_ratios(decisions.messages[:, None], blocks.received)[:, 0]
+    messages = decisions.messages
+    batches = spans(len(messages), batch_size(8 * setting.codebook.length))
+    return torch.cat(
+        [setting.presence(setting.words(messages[b]), rows_of(blocks.received, b)) for b in batches]
+    )
 
 
 def _confidence(decisions: Decisions, blocks: Blocks) -> Tensor:

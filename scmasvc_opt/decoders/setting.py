@@ -73,6 +73,12 @@ class Setting:
         link = self.channel, words, self.noise_power, generator, others
         return transmit(*link, tilt=tilt, samples=samples)
 
+    def presence(self, words: Tensor, received: Received) -> Tensor:
+        """What tells each block from silence, (B,), if its word is that of `words`, (B, L)."""
+        if self.channel.detects_jointly(self.codebook.size, self.codebook.length):
+            return self.knowledge.joint_ratios(words, received)
+        return self.knowledge.log_ratios(words[:, None], received)[:, 0]
+
     def log_ratios(self, messages: Tensor, received: Received) -> Tensor:
         """log p(block | word)/p(block | silence), (B, n), of each block's own `messages`."""
         batch = batch_size(8 * messages.shape[1] * self.codebook.length)

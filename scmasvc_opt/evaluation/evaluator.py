@@ -201,6 +201,8 @@ def measure_curves(
     """The one loop over curves. `on_curve` is given each as soon as it is measured."""
     for meter in meters:
         plan.require_possible(meter.codebook)
+    if any(getattr(m.channel, "detector", None) and m.false_alarm is None for m in meters):
+        warn("channel.detector has no effect without false_alarm")
     if plan.target:
         long_on = [meter.channel for meter in meters if meter.codebook.is_long]
         plan = replace(plan, target=within_reach(plan.target, long_on))

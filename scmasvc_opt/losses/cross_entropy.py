@@ -13,7 +13,6 @@ from torch import Tensor
 
 from scmasvc_opt.channels import Channel, Channels, as_channels
 from scmasvc_opt.channels.abilities import has_deep_fades
-from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.channels.uplink import carrying, is_uplink
 from scmasvc_opt.codebook import Codebook, Encoder
@@ -59,14 +58,11 @@ class _Trial:
     def _send(self, words: Tensor, generator: torch.Generator, tilt: Tilt | None = None) -> Blocks:
         return self.setting.send(words, generator, tilt, self.receiver.takes_samples)
 
-    def _ratios(self, messages: Tensor, received: Received) -> Tensor:
-        return self.setting.knowledge.log_ratios(self.encode(messages), received)
-
     def _listed(self, search: BeamReceiver, blocks: Blocks, sent: Tensor) -> Tensor:
         """The surprisals among the word sent and the rivals that the search finds."""
         rivals, listed = search.survivors(blocks.received)
         messages = torch.cat([sent[:, None], rivals], 1)
-        scores = self._ratios(messages, blocks.received)
+        scores = self.setting.knowledge.log_ratios(self.encode(messages), blocks.received)
         counts = torch.cat([listed[:, :1] | True, listed & (rivals != sent[:, None])], 1)
         scores = scores.masked_fill(~counts, -1e30)
         if not self.per_bit:
@@ -82,7 +78,8 @@ class _Trial:
         with torch.no_grad():
             decisions = self.receiver.decide(blocks)
             rows = presence(self.setting, decisions, blocks).topk(max(1, count // 40)).indices
-        return self._ratios(decisions.messages[rows, None], blocks.rows(rows).received).mean()
+        loudest = self.encode(decisions.messages[rows])
+        return self.setting.presence(loudest, blocks.rows(rows).received).mean()
 
     def __call__(
         self, count: int, generator: torch.Generator, tilt: Tilt | None, threshold: float
@@ -98,7 +95,7 @@ class _Trial:
         else:
             nats = self.receiver.surprisals(blocks, sent)
         if threshold > -math.inf:  # it is one more rival of the word sent
-            lead = self._ratios(sent[:, None], blocks.received)[:, 0] - threshold
+            lead = self.setting.presence(self.encode(sent), blocks.received) - threshold
             if torch.is_grad_enabled():
                 loud = self._silence(count, generator)
                 lead = lead - (loud - loud.detach())

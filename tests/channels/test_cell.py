@@ -1,5 +1,7 @@
 """Offsets, a neighbour, unknown noise and an estimated h, against independent values."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -114,6 +116,7 @@ def test_a_large_ripple_is_pointed_out():
     [
         ({"estimate_error": 0.1}, "csi=known"),
         ({"noise": "guessed"}, "known"),
+        ({"detector": "joint"}, "noise=unknown"),
         ({"doppler_hz": 1e308}, "between"),
         ({"antennas": 256, "subcarriers": 240}, "antennas=68"),
     ],
@@ -128,3 +131,51 @@ def test_a_code_hops_only_where_its_channel_does():
     with pytest.raises(InputError, match=r"channel\.hopping=true"):
         point(code, "tdl", 0)
     assert point(code, Tdl(hopping=True), 0).bler < 0.1
+
+
+@pytest.mark.parametrize("csi", ["known", "unknown"])
+def test_the_joint_detector_is_kellys_test(csi):
+    rng, code = np.random.default_rng(0), random_code(4, 12)
+    channel = Tdl(antennas=3, csi=csi, noise="unknown", detector="joint")
+    y, h, x = complex_normal(rng, 3, 12), complex_normal(rng, 3, 12), code.codewords[1]
+    if csi == "known":
+        left, cost = (y - h * x) @ (y - h * x).conj().T, 0
+    else:
+        spread = np.eye(12) + np.outer(x, x.conj()) * channel.covariance(12) / 0.01
+        left, cost = y.conj() @ np.linalg.solve(spread, y.T), 3 * np.linalg.slogdet(spread)[1]
+    expected = 12 * (np.linalg.slogdet(y @ y.conj().T)[1] - np.linalg.slogdet(left)[1]) - cost
+    setting = Setting(code, channel, 0.01)
+    received = setting.knowledge.received(torch.tensor(y)[None], torch.tensor(h)[None])
+    found = setting.presence(torch.tensor(x)[None], received)
+    assert float(found) == pytest.approx(expected, abs=0.01)  # the weakest modes are left out
+
+
+def test_a_long_code_is_detected_jointly_and_keeps_the_rate_of_false_alarms():
+    channel, count = replace(as_channel("cell"), subcarriers=24), 4000
+    code = load("learned", 16, 48, channel=channel)
+    setting, keys = Setting(code, channel, 10**-0.8), {"snr_db": 8, "false_alarm": 0.05}
+    silence = setting.send(0 * setting.random_words(count, stream(1)), stream(2)).received
+    passed = np.mean(decode(code, silence, channel=channel, **keys) >= 0)
+    assert abs(passed - 0.05) < 4 * np.hypot((0.05 / count) ** 0.5, 0.05 * 0.05)
+    joint, separate = (
+        point(code, replace(channel, detector=detector), 8, "beam", false_alarm=0.01, precision=0.2)
+        for detector in (None, "separate")
+    )
+    assert joint.high < separate.low
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("bits", "length", "snr_db", "gain"), [(16, 48, 8, 0.9), (24, 96, 5.4, 1.5)]
+)
+def test_long_codes_keep_a_gain_in_the_cell(bits, length, snr_db, gain):
+    channel = replace(as_channel("cell"), subcarriers=length // 2)
+    code, rival = (load(name, bits, length, channel=channel) for name in ("learned", "pucch2"))
+    ours = point(code, channel, snr_db, "beam", false_alarm=0.01, precision=0.07)
+    theirs = point(rival, channel, snr_db + gain, decoder="scl", false_alarm=0.01)
+    assert ours.bler < theirs.bler
+
+
+def test_a_detector_with_nothing_to_detect_is_pointed_out():
+    with pytest.warns(CodebookWarning, match="no effect without false_alarm"):
+        point(random_code(4, 12), Tdl(noise="unknown", detector="joint"), -10)
