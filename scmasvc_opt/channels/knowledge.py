@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import gaussian
+from scmasvc_opt.codebook import rows_at
 from scmasvc_opt.metrics.pairs import energy, halves, spans
 
 # All that the receiver has of B blocks: a tensor, or a tuple of them, with the blocks on axis 0.
@@ -22,9 +23,13 @@ _MOST_WORDS_WITH_FILTERS = 4096
 
 def rows_of(received: Received, rows: slice | Tensor) -> Received:
     """Some of the blocks."""
-    if isinstance(received, Tensor):
-        return received[rows]
-    return tuple(None if part is None else part[rows] for part in received)
+
+    def of(part: Any) -> Any:
+        if isinstance(part, Tensor) and isinstance(rows, Tensor) and rows.dtype is torch.long:
+            return rows_at(part, rows.to(part.device))
+        return None if part is None else part[rows]
+
+    return of(received) if isinstance(received, Tensor) else tuple(map(of, received))
 
 
 def matched_filter(y: Tensor, h: Tensor) -> tuple[Tensor, Tensor]:

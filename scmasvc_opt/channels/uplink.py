@@ -97,8 +97,8 @@ def words_for(
         return partial(rows_at, tables)
     if not is_uplink(channel):
         return codebook.encoder_from(list(tables))
-    owners, owned = torch.arange(len(tables), device=device), codebook
-    return lambda messages: tables[owners, owned.digits(messages)]
+    firsts, owned = tables.shape[1] * torch.arange(len(tables), device=device), codebook
+    return lambda messages: rows_at(tables.flatten(0, 1), firsts + owned.digits(messages))
 
 
 def fades_by_resource(channel: Channel) -> bool:

@@ -45,14 +45,15 @@ def require_graph(
 
 def whitened(received: Received, users: int, noise_power: float) -> tuple[Tensor, Tensor]:
     """y, (B, K), and h, (B, J, K), such that y = Σ_j h_j ∘ x_j + CN(0, 1)."""
-    first, second = received
-    if not first.is_complex():  # the users share each gain
-        first = torch.complex(*first.chunk(2, 1))
-        gains = torch.ones_like(first.real) if second is None else second.sqrt()
-        first = first / gains.clamp(min=torch.finfo(gains.dtype).tiny)
-        gains = (gains / math.sqrt(noise_power)).to(first.dtype)
-        return first / math.sqrt(noise_power), gains[:, None].expand(-1, users, -1)
-    return first / math.sqrt(noise_power), second / math.sqrt(noise_power)
+    (first, second), scale = received, 1 / math.sqrt(noise_power)
+    if first.is_complex():
+        return first * scale, second * scale
+    # The users share each gain.
+    real, imaginary = first.chunk(2, 1)
+    gains = torch.ones_like(real) if second is None else second.sqrt()
+    sizes = gains.clamp(min=torch.finfo(gains.dtype).tiny)
+    y = torch.complex(real / sizes, imaginary / sizes) * scale
+    return y, (gains * scale).to(y.dtype)[:, None].expand(-1, users, -1)
 
 
 def resource_likelihoods(

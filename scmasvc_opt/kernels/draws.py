@@ -19,9 +19,20 @@ Words = NDArray[np.uint32]
 
 
 @compiled
+def aligned_zeros(shape: tuple[int, ...]) -> Floats:
+    """Zeros that start on a cache line, so that no vector of them lies across two."""
+    size = 1
+    for each in shape:
+        size *= each
+    room = np.zeros(size + 16, f32)
+    start = -(room.ctypes.data // 4) % 16
+    return room[start : start + size].reshape(shape)
+
+
+@compiled
 def seeded(seed: int) -> Words:
     """The generators' four words for each lane, by SplitMix64."""
-    state = np.empty(4 * LANES, u32)
+    state = aligned_zeros((4 * LANES,)).view(u32)
     for index in range(len(state)):
         z = u64(seed) + u64(index + 1) * u64(0x9E3779B97F4A7C15)
         z = (z ^ (z >> u64(30))) * u64(0xBF58476D1CE4E5B9)

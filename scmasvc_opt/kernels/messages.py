@@ -10,13 +10,14 @@ from numpy import uint64 as u64
 from numpy.typing import NDArray
 
 from scmasvc_opt.kernels.compiling import compiled
-from scmasvc_opt.kernels.draws import Floats
+from scmasvc_opt.kernels.draws import Floats, aligned_zeros
 from scmasvc_opt.kernels.row_products import ROW_LANES as _LANES
 from scmasvc_opt.kernels.row_products import total_of_products
 
 Array = NDArray[Any]
 # Likelihoods and messages have floors, which keep every product a normal float32.
 _LIKELIHOOD_NATS, _MESSAGE_NATS = 35.0, 50.0
+_ONES, _SCALE = 0, 1  # the first two rows of the kernel's array
 
 
 @compiled
@@ -70,57 +71,63 @@ def _likelihoods(y: Array, h: Array, words: Array, out: Floats, work: Floats) ->
 
 
 @compiled
-def _normalise(values: Floats, first: int, count: int, floor: np.float32, scale: Floats) -> None:
+def _normalise(rows: Floats, first: int, count: int, floor: np.float32) -> None:
     for lane in range(_LANES):
-        scale[lane] = 0
+        rows[_SCALE, lane] = 0
     for row in range(u64(first), u64(first + count)):
         for lane in range(_LANES):
-            scale[lane] += values[row, lane]
+            rows[_SCALE, lane] += rows[row, lane]
     for lane in range(_LANES):
-        scale[lane] = f32(1) / scale[lane]
-    for row in range(u64(first), u64(first + count)):
+        rows[_SCALE, lane] = f32(1) / rows[_SCALE, lane]
+    for row in range(first, first + count):
+        total_of_products(rows, row, row, 0, _SCALE, 1, False)
         for lane in range(_LANES):
-            values[row, lane] = max(values[row, lane] * scale[lane], floor)
+            rows[u64(row), lane] = max(rows[u64(row), lane], floor)
 
 
 @compiled
-def _answer(table: Floats, told: Floats, answers: Floats, work: Floats, max_log: bool) -> None:
-    """A resource's message to each of its users, (d, M, lanes), from theirs.
+def _answer(
+    rows: Floats, table: int, told: int, answers: int, work: int, degree: int, count: int,
+    max_log: bool,
+) -> None:  # fmt: skip
+    """A resource's message to each of its users, d·M rows, from theirs.
 
     The users are summed out of `table` from its highest digit down. Each one's answer weighs what
     is left by the product of the messages of the users below it.
     """
-    degree, count, _ = told.shape
-    weights, first, rows = work[2], 0, 1  # the products over 0, 1, ... users, one after another
-    for lane in range(_LANES):
-        weights[0, lane] = 1
+    weights, size = work, 1  # the products over 0, 1, ... users, one after another
+    total_of_products(rows, weights, _ONES, 0, _ONES, 1, False)
     for slot in range(degree - 1):
-        message = told[slot]
         for word in range(count):
-            for row in range(rows):
-                target = first + rows + word * rows + row
-                total_of_products(weights, target, weights, first + row, 0, message, word, 1, False)
-        first, rows = first + rows, rows * count
+            message, target = told + slot * count + word, weights + size + word * size
+            for row in range(size):
+                total_of_products(rows, target + row, weights + row, 0, message, 1, False)
+        weights, size = weights + size, size * count
+    rest = weights + size
     for slot in range(degree - 1, -1, -1):
-        rest, message, answer = work[slot % 2], told[slot], answers[slot]
+        answer, message = answers + slot * count, told + slot * count
         for word in range(count):
-            total_of_products(answer, word, table, word * rows, 1, weights, first, rows, max_log)
-        for row in range(rows if slot else 0):
-            total_of_products(rest, row, table, row, rows, message, 0, count, max_log)
-        table, rows = rest, rows // count
-        first -= rows
+            total_of_products(rows, answer + word, table + word * size, 1, weights, size, max_log)
+        for row in range(size if slot else 0):
+            total_of_products(rows, rest + row, table + row, size, message, count, max_log)
+        table, rest, size = rest, rest + size, size // count
+        weights -= size
 
 
 @compiled
-def _product(answers: Floats, owners: Array, user: int, without: int, out: Floats) -> None:
-    for word in range(len(out)):
-        for lane in range(_LANES):
-            out[word, lane] = 1
+def _product(
+    rows: Floats, answers: int, owners: Array, user: int, without: int, count: int, out: int
+) -> None:
+    """That of the answers to `user`, but for the one on the edge `without`."""
+    so_far, stride = _ONES, 0
     for edge in range(len(owners)):
         if owners[edge] == user and edge != without:
-            for word in range(len(out)):
-                for lane in range(_LANES):
-                    out[word, lane] *= answers[edge, word, lane]
+            for word in range(count):
+                answer = answers + edge * count + word
+                total_of_products(rows, out + word, so_far + word * stride, 0, answer, 1, False)
+            so_far, stride = out, 1
+    for word in range(count if so_far == _ONES else 0):
+        total_of_products(rows, out + word, _ONES, 0, _ONES, 1, False)
 
 
 @compiled
@@ -161,25 +168,30 @@ def pass_messages(
     resources, degree = len(starts) - 1, 2
     for k in range(resources):
         degree = max(degree, starts[k + 1] - starts[k])
-    floor, scale = f32(math.exp(-_MESSAGE_NATS / max(degree - 1, 2))), np.empty(_LANES, f32)
-    tables = np.empty((resources, count**degree, _LANES), f32)
-    work = np.empty((4, count**degree, _LANES), f32)
-    told, answers = np.empty((edges, count, _LANES), f32), np.empty((edges, count, _LANES), f32)
+    floor, size = f32(math.exp(-_MESSAGE_NATS / max(degree - 1, 2))), count**degree
+    # Parts of one array are named by their first row, since views of it are dear to make.
+    told = _SCALE + 1
+    answers = told + edges * count
+    tables = answers + edges * count
+    work = tables + resources * size
+    rows, planes = aligned_zeros((work + 4 * size, _LANES)), aligned_zeros((4, size, _LANES))
+    rows[_ONES] = 1
     for start in range(0, y.shape[1], _LANES):
-        rows = slice(start, start + _LANES)
+        blocks = slice(start, start + _LANES)
         for k in range(resources):
             on = slice(starts[k], starts[k + 1])
-            _likelihoods(y[k, rows], h[on, rows], words[on], tables[k], work)
-        told[:] = 1 / count
+            _likelihoods(y[k, blocks], h[on, blocks], words[on], rows[tables + k * size :], planes)
+        rows[told:answers] = 1 / count
         for iteration in range(iterations):
             for edge in range(edges if iteration else 0):
-                _product(answers, owners, owners[edge], edge, told[edge])
-                _normalise(told[edge], 0, count, floor, scale)
+                _product(rows, answers, owners, owners[edge], edge, count, told + edge * count)
+                _normalise(rows, told + edge * count, count, floor)
             for k in range(resources):
-                on = slice(starts[k], starts[k + 1])
-                _answer(tables[k], told[on], answers[on], work, max_log)
-            for edge in range(edges):
-                _normalise(answers[edge], 0, count, floor, scale)
+                first, users = starts[k] * count, starts[k + 1] - starts[k]
+                table = tables + k * size
+                _answer(rows, table, told + first, answers + first, work, users, count, max_log)
+        for edge in range(edges):
+            _normalise(rows, answers + edge * count, count, floor)
         for user in range(owners.max() + 1):
-            _product(answers, owners, user, -1, told[0])
-            _decide(told[0], max_log, count**user, out[:, rows])
+            _product(rows, answers, owners, user, -1, count, work)
+            _decide(rows[work : work + count], max_log, count**user, out[:, blocks])

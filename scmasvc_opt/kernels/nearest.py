@@ -3,23 +3,24 @@
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from scmasvc_opt.kernels.compiling import LANES, compiled
-from scmasvc_opt.kernels.draws import Floats, normal_rows, seeded
+from scmasvc_opt.kernels.draws import Floats, aligned_zeros, normal_rows, seeded
 
-# 6 words by 16 lanes just fit AVX2's registers, and take 12 multiply-adds for 8 loads.
-WORDS_AT_ONCE, _WIDTH = 6, 16
+# The sums of 6 words just fit the registers: by 16 lanes those of AVX2, and by 64 those of AVX-512.
+WORDS_AT_ONCE = 6
+_WIDTH = 64 if binding.get_host_cpu_features().get("avx512f") else 16
 Messages = NDArray[np.int64]
 
 
 @intrinsic
 def _best_words(_: Any, features: Any, weights: Any, best: Any, first_lane: Any) -> Any:
-    """best[lane] = argmax over words of weights[word] · (features[:, lane], 1), for 16 lanes.
+    """best[lane] = argmax over words of weights[word] · (features[:, lane], 1), for some lanes.
 
     `weights` is (groups, terms + 1, 6). This is written in LLVM's portable vector types, as its
     vectoriser takes only innermost loops and would keep the sums in memory.
@@ -83,14 +84,6 @@ def _decide_lanes(features: Floats, weights: Floats, out: Messages) -> None:
 
 
 @compiled
-def _aligned_rows(count: int) -> Floats:
-    """(count, LANES) zeros that start on a cache line."""
-    room = np.zeros(count * LANES + 16, np.float32)
-    start = -(room.ctypes.data // 4) % 16
-    return room[start : start + count * LANES].reshape(count, LANES)
-
-
-@compiled
 def _into_lanes(rows: Floats, lanes: Floats) -> None:
     for lane in range(len(rows)):
         for term in range(rows.shape[1]):
@@ -100,7 +93,7 @@ def _into_lanes(rows: Floats, lanes: Floats) -> None:
 @compiled
 def decide(blocks: Floats, weights: Floats, out: Messages) -> None:
     """The best word for each row of `blocks`, (B, terms)."""
-    features = _aligned_rows(blocks.shape[1])
+    features = aligned_zeros((blocks.shape[1], LANES))
     for start in range(0, len(out), LANES):
         _into_lanes(blocks[start : start + LANES], features)
         _decide_lanes(features, weights, out[start : start + LANES])
@@ -121,7 +114,7 @@ def send_and_decide(
     `parts` is the table as (2L, M). `powers` is |h|², (B, L), and has no rows without fading.
     """
     length, state = len(parts) // 2, seeded(seed)
-    features, symbols = _aligned_rows(3 * length), np.zeros(LANES, np.float32)
+    features, symbols = aligned_zeros((3 * length, LANES)), aligned_zeros((LANES,))
     for start in range(0, len(out), LANES):
         words = sent[start : start + LANES]
         normal_rows(state, features[: 2 * length].reshape(-1), deviation)
