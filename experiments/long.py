@@ -15,6 +15,8 @@ from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.tables import Table, cell
 from scmasvc_opt.target import Target
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.long_search import LongSearch, LongSpace
 
 PAGE = "docs/long.md"
 
@@ -63,6 +65,7 @@ CASES = [
     Case("pucch3", 16, 144, 36, True),
 ]
 SHIPPED = [CASES[0], CASES[2], CASES[5]]
+AWGN_SIZES = [(16, 108), (24, 54)]
 
 
 def needs(
@@ -128,6 +131,14 @@ def measured(*fields: Any) -> dict[str, Any]:
         "theirs": inspect(rival, channel),
         "mine": inspect(ours, channel),
     }
+
+
+def best_sum_on_awgn(bits: int, length: int) -> str:
+    """What the sum needs that `design` sets against the rival, also where it loses."""
+    goal = Goal("awgn", target_bler=1e-2)
+    search = LongSearch(LongSpace(bits, length, None, None, False, goal), goal, "normal")
+    (found,) = search.run(Journal(), lambda _: None)
+    return cell(needs(found.codebook, goal.channels[0], None, 0.1))
 
 
 def on_awgn(bits: int, length: int) -> list[str]:
@@ -209,9 +220,11 @@ def main() -> None:
     """Design, measure and publish."""
     cells = measure_all("long", measured, [tuple(case) for case in CASES])
     _tables({Case(*fields): figures for fields, figures in cells.items()})
-    rows = measure_all("long awgn", on_awgn, [(16, 108), (24, 54)])
-    header = ["bits, L", "design returns", "Polar, scl", "Polar, best", "designed"]
-    publish(PAGE, "awgn", Table(header, list(rows.values()), labels=2))
+    sums = measure_all("long awgn sums", best_sum_on_awgn, AWGN_SIZES)
+    designs = measure_all("long awgn", on_awgn, AWGN_SIZES)
+    rows = [[*designs[size], sums[size]] for size in AWGN_SIZES]
+    header = ["bits, L", "design returns", "Polar, scl", "Polar, best", "designed", "Our best sum"]
+    publish(PAGE, "awgn", Table(header, rows, labels=2))
     shutil.copyfile(folder_of(CASES[3].command) / "bler.png", FIGURES / "long.png")
 
 

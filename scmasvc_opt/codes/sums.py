@@ -88,7 +88,7 @@ class Sum(Code):
 
     sections: Sequence[Section]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return math.prod(section.count for section in self.sections)
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 import torch
@@ -52,23 +53,17 @@ class _CompiledReceiver(TableReceiver):
 
     def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
         super().__init__(codewords, dtype, device)
-        self._grouped: dict[bool, Array] = {}  # a large table makes it dear to build both
+        self._grouped: dict[bool, Any] = {}  # a large table makes it dear to build both
 
     @cached_property
     def _parts(self) -> Array:
-        return self._scorer.weights(False)[0].T.contiguous().numpy()
+        return self._scorer.weights(False)[0].contiguous().numpy()
 
-    def _weights(self, fading: bool) -> Array:
+    def _weights(self, fading: bool) -> Any:
         if fading not in self._grouped:
-            self._grouped[fading] = self._in_groups(*self._scorer.weights(fading))
+            rows = torch.column_stack(self._scorer.weights(fading))
+            self._grouped[fading] = kernels.nearest.weights_of(rows.numpy())
         return self._grouped[fading]
-
-    @staticmethod
-    def _in_groups(weights: Tensor, bias: Tensor) -> Array:
-        """Copies of the last word fill the last group. They come later, so they never win."""
-        group, rows = kernels.nearest.WORDS_AT_ONCE, torch.cat([weights, bias[:, None]], 1)
-        rows = torch.cat([rows, rows[-1:].expand(-len(rows) % group, -1)])
-        return rows.view(-1, group, rows.shape[1]).mT.contiguous().numpy()
 
     def read(self, received: Received) -> Tensor:
         features = self._scorer.features(*received).contiguous().numpy()

@@ -9,9 +9,11 @@ from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import get_host_cpu_features
 
 # Kernels work on this many blocks side by side, one in each lane of the vector registers.
 LANES = 128
+REGISTER_LANES = 16 if "+avx512f" in get_host_cpu_features() else 8
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",

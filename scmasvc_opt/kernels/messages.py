@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from scmasvc_opt.kernels.compiling import compiled
 from scmasvc_opt.kernels.draws import Floats, aligned_zeros
 from scmasvc_opt.kernels.row_products import ROW_LANES as _LANES
-from scmasvc_opt.kernels.row_products import total_of_products
+from scmasvc_opt.kernels.row_products import WORDS_AT_ONCE, multiply, sum_both_ways
 
 Array = NDArray[Any]
 # Likelihoods and messages have floors, which keep every product a normal float32.
 _LIKELIHOOD_NATS, _MESSAGE_NATS = 35.0, 50.0
-_ONES, _SCALE = 0, 1  # the first two rows of the kernel's array
+_ZEROS, _ONES = 0, 1  # the first rows of the kernel's array
 
 
 @compiled
@@ -71,18 +71,17 @@ def _likelihoods(y: Array, h: Array, words: Array, out: Floats, work: Floats) ->
 
 
 @compiled
-def _normalise(rows: Floats, first: int, count: int, floor: np.float32) -> None:
+def _normalise(rows: Floats, first: int, count: int, floor: np.float32, scale: Floats) -> None:
     for lane in range(_LANES):
-        rows[_SCALE, lane] = 0
+        scale[lane] = 0
     for row in range(u64(first), u64(first + count)):
         for lane in range(_LANES):
-            rows[_SCALE, lane] += rows[row, lane]
+            scale[lane] += rows[row, lane]
     for lane in range(_LANES):
-        rows[_SCALE, lane] = f32(1) / rows[_SCALE, lane]
-    for row in range(first, first + count):
-        total_of_products(rows, row, row, 0, _SCALE, 1, False)
+        scale[lane] = f32(1) / scale[lane]
+    for row in range(u64(first), u64(first + count)):
         for lane in range(_LANES):
-            rows[u64(row), lane] = max(rows[u64(row), lane], floor)
+            rows[row, lane] = max(rows[row, lane] * scale[lane], floor)
 
 
 @compiled
@@ -96,20 +95,22 @@ def _answer(
     is left by the product of the messages of the users below it.
     """
     weights, size = work, 1  # the products over 0, 1, ... users, one after another
-    total_of_products(rows, weights, _ONES, 0, _ONES, 1, False)
+    multiply(rows, weights, _ONES, _ONES)
     for slot in range(degree - 1):
         for word in range(count):
             message, target = told + slot * count + word, weights + size + word * size
             for row in range(size):
-                total_of_products(rows, target + row, weights + row, 0, message, 1, False)
+                multiply(rows, target + row, weights + row, message)
         weights, size = weights + size, size * count
     rest = weights + size
     for slot in range(degree - 1, -1, -1):
-        answer, message = answers + slot * count, told + slot * count
-        for word in range(count):
-            total_of_products(rows, answer + word, table + word * size, 1, weights, size, max_log)
-        for row in range(size if slot else 0):
-            total_of_products(rows, rest + row, table + row, size, message, count, max_log)
+        for row in range(size):
+            multiply(rows, rest + row, _ZEROS, _ZEROS)
+        for word in range(0, count, WORDS_AT_ONCE):
+            first, own = table + word * size, slot * count + word
+            sum_both_ways(
+                rows, first, count - word, size, weights, told + own, answers + own, rest, max_log
+            )
         table, rest, size = rest, rest + size, size // count
         weights -= size
 
@@ -124,10 +125,10 @@ def _product(
         if owners[edge] == user and edge != without:
             for word in range(count):
                 answer = answers + edge * count + word
-                total_of_products(rows, out + word, so_far + word * stride, 0, answer, 1, False)
+                multiply(rows, out + word, so_far + word * stride, answer)
             so_far, stride = out, 1
     for word in range(count if so_far == _ONES else 0):
-        total_of_products(rows, out + word, _ONES, 0, _ONES, 1, False)
+        multiply(rows, out + word, _ONES, _ONES)
 
 
 @compiled
@@ -170,12 +171,12 @@ def pass_messages(
         degree = max(degree, starts[k + 1] - starts[k])
     floor, size = f32(math.exp(-_MESSAGE_NATS / max(degree - 1, 2))), count**degree
     # Parts of one array are named by their first row, since views of it are dear to make.
-    told = _SCALE + 1
+    told = _ONES + 1
     answers = told + edges * count
     tables = answers + edges * count
     work = tables + resources * size
     rows, planes = aligned_zeros((work + 4 * size, _LANES)), aligned_zeros((4, size, _LANES))
-    rows[_ONES] = 1
+    rows[_ONES], scale = 1, aligned_zeros((_LANES,))
     for start in range(0, y.shape[1], _LANES):
         blocks = slice(start, start + _LANES)
         for k in range(resources):
@@ -185,13 +186,13 @@ def pass_messages(
         for iteration in range(iterations):
             for edge in range(edges if iteration else 0):
                 _product(rows, answers, owners, owners[edge], edge, count, told + edge * count)
-                _normalise(rows, told + edge * count, count, floor)
+                _normalise(rows, told + edge * count, count, floor, scale)
             for k in range(resources):
                 first, users = starts[k] * count, starts[k + 1] - starts[k]
                 table = tables + k * size
                 _answer(rows, table, told + first, answers + first, work, users, count, max_log)
         for edge in range(edges):
-            _normalise(rows, answers + edge * count, count, floor)
+            _normalise(rows, answers + edge * count, count, floor, scale)
         for user in range(owners.max() + 1):
             _product(rows, answers, owners, user, -1, count, work)
             _decide(rows[work : work + count], max_log, count**user, out[:, blocks])

@@ -1,108 +1,126 @@
-"""The best word for each block, without the scores ever leaving the registers."""
+"""The best word for each block.
 
-from typing import Any
+Words are scored in 16-bit integers first. Where the winner's lead is so small that rounding might
+have made it, they are scored again in float32, so the decisions are always those of float32.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numpy import float32 as f32
+from numpy import int32 as i32
 from numpy.typing import NDArray
 
+from scmasvc_opt.kernels.best_words import WIDTH, WORDS_AT_ONCE, best_words
 from scmasvc_opt.kernels.compiling import LANES, compiled
 from scmasvc_opt.kernels.draws import Floats, aligned_zeros, normal_rows, seeded
+from scmasvc_opt.kernels.transposing import into_lanes
 
-# The sums of 6 words just fit the registers: by 16 lanes those of AVX2, and by 64 those of AVX-512.
-WORDS_AT_ONCE = 6
-_WIDTH = 64 if binding.get_host_cpu_features().get("avx512f") else 16
 Messages = NDArray[np.int64]
+# A block's rounded features add up to the first, and no rounded weight is above the second. So
+# each fits an int16, and a score stays within ±2^29.
+_SUM_OF_FEATURES, _LARGEST_WEIGHT = 31_000, 16_000
 
 
-@intrinsic
-def _best_words(_: Any, features: Any, weights: Any, best: Any, first_lane: Any) -> Any:
-    """best[lane] = argmax over words of weights[word] · (features[:, lane], 1), for some lanes.
+class Weights(NamedTuple):
+    """A table as `best_words` takes it.
 
-    `weights` is (groups, terms + 1, 6). This is written in LLVM's portable vector types, as its
-    vectoriser takes only innermost loops and would keep the sums in memory.
+    Attributes:
+        exact: (groups, terms + 1, 6), with the bias last.
+        rounded: (groups, pairs + 1, 6). The bias is a term here, whose feature is 1.
+        safe_lead: Twice the most by which rounding can move a score.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        rows, table, out = (
-            context.make_array(kind)(context, builder, value)
-            for kind, value in zip(signature.args[:3], arguments, strict=False)
-        )
-        floats, integers = (
-            ir.VectorType(each, _WIDTH) for each in (ir.FloatType(), ir.IntType(32))
-        )
-        index, fast = arguments[3].type, ("contract", "nnan")
-        groups, depth, _ = cgutils.unpack_tuple(builder, table.shape)
-        terms = builder.sub(depth, index(1))
+    exact: Floats
+    rounded: NDArray[np.int32]
+    safe_lead: int
 
-        def in_all_lanes(value: Any, kind: Any) -> Any:
-            alone = builder.insert_element(kind(None), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(alone, alone, integers(None))
 
-        def lanes(array: Any, row: Any, kind: Any) -> Any:
-            at = builder.add(builder.mul(row, index(LANES)), arguments[3])
-            return builder.bitcast(builder.gep(array.data, [at]), kind.as_pointer())
+def weights_of(rows: Floats) -> Weights:
+    """From each word's weights and then its bias, (M, terms + 1)."""
 
-        def weight(group: Any, term: Any, word: int) -> Any:
-            at = builder.mul(builder.add(builder.mul(group, depth), term), index(WORDS_AT_ONCE))
-            value = builder.load(builder.gep(table.data, [builder.add(at, index(word))]))
-            return in_all_lanes(value, floats)
+    def in_groups(values: NDArray[np.generic], worst_bias: float) -> NDArray[np.generic]:
+        filled = np.pad(values, ((0, -len(values) % WORDS_AT_ONCE), (0, 0)))
+        filled[len(values) :, -1] = worst_bias  # of the words that only fill the last group
+        return filled.reshape(-1, WORDS_AT_ONCE, filled.shape[1]).swapaxes(1, 2).copy()
 
-        top = cgutils.alloca_once_value(builder, floats([-np.inf] * _WIDTH))
-        winner = cgutils.alloca_once_value(builder, integers(None))
-        sums = [cgutils.alloca_once(builder, floats) for _ in range(WORDS_AT_ONCE)]
-        with cgutils.for_range(builder, groups) as group:
-            for word, total in enumerate(sums):
-                builder.store(weight(group.index, terms, word), total)
-            with cgutils.for_range(builder, terms) as term:
-                feature = builder.load(lanes(rows, term.index, floats), align=4)
-                for word, total in enumerate(sums):
-                    product = builder.fmul(feature, weight(group.index, term.index, word), "", fast)
-                    builder.store(builder.fadd(builder.load(total), product, "", fast), total)
-            for word, total in enumerate(sums):
-                score, before = builder.load(total), builder.load(top)
-                better = builder.fcmp_ordered(">", score, before)
-                number = builder.add(builder.mul(group.index, index(WORDS_AT_ONCE)), index(word))
-                number = in_all_lanes(builder.trunc(number, ir.IntType(32)), integers)
-                builder.store(builder.select(better, score, before), top)
-                builder.store(builder.select(better, number, builder.load(winner)), winner)
-        builder.store(builder.load(winner), lanes(out, index(0), integers), align=4)
-
-    return types.void(features, weights, best, first_lane), generate
+    whole = np.rint(rows / max(abs(rows).max(), f32(1e-30)) * _LARGEST_WEIGHT).astype(np.int16)
+    pairs = np.pad(whole, ((0, 0), (0, 2 + rows.shape[1] % 2))).view(i32)
+    safe_lead = int(abs(whole).sum(1, np.int64).max()) + 4 * _SUM_OF_FEATURES
+    return Weights(in_groups(rows, -3e38), in_groups(pairs, -(2**30)), safe_lead)  # type: ignore[arg-type]
 
 
 @compiled
-def _decide_lanes(features: Floats, weights: Floats, out: Messages) -> None:
-    best = np.empty(LANES, np.int32)
-    for lane in range(0, len(out), _WIDTH):
-        _best_words(features, weights, best, lane)
+def _round(features: Floats, terms: int, scale: Floats, out: NDArray[np.int32]) -> None:
+    """The first `terms` features, as pairs of int16. Each block has a scale of its own."""
+    scale[:] = 0
+    for term in range(terms):
+        for lane in range(LANES):
+            scale[lane] += abs(features[term, lane])
+    for lane in range(LANES):
+        scale[lane] = f32(_SUM_OF_FEATURES) / scale[lane]
+    for pair in range((terms + 1) // 2):
+        for lane in range(LANES):
+            low = i32(np.rint(features[2 * pair, lane] * scale[lane]))
+            high = i32(np.rint(features[2 * pair + 1, lane] * scale[lane]))
+            out[pair, lane] = i32(low & 0xFFFF) | i32(high << 16)
+
+
+class _Room(NamedTuple):
+    """The arrays for LANES blocks. After its terms, `features` has a row of 1 and one of 0."""
+
+    features: Floats
+    scale: Floats
+    rounded: NDArray[np.int32]
+    found: NDArray[np.int32]
+
+
+@compiled
+def _room(terms: int) -> _Room:
+    features, rounded = aligned_zeros((terms + 2, LANES)), aligned_zeros((terms // 2 + 1, LANES))
+    features[terms] = 1
+    return _Room(features, aligned_zeros((LANES,)), rounded.view(i32), np.empty((2, LANES), i32))
+
+
+@compiled
+def _decide_lanes(room: _Room, weights: Weights, out: Messages) -> None:
+    features, scale, rounded, found = room
+    _round(features, len(features) - 1, scale, rounded)
+    for first in range(0, len(out), WIDTH):
+        best_words(rounded, weights.rounded, found, first)
+        least_lead = i32(2**31 - 1)
+        for lane in range(np.uint64(first), np.uint64(min(first + WIDTH, len(out)))):
+            least_lead = min(least_lead, found[1, lane])
+        if least_lead <= weights.safe_lead:
+            best_words(features, weights.exact, found, first)
     for lane in range(len(out)):
-        out[lane] = best[lane]
+        out[lane] = found[0, lane]
 
 
 @compiled
-def _into_lanes(rows: Floats, lanes: Floats) -> None:
-    for lane in range(len(rows)):
-        for term in range(rows.shape[1]):
-            lanes[term, lane] = rows[lane, term]
-
-
-@compiled
-def decide(blocks: Floats, weights: Floats, out: Messages) -> None:
+def decide(blocks: Floats, weights: Weights, out: Messages) -> None:
     """The best word for each row of `blocks`, (B, terms)."""
-    features = aligned_zeros((blocks.shape[1], LANES))
+    room, numbers = _room(blocks.shape[1]), np.arange(len(out))
     for start in range(0, len(out), LANES):
-        _into_lanes(blocks[start : start + LANES], features)
-        _decide_lanes(features, weights, out[start : start + LANES])
+        into_lanes(blocks, numbers[start : start + LANES], room.features)
+        _decide_lanes(room, weights, out[start : start + LANES])
+
+
+@compiled
+def _fade(noise: Floats, symbols: Floats, powers: Floats, gains: Floats) -> None:
+    """The noise becomes conj(h)·y. Each array is flat, with the real parts first."""
+    for index in range(len(gains)):
+        gains[index] = np.sqrt(powers[index])
+    for start in (0, len(gains)):
+        part, sent = noise[start:], symbols[start:]
+        for index in range(len(gains)):
+            part[index] = powers[index] * sent[index] + gains[index] * part[index]
 
 
 @compiled
 def send_and_decide(
     parts: Floats,
-    weights: Floats,
+    weights: Weights,
     sent: Messages,
     powers: Floats,
     deviation: float,
@@ -111,25 +129,21 @@ def send_and_decide(
 ) -> None:
     """Draw the noise, match and decide, a few blocks at a time within the cache.
 
-    `parts` is the table as (2L, M). `powers` is |h|², (B, L), and has no rows without fading.
+    `parts` is the table as (M, 2L). `powers` is |h|², (B, L), and has no rows without fading.
     """
-    length, state = len(parts) // 2, seeded(seed)
-    features, symbols = aligned_zeros((3 * length, LANES)), aligned_zeros((LANES,))
+    length, terms, state = parts.shape[1] // 2, weights.exact.shape[1] - 1, seeded(seed)
+    room, symbols = _room(terms), aligned_zeros((2 * length, LANES))
+    matched, gains = room.features[: 2 * length].reshape(-1), aligned_zeros((length * LANES,))
+    numbers = np.arange(len(powers))
+    # |h|² is a feature too, unless all words have the same powers.
+    faded = room.features[2 * length :] if terms > 2 * length else aligned_zeros((length, LANES))
     for start in range(0, len(out), LANES):
-        words = sent[start : start + LANES]
-        normal_rows(state, features[: 2 * length].reshape(-1), deviation)
-        _into_lanes(powers[start : start + LANES], features[2 * length :])
-        for term in range(2 * length):
-            matched = features[term]
-            power = features[2 * length + term % length]
-            column = parts[term]
-            for lane in range(len(words)):
-                symbols[lane] = column[np.uint64(words[lane])]
-            if len(powers):
-                for lane in range(LANES):
-                    noise = np.sqrt(power[lane]) * matched[lane]
-                    matched[lane] = power[lane] * symbols[lane] + noise
-            else:
-                for lane in range(LANES):
-                    matched[lane] += symbols[lane]
-        _decide_lanes(features, weights, out[start : start + LANES])
+        normal_rows(state, matched, deviation)
+        into_lanes(parts, sent[start : start + LANES], symbols)
+        into_lanes(powers, numbers[start : start + LANES], faded)
+        if len(powers):
+            _fade(matched, symbols.reshape(-1), faded.reshape(-1), gains)
+        else:
+            for index, symbol in enumerate(symbols.reshape(-1)):
+                matched[index] += symbol
+        _decide_lanes(room, weights, out[start : start + LANES])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from scmasvc_opt import Codebook, InputError, MatchingPursuit, TwoStage, decode, llr, load
+from scmasvc_opt import Codebook, InputError, MatchingPursuit, TwoStage, decode, kernels, llr, load
 from scmasvc_opt.decoders import ml
 from scmasvc_opt.devices import CPU
 from scmasvc_opt.metrics.pairs import halves
@@ -79,6 +79,28 @@ def test_the_compiled_decoder_misses_no_error_however_narrow(code, fading):
     )
     assert 250 < (compiled.numpy() != sent).sum() < 350
     assert compiled.tolist() == plain.tolist() == metrics(code, y, h).argmin(1).tolist()
+
+
+@pytest.mark.parametrize("terms", [2, 9, 40])
+def test_rounding_to_integers_decides_no_block(terms):
+    """Leads run from far below the rounding to far above. Alone, a block hides behind no other."""
+    rng = np.random.default_rng(terms)
+    rows = rng.normal(size=(20, terms + 1)).astype(np.float32)
+    blocks = rng.normal(size=(2000, terms))
+    second, best = (blocks @ rows[:, :-1].T + rows[:, -1]).argsort(1)[:, -2:].T
+    gaps = (rows[best] - rows[second]).astype(float)
+    excess = (blocks * gaps[:, :-1]).sum(1) + gaps[:, -1] - np.geomspace(1e-4, 1, len(blocks))
+    blocks -= (excess / (gaps[:, :-1] ** 2).sum(1))[:, None] * gaps[:, :-1]
+    expected = (blocks @ rows[:, :-1].T + rows[:, -1]).argmax(1)
+
+    def wrong(weights):
+        found = np.empty((len(blocks), 1), np.int64)
+        for block, out in zip(blocks.astype(np.float32), found, strict=True):
+            kernels.nearest.decide(block[None], weights, out)
+        return (found[:, 0] != expected).sum()
+
+    weights = kernels.nearest.weights_of(rows)
+    assert wrong(weights) == 0 < wrong(weights._replace(safe_lead=-1))
 
 
 def explained(columns, y):
