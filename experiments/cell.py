@@ -15,10 +15,8 @@ from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
 from scmasvc_opt.tables import Table, cell
 
 SIZES = [(48, 144), (24, 96), (16, 48), (8, 24), (6, 24), (4, 24), (3, 24)]
-LINKS = {
-    "clean link": "channel=tdl",
-    "whole cell, 1% false alarms": "channel=cell false_alarm=0.01",
-}
+# Each link's `channel.detector`. Those in the cell have 1% false alarms.
+LINKS = {"clean link": None, "cell, separate": "separate", "cell, joint": "joint"}
 
 
 def _case(bits: int, length: int) -> Case:
@@ -26,31 +24,33 @@ def _case(bits: int, length: int) -> Case:
 
 
 def command_for(bits: int, length: int, link: str) -> str:
-    """What designs the code. Long ones are those of `make long`, on both links."""
-    if bits > 11:
+    """What designs the code. A long one serves under both detectors, and at 48 bits everywhere."""
+    detector = LINKS[link]
+    if bits > 24:
         return _case(bits, length).command
-    keys = f"bits={bits} length={length} {LINKS[link]} channel.subcarriers={length // 2}"
-    effort = "normal" if "cell" in link and bits > 3 else "quick"
+    channel = "channel=cell false_alarm=0.01" if detector else "channel=tdl"
+    keys = f"bits={bits} length={length} {channel} channel.subcarriers={length // 2}"
+    if bits > 11:
+        return f"design {keys} target_bler=1e-2"
+    if detector == "joint":
+        keys += " channel.detector=joint"
+    effort = "normal" if detector and bits > 3 else "quick"
     return f"design {keys} target_bler=1e-2 max_ripple_db=1 effort={effort}"
 
 
 def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     """The Es/N0 in dB that the rival needs under its best and its usual receiver, and ours."""
-    command, in_cell, is_long = command_for(bits, length, link), "cell" in link, bits > 11
+    command, detector, is_long = command_for(bits, length, link), LINKS[link], bits > 11
     result = result_of(command)
-    channel = replace(whole_cell() if in_cell else Tdl(), subcarriers=length // 2)
+    channel = replace(whole_cell(), detector=detector) if detector else Tdl()
+    channel = replace(channel, subcarriers=length // 2)
     rival, ours = load("pucch2", bits, length, channel=channel), load(folder_of(command))
-    limits = {"false_alarm": 0.01 if in_cell else None}
-    usual = needs(rival, channel, "scl" if is_long else "lmmse", 0.05, **limits)
+    limits = {"false_alarm": 0.01 if detector else None}
+    usual = needs(rival, channel, "scl" if is_long else "lmmse", 0.04, **limits)
     if is_long:
-        clean = [result["curves"][index] for index in (0, 1, -1)]
-        shift_db, fall = usual - clean[1]["required_snr_db"], fall_per_db(clean[1])
-        best, own = (
-            needs_near(
-                Meter(code, channel, false_alarm=0.01), c["required_snr_db"] + shift_db, 0.15, fall
-            )
-            for code, c in ((rival, clean[0]), (ours, clean[2]))
-        )
+        fall = fall_per_db(result["curves"][1])
+        best = needs_near(Meter(rival, channel, false_alarm=0.01), usual - 1, 0.12, fall)
+        own = needs_near(Meter(ours, channel, false_alarm=0.01), best - 0.3, 0.06, fall)
     else:
         best, own = (needs(code, channel, None, 0.03, **limits) for code in (rival, ours))
     return {"best": min(best, usual), "usual": usual, "ours": own, "seconds": result["seconds"]}
@@ -58,7 +58,7 @@ def measured(bits: int, length: int, link: str) -> dict[str, Any]:
 
 def _all_figures() -> dict[tuple[Any, ...], Any]:
     """By (bits, L, link). Long codes on the clean link have the figures of `make long`."""
-    clean, _ = LINKS
+    clean, *_ = LINKS
     cases = [tuple(_case(*size)) for size in SIZES if size[0] > 11]
     found = {
         (bits, length, clean): figures | {"usual": figures["scl"]}
@@ -71,7 +71,7 @@ def _all_figures() -> dict[tuple[Any, ...], Any]:
 def main() -> None:
     """Design, measure and publish."""
     found = _all_figures()
-    figure, rows = Plot(COLUMN_INCHES, 3.2), []
+    figure, rows = Plot(COLUMN_INCHES, 3.6), []
     axes = figure.subplots()
     for index, link in enumerate(LINKS):
         cases = {size: found[*size, link] for size in reversed(SIZES)}

@@ -1,8 +1,11 @@
 """Designs for the MED and the coherence, beside the best packings known."""
 
+import numpy as np
+
 from experiments.cells import measure_all
-from experiments.commands import result_of
+from experiments.commands import folder_of, result_of
 from experiments.pages import publish
+from scmasvc_opt import load
 from scmasvc_opt.tables import Table, cell
 
 # (loss, bits, L): from Cohn's table of spherical codes, and from the Game of Sloanes.
@@ -29,7 +32,11 @@ def main() -> None:
     }
     found, rows = measure_all("records", result_of, [(each,) for each in commands.values()]), []
     for (loss, bits, length), record in RECORDS.items():
-        result = found[commands[loss, bits, length],]
+        command = commands[loss, bits, length]
+        result, origin = found[command,], found[command,]["front"][0]["origin"]
+        energies = (abs(load(folder_of(command)).codewords) ** 2).sum(1)
+        if loss == "med" and np.ptp(energies) > 1e-4 * energies.mean():
+            origin += ", with unequal energies"
         value = result["metrics"]["designed"]["unit_med" if loss == "med" else loss]
         short = 1 - value / record if loss == "med" else value / record - 1
         figures = (
@@ -38,7 +45,7 @@ def main() -> None:
             f"{cell(100 * short)}%",
             f"{result['seconds']:.0f}",
         )
-        rows.append([loss, f"{bits}, {length}", result["front"][0]["origin"], *figures])
+        rows.append([loss, f"{bits}, {length}", origin, *figures])
     header = ["loss=", "bits, L", "Found from", "Record", "designed", "Short by", "Seconds"]
     publish("docs/results.md", "records", Table(header, rows, labels=3))
 
