@@ -19,6 +19,7 @@ from scmasvc_opt.codes.polar import CRC, FROZEN, MESSAGE, Polar
 from scmasvc_opt.decoders.base import BuiltIn
 from scmasvc_opt.decoders.linear_ml import LinearScores
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
+from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, without_repeats
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.errors import InputError, require_integer
@@ -26,6 +27,7 @@ from scmasvc_opt.errors import InputError, require_integer
 _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
 _MOST_PATHS, _RESCORED = 4096, 16
 _CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
+_TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
 
 
 def _program(polar: Polar, forces_crc: bool) -> Array:
@@ -98,13 +100,22 @@ class _SclReceiver(ListReceiver):
 class _NearMlReceiver(_SclReceiver):
     def __init__(self, setting: Setting, paths: int, rounds: int) -> None:
         super().__init__(setting, paths, forces_crc=True)
+        assert isinstance(setting.codebook, PolarCode)
+        generator = setting.codebook.polar.generator
+        self._ordered = OrderedStatistics(generator, _TRIED_PER_PATH * paths, paths)
         blind = isinstance(self._knowledge, Covariance)
         self._rounds = rounds if blind else 1
         self._screen = LinearScores(setting).of if blind else setting.log_ratios
         self.width = 4 * paths * setting.codebook.length
 
     def _round(self, received: Received, known: Tensor) -> Candidates:
-        messages, metrics, _ = self._list(self._bit_llrs(received, known))
+        llrs = self._bit_llrs(received, known)
+        # The list decoder meets the CRC only at its end, and ordered statistics use it throughout.
+        paths, words = self._list(llrs), self._ordered(llrs)
+        messages, metrics, _ = without_repeats(
+            torch.cat([paths.messages, words.messages], 1),
+            torch.cat([paths.scores, words.scores], 1),
+        )
         rough = self._screen(messages, received).masked_fill(metrics.isinf(), -torch.inf)
         rough, best = rough.topk(min(_RESCORED, rough.shape[1]), 1)
         messages = messages.gather(1, best)
@@ -181,11 +192,12 @@ class Scl(BuiltIn):
 class NearMl(Scl):
     """The best receiver that we have for a polar code that is too long to list.
 
-    A long list, whose paths all keep the CRC, is scored by the exact likelihood. Without h, the
-    best words then serve as pilots for further rounds.
+    A list decoder whose paths all keep the CRC, and ordered statistics decoding, each give a list,
+    which is scored by the exact likelihood. Without h, the best words then serve as pilots for
+    further rounds.
 
     Attributes:
-        list_size: The paths in each round.
+        list_size: The words of each list. Ordered statistics try 64 times as many.
         rounds: The most rounds.
 
     Examples:

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 import torch
 
-from scmasvc_opt import Awgn, NearMl, Tdl, decode, load
+from scmasvc_opt import Awgn, NearMl, Tdl, decode, evaluate, load
+from scmasvc_opt.codes.base import bits_of
+from scmasvc_opt.codes.polar import Polar
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
+from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.meter import Meter
@@ -74,14 +77,43 @@ def errors_by(receivers, name, bits, length, channel, snr_db, count):
     ("case", "most"),
     [
         (("pucch2", 12, 24, Tdl(), 2.0), 1.05),
-        (("pucch2", 16, 48, Tdl(subcarriers=24), 0.0), 1.3),
-        (("pucch3", 14, 168, Tdl(hopping=True), -9.0), 2.0),
+        (("pucch2", 16, 48, Tdl(subcarriers=24), 0.0), 1.05),
+        (("pucch3", 14, 168, Tdl(hopping=True), -9.0), 1.2),
     ],
 )
 def test_near_ml_errs_little_more_than_ml(case, most):
     """The ratios are those that docs/long.md gives."""
     exact, near = errors_by([Ml().receiver, NearMl().receiver], *case, 1500)
     assert exact.sum() > 80 and near.sum() < most * exact.sum()
+
+
+@pytest.mark.slow
+def test_near_ml_errs_where_ml_must_at_a_high_rate():
+    """A list decoder alone loses the word sent here, before it meets the CRC."""
+    channel = Tdl(subcarriers=24)
+    code = load("pucch2", 24, 48, channel=channel)
+    keys = {"snr_db": [5.85], "target_bler": None, "precision": 0.15}
+    (found,) = evaluate(code, channel, **keys).curves[0].points
+    # An independent receiver has ML between 5.77 and 5.93 dB, to ±0.1.
+    assert abs(np.log(found.bler / 1e-2)) < 0.15 + 4 * 0.075 and found.ml_low > 0.7 * found.bler
+
+
+@pytest.mark.parametrize(("bits", "coded"), [(12, 24), (12, 300), (13, 70)])
+def test_ordered_statistics_that_try_all_words_give_the_best(bits, coded):
+    generator = Polar(bits, coded).generator
+    llrs = torch.randn(5, coded, generator=stream(0))
+    words = (bits_of(torch.arange(2**bits), bits).numpy() @ generator) % 2
+    costs = (words[None] != (llrs.numpy()[:, None] < 0)) @ llrs.abs().numpy()[..., None]
+    found = OrderedStatistics(generator, 2**14, 10)(llrs)
+    ranked = found.messages.gather(1, found.scores.argsort(dim=1, descending=True))
+    np.testing.assert_array_equal(ranked, costs[..., 0].argsort(1)[:, :10])
+
+
+def test_ordered_statistics_mend_weak_bits_of_a_64_bit_message():
+    generator = Polar(64, 160).generator
+    llrs = torch.tensor(1.0 - 2 * (generator.sum(0) % 2)) * torch.linspace(0.1, 4, 160)
+    llrs[:12] *= -1
+    assert OrderedStatistics(generator, 64, 1)(llrs[None]).messages.item() == -1  # all ones
 
 
 @pytest.mark.parametrize("noise", ["known", "unknown"])
