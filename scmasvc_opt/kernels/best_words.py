@@ -12,6 +12,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from scmasvc_opt.kernels.compiling import LANES, REGISTER_LANES
+from scmasvc_opt.kernels.row_products import in_all_lanes
 
 # The sums of 6 words just fit the registers: by 16 lanes those of AVX2, and by 64 those of AVX-512.
 WORDS_AT_ONCE = 6
@@ -56,10 +57,6 @@ def best_words(_: Any, features: Any, weights: Any, found: Any, first_lane: Any)
         terms = builder.sub(depth, index(1))
         compare = builder.icmp_signed if is_rounded else builder.fcmp_ordered
 
-        def in_all_lanes(value: Any, kind: Any) -> Any:
-            alone = builder.insert_element(kind(None), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(alone, alone, _INTEGERS(None))
-
         def lanes(array: Any, row: Any, kind: Any) -> Any:
             at = builder.add(builder.mul(row, index(LANES)), arguments[3])
             return builder.bitcast(builder.gep(array.data, [at]), kind.as_pointer())
@@ -67,7 +64,7 @@ def best_words(_: Any, features: Any, weights: Any, found: Any, first_lane: Any)
         def weight(group: Any, term: Any, word: int) -> Any:
             at = builder.mul(builder.add(builder.mul(group, depth), term), index(WORDS_AT_ONCE))
             value = builder.load(builder.gep(table.data, [builder.add(at, index(word))]))
-            return in_all_lanes(value, kind)
+            return in_all_lanes(builder, value, WIDTH)
 
         least = kind([-(2**30) if is_rounded else float("-inf")] * WIDTH)
         top, second = (cgutils.alloca_once_value(builder, least) for _ in range(2))
@@ -87,7 +84,7 @@ def best_words(_: Any, features: Any, weights: Any, found: Any, first_lane: Any)
                 score, before = builder.load(total), builder.load(top)
                 better = compare(">", score, before)
                 number = builder.add(builder.mul(group.index, index(WORDS_AT_ONCE)), index(word))
-                number = in_all_lanes(builder.trunc(number, ir.IntType(32)), _INTEGERS)
+                number = in_all_lanes(builder, builder.trunc(number, ir.IntType(32)), WIDTH)
                 builder.store(builder.select(better, score, before), top)
                 builder.store(builder.select(better, number, builder.load(winner)), winner)
                 if is_rounded:

@@ -12,12 +12,18 @@ from numpy.typing import NDArray
 from scmasvc_opt.kernels.compiling import compiled
 from scmasvc_opt.kernels.draws import Floats, aligned_zeros
 from scmasvc_opt.kernels.row_products import ROW_LANES as _LANES
-from scmasvc_opt.kernels.row_products import WORDS_AT_ONCE, multiply, sum_both_ways
+from scmasvc_opt.kernels.row_products import (
+    WORDS_AT_ONCE,
+    multiply,
+    normalise,
+    smaller,
+    sum_both_ways,
+)
 
 Array = NDArray[Any]
 # Likelihoods and messages have floors, which keep every product a normal float32.
 _LIKELIHOOD_NATS, _MESSAGE_NATS = 35.0, 50.0
-_ZEROS, _ONES = 0, 1  # the first rows of the kernel's array
+_ONES = 0  # the first row of the kernel's array
 
 
 @compiled
@@ -58,7 +64,7 @@ def _likelihoods(y: Array, h: Array, words: Array, out: Floats, work: Floats) ->
                         along = real[source, lane] - faded[0, lane]
                         across = imag[source, lane] - faded[1, lane]
                         out[target, lane] = along * along + across * across
-                        least[lane] = min(least[lane], along * along + across * across)
+                        least[lane] = smaller(least[lane], along * along + across * across)
                 else:
                     for lane in range(_LANES):
                         next_real[target, lane] = real[source, lane] - faded[0, lane]
@@ -68,20 +74,6 @@ def _likelihoods(y: Array, h: Array, words: Array, out: Floats, work: Floats) ->
     for row in range(rows):
         for lane in range(_LANES):
             out[row, lane] = decay(min(out[row, lane] - least[lane], f32(_LIKELIHOOD_NATS)))
-
-
-@compiled
-def _normalise(rows: Floats, first: int, count: int, floor: np.float32, scale: Floats) -> None:
-    for lane in range(_LANES):
-        scale[lane] = 0
-    for row in range(u64(first), u64(first + count)):
-        for lane in range(_LANES):
-            scale[lane] += rows[row, lane]
-    for lane in range(_LANES):
-        scale[lane] = f32(1) / scale[lane]
-    for row in range(u64(first), u64(first + count)):
-        for lane in range(_LANES):
-            rows[row, lane] = max(rows[row, lane] * scale[lane], floor)
 
 
 @compiled
@@ -104,12 +96,11 @@ def _answer(
         weights, size = weights + size, size * count
     rest = weights + size
     for slot in range(degree - 1, -1, -1):
-        for row in range(size):
-            multiply(rows, rest + row, _ZEROS, _ZEROS)
         for word in range(0, count, WORDS_AT_ONCE):
-            first, own = table + word * size, slot * count + word
+            first, own, adds = table + word * size, slot * count + word, word > 0
+            message, answer = told + own, answers + own
             sum_both_ways(
-                rows, first, count - word, size, weights, told + own, answers + own, rest, max_log
+                rows, first, count - word, size, weights, message, answer, rest, adds, max_log
             )
         table, rest, size = rest, rest + size, size // count
         weights -= size
@@ -176,7 +167,7 @@ def pass_messages(
     tables = answers + edges * count
     work = tables + resources * size
     rows, planes = aligned_zeros((work + 4 * size, _LANES)), aligned_zeros((4, size, _LANES))
-    rows[_ONES], scale = 1, aligned_zeros((_LANES,))
+    rows[_ONES] = 1
     for start in range(0, y.shape[1], _LANES):
         blocks = slice(start, start + _LANES)
         for k in range(resources):
@@ -186,13 +177,13 @@ def pass_messages(
         for iteration in range(iterations):
             for edge in range(edges if iteration else 0):
                 _product(rows, answers, owners, owners[edge], edge, count, told + edge * count)
-                _normalise(rows, told + edge * count, count, floor, scale)
+                normalise(rows, told + edge * count, count, floor)
             for k in range(resources):
                 first, users = starts[k] * count, starts[k + 1] - starts[k]
                 table = tables + k * size
                 _answer(rows, table, told + first, answers + first, work, users, count, max_log)
         for edge in range(edges):
-            _normalise(rows, answers + edge * count, count, floor, scale)
+            normalise(rows, answers + edge * count, count, floor)
         for user in range(owners.max() + 1):
             _product(rows, answers, owners, user, -1, count, work)
             _decide(rows[work : work + count], max_log, count**user, out[:, blocks])

@@ -134,7 +134,7 @@ def send_and_decide(
     length, terms, state = parts.shape[1] // 2, weights.exact.shape[1] - 1, seeded(seed)
     room, symbols = _room(terms), aligned_zeros((2 * length, LANES))
     matched, gains = room.features[: 2 * length].reshape(-1), aligned_zeros((length * LANES,))
-    numbers = np.arange(len(powers))
+    numbers, flat_symbols = np.arange(len(powers)), symbols.reshape(-1)
     # |h|² is a feature too, unless all words have the same powers.
     faded = room.features[2 * length :] if terms > 2 * length else aligned_zeros((length, LANES))
     for start in range(0, len(out), LANES):
@@ -142,8 +142,8 @@ def send_and_decide(
         into_lanes(parts, sent[start : start + LANES], symbols)
         into_lanes(powers, numbers[start : start + LANES], faded)
         if len(powers):
-            _fade(matched, symbols.reshape(-1), faded.reshape(-1), gains)
+            _fade(matched, flat_symbols, faded.reshape(-1), gains)
         else:
-            for index, symbol in enumerate(symbols.reshape(-1)):
-                matched[index] += symbol
+            for index in range(len(matched)):
+                matched[index] += flat_symbols[index]
         _decide_lanes(room, weights, out[start : start + LANES])

@@ -13,9 +13,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from scmasvc_opt.kernels.compiling import REGISTER_LANES
-
 ROW_LANES, WORDS_AT_ONCE = 64, 4
+_PART_LANES = 16  # one cache line
 _FAST = ("contract", "nnan")
 
 
@@ -26,6 +25,30 @@ def _vectors(context: Any, builder: Any, kind: Any, rows: Any, lanes: int) -> Ca
     return lambda row, part: builder.gep(
         start, [builder.add(builder.mul(row, row.type(ROW_LANES // lanes)), part)]
     )
+
+
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def in_all_lanes(builder: Any, value: Any, lanes: int) -> Any:
+    """An LLVM vector that repeats `value`."""
+    whole = ir.IntType(32)
+    alone = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, whole(0))
+    return builder.shuffle_vector(alone, alone, ir.VectorType(whole, lanes)(None))
+
+
+@intrinsic
+def smaller(_: Any, a: Any, b: Any) -> Any:
+    """min(a, b) in float32. A running `min` becomes a masked store, which is slow on AMD's AVX2."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        single = ir.FloatType()
+        kind = ir.FunctionType(single, [single, single])
+        minimum = builder.module.declare_intrinsic("llvm.minnum", [single], kind)
+        return builder.call(minimum, arguments, fastmath=("nnan",))
+
+    return types.float32(types.float32, types.float32), generate
 
 
 @intrinsic
@@ -41,27 +64,49 @@ def multiply(_: Any, rows: Any, out: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def normalise(_: Any, rows: Any, first: Any, count: Any, floor: Any) -> Any:
+    """Scale `count` rows to a sum of 1 in each lane, and raise each to at least `floor`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        at = _vectors(context, builder, signature.args[0], arguments[0], ROW_LANES)
+        _, first, count, floor = arguments
+        floats, start = ir.VectorType(ir.FloatType(), ROW_LANES), at(first, first.type(0))
+        total = cgutils.alloca_once_value(builder, floats(None))
+        with cgutils.for_range(builder, count) as row:
+            entry = builder.load(builder.gep(start, [row.index]), align=4)
+            builder.store(builder.fadd(builder.load(total), entry), total)
+        scale = builder.fdiv(floats([1.0] * ROW_LANES), builder.load(total))
+        floors = in_all_lanes(builder, floor, ROW_LANES)
+        with cgutils.for_range(builder, count) as row:
+            place = builder.gep(start, [row.index])
+            scaled = builder.fmul(builder.load(place, align=4), scale)
+            builder.store(_larger(builder, scaled, floors), place, align=4)
+
+    return types.void(rows, types.intp, types.intp, types.float32), generate
+
+
+@intrinsic
 def sum_both_ways(
     _: Any, rows: Any, table: Any, words: Any, size: Any, weights: Any, message: Any, answer: Any,
-    rest: Any, largest: Any,
+    rest: Any, adds: Any, largest: Any,
 ) -> Any:  # fmt: skip
     """One pass over a table T of `words` × `size` rows, with at most WORDS_AT_ONCE words.
 
-    answer[w] = Σ_r T[w, r]·weights[r], and rest[r] += Σ_w T[w, r]·message[w]. With `largest`,
-    each sum is its largest term.
+    answer[w] = Σ_r T[w, r]·weights[r], and rest[r] = Σ_w T[w, r]·message[w]. With `adds`, that is
+    added to what `rest` holds. With `largest`, each sum is its largest term.
     """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        at = _vectors(context, builder, signature.args[0], arguments[0], REGISTER_LANES)
-        _, table, words, size, weights, message, answer, rest, largest = arguments
-        index, zeros = words.type, ir.VectorType(ir.FloatType(), REGISTER_LANES)(None)
+        at = _vectors(context, builder, signature.args[0], arguments[0], _PART_LANES)
+        _, table, words, size, weights, message, answer, rest, adds, largest = arguments
+        index, zeros = words.type, ir.VectorType(ir.FloatType(), _PART_LANES)(None)
         # A word that is not there repeats the first, with a message of 0.
         there = [builder.icmp_signed("<", index(word), words) for word in range(WORDS_AT_ONCE)]
         numbers = [builder.select(each, index(word), index(0)) for word, each in enumerate(there)]
         sums = [cgutils.alloca_once(builder, zeros.type) for _ in numbers]
 
         def larger(a: Any, b: Any) -> Any:
-            return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+            return _larger(builder, a, b)
 
         def added(a: Any, b: Any) -> Any:
             return builder.fadd(a, b, "", _FAST)
@@ -77,7 +122,8 @@ def sum_both_ways(
             for total in sums:
                 builder.store(zeros, total)
             with cgutils.for_range(builder, size) as row:
-                weight, left = load(weights, row.index), load(rest, row.index)
+                weight = load(weights, row.index)
+                left = builder.select(adds, load(rest, row.index), zeros)
                 for word, factor, total in zip(numbers, told, sums, strict=True):
                     entry = load(table, builder.add(builder.mul(word, size), row.index))
                     weighed = builder.fmul(entry, weight, "", _FAST)
@@ -89,7 +135,7 @@ def sum_both_ways(
 
         with builder.if_else(largest) as branches:
             for branch, combine in zip(branches, (larger, added), strict=True):
-                with branch, cgutils.for_range(builder, index(ROW_LANES // REGISTER_LANES)) as part:
+                with branch, cgutils.for_range(builder, index(ROW_LANES // _PART_LANES)) as part:
                     one_part(part.index, combine)
 
-    return types.void(rows, *[types.intp] * 7, types.boolean), generate
+    return types.void(rows, *[types.intp] * 7, types.boolean, types.boolean), generate
