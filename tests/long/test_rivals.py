@@ -130,17 +130,16 @@ def test_ml_by_the_hadamard_transform_is_exact(name, length, noise, shortlist, m
 def test_scl_decides_as_sionna_does():
     polar = pytest.importorskip("sionna.phy.fec.polar")
     encoder, code = polar.Polar5GEncoder(24, 128), load("nr", 24, 64)
-    bits = np.random.default_rng(0).integers(2, size=(2000, 24))
+    bits = np.random.default_rng(0).integers(2, size=(4000, 24))
     x = code.encode(bits)
     coded = encoder(torch.tensor(bits).float()).numpy()
     np.testing.assert_array_equal(coded, x.view(float) < 0)
-    y = x + 10**0.1 * complex_normal(np.random.default_rng(1), 2000, 64)
+    y = x + 10**0.1 * complex_normal(np.random.default_rng(1), len(bits), 64)
     logits = torch.tensor(-(8**0.5) * y.view(float) / 10**0.2).float()
-    theirs = (
-        (polar.Polar5GDecoder(encoder, "SCL", list_size=8)(logits).numpy() != bits).any(1).sum()
-    )
-    ours = (decode(code, y, decoder="scl", bits=True) != bits).any(1).sum()
-    assert theirs > 100 and abs(ours - theirs) < 0.15 * theirs
+    theirs = (polar.Polar5GDecoder(encoder, "SCL", list_size=8)(logits).numpy() != bits).any(1)
+    ours = (decode(code, y, decoder="scl", bits=True) != bits).any(1)
+    deviation = (ours != theirs).sum() ** 0.5  # of the difference, on the same blocks
+    assert theirs.sum() > 100 and abs(ours.sum() - theirs.sum()) <= 3 * deviation
 
 
 @pytest.mark.parametrize(("bits", "sparsity"), [(9, 3), (10, 4), (6, 1)])
