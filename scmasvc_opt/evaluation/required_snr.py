@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
-from scmasvc_opt.evaluation.estimate import Budget, Estimate
+from scmasvc_opt.evaluation.estimate import Z_95, Budget, Estimate
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_SNR_DB
@@ -15,6 +15,7 @@ from scmasvc_opt.target import Target
 _LOWEST_SNR_DB = -60.0
 _AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where a rate falls as exp(−SNR)
 _CURVATURE = 0.3  # the share by which a slope may change over one unit of log odds
+_DEAREST_SIDE = 3  # the blocks of a slope's lower point, over those of a point at the target
 
 
 @dataclass(frozen=True)
@@ -143,7 +144,10 @@ class Crossings:
             if 0.5 <= rise <= 1.8 or before.snr_db == _LOWEST_SNR_DB:
                 break
             step /= min(max(rise, 0.25), 4.0)
-        after = self._look(2 * centre.snr_db - before.snr_db, precision)
+        # On a steep curve, counting the lower point would cost more than all others together.
+        blocks_at_target = (Z_95 / precision) ** 2 / rate
+        most = _DEAREST_SIDE * blocks_at_target if self._meter.must_count else math.inf
+        after = self._look(2 * centre.snr_db - before.snr_db, precision, most)
         if after.estimate.upper_limit or after.reach > 1:
             after, bias = centre, _CURVATURE
         else:

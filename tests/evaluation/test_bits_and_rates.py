@@ -72,6 +72,16 @@ def test_the_interval_of_the_snr_needed_covers_the_truth(channel, target, method
     assert abs(np.mean(found) - truth) < 4 * stats.sem(found)
 
 
+@pytest.mark.slow
+def test_the_snr_needed_covers_the_truth_on_a_steep_counted_curve():
+    truth = optimize.brentq(lambda snr_db: biorthogonal_bler(64, snr_db) - 1e-2, -20, 10)
+    settings = {"snr_db": [], "target_bler": 1e-2, "method": "count", "precision": 0.2}
+    curves = [evaluate(biorthogonal(64), "awgn", seed=s, **settings).curves[0] for s in range(200)]
+    assert covered(truth, [(each.required_low_db, each.required_high_db) for each in curves])
+    found = [each.required_snr_db for each in curves]
+    assert abs(np.mean(found) - truth) < 4 * stats.sem(found)
+
+
 def test_codes_of_different_rates_are_ranked_by_ebn0():
     found = evaluate(
         [repetition(1).renamed("short"), load("nr", 3, 16), load("nr")], "awgn", snr_db=[]
