@@ -49,7 +49,7 @@ class Search:
         goal.require_possible(self.like, judged=True)
         baselines = goal.yardsticks(self.like)
         if isinstance(space, Space) and not goal.is_blind:
-            baselines = existing_baselines(space.bits, space.length)
+            baselines = goal.measurable(existing_baselines(space.bits, space.length), self.like)
         self._baselines = [code for code in baselines if space.holds(code)]
         self._search: Race | Annealing | LongSearch
         self._sampled_steps, self._effort = 0, effort

@@ -8,6 +8,7 @@ from statistics import fmean
 from typing import Any
 
 from scmasvc_opt.channels import Channel, Channels, as_channels
+from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.channels.correlated import is_blind
 from scmasvc_opt.channels.tdl import is_hopping, subcarriers_of
 from scmasvc_opt.channels.uplink import carrying, resource_overlap
@@ -155,15 +156,23 @@ class Goal:
             return [rotated_qam(like.indicator, count)] if count.bit_count() == 1 else []
         if self.is_blind:
             grid = self.limits.subcarriers, is_hopping(self.channels)
-            return piloted_rivals(like.bits, like.length, *grid)
+            return self.measurable(piloted_rivals(like.bits, like.length, *grid), like)
         names = ("nr",) if like.is_long else ("paper", "nr")
-        return existing_baselines(like.bits, like.length, names)
+        return self.measurable(existing_baselines(like.bits, like.length, names), like)
+
+    def measurable(self, rivals: list[Codebook], like: Codebook) -> list[Codebook]:
+        """Without those that alone would need minutes of counting to reach the target."""
+        is_quick = self.target.rate >= _QUICKLY_COUNTED or all(map(has_deep_fades, self.channels))
+        if like.is_long or is_quick:
+            return rivals
+        return [code for code in rivals if not (code.is_long or USUAL_RECEIVER in code.metadata)]
 
     def shown_beside(self, like: Codebook) -> list[Codebook]:
         """The `yardsticks` under their best receivers, and polar codes under the usual one too."""
         rivals = self.yardsticks(like)
         polar = [code for code in rivals if isinstance(code, PolarCode)]
-        return rivals + [c.renamed(f"{c.name} (usual)", **{USUAL_RECEIVER: "scl"}) for c in polar]
+        usual = [c.renamed(f"{c.name} (usual)", **{USUAL_RECEIVER: "scl"}) for c in polar]
+        return rivals + self.measurable(usual, like)
 
     def require_possible(self, like: Codebook, judged: bool = False) -> None:
         """Refuse a code such as `like` before any work. A `judged` one must reach the target."""

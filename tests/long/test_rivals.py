@@ -17,6 +17,7 @@ from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.randomness import stream
+from scmasvc_opt.training.goal import Goal
 from tests.codes import ROOT, complex_normal
 
 STORED = json.loads((ROOT / "tests" / "fixtures" / "pucch_long.json").read_text())
@@ -160,3 +161,16 @@ def test_mmp_finds_a_long_svc(bits, sparsity):
     sent = np.random.default_rng(0).integers(2, size=(20, bits))
     sent[0] = 1
     np.testing.assert_array_equal(decode(code, code.encode(sent), bits=True), sent)
+
+
+@pytest.mark.parametrize(
+    ("bits", "target", "names"),
+    [
+        (12, 1e-5, ["paper", "nr"]),
+        (14, 1e-5, ["paper"]),
+        (14, 1e-3, ["paper", "nr", "nr (usual)"]),
+    ],
+)
+def test_a_table_is_not_shown_beside_rivals_that_take_minutes_to_count(bits, target, names):
+    shown = Goal("rayleigh", target_bler=target).shown_beside(load("paper", bits, 32))
+    assert [code.name for code in shown] == names
