@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 from typing import Any
@@ -160,11 +160,11 @@ class Goal:
         names = ("nr",) if like.is_long else ("paper", "nr")
         return self.measurable(existing_baselines(like.bits, like.length, names), like)
 
-    def measurable(self, rivals: list[Codebook], like: Codebook) -> list[Codebook]:
+    def measurable(self, rivals: Sequence[Codebook], like: Codebook) -> list[Codebook]:
         """Without those that alone would need minutes of counting to reach the target."""
         is_quick = self.target.rate >= _QUICKLY_COUNTED or all(map(has_deep_fades, self.channels))
         if like.is_long or is_quick:
-            return rivals
+            return list(rivals)
         return [code for code in rivals if not (code.is_long or USUAL_RECEIVER in code.metadata)]
 
     def shown_beside(self, like: Codebook) -> list[Codebook]:
