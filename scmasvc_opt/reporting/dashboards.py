@@ -22,6 +22,7 @@ from scmasvc_opt.training.front import Design
 from scmasvc_opt.training.goal import Goal, Progress
 
 _LIVE_PRECISION = 0.05
+_CHEAP_SECONDS = 2.0
 _LOWEST_STEP = -100_000
 _DISTANCES = ("med", "superimposed_med", "mpd", "papr_db")
 Scalars = dict[str, float | None]
@@ -47,6 +48,7 @@ class LearningDashboard:
         self._channels = dict(zip(distinct_names(goal.channels), goal.channels, strict=True))
         self._bound_snr_db: dict[str, float] = {}
         self._levels: dict[str, Scalars] = {}
+        self._distances_are_cheap = True
         for index, (code, loss) in enumerate(zip(fixed, losses, strict=True)):
             mine = is_mine(code, loss)
             needs = self._needs(code) if mine or not index else {}  # the first sets the SNRs
@@ -68,7 +70,9 @@ class LearningDashboard:
         return self._runs[self._name]
 
     def _distances(self, code: Codebook) -> Scalars:
+        started = time.monotonic()
         found = distances(code)
+        self._distances_are_cheap = time.monotonic() - started < _CHEAP_SECONDS
         values: Scalars = {f"code/{key}": found.get(key) for key in _DISTANCES if key != "mpd"}
         if found["mpd"] and (code.factors or found["diversity"] == code.length):
             values["code/mpd_log10"] = math.log10(found["mpd"])  # that of nr is of few symbols
@@ -92,13 +96,13 @@ class LearningDashboard:
         return values
 
     def update(self, progress: Progress) -> None:
-        """The SNR that a new best code needs is measured in at most a fifth of the time."""
+        """A new best code's SNR, and distances that are dear, take at most a fifth of the time."""
         self._best, self._step = progress.best or self._best, max(self._step, progress.step)
         # A resume passes its finished parts without a loss, and those are in the folder already.
         if progress.loss is None or self._step <= self._logged:
             return
         values: Scalars = {"code/loss": progress.loss}
-        if progress.best and progress.best is not self._seen:
+        if progress.best and progress.best is not self._seen and self._distances_are_cheap:
             self._seen = progress.best
             values |= self._distances(progress.best)
         started = time.monotonic()
