@@ -7,3 +7,4 @@ x: null                 # bits, or any other key of the runs; by default the one
 y: required_snr_db      # or gain_db, over the first code of each run
 out: null               # the folder for report.csv, .tex, .png and .pdf; by default the first given
 overwrite: false        # replace an earlier report in a folder that out names
+labels: null            # the text for each code, with $mathtext$; by default that of its run

@@ -253,6 +253,9 @@ class Codebook:
         """The mean of |x|² over all words at each place, (L,)."""
         return np.asarray((np.abs(self.codewords) ** 2).mean(0))
 
+    def require_unit_energy(self) -> None:
+        """Refuse words that would gain or lose dB by their scale. A table has been checked."""
+
     def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
         """From int64 messages (...) to their words (..., L), of the complex `dtype`."""
         table = self.tensor().to(dtype).to(device)

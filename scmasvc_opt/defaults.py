@@ -20,3 +20,6 @@ TARGET_BLER: float = _UsualNumber(1e-5)
 
 def is_given(value: object) -> bool:
     return value is not None and not isinstance(value, _UsualInteger | _UsualNumber)
+
+
+GIVEN = "keys given"  # under it, the settings of a command hold the keys that its user typed

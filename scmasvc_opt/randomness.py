@@ -24,12 +24,15 @@ def stream(seed: int, *labels: object, device: torch.device | str = "cpu") -> to
 class Tilt:
     """A mixture of ever deeper fades, for importance sampling.
 
-    With the chance `shares[k]`, a block draws mode i of its channel with the variance
+    With the chance `shares[k]`, a deepened fade draws mode i of its channel with the variance
     1/(1 + t·λ_i), where t is `strengths[k]` and λ_i the mode's power over that of the strongest.
+    Where a word meets several independent fades, an error may need only a few of them. So with a
+    chance in proportion to `subsets[n]`, each fade of a block is deepened with probability 2^−n.
     """
 
     strengths: tuple[float, ...]
     shares: tuple[float, ...]
+    subsets: tuple[float, ...] = (1.0,)
 
 
 class Draws:
@@ -38,7 +41,8 @@ class Draws:
     Attributes:
         tilt: It applies to the next call of `fades` alone.
         log_weights: After that call, log(true density / tilted density) of each block, (B,).
-        log_gain: After that call, from a strength to log(its density / the true one), (B,).
+        log_gain: After that call, from a strength to log(its density / the true one), (B, n), with
+            a column for each of the tilt's `subsets` that the number of fades allows.
         origins: For a channel that picks among given draws of h, the number of each block's.
     """
 
@@ -55,23 +59,34 @@ class Draws:
         return self._empty(shape).uniform_(-reach, reach, generator=self._generator)
 
     def fades(self, shape: Sequence[int], mode_powers: Tensor) -> Tensor:
-        """CN(0, 1) amplitudes of a channel's modes, (B, ..., r), or tilted ones."""
+        """CN(0, 1) amplitudes of a channel's modes, (B, antennas, fades, r), or tilted ones."""
         white, tilt, self.tilt = self.complex_normal(shape), self.tilt, None
         if tilt is None:
             return white
+        count, antennas, fades, _ = shape
         relative = (mode_powers / mode_powers.max()).double()
         shares = relative.new_tensor(tilt.shares)
-        rungs = torch.multinomial(shares, shape[0], True, generator=self._generator)
-        shrink = (1 + relative.new_tensor(tilt.strengths)[rungs, None] * relative).rsqrt()
-        modes = white.view(shape[0], -1, shape[-1]) * shrink[:, None].to(self._dtype)
-        load = torch.view_as_real(modes).double().square().sum((1, 3)) @ relative
+        subsets = relative.new_tensor(tilt.subsets[: fades.bit_length()])
+        fractions = 0.5 ** torch.arange(len(subsets)).to(subsets)
+        rungs = torch.multinomial(shares, count, True, generator=self._generator)
+        strengths = relative.new_tensor(tilt.strengths)[rungs, None].expand(-1, fades)
+        if len(subsets) > 1:
+            chances = fractions[torch.multinomial(subsets, count, True, generator=self._generator)]
+            deepened = self.uniform((count, fades), 0.5) + 0.5 < chances[:, None]
+            strengths = strengths * deepened
+        modes = white * (1 + strengths[:, None, :, None] * relative).rsqrt().to(self._dtype)
+        load = torch.view_as_real(modes).double().square().sum((1, 4)) @ relative  # (B, fades)
 
         def log_gain(strength: float) -> Tensor:
-            return modes.shape[1] * (strength * relative).log1p().sum() - strength * load
+            each = antennas * (strength * relative).log1p().sum() - strength * load
+            gains = each.clamp(max=700).exp()
+            partly = [(1 - part + part * gains).log().sum(1) for part in fractions[1:]]
+            return torch.stack([each.sum(1), *partly], 1)
 
         gains = torch.stack([log_gain(strength) for strength in tilt.strengths], 1)
-        self.log_weights, self.log_gain = -(gains + shares.log()).logsumexp(1), log_gain
-        return modes.view(*shape)
+        chances = shares[:, None] * subsets / subsets.sum()
+        self.log_weights, self.log_gain = -(gains + chances.log()).logsumexp((1, 2)), log_gain
+        return modes
 
     def _empty(self, shape: Sequence[int]) -> Tensor:
         return torch.empty(shape, dtype=self._dtype, device=self._generator.device)
@@ -112,3 +127,11 @@ def kernel_seed(generator: torch.Generator) -> int:
 def fastest_draws(generator: torch.Generator, dtype: torch.dtype) -> Draws:
     on_cpu = generator.device.type == "cpu" and dtype is torch.float32
     return (_CpuDraws if on_cpu else Draws)(generator, dtype)
+
+
+def has_collapsed(squares: float, fourth_powers: float) -> bool:
+    """Whether fewer than five samples carry the variance of weights with these Σ w² and Σ w⁴.
+
+    The blocks that decide the mean have then hardly been seen, and no normal interval holds.
+    """
+    return not squares**2 > 5 * fourth_powers > 0

@@ -12,7 +12,7 @@ from tests.codes import ROOT
 PACKAGE = ROOT / "scmasvc_opt"
 LAYERS = [
     {"errors", "version", "kernels", "defaults"},
-    {"limits", "devices", "randomness", "journal", "tables", "target", "fingerprints"},
+    {"limits", "devices", "randomness", "journal", "tables", "target", "fingerprints", "progress"},
     {"codebook", "alphabets"},
     {"metrics"},
     {"codes", "scma"},

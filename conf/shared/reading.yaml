@@ -1,7 +1,7 @@
 # @package _global_
 variable: null          # which array of a file to read, or [C1,C2,...] with one for each user
 words: null             # whether a file's codewords are its rows or columns
-values: null            # its real numbers: real, pairs (re, im, ...), halves, split, bits or generator
+values: null            # its real numbers: real, pairs, halves, split, bits, generator or parity_check
 shape: null             # [M,L], for a flat list or words that are matrices
 modulation: null        # of a binary code: bpsk (the default) or qpsk
 bit_labels: null        # the bits of each word: an array of the same file, or another file

@@ -23,7 +23,7 @@ __all__ = [
 ]
 
 Channels = str | Channel | Sequence[str | Channel]
-_BY_NAME: dict[str, Callable[[], Channel]] = {
+BY_NAME: dict[str, Callable[[], Channel]] = {
     "awgn": Awgn,
     "rayleigh": Rayleigh,
     "rician": Rician,
@@ -39,7 +39,7 @@ def as_channel(channel: str | Channel) -> Channel:
             "or in Python Measured(gains)"
         )
     if not isinstance(channel, Channel):
-        return choose("channel", channel, _BY_NAME)()
+        return choose("channel", channel, BY_NAME)()
     return channel
 
 

@@ -37,7 +37,8 @@ class Measured(CorrelatedFading):
         subcarriers: How many of a wider sweep a word has in each OFDM symbol. The gains of a
             single symbol then serve every symbol.
         first_subcarrier: Where those start, from 0.
-        axes: For any other layout, `draws`, `antennas`, `symbols` or `subcarriers` for each axis.
+        axes: For any other layout, `draws`, `antennas`, `symbols` or `subcarriers` for each axis,
+            or `parts` for the one that holds the real and the imaginary part.
 
     Attributes:
         notes: How the gains were read.
@@ -113,7 +114,7 @@ class Measured(CorrelatedFading):
                 f"use {', or '.join([*cures, 'channel.axes if the places are not last in h'])}"
             )
         if empty := int(empty_subcarriers(self._grid.numpy()).sum()):
-            warn(f"{empty} of the {width} places of h are empty; channel.subcarriers picks a band")
+            warn(f"{empty} of the {width} places of h are empty or junk; pick channel.subcarriers")
 
     def _on_places(self, grid: Tensor, length: int) -> Tensor:
         """Draws (..., symbols, subcarriers) as (..., L)."""

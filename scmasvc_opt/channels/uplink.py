@@ -69,6 +69,7 @@ def is_uplink(channel: Channel) -> bool:
 def carrying(codebook: Codebook, channel: Channel) -> Channel:
     """The channel that the words of `words_for` go through, or an error if they do not fit."""
     channel.require_length(codebook.length)
+    codebook.require_unit_energy()
     if codebook.metadata.get("hopping") and not channel.may_hop(codebook.length):
         raise InputError(
             f"pucch.second_hop_prb makes '{codebook.name}' hop, and {channel.name} does not; "

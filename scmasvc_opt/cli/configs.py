@@ -30,6 +30,7 @@ from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.usage import config_groups, config_keys, group_options
 from scmasvc_opt.defaults import (
     BITS,
+    GIVEN,
     LENGTH,
     RESTARTS,
     SEED,
@@ -61,6 +62,7 @@ def as_yaml(config: Config) -> str:
     plain = {
         k: v + 0 if k in _USUAL and not is_given(v) and v is not None else v  # a plain number
         for k, v in config.items()
+        if k != GIVEN
     }
     return str(yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))
 
@@ -217,7 +219,7 @@ class Composer:
                 key == "word_bits" and self._arguments.command == "evaluate"
             ):
                 plain[key] = _USUAL[key]
-        return dict(plain)
+        return dict(plain) | {GIVEN: frozenset(given)}
 
     def _unknown_key(self, key: str, overrides: Sequence[str]) -> InputError:
         command = self._arguments.command
@@ -235,7 +237,7 @@ class Composer:
         ]
         if cures := [c for c in cures if inner in self._compose([*choices, c]).get(group, ())]:
             return InputError(f"the chosen {group} has no key '{inner}'; add {' or '.join(cures)}")
-        known = {name for name in (*config, *flattened(config)) if "_target_" not in name}
+        known = {name for name in (*config, *flattened(config)) if "_target_" not in name} - {GIVEN}
         within = [name for name in sorted(known) if name.endswith(f".{key}")]
         cure = f"did you mean '{within[0]}'?" if within else suggestion(key, known)
         cure = cure if cure.endswith("?") else f"see scmasvc {command} --help"

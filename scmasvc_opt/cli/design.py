@@ -3,13 +3,14 @@
 from scmasvc_opt.cli.building import goal_of, loss_name
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
+from scmasvc_opt.defaults import GIVEN
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.designing import DesignRun
 from scmasvc_opt.training.front import Design
 
 _SIZE = (
     "bits", "length", "sparsity", "orthogonal", "users", "resources", "codewords", "indicator",
-    "powers", "structure", "sections",
+    "powers", "structure", "sections", GIVEN,
 )  # fmt: skip
 
 

@@ -24,7 +24,7 @@ def run(config: Config) -> None:
         warn("overwrite is not used, as nothing is written without picture=")
     with console.shown_warnings():
         found = inspect(code, channel) | {
-            key: code.metadata.get(key) for key in ("source", "reconstructed")
+            key: code.metadata.get(key) for key in ("source", "reconstructed", "outside_standard")
         }
     if picture:
         plots = import_module("scmasvc_opt.reporting.signal_plots")

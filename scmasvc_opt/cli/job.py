@@ -13,13 +13,15 @@ from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.building import channels_of
 from scmasvc_opt.cli.configs import FOLDER, Composed, Config, as_yaml, hand_to_hydra
 from scmasvc_opt.cli.stopping import resumable
+from scmasvc_opt.defaults import GIVEN
 from scmasvc_opt.errors import InputError, require_flag
 from scmasvc_opt.files.atomic import write_text
 from scmasvc_opt.files.run_folder import latest_folder, new_folder
+from scmasvc_opt.progress import activity
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.run import Run
 
-_WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device", "plot", "labels")
+_WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device", "plot", "labels", GIVEN)
 
 
 @dataclass
@@ -57,6 +59,7 @@ class Job:
         console.show_files(folder, (*self.run.outputs, "result.json", "config.yaml"), home)
 
 
+@activity("preparing the run")
 def build_job(command: str, config: Config) -> Job:
     job: Job = import_module(f"scmasvc_opt.cli.{command}").job(config)
     if config["channel"].get("file"):

@@ -70,7 +70,8 @@ def launch(arguments: Arguments) -> None:
         jobs, remarks = composer.jobs(), _remarks(arguments, composer)
     for remark in dict.fromkeys(arguments.remarks + remarks):
         print(f"warning: {remark}", file=sys.stderr)
-    with import_module("scmasvc_opt.reporting.console").shown_warnings():
+    console = import_module("scmasvc_opt.reporting.console")
+    with console.shown_warnings(), console.shown_activities():
         if composer.is_sweep:
             import_module("scmasvc_opt.cli.sweep").run_sweep(arguments, composer, jobs)
         elif arguments.command in RUNS:

@@ -6,5 +6,5 @@ from scmasvc_opt.runs.reporting import report
 
 
 def run(config: Config) -> None:
-    keys = {key: config[key] for key in ("x", "y", "out", "overwrite")}
+    keys = {key: config[key] for key in ("x", "y", "out", "overwrite", "labels")}
     console.show(report(config["codebooks"], **keys))

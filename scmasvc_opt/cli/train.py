@@ -3,7 +3,9 @@
 from scmasvc_opt.cli.building import build, goal_of, options_of
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
+from scmasvc_opt.defaults import GIVEN
 from scmasvc_opt.losses.base import as_loss
+from scmasvc_opt.losses.cross_entropy import CrossEntropy
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.starts import Start
 from scmasvc_opt.runs.training import TrainingRun, training_of
@@ -16,9 +18,13 @@ def job(config: Config) -> Job:
     # The default of the group stands for the loss that suits the code.
     usual = {"_target_": "scmasvc_opt.UnionBound", "snr_db": None}
     usual |= {key: config[key] for key in ("channel", "target_bler", "target_ber")}
-    loss = None if config["loss"] == usual else as_loss(build(config, "loss", goal))
+    chosen = config["loss"] != usual or any(k.partition(".")[0] == "loss" for k in config[GIVEN])
+    loss = as_loss(build(config, "loss", goal)) if chosen else None
     budget = build(config, "optimizer"), config["steps"], config["restarts"]
     training = training_of(start.model, loss, goal, *budget, start.keep_structure)
+    if isinstance(training.loss, CrossEntropy) and not chosen:  # config.yaml says what was used
+        used = {"false_alarm": goal.false_alarm, "seed": goal.seed}
+        config = config | {"loss": used | {"_target_": "scmasvc_opt.CrossEntropy"}}
     run = TrainingRun(training, goal, str(config["name"] or "learned"), start.shown)
     return Job(
         config,

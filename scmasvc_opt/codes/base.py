@@ -115,6 +115,21 @@ class Code(Codebook):
     def mean_powers(self) -> Array:
         return self.sample().abs().square().mean(0).numpy()
 
+    @cached_property
+    def _energy(self) -> tuple[float, float]:
+        """The mean energy of a symbol, and the most by which sampling could have moved it."""
+        energies = words_of(self).abs().square().mean(1)
+        spread = float(energies.std()) / len(energies) ** 0.5 if self.is_long else 0.0
+        return float(energies.mean()), 5 * spread
+
+    def require_unit_energy(self) -> None:
+        mean, reach = self._energy
+        if not abs(mean - 1) <= 1e-3 + reach:
+            raise InputError(
+                f"the words of '{self.name}' have mean energy {mean:.4g} per symbol, and every "
+                f"SNR assumes 1; divide them by {mean**0.5:.6g} in {type(self).__name__}.encoder"
+            )
+
     def stored_numbers(self) -> int:
         """The real numbers that a transmitter stores."""
         return sum(each.size * (1 + np.iscomplexobj(each)) for each in self.arrays().values())
@@ -130,6 +145,10 @@ class Code(Codebook):
         own = (entry.name for entry in fields(cls) if entry.name not in ("name", "metadata"))
         values: dict[str, Any] = {name: arrays[name] for name in own}
         return cls(**{k: v.item() if v.size == 1 else v for k, v in values.items()})
+
+    def damage(self) -> str | None:
+        """What shows that the file it came from had lost an array, where no checksum can tell."""
+        return None
 
     def renamed(self, name: str, **metadata: Any) -> Self:
         twin = copy.copy(self)

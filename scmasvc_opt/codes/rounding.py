@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import torch
 
 from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.codes.sums import Section, Sum, SumCode
+from scmasvc_opt.codes.sums import Section, Sum, SumCode, mean_powers
 from scmasvc_opt.errors import InputError, require_integer
 from scmasvc_opt.scma import ScmaCodebook
 
@@ -24,7 +25,7 @@ def as_sections(codebook: Codebook) -> Sequence[Section]:
 
 
 def quantise(sections: Sequence[Section], word_bits: int) -> tuple[list[Array], float]:
-    """Each table as whole numbers, (rows, n, 2), and the number that stands for 1.0.
+    """Each table as whole numbers, (rows, n, 2), and what it was multiplied by.
 
     The tables use the symmetric range of `word_bits` so far that no sum of them leaves it.
     """
@@ -41,6 +42,13 @@ def quantise(sections: Sequence[Section], word_bits: int) -> tuple[list[Array], 
     while reach(tables := [np.rint(table * scale) for table in parts]) > largest:
         scale *= 1 - 0.25 / largest
     return [table.astype(np.int64) for table in tables], scale
+
+
+def root_mean_energy(sections: Sequence[Section], tables: Sequence[Array], length: int) -> float:
+    """Of the words that the whole numbers `tables` add up to. Rounding has changed their energy."""
+    words = [torch.tensor(table @ [1, 1j]) for table in tables]
+    places = [torch.tensor(section.places) for section in sections]
+    return float(mean_powers(words, places, length).mean().sqrt())
 
 
 def rounded(codebook: Codebook, word_bits: int) -> Codebook:

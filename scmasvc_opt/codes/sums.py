@@ -150,6 +150,9 @@ class Sum(Code):
     def mean_powers(self) -> Array:
         return _mean_powers(self.sections, self.length)
 
+    def require_unit_energy(self) -> None:
+        """A sum is scaled exactly when it is built."""
+
 
 def _mean_powers(sections: Sequence[Section], length: int) -> Array:
     tables = [torch.tensor(section.words) for section in sections]
@@ -266,8 +269,17 @@ class SumCode(Sum):
                 if k.startswith(f"section{index}_")
             }
             names = [entry.name for entry in fields(Factors)]
-            factors = Factors.stored({n: own[n] for n in names}) if "patterns" in own else None
+            has_factors = any(name in own for name in names)
+            factors = Factors.stored({n: own[n] for n in names}) if has_factors else None
             sections.append(
                 Section(own["words"], own["places"], own.get("parity", np.zeros(0)), factors)
             )
         return cls(sections, int(arrays["length"].item()))
+
+    def damage(self) -> str | None:
+        """Every construction gives all sections factors or none, and the first the most bits."""
+        if len({section.factors is None for section in self.sections}) > 1:
+            return "only some of its sections have factors"
+        if any(section.count > self.sections[0].count for section in self.sections):
+            return "a later section has more bits than the first"
+        return None

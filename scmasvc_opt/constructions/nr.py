@@ -9,6 +9,8 @@ from scmasvc_opt.codes.linear import Grid, PolarCode
 from scmasvc_opt.codes.polar import Polar
 from scmasvc_opt.errors import InputError
 
+_HIGHEST_RATE = 0.8  # maxCodeRate of TS 38.213, Table 9.2.5.2-1
+
 # The standard's basis sequences (its Table 5.3.3.3-1), one for each message bit.
 _BASIS = (
     "11111111111111111111111111111111",
@@ -44,7 +46,13 @@ def on_grid(name: str, bits: int, grid: Grid, **metadata: Any) -> Codebook:
     """The standard's code for `bits`: its block code up to 11, and its polar code above."""
     count = len(grid.scrambling)
     if isinstance(bits, int) and bits > len(_BASIS):
-        return PolarCode(Polar(bits, count), grid, name=name, metadata=metadata)
+        polar = Polar(bits, count)
+        if (rate := (bits + polar.crc_bits) / count) > _HIGHEST_RATE:
+            metadata["outside_standard"] = (
+                f"its code rate of {rate:.2f}, CRC included, is outside the standard, "
+                f"which allows {_HIGHEST_RATE:.2f}"
+            )
+        return PolarCode(polar, grid, name=name, metadata=metadata)
     return Codebook.from_table(grid.words(coded_bits(name, bits, count)), name, **metadata)
 
 

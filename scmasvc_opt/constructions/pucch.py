@@ -12,6 +12,7 @@ from scmasvc_opt.errors import InputError, require_choice, require_flag, require
 
 PRB = 12  # subcarriers
 SYMBOLS_IN_A_SLOT = 14
+_CARRIER_PRBS = 275
 _RANGES = {
     "prbs": (1, 16),
     "rnti": (0, 65535),
@@ -63,6 +64,13 @@ class Pucch:
             value = getattr(self, key)
             if value is not None or getattr(Pucch, key) is not None:
                 object.__setattr__(self, key, require_integer(f"pucch.{key}", value, *span))
+        for key in ("start_prb", "second_hop_prb"):
+            last = _CARRIER_PRBS - (self.prbs or 1)
+            if (getattr(self, key) or 0) > last:
+                raise InputError(
+                    f"{self.prbs} PRBs from pucch.{key}={getattr(self, key)} run past the "
+                    f"{_CARRIER_PRBS} of a carrier; use at most {last}"
+                )
 
 
 def gold_sequence(seed: int, count: int) -> Array:
@@ -128,7 +136,7 @@ def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
     pilots = [_pilots(Pucch(), symbol % SYMBOLS_IN_A_SLOT, 0, 1) for symbol in symbols]
     about = {
         key: code.metadata[key]
-        for key in ("source", "reconstructed", "notes")
+        for key in ("source", "reconstructed", "notes", "outside_standard")
         if key in code.metadata
     }
     if isinstance(code.bits, int):

@@ -20,6 +20,7 @@ from scmasvc_opt.codes.sums import SumCode, mean_powers
 from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.decoders.soft import log_priors
 from scmasvc_opt.errors import InputError, require_integer
 from scmasvc_opt.metrics.pairs import energy, halves, spans
 
@@ -68,6 +69,12 @@ class _Stage:
             margin=1e30 if code.overlaps and not last else _MARGIN,
             slack=1e-5 if level else 0.1,
         )
+
+    def log_priors(self, prior: Tensor) -> Tensor:
+        """Of each row, (B, K), from the LLRs of all binary digits of the message, (B, bits)."""
+        first, fan = self.step.shift, self.step.fan
+        own = log_priors(prior[:, first : first + fan.bit_length() - 1].cpu().double()).float()
+        return own.repeat(1, self.table.shape[1] // fan)
 
 
 class BeamReceiver(ListReceiver):
@@ -153,18 +160,19 @@ class BeamReceiver(ListReceiver):
         nothing = linear.new_empty(len(linear), 0, linear.shape[1])
         return linear, powers[:, stage.places] @ stage.powers, nothing, powers.repeat(1, 2)
 
-    def _search(self, seen: Received) -> tuple[Tensor, Tensor]:
+    def _search(self, seen: Received, prior: Tensor | None) -> tuple[Tensor, Tensor]:
         old, new = (self._empty_paths(block_count(seen)) for _ in range(2))
         for stage in self._stages:
-            kernels.beam.extend(
-                old, new, stage.step, *(each.numpy() for each in self._rows(stage, seen))
-            )
+            linear, *others = self._rows(stage, seen)
+            if prior is not None:
+                linear = linear + stage.log_priors(prior)
+            kernels.beam.extend(old, new, stage.step, *(each.numpy() for each in (linear, *others)))
             old, new = new, old
         scores, best = torch.from_numpy(old.scores).topk(self._rescored, 1)
         return torch.from_numpy(old.messages).gather(1, best), scores > -torch.inf
 
     @torch.no_grad()
-    def survivors(self, received: Received) -> tuple[Tensor, Tensor]:
+    def survivors(self, received: Received, prior: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """The best messages by the search's own scores, (B, n), and which places hold one."""
         seen: Received
         if isinstance(self._knowledge, Covariance):
@@ -174,7 +182,11 @@ class BeamReceiver(ListReceiver):
         else:
             seen = tuple(part.cpu().float() for part in self._knowledge.gains(received) or ())
         batches = spans(block_count(seen), self._searched_at_once)
-        found = zip(*(self._search(rows_of(seen, rows)) for rows in batches), strict=True)
+        searches = (
+            self._search(rows_of(seen, rows), None if prior is None else prior[rows])
+            for rows in batches
+        )
+        found = zip(*searches, strict=True)
         messages, listed = (torch.cat(parts).to(self.setting.device) for parts in found)
         return messages, listed
 
@@ -182,6 +194,11 @@ class BeamReceiver(ListReceiver):
         messages, listed = self.survivors(blocks.received)
         scores = self.setting.log_ratios(messages, blocks.received)
         return Candidates(messages, scores.masked_fill(~listed, -torch.inf))
+
+    def search(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        messages, listed = self.survivors(blocks.received, prior)
+        ranks = torch.arange(messages.shape[1], device=messages.device)
+        return Candidates(messages, listed.float().log() - ranks)
 
 
 @dataclass(frozen=True)

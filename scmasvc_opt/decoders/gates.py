@@ -19,13 +19,14 @@ from scmasvc_opt.decoders.ml import Ml, on_the_graph
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting, batch_size
 from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
-from scmasvc_opt.decoders.tilting import chosen_tilt
-from scmasvc_opt.errors import InputError, require_number
+from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS, chosen_tilt
+from scmasvc_opt.errors import InputError, require_number, warn
 from scmasvc_opt.metrics.pairs import spans
-from scmasvc_opt.randomness import derive_seed, fastest_draws, stream
+from scmasvc_opt.randomness import Tilt, derive_seed, fastest_draws, stream
 
 Statistic = Callable[[Decisions, Blocks], Tensor]
 _LEAST_RATE = 1e-9
+_LEVELS_PER_NAT = 1024  # a grid that keeps the list of levels short
 _PLANTED_ENERGIES = (1.0, 2.0)  # in units of log(M / false_alarm)·N0
 
 
@@ -62,13 +63,20 @@ class Refusals:
         """The decoder's receiver behind its gates, whose rates are known to ±`precision`."""
         soft = self.max_undetected is not None
         receiver = decoder.soft_receiver(setting) if soft else decoder.receiver(setting)
-        budget = precision, max_samples, seed
-        if self.false_alarm is not None:
-            found = silence_threshold(setting, receiver, self.false_alarm, *budget)
-            receiver = Gate(receiver, partial(presence, setting), found)
-        if self.max_undetected is not None:
-            found = _doubt_threshold(setting, receiver, self.max_undetected, *budget)
-            receiver = Gate(receiver, _confidence, found)
+        gates = (
+            ("false_alarm", silence_threshold, partial(presence, setting)),
+            ("max_undetected", _doubt_threshold, _confidence),
+        )
+        for key, find, statistic in gates:
+            if (rate := getattr(self, key)) is None:
+                continue
+            found = find(setting, receiver, rate, precision, max_samples, seed)
+            if found.is_rough:
+                warn(
+                    f"{max_samples:,} samples are too few to set the threshold for {key}={rate:g}, "
+                    "so the intervals are wide; raise max_samples"
+                )
+            receiver = Gate(receiver, statistic, found)
         return receiver
 
 
@@ -84,11 +92,12 @@ class Gate(Receiver):
     def __init__(self, inner: Receiver, statistic: Statistic, threshold: Threshold) -> None:
         self._inner, self._statistic, self._threshold = inner, statistic, threshold
         self.width, self.takes_samples = inner.width, inner.takes_samples
+        self.is_posterior = inner.is_posterior
 
     def decide(self, blocks: Blocks) -> Decisions:
         decisions = self._inner.decide(blocks)
         values, lots = self._statistic(decisions, blocks), _lots(blocks.received)
-        passes, lenient, strict = (level.passes(values, lots) for level in self._threshold)
+        passes, lenient, strict = (level.passes(values, lots) for level in self._threshold[:3])
         return decisions.refusing(~passes, lenient & ~strict)
 
 
@@ -176,19 +185,41 @@ def silence_threshold(
 def _doubt_threshold(
     setting: Setting, receiver: Receiver, rate: float, precision: float, max_samples: int, seed: int
 ) -> Threshold:
-    """The confidence that wrong blocks pass at `rate` at most: its interval's strict end."""
-    tilt = chosen_tilt(setting, receiver, derive_seed(seed, "doubt"))
+    """The confidence that wrong blocks pass at `rate`.
 
-    def draw(chunk: int, count: int) -> tuple[Tensor, Tensor]:
+    Where the confidence is the exact log odds, each block counts by its own chance of being
+    wrong. That takes far fewer samples than waiting for errors does.
+    """
+
+    def draw(tilt: Tilt | None, chunk: int, count: int) -> tuple[Tensor, Tensor]:
         generator = stream(seed, "doubt", chunk, device=setting.device)
         sent = setting.codebook.random_messages(count, generator)
         blocks = setting.send(setting.words(sent), generator, tilt, receiver.takes_samples)
-        decisions, weights = receiver.decide(blocks), blocks.weights
-        wrong = _unless(_confidence(decisions, blocks), decisions.messages == sent)
-        return _unless(wrong, decisions.refused), torch.ones(count) if weights is None else weights
+        decisions = receiver.decide(blocks)
+        confidence = _confidence(decisions, blocks).double()
+        chances = (decisions.messages != sent).double()
+        if receiver.is_posterior:
+            chances = torch.sigmoid(-confidence)
+            confidence = (confidence * _LEVELS_PER_NAT).round() / _LEVELS_PER_NAT
+        statistics = _unless(_unless(confidence, chances < 1e-4 * rate), decisions.refused)
+        return statistics, chances if blocks.weights is None else chances * blocks.weights
 
-    found = find_threshold(draw, rate, precision, max_samples, setting.device)
-    return Threshold(found.high, found.level, found.high)
+    find = partial(
+        find_threshold,
+        rate=rate,
+        precision=precision,
+        max_samples=max_samples,
+        device=setting.device,
+    )
+    tilt = chosen_tilt(setting, receiver, derive_seed(seed, "doubt"))
+    found = find(partial(draw, tilt), trial_samples=TRIAL_BLOCKS) if tilt else None
+    if found is None or found.is_rough:
+        found = find(partial(draw, None), unseen_weight=1.0)
+    if not receiver.is_posterior:
+        return found
+    safe = Level(math.log((1 - rate) / rate), 0.0)  # above it, each block by itself keeps the rate
+    level, low, high = (min(each, safe, key=lambda each: each.value) for each in found[:3])
+    return Threshold(level, low, high)
 
 
 def interpolated(snr_db: float, at: Callable[[int], Threshold]) -> Threshold:

@@ -8,6 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from scmasvc_opt.channels.knowledge import KnownGains
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codebook import Array, Codebook, Factors
 from scmasvc_opt.codes.sparse import SparseCode
@@ -101,6 +102,22 @@ class _CountingReceiver(ListReceiver):
             *without_repeats(messages, scores.masked_fill(~valid, -torch.inf))[:2],
             valid.any(1, True),
         )
+
+    def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        """A bit says nothing of a column, so the prior's own best word joins the pursuit's."""
+        found = self.candidates(blocks)
+        digits = torch.arange(prior.shape[1], device=prior.device)
+        favourite = ((prior < 0).long() << digits).sum(1, True)
+        messages = torch.cat([found.messages, favourite, favourite ^ 1 << digits], 1)
+        return without_repeats(
+            messages, torch.nn.functional.pad(found.scores, (0, 1 + len(digits)))
+        )
+
+    def unsearched(self, blocks: Blocks) -> Tensor:
+        """The other words are taken for Gaussian ones."""
+        matched, powers = KnownGains(self.setting.noise_power).gains(blocks.received)
+        explained = matched.square().unflatten(1, (2, -1)).sum(1) / (1 + powers)
+        return (explained - powers.log1p()).sum(1)
 
 
 class _PursuitReceiver(SparseReceiver):

@@ -12,7 +12,7 @@ from torch import Tensor
 from scmasvc_opt import kernels
 from scmasvc_opt.channels.abilities import by_distance
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.channels.knowledge import OwnRule, Received
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.channels.uplink import is_uplink
 from scmasvc_opt.codebook import Array, Codebook
@@ -109,6 +109,9 @@ class LikelihoodReceiver(ListReceiver):
         self._table = torch.cat([setting.words(some) for some in self._messages.split(4096)])
         self._likelihoods = channel.likelihoods(self._table, setting.noise_power)
         self._name = channel.name
+        # A user's own rule may have any scale, and measured gains need not be Gaussian.
+        built_in = not isinstance(setting.knowledge, OwnRule) and not channel.sample_size
+        self.is_posterior = built_in and channel.is_matched
         # A large table is scored tile by tile, and a few blocks at a time would starve those.
         self.width = min(codebook.size * channel.numbers_per_likelihood(codebook.length), 2**16)
 

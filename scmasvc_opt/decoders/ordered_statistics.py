@@ -36,7 +36,7 @@ class OrderedStatistics:
 
     def __init__(self, generator: Array, tried: int, kept: int) -> None:
         columns, copies = np.unique(generator, axis=1, return_inverse=True)
-        self._copies, self._places = torch.tensor(copies), columns.shape[1]
+        self._copies, self._places = torch.tensor(copies.ravel()), columns.shape[1]
         filled = np.pad(columns, ((0, 0), (0, -self._places % 64)))
         rows = np.concatenate([filled, np.eye(len(generator), 64, dtype=filled.dtype)], 1)
         self._rows = np.packbits(rows.copy(order="C"), 1, bitorder="little").view(np.int64)

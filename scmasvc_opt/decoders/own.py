@@ -56,6 +56,8 @@ class OwnReceiver(Receiver):
         count, size = len(blocks.samples[0]), self._setting.codebook.size
         given = self._called(y, h)
         answer = given if isinstance(given, Tensor) else torch.tensor(as_array(self._name, given))
+        if not (answer.is_floating_point() or answer.is_complex()):
+            answer = answer.long()  # as uint8, message 255 would equal the −1 of a refusal
         if answer.is_floating_point():
             fits = answer.shape in ((count, size), (count, self._bits)) and not answer.isnan().any()
         elif answer.shape == (count,):

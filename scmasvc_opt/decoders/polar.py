@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -20,12 +21,13 @@ from scmasvc_opt.decoders.base import BuiltIn
 from scmasvc_opt.decoders.linear_ml import LinearScores
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
-from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, without_repeats
+from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.errors import InputError, require_integer
 
 _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
 _MOST_PATHS, _RESCORED = 4096, 16
+_SOFT_PATHS, _TRIED_FOR_SOFT = 32, 4096
 _CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
 _TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
 
@@ -56,17 +58,23 @@ class ListDecoding:
 
     def __init__(self, polar: Polar, paths: int, forces_crc: bool = False) -> None:
         self._program, self._paths = _program(polar, forces_crc), paths
-        self._sources = torch.tensor(polar.sources)
+        self._sources, self._is_message = torch.tensor(polar.sources), polar.roles == MESSAGE
         unsent = _CERTAIN if polar.shortens else 0.0
         self._blank = torch.full((polar.size,), unsent).index_fill(0, self._sources, 0)
 
-    def __call__(self, llrs: Tensor) -> Candidates:
-        mother = self._blank.repeat(len(llrs), 1).index_add_(1, self._sources, llrs.cpu().float())
+    def __call__(self, llrs: Tensor, prior: Tensor | None = None) -> Candidates:
+        """`prior`, (B, bits), has the a-priori LLRs of the message's bits."""
+        sent = llrs.cpu().float()
+        mother = self._blank.repeat(len(llrs), 1).index_add_(1, self._sources, sent)
+        priors = np.zeros((0 if prior is None else len(llrs), len(self._blank)), np.float32)
+        if prior is not None:
+            priors[:, self._is_message] = prior.cpu().numpy()
         messages, failed = np.empty((2, len(llrs), self._paths), np.int64)
         metrics = np.empty(messages.shape, np.float32)
-        kernels.polar_list.decode(mother.numpy(), self._program, messages, metrics, failed)
+        kernels.polar_list.decode(mother.numpy(), priors, self._program, messages, metrics, failed)
         alive = metrics < _CERTAIN
-        found = messages, np.where(alive, -metrics, -np.inf), alive & (failed == 0)
+        heard = sent.any(1, True).numpy()  # an empty buffer reads as zeros, which pass any CRC
+        found = messages, np.where(alive, -metrics, -np.inf), alive & heard & (failed == 0)
         return Candidates(*(torch.from_numpy(each).to(llrs.device) for each in found))
 
 
@@ -76,6 +84,7 @@ class _SclReceiver(ListReceiver):
         code, kind = setting.codebook, setting.dtype.to_complex()
         assert isinstance(code, PolarCode)
         self._grid, self._list = code.grid, ListDecoding(code.polar, paths, forces_crc)
+        self._polar = code.polar
         self._knowledge = setting.channel.assumed(setting.noise_power)
         self._pilots = torch.tensor(code.grid.pilots).to(kind).to(setting.device)[None]
         signs = 1 - 2 * code.grid.scrambling.reshape(code.grid.axes.shape)
@@ -96,6 +105,21 @@ class _SclReceiver(ListReceiver):
     def candidates(self, blocks: Blocks) -> Candidates:
         return self._list(self._bit_llrs(blocks.received, self._pilots))
 
+    @cached_property
+    def _soft_lists(self) -> tuple[ListDecoding, OrderedStatistics]:
+        """Soft values weigh codewords alone, so every path of this list keeps the CRC."""
+        ordered = OrderedStatistics(self._polar.generator, _TRIED_FOR_SOFT, _SOFT_PATHS)
+        return ListDecoding(self._polar, _SOFT_PATHS, forces_crc=True), ordered
+
+    def search(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        llrs = self._bit_llrs(blocks.received, self._pilots)
+        return self._soft_lists[0](llrs, prior).best(_SOFT_PATHS)
+
+    def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        """A list that has lost the word sent is sure of a wrong one. Ordered statistics find it."""
+        ordered = self._soft_lists[1](self._bit_llrs(blocks.received, self._pilots))
+        return super()._pool(blocks, prior).joined(ordered)
+
 
 class _NearMlReceiver(_SclReceiver):
     def __init__(self, setting: Setting, paths: int, rounds: int) -> None:
@@ -111,11 +135,7 @@ class _NearMlReceiver(_SclReceiver):
     def _round(self, received: Received, known: Tensor) -> Candidates:
         llrs = self._bit_llrs(received, known)
         # The list decoder meets the CRC only at its end, and ordered statistics use it throughout.
-        paths, words = self._list(llrs), self._ordered(llrs)
-        messages, metrics, _ = without_repeats(
-            torch.cat([paths.messages, words.messages], 1),
-            torch.cat([paths.scores, words.scores], 1),
-        )
+        messages, metrics, _ = self._list(llrs).joined(self._ordered(llrs))
         rough = self._screen(messages, received).masked_fill(metrics.isinf(), -torch.inf)
         rough, best = rough.topk(min(_RESCORED, rough.shape[1]), 1)
         messages = messages.gather(1, best)
@@ -141,10 +161,12 @@ class _NearMlReceiver(_SclReceiver):
             messages = more.messages.new_zeros(len(scores), more.scores.shape[1])
             added = torch.full_like(messages, -torch.inf, dtype=scores.dtype)
             messages[rows], added[rows] = more.messages, more.scores
-            found = without_repeats(
-                torch.cat([found.messages, messages], 1), torch.cat([found.scores, added], 1)
-            )
-        return found
+            found = found.joined(Candidates(messages, added))
+        heard = self._bit_llrs(blocks.received, self._pilots).any(1, True)
+        return found._replace(valid=heard)
+
+    def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        return self.candidates(blocks).joined(super()._pool(blocks, prior))
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,14 @@ from torch import Tensor
 from scmasvc_opt.channels.base import block_count, device_of
 from scmasvc_opt.channels.knowledge import Received, rows_of
 from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.codes.base import bits_of
 from scmasvc_opt.decoders.setting import Setting, batch_size
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.metrics.pairs import spans
 
 SILENCE = -1  # the message that a user is given for a refused block
-_LEAST_UNSEEN_LLR = 16.0  # of a bit on which a whole list agrees
+_FORCING_LLR = 1e4  # a prior that no block outweighs
+_COUNTER_WORDS = 8  # kept of each search in which one bit is forced
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,7 @@ class Receiver:
 
     width: int  # about how many numbers it holds per block
     takes_samples = False  # it needs `Blocks.samples`
+    is_posterior = False  # its confidence is the exact log odds that its decision is right
 
     @property
     def batch(self) -> int:
@@ -131,6 +134,17 @@ class Candidates(NamedTuple):
         confidence = self.scores.gather(1, best)[:, 0] - others
         return Decisions(self.messages.gather(1, best)[:, 0], None, refused, confidence)
 
+    def joined(self, *others: Candidates) -> Candidates:
+        """All of their messages, each once."""
+        lists = self, *others
+        messages, scores = [each.messages for each in lists], [each.scores for each in lists]
+        return without_repeats(torch.cat(messages, 1), torch.cat(scores, 1))
+
+    def best(self, count: int) -> Candidates:
+        """The first `count` by their scores."""
+        scores, order = self.scores.topk(min(count, self.scores.shape[1]), 1)
+        return Candidates(self.messages.gather(1, order), scores)
+
 
 def without_repeats(messages: Tensor, scores: Tensor) -> Candidates:
     """Lists in which a message that was found several times counts once, at its best."""
@@ -141,7 +155,10 @@ def without_repeats(messages: Tensor, scores: Tensor) -> Candidates:
 
 
 class ListReceiver(Receiver):
-    """A receiver that weighs a list of words for each block. It defines `candidates`."""
+    """A receiver that weighs a list of words for each block.
+
+    It defines `candidates`, and for LLRs `search`.
+    """
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
@@ -154,21 +171,45 @@ class ListReceiver(Receiver):
         batches = spans(block_count(blocks.received), self.batch)
         return Decisions.joined([self.candidates(blocks.rows(b)).decisions() for b in batches])
 
+    def search(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        """Codewords, the best first. `prior`, (B, bits), has the LLR of each binary digit."""
+        raise NotImplementedError
+
+    def unsearched(self, blocks: Blocks) -> Tensor | None:
+        """The mean likelihood ratio, as a log, of the words that no search can reach, (B,)."""
+        return None
+
+    def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        """The words of a search, and of one more for each digit with its other value forced.
+
+        A single list often agrees on a bit, and then says nothing of how sure that bit is.
+        """
+        found, bits = self.search(blocks, prior), prior.shape[1]
+        leader = found.messages[:, :1]
+        flips = leader ^ 1 << torch.arange(bits, device=leader.device)
+        lists = [Candidates(flips, torch.zeros_like(flips).float())]
+        for digit, value in enumerate(bits_of(leader[:, 0], bits).unbind(1)):
+            forced = prior.clamp(-_FORCING_LLR / 100, _FORCING_LLR / 100)
+            forced[:, digit] = _FORCING_LLR * (2 * value - 1)
+            lists.append(self.search(blocks, forced).best(_COUNTER_WORDS))
+        return found.joined(*lists)
+
     def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
-        messages, scores, _ = self.candidates(blocks)
-        places = torch.from_numpy(self.setting.codebook.bit_places()).to(messages.device)
-        ones = (messages[..., None] >> places & 1).bool()  # (B, n, bits)
-        listed = scores > -torch.inf
-        if prior is not None:
-            scores = scores - (ones * prior[:, None]).sum(2)
-        # A bit value that the list lacks is at most as likely as its last entry.
-        last = scores.masked_fill(~listed, torch.inf).amin(1, True)
-        unseen = torch.minimum(last, scores.amax(1, True) - _LEAST_UNSEEN_LLR)
-        sides = [
-            torch.where(side, scores[..., None], -torch.inf).logsumexp(1) for side in (~ones, ones)
-        ]
-        zero, one = (torch.where(side > -torch.inf, side, unseen) for side in sides)
-        return zero - one
+        code, device = self.setting.codebook, self.setting.device
+        places = torch.from_numpy(code.bit_places()).to(device)
+        known = torch.zeros(block_count(blocks.received), len(places), device=device)
+        known = known if prior is None else prior[:, places.argsort()]
+        with torch.no_grad():
+            messages, merits, _ = self._pool(blocks, known.detach())
+        ones = bits_of(messages, len(places)).bool()  # (B, n, bits)
+        log_priors = torch.nn.functional.logsigmoid(torch.stack([known, -known]))  # of 0 and of 1
+        scores = self.setting.log_ratios(messages, blocks.received)
+        scores = scores + torch.where(ones, log_priors[1, :, None], log_priors[0, :, None]).sum(2)
+        scores = scores.masked_fill(merits == -torch.inf, -torch.inf)[..., None]
+        sides = torch.stack([scores.masked_fill(s, -torch.inf).logsumexp(1) for s in (ones, ~ones)])
+        if (rest := self.unsearched(blocks)) is not None:
+            sides = torch.logaddexp(sides, rest[:, None] + log_priors)
+        return (sides[0] - sides[1])[:, places]
 
 
 def best_index(scores: Tensor, dim: int) -> Tensor:

@@ -10,6 +10,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.devices import in_threads
+from scmasvc_opt.progress import activity
+from scmasvc_opt.randomness import has_collapsed
 
 _Z_95 = 1.959964
 _CHUNK = 1024
@@ -28,11 +30,15 @@ class Level(NamedTuple):
 
 
 class Threshold(NamedTuple):
-    """The estimated level, and the ends of its 95% interval."""
+    """The estimated level, and the ends of its 95% interval.
+
+    `is_rough` says that the samples ran out while its rate was still in doubt by half or more.
+    """
 
     level: Level
     low: Level
     high: Level
+    is_rough: bool = False
 
 
 def _level(values: Tensor, sums: Tensor, wanted: float) -> Level:
@@ -50,13 +56,19 @@ def find_threshold(
     precision: float,
     max_samples: int,
     device: torch.device,
+    *,
+    unseen_weight: float = 0.0,
+    trial_samples: float = math.inf,
 ) -> Threshold:
     """Draws until the rate at the threshold is known to ±`precision` of itself.
 
-    `draw(chunk number, blocks)` gives each block's statistic, or −inf, and its weight.
+    Args:
+        draw: From a chunk's number and size to each block's statistic, or −inf, and its weight.
+        unseen_weight: What a block of a kind that was never drawn may weigh.
+        trial_samples: Weights that have collapsed end the search after so many samples.
     """
-    values, sums = torch.empty(0, dtype=torch.float64), torch.empty(0, 2, dtype=torch.float64)
-    samples, reach, heaviest = 0, math.inf, 0.0
+    values, sums = torch.empty(0, dtype=torch.float64), torch.empty(0, 3, dtype=torch.float64)
+    samples, reach, is_rough = 0, math.inf, True
 
     def plan() -> Iterator[tuple[int, int]]:
         drawn = 0
@@ -67,25 +79,38 @@ def find_threshold(
             drawn += size
             yield number, size
 
-    with closing(in_threads(lambda job: draw(*job), plan(), device)) as chunks:
+    with (
+        activity("setting a threshold", "blocks") as work,
+        closing(in_threads(lambda job: draw(*job), plan(), device)) as chunks,
+    ):
         for statistics, weights in chunks:
             samples += len(statistics)
             statistics, weights = statistics.cpu().double(), weights.cpu().double()
             kept = statistics > -math.inf
             values, merged = torch.cat([-values, -statistics[kept]]).unique(return_inverse=True)
-            added = torch.stack([weights[kept], weights[kept].square()], 1)
-            sums = sums.new_zeros(len(values), 2).index_add_(0, merged, torch.cat([sums, added]))
+            added = weights[kept, None] ** torch.tensor([1, 2, 4])
+            sums = sums.new_zeros(len(values), 3).index_add_(0, merged, torch.cat([sums, added]))
             before, wanted = sums[:, 0].cumsum(0) - sums[:, 0], rate * samples
             # What lies far below the threshold will never be needed.
             needed = before < 4 * wanted + 64
             values, sums, before = -values[needed], sums[needed], before[needed]
             shares = ((wanted - before) / sums[:, 0].clamp(min=1e-300)).clamp(0, 1)
             mean_weights = (sums[:, 1] / sums[:, 0].clamp(min=1e-300))[shares > 0]
+            total, squares = float(sums[:, 0].sum()), float(shares.square() @ sums[:, 1])
             # One imagined sample stands for those that were not seen.
             heaviest = float(mean_weights.max()) if len(mean_weights) else 1.0
-            reach = _Z_95 * math.sqrt(float(shares.square() @ sums[:, 1]) + heaviest**2)
-            never_reached = float(sums[:, 0].sum()) + 2 * reach < wanted
-            if samples >= 2 * _CHUNK and (reach <= precision * wanted or never_reached):
+            heaviest = max(heaviest, unseen_weight) if total < wanted else heaviest
+            reach = _Z_95 * math.sqrt(squares + heaviest**2)
+            never_reached = total + 2 * reach < wanted
+            collapsed = trial_samples < math.inf and has_collapsed(
+                squares, float(shares**4 @ sums[:, 2])
+            )
+            is_rough = collapsed or (reach > wanted / 2 and total + reach > wanted)
+            is_known = (reach <= precision * wanted or never_reached) and not collapsed
+            if (is_known and samples >= 2 * _CHUNK) or (collapsed and samples >= trial_samples):
                 break
-    levels = (_level(values, sums[:, 0], rate * samples + side * reach) for side in (0, 1, -1))
-    return Threshold(*levels)
+            work.move(samples, min(max_samples, samples * (reach / precision / wanted) ** 2))
+    level, low, high = (
+        _level(values, sums[:, 0], rate * samples + side * reach) for side in (0, 1, -1)
+    )
+    return Threshold(level, low, high, is_rough)

@@ -1,5 +1,7 @@
 """How deep the fades should be drawn, for importance sampling under any receiver."""
 
+from dataclasses import replace
+
 import numpy as np
 import torch
 
@@ -10,6 +12,9 @@ from scmasvc_opt.randomness import Tilt, stream
 _PILOT_BLOCKS = 512
 _EASILY_COUNTED = 0.15
 _LEAST_STRENGTH = 0.05
+_SUBSETS = 10  # down to one fade in 512
+_OTHER_SUBSETS = 0.4  # their blocks together, over those of the best one
+TRIAL_BLOCKS = 2**15  # after so many, a tilt whose weights have collapsed gives way to counting
 
 
 def tilt_at(strength: float) -> Tilt:
@@ -18,8 +23,13 @@ def tilt_at(strength: float) -> Tilt:
 
 
 @torch.no_grad()
-def chosen_tilt(setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
-    """The tilt of least variance, going by a pilot run over all depths. None to count plainly."""
+def chosen_tilt(
+    setting: Setting, receiver: Receiver, seed: int, subsets: int = _SUBSETS
+) -> Tilt | None:
+    """The tilt of least variance, going by a pilot run over all depths. None to count plainly.
+
+    With `subsets=1`, all fades of a block are deepened together.
+    """
     if not setting.channel.takes_tilt:
         return None
     deepest = max(2.0, setting.codebook.length / setting.noise_power)
@@ -27,17 +37,20 @@ def chosen_tilt(setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
     generator = stream(seed, "tilt", device=setting.device)
     count = _PILOT_BLOCKS // 2 if setting.codebook.is_long else _PILOT_BLOCKS
     sent = setting.codebook.random_messages(count, generator)
-    wide = Tilt(ladder, (1 / len(ladder),) * len(ladder))
+    wide = Tilt(ladder, (1 / len(ladder),) * len(ladder), (1.0,) * subsets)
     blocks = setting.send(setting.words(sent), generator, wide, receiver.takes_samples)
     failed, draws = receiver.decide(blocks).failures(sent), blocks.draws
     assert draws and draws.log_gain and draws.log_weights is not None
-    logs, log_gain = draws.log_weights[failed], draws.log_gain
+    logs = draws.log_weights[failed, None]
     if not len(logs):
-        return tilt_at(deepest)
+        return replace(tilt_at(deepest), subsets=wide.subsets)
     if logs.exp().sum() > _EASILY_COUNTED * count:
         return None
-
-    def second_moment(strength: float) -> float:
-        return float((logs - log_gain(strength)[failed]).logsumexp(0))
-
-    return tilt_at(min(np.geomspace(_LEAST_STRENGTH, deepest, 40).tolist(), key=second_moment))
+    strengths = np.geomspace(_LEAST_STRENGTH, deepest, 40).tolist()
+    second_moments = torch.stack(
+        [(logs - draws.log_gain(strength)[failed]).logsumexp(0) for strength in strengths]
+    )
+    possible = second_moments.shape[1]
+    best_strength, best_subset = divmod(int(second_moments.argmin()), possible)
+    shares = [_OTHER_SUBSETS / possible + (n == best_subset) for n in range(possible)]
+    return replace(tilt_at(strengths[best_strength]), subsets=tuple(shares))

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -14,16 +15,19 @@ from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codebook import Array
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS
 from scmasvc_opt.evaluation.estimate import (
     Budget,
     Estimate,
     Rate,
     counted_rate,
     draw_until_precise,
+    upper_limit,
+    warn_of_collapse,
     weighted_rate,
 )
 from scmasvc_opt.evaluation.tally import Tally, moments
-from scmasvc_opt.randomness import Tilt, stream
+from scmasvc_opt.randomness import Tilt, derive_seed, has_collapsed, stream
 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
 _LEAST_CHUNK, _LEAST_DEAR_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 256, 1024
@@ -60,6 +64,10 @@ class Link:
             least = _LEAST_DEAR_CHUNK
         self.chunk_sizes = (min(least, largest), largest)
 
+    def without_tilt(self) -> "Link":
+        """The same link for plain counting, on fresh blocks."""
+        return Link(self.setting, self._receivers, derive_seed(self._seed, "plain"))
+
     @torch.no_grad()
     def failures(self, chunk: int, count: int) -> Failures:
         """Those among `count` blocks from the random stream of `chunk`."""
@@ -93,17 +101,22 @@ class Link:
         return [self.tally(found.sent, d.messages, d.by_bit, d.refused) for d in found.decisions]
 
     def kinds_of_error(self, found: Failures, with_bound: bool) -> Tensor:
-        """Whether each was undetected, likelier than the word sent, and borderline, (B, 3)."""
+        """Whether each was undetected, likelier than the word sent, or borderline, (B, 4).
+
+        A borderline block is right, and a threshold within its own interval would treat it the
+        other way. The third column has those that were refused, and the fourth the others.
+        """
         decided, never = found.decisions[0], torch.zeros_like(found.sent, dtype=torch.bool)
         wrong = decided.messages != found.sent
-        undetected = wrong if decided.refused is None else wrong & ~decided.refused
+        refused = never if decided.refused is None else decided.refused
         borderline = never if decided.borderline is None else decided.borderline & ~wrong
         likelier = never
         if with_bound and found.blocks:
             both = torch.stack([decided.messages, found.sent], 1)
             ratios = self.setting.log_ratios(both, found.blocks.received)
             likelier = wrong & (ratios[:, 0] > ratios[:, 1])
-        return torch.stack([undetected, likelier, borderline], 1).double().cpu()
+        kinds = wrong & ~refused, likelier, borderline & refused, borderline & ~refused
+        return torch.stack(kinds, 1).double().cpu()
 
 
 def _doubt_of_draws(errors: Array, blocks: Array, picks: int) -> float:
@@ -121,57 +134,77 @@ def _doubt_of_draws(errors: Array, blocks: Array, picks: int) -> float:
     return float(reach / rates.mean())
 
 
-def count_errors(link: Link, budget: Budget, with_bound: bool = False) -> Estimate:
-    """`with_bound` also finds the errors that ML is sure to make."""
-    names = [*link.tally.names, "undetected", "likelier", "borderline"]
-    sample = link.setting.channel.sample_size
+def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> Estimate:
+    """From the sums that `_count` draws."""
+    names = [*link.tally.names, "undetected", "likelier"]
+    # The sums of a checkpoint may lack all but those of the BLER.
+    extras = np.nan_to_num([*sums, *[0.0] * (2 * len(names) + 3)][2 * len(names) :])
+    needless, lucky, fourth_powers = extras[:3].tolist()
+    heaviest = 1 / link.tilt.shares[0] if link.tilt else 1.0
 
+    def rate(total: float, squares: float) -> Rate:
+        if link.tilt is None:
+            return counted_rate(total, squares, samples)
+        return weighted_rate(total / heaviest, squares / heaviest**2, samples, heaviest)
+
+    rates = {name: rate(v, v2) for name, v, v2 in zip(names, sums[::2], sums[1::2], strict=False)}
+    unseen = has_collapsed(sums[1], fourth_powers) if link.tilt else not sums[0]
+    below = above = 0.0
+    if unseen:
+        top = upper_limit(sums[0] + lucky, samples, heaviest)
+        rates = {name: each if name == "likelier" else top for name, each in rates.items()}
+    else:
+        below, above = -math.log(max(1 - needless / sums[0], 1e-9)), math.log1p(lucky / sums[0])
+    if (sample := link.setting.channel.sample_size) and not unseen:
+        errors_by_group, blocks_by_group = extras[3:].reshape(2, -1)
+        of_draws = _doubt_of_draws(errors_by_group, blocks_by_group, sample[1])
+        below, above = math.hypot(below, of_draws), math.hypot(above, of_draws)
+    rates = {name: each.stretched(below**2, above**2) for name, each in rates.items()}
+    if not with_bound:
+        rates.pop("likelier", None)
+    method, errors = ("rare_event", None) if link.tilt else ("count", int(sums[0]))
+    return Estimate.of(
+        rates, method, samples, upper_limit=unseen, errors=errors, doubt=max(below, above)
+    )
+
+
+def _count(link: Link, budget: Budget, with_bound: bool) -> Estimate:
     def draw(chunk: int, count: int) -> list[float]:
         found = link.failures(chunk, count)
         costs = torch.cat([link.costs(found)[0], link.kinds_of_error(found, with_bound)], 1)
-        sums = moments(costs if found.weights is None else costs * found.weights[:, None])
+        weighted = costs if found.weights is None else costs * found.weights[:, None]
+        sums = moments(weighted[:, :-2]) + weighted[:, -2:].sum(0).tolist()
+        sums.append(float(weighted[:, 0].pow(4).sum()))
         if found.origins is not None:
             groups = found.origins % _GROUPS
             sums += groups[found.rows.cpu()].bincount(costs[:, 0], _GROUPS).tolist()
             sums += groups.bincount(None, _GROUPS).tolist()
         return sums
 
-    def conclude(samples: int, sums: list[float]) -> Estimate:
-        def rate(total: float, squares: float) -> Rate:
-            if link.tilt is None:
-                return counted_rate(total, squares, samples)
-            heaviest = 1 / link.tilt.shares[0]
-            return weighted_rate(total / heaviest, squares / heaviest**2, samples, heaviest)
-
-        rates = {
-            name: rate(v, v2) for name, v, v2 in zip(names, sums[::2], sums[1::2], strict=False)
-        }
-        borderline, bler = rates.pop("borderline", Rate(0, 0, 0)).value, rates["bler"].value
-        doubt = borderline / 2 / bler if bler and borderline > 0 else 0.0
-        by_group = np.array(sums[2 * len(names) :])
-        if sample and len(by_group) and not np.isnan(by_group).any():
-            doubt = math.hypot(
-                doubt, _doubt_of_draws(by_group[:_GROUPS], by_group[_GROUPS:], sample[1])
-            )
-        rates = {name: each.stretched(doubt**2) for name, each in rates.items()}
-        if not with_bound:
-            rates.pop("likelier", None)
-        if not bler:
-            top = rate(0.0, 0.0)
-            rates = {
-                n: each if n == "likelier" else top._replace(value=top.high)
-                for n, each in rates.items()
-            }
-        if link.tilt:
-            return Estimate.of(rates, "rare_event", samples, upper_limit=not bler, doubt=doubt)
-        return Estimate.of(
-            rates, "count", samples, upper_limit=not bler, errors=int(sums[0]), doubt=doubt
-        )
-
     least = _LEAST_TILTED_BLOCKS if link.tilt else 0
     if budget.precision > _ROUGH:
         least //= 2
+    conclude = partial(_conclude, link, with_bound)
     return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.setting.device, least)
+
+
+def count_errors(link: Link, budget: Budget, with_bound: bool = False) -> Estimate:
+    """The rates of the link's first receiver. A tilt that fails its trial gives way to counting.
+
+    `with_bound` also finds the errors that ML is sure to make.
+    """
+    if link.tilt is None:
+        return _count(link, budget, with_bound)
+    tilted = replace(budget, journal=budget.journal.section("tilted"))
+    trial = replace(tilted, max_samples=min(budget.max_samples, TRIAL_BLOCKS))
+    if not _count(link, trial, with_bound).upper_limit:
+        found = _count(link, tilted, with_bound)
+        if not found.upper_limit:
+            return found
+    found = _count(link.without_tilt(), budget, with_bound)
+    if not found.within(budget.precision, budget.measure):
+        warn_of_collapse("errors were counted instead, and max_samples ran out")
+    return found
 
 
 def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:

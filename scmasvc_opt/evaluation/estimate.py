@@ -11,7 +11,9 @@ import torch
 from scipy import special
 
 from scmasvc_opt.devices import in_threads
+from scmasvc_opt.errors import warn
 from scmasvc_opt.journal import Journal
+from scmasvc_opt.progress import activity
 
 Z_95 = 1.959964
 
@@ -21,18 +23,17 @@ class Rate(NamedTuple):
     low: float
     high: float
 
-    def stretched(self, square: float) -> "Rate":
-        """With `square` added to the square of each side of the interval, on a log scale."""
-        if not (square and self.value > 0):
+    def stretched(self, below: float, above: float) -> "Rate":
+        """With these added to the squares of the interval's sides, on a log scale."""
+        if not ((below or above) and self.value > 0):
             return self
 
-        def reach(end: float) -> float:
-            return (
-                math.sqrt(max(0.0, math.log(end / self.value) ** 2 + square)) if end else math.inf
-            )
+        def reach(end: float, square: float) -> float:
+            side = math.log(end / self.value) ** 2 if end else math.inf
+            return min(math.sqrt(max(0.0, side + square)), 700.0)
 
-        high = min(1.0, self.value * math.exp(min(reach(self.high), 700.0)))
-        return Rate(self.value, self.value * math.exp(-reach(self.low)), high)
+        low = self.value * math.exp(-reach(self.low, below))
+        return Rate(self.value, low, min(1.0, self.value * math.exp(reach(self.high, above))))
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ class Estimate:
 
     def sampled(self, measure: str) -> Rate:
         """`rate` without the `doubt`."""
-        return self.rate(measure).stretched(-(self.doubt**2))
+        return self.rate(measure).stretched(-(self.doubt**2), -(self.doubt**2))
 
     def within(self, precision: float, measure: str = "bler") -> bool:
         """Whether it is that precise, or as near to it as more blocks could bring it."""
@@ -137,14 +138,37 @@ def weighted_rate(
     return Rate(*(min(max(end, 0.0), 1.0) for end in ends))
 
 
+def upper_limit(total: float, samples: int, heaviest: float, floor: float = 0.0) -> Rate:
+    """The most that `floor` plus a mean of weights can be, if none of them passes `heaviest`."""
+    top = min(1.0, floor + heaviest * clopper_pearson(total / heaviest, samples)[1])
+    return Rate(top, floor, top)
+
+
+def warn_of_collapse(outcome: str) -> None:
+    """Say what became of a point whose importance weights have collapsed."""
+    warn(f"the weights of importance sampling collapsed onto a few blocks, so {outcome}")
+
+
 @dataclass(frozen=True)
 class Budget:
-    """When to stop drawing, and where to note the sums so far."""
+    """When to stop drawing, and where to note the sums so far.
+
+    `threshold_samples` is the most that a threshold gets, where a rough point stops sooner.
+    """
 
     precision: float
     max_samples: int
     journal: Journal
     measure: str = "bler"
+    threshold_samples: int | None = None
+
+
+def _samples_needed(found: Estimate, budget: Budget) -> float:
+    """About how many a point will take, going by its interval so far."""
+    value, _, high = found.sampled(budget.measure)
+    if found.upper_limit or not value:
+        return budget.max_samples
+    return min(budget.max_samples, found.samples * ((high / value - 1) / budget.precision) ** 2)
 
 
 def draw_until_precise(
@@ -182,8 +206,11 @@ def draw_until_precise(
         if finished():
             break
         jobs = islice(plan(chunk, samples), most)
-        with closing(in_threads(lambda job: (job[1], draw(*job)), jobs, device)) as work:
-            for size, parts in work:
+        with (
+            activity("drawing blocks", "blocks") as work,
+            closing(in_threads(lambda job: (job[1], draw(*job)), jobs, device)) as chunks,
+        ):
+            for size, parts in chunks:
                 chunk, samples = chunk + 1, samples + size
                 # A checkpoint may hold the sums of the BLER alone. The other rates stay unknown.
                 pairs = zip_longest(sums, parts, fillvalue=math.nan)
@@ -191,4 +218,6 @@ def draw_until_precise(
                 budget.journal.put("sums", (chunk, samples, sums))
                 if finished():
                     break
+                if work.is_shown:
+                    work.move(samples, _samples_needed(conclude(samples, sums), budget))
     return conclude(samples, sums)

@@ -29,11 +29,13 @@ from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.limits import MAX_SNR_DB
+from scmasvc_opt.progress import activity
 from scmasvc_opt.target import USUAL_TARGET, Target, as_target
 
 MAX_SAMPLES = 10_000_000
 _LOWEST_DEFAULT_RATE = 1e-9
 _COUNTED_TARGET = Target("bler", 1e-3)
+_DOUBT_OF_A_THRESHOLD = 4  # times the precision; a threshold that is found in full leaves less
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 
 
@@ -114,14 +116,17 @@ def _points(meter: Meter, plan: Plan, bounds: MlBounds, journal: Journal) -> Ite
         started = time.perf_counter()
         budget = Budget(plan.precision, plan.max_samples, section, plan.measure)
         found = meter.measure(snr_db, plan.seed, budget)
-        precise = found.within(plan.precision, plan.measure)
+        precise = found.within(plan.precision, plan.measure) or found.samples < plan.max_samples
+        # A threshold has samples of its own, and more blocks do not make up for too few of those.
+        if meter.false_alarm or meter.max_undetected:
+            precise = precise and found.doubt < _DOUBT_OF_A_THRESHOLD * plan.precision
         shown = {entry.name for entry in fields(Point)}
         return {key: value for key, value in asdict(found).items() if key in shown} | {
             "undetected": found.bler if found.undetected is None else found.undetected,
             "snr_db": snr_db,
             "ebn0_db": round(ebn0_db(snr_db, meter.codebook), 12),
             "seconds": time.perf_counter() - started,
-            "precision_reached": precise or found.samples < plan.max_samples,
+            "precision_reached": precise,
             "union_bound": meter.union_bound(snr_db, plan.seed),
             "ml_low": bounds.low(meter, snr_db, found),
         }
@@ -171,6 +176,7 @@ def _curve(
     caveat = meter.channel.caveat(min(rates)) if rates else None
     if caveat:
         warnings.warn(caveat, CodebookWarning, stacklevel=4)
+    outside = codebook.metadata.get("outside_standard")
     return Curve(
         codebook=codebook.name,
         channel=channel_name,
@@ -182,13 +188,14 @@ def _curve(
         required_snr_db=required.snr_db,
         required_low_db=required.low,
         required_high_db=required.high,
-        note="; ".join(filter(None, [required.note, caveat])) or None,
+        note="; ".join(filter(None, [required.note, caveat, outside])) or None,
         points=points,
         subject=(codebook, meter.channel),
         target_ber=target.of("ber") if target else None,
         false_alarm=meter.false_alarm,
         max_undetected=meter.max_undetected,
         required_ml_db=least_db,
+        outside_standard=bool(outside),
     )
 
 
@@ -210,7 +217,9 @@ def measure_curves(
     curves, names = [], distinct_names([meter.channel for meter in meters])
     for index, (meter, name) in enumerate(zip(meters, names, strict=True)):
         # A meter keeps large tables once it is used. Those of a copy go when its curve is done.
-        curves.append(_curve(copy(meter), name, plan, bounds, journal.section(f"curve {index}")))
+        with activity(f"measuring {meter.codebook.name} on {name} ({index + 1} of {len(meters)})"):
+            section = journal.section(f"curve {index}")
+            curves.append(_curve(copy(meter), name, plan, bounds, section))
         on_curve(curves[-1])
     return Evaluation(curves)
 

@@ -30,6 +30,7 @@ from scmasvc_opt.journal import Journal
 from scmasvc_opt.metrics.differences import can_sum_pairs
 from scmasvc_opt.metrics.factor_graph import graph_of
 from scmasvc_opt.metrics.snr import noise_power
+from scmasvc_opt.progress import activity
 from scmasvc_opt.randomness import derive_seed
 
 METHODS = ("auto", "count", "rare_event")
@@ -213,7 +214,8 @@ class Meter:
         # Under fading, misses change far less than the rate that a threshold lets through.
         slack = (2 if self._carrier.fades else 1) + self.codebook.is_long
         precision = min(0.5, slack * budget.precision)
-        own = self._refusals.receiver(self.decoder, setting, precision, budget.max_samples, seed)
+        most = budget.threshold_samples or budget.max_samples
+        own = self._refusals.receiver(self.decoder, setting, precision, most, seed)
         tilt = chosen_tilt(setting, own, seed) if self.tilts else None
         return Link(setting, [own, *(rule.receiver(setting) for rule in others)], seed, tilt)
 
@@ -238,9 +240,8 @@ class Meter:
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         brief = self.alike and exact_pairs(self.channel) and not self.is_simulated
-        with threads_for(
-            (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
-        ):
+        work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
+        with threads_for(work), activity(f"{self.decoder.name} at {snr_db:.2f} dB"):
             return self._measure(snr_db, seed, budget)
 
     def _measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:

@@ -31,6 +31,7 @@ from scmasvc_opt.metrics.distances import (
     minimum_distance,
 )
 from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
+from scmasvc_opt.progress import activity
 from scmasvc_opt.scma import ScmaCodebook
 
 _SPECTRUM_LINES = 5
@@ -134,6 +135,7 @@ def subcarriers_for(codebook: Codebook, channel: Channel | None = None) -> int:
     return known if fits else usual_subcarriers(codebook.length)  # type: ignore[return-value]
 
 
+@activity("inspecting")
 def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[str, Any]:
     """Distances, diversity, PAPR and structure, as JSON values. docs/commands.md lists the keys.
 
@@ -150,6 +152,7 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
         >>> round(found["med"], 2), found["diversity"], found["structure"]["girth"]
         (4.62, 16, 6)
     """
+    codebook.require_unit_energy()
     link = None if channel is None else as_channel(channel)
     if link:
         carrying(codebook, link)

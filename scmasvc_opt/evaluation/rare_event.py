@@ -12,10 +12,12 @@ from scmasvc_opt.evaluation.estimate import (
     Estimate,
     Rate,
     draw_until_precise,
+    upper_limit,
+    warn_of_collapse,
     weighted_rate,
 )
 from scmasvc_opt.evaluation.tally import moments
-from scmasvc_opt.randomness import stream
+from scmasvc_opt.randomness import has_collapsed, stream
 
 _CHUNK = 1024
 _LEAST_SAMPLES = 2048
@@ -56,7 +58,8 @@ def estimate_errors(
         generator = stream(seed, chunk, device=sampler.device)
         log_weights, sent, decided = sampler.errors(count, generator)
         weights = (log_weights - log_unit).exp().cpu() / scale
-        return moments(weights[:, None] * costs(sent, decided, generator))
+        weighted = weights[:, None] * costs(sent, decided, generator)
+        return [*moments(weighted), float(weighted[:, 0].pow(4).sum())]
 
     def conclude(samples: int, sums: list[float]) -> Estimate:
         columns = zip(floors.items(), sums[::2], sums[1::2], strict=False)
@@ -67,11 +70,18 @@ def estimate_errors(
         if unseen:
             top = max(_SMALLEST_RATE, rates["bler"].high)
             rates = dict.fromkeys(rates, Rate(top, 0.0, top))
+        elif rates["bler"].value > 1.001 * floors["bler"] and has_collapsed(sums[1], sums[-1]):
+            heaviest = unit * max(1.0, sums[-1] ** 0.25)
+            top_rate = upper_limit(unit * sums[0], samples, heaviest, floors["bler"])
+            unseen, rates = True, dict.fromkeys(rates, top_rate._replace(low=0.0))
         return Estimate.of(rates, "rare_event", samples, upper_limit=unseen)
 
     if not floors["bler"] and unit < _SMALLEST_RATE:
         budget = replace(budget, max_samples=min(budget.max_samples, _CHUNK))
     # Sums are in the unit, so those that a checkpoint holds in another one are not taken up.
-    budget = replace(budget, journal=budget.journal.section(f"unit {log_unit:.5f}"))
+    budget = replace(budget, journal=budget.journal.section(f"in units of {log_unit:.5f}"))
     sizes = (_CHUNK, _CHUNK)
-    return draw_until_precise(draw, conclude, sizes, budget, sampler.device, _LEAST_SAMPLES)
+    found = draw_until_precise(draw, conclude, sizes, budget, sampler.device, _LEAST_SAMPLES)
+    if found.upper_limit and found.bler > _SMALLEST_RATE:
+        warn_of_collapse("the point is an upper limit; raise max_samples, or use method=count")
+    return found

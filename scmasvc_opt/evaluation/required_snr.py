@@ -72,7 +72,7 @@ class Crossings:
         most = int(min(max_samples, self._max_samples))
 
         def work(journal: Journal) -> dict[str, Any]:
-            budget = Budget(precision, most, journal, self._measure)
+            budget = Budget(precision, most, journal, self._measure, self._max_samples)
             return asdict(self._meter.measure(snr_db, seed, budget))
 
         found = Estimate(**self._journal.once(f"{self._measurements} at {snr_db}", work))
@@ -84,6 +84,7 @@ class Crossings:
         )
         if not own.value:  # only errors of another kind were seen
             found, odds = replace(found, upper_limit=True), high
+        self._latest = found
         reach = (self._odds(own.high) - self._odds(own.low)) / 2
         return _Sighting(snr_db, odds, low, high, reach, found)
 
@@ -167,6 +168,8 @@ class Crossings:
         if rate >= self._ceiling:
             return RequiredSnr(note=f"a blind guess already has {name} {self._ceiling:.3g}")
         centre = self.roughly(rate)
+        if centre is None and self._latest.upper_limit:
+            return too_few
         if centre is None:
             return RequiredSnr(note=f"the {name} stays above {rate:g} up to {MAX_SNR_DB:g} dB")
         goal, (slope, doubt) = self._odds(rate), self._slope(centre, rate, 3 * precision)

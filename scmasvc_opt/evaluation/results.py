@@ -83,6 +83,7 @@ class Curve:
     false_alarm: float | None = None
     max_undetected: float | None = None
     required_ml_db: float | None = None
+    outside_standard: bool = False
 
     @property
     def conditions(self) -> str:

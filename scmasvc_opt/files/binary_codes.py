@@ -1,4 +1,4 @@
-"""A table of zeros and ones as a code: its words, or its generator matrix."""
+"""A table of zeros and ones as a code: its words, or its generator or parity-check matrix."""
 
 import numpy as np
 
@@ -17,14 +17,15 @@ def binary_doubt() -> InputError:
     readings = {
         "values=bits": "the words of a binary code",
         "values=generator": "its generator matrix",
+        "values=parity_check": "its parity-check matrix",
         "values=real": "amplitudes",
     }
     return doubt("its table of zeros and ones", readings)
 
 
 def binary_word_axis(table: Array, values: str) -> str:
-    """A generator has fewer rows than a word has bits. A binary code has 2^k different words."""
-    if values == "generator":
+    """A matrix has fewer rows than a word has bits. A binary code has 2^k different words."""
+    if values != "bits":
         fitting = ["rows"] if len(table) <= table.shape[1] else ["columns"]
     else:
         both = {"rows": table, "columns": table.T}
@@ -40,12 +41,33 @@ def binary_word_axis(table: Array, values: str) -> str:
     return fitting[0]
 
 
+def generator_of(checks: Array) -> Array:
+    """A systematic generator of the words that meet `checks`, whose rows may be dependent."""
+    reduced, pivots = checks.copy(), list[int]()
+    for column in reversed(range(checks.shape[1])):  # so the message takes the first places
+        rank = len(pivots)
+        if reduced[rank:, column].any():
+            row = rank + int(reduced[rank:, column].argmax())
+            reduced[[rank, row]] = reduced[[row, rank]]
+            others = (reduced[:, column] == 1) & (np.arange(len(reduced)) != rank)
+            reduced[others] ^= reduced[rank]
+            pivots.append(column)
+    free = [column for column in range(checks.shape[1]) if column not in pivots]
+    if not free:
+        raise InputError("only the zero word meets its parity checks; is it a generator matrix?")
+    generator = np.eye(checks.shape[1], dtype=np.uint8)[free]
+    generator[:, pivots] = reduced[: len(pivots), free].T
+    return generator
+
+
 def modulated(table: Array, values: str, modulation: str) -> Array:
     """Bit 0 is +1. Bit i of a message, counted from its lowest, adds row i of a generator."""
     if not is_binary(table):
         raise InputError(f"values={values} needs zeros and ones, and it holds other numbers too")
     bits = table.astype(np.uint8)
-    if values == "generator":
+    if values == "parity_check":
+        bits = generator_of(bits)
+    if values != "bits":
         require_table_shape(2 ** len(bits), -(-bits.shape[1] // (1 + (modulation == "qpsk"))))
         words = np.zeros((1, bits.shape[1]), np.uint8)
         for row in bits:

@@ -7,7 +7,7 @@ import torch
 
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.codes.base import as_masks
-from scmasvc_opt.codes.rounding import as_sections, quantise
+from scmasvc_opt.codes.rounding import as_sections, quantise, root_mean_energy
 from scmasvc_opt.codes.sums import Section, Sum
 from scmasvc_opt.files.c_header import c_comment, c_name, c_rows, c_type
 
@@ -124,7 +124,8 @@ static const uint64_t {prefix}_masks[] = {{{", ".join(f"UINT64_C({m:#x})" for m 
 def encoder_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> str:
     """The whole file."""
     places, sections = codebook.bit_places(), as_sections(codebook)
-    (tables, scale), name, word = quantise(sections, word_bits), c_name(stem), c_type(word_bits)
+    tables, name, word = quantise(sections, word_bits)[0], c_name(stem), c_type(word_bits)
+    scale = root_mean_energy(sections, tables, codebook.length)
     firsts = np.cumsum([0, *(section.count.bit_length() - 1 for section in sections)]).tolist()
     texts = [
         _section_text(f"{name}_{index}", word, section, tables[index], firsts[index])

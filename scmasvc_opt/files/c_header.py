@@ -12,10 +12,10 @@ from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.fading import Rayleigh
 from scmasvc_opt.channels.uplink import carrying, is_uplink
 from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.codes.rounding import as_sections, quantise, rounded
+from scmasvc_opt.codes.rounding import as_sections, quantise, root_mean_energy, rounded
 from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.metrics.distances import first_alike
-from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.randomness import stream
 
 
 def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None = None) -> str:
@@ -30,9 +30,9 @@ def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None 
         not codebook.listable or bool(channel and is_uplink(channel))
     )
     if codebook.is_long or by_graph or (channel and not has_overlaps(channel.stand_in())):
+        messages = codebook.random_messages(4096, stream(0, "words")).numpy()
         error = max(
-            float(energy(twin.parts() - codebook.parts()).mean() / energy(codebook.parts()).mean()),
-            1e-30,
+            float(np.mean(abs(twin.words(messages) - codebook.words(messages)) ** 2)), 1e-30
         )
         return (
             f"Rounding to {word_bits} bits leaves an error {-10 * np.log10(error):.1f} dB below "
@@ -104,10 +104,12 @@ def header_text(
     codebook: Codebook, word_bits: int, stem: str, report: str, alphabet: str | None
 ) -> str:
     """The table of all words."""
-    (words,), scale = quantise(as_sections(Codebook(codebook.codewords)), word_bits)
+    sections = as_sections(Codebook(codebook.codewords))
+    (words,), gain = quantise(sections, word_bits)
+    scale = root_mean_energy(sections, [words], codebook.length)
     name, kind = c_name(stem), c_type(word_bits)
     macro, (mapping, places) = name.upper(), _bit_mapping(codebook, name)
-    indices = _index_table(codebook, alphabet, name, kind, scale) if alphabet else ""
+    indices = _index_table(codebook, alphabet, name, kind, gain) if alphabet else ""
     return f"""\
 /* Codebook {c_comment(codebook.name)}, written by scmasvc-opt.
  * {name}[message][symbol] is {{real, imaginary}}. Divide by {macro}_SCALE

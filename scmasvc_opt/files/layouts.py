@@ -74,15 +74,18 @@ def require_points(numbers: Array) -> None:
     sizes = [count // length for length in lengths if not count % length]
     if not sizes or (numbers == numbers[0]).all() or _is_grid(numbers):
         return
-    for size in sizes:
-        readings = {}
-        for kind in level_readings(numbers, size):
+    readings: dict[str, str] = {}
+    for size in [*sizes, 2]:
+        # The shortest words of one energy are the evidence, unless they are single symbols.
+        if readings and not any(",1]" in option for option in readings):
+            break
+        for kind in level_readings(numbers, size) if size > 2 or readings else ():
             length = count // size // (2 if kind in PARTS else 1)
             option = f"shape=[{size},{length}]" + (f" values={kind}" if real else "")
             readings[option] = f"{size} words of equal energy ({PARTS.get(kind, kind)})"
-        if readings:
-            points = {f"shape=[{count},1]": "a constellation"}
-            raise doubt(f"without shape=[M,L], its list of {count} numbers", readings | points)
+    if readings:
+        points = {f"shape=[{count},1]": "a constellation"}
+        raise doubt(f"without shape=[M,L], its list of {count} numbers", readings | points)
     if real:
         like_points = bool((np.diff(numbers) > 0).all() or (np.diff(numbers) < 0).all())
     else:

@@ -94,6 +94,8 @@ def read_whole(source: Source, wanted: Wanted, options: Options) -> Reading:
 def read(source: Source, wanted: Wanted, options: Options) -> Reading:
     """As `read_whole`, but the option `user` takes one user of several."""
     reading = read_whole(source, wanted, options)
+    if cause := reading.codebook.metadata.get("outside_standard"):
+        warn(f"'{reading.codebook.name}' is no code of 5G at this size: {cause}")
     if isinstance(reading.codebook, ScmaCodebook) and options.peek("user") is not None:
         return _one_user(reading.codebook, options.take("user"), reading.notes)
     return reading
@@ -184,7 +186,7 @@ def load(
         words: Whether the codewords are the `rows` or the `columns`.
         values: What real numbers are: `real` symbols, re/im `pairs`, re then im `halves` of
             each word, all re then all im (`split`), the `bits` of a binary code, or its
-            `generator` matrix.
+            `generator` or `parity_check` matrix.
         bit_labels: The bits of each word, as an array of the same file or as another file.
         axes: The order of `resources`, `codewords` and `users` in an SCMA codebook.
         user: One user of an SCMA codebook, from 0, in place of the sum of all.

@@ -12,7 +12,7 @@ from scmasvc_opt.errors import InputError, require_choice, require_integer
 
 _CHOICES = {
     "words": ("rows", "columns"),
-    "values": ("real", "pairs", "halves", "split", "bits", "generator"),
+    "values": ("real", "pairs", "halves", "split", "bits", "generator", "parity_check"),
     "modulation": ("bpsk", "qpsk"),
     "powers": ("equal", "free"),
     "loss": ("union_bound", "med"),
@@ -23,7 +23,7 @@ PURPOSES = {
     "words": "tables that do not say which way they lie",
     "values": "arrays of real numbers",
     "shape": "arrays from elsewhere",
-    "modulation": "values=bits and values=generator",
+    "modulation": "binary codes",
     "bit_labels": "tables from elsewhere",
     "axes": "SCMA codebooks that do not name their axes",
     "user": "SCMA codebooks",

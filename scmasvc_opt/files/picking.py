@@ -71,6 +71,16 @@ def _adds_nothing(other: Variable, cube: Variable) -> bool:
     )
 
 
+def _without_copies(tables: Variables) -> dict[str, Variable]:
+    """Of arrays that are equal, the first."""
+    kept: dict[str, Variable] = {}
+    for name, table in tables.items():
+        alike = (each for each in kept.values() if each.shape == table.shape and not each.unparsed)
+        if table.unparsed or not any(np.array_equal(e.read(), table.read()) for e in alike):
+            kept[name] = table
+    return kept
+
+
 def _evident(variables: Variables, usual: Sequence[str], option: str) -> list[str]:
     numeric = {name: v for name, v in variables.items() if v.numeric and not v.on_request}
     if len(variables) == 1 or len(numeric) == 1:
@@ -81,7 +91,7 @@ def _evident(variables: Variables, usual: Sequence[str], option: str) -> list[st
         labels = may_be_labels(numeric, size)
         if len(labels) < count:  # they go with another array of that size, and are no code
             numeric = {name: v for name, v in numeric.items() if name not in labels}
-    tables = {name: v for name, v in numeric.items() if v.is_table}
+    tables = _without_copies({name: v for name, v in numeric.items() if v.is_table})
     cubes = [name for name, variable in tables.items() if len(variable.shape) == 3]
     if len(cubes) == 1 and all(_adds_nothing(v, tables[cubes[0]]) for v in tables.values()):
         return cubes

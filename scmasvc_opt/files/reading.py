@@ -19,7 +19,7 @@ from scmasvc_opt.files.stored import own_codebook, stored_codebook
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.scma import ScmaCodebook
 
-_BINARY = ("bits", "generator")
+_BINARY = {"bits": "words", "generator": "generators", "parity_check": "parity checks"}
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class _Layout:
     def _oriented(self, table: Array, words: str, why: str = "") -> Array:
         self._options.take_if("words", words)
         table = table if words == "rows" else table.T
-        size = f"{len(table)} {'generators' if self._values == 'generator' else 'words'}"
+        size = f"{len(table)} {_BINARY.get(str(self._values), 'words')}"
         self.notes.append(f"{size} of length {table.shape[1]} in the {words}{why and f' ({why})'}")
         return table
 

@@ -37,7 +37,7 @@ class StoredRun:
 def _settings(folder: Path) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if (folder / "config.yaml").exists():
-        found = flattened(yaml.safe_load((folder / "config.yaml").read_text("utf-8")))
+        found = flattened(yaml.safe_load((folder / "config.yaml").read_bytes()))
     elif (folder / CHECKPOINT_FILE).exists():  # a run from Python
         found = read_checkpoint(folder / CHECKPOINT_FILE)[0]
         found.pop("channel", None)  # its curves have the channel's settings
@@ -49,7 +49,7 @@ def _settings(folder: Path) -> dict[str, Any]:
     own = {
         k: v
         for k, v in found.items()
-        if k not in _NO_SETTINGS and "_target_" not in k and not k.startswith("plot.")
+        if k not in _NO_SETTINGS and "_target_" not in k and not k.startswith(("plot.", "labels."))
     }
     # A loss repeats the keys of the run.
     kept = {
@@ -62,8 +62,20 @@ def _settings(folder: Path) -> dict[str, Any]:
     }
 
 
-def _rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
+def _labels(folder: Path, names: Sequence[str]) -> dict[str, str]:
+    """What `labels=` of an evaluation called its codes."""
+    path = folder / "config.yaml"
+    given = yaml.safe_load(path.read_bytes()).get("labels") if path.exists() else None
+    if isinstance(given, dict):
+        return {name: str(text) for name, text in given.items()}
+    return dict(
+        zip(names, map(str, [given] if isinstance(given, str) else given or ()), strict=False)
+    )
+
+
+def _rows(result: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
     curves = result["curves"]
+    labels = _labels(folder, list(dict.fromkeys(curve["codebook"] for curve in curves)))
     new = "designed" if "front" in result else "learned"
     for curve in curves:
         first = next(each for each in curves if each["channel"] == curve["channel"])
@@ -77,7 +89,11 @@ def _rows(result: dict[str, Any]) -> Iterator[dict[str, Any]]:
             "reconstructed": curve["reconstructed"],
             "bits": int(bits) if bits.is_integer() else bits,
             "length": curve["length"],
+            "label": labels.get(curve["codebook"]),
+            "outside_standard": curve.get("outside_standard", False),
             "gain_over": first["codebook"],
+            "gain_over_label": labels.get(first["codebook"]),
+            "gain_over_decoder": first["decoder"],
             "gain_low_db": None,
             "gain_high_db": None,
             **{f"channel.{key}": value for key, value in curve.get("channel_settings", {}).items()},
@@ -94,9 +110,9 @@ def _stored_run(folder: Path) -> StoredRun:
         settings = _settings(folder)
         if not (folder / "result.json").exists():
             return StoredRun(folder, "unfinished", settings)
-        result = json.loads((folder / "result.json").read_text("utf-8-sig"))
+        result = json.loads((folder / "result.json").read_bytes())
         settings["version"] = result.get("version")
-        return StoredRun(folder, "finished", settings, list(_rows(result)))
+        return StoredRun(folder, "finished", settings, list(_rows(result, folder)))
     except (ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError):
         return StoredRun(folder, "unreadable")
 

@@ -1,5 +1,6 @@
 """The folder of one run: claiming it, resuming it, and keeping its checkpoint current."""
 
+import errno
 import itertools
 import json
 import shutil
@@ -16,9 +17,19 @@ from scmasvc_opt.files.atomic import require_writable
 from scmasvc_opt.files.checkpoint import Checkpoint, read_checkpoint
 from scmasvc_opt.files.loading import CODEBOOK_FILE
 from scmasvc_opt.journal import Journal
+from scmasvc_opt.progress import activity
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _RUNS = Path("runs")
+_LEASE_SECONDS = 15.0
+# What any command may have left in a folder. An evaluation replaces no codes, as it may read them.
+_FIGURES = (
+    "bler.csv",
+    "bler.png",
+    "bler.pdf",
+    *(f"report.{s}" for s in ("csv", "tex", "png", "pdf")),
+)
+_CODES = ("front", "front.png")
 _DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink"}
 _DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb", "hopping_id"), 0)
 _DEFAULTS |= dict.fromkeys(("timing_us", "cfo_hz", "estimate_error", "additional_dmrs"), 0)
@@ -26,19 +37,42 @@ _DEFAULTS |= {"noise": "known", "modulation": "qpsk"}
 DEFINITIONS = "channel, loss or decoder"  # earlier releases have no such key
 
 
+def _acquired(folder: Path, name: str) -> filelock.BaseFileLock:
+    """The operating system's lock, which goes with a process that is killed, or else a lease.
+
+    A run renews its lease every second. Another takes it over once it has stood still for a
+    while, so a job that was killed on one node can resume on any other.
+    """
+    lock = filelock.FileLock(folder / name, thread_local=False, fallback_to_soft=False)
+    try:
+        lock.acquire(timeout=0)
+    except OSError as error:
+        if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+            raise
+    else:
+        return lock
+    lease = filelock.SoftFileLease(
+        folder / f"{name}.lease",
+        lease_duration=_LEASE_SECONDS,
+        heartbeat_interval=_LEASE_SECONDS / 15,
+        on_compromise=lambda _: warn(f"another run has taken over {folder}; stop one of them"),
+        thread_local=False,
+    )
+    with activity(f"waiting to see whether another run is at work in {folder}"):
+        lease.acquire(timeout=1.25 * _LEASE_SECONDS)
+    return lease
+
+
 @contextmanager
 def locked(folder: Path, name: str = ".lock") -> Iterator[None]:
-    """The operating system holds the lock, so it goes with a process that is killed."""
+    """Keep every other run out of `folder`."""
     require_writable(folder / CHECKPOINT_FILE, overwrite=True)
-    lock = filelock.FileLock(folder / name, timeout=0, thread_local=False)
     try:
-        lock.acquire()
+        lock = _acquired(folder, name)
     except filelock.Timeout:
         raise InputError(
             f"another run is at work in {folder}; wait for it, or choose another out="
         ) from None
-    except NotImplementedError:
-        warn(f"the file system of {folder} has no locks, so start no second run there")
     try:
         yield
     finally:
@@ -72,6 +106,8 @@ def _differences(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> list
 
     now = json.loads(json.dumps(settings))
     changed = [key for key in {**stored, **now} if value(stored, key) != value(now, key)]
+    if DEFINITIONS in stored and DEFINITIONS not in changed:  # that digest covers the loss
+        changed = [key for key in changed if not key.startswith("loss.")]
     named = [key for key in changed if key != DEFINITIONS]
     return named or (changed if DEFINITIONS in stored else [])
 
@@ -110,11 +146,12 @@ def claim(
             f"{folder} already holds {earlier[0].name}; "
             f"add {go_on}overwrite=true to replace it, or choose another out="
         )
-    for path in earlier:
+    stale = (*_FIGURES, *(_CODES if CODEBOOK_FILE in outputs else ())) if earlier else ()
+    for path in {*earlier, *(folder / name for name in stale)}:
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)
         elif path.name != CODEBOOK_FILE:  # it stays until a new one takes its place
-            path.unlink()
+            path.unlink(missing_ok=True)
     return {}
 
 

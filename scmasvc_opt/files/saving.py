@@ -22,6 +22,7 @@ from scmasvc_opt.files.c_header import header_text, rounding_report
 from scmasvc_opt.files.layouts import has_level_rows
 from scmasvc_opt.files.numpy_files import write_npy
 from scmasvc_opt.files.stored import published, stored_arrays
+from scmasvc_opt.progress import activity
 from scmasvc_opt.scma import ScmaCodebook, require_users
 
 
@@ -69,6 +70,7 @@ def _arrays(codebook: Codebook, alphabet: str | None, matlab: bool) -> dict[str,
     return arrays
 
 
+@activity("writing the code")
 def save(
     codebook: Codebook,
     to: str | os.PathLike[str],
@@ -109,6 +111,7 @@ def save(
         raise InputError(
             f"save takes a Codebook, not a {type(codebook).__name__}; a design has .codebook"
         )
+    codebook.require_unit_energy()
     users = require_users(codebook, "a .cb file") if suffix == ".cb" else None
     table = np.empty(0) if suffix in (".npz", ".mat", ".cb", ".c") else codebook.codewords
     require_writable(path, require_flag("overwrite", overwrite))

@@ -1,5 +1,6 @@
 """A codebook as named arrays: format 1 for a table, 2 for several users, and 3 for any `Code`."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -9,7 +10,7 @@ import numpy as np
 
 from scmasvc_opt.codebook import Array, Codebook, Factors, require_agreement
 from scmasvc_opt.codes.base import KINDS, Code
-from scmasvc_opt.errors import InputError, choose
+from scmasvc_opt.errors import InputError, choose, warn
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.scma import ScmaCodebook
 from scmasvc_opt.version import __version__
@@ -20,6 +21,23 @@ FACTOR_NAMES = [entry.name for entry in fields(Factors)]
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
+
+
+def _checksum(array: Array) -> str:
+    """It survives what MATLAB does to shapes and types, and single precision."""
+    shape = repr([size for size in array.shape if size != 1]).encode()
+    numbers = np.ascontiguousarray(array, np.complex64) + np.complex64(0)  # no −0
+    return hashlib.blake2b(shape + numbers.tobytes(), digest_size=8).hexdigest()
+
+
+def _damage(variables: Mapping[str, Variable], checksums: Mapping[str, str]) -> str | None:
+    """The first array that is no longer as it was written."""
+    for name, checksum in checksums.items():
+        if name not in variables:
+            return f"it lacks the array {name}"
+        if not variables[name].numeric or _checksum(variables[name].read()) != checksum:
+            return f"its array {name} has changed since it was written"
+    return None
 
 
 def stored_arrays(codebook: Codebook, sums: bool = True) -> dict[str, Any]:
@@ -36,6 +54,8 @@ def stored_arrays(codebook: Codebook, sums: bool = True) -> dict[str, Any]:
         version, arrays = 3, about | codebook.arrays()
     else:
         version, arrays["codewords"] = 1, codebook.codewords
+    copies = ("codewords",) if version == 2 else ("kind", "description")
+    metadata["checksums"] = {k: _checksum(v) for k, v in arrays.items() if k not in copies}
     text = np.array(json.dumps(metadata, default=_plain))
     return {"format_version": np.array(version), "metadata": text, **arrays}
 
@@ -57,7 +77,7 @@ def stored_json(variable: Variable) -> Any:
     return json.loads(text) if isinstance(text, str | bytes) else None
 
 
-def _metadata(variables: Mapping[str, Variable]) -> dict[str, Any]:
+def _metadata(variables: Mapping[str, Variable], checksums: bool = False) -> dict[str, Any]:
     """Ours must be whole. In anyone else's file the name may mean anything."""
     try:
         metadata = stored_json(variables["metadata"]) if "metadata" in variables else {}
@@ -65,7 +85,8 @@ def _metadata(variables: Mapping[str, Variable]) -> dict[str, Any]:
         metadata = None
     if not isinstance(metadata, dict) and "format_version" in variables:
         raise InputError("its metadata is no JSON object; write the file again")
-    return metadata if isinstance(metadata, dict) else {}
+    found = metadata if isinstance(metadata, dict) else {}
+    return {key: value for key, value in found.items() if checksums or key != "checksums"}
 
 
 def _factors(variables: Mapping[str, Variable]) -> Factors | None:
@@ -90,12 +111,26 @@ def stored_codebook(variables: Mapping[str, Variable], table: Array, default_nam
     return Codebook(code.codewords, code.factors, name, metadata)
 
 
+def _unlike_its_run(code: Codebook, metadata: Mapping[str, Any]) -> str | None:
+    """For a file without checksums: whether the run that wrote it asked for other bits."""
+    config = metadata.get("config") or {}
+    from_a_file = config.get("init", "paper") not in ("paper", "random")
+    if from_a_file or config.get("bits", code.bits) == code.bits:
+        return None
+    return f"it has {code.bits} bits, and was made for {config['bits']}"
+
+
 def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Codebook:
     if "kind" not in variables:
         raise InputError(
             "it has format version 3 but no kind; write it again, or upgrade scmasvc-opt"
         )
     kind = choose("kind of code", str(variables["kind"].read().item()), KINDS)
+    if "metadata" not in variables:
+        raise InputError("it lacks its metadata; write the file again")
+    checksums = _metadata(variables, checksums=True).get("checksums")
+    if damage := _damage(variables, checksums or {}):
+        raise InputError(f"{damage}; write the file again (is it cut short?)")
     texts = ("format_version", "metadata", "kind", "description")
     try:
         code = kind.from_arrays({k: v.read() for k, v in variables.items() if k not in texts})
@@ -106,6 +141,8 @@ def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Code
     except (ValueError, TypeError) as error:
         raise InputError(f"its arrays do not fit together ({error}); write it again") from None
     metadata = _metadata(variables)
+    if checksums is None and (damage := _unlike_its_run(code, metadata) or code.damage()):
+        raise InputError(f"{damage}, so an array is missing; write the file again")
     return replace(code, name=str(metadata.pop("name", default_name)), metadata=metadata)
 
 
@@ -113,9 +150,12 @@ def own_codebook(variables: Mapping[str, Variable], default_name: str) -> Codebo
     version = require_known_version(variables, FORMAT_VERSION)
     if version >= 3:
         return _computed_code(variables, default_name)
+    if version < 2 and "codewords" not in variables:
+        raise InputError("it has no codewords; is it a checkpoint? Give codebook.npz")
+    # A table may have been edited on purpose, and it is still the code that it shows.
+    if damage := _damage(variables, _metadata(variables, checksums=True).get("checksums") or {}):
+        warn(f"{default_name}: {damage}, so its bit labels or its metadata may no longer hold")
     if version < 2:
-        if "codewords" not in variables:
-            raise InputError("it has no codewords; is it a checkpoint? Give codebook.npz")
         return stored_codebook(variables, variables["codewords"].read(), default_name)
     if "users_codewords" not in variables:
         raise InputError(

@@ -9,9 +9,10 @@ import numpy as np
 
 from scmasvc_opt.codebook import Array
 from scmasvc_opt.errors import InputError
+from scmasvc_opt.files.alist import is_alist, parity_checks
 from scmasvc_opt.files.octave import is_octave, octave_variables
 from scmasvc_opt.files.source_code import source_variables
-from scmasvc_opt.files.text_cells import decode, number, split_cells
+from scmasvc_opt.files.text_cells import number, split_cells, text_of
 from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.limits import MAX_ENTRIES
 
@@ -41,10 +42,12 @@ class _Row:
 def text_variables(path: Path) -> dict[str, Variable]:
     if path.stat().st_size > 16 * MAX_ENTRIES:
         raise InputError("it is too large for a text table; save it as .npy or .mat")
-    text, suffix = "\n".join(decode(path.read_bytes()).splitlines()), path.suffix.lower()
+    text, suffix = "\n".join(text_of(path.read_bytes()).splitlines()), path.suffix.lower()
     if is_octave(text):
         return octave_variables(text)
     lines = [_COMMENT.sub("", line) for line in text.split("\n")]
+    if suffix == ".alist" or is_alist(lines):
+        return {"": in_memory(parity_checks(lines), "alist", words="rows", values="parity_check")}
     bare = "\n".join(lines)
     # A title may cite [3], so a closed bracket counts only if it holds several numbers.
     source = _SOURCE.search(
@@ -148,7 +151,10 @@ def _data(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
                 f"line {row.line} has '{bad[:30]}', which is no number; "
                 "correct it, or start the line with # to skip it"
             )
-    return header, [rows[index] for index in places]
+    # A row of units may stand between the names of the columns and their numbers.
+    above = [row.cells for row in rows[: places[0]] if len(row.cells) >= width > 1]
+    names = [cells for cells in above if {"r", "i"} <= set(map(_part, cells))]
+    return names[-1] if names else header, [rows[index] for index in places]
 
 
 def _array(rows: list[_Row]) -> Array:

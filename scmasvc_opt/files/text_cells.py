@@ -1,10 +1,11 @@
 """From the bytes of a text file to lines, cells and numbers."""
 
-import codecs
 import csv
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+
+import charset_normalizer
 
 from scmasvc_opt.errors import InputError
 
@@ -14,28 +15,19 @@ _PAIR = re.compile(rf"\(\s*([-+]?{_REAL})\s*,\s*([-+]?{_REAL})\s*\)", re.IGNOREC
 _SPACED_SIGN = re.compile(r"(?<=[\w.)]) *([-+]) +(?=[-\d.ijIJ])")
 _DETACHED_IMAGINARY = re.compile(rf"[-+]{_REAL}\*?[ij]", re.IGNORECASE)
 _DECIMAL_COMMA_ROW = re.compile(r"[^,]*\d,\d[^,]*(?:[-+\s][^,]*\d,\d[^,]*)*")
-_DASHES = dict.fromkeys(map(ord, "−–—‐‑"), "-") | {0xFEFF: None, 0x200B: None, 0x1A: None}
+# A table has too few letters to tell code pages apart, and they differ only in its titles.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1", "gb18030"]
+_DASHES = dict.fromkeys(map(ord, "−–—‐‑\x96\x97"), "-") | {0xFEFF: None, 0x200B: None, 0x1A: None}
 
 
-def decode(data: bytes) -> str:
-    """By the byte-order mark or the pattern of zero bytes. Code pages differ only in titles."""
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 4 * data[:400].count(0) > len(data[:400]):
-        encoding = "utf-16-be" if data[:400:2].count(0) > data[1:400:2].count(0) else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
-    if "\0" in text:
+def text_of(data: bytes) -> str:
+    """The text of a file, with typographic dashes and spaces as plain ones."""
+    match = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1.0).best()
+    if match is None or "\0" in str(match):
         raise InputError(
             "it is neither text nor a known format; give .npz, .npy, .mat, .cb or text"
         )
-    return unicodedata.normalize("NFKC", text).translate(_DASHES)
+    return unicodedata.normalize("NFKC", str(match)).translate(_DASHES)
 
 
 def number(cell: str) -> complex | float | None:

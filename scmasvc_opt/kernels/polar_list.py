@@ -48,9 +48,17 @@ def _fork(llrs: Floats, metrics: Floats, both: Floats, parents: Integers, bits: 
 
 @compiled
 def decode(
-    llrs: Floats, program: Integers, messages: Integers, metrics: Floats, failed: Integers
+    llrs: Floats,
+    priors: Floats,
+    program: Integers,
+    messages: Integers,
+    metrics: Floats,
+    failed: Integers,
 ) -> None:
-    """From `llrs`, (B, N), each path's message, metric and failure of the CRC, (B, lanes)."""
+    """From `llrs`, (B, N), each path's message, metric and failure of the CRC, (B, lanes).
+
+    `priors`, (B, N) or with no rows, are the a-priori LLRs of the transform's inputs.
+    """
     size, lanes, levels = llrs.shape[1], messages.shape[1], program[0, 1] + 1
     soft, signs = np.empty(2 * size * lanes, f32), np.empty(size * lanes, f32)
     origins = np.empty((levels + 2, lanes), np.int64)  # the last rows hold messages and failures
@@ -102,6 +110,11 @@ def decode(
                     hard[lane] = 1 - 2 * _parity(message[lane] & argument)
                     metric[lane] += max(-hard[lane] * node[lane], f32(0))
             else:
+                for lane in range(lanes if len(priors) else 0):
+                    prior = priors[block, first]
+                    if node[lane] * prior < 0:  # either value contradicts one of the two
+                        metric[lane] += min(abs(node[lane]), abs(prior))
+                    node[lane] += prior
                 if _fork(node, metric, both, parents, bits):
                     for each in range(1, levels + 2):
                         for lane in range(lanes):

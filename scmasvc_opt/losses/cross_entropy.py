@@ -34,6 +34,7 @@ from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.sums import SumModel
+from scmasvc_opt.progress import activity
 from scmasvc_opt.randomness import Tilt, derive_seed, stream
 from scmasvc_opt.scma import ScmaCodebook
 from scmasvc_opt.target import as_target
@@ -220,7 +221,7 @@ class CrossEntropy(Loss):
                 Gate(receiver, partial(presence, setting), found),
                 found.level.value,
             )
-        tilt = chosen_tilt(setting, receiver, seed) if _tilts(setting.channel) else None
+        tilt = chosen_tilt(setting, receiver, seed, subsets=1) if _tilts(setting.channel) else None
         return (tilt.strengths[2] if tilt else 0.0), min(threshold, 1e30)
 
     def _run(self, trial: _Trial, tuned: tuple[float, float], seed: int, times: int = 1) -> Tensor:
@@ -250,6 +251,7 @@ class CrossEntropy(Loss):
         return snr_db, self._tuned(self._trial(subject, channel, snr_db, rule), seed)
 
     @torch.no_grad()
+    @activity("finding the design SNR")
     def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs = ALL_PAIRS) -> None:
         subject = _subject(codewords, pairs.model)
         seed = derive_seed(self._seed, "adapt", int(self.calls))
@@ -280,6 +282,7 @@ class CrossEntropy(Loss):
         return self.judge(_subject(codewords, None)[0])
 
     @torch.no_grad()
+    @activity("judging the code on sampled blocks")
     def judge(self, code: Codebook) -> float:
         """About the Es/N0 in dB needed, on fixed blocks; or the loss at a fixed `snr_db`."""
         subject, seed, scores = (code, None, None), derive_seed(self._seed, "judge"), []

@@ -12,6 +12,7 @@ from torch import Tensor
 from scmasvc_opt import kernels
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.metrics.factor_graph import FactorGraph, Step, graph_of, outer_sum
+from scmasvc_opt.progress import activity
 
 # From the freest to the one with the fewest differences. See `generator`.
 SYMMETRIES = ("none", "antipodal", "linear")
@@ -139,6 +140,7 @@ def log_error_sum(users_codewords: Tensor, log_factor: LogFactor, per_bit: bool)
     return weighted.log()
 
 
+@activity("searching for the nearest sums")
 def nearest_sums(users_codewords: Tensor, slack: float = 1.0) -> tuple[float, Tensor]:
     """The least squared distance of two sums, and the differences within `slack` times that.
 

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, log_product, over_tiles
+from scmasvc_opt.progress import activity
 
 # Published constellations have four decimals, so symbols closer than this count as equal ...
 SYMBOL_TOLERANCE = 1e-4
@@ -13,6 +14,7 @@ SYMBOL_TOLERANCE = 1e-4
 SPECTRUM_TOLERANCE = 2e-3
 
 
+@activity("finding the minimum distance")
 def minimum_distance(codewords: Tensor) -> float:
     """MED: the least ‖x_m − x_k‖ over m ≠ k, for (M, L) complex codewords."""
     gaps = Gaps(codewords, codewords.shape[1])
@@ -30,6 +32,7 @@ def minimum_distance(codewords: Tensor) -> float:
     return min(over_tiles(closest, codewords, 1))
 
 
+@activity("finding the distance spectrum")
 def distance_spectrum(
     codewords: Tensor, tolerance: float = SPECTRUM_TOLERANCE
 ) -> tuple[Tensor, Tensor]:
@@ -64,6 +67,7 @@ def distance_spectrum(
     return sums / counts, counts / counts.sum()
 
 
+@activity("finding the product distance")
 def diversity_and_product_distance(
     codewords: Tensor, tolerance: float = SYMBOL_TOLERANCE
 ) -> tuple[int, float]:
@@ -102,6 +106,7 @@ def first_alike(rows: Tensor) -> Tensor:
     return numbers.scatter_reduce(0, group, numbers, "amin", include_self=False)[group]
 
 
+@activity("finding the coherence")
 def coherence(codewords: Tensor) -> float:
     """The largest |xᴴx′| over pairs of words at norm 1. A zero word counts as on every line."""
     norms = codewords.norm(dim=1, keepdim=True)

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.devices import in_threads
+from scmasvc_opt.progress import tracked
 
 T = TypeVar("T")
 TILE_ENTRIES = 2**19  # a few megabytes, to stay in the cache
@@ -32,9 +33,11 @@ def upper_tiles(size: int, side: int) -> Iterator[tuple[slice, slice]]:
 def over_tiles(work: Callable[[slice, slice], T], codewords: Tensor, depth: int) -> Iterator[T]:
     """`work(rows, columns)` for every upper tile, in order; in threads where there are many."""
     side = tile_side(depth)
-    if len(codewords) <= 4 * side:
-        return (work(*tile) for tile in upper_tiles(len(codewords), side))
-    return in_threads(lambda tile: work(*tile), upper_tiles(len(codewords), side), codewords.device)
+    tiles, across = upper_tiles(len(codewords), side), -(-len(codewords) // side)
+    if across <= 4:
+        return (work(*tile) for tile in tiles)
+    results = in_threads(lambda tile: work(*tile), tiles, codewords.device)
+    return tracked(results, across * (across + 1) // 2, "comparing all pairs of words", "tiles")
 
 
 def distinct_pairs(values: Tensor, rows: slice, columns: slice) -> Tensor:

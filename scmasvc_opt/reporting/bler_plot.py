@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,15 @@ from scmasvc_opt.errors import CodebookWarning, InputError, require_choice
 from scmasvc_opt.evaluation.bounds import BOUND_TITLES, OF_A_TABLE, bound, holds_on, why_not
 from scmasvc_opt.evaluation.estimate import rate_fields
 from scmasvc_opt.evaluation.results import Curve, Evaluation, distinct_labels, ebn0_db
-from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, as_mathtext, as_text, line_style
+from scmasvc_opt.reporting.style import (
+    COLUMN_INCHES,
+    Labels,
+    Plot,
+    as_mathtext,
+    as_text,
+    labels_by_name,
+    line_style,
+)
 
 _BOUND_DASHES = {
     "union": (0, (1, 1)),
@@ -29,7 +37,6 @@ _BOUND_DASHES = {
 }
 _X_TITLES = {"snr": "$E_s/N_0$ (dB)", "ebn0": "$E_b/N_0$ (dB)"}
 _POINTS = 8  # the size of the text
-Labels = Sequence[str] | Mapping[str, str] | None
 
 
 def bound_values(name: str, curve: Curve) -> list[float | None]:
@@ -68,17 +75,9 @@ class Layout:
                 )
 
     def _titles(self, names: Sequence[str]) -> dict[str, str]:
-        """The user's text for each of `names` that has one."""
-        given = [self.labels] if isinstance(self.labels, str) else self.labels or {}
-        if not isinstance(given, Mapping):
-            if len(given) != len(names):
-                raise InputError(
-                    f"labels has {len(given)} entries; give one for each of {', '.join(names)}"
-                )
-            given = dict(zip(names, given, strict=True))
-        for name in given:
-            require_choice("codebook in labels", name, names)
-        return {name: as_mathtext(str(text)) for name, text in given.items()}
+        return {
+            name: as_mathtext(text) for name, text in labels_by_name(self.labels, names).items()
+        }
 
     def _shift(self, curve: Curve) -> float:
         return ebn0_db(0.0, curve.subject[0]) if self.x == "ebn0" else 0.0
@@ -146,6 +145,7 @@ class Layout:
             id(curve): (
                 titles[name] + "*" * curve.reconstructed if name in titles else as_text(label)
             )
+            + " (outside the standard)" * curve.outside_standard
             + f", {as_text(curve.decoder)}" * several_decoders
             for curve, name, label in zip(curves, names, marked, strict=True)
         }

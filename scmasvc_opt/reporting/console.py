@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,8 +12,10 @@ from typing import Any
 from tqdm import tqdm
 
 from scmasvc_opt.errors import CodebookWarning
+from scmasvc_opt.progress import Activity, watched
 from scmasvc_opt.tables import Table, cell
 
+_SECONDS_BETWEEN_LINES = 10  # in a log file
 _WAVEFORM = "{waveform_papr_db:.2f} dB in word {waveform_worst_word}, on {subcarriers} subcarriers"
 
 
@@ -51,6 +54,46 @@ def shown_warnings() -> Iterator[None]:
 
         warnings.showwarning = show_warning  # type: ignore[assignment]
         yield
+
+
+def _status(under_way: Sequence[Activity]) -> str:
+    """What is being done, and how far the innermost counted part has come."""
+    text = ": ".join(each.description for each in under_way)
+    counted = [each for each in under_way if each.seconds_left is not None and each.total]
+    if not counted:
+        return f"{text} [{tqdm.format_interval(under_way[0].seconds)}]"
+    last = counted[-1]
+    left = tqdm.format_interval(last.seconds_left or 0)
+    return f"{text}, {last.done:,.0f} of {last.total:,.0f} {last.unit} [{left} left]"
+
+
+@contextmanager
+def shown_activities() -> Iterator[None]:
+    """Say what the work in this block is doing, whenever a part of it takes some seconds."""
+    ended, on_terminal = threading.Event(), sys.stderr.isatty()
+
+    def show_status(under_way: list[Activity]) -> None:
+        line: tqdm[Any] | None = None
+        while not ended.wait(1 if on_terminal else _SECONDS_BETWEEN_LINES):
+            now = list(under_way)
+            text = _status(now) if now and now[0].is_shown else ""
+            if on_terminal and (text or line is not None):
+                if line is None:
+                    line = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
+                line.set_description_str(text)
+            elif text:
+                tqdm.write(text, sys.stderr)
+        if line is not None:
+            line.close()
+
+    with watched() as under_way:
+        thread = threading.Thread(target=show_status, args=(under_way,), daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            ended.set()
+            thread.join()
 
 
 class ProgressBar:

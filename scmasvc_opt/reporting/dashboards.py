@@ -14,6 +14,7 @@ from scmasvc_opt.evaluation.comparison import Comparison
 from scmasvc_opt.evaluation.evaluator import snr_needed
 from scmasvc_opt.evaluation.properties import distances
 from scmasvc_opt.evaluation.results import Curve, Evaluation
+from scmasvc_opt.progress import activity
 from scmasvc_opt.reporting.code_plots import plot_constellation, plot_spectrum
 from scmasvc_opt.reporting.events import Events, run_name
 from scmasvc_opt.reporting.signal_plots import plot_signal, plot_users
@@ -80,6 +81,7 @@ class LearningDashboard:
             values["code/ripple_db"] = self._goal.limits.ripple_db(code)
         return values
 
+    @activity("measuring a code for TensorBoard")
     def _needs(self, code: Codebook) -> Scalars:
         """Union bounds are taken at the whole dB nearest to what the first code measured needs."""
         goal, values = self._goal, Scalars()

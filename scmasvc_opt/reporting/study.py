@@ -15,7 +15,15 @@ from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.evaluation.results import RECONSTRUCTED_NOTE
 from scmasvc_opt.files.results import StoredRun
 from scmasvc_opt.reporting.csv_table import as_cell
-from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, as_text, line_style
+from scmasvc_opt.reporting.style import (
+    COLUMN_INCHES,
+    Labels,
+    Plot,
+    as_mathtext,
+    as_text,
+    labels_by_name,
+    line_style,
+)
 from scmasvc_opt.tables import Table, cell
 
 Row = dict[str, Any]
@@ -52,7 +60,9 @@ class Study:
         notes: What a reader must know of the runs: those that are unfinished, or differ.
     """
 
-    def __init__(self, runs: Sequence[StoredRun], x: str | None, y: str) -> None:
+    def __init__(
+        self, runs: Sequence[StoredRun], x: str | None, y: str, labels: Labels = None
+    ) -> None:
         require_choice("y", y, QUANTITIES)
         self.y, finished = y, [run for run in runs if run.rows]
         self._curves = [
@@ -62,6 +72,14 @@ class Study:
             raise InputError(
                 f"no run is finished ({', '.join(str(r.folder) for r in runs)}); resume them first"
             )
+        texts = labels_by_name(labels, list(dict.fromkeys(c["code"] for c in self._curves)))
+        for curve in self._curves:
+            curve["label"] = texts.get(curve["code"], curve["label"])
+            over = (
+                texts.get(curve["gain_over"]) or curve.pop("gain_over_label") or curve["gain_over"]
+            )
+            curve["reference"] = f"{over} under {curve['gain_over_decoder']}"
+        self._mathtext = {c["label"]: as_mathtext(c["label"]) for c in self._curves if c["label"]}
         # A run's own settings, as its last curve has them: a file's bits are not the config's.
         settings = [
             run.settings
@@ -93,7 +111,7 @@ class Study:
             self.x,
             "series",
             *self._varying,
-            *(k for k in finished[0].rows[0] if "." not in k),
+            *(k for k in finished[0].rows[0] if "." not in k and k != "gain_over_label"),
         ]
         others = [
             run.settings | {"run": str(run.folder), "status": run.status}
@@ -127,15 +145,17 @@ class Study:
             name = re.sub(rf"\b({own})=[^,)]*(, )?", "", curve["channel"])
             curve["link"] = name.replace(", )", ")").replace("()", "")
         by_link = x != "channel" and len({curve["link"] for curve in curves}) > 1
-        by_decoder = (
-            x != "decoder"
-            and not x.startswith("decoder.")
-            and differs_at_one_x(curves, "decoder", "code", "link")
-        )
+        decoders = {(curve["code"], curve["decoder"]) for curve in curves}
+        several_decoders = len(decoders) > len({code for code, _ in decoders})
+        by_decoder = several_decoders and x.partition(".")[0] != "decoder"
+        references = {curve["reference"] for curve in curves}
+        by_reference = self.y == "gain_db" and len(references) > 1 and x != "codebooks"
+        by_reference = by_reference and x.partition(".")[0] != "decoder"
         taken = set()
         for curve in curves:
-            parts = [curve["code"] + ("*" if curve["reconstructed"] else "")]
+            parts = [(curve["label"] or curve["code"]) + ("*" if curve["reconstructed"] else "")]
             parts += [curve["decoder"]] if by_decoder else []
+            parts += [f"over {curve['reference']}"] if by_reference else []
             parts += [curve["link"]] if by_link else []
             parts += [f"{key}={_shown(curve[key])}" for key in parting if key in curve]
             if (", ".join(parts), _shown(curve.get(x))) in taken:
@@ -161,14 +181,14 @@ class Study:
     @property
     def conditions(self) -> str:
         """What all curves share of their link, their target and their limits."""
-        keys = ("link", *_CONDITIONS, *(["gain_over"] if self.y == "gain_db" else []))
+        keys = ("link", *_CONDITIONS, *(["reference"] if self.y == "gain_db" else []))
         values = {key: list(dict.fromkeys(_shown(c[key]) for c in self._curves)) for key in keys}
         shared = [
             f"{key}={' or '.join(v)}"
             for key, v in values.items()
-            if v != ["none"] and (len(v) == 1 or key == "gain_over")
+            if v != ["none"] and (len(v) == 1 or key == "reference")
         ]
-        return ", ".join(shared).replace("link=", "")
+        return ", ".join(shared).replace("link=", "").replace("reference=", "gain_over=")
 
     def _grid(self) -> tuple[list[Any], dict[str, dict[str, Row]]]:
         """The values of `x` in order, and each series' curve at each of them."""
@@ -245,7 +265,9 @@ class Study:
             ]
             at, values, *reach = np.array(known, float).reshape(-1, 4).T
             style: dict[str, Any] = line_style(index) | ({} if numeric else {"linestyle": "none"})
-            axes.errorbar(at, values, np.abs(reach), capsize=1.5, label=as_text(name), **style)
+            label = next(iter(curves.values()))["label"] or ""
+            legend = self._mathtext.get(label, "") + as_text(name.removeprefix(label))
+            axes.errorbar(at, values, np.abs(reach), capsize=1.5, label=legend, **style)
         if not numeric:
             axes.set_xticks(range(len(places)), map(as_text, labels))
         elif places[0] > 0 and places[-1] >= 100 * places[0]:

@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +10,14 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.files.atomic import replacing
 
 COLUMN_INCHES = 3.5  # of an IEEE journal
 _COLOURS = "#000000 #0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #7B3294 #8C510A".split()  # noqa: SIM905
 _MARKERS = "os^DvP<X>*"
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
+Labels = Sequence[str] | Mapping[str, str] | None
 
 
 class Plot(Figure):
@@ -90,3 +92,17 @@ def as_text(label: str) -> str:
     label = "".join(letter if letter.isprintable() else " " for letter in label)
     label = label if len(label) <= 60 else f"{label[:28]}…{label[-28:]}"
     return " " * label.startswith("_") + label.replace("$", r"\$")
+
+
+def labels_by_name(labels: Labels, names: Sequence[str]) -> dict[str, str]:
+    """The user's text for each of the codes `names` that has one."""
+    given = [labels] if isinstance(labels, str) else labels or {}
+    if not isinstance(given, Mapping):
+        if len(given) != len(names):
+            raise InputError(
+                f"labels has {len(given)} entries; give one for each of {', '.join(names)}"
+            )
+        given = dict(zip(names, given, strict=True))
+    for name in given:
+        require_choice("codebook in labels", name, names)
+    return {name: str(text) for name, text in given.items()}

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.defaults import TARGET_BLER
+from scmasvc_opt.defaults import BITS, LENGTH, TARGET_BLER
 from scmasvc_opt.errors import require_flag, require_integer
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.files.named import default_users
@@ -90,8 +90,8 @@ class DesignRun(LearningRun[Design]):
 
 
 def design(
-    bits: int = 6,
-    length: int = 16,
+    bits: int = BITS,
+    length: int = LENGTH,
     channel: Channels = "rayleigh",
     *,
     effort: str = "normal",

@@ -11,6 +11,7 @@ from scmasvc_opt.files.atomic import require_writable, write_text
 from scmasvc_opt.files.loading import Source
 from scmasvc_opt.files.results import stored_runs
 from scmasvc_opt.reporting.study import Study
+from scmasvc_opt.reporting.style import Labels
 
 _FILES = ("report.csv", "report.tex", "report.png", "report.pdf")
 
@@ -22,6 +23,7 @@ def report(
     *,
     out: Source | None = None,
     overwrite: bool = False,
+    labels: Labels = None,
 ) -> Study:
     """Join finished runs and sweeps in report.csv, .tex, .png and .pdf. Nothing is measured again.
 
@@ -31,6 +33,7 @@ def report(
         y: `required_snr_db`, or `gain_db` over the first code of each run.
         out: The folder for the files. By default the first of `folders`, whose report is renewed.
         overwrite: Replace an earlier report in `out`.
+        labels: The text for each code, in their order or by name. By default that of its run.
 
     Returns:
         The study, with its `rows`, `notes`, `table()` and `figure()`. It prints as its table.
@@ -42,7 +45,10 @@ def report(
     if not sources:
         raise InputError("the list of folders is empty; name at least one")
     runs = stored_runs(sources)
-    study, folder = Study(runs, x, y), Path(os.path.expanduser(sources[0] if out is None else out))
+    study, folder = (
+        Study(runs, x, y, labels),
+        Path(os.path.expanduser(sources[0] if out is None else out)),
+    )
     for name in _FILES:
         require_writable(folder / name, require_flag("overwrite", overwrite) or out is None)
     for run in runs:

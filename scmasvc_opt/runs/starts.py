@@ -9,8 +9,8 @@ from scmasvc_opt.codebook import Array, Codebook, Factors
 from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.constructions.paper import scma_svc
 from scmasvc_opt.constructions.sections import SECTION_BITS, trees
-from scmasvc_opt.defaults import is_given
-from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer
+from scmasvc_opt.defaults import GIVEN, is_given
+from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer, warn
 from scmasvc_opt.evaluation.properties import is_orthogonal
 from scmasvc_opt.files.loading import read, read_factor, warn_of_unused
 from scmasvc_opt.files.named import Wanted, default_users, indicator_of
@@ -54,6 +54,13 @@ def is_sum(bits: int, sections: int | None) -> bool:
     return sections is not None or bits > MAX_TRAINING_BITS
 
 
+def _is_set(given: Settings, key: str) -> bool:
+    """Whether the user has set a key of `_SINGLE_USER`, if only to its default."""
+    typed = {key, key.removesuffix(".kind")} & set(given.get(GIVEN, ()))
+    typed_size = key in ("bits", "length") and GIVEN not in given and is_given(given[key])
+    return given[key] != _SINGLE_USER[key] or typed_size or bool(typed and given[key] is not None)
+
+
 def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
     """`users` turns on the multi-user mode, and neither mode passes over the other's keys."""
     if settings["users"] is None:
@@ -64,9 +71,9 @@ def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
                 )
         return
     given = flattened(settings)
-    for key, usual in _SINGLE_USER.items():
+    for key in _SINGLE_USER:
         mothers = key in ("operators.kind", "operators.learn") and given["structure"] == "mother"
-        if given.get(key, usual) != usual and not mothers:
+        if key in given and _is_set(given, key) and not mothers:
             raise InputError(
                 f"{key}={given[key]} is not for a multi-user code; leave it out, and use "
                 "users, resources, codewords, structure and init"
@@ -167,9 +174,9 @@ class Start:
     @property
     def _asks_for_factors(self) -> bool:
         given = flattened(self._settings)
-        keys = _SINGLE_USER.keys() - {"bits", "length", "sections"}
+        keys = _SINGLE_USER.keys() - {"bits", "length", "sections", "orthogonal"}
         geometry = any(given[key] is not None for key in (*_GEOMETRY, "indicator"))
-        return geometry or any(given[key] != _SINGLE_USER[key] for key in keys)
+        return geometry or given["orthogonal"] or any(_is_set(given, key) for key in keys)
 
     def _sum(self, code: Codebook, files: Mapping[str, Array | None]) -> Codebook:
         shape = code.sections[0].factors if isinstance(code, SumCode) else None
@@ -206,6 +213,11 @@ class Start:
             sections = 1
         elif sections is None and not self._asks_for_factors:
             self._wanted.channel.require_length(length)
+            if self._settings["init"] == "random" or "init" in self._settings[GIVEN]:
+                warn(
+                    f"init={self._settings['init']} is not used, as a tree code always starts from "
+                    "tables that are drawn from seed; sections= gives a sum in the paper's form"
+                )
             return trees(bits)[0].draw(length, self._goal.limits.subcarriers, self._goal.seed)
         code = scma_svc(bits, length, sections=sections or -(-bits // SECTION_BITS), **given)
         self.readings["paper"] = code.metadata["notes"]

@@ -1,6 +1,7 @@
 """One run of gradient descent, in short rounds of which each leaves a snapshot."""
 
 import math
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from statistics import fmean
@@ -14,6 +15,7 @@ from scmasvc_opt.errors import require_choice, require_integer, require_number
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.losses.base import Loss, Pairs
 from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.progress import activity, tracked, warn_if_hours
 from scmasvc_opt.randomness import stream
 from scmasvc_opt.training.steps import (
     Moments,
@@ -137,8 +139,8 @@ class Descent:
             with torch.no_grad():
                 value = float(self._loss(*self._arguments(generator)))
             return steps, value, value
-        values = []
-        for index in range(place, min(place + ROUND, self._first_order)):
+        values, places = [], range(place, min(place + ROUND, self._first_order))
+        for index in tracked(places, len(places), "training", "steps of a round"):
             values.append(self._step(index, generator))
             if not math.isfinite(values[-1]):
                 return len(values), math.nan, math.nan
@@ -189,8 +191,11 @@ class Descent:
         if self._loss.is_noisy or self._model().ndim == 3:
             work = 2**30 if self._loss.is_noisy else 0
         while place < self._steps:
-            with torch.enable_grad(), threads_for(work):
+            started = time.monotonic()
+            with torch.enable_grad(), threads_for(work), activity(f"at step {step}"):
                 taken, tuned, value = self._round(place)
+            if place == ROUND:  # the first round also compiles and tunes
+                warn_if_hours("training", (time.monotonic() - started) * self._steps / taken)
             step, place, values = step + taken, place + taken, [*values[-_PATIENCE:], tuned]
             size = sum(float(raw.detach().abs().mean()) for raw in self._model.raws())
             exploded = place <= self._first_order and size > _LARGEST_RAW

@@ -32,6 +32,7 @@ from scmasvc_opt.evaluation.evaluator import MAX_SAMPLES, Plan, snr_needed, with
 from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.losses.cross_entropy import CrossEntropy
+from scmasvc_opt.progress import activity
 from scmasvc_opt.scma import ScmaCodebook
 from scmasvc_opt.target import USUAL_TARGET, Target, as_target
 from scmasvc_opt.training.labelling import relabelled, require_labels
@@ -138,6 +139,7 @@ class Goal:
         """The closest that a code is measured."""
         return min(meter.cheap_precision, self.precision or 1.0)
 
+    @activity("finding the SNR that a code needs")
     def needs(self, code: Codebook, precision: float, seed: int) -> tuple[float, float]:
         """The mean Es/N0 needed over the channels, and its margin. It is infinite if unknown."""
         needs = [
@@ -161,7 +163,8 @@ class Goal:
         return self.measurable(existing_baselines(like.bits, like.length, names), like)
 
     def measurable(self, rivals: Sequence[Codebook], like: Codebook) -> list[Codebook]:
-        """Without those that alone would need minutes of counting to reach the target."""
+        """Without those that 5G does not allow, or that alone would need minutes of counting."""
+        rivals = [code for code in rivals if "outside_standard" not in code.metadata]
         is_quick = self.target.rate >= _QUICKLY_COUNTED or all(map(has_deep_fades, self.channels))
         if like.is_long or is_quick:
             return list(rivals)

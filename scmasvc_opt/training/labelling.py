@@ -13,6 +13,7 @@ from scmasvc_opt.errors import InputError
 from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.metrics.snr import noise_power
+from scmasvc_opt.progress import activity
 
 _MOST_BITS = 12
 
@@ -59,6 +60,7 @@ def _switched(weights: Array) -> Sequence[int]:
     return list(np.argsort(labels))
 
 
+@activity("relabelling")
 def relabelled(codebook: Codebook, channel: Channels, target_bler: float = 1e-5) -> Codebook:
     """The same words in an order of lower BER. Patterns and symbols are reordered separately."""
     require_labels(codebook.bits)

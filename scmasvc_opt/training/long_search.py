@@ -17,6 +17,7 @@ from scmasvc_opt.evaluation.required_snr import Crossings
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.models.sums import SumModel
+from scmasvc_opt.progress import activity
 from scmasvc_opt.randomness import derive_seed
 from scmasvc_opt.training.goal import Finisher, Goal, Listener, Progress
 from scmasvc_opt.training.sampled import finished_on_samples
@@ -116,6 +117,7 @@ class LongSearch:
             found.append(point.snr_db if point else 20.0)
         return found
 
+    @activity("measuring a layout")
     def _heat(
         self, code: Codebook, levels: list[float], precision: float, journal: Journal
     ) -> float:

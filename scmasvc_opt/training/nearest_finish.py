@@ -11,6 +11,7 @@ from scmasvc_opt.losses.soft_minimum import SoftCoherence, SoftMed
 from scmasvc_opt.metrics.differences import Differences, differences_of, nearest_sums
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.progress import activity
 from scmasvc_opt.training.steps import minimise, weights
 
 _SHARPNESS = (150, 400, 1_000, 3_000, 10_000, 30_000, 100_000)  # times d²/MED²
@@ -24,6 +25,7 @@ def _soft_minimum(model: Trainable, found: Differences, near: Tensor, sharpness:
     return (-sharpness * squared).logsumexp(0) / sharpness
 
 
+@activity("climbing to the exact optimum")
 def finish(model: Trainable, metric: Loss) -> None:
     """Climb, if `metric` is one of the soft extremes. The model ends no worse by its `score`."""
     if model.is_long or not isinstance(metric, SoftMed | SoftCoherence):

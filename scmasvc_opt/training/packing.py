@@ -18,6 +18,7 @@ from scmasvc_opt.constructions.monomial import Group, diagonal, heisenberg, meta
 from scmasvc_opt.devices import in_threads
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.metrics.pairs import spans
+from scmasvc_opt.progress import tracked
 from scmasvc_opt.randomness import derive_seed
 
 MOST_WORDS = 512
@@ -117,7 +118,7 @@ def packings(
     `lines` seeks the least coherence, and not the largest minimum distance.
     """
     best: list[tuple[float, str, Tensor]] = []
-    for part in spans(trials, 50):
+    for part in tracked(spans(trials, 50), -(-trials // 50), "trying groups", "batches"):
 
         def work(_: Journal, part: slice = part) -> list[tuple[float, str, Tensor]]:
             seeds = (

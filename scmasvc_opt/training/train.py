@@ -2,6 +2,7 @@
 
 import copy
 import math
+import time
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from scmasvc_opt.limits import MAX_TRAINING_BITS
 from scmasvc_opt.losses import Loss, UnionBound
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.product import table_model
+from scmasvc_opt.progress import activity, warn_if_hours
 from scmasvc_opt.randomness import derive_seed, stream
 from scmasvc_opt.training.characters import Annealing
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged, Optimizer
@@ -78,16 +80,21 @@ class Training:
         readable = all(channel.offers("log_likelihood") for channel in self._goal.channels)
         return self._goal.is_blind and readable and not self.loss.learned()
 
+    @activity("trying the loss")
     def _try_loss(self) -> None:
         """A loss refuses here what it is not built for."""
         if self.start.users == 1 and isinstance(self.loss, UnionBound):
             return
         model = copy.deepcopy(self._model)
         shake(model, _JITTER, stream(0, "probe"))
+        started = time.monotonic()
         with torch.enable_grad():
             value = copy.deepcopy(self.loss)(model().to(self._goal.device))
         if value.requires_grad and model.raws() and not self.loss.learned():
             slopes = gradients(value, model.raws())
+            if self.start.users > 1 and not self.loss.is_noisy:
+                step_seconds = (time.monotonic() - started) / 2  # the first call also tunes
+                warn_if_hours("training", step_seconds * self._steps * self._restarts)
             if max(float(slope.abs().max()) for slope in slopes) < 1e-15:
                 warn("the loss does not change with the codewords here, so it teaches nothing")
 

@@ -38,10 +38,13 @@ class Nakagami(Rayleigh):
         return draws.exponential((2, count, length)).mean(0)
 
 
-@pytest.mark.parametrize(("channel", "snr_db"), [(Counted(), 3), (Whole(), 3), (Whole(), 14)])
-def test_two_methods_count_and_four_give_rare_events(channel, snr_db):
+@pytest.mark.parametrize(
+    ("channel", "snr_db", "method"),
+    [(Counted(), 3, "count"), (Whole(), -3, "count"), (Whole(), 14, "rare_event")],
+)
+def test_two_methods_count_and_four_give_rare_events(channel, snr_db, method):
     found = point(repetition(2), channel, snr_db, precision=0.02)
-    assert found.method == ("count" if type(channel) is Counted else "rare_event") or snr_db == 3
+    assert found.method == method
     assert_agree(found, float(special.ndtr(-((2 * 10 ** (snr_db / 10)) ** 0.5))))
 
 

@@ -45,6 +45,10 @@ SPOKEN_OF = [
     (f"train bits=3 length=4 target_bler=null {BRIEF}", "target_bler"),
     ("design bits=2 length=2 loss=union_bound loss.target_bler=0.1", "for train"),
     ("train users=4 sections=2", "sections"),
+    ("train users=6 bits=6", "bits=6"),
+    ("train users=6 length=16", "length=16"),
+    ("train users=6 spreading=free", "spreading"),
+    ("design users=6 bits=6", "bits=6"),
 ]
 
 

@@ -132,6 +132,8 @@ def test_the_c_header_compiles_whatever_the_name(word_bits, tmp_path):
     subprocess.run(["cc", "-std=c99", "-Wall", "-Werror", "main.c"], cwd=tmp_path, check=True)
     printed = np.array(subprocess.check_output([tmp_path / "a.out"]).split(), float)
     parts = code.codewords.view(float).ravel()
+    assert 2 * np.mean(printed**2) == pytest.approx(1)
+    printed *= np.abs(parts).max() / np.abs(printed).max()  # the gain before rounding
     assert np.abs(printed - parts).max() <= 0.5001 * np.abs(parts).max() / (
         2 ** (word_bits - 1) - 1
     )

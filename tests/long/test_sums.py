@@ -128,8 +128,8 @@ def test_the_bound_on_ml_and_undetected_errors():
     assert 0 < narrow.points[0].ml_low < exact.points[0].high
     budget = Budget(0.15, 10**6, Journal(), "undetected")
     strict = Meter(TREE, LINK, max_undetected=1e-3).measure(3, 0, budget)
-    # The threshold is the strict end of an interval of ±30%.
-    assert strict.undetected_low < 1e-3 < 2.5 * strict.undetected_high
+    # The threshold's rate is known to ±45%.
+    assert strict.undetected_low / 1.45 < 1e-3 < 1.45 * strict.undetected_high
     assert strict.low > exact.points[0].high
 
 

@@ -1,0 +1,108 @@
+"""A plain simulation in NumPy, from the manual's definitions. It uses no code of the evaluator."""
+
+import numpy as np
+from scipy import special
+
+from tests.codes import complex_normal
+
+# TDL-C300 of TS 38.104, annex G.
+DELAYS = 1e-9 * np.array([0, 65, 70, 190, 195, 200, 240, 325, 520, 1045, 1510, 2595])
+POWERS = 10 ** (np.array([-6.9, 0, -7.7, -2.5, -2.4, -9.9, -8, -6.6, -7.1, -13, -14.2, -16]) / 10)
+
+
+def grid(channel, length):
+    """The frequency and the time of each place."""
+    symbols, subcarriers = np.divmod(np.arange(length), channel.subcarriers)
+    return 30e3 * subcarriers, symbols * 0.5e-3 / 14
+
+
+def covariance(channel, length):
+    """That of the scattered part of h."""
+    places = np.arange(length)
+    if type(channel).__name__ != "Tdl":
+        blocks = places // channel.coherence
+        return (blocks[:, None] == blocks) + 0.0
+    f, t = (axis[:, None] - axis for axis in grid(channel, length))
+    over_frequency = np.exp(-2j * np.pi * f[..., None] * DELAYS) @ POWERS / POWERS.sum()
+    hops = places * (1 + channel.hopping) // length
+    return over_frequency * special.j0(2 * np.pi * channel.doppler_hz * t) * (hops[:, None] == hops)
+
+
+def gains(channel, count, length, rng, measured):
+    """h, (count, antennas, length)."""
+    kind = type(channel).__name__
+    if kind == "Awgn":
+        return np.ones((count, 1, length))
+    if kind == "Measured":
+        return (measured / np.sqrt(np.mean(abs(measured) ** 2)))[
+            rng.integers(len(measured), size=count)
+        ]
+    powers, shapes = np.linalg.eigh(covariance(channel, length))
+    h = complex_normal(rng, count, channel.antennas, length) @ (shapes * powers.clip(0) ** 0.5).T
+    if kind == "Rician":
+        factor = 10 ** (channel.k_factor_db / 10)
+        return (h + factor**0.5) / (1 + factor) ** 0.5
+    if kind == "Tdl":
+        late, offset = rng.uniform(-1, 1, (2, count, 1, 1))
+        f, t = grid(channel, length)
+        return h * np.exp(
+            2j * np.pi * (offset * channel.cfo_hz * t - late * channel.timing_us * f / 1e6)
+        )
+    assert kind == "Rayleigh", f"{kind} has no plain simulation yet"
+    return h
+
+
+def send(code, channel, snr_db, count, rng, measured=None, silent=False):
+    """The messages, y, and h as the receiver is given it."""
+    noise_power, sent = 10 ** (-snr_db / 10), rng.integers(code.size, size=count)
+    words = code.words(sent) * (not silent)
+    if getattr(channel, "link", None) == "uplink":
+        users, size, _ = code.users_codewords.shape
+        own = code.users_codewords[range(users), sent[:, None] // size ** np.arange(users) % size]
+        h = complex_normal(rng, *own.shape)
+        return sent, (h * own).sum(1) + noise_power**0.5 * complex_normal(rng, *words.shape), h
+    given = h = gains(channel, count, code.length, rng, measured)
+    if error := getattr(channel, "estimate_error", 0):
+        given = (1 - error) ** 0.5 * h
+        h = given + error**0.5 * gains(channel, count, code.length, rng, measured)
+    y = h * words[:, None] + noise_power**0.5 * complex_normal(rng, *h.shape)
+    if getattr(channel, "neighbour_db", None) is not None:
+        other = code.words(rng.integers(code.size, size=count))
+        other = other * np.exp(0.25j * np.pi * (1 + 2 * rng.integers(4, size=other.shape)))
+        size = (noise_power * 10 ** (channel.neighbour_db / 10)) ** 0.5
+        y = y + size * gains(channel, count, code.length, rng, measured) * other[:, None]
+    is_given = getattr(channel, "csi", None) == "known"
+    return (
+        sent,
+        y.squeeze(1) if y.shape[1] == 1 else y,
+        (None if not is_given else given.squeeze(1) if y.shape[1] == 1 else given),
+    )
+
+
+def log_ratios(code, channel, snr_db, y, h):
+    """log p(y | word)/p(y | silence) of every word, where nothing impairs the channel."""
+    noise_power, words = 10 ** (-snr_db / 10), code.codewords
+    y = y.reshape(len(y), -1, code.length)
+    if getattr(channel, "csi", "known") == "known":
+        h = np.ones_like(y) if h is None else h.reshape(y.shape)
+        along = ((h.conj() * y).sum(1) @ words.conj().T).real
+        return (2 * along - (abs(h) ** 2).sum(1) @ (abs(words) ** 2).T) / noise_power
+    faded = words[:, :, None] * covariance(channel, code.length) * words[:, None].conj()
+    spread = np.eye(code.length) + faded / noise_power
+    explained = (np.eye(code.length) - np.linalg.inv(spread)).reshape(len(words), -1)
+    scatter = np.einsum("bai,baj->bij", y.conj(), y).reshape(len(y), -1)
+    return (scatter @ explained.T).real / noise_power - y.shape[1] * np.linalg.slogdet(spread)[1]
+
+
+def ml_decisions(code, channel, snr_db, y, h, silence, false_alarm, max_undetected):
+    """The likeliest words, with −1 for a refusal. The thresholds are quantiles."""
+    logs = log_ratios(code, channel, snr_db, y, h)
+    refused = np.zeros(len(y), bool)
+    if false_alarm:
+        level = np.quantile(log_ratios(code, channel, snr_db, *silence).max(1), 1 - false_alarm)
+        refused = logs.max(1) < level
+    if max_undetected:
+        doubts = (1 - special.softmax(logs, 1).max(1)) * ~refused
+        order = doubts.argsort()
+        refused[order[doubts[order].cumsum() > max_undetected * len(y)]] = True
+    return np.where(refused, -1, logs.argmax(1))
