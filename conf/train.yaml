@@ -14,6 +14,7 @@ defaults:
   - spreading: free
   - experiment: paper6_rayleigh
 
+learn: null             # the factors that learn, as in [constellation,phases]; null is all
 init: paper             # where to start: a CODEBOOK, or random
 symbols: null           # Q; J is 2^bits / Q
 steps: 2000             # the most gradient steps in each restart

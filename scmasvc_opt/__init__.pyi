@@ -34,9 +34,12 @@ from .losses import SoftMed as SoftMed
 from .losses import SoftMpd as SoftMpd
 from .losses import UnionBound as UnionBound
 from .losses import WeightedSum as WeightedSum
+from .models.constellation import Constellation as Constellation
+from .models.phases import PhaseRotation as PhaseRotation
 from .models.product import CodebookModel as CodebookModel
 from .models.product import Factor as Factor
 from .models.scma import ScmaModel as ScmaModel
+from .models.spreading import Spreading as Spreading
 from .models.sums import SumModel as SumModel
 from .reporting.bler_plot import plot_bler as plot_bler
 from .reporting.code_plots import plot_constellation as plot_constellation

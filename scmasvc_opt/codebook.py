@@ -152,6 +152,14 @@ class Factors:
         """The nonzero entries Δ_j · a_q of every sparse vector, (J, Q, K)."""
         return (self.operators @ self.constellation).transpose(0, 2, 1)
 
+    @property
+    def is_orthogonal(self) -> bool:
+        """Whether CᴴC = α·I."""
+        if self.positions > len(self.spreading):
+            return False
+        gram = self.spreading.conj().T @ self.spreading
+        return bool(np.abs(gram - gram[0, 0] * np.eye(len(gram))).max() < 1e-6 * gram[0, 0].real)
+
     def codewords(self) -> Array:
         columns = self.dictionary.T[self.patterns]
         return (self.values @ columns).reshape(-1, len(self.spreading))
@@ -248,6 +256,11 @@ class Codebook:
     def geometry(self) -> str:
         """Its structure, in a few words."""
         return str(self.factors or "plain table")
+
+    @property
+    def is_orthogonal(self) -> bool | None:
+        """Whether CᴴC = α·I, which the paper's theorems need. None where it has no C."""
+        return self.factors.is_orthogonal if self.factors else None
 
     def mean_powers(self) -> Array:
         """The mean of |x|² over all words at each place, (L,)."""

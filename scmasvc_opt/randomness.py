@@ -129,9 +129,9 @@ def fastest_draws(generator: torch.Generator, dtype: torch.dtype) -> Draws:
     return (_CpuDraws if on_cpu else Draws)(generator, dtype)
 
 
-def has_collapsed(squares: float, fourth_powers: float) -> bool:
-    """Whether fewer than five samples carry the variance of weights with these Σ w² and Σ w⁴.
+def has_collapsed(squares: float, fourth_powers: float, least: int = 5) -> bool:
+    """Whether fewer than `least` samples carry the variance of weights with these Σ w² and Σ w⁴.
 
     The blocks that decide the mean have then hardly been seen, and no normal interval holds.
     """
-    return not squares**2 > 5 * fourth_powers > 0
+    return not squares**2 > least * fourth_powers > 0

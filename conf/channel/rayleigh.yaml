@@ -1,9 +1,9 @@
 _target_: scmasvc_opt.Rayleigh
 coherence: 1            # adjacent symbols that share one gain
 antennas: 1             # at the receiver
-csi: known              # or unknown: the receiver has only the statistics of h
-link: downlink          # or uplink, where each user has gains of its own
+csi: known              # known or unknown: whether the receiver is given h
+link: downlink          # downlink, or uplink, where each user has gains of its own
 neighbour_db: null      # a user of another cell, so far above the noise
-noise: known            # or unknown: the receiver finds its power from each block
+noise: known            # known, or unknown: the receiver finds its power from each block
 estimate_error: 0.0     # with csi=known, the share of the power of h that the estimate misses
 detector: null          # separate or joint: how unknown noise enters the test for silence

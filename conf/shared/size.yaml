@@ -7,4 +7,4 @@ codewords: null         # its M, for each user; by default 4
 powers: null            # its users' mean energies: equal (the default) or free
 sparsity: null          # K of an SCMA-SVC code, or the resources of each user
 indicator: null         # a file with the 0/1 matrix F, patterns or users in its columns
-seed: 0
+seed: 0                 # of all random numbers

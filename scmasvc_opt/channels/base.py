@@ -147,6 +147,10 @@ class Channel(Defined):
         """Whether `arrive` draws its gains through `Draws.fades`."""
         return False
 
+    def independent_fades(self, length: int) -> int:
+        """How many independent fades a word of `length` symbols meets on each antenna."""
+        return 1
+
     def offers(self, method: str) -> bool:
         """Whether `method` is there, and was written for the law that this channel follows."""
         return abilities.offers(self, method)

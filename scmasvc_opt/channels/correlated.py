@@ -141,6 +141,9 @@ class CorrelatedFading(Channel):
     def takes_tilt(self) -> bool:
         return not abilities.replaces(self, "send", "gains", "draw_powers", "_draw")
 
+    def independent_fades(self, length: int) -> int:
+        return -(-length // len(self.root(torch.zeros(length, dtype=torch.complex64))))
+
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor:
         like = draws.complex_normal((0,)).new_empty(1, length).expand(count, -1)
         return energy(self.gains(like, draws)).sum(1)

@@ -127,7 +127,7 @@ def _flag(parsed: Arguments, word: str, rest: list[str]) -> None:
         )
 
 
-def parse(command: str, words: Sequence[str]) -> Arguments:
+def parse(command: str, words: Sequence[str], for_help: bool = False) -> Arguments:
     parsed = Arguments(command)
     wanted = COMMANDS[command].codebooks
     codebooks = []
@@ -155,7 +155,7 @@ def parse(command: str, words: Sequence[str]) -> Arguments:
     if parsed.asks.keys() & {"--resolve", "--package"} and "--cfg" not in parsed.asks:
         raise InputError("--resolve and --package go with --cfg; add --cfg job")
     if wanted and (
-        (not codebooks and not parsed.asks) or (len(codebooks) > 1 and "..." not in wanted)
+        not (codebooks or parsed.asks or for_help) or (len(codebooks) > 1 and "..." not in wanted)
     ):
         raise InputError(
             f"{command} takes {'at least' if '...' in wanted else 'exactly'} one "

@@ -6,6 +6,7 @@ from scmasvc_opt.cli.job import Job
 from scmasvc_opt.defaults import GIVEN
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.designing import DesignRun
+from scmasvc_opt.runs.learning import training_record
 from scmasvc_opt.training.front import Design
 
 _SIZE = (
@@ -28,6 +29,8 @@ def job(config: Config) -> Job:
         channels = " and ".join(channel.name for channel in goal.channels)
         mean = " (their mean)" if len(goal.channels) > 1 else ""
         console.show(f"\nSNR needed on {channels}{mean}, against decoding cost and storage:")
-        console.show(f"\n{design.table()}\n\n{design.codebook!r}\n\n{run.comparison.table()}")
+        learned = console.what_learned(training_record(design.codebook))
+        console.show(f"\n{design.table()}\n\n{design.codebook!r}\n{learned}")
+        console.show(f"\n{run.comparison.table()}")
 
     return Job(config, run, {code.name: code.metadata.get("notes", []) for code in run.fixed}, show)

@@ -7,10 +7,14 @@ from pathlib import Path
 
 from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
+from scmasvc_opt.defaults import GIVEN
 from scmasvc_opt.errors import require_choice, require_flag, warn
 from scmasvc_opt.evaluation.properties import inspect
 from scmasvc_opt.files.atomic import require_writable
 from scmasvc_opt.reporting import console
+
+# They set the OFDM grid, say which words a receiver confuses, or pick a named code.
+_OF_THE_CHANNEL = ("subcarriers", "hopping", "csi", "coherence", "antennas", "link", "file", "axes")
 
 
 def run(config: Config) -> None:
@@ -22,10 +26,18 @@ def run(config: Config) -> None:
         require_writable(picture, require_flag("overwrite", config["overwrite"]))
     elif config["overwrite"]:
         warn("overwrite is not used, as nothing is written without picture=")
+    for key in sorted(config[GIVEN]):
+        if key.startswith("channel.") and key.partition(".")[2] not in _OF_THE_CHANNEL:
+            warn(f"{key} is not used, as inspect sends nothing through the channel")
     with console.shown_warnings():
-        found = inspect(code, channel) | {
-            key: code.metadata.get(key) for key in ("source", "reconstructed", "outside_standard")
-        }
+        found = (
+            inspect(code, channel)
+            | {"channel": channel.name}
+            | {
+                key: code.metadata.get(key)
+                for key in ("source", "reconstructed", "outside_standard")
+            }
+        )
     if picture:
         plots = import_module("scmasvc_opt.reporting.signal_plots")
         (plots.plot_users(code) if code.users > 1 else plots.plot_signal(code, channel)).write(

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from scmasvc_opt.cli.arguments import parse
-from scmasvc_opt.cli.usage import COMMANDS, command_help, overview
+from scmasvc_opt.cli.usage import COMMANDS, overview
 from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.version import __version__
 
@@ -25,8 +25,10 @@ def _run(words: Sequence[str]) -> None:
     else:
         command, *rest = words
         require_choice("command", command, COMMANDS)
-        if {"--help", "-h"} & set(rest):
-            print(command_help(command))
+        if asked := {"--help", "-h", "--help=all"} & set(rest):
+            arguments = parse(command, [word for word in rest if word not in asked], True)
+            whole = "--help=all" in asked
+            print(import_module("scmasvc_opt.cli.help").command_help(arguments, whole))
         else:
             import_module("scmasvc_opt.cli.launching").launch(parse(command, rest))
 

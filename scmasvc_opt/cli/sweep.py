@@ -30,11 +30,14 @@ _PLAN, _PLAN_FILE, _SHARED = "SCMASVC_SWEEP_PLAN", ".plan.json", ".baselines"
 
 def _job(command: str, config: Config, overrides: Sequence[str], swept: Sequence[str]) -> Job:
     """Its code is named after the values that set the job apart."""
+    given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
+    typed = {key: given[key].strip("'") for key in swept if key in given}
     if "name" in config and swept:
-        given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
-        values = [f"{key}={given[key].strip(chr(39))}" for key in swept if key in given]
+        values = [f"{key}={value}" for key, value in typed.items()]
         config = config | {"name": " ".join([*map(str, filter(None, [config["name"]])), *values])}
-    return build_job(command, config)
+    job = build_job(command, config)
+    job.run.swept = typed
+    return job
 
 
 def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:

@@ -3,10 +3,12 @@
 from scmasvc_opt.cli.building import build, goal_of, options_of
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
+from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.defaults import GIVEN
 from scmasvc_opt.losses.base import as_loss
 from scmasvc_opt.losses.cross_entropy import CrossEntropy
 from scmasvc_opt.reporting import console
+from scmasvc_opt.runs.learning import training_record
 from scmasvc_opt.runs.starts import Start
 from scmasvc_opt.runs.training import TrainingRun, training_of
 
@@ -26,9 +28,9 @@ def job(config: Config) -> Job:
         used = {"false_alarm": goal.false_alarm, "seed": goal.seed}
         config = config | {"loss": used | {"_target_": "scmasvc_opt.CrossEntropy"}}
     run = TrainingRun(training, goal, str(config["name"] or "learned"), start.shown)
-    return Job(
-        config,
-        run,
-        start.readings,
-        lambda code: console.show(f"\n{code!r}\n\n{run.comparison.table()}"),
-    )
+
+    def show(code: Codebook) -> None:
+        learned = console.what_learned(training_record(code))
+        console.show(f"\n{code!r}\n{learned}\n\n{run.comparison.table()}")
+
+    return Job(config, run, start.readings, show)

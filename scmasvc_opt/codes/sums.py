@@ -225,6 +225,11 @@ class SumCode(Sum):
         parity = sum(len(section.parity) for section in self.sections)
         return f"sections of {bits} bits" + (f", {parity} parity bits" if parity else "")
 
+    @property
+    def is_orthogonal(self) -> bool | None:
+        found = [section.factors.is_orthogonal for section in self.sections if section.factors]
+        return all(found) if found else None
+
     def bit_places(self) -> Array:
         """Within each section, as in a code of its factors: the bits of j, then those of q."""
         if "bit_places" in self.metadata:

@@ -43,6 +43,11 @@ _WITHOUT_PILOTS = tuple(name for name in BASELINES if name not in PUCCH_FORMATS)
 
 def baseline(name: str, bits: int = 6, length: int = 16, **options: Any) -> Codebook:
     entry = choose("codebook", name, BASELINES)
+    if name == "paper" and require_size(bits, length, MAX_LONG_BITS)[0] > entry.most_bits:
+        raise InputError(
+            f"paper is one table of at most {entry.most_bits} bits; for a sum of such codes, use "
+            f"scmasvc train bits={bits} sections={-(-bits // 8)}, or scma_svc(..., sections=)"
+        )
     code = entry.build(*require_size(bits, length, entry.most_bits), **options)
     name = code.name if options else name
     return code.renamed(name, source=entry.source, reconstructed=entry.reconstructed)

@@ -36,6 +36,7 @@ def chosen_tilt(
     ladder = (0.0, *np.geomspace(_LEAST_STRENGTH, deepest, 11).tolist())
     generator = stream(seed, "tilt", device=setting.device)
     count = _PILOT_BLOCKS // 2 if setting.codebook.is_long else _PILOT_BLOCKS
+    count *= min(subsets, setting.channel.independent_fades(setting.codebook.length).bit_length())
     sent = setting.codebook.random_messages(count, generator)
     wide = Tilt(ladder, (1 / len(ladder),) * len(ladder), (1.0,) * subsets)
     blocks = setting.send(setting.words(sent), generator, wide, receiver.takes_samples)

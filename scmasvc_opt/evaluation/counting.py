@@ -23,7 +23,6 @@ from scmasvc_opt.evaluation.estimate import (
     counted_rate,
     draw_until_precise,
     upper_limit,
-    warn_of_collapse,
     weighted_rate,
 )
 from scmasvc_opt.evaluation.tally import Tally, moments
@@ -32,6 +31,7 @@ from scmasvc_opt.randomness import Tilt, derive_seed, has_collapsed, stream
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
 _LEAST_CHUNK, _LEAST_DEAR_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 256, 1024
 _ROUGH = 0.15  # a precision for which half of those tilted blocks will do
+_SETTLED = 20  # samples that carry the variance
 _GROUPS = 64  # of the draws of a measured channel
 
 
@@ -138,8 +138,8 @@ def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> 
     """From the sums that `_count` draws."""
     names = [*link.tally.names, "undetected", "likelier"]
     # The sums of a checkpoint may lack all but those of the BLER.
-    extras = np.nan_to_num([*sums, *[0.0] * (2 * len(names) + 3)][2 * len(names) :])
-    needless, lucky, fourth_powers = extras[:3].tolist()
+    extras = np.nan_to_num(sums[2 * len(names) :])
+    needless, lucky, fourth_powers = extras[:3].tolist() if len(extras) >= 3 else [0.0] * 3
     heaviest = 1 / link.tilt.shares[0] if link.tilt else 1.0
 
     def rate(total: float, squares: float) -> Rate:
@@ -155,7 +155,7 @@ def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> 
         rates = {name: each if name == "likelier" else top for name, each in rates.items()}
     else:
         below, above = -math.log(max(1 - needless / sums[0], 1e-9)), math.log1p(lucky / sums[0])
-    if (sample := link.setting.channel.sample_size) and not unseen:
+    if (sample := link.setting.channel.sample_size) and not unseen and extras[3:].any():
         errors_by_group, blocks_by_group = extras[3:].reshape(2, -1)
         of_draws = _doubt_of_draws(errors_by_group, blocks_by_group, sample[1])
         below, above = math.hypot(below, of_draws), math.hypot(above, of_draws)
@@ -163,9 +163,10 @@ def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> 
     if not with_bound:
         rates.pop("likelier", None)
     method, errors = ("rare_event", None) if link.tilt else ("count", int(sums[0]))
-    return Estimate.of(
-        rates, method, samples, upper_limit=unseen, errors=errors, doubt=max(below, above)
-    )
+    found = Estimate.of(rates, method, samples, upper_limit=unseen, errors=errors)
+    # Stopping at the first narrow interval would favour runs that have met no heavy weight.
+    is_settled = not (link.tilt and has_collapsed(sums[1], fourth_powers, _SETTLED))
+    return replace(found, doubt=max(below, above), is_settled=is_settled)
 
 
 def _count(link: Link, budget: Budget, with_bound: bool) -> Estimate:
@@ -201,10 +202,7 @@ def count_errors(link: Link, budget: Budget, with_bound: bool = False) -> Estima
         found = _count(link, tilted, with_bound)
         if not found.upper_limit:
             return found
-    found = _count(link.without_tilt(), budget, with_bound)
-    if not found.within(budget.precision, budget.measure):
-        warn_of_collapse("errors were counted instead, and max_samples ran out")
-    return found
+    return replace(_count(link.without_tilt(), budget, with_bound), collapsed=True)
 
 
 def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:

@@ -11,7 +11,6 @@ import torch
 from scipy import special
 
 from scmasvc_opt.devices import in_threads
-from scmasvc_opt.errors import warn
 from scmasvc_opt.journal import Journal
 from scmasvc_opt.progress import activity
 
@@ -45,6 +44,8 @@ class Estimate:
         undetected: The share of blocks that were delivered wrong.
         likelier: The share in which the decided word was wrong and likelier than the one sent.
         doubt: The part of the intervals, in the log of a rate, that no more blocks would remove.
+        is_settled: Enough samples carry the variance for the interval to end the drawing.
+        collapsed: The weights of importance sampling collapsed, so it is a count or a limit.
     """
 
     bler: float
@@ -68,6 +69,8 @@ class Estimate:
     likelier_low: float | None = None
     likelier_high: float | None = None
     doubt: float = 0.0
+    is_settled: bool = True
+    collapsed: bool = False
 
     @classmethod
     def of(cls, rates: Mapping[str, Rate], method: str, samples: int, **rest: Any) -> "Estimate":
@@ -93,7 +96,8 @@ class Estimate:
             self.sampled(measure) if self.doubt > 0.7 * precision else self.rate(measure)
         )
         return (
-            not self.upper_limit
+            self.is_settled
+            and not self.upper_limit
             and value > 0
             and max(high - value, value - low) <= precision * value
         )
@@ -142,11 +146,6 @@ def upper_limit(total: float, samples: int, heaviest: float, floor: float = 0.0)
     """The most that `floor` plus a mean of weights can be, if none of them passes `heaviest`."""
     top = min(1.0, floor + heaviest * clopper_pearson(total / heaviest, samples)[1])
     return Rate(top, floor, top)
-
-
-def warn_of_collapse(outcome: str) -> None:
-    """Say what became of a point whose importance weights have collapsed."""
-    warn(f"the weights of importance sampling collapsed onto a few blocks, so {outcome}")
 
 
 @dataclass(frozen=True)

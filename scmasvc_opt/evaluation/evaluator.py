@@ -120,6 +120,12 @@ def _points(meter: Meter, plan: Plan, bounds: MlBounds, journal: Journal) -> Ite
         # A threshold has samples of its own, and more blocks do not make up for too few of those.
         if meter.false_alarm or meter.max_undetected:
             precise = precise and found.doubt < _DOUBT_OF_A_THRESHOLD * plan.precision
+        if found.collapsed and not precise:
+            outcome = "an upper limit" if found.upper_limit else "a plain count"
+            warn(
+                f"the weights of importance sampling collapsed for '{meter.codebook.name}' at "
+                f"{snr_db:g} dB, so that point is {outcome}; more max_samples narrow it"
+            )
         shown = {entry.name for entry in fields(Point)}
         return {key: value for key, value in asdict(found).items() if key in shown} | {
             "undetected": found.bler if found.undetected is None else found.undetected,

@@ -147,6 +147,12 @@ class Meter:
         """Whether every sample is a block through the decoder itself."""
         return self.must_count or self.tilts
 
+    @property
+    def is_dear(self) -> bool:
+        """Whether even a rough SNR needed takes more than a second or two."""
+        operations = self.codebook.users > 1 and graph_of(self.codebook.parts()).degree > 4
+        return self.codebook.is_long or bool(operations)
+
     @cached_property
     def why_slow(self) -> str | None:
         """Why even one point may take a minute."""

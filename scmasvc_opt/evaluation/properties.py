@@ -15,7 +15,7 @@ from scmasvc_opt.channels import Channel, as_channel
 from scmasvc_opt.channels.correlated import CorrelatedFading, is_blind
 from scmasvc_opt.channels.tdl import subcarriers_of
 from scmasvc_opt.channels.uplink import carrying
-from scmasvc_opt.codebook import Array, Codebook, Factors
+from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.codes.base import Code, words_of
 from scmasvc_opt.codes.sums import SumCode
 from scmasvc_opt.constructions.indicator import girth
@@ -37,14 +37,6 @@ from scmasvc_opt.scma import ScmaCodebook
 _SPECTRUM_LINES = 5
 _MOST_SUMS_TO_PAIR = 4096
 _USUAL_NOISE_POWER = 0.5  # it decides how many weak modes of a channel a receiver keeps
-
-
-def is_orthogonal(factors: Factors) -> bool:
-    """Whether CᴴC = α·I."""
-    if factors.positions > len(factors.spreading):
-        return False
-    gram = factors.spreading.conj().T @ factors.spreading
-    return bool(np.abs(gram - gram[0, 0] * np.eye(len(gram))).max() < 1e-6 * gram[0, 0].real)
 
 
 def decoding_cost(codebook: Codebook, channels: Sequence[Channel]) -> int:
@@ -175,7 +167,7 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
         "patterns": len(factors.patterns),
         "symbols": factors.symbols,
         "girth": girth(factors.patterns.tolist()),
-        "orthogonal": is_orthogonal(factors),
+        "orthogonal": factors.is_orthogonal,
     }
     return {
         **size,

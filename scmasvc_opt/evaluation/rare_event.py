@@ -13,7 +13,6 @@ from scmasvc_opt.evaluation.estimate import (
     Rate,
     draw_until_precise,
     upper_limit,
-    warn_of_collapse,
     weighted_rate,
 )
 from scmasvc_opt.evaluation.tally import moments
@@ -82,6 +81,4 @@ def estimate_errors(
     budget = replace(budget, journal=budget.journal.section(f"in units of {log_unit:.5f}"))
     sizes = (_CHUNK, _CHUNK)
     found = draw_until_precise(draw, conclude, sizes, budget, sampler.device, _LEAST_SAMPLES)
-    if found.upper_limit and found.bler > _SMALLEST_RATE:
-        warn_of_collapse("the point is an upper limit; raise max_samples, or use method=count")
-    return found
+    return replace(found, collapsed=found.upper_limit and found.bler > _SMALLEST_RATE)

@@ -26,6 +26,7 @@ class RequiredSnr:
     low: float | None = None
     high: float | None = None
     note: str | None = None
+    slope: float | None = None  # the fall of the rate's log odds per dB
 
     @property
     def margin_db(self) -> float | None:
@@ -157,6 +158,21 @@ class Crossings:
         doubt = math.hypot(math.hypot(before.reach, after.reach) / fall, bias)
         return fall / max(after.snr_db - before.snr_db, 1e-4), doubt
 
+    def near(self, target: Target, precision: float, known: RequiredSnr) -> RequiredSnr:
+        """The crossing alone, by Newton's steps from the `known` one of a similar curve."""
+        snr_db, slope = known.snr_db, known.slope
+        for _ in range(4):
+            if snr_db is None or slope is None:
+                break
+            found = self._look(snr_db, precision)
+            if found.estimate.upper_limit:
+                break
+            miss = found.odds - self._odds(target.rate)
+            snr_db += miss / slope
+            if abs(miss) < 0.7:
+                return RequiredSnr(snr_db, slope=slope)
+        return self.required(target, precision)
+
     def required(self, target: Target, precision: float) -> RequiredSnr:
         """Rough points give the place and the slope, and a precise one corrects the place."""
         rate, name = target.rate, target.measure.upper()
@@ -190,7 +206,7 @@ class Crossings:
                 note = None if precise else "max_samples ran out before precision"
                 if precise and self._meter.channel.sample_size and found.estimate.doubt > precision:
                     note = "the interval is as wide as the number of draws of h leaves it"
-                return RequiredSnr(snr_db, low, high, note)
+                return RequiredSnr(snr_db, low, high, note, slope)
         if self._meter.must_count and rate * self._max_samples < 100:
             return too_few
         return RequiredSnr(note=f"the curve is too flat near {target} to place it")

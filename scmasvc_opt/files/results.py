@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ import yaml
 from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.checkpoint import read_checkpoint
 from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, DEFINITIONS
+from scmasvc_opt.fingerprints import fingerprint
 from scmasvc_opt.tables import flattened
 
 _MARKS = ("result.json", CHECKPOINT_FILE, "config.yaml", ".lock")
@@ -73,6 +74,13 @@ def _labels(folder: Path, names: Sequence[str]) -> dict[str, str]:
     )
 
 
+def _identity(curve: dict[str, Any], result: dict[str, Any]) -> str:
+    """What is the same wherever runs have measured one fixed code alike."""
+    keys = ("codebook", "size", "length", "channel_settings", *_COPIED[:6])
+    metrics = result["metrics"][curve["codebook"]]
+    return fingerprint([curve.get(key) for key in keys], metrics["med"], metrics["papr_db"])
+
+
 def _rows(result: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
     curves = result["curves"]
     labels = _labels(folder, list(dict.fromkeys(curve["codebook"] for curve in curves)))
@@ -87,6 +95,7 @@ def _rows(result: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
             "codebook": curve["codebook"],
             "code": new if is_new and "=" in curve["codebook"] else curve["codebook"],
             "reconstructed": curve["reconstructed"],
+            "baseline": _identity(curve, result) if "history" in result and not is_new else None,
             "bits": int(bits) if bits.is_integer() else bits,
             "length": curve["length"],
             "label": labels.get(curve["codebook"]),
@@ -105,13 +114,24 @@ def _rows(result: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
         yield row
 
 
+def _as_typed(settings: dict[str, Any], swept: Mapping[str, str]) -> dict[str, Any]:
+    """A group that was swept is known by the option typed, and not by all the keys that it set."""
+    options = {
+        key: text for key, text in swept.items() if not isinstance(settings.get(key), int | float)
+    }
+    groups = {key for key in options if any(other.startswith(f"{key}.") for other in settings)}
+    groups |= options.keys() & {"experiment"}
+    kept = {k: v for k, v in settings.items() if k.partition(".")[0] not in groups or k in swept}
+    return kept | {key: swept[key] for key in groups}
+
+
 def _stored_run(folder: Path) -> StoredRun:
     try:
         settings = _settings(folder)
         if not (folder / "result.json").exists():
             return StoredRun(folder, "unfinished", settings)
         result = json.loads((folder / "result.json").read_bytes())
-        settings["version"] = result.get("version")
+        settings = _as_typed(settings, result.get("swept", {})) | {"version": result.get("version")}
         return StoredRun(folder, "finished", settings, list(_rows(result, folder)))
     except (ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError):
         return StoredRun(folder, "unreadable")

@@ -90,7 +90,10 @@ class Loss(Defined, nn.Module):
         raise NotImplementedError
 
     def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
-        """Retune for these codewords. `progress` goes from 0 to 1 over a run."""
+        """Retune for these codewords. `progress` goes from 0 to 1 over a run.
+
+        A soft minimum grows sharper with it, so the learning rate must fall to 0 alongside.
+        """
 
     def score(self, codewords: Tensor) -> float:
         """The exact quantity that the loss stands for. Of two codes, the lower one is kept."""
@@ -100,6 +103,11 @@ class Loss(Defined, nn.Module):
     def judge(self, code: Codebook) -> float:
         """The `score` of a whole code."""
         return self.score(code.parts())
+
+    @property
+    def title(self) -> str:
+        """What `score` measures, as the name of a chart."""
+        return type(self).__name__
 
     def learned(self) -> list[Tensor]:
         """Its own parameters that learn."""
@@ -131,6 +139,10 @@ class WeightedSum(Loss):
         self.losses = nn.ModuleList(loss for _, loss in self._terms)
         self.is_noisy = any(loss.is_noisy for _, loss in self._terms)
 
+    @property
+    def title(self) -> str:
+        return " + ".join(f"{weight:g} x {loss.title}" for weight, loss in self._terms)
+
     def judge(self, code: Codebook) -> float:
         return sum(weight * loss.judge(code) for weight, loss in self._terms)
 
@@ -149,6 +161,10 @@ class _Function(Loss):
     def __init__(self, function: Callable[[Tensor], Tensor]) -> None:
         super().__init__()
         self._function = function
+
+    @property
+    def title(self) -> str:
+        return str(getattr(self._function, "__name__", type(self._function).__name__)).strip("<>")
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         return self._function(codewords)

@@ -179,6 +179,11 @@ class CrossEntropy(Loss):
             )
         self.register_buffer("calls", torch.zeros((), dtype=torch.long))
 
+    @property
+    def title(self) -> str:
+        unit = f"nats at {float(self.design_snr_db[0]):g} dB" if self._fixed else "dB needed"
+        return f"cross_entropy{' per bit' * self._per_bit} ({unit})"
+
     def _trial(
         self, subject: _Subject, channel: Channel, snr_db: float, rule: AnyDecoder
     ) -> _Trial:

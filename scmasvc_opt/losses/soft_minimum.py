@@ -52,6 +52,7 @@ class SoftMed(_SoftMinimum):
         -4.0
     """
 
+    title = "med (minus squared MED per symbol)"
     _DEEPEST = 140.0  # s·MED²/L, past which the products along the graph leave their range
 
     def __init__(self, sharpness: Sequence[float] = (5.0, 1000.0)) -> None:
@@ -91,6 +92,7 @@ class SoftMpd(_SoftMinimum):
         -1.386
     """
 
+    title = "mpd (minus log MPD)"
     _FLOORS = (0.3, 1e-4)
 
     def __init__(self, sharpness: Sequence[float] = (0.5, 20.0)) -> None:
@@ -121,6 +123,8 @@ class SoftCoherence(_SoftMinimum):
         >>> SoftCoherence().score(torch.tensor([[1, 0], [0.6, 0.8j]], dtype=torch.complex128))
         0.6
     """
+
+    title = "coherence"
 
     def __init__(self, sharpness: Sequence[float] = (10.0, 2000.0)) -> None:
         super().__init__(sharpness)

@@ -70,6 +70,12 @@ class UnionBound(Loss):
         self.register_buffer("design_snr_db", torch.full((len(self.channels),), start).double())
         self.register_buffer("slopes", torch.zeros(len(self.channels)).double())  # 0 until tuned
 
+    @property
+    def title(self) -> str:
+        if self._fixed:
+            return f"union_bound (log over the target, at {float(self.design_snr_db[0]):g} dB)"
+        return "union_bound (dB needed)"
+
     def _excess(self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs) -> Tensor:
         """log(surrogate bound / target)."""
         n0 = noise_power(snr_db) / SURROGATE_RATE

@@ -15,9 +15,22 @@ def _unit_norm(points: Tensor) -> Tensor:
 
 
 class Constellation(FactorModule):
-    """Points of mean energy 1, points that each have norm 1, or entries of modulus 1/√K."""
+    """The mother constellation A, (K, Q) complex. Calling it gives A, whose column q is a_q.
 
-    key = "constellation"
+    Args:
+        values: A itself, or its size (K, Q) for random points.
+        kind: The constraint, which holds at every step. With `mean_energy` (the default) the
+            points have mean energy 1, with `unit_norm` each has norm 1, and with
+            `constant_modulus` every entry has modulus 1/√K.
+        learn: False freezes it.
+        seed: Of the random points.
+
+    Examples:
+        >>> Constellation((3, 4), "unit_norm")().norm(dim=0).detach().round(decimals=9)
+        tensor([1., 1., 1., 1.], dtype=torch.float64)
+    """
+
+    key, axes = "constellation", 2
     constraints: ClassVar[Mapping[str, Constraint]] = {
         "mean_energy": lambda points: mean_energy_one(points) / len(points) ** 0.5,
         "unit_norm": _unit_norm,

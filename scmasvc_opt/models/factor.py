@@ -3,12 +3,15 @@
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
+import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.errors import choose, require_flag
+from scmasvc_opt.codebook import Codebook, as_array, frozen
+from scmasvc_opt.errors import choose, require_flag, require_integer
 from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.randomness import stream
 
 Constraint = Callable[[Tensor], Tensor]
 _TINY = torch.tensor(1e-15)
@@ -21,17 +24,36 @@ class FactorModule(nn.Module):
     """
 
     key: ClassVar[str]
-    constraints: ClassVar[Mapping[str, Constraint]]
+    constraints: ClassVar[Mapping[str, Constraint]]  # the first is the usual one
     fixed_kinds: ClassVar[tuple[str, ...]] = ()
+    dtype: ClassVar[type] = np.complex128
+    axes: ClassVar[int | None] = None  # where it is fixed, a size may stand for the values
 
-    def __init__(self, values: Tensor, kind: str, learn: bool = True) -> None:
+    def __init__(
+        self, values: ArrayLike, kind: str | None = None, learn: bool = True, *, seed: int = 0
+    ) -> None:
         super().__init__()
-        self.kind = kind
-        self._constraint = choose(f"{self.key}.kind", kind, self.constraints)
-        learn = require_flag(f"{self.key}.learn", learn) and kind not in self.fixed_kinds
-        self._complex = values.is_complex()
-        raw = torch.view_as_real(mean_energy_one(values)) if self._complex else values
+        self.kind = next(iter(self.constraints)) if kind is None else kind
+        self._constraint = choose(f"{self.key}.kind", self.kind, self.constraints)
+        learn = require_flag(f"{self.key}.learn", learn) and self.kind not in self.fixed_kinds
+        given = as_array(self.key, values)
+        is_size = self.axes is not None and given.ndim < self.axes and given.dtype.kind in "iu"
+        if is_size and given.size == self.axes:
+            given = np.ones([require_integer(self.key, size) for size in given.ravel().tolist()])
+        first = torch.tensor(frozen(self.key, given, self.dtype, self.axes or given.ndim))
+        self._complex = first.is_complex()
+        raw = torch.view_as_real(mean_energy_one(first)) if self._complex else first
         self.raw = nn.Parameter(raw.clone(memory_format=torch.contiguous_format), learn)
+        if is_size:
+            self.randomise(stream(seed, "init", self.key))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the factor."""
+        return tuple(self.raw.shape[: -1 if self._complex else None])
+
+    def extra_repr(self) -> str:
+        return f"{self.shape}, kind={self.kind!r}, learn={self.raw.requires_grad}"
 
     def forward(self) -> Tensor:
         return self._constraint(torch.view_as_complex(self.raw) if self._complex else self.raw)
@@ -78,6 +100,14 @@ class Trainable(nn.Module):
 
     def raws(self) -> list[Tensor]:
         return [factor.raw for factor in self.learned_factors()]
+
+    def summary(self) -> dict[str, Any]:
+        """Each factor that learns and each that is frozen, with its constraint, as JSON values."""
+        factors = [module for module in self.modules() if isinstance(module, FactorModule)]
+        return {
+            "learned": {each.key: each.kind for each in factors if each.raw.requires_grad},
+            "frozen": {each.key: each.kind for each in factors if not each.raw.requires_grad},
+        }
 
 
 def mean_energy_one(values: Tensor) -> Tensor:

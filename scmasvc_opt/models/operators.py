@@ -22,8 +22,8 @@ class Operators(FactorModule):
 
     key = "operators"
     constraints: ClassVar[Mapping[str, Constraint]] = {
+        "unitary": orthonormal_columns,
         "identity": _identity,
         "diagonal": _diagonal,
-        "unitary": orthonormal_columns,
     }
     fixed_kinds = ("identity",)

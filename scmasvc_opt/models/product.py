@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from torch import Tensor
 
 from scmasvc_opt.codebook import Codebook, Factors, as_array
 from scmasvc_opt.codes.sums import SumCode
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.limits import MAX_TRAINING_BITS, require_table_shape
 from scmasvc_opt.models.constellation import Constellation
 from scmasvc_opt.models.factor import FactorModule, Trainable, mean_energy_one
@@ -27,7 +28,7 @@ class Factor:
     """How one factor is trained.
 
     Attributes:
-        kind: Its constraint.
+        kind: Its constraint. By default the loosest that the factor has.
         learn: False freezes it.
         init: Its first values: an array, "random", or None for those of the starting codebook.
 
@@ -36,15 +37,20 @@ class Factor:
         Factor(kind='unit_norm', learn=False, init=None)
     """
 
-    kind: str
+    kind: str | None = None
     learn: bool = True
     init: ArrayLike | None = None
+
+
+AnyFactor = str | bool | Factor | FactorModule
+FACTORS = ("constellation", "operators", "phases", "spreading")
 
 
 class CodebookModel(Trainable):
     """One module for each factor of `start`. A plain table counts as K = 1, Q = 1, N = M.
 
-    Each factor is given as a `Factor`, or just as its kind:
+    Calling it gives the (M, L) codewords. Each factor is given as its kind, as False to freeze it,
+    as a `Factor`, or as a module such as `Constellation`, which the model then holds itself.
 
     Args:
         start: A code of up to 14 bits. It gives the geometry and the first values.
@@ -52,6 +58,7 @@ class CodebookModel(Trainable):
         operators: `identity`, `diagonal` or `unitary`.
         phases: `free` or `none`.
         spreading: `fixed`, `orthogonal`, `unit_modulus` or `free`.
+        learn: The names of the factors that learn. All others are frozen.
         seed: For factors that start at random.
 
     Examples:
@@ -66,10 +73,11 @@ class CodebookModel(Trainable):
         self,
         start: Codebook,
         *,
-        constellation: str | Factor = "mean_energy",
-        operators: str | Factor = "unitary",
-        phases: str | Factor = "free",
-        spreading: str | Factor = "free",
+        constellation: AnyFactor = "mean_energy",
+        operators: AnyFactor = "unitary",
+        phases: AnyFactor = "free",
+        spreading: AnyFactor = "free",
+        learn: Sequence[str] | None = None,
         seed: int = 0,
     ) -> None:
         super().__init__()
@@ -88,6 +96,18 @@ class CodebookModel(Trainable):
         self.operators: Operators = _build(Operators, operators, factors, seed)
         self.phases: PhaseRotation = _build(PhaseRotation, phases, factors, seed)
         self.spreading: Spreading = _build(Spreading, spreading, factors, seed)
+        if learn is not None:
+            self._learn_only([learn] if isinstance(learn, str) else learn)
+
+    def _learn_only(self, names: Sequence[str]) -> None:
+        for name in names:
+            require_choice("factor in learn", name, FACTORS)
+            if not getattr(self, name).raw.requires_grad:
+                raise InputError(
+                    f"learn has {name}, which its own settings freeze; leave one of them out"
+                )
+        for name in set(FACTORS) - set(names):
+            getattr(self, name).requires_grad_(False)
 
     @property
     def sends_its_spreading(self) -> bool:
@@ -140,8 +160,26 @@ def table_model(start: Codebook) -> CodebookModel:
     return column_model(Codebook(start.codewords))
 
 
-def _build(module: type[FactorModule], given: str | Factor, start: Factors, seed: int) -> Any:
+def _require_shape(name: str, shape: tuple[int, ...], start: Factors) -> None:
+    needed = start.arrays()[name.partition(".")[0]].shape
+    if shape != needed:
+        raise InputError(
+            f"{name} has shape {shape}, and this code ({start}) needs {needed}; "
+            "set the geometry to match"
+        )
+
+
+def _build(module: type[FactorModule], given: AnyFactor, start: Factors, seed: int) -> Any:
+    if isinstance(given, module):
+        _require_shape(module.key, given.shape, start)
+        return given
     factor = Factor(given) if isinstance(given, str) else given
+    factor = Factor(learn=factor) if isinstance(factor, bool) else factor
+    if not isinstance(factor, Factor):
+        raise InputError(
+            f"{module.key} is a {type(given).__name__}; give its kind, False, a Factor or a "
+            f"{module.__name__}"
+        )
     values = start.arrays()[module.key]
     if isinstance(factor.init, str) and factor.init != "random":
         raise InputError(
@@ -149,13 +187,9 @@ def _build(module: type[FactorModule], given: str | Factor, start: Factors, seed
         )
     if factor.init is not None and not isinstance(factor.init, str):
         init = as_array(f"{module.key}.init", factor.init)
-        if init.shape != values.shape:
-            raise InputError(
-                f"{module.key}.init has shape {init.shape}, and this code ({start}) needs "
-                f"{values.shape}; set the geometry to match"
-            )
+        _require_shape(f"{module.key}.init", init.shape, start)
         values = init.astype(values.dtype)
-    built = module(torch.tensor(values), factor.kind, factor.learn)
+    built = module(values, factor.kind, factor.learn)
     if isinstance(factor.init, str):
         built.randomise(stream(seed, "init", module.key))
     return built

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 import torch
+from numpy.typing import ArrayLike
 from torch import Tensor
 
 from scmasvc_opt.errors import InputError
@@ -28,26 +29,38 @@ def limit_peaks(values: Tensor, max_papr_db: float) -> Tensor:
 
 
 class Spreading(FactorModule):
-    """C as given, with CᴴC = L·I, with entries of modulus 1, or free.
+    """The codebook matrix C, (L, N) complex. Calling it gives C.
 
-    `max_papr_db` limits the entries of C, and `real` drops their imaginary parts.
-    With K = 1 they are the transmitted symbols.
+    Args:
+        values: C itself at any scale, or its size (L, N) for a random one.
+        kind: The constraint, which holds at every step: `free` (the default), `orthogonal` for
+            CᴴC = L·I, `unit_modulus` for entries of modulus 1, or `fixed` for C as it is given.
+        learn: False freezes it.
+        seed: Of the random matrix.
+
+    Examples:
+        >>> matrix = Spreading((4, 2), "orthogonal")().detach()
+        >>> torch.allclose(matrix.mH @ matrix, 4 * torch.eye(2, dtype=matrix.dtype))
+        True
     """
 
-    key = "spreading"
+    key, axes = "spreading", 2
     constraints: ClassVar[Mapping[str, Constraint]] = {
+        "free": lambda matrix: matrix,
         "fixed": lambda matrix: matrix,
         "orthogonal": lambda matrix: orthonormal_columns(matrix) * len(matrix) ** 0.5,
         "unit_modulus": unit_modulus,
-        "free": lambda matrix: matrix,
     }
     fixed_kinds = ("fixed",)
+    # With K = 1 the entries are the symbols sent, so limits on those can hold by construction.
     max_papr_db: float | None = None
     real = False
 
-    def __init__(self, values: Tensor, kind: str, learn: bool = True) -> None:
-        super().__init__(values, kind, learn)
-        length, positions = values.shape
+    def __init__(
+        self, values: ArrayLike, kind: str | None = None, learn: bool = True, *, seed: int = 0
+    ) -> None:
+        super().__init__(values, kind, learn, seed=seed)
+        length, positions = self.shape
         if kind == "orthogonal" and positions > length:
             raise InputError(
                 f"N={positions} columns of length {length} cannot be orthogonal; "

@@ -38,7 +38,7 @@ class _Table(FactorModule):
 
 
 class _Powers(FactorModule):
-    key = "powers"
+    key, dtype = "powers", np.float64
     constraints: ClassVar[Mapping[str, Constraint]] = {
         "free": lambda raw: (_GAIN_PER_UNIT * raw).exp()
     }
@@ -107,6 +107,15 @@ class SumModel(Trainable):
         sizes = torch.tensor([root_mean_square(section.words) for section in start.sections])
         self.powers = _Powers(sizes.log() / _GAIN_PER_UNIT, "free")
         self.spectrum = _Spectrum(torch.zeros(_SHAPE_TERMS).double(), "free")
+        if factors.get("learn") is not None:
+            self.powers.requires_grad_(False)
+            self.spectrum.requires_grad_(False)
+
+    def summary(self) -> dict[str, Any]:
+        found = super().summary()
+        if not self.ripple:  # the spectrum then has no effect
+            found["learned"].pop("spectrum", None)
+        return found
 
     def _scales(self, tables: list[Tensor]) -> list[Tensor]:
         """For each section, what its symbols are multiplied by at each of its places."""

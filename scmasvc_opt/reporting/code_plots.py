@@ -12,17 +12,12 @@ from matplotlib.transforms import Bbox
 from scmasvc_opt.codebook import Array, Codebook
 from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.metrics.distances import distance_spectrum
-from scmasvc_opt.reporting.style import Plot, as_text, line_style, panels
+from scmasvc_opt.reporting.style import Plot, as_text, line_style, panels, shortened
 from scmasvc_opt.training.front import Design
 
 _MOST_LINES = 150
 _MOST_DIMENSIONS = 4
 # Titles are given a y, without which matplotlib measures every tick label to place them.
-
-
-def _short(title: str, most: int = 28) -> str:
-    """Cut in the middle, to the width of a panel."""
-    return title if len(title) <= most else f"{title[: most // 2 - 1]}…{title[-most // 2 :]}"
 
 
 def title_of(code: Codebook) -> str:
@@ -61,7 +56,9 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
             axes.vlines(lines, 0, shares, color=colour)
             axes.plot(lines, shares, ".", color=colour)
         axes.axvline(lines[0], color="0.5", linestyle=":", zorder=0)
-        axes.set_title(f"{_short(title_of(code), 44)}\nMED {lines[0]:.2f}{at_med}", y=1, fontsize=8)
+        axes.set_title(
+            f"{shortened(title_of(code), 44)}\nMED {lines[0]:.2f}{at_med}", y=1, fontsize=8
+        )
         axes.set_ylim(bottom=0)
         axes.tick_params(labelbottom=True)
     for axes in grid.flat[len(codes) :]:
@@ -103,11 +100,11 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
                 axes.annotate(str(q), (point.real, point.imag), (4, 3), textcoords="offset points")
             reach = 1.3 * np.abs(mother).max()
             axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-            axes.set_title(f"{_short(title_of(code))}\ndimension {k}", y=1, fontsize=8)
+            axes.set_title(f"{shortened(title_of(code))}\ndimension {k}", y=1, fontsize=8)
         row[-1].plot(sent.real, sent.imag, ".", color=colour, markersize=3, alpha=0.5)
         reach = 1.1 * max(float(words_of(each).abs().max()) for each in codes)
         row[-1].set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
-        row[-1].set_title(f"{_short(title_of(code))}\nsymbols sent", y=1, fontsize=8)
+        row[-1].set_title(f"{shortened(title_of(code))}\nsymbols sent", y=1, fontsize=8)
     figure.supxlabel("real part", fontsize=10)
     figure.supylabel("imaginary part", fontsize=10)
     return figure

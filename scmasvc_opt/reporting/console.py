@@ -177,3 +177,21 @@ def _structure(structure: Mapping[str, Any] | None) -> str:
     geometry = "N={positions}, K={sparsity}, J={patterns}, Q={symbols}".format_map(structure)
     cycles = f"girth {structure['girth']}" if structure["girth"] else "no cycles"
     return f"{geometry}, {cycles}, C {'' if structure['orthogonal'] else 'not '}orthogonal"
+
+
+def what_learned(record: Mapping[str, Any]) -> str:
+    """A run's record of its factors, for people."""
+
+    def listed(key: str) -> str:
+        return ", ".join(f"{name} ({kind})" for name, kind in record.get(key, {}).items())
+
+    lines = [f"Learned: {listed('learned') or 'nothing; this is a code as it was constructed'}"]
+    if listed("frozen"):
+        lines.append(f"Frozen: {listed('frozen')}")
+    if record["orthogonal"] is False:
+        lines.append(
+            "CᴴC = α·I is lost, and with it the paper's theorems; orthogonal=true keeps it"
+        )
+    elif record["orthogonal"]:
+        lines.append("CᴴC = α·I holds, as the paper's theorems need")
+    return "\n".join(lines)

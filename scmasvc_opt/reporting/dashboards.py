@@ -1,9 +1,8 @@
 """What each command shows in TensorBoard."""
 
-import itertools
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,69 +10,36 @@ from typing import Any
 from scmasvc_opt.channels import distinct_names
 from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.evaluation.comparison import Comparison
-from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.properties import distances
+from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation
+from scmasvc_opt.journal import Journal
 from scmasvc_opt.progress import activity
-from scmasvc_opt.reporting.code_plots import plot_constellation, plot_spectrum
-from scmasvc_opt.reporting.events import Events, run_name
+from scmasvc_opt.reporting.events import FIRST_STEP, Events, run_name
+from scmasvc_opt.reporting.learning_pictures import LearningPictures
 from scmasvc_opt.reporting.signal_plots import plot_signal, plot_users
-from scmasvc_opt.reporting.style import Plot
 from scmasvc_opt.training.front import Design
 from scmasvc_opt.training.goal import Goal, Progress
 
 _LIVE_PRECISION = 0.05
-_CHEAP_SECONDS = 2.0
-_LOWEST_STEP = -100_000
+_SHARE = 0.2  # of a run's time, the most that its dashboard takes
+_LEAST_PICTURES = 5
+_TAIL = 20  # steps that repeat the final values, so that smoothed lines reach them
 _DISTANCES = ("med", "superimposed_med", "mpd", "papr_db")
 Scalars = dict[str, float | None]
 
 
-class LearningDashboard:
-    """The best code so far over the steps, with each fixed code as a level line beside it.
+class _Charts:
+    """The values of the charts under `code/`, for one code after another."""
 
-    A chart of the code has a point only at a step where it was measured. `is_mine` says whether
-    this run is the one to show a fixed code, which the jobs of a sweep share.
-    """
-
-    def __init__(
-        self,
-        folder: Path,
-        name: str,
-        fixed: Sequence[Codebook],
-        losses: Sequence[float | None],
-        goal: Goal,
-        is_mine: Callable[[Codebook, float | None], bool] = lambda code, loss: True,
-    ) -> None:
-        self._goal, self._folder, self._name = goal, folder, name
+    def __init__(self, goal: Goal) -> None:
+        self._goal = goal
         self._channels = dict(zip(distinct_names(goal.channels), goal.channels, strict=True))
-        self._bound_snr_db: dict[str, float] = {}
-        self._levels: dict[str, Scalars] = {}
-        self._distances_are_cheap = True
-        for index, (code, loss) in enumerate(zip(fixed, losses, strict=True)):
-            mine = is_mine(code, loss)
-            needs = self._needs(code) if mine or not index else {}  # the first sets the SNRs
-            if mine:
-                self._levels[code.name] = self._distances(code) | needs | {"code/loss": loss}
-        self._best: Codebook | None = None
-        self._seen: Codebook | None = None
-        self._measured: Codebook | None = None
-        self._step, self._logged, self._due = 0, -1, 0.0
+        self._latest: dict[str, RequiredSnr] = {}
+        self._bound_snr_db: dict[str, int] = {}
 
-    @cached_property
-    def _runs(self) -> dict[str, Events]:
-        """They are opened at the step where the work goes on."""
-        names = (*self._levels, self._name)
-        return {name: Events(self._folder / run_name(name), self._step) for name in names}
-
-    @property
-    def _own(self) -> Events:
-        return self._runs[self._name]
-
-    def _distances(self, code: Codebook) -> Scalars:
-        started = time.monotonic()
-        found = distances(code)
-        self._distances_are_cheap = time.monotonic() - started < _CHEAP_SECONDS
+    def _distances(self, code: Codebook, found: Mapping[str, Any]) -> Scalars:
         values: Scalars = {f"code/{key}": found.get(key) for key in _DISTANCES if key != "mpd"}
         if found["mpd"] and (code.factors or found["diversity"] == code.length):
             values["code/mpd_log10"] = math.log10(found["mpd"])  # that of nr is of few symbols
@@ -81,91 +47,164 @@ class LearningDashboard:
             values["code/ripple_db"] = self._goal.limits.ripple_db(code)
         return values
 
+    def _union_bound(self, meter: Meter, name: str, needed_db: float | None) -> Scalars:
+        """It is taken at the whole dB nearest to what the first code measured needs."""
+        snr_db = self._bound_snr_db.setdefault(name, round(needed_db or 10))
+        union = meter.union_bound(snr_db, 0)
+        return {f"code/union_bound_log10_{snr_db}dB_{name}": math.log10(union) if union else None}
+
     @activity("measuring a code for TensorBoard")
-    def _needs(self, code: Codebook) -> Scalars:
-        """Union bounds are taken at the whole dB nearest to what the first code measured needs."""
-        goal, values = self._goal, Scalars()
-        for name, channel in () if code.is_long else self._channels.items():  # that is too dear
-            meter = goal.meter(code, channel)
-            rough = (0.2, 0, 2**18) if meter.is_simulated else (_LIVE_PRECISION, 0)
-            needs = snr_needed(meter, goal.target, *rough)
-            snr_db = self._bound_snr_db.setdefault(name, round(needs.snr_db or 10))
-            union = meter.union_bound(snr_db, 0)
+    def quickly(self, code: Codebook) -> Scalars:
+        """While a run goes on. An SNR that would take long to find is left for the end."""
+        values, target = self._distances(code, distances(code)), self._goal.target
+        for name, channel in self._channels.items():
+            meter = self._goal.meter(code, channel)
+            if meter.is_dear:
+                continue
+            precision = 0.2 if meter.is_simulated else _LIVE_PRECISION
+            crossings = Crossings(meter, target.measure, 0, 2**18, Journal())
+            needs = crossings.near(target, precision, self._latest.get(name, RequiredSnr()))
+            self._latest[name] = needs
             values[f"code/esn0_needed_{name}"] = needs.snr_db
-            values[f"code/union_bound_log10_{snr_db}dB_{name}"] = (
-                math.log10(union) if union else None
-            )
+            values |= self._union_bound(meter, name, needs.snr_db)
         return values
 
+    def at_the_end(self, code: Codebook, metrics: Mapping[str, Any]) -> Scalars:
+        """From the comparison at the end of a run."""
+        values = self._distances(code, metrics)
+        for name, snr_db in metrics["required_snr_db"].items():
+            values[f"code/esn0_needed_{name}"] = snr_db
+            if name in self._bound_snr_db:
+                values |= self._union_bound(
+                    self._goal.meter(code, self._channels[name]), name, snr_db
+                )
+        return values
+
+
+class LearningDashboard:
+    """The best code so far over the steps, with each fixed code as a level line beside it.
+
+    Args:
+        levels: For each fixed code that this run is to show, its value of the loss, if known.
+        in_sweep: Other jobs may take more steps, so the level lines go on to the most there can be.
+    """
+
+    is_complete = False  # the run had finished before, so a resume adds nothing
+
+    def __init__(
+        self,
+        folder: Path,
+        name: str,
+        fixed: Sequence[Codebook],
+        levels: Scalars,
+        goal: Goal,
+        loss_title: str,
+        in_sweep: bool,
+    ) -> None:
+        self._goal, self._folder, self._name, self._fixed = goal, folder, name, fixed
+        self._charts, self._pictures = _Charts(goal), LearningPictures(fixed, name)
+        self._loss_tag, self._in_sweep = f"loss/{loss_title}", in_sweep
+        self._values = {each: {self._loss_tag: score} for each, score in levels.items()}
+        self._values[name] = {}
+        self._best: Codebook | None = None
+        self._measured: Codebook | None = None
+        self._steps: list[int] = []
+        self._step = self._most_steps = 0
+        self._started, self._spent = time.monotonic(), 0.0
+
+    @cached_property
+    def _runs(self) -> dict[str, Events]:
+        """They are opened at the step where the work goes on."""
+        first = self._step or FIRST_STEP
+        return {name: Events(self._folder / run_name(name), first) for name in self._values}
+
     def update(self, progress: Progress) -> None:
-        """A new best code's SNR, and distances that are dear, take at most a fifth of the time."""
+        """Each step shows the latest best code that there was time to measure."""
         self._best, self._step = progress.best or self._best, max(self._step, progress.step)
+        self._most_steps = max(self._most_steps, progress.total)
+        if progress.score is not None:
+            self._values[self._name][self._loss_tag] = progress.score
         # A resume passes its finished parts without a loss, and those are in the folder already.
-        if progress.loss is None or self._step <= self._logged:
+        is_passing = progress.loss is None and progress.step > 0 and not self._steps
+        if self.is_complete or is_passing or self._step in self._steps[-1:] or not self._best:
             return
-        values: Scalars = {"code/loss": progress.loss}
-        if progress.best and progress.best is not self._seen and self._distances_are_cheap:
-            self._seen = progress.best
-            values |= self._distances(progress.best)
         started = time.monotonic()
-        if self._best and self._best is not self._measured and started >= self._due:
+        if not self._steps:
+            for code in self._fixed:
+                if code.name in self._values or code is self._fixed[0]:  # the first sets the SNRs
+                    self._values.get(code.name, {}).update(self._charts.quickly(code))
+        has_time = self._spent < _SHARE * (started - self._started)
+        is_early = progress.best is not None and self._pictures.count < _LEAST_PICTURES
+        is_new = self._best is not self._measured
+        if is_new and (has_time or not self._steps):
             self._measured = self._best
-            values |= self._needs(self._best) | (
-                {} if self._best is self._seen else self._distances(self._best)
-            )
-            self._due = started + 5 * (time.monotonic() - started)
-        self._log(values)
+            self._values[self._name] |= self._charts.quickly(self._best)
+        if self._steps:  # the baselines and the first picture are needed in any case
+            self._spent += time.monotonic() - started
+        if is_early or (is_new and self._spent < _SHARE / 4 * (started - self._started)):
+            started = time.monotonic()
+            self._draw(self._best, last=False)
+            self._spent += 0.0 if is_early else time.monotonic() - started
+        self._log(self._values)
 
-    def _log(self, values: Scalars) -> None:
-        self._own.scalars(self._step, values)
-        if self._step > self._logged:
-            for name, levels in self._levels.items():
-                self._runs[name].scalars(self._step, levels)
-        self._logged = self._step
+    def _log(self, values: Mapping[str, Scalars]) -> None:
+        for name, own in values.items():
+            self._runs[name].scalars(self._step, own)
+        self._steps.append(self._step)
 
-    def _pictures(self, codes: Sequence[Codebook]) -> Iterator[tuple[str, Plot]]:
-        if codes[-1].users > 1:
-            yield "users", plot_users(codes[-1])
-            return
-        if not any(code.is_long for code in codes):
-            yield "distance_spectrum", plot_spectrum(codes)
-        yield (
-            "constellation",
-            plot_constellation([*(c for c in codes[:-1] if c.factors), codes[-1]]),
-        )
-        if self._goal.limits.subcarriers or self._goal.limits.max_waveform_papr_db is not None:
-            yield "waveform_papr", plot_signal(codes, self._goal.channels[0])
+    def _draw(self, code: Codebook, last: bool) -> None:
+        for tag, png in self._pictures.of(code, last):
+            self._runs[self._name].picture(f"pictures/{tag}", png, self._step)
 
     def finish(self, comparison: Comparison, bler_png: bytes, settings: Mapping[str, Any]) -> None:
-        codes = comparison.codebooks
-        self._log(self._distances(codes[-1]) | self._needs(codes[-1]))
-        self._own.picture("pictures/bler", bler_png)
-        for name, figure in self._pictures(codes):
-            self._own.picture(f"pictures/{name}", figure.rendered())
-        for code, metrics in zip(codes, comparison.metrics, strict=True):
+        """Add the code that was kept, the curves, and a row of the hparams table for each code."""
+        if self.is_complete:
+            return
+        codes, own = comparison.codebooks, self._runs[self._name]
+        self._step += 1  # after the last round, whose best code need not be the one that is kept
+        for index, (code, metrics) in enumerate(zip(codes, comparison.metrics, strict=True)):
             if code.name not in self._runs:
                 continue
-            events, needs = self._runs[code.name], metrics["required_snr_db"].items()
+            events, values = self._runs[code.name], self._values[code.name]
+            final = self._charts.at_the_end(code, metrics)
+            if events is own:
+                for step in range(self._step, self._step + _TAIL):
+                    events.scalars(step, values | final)
+            else:
+                late = {tag: value for tag, value in final.items() if values.get(tag) is None}
+                for step in self._steps:
+                    events.scalars(step, late)
+                last = max(self._step + _TAIL - 1, self._most_steps * self._in_sweep)
+                events.scalars(last, values | late)
+            for curve in comparison.evaluation.curves[index :: len(codes)]:
+                events.curve(curve, [self._goal.target.measure])
+            needs = metrics["required_snr_db"].items()
             results = {f"esn0_needed_{channel}": snr_db for channel, snr_db in needs}
-            if code.is_long:
-                events.scalars(self._step, {f"code/{tag}": value for tag, value in results.items()})
             results |= {key: metrics.get(key) for key in (*_DISTANCES, "diversity")}
-            own = settings if events is self._own else {}
-            events.settings(
-                {**own, "codebook": code.name, "bits": code.bits, "length": code.length}, results
-            )
+            about = {"codebook": code.name, "bits": code.bits, "length": code.length}
+            events.settings({**(settings if events is own else {}), **about}, results)
+        own.picture("pictures/bler", bler_png, self._step)
+        self._draw(codes[-1], last=True)
+        limits = self._goal.limits
+        if limits.subcarriers or limits.max_waveform_papr_db is not None:
+            figure = plot_signal(codes, self._goal.channels[0])
+            own.picture("pictures/waveform_papr", figure.rendered(), self._step)
+        if codes[-1].users > 1:
+            own.picture("pictures/users", plot_users(codes[-1]).rendered(), self._step)
 
     def add_front(self, design: Design, png: bytes) -> None:
         """One run for each point. The step on its charts is the cost."""
-        self._own.picture("pictures/front", png)
+        if self.is_complete:
+            return
+        self._runs[self._name].picture("pictures/front", png, self._step)
         for index, point in enumerate(design.front):
-            events = Events(self._folder / f"front_{index}") if index else self._own
+            events = Events(self._folder / f"front_{index}") if index else self._runs[self._name]
             events.scalars(point.operations, {"front/esn0_db_over_multiplications": point.snr_db})
             events.scalars(point.parameters, {"front/esn0_db_over_parameters": point.snr_db})
 
 
 def log_evaluation(folder: Path, evaluation: Evaluation, png: bytes) -> None:
-    """One run for each codebook. Steps are whole numbers, so they count hundredths of a dB."""
+    """One run for each codebook."""
     folders: dict[str, Path] = {}
     several_decoders = len({curve.decoder for curve in evaluation.curves}) > 1
     runs: dict[str, list[Curve]] = {}
@@ -174,15 +213,9 @@ def log_evaluation(folder: Path, evaluation: Evaluation, png: bytes) -> None:
     for index, (name, curves) in enumerate(runs.items()):
         path = folder / run_name(name)
         folders[name] = path.with_name(f"{path.name}_{index}") if path in folders.values() else path
-        events = Events(folders[name], _LOWEST_STEP)
+        events = Events(folders[name])
         for curve in curves:
-            points = sorted((p for p in curve.points if not p.upper_limit), key=lambda p: p.snr_db)
-            for point, measure in itertools.product(points, ("bler", "ber")):
-                tag = f"log10_{measure}_over_esn0_in_hundredths_of_db/{curve.channel}"
-                if getattr(point, measure):
-                    events.scalars(
-                        round(100 * point.snr_db), {tag: math.log10(getattr(point, measure))}
-                    )
+            events.curve(curve)
         needs = {f"esn0_needed_{curve.channel}": curve.required_snr_db for curve in curves}
         events.settings({"codebook": curves[0].codebook, "decoder": curves[0].decoder}, needs)
         if not index:

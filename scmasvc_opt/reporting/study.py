@@ -6,6 +6,8 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -23,6 +25,7 @@ from scmasvc_opt.reporting.style import (
     as_text,
     labels_by_name,
     line_style,
+    shortened,
 )
 from scmasvc_opt.tables import Table, cell
 
@@ -32,6 +35,8 @@ QUANTITIES = {
     "required_snr_db": ("required_low_db", "required_high_db", "$E_s/N_0$ needed (dB)"),
     "gain_db": ("gain_low_db", "gain_high_db", "gain (dB)"),
 }
+_INTERNAL = ("gain_over_label", "baseline")
+_TERMINAL_WIDTH = 100
 _CONDITIONS = ("target_bler", "target_ber", "false_alarm", "max_undetected")
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
@@ -111,7 +116,7 @@ class Study:
             self.x,
             "series",
             *self._varying,
-            *(k for k in finished[0].rows[0] if "." not in k and k != "gain_over_label"),
+            *(k for k in finished[0].rows[0] if "." not in k and k not in _INTERNAL),
         ]
         others = [
             run.settings | {"run": str(run.folder), "status": run.status}
@@ -151,13 +156,19 @@ class Study:
         references = {curve["reference"] for curve in curves}
         by_reference = self.y == "gain_db" and len(references) > 1 and x != "codebooks"
         by_reference = by_reference and x.partition(".")[0] != "decoder"
+        baselines = [curve for curve in curves if curve["baseline"]]
+        # A baseline goes only by the keys that change it, and stands once for all jobs.
+        its_keys = [key for key in parting if not differs_at_one_x(baselines, key, "baseline")]
+        once = {(c["baseline"] or id(c), _shown(c.get(x))): c for c in reversed(curves)}
+        curves[:] = [curve for curve in curves if any(curve is each for each in once.values())]
         taken = set()
         for curve in curves:
+            keys = its_keys if curve["baseline"] else parting
             parts = [(curve["label"] or curve["code"]) + ("*" if curve["reconstructed"] else "")]
             parts += [curve["decoder"]] if by_decoder else []
             parts += [f"over {curve['reference']}"] if by_reference else []
             parts += [curve["link"]] if by_link else []
-            parts += [f"{key}={_shown(curve[key])}" for key in parting if key in curve]
+            parts += [f"{key}={_shown(curve[key])}" for key in keys if key in curve]
             if (", ".join(parts), _shown(curve.get(x))) in taken:
                 parts.append(curve["run"])
             curve["series"] = ", ".join(parts)
@@ -282,8 +293,28 @@ class Study:
         figure.legend(loc="outside lower center", frameon=False, fontsize=7, handlelength=3)
         return figure
 
+    def _listing(self) -> Table:
+        """The `table` with a row for each curve, where each baseline stands once."""
+        table, (places, series) = self.table(), self._grid()
+        rows, shown = [], set()
+        for column, (name, curves) in enumerate(series.items(), 1):
+            is_constant = len({curve["baseline"] for curve in curves.values()} - {None}) == 1
+            for place, cells in zip(map(_shown, places), table.rows, strict=True):
+                if place in curves and not (is_constant and name in shown):
+                    at = "any" if is_constant and len(curves) > 1 else place
+                    rows.append([shortened(name, 60), shortened(at, 20), cells[column]])
+                    shown.add(name)
+        return Table(["code", self.x, "dB"], rows, table.notes, labels=2)
+
     def __repr__(self) -> str:
-        return repr(self.table())
+        table = self.table()
+        has_baselines = any(curve["baseline"] for curve in self._curves)
+        if has_baselines or len(repr(table).partition("\n")[0]) > _TERMINAL_WIDTH:
+            table = self._listing()
+        wrap = partial(
+            textwrap.wrap, width=_TERMINAL_WIDTH, break_long_words=False, break_on_hyphens=False
+        )
+        return repr(replace(table, notes=[line for note in table.notes for line in wrap(note)]))
 
     def _repr_html_(self) -> str:
         return self.table()._repr_html_()

@@ -106,3 +106,8 @@ def labels_by_name(labels: Labels, names: Sequence[str]) -> dict[str, str]:
     for name in given:
         require_choice("codebook in labels", name, names)
     return {name: str(text) for name, text in given.items()}
+
+
+def shortened(title: str, most: int = 28) -> str:
+    """Cut in the middle, to the width of a panel."""
+    return title if len(title) <= most else f"{title[: most // 2 - 1]}…{title[-most // 2 :]}"

@@ -56,6 +56,7 @@ class DesignRun(LearningRun[Design]):
     def __init__(self, goal: Goal, effort: str, loss: str, name: str, **size: Any) -> None:
         self._search = Search(_space(size, goal), goal, effort, loss)
         super().__init__(goal, name, goal.shown_beside(self._search.like))
+        self.loss_title = self._search.title
         self.inputs = "" if size["indicator"] is None else digest(self._search.like)
 
     def learn(self, journal: Journal, listener: Listener) -> Design:

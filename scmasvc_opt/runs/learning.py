@@ -4,7 +4,6 @@ import os
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,10 +24,16 @@ from scmasvc_opt.training.goal import Goal, Listener, Progress
 History = list[dict[str, float]]
 
 
+def training_record(code: Codebook) -> dict[str, Any]:
+    """Which factors of a new code learned, under which constraints, and whether CᴴC = α·I."""
+    return {**code.metadata.get("training", {}), "orthogonal": code.is_orthogonal}
+
+
 class LearningRun(Run[Outcome]):
     """`fixed` are the codes that the new one is shown beside."""
 
     comparison: Comparison
+    loss_title: str
 
     def __init__(self, goal: Goal, name: str, fixed: Sequence[Codebook]) -> None:
         self.goal, self.name, self.fixed = goal, name, fixed
@@ -51,15 +56,15 @@ class LearningRun(Run[Outcome]):
         """The outcome after the comparison, and what result.json gains, with any files written."""
         return outcome, {}
 
-    def loss_of(self, code: Codebook) -> float | None:
+    def score_of(self, code: Codebook) -> float | None:
         """The level line of a fixed code on the chart of the loss."""
         return None
 
     def stamped(self, code: Codebook, name: str | None = None, **metadata: Any) -> Codebook:
-        about = {"config": dict(self.config), **metadata}
+        about = {"config": dict(self.config), "training": training_record(code), **metadata}
         return self.goal.stamped(code, name or self.name, **about)
 
-    def _shows(self, folder: Path, code: Codebook, loss: float | None) -> bool:
+    def _shows(self, folder: Path, code: Codebook) -> bool:
         """Of the jobs of a sweep that measure a fixed code alike, the first to ask shows it."""
         if self.shared is None:
             return True
@@ -72,8 +77,7 @@ class LearningRun(Run[Outcome]):
             goal.false_alarm,
             goal.max_undetected,
         )
-        key = fingerprint(alike, None if loss is None else round(loss, 4))
-        return first_to_ask(self.shared / key, str(folder.resolve()))
+        return first_to_ask(self.shared / fingerprint(alike), str(folder.resolve()))
 
     def _followed(self, journal: Journal, listener: Listener) -> tuple[Outcome, History]:
         def listen(progress: Progress) -> None:
@@ -87,15 +91,17 @@ class LearningRun(Run[Outcome]):
     def work(
         self, folder: Path, journal: Journal, listener: Listener
     ) -> tuple[Outcome, dict[str, Any]]:
-        losses = [self.loss_of(code) for code in self.fixed]
+        # The jobs of a sweep may differ in their loss, and a baseline is shown by one of them.
+        levels = {
+            code.name: None if self.shared else self.score_of(code)
+            for code in self.fixed
+            if self._shows(folder, code)
+        }
+        board = folder / "tensorboard"
         dashboard = LearningDashboard(
-            folder / "tensorboard",
-            self.name,
-            self.fixed,
-            losses,
-            self.goal,
-            partial(self._shows, folder),
+            board, self.name, self.fixed, levels, self.goal, self.loss_title, bool(self.shared)
         )
+        dashboard.is_complete = board.exists() and journal.get("shown", False)
         saved: Codebook | None = None
 
         def listen(progress: Progress) -> None:
@@ -110,7 +116,11 @@ class LearningRun(Run[Outcome]):
         code = self.stamped(self.code_of(outcome))
         self._conclude(code, folder, dashboard, journal.section("comparison"))
         outcome, result = self.report(outcome, folder, dashboard)
-        result |= self.comparison.to_dict() | {"history": history}
+        journal.put("shown", True)
+        result |= self.comparison.to_dict() | {
+            "history": history,
+            "training": training_record(code),
+        }
         return self.with_history(outcome, history), result
 
     def _conclude(

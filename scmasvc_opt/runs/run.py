@@ -58,6 +58,7 @@ class Run(ABC, Generic[Outcome]):
         inputs: A digest of what was read.
         definitions: A digest of the channels, losses and decoders, a user's own code included.
         shared: In a sweep, a folder in which its jobs agree on who does what.
+        swept: In a sweep, the values that set this job apart, as the user typed them.
     """
 
     kind: ClassVar[str]
@@ -65,6 +66,7 @@ class Run(ABC, Generic[Outcome]):
     config: Mapping[str, Any] = MappingProxyType({})
     inputs = definitions = ""
     shared: Path | None = None
+    swept: Mapping[str, str] = MappingProxyType({})
     _lock: ExitStack
 
     @abstractmethod
@@ -109,5 +111,6 @@ class Run(ABC, Generic[Outcome]):
         ):
             outcome, result = self.work(folder, journal, listener)
             about = {"warnings": noted, "version": __version__, "threads": torch.get_num_threads()}
+            about |= {"swept": dict(self.swept)} if self.swept else {}
             write_json(folder / "result.json", result | about)
         return outcome

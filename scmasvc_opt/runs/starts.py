@@ -11,10 +11,9 @@ from scmasvc_opt.constructions.paper import scma_svc
 from scmasvc_opt.constructions.sections import SECTION_BITS, trees
 from scmasvc_opt.defaults import GIVEN, is_given
 from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer, warn
-from scmasvc_opt.evaluation.properties import is_orthogonal
 from scmasvc_opt.files.loading import read, read_factor, warn_of_unused
 from scmasvc_opt.files.named import Wanted, default_users, indicator_of
-from scmasvc_opt.files.options import Options
+from scmasvc_opt.files.options import Options, listed
 from scmasvc_opt.limits import MAX_LONG_BITS, MAX_TRAINING_BITS, require_size
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.product import CodebookModel, Factor
@@ -42,6 +41,7 @@ _SINGLE_USER = {
     "orthogonal": False,
     "symbols": None,
     "sections": None,
+    "learn": None,
     **flattened({name: vars(Factor(kind)) for name, kind in _FACTORS.items()}),
 }
 
@@ -109,6 +109,10 @@ class Start:
         usual = (*_RECIPES, *(each.name for each in goal.yardsticks(code)))
         self.shown = [] if settings["init"] in usual else [code.renamed("start")]
 
+    @property
+    def _learn(self) -> list[str] | None:
+        return None if self._settings["learn"] is None else listed(self._settings["learn"])
+
     def _read(self) -> Codebook:
         source = str(self._settings["init"])
         reading = read(source, self._wanted, self._options)
@@ -162,13 +166,13 @@ class Start:
         shape = code.factors or Factors.unstructured(code.codewords)
         self._require_agreement({key: getattr(shape, key) for key in _GEOMETRY}, shape)
         factors: dict[str, Any] = {name: self._factor(name, files[name], shape) for name in files}
-        self.model = CodebookModel(code, **factors, seed=self._goal.seed)
+        self.model = CodebookModel(code, **factors, learn=self._learn, seed=self._goal.seed)
         first = self.model.codebook().factors
-        if settings["orthogonal"] and not (first and is_orthogonal(first)):
+        if settings["orthogonal"] and not (first and first.is_orthogonal):
             raise InputError("orthogonal=true, but the fixed C is not; use spreading=orthogonal")
-        free = factors["spreading"].kind == "free" and factors["spreading"].learn
+        free = self.model.summary()["learned"].get("spreading") == "free"
         asked = settings["sparsity"] is not None or settings["indicator"] is not None
-        self.keep_structure = asked or not free
+        self.keep_structure = asked or not free or self._learn is not None
         return code if code.users == 1 else Codebook(code.codewords)
 
     @property
@@ -184,6 +188,7 @@ class Start:
         if shape:
             self._require_agreement({key: getattr(shape, key) for key in _GEOMETRY}, shape)
             factors = {name: self._factor(name, files[name], shape) for name in files}
+            factors["learn"] = self._learn
         elif self._asks_for_factors:
             raise InputError(
                 f"the sections of '{code.name}' have no factors; leave out their settings"
@@ -236,6 +241,9 @@ class Start:
             if name != "spreading":
                 raise InputError(f"{name}.init=identity is not possible; it is for spreading only")
             return Factor(kind, learn, np.eye(*shape.spreading.shape))
-        if init is None and learn and self._settings["init"] == "random":
+        named = self._learn is None or name in self._learn
+        if not named and learn and f"{name}.learn" in self._settings[GIVEN]:
+            raise InputError(f"{name}.learn=true contradicts learn, which lacks it; leave one out")
+        if init is None and learn and named and self._settings["init"] == "random":
             init = "random"
         return Factor(kind, learn, init if values is None else values)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Sequence
+from typing import Any
 
 from torch import Tensor
 
@@ -20,7 +20,7 @@ from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.product import CodebookModel
 from scmasvc_opt.models.scma import ScmaModel
 from scmasvc_opt.models.sums import SumModel
-from scmasvc_opt.runs.learning import History, LearningRun
+from scmasvc_opt.runs.learning import History, LearningRun, training_record
 from scmasvc_opt.runs.run import digest
 from scmasvc_opt.training.descent import Optimizer
 from scmasvc_opt.training.goal import Goal, Listener
@@ -39,19 +39,17 @@ class TrainingRun(LearningRun[Codebook]):
         super().__init__(goal, name, [*goal.shown_beside(training.start), *shown])
         self._training, self.inputs = training, digest(training.start)
         self.definitions += training.definitions
+        self.loss_title = training.loss.title
 
-    def loss_of(self, code: Codebook) -> float | None:
-        if self._training.loss.is_noisy or code.is_long or self._training.loss.learned():
-            return None
-        loss = copy.deepcopy(self._training.loss)
-        loss.adapt(code.parts(), 1.0)
-        return float(loss(code.parts()))
+    def score_of(self, code: Codebook) -> float | None:
+        loss = self._training.loss
+        return None if loss.is_noisy or code.is_long or loss.learned() else loss.judge(code)
 
     def learn(self, journal: Journal, listener: Listener) -> Codebook:
         return self._training.run(journal, listener).renamed(self.name)
 
     def with_history(self, outcome: Codebook, history: History) -> Codebook:
-        return outcome.renamed(self.name, history=history)
+        return outcome.renamed(self.name, history=history, training=training_record(outcome))
 
     def code_of(self, outcome: Codebook) -> Codebook:
         return outcome
@@ -81,7 +79,7 @@ def training_of(
     return Training(model, loss, goal, optimizer, *budget, keep_structure)
 
 
-def _model_of(start: Codebook, sections: int | None) -> Trainable:
+def _model_of(start: Codebook, sections: int | None, learn: Sequence[str] | None) -> Trainable:
     """The model in which every factor of `start` learns."""
     if not isinstance(start, Codebook):
         return CodebookModel(start)  # which says what is wrong
@@ -95,7 +93,8 @@ def _model_of(start: Codebook, sections: int | None) -> Trainable:
             f"'{start.name}' is trained as one table of its sums; to keep its users apart, "
             "give ScmaModel(start)"
         )
-    return SumModel(start) if isinstance(start, SumCode) else CodebookModel(start)
+    named: dict[str, Any] = {} if learn is None else {"learn": learn}
+    return (SumModel if isinstance(start, SumCode) else CodebookModel)(start, **named)
 
 
 def train(
@@ -123,12 +122,14 @@ def train(
     sections: int | None = None,
     max_ripple_db: float | None = None,
     max_undetected: float | None = None,
+    learn: Sequence[str] | None = None,
 ) -> Codebook:
     """Learn a codebook in the geometry of `start`, which is not changed.
 
     Args:
         start: A codebook, of which every factor is learned, or a model that says which are.
             A `ScmaModel` gives a multi-user code.
+        learn: The factors that learn, such as `["constellation"]`. All others are frozen.
         channel: One channel, or several to serve at once.
         loss: Any function of the codewords, (M, L) or (J, M, K). The default is the union bound,
             or for a long code the cross-entropy.
@@ -161,9 +162,10 @@ def train(
         >>> train(load("paper", 3, 4), "awgn", steps=50, restarts=1).name
         'learned'
     """
-    model = start if isinstance(start, Trainable) else _model_of(start, sections)
-    if sections is not None and model is start:
-        raise InputError("a model has its sections already; leave out sections")
+    model = start if isinstance(start, Trainable) else _model_of(start, sections, learn)
+    for key, value in (("sections", sections), ("learn", learn)):
+        if value is not None and model is start:
+            raise InputError(f"a model has been told its {key} already; leave out {key}")
     goal = Goal(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
@@ -172,7 +174,7 @@ def train(
     )  # fmt: skip
     objective = None if loss is None else as_loss(loss)
     budget = optimizer or Optimizer(), steps, restarts
-    training = training_of(model, objective, goal, *budget, model is start)
+    training = training_of(model, objective, goal, *budget, model is start or learn is not None)
     run = TrainingRun(training, goal, str(name))
     if out is not None:
         run.config = goal.settings | training.settings

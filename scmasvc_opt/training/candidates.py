@@ -16,7 +16,6 @@ from scmasvc_opt.codebook import Codebook, Factors
 from scmasvc_opt.constructions.hadamard import codebook_matrix
 from scmasvc_opt.constructions.indicator import fewest_positions, quick_patterns
 from scmasvc_opt.errors import InputError
-from scmasvc_opt.evaluation.properties import is_orthogonal
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.orbit import OrbitModel
 from scmasvc_opt.models.product import CodebookModel, Factor, column_model, table_model
@@ -78,7 +77,7 @@ class Space:
         if factors is None:
             return self.sparsity is None and not self.orthogonal
         return self.sparsity in (None, factors.sparsity) and (
-            not self.orthogonal or is_orthogonal(factors)
+            not self.orthogonal or factors.is_orthogonal
         )
 
     @property

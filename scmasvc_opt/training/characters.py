@@ -159,7 +159,8 @@ class Annealing:
             group, key = _Group(shape, self._points), f"annealing {number}"
             work = partial(self._anneal, group, derive_seed(self._goal.seed, key))
             value, characters = journal.once(key, work)
-            code = Codebook.from_table(self._points[group.indices(characters).T])
+            about = {"learned": {"table": self._goal.limits.alphabet}, "frozen": {}}
+            code = Codebook.from_table(self._points[group.indices(characters).T], training=about)
             leads = all(value < earlier for earlier, _ in results.values())
             if shape not in results or value < results[shape][0]:
                 origin = "characters of " + " × ".join(f"Z{order}" for order in shape)

@@ -179,6 +179,9 @@ class Descent:
     def rounds(self, journal: Journal) -> Iterator[tuple[int, float, bool]]:
         """After each round: the steps taken, the loss, and whether it was the last.
 
+        A loss that is tuned to the code at the start of a round may be far off by its end. So the
+        value given is that of the start, until the code has settled in the last round.
+
         A resume first repeats its last report.
         """
         snapshot = journal.get("descent") or self._snapshot(step=0, value=None)
@@ -203,6 +206,7 @@ class Descent:
                 self._restore(snapshot)
                 raise Diverged(f"the run diverged after step {snapshot['step']}")
             place += self._skip(place, values)
+            value = value if place >= self._steps and step > ROUND else tuned
             snapshot = self._snapshot(step=step, value=value, place=place, values=values)
             journal.put("descent", snapshot)
             yield step, value, place >= self._steps

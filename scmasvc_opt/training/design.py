@@ -33,6 +33,7 @@ _SAMPLED_STEPS = {"quick": 200, "normal": 700, "thorough": 4000}
 _RACE_BEFORE_SAMPLES = {"quick": "quick", "normal": "quick", "thorough": "normal"}
 _TRIAL_SHARE = 7  # each start is first tried for so small a part of those steps
 _LEAST_REAL_GAIN_DB = 0.04
+_KEPT_METADATA = ("bit_places", "bit_order", "training")
 _ANNEALING_STEPS = {"quick": 1_000, "normal": 16_000, "thorough": 80_000}
 
 
@@ -46,6 +47,7 @@ class Search:
         require_choice("loss", loss, ("union_bound", "cross_entropy", *METRICS))
         self._goal, self.like, self._space = goal, space.like, space
         self._metric = METRICS[loss]() if loss in METRICS else None
+        self.title = self._metric.title if self._metric else "union_bound (dB needed)"
         goal.require_possible(self.like, judged=True)
         baselines = goal.yardsticks(self.like)
         if isinstance(space, Space) and not goal.is_blind:
@@ -205,7 +207,7 @@ class Search:
         name = f"front_{index}" if index else "designed"
         code = copy.copy(code)
         # What was true of a baseline is not of a design, bar the order of its bits.
-        labels = {k: v for k, v in code.metadata.items() if k in ("bit_places", "bit_order")}
+        labels = {k: v for k, v in code.metadata.items() if k in _KEPT_METADATA}
         object.__setattr__(code, "metadata", labels)
         code = self._goal.stamped(code, name, origin=origin)
         return replace(point, codebook=self._goal.labelled(code), origin=origin)

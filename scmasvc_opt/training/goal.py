@@ -240,12 +240,14 @@ class Progress:
         total: The most that there can be. It shrinks as runs converge early.
         loss: That of the run in hand. The union bound reads as the Es/N0 needed, in dB.
         best: The best code so far, at the steps where that is looked at.
+        score: The exact value that the loss stands for, of that code.
     """
 
     step: int
     total: int
     loss: float | None = None
     best: Codebook | None = None
+    score: float | None = None
 
 
 Listener = Callable[[Progress], None]

@@ -115,7 +115,7 @@ class Limits:
 
     def code_within(self, model: Trainable) -> Codebook | None:
         """The model's code, moved the last bit of the way under the limits, if it will go."""
-        code = model.codebook()
+        code = described(model)
         if self.hold(code):
             return code
         if not self._penalties(model, 1):
@@ -124,9 +124,15 @@ class Limits:
         for _ in range(20):
             scale = 1 / penalty.score(trial())  # L-BFGS ignores curvature below a fixed size
             minimise(trial.raws(), lambda: penalty(trial()) * scale, 100)  # noqa: B023 (it is called at once)
-            code = trial.codebook()
+            code = described(trial)
             if self.hold(code):
                 return code
             if penalty.score(trial()) * scale > 0.3:
                 break
         return None
+
+
+def described(model: Trainable) -> Codebook:
+    """The model's code, whose metadata say which of its factors learned."""
+    code = model.codebook()
+    return code.renamed(code.name, training=model.summary())

@@ -212,7 +212,7 @@ class Race:
             if value < least:
                 least, best = value, baseline
         if least < math.inf:
-            listener(Progress(0, self._total, best=best))
+            listener(Progress(0, self._total, best=best, score=least))
         entries = [_Entry(each, str(index)) for index, each in enumerate(self._candidates)]
         matured: dict[str, _Entry] = {}
         for stage in range(_LAST_STAGE + 1):
@@ -229,7 +229,7 @@ class Race:
                 code = self._code(entry) if leads and (stage or not self._metric) else None
                 if code is not None:
                     least = entry.price[0]
-                    listener(Progress(self._done, self._total, best=code))
+                    listener(Progress(self._done, self._total, best=code, score=least))
         return list(matured.values())
 
     def _lowered(self, ranked: Sequence[_Entry]) -> list[_Entry]:

@@ -57,6 +57,8 @@ class Training:
             self._try_loss()
         if goal.limits.on_psk and optimizer != Optimizer():
             warn(f"alphabet={alphabet} is searched by annealing, so the optimizer is not used")
+        if (loss.is_noisy or model.is_long) and optimizer.polish != Optimizer.polish:
+            warn("optimizer.polish is not used, as L-BFGS cannot follow a loss on fresh samples")
         if alphabet and keep_structure and (goal.limits.on_psk or not model.sends_its_spreading):
             raise InputError(
                 f"alphabet={alphabet} gives a table, and keeps no factors; "
@@ -72,6 +74,7 @@ class Training:
         small = len(self.start.parts()) <= (SAMPLED_WORDS // 4 if goal.is_blind else SAMPLED_WORDS)
         looks = 2 if loss.is_noisy else 20 if small else 4
         self._interval = ROUND * max(1, self._steps // (ROUND * looks))
+        self._looks_early = small and not loss.is_noisy  # most is learned in the first rounds
         self._done = 0
 
     @property
@@ -217,7 +220,7 @@ class Training:
                     state = {"weights": weights(model), "loss": weights(loss)}
                     best = {"score": score, "step": step, "codebook": code, **state}
                     journal.put("best", best)
-            listener(Progress(step, total, value, best and best["codebook"]))
+            listener(Progress(step, total, value, *_leader(best)))
 
         def descend(restart: int, section: Journal) -> str | None:
             model, seed = copy.deepcopy(template), derive_seed(self._goal.seed, restart)
@@ -240,7 +243,8 @@ class Training:
                         journal.put(f"steps {restart}", step)
                         journal.put(f"loss {restart}", value)
                         finish(model, loss)
-                    if last or step % self._interval == 0:
+                    early = self._looks_early and not restart and step < self._interval
+                    if last or early or step % self._interval == 0:
                         look(model, own, self._done + step, value)
                     else:
                         listener(Progress(self._done + step, total, value))
@@ -257,7 +261,7 @@ class Training:
             if failure:
                 warn(failure)
         best = journal.get("best")
-        listener(Progress(self._done, total, None, best and best["codebook"]))
+        listener(Progress(self._done, total, None, *_leader(best)))
         if best and best["step"] == first:
             warn("training found nothing better than its start, which was kept")
         if best and self.loss.learned():
@@ -290,3 +294,7 @@ class Training:
             "sampled needs", lambda _: [goal.needs(c, 0.05, goal.seed)[0] for c in codes]
         )
         return codes[needs.index(min(needs))]
+
+
+def _leader(best: dict[str, Any] | None) -> tuple[Codebook | None, float | None]:
+    return (best["codebook"], best["score"]) if best else (None, None)

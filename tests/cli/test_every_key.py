@@ -18,13 +18,13 @@ from scmasvc_opt.defaults import GIVEN
 from scmasvc_opt.tables import flattened
 from tests.codes import complex_normal
 
-pytestmark = pytest.mark.usefixtures("brief_reports", "brief_search", "brief_curves")
+pytestmark = pytest.mark.usefixtures("brief_reports", "brief_search")
 
 LEARN = "channel=rayleigh target_bler=0.2"
 # Each key is tried in each of these. The keys of a group's other options are tried in the first.
 CONTEXTS = [
     f"train bits=3 length=4 steps=25 restarts=1 {LEARN}",
-    f"train bits=15 length=12 steps=1 {LEARN} loss=cross_entropy loss.blocks=16",
+    f"train bits=15 length=12 steps=3 {LEARN} loss=cross_entropy loss.blocks=16",
     f"train users=3 resources=2 codewords=2 sparsity=2 steps=25 restarts=1 {LEARN}",
     f"design bits=2 length=3 effort=quick {LEARN}",
     "evaluate paper bits=3 length=12 channel=rayleigh snr_db=[-3] target_bler=0.2 precision=0.2",
@@ -43,20 +43,22 @@ VALUES = yaml.safe_load("""
  variable: x, words: columns, values: pairs, shape: "[4,6]", modulation: qpsk, bit_labels: b.npy,
  axes: "[resources,codewords,users]", user: 0, positions: 5, matrix: bernoulli, prbs: 2, rnti: 5,
  n_id: 5, n_id0: 5, slot: 1, start_symbol: 2, start_prb: 3, second_hop_prb: 9, hopping_id: 1,
- additional_dmrs: true, pucch.modulation: pi2bpsk, init: random, symbols: 1, steps: 2, restarts: 2,
+ additional_dmrs: true, pucch.modulation: pi2bpsk, init: random, train.learn: "[phases]", symbols: 1, steps: 2, restarts: 2,
  coherence: 2, antennas: 3, csi: unknown, link: uplink, neighbour_db: 3, noise: unknown, beta: 1,
  estimate_error: 0.2, detector: joint, k_factor_db: 1, profile: a30, spacing_khz: 240, learn: false,
  doppler_hz: 5000, subcarriers: 2, hopping: true, assumed_profile: a30, timing_us: 5, cfo_hz: 9000,
  file: h2.npy, first_subcarrier: 1, channel.names: "[rician]", decoder.names: "[two_stage]",
  loss.snr_db: 15, sharpness: "[2,3]", per: bit, loss.decoder: beam, blocks: 8, limit_db: 0.5,
- growth: 50, union_bound: 0.01, med: 2, mpd: 2, papr: 50, optimizer.name: sgd, lr: 0.2, polish: 0.5,
- optimizer.noise: 0.1, effort: normal, loss: med, precision: 0.1, snr_db: "[1]", ebn0_db: "[1]",
- method: rare_event, max_samples: 500, bounds: "[normal]", word_bits: 2, labels: "[A]", y: gain_db,
+ growth: 1e6, union_bound: 0.01, med: 2, mpd: 2, papr: 50, optimizer.name: sgd, lr: 0.2, polish: 0.5,
+ optimizer.noise: 0.1, effort: normal, loss: med, precision: 0.02, snr_db: "[1]", ebn0_db: "[1]",
+ method: rare_event, max_samples: 50, bounds: "[normal]", word_bits: 2, labels: "[A]", y: gain_db,
  x: seed, plot.x: ebn0, plot.y: ber, width: 3, list_size: 2, rounds: 1, branches: 3, iterations: 1,
  max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz}
 """)
 # What a run does with a folder that is there is the subject of test_resume.py.
 OF_A_FOLDER = ("resume", "overwrite")
+# These name what the default gives for the code in question.
+SAME = ("decoder=ml", "decoder=several")
 
 
 def config_of(command, words):
@@ -85,16 +87,21 @@ def changes(context):
         if not usual:
             yield prepare, key
         elif key not in OF_A_FOLDER or command == "inspect":
-            value = VALUES[key if key in VALUES else key.rpartition(".")[2]]
+            names = f"{command}.{key}", key, key.rpartition(".")[2]
+            value = next(VALUES[name] for name in names if name in VALUES)
             yield prepare, f"{key}={value if value != usual[0] else 'known'}"
 
 
-CASES = [(context, *change) for context in CONTEXTS for change in changes(context)]
+CASES = [
+    (context, *change)
+    for context in CONTEXTS
+    for change in changes(context)
+    if change[1] not in SAME
+]
 OUTCOMES = {}
 
 
-@pytest.fixture
-def brief_curves(monkeypatch):
+def shorten_curves(monkeypatch):
     """Every point has a few blocks, since only a difference matters here."""
     monkeypatch.setattr("scmasvc_opt.evaluation.estimate.Estimate.within", lambda *_: True)
     monkeypatch.setattr("scmasvc_opt.evaluation.counting._LEAST_CHUNK", 256)
@@ -121,12 +128,14 @@ def outcome(scmasvc, words, figures):
     left = {}
     for path in sorted(set(Path().rglob("*")) - before):
         if path.name == "result.json":
-            text = json.dumps(json.loads(path.read_text())["curves"])
+            text = json.dumps(
+                [json.loads(path.read_text()).get(key) for key in ("curves", "history")]
+            )
             left[str(path)] = re.sub(
                 r'"seconds": [^,]*|"channel(_settings)?": ("[^"]*"|{.*?})', "", text
             )
         elif path.suffix == ".npz" and path.name != "checkpoint.npz":
-            left[str(path)] = load(path).words(np.arange(4)).tobytes()
+            left[str(path)] = load(path).words(np.arange(3)).tobytes()
         elif path.suffix in (".c", ".tex", ".png"):
             left[str(path)] = path.read_bytes()
     for path in set(Path().iterdir()) - before | {Path("a")}:
@@ -145,7 +154,9 @@ def test_a_key_is_never_ignored(context, prepare, change, scmasvc, tmp_path_fact
     shared = tmp_path_factory.getbasetemp() / "inputs"
     shared.mkdir(exist_ok=True)
     shutil.copytree(inputs(shared), ".", dirs_exist_ok=True)
-    figures = []
+    figures, of_samples = [], change.startswith(("precision", "max_samples"))
+    if not of_samples:
+        shorten_curves(monkeypatch)
 
     def note(figure, file, **settings):
         axes = [
@@ -161,10 +172,10 @@ def test_a_key_is_never_ignored(context, prepare, change, scmasvc, tmp_path_fact
             run = f"evaluate nr bits={bits} seed={bits} channel=awgn snr_db=[] target_bler=0.2"
             assert scmasvc(*run.split(), f"out={folder}").status == 0
     words += ["out=a"] * (command in ("train", "design", "evaluate", "report"))
-    if (context, prepare) not in OUTCOMES:
-        OUTCOMES[context, prepare] = outcome(scmasvc, [command, *words], figures)
+    if (context, prepare, of_samples) not in OUTCOMES:
+        OUTCOMES[context, prepare, of_samples] = outcome(scmasvc, [command, *words], figures)
     usual, changed = (
-        OUTCOMES[context, prepare],
+        OUTCOMES[context, prepare, of_samples],
         outcome(scmasvc, [command, *words, change], figures),
     )
     assert usual[0] == 0 or (prepare and changed[0] in (0, 2)), usual[1]

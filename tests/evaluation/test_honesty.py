@@ -70,16 +70,16 @@ def test_weights_that_collapse_give_an_upper_limit():
 
 
 def test_a_few_of_several_fades_are_tilted():
-    found = point(Repeated(13, 1), "rayleigh", 40, Combining(), precision=0.1)
+    found = point(Repeated(17, 1), "rayleigh", 40, Combining(), precision=0.1)
     assert found.method == "rare_event" and found.samples < 0.1 * 400 / found.bler
-    assert_agree(found, repeated_bler(13, 1, 40))
+    assert_agree(found, repeated_bler(17, 1, 40))
 
 
 def test_one_subcarrier_of_a_wide_band():
     """Each bit fades alone, in one direction among the channel's modes."""
-    channel = Tdl(subcarriers=13, spacing_khz=960, antennas=1, csi="known")
-    tilted = point(Repeated(13, 1), channel, 30, Combining(), precision=0.1)
-    assert_agree(tilted, point(Repeated(13, 1), channel, 30, Combining(), method="count"))
+    channel = Tdl(subcarriers=17, spacing_khz=960, antennas=1, csi="known")
+    tilted = point(Repeated(17, 1), channel, 30, Combining(), precision=0.1)
+    assert_agree(tilted, point(Repeated(17, 1), channel, 30, Combining(), method="count"))
 
 
 def test_rare_events_that_are_never_hit_give_an_upper_limit():
@@ -121,8 +121,8 @@ COVERED = {
         ),
     ),
     "subsets of the fades": (
-        repeated_bler(13, 1, 35),
-        lambda seed: point(Repeated(13, 1), "rayleigh", 35, Combining(), precision=0.15, seed=seed),
+        repeated_bler(17, 1, 35),
+        lambda seed: point(Repeated(17, 1), "rayleigh", 35, Combining(), precision=0.1, seed=seed),
     ),
 }
 
