@@ -10,10 +10,10 @@ from experiments.cells import measure_all
 from experiments.commands import needed
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Codebook, CodebookModel, Factor, design, load, train
-from scmasvc_opt.constructions.baselines import existing_baselines
-from scmasvc_opt.defaults import TARGET_BLER
+from scmasvc_opt.codes.baselines import existing_baselines
+from scmasvc_opt.foundation.defaults import TARGET_BLER
+from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.metrics.finite_blocklength import snr_db_at, sphere_packing_bound
-from scmasvc_opt.tables import Table, cell
 
 BITS, LENGTHS, CHANNELS = range(3, 12), (12, 16, 24), ("awgn", "rayleigh")
 TIE_DB = 0.015

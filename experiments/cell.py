@@ -10,9 +10,9 @@ from experiments.long import Case, fall_per_db, needs, needs_near
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Tdl, load
 from scmasvc_opt.channels.tdl import whole_cell
-from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
-from scmasvc_opt.tables import Table, cell
 
 SIZES = [(48, 144), (24, 96), (16, 48), (8, 24), (6, 24), (4, 24), (3, 24)]
 # Each link's `channel.detector`. Those in the cell have 1% false alarms.
@@ -49,8 +49,8 @@ def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     usual = needs(rival, channel, "scl" if is_long else "lmmse", 0.04, **limits)
     if is_long:
         fall = fall_per_db(result["curves"][1])
-        best = needs_near(Meter(rival, channel, false_alarm=0.01), usual - 1, 0.12, fall)
-        own = needs_near(Meter(ours, channel, false_alarm=0.01), best - 0.3, 0.06, fall)
+        best = needs_near(RateEstimator(rival, channel, false_alarm=0.01), usual - 1, 0.12, fall)
+        own = needs_near(RateEstimator(ours, channel, false_alarm=0.01), best - 0.3, 0.06, fall)
     else:
         best, own = (needs(code, channel, None, 0.03, **limits) for code in (rival, ours))
     return {"best": min(best, usual), "usual": usual, "ours": own, "seconds": result["seconds"]}

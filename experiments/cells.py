@@ -11,7 +11,7 @@ import torch
 
 from experiments.pages import ROOT
 from scmasvc_opt.files.atomic import write_json
-from scmasvc_opt.fingerprints import fingerprint
+from scmasvc_opt.foundation.fingerprints import fingerprint
 
 
 @cache

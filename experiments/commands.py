@@ -12,9 +12,9 @@ from experiments.pages import ROOT
 from scmasvc_opt import Channel, Codebook
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.cli.main import main
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.evaluator import snr_needed
-from scmasvc_opt.evaluation.meter import Meter
-from scmasvc_opt.target import Target
+from scmasvc_opt.foundation.target import Target
 
 
 def needed(
@@ -25,10 +25,10 @@ def needed(
     false_alarm: float | None = None,
 ) -> float:
     """Es/N0 in dB under ML, from other samples than any design was chosen on."""
-    meter = Meter(code, as_channel(channel), false_alarm=false_alarm)
-    found = snr_needed(meter, Target("bler", bler), precision, seed=1)
+    estimator = RateEstimator(code, as_channel(channel), false_alarm=false_alarm)
+    found = snr_needed(estimator, Target("bler", bler), precision, seed=1)
     if found.snr_db is None:
-        raise RuntimeError(f"{code.name} on {meter.channel.name}: {found.note}")
+        raise RuntimeError(f"{code.name} on {estimator.channel.name}: {found.note}")
     return found.snr_db
 
 

@@ -6,8 +6,8 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, needed, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Evaluation, Rayleigh, Tdl, evaluate, inspect, load, plot_bler
-from scmasvc_opt.evaluation.properties import decoding_cost, stored_parameters
-from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.evaluation.properties import decoding_cost
+from scmasvc_opt.foundation.text_table import Table, cell
 
 LENGTH, BITS, BLER = 24, range(3, 12), 1e-2
 _BLOCKS = "channel=rayleigh channel.coherence=12 channel.antennas=2 channel.csi=unknown"
@@ -104,7 +104,7 @@ def _prices() -> Table:
         costs = (
             f"{decoding_cost(each, [Tdl()]):,}" for each in (load("pucch2", bits, LENGTH), code)
         )
-        rows.append([str(bits), f"{32 * bits} bits", f"{stored_parameters(code):,} reals", *costs])
+        rows.append([str(bits), f"{32 * bits} bits", f"{code.stored_numbers():,} reals", *costs])
     header = ["bits", "Stored: pucch2", "designed", "Multiplications under ML: pucch2", "designed"]
     return Table(header, rows, labels=0)
 

@@ -10,13 +10,14 @@ from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Channel, Codebook, Tdl, inspect, load
 from scmasvc_opt.evaluation.estimate import Budget
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.evaluator import snr_needed
-from scmasvc_opt.evaluation.meter import Meter
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.tables import Table, cell
-from scmasvc_opt.target import Target
-from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.long_search import LongSearch, LongSpace
+from scmasvc_opt.families.sums.search import LongSearch, LongSpace
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.target import Target
+from scmasvc_opt.foundation.text_table import Table, cell
+from scmasvc_opt.training.efforts import EFFORTS
+from scmasvc_opt.training.goal import goal_for
 
 PAGE = "docs/long.md"
 
@@ -73,22 +74,26 @@ def needs(
 ) -> float:
     """Es/N0 in dB for BLER 1e-2, from other samples than any design was chosen on."""
     found = snr_needed(
-        Meter(code, channel, decoder, **limits), Target("bler", 1e-2), precision, seed=1
+        RateEstimator(code, channel, decoder, **limits), Target("bler", 1e-2), precision, seed=1
     )
     if found.snr_db is None:
         raise RuntimeError(f"{code.name} on {channel.name}: {found.note}")
     return found.snr_db
 
 
-def needs_near(meter: Meter, snr_db: float, precision: float, fall_per_db: float) -> float:
+def needs_near(
+    estimator: RateEstimator, snr_db: float, precision: float, fall_per_db: float
+) -> float:
     """As `needs`, from a guess and the slope of a like curve. That saves the rough points."""
     for _ in range(6):
-        found = meter.measure(round(snr_db, 2), 1, Budget(precision, 10**6, Journal()))
+        found = estimator.measure(round(snr_db, 2), 1, Budget(precision, 10**6, Journal()))
         step = math.log(found.bler / 1e-2) / fall_per_db
         snr_db = round(snr_db, 2) + step
         if abs(step) < 5 * precision:
             return snr_db
-    raise RuntimeError(f"the BLER of {meter.codebook.name} does not settle near {snr_db:.1f} dB")
+    raise RuntimeError(
+        f"the BLER of {estimator.codebook.name} does not settle near {snr_db:.1f} dB"
+    )
 
 
 def fall_per_db(curve: dict[str, Any]) -> float:
@@ -105,13 +110,15 @@ def measured(*fields: Any) -> dict[str, Any]:
     rival = load(case.rival, case.bits, case.length, channel=channel)
     best = next(curve for curve in result["curves"] if curve["codebook"] == case.rival)
     own, scl_db = result["curves"][-1], needs(rival, channel, "scl", 0.03)
-    at_target = Meter(rival, channel, "scl").measure(
+    at_target = RateEstimator(rival, channel, "scl").measure(
         scl_db, 1, Budget(0.3, 10**6, Journal(), "undetected")
     )
     assert at_target.undetected
 
     def ours_needs(guess_db: float, precision: float, **limits: Any) -> float:
-        return needs_near(Meter(ours, channel, **limits), guess_db, precision, fall_per_db(own))
+        return needs_near(
+            RateEstimator(ours, channel, **limits), guess_db, precision, fall_per_db(own)
+        )
 
     plain_db = ours_needs(own["required_snr_db"], 0.05)
     careful_db = None
@@ -135,8 +142,8 @@ def measured(*fields: Any) -> dict[str, Any]:
 
 def best_sum_on_awgn(bits: int, length: int) -> str:
     """What the sum needs that `design` sets against the rival, also where it loses."""
-    goal = Goal("awgn", target_bler=1e-2)
-    search = LongSearch(LongSpace(bits, length, None, None, False, goal), goal, "normal")
+    goal = goal_for("awgn", target_bler=1e-2)
+    search = LongSearch(LongSpace(bits, length, None, False, None, goal), EFFORTS["normal"])
     (found,) = search.run(Journal(), lambda _: None)
     return cell(needs(found.codebook, goal.channels[0], None, 0.1))
 

@@ -4,7 +4,7 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Awgn, Channel, Codebook, Rayleigh, evaluate, inspect, load, plot_users
-from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.foundation.text_table import Table, cell
 
 # (resources, users, codewords, powers): the superimposed MED of the best published file that we
 # opened, if there is one. The bibliography names the files.

@@ -8,7 +8,7 @@ from pathlib import Path
 import torch
 
 from scmasvc_opt.files.atomic import write_text
-from scmasvc_opt.tables import Table
+from scmasvc_opt.foundation.text_table import Table
 
 ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"

@@ -6,7 +6,7 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import publish
 from scmasvc_opt import load
-from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.foundation.text_table import Table, cell
 
 # (loss, bits, L): from Cohn's table of spherical codes, and from the Game of Sloanes.
 RECORDS = {

@@ -5,7 +5,7 @@ from typing import Any
 from experiments.cells import measure_all
 from experiments.commands import result_of
 from experiments.pages import publish
-from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.foundation.text_table import Table, cell
 
 PRESETS = {
     "paper6_awgn": "awgn",

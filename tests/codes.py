@@ -7,9 +7,9 @@ from scipy import integrate, special, stats
 
 from scmasvc_opt import Codebook, Factors, evaluate
 from scmasvc_opt.channels import as_channel
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.evaluator import snr_needed
-from scmasvc_opt.evaluation.meter import Meter
-from scmasvc_opt.target import Target
+from scmasvc_opt.foundation.target import Target
 
 ROOT = Path(__file__).parents[1]
 
@@ -75,7 +75,7 @@ def point(code, channel, snr_db, decoder="ml", **options):
 
 def needed(code, channel, target_bler=1e-5, precision=0.01, seed=0):
     return snr_needed(
-        Meter(code, as_channel(channel)), Target("bler", target_bler), precision, seed
+        RateEstimator(code, as_channel(channel)), Target("bler", target_bler), precision, seed
     )
 
 

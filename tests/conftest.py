@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import pytest
@@ -15,8 +15,7 @@ from matplotlib.figure import Figure
 
 from scmasvc_opt.cli.main import main
 from scmasvc_opt.reporting.style import Plot
-from scmasvc_opt.training.candidates import EFFORTS
-from scmasvc_opt.training.race import Effort
+from scmasvc_opt.training.efforts import EFFORTS, Stages
 
 # Tests run side by side, and torch's threads would fight over the cores.
 os.environ["OMP_NUM_THREADS"] = "1"
@@ -61,9 +60,9 @@ def brief_reports(monkeypatch):
 @pytest.fixture
 def brief_search(monkeypatch):
     """For tests that ask nothing of a design's quality."""
-    monkeypatch.setitem(EFFORTS, "quick", Effort((5, 25, 25, 25), (8, 4, 1)))
-    for name in ("_RANKING_PRECISION", "_FINAL_PRECISION"):
-        monkeypatch.setattr(f"scmasvc_opt.training.design.{name}", 0.1)
+    race = Stages((5, 25, 25, 25), (8, 4, 1))
+    brief = replace(EFFORTS["quick"], race=race, ranking_precision=0.1, final_precision=0.1)
+    monkeypatch.setitem(EFFORTS, "quick", brief)
 
 
 @pytest.fixture

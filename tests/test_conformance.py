@@ -24,10 +24,10 @@ from scmasvc_opt import (
     scma_svc,
 )
 from scmasvc_opt.channels import BY_NAME as CHANNEL_NAMES
+from scmasvc_opt.channels import BY_NAME as DECODER_NAMES
 from scmasvc_opt.codes.base import KINDS
-from scmasvc_opt.constructions.sections import trees
-from scmasvc_opt.decoders import BY_NAME as DECODER_NAMES
-from scmasvc_opt.evaluation.meter import METHODS
+from scmasvc_opt.evaluation.methods import METHODS
+from scmasvc_opt.families.sums.constructions import trees
 from tests import plain
 from tests.codes import complex_normal, deviation
 

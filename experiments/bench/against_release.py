@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 
 from experiments.bench.scale import Cost, cost
 from experiments.pages import ROOT
-from scmasvc_opt.tables import Table
+from scmasvc_opt.foundation.text_table import Table
 
 RELEASE = "8e756d5"
 # Each with its rounds. The short ones are taken in turns, and their median is shown.

@@ -17,7 +17,7 @@ from experiments.commands import needed
 from scmasvc_opt import Codebook, evaluate, load
 from scmasvc_opt.evaluation.estimate import Z_95
 from scmasvc_opt.evaluation.results import Point
-from scmasvc_opt.tables import Table
+from scmasvc_opt.foundation.text_table import Table
 
 _BLOCKS = 2**20
 _ERRORS_FOR_5_PERCENT = (Z_95 / 0.05) ** 2

@@ -7,11 +7,12 @@ import torch
 from experiments.bench.timing import in_turns
 from scmasvc_opt import MatchingPursuit, TwoStage, load
 from scmasvc_opt.channels import as_channel
-from scmasvc_opt.decoders import Ml, SparseMl
+from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.devices import CPU
-from scmasvc_opt.randomness import stream
-from scmasvc_opt.tables import Table
+from scmasvc_opt.families.tables.sparse_ml import SparseMl
+from scmasvc_opt.foundation.devices import CPU
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.foundation.text_table import Table
 
 _BLOCKS = 2**14
 _DECODERS = [Ml(), SparseMl(), TwoStage(3), MatchingPursuit(1), MatchingPursuit(2)]

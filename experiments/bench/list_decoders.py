@@ -9,10 +9,10 @@ from sionna.phy.fec.polar import Polar5GDecoder, Polar5GEncoder
 from experiments.bench.timing import in_turns
 from scmasvc_opt import Beam, Channel, Codebook, Decoder, Scl, Tdl, load
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.devices import in_threads
+from scmasvc_opt.foundation.devices import in_threads
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.foundation.text_table import Table
 from scmasvc_opt.metrics.pairs import spans
-from scmasvc_opt.randomness import stream
-from scmasvc_opt.tables import Table
 
 _BLOCKS = 2048
 

@@ -8,9 +8,9 @@ from torch import Tensor
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import UnionBound, load
+from scmasvc_opt.foundation.text_table import Table
 from scmasvc_opt.losses.union_bound import SURROGATE_RATE
 from scmasvc_opt.metrics.snr import noise_power
-from scmasvc_opt.tables import Table
 
 _SNR_DB = 5.0
 

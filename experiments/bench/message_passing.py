@@ -8,11 +8,11 @@ import torch
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import Awgn, Rayleigh, ScmaCodebook, load
-from scmasvc_opt.codebook import Array
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
-from scmasvc_opt.evaluation.meter import Meter
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.tables import Table
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.text_table import Table
 
 _SNR_DB, _BLOCKS, _TWIN_BLOCKS = 10.0, 2**20, 2**14
 
@@ -79,7 +79,9 @@ def _row(link: str) -> list[str]:
     code, threads = load("rotated_qam"), torch.get_num_threads()
     assert isinstance(code, ScmaCodebook)
     count = partial(
-        Meter(code, Awgn() if link == "awgn" else Rayleigh(link=link), "mpa", "count").measure,
+        RateEstimator(
+            code, Awgn() if link == "awgn" else Rayleigh(link=link), "mpa", "count"
+        ).measure,
         _SNR_DB,
         0,
     )

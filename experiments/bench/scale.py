@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from scmasvc_opt.tables import Table
+from scmasvc_opt.foundation.text_table import Table
 
 _SIZES = ((6, 16), (8, 20), (10, 16), (12, 32))
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from experiments.pages import publish
 from experiments.paper import claims, figures, spread
 from scmasvc_opt import Evaluation
-from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.foundation.text_table import Table, cell
 
 SIZES = ((6, 16), (8, 20))
 

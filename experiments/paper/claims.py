@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 
 from scmasvc_opt import Codebook, Evaluation, TwoStage, evaluate, inspect, load
-from scmasvc_opt.constructions.constellations import PAPER_3X4, PAPER_3X8
 from scmasvc_opt.evaluation.results import Curve, gain_db
-from scmasvc_opt.tables import Table
+from scmasvc_opt.families.tables.constellations import PAPER_3X4, PAPER_3X8
+from scmasvc_opt.foundation.text_table import Table
 
 _RIVALS = ("svc", "esvc", "cr_svc", "ir_svc", "bsvc", "cwc_svc")
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from experiments.commands import needed
 from scmasvc_opt import Codebook, load
-from scmasvc_opt.constructions.indicator import girth_six_patterns
-from scmasvc_opt.constructions.paper import random_phases
-from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.families.tables.indicator import girth_six_patterns
+from scmasvc_opt.families.tables.paper import random_phases
+from scmasvc_opt.foundation.text_table import Table, cell
 
 _DRAWS = 100
 

@@ -7,8 +7,8 @@ from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.fading import Rayleigh, Rician
 from scmasvc_opt.channels.measured import Measured
 from scmasvc_opt.channels.tdl import Tdl, whole_cell
-from scmasvc_opt.errors import InputError, choose
-from scmasvc_opt.fingerprints import fingerprint
+from scmasvc_opt.foundation.errors import InputError, choose
+from scmasvc_opt.foundation.fingerprints import fingerprint
 
 __all__ = [
     "Awgn",

@@ -1,14 +1,16 @@
 """What a channel can do. This is the one place that looks at which methods a subclass replaced.
 
-Mathematics holds for the law that it was written for, so a subclass that sends differently has
-only what it defines itself.
+Mathematics holds for the law that it was written for. A channel marks the methods that make up
+that law as `declared`. A subclass that replaces one of them, or a copy that adds one, has only
+the mathematics that it defines itself.
 """
 
-from typing import TYPE_CHECKING, Protocol, cast
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from torch import Tensor
 
-from scmasvc_opt.randomness import Draws
+from scmasvc_opt.foundation.randomness import Draws
 
 if TYPE_CHECKING:
     from scmasvc_opt.channels.base import Channel
@@ -16,9 +18,15 @@ if TYPE_CHECKING:
 # The methods that say what a channel does. Every other one is mathematics derived from them.
 _LAWS = ("send", "arrive", "log_likelihood", "draw_powers", "gains", "_draw")
 _EXACT = ("log_pep", "log_chernoff", "log_chernoff_sum", "draw_tilted_powers")
-_BUILT_IN = {
-    f"scmasvc_opt.channels.{name}" for name in ("base", "awgn", "correlated", "fading", "tdl")
-}
+
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def declared(method: Method) -> Method:
+    """Mark a method as one that the channel's abilities take into account."""
+    vars(method)["is_declared"] = True
+    return method
 
 
 class ExactPairs(Protocol):
@@ -30,6 +38,10 @@ class ExactPairs(Protocol):
 
     @property
     def fades(self) -> bool: ...
+
+    @property
+    def closed_forms(self) -> tuple[str, ...]:
+        """The bounds that hold on it, beside the union bound and its two-exponential form."""
 
     def block_length(self, length: int) -> int:
         """How many adjacent symbols of a codeword of `length` share one gain."""
@@ -54,9 +66,9 @@ class ExactPairs(Protocol):
 
 
 def replaces(channel: "Channel", *methods: str) -> bool:
-    """Whether any of `methods` is a subclass's own, and not that of a built-in model."""
+    """Whether any of `methods` is there, and is not `declared`."""
     found = (getattr(type(channel), method, None) for method in methods)
-    return any(each is not None and each.__module__ not in _BUILT_IN for each in found)
+    return any(each is not None and not hasattr(each, "is_declared") for each in found)
 
 
 def offers(channel: "Channel", method: str) -> bool:
@@ -65,7 +77,7 @@ def offers(channel: "Channel", method: str) -> bool:
         return False  # overlaps bound the errors of the true ML receiver, and of no other
     laws = ("send",) if method == "log_likelihood" else _LAWS
     for owner in type(channel).__mro__:
-        if owner.__module__ == "scmasvc_opt.channels.base":
+        if "_is_the_base" in vars(owner):
             has_gains = type(channel).draw_powers is not vars(owner)["draw_powers"]
             return method == "log_likelihood" and (has_gains or replaces(channel, "arrive"))
         if method in vars(owner):
@@ -105,3 +117,45 @@ def by_distance(channel: "Channel") -> bool:
 def draws_only_powers(channel: "Channel") -> bool:
     """Whether blocks may be made from |h|² alone, which is faster."""
     return channel.knows_gains and not channel.is_impaired
+
+
+def sends_its_own_way(channel: "Channel") -> bool:
+    """Whether blocks are whatever its `send` gives, and not y = h ∘ x + noise."""
+    return replaces(channel, "send")
+
+
+def has_white_silence(channel: "Channel") -> bool:
+    """Whether a block in which nothing was sent is known to be white noise."""
+    return not replaces(channel, "send", "arrive")
+
+
+def is_noncoherent(channel: "Channel") -> bool:
+    """Whether the receiver is not given h, on a channel that says so by its `csi`."""
+    return getattr(channel, "csi", None) == "unknown"
+
+
+def is_uplink(channel: "Channel") -> bool:
+    """Whether each user has gains of its own, on a channel that says so by its `link`."""
+    return getattr(channel, "link", None) == "uplink"
+
+
+def is_hopping(channels: Iterable["Channel"]) -> bool:
+    """Whether a channel has an OFDM grid with two hops."""
+    return any(getattr(each, "hopping", False) is True for each in channels)
+
+
+def subcarriers_of(channels: Iterable["Channel"]) -> int | None:
+    """The width of the OFDM grid, where a channel has one."""
+    return next(filter(None, (getattr(each, "subcarriers", None) for each in channels)), None)
+
+
+def fades_by_resource(channel: "Channel") -> bool:
+    """Whether a pair's overlap is a product over the resources."""
+    exact = exact_pairs(channel)
+    return is_uplink(channel) or bool(exact and (not exact.fades or exact.block_length(2) == 1))
+
+
+def has_compiled_pairs(channel: "Channel", table: Tensor) -> bool:
+    """Whether the kernels for one Rayleigh gain on each symbol apply."""
+    plain = getattr(exact_pairs(channel), "is_plain_rayleigh", None)
+    return bool(plain and plain(table))

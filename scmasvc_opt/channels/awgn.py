@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from scmasvc_opt.channels.abilities import declared
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.foundation.randomness import Draws
 from scmasvc_opt.metrics.pair_sums import log_gaussian_sum
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.randomness import Draws
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,10 @@ class Awgn(Channel):
     def fades(self) -> bool:
         return False
 
+    @property
+    def closed_forms(self) -> tuple[str, ...]:
+        return "normal", "sphere_packing"
+
     def block_length(self, length: int) -> int:
         return length
 
@@ -36,12 +41,15 @@ class Awgn(Channel):
         log_q: Tensor = torch.special.log_ndtr(-(2 * g.sum(0)).sqrt())
         return log_q
 
+    @declared
     def log_chernoff(self, g: Tensor) -> Tensor:
         return -g.sum(0)
 
+    @declared
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         return -energy(first - second).sum(-1) / (4 * noise_power)
 
+    @declared
     def send_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
     ) -> Received:
@@ -50,6 +58,7 @@ class Awgn(Channel):
     def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
         return log_gaussian_sum(scaled, anchors)
 
+    @declared
     def draw_powers(self, count: int, length: int, draws: Draws) -> None:
         return None
 

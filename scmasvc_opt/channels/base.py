@@ -9,11 +9,14 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import abilities
+from scmasvc_opt.channels.abilities import declared
 from scmasvc_opt.channels.knowledge import Knowledge, KnownGains, OwnRule, Received
-from scmasvc_opt.errors import InputError
-from scmasvc_opt.fingerprints import Defined
+from scmasvc_opt.codes.codebook import Codebook, Encoder
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.fingerprints import Defined
+from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.pairs import halves
-from scmasvc_opt.randomness import Draws, fastest_draws
 
 
 class Channel(Defined):
@@ -34,23 +37,54 @@ class Channel(Defined):
         ...         return super().arrive(words / words.abs().clamp(min=1), noise_power, draws)
     """
 
+    _is_the_base = True
+
     @property
     def name(self) -> str:
         """The label in results: the config name, with any setting that is not the plain one."""
         return type(self).__name__.lower()
 
+    def bind(self, code: Codebook) -> "Channel":
+        """The channel as `code` meets it, or an error if the two do not fit."""
+        self.require_length(code.length)
+        code.require_unit_energy()
+        if code.metadata.get("hopping") and not self.may_hop(code.length):
+            raise InputError(
+                f"pucch.second_hop_prb makes '{code.name}' hop, and {self.name} does not; "
+                "use channel=tdl channel.hopping=true, or leave it out"
+            )
+        bound = family_of(code).uplink(code) if abilities.is_uplink(self) else self
+        if bound is None:
+            raise InputError(
+                f"channel.link=uplink is for multi-user codes, and '{code.name}' has one user; "
+                "leave it out, or give an SCMA codebook"
+            )
+        return bound
+
+    def encoder_for(
+        self, code: Codebook, dtype: torch.dtype, device: torch.device, parts: Tensor | None = None
+    ) -> Encoder:
+        """From messages, (B,), to the words that it is given. `parts` replace the code's own."""
+        if parts is not None:
+            return code.encoder_of_parts(parts)
+        small = code.listable and not code.is_long  # then a table is the faster way
+        return (Codebook.encoder if small else type(code).encoder)(code, dtype, device)
+
+    @declared
     def arrive(self, words: Tensor, noise_power: float, draws: Draws) -> tuple[Tensor, Tensor]:
         """y, and the h that a receiver may be given, both (B, antennas, L), for words (B, L)."""
         powers = self.draw_powers(len(words), words.shape[1], draws)
         h = torch.ones_like(words) if powers is None else powers.sqrt().to(words.dtype)
         return (h * words + draws.complex_normal(words.shape, noise_power))[:, None], h[:, None]
 
+    @declared
     def interference(
         self, others: Callable[[], Tensor], noise_power: float, draws: Draws
     ) -> Tensor | None:
         """What another cell adds to y, if anything. `others` draws a word for each block."""
         return None
 
+    @declared
     def send(self, words: Tensor, noise_power: float, generator: torch.Generator) -> Received:
         """What the receiver has of `words`, (B, L) complex, with all randomness from `generator`.
 
@@ -85,16 +119,19 @@ class Channel(Defined):
             partial(self.likelihoods, noise_power=noise_power), self.assumed(noise_power)
         )
 
+    @declared
     def log_likelihood(self, codewords: Tensor, received: Received, noise_power: float) -> Tensor:
         """log p(block | word), (B, M), up to a term that does not depend on the word."""
         return self.assumed(noise_power).likelihoods(codewords)(received)
 
+    @declared
     def likelihoods(self, codewords: Tensor, noise_power: float) -> Callable[[Received], Tensor]:
         """`log_likelihood` for one table, with the work that no block enters done once."""
         if abilities.replaces(self, "log_likelihood"):
             return partial(self.log_likelihood, codewords, noise_power=noise_power)
         return self.assumed(noise_power).likelihoods(codewords)
 
+    @declared
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         """log ∫ √(p(y | first)·p(y | second)) dy, the log Bhattacharyya coefficient.
 
@@ -102,12 +139,14 @@ class Channel(Defined):
         """
         raise NotImplementedError
 
+    @declared
     def send_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
     ) -> Received:
         """Blocks with a density in proportion to √(p(y | first)·p(y | second)), for (B, L)."""
         raise NotImplementedError
 
+    @declared
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor | None:
         """|h|² for `count` words, (count, length), or None where it is always 1."""
         raise NotImplementedError

@@ -11,12 +11,18 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import abilities, gaussian
+from scmasvc_opt.channels.abilities import declared
 from scmasvc_opt.channels.base import Channel, send_over_gains
 from scmasvc_opt.channels.knowledge import Covariance, GainsAlone, Knowledge, KnownGains, Received
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError, require_choice, require_integer, require_number
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.foundation.errors import (
+    InputError,
+    require_choice,
+    require_integer,
+    require_number,
+)
+from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.randomness import Draws, fastest_draws
 
 MOST_ANTENNAS = 256
 _MOST_SAMPLES = 2**15
@@ -107,6 +113,7 @@ class CorrelatedFading(Channel):
         root = shapes[:, powers >= least] * np.sqrt(powers[powers >= least])
         return torch.from_numpy(root).to(like.device, like.dtype)
 
+    @declared
     def gains(self, like: Tensor, draws: Draws) -> Tensor:
         """h, (B, antennas, L), for words like `like`, (B, L)."""
         count, length = like.shape
@@ -144,10 +151,12 @@ class CorrelatedFading(Channel):
     def independent_fades(self, length: int) -> int:
         return -(-length // len(self.root(torch.zeros(length, dtype=torch.complex64))))
 
+    @declared
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor:
         like = draws.complex_normal((0,)).new_empty(1, length).expand(count, -1)
         return energy(self.gains(like, draws)).sum(1)
 
+    @declared
     def arrive(self, words: Tensor, noise_power: float, draws: Draws) -> tuple[Tensor, Tensor]:
         h = given = self.gains(words, draws)
         if self.estimate_error:
@@ -159,6 +168,7 @@ class CorrelatedFading(Channel):
         """Gains of zero mean and power 1."""
         return self.gains(like, draws)
 
+    @declared
     def interference(
         self, others: Callable[[], Tensor], noise_power: float, draws: Draws
     ) -> Tensor | None:
@@ -181,6 +191,7 @@ class CorrelatedFading(Channel):
             return GainsAlone()
         return KnownGains(noise_power + self.estimate_error)
 
+    @declared
     def log_likelihood(self, codewords: Tensor, received: Received, noise_power: float) -> Tensor:
         # Stated here, since the overlaps below are written for this rule and no other.
         return super().log_likelihood(codewords, received, noise_power)
@@ -188,10 +199,12 @@ class CorrelatedFading(Channel):
     def numbers_per_likelihood(self, length: int) -> int:
         return 1 if self.knows_gains else 8 * self.antennas
 
+    @declared
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         rule = gaussian.known_log_overlap if self.csi == "known" else gaussian.blind_log_overlap
         return self.antennas * rule(first, second, self.root(first, noise_power), noise_power)
 
+    @declared
     def send_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
     ) -> Received:
@@ -268,8 +281,3 @@ class _Chernoff(Channel):
         y = gaussian.blind_between(first, second, root, noise_power, antennas, draws, share)
         logs = self.channel.assumed(noise_power).log_ratios(torch.stack([first, second], 1), y)
         return y, (0.5 - share) * (logs[:, 0] - logs[:, 1])
-
-
-def is_blind(channel: Channel) -> bool:
-    """Whether the receiver is not given h, on a channel that says so by its `csi`."""
-    return getattr(channel, "csi", None) == "unknown"

@@ -11,15 +11,21 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import abilities
+from scmasvc_opt.channels.abilities import declared
 from scmasvc_opt.channels.base import labelled, send_over_gains
 from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.channels.knowledge import Received
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError, require_choice, require_integer, require_number
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.foundation.errors import (
+    InputError,
+    require_choice,
+    require_integer,
+    require_number,
+)
+from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics import rayleigh_pairs
 from scmasvc_opt.metrics.pair_sums import log_fading_sum
 from scmasvc_opt.metrics.pairs import block_energies, log_product
-from scmasvc_opt.randomness import Draws, fastest_draws
 
 # Craig's form Q(t) = (1/π) ∫ exp(−t² / (2 sin²θ)) dθ over (0, π/2), by Gauss–Legendre.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
@@ -66,6 +72,16 @@ class _BlockFading(CorrelatedFading):
         return not length // 2 % self.coherence
 
     @property
+    def closed_forms(self) -> tuple[str, ...]:
+        if self.k_factor or self.antennas > 1:
+            return ()
+        return (
+            ("high_snr", "normal")
+            if self.coherence == 1 and not abilities.is_uplink(self)
+            else ("high_snr",)
+        )
+
+    @property
     def _draws_each_antenna(self) -> bool:
         return not self._draws_powers
 
@@ -76,6 +92,7 @@ class _BlockFading(CorrelatedFading):
     def _scattered(self, like: Tensor, draws: Draws) -> Tensor:
         return super().gains(like, draws)
 
+    @declared
     def gains(self, like: Tensor, draws: Draws) -> Tensor:
         if abilities.replaces(self, "draw_powers", "_draw"):
             return self.draw_powers(len(like), like.shape[1], draws).sqrt().to(like.dtype)[:, None]
@@ -93,6 +110,7 @@ class _BlockFading(CorrelatedFading):
             logs.sub_(torch.div(g, spread, out=spread).sum(0), alpha=self.k_factor * rate)
         return logs if self.antennas == 1 else logs.mul_(self.antennas)
 
+    @declared
     def log_chernoff(self, g: Tensor) -> Tensor:
         return self._log_laplace(g, 1.0, float(g.max()))
 
@@ -122,6 +140,7 @@ class _BlockFading(CorrelatedFading):
             scattered, anchors, coherence=span, k_factor=self.k_factor, exponent=self.antennas
         )
 
+    @declared
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         if self.csi == "unknown":
             return super().log_overlap(first, second, noise_power)
@@ -129,6 +148,7 @@ class _BlockFading(CorrelatedFading):
         g = block_energies(first - second, span) * (self._scatter / (4 * noise_power))
         return -self.antennas * (g.log1p() + self.k_factor * g / (1 + g)).sum(0)
 
+    @declared
     def send_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
     ) -> Received:
@@ -140,6 +160,7 @@ class _BlockFading(CorrelatedFading):
         powers = self.draw_tilted_powers(g, draws)[0].T.repeat_interleave(span, 1)[:, :length]
         return send_over_gains((first + second) / 2, powers, noise_power, draws)
 
+    @declared
     def _draw(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
         """|h|², with the mean and the variance of h both times `shrink`."""
         if not self.k_factor:
@@ -158,6 +179,7 @@ class _BlockFading(CorrelatedFading):
             powers += self._draw(shape, shrink, draws)
         return powers
 
+    @declared
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor:
         span = self.block_length(length)
         powers = self._combined((count, -(-length // span)), None, draws)

@@ -11,9 +11,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from scmasvc_opt.foundation.randomness import Draws
 from scmasvc_opt.metrics.determinants import log_det_above_identity, log_det_below_identity
 from scmasvc_opt.metrics.pairs import energy, halves
-from scmasvc_opt.randomness import Draws
 
 Explained = Callable[[Tensor], Tensor]
 _FEW_WORDS = 32

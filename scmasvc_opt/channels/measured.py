@@ -14,11 +14,11 @@ from torch import Tensor
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
 from scmasvc_opt.channels.sounding import arranged, band, empty_subcarriers, first_full_run
-from scmasvc_opt.codebook import Array, as_array, root_mean_square
-from scmasvc_opt.errors import InputError, warn
-from scmasvc_opt.fingerprints import fingerprint
-from scmasvc_opt.limits import MAX_LENGTH
-from scmasvc_opt.randomness import Draws
+from scmasvc_opt.codes.codebook import Array, as_array, root_mean_square
+from scmasvc_opt.foundation.errors import InputError, warn
+from scmasvc_opt.foundation.fingerprints import fingerprint
+from scmasvc_opt.foundation.limits import MAX_LENGTH
+from scmasvc_opt.foundation.randomness import Draws
 
 # Where deep fades cause the errors, about draws·BLER of the draws carry them all.
 _LEAST_DRAWS_IN_ERROR = 10

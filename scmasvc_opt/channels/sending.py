@@ -9,7 +9,7 @@ from torch import Tensor
 from scmasvc_opt.channels import abilities
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received, rows_of
-from scmasvc_opt.randomness import Draws, Tilt, fastest_draws
+from scmasvc_opt.foundation.randomness import Draws, Tilt, fastest_draws
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def transmit(
     samples: bool = False,
 ) -> Blocks:
     """`others` draws the words of a neighbour. `samples` asks for y and h themselves."""
-    if abilities.replaces(channel, "send"):
+    if abilities.sends_its_own_way(channel):
         received = channel.send(words, noise_power, generator)
         first, *rest = (received,) if isinstance(received, Tensor) else received
         return Blocks(received, (first, rest[0] if rest else None))

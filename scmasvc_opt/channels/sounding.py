@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError, require_choice, require_integer, warn
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.foundation.errors import InputError, require_choice, require_integer, warn
 
 AXES = ("draws", "antennas", "symbols", "subcarriers")
 # Draws, receivers, their antennas, transmitters, their antennas, OFDM symbols and subcarriers.

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
@@ -11,18 +10,19 @@ import torch
 from scipy import special
 from torch import Tensor
 
+from scmasvc_opt.channels.abilities import declared
 from scmasvc_opt.channels.base import Channel, labelled
 from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import (
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.foundation.errors import (
     InputError,
     require_choice,
     require_flag,
     require_integer,
     require_number,
 )
-from scmasvc_opt.limits import MAX_LENGTH
-from scmasvc_opt.randomness import Draws
+from scmasvc_opt.foundation.limits import MAX_LENGTH
+from scmasvc_opt.foundation.randomness import Draws
 
 # TS 38.104, annex G: the delays of the taps in ns, and their powers in dB.
 PROFILES = {
@@ -148,6 +148,7 @@ class Tdl(CorrelatedFading):
         # A receiver that is given h has the offsets in it, and they change no |h|².
         return (self._has_offsets and self.csi == "unknown") or super().is_impaired
 
+    @declared
     def gains(self, like: Tensor, draws: Draws) -> Tensor:
         gains = super().gains(like, draws)
         if not self._has_offsets:
@@ -185,13 +186,3 @@ class Tdl(CorrelatedFading):
 def whole_cell() -> Tdl:
     """The whole cell: both offsets, a neighbour as strong as the noise, and the noise unknown."""
     return Tdl(timing_us=1.0, cfo_hz=200.0, neighbour_db=0.0, noise="unknown")
-
-
-def is_hopping(channels: Iterable[Channel]) -> bool:
-    """Whether a channel has an OFDM grid with two hops."""
-    return any(isinstance(each, Tdl) and each.hopping for each in channels)
-
-
-def subcarriers_of(channels: Iterable[Channel]) -> int | None:
-    """The width of the OFDM grid, where a channel has one."""
-    return next(filter(None, (getattr(each, "subcarriers", None) for each in channels)), None)

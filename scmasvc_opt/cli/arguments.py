@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from scmasvc_opt.cli.usage import COMMANDS, RUNS, config_groups, config_keys
-from scmasvc_opt.errors import InputError, suggestion
+from scmasvc_opt.foundation.errors import InputError, suggestion
 
 _OVERRIDE = re.compile(r"([+~]*)((?:hydra/)?[\w.@]+)=(.*)", re.DOTALL)
 _TEXT_KEYS = (

@@ -10,16 +10,16 @@ from hydra.utils import instantiate
 
 from scmasvc_opt.channels import Channel, Measured, as_channels
 from scmasvc_opt.cli.configs import Config
-from scmasvc_opt.constructions.pucch import Pucch
-from scmasvc_opt.decoders import as_decoder
 from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.errors import InputError, choose, warn
+from scmasvc_opt.decoders.choosing import as_decoder
+from scmasvc_opt.families.nr.pucch import Pucch
 from scmasvc_opt.files.loading import read_alone
 from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.files.options import PURPOSES, Options, listed
 from scmasvc_opt.files.reading import Reading, read_array
+from scmasvc_opt.foundation.errors import InputError, choose, warn
 from scmasvc_opt.losses import Loss, WeightedSum
-from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.goal import Goal, goal_for
 
 _GOAL = (
     "target_bler", "max_papr_db", "relabel", "seed", "device", "target_ber", "max_waveform_papr_db",
@@ -105,11 +105,7 @@ def channels_of(config: Config) -> list[Channel]:
 
 
 def goal_of(config: Config) -> Goal:
-    return Goal(
-        channels_of(config),
-        **{key: config[key] for key in _GOAL if key in config},
-        multi_user=config["users"] is not None,
-    )
+    return goal_for(channels_of(config), **{key: config[key] for key in _GOAL if key in config})
 
 
 def loss_name(config: Config) -> str | None:

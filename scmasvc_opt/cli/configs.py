@@ -28,7 +28,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.usage import config_groups, config_keys, group_options
-from scmasvc_opt.defaults import (
+from scmasvc_opt.foundation.defaults import (
     BITS,
     GIVEN,
     LENGTH,
@@ -39,8 +39,8 @@ from scmasvc_opt.defaults import (
     WORD_BITS,
     is_given,
 )
-from scmasvc_opt.errors import InputError, suggestion
-from scmasvc_opt.tables import flattened
+from scmasvc_opt.foundation.errors import InputError, suggestion
+from scmasvc_opt.foundation.text_table import flattened
 
 CONFIG_MODULE = "scmasvc_opt.conf"
 FOLDER = "SCMASVC_FOLDER"  # see conf/shared/hydra.yaml

@@ -3,7 +3,7 @@
 from scmasvc_opt.cli.building import goal_of, loss_name
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
-from scmasvc_opt.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.designing import DesignRun
 from scmasvc_opt.runs.learning import training_record
@@ -33,4 +33,6 @@ def job(config: Config) -> Job:
         console.show(f"\n{design.table()}\n\n{design.codebook!r}\n{learned}")
         console.show(f"\n{run.comparison.table()}")
 
-    return Job(config, run, {code.name: code.metadata.get("notes", []) for code in run.fixed}, show)
+    return Job(
+        config, run, {code.name: code.metadata.get("notes", []) for code, _ in run.fixed}, show
+    )

@@ -16,20 +16,21 @@ from scmasvc_opt.cli.building import (
 )
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
-from scmasvc_opt.decoders import Ml, Mpa
-from scmasvc_opt.devices import find_device
-from scmasvc_opt.errors import InputError
-from scmasvc_opt.evaluation.evaluator import Plan, fitting_meters
-from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.evaluator import Plan, fitting_estimators
 from scmasvc_opt.evaluation.results import Curve, Evaluation
+from scmasvc_opt.families import family_of
 from scmasvc_opt.files.loading import CODEBOOK_FILE, is_name, read, runs_within, warn_of_unused
+from scmasvc_opt.foundation.devices import find_device
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.target import as_target
 from scmasvc_opt.reporting import console
 from scmasvc_opt.reporting.bler_plot import Layout
 from scmasvc_opt.runs.evaluating import EvaluationRun
 from scmasvc_opt.runs.run import digest
-from scmasvc_opt.target import as_target
 
 
 def _expanded(sources: list[str]) -> Iterator[str]:
@@ -72,12 +73,12 @@ def _read(
     return [[code.renamed(names[source]) for code in each] for source, each in codes.items()], notes
 
 
-def _with_joint_ml(meter: Meter) -> Iterator[Meter]:
+def _with_joint_ml(estimator: RateEstimator) -> Iterator[RateEstimator]:
     """Beside message passing stands joint ML, where rare events make it cheap."""
-    yield meter
-    if isinstance(meter.decoder, Mpa) and meter.method == "auto":
+    yield estimator
+    if estimator.decoder.is_shown_with_ml and estimator.method == "auto":
         try:
-            joint = replace(meter, rule=Ml())
+            joint = replace(estimator, rule=Ml())
         except InputError:
             return
         if not (joint.must_count or joint.why_slow):
@@ -112,19 +113,19 @@ def job(config: Config) -> Job:
     codes, notes = _read(config, channels)
     if config["word_bits"] is not None:
         codes = [[rounded(code, config["word_bits"]) for code in each] for each in codes]
-    meters = fitting_meters(
+    estimators = fitting_estimators(
         [(each[index], channel) for index, channel in enumerate(channels) for each in codes],
         decoder if isinstance(decoder, list) else [decoder],
         device=find_device(config["device"]),
         **{key: config[key] for key in ("method", "false_alarm", "max_undetected")},
     )
     if not isinstance(decoder, list):
-        meters = [each for meter in meters for each in _with_joint_ml(meter)]
-    run = EvaluationRun(meters, plan, layout, _show_curve)
+        estimators = [each for estimator in estimators for each in _with_joint_ml(estimator)]
+    run = EvaluationRun(estimators, plan, layout, _show_curve)
     run.inputs = digest(*(each[0] for each in codes))
 
     def show(evaluation: Evaluation) -> None:
-        if target or any(each[0].users > 1 for each in codes):
+        if target or any(family_of(each[0]).note for each in codes):
             console.show(f"\n{evaluation}" if target else "\n" + "\n".join(evaluation.notes("SNR")))
 
     return Job(config, run, notes, show)

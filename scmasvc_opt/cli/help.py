@@ -16,8 +16,8 @@ from scmasvc_opt.cli.usage import (
     config_texts,
     group_options,
 )
-from scmasvc_opt.defaults import GIVEN
-from scmasvc_opt.tables import flattened
+from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.text_table import flattened
 
 _FLAGS = """\
 flags:

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
-from scmasvc_opt.defaults import GIVEN
-from scmasvc_opt.errors import require_choice, require_flag, warn
 from scmasvc_opt.evaluation.properties import inspect
+from scmasvc_opt.families import family_of
 from scmasvc_opt.files.atomic import require_writable
+from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.errors import require_choice, require_flag, warn
 from scmasvc_opt.reporting import console
 
 # They set the OFDM grid, say which words a receiver confuses, or pick a named code.
@@ -40,19 +41,13 @@ def run(config: Config) -> None:
         )
     if picture:
         plots = import_module("scmasvc_opt.reporting.signal_plots")
-        (plots.plot_users(code) if code.users > 1 else plots.plot_signal(code, channel)).write(
-            picture
-        )
+        (family_of(code).picture(code) or plots.plot_signal(code, channel)).write(picture)
     if as_json:
         console.show(json.dumps(found | {"read_as": list(reading.notes)}, indent=2))
     else:
         console.show_reading(config["codebooks"][0], reading.notes)
         console.show(console.properties_table(found))
-        content = (
-            "the factor graph and the resources"
-            if code.users > 1
-            else "the CCDF of the waveform's peaks, and the spectrum"
-        )
+        content = family_of(code).picture_shows
         console.show(
             f"\nWrote {picture}: {content}" if picture else f"\npicture=FILE.png draws {content}"
         )

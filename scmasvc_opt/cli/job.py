@@ -13,11 +13,11 @@ from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.building import channels_of
 from scmasvc_opt.cli.configs import FOLDER, Composed, Config, as_yaml, hand_to_hydra
 from scmasvc_opt.cli.stopping import resumable
-from scmasvc_opt.defaults import GIVEN
-from scmasvc_opt.errors import InputError, require_flag
 from scmasvc_opt.files.atomic import write_text
 from scmasvc_opt.files.run_folder import latest_folder, new_folder
-from scmasvc_opt.progress import activity
+from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.errors import InputError, require_flag
+from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.run import Run
 

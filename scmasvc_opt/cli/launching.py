@@ -8,7 +8,7 @@ from importlib import import_module
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.configs import Composer, as_yaml, hand_to_hydra, plain_errors
 from scmasvc_opt.cli.usage import COMMANDS, RUNS
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.errors import InputError
 
 _FOR_SWEEPS = ("hydra.sweep", "hydra.launcher", "hydra/launcher", "hydra/sweeper")
 

@@ -11,7 +11,7 @@ from importlib import import_module
 
 from scmasvc_opt.cli.arguments import parse
 from scmasvc_opt.cli.usage import COMMANDS, overview
-from scmasvc_opt.errors import InputError, require_choice
+from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.version import __version__
 
 

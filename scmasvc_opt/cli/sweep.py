@@ -17,9 +17,9 @@ from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.configs import FOLDER, Composed, Composer, Config, hand_to_hydra
 from scmasvc_opt.cli.job import Job, build_job, named_folder
 from scmasvc_opt.cli.stopping import resumable
-from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.atomic import write_json
 from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, latest_folder, locked, new_folder
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.reporting import report
 

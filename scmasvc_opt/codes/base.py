@@ -12,11 +12,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codebook import Array, Codebook, Encoder
-from scmasvc_opt.devices import CPU
-from scmasvc_opt.errors import InputError
-from scmasvc_opt.limits import MAX_BITS
-from scmasvc_opt.randomness import stream
+from scmasvc_opt.codes.codebook import Array, Codebook, Encoder
+from scmasvc_opt.families import ask
+from scmasvc_opt.foundation.devices import CPU
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_BITS
+from scmasvc_opt.foundation.randomness import stream
 
 KINDS: dict[str, type[Code]] = {}
 _MOST_WORDS_TO_PAIR = 2**12
@@ -179,3 +180,13 @@ def parities(messages: Tensor, masks: Tensor) -> Tensor:
 def as_masks(rows: Array) -> Array:
     """Rows of zeros and ones, (p, n), as int64 numbers whose lowest bit is column 0."""
     return np.asarray(rows.astype(np.int64) @ (np.int64(1) << np.arange(rows.shape[1])))
+
+
+def code_of_parts(parts: Array, name: str = "codebook") -> Codebook:
+    """The code whose `parts()` these are, up to their scale."""
+    return ask(lambda family: family.code_of_parts(parts, name)) or Codebook.from_table(parts, name)
+
+
+def identifying_words(codebook: Codebook) -> Tensor:
+    """What tells a code from others: `words_of` it, or its parts where those are too many."""
+    return words_of(codebook) if codebook.listable or codebook.is_long else codebook.parts()

@@ -1,15 +1,13 @@
 """Codes in fixed point, as a modem stores them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import torch
 
-from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.codes.sums import Section, Sum, SumCode, mean_powers
-from scmasvc_opt.errors import InputError, require_integer
-from scmasvc_opt.scma import ScmaCodebook
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.sections import Section, Sum, mean_powers
+from scmasvc_opt.foundation.errors import InputError, require_integer
 
 
 def as_sections(codebook: Codebook) -> Sequence[Section]:
@@ -61,9 +59,6 @@ def rounded(codebook: Codebook, word_bits: int) -> Codebook:
     if isinstance(codebook.bits, int):
         about["bit_places"] = codebook.bit_places().tolist()
     name = f"{codebook.name} ({word_bits} bits)"
-    if isinstance(codebook, SumCode):
-        plain = [replace(s, words=t, factors=None) for s, t in zip(sections, tables, strict=True)]
-        return SumCode(plain, codebook.length, name=name, metadata=about)
     if isinstance(codebook, Sum):
-        return ScmaCodebook(np.stack(tables), name, codebook.metadata)
+        return codebook.with_tables(tables, name, about)
     return Codebook.from_table(tables[0]).renamed(name, **about)

@@ -2,23 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import abilities
+from scmasvc_opt.channels.abilities import is_uplink
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.uplink import is_uplink
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.own import OwnReceiver
 from scmasvc_opt.decoders.receivers import (
     Receiver,
 )
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.devices import arithmetic_type
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.devices import arithmetic_type
+from scmasvc_opt.foundation.errors import InputError
+
+
+class Sampler(Protocol):
+    """Weighted errors at one SNR. Above a union bound of `useful_below`, counting is as quick."""
+
+    device: torch.device
+    useful_below: float
+
+    def log_union_bound(self, count: int, generator: torch.Generator) -> float:
+        """The log of an unbiased estimate of the union bound, from `count` pairs."""
+
+    def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
+        """Log weights, what was sent, and what was decided. The mean weight is the BLER."""
+
+
+SamplerFactory = Callable[[Setting], Sampler]
 
 
 class Decoder:
@@ -34,6 +51,9 @@ class Decoder:
         >>> decode(load("nr"), load("nr").codewords[5], decoder=Correlator()).item()
         5
     """
+
+    is_exact = False  # it decides as ML does for every code that it takes
+    is_shown_with_ml = False  # `evaluate` adds the curve of ML where that is cheap
 
     @property
     def name(self) -> str:
@@ -65,7 +85,19 @@ class Decoder:
 
     def is_ml(self, codebook: Codebook) -> bool:
         """Whether it always decides as exhaustive ML does, ties aside."""
-        return False
+        return self.is_exact
+
+    def cost(self, codebook: Codebook, channel: Channel) -> int | None:
+        """Its real multiplications for a block, where they are known."""
+        return None
+
+    def caveat(self, codebook: Codebook, channel: Channel) -> str | None:
+        """Why even one point may take a minute."""
+        return None
+
+    def error_sampler(self, codebook: Codebook, channel: Channel) -> SamplerFactory | None:
+        """Its own way to draw blocks that it gets wrong, for rare events."""
+        return None
 
     @property
     def never_refuses(self) -> bool:
@@ -90,6 +122,10 @@ class Decoder:
     def soft_receiver(self, setting: Setting) -> Receiver:
         """A receiver that also has `llrs`, and a confidence in each decision."""
         return self.receiver(setting)
+
+    def training_receiver(self, setting: Setting) -> Receiver:
+        """A receiver that has `surprisals`."""
+        return self.soft_receiver(setting)
 
 
 class BuiltIn(Decoder):
@@ -123,6 +159,9 @@ class GainDecoder(BuiltIn):
         """Real multiplications per block of that receiver, bar what can be computed beforehand."""
         raise NotImplementedError
 
+    def cost(self, codebook: Codebook, channel: Channel) -> int | None:
+        return self.operations(codebook, channel.fades)
+
     def require(self, codebook: Codebook, channel: Channel) -> None:
         if not channel.knows_gains:
             raise InputError(
@@ -137,7 +176,7 @@ class GainDecoder(BuiltIn):
 
 def require_built_in_knowledge(channel: Channel, rule: str) -> None:
     """For rules that look into y, and so cannot go by a channel's own likelihood."""
-    if abilities.replaces(channel, "send"):
+    if abilities.sends_its_own_way(channel):
         raise InputError(
             f"{rule} needs y = h ∘ x + noise, and {channel.name} sends in a way of its own; "
             "override arrive in place of send, or use decoder=ml"

@@ -11,13 +11,13 @@ import torch
 from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channel
-from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.decoders import AnyDecoder
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.decoders.gates import Gate, Refusals, interpolated, presence, silence_threshold
 from scmasvc_opt.decoders.receivers import SILENCE, Receiver
 from scmasvc_opt.decoders.samples import Samples
 from scmasvc_opt.decoders.thresholds import Threshold
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.errors import InputError
 
 _DETECTION_PRECISION = 0.04  # of the rate of false alarms
 _MOST_SILENT_BLOCKS = 10**8

@@ -13,16 +13,16 @@ from scmasvc_opt.channels import abilities, gaussian
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, rows_of
 from scmasvc_opt.channels.sending import Blocks, as_samples
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.decoders.ml import Ml, on_the_graph
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting, batch_size
 from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS, chosen_tilt
-from scmasvc_opt.errors import InputError, require_number, warn
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.errors import InputError, require_number, warn
+from scmasvc_opt.foundation.randomness import Tilt, derive_seed, fastest_draws, stream
 from scmasvc_opt.metrics.pairs import spans
-from scmasvc_opt.randomness import Tilt, derive_seed, fastest_draws, stream
 
 Statistic = Callable[[Decisions, Blocks], Tensor]
 _LEAST_RATE = 1e-9
@@ -47,11 +47,8 @@ class Refusals:
 
     def require(self, codebook: Codebook, channel: Channel, decoder: Decoder) -> None:
         """Refuse what cannot be given a threshold."""
-        if self and codebook.users > 1 and (decoder != Ml() or on_the_graph(codebook, channel)):
-            raise InputError(
-                "false_alarm and max_undetected test the likelihood of one word; "
-                "use them with decoder=ml and one user, or leave them out"
-            )
+        if self:
+            family_of(codebook).require_thresholds(codebook, channel, decoder)
         if self.false_alarm is not None:
             channel.require("log_likelihood", "false_alarm")
         if self.max_undetected is not None:
@@ -151,7 +148,7 @@ class _Silence:
         generator = stream(self._seed, "silence", chunk, device=setting.device)
         planted = setting.codebook.random_messages(count, generator)
         words = setting.words(planted)
-        if abilities.replaces(channel, "send", "arrive"):  # its silence need not be white noise
+        if not abilities.has_white_silence(channel):
             blocks = setting.send(0 * words, generator, None, self._receiver.takes_samples)
             return self._statistics(blocks)[0], torch.ones(count)
         draws = fastest_draws(generator, setting.dtype)

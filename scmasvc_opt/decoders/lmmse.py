@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from scmasvc_opt.channels.abilities import is_noncoherent
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.correlated import is_blind
 from scmasvc_opt.channels.knowledge import Covariance, Knowledge, Received, matched_filter
-from scmasvc_opt.codebook import Codebook
 from scmasvc_opt.codes.base import words_of
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
 from scmasvc_opt.decoders.ml import Ml, require_listable
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
 
 _PRIOR_SAMPLES = 4  # the worth of the nominal noise power, beside a block's own residuals
@@ -73,7 +73,7 @@ class Lmmse(BuiltIn):
         return "lmmse"
 
     def require(self, codebook: Codebook, channel: Channel) -> None:
-        if not is_blind(channel):
+        if not is_noncoherent(channel):
             raise InputError(
                 "decoder=lmmse estimates a fading channel that the receiver is not given, and "
                 f"{channel.name} is none; use channel=tdl or channel.csi=unknown"

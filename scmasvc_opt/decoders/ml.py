@@ -10,24 +10,24 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt import kernels
-from scmasvc_opt.channels.abilities import by_distance
+from scmasvc_opt.channels.abilities import by_distance, is_noncoherent
 from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.channels.knowledge import OwnRule, Received
 from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.channels.uplink import is_uplink
-from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.decoders.base import GainDecoder
-from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.decoders.base import GainDecoder, SamplerFactory
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, best_index
 from scmasvc_opt.decoders.scores import Scorer, varies
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import table_llrs
-from scmasvc_opt.decoders.superposition import JointReceiver, require_graph
-from scmasvc_opt.errors import InputError
-from scmasvc_opt.limits import MAX_BITS
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_BITS
+from scmasvc_opt.foundation.randomness import fastest_draws, kernel_seed
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.randomness import fastest_draws, kernel_seed
 
+USUAL_NOISE_POWER = 0.5  # for costs: it decides how many weak modes a receiver keeps
 _MOST_COMPILED_SYMBOLS = 2**23  # the kernel keeps further copies of the table
 
 
@@ -149,21 +149,24 @@ class _Likeliest(LikelihoodReceiver):
 def require_listable(codebook: Codebook) -> None:
     """Refuse a code whose words are too many to try."""
     if not codebook.listable:
-        own = "mpa" if codebook.users > 1 else codebook.receiver
+        usual = family_of(codebook).judged_under
+        own = usual.name.partition("(")[0] if usual else codebook.receiver
         raise InputError(
             f"ml tries every word, and '{codebook.name}' has more than {MAX_BITS} bits, too many "
             f"to list; use {'a decoder of your own' if own == 'ml' else f'decoder={own}'}"
         )
 
 
-def on_the_graph(codebook: Codebook, channel: Channel) -> bool:
-    """Whether ML goes along the factor graph, and not through a list of the sums."""
-    return is_uplink(channel) or (codebook.users > 1 and not codebook.listable)
+def lists_words(codebook: Codebook, channel: Channel) -> bool:
+    """Whether ML can go through a list of the words that arrive."""
+    return codebook.listable and family_of(codebook).exact_decoder(codebook, channel) is None
 
 
 @dataclass(frozen=True)
 class Ml(GainDecoder):
     """The likeliest word. With known gains that is the x that minimises ‖y − Hx‖²."""
+
+    is_exact = True
 
     @property
     def name(self) -> str:
@@ -173,9 +176,6 @@ class Ml(GainDecoder):
         """Under an impairment it still tries every word, but by a rule that is not the true one."""
         return "exhaustive" if channel.is_impaired and not channel.is_matched else "ml"
 
-    def is_ml(self, codebook: Codebook) -> bool:
-        return True
-
     def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
         return nearest_word(codebook.tensor(), dtype, device)
 
@@ -183,24 +183,46 @@ class Ml(GainDecoder):
         uneven = fading and varies(energy(codebook.tensor()), torch.float32)
         return (3 if uneven else 2) * codebook.length * codebook.size
 
+    def cost(self, codebook: Codebook, channel: Channel) -> int:
+        size, length = codebook.size, codebook.length
+        if isinstance(channel, CorrelatedFading) and is_noncoherent(channel):
+            span, modes = channel.root(codebook.parts()[:1].flatten(0, -2), USUAL_NOISE_POWER).shape
+            by_filters = (
+                size * channel.antennas * modes * (4 * length + 2)
+            )  # see channels/gaussian.py
+            return int(min(by_filters, (size + 2 * channel.antennas) * span * length))
+        return 2 * length * size if codebook.is_long else self.operations(codebook, channel.fades)
+
+    def caveat(self, codebook: Codebook, channel: Channel) -> str | None:
+        exact = family_of(codebook).exact_decoder(codebook, channel)
+        return exact.caveat(codebook, channel) if exact else None
+
+    def error_sampler(self, codebook: Codebook, channel: Channel) -> SamplerFactory | None:
+        exact = family_of(codebook).exact_decoder(codebook, channel)
+        return exact.error_sampler(codebook, channel) if exact else None
+
     def require(self, codebook: Codebook, channel: Channel) -> None:
-        if on_the_graph(codebook, channel):
-            require_graph(codebook, channel, "joint ML", lambda graph: graph.width)
+        if exact := family_of(codebook).exact_decoder(codebook, channel):
+            exact.require(codebook, channel)
         else:
             require_listable(codebook)
             channel.require("log_likelihood", "decoding")
 
     def receiver(self, setting: Setting) -> Receiver:
-        if on_the_graph(setting.codebook, setting.channel):
-            return JointReceiver(setting)
-        if (
-            by_distance(setting.channel)
-            and setting.codebook.size * setting.codebook.length <= 2**24
-        ):
+        code, family = setting.codebook, family_of(setting.codebook)
+        if exact := family.exact_decoder(code, setting.channel):
+            return exact.receiver(setting)
+        if by_distance(setting.channel) and code.size * code.length <= 2**24:
             return super().receiver(setting)
-        if has_linear_ml(setting):
-            return LinearMl(setting, partial(_Likeliest, setting))
-        return _Likeliest(setting)
+        return family.ml_receiver(setting, partial(_Likeliest, setting)) or _Likeliest(setting)
 
     def soft_receiver(self, setting: Setting) -> Receiver:
         return LikelihoodReceiver(setting)
+
+
+def projections(codebook: Codebook, channel: Channel) -> int:
+    """The real numbers by which a search without h knows a word."""
+    if not (isinstance(channel, CorrelatedFading) and is_noncoherent(channel)):
+        return 0
+    span, modes = channel.stand_in().root(codebook.parts()[:1], USUAL_NOISE_POWER).shape  # type: ignore[attr-defined]
+    return int(2 * channel.antennas * modes * -(-codebook.length // span))

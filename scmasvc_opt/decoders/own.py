@@ -11,7 +11,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels.base import block_count
 from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.codebook import as_array
+from scmasvc_opt.codes.codebook import as_array
 from scmasvc_opt.decoders.receivers import (
     SILENCE,
     Candidates,
@@ -20,7 +20,7 @@ from scmasvc_opt.decoders.receivers import (
 )
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import bit_surprisals, table_llrs
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import spans
 
 

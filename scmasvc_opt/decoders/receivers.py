@@ -13,7 +13,7 @@ from scmasvc_opt.channels.knowledge import Received, rows_of
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codes.base import bits_of
 from scmasvc_opt.decoders.setting import Setting, batch_size
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import spans
 
 SILENCE = -1  # the message that a user is given for a refused block
@@ -105,6 +105,10 @@ class Receiver:
     def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
         """−log of the chance that it gives the messages `sent`, (B,)."""
         raise InputError("this decoder cannot be trained through; use ml, mpa, beam or your own")
+
+    def rivals(self, blocks: Blocks) -> tuple[Tensor, Tensor] | None:
+        """For a search: the messages that it finds, (B, n), and which places hold one."""
+        return None
 
     def send_and_read(
         self, sent: Tensor, setting: Setting, generator: torch.Generator

@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from scmasvc_opt.channels import Awgn, Channel, Rayleigh, abilities, as_channel
+from scmasvc_opt.channels.abilities import is_uplink
 from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.channels.sending import Blocks, as_samples
-from scmasvc_opt.channels.uplink import carrying, is_uplink
-from scmasvc_opt.codebook import Codebook, as_array
-from scmasvc_opt.decoders import AnyDecoder, as_decoder, best_decoder
+from scmasvc_opt.codes.codebook import Codebook, as_array
 from scmasvc_opt.decoders.base import BuiltIn, Decoder
+from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.errors import InputError, require_number
-from scmasvc_opt.limits import MAX_RAW_SNR_DB
+from scmasvc_opt.foundation.errors import InputError, require_number
+from scmasvc_opt.foundation.limits import MAX_RAW_SNR_DB
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.snr import noise_power
 
@@ -55,7 +55,7 @@ class Samples:
         self, codebook: Codebook, y: ArrayLike, h: ArrayLike | None, channel: str | Channel | None
     ) -> None:
         given = as_channel(channel) if channel else Awgn() if h is None else Rayleigh()
-        self._codebook, self.channel = codebook, carrying(codebook, given)
+        self._codebook, self.channel = codebook, given.bind(codebook)
         received, length, antennas = as_tensor("y", y), codebook.length, given.receive_antennas
         takes_h = is_uplink(given) or (given.gives_gains and given.fades)
         if takes_h == (h is None):
@@ -64,7 +64,7 @@ class Samples:
                 f"the receiver on {given.name} {'takes' if takes_h else 'has no'} h; {cure}"
             )
         block: tuple[int, ...] = (antennas, length) if antennas > 1 else (length,)
-        self._as_given = abilities.replaces(given, "send") and not isinstance(
+        self._as_given = abilities.sends_its_own_way(given) and not isinstance(
             given, CorrelatedFading
         )
         block = tuple(received.shape[1:]) if self._as_given else block
@@ -139,7 +139,4 @@ class Samples:
 
     def decoder(self, decoder: AnyDecoder) -> Decoder:
         """The rule that `decoder` names, if it fits."""
-        code = self._codebook
-        rule = best_decoder(code, self.channel) if decoder is None else as_decoder(decoder, code)
-        rule.require(code, self.channel)
-        return rule
+        return decoder_for(self._codebook, self.channel, decoder)

@@ -11,11 +11,10 @@ from torch import Tensor
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Knowledge, Received, rows_of
 from scmasvc_opt.channels.sending import Blocks, transmit
-from scmasvc_opt.channels.uplink import words_for
-from scmasvc_opt.codebook import Codebook, Encoder
-from scmasvc_opt.devices import CPU
+from scmasvc_opt.codes.codebook import Codebook, Encoder
+from scmasvc_opt.foundation.devices import CPU
+from scmasvc_opt.foundation.randomness import Tilt
 from scmasvc_opt.metrics.pairs import spans
-from scmasvc_opt.randomness import Tilt
 
 
 def batch_size(width: int) -> int:
@@ -25,7 +24,7 @@ def batch_size(width: int) -> int:
 
 @dataclass(frozen=True)
 class Setting:
-    """All that a receiver knows beforehand. `channel` is as `carrying` gives it.
+    """All that a receiver knows beforehand. `channel` is bound to the code.
 
     Attributes:
         live: Stands for `codebook.parts()`, so that gradients reach the words.
@@ -50,7 +49,7 @@ class Setting:
     def words(self) -> Encoder:
         """From messages to what the channel is given."""
         live = None if self.live is None else self.parts
-        return words_for(self.codebook, self.channel, self.dtype, self.device, live)
+        return self.channel.encoder_for(self.codebook, self.dtype.to_complex(), self.device, live)
 
     @cached_property
     def knowledge(self) -> Knowledge:

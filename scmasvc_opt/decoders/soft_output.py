@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from scmasvc_opt.channels import Channel
-from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.decoders import AnyDecoder
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.decoders.samples import Samples, as_tensor, broadcast
-from scmasvc_opt.errors import InputError, require_flag
+from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.models.factor import Trainable
 

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from scmasvc_opt.devices import in_threads
-from scmasvc_opt.progress import activity
-from scmasvc_opt.randomness import has_collapsed
+from scmasvc_opt.foundation.devices import in_threads
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.randomness import has_collapsed
 
 _Z_95 = 1.959964
 _CHUNK = 1024

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import torch
 
+from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.randomness import Tilt, stream
+from scmasvc_opt.foundation.randomness import Tilt, stream
 
-_PILOT_BLOCKS = 512
 _EASILY_COUNTED = 0.15
 _LEAST_STRENGTH = 0.05
 _SUBSETS = 10  # down to one fade in 512
@@ -35,7 +35,7 @@ def chosen_tilt(
     deepest = max(2.0, setting.codebook.length / setting.noise_power)
     ladder = (0.0, *np.geomspace(_LEAST_STRENGTH, deepest, 11).tolist())
     generator = stream(seed, "tilt", device=setting.device)
-    count = _PILOT_BLOCKS // 2 if setting.codebook.is_long else _PILOT_BLOCKS
+    count = workload_of(setting.codebook).pilot_blocks
     count *= min(subsets, setting.channel.independent_fades(setting.codebook.length).bit_length())
     sent = setting.codebook.random_messages(count, generator)
     wide = Tilt(ladder, (1 / len(ladder),) * len(ladder), (1.0,) * subsets)

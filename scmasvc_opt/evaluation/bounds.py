@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from scmasvc_opt.channels import Awgn, Channel, Rayleigh, as_channel, union_bounds
+from scmasvc_opt.channels import Channel, as_channel, union_bounds
 from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps
-from scmasvc_opt.channels.uplink import carrying
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.decoders.ml import on_the_graph
-from scmasvc_opt.errors import InputError, require_choice, require_number
-from scmasvc_opt.limits import MAX_SNR_DB
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.ml import lists_words
+from scmasvc_opt.foundation.errors import InputError, require_choice, require_number
+from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.metrics import finite_blocklength
 from scmasvc_opt.metrics.pairs import energy
 
@@ -24,22 +23,19 @@ _EQUAL_ENERGY = 1e-3  # published tables have four decimals
 
 
 def holds_on(name: str, channel: Channel) -> bool:
+    """Whether the bound is defined on `channel`."""
     require_choice("bound", name, BOUND_TITLES)
-    exact = exact_pairs(channel) is not None
-    return {
-        "union": has_overlaps(channel),
-        "two_exponential": exact,
-        "high_snr": exact and isinstance(channel, Rayleigh) and channel.antennas == 1,
-        "normal": channel in (Awgn(), Rayleigh()),
-        "sphere_packing": channel == Awgn(),
-    }[name]
+    if name == "union":
+        return has_overlaps(channel)
+    exact = exact_pairs(channel)
+    return exact is not None and name in ("two_exponential", *getattr(exact, "closed_forms", ()))
 
 
 def why_not(name: str, codebook: Codebook, channel: Channel) -> str | None:
     """The assumption of a bound that this code or channel does not meet."""
     if not holds_on(name, channel):
         return f"the {BOUND_TITLES[name]} is not defined on {channel.name}"
-    if name != "normal" and (on_the_graph(codebook, channel) or not codebook.listable):
+    if name != "normal" and not lists_words(codebook, channel):
         return f"the {BOUND_TITLES[name]} needs a list of the words that '{codebook.name}' sends"
     if name == "sphere_packing":
         energies = energy(codebook.tensor()).mean(1)
@@ -72,7 +68,7 @@ def bound(name: str, codebook: Codebook, channel: str | Channel, snr_db: float) 
         '3.678e-08'
     """
     channel = as_channel(channel)
-    carrying(codebook, channel)
+    channel.bind(codebook)
     require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
     if cause := why_not(name, codebook, channel):
         other = "evaluate" if why_not("union", codebook, channel) else "union"

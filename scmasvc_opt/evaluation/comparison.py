@@ -4,14 +4,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.evaluator import Plan, measure_curves
-from scmasvc_opt.evaluation.meter import Meter
 from scmasvc_opt.evaluation.properties import distances
 from scmasvc_opt.evaluation.results import Evaluation, gain_db
-from scmasvc_opt.journal import Journal
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.metrics.distances import coherence
-from scmasvc_opt.tables import Table, cell
 
 _COLUMNS = {
     "med": ("MED", ".3f"),
@@ -21,7 +22,6 @@ _COLUMNS = {
     "mpd": ("MPD", ".3g"),
     "papr_db": ("PAPR dB", ".2f"),
 }
-_LONG_COLUMNS = {"papr_db": ("PAPR dB", ".2f")}
 _USERS_COLUMNS = {"superimposed_med": ("superimposed MED", ".4f")}
 
 
@@ -38,9 +38,10 @@ class Comparison:
         return {"metrics": named, **self.evaluation.to_dict()}
 
     def table(self) -> Table:
-        several = self.codebooks[-1].users > 1
-        long = any(code.is_long for code in self.codebooks)
-        columns = _USERS_COLUMNS if several else _LONG_COLUMNS if long else _COLUMNS
+        several = family_of(self.codebooks[-1]).per_bit
+        known = {key for key in _COLUMNS if all(m.get(key) is not None for m in self.metrics)}
+        columns = {key: column for key, column in _COLUMNS.items() if key in known}
+        columns = _USERS_COLUMNS if "superimposed_med" in self.metrics[-1] else columns
         header = ["codebook", "decoder", *(title for title, _ in columns.values())]
         rows = [
             [
@@ -64,10 +65,10 @@ class Comparison:
 
 
 def compare(
-    codebooks: Sequence[Codebook], meters: Sequence[Meter], plan: Plan, journal: Journal
+    codebooks: Sequence[Codebook], estimators: Sequence[RateEstimator], plan: Plan, journal: Journal
 ) -> Comparison:
-    """`meters` has all of `codebooks` for one channel, then all for the next."""
-    evaluation, metrics = measure_curves(meters, plan, journal), []
+    """`estimators` has all of `codebooks` for one channel, then all for the next."""
+    evaluation, metrics = measure_curves(estimators, plan, journal), []
     for index, code in enumerate(codebooks):
         needs = {c.channel: c.required_snr_db for c in evaluation.curves[index :: len(codebooks)]}
         found = distances(code)

@@ -12,7 +12,8 @@ from scipy import special
 from torch import Tensor
 
 from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.codebook import Array
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS
@@ -26,10 +27,10 @@ from scmasvc_opt.evaluation.estimate import (
     weighted_rate,
 )
 from scmasvc_opt.evaluation.tally import Tally, moments
-from scmasvc_opt.randomness import Tilt, derive_seed, has_collapsed, stream
+from scmasvc_opt.foundation.randomness import Tilt, derive_seed, has_collapsed, stream
 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
-_LEAST_CHUNK, _LEAST_DEAR_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 256, 1024
+_LEAST_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 1024
 _ROUGH = 0.15  # a precision for which half of those tilted blocks will do
 _SETTLED = 20  # samples that carry the variance
 _GROUPS = 64  # of the draws of a measured channel
@@ -55,13 +56,11 @@ class Link:
         codebook = setting.codebook
         self.setting, self.tally, self.tilt = setting, Tally(codebook), tilt
         self._receivers, self._seed = receivers, seed
-        work = codebook.size * codebook.length if codebook.users == 1 else 16 * receivers[0].width
-        work = min(work, 2**22) if codebook.is_long else work
-        symbols = codebook.length * codebook.users * -(-setting.channel.receive_antennas // 4)
+        workload = workload_of(codebook)
+        symbols, work = workload.block_size(codebook, receivers[0].width)
+        symbols *= -(-setting.channel.receive_antennas // 4)
         largest = max(1, min(_SYMBOLS_PER_CHUNK // symbols, 2**32 // work))
-        least = _LEAST_TILTED_BLOCKS if tilt else _LEAST_CHUNK
-        if codebook.is_long:
-            least = _LEAST_DEAR_CHUNK
+        least = min(_LEAST_TILTED_BLOCKS if tilt else _LEAST_CHUNK, workload.least_blocks)
         self.chunk_sizes = (min(least, largest), largest)
 
     def without_tilt(self) -> "Link":
@@ -145,6 +144,8 @@ def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> 
     def rate(total: float, squares: float) -> Rate:
         if link.tilt is None:
             return counted_rate(total, squares, samples)
+        # One more sample, as heavy as the heaviest, stands for the tail that was not seen.
+        squares *= 1 + fourth_powers**0.5 / sums[1] if sums[1] else 1
         return weighted_rate(total / heaviest, squares / heaviest**2, samples, heaviest)
 
     rates = {name: rate(v, v2) for name, v, v2 in zip(names, sums[::2], sums[1::2], strict=False)}

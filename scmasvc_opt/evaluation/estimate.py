@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import torch
 from scipy import special
 
-from scmasvc_opt.devices import in_threads
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.progress import activity
+from scmasvc_opt.foundation.devices import in_threads
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.progress import activity
 
 Z_95 = 1.959964
 

@@ -16,25 +16,37 @@ import numpy as np
 from scmasvc_opt.channels import Channels, as_channels, distinct_names
 from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
-from scmasvc_opt.decoders import AnyDecoder
-from scmasvc_opt.defaults import TARGET_BLER
-from scmasvc_opt.devices import find_device
-from scmasvc_opt.errors import CodebookWarning, InputError, require_integer, require_number, warn
+from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.evaluation.estimate import Budget
-from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.limits import MAX_SNR_DB
-from scmasvc_opt.progress import activity
-from scmasvc_opt.target import USUAL_TARGET, Target, as_target
+from scmasvc_opt.foundation.defaults import TARGET_BLER
+from scmasvc_opt.foundation.devices import find_device
+from scmasvc_opt.foundation.errors import (
+    CodebookWarning,
+    InputError,
+    require_integer,
+    require_number,
+    warn,
+)
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.limits import MAX_SNR_DB
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.target import (
+    DEAR_BLOCKS,
+    MOST_BLOCKS,
+    USUAL_TARGET,
+    Target,
+    as_target,
+    rarest_counted,
+)
 
-MAX_SAMPLES = 10_000_000
 _LOWEST_DEFAULT_RATE = 1e-9
-_COUNTED_TARGET = Target("bler", 1e-3)
+_COUNTED_TARGET = Target("bler", rarest_counted(DEAR_BLOCKS))
 _DOUBT_OF_A_THRESHOLD = 4  # times the precision; a threshold that is found in full leaves less
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 
@@ -46,7 +58,7 @@ class Plan:
     snr_db: Sequence[float] | None = None
     target: Target | None = USUAL_TARGET
     precision: float = 0.05
-    max_samples: int = MAX_SAMPLES
+    max_samples: int = MOST_BLOCKS
     seed: int = 0
     ebn0_db: Sequence[float] | None = None
 
@@ -92,17 +104,17 @@ def within_reach(target: Target, long_on: Sequence[Channel]) -> Target:
     return _COUNTED_TARGET
 
 
-def _default_grid(meter: Meter, plan: Plan, journal: Journal) -> Iterator[float]:
+def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Iterator[float]:
     """Round SNRs, from about BLER 0.2 up to the limit."""
-    floor, ceiling = meter.floors["bler"], meter.ceiling("bler")
+    floor, ceiling = estimator.floors["bler"], estimator.ceiling("bler")
     start = None
     if floor < ceiling:
         level = floor + (ceiling - floor) * min(0.2 / ceiling, 0.4)
-        start = Crossings(meter, "bler", plan.seed, plan.max_samples, journal).roughly(level)
+        start = Crossings(estimator, "bler", plan.seed, plan.max_samples, journal).roughly(level)
     snr_db = math.floor(start.snr_db) if start else -10
     # Where a few fades decide it a curve is shallow, and a long code's points are dear.
-    shallow = meter.tilts and not meter.channel.knows_gains
-    step = 2 if shallow and meter.codebook.is_long else 1
+    tilts = estimator.is_simulated and not estimator.must_count
+    step = estimator.workload.shallow_step_db if tilts and not estimator.channel.knows_gains else 1
     snr_db -= snr_db % step
     for index in range(1000):
         if snr_db > MAX_SNR_DB:
@@ -111,36 +123,43 @@ def _default_grid(meter: Meter, plan: Plan, journal: Journal) -> Iterator[float]
         snr_db += step if index < 20 else 5 - snr_db % 5
 
 
-def _points(meter: Meter, plan: Plan, bounds: MlBounds, journal: Journal) -> Iterator[Point]:
+def _points(
+    estimator: RateEstimator, plan: Plan, bounds: MlBounds, journal: Journal
+) -> Iterator[Point]:
     def measure(snr_db: float, section: Journal) -> dict[str, Any]:
         started = time.perf_counter()
         budget = Budget(plan.precision, plan.max_samples, section, plan.measure)
-        found = meter.measure(snr_db, plan.seed, budget)
+        found = estimator.measure(snr_db, plan.seed, budget)
         precise = found.within(plan.precision, plan.measure) or found.samples < plan.max_samples
         # A threshold has samples of its own, and more blocks do not make up for too few of those.
-        if meter.false_alarm or meter.max_undetected:
+        if estimator.false_alarm or estimator.max_undetected:
             precise = precise and found.doubt < _DOUBT_OF_A_THRESHOLD * plan.precision
         if found.collapsed and not precise:
             outcome = "an upper limit" if found.upper_limit else "a plain count"
             warn(
-                f"the weights of importance sampling collapsed for '{meter.codebook.name}' at "
+                f"the weights of importance sampling collapsed for '{estimator.codebook.name}' at "
                 f"{snr_db:g} dB, so that point is {outcome}; more max_samples narrow it"
             )
         shown = {entry.name for entry in fields(Point)}
         return {key: value for key, value in asdict(found).items() if key in shown} | {
             "undetected": found.bler if found.undetected is None else found.undetected,
             "snr_db": snr_db,
-            "ebn0_db": round(ebn0_db(snr_db, meter.codebook), 12),
+            "ebn0_db": round(ebn0_db(snr_db, estimator.codebook), 12),
             "seconds": time.perf_counter() - started,
             "precision_reached": precise,
-            "union_bound": meter.union_bound(snr_db, plan.seed),
-            "ml_low": bounds.low(meter, snr_db, found),
+            "union_bound": estimator.union_bound(snr_db, plan.seed),
+            "ml_low": bounds.low(estimator, snr_db, found),
         }
 
     lowest = plan.target.rate if plan.target else TARGET_BLER
-    lowest = lowest if meter.is_simulated else min(lowest, _LOWEST_DEFAULT_RATE)
-    lowest, levels = max(lowest, meter.floors[plan.measure] * 1.1), plan.levels(meter.codebook)
-    for snr_db in _default_grid(meter, plan, journal.section("grid")) if levels is None else levels:
+    lowest = lowest if estimator.is_simulated else min(lowest, _LOWEST_DEFAULT_RATE)
+    lowest, levels = (
+        max(lowest, estimator.floors[plan.measure] * 1.1),
+        plan.levels(estimator.codebook),
+    )
+    for snr_db in (
+        _default_grid(estimator, plan, journal.section("grid")) if levels is None else levels
+    ):
         point = Point(**journal.once(f"at {snr_db}", partial(measure, snr_db)))
         yield point
         done = getattr(point, plan.measure) <= lowest or not point.precision_reached
@@ -149,44 +168,46 @@ def _points(meter: Meter, plan: Plan, bounds: MlBounds, journal: Journal) -> Ite
 
 
 def snr_needed(
-    meter: Meter,
+    estimator: RateEstimator,
     target: Target,
     precision: float,
     seed: int = 0,
-    max_samples: int = MAX_SAMPLES,
+    max_samples: int = MOST_BLOCKS,
     journal: Journal | None = None,
 ) -> RequiredSnr:
-    crossings = Crossings(meter, target.measure, seed, max_samples, journal or Journal())
+    crossings = Crossings(estimator, target.measure, seed, max_samples, journal or Journal())
     return crossings.required(target, precision)
 
 
 def _curve(
-    meter: Meter, channel_name: str, plan: Plan, bounds: MlBounds, journal: Journal
+    estimator: RateEstimator, channel_name: str, plan: Plan, bounds: MlBounds, journal: Journal
 ) -> Curve:
-    codebook, target = meter.codebook, plan.target
-    if meter.alike:
-        meter.alike.warn()
-    if meter.why_slow:
-        warnings.warn(meter.why_slow, CodebookWarning, stacklevel=4)
-    points, required = list(_points(meter, plan, bounds, journal)), RequiredSnr()
+    codebook, target = estimator.codebook, plan.target
+    if estimator.equivalents:
+        estimator.equivalents.warn()
+    if estimator.why_slow:
+        warnings.warn(estimator.why_slow, CodebookWarning, stacklevel=4)
+    points, required = list(_points(estimator, plan, bounds, journal)), RequiredSnr()
     if target:
-        finest = 1.0 if meter.is_simulated else max(_CROSSING_PRECISION, meter.cheap_precision)
+        finest = (
+            1.0 if estimator.is_simulated else max(_CROSSING_PRECISION, estimator.cheap_precision)
+        )
         precision = min(plan.precision, finest)
         section = journal.section("required")
-        required = snr_needed(meter, target, precision, plan.seed, plan.max_samples, section)
+        required = snr_needed(estimator, target, precision, plan.seed, plan.max_samples, section)
     least_db = None
     if target and target.measure == "bler":
         section = journal.section("required ml")
-        least_db = bounds.required_db(meter, target.rate, required.snr_db, section)
+        least_db = bounds.required_db(estimator, target.rate, required.snr_db, section)
     rates = [point.bler for point in points] + ([target.rate] if target and required.snr_db else [])
-    caveat = meter.channel.caveat(min(rates)) if rates else None
+    caveat = estimator.channel.caveat(min(rates)) if rates else None
     if caveat:
         warnings.warn(caveat, CodebookWarning, stacklevel=4)
     outside = codebook.metadata.get("outside_standard")
     return Curve(
         codebook=codebook.name,
         channel=channel_name,
-        decoder=meter.decoder.label(meter.channel),
+        decoder=estimator.decoder.label(estimator.channel),
         size=codebook.size,
         length=codebook.length,
         reconstructed=bool(codebook.metadata.get("reconstructed")),
@@ -196,60 +217,86 @@ def _curve(
         required_high_db=required.high,
         note="; ".join(filter(None, [required.note, caveat, outside])) or None,
         points=points,
-        subject=(codebook, meter.channel),
+        subject=(codebook, estimator.channel),
         target_ber=target.of("ber") if target else None,
-        false_alarm=meter.false_alarm,
-        max_undetected=meter.max_undetected,
+        false_alarm=estimator.false_alarm,
+        max_undetected=estimator.max_undetected,
         required_ml_db=least_db,
         outside_standard=bool(outside),
     )
 
 
+def curve_keys(estimators: Sequence[RateEstimator]) -> list[str]:
+    """What each curve is called in the journal. Equal names are numbered."""
+    channels, keys = distinct_names([each.channel for each in estimators]), list[str]()
+    for estimator, channel in zip(estimators, channels, strict=True):
+        key = f"curve of {estimator.codebook.name!r} on {channel} under {estimator.decoder.name}"
+        keys.append(key + f" #{sum(each.startswith(key + ' #') for each in keys)}")
+    return keys
+
+
+def adopt_numbered_curves(
+    journal: Journal, then: Sequence[RateEstimator], now: Sequence[RateEstimator]
+) -> None:
+    """Up to 0.3.0 the journal numbered the curves, which were those of `then`."""
+    if not journal.has_section("curve 0"):
+        return
+    wanted = set(curve_keys(now))
+    for index, (estimator, key) in enumerate(zip(then, curve_keys(then), strict=True)):
+        # That release set the threshold of max_undetected too high.
+        keep = key in wanted and estimator.max_undetected is None
+        journal.rename(f"curve {index}", key if keep else None)
+        if estimator.false_alarm is not None or estimator.channel.sample_size:
+            journal.section(key).forget("sums")  # of a point under way, in another layout
+
+
 def measure_curves(
-    meters: Sequence[Meter],
+    estimators: Sequence[RateEstimator],
     plan: Plan,
     journal: Journal,
     on_curve: Callable[[Curve], None] = lambda curve: None,
 ) -> Evaluation:
     """The one loop over curves. `on_curve` is given each as soon as it is measured."""
-    for meter in meters:
-        plan.require_possible(meter.codebook)
-    if any(getattr(m.channel, "detector", None) and m.false_alarm is None for m in meters):
+    for estimator in estimators:
+        plan.require_possible(estimator.codebook)
+    if any(getattr(m.channel, "detector", None) and m.false_alarm is None for m in estimators):
         warn("channel.detector has no effect without false_alarm")
     if plan.target:
-        long_on = [meter.channel for meter in meters if meter.codebook.is_long]
+        long_on = [estimator.channel for estimator in estimators if estimator.codebook.is_long]
         plan = replace(plan, target=within_reach(plan.target, long_on))
     bounds = MlBounds(plan.precision, plan.max_samples, plan.seed)
-    curves, names = [], distinct_names([meter.channel for meter in meters])
-    for index, (meter, name) in enumerate(zip(meters, names, strict=True)):
-        # A meter keeps large tables once it is used. Those of a copy go when its curve is done.
-        with activity(f"measuring {meter.codebook.name} on {name} ({index + 1} of {len(meters)})"):
-            section = journal.section(f"curve {index}")
-            curves.append(_curve(copy(meter), name, plan, bounds, section))
+    curves, names = [], distinct_names([estimator.channel for estimator in estimators])
+    keys = curve_keys(estimators)
+    for index, (estimator, name) in enumerate(zip(estimators, names, strict=True)):
+        # A estimator keeps large tables once it is used. Those of a copy go when its curve is done.
+        with activity(
+            f"measuring {estimator.codebook.name} on {name} ({index + 1} of {len(estimators)})"
+        ):
+            curves.append(_curve(copy(estimator), name, plan, bounds, journal.section(keys[index])))
         on_curve(curves[-1])
     return Evaluation(curves)
 
 
-def fitting_meters(
+def fitting_estimators(
     subjects: Sequence[tuple[Codebook, Channel]], decoders: Sequence[AnyDecoder], **settings: Any
-) -> list[Meter]:
+) -> list[RateEstimator]:
     """Each code under each decoder that fits it. Every code and every decoder must have a place."""
-    meters, misfits = [], dict[int, InputError]()
+    estimators, misfits = [], dict[int, InputError]()
     for code, channel in subjects:
         own, causes = [], []
         for index, rule in enumerate(decoders):
             try:
-                own.append(Meter(code, channel, rule, **settings))
+                own.append(RateEstimator(code, channel, rule, **settings))
             except InputError as error:
                 misfits.setdefault(index, error)
                 causes.append(error)
         if not own:
             raise causes[0]
-        meters += own
+        estimators += own
     for index, cause in misfits.items():
-        if not any(meter.rule is decoders[index] for meter in meters):
+        if not any(estimator.rule is decoders[index] for estimator in estimators):
             raise cause
-    return meters
+    return estimators
 
 
 def evaluate(
@@ -261,7 +308,7 @@ def evaluate(
     target_bler: float | None = TARGET_BLER,
     method: str = "auto",
     precision: float = 0.05,
-    max_samples: int = MAX_SAMPLES,
+    max_samples: int = MOST_BLOCKS,
     seed: int = 0,
     device: str = "cpu",
     ebn0_db: Sequence[float] | None = None,
@@ -306,7 +353,7 @@ def evaluate(
     if not codes or not decoders or not all(isinstance(code, Codebook) for code in codes):
         raise InputError("evaluate takes a decoder and Codebook values; get them with load(...)")
     codes = codes if word_bits is None else [rounded(code, word_bits) for code in codes]
-    meters = fitting_meters(
+    estimators = fitting_estimators(
         [(code, each) for each in as_channels(channel) for code in codes],
         decoders,
         method=method,
@@ -315,4 +362,4 @@ def evaluate(
         max_undetected=max_undetected,
     )
     plan = Plan(snr_db, as_target(target_bler, target_ber), precision, max_samples, seed, ebn0_db)
-    return measure_curves(meters, plan, Journal())
+    return measure_curves(estimators, plan, Journal())

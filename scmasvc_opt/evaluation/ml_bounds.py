@@ -4,42 +4,42 @@ from dataclasses import replace
 
 from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
-from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import Crossings
-from scmasvc_opt.fingerprints import fingerprint
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.target import Target
+from scmasvc_opt.foundation.fingerprints import fingerprint
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.foundation.target import QUICK_BLOCKS, Target, rarest_counted
 
 _POINT_PRECISION, _LEAST_SAMPLES = 0.1, 2**14
 _FINEST_PRECISION = 0.01
-# A long code's best receiver may be far dearer than the one asked for, so it gets no more blocks.
-_MOST_DEAR_SAMPLES, _LEAST_EVENTS = 2**15, 30
+_LEAST_EVENTS = 30
 
 
-def _key(meter: Meter) -> str:
-    limits = meter.false_alarm, meter.max_undetected
-    return fingerprint(meter.codebook.parts(), meter.channel, meter.decoder, limits)
+def _key(estimator: RateEstimator) -> str:
+    code, limits = estimator.codebook, (estimator.false_alarm, estimator.max_undetected)
+    words = code.words(code.random_messages(64, stream(0, "words")).numpy())
+    return fingerprint(words, code.parts()[:4096], estimator.channel, estimator.decoder, limits)
 
 
 class MlBounds:
-    """It comes from each code's best receiver. What one curve has measured of that serves all."""
+    """Lower bounds on the BLER of ML, from each code's best decoder, cached across curves."""
 
     def __init__(self, precision: float, max_samples: int, seed: int) -> None:
         self._precision, self._max_samples, self._seed = precision, max_samples, seed
         self._points: dict[tuple[str, float], Estimate] = {}
         self._required: dict[tuple[str, str], float | None] = {}
 
-    def low(self, meter: Meter, snr_db: float, found: Estimate) -> float | None:
-        """The least BLER at a point where `meter` has `found` its own."""
-        if meter.codebook.is_long:
-            self._points[_key(meter), snr_db] = found
-        if meter.ml_witness is None:
+    def low(self, estimator: RateEstimator, snr_db: float, found: Estimate) -> float | None:
+        """The least BLER at a point where `estimator` has `found` its own."""
+        self._points[_key(estimator), snr_db] = found
+        if estimator.ml_witness is None:
             return None
-        witness, measure = meter.ml_witness
-        seen = found if witness is meter else self._points.get((_key(witness), snr_db))
+        witness, measure = estimator.ml_witness
+        seen = found if witness is estimator else self._points.get((_key(witness), snr_db))
         if seen is None:
             most = min(self._max_samples, max(_LEAST_SAMPLES, found.samples))
-            most = min(most, _MOST_DEAR_SAMPLES) if meter.codebook.is_long else most
+            most = int(min(most, estimator.workload.most_bound_blocks))
             budget = Budget(max(self._precision, _POINT_PRECISION), most, Journal())
             seen = witness.measure(snr_db, self._seed, budget)
         if getattr(seen, measure) is None:
@@ -47,21 +47,23 @@ class MlBounds:
         return 0.0 if seen.upper_limit else min(seen.rate(measure).value, found.bler)
 
     def required_db(
-        self, meter: Meter, bler: float, own_db: float | None, journal: Journal
+        self, estimator: RateEstimator, bler: float, own_db: float | None, journal: Journal
     ) -> float | None:
-        """The least Es/N0 for `bler`, where `meter` needs `own_db`."""
-        if meter.codebook.is_long:
-            self._required[_key(meter), "bler"] = own_db
-        if meter.ml_witness is None:
+        """The least Es/N0 for `bler`, where `estimator` needs `own_db`."""
+        self._required[_key(estimator), "bler"] = own_db
+        if estimator.ml_witness is None:
             return None
-        witness, measure = meter.ml_witness
-        most = self._max_samples if witness.must_count else min(self._max_samples, 10**6)
-        dear = meter.codebook.is_long and witness.decoder != meter.decoder
-        if dear and not has_deep_fades(meter.channel):
-            if bler * _MOST_DEAR_SAMPLES >= _LEAST_EVENTS:
-                most = min(most, _MOST_DEAR_SAMPLES)
+        witness, measure = estimator.ml_witness
+        most = self._max_samples if witness.must_count else min(self._max_samples, QUICK_BLOCKS)
+        affordable = estimator.workload.most_bound_blocks
+        if witness.decoder != estimator.decoder and not has_deep_fades(estimator.channel):
+            if bler >= rarest_counted(affordable, _LEAST_EVENTS):
+                most = int(min(most, affordable))
             elif (_key(witness), measure) not in self._required:
-                witness, measure = replace(meter, false_alarm=None, max_undetected=None), "likelier"
+                witness, measure = (
+                    replace(estimator, false_alarm=None, max_undetected=None),
+                    "likelier",
+                )
         key = _key(witness), measure
         if key not in self._required:
             precision = max(self._precision, witness.cheap_precision, _FINEST_PRECISION)

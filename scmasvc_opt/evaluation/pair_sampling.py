@@ -12,16 +12,16 @@ from functools import cache, lru_cache
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Channel, Rayleigh
-from scmasvc_opt.channels.abilities import exact_pairs
+from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels.abilities import exact_pairs, has_compiled_pairs
 from scmasvc_opt.channels.overlaps import Overlaps
-from scmasvc_opt.devices import arithmetic_type
+from scmasvc_opt.foundation.devices import arithmetic_type
 from scmasvc_opt.metrics import rayleigh_pairs
 from scmasvc_opt.metrics.pairs import TILE_ENTRIES, over_tiles, spans
 from scmasvc_opt.metrics.snr import noise_power
 
 # count, generator -> sent words, rivals, log probabilities
-Sampler = Callable[[int, torch.Generator], tuple[Tensor, Tensor, Tensor]]
+PairSampler = Callable[[int, torch.Generator], tuple[Tensor, Tensor, Tensor]]
 
 MOST_WORDS_IN_A_TABLE = 2048
 _ANCHOR_SPACING_DB = 3.0
@@ -35,8 +35,7 @@ class PairSamplers:
     def __init__(self, codewords: Tensor, channel: Channel) -> None:
         self.codewords, self.channel = codewords, channel
         self._exact, self._stand_in = exact_pairs(channel), channel.stand_in()
-        self._compiled = type(channel) is Rayleigh and channel.is_plain_rayleigh(codewords)
-        self._compiled &= self._exact is not None
+        self._compiled = has_compiled_pairs(channel, codewords)
         me = weakref.proxy(self)  # in a cycle, the tables would outlive their use
         self._log_row_sums = cache(lambda snr_db: me._sum_rows(snr_db))
         self._table_at = lru_cache(2)(lambda snr_db: me._from_table(snr_db))
@@ -45,7 +44,7 @@ class PairSamplers:
         """What weighs the pairs at this SNR, and draws blocks between them."""
         return self.channel.for_pairs_of(self.codewords, noise_power(snr_db))
 
-    def at(self, snr_db: float) -> Sampler:
+    def at(self, snr_db: float) -> PairSampler:
         if len(self.codewords) > MOST_WORDS_IN_A_TABLE:
             return self._row_by_row(snr_db)
         # Without exact pairs a table is dear, and one serves the SNRs around it.
@@ -60,7 +59,7 @@ class PairSamplers:
     def _scaled(self, snr_db: float) -> Tensor:
         return (self.codewords / math.sqrt(4 * noise_power(snr_db))).to(torch.complex64)
 
-    def _from_table(self, snr_db: float) -> Sampler:
+    def _from_table(self, snr_db: float) -> PairSampler:
         """Every pair's weight is stored."""
         size, awgn = len(self.codewords), None if self.channel.fades else self._exact
         overlaps = self._overlaps(snr_db, torch.float64 if awgn else arithmetic_type(snr_db))
@@ -103,7 +102,7 @@ class PairSamplers:
                 totals[words] = torch.logaddexp(totals[words], part)
         return totals
 
-    def _row_by_row(self, snr_db: float) -> Sampler:
+    def _row_by_row(self, snr_db: float) -> PairSampler:
         """The sent word by its total weight, then the rival by that one row of weights.
 
         The totals take a pass over all pairs, which is what finds a single bad pair among

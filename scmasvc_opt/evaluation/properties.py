@@ -4,26 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
-import numpy as np
 import torch
+from torch import Tensor
 
-from scmasvc_opt.alphabets import psk_of
 from scmasvc_opt.channels import Channel, as_channel
-from scmasvc_opt.channels.correlated import CorrelatedFading, is_blind
-from scmasvc_opt.channels.tdl import subcarriers_of
-from scmasvc_opt.channels.uplink import carrying
-from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.codes.base import Code, words_of
-from scmasvc_opt.codes.sums import SumCode
-from scmasvc_opt.constructions.indicator import girth
-from scmasvc_opt.decoders import Ml, SparseMl, as_decoder
-from scmasvc_opt.decoders.beam import Beam
-from scmasvc_opt.errors import InputError
-from scmasvc_opt.evaluation.alike import Alike
-from scmasvc_opt.metrics.differences import nearest_sums
+from scmasvc_opt.channels.abilities import subcarriers_of
+from scmasvc_opt.codes.alphabets import psk_of
+from scmasvc_opt.codes.base import words_of
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.base import Decoder
+from scmasvc_opt.decoders.choosing import as_decoder, cheapest_exact
+from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.metrics.distances import (
     coherence,
     distance_spectrum,
@@ -31,93 +26,38 @@ from scmasvc_opt.metrics.distances import (
     minimum_distance,
 )
 from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
-from scmasvc_opt.progress import activity
-from scmasvc_opt.scma import ScmaCodebook
 
 _SPECTRUM_LINES = 5
-_MOST_SUMS_TO_PAIR = 4096
-_USUAL_NOISE_POWER = 0.5  # it decides how many weak modes of a channel a receiver keeps
 
 
-def decoding_cost(codebook: Codebook, channels: Sequence[Channel]) -> int:
-    """Real multiplications per block of the cheapest exact decoder, on the dearest channel.
+def decoding_cost(
+    codebook: Codebook, channels: Sequence[Channel], decoder: Decoder | None = None
+) -> int:
+    """Real multiplications per block on the dearest channel, under `decoder` or the code's usual.
 
-    For several users it is that of one iteration of message passing.
+    Where that is ML, or states no cost, the cheapest exact decoder counts.
     """
-    if isinstance(codebook, ScmaCodebook):
-        degrees = codebook.indicator.sum(1)
-        return int((degrees * (degrees + 1) * codebook.codewords_per_user**degrees).sum())
-    if isinstance(codebook, SumCode):
-        return max(Beam().operations(codebook, _projections(codebook, each)) for each in channels)
-    return max(_exact_cost(codebook, channel) for channel in channels)
+    rule = (decoder or family_of(codebook).judged_under or as_decoder(codebook.receiver)).settled(
+        codebook
+    )
+    costs = [None if rule.is_exact and not decoder else rule.cost(codebook, c) for c in channels]
+    return max(own or cheapest_exact(codebook, c) for own, c in zip(costs, channels, strict=True))
 
 
-def _projections(codebook: Codebook, channel: Channel) -> int:
-    """The real numbers by which a search without h knows a word."""
-    if not (isinstance(channel, CorrelatedFading) and is_blind(channel)):
-        return 0
-    span, modes = channel.stand_in().root(codebook.parts()[:1], _USUAL_NOISE_POWER).shape  # type: ignore[attr-defined]
-    return int(2 * channel.antennas * modes * -(-codebook.length // span))
-
-
-def _exact_cost(codebook: Codebook, channel: Channel) -> int:
-    if isinstance(channel, CorrelatedFading) and is_blind(channel):
-        span, modes = channel.root(codebook.parts()[:1].flatten(0, -2), _USUAL_NOISE_POWER).shape
-        size, length, antennas = codebook.size, codebook.length, channel.antennas
-        by_filters = size * antennas * modes * (4 * length + 2)  # see channels/gaussian.py
-        return int(min(by_filters, (size + 2 * antennas) * span * length))
-    if codebook.is_long:
-        return 2 * codebook.length * codebook.size
-    cost = Ml().operations(codebook, channel.fades)
-    with suppress(InputError):
-        cost = min(cost, SparseMl().operations(codebook, channel.fades))
-    return cost
-
-
-def _reals(values: Array) -> int:
-    """One number for each nonzero entry where all are real or of one modulus, and else two."""
-    sizes = np.abs(values[np.abs(values) > 1e-12])
-    simple = not values.imag.any() or np.ptp(sizes) < 1e-9
-    return len(sizes) * (1 if simple else 2)
-
-
-def stored_parameters(codebook: Codebook) -> int:
-    """The real numbers that a transmitter stores: the factors, or the table if that is smaller."""
-    if isinstance(codebook, ScmaCodebook):
-        return _reals(codebook.users_codewords)
-    if isinstance(codebook, SumCode):
-        return sum(_reals(section.words) for section in codebook.sections)
-    if isinstance(codebook, Code):
-        return codebook.stored_numbers()
-    table, factors = _reals(codebook.codewords), codebook.factors
-    if factors is None:
-        return table
-    count = _reals(factors.spreading) + _reals(factors.constellation)
-    if np.abs(factors.operators - np.eye(factors.sparsity)).max() > 1e-12:
-        count += min(_reals(factors.operators), factors.operators.size)  # a unitary one has K²
-    return min(table, count + int(np.count_nonzero(factors.phases)))
+def table_distances(table: Tensor) -> dict[str, Any]:
+    """The MED, diversity, MPD and PAPR of (M, L) words."""
+    diversity, mpd = diversity_and_product_distance(table)
+    med, peak = minimum_distance(table), papr_db(table)
+    return {"med": med, "diversity": diversity, "mpd": mpd, "papr_db": peak}
 
 
 def distances(codebook: Codebook) -> dict[str, Any]:
-    """Those of a multi-user code are of its sums, as far as they can be had without a list."""
-    if isinstance(codebook, ScmaCodebook) and codebook.size > _MOST_SUMS_TO_PAIR:
-        med = math.sqrt(nearest_sums(codebook.parts())[0])
-        found: dict[str, Any] = {"med": med, "diversity": None, "mpd": None, "papr_db": None}
-    elif codebook.is_long:
-        found = {
-            "med": None,
-            "diversity": None,
-            "mpd": None,
-            "papr_db": papr_db(words_of(codebook)),
-        }
-    else:
-        table = codebook.tensor()
-        diversity, mpd = diversity_and_product_distance(table)
-        med, peak = minimum_distance(table), papr_db(table)
-        found = {"med": med, "diversity": diversity, "mpd": mpd, "papr_db": peak}
-    if isinstance(codebook, ScmaCodebook):
-        found["superimposed_med"] = med / math.sqrt(codebook.user_energy)
-    return found
+    """As `table_distances`, with None for those that would need a list of too many words."""
+    if own := family_of(codebook).distances(codebook):
+        return own
+    if codebook.is_long:
+        return {"med": None, "diversity": None, "mpd": None, "papr_db": papr_db(words_of(codebook))}
+    return table_distances(codebook.tensor())
 
 
 def subcarriers_for(codebook: Codebook, channel: Channel | None = None) -> int:
@@ -147,95 +87,47 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
     codebook.require_unit_energy()
     link = None if channel is None else as_channel(channel)
     if link:
-        carrying(codebook, link)
-    users = _inspect_users(codebook) if isinstance(codebook, ScmaCodebook) else {}
-    size = {key: getattr(codebook, key) for key in ("name", "size", "length", "bits")}
+        link.bind(codebook)
+    found = {key: getattr(codebook, key) for key in ("name", "size", "length", "bits")}
     subcarriers = subcarriers_for(codebook, link)
-    size["ripple_db"] = ripple_db(torch.tensor(codebook.mean_powers()), subcarriers)
+    found["ripple_db"] = ripple_db(torch.tensor(codebook.mean_powers()), subcarriers)
     if codebook.is_long:
-        return size | _inspect_long(codebook, link, subcarriers)
-    if not codebook.listable:
-        return size | users
-    table, factors = codebook.tensor(), codebook.factors
-    found = distances(Codebook(codebook.codewords))
+        found |= _inspect_sample(codebook, subcarriers)
+    elif codebook.listable:
+        found |= _inspect_table(codebook, link, subcarriers)
+    return found | family_of(codebook).describe(codebook, link)
+
+
+def _inspect_table(code: Codebook, channel: Channel | None, subcarriers: int) -> dict[str, Any]:
+    table = code.tensor()
+    found = table_distances(table)
     lines, shares = (part[:_SPECTRUM_LINES].tolist() for part in distance_spectrum(table))
-    peaks, alike = waveform_peaks_db(table, subcarriers), Alike(codebook, link)
-    alike.warn()
-    structure = factors and {
-        "positions": factors.positions,
-        "sparsity": factors.sparsity,
-        "patterns": len(factors.patterns),
-        "symbols": factors.symbols,
-        "girth": girth(factors.patterns.tolist()),
-        "orthogonal": factors.is_orthogonal,
-    }
+    peaks, equivalents = waveform_peaks_db(table, subcarriers), EquivalentWords(code, channel)
+    equivalents.warn()
     return {
-        **size,
         **found,
-        "unit_med": found["med"] / math.sqrt(codebook.length),
-        "unit_mpd": found["mpd"] * codebook.length ** (-found["diversity"] / 2),
+        "unit_med": found["med"] / math.sqrt(code.length),
+        "unit_mpd": found["mpd"] * code.length ** (-found["diversity"] / 2),
         "spectrum": [{"distance": d, "share": s} for d, s in zip(lines, shares, strict=True)],
         "coherence": coherence(table) if len(table) <= 2**14 else None,
-        "repeated": alike.repeats,
+        "repeated": equivalents.repeats,
         "subcarriers": subcarriers,
         "waveform_papr_db": float(peaks.max()),
         "waveform_worst_word": int(peaks.amax(1).argmax()),
-        "alphabet": psk_of(codebook.codewords, codebook.metadata.get("alphabet")),
-        "parameters": stored_parameters(codebook),
-        "structure": structure,
-        **users,
+        "alphabet": psk_of(code.codewords, code.metadata.get("alphabet")),
+        "parameters": code.stored_numbers(),
+        "structure": None,
     }
 
 
-def _inspect_long(code: Codebook, channel: Channel | None, subcarriers: int) -> dict[str, Any]:
+def _inspect_sample(code: Codebook, subcarriers: int) -> dict[str, Any]:
     words = words_of(code)
-    peaks = waveform_peaks_db(words, subcarriers)
-    found = {
+    return {
         "papr_db": papr_db(words),
         "subcarriers": subcarriers,
-        "waveform_papr_db": float(peaks.max()),
+        "waveform_papr_db": float(waveform_peaks_db(words, subcarriers).max()),
         "sampled_words": len(words),
-        "parameters": stored_parameters(code),
+        "parameters": code.stored_numbers(),
         "geometry": code.geometry,
-        "decoder": as_decoder(None, code).name,
-    }
-    if isinstance(code, SumCode):
-        found["operations"] = decoding_cost(code, [channel or as_channel("rayleigh")])
-        found["sections"] = [
-            {
-                "bits": section.count.bit_length() - 1,
-                "parity_bits": len(section.parity),
-                "places": len(section.places),
-                "energy": float(
-                    np.mean(abs(section.words) ** 2) * len(section.places) / code.length
-                ),
-            }
-            for section in code.sections
-        ]
-    return found
-
-
-def _least_product(words: Array) -> float:
-    """The least Π |Δ_i| of any two rows. It is 0 where two share an entry."""
-    products = (np.abs(words[row + 1 :] - words[row]).prod(1) for row in range(len(words) - 1))
-    return float(min(each.min() for each in products))
-
-
-def _inspect_users(scma: ScmaCodebook) -> dict[str, Any]:
-    """At mean energy 1 for a user's codeword, as the SCMA literature scales them."""
-    users, codewords, resources = scma.users_codewords.shape
-    try:
-        med = math.sqrt(nearest_sums(scma.parts())[0] / scma.user_energy)
-    except InputError:  # the search would be too long
-        med = None
-    energies = (np.abs(scma.users_codewords) ** 2).sum(2).mean(1) / scma.user_energy
-    return {
-        "users": users,
-        "resources": resources,
-        "codewords_per_user": codewords,
-        "indicator": scma.indicator.tolist(),
-        "girth": girth([np.flatnonzero(column).tolist() for column in scma.indicator.T]),
-        "superimposed_med": med,
-        "user_energies": energies.tolist(),
-        "user_mpd": min(_least_product(scma.constellation(user)) for user in range(users)),
+        "decoder": as_decoder(code.receiver).settled(code).name,
     }

@@ -7,6 +7,7 @@ from typing import Protocol
 import torch
 from torch import Tensor
 
+from scmasvc_opt.decoders.base import Sampler
 from scmasvc_opt.evaluation.estimate import (
     Budget,
     Estimate,
@@ -16,24 +17,11 @@ from scmasvc_opt.evaluation.estimate import (
     weighted_rate,
 )
 from scmasvc_opt.evaluation.tally import moments
-from scmasvc_opt.randomness import has_collapsed, stream
+from scmasvc_opt.foundation.randomness import has_collapsed, stream
 
 _CHUNK = 1024
 _LEAST_SAMPLES = 2048
 _SMALLEST_RATE = 1e-300
-
-
-class Sampler(Protocol):
-    """Weighted errors at one SNR. Above a union bound of `useful_below`, counting is as quick."""
-
-    device: torch.device
-    useful_below: float
-
-    def log_union_bound(self, count: int, generator: torch.Generator) -> float:
-        """The log of an unbiased estimate of the union bound, from `count` pairs."""
-
-    def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
-        """Log weights, what was sent, and what ML decided. The mean weight is the BLER."""
 
 
 class Costs(Protocol):

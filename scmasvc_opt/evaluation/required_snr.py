@@ -5,12 +5,12 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 from scmasvc_opt.evaluation.estimate import Z_95, Budget, Estimate
-from scmasvc_opt.evaluation.meter import Meter
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.limits import MAX_SNR_DB
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.limits import MAX_SNR_DB
+from scmasvc_opt.foundation.randomness import derive_seed
+from scmasvc_opt.foundation.target import Target
 from scmasvc_opt.metrics.finite_blocklength import normal_approximation, snr_db_at
-from scmasvc_opt.randomness import derive_seed
-from scmasvc_opt.target import Target
 
 _LOWEST_SNR_DB = -60.0
 _AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where a rate falls as exp(−SNR)
@@ -50,14 +50,19 @@ def _depth(odds: float) -> float:
 
 
 class Crossings:
-    """Searches along one curve of a `Meter`. Every measurement has fresh samples."""
+    """Searches along one curve of a `RateEstimator`. Every measurement has fresh samples."""
 
     def __init__(
-        self, meter: Meter, measure: str, seed: int, max_samples: int, journal: Journal
+        self, estimator: RateEstimator, measure: str, seed: int, max_samples: int, journal: Journal
     ) -> None:
-        self._meter, self._measure, self._seed, self._journal = meter, measure, seed, journal
+        self._estimator, self._measure, self._seed, self._journal = (
+            estimator,
+            measure,
+            seed,
+            journal,
+        )
         self._max_samples = max_samples
-        self._floor, self._ceiling = meter.floor(measure), meter.ceiling(measure)
+        self._floor, self._ceiling = estimator.floor(measure), estimator.ceiling(measure)
         self._seen: list[tuple[float, float]] = []  # SNR and depth
         self._measurements = 0
 
@@ -74,13 +79,13 @@ class Crossings:
 
         def work(journal: Journal) -> dict[str, Any]:
             budget = Budget(precision, most, journal, self._measure, self._max_samples)
-            return asdict(self._meter.measure(snr_db, seed, budget))
+            return asdict(self._estimator.measure(snr_db, seed, budget))
 
         found = Estimate(**self._journal.once(f"{self._measurements} at {snr_db}", work))
         odds, low, high = map(self._odds, found.rate(self._measure))
         own = (
             found.sampled(self._measure)
-            if self._meter.channel.sample_size
+            if self._estimator.channel.sample_size
             else found.rate(self._measure)
         )
         if not own.value:  # only errors of another kind were seen
@@ -97,8 +102,8 @@ class Crossings:
     def _next_guess(self, rate: float) -> float:
         goal = _depth(self._odds(rate))
         if not self._seen:
-            size, length = self._meter.codebook.size, self._meter.codebook.length
-            fades = self._meter.channel.fades
+            size, length = self._estimator.codebook.size, self._estimator.codebook.length
+            fades = self._estimator.channel.fades
             try:
                 return snr_db_at(lambda snr: normal_approximation(size, length, snr, fades), rate)
             except ValueError:  # the approximation never gets there for the smallest codes
@@ -138,7 +143,7 @@ class Crossings:
         """
         precision = min(max(precision, self._relative(rate, 0.1)), self._relative(rate, 0.2))
         step = 1 / (
-            _AWGN_SLOPE * max(1.0, -centre.odds * (0.5 if self._meter.channel.fades else 1))
+            _AWGN_SLOPE * max(1.0, -centre.odds * (0.5 if self._estimator.channel.fades else 1))
         )
         for _ in range(8):
             before = self._look(centre.snr_db - step, precision)
@@ -148,7 +153,7 @@ class Crossings:
             step /= min(max(rise, 0.25), 4.0)
         # On a steep curve, counting the lower point would cost more than all others together.
         blocks_at_target = (Z_95 / precision) ** 2 / rate
-        most = _DEAREST_SIDE * blocks_at_target if self._meter.must_count else math.inf
+        most = _DEAREST_SIDE * blocks_at_target if self._estimator.must_count else math.inf
         after = self._look(2 * centre.snr_db - before.snr_db, precision, most)
         if after.estimate.upper_limit or after.reach > 1:
             after, bias = centre, _CURVATURE
@@ -179,7 +184,7 @@ class Crossings:
         if self._floor >= rate:
             return RequiredSnr(note=f"repeated codewords keep the {name} above {self._floor:.3g}")
         too_few = RequiredSnr(note=f"{target} cannot be counted; raise max_samples")
-        if self._meter.must_count and rate * self._max_samples < 10:
+        if self._estimator.must_count and target.is_too_rare(self._max_samples, errors=10):
             return too_few
         if rate >= self._ceiling:
             return RequiredSnr(note=f"a blind guess already has {name} {self._ceiling:.3g}")
@@ -204,9 +209,13 @@ class Crossings:
                 high = snr_db + math.hypot(found.high - found.odds, bent) / slope
                 precise = found.estimate.within(precision, target.measure)
                 note = None if precise else "max_samples ran out before precision"
-                if precise and self._meter.channel.sample_size and found.estimate.doubt > precision:
+                if (
+                    precise
+                    and self._estimator.channel.sample_size
+                    and found.estimate.doubt > precision
+                ):
                     note = "the interval is as wide as the number of draws of h leaves it"
                 return RequiredSnr(snr_db, low, high, note, slope)
-        if self._meter.must_count and rate * self._max_samples < 100:
+        if self._estimator.must_count and target.is_too_rare(self._max_samples):
             return too_few
         return RequiredSnr(note=f"the curve is too flat near {target} to place it")

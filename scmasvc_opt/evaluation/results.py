@@ -8,10 +8,11 @@ from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
 from scmasvc_opt.channels import Channel
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.estimate import rate_fields
-from scmasvc_opt.tables import Table, cell
-from scmasvc_opt.target import Target, as_target
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.target import Target, as_target
+from scmasvc_opt.foundation.text_table import Table, cell
 
 RECONSTRUCTED_NOTE = "* reconstructed: its authors' exact code is not published"
 
@@ -158,7 +159,8 @@ class Curve:
         seen = [point for point in self.points if point.users and not point.upper_limit]
         if not seen or not seen[-1].users:
             return None
-        measures = [name for name in ("ber", "ser") if name in seen[-1].users[0]]
+        first = seen[-1].users[0]
+        measures = [name for name in ("ber", "ser") if name in first]
         rows = [
             [str(number), *(text for name in measures for text in _rate(user, name))]
             for number, user in enumerate(seen[-1].users)
@@ -261,8 +263,7 @@ class Evaluation:
             notes.append("the rates differ, and Es/N0 flatters the lower one: ranked by Eb/N0")
         elif len({(curve.size, curve.length) for curve in self.curves}) > 1:
             notes.append("the codebooks differ in size and length, at the same rate")
-        if any(curve.subject[0].users > 1 for curve in self.curves):
-            notes.append("Eb: a user's mean codeword energy over its bits; N0: complex noise power")
+        notes += filter(None, dict.fromkeys(family_of(c.subject[0]).note for c in self.curves))
         if any(curve.reconstructed for curve in self.curves):
             notes.append(RECONSTRUCTED_NOTE)
         return notes

@@ -10,11 +10,11 @@ from scmasvc_opt.channels.knowledge import rows_of
 from scmasvc_opt.decoders.ml import TableReceiver, nearest_word
 from scmasvc_opt.decoders.receivers import best_index
 from scmasvc_opt.decoders.setting import batch_size
-from scmasvc_opt.devices import arithmetic_type
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers, pick_by_weight
+from scmasvc_opt.foundation.devices import arithmetic_type
+from scmasvc_opt.foundation.randomness import Draws
 from scmasvc_opt.metrics.pairs import block_energies, halves, spans
 from scmasvc_opt.metrics.snr import noise_power
-from scmasvc_opt.randomness import Draws
 
 SMALL_TABLE = 2**13  # symbols, up to which a few thousand blocks do not repay a kernel's start
 
@@ -42,7 +42,7 @@ class _FromPairs:
         return sent, rivals, -log_probability - math.log(len(self._codewords))
 
 
-class PastTheBorder(_FromPairs):
+class HalfSpaceSampler(_FromPairs):
     """With `ExactPairs`: gains and noise on condition that a chosen rival beats the sent word.
 
     Such a block counts if that rival is also ML's decision, so no error is counted twice.
@@ -88,7 +88,7 @@ class PastTheBorder(_FromPairs):
         return log_weight.masked_fill_(elsewhere, -math.inf), sent, rivals
 
 
-class BetweenPairs(_FromPairs):
+class MidpointSampler(_FromPairs):
     """On any channel with overlaps: blocks drawn from √(p_m·p_k)/B for a chosen pair.
 
     Over all pairs that density adds up to (Σ √p)² − Σ p, and ML loses Σ p − max p.

@@ -3,20 +3,20 @@
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.scma import ScmaCodebook
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families import family_of
 
 
 class Tally:
     """`names` are `bler`, then `ber` where bits are whole, then `ser`, then those of each user."""
 
     def __init__(self, codebook: Codebook) -> None:
-        self._scma = codebook if isinstance(codebook, ScmaCodebook) else None
+        self._by_user = family_of(codebook).transmitters(codebook)
         self._bits = codebook.bits if isinstance(codebook.bits, int) else 0
         self.names = ["bler", "ber"] if self._bits else ["bler"]
-        if self._scma:
+        if self._by_user:
             kinds = ["ser", "ber"] if self._bits else ["ser"]
-            users = range(codebook.users)
+            users = range(self._by_user(torch.zeros(1, dtype=torch.long)).shape[1])
             self.names += ["ser", *(f"{kind} {user}" for kind in kinds for user in users)]
 
     def __call__(
@@ -33,10 +33,10 @@ class Tally:
         flips = ((sent ^ by_bit) >> torch.arange(self._bits)[:, None] & 1).double()
         rows = [(sent != by_word).double()[None]]
         rows += [flips.mean(0, True)] if self._bits else []
-        if self._scma:
-            users = (self._scma.digits(sent) != self._scma.digits(by_word)).T.contiguous().double()
+        if self._by_user:
+            users = (self._by_user(sent) != self._by_user(by_word)).T.contiguous().double()
             rows += [users.mean(0, True), users]
-            rows += [flips.unflatten(0, (self._scma.users, -1)).mean(1)] if self._bits else []
+            rows += [flips.unflatten(0, (len(users), -1)).mean(1)] if self._bits else []
         shares = torch.cat(rows)
         return shares.T if refused is None else shares.masked_fill_(refused.cpu(), 1.0).T
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
-from scmasvc_opt.limits import MAX_LENGTH
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_LENGTH
 
 _WHOLE_NUMBERS = re.compile(r"[\s,;]*\d[\d\s,;]*")
 

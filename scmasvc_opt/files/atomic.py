@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.errors import InputError
 
 
 def require_writable(path: Path, overwrite: bool) -> None:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.constructions.nr import qpsk
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.alphabets import qpsk
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.files.options import doubt
-from scmasvc_opt.limits import require_table_shape
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import require_table_shape
 
 
 def is_binary(array: Array) -> bool:

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.files.variables import Variable
+from scmasvc_opt.foundation.errors import InputError
 
 
 def _messages(labels: Array, size: int) -> Array | None:

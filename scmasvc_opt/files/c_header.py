@@ -5,17 +5,17 @@ import re
 
 import numpy as np
 
-from scmasvc_opt.alphabets import nearest_indices, psk_points
 from scmasvc_opt.channels.abilities import has_overlaps
 from scmasvc_opt.channels.awgn import Awgn
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.fading import Rayleigh
-from scmasvc_opt.channels.uplink import carrying, is_uplink
-from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.codes.alphabets import nearest_indices, psk_points
+from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.codes.rounding import as_sections, quantise, root_mean_energy, rounded
+from scmasvc_opt.decoders.ml import lists_words
+from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses.union_bound import UnionBound
-from scmasvc_opt.metrics.distances import first_alike
-from scmasvc_opt.randomness import stream
+from scmasvc_opt.metrics.distances import first_equal
 
 
 def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None = None) -> str:
@@ -25,10 +25,8 @@ def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None 
     """
     twin = rounded(codebook, word_bits)
     if channel:
-        carrying(codebook, channel)
-    by_graph = codebook.users > 1 and (
-        not codebook.listable or bool(channel and is_uplink(channel))
-    )
+        channel.bind(codebook)
+    by_graph = not lists_words(codebook, channel or Awgn())
     if codebook.is_long or by_graph or (channel and not has_overlaps(channel.stand_in())):
         messages = codebook.random_messages(4096, stream(0, "words")).numpy()
         error = max(
@@ -39,7 +37,7 @@ def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None 
             f"the signal; evaluate with word_bits={word_bits} measures its cost."
         )
     table = twin.tensor()
-    repeats = len(table) - len(first_alike(table).unique())
+    repeats = len(table) - len(first_equal(table).unique())
     if repeats:
         return f"At {word_bits} bits {repeats} codeword(s) repeat another: the BLER has a floor."
     links = {channel.name: channel} if channel else {"AWGN": Awgn(), "Rayleigh": Rayleigh()}

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files.atomic import replacing
 from scmasvc_opt.files.containers import open_variables
 from scmasvc_opt.files.stored import own_codebook, require_known_version, stored_arrays
 from scmasvc_opt.files.variables import Variable
-from scmasvc_opt.journal import Journal
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.journal import Journal
 
 CHECKPOINT_VERSION = 1
 _LEAST_SECONDS_BETWEEN_WRITES = 1.0
@@ -28,9 +28,7 @@ def write_checkpoint(path: Path, settings: Mapping[str, Any], entries: Mapping[s
     def encode(value: Any) -> dict[str, str]:
         key = keys.setdefault(id(value), f"a{len(keys)}")
         if isinstance(value, Codebook):
-            arrays.update(
-                {f"{key}.{name}": part for name, part in stored_arrays(value, sums=False).items()}
-            )
+            arrays.update({f"{key}.{name}": part for name, part in stored_arrays(value).items()})
             return {"$codebook": key}
         arrays[key] = value.cpu().numpy()
         return {"$tensor": key}

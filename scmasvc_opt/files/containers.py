@@ -10,11 +10,11 @@ from tokenize import TokenError
 
 from scipy.io.matlab import MatReadError
 
-from scmasvc_opt.errors import InputError
 from scmasvc_opt.files import matlab
 from scmasvc_opt.files.numpy_files import npy_variables, npz_variables
 from scmasvc_opt.files.text import text_variables
 from scmasvc_opt.files.variables import Variable
+from scmasvc_opt.foundation.errors import InputError
 
 _DAMAGE = (
     EOFError, IndexError, KeyError, MatReadError, OSError, RuntimeError, StopIteration, SyntaxError,

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.files.options import doubt
-from scmasvc_opt.limits import MAX_LENGTH
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_LENGTH
 
 PARTS = {
     "pairs": "re, im, re, ...",

@@ -9,17 +9,14 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channel, as_channel
-from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.constructions.baselines import PUCCH_FORMATS
-from scmasvc_opt.constructions.pucch import data_places, with_pilots
-from scmasvc_opt.defaults import BITS, LENGTH, SEED, is_given
-from scmasvc_opt.errors import InputError, suggestion, warn
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.families import ask, family_of
 from scmasvc_opt.files.containers import open_variables
-from scmasvc_opt.files.named import NAMES, Wanted, named, with_known_gains
+from scmasvc_opt.files.named import Wanted, code_names, named
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading, read_array, read_file
-from scmasvc_opt.limits import MAX_LONG_BITS, require_size
-from scmasvc_opt.scma import ScmaCodebook
+from scmasvc_opt.foundation.defaults import BITS, LENGTH, SEED, is_given
+from scmasvc_opt.foundation.errors import InputError, suggestion, warn
 
 CODEBOOK_FILE = "codebook.npz"
 PILOTS = "+pilots"
@@ -27,7 +24,7 @@ Source = str | os.PathLike[str]
 
 
 def is_name(source: Source) -> bool:
-    return isinstance(source, str) and source.removesuffix(PILOTS) in NAMES
+    return isinstance(source, str) and source.removesuffix(PILOTS) in code_names()
 
 
 def runs_within(folder: Path) -> list[Path]:
@@ -45,17 +42,20 @@ def _file_of(source: Source) -> Path:
             raise InputError(f"{path} holds no {CODEBOOK_FILE}; {cure}")
         return path / CODEBOOK_FILE
     if not os.path.exists(path):
-        cure = "check the path" if path.suffix or path.parent.name else suggestion(path.name, NAMES)
+        cure = (
+            "check the path"
+            if path.suffix or path.parent.name
+            else suggestion(path.name, code_names())
+        )
         raise InputError(f"'{source}' is no file, run folder or codebook name; {cure}")
     return path
 
 
-def _one_user(code: ScmaCodebook, user: int, notes: Sequence[str]) -> Reading:
-    alone = Codebook.from_table(code.constellation(user), code.name)
-    layout = [note for note in notes if not note.startswith("scaled")]
-    return Reading(
-        alone, [*layout, f"user {user} on its own resources, at mean energy 1 per symbol"]
-    )
+def _one_user(reading: Reading, user: int) -> Reading | None:
+    alone = family_of(reading.codebook).pick(reading.codebook, user)
+    layout = [note for note in reading.notes if not note.startswith("scaled")]
+    note = f"user {user} on its own resources, at mean energy 1 per symbol"
+    return None if alone is None else Reading(alone, [*layout, note])
 
 
 def contradiction(code: Codebook, bits: int, length: int) -> str | None:
@@ -76,19 +76,10 @@ def warn_of_unused(wanted: Wanted, codes: Sequence[Codebook]) -> None:
 def read_whole(source: Source, wanted: Wanted, options: Options) -> Reading:
     """Names come first, so a file called `paper` is given as `./paper`."""
     text = os.fspath(source)
-    if text.endswith(PILOTS) and (is_name(source) or not os.path.exists(source)):
-        if text.removesuffix(PILOTS) in PUCCH_FORMATS:
-            raise InputError(
-                f"{text.removesuffix(PILOTS)} has its pilots already; leave out +pilots"
-            )
-        data, size = text.removesuffix(PILOTS), (wanted.bits, wanted.length)
-        places = data_places(require_size(*size, MAX_LONG_BITS)[1])
-        reading = read(data, with_known_gains(wanted, places), options)
-        code = with_pilots(reading.codebook, wanted.length)
-        if cause := contradiction(code, *size):
-            raise InputError(f"{text} {cause}, pilots included; correct that, or leave it out")
-        return Reading(code, reading.notes)
-    return named(text, wanted, options) if is_name(source) else read_file(_file_of(source), options)
+    is_no_file = is_name(source) or not os.path.exists(source)
+    if is_no_file and (reading := ask(lambda family: family.read(text, wanted, options))):
+        return reading
+    return named(text, wanted) if is_name(source) else read_file(_file_of(source), options)
 
 
 def read(source: Source, wanted: Wanted, options: Options) -> Reading:
@@ -96,8 +87,9 @@ def read(source: Source, wanted: Wanted, options: Options) -> Reading:
     reading = read_whole(source, wanted, options)
     if cause := reading.codebook.metadata.get("outside_standard"):
         warn(f"'{reading.codebook.name}' is no code of 5G at this size: {cause}")
-    if isinstance(reading.codebook, ScmaCodebook) and options.peek("user") is not None:
-        return _one_user(reading.codebook, options.take("user"), reading.notes)
+    if options.peek("user") is not None and (alone := _one_user(reading, options.peek("user"))):
+        options.take("user")
+        return alone
     return reading
 
 
@@ -133,8 +125,7 @@ def read_factor(
         matrix = read_array(source, "C", "spreading", options=options)
         return matrix, [f"a plain matrix C of {' × '.join(map(str, matrix.shape))}"]
     reading = read(source, wanted, options)
-    if isinstance(reading.codebook, ScmaCodebook):
-        reading = _one_user(reading.codebook, 0, reading.notes)
+    reading = _one_user(reading, 0) or reading
     code = reading.codebook
     # A code that is one pattern without spreading is a constellation stored as a codebook.
     alone = code.factors is None or code.factors.patterns.shape == (1, code.length)

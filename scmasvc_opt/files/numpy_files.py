@@ -10,9 +10,9 @@ from typing import IO, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.files.variables import Variable
+from scmasvc_opt.foundation.errors import InputError
 
 # Our tables say that their rows are the words by the padding of their header, which every
 # reader skips. Those of version 0.1 say it in a comment there.

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.files.variables import Variable, in_memory
+from scmasvc_opt.foundation.errors import InputError
 
 _FIELD = re.compile(r"\s*[#%]\s*(name|type|rows|columns|ndims|nnz|length|elements):\s*(.*?)\s*")
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from scmasvc_opt.errors import InputError, require_choice, require_integer
+from scmasvc_opt.foundation.errors import InputError, require_choice, require_integer
 
 _CHOICES = {
     "words": ("rows", "columns"),

@@ -8,12 +8,12 @@ from functools import partial
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array, as_array
-from scmasvc_opt.errors import InputError, choose
+from scmasvc_opt.codes.codebook import Array, as_array
 from scmasvc_opt.files.bit_labels import may_be_labels
 from scmasvc_opt.files.options import Options, listed
 from scmasvc_opt.files.scma_layouts import is_overloaded, scma_axes
 from scmasvc_opt.files.variables import Variable, in_memory
+from scmasvc_opt.foundation.errors import InputError, choose
 
 Variables = Mapping[str, Variable]
 

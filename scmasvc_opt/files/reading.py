@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array, Codebook, as_array, root_mean_square
-from scmasvc_opt.errors import InputError, warn
+from scmasvc_opt.codes.base import code_of_parts
+from scmasvc_opt.codes.codebook import Array, Codebook, as_array, root_mean_square
 from scmasvc_opt.files import binary_codes, layouts, scma_layouts
 from scmasvc_opt.files.bit_labels import in_order_of, may_be_labels
 from scmasvc_opt.files.containers import open_variables
@@ -17,7 +17,7 @@ from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.picking import by_packet, pick
 from scmasvc_opt.files.stored import own_codebook, stored_codebook
 from scmasvc_opt.files.variables import Variable
-from scmasvc_opt.scma import ScmaCodebook
+from scmasvc_opt.foundation.errors import InputError, warn
 
 _BINARY = {"bits": "words", "generator": "generators", "parity_check": "parity checks"}
 
@@ -194,15 +194,15 @@ def read_file(path: Path, options: Options) -> Reading:
     with open_variables(path) as variables:
         if "format_version" in variables:
             code = own_codebook(variables, path.stem)
-            options.take_if("variable", "codewords" if code.users == 1 else "CB")
+            options.take_if("variable", "CB" if "users_codewords" in variables else "codewords")
             options.take_if("words", "rows")
             return Reading(code)
         name, variable, notes = pick(variables, options, ["codewords"])
         layout = _Layout(name, variable, options)
         found = layout.read()
         if found.ndim == 3:
-            code = ScmaCodebook(found, path.stem)
-            scale = root_mean_square(code.users_codewords) / root_mean_square(found)
+            code = code_of_parts(found, path.stem)
+            scale = root_mean_square(code.parts().numpy()) / root_mean_square(found)
             return Reading(code, notes + layout.notes + _scaling(scale, "1 per symbol of the sum"))
         notes += layout.notes + _scaling(1 / root_mean_square(found))
         if (source := options.take("bit_labels")) is not None:

@@ -10,11 +10,11 @@ from typing import Any
 
 import yaml
 
-from scmasvc_opt.errors import InputError
 from scmasvc_opt.files.checkpoint import read_checkpoint
 from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, DEFINITIONS
-from scmasvc_opt.fingerprints import fingerprint
-from scmasvc_opt.tables import flattened
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.fingerprints import fingerprint
+from scmasvc_opt.foundation.text_table import flattened
 
 _MARKS = ("result.json", CHECKPOINT_FILE, "config.yaml", ".lock")
 _NO_SETTINGS = ("out", "resume", "overwrite", "device", "name", "labels", "input file", DEFINITIONS)

@@ -12,12 +12,12 @@ from typing import Any
 
 import filelock
 
-from scmasvc_opt.errors import InputError, warn
 from scmasvc_opt.files.atomic import require_writable
 from scmasvc_opt.files.checkpoint import Checkpoint, read_checkpoint
 from scmasvc_opt.files.loading import CODEBOOK_FILE
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.progress import activity
+from scmasvc_opt.foundation.errors import InputError, warn
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.progress import activity
 
 CHECKPOINT_FILE = "checkpoint.npz"
 _RUNS = Path("runs")

@@ -3,30 +3,37 @@
 from __future__ import annotations
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
 
-from scmasvc_opt.alphabets import nearest_indices, psk_of, psk_points
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.codebook import Array, Codebook
+from scmasvc_opt.codes.alphabets import nearest_indices, psk_of, psk_points
 from scmasvc_opt.codes.base import Code
-from scmasvc_opt.defaults import WORD_BITS, is_given
-from scmasvc_opt.errors import InputError, require_choice, require_flag, require_integer, warn
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.families import family_of
 from scmasvc_opt.files.atomic import replacing, require_writable, write_text
 from scmasvc_opt.files.c_encoder import encoder_text
 from scmasvc_opt.files.c_header import header_text, rounding_report
 from scmasvc_opt.files.layouts import has_level_rows
 from scmasvc_opt.files.numpy_files import write_npy
-from scmasvc_opt.files.stored import published, stored_arrays
-from scmasvc_opt.progress import activity
-from scmasvc_opt.scma import ScmaCodebook, require_users
+from scmasvc_opt.files.stored import stored_arrays
+from scmasvc_opt.foundation.defaults import WORD_BITS, is_given
+from scmasvc_opt.foundation.errors import (
+    InputError,
+    require_choice,
+    require_flag,
+    require_integer,
+    warn,
+)
+from scmasvc_opt.foundation.progress import activity
 
 
-def _rows(table: Array, between: str) -> list[str]:
+def text_rows(table: Array, between: str) -> list[str]:
     """Re/im pairs, with every digit."""
     parts = np.ascontiguousarray(table).view(np.float64)
     return [between.join(map(repr, row)) for row in parts.tolist()]
@@ -34,20 +41,7 @@ def _rows(table: Array, between: str) -> list[str]:
 
 def _csv_text(table: Array) -> str:
     header = ",".join(f"x{symbol}_re,x{symbol}_im" for symbol in range(table.shape[1]))
-    return "\n".join([header, *_rows(table, ",")]) + "\n"
-
-
-def _aff3ct_text(code: ScmaCodebook) -> str:
-    """At mean power 1 on a resource, which AFF3CT assumes and does not restore."""
-    graph = code.indicator
-    if code.codewords_per_user != 4 or (graph.sum(1) != 3).any() or (graph.sum(0) != 2).any():
-        warn(
-            "AFF3CT's MPA is built for 4 codewords, 3 users on each resource and 2 resources for "
-            f"each user, so it cannot decode '{code.name}'"
-        )
-    cube = code.users_codewords.transpose(0, 2, 1)  # users, resources, codewords
-    rows = _rows(cube.reshape(-1, cube.shape[2]), " ")
-    return "\n".join([" ".join(map(str, cube.shape)), *rows]) + "\n"
+    return "\n".join([header, *text_rows(table, ",")]) + "\n"
 
 
 def _is_plainly_rows(table: Array) -> bool:
@@ -60,13 +54,11 @@ def _is_plainly_rows(table: Array) -> bool:
     )
 
 
-def _arrays(codebook: Codebook, alphabet: str | None, matlab: bool) -> dict[str, Any]:
-    arrays = stored_arrays(codebook)
+def _arrays(codebook: Codebook, alphabet: str | None, suffix: str) -> dict[str, Any]:
+    arrays = stored_arrays(codebook, suffix)
     if alphabet:
         arrays["alphabet"] = psk_points(alphabet)
         arrays["indices"] = nearest_indices(codebook.codewords, alphabet)
-    if matlab and isinstance(codebook, ScmaCodebook):
-        arrays["CB"] = published(codebook)
     return arrays
 
 
@@ -112,12 +104,17 @@ def save(
             f"save takes a Codebook, not a {type(codebook).__name__}; a design has .codebook"
         )
     codebook.require_unit_energy()
-    users = require_users(codebook, "a .cb file") if suffix == ".cb" else None
+    own = family_of(codebook).exported(codebook, suffix, path.stem, word_bits)
+    if suffix == ".cb" and own is None:
+        raise InputError(
+            f"a .cb file is for multi-user codes, and '{codebook.name}' has one user; "
+            "use another suffix, or give an SCMA codebook"
+        )
     table = np.empty(0) if suffix in (".npz", ".mat", ".cb", ".c") else codebook.codewords
     require_writable(path, require_flag("overwrite", overwrite))
     alphabet = (
         psk_of(codebook.codewords, codebook.metadata.get("alphabet"))
-        if not isinstance(codebook, Code) or (suffix == ".h" and codebook.users == 1)
+        if not isinstance(codebook, Code) or suffix == ".h"
         else None
     )
     if suffix in (".h", ".c"):
@@ -125,15 +122,16 @@ def save(
             codebook, word_bits, None if channel is None else as_channel(channel)
         )
         about = codebook, word_bits, path.stem, report
-        write_text(path, encoder_text(*about) if suffix == ".c" else header_text(*about, alphabet))
+        usual = encoder_text if suffix == ".c" else partial(header_text, alphabet=alphabet)
+        write_text(path, own or usual(*about))
         return report
     with replacing(path) as file:
         if suffix == ".npz":
-            np.savez(file, **_arrays(codebook, alphabet, False))
+            np.savez(file, **_arrays(codebook, alphabet, suffix))
         elif suffix == ".mat":
-            scipy.io.savemat(file, _arrays(codebook, alphabet, True))
+            scipy.io.savemat(file, _arrays(codebook, alphabet, suffix))
         elif suffix == ".npy":
             write_npy(file, table, not _is_plainly_rows(table))
         else:
-            file.write((_aff3ct_text(users) if users else _csv_text(table)).encode())
+            file.write((own or _csv_text(table)).encode())
     return None

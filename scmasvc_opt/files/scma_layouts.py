@@ -9,10 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Array, used
 from scmasvc_opt.files.options import Options, doubt, listed
-from scmasvc_opt.scma import used
+from scmasvc_opt.foundation.errors import InputError
 
 SCMA_AXES = ("users", "codewords", "resources")
 _MOST_FLAT_ENTRIES = 2**16

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.files.expressions import MOST_ENTRIES, Parser, Token, Unparsed, tokens
 from scmasvc_opt.files.variables import Variable, in_memory
+from scmasvc_opt.foundation.errors import InputError
 
 _BLOCK_COMMENT = re.compile(r"^\s*%\{\s*$.*?^\s*%\}\s*$", re.MULTILINE | re.DOTALL)
 _PRINTED_IMAGINARY = re.compile(r"(?<=[\d.]) +(?=[-+] *[\d.]+(e[-+]\d+)?j)")

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array, Codebook, Factors, require_agreement
 from scmasvc_opt.codes.base import KINDS, Code
-from scmasvc_opt.errors import InputError, choose, warn
+from scmasvc_opt.codes.codebook import Array, Codebook, Factors, require_agreement
+from scmasvc_opt.families import ask, families, family_of
 from scmasvc_opt.files.variables import Variable
-from scmasvc_opt.scma import ScmaCodebook
+from scmasvc_opt.foundation.errors import InputError, choose, warn
 from scmasvc_opt.version import __version__
 
 FORMAT_VERSION = 3
@@ -40,22 +40,22 @@ def _damage(variables: Mapping[str, Variable], checksums: Mapping[str, str]) -> 
     return None
 
 
-def stored_arrays(codebook: Codebook, sums: bool = True) -> dict[str, Any]:
-    """`sums` adds the list of what several users send together, where there can be one."""
+def stored_arrays(codebook: Codebook, suffix: str | None = None) -> dict[str, Any]:
+    """For a file with that `suffix`, or without one for a checkpoint."""
     blank: dict[str, Any] = {"version": __version__, "config": None, "seed": None, "metrics": {}}
     metadata = {**blank, **codebook.metadata, "name": codebook.name}
-    arrays: dict[str, Any] = codebook.factors.arrays() if codebook.factors else {}
-    if isinstance(codebook, ScmaCodebook):
-        version, arrays["users_codewords"] = 2, codebook.users_codewords
-        if sums and codebook.listable:
-            arrays["codewords"] = codebook.codewords
+    if own := family_of(codebook).stored(codebook, suffix):
+        version, arrays = own
+        checked = dict(list(arrays.items())[:1])  # the others are copies of the first
     elif isinstance(codebook, Code) and codebook.kind:
         about = {"kind": np.array(codebook.kind), "description": np.array(codebook.description)}
-        version, arrays = 3, about | codebook.arrays()
+        version, checked = 3, codebook.arrays()
+        arrays = about | checked
     else:
-        version, arrays["codewords"] = 1, codebook.codewords
-    copies = ("codewords",) if version == 2 else ("kind", "description")
-    metadata["checksums"] = {k: _checksum(v) for k, v in arrays.items() if k not in copies}
+        factors = codebook.factors.arrays() if codebook.factors else {}
+        version, arrays = 1, factors | {"codewords": codebook.codewords}
+        checked = arrays
+    metadata["checksums"] = {name: _checksum(array) for name, array in checked.items()}
     text = np.array(json.dumps(metadata, default=_plain))
     return {"format_version": np.array(version), "metadata": text, **arrays}
 
@@ -125,6 +125,7 @@ def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Code
         raise InputError(
             "it has format version 3 but no kind; write it again, or upgrade scmasvc-opt"
         )
+    families()
     kind = choose("kind of code", str(variables["kind"].read().item()), KINDS)
     if "metadata" not in variables:
         raise InputError("it lacks its metadata; write the file again")
@@ -157,22 +158,9 @@ def own_codebook(variables: Mapping[str, Variable], default_name: str) -> Codebo
         warn(f"{default_name}: {damage}, so its bit labels or its metadata may no longer hold")
     if version < 2:
         return stored_codebook(variables, variables["codewords"].read(), default_name)
-    if "users_codewords" not in variables:
-        raise InputError(
-            "it has format version 2 but no users_codewords; write it again, or upgrade scmasvc-opt"
-        )
-    metadata, users = _metadata(variables), np.atleast_3d(variables["users_codewords"].read())
-    code = ScmaCodebook(users, str(metadata.pop("name", default_name)), metadata)
-    copies = {"CB": lambda: published(code), "codewords": lambda: code.codewords}
-    for name in copies.keys() & variables.keys():
-        stored, expected = variables[name].read(), copies[name]()
-        if stored.size != expected.size or not np.allclose(
-            stored.ravel(), expected.ravel(), atol=1e-5
-        ):
-            raise InputError(f"{name} contradicts users_codewords; save the right one alone")
+    metadata = _metadata(variables)
+    name = str(metadata.pop("name", default_name))
+    code = ask(lambda family: family.read_stored(version, variables, metadata, name))
+    if code is None:
+        raise InputError(f"no family of codes here reads format {version:g}; upgrade scmasvc-opt")
     return code
-
-
-def published(code: ScmaCodebook) -> Array:
-    """(K, M, J) at mean energy 1 for a codeword, as the SCMA literature has it."""
-    return np.asarray(code.users_codewords.T / code.user_energy**0.5)

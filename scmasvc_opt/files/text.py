@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.files.alist import is_alist, parity_checks
 from scmasvc_opt.files.octave import is_octave, octave_variables
 from scmasvc_opt.files.source_code import source_variables
 from scmasvc_opt.files.text_cells import number, split_cells, text_of
 from scmasvc_opt.files.variables import Variable, in_memory
-from scmasvc_opt.limits import MAX_ENTRIES
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_ENTRIES
 
 # A spreadsheet's #DIV/0! or #N/A is a damaged cell, and no comment.
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|#*[,;])|//|%).*|(?<=[;\]])%.*")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import charset_normalizer
 
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.errors import InputError
 
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf)"
 _UNIT_FIRST = re.compile(rf"[ij]\*?({_REAL})$")

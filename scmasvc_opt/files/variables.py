@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.errors import InputError
-from scmasvc_opt.limits import MAX_ENTRIES
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_ENTRIES
 
 MOST_BYTES = 16 * MAX_ENTRIES
 

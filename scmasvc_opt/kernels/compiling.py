@@ -22,9 +22,10 @@ _OPTIONS: dict[str, Any] = {
 
 
 @cache
-def _sources_stamp() -> str:
-    """A kernel holds the helpers that it calls, so a change to any file here outdates all."""
-    sources = sorted(files(__package__).iterdir(), key=lambda entry: entry.name)
+def _sources_stamp(package: str) -> str:
+    """A kernel holds the helpers that it calls, so a change beside it, or here, outdates it."""
+    folders = (files(name).iterdir() for name in sorted({package, __package__}))
+    sources = (entry for folder in folders for entry in sorted(folder, key=lambda e: e.name))
     texts = (entry.read_bytes() for entry in sources if entry.name.endswith(".py"))
     return hashlib.blake2b(b"".join(texts), digest_size=16).hexdigest()
 
@@ -34,8 +35,11 @@ class _ForgivingCache(FunctionCache):
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        name = self._impl.filename_base
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, _sources_stamp())
+        name, stamp = (
+            self._impl.filename_base,
+            _sources_stamp(function.__module__.rpartition(".")[0]),
+        )
+        self._cache_file = IndexDataCacheFile(self.cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:

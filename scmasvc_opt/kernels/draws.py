@@ -99,3 +99,12 @@ def fill_exponential(out: Floats, seed: int) -> None:
         row = out[start : start + LANES]
         for lane in range(len(row)):
             row[lane] = _exponential(_next_word(state, lane))
+
+
+@compiled
+def decay(x: np.float32) -> np.float32:
+    """exp(−x) for x from 0 to 80, to 6 digits."""
+    power = i32(x * f32(1 / math.log(2)) + f32(0.5))
+    r = f32(power) * f32(math.log(2)) - x
+    series = f32(1 / 2) + r * (f32(1 / 6) + r * (f32(1 / 24) + r * f32(1 / 120)))
+    return (f32(1) + r * (f32(1) + r * series)) * i32(i32(127 - power) << 23).view(f32)

@@ -6,18 +6,22 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor, nn
 
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.overlaps import log_overlap_sum
-from scmasvc_opt.channels.uplink import resource_overlap
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.errors import InputError, require_number
-from scmasvc_opt.fingerprints import Defined
-from scmasvc_opt.metrics.differences import log_error_sum
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families import ask
+from scmasvc_opt.foundation.errors import InputError, require_number
+from scmasvc_opt.foundation.fingerprints import Defined
+from scmasvc_opt.metrics.distances import minimum_distance
 from scmasvc_opt.models.factor import Trainable
+
+if TYPE_CHECKING:
+    from scmasvc_opt.losses.union_bound import UnionBound
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,9 @@ class Pairs:
     ) -> Tensor:
         """log of the mean over words of the sum of their overlaps with all others.
 
-        It goes along the factor graph for several users, and else tile by tile over all pairs or
-        a sample. With `per_bit` a pair counts by its share of wrong bits, taken as ½ for one user.
+        With `per_bit`, a pair counts by its share of wrong bits.
         """
-        if codewords.ndim == 3:
-            return log_error_sum(codewords, resource_overlap(channel, noise_power), per_bit)
-        kernel = partial(log_overlap_sum, channel=channel, noise_power=noise_power)
-        total = self.log_sum(kernel, codewords)
-        return total - math.log(2) if per_bit else total
+        return pair_sums(codewords).log_overlaps(codewords, self, channel, noise_power, per_bit)
 
     def log_sum(self, kernel: Callable[[Tensor, int | None], Tensor], codewords: Tensor) -> Tensor:
         if self.words is None and self.sample_of is None:
@@ -59,6 +58,42 @@ class Pairs:
 
 
 ALL_PAIRS = Pairs()
+
+
+class PairSums:
+    """How the pairs of codewords are added up. This is the way of an (M, L) table, tile by tile.
+
+    Attributes:
+        is_table: The rows of the codewords are the words that are sent.
+        step_type: The type in which a step of training is taken.
+    """
+
+    is_table = True
+    step_type = torch.complex64
+
+    def log_overlaps(
+        self, codewords: Tensor, pairs: Pairs, channel: Channel, noise_power: float, per_bit: bool
+    ) -> Tensor:
+        """See `Pairs.log_overlaps`. A wrong word is taken to have half its bits wrong."""
+        kernel = partial(log_overlap_sum, channel=channel, noise_power=noise_power)
+        total = pairs.log_sum(kernel, codewords)
+        return total - math.log(2) if per_bit else total
+
+    def squared_med(self, codewords: Tensor) -> float:
+        """The least squared distance of two words that are sent."""
+        return minimum_distance(codewords) ** 2
+
+    def most_sharpness(self, codewords: Tensor) -> float:
+        """That of a soft minimum of ‖x − x′‖²/L whose terms still stay in range."""
+        return math.inf
+
+    def require_table(self, subject: str) -> None:
+        """Refuse a loss, called `subject`, that needs the words as the rows of a table."""
+
+
+def pair_sums(codewords: Tensor) -> PairSums:
+    """The way that suits what a model's `forward()` gives."""
+    return ask(lambda family: family.pair_sums(codewords)) or PairSums()
 
 
 class Loss(Defined, nn.Module):
@@ -109,6 +144,17 @@ class Loss(Defined, nn.Module):
         """What `score` measures, as the name of a chart."""
         return type(self).__name__
 
+    def require_code(self, code: Codebook) -> None:
+        """Refuse a code that it is not built for, without drawing any block."""
+
+    def as_union_bound(self) -> UnionBound | None:
+        """The union bound that it is, if it is one. A search on an alphabet needs that."""
+        return None
+
+    def sharpened(self, sharpness: float) -> Loss | None:
+        """If it is a soft minimum of distances: the same at a fixed `sharpness`."""
+        return None
+
     def learned(self) -> list[Tensor]:
         """Its own parameters that learn."""
         return [each for each in self.parameters() if each.requires_grad]
@@ -120,7 +166,7 @@ def rising(span: Sequence[float], progress: float) -> float:
 
 
 class WeightedSum(Loss):
-    """Σ weight·loss.
+    """Σ weight·loss. It has each ability that all of its terms have.
 
     Args:
         terms: (weight, loss) pairs. A loss may be a plain function of the codewords.
@@ -138,6 +184,20 @@ class WeightedSum(Loss):
             raise InputError("the loss has no term with a weight above 0; give it one")
         self.losses = nn.ModuleList(loss for _, loss in self._terms)
         self.is_noisy = any(loss.is_noisy for _, loss in self._terms)
+        self.takes_samples = all(loss.takes_samples for _, loss in self._terms)
+        self.aims_at_snr = all(loss.aims_at_snr for _, loss in self._terms)
+        if all(loss.tolerance is not None for _, loss in self._terms):
+            self.tolerance = sum(weight * (loss.tolerance or 0) for weight, loss in self._terms)
+
+    def require_code(self, code: Codebook) -> None:
+        for _, loss in self._terms:
+            loss.require_code(code)
+
+    def as_union_bound(self) -> UnionBound | None:
+        return self._terms[0][1].as_union_bound() if len(self._terms) == 1 else None
+
+    def sharpened(self, sharpness: float) -> Loss | None:
+        return self._terms[0][1].sharpened(sharpness) if len(self._terms) == 1 else None
 
     @property
     def title(self) -> str:

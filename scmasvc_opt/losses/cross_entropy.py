@@ -12,38 +12,38 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel, Channels, as_channels
-from scmasvc_opt.channels.abilities import has_deep_fades
+from scmasvc_opt.channels.abilities import has_deep_fades, is_uplink
 from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.channels.uplink import carrying, is_uplink
-from scmasvc_opt.codebook import Codebook, Encoder
 from scmasvc_opt.codes.base import bits_of
-from scmasvc_opt.codes.sums import SumCode
-from scmasvc_opt.decoders import AnyDecoder, as_decoder
+from scmasvc_opt.codes.codebook import Codebook, Encoder
+from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.decoders.beam import Beam, BeamReceiver
+from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
 from scmasvc_opt.decoders.gates import Gate, Refusals, presence, silence_threshold
-from scmasvc_opt.decoders.mpa import Mpa
-from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import bit_surprisals
 from scmasvc_opt.decoders.tilting import chosen_tilt, tilt_at
-from scmasvc_opt.devices import CPU, arithmetic_type
-from scmasvc_opt.errors import InputError, require_choice, require_integer, require_number, warn
-from scmasvc_opt.limits import MAX_SNR_DB
+from scmasvc_opt.families import ask
+from scmasvc_opt.foundation.devices import CPU, arithmetic_type
+from scmasvc_opt.foundation.errors import (
+    InputError,
+    require_choice,
+    require_integer,
+    require_number,
+    warn,
+)
+from scmasvc_opt.foundation.limits import MAX_SNR_DB
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.randomness import Tilt, derive_seed, stream
+from scmasvc_opt.foundation.target import as_target
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.models.sums import SumModel
-from scmasvc_opt.progress import activity
-from scmasvc_opt.randomness import Tilt, derive_seed, stream
-from scmasvc_opt.scma import ScmaCodebook
-from scmasvc_opt.target import as_target
 
 _LEAST_PLAIN_RATE = 1e-3  # below it, blocks without tilted fades hold too few errors to learn from
 _FALL_PER_DB = 0.9  # of the log BLER, about
 _NATS_PER_ERROR = 2.0  # the cross-entropy of ML over its BLER, about
 _SNR_RANGE_DB = (-40.0, 60.0)
-_SEARCH_WIDTH = 96
 
 
 class _Trial:
@@ -53,15 +53,13 @@ class _Trial:
         self, setting: Setting, rule: Decoder, encode: Encoder | None, per_bit: bool
     ) -> None:
         self.setting, self.per_bit, self.encode = setting, per_bit, encode or setting.words
-        prepare = rule.receiver if isinstance(rule, Beam) else rule.soft_receiver
-        self.receiver: Receiver = prepare(setting)
+        self.receiver = rule.training_receiver(setting)
 
     def _send(self, words: Tensor, generator: torch.Generator, tilt: Tilt | None = None) -> Blocks:
         return self.setting.send(words, generator, tilt, self.receiver.takes_samples)
 
-    def _listed(self, search: BeamReceiver, blocks: Blocks, sent: Tensor) -> Tensor:
+    def _listed(self, rivals: Tensor, listed: Tensor, blocks: Blocks, sent: Tensor) -> Tensor:
         """The surprisals among the word sent and the rivals that the search finds."""
-        rivals, listed = search.survivors(blocks.received)
         messages = torch.cat([sent[:, None], rivals], 1)
         scores = self.setting.knowledge.log_ratios(self.encode(messages), blocks.received)
         counts = torch.cat([listed[:, :1] | True, listed & (rivals != sent[:, None])], 1)
@@ -89,8 +87,8 @@ class _Trial:
         code = self.setting.codebook
         sent = code.random_messages(count, generator)
         blocks = self._send(self.encode(sent), generator, tilt)
-        if isinstance(self.receiver, BeamReceiver):
-            nats = self._listed(self.receiver, blocks, sent)
+        if found := self.receiver.rivals(blocks):
+            nats = self._listed(*found, blocks, sent)
         elif self.per_bit:
             nats = bit_surprisals(self.receiver.llrs(blocks, None), code, sent).sum(1)
         else:
@@ -188,13 +186,8 @@ class CrossEntropy(Loss):
         self, subject: _Subject, channel: Channel, snr_db: float, rule: AnyDecoder
     ) -> _Trial:
         code, live, encode = subject
-        carrier = carrying(code, channel)
-        decoder = as_decoder(rule, code)
-        if rule is None and isinstance(decoder, Beam):
-            decoder = Beam(_SEARCH_WIDTH)
-        elif rule is None and code.users > 1:
-            decoder = Mpa()
-        decoder.require(code, carrier)
+        carrier = channel.bind(code)
+        decoder = decoder_for(code, carrier, rule, "training")
         self._refusals.require(code, carrier, decoder)
         dtype = (
             torch.float64
@@ -206,13 +199,17 @@ class CrossEntropy(Loss):
         words = encode(dtype.to_complex()) if encode else None
         return _Trial(setting, decoder, words, self._per_bit)
 
+    def require_code(self, code: Codebook) -> None:
+        for channel in self.channels:
+            carrier = channel.bind(code)
+            decoder = decoder_for(code, carrier, self.decoder, "training")
+            self._refusals.require(code, carrier, decoder)
+
     def _count(self, code: Codebook, tilted: bool) -> int:
         if self._blocks:
             return self._blocks
-        if isinstance(code, SumCode):
-            return 256 if tilted else 1024
-        if code.users > 1:
-            return 1024
+        if own := workload_of(code).step_blocks:
+            return own[0] if tilted else own[1]
         return max(256, min(1024 if tilted else 4096, 2**19 // code.size))
 
     def _tuned(self, trial: _Trial, seed: int) -> tuple[float, float]:
@@ -294,7 +291,7 @@ class CrossEntropy(Loss):
         for channel, start in zip(self.channels, self.design_snr_db.tolist(), strict=True):
             snr_db, tuned = self._follow(subject, channel, start, 25, seed)
             trial = self._trial(subject, channel, snr_db, self.decoder)
-            nats = float(self._run(trial, tuned, seed, 16 if code.is_long else 64)[0])
+            nats = float(self._run(trial, tuned, seed, workload_of(code).judged_batches)[0])
             excess = math.log(max(nats, 1e-300) / (_NATS_PER_ERROR * self._rate)) / _FALL_PER_DB
             scores.append(nats if self._fixed else snr_db + excess)
         return fmean(scores)
@@ -305,12 +302,13 @@ _Subject = tuple[Codebook, Tensor | None, Callable[[torch.dtype], Encoder] | Non
 
 
 def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
-    if isinstance(model, SumModel):
+    if model is None:
+        parts = codewords.detach().resolve_conj().cpu().numpy()
+        code = ask(lambda family: family.code_of_parts(parts, "codebook"))
+        return code or Codebook.from_table(parts), codewords, None
+    if model.is_long:
         return model.codebook(), None, model.encoder
-    if model is not None:
-        return model.codebook(), codewords, None
-    table = codewords.detach().resolve_conj().cpu().numpy()
-    return (ScmaCodebook(table) if table.ndim == 3 else Codebook.from_table(table)), codewords, None
+    return model.codebook(), codewords, None
 
 
 def _tilts(channel: Channel) -> bool:

@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from scmasvc_opt.errors import InputError, require_integer, require_number
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, rising
+from scmasvc_opt.foundation.errors import require_integer, require_number
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums, rising
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import ofdm_samples, subcarrier_powers
 
@@ -52,8 +52,7 @@ class PaprPenalty(Loss):
         self.register_buffer("weight", torch.ones((), dtype=torch.float64))
 
     def _excess(self, codewords: Tensor) -> Tensor:
-        if codewords.ndim == 3:
-            raise InputError("the PAPR penalty is not built for several users; use another loss")
+        pair_sums(codewords).require_table("the PAPR penalty")
         power = energy(
             ofdm_samples(codewords, self._subcarriers) if self._subcarriers else codewords
         )

@@ -8,14 +8,12 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Awgn
-from scmasvc_opt.errors import InputError, require_number
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, rising
-from scmasvc_opt.metrics.differences import nearest_sums
+from scmasvc_opt.foundation.errors import InputError, require_number
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums, rising
 from scmasvc_opt.metrics.distances import (
     SYMBOL_TOLERANCE,
     coherence,
     diversity_and_product_distance,
-    minimum_distance,
 )
 from scmasvc_opt.metrics.pair_sums import log_fading_sum
 from scmasvc_opt.metrics.pairs import energy
@@ -53,7 +51,6 @@ class SoftMed(_SoftMinimum):
     """
 
     title = "med (minus squared MED per symbol)"
-    _DEEPEST = 140.0  # s·MED²/L, past which the products along the graph leave their range
 
     def __init__(self, sharpness: Sequence[float] = (5.0, 1000.0)) -> None:
         super().__init__(sharpness)
@@ -61,10 +58,10 @@ class SoftMed(_SoftMinimum):
 
     def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
         super().adapt(codewords, progress, pairs)
-        # The gap of one user alone is above the MED, and far cheaper to find.
-        if codewords.ndim == 3:
-            alone = min(minimum_distance(words) for words in codewords.detach())
-            self._sharpest = self._DEEPEST * codewords.shape[2] / max(alone**2, 1e-9)
+        self._sharpest = pair_sums(codewords).most_sharpness(codewords.detach())
+
+    def sharpened(self, sharpness: float) -> Loss:
+        return SoftMed((sharpness, sharpness))
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         sharpness = min(self.sharpness, self._sharpest)
@@ -73,10 +70,7 @@ class SoftMed(_SoftMinimum):
         )
 
     def score(self, codewords: Tensor) -> float:
-        least = (
-            nearest_sums(codewords)[0] if codewords.ndim == 3 else minimum_distance(codewords) ** 2
-        )
-        return -least / codewords.shape[-1]
+        return -pair_sums(codewords).squared_med(codewords) / codewords.shape[-1]
 
 
 class SoftMpd(_SoftMinimum):
@@ -99,8 +93,7 @@ class SoftMpd(_SoftMinimum):
         super().__init__(sharpness)
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
-        if codewords.ndim == 3:
-            raise InputError("loss=mpd is not built for several users; use loss=union_bound")
+        pair_sums(codewords).require_table("loss=mpd")
         floor = rising(self._FLOORS, float(self.progress))
         kernel = partial(log_fading_sum, exponent=self.sharpness / 2)
         soft = pairs.log_sum(kernel, codewords / math.sqrt(floor)) / self.sharpness
@@ -129,9 +122,11 @@ class SoftCoherence(_SoftMinimum):
     def __init__(self, sharpness: Sequence[float] = (10.0, 2000.0)) -> None:
         super().__init__(sharpness)
 
+    def sharpened(self, sharpness: float) -> Loss:
+        return SoftCoherence((sharpness, sharpness))
+
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
-        if codewords.ndim == 3:
-            raise InputError("loss=coherence is not built for several users; use loss=union_bound")
+        pair_sums(codewords).require_table("loss=coherence")
 
         def kernel(words: Tensor, anchors: int | None) -> Tensor:
             lines = words * energy(words).sum(1, True).add(1e-30).rsqrt()

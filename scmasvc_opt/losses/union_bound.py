@@ -10,12 +10,12 @@ from torch import Tensor
 from scmasvc_opt.channels import Channel, Channels, as_channels
 from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps
 from scmasvc_opt.channels.union_bounds import log_union_bound
-from scmasvc_opt.defaults import TARGET_BLER
-from scmasvc_opt.errors import InputError, require_number
-from scmasvc_opt.limits import MAX_SNR_DB
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
+from scmasvc_opt.foundation.defaults import TARGET_BLER
+from scmasvc_opt.foundation.errors import InputError, require_number
+from scmasvc_opt.foundation.limits import MAX_SNR_DB
+from scmasvc_opt.foundation.target import as_target
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums
 from scmasvc_opt.metrics.snr import noise_power
-from scmasvc_opt.target import as_target
 
 # Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.
 _LOG_WEIGHT, SURROGATE_RATE = math.log(0.148), 1.0564
@@ -76,6 +76,9 @@ class UnionBound(Loss):
             return f"union_bound (log over the target, at {float(self.design_snr_db[0]):g} dB)"
         return "union_bound (dB needed)"
 
+    def as_union_bound(self) -> UnionBound | None:
+        return self
+
     def _excess(self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs) -> Tensor:
         """log(surrogate bound / target)."""
         n0 = noise_power(snr_db) / SURROGATE_RATE
@@ -117,11 +120,12 @@ class UnionBound(Loss):
 
         The surrogate stands in above 2,048 words, and where no exact bound is at hand.
         """
-        scores, single = [], codewords.ndim == 2
-        rough = codewords.to(torch.complex64) if single else codewords
+        scores, sums = [], pair_sums(codewords)
+        rough = codewords.to(sums.step_type)
+        is_small = sums.is_table and len(codewords) <= _MOST_WORDS_FOR_EXACT_SCORE
         for channel, start in zip(self._stand_ins, self.design_snr_db.tolist(), strict=True):
             snr_db, slope = self._tuned(rough, channel, start, ALL_PAIRS)
-            if single and exact_pairs(channel) and len(codewords) <= _MOST_WORDS_FOR_EXACT_SCORE:
+            if is_small and exact_pairs(channel):
                 excess = log_union_bound(codewords, channel, snr_db) - self._log_target
                 excess -= math.log(2) * self._per_bit
             else:

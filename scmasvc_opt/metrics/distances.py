@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
+from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, log_product, over_tiles
-from scmasvc_opt.progress import activity
 
 # Published constellations have four decimals, so symbols closer than this count as equal ...
 SYMBOL_TOLERANCE = 1e-4
@@ -94,7 +94,7 @@ def diversity_and_product_distance(
     return diversity, math.exp(log_distance) if diversity else 0.0
 
 
-def first_alike(rows: Tensor) -> Tensor:
+def first_equal(rows: Tensor) -> Tensor:
     """For each of (M, n) complex rows, the first row that equals it bar rounding, (M,)."""
     parts = torch.view_as_real(rows.cpu().resolve_conj()).flatten(1)
     # Along a generic direction, equal rows are neighbours.

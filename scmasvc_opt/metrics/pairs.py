@@ -7,8 +7,8 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from scmasvc_opt.devices import in_threads
-from scmasvc_opt.progress import tracked
+from scmasvc_opt.foundation.devices import in_threads
+from scmasvc_opt.foundation.progress import tracked
 
 T = TypeVar("T")
 TILE_ENTRIES = 2**19  # a few megabytes, to stay in the cache

@@ -4,31 +4,34 @@ It takes no logarithms, so each function gives None where the terms leave its ra
 """
 
 import math
+from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from scmasvc_opt import kernels
-from scmasvc_opt.codebook import Array
-from scmasvc_opt.devices import in_threads
+from scmasvc_opt.foundation.devices import in_threads
 from scmasvc_opt.metrics.pair_sums import with_known_gradient
 
 _LEAST_SUM = 1e-22
 _PAIRS_IN_A_SHARE = 2**18
 
 
-def as_planes(scaled: Tensor) -> Array:
+def as_planes(scaled: Tensor) -> NDArray[Any]:
     parts = torch.view_as_real(scaled.detach().resolve_conj())
     return np.ascontiguousarray(parts.numpy().transpose(2, 1, 0))
 
 
-def _add_up(scaled: Tensor, anchors: int | None, with_gradient: bool) -> tuple[Array, Array]:
+def _add_up(
+    scaled: Tensor, anchors: int | None, with_gradient: bool
+) -> tuple[NDArray[Any], NDArray[Any]]:
     table, count = as_planes(scaled), anchors or len(scaled)
     # The shares do not depend on the threads, so neither does the rounding.
     shares = min(8, max(1, count * len(scaled) // (8 * _PAIRS_IN_A_SHARE)))
 
-    def share(first: int) -> tuple[Array, Array]:
+    def share(first: int) -> tuple[NDArray[Any], NDArray[Any]]:
         sums = np.zeros(len(scaled), table.dtype)
         pulls = np.zeros((2, table.shape[1] * with_gradient, len(scaled)), table.dtype)
         rows = np.arange(first, count, shares)
@@ -47,7 +50,7 @@ def log_row_sums(scaled: Tensor) -> Tensor | None:
     return torch.from_numpy(sums).double().log() if sums.max() > _LEAST_SUM else None
 
 
-def rows_of_terms(planes: Array, rows: Tensor) -> Tensor | None:
+def rows_of_terms(planes: NDArray[Any], rows: Tensor) -> Tensor | None:
     """The terms of `rows` against all words, with 0 for a word's own."""
     terms = np.empty((len(rows), planes.shape[2]), planes.dtype)
     kernels.fading_pairs.rows_of_terms(planes, rows.numpy(), terms)

@@ -1,17 +1,23 @@
 """What all models share: factors, each of raw numbers and a map onto a constraint."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from scmasvc_opt.codebook import Codebook, as_array, frozen
-from scmasvc_opt.errors import choose, require_flag, require_integer
+from scmasvc_opt.codes.codebook import Codebook, Encoder, as_array, frozen
+from scmasvc_opt.foundation.defaults import RESTARTS, STEPS
+from scmasvc_opt.foundation.errors import choose, require_flag, require_integer
+from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.randomness import stream
+
+if TYPE_CHECKING:
+    from scmasvc_opt.training.limits import Limits
 
 Constraint = Callable[[Tensor], Tensor]
 _TINY = torch.tensor(1e-15)
@@ -76,10 +82,18 @@ class Trainable(nn.Module):
     """A module whose `forward()` gives what a loss takes, as `Codebook.parts` does.
 
     That is (M, L) complex128 codewords of mean energy 1 per symbol, or (J, M, K) for several users.
+
+    Attributes:
+        anchors: See `Pairs`.
+        is_long: It gives only a few of its words at a time.
+        usual_budget: The steps and restarts of `train` where none are given.
+        jitter: The noise that a descent first adds, since hand-made codes often sit on a saddle.
     """
 
-    anchors: int | None = None  # see losses.base.Pairs
-    is_long = False  # it gives only a few of its words, and takes a generator to pick them
+    anchors: int | None = None
+    is_long = False
+    usual_budget = int(STEPS), int(RESTARTS)
+    jitter = 0.05
     spreading: Any
 
     @property
@@ -87,19 +101,47 @@ class Trainable(nn.Module):
         """Whether the symbols sent are the entries of a learned, free C, bar their phases."""
         return False
 
+    def for_step(self, generator: torch.Generator) -> Tensor:
+        """The words that one step looks at."""
+        words: Tensor = self()
+        return words
+
     def sample(self, words: Tensor) -> Tensor:
         """Some of the codewords, at a mean energy of 1 among themselves."""
         return mean_energy_one(self()[words])
+
+    def encoder(self, dtype: torch.dtype = torch.complex128) -> Encoder:
+        """From int64 messages (...) to their words (..., L), with gradients to the parameters."""
+        return self.codebook().encoder_of_parts(self().to(dtype))
 
     def codebook(self, name: str = "learned") -> Codebook:
         """The current code, as a value that further training does not change."""
         raise NotImplementedError
 
+    def keep_to(self, limits: Limits) -> set[str]:
+        """Meet what it can of `limits` by construction, and return the names of those fields."""
+        if not self.sends_its_spreading:
+            return set()
+        self.spreading.max_papr_db = limits.max_papr_db
+        self.spreading.real = limits.alphabet == "real"
+        return {"max_papr_db", "alphabet"}
+
+    def settings(self) -> list[Any]:
+        """What a resume must repeat, of that which its first code does not show."""
+        return [None, None, "None"]  # what releases up to 0.3.0 stored for a model without any
+
     def learned_factors(self) -> list[FactorModule]:
+        """Its factors that are not frozen."""
         return [m for m in self.modules() if isinstance(m, FactorModule) and m.raw.requires_grad]
 
     def raws(self) -> list[Tensor]:
-        return [factor.raw for factor in self.learned_factors()]
+        """The parameters that learn."""
+        return [each for each in self.parameters() if each.requires_grad]
+
+    def randomise(self, generator: torch.Generator) -> None:
+        """Start again from random values."""
+        for factor in self.learned_factors():
+            factor.randomise(generator)
 
     def summary(self) -> dict[str, Any]:
         """Each factor that learns and each that is frozen, with its constraint, as JSON values."""

@@ -1,5 +1,7 @@
 """The codebook matrix C, (L, N)."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from typing import ClassVar
 
@@ -7,7 +9,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.models.factor import Constraint, FactorModule, orthonormal_columns, unit_modulus
 

@@ -13,11 +13,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.errors import CodebookWarning, InputError, require_choice
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.bounds import BOUND_TITLES, OF_A_TABLE, bound, holds_on, why_not
 from scmasvc_opt.evaluation.estimate import rate_fields
 from scmasvc_opt.evaluation.results import Curve, Evaluation, distinct_labels, ebn0_db
+from scmasvc_opt.foundation.errors import CodebookWarning, InputError, require_choice
 from scmasvc_opt.reporting.style import (
     COLUMN_INCHES,
     Labels,

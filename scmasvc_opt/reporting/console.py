@@ -11,9 +11,9 @@ from typing import Any
 
 from tqdm import tqdm
 
-from scmasvc_opt.errors import CodebookWarning
-from scmasvc_opt.progress import Activity, watched
-from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.foundation.errors import CodebookWarning
+from scmasvc_opt.foundation.progress import Activity, watched
+from scmasvc_opt.foundation.text_table import Table, cell
 
 _SECONDS_BETWEEN_LINES = 10  # in a log file
 _WAVEFORM = "{waveform_papr_db:.2f} dB in word {waveform_worst_word}, on {subcarriers} subcarriers"

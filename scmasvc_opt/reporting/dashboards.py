@@ -8,19 +8,22 @@ from pathlib import Path
 from typing import Any
 
 from scmasvc_opt.channels import distinct_names
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.comparison import Comparison
-from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.properties import distances
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.progress import activity
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.reporting.events import FIRST_STEP, Events, run_name
 from scmasvc_opt.reporting.learning_pictures import LearningPictures
-from scmasvc_opt.reporting.signal_plots import plot_signal, plot_users
+from scmasvc_opt.reporting.signal_plots import plot_signal
+from scmasvc_opt.training.baselines import System
 from scmasvc_opt.training.front import Design
-from scmasvc_opt.training.goal import Goal, Progress
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.search import Progress
 
 _LIVE_PRECISION = 0.05
 _SHARE = 0.2  # of a run's time, the most that its dashboard takes
@@ -33,11 +36,14 @@ Scalars = dict[str, float | None]
 class _Charts:
     """The values of the charts under `code/`, for one code after another."""
 
-    def __init__(self, goal: Goal) -> None:
-        self._goal = goal
+    def __init__(self, goal: Goal, fixed: Sequence[System]) -> None:
+        self._goal, self._goals = goal, {code.name: own for code, own in fixed}
         self._channels = dict(zip(distinct_names(goal.channels), goal.channels, strict=True))
         self._latest: dict[str, RequiredSnr] = {}
         self._bound_snr_db: dict[str, int] = {}
+
+    def _estimator(self, code: Codebook, channel: str) -> RateEstimator:
+        return self._goals.get(code.name, self._goal).estimator(code, self._channels[channel])
 
     def _distances(self, code: Codebook, found: Mapping[str, Any]) -> Scalars:
         values: Scalars = {f"code/{key}": found.get(key) for key in _DISTANCES if key != "mpd"}
@@ -47,26 +53,26 @@ class _Charts:
             values["code/ripple_db"] = self._goal.limits.ripple_db(code)
         return values
 
-    def _union_bound(self, meter: Meter, name: str, needed_db: float | None) -> Scalars:
+    def _union_bound(self, estimator: RateEstimator, name: str, needed_db: float | None) -> Scalars:
         """It is taken at the whole dB nearest to what the first code measured needs."""
         snr_db = self._bound_snr_db.setdefault(name, round(needed_db or 10))
-        union = meter.union_bound(snr_db, 0)
+        union = estimator.union_bound(snr_db, 0)
         return {f"code/union_bound_log10_{snr_db}dB_{name}": math.log10(union) if union else None}
 
     @activity("measuring a code for TensorBoard")
     def quickly(self, code: Codebook) -> Scalars:
         """While a run goes on. An SNR that would take long to find is left for the end."""
         values, target = self._distances(code, distances(code)), self._goal.target
-        for name, channel in self._channels.items():
-            meter = self._goal.meter(code, channel)
-            if meter.is_dear:
+        for name in self._channels:
+            estimator = self._estimator(code, name)
+            if estimator.is_dear:
                 continue
-            precision = 0.2 if meter.is_simulated else _LIVE_PRECISION
-            crossings = Crossings(meter, target.measure, 0, 2**18, Journal())
+            precision = 0.2 if estimator.is_simulated else _LIVE_PRECISION
+            crossings = Crossings(estimator, target.measure, 0, 2**18, Journal())
             needs = crossings.near(target, precision, self._latest.get(name, RequiredSnr()))
             self._latest[name] = needs
             values[f"code/esn0_needed_{name}"] = needs.snr_db
-            values |= self._union_bound(meter, name, needs.snr_db)
+            values |= self._union_bound(estimator, name, needs.snr_db)
         return values
 
     def at_the_end(self, code: Codebook, metrics: Mapping[str, Any]) -> Scalars:
@@ -75,9 +81,7 @@ class _Charts:
         for name, snr_db in metrics["required_snr_db"].items():
             values[f"code/esn0_needed_{name}"] = snr_db
             if name in self._bound_snr_db:
-                values |= self._union_bound(
-                    self._goal.meter(code, self._channels[name]), name, snr_db
-                )
+                values |= self._union_bound(self._estimator(code, name), name, snr_db)
         return values
 
 
@@ -95,14 +99,15 @@ class LearningDashboard:
         self,
         folder: Path,
         name: str,
-        fixed: Sequence[Codebook],
+        fixed: Sequence[System],
         levels: Scalars,
         goal: Goal,
         loss_title: str,
         in_sweep: bool,
     ) -> None:
-        self._goal, self._folder, self._name, self._fixed = goal, folder, name, fixed
-        self._charts, self._pictures = _Charts(goal), LearningPictures(fixed, name)
+        self._goal, self._folder, self._name = goal, folder, name
+        self._fixed = [each.code for each in fixed]
+        self._charts, self._pictures = _Charts(goal, fixed), LearningPictures(self._fixed, name)
         self._loss_tag, self._in_sweep = f"loss/{loss_title}", in_sweep
         self._values = {each: {self._loss_tag: score} for each, score in levels.items()}
         self._values[name] = {}
@@ -189,8 +194,8 @@ class LearningDashboard:
         if limits.subcarriers or limits.max_waveform_papr_db is not None:
             figure = plot_signal(codes, self._goal.channels[0])
             own.picture("pictures/waveform_papr", figure.rendered(), self._step)
-        if codes[-1].users > 1:
-            own.picture("pictures/users", plot_users(codes[-1]).rendered(), self._step)
+        if picture := family_of(codes[-1]).picture(codes[-1]):
+            own.picture("pictures/structure", picture.rendered(), self._step)
 
     def add_front(self, design: Design, png: bytes) -> None:
         """One run for each point. The step on its charts is the cost."""

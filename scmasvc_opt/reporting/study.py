@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.evaluation.results import RECONSTRUCTED_NOTE
 from scmasvc_opt.files.results import StoredRun
+from scmasvc_opt.foundation.errors import InputError, require_choice
+from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.reporting.csv_table import as_cell
 from scmasvc_opt.reporting.style import (
     COLUMN_INCHES,
@@ -27,7 +28,6 @@ from scmasvc_opt.reporting.style import (
     line_style,
     shortened,
 )
-from scmasvc_opt.tables import Table, cell
 
 Row = dict[str, Any]
 # For each y: the ends of its interval, and its title.

@@ -10,8 +10,8 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.mathtext import MathTextParser
 
-from scmasvc_opt.errors import InputError, require_choice
 from scmasvc_opt.files.atomic import replacing
+from scmasvc_opt.foundation.errors import InputError, require_choice
 
 COLUMN_INCHES = 3.5  # of an IEEE journal
 _COLOURS = "#000000 #0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #7B3294 #8C510A".split()  # noqa: SIM905

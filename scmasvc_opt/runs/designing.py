@@ -11,40 +11,20 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channels
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.defaults import BITS, LENGTH, TARGET_BLER
-from scmasvc_opt.errors import require_flag, require_integer
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families import ask
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
-from scmasvc_opt.files.named import default_users
-from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.saving import save
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.limits import MAX_LONG_BITS, require_size
+from scmasvc_opt.foundation.defaults import BITS, LENGTH, TARGET_BLER
+from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.reporting.code_plots import plot_front
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun
 from scmasvc_opt.runs.run import digest
-from scmasvc_opt.runs.starts import GRAPH, Settings, is_sum, require_one_mode
-from scmasvc_opt.training.candidates import Space
-from scmasvc_opt.training.design import Search
+from scmasvc_opt.training.design import Designer
 from scmasvc_opt.training.front import Design
-from scmasvc_opt.training.goal import Goal, Listener
-from scmasvc_opt.training.long_search import LongSpace
-from scmasvc_opt.training.scma_space import ScmaSpace
-
-
-def _space(size: Settings, goal: Goal) -> Space | ScmaSpace | LongSpace:
-    require_one_mode(size, for_users=["indicator"])
-    if size["users"] is not None:
-        like = default_users(Options(**{key: size[key] for key in GRAPH}))
-        return ScmaSpace(like, size["structure"] or "free", size["powers"] or "equal")
-    bits, length = require_size(size["bits"], size["length"], MAX_LONG_BITS)
-    sparsity = size["sparsity"]
-    sparsity = None if sparsity is None else require_integer("sparsity", sparsity, 1, 16)
-    orthogonal = require_flag("orthogonal", size["orthogonal"])
-    if is_sum(bits, size["sections"]):
-        return LongSpace(bits, length, size["sections"], sparsity, orthogonal, goal)
-    return Space(bits, length, sparsity, orthogonal, goal)
+from scmasvc_opt.training.goal import Goal, goal_for
+from scmasvc_opt.training.search import Listener
 
 
 class DesignRun(LearningRun[Design]):
@@ -54,13 +34,15 @@ class DesignRun(LearningRun[Design]):
     outputs = (CODEBOOK_FILE, "front", "front.png", "bler.png")
 
     def __init__(self, goal: Goal, effort: str, loss: str, name: str, **size: Any) -> None:
-        self._search = Search(_space(size, goal), goal, effort, loss)
-        super().__init__(goal, name, goal.shown_beside(self._search.like))
-        self.loss_title = self._search.title
-        self.inputs = "" if size["indicator"] is None else digest(self._search.like)
+        space = ask(lambda family: family.space(size, goal))
+        assert space is not None
+        self._designer = Designer(space, effort, loss)
+        super().__init__(space.goal, name, self._designer.like)
+        self.loss_title = self._designer.title
+        self.inputs = "" if size["indicator"] is None else digest(self._designer.like)
 
     def learn(self, journal: Journal, listener: Listener) -> Design:
-        found = self._search.run(journal, listener)
+        found = self._designer.run(journal, listener)
         best = replace(found.front[0], codebook=found.codebook.renamed(self.name))
         return replace(found, front=[best, *found.front[1:]])
 
@@ -150,11 +132,11 @@ def design(
         >>> design(2, 2, "awgn", effort="quick").codebook.size
         4
     """
-    goal = Goal(
+    goal = goal_for(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected,
-        precision=precision, seed=seed, device=device, multi_user=users is not None,
+        precision=precision, seed=seed, device=device,
     )  # fmt: skip
     size = {
         "bits": bits, "length": length, "sparsity": sparsity, "orthogonal": orthogonal,
@@ -162,5 +144,5 @@ def design(
         "structure": structure, "sections": sections,
     }  # fmt: skip
     run = DesignRun(goal, effort, loss, str(name), indicator=indicator, **size)
-    run.config = goal.settings | size | {"effort": effort, "loss": loss}
+    run.config = run.goal.settings | size | {"effort": effort, "loss": loss}
     return run.called(out, resume, overwrite, callback)

@@ -5,19 +5,19 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from scmasvc_opt.errors import InputError
 from scmasvc_opt.evaluation.bounds import holds_on, why_not
-from scmasvc_opt.evaluation.evaluator import Plan, measure_curves
-from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.evaluator import Plan, adopt_numbered_curves, measure_curves
 from scmasvc_opt.evaluation.results import Curve, Evaluation
 from scmasvc_opt.files.atomic import write_text
-from scmasvc_opt.fingerprints import fingerprint
-from scmasvc_opt.journal import Journal
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.fingerprints import fingerprint
+from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.reporting.bler_plot import Layout, bound_values
 from scmasvc_opt.reporting.csv_table import points_csv
 from scmasvc_opt.reporting.dashboards import log_evaluation
 from scmasvc_opt.runs.run import Run, digest
-from scmasvc_opt.training.goal import Listener, Progress
+from scmasvc_opt.training.search import Listener, Progress
 
 
 class EvaluationRun(Run[Evaluation]):
@@ -27,21 +27,32 @@ class EvaluationRun(Run[Evaluation]):
     outputs = ("bler.csv", "bler.png", "bler.pdf")
 
     def __init__(
-        self, meters: Sequence[Meter], plan: Plan, layout: Layout, on_curve: Callable[[Curve], None]
+        self,
+        estimators: Sequence[RateEstimator],
+        plan: Plan,
+        layout: Layout,
+        on_curve: Callable[[Curve], None],
     ) -> None:
-        self._meters, self._plan, self._layout, self._on_curve = meters, plan, layout, on_curve
+        self._estimators, self._plan, self._layout, self._on_curve = (
+            estimators,
+            plan,
+            layout,
+            on_curve,
+        )
         for name in layout.bounds:
-            if not any(holds_on(name, meter.channel) for meter in meters):
+            if not any(holds_on(name, estimator.channel) for estimator in estimators):
                 raise InputError(
-                    f"the bound {name} is not defined on {meters[0].channel.name}; leave it out"
+                    f"the bound {name} is not defined on {estimators[0].channel.name}; leave it out"
                 )
-        labels = [m.codebook.bit_places() for m in meters if isinstance(m.codebook.bits, int)]
-        patterns = [m.codebook.factors.patterns for m in meters if m.codebook.factors]
-        self.definitions = fingerprint([(m.channel, m.decoder) for m in meters], labels, patterns)
-        self.definitions += digest(*{id(m.codebook): m.codebook for m in meters}.values())
-        layout.require_possible([meter.codebook for meter in meters])
-        for meter in meters:
-            plan.require_possible(meter.codebook)
+        labels = [m.codebook.bit_places() for m in estimators if isinstance(m.codebook.bits, int)]
+        patterns = [m.codebook.factors.patterns for m in estimators if m.codebook.factors]
+        self.definitions = fingerprint(
+            [(m.channel, m.decoder) for m in estimators], labels, patterns
+        )
+        self.definitions += digest(*{id(m.codebook): m.codebook for m in estimators}.values())
+        layout.require_possible([estimator.codebook for estimator in estimators])
+        for estimator in estimators:
+            plan.require_possible(estimator.codebook)
 
     def work(
         self, folder: Path, journal: Journal, listener: Listener
@@ -50,10 +61,11 @@ class EvaluationRun(Run[Evaluation]):
 
         def on_curve(curve: Curve) -> None:
             self._on_curve(curve)
-            listener(Progress(next(done), len(self._meters)))
+            listener(Progress(next(done), len(self._estimators)))
 
-        listener(Progress(0, len(self._meters)))
-        evaluation = measure_curves(self._meters, self._plan, journal, on_curve)
+        listener(Progress(0, len(self._estimators)))
+        adopt_numbered_curves(journal, self._estimators, self._estimators)
+        evaluation = measure_curves(self._estimators, self._plan, journal, on_curve)
         figure = self._layout.draw(evaluation)
         figure.write(folder / "bler.pdf")
         write_text(folder / "bler.csv", points_csv(evaluation))

@@ -7,19 +7,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.errors import InputError, require_flag
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.bounds import why_not
 from scmasvc_opt.evaluation.comparison import Comparison, compare
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.evaluator import adopt_numbered_curves
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.files.run_folder import DEFINITIONS, first_to_ask
 from scmasvc_opt.files.saving import save
-from scmasvc_opt.fingerprints import fingerprint
-from scmasvc_opt.journal import Journal
+from scmasvc_opt.foundation.errors import InputError, require_flag
+from scmasvc_opt.foundation.fingerprints import fingerprint
+from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.reporting.bler_plot import plot_bler
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.run import Outcome, Run, digest
-from scmasvc_opt.training.goal import Goal, Listener, Progress
+from scmasvc_opt.training.baselines import System, shown_beside, shown_up_to_0_3
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.search import Listener, Progress
 
 History = list[dict[str, float]]
 
@@ -30,15 +34,19 @@ def training_record(code: Codebook) -> dict[str, Any]:
 
 
 class LearningRun(Run[Outcome]):
-    """`fixed` are the codes that the new one is shown beside."""
+    """It learns a code such as `like`, and shows it beside the baselines and the codes `shown`."""
 
     comparison: Comparison
     loss_title: str
 
-    def __init__(self, goal: Goal, name: str, fixed: Sequence[Codebook]) -> None:
-        self.goal, self.name, self.fixed = goal, name, fixed
+    def __init__(
+        self, goal: Goal, name: str, like: Codebook, shown: Sequence[Codebook] = ()
+    ) -> None:
+        self.goal, self.name, self._like = goal, name, like
+        self._own = [System(code, goal) for code in shown]
+        self.fixed = [*shown_beside(like, goal), *self._own]
         self.definitions = fingerprint(goal.channels)
-        if name in ("paper", "nr", "start", *(code.name for code in fixed)):
+        if name in ("paper", "nr", "start", *(each.code.name for each in self.fixed)):
             raise InputError(f"name={name} is taken by a code in the comparison; use another")
 
     @abstractmethod
@@ -94,7 +102,7 @@ class LearningRun(Run[Outcome]):
         # The jobs of a sweep may differ in their loss, and a baseline is shown by one of them.
         levels = {
             code.name: None if self.shared else self.score_of(code)
-            for code in self.fixed
+            for code, _ in self.fixed
             if self._shows(folder, code)
         }
         board = folder / "tensorboard"
@@ -123,18 +131,26 @@ class LearningRun(Run[Outcome]):
         }
         return self.with_history(outcome, history), result
 
+    def _estimators(self, systems: Sequence[System]) -> list[RateEstimator]:
+        channels = self.goal.channels
+        return [goal.estimator(code, channel) for channel in channels for code, goal in systems]
+
     def _conclude(
         self, code: Codebook, folder: Path, dashboard: LearningDashboard, journal: Journal
     ) -> None:
-        goal, codes = self.goal, [*self.fixed, code]
+        goal, new = self.goal, System(code, self.goal)
+        codes = [each.code for each in (*self.fixed, new)]
         save(code, folder / CODEBOOK_FILE, overwrite=True)
-        meters = [goal.meter(each, channel) for channel in goal.channels for each in codes]
+        estimators = self._estimators([*self.fixed, new])
+        if journal.has_section("curve 0"):
+            then = self._estimators([*shown_up_to_0_3(self._like, goal), *self._own, new])
+            adopt_numbered_curves(journal, then, estimators)
         # Closer points could take longer than the learning did. `evaluate` is there for that.
-        dear = any(meter.cheap_precision > 0.01 for meter in meters)
+        dear = any(estimator.cheap_precision > 0.01 for estimator in estimators)
         plan = replace(
             goal.plan, precision=goal.precision or (0.1 if dear else goal.plan.precision)
         )
-        self.comparison = compare(codes, meters, plan, journal)
+        self.comparison = compare(codes, estimators, plan, journal)
         measured = code.renamed(code.name, metrics=self.comparison.metrics[-1])
         save(measured, folder / CODEBOOK_FILE, overwrite=True)
 

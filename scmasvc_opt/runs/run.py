@@ -11,14 +11,14 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import torch
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.codes.base import words_of
-from scmasvc_opt.errors import CodebookWarning
+from scmasvc_opt.codes.base import identifying_words
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files.atomic import write_json
 from scmasvc_opt.files.run_folder import DEFINITIONS, checkpointed, claim, locked
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.tables import flattened
-from scmasvc_opt.training.goal import Listener
+from scmasvc_opt.foundation.errors import CodebookWarning
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.text_table import flattened
+from scmasvc_opt.training.search import Listener
 from scmasvc_opt.version import __version__
 
 Outcome = TypeVar("Outcome")
@@ -26,10 +26,7 @@ Outcome = TypeVar("Outcome")
 
 def digest(*codes: Codebook) -> str:
     """Tells a resume whether a file has changed. The last digits may differ between machines."""
-    tables = (
-        words_of(code).numpy() if code.listable or code.is_long else code.parts().numpy()
-        for code in codes
-    )
+    tables = (identifying_words(code).numpy() for code in codes)
     rounded = ((table.round(6) + 0).tobytes() for table in tables)
     return hashlib.blake2b(b"".join(rounded), digest_size=8).hexdigest()
 

@@ -3,40 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
-from torch import Tensor
+from torch import Tensor, nn
 
 from scmasvc_opt.channels import Channels
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.codes.sums import SumCode
-from scmasvc_opt.constructions.paper import scma_svc
-from scmasvc_opt.defaults import RESTARTS, STEPS, TARGET_BLER, is_given
-from scmasvc_opt.errors import InputError, warn
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families import ask, family_of
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.losses.base import Loss, as_loss
+from scmasvc_opt.foundation.defaults import RESTARTS, STEPS, TARGET_BLER
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.losses.base import as_loss
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.models.product import CodebookModel
-from scmasvc_opt.models.scma import ScmaModel
-from scmasvc_opt.models.sums import SumModel
+from scmasvc_opt.models.own import OwnModel
 from scmasvc_opt.runs.learning import History, LearningRun, training_record
 from scmasvc_opt.runs.run import digest
 from scmasvc_opt.training.descent import Optimizer
-from scmasvc_opt.training.goal import Goal, Listener
+from scmasvc_opt.training.goal import goal_for
+from scmasvc_opt.training.search import Listener
 from scmasvc_opt.training.train import Training
 
 
 class TrainingRun(LearningRun[Codebook]):
-    """`shown` are codes to compare with, besides the usual ones."""
+    """One run of `train`. `shown` are codes to compare with, besides the usual ones."""
 
     kind = "train"
     outputs = (CODEBOOK_FILE, "bler.png")
 
-    def __init__(
-        self, training: Training, goal: Goal, name: str, shown: Sequence[Codebook] = ()
-    ) -> None:
-        super().__init__(goal, name, [*goal.shown_beside(training.start), *shown])
+    def __init__(self, training: Training, name: str, shown: Sequence[Codebook] = ()) -> None:
+        super().__init__(training.goal, name, training.start, shown)
         self._training, self.inputs = training, digest(training.start)
         self.definitions += training.definitions
         self.loss_title = training.loss.title
@@ -55,50 +50,22 @@ class TrainingRun(LearningRun[Codebook]):
         return outcome
 
 
-def usual_budget(model: Trainable) -> tuple[int, int]:
-    """The steps and restarts where none are given. A long code's steps are dear."""
-    return (500, 1) if model.is_long else (int(STEPS), int(RESTARTS))
-
-
-def training_of(
-    model: Trainable,
-    loss: Loss | None,
-    goal: Goal,
-    optimizer: Optimizer,
-    steps: int,
-    restarts: int,
-    keep_structure: bool,
-) -> Training:
-    """With the defaults that suit the model."""
-    usual = usual_budget(model)
-    budget = (steps if is_given(steps) else usual[0], restarts if is_given(restarts) else usual[1])
-    if model.is_long:
-        goal.for_long_code()
-    if loss is None:
-        loss = goal.cross_entropy() if model.is_long else goal.union_bound()
-    return Training(model, loss, goal, optimizer, *budget, keep_structure)
-
-
-def _model_of(start: Codebook, sections: int | None, learn: Sequence[str] | None) -> Trainable:
-    """The model in which every factor of `start` learns."""
-    if not isinstance(start, Codebook):
-        return CodebookModel(start)  # which says what is wrong
-    own = len(start.sections) if isinstance(start, SumCode) else 1
-    if sections not in (None, own):
-        if own > 1 or start.users > 1:
-            raise InputError(f"sections={sections} contradicts '{start.name}'; leave it out")
-        start = scma_svc(start.bits, start.length, sections=sections)  # type: ignore[arg-type]
-    if start.users > 1:
-        warn(
-            f"'{start.name}' is trained as one table of its sums; to keep its users apart, "
-            "give ScmaModel(start)"
-        )
-    named: dict[str, Any] = {} if learn is None else {"learn": learn}
-    return (SumModel if isinstance(start, SumCode) else CodebookModel)(start, **named)
+def _model_of(start: object, learn: Sequence[str] | None, sections: int | None) -> Trainable:
+    """The model that `start` is, or that in which the factors of the code `start` learn."""
+    if isinstance(start, Codebook):
+        model = ask(lambda family: family.model(start, learn, sections))
+        assert model is not None
+        return model
+    if not isinstance(start, nn.Module):
+        raise InputError(f"the start is a {type(start).__name__}; get a Codebook with load(...)")
+    for key, value in (("sections", sections), ("learn", learn)):
+        if value is not None:
+            raise InputError(f"a model has been told its {key} already; leave out {key}")
+    return start if isinstance(start, Trainable) else OwnModel(start)
 
 
 def train(
-    start: Codebook | CodebookModel | ScmaModel | SumModel,
+    start: Codebook | nn.Module,
     channel: Channels = "rayleigh",
     *,
     loss: Callable[[Tensor], Tensor] | None = None,
@@ -128,7 +95,8 @@ def train(
 
     Args:
         start: A codebook, of which every factor is learned, or a model that says which are.
-            A `ScmaModel` gives a multi-user code.
+            A `ScmaModel` gives a multi-user code. Any other `nn.Module` whose `forward()` gives
+            (M, L) complex codewords serves too.
         learn: The factors that learn, such as `["constellation"]`. All others are frozen.
         channel: One channel, or several to serve at once.
         loss: Any function of the codewords, (M, L) or (J, M, K). The default is the union bound,
@@ -162,20 +130,19 @@ def train(
         >>> train(load("paper", 3, 4), "awgn", steps=50, restarts=1).name
         'learned'
     """
-    model = start if isinstance(start, Trainable) else _model_of(start, sections, learn)
-    for key, value in (("sections", sections), ("learn", learn)):
-        if value is not None and model is start:
-            raise InputError(f"a model has been told its {key} already; leave out {key}")
-    goal = Goal(
+    model = _model_of(start, learn, sections)
+    goal = goal_for(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected, seed=seed,
-        device=device, multi_user=isinstance(model, ScmaModel),
+        device=device,
     )  # fmt: skip
+    goal = family_of(model.codebook()).suited(goal)
     objective = None if loss is None else as_loss(loss)
     budget = optimizer or Optimizer(), steps, restarts
-    training = training_of(model, objective, goal, *budget, model is start or learn is not None)
-    run = TrainingRun(training, goal, str(name))
+    keep_structure = isinstance(start, nn.Module) or learn is not None
+    training = Training(model, objective, goal, *budget, keep_structure)
+    run = TrainingRun(training, str(name))
     if out is not None:
         run.config = goal.settings | training.settings
     return run.called(out, resume, overwrite, callback)

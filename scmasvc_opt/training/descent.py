@@ -10,13 +10,13 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from scmasvc_opt.devices import CPU, threads_for
-from scmasvc_opt.errors import require_choice, require_integer, require_number
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.losses.base import Loss, Pairs
+from scmasvc_opt.foundation.devices import CPU, threads_for
+from scmasvc_opt.foundation.errors import require_choice, require_integer, require_number, warn
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.progress import activity, tracked, warn_if_hours
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.losses.base import Loss, Pairs, pair_sums
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.progress import activity, tracked, warn_if_hours
-from scmasvc_opt.randomness import stream
 from scmasvc_opt.training.steps import (
     Moments,
     adam,
@@ -92,11 +92,13 @@ class Descent:
         self._steps, self._seed, self._device = require_integer("steps", steps), seed, device
         self._raws = [*model.raws(), *loss.learned()]
         self._moments: list[Moments] = [{} for _ in self._raws]
-        self._size = len(model())
-        large = model.anchors is None and self._size > 2 * sampled_words and not model.is_long
+        words = model()
+        self._size, self._sums = len(words), pair_sums(words)
+        large = model.anchors is None and self._size > 2 * sampled_words
         self._sampled = sampled_words if large else None
-        self._noisy = large or loss.is_noisy or model.is_long
-        self._first_order = steps if self._noisy else round(steps * (1 - optimizer.polish))
+        self._sees_few_words = model.is_long
+        self.is_noisy = large or loss.is_noisy or self._sees_few_words
+        self._first_order = steps if self.is_noisy else round(steps * (1 - optimizer.polish))
 
     def _arguments(self, generator: torch.Generator, precise: bool = False) -> tuple[Tensor, Pairs]:
         """What the loss is called with."""
@@ -107,9 +109,31 @@ class Descent:
         if self._sampled and self._loss.takes_samples:
             table, pairs = model.sample(words), Pairs(sample_of=self._size)
         else:
-            table = model(generator) if model.is_long else model()
-        precise = precise or table.ndim == 3
-        return table.to(torch.complex128 if precise else torch.complex64).to(self._device), pairs
+            table = model.for_step(generator)
+        dtype = torch.complex128 if precise else self._sums.step_type
+        return table.to(dtype).to(self._device), pairs
+
+    @activity("trying the loss")
+    def try_loss(self, repeats: int) -> None:
+        """Let the loss refuse what it is not built for, and warn of a run that is in vain."""
+        generator = stream(self._seed, "probe")
+        with torch.enable_grad(), threads_for(self._work):
+            self._loss(*self._arguments(generator))  # the first call also tunes
+            started = time.monotonic()
+            value = self._loss(*self._arguments(generator, precise=self._size <= 256))
+        if value.requires_grad and self._model.raws() and not self._loss.learned():
+            slopes = gradients(value, self._model.raws())
+            warn_if_hours("training", (time.monotonic() - started) * self._steps * repeats)
+            if max(float(slope.abs().max()) for slope in slopes) < 1e-15:
+                warn("the loss does not change with the codewords here, so it teaches nothing")
+
+    @property
+    def _work(self) -> float:
+        """About the pairs in a step, by which the number of threads is chosen."""
+        if self._loss.is_noisy:
+            return math.inf
+        rows = min(self._size, self._sampled or self._size)
+        return rows * (self._model.anchors or self._size)
 
     def _step(self, place: int, generator: torch.Generator) -> float:
         progress = place / self._first_order
@@ -144,7 +168,7 @@ class Descent:
             values.append(self._step(index, generator))
             if not math.isfinite(values[-1]):
                 return len(values), math.nan, math.nan
-        if self._noisy:
+        if self.is_noisy:
             return len(values), fmean(values), fmean(values)
         return len(values), values[0], values[-1]
 
@@ -157,13 +181,13 @@ class Descent:
         to_gain = (values[0] - min(values[1:])) * place / (_PATIENCE * ROUND)
         if (
             _TRIAL <= place < self._first_order
-            and not self._noisy
+            and not self.is_noisy
             and min(values) - to_gain > self._bar + 10 * tolerance
         ):
             return self._steps - place
         if place > self._first_order:
             return self._steps - place if values[-2] - values[-1] < tolerance / 4 else 0
-        stalled = values[0] - min(values[1:]) < tolerance and not self._model.is_long
+        stalled = values[0] - min(values[1:]) < tolerance and not self._sees_few_words
         return (self._first_order - place) // (2 * ROUND) * ROUND if stalled else 0
 
     def _snapshot(self, **progress: Any) -> dict[str, Any]:
@@ -190,12 +214,9 @@ class Descent:
         place = snapshot.get("place", step)
         if step:
             yield step, snapshot["value"], place >= self._steps
-        work = min(self._size, self._sampled or self._size) * (self._model.anchors or self._size)
-        if self._loss.is_noisy or self._model().ndim == 3:
-            work = 2**30 if self._loss.is_noisy else 0
         while place < self._steps:
             started = time.monotonic()
-            with torch.enable_grad(), threads_for(work), activity(f"at step {step}"):
+            with torch.enable_grad(), threads_for(self._work), activity(f"at step {step}"):
                 taken, tuned, value = self._round(place)
             if place == ROUND:  # the first round also compiles and tunes
                 warn_if_hours("training", (time.monotonic() - started) * self._steps / taken)

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.tables import Table, cell
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.foundation.text_table import Table, cell
 
 FRONT_SPAN_DB = 3.0  # a code further behind the best is of no interest, however cheap
 _TIE_DB = 0.01

@@ -8,12 +8,12 @@ import torch
 
 from scmasvc_opt.channels import Channels, as_channels
 from scmasvc_opt.channels.overlaps import Overlaps
-from scmasvc_opt.codebook import Array, Codebook
-from scmasvc_opt.errors import InputError
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.metrics.snr import noise_power
-from scmasvc_opt.progress import activity
 
 _MOST_BITS = 12
 

@@ -5,21 +5,21 @@ from dataclasses import dataclass
 
 import torch
 
-from scmasvc_opt.alphabets import ALPHABETS, PSK_ORDERS, lies_on
-from scmasvc_opt.codebook import Codebook
+from scmasvc_opt.codes.alphabets import ALPHABETS, PSK_ORDERS, lies_on
 from scmasvc_opt.codes.base import words_of
-from scmasvc_opt.errors import InputError, require_choice, require_number
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.foundation.errors import InputError, require_choice, require_number, warn
 from scmasvc_opt.losses import Loss, PaprPenalty, WeightedSum
 from scmasvc_opt.losses.papr import RipplePenalty
 from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.models.sums import SumModel
 from scmasvc_opt.training.steps import minimise
 
 # Sums of K > 1 columns seldom get below this, and then only at a high price.
 _LEAST_PAPR_DB_OF_SUMS = 1.0
 _ROUNDING_DB = 1e-7
 _MARGIN_DB = 0.01
+_WORRYING_RIPPLE_DB = 3.0
 
 
 @dataclass(frozen=True)
@@ -59,12 +59,23 @@ class Limits:
         tight = self.max_papr_db is not None and self.max_papr_db < _LEAST_PAPR_DB_OF_SUMS
         return not (tight or self.alphabet)
 
-    def _grid(self, length: int) -> int:
+    def grid(self, length: int) -> int:
+        """The subcarriers on which a word of that length is sent."""
         return self.subcarriers or usual_subcarriers(length)
 
     def ripple_db(self, code: Codebook) -> float:
         """The strongest subcarrier's mean power over the mean of all."""
-        return ripple_db(torch.tensor(code.mean_powers()), self._grid(code.length))
+        return ripple_db(torch.tensor(code.mean_powers()), self.grid(code.length))
+
+    def warn_of_ripple(self, code: Codebook) -> None:
+        """Training tends to move power to the band's edges, where it lies open to a neighbour."""
+        if self.subcarriers and self.max_ripple_db is None:
+            ripple = self.ripple_db(code)
+            if ripple > _WORRYING_RIPPLE_DB:
+                warn(
+                    f"the code has a ripple of {ripple:.1f} dB over its subcarriers, which a "
+                    "neighbour cell can turn into false alarms; add max_ripple_db=1"
+                )
 
     def hold(self, code: Codebook) -> bool:
         """Whether `code` is within them all."""
@@ -79,7 +90,7 @@ class Limits:
         ):
             return False
         if self.max_waveform_papr_db is not None:
-            peaks = waveform_peaks_db(words_of(code), self._grid(code.length))
+            peaks = waveform_peaks_db(words_of(code), self.grid(code.length))
             if peaks.max() > self.max_waveform_papr_db:
                 return False
         return self.alphabet is None or lies_on(words_of(code).numpy(), self.alphabet)
@@ -87,28 +98,23 @@ class Limits:
     def _penalties(self, model: Trainable, growth: float) -> list[tuple[float, Loss]]:
         """For the limits that the model cannot meet by construction."""
         penalties: list[Loss] = []
-        grid = self._grid(model().shape[-1])
+        grid, met = self.grid(model().shape[-1]), model.keep_to(self)
 
         def inside(limit_db: float) -> float:
             return max(0.0, limit_db - _MARGIN_DB)
 
-        if self.max_papr_db is not None and not model.sends_its_spreading:
+        if self.max_papr_db is not None and "max_papr_db" not in met:
             penalties.append(PaprPenalty(inside(self.max_papr_db), growth))
         if self.max_waveform_papr_db is not None:
             penalties.append(
                 PaprPenalty(inside(self.max_waveform_papr_db), growth, subcarriers=grid)
             )
-        if self.max_ripple_db is not None and not model.is_long:
+        if self.max_ripple_db is not None and "max_ripple_db" not in met:
             penalties.append(RipplePenalty(inside(self.max_ripple_db), growth, grid))
         return [(3.0, penalty) for penalty in penalties]
 
     def impose(self, model: Trainable, loss: Loss) -> Loss:
         """The loss to train with. A limit holds by construction if it can, else by a penalty."""
-        if model.sends_its_spreading:
-            model.spreading.max_papr_db = self.max_papr_db
-            model.spreading.real = self.alphabet == "real"
-        if isinstance(model, SumModel) and self.max_ripple_db is not None:
-            model.ripple = self._grid(model.start.length), self.max_ripple_db
         # A penalty is in dB, as the union bound is. A sampled loss is far smaller.
         penalties = self._penalties(model, 30 if loss.is_noisy else 3000)
         return WeightedSum([(1, loss), *penalties]) if penalties else loss

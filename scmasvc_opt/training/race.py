@@ -4,28 +4,27 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any
 
 import torch
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.errors import warn
-from scmasvc_opt.evaluation.properties import decoding_cost, stored_parameters
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.losses import SoftMed
-from scmasvc_opt.losses.base import Loss, Pairs
-from scmasvc_opt.losses.soft_minimum import SoftCoherence
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.evaluation.properties import decoding_cost
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.errors import warn
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import derive_seed, stream
+from scmasvc_opt.losses.base import Loss, Pairs, pair_sums
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.models.product import table_model
-from scmasvc_opt.randomness import derive_seed, stream
-from scmasvc_opt.training.descent import SAMPLED_WORDS, Descent, Diverged, Optimizer
+from scmasvc_opt.training.climb import climb
+from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
+from scmasvc_opt.training.efforts import Stages
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
-from scmasvc_opt.training.goal import Finisher, Goal, Listener, Progress
-from scmasvc_opt.training.nearest_finish import finish
+from scmasvc_opt.training.objectives import METRICS, union_bound_for
+from scmasvc_opt.training.search import Finisher, Listener, Progress, Space
 from scmasvc_opt.training.steps import shake, weights
 
 FREE_TABLE = "free table"
-METRICS = {"med": SoftMed, "coherence": SoftCoherence}
 _LAST_STAGE = 3
 _LATE_ENTRANTS = (2, 1, 1)  # beside the others, in the last three stages
 _FREEING_GAINS_DB = 0.05  # about the most that a mature code gains as a free table
@@ -45,73 +44,42 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Effort:
-    """For each of the four stages its steps, learning rate, share of L-BFGS and sampled words.
-
-    `entrants` is how many candidates enter the last three. The leader takes the last once more
-    for each of `below_db`, at a design SNR so far below its own.
-    """
-
-    steps: tuple[int, int, int, int]
-    entrants: tuple[int, int, int]
-    noise: float = 0.0
-    rates: tuple[float, ...] = (0.15, 0.1, 0.08, 0.03)
-    polish: tuple[float, ...] = (0, 0, 0.15, 0.4)
-    sampled: tuple[int, ...] = (256, 512, SAMPLED_WORDS, SAMPLED_WORDS)
-    below_db: tuple[float, ...] = ()
-
-
-class Field(Protocol):
-    """The codes that a design may return."""
-
-    @property
-    def allows_free_table(self) -> bool: ...
-
-    def holds(self, codebook: Codebook) -> bool: ...
-
-    def plan(
-        self, baselines: Sequence[Codebook], effort: str, seed: int
-    ) -> tuple[list[Candidate], Effort]: ...
-
-
-@dataclass(frozen=True)
 class _Entry:
-    """A candidate after some stages. Its price has the loss in place of the SNR needed."""
+    """A candidate after some stages. Its price has the loss in place of the SNR needed.
+
+    `key` names it in the journal. Its random streams are labelled by `number`, where it has one.
+    """
 
     candidate: Candidate
     key: str
+    number: str | None = None
     weights: dict[str, torch.Tensor] | None = None
     price: tuple[float, int, int] = (math.inf, 0, 0)
     design_snr_db: float | None = None
 
 
 class Race:
-    """Successive halving. A `metric`, one of `METRICS`, takes the place of the union bound."""
+    """Successive halving. A `loss` among `METRICS` takes the place of the union bound."""
 
     def __init__(
-        self,
-        space: Field,
-        baselines: Sequence[Codebook],
-        goal: Goal,
-        effort: str,
-        metric: str | None,
+        self, space: Space, candidates: Sequence[Candidate], stages: Stages, loss: str
     ) -> None:
-        self._space, self._goal, self._metric = space, goal, metric
-        self._candidates, self._effort = space.plan(baselines, effort, goal.seed)
-        self._below_db = () if metric else self._effort.below_db
-        self._to_beat = [code for code in baselines if space.holds(code)]
-        late = any(each.late for each in self._candidates)
-        places = zip(self._effort.entrants, _LATE_ENTRANTS, strict=True)
-        counts = [len(self._candidates), *(usual + late * more for usual, more in places)]
+        self._space, self._goal, self._candidates = space, space.goal, candidates
+        self._stages, self._metric = stages, loss if loss in METRICS else None
+        self._below_db = () if self._metric else stages.below_db
+        self._to_beat = [code for code in space.fixed_codes() if space.holds(code)]
+        late = any(each.late for each in candidates)
+        places = zip(stages.entrants, _LATE_ENTRANTS, strict=True)
+        counts = [len(candidates), *(usual + late * more for usual, more in places)]
         counts[_LAST_STAGE] += space.allows_free_table + len(self._below_db)
-        self._most = sum(n * steps for n, steps in zip(counts, self._effort.steps, strict=True))
+        self._most = sum(n * steps for n, steps in zip(counts, stages.steps, strict=True))
         self._done, self._total = 0, self._most
         self._loss(0)  # refuses a channel that cannot be trained on
 
     def _loss(self, stage: int, snr_db: float | None = None) -> Loss:
         if self._metric:
             return METRICS[self._metric](_SHARPNESS[stage])
-        return self._goal.union_bound(snr_db)
+        return union_bound_for(self._goal, snr_db)
 
     def _restored(self, entry: _Entry, stage: int = 0) -> tuple[Trainable, Loss]:
         model = entry.candidate.build()
@@ -127,34 +95,37 @@ class Race:
         """What entries are ranked by. All see the same sample of a table too large to add up."""
         if self._metric and stage:
             return loss.score(table)
-        pairs, most = Pairs(anchors=anchors), 4 * self._effort.sampled[_LAST_STAGE]
+        pairs, most = Pairs(anchors=anchors), 4 * self._stages.sampled[_LAST_STAGE]
         if anchors is None and len(table) > most:
             pairs = Pairs(torch.randperm(len(table), generator=stream(0))[:most])
-        table = table if table.ndim == 3 else table.to(torch.complex64)
+        table = table.to(pair_sums(table).step_type)
         loss.adapt(table, 1.0, pairs)
         return float(loss(table, pairs))
 
     def _train(self, entry: _Entry, stage: int, listener: Listener, journal: Journal) -> Any:
-        effort, (model, loss) = self._effort, self._restored(entry, stage)
-        noise, polish = effort.noise if stage >= 2 else 0.0, effort.polish[stage]
-        optimizer = Optimizer(lr=effort.rates[stage], noise=noise, polish=polish)
-        seed, steps = derive_seed(self._goal.seed, entry.key, stage), effort.steps[stage]
+        stages, (model, loss) = self._stages, self._restored(entry, stage)
+        noise, polish = stages.noise if stage >= 2 else 0.0, stages.polish[stage]
+        optimizer = Optimizer(lr=stages.rates[stage], noise=noise, polish=polish)
+        seed, steps = (
+            derive_seed(self._goal.seed, entry.number or entry.key, stage),
+            stages.steps[stage],
+        )
         descent = Descent(
-            model, loss, optimizer, steps, seed, self._goal.device, effort.sampled[stage]
+            model, loss, optimizer, steps, seed, self._goal.device, stages.sampled[stage]
         )
         try:
             for step, value, _ in descent.rounds(journal):
                 listener(Progress(self._done + step, self._total, value))
         except Diverged:
             return {"weights": weights(model), "price": (math.inf, 0, 0), "diverged": True}
-        if stage >= (2 if model().ndim == 3 else _LAST_STAGE):
-            finish(model, loss)
+        if stage >= stages.climb_from:
+            climb(model, loss)
         code, value = model.codebook(), self._value(loss, model().detach(), model.anchors, stage)
-        price = value, decoding_cost(code, self._goal.channels), stored_parameters(code)
+        price = value, decoding_cost(code, self._goal.channels), code.stored_numbers()
         return {"weights": weights(model), "price": price, "steps": step}
 
     def _advance(self, entry: _Entry, stage: int, journal: Journal, listener: Listener) -> _Entry:
-        work, most = partial(self._train, entry, stage, listener), self._effort.steps[stage]
+        work, most = partial(self._train, entry, stage, listener), self._stages.steps[stage]
         result = journal.once(f"stage {stage}/{entry.key}", work)
         taken = result.get("steps", most)
         if result.get("diverged"):
@@ -166,7 +137,8 @@ class Race:
         return replace(entry, weights=result["weights"], price=tuple(result["price"]))
 
     def _free_model(self, code: Codebook) -> Trainable:
-        model = table_model(code)
+        model = family_of(self._space.like).free_model(code)
+        assert model is not None
         shake(model, 0.05, stream(self._goal.seed))
         return model
 
@@ -180,7 +152,7 @@ class Race:
         return []
 
     def _entrants(self, entries: Sequence[_Entry], stage: int) -> list[_Entry]:
-        count = self._effort.entrants[stage - 1]
+        count = self._stages.entrants[stage - 1]
         ranked = sorted(entries, key=lambda entry: entry.price)
         if not ranked:
             return []
@@ -204,6 +176,16 @@ class Race:
         chosen += [front[index * len(front) // room] for index in range(room)]
         return list({entry.key: entry for entry in (*chosen, *ranked)}.values())[:count]
 
+    def _first_entries(self, journal: Journal) -> list[_Entry]:
+        """Each is keyed by its name. Releases up to 0.3.0 keyed them by their number."""
+        entries = list[_Entry]()
+        for number, candidate in enumerate(self._candidates):
+            earlier = sum(entry.candidate.name == candidate.name for entry in entries)
+            entries.append(_Entry(candidate, f"{candidate.name} #{earlier}", str(number)))
+            for stage in range(_LAST_STAGE + 1):
+                journal.rename(f"stage {stage}/{number}", f"stage {stage}/{entries[-1].key}")
+        return entries
+
     def _matured(self, journal: Journal, listener: Listener) -> list[_Entry]:
         """Every candidate that went through two stages or more, in its best state."""
         self._done, self._total, least = 0, self._most, math.inf
@@ -213,7 +195,7 @@ class Race:
                 least, best = value, baseline
         if least < math.inf:
             listener(Progress(0, self._total, best=best, score=least))
-        entries = [_Entry(each, str(index)) for index, each in enumerate(self._candidates)]
+        entries = self._first_entries(journal)
         matured: dict[str, _Entry] = {}
         for stage in range(_LAST_STAGE + 1):
             entrants, entries = self._entrants(entries, stage) if stage else entries, []
@@ -238,7 +220,12 @@ class Race:
         It then asks for too high an SNR, and a code that is made for a lower one does better.
         """
         return [
-            replace(leader, key=f"{below:g} dB below", design_snr_db=leader.price[0] - below)
+            replace(
+                leader,
+                key=f"{below:g} dB below",
+                number=None,
+                design_snr_db=leader.price[0] - below,
+            )
             for leader in ranked[:1]
             for below in self._below_db
         ]
@@ -263,7 +250,7 @@ class Race:
         may_fail = bool(str(self._goal.limits))
         entries = [entry for entry in entries if entry.key in hopeful or may_fail] + lowered
         codes = ((entry, self._code(entry)) for entry in entries)
-        finishers = [Finisher(code, e.candidate.name, e.key) for e, code in codes if code]
+        finishers = [Finisher(code, e.candidate.name, e.key, e.number) for e, code in codes if code]
         if self._goal.limits.max_papr_db == 0 and not self._space.allows_free_table:
             finishers += self._feasible_starts()
         return finishers

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.errors import warn
-from scmasvc_opt.journal import Journal
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.foundation.errors import warn
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.randomness import derive_seed
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.objectives import cross_entropy_for
 
 SAMPLED_STEPS = 800
 
@@ -22,7 +23,7 @@ def finished_on_samples(
     lr: float = 0.03,
 ) -> Codebook | None:
     """The code after `steps` on the goal's cross-entropy, if it is within the limits."""
-    loss = goal.limits.impose(model, goal.cross_entropy())
+    loss = goal.limits.impose(model, cross_entropy_for(goal))
     descent = Descent(
         model, loss, Optimizer(lr=lr), steps, derive_seed(goal.seed, "sampled"), goal.device
     )

@@ -2,111 +2,115 @@
 
 import copy
 import math
-import time
 from functools import partial
 from typing import Any
 
 import torch
 
-from scmasvc_opt.alphabets import nearest_indices, psk_points
-from scmasvc_opt.codebook import Codebook
-from scmasvc_opt.devices import threads_for
-from scmasvc_opt.errors import InputError, require_integer, warn
-from scmasvc_opt.fingerprints import fingerprint
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.limits import MAX_TRAINING_BITS
-from scmasvc_opt.losses import Loss, UnionBound
+from scmasvc_opt.codes.alphabets import nearest_indices, psk_points
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.workload import workload_of
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.defaults import is_given
+from scmasvc_opt.foundation.devices import threads_for
+from scmasvc_opt.foundation.errors import InputError, require_integer, warn
+from scmasvc_opt.foundation.fingerprints import fingerprint
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS
+from scmasvc_opt.foundation.randomness import derive_seed, stream
+from scmasvc_opt.losses import Loss
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.models.product import table_model
-from scmasvc_opt.progress import activity, warn_if_hours
-from scmasvc_opt.randomness import derive_seed, stream
-from scmasvc_opt.training.characters import Annealing
+from scmasvc_opt.training.baselines import baselines_for
+from scmasvc_opt.training.climb import climb
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged, Optimizer
-from scmasvc_opt.training.goal import Goal, Listener, Progress
-from scmasvc_opt.training.nearest_finish import finish
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.objectives import usual_loss
 from scmasvc_opt.training.sampled import SAMPLED_STEPS, finished_on_samples
-from scmasvc_opt.training.steps import gradients, shake, weights
-
-_JITTER = 0.05  # hand-made codes are so symmetric that they often sit on a saddle
-_RIVAL_PRECISION = 0.02
+from scmasvc_opt.training.search import Listener, Progress
+from scmasvc_opt.training.steps import shake, weights
 
 
 class Training:
-    """`keep_structure` forbids a free table in place of the factors, to meet a limit or a rival."""
+    """Without a `loss` it takes the usual one for its goal.
+
+    `keep_structure` forbids a free table in place of the factors, to meet a limit or a rival.
+    """
 
     def __init__(
         self,
         model: Trainable,
-        loss: Loss,
+        loss: Loss | None,
         goal: Goal,
         optimizer: Optimizer,
         steps: int,
         restarts: int,
         keep_structure: bool,
     ) -> None:
-        if not (model.learned_factors() or loss.learned()):
+        self._model, self.goal, self._optimizer = model, goal, optimizer
+        self.loss = loss = usual_loss(model, goal) if loss is None else loss
+        if not (model.raws() or loss.learned()):
             raise InputError("every factor is frozen; let at least one learn")
-        self._model, self.loss, self._goal, self._optimizer = model, loss, goal, optimizer
-        self._steps = require_integer("steps", steps)
-        self._restarts = require_integer("restarts", restarts)
-        self.start, alphabet = model.codebook(), goal.limits.alphabet
-        if model.is_long and (alphabet or goal.limits.max_papr_db is not None):
-            raise InputError("train holds a long code to no alphabet or max_papr_db; use design")
+        usual_steps, usual_restarts = model.usual_budget
+        self._steps = require_integer("steps", steps) if is_given(steps) else usual_steps
+        self._restarts = (
+            require_integer("restarts", restarts) if is_given(restarts) else usual_restarts
+        )
+        self.start = model.codebook()
+        self._family = family_of(self.start)
+        copy.deepcopy(model).keep_to(goal.limits)  # it refuses a limit that it cannot keep
         goal.require_possible(self.start, judged=self._meets_rivals and loss.aims_at_snr)
-        if not loss.is_noisy or self.start.users > 1:
-            self._try_loss()
-        if goal.limits.on_psk and optimizer != Optimizer():
-            warn(f"alphabet={alphabet} is searched by annealing, so the optimizer is not used")
-        if (loss.is_noisy or model.is_long) and optimizer.polish != Optimizer.polish:
-            warn("optimizer.polish is not used, as L-BFGS cannot follow a loss on fresh samples")
-        if alphabet and keep_structure and (goal.limits.on_psk or not model.sends_its_spreading):
-            raise InputError(
-                f"alphabet={alphabet} gives a table, and keeps no factors; "
-                "leave out the settings of the structure, or the alphabet"
-            )
-        if goal.limits.on_psk and not (
-            isinstance(loss, UnionBound) and isinstance(self.start.bits, int)
-        ):
-            raise InputError(
-                f"alphabet={alphabet} needs whole bits and loss=union_bound; use those"
-            )
-        self._keep_structure = keep_structure or self.start.users > 1 or model.is_long
-        small = len(self.start.parts()) <= (SAMPLED_WORDS // 4 if goal.is_blind else SAMPLED_WORDS)
+        self._try_loss()
+        self._require_alphabet(keep_structure)
+        self._keep_structure = keep_structure or self._family.free_model(self.start) is None
+        most_words = SAMPLED_WORDS // 4 if goal.is_noncoherent else SAMPLED_WORDS
+        small = len(self.start.parts()) <= most_words
         looks = 2 if loss.is_noisy else 20 if small else 4
         self._interval = ROUND * max(1, self._steps // (ROUND * looks))
         self._looks_early = small and not loss.is_noisy  # most is learned in the first rounds
         self._done = 0
 
+    def _require_alphabet(self, keep_structure: bool) -> None:
+        limits = self.goal.limits
+        if limits.on_psk and self._optimizer != Optimizer():
+            warn(
+                f"alphabet={limits.alphabet} is searched by annealing, so the optimizer is not used"
+            )
+        if (
+            limits.alphabet
+            and keep_structure
+            and (limits.on_psk or not self._model.sends_its_spreading)
+        ):
+            raise InputError(
+                f"alphabet={limits.alphabet} gives a table, and keeps no factors; "
+                "leave out the settings of the structure, or the alphabet"
+            )
+        if limits.on_psk and not (self.loss.as_union_bound() and isinstance(self.start.bits, int)):
+            raise InputError(
+                f"alphabet={limits.alphabet} needs whole bits and loss=union_bound; use those"
+            )
+
     @property
     def _meets_rivals(self) -> bool:
         """Whether the result is measured against the codes with pilots."""
-        readable = all(channel.offers("log_likelihood") for channel in self._goal.channels)
-        return self._goal.is_blind and readable and not self.loss.learned()
+        readable = all(channel.offers("log_likelihood") for channel in self.goal.channels)
+        return self.goal.is_noncoherent and readable and not self.loss.learned()
 
-    @activity("trying the loss")
     def _try_loss(self) -> None:
         """A loss refuses here what it is not built for."""
-        if self.start.users == 1 and isinstance(self.loss, UnionBound):
-            return
-        model = copy.deepcopy(self._model)
-        shake(model, _JITTER, stream(0, "probe"))
-        started = time.monotonic()
-        with torch.enable_grad():
-            value = copy.deepcopy(self.loss)(model().to(self._goal.device))
-        if value.requires_grad and model.raws() and not self.loss.learned():
-            slopes = gradients(value, model.raws())
-            if self.start.users > 1 and not self.loss.is_noisy:
-                step_seconds = (time.monotonic() - started) / 2  # the first call also tunes
-                warn_if_hours("training", step_seconds * self._steps * self._restarts)
-            if max(float(slope.abs().max()) for slope in slopes) < 1e-15:
-                warn("the loss does not change with the codewords here, so it teaches nothing")
+        self.loss.require_code(self.start)
+        model, loss = copy.deepcopy(self._model), copy.deepcopy(self.loss)
+        shake(model, Trainable.jitter, stream(0, "probe"))
+        descent = Descent(model, loss, self._optimizer, self._steps, 0, self.goal.device)
+        if descent.is_noisy and self._optimizer.polish != Optimizer.polish:
+            warn("optimizer.polish is not used, as L-BFGS cannot follow a loss on fresh samples")
+        if not loss.is_noisy:
+            descent.try_loss(self._restarts)
 
     @property
     def definitions(self) -> str:
         """A digest of the loss, and of what the start's codewords leave open of the model."""
         model, start = self._model, self.start
-        about = [getattr(model, key, None) for key in ("structure", "symmetry")]
-        about += [str(getattr(model, "powers", None)), start.geometry, self._keep_structure]
+        about = [*model.settings(), start.geometry, self._keep_structure]
         patterns = start.factors.patterns if start.factors else None
         return fingerprint(self.loss, type(model), about, patterns)
 
@@ -127,37 +131,40 @@ class Training:
         return counts | {"loss": f"{float(value):.3g}", "optimizer": repr(self._optimizer)}
 
     def run(self, journal: Journal, listener: Listener) -> Codebook:
+        """The best code that was seen."""
         self._done = 0
         if self._meets_rivals:
-            self._goal.warn_if_slow(self.start)
-        best = (self._annealed if self._goal.limits.on_psk else self._descended)(journal, listener)
+            self.goal.warn_if_slow(self.start)
+        best = (self._annealed if self.goal.limits.on_psk else self._descended)(journal, listener)
         if self._meets_rivals:
             best = self._no_worse_than_rivals(best, journal, listener)
-        self._goal.warn_of_ripple(best)
-        return self._goal.stamped(self._goal.labelled(best), "learned")
+        self.goal.warn_of_ripple(best)
+        return self.goal.stamped(self.goal.labelled(best), "learned")
 
     def _annealed(self, journal: Journal, listener: Listener) -> Codebook:
-        start, alphabet = self.start, str(self._goal.limits.alphabet)
-        assert isinstance(self.loss, UnionBound)
-        steps = self._steps * self._restarts
-        search = Annealing(int(start.bits), start.length, self._goal, self.loss, steps)
+        start, alphabet = self.start, str(self.goal.limits.alphabet)
+        bound = self.loss.as_union_bound()
+        assert bound is not None
+        search = self._family.psk_search(start, self.goal, bound, self._steps * self._restarts)
+        codes = [each.codebook for each in search.run(journal, listener)] if search else []
         rounded = psk_points(alphabet)[nearest_indices(start.codewords, alphabet)]
-        codes = [each.codebook for each in search.run(journal, listener)]
-        return min(
-            [*codes, Codebook.from_table(rounded)], key=lambda c: self.loss.score(c.tensor())
-        )
+        return min([*codes, Codebook.from_table(rounded)], key=self.loss.judge)
+
+    def _as_free_table(
+        self, start: Codebook, journal: Journal, listener: Listener
+    ) -> Codebook | None:
+        model = self._family.free_model(start)
+        return None if model is None else self._best_of_restarts(model, journal, listener)
 
     def _descended(self, journal: Journal, listener: Listener) -> Codebook:
-        limits, best = self._goal.limits, None
+        limits, best = self.goal.limits, None
         fixed = self._keep_structure or self._model.sends_its_spreading
         if fixed or limits.allow_sums:
             best = self._best_of_restarts(self._model, journal.section("factors"), listener)
         if best is None and not fixed:
             if not limits.alphabet:
                 warn(f"{limits} is out of this geometry's reach, so the table is free")
-            best = self._best_of_restarts(
-                table_model(self.start), journal.section("table"), listener
-            )
+            best = self._as_free_table(self.start, journal.section("table"), listener)
         if best is None:
             cure = ", or use sparsity=1" if fixed and not self._model.sends_its_spreading else ""
             raise InputError(
@@ -168,23 +175,18 @@ class Training:
     def _no_worse_than_rivals(
         self, code: Codebook, journal: Journal, listener: Listener
     ) -> Codebook:
-        goal = self._goal
+        goal = self.goal
 
         def needs(each: Codebook, key: str) -> float:
             return journal.once(
                 f"needs/{key}",
-                lambda _: goal.needs(each, 0.2 if code.is_long else _RIVAL_PRECISION, goal.seed),
+                lambda _: goal.needs(each, workload_of(code).rival_precision, goal.seed),
             )[0]
 
-        meters = [goal.meter(code, channel) for channel in goal.channels]
-        if (
-            not self.loss.aims_at_snr
-            and goal.target.rate < 1e-4
-            and any(m.must_count for m in meters)
-        ):
+        if not self.loss.aims_at_snr and goal.is_slow_to_measure(code):
             warn(f"{goal.target} is too rare to count, so the code was not held against its rivals")
             return code
-        rivals = [rival for rival in goal.yardsticks(code) if goal.limits.hold(rival)]
+        rivals = [rival for rival in baselines_for(code, goal) if goal.limits.hold(rival)]
         rival = min(rivals, key=lambda each: needs(each, each.name), default=None)
         if rival is None or needs(code, "trained") <= needs(rival, rival.name):
             return code
@@ -199,7 +201,7 @@ class Training:
             or goal.limits.on_psk
             or rival.size > 2**MAX_TRAINING_BITS
         ):
-            free = self._best_of_restarts(table_model(rival), journal.section("rival"), listener)
+            free = self._as_free_table(rival, journal.section("rival"), listener)
             if free is not None and needs(free, "freed") < needs(rival, rival.name):
                 warn(f"this geometry does not reach {rival.name}, so the table is free")
                 return free
@@ -209,7 +211,7 @@ class Training:
     def _best_of_restarts(
         self, template: Trainable, journal: Journal, listener: Listener
     ) -> Codebook | None:
-        limits, total = self._goal.limits, self._done + self._steps * self._restarts
+        limits, total = self.goal.limits, self._done + self._steps * self._restarts
 
         def look(model: Trainable, loss: Loss, step: int, value: float | None) -> None:
             code, best = limits.code_within(model), journal.get("best")
@@ -223,26 +225,26 @@ class Training:
             listener(Progress(step, total, value, *_leader(best)))
 
         def descend(restart: int, section: Journal) -> str | None:
-            model, seed = copy.deepcopy(template), derive_seed(self._goal.seed, restart)
+            model, seed = copy.deepcopy(template), derive_seed(self.goal.seed, restart)
             own = copy.deepcopy(self.loss)
             loss = limits.impose(model, own)
             if restart == 0 and section.get("descent") is None:
                 look(model, own, self._done, None)
             generator = stream(seed, "start")
-            for factor in model.learned_factors() if restart else ():
-                factor.randomise(generator)
-            shake(model, 0.0 if model.is_long else _JITTER, generator)
+            if restart:
+                model.randomise(generator)
+            shake(model, model.jitter, generator)
             ends = [journal.get(f"loss {earlier}", math.inf) for earlier in range(restart)]
             bar = min(ends, default=math.inf)
             descent = Descent(
-                model, loss, self._optimizer, self._steps, seed, self._goal.device, bar=bar
+                model, loss, self._optimizer, self._steps, seed, self.goal.device, bar=bar
             )
             try:
                 for step, value, last in descent.rounds(section):
                     if last:
                         journal.put(f"steps {restart}", step)
                         journal.put(f"loss {restart}", value)
-                        finish(model, loss)
+                        climb(model, loss)
                     early = self._looks_early and not restart and step < self._interval
                     if last or early or step % self._interval == 0:
                         look(model, own, self._done + step, value)
@@ -266,12 +268,8 @@ class Training:
             warn("training found nothing better than its start, which was kept")
         if best and self.loss.learned():
             self.loss.load_state_dict(best["loss"])
-        if (
-            best
-            and self._goal.needs_samples
-            and isinstance(self.loss, UnionBound)
-            and self.start.users == 1
-        ):
+        is_bound = self.loss.as_union_bound() is not None and self._family.ends_on_samples
+        if best and is_bound and self.goal.needs_samples:
             return self._finished_on_samples(template, best, journal, listener)
         return best["codebook"] if best else None
 
@@ -279,7 +277,7 @@ class Training:
         self, template: Trainable, best: dict[str, Any], journal: Journal, listener: Listener
     ) -> Codebook:
         """The union bound knows nothing of silence or of impairments, so sampled blocks follow."""
-        goal, model, first = self._goal, copy.deepcopy(template), self._done
+        goal, model, first = self.goal, copy.deepcopy(template), self._done
         if "weights" in best:  # a checkpoint of an earlier release lacks them
             model.load_state_dict(best["weights"])
         steps = min(self._steps, SAMPLED_STEPS)

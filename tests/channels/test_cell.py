@@ -22,8 +22,8 @@ from scmasvc_opt import (
 )
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.models.product import table_model
-from scmasvc_opt.randomness import Draws, stream
+from scmasvc_opt.families.tables.model import table_model
+from scmasvc_opt.foundation.randomness import Draws, stream
 from tests.codes import assert_agree, complex_normal, point, random_code, repetition
 
 WHOLE = {"timing_us": 1, "cfo_hz": 200, "neighbour_db": 0}

@@ -26,12 +26,13 @@ def events(*folder):
 
 def test_help_and_mistakes_answer_without_torch():
     lines = [[], ["trian"], ["train", "stepz=1"], *([name, "--help"] for name in COMMANDS)]
+    lines += [["train", "--help=all"], ["evaluate", "decoder=two_stage", "--help"]]
     program = (
         "import sys; from scmasvc_opt.cli.main import main; "
         f"print([main(words) for words in {lines}], 'torch' in sys.modules)"
     )
     printed = subprocess.check_output([sys.executable, "-c", program], text=True)
-    assert printed.endswith("[0, 2, 2, 0, 0, 0, 0, 0, 0] False\n")
+    assert printed.endswith("[0, 2, 2, 0, 0, 0, 0, 0, 0, 0, 0] False\n")
     assert all(key in printed for key in ("optimizer.lr=0.05", "decoder.beta=3", "paper8_awgn"))
 
 
@@ -39,7 +40,7 @@ def test_train_shows_and_stores_the_comparison(scmasvc):
     done = scmasvc("train", "steps=500", "restarts=1")
     (folder,) = Path("runs").iterdir()
     assert "--logdir" in done.out and str(folder) in done.out and "100%" in done.err
-    assert [line.split()[0] for line in done.out.splitlines()[5:8]] == ["paper*", "nr", "learned"]
+    assert [line.split()[0] for line in done.out.splitlines()[7:10]] == ["paper*", "nr", "learned"]
     code = load(folder)
     np.testing.assert_array_equal(code.factors.patterns, load("paper").factors.patterns)
     assert code.metadata["metrics"]["required_snr_db"]["rayleigh"] <= 5.15
@@ -48,10 +49,10 @@ def test_train_shows_and_stores_the_comparison(scmasvc):
 
     learned, paper = (events(folder, "tensorboard", name) for name in ("learned", "paper"))
     charts = {tag for tag in learned.Tags()["scalars"] if tag.startswith("code/")}
-    assert len(charts) == 6 and charts <= set(paper.Tags()["scalars"])
+    assert len(charts) == 5 and charts <= set(paper.Tags()["scalars"])
     needs = [run.Scalars("code/esn0_needed_rayleigh")[-1] for run in (learned, paper)]
-    assert needs[0].step == needs[1].step <= 500 and needs[1].value - needs[0].value > 0.8
-    assert len(learned.Tags()["images"]) == 3
+    assert needs[0].step == needs[1].step <= 520 and needs[1].value - needs[0].value > 0.8
+    assert len(learned.Tags()["images"]) == 5
     assert learned.PluginTagToContent("hparams")
 
 

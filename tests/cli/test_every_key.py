@@ -14,8 +14,8 @@ from scmasvc_opt import load, save
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.configs import Composer
 from scmasvc_opt.cli.usage import COMMANDS, config_groups, group_options
-from scmasvc_opt.defaults import GIVEN
-from scmasvc_opt.tables import flattened
+from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.text_table import flattened
 from tests.codes import complex_normal
 
 pytestmark = pytest.mark.usefixtures("brief_reports", "brief_search")
@@ -43,13 +43,14 @@ VALUES = yaml.safe_load("""
  variable: x, words: columns, values: pairs, shape: "[4,6]", modulation: qpsk, bit_labels: b.npy,
  axes: "[resources,codewords,users]", user: 0, positions: 5, matrix: bernoulli, prbs: 2, rnti: 5,
  n_id: 5, n_id0: 5, slot: 1, start_symbol: 2, start_prb: 3, second_hop_prb: 9, hopping_id: 1,
- additional_dmrs: true, pucch.modulation: pi2bpsk, init: random, train.learn: "[phases]", symbols: 1, steps: 2, restarts: 2,
+ additional_dmrs: true, pucch.modulation: pi2bpsk, init: random, symbols: 1, steps: 2, restarts: 2,
  coherence: 2, antennas: 3, csi: unknown, link: uplink, neighbour_db: 3, noise: unknown, beta: 1,
  estimate_error: 0.2, detector: joint, k_factor_db: 1, profile: a30, spacing_khz: 240, learn: false,
  doppler_hz: 5000, subcarriers: 2, hopping: true, assumed_profile: a30, timing_us: 5, cfo_hz: 9000,
  file: h2.npy, first_subcarrier: 1, channel.names: "[rician]", decoder.names: "[two_stage]",
  loss.snr_db: 15, sharpness: "[2,3]", per: bit, loss.decoder: beam, blocks: 8, limit_db: 0.5,
- growth: 1e6, union_bound: 0.01, med: 2, mpd: 2, papr: 50, optimizer.name: sgd, lr: 0.2, polish: 0.5,
+ train.learn: "[phases]", growth: 1e6,
+ union_bound: 0.01, med: 2, mpd: 2, papr: 50, optimizer.name: sgd, lr: 0.2, polish: 0.5,
  optimizer.noise: 0.1, effort: normal, loss: med, precision: 0.02, snr_db: "[1]", ebn0_db: "[1]",
  method: rare_event, max_samples: 50, bounds: "[normal]", word_bits: 2, labels: "[A]", y: gain_db,
  x: seed, plot.x: ebn0, plot.y: ber, width: 3, list_size: 2, rounds: 1, branches: 3, iterations: 1,

@@ -4,13 +4,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scmasvc_opt import InputError, load
-from scmasvc_opt.constructions.hadamard import hadamard
-from scmasvc_opt.constructions.indicator import (
-    girth,
+from scmasvc_opt.families.tables.hadamard import hadamard
+from scmasvc_opt.families.tables.indicator import (
     girth_six_patterns,
     low_overlap_patterns,
     most_patterns,
 )
+from scmasvc_opt.metrics.girth import girth
 
 
 def indicator_matrix(patterns, positions):

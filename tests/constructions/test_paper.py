@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from scmasvc_opt import Codebook, inspect, load, scma_svc
-from scmasvc_opt.constructions.constellations import PAPER_3X4, PAPER_3X8, mother_constellation
-from scmasvc_opt.constructions.paper import random_phases
+from scmasvc_opt.families.tables.constellations import PAPER_3X4, PAPER_3X8, mother_constellation
+from scmasvc_opt.families.tables.paper import random_phases
 from tests.codes import squared_gaps
 
 SIZES = [(6, 16), (8, 20)]

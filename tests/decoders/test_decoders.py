@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from scmasvc_opt import Codebook, InputError, MatchingPursuit, TwoStage, decode, kernels, llr, load
 from scmasvc_opt.decoders import ml
-from scmasvc_opt.devices import CPU
+from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.metrics.pairs import halves
 from tests.codes import complex_normal, random_code, random_factors
 

@@ -21,12 +21,12 @@ from scmasvc_opt import (
     load,
 )
 from scmasvc_opt.channels import as_channel
-from scmasvc_opt.channels.uplink import carrying, resource_overlap, words_for
-from scmasvc_opt.decoders.mpa import MessagePassing
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.devices import CPU
-from scmasvc_opt.metrics.differences import log_error_sum
-from scmasvc_opt.randomness import stream
+from scmasvc_opt.families.users.differences import log_error_sum
+from scmasvc_opt.families.users.mpa import MessagePassing
+from scmasvc_opt.families.users.uplink import resource_overlap
+from scmasvc_opt.foundation.devices import CPU
+from scmasvc_opt.foundation.randomness import stream
 from tests.codes import assert_agree, complex_normal, covered, point, squared_gaps
 
 TREE = [[1, 1, 0, 0], [0, 1, 1, 1], [0, 0, 0, 1]]
@@ -73,9 +73,9 @@ def test_with_cycles_mpa_equals_its_plain_twin():
     "code", [load("rotated_qam"), on_graph(TREE, 8), on_graph(RING, 3)], ids=repr
 )
 def test_the_compiled_mpa_decides_as_the_plain_one(code, channel, rule):
-    setting = Setting(code, carrying(code, as_channel(channel)), 0.08, torch.float32, CPU)
+    setting = Setting(code, as_channel(channel).bind(code), 0.08, torch.float32, CPU)
     sent = torch.randint(code.size, (1000,), generator=stream(0))
-    words = words_for(code, setting.channel, torch.float32, CPU)(sent)
+    words = setting.words(sent)
     received = setting.channel.send(words, 0.08, stream(1))
     fast, plain = (
         r.read_twice(received) for r in (rule.receiver(setting), MessagePassing(setting, rule))

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from scmasvc_opt import Codebook, CodebookWarning, InputError, TwoStage, decode, evaluate, load
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.evaluation.table_errors import normal_tail
-from scmasvc_opt.randomness import Draws, fastest_draws, stream
+from scmasvc_opt.foundation.randomness import Draws, fastest_draws, stream
 from tests.codes import (
     biorthogonal,
     biorthogonal_bler,

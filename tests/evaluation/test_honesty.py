@@ -18,8 +18,9 @@ from scmasvc_opt import (
     inspect,
     load,
 )
-from scmasvc_opt.constructions.sections import trees
-from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.families.sums.constructions import trees
+from scmasvc_opt.training.baselines import shown_beside
+from scmasvc_opt.training.goal import goal_for
 from tests.codes import assert_agree, covered, point, random_code, repetition, repetition_bler
 
 
@@ -162,6 +163,6 @@ def test_a_rate_outside_the_standard_is_marked_and_is_no_rival():
         code = load("pucch2", 20, 24)
     curve = evaluate(code, "tdl", "scl", snr_db=[], target_bler=None).curves[0]
     assert curve.outside_standard and "outside the standard" in curve.note
-    assert not Goal("tdl", target_bler=0.01).shown_beside(trees(20)[0].draw(24, 12, 0))
+    assert not shown_beside(trees(20)[0].draw(24, 12, 0), goal_for("tdl", target_bler=0.01))
     with pytest.raises(InputError, match="run past the 275"):
         load("pucch2", 6, 384, pucch={"prbs": 16, "start_prb": 274})

@@ -6,7 +6,6 @@ from scipy import stats
 
 from scmasvc_opt import (
     Awgn,
-    Channel,
     Codebook,
     InputError,
     Measured,
@@ -16,6 +15,7 @@ from scmasvc_opt import (
     llr,
     load,
 )
+from scmasvc_opt.decoders import gates
 from tests.codes import assert_agree, complex_normal, covered, point, repetition, repetition_bler
 
 ON_OFF = Codebook.from_table([[0, 0], [1, 1]])
@@ -58,11 +58,10 @@ def test_an_snr_for_each_block_keeps_the_rate_of_false_alarms():
 
 def test_rare_false_alarms_take_few_samples_and_max_samples_bounds_them(monkeypatch):
     assert_agree(point(repetition(1), "awgn", 12, false_alarm=1e-6), missed_bpsk(12, 1e-6))
-    sent, arrive = [], Channel.arrive
+    sent, draw = [], gates._Silence.draw
     monkeypatch.setattr(
-        Channel, "arrive", lambda c, w, *rest: sent.append(len(w)) or arrive(c, w, *rest)
+        gates._Silence, "draw", lambda *given: sent.append(given[2]) or draw(*given)
     )
-    monkeypatch.setattr(Channel.arrive, "__module__", Channel.__module__)
     point(
         repetition(1),
         "awgn",

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 
 from scmasvc_opt import Codebook, InputError, load, save
-from scmasvc_opt.constructions.constellations import PAPER_3X8
+from scmasvc_opt.families.tables.constellations import PAPER_3X8
 from tests.codes import complex_normal, random_code
 
 INDICATOR = np.array(

@@ -11,7 +11,7 @@ import pytest
 
 from scmasvc_opt import load, save, scma_svc
 from scmasvc_opt.codes.rounding import rounded
-from scmasvc_opt.constructions.sections import Tree
+from scmasvc_opt.families.sums.constructions import Tree
 from tests.codes import point
 
 CODES = [

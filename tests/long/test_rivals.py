@@ -9,15 +9,16 @@ import torch
 
 from scmasvc_opt import Awgn, NearMl, Tdl, decode, evaluate, load
 from scmasvc_opt.codes.base import bits_of
-from scmasvc_opt.codes.polar import Polar
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
-from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
-from scmasvc_opt.evaluation.meter import Meter
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.randomness import stream
-from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.families.polar.construction import Polar
+from scmasvc_opt.families.polar.ordered_statistics import OrderedStatistics
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.training.baselines import shown_beside
+from scmasvc_opt.training.goal import goal_for
 from tests.codes import ROOT, complex_normal
 
 STORED = json.loads((ROOT / "tests" / "fixtures" / "pucch_long.json").read_text())
@@ -49,8 +50,8 @@ def test_the_words_equal_the_vectors(case):
     ("bits", "snr_db"), [(12, -2.34), (16, -1.54), (24, 0.55), (32, 1.60), (48, 3.32)]
 )
 def test_scl_meets_the_published_figures(bits, snr_db):
-    meter = Meter(load("nr", bits, 54), Awgn(), "scl")
-    found = meter.measure(snr_db, 0, Budget(0.25, 10**6, Journal()))
+    estimator = RateEstimator(load("nr", bits, 54), Awgn(), "scl")
+    found = estimator.measure(snr_db, 0, Budget(0.25, 10**6, Journal()))
     # The rate falls by a factor of e in about 0.35 dB, and the curves are read to 0.1 dB.
     assert abs(np.log(found.bler / 1e-3)) < 0.1 / 0.35 + 4 * 0.125
 
@@ -60,8 +61,8 @@ def test_scl_meets_the_published_figures(bits, snr_db):
     [("pucch2", 24, 96, Tdl(subcarriers=48), 3.07), ("pucch3", 16, 168, Tdl(hopping=True), -2.92)],
 )
 def test_scl_meets_the_independent_values(name, bits, length, channel, snr_db):
-    meter = Meter(load(name, bits, length, channel=channel), channel, "scl")
-    found = meter.measure(snr_db, 0, Budget(0.05, 10**6, Journal()))
+    estimator = RateEstimator(load(name, bits, length, channel=channel), channel, "scl")
+    found = estimator.measure(snr_db, 0, Budget(0.05, 10**6, Journal()))
     assert abs(np.log(found.bler / 1e-2)) < 0.1 + 4 * 0.025 and found.undetected < found.bler / 3
 
 
@@ -121,7 +122,7 @@ def test_ordered_statistics_mend_weak_bits_of_a_64_bit_message():
 @pytest.mark.parametrize(("name", "length"), [("pucch2", 24), ("pucch3", 48)])
 @pytest.mark.parametrize("shortlist", [1, 96])
 def test_ml_by_the_hadamard_transform_is_exact(name, length, noise, shortlist, monkeypatch):
-    monkeypatch.setattr("scmasvc_opt.decoders.linear_ml._SHORTLIST", shortlist)
+    monkeypatch.setattr("scmasvc_opt.families.polar.linear_ml._SHORTLIST", shortlist)
     channel = Tdl(hopping=True, noise=noise)
     fast, plain = errors_by([Ml().receiver, LikelihoodReceiver], name, 13, length, channel, -5, 60)
     assert 5 < plain.sum() < 55 and torch.equal(fast, plain)
@@ -172,5 +173,8 @@ def test_mmp_finds_a_long_svc(bits, sparsity):
     ],
 )
 def test_a_table_is_not_shown_beside_rivals_that_take_minutes_to_count(bits, target, names):
-    shown = Goal("rayleigh", target_bler=target).shown_beside(load("paper", bits, 32))
+    shown = [
+        each.code
+        for each in shown_beside(load("paper", bits, 32), goal_for("rayleigh", target_bler=target))
+    ]
     assert [code.name for code in shown] == names

@@ -22,14 +22,14 @@ from scmasvc_opt import (
     scma_svc,
     train,
 )
-from scmasvc_opt.codes.sums import SumCode
-from scmasvc_opt.constructions.sections import Tree, trees
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
-from scmasvc_opt.evaluation.meter import Meter
-from scmasvc_opt.journal import Journal
-from scmasvc_opt.randomness import stream
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.families.sums.code import SumCode
+from scmasvc_opt.families.sums.constructions import Tree, trees
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import stream
 from tests.codes import ROOT, assert_agree, complex_normal, point
 
 LINK = Tdl(subcarriers=12)
@@ -127,7 +127,7 @@ def test_the_bound_on_ml_and_undetected_errors():
     assert narrow.required_ml_db < exact.required_high_db < narrow.required_snr_db
     assert 0 < narrow.points[0].ml_low < exact.points[0].high
     budget = Budget(0.15, 10**6, Journal(), "undetected")
-    strict = Meter(TREE, LINK, max_undetected=1e-3).measure(3, 0, budget)
+    strict = RateEstimator(TREE, LINK, max_undetected=1e-3).measure(3, 0, budget)
     # The threshold's rate is known to ±45%.
     assert strict.undetected_low / 1.45 < 1e-3 < 1.45 * strict.undetected_high
     assert strict.low > exact.points[0].high

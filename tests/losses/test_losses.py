@@ -3,6 +3,7 @@ import math
 import pytest
 import torch
 
+import scmasvc_opt as svc
 from scmasvc_opt import (
     InputError,
     PaprPenalty,
@@ -16,10 +17,10 @@ from scmasvc_opt import (
     inspect,
     load,
 )
+from scmasvc_opt.families.tables.orbit import OrbitModel
+from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses.base import Pairs
 from scmasvc_opt.metrics.pair_sums import log_fading_sum, log_gaussian_sum
-from scmasvc_opt.models.orbit import OrbitModel
-from scmasvc_opt.randomness import stream
 from tests.codes import random_code
 
 LOSSES = {
@@ -134,3 +135,15 @@ def test_papr_penalty_is_zero_just_under_its_limit():
 def test_a_sum_needs_a_weight():
     with pytest.raises(InputError, match="no term"):
         WeightedSum([(0, SoftMed())])
+
+
+def test_a_weighted_sum_has_the_abilities_of_its_terms():
+    bound = svc.UnionBound("awgn", 1e-3)
+    alone, mixed = svc.WeightedSum([(1, bound)]), svc.WeightedSum([(1, bound), (1, svc.SoftMed())])
+    assert alone.takes_samples and alone.aims_at_snr and alone.tolerance == bound.tolerance
+    assert not (mixed.takes_samples or mixed.aims_at_snr or mixed.tolerance)
+    settings = {"alphabet": "qpsk", "target_bler": 1e-3, "steps": 100, "restarts": 1}
+    first, second = (
+        svc.train(svc.load("paper", 3, 4), "awgn", loss=loss, **settings) for loss in (bound, alone)
+    )
+    assert (first.codewords == second.codewords).all()

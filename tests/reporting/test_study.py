@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from scmasvc_opt import Design, load, plot_constellation, report, save
-from scmasvc_opt.evaluation.meter import Meter
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.reporting.code_plots import plot_front
 from scmasvc_opt.training.front import FrontPoint
 
@@ -21,7 +21,7 @@ def rows(folder):
 
 def test_a_sweep_ends_with_its_report_and_nothing_is_measured_again(scmasvc, monkeypatch):
     assert "report.tex" in scmasvc(*EVALUATE, "-m", "channel.antennas=4,1,2", "out=a").out
-    monkeypatch.delattr(Meter, "measure")
+    monkeypatch.delattr(RateEstimator, "measure")
     assert scmasvc("report", "a", "y=gain_db").status == 0
     stored = json.loads(Path("a/2/result.json").read_text())["curves"][1]
     (row,) = (r for r in rows("a") if (r["channel.antennas"], r["series"]) == ("2", "paper*"))

@@ -12,7 +12,7 @@ import pytest
 
 from scmasvc_opt import CodebookWarning, InputError, load, report
 from scmasvc_opt.files import run_folder
-from scmasvc_opt.progress import activity, tracked
+from scmasvc_opt.foundation.progress import activity, tracked
 from scmasvc_opt.reporting import console
 
 pytestmark = pytest.mark.usefixtures("brief_reports")
@@ -93,7 +93,7 @@ def test_the_config_of_a_long_code_names_the_loss_that_was_used(scmasvc):
 
 
 def test_slow_work_says_what_it_does_and_how_long_it_will_take(monkeypatch, capsys):
-    monkeypatch.setattr("scmasvc_opt.progress.QUIET_SECONDS", 0.0)
+    monkeypatch.setattr("scmasvc_opt.foundation.progress.QUIET_SECONDS", 0.0)
     monkeypatch.setattr(console, "_SECONDS_BETWEEN_LINES", 0.01)
     said, deadline = "", time.monotonic() + 60
     with (

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from scmasvc_opt import Channel, InputError, Measured, Rayleigh, SoftMed, Tdl, evaluate, load, train
-from scmasvc_opt.fingerprints import fingerprint
+from scmasvc_opt.foundation.fingerprints import fingerprint
 from tests.codes import complex_normal, point, repetition
 
 pytestmark = pytest.mark.usefixtures("brief_reports")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scmasvc_opt import design, inspect
-from scmasvc_opt.constructions import monomial
+from scmasvc_opt.families.tables import monomial
 from tests.codes import complex_normal
 
 

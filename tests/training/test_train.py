@@ -18,7 +18,7 @@ from scmasvc_opt import (
     load,
     train,
 )
-from scmasvc_opt.journal import Journal
+from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.losses.base import Pairs
 from scmasvc_opt.training.descent import Descent
 from scmasvc_opt.training.labelling import relabelled

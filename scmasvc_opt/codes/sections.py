@@ -1,0 +1,165 @@
+"""Words as sums of rows of small tables: x = x_1 + ... + x_S. Several families are such sums."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codes.base import Code, as_masks, parities
+from scmasvc_opt.codes.codebook import Array, Encoder, Factors, frozen, require_agreement, rows_at
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.metrics.pairs import energy
+
+
+def rank_mod_2(rows: Array) -> int:
+    """The rank of a 0/1 matrix over GF(2)."""
+    basis: list[int] = []
+    for row in rows.tolist():
+        number = sum(bit << place for place, bit in enumerate(row))
+        for known in basis:
+            number = min(number, number ^ known)
+        if number:
+            basis.append(number)
+    return len(basis)
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """One term of a sum: a small table, of which the message picks a row.
+
+    The row is d + count·c. Here d is the section's own digit of the message, and bit i of c is
+    the XOR of those earlier bits that row i of `parity` selects. With parity, a sum is a tree code.
+
+    Attributes:
+        words: (count·2^p, n) complex.
+        places: (n,), where its symbols go among the L.
+        parity: (p, earlier bits) zeros and ones.
+        factors: What reproduces `words`, if it has the paper's form.
+    """
+
+    words: Array
+    places: Array
+    parity: Array = field(default_factory=lambda: np.zeros((0, 0), np.uint8))
+    factors: Factors | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "words", frozen("a section's words", self.words, np.complex128, 2))
+        object.__setattr__(self, "places", frozen("places", np.ravel(self.places), np.int64, 1))
+        parity = np.atleast_2d(self.parity) if np.size(self.parity) else np.zeros((0, 0))
+        if not np.isin(parity, (0, 1)).all() or len(self.words) % 2 ** len(parity):
+            raise InputError("a section's parity does not fit its words; give 0s and 1s, (p, bits)")
+        object.__setattr__(self, "parity", parity.astype(np.uint8))
+        if len(set(self.places.tolist())) != self.words.shape[1] or self.places.min() < 0:
+            raise InputError("a section needs one place for each of its symbols; correct places")
+        if self.factors is not None:
+            require_agreement(self.factors, self.words)
+
+    @property
+    def count(self) -> int:
+        """The values of its own digit."""
+        return len(self.words) >> len(self.parity)
+
+    def scaled(self, gain: float) -> "Section":
+        """With all its words times `gain`."""
+        factors = self.factors and replace(self.factors, spreading=self.factors.spreading * gain)
+        return replace(self, words=self.words * gain, factors=factors)
+
+
+def mean_powers(tables: Sequence[Tensor], places: Sequence[Tensor], length: int) -> Tensor:
+    """E|x|² at each place, (L,), of a sum of uniform and independent rows of `tables`."""
+    spread, mean = tables[0].real.new_zeros(length), tables[0].new_zeros(length)
+    for table, where in zip(tables, places, strict=True):
+        mean = mean.index_add(0, where, table.mean(0))
+        spread = spread.index_add(0, where, energy(table - table.mean(0)).mean(0))
+    return spread + energy(mean)
+
+
+class Sum(Code):
+    """What all sums share. A subclass has `sections` and `length`."""
+
+    sections: Sequence[Section]
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(section.count for section in self.sections)
+
+    @cached_property
+    def radices(self) -> list[int]:
+        """For each section, the worth of its digit in a message."""
+        counts = [section.count for section in self.sections]
+        return [math.prod(counts[:index]) for index in range(len(counts))]
+
+    def _digit(self, messages: Any, index: int) -> Any:
+        count, radix = self.sections[index].count, self.radices[index]
+        if self.size.bit_count() == 1:
+            return messages >> min(radix.bit_length() - 1, 63) & count - 1
+        return messages // radix % count
+
+    def digits(self, messages: Any) -> Any:
+        """Each section's own digit, (..., S), for an array or a tensor of messages."""
+        stack: Any = torch.stack if isinstance(messages, Tensor) else np.stack
+        return stack([self._digit(messages, index) for index in range(len(self.sections))], -1)
+
+    def rows(self, messages: Tensor, index: int) -> Tensor:
+        """The row of section `index` that each message picks."""
+        section, rows = self.sections[index], self._digit(messages, index)
+        if len(section.parity):
+            masks = torch.from_numpy(as_masks(section.parity)).to(messages.device)
+            worth = section.count << torch.arange(len(masks), device=messages.device)
+            rows = rows + (parities(messages, masks) * worth).sum(-1)
+        return torch.as_tensor(rows)
+
+    def encoder_from(self, tables: Sequence[Tensor]) -> Encoder:
+        """The encoder with `tables` in place of the sections' words. It is differentiable."""
+        places = [torch.tensor(section.places).to(tables[0].device) for section in self.sections]
+        in_order = torch.cat(places).argsort()
+        side_by_side = len(in_order) == self.length and not self.overlaps
+
+        def encode(messages: Tensor) -> Tensor:
+            terms = [rows_at(table, self.rows(messages, s)) for s, table in enumerate(tables)]
+            if side_by_side:
+                return torch.cat(terms, -1)[..., in_order]
+            words = tables[0].new_zeros(*messages.shape, self.length)
+            for term, where in zip(terms, places, strict=True):
+                everywhere = torch.equal(where.cpu(), torch.arange(self.length))
+                words = words + term if everywhere else words.index_add(-1, where, term)
+            return words
+
+        return encode
+
+    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
+        return self.encoder_from(
+            [torch.tensor(s.words).to(dtype).to(device) for s in self.sections]
+        )
+
+    def with_tables(self, tables: Sequence[Array], name: str, metadata: Mapping[str, Any]) -> "Sum":
+        """The same layout with other words in its sections, at mean energy 1 again."""
+        raise NotImplementedError
+
+    def encoder_of_parts(self, parts: Tensor) -> Encoder:
+        """`parts` are a table, or the sections' tables stacked."""
+        return (
+            self.encoder_from(list(parts)) if parts.ndim == 3 else super().encoder_of_parts(parts)
+        )
+
+    @cached_property
+    def overlaps(self) -> bool:
+        """Whether two sections share a place."""
+        places = np.concatenate([section.places for section in self.sections])
+        return len(set(places.tolist())) < len(places)
+
+    def mean_powers(self) -> Array:
+        return _section_powers(self.sections, self.length)
+
+    def require_unit_energy(self) -> None:
+        """A sum is scaled exactly when it is built."""
+
+
+def _section_powers(sections: Sequence[Section], length: int) -> Array:
+    tables = [torch.tensor(section.words) for section in sections]
+    return mean_powers(tables, [torch.tensor(s.places) for s in sections], length).numpy()

@@ -1,1 +1,0 @@
-"""Fixed codes and their parts: indicator and Hadamard matrices, the paper's codes, the rivals."""

@@ -1,0 +1,55 @@
+"""Messages that a receiver cannot tell apart, and the errors that remain without noise."""
+
+import warnings
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import Awgn, Channel
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.evaluation.tally import Tally
+from scmasvc_opt.foundation.errors import CodebookWarning
+from scmasvc_opt.metrics.distances import first_equal
+
+
+class EquivalentWords:
+    """Classes of messages that look the same on a channel. A class is decoded as its first.
+
+    Attributes:
+        leaders: (D,), the first message of each class.
+        floors: Each rate of the `Tally` without noise.
+    """
+
+    def __init__(self, codebook: Codebook, channel: Channel | None = None) -> None:
+        self._codebook, self._channel = codebook, channel or Awgn()
+        first = first_equal(self._channel.signatures(codebook.tensor()))
+        self.leaders, self._sizes = first.unique(return_counts=True)
+        self.repeats = codebook.size - len(self.leaders)
+        self._members, self._tally = first.argsort(stable=True), Tally(codebook)
+        self.floors = self._tally(torch.arange(codebook.size), first).mean(0)
+
+    def costs(self, sent: Tensor, decided: Tensor, generator: torch.Generator) -> Tensor:
+        """What mistaking class `sent` for class `decided` adds to the floors, times D."""
+        sent, decided = sent.cpu(), decided.cpu()
+        if not self.repeats:
+            return self._tally(sent, decided)
+        sizes = self._sizes[sent]
+        picks = torch.randint(2**62, sent.shape, generator=generator, device=generator.device)
+        member = self._members[self._sizes.cumsum(0)[sent] - 1 - picks.cpu() % sizes]
+        added = self._tally(member, self.leaders[decided]) - self._tally(member, self.leaders[sent])
+        added *= sizes[:, None]
+        added[:, 0] = 1.0  # of each class, exactly one message was right
+        return added * (len(self.leaders) / self._codebook.size)
+
+    def warn(self) -> None:
+        if not self.repeats:
+            return
+        kind = "repeated codeword(s)"
+        if self.repeats > self._codebook.size - len(first_equal(self._codebook.tensor()).unique()):
+            kind = f"word(s) that on {self._channel.name} look like another, as −x looks like x"
+        warnings.warn(
+            f"'{self._codebook.name}' has {self.repeats} {kind}, "
+            f"so its BLER never falls below {self.repeats / self._codebook.size:.3g}",
+            CodebookWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,201 @@
+"""The error rates of one code, channel and decoder at any SNR."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import torch
+
+from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels.abilities import by_distance, exact_pairs, has_overlaps
+from scmasvc_opt.channels.union_bounds import union_bound
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.workload import Workload, workload_of
+from scmasvc_opt.decoders.base import Decoder, Sampler
+from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
+from scmasvc_opt.decoders.gates import Refusals
+from scmasvc_opt.decoders.ml import Ml, lists_words
+from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
+from scmasvc_opt.evaluation.estimate import Budget, Estimate
+from scmasvc_opt.evaluation.methods import Method, choose_method
+from scmasvc_opt.evaluation.pair_sampling import PairSamplers
+from scmasvc_opt.evaluation.rare_event import log_union_bound
+from scmasvc_opt.evaluation.table_errors import HalfSpaceSampler, MidpointSampler
+from scmasvc_opt.evaluation.tally import Tally
+from scmasvc_opt.foundation.devices import CPU, threads_for
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.randomness import derive_seed
+from scmasvc_opt.metrics.snr import noise_power
+
+_COUNTED_PRECISION = 0.04
+_DEAR_OPERATIONS = 2**15  # for a block that must be simulated
+
+
+@dataclass(frozen=True)
+class RateEstimator:
+    """Without a `rule`, the code gets its best decoder. See `evaluate` for the rest."""
+
+    codebook: Codebook
+    channel: Channel
+    rule: AnyDecoder = None
+    method: str = "auto"
+    device: torch.device = CPU
+    false_alarm: float | None = None
+    max_undetected: float | None = None
+
+    def __post_init__(self) -> None:
+        self.refusals.require(self.codebook, self.link, self.decoder)
+        self._method  # noqa: B018 (it refuses a method that does not apply)
+
+    @cached_property
+    def link(self) -> Channel:
+        """The channel as the code meets it."""
+        return self.channel.bind(self.codebook)
+
+    @cached_property
+    def decoder(self) -> Decoder:
+        """The rule, with all its settings."""
+        return decoder_for(self.codebook, self.link, self.rule)
+
+    @cached_property
+    def _method(self) -> Method:
+        return choose_method(self)
+
+    @property
+    def refusals(self) -> Refusals:
+        """When its receiver may refuse a block."""
+        return Refusals(self.false_alarm, self.max_undetected)
+
+    @property
+    def workload(self) -> Workload:
+        """How much to sample of the code."""
+        return workload_of(self.codebook)
+
+    @property
+    def must_count(self) -> bool:
+        """Whether a point costs more, the lower its BLER."""
+        return self._method.must_count
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether every sample is a block through the decoder itself."""
+        return self._method.is_simulated
+
+    @property
+    def is_dear(self) -> bool:
+        """Whether even a rough SNR needed takes more than a second or two."""
+        if self.equivalents is None and self.decoder.cost(self.codebook, self.link) is None:
+            return True
+        cost = self.decoder.cost(self.codebook, self.link) or 0
+        return self.is_simulated and cost > _DEAR_OPERATIONS
+
+    @property
+    def why_slow(self) -> str | None:
+        """Why even one point may take a minute."""
+        return self.decoder.caveat(self.codebook, self.link)
+
+    @property
+    def cheap_precision(self) -> float:
+        """About the closest that a point can be measured in some seconds."""
+        if self.is_simulated:
+            return _COUNTED_PRECISION * self.workload.roughness
+        if exact_pairs(self.channel) or not self.equivalents:
+            return self._method.finest_precision
+        return float(0.007 * (self.codebook.size / 64) ** 0.25)
+
+    @cached_property
+    def _better(self) -> "RateEstimator | None":
+        """The same link under the code's best decoder, where that is another, and quick."""
+        try:
+            best = RateEstimator(self.codebook, self.channel, device=self.device)
+        except InputError:
+            return None
+        return None if best.why_slow or type(best.decoder) is type(self.decoder) else best
+
+    @property
+    def ml_witness(self) -> tuple["RateEstimator", str] | None:
+        """The estimator, and its measure, that best bounds the BLER of ML from below.
+
+        There is none under ML itself, or where the true likelihood is not known.
+        """
+        known = self.link.is_matched and self.link.offers("log_likelihood")
+        if not known or self.decoder.is_ml(self.codebook):
+            return None
+        if self._better:
+            return self._better, "bler" if self._better.decoder.is_ml(self.codebook) else "likelier"
+        plain = replace(self, false_alarm=None, max_undetected=None) if self.refusals else self
+        return plain, "likelier"
+
+    @cached_property
+    def equivalents(self) -> EquivalentWords | None:
+        """The words that look alike on the channel. None where pairs of words cannot be listed."""
+        listed = lists_words(self.codebook, self.link) and not self.codebook.is_long
+        return EquivalentWords(self.codebook, self.channel) if listed else None
+
+    @cached_property
+    def floors(self) -> dict[str, float]:
+        """Each rate without noise, as far as it is known."""
+        names = Tally(self.codebook).names
+        floors = self.equivalents.floors.tolist() if self.equivalents else [0.0] * len(names)
+        return dict(zip(names, floors, strict=True))
+
+    def floor(self, measure: str) -> float:
+        """That of any measure."""
+        return self.floors.get(measure, 0.0)
+
+    def ceiling(self, measure: str) -> float:
+        """The rate without signal."""
+        if self.max_undetected is not None or not self.decoder.never_refuses:
+            return 1.0
+        if self.false_alarm is not None:
+            return 1 - self.false_alarm * (0.5 if measure == "ber" else 1 / self.codebook.size)
+        return 0.5 if measure == "ber" else 1 - 1 / self.codebook.size
+
+    def setting(self, snr_db: float, dtype: torch.dtype) -> Setting:
+        """What a receiver knows at this SNR."""
+        return Setting(self.codebook, self.link, noise_power(snr_db), dtype, self.device)
+
+    @cached_property
+    def _pairs(self) -> PairSamplers:
+        assert self.equivalents
+        words = self.codebook.tensor()[self.equivalents.leaders]
+        return PairSamplers(words.to(self.device), self.channel)
+
+    @property
+    def has_ml_sampler(self) -> bool:
+        """Whether pairs of words can be drawn, which the union bound needs too."""
+        if not has_overlaps(self.link):
+            return False
+        return bool(self.equivalents or Ml().error_sampler(self.codebook, self.link))
+
+    def ml_sampler(self, snr_db: float) -> Sampler:
+        """What draws the errors of ML."""
+        if not self.equivalents:
+            along_the_code = Ml().error_sampler(self.codebook, self.link)
+            assert along_the_code
+            return along_the_code(self.setting(snr_db, torch.float64))
+        if by_distance(self.channel) and (exact := exact_pairs(self.channel)):
+            return HalfSpaceSampler(self._pairs, exact, snr_db)
+        return MidpointSampler(self._pairs, snr_db)
+
+    def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
+        """The rates at one SNR."""
+        brief = self.equivalents and exact_pairs(self.channel) and not self.is_simulated
+        work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
+        with threads_for(work), activity(f"{self.decoder.name} at {snr_db:.2f} dB"):
+            return self._method.measure(self, snr_db, seed, budget)
+
+    def union_bound(self, snr_db: float, seed: int) -> float | None:
+        """That of ML: exact for small tables, and else an unbiased estimate from sampled pairs."""
+        if not self.has_ml_sampler or self.refusals:
+            return None
+        distinct = len(self.equivalents.leaders) if self.equivalents else math.inf
+        if distinct <= (1024 if exact_pairs(self.channel) else 128):
+            with threads_for(distinct**2):
+                bound = union_bound(self._pairs.codewords, self.channel, snr_db)
+        else:
+            rare_seed = derive_seed(seed, "rare_event", snr_db)
+            bound = math.exp(log_union_bound(self.ml_sampler(snr_db), 1024, rare_seed))
+        return self.floors["bler"] + (1 - self.floors["bler"]) * bound

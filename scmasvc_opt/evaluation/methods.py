@@ -1,0 +1,171 @@
+"""The ways to estimate an error rate, and the one place that chooses among them."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import torch
+
+from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps, has_rare_events
+from scmasvc_opt.decoders.base import Decoder, Sampler
+from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.decoders.tilting import chosen_tilt
+from scmasvc_opt.evaluation.counting import Link, add_counted_difference, count_errors
+from scmasvc_opt.evaluation.estimate import Budget, Estimate
+from scmasvc_opt.evaluation.rare_event import Costs, estimate_errors, log_union_bound
+from scmasvc_opt.evaluation.table_errors import SMALL_TABLE
+from scmasvc_opt.evaluation.tally import Tally
+from scmasvc_opt.foundation.errors import InputError, require_choice
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import Tilt, derive_seed
+
+if TYPE_CHECKING:
+    from scmasvc_opt.evaluation.estimator import RateEstimator
+
+METHODS = ("auto", "count", "rare_event")
+_PILOT_BLOCKS = 1024
+_EASILY_COUNTED = 0.03
+
+
+class Method:
+    """Plain counting. It applies everywhere, and the others fall back on it at a high BLER.
+
+    Attributes:
+        must_count: A point costs more, the lower its BLER.
+        is_simulated: Every sample is a block through the decoder itself.
+        finest_precision: Where it is not, about the closest that is reached in some seconds.
+    """
+
+    must_count = is_simulated = True
+    finest_precision = 0.0
+
+    def obstacle(self, of: RateEstimator) -> str | None:
+        """Why it does not apply."""
+        return None
+
+    def _tilt(self, setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
+        return None
+
+    def _link(
+        self, of: RateEstimator, snr_db: float, seed: int, budget: Budget, *others: Decoder
+    ) -> Link:
+        setting = of.setting(snr_db, of.decoder.arithmetic_type(snr_db))
+        seed = derive_seed(seed, "count", snr_db)
+        # Under fading, misses change far less than the rate that a threshold lets through.
+        precision = min(0.5, (of.link.fades + of.workload.roughness) * budget.precision)
+        most = budget.threshold_samples or budget.max_samples
+        own = of.refusals.receiver(of.decoder, setting, precision, most, seed)
+        receivers = [own, *(rule.receiver(setting) for rule in others)]
+        return Link(setting, receivers, seed, self._tilt(setting, own, seed))
+
+    def measure(self, of: RateEstimator, snr_db: float, seed: int, budget: Budget) -> Estimate:
+        """The rates at one SNR."""
+        is_own_witness = of.ml_witness is not None and of.ml_witness[0] is of
+        return count_errors(self._link(of, snr_db, seed, budget), budget, is_own_witness)
+
+
+class TiltedFades(Method):
+    """Importance sampling of deep fades, under any decoder."""
+
+    must_count = False
+
+    def obstacle(self, of: RateEstimator) -> str | None:
+        return (
+            None if of.link.takes_tilt and of.workload.weighs_blocks else "no fades can be tilted"
+        )
+
+    def _tilt(self, setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
+        return chosen_tilt(setting, receiver, seed)
+
+
+class MlErrors(Method):
+    """Importance sampling of the blocks in which one word beats another, under ML."""
+
+    must_count = is_simulated = False
+
+    def obstacle(self, of: RateEstimator) -> str | None:
+        if not of.decoder.is_ml(of.codebook):
+            return f"holds for ML only where no fades can be tilted, not for {of.decoder.name}"
+        if of.refusals:
+            return "needs fades to tilt for the blocks that false_alarm or max_undetected refuse"
+        if not has_overlaps(of.link):
+            return f"has no mathematics for the way that {of.channel.name} sends and receives"
+        if not has_rare_events(of.link):
+            return f"needs send_between, which {of.channel.name} does not have"
+        if not of.has_ml_sampler:
+            return f"cannot add up the pairs of '{of.codebook.name}' on {of.channel.name}"
+        return None
+
+    def _sampler(self, of: RateEstimator, snr_db: float) -> Sampler:
+        return of.ml_sampler(snr_db)
+
+    def _rare_sampler(self, of: RateEstimator, snr_db: float, seed: int) -> Sampler | None:
+        """None where counting is as quick. Its samples are its own, so they bias no result."""
+        if of.equivalents and len(of.equivalents.leaders) == 1:
+            return None
+        if of.method == "rare_event":
+            return self._sampler(of, snr_db)
+        # In double precision the pilot starts no kernel, which so few blocks would not repay.
+        small = of.codebook.size * of.codebook.length <= SMALL_TABLE
+        setting = of.setting(snr_db, torch.float64 if small else of.decoder.arithmetic_type(snr_db))
+        pilot = Link(setting, [of.decoder.receiver(setting)], derive_seed(seed, "pilot", snr_db))
+        if len(pilot.failures(0, _PILOT_BLOCKS).sent) >= _EASILY_COUNTED * _PILOT_BLOCKS:
+            return None
+        sampler = self._sampler(of, snr_db)
+        log_bound = log_union_bound(sampler, 64, derive_seed(seed, "rare_event", snr_db))
+        return sampler if log_bound < math.log(sampler.useful_below) else None
+
+    def _estimate(
+        self, of: RateEstimator, sampler: Sampler, snr_db: float, seed: int, budget: Budget
+    ) -> Estimate:
+        tally = Tally(of.codebook)
+        costs: Costs = (
+            of.equivalents.costs
+            if of.equivalents
+            else lambda sent, decided, generator: tally(sent, decided)
+        )
+        rare_seed = derive_seed(seed, "rare_event", snr_db)
+        return estimate_errors(sampler, costs, of.floors, rare_seed, budget)
+
+    def measure(self, of: RateEstimator, snr_db: float, seed: int, budget: Budget) -> Estimate:
+        sampler = self._rare_sampler(of, snr_db, seed)
+        if sampler is None:
+            return super().measure(of, snr_db, seed, budget)
+        return self._estimate(of, sampler, snr_db, seed, budget)
+
+
+class PairedBlocks(MlErrors):
+    """ML by rare events, plus the counted difference of a decoder that seldom departs from it."""
+
+    must_count = is_simulated = True
+
+    def obstacle(self, of: RateEstimator) -> str | None:
+        plain = of.equivalents and of.workload.weighs_blocks and not of.refusals
+        applies = plain and exact_pairs(of.channel) and of.decoder.never_refuses
+        return None if applies and of.method == "auto" else "ML is not near"
+
+    def _estimate(
+        self, of: RateEstimator, sampler: Sampler, snr_db: float, seed: int, budget: Budget
+    ) -> Estimate:
+        quick = replace(budget, precision=budget.precision / 3, journal=Journal())
+        ml = super()._estimate(of, sampler, snr_db, seed, quick)
+        return add_counted_difference(ml, self._link(of, snr_db, seed, budget, Ml()), budget)
+
+
+_BY_PREFERENCE = (MlErrors(), PairedBlocks(), TiltedFades())
+
+
+def choose_method(of: RateEstimator) -> Method:
+    """The first that applies, or else plain counting."""
+    require_choice("method", of.method, METHODS)
+    for method in () if of.method == "count" else _BY_PREFERENCE:
+        if method.obstacle(of) is None:
+            return method
+    if of.method == "rare_event":
+        cause = _BY_PREFERENCE[0].obstacle(of)
+        raise InputError(f"method=rare_event {cause}; use method=auto or method=count")
+    return Method()

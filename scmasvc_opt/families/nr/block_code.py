@@ -1,0 +1,58 @@
+"""The 5G NR codes of uplink control on QPSK: the block code of TS 38.212, 5.3.3.3, or polar."""
+
+from typing import Any
+
+import numpy as np
+
+from scmasvc_opt.codes.alphabets import qpsk
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.families import ask
+from scmasvc_opt.families.nr.grid import Grid
+from scmasvc_opt.foundation.errors import InputError
+
+# The standard's basis sequences (its Table 5.3.3.3-1), one for each message bit.
+_BASIS = (
+    "11111111111111111111111111111111",
+    "11001100100101011010010111010010",
+    "01011010011100001000100110111110",
+    "00111001110011000110010010110110",
+    "00000111110000111110001110001110",
+    "00000000001111111111000001111110",
+    "00100110011100011011100011001110",
+    "00001101101011110010001011010110",
+    "00110111000110000100001110111110",
+    "01100010111011011000010110110010",
+    "11111111111111110000111101000010",
+)
+
+
+def coded_bits(name: str, bits: int, count: int) -> Array:
+    """(M, count): the 32 coded bits, repeated or cut. Bit c_0 is the message's lowest."""
+    if not isinstance(bits, int) or not 3 <= bits <= len(_BASIS):
+        raise InputError(f"{name} is defined for 3 to 64 bits, not {bits}; use one of those")
+    basis = np.array([[int(digit) for digit in sequence] for sequence in _BASIS[:bits]])
+    coded = (np.arange(2**bits)[:, None] >> np.arange(bits) & 1) @ basis % 2
+    return np.asarray(coded[:, np.arange(count) % 32])
+
+
+def on_grid(name: str, bits: int, grid: Grid, **metadata: Any) -> Codebook:
+    """The standard's code for `bits`: its block code up to 11, and its polar code above."""
+    is_longer = isinstance(bits, int) and bits > len(_BASIS)
+    longer = ask(lambda family: family.on_grid(bits, grid, name, metadata)) if is_longer else None
+    count = len(grid.scrambling)
+    return longer or Codebook.from_table(
+        grid.words(coded_bits(name, bits, count)), name, **metadata
+    )
+
+
+def nr(bits: int, length: int) -> Codebook:
+    """The bare code, with no scrambling and no pilots."""
+    if bits > len(_BASIS):
+        return on_grid("nr", bits, Grid(np.zeros(2 * length), np.zeros(length)))
+    needed = int(coded_bits("nr", bits, 32)[1:].argmax(axis=1).max()) // 2 + 1
+    if length < needed:
+        raise InputError(
+            f"nr cut to length={length} repeats codewords at {bits} bits; "
+            f"use length={needed} or more"
+        )
+    return Codebook.from_table(qpsk(coded_bits("nr", bits, 2 * length)), "nr")

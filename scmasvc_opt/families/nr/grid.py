@@ -1,0 +1,79 @@
+"""How coded bits become symbols on a grid: scrambling, modulation, precoding and pilots."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codes.codebook import Array, Encoder, frozen
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_LENGTH
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """How E coded bits become L symbols.
+
+    Attributes:
+        scrambling: (E,) bits that are added to the coded ones.
+        pilots: (L,) complex, and 0 where data go.
+        precoding: Data symbols in each DFT of transform precoding, or 1 for none.
+    """
+
+    scrambling: Array
+    pilots: Array
+    precoding: int = 1
+
+    def __post_init__(self) -> None:
+        for name, dtype in (("scrambling", np.int64), ("pilots", np.complex128)):
+            object.__setattr__(self, name, frozen(name, np.ravel(getattr(self, name)), dtype, 1))
+        places, coded = len(self.data_places), len(self.scrambling)
+        fits = coded in (places, 2 * places) and self.precoding > 0 and not places % self.precoding
+        level = (
+            np.allclose(abs(self.pilots[self.pilots != 0]), 1) and len(self.pilots) <= MAX_LENGTH
+        )
+        if not (fits and level and np.isin(self.scrambling, (0, 1)).all()):
+            raise InputError(
+                "the scrambling, pilots and precoding do not fit together; correct them"
+            )
+
+    @property
+    def data_places(self) -> Array:
+        """Where the data symbols go, in their order."""
+        return np.flatnonzero(self.pilots == 0)
+
+    @cached_property
+    def axes(self) -> Array:
+        """What each coded bit adds to its symbol where it is 0, (symbols, bits in a symbol)."""
+        count = len(self.data_places)
+        if len(self.scrambling) == count:  # π/2-BPSK
+            return np.asarray(1j ** (np.arange(count) % 2) * (1 + 1j) / np.sqrt(2))[:, None]
+        return np.tile(np.array([1, 1j]) / np.sqrt(2), (count, 1))
+
+    def mapper(self, dtype: torch.dtype, device: torch.device) -> Encoder:
+        """From coded bits (..., E), as floats, to words (..., L)."""
+        signs = 1 - 2 * self.scrambling.reshape(self.axes.shape)
+        axes = torch.view_as_real(torch.tensor(self.axes * signs).to(dtype).to(device))
+        pilots = torch.tensor(self.pilots).to(dtype).to(device)
+        places = torch.tensor(self.data_places, device=device)
+
+        def words(coded: Tensor) -> Tensor:
+            levels = (1 - 2 * coded.contiguous()).unflatten(-1, self.axes.shape)
+            if self.axes.shape[1] == 2:  # each bit has an axis of its own
+                data = torch.view_as_complex(levels * axes.sum(-1))
+            else:
+                data = torch.view_as_complex(levels * axes[:, 0])
+            if self.precoding > 1:
+                data = torch.fft.fft(data.unflatten(-1, (-1, self.precoding)), norm="ortho")
+                data = data.flatten(-2)
+            return pilots.expand(*coded.shape[:-1], -1).index_copy(-1, places, data)
+
+        return words
+
+    def words(self, coded: Array) -> Array:
+        """The words (..., L) of coded bits (..., E)."""
+        return self.mapper(torch.complex128, torch.device("cpu"))(
+            torch.tensor(coded).double()
+        ).numpy()

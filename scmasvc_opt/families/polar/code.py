@@ -1,0 +1,78 @@
+"""5G's polar code on QPSK or π/2-BPSK, among pilots."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codes.base import Code, bits_of
+from scmasvc_opt.codes.codebook import Array, Encoder
+from scmasvc_opt.families.nr.grid import Grid
+from scmasvc_opt.families.polar.construction import Polar
+from scmasvc_opt.foundation.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PolarCode(Code):
+    """NR's CRC and polar code for uplink control, on a `Grid`."""
+
+    polar: Polar
+    grid: Grid
+
+    kind: ClassVar[str] = "polar"
+    description: ClassVar[str] = (
+        "The coded bits are (message bits * generator + scrambling) modulo 2, with the CRC, polar "
+        "code and rate matching of TS 38.212 in the generator. They become QPSK symbols, or "
+        "pi/2-BPSK where there is one for each zero of `pilots`, as in TS 38.211. Each run of "
+        "`precoding` symbols goes through a unitary DFT. They fill the zeros of `pilots` in order."
+    )
+
+    @property
+    def size(self) -> int:
+        return int(2**self.polar.bits)
+
+    @property
+    def length(self) -> int:
+        return len(self.grid.pilots)
+
+    @property
+    def receiver(self) -> str:
+        return "ml" if self.listable else "near_ml"
+
+    @property
+    def geometry(self) -> str:
+        return f"polar code of {self.polar.coded} bits, CRC of {self.polar.crc_bits}"
+
+    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
+        generator = torch.tensor(self.polar.generator).to(dtype.to_real()).to(device)
+        mapper = self.grid.mapper(dtype, device)
+
+        def encode(messages: Tensor) -> Tensor:
+            sums = bits_of(messages, len(generator)).to(generator.dtype) @ generator
+            return mapper((sums.int() & 1).to(generator.dtype))
+
+        return encode
+
+    def mean_powers(self) -> Array:
+        return super().mean_powers() if self.grid.precoding > 1 else np.ones(self.length)
+
+    def stored_numbers(self) -> int:
+        return 0  # it is built from the standard's rules
+
+    def arrays(self) -> dict[str, Array]:
+        grid = {
+            name: np.asarray(getattr(self.grid, name))
+            for name in ("scrambling", "pilots", "precoding")
+        }
+        return {"generator": self.polar.generator, **grid}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        grid = Grid(arrays["scrambling"], arrays["pilots"], int(arrays["precoding"].item()))
+        polar = Polar(len(arrays["generator"]), len(grid.scrambling))
+        if not np.array_equal(polar.generator, arrays["generator"]):
+            raise InputError("its generator is not that of NR's polar code; write the file again")
+        return cls(polar, grid)

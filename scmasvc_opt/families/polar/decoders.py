@@ -1,0 +1,242 @@
+"""The receivers of 5G's polar code: the usual list decoder, and one that comes near ML."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Covariance, Received, rows_of
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.codes.base import as_masks
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.decoders.base import BuiltIn
+from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
+from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
+from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.families.polar import kernels
+from scmasvc_opt.families.polar.code import PolarCode
+from scmasvc_opt.families.polar.construction import CRC, FROZEN, MESSAGE, Polar
+from scmasvc_opt.families.polar.linear_ml import LinearScores
+from scmasvc_opt.families.polar.ordered_statistics import OrderedStatistics
+from scmasvc_opt.foundation.errors import InputError, require_integer
+
+_CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
+_MOST_PATHS, _RESCORED = 4096, 16
+_SOFT_PATHS, _TRIED_FOR_SOFT = 32, 4096
+_CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
+_TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
+
+
+def _program(polar: Polar, forces_crc: bool) -> Array:
+    """The walk through the code's tree, for `kernels.polar_list`."""
+    ops, masks = kernels.polar_list, as_masks(polar.inputs.T)
+    at_leaf = {MESSAGE: ops.FREE, CRC: ops.FORCED if forces_crc else ops.CHECKED}
+
+    def walk(level: int, first: int) -> list[tuple[int, int, int, int]]:
+        if (polar.roles[first : first + 2**level] == FROZEN).all():
+            return [(ops.ZEROS, level, first, 0)]
+        if not level:
+            return [(at_leaf.get(polar.roles[first], ops.FORCED), 0, first, masks[first])]
+        left, right = walk(level - 1, first), walk(level - 1, first + 2 ** (level - 1))
+        forks = any(row[0] in (ops.FREE, ops.CHECKED) for row in left)
+        between = ops.RIGHT, level, first, forks
+        return [(ops.LEFT, level, first, 0), *left, between, *right, (ops.JOIN, level, first, 0)]
+
+    return np.array(walk(polar.size.bit_length() - 1, 0), np.int64)
+
+
+class ListDecoding:
+    """From the LLRs of the bits sent, (B, E), to `paths` candidates for each block.
+
+    With `forces_crc`, a path's CRC bits follow from its message, so every path is a codeword.
+    """
+
+    def __init__(self, polar: Polar, paths: int, forces_crc: bool = False) -> None:
+        self._program, self._paths = _program(polar, forces_crc), paths
+        self._sources, self._is_message = torch.tensor(polar.sources), polar.roles == MESSAGE
+        unsent = _CERTAIN if polar.shortens else 0.0
+        self._blank = torch.full((polar.size,), unsent).index_fill(0, self._sources, 0)
+
+    def __call__(self, llrs: Tensor, prior: Tensor | None = None) -> Candidates:
+        """`prior`, (B, bits), has the a-priori LLRs of the message's bits."""
+        sent = llrs.cpu().float()
+        mother = self._blank.repeat(len(llrs), 1).index_add_(1, self._sources, sent)
+        priors = np.zeros((0 if prior is None else len(llrs), len(self._blank)), np.float32)
+        if prior is not None:
+            priors[:, self._is_message] = prior.cpu().numpy()
+        messages, failed = np.empty((2, len(llrs), self._paths), np.int64)
+        metrics = np.empty(messages.shape, np.float32)
+        kernels.polar_list.decode(mother.numpy(), priors, self._program, messages, metrics, failed)
+        alive = metrics < _CERTAIN
+        heard = sent.any(1, True).numpy()  # an empty buffer reads as zeros, which pass any CRC
+        found = messages, np.where(alive, -metrics, -np.inf), alive & heard & (failed == 0)
+        return Candidates(*(torch.from_numpy(each).to(llrs.device) for each in found))
+
+
+class _SclReceiver(ListReceiver):
+    def __init__(self, setting: Setting, paths: int, forces_crc: bool = False) -> None:
+        super().__init__(setting)
+        code, kind = setting.codebook, setting.dtype.to_complex()
+        assert isinstance(code, PolarCode)
+        self._grid, self._list = code.grid, ListDecoding(code.polar, paths, forces_crc)
+        self._polar = code.polar
+        self._knowledge = setting.channel.assumed(setting.noise_power)
+        self._pilots = torch.tensor(code.grid.pilots).to(kind).to(setting.device)[None]
+        signs = 1 - 2 * code.grid.scrambling.reshape(code.grid.axes.shape)
+        self._axes = torch.tensor(code.grid.axes * signs).to(kind).to(setting.device)
+        self.width = 8 * code.length
+
+    def _bit_llrs(self, received: Received, known: Tensor) -> Tensor:
+        """(B, E), with any h estimated from the symbols `known`."""
+        matched, powers = estimated_gains(self._knowledge, received, known)
+        places, span = self._grid.data_places, self._grid.precoding
+        symbols = torch.complex(*matched.chunk(2, 1))[:, places]
+        if span > 1:  # MMSE equalisation, then back to the time domain
+            rest = 1 / (1 + powers[:, places].unflatten(1, (-1, span)))
+            equalised = torch.fft.ifft(symbols.unflatten(1, (-1, span)) * rest, norm="ortho")
+            symbols = (equalised / rest.mean(2, True)).flatten(1)
+        return 4 * (symbols[..., None] * self._axes.conj()).real.flatten(1)
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        return self._list(self._bit_llrs(blocks.received, self._pilots))
+
+    @cached_property
+    def _soft_lists(self) -> tuple[ListDecoding, OrderedStatistics]:
+        """Soft values weigh codewords alone, so every path of this list keeps the CRC."""
+        ordered = OrderedStatistics(self._polar.generator, _TRIED_FOR_SOFT, _SOFT_PATHS)
+        return ListDecoding(self._polar, _SOFT_PATHS, forces_crc=True), ordered
+
+    def search(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        llrs = self._bit_llrs(blocks.received, self._pilots)
+        return self._soft_lists[0](llrs, prior).best(_SOFT_PATHS)
+
+    def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        """A list that has lost the word sent is sure of a wrong one. Ordered statistics find it."""
+        ordered = self._soft_lists[1](self._bit_llrs(blocks.received, self._pilots))
+        return super()._pool(blocks, prior).joined(ordered)
+
+
+class _NearMlReceiver(_SclReceiver):
+    def __init__(self, setting: Setting, paths: int, rounds: int) -> None:
+        super().__init__(setting, paths, forces_crc=True)
+        assert isinstance(setting.codebook, PolarCode)
+        generator = setting.codebook.polar.generator
+        self._ordered = OrderedStatistics(generator, _TRIED_PER_PATH * paths, paths)
+        blind = isinstance(self._knowledge, Covariance)
+        self._rounds = rounds if blind else 1
+        self._screen = LinearScores(setting).of if blind else setting.log_ratios
+        self.width = 4 * paths * setting.codebook.length
+
+    def _round(self, received: Received, known: Tensor) -> Candidates:
+        llrs = self._bit_llrs(received, known)
+        # The list decoder meets the CRC only at its end, and ordered statistics use it throughout.
+        messages, metrics, _ = self._list(llrs).joined(self._ordered(llrs))
+        rough = self._screen(messages, received).masked_fill(metrics.isinf(), -torch.inf)
+        rough, best = rough.topk(min(_RESCORED, rough.shape[1]), 1)
+        messages = messages.gather(1, best)
+        scores = self.setting.log_ratios(messages, received)
+        return Candidates(messages, scores.masked_fill(rough.isinf(), -torch.inf))
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        found = self._round(blocks.received, self._pilots)
+        rows = torch.arange(len(found.scores), device=found.scores.device)
+        for number in range(1, self._rounds):
+            scores, order = found.scores.sort(dim=1, descending=True)
+            lead = scores[:, 0] - scores[:, min(1, scores.shape[1] - 1)]
+            rows = rows[lead[rows] < _CLEAR_LEAD]
+            if not len(rows):
+                break
+            # h is estimated again: from the leaders' weighted mean, or from a rival.
+            leaders = self.setting.words(found.messages.gather(1, order)[rows, :_RESCORED])
+            if number % 2:
+                known = ((scores[rows, :_RESCORED] / 2).softmax(1)[..., None] * leaders).sum(1)
+            else:
+                known = leaders[:, min(number // 2, leaders.shape[1] - 1)]
+            more = self._round(rows_of(blocks.received, rows), known)
+            messages = more.messages.new_zeros(len(scores), more.scores.shape[1])
+            added = torch.full_like(messages, -torch.inf, dtype=scores.dtype)
+            messages[rows], added[rows] = more.messages, more.scores
+            found = found.joined(Candidates(messages, added))
+        heard = self._bit_llrs(blocks.received, self._pilots).any(1, True)
+        return found._replace(valid=heard)
+
+    def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        return self.candidates(blocks).joined(super()._pool(blocks, prior))
+
+
+@dataclass(frozen=True)
+class Scl(BuiltIn):
+    """What base stations run: h by LMMSE from the pilots, then CRC-aided list decoding.
+
+    A block is refused where no path passes the CRC.
+
+    Attributes:
+        list_size: The paths that it keeps.
+
+    Examples:
+        >>> Scl(list_size=32).name
+        'scl(list_size=32)'
+    """
+
+    list_size: int = 8
+
+    def __post_init__(self) -> None:
+        size = require_integer("decoder.list_size", self.list_size, 1, _MOST_PATHS)
+        object.__setattr__(self, "list_size", size)
+
+    @property
+    def name(self) -> str:
+        return f"scl(list_size={self.list_size})"
+
+    @property
+    def never_refuses(self) -> bool:
+        return False
+
+    def require(self, codebook: Codebook, channel: Channel) -> None:
+        rule = self.name.partition("(")[0]
+        if not isinstance(codebook, PolarCode):
+            raise InputError(
+                f"{rule} is for 5G's polar code, from 12 bits on, and '{codebook.name}' is none; "
+                f"use decoder={codebook.receiver}"
+            )
+        require_pilots(codebook, channel, rule)
+
+    def receiver(self, setting: Setting) -> Receiver:
+        return _SclReceiver(setting, self.list_size)
+
+
+@dataclass(frozen=True)
+class NearMl(Scl):
+    """The best receiver that we have for a polar code that is too long to list.
+
+    A list decoder whose paths all keep the CRC, and ordered statistics decoding, each give a list,
+    which is scored by the exact likelihood. Without h, the best words then serve as pilots for
+    further rounds.
+
+    Attributes:
+        list_size: The words of each list. Ordered statistics try 64 times as many.
+        rounds: The most rounds.
+
+    Examples:
+        >>> NearMl().name
+        'near_ml(list_size=256, rounds=4)'
+    """
+
+    list_size: int = 256
+    rounds: int = 4
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "rounds", require_integer("decoder.rounds", self.rounds, 1, 64))
+
+    @property
+    def name(self) -> str:
+        return f"near_ml(list_size={self.list_size}, rounds={self.rounds})"
+
+    def receiver(self, setting: Setting) -> Receiver:
+        return _NearMlReceiver(setting, self.list_size, self.rounds)

@@ -1,0 +1,105 @@
+"""Non-coherent likelihoods of a binary linear code, and exact ML by the Hadamard transform."""
+
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import gaussian
+from scmasvc_opt.channels.knowledge import Covariance, Received
+from scmasvc_opt.codes.base import as_masks, bits_of
+from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.families.polar import kernels
+from scmasvc_opt.families.polar.code import PolarCode
+from scmasvc_opt.metrics.pairs import energy
+
+_SHORTLIST = 96
+
+
+class LinearScores:
+    """Likelihoods without h from a word's coded bits alone, as if all words had the mean powers.
+
+    A word is the pilots plus or minus one vector for each coded bit, and so are its projections.
+    """
+
+    def __init__(self, setting: Setting) -> None:
+        code, knowledge = setting.codebook, setting.channel.assumed(setting.noise_power)
+        assert isinstance(code, PolarCode) and isinstance(knowledge, Covariance)
+        flipped = code.grid.words(np.eye(code.polar.coded + 1)[:, 1:])
+        apart = np.concatenate([code.grid.pilots[None], (flipped[:1] - flipped[1:]) / 2])
+        vectors = torch.tensor(apart).to(setting.dtype.to_complex()).to(setting.device)
+        self.generator = np.pad(code.polar.generator, ((0, 0), (1, 0)))  # (bits, E + 1)
+        self.knowledge, self.root = knowledge, knowledge.root(vectors) / knowledge.noise_power**0.5
+        self._vectors = gaussian.in_blocks(vectors, len(self.root))  # (E + 1, G, n)
+        self.whiten, log_det = gaussian.whitening(energy(self._vectors).sum(0), self.root, 1.0)
+        self._bases, self.log_det = self.root @ self.whiten.mH, log_det.sum(0, True)
+
+    def terms(self, y: Tensor) -> Tensor:
+        """What each vector adds to the D real projections, (B, antennas, D, E + 1)."""
+        seen = gaussian.in_blocks(y, len(self.root)).conj()[..., None] * self._bases
+        terms = torch.view_as_real(torch.einsum("egn,bagnr->bagre", self._vectors, seen))
+        return terms.mT.reshape(*y.shape[:2], -1, len(self._vectors)).contiguous()
+
+    def of(self, messages: Tensor, y: Tensor) -> Tensor:
+        """The log ratios, (B, n), of each block's own `messages`."""
+        terms, generator = self.terms(y), y.real.new_tensor(self.generator)
+        coded = bits_of(messages, len(generator)).to(generator.dtype) @ generator
+        signs = coded.int().bitwise_and_(1).mul_(-2).add_(1).to(generator.dtype)
+        along = (signs @ terms.flatten(1, 2).mT).unflatten(2, terms.shape[1:3])
+        return self.knowledge.scores(along.square().sum(3), self.log_det, y)
+
+
+class LinearMl(Receiver):
+    """The transform gives every word a ceiling on its likelihood, and the best are scored exactly.
+
+    The ceiling is the likelihood itself where all words have the same powers. A block in which a
+    word off the shortlist might still win goes to the receiver that `exhaustive` builds.
+    """
+
+    def __init__(self, setting: Setting, exhaustive: Callable[[], Receiver]) -> None:
+        code = setting.codebook
+        assert isinstance(code, PolarCode)
+        self._setting, self._exhaustive = setting, cache(exhaustive)
+        self._linear = LinearScores(setting)
+        self._masks = as_masks(self._linear.generator.T)
+        self._excess, self._log_det = torch.ones(1), self._linear.log_det
+        if code.grid.precoding > 1:
+            self._excess, self._log_det = self._of_each_word()
+        self.width = code.size * setting.channel.receive_antennas
+
+    def _of_each_word(self) -> tuple[Tensor, Tensor]:
+        """The most that its own whitening can raise an energy by, and its log determinant, (M,)."""
+        root, unwhiten = self._linear.root, torch.linalg.inv(self._linear.whiten)
+        excess, log_dets = [], []
+        for messages in torch.arange(self._setting.codebook.size).split(4096):
+            powers = energy(gaussian.in_blocks(self._setting.words(messages), len(root)))
+            whiten, log_det = gaussian.whitening(powers, root, 1.0)
+            change = whiten @ unwhiten
+            excess.append((change.mH @ change).abs().sum(-1).amax((1, 2)))  # Gershgorin's bound
+            log_dets.append(log_det.sum(1))
+        return torch.cat(excess), torch.cat(log_dets)
+
+    def _ceilings(self, y: Tensor) -> Tensor:
+        """(B, M), for y of (B, antennas, L)."""
+        terms = self._linear.terms(y).flatten(0, 1)
+        energies = torch.empty(*y.shape[:2], self._setting.codebook.size)
+        kernels.walsh.squared_sums(terms.numpy(), self._masks, energies.flatten(0, 1).numpy())
+        return self._linear.knowledge.scores(energies.mul_(self._excess).mT, self._log_det, y)
+
+    def read_batch(self, received: Received) -> Tensor:
+        ceilings, messages = self._ceilings(received).topk(_SHORTLIST, 1)
+        best, place = self._setting.log_ratios(messages, received).max(1, True)
+        decided, in_doubt = messages.gather(1, place)[:, 0], best[:, 0] < ceilings[:, -1]
+        if in_doubt.any():
+            decided[in_doubt] = self._exhaustive().read(received[in_doubt])
+        return decided
+
+
+def has_linear_ml(setting: Setting) -> bool:
+    """Whether `LinearMl` applies."""
+    compiled = setting.device.type == "cpu" and setting.dtype is torch.float32
+    linear = isinstance(setting.codebook, PolarCode)
+    return compiled and linear and isinstance(setting.knowledge, Covariance)

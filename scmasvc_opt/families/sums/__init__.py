@@ -1,0 +1,1 @@
+"""Long codes that are sums of sections, among them tree codes, with the beam search."""

@@ -1,0 +1,170 @@
+"""The trainable sum of sections."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from scmasvc_opt.codes.codebook import Codebook, Encoder, root_mean_square
+from scmasvc_opt.codes.sections import mean_powers
+from scmasvc_opt.families.sums.code import SumCode
+from scmasvc_opt.families.tables.model import CodebookModel
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.randomness import derive_seed, stream
+from scmasvc_opt.metrics.papr import subcarrier_powers
+from scmasvc_opt.models.factor import (
+    Constraint,
+    FactorModule,
+    Trainable,
+    mean_energy_one,
+    unit_modulus,
+)
+from scmasvc_opt.models.spreading import limit_peaks
+from scmasvc_opt.training.limits import Limits
+
+_GAIN_PER_UNIT = 0.02  # keeps a step of the powers as small as one of the words
+_SHAPE_PER_UNIT, _SHAPE_TERMS = 0.6, 3
+
+
+class _Table(FactorModule):
+    key = "table"
+    constraints: ClassVar[Mapping[str, Constraint]] = {
+        "free": mean_energy_one,
+        "unit_modulus": unit_modulus,
+    }
+
+
+class _Powers(FactorModule):
+    key = "powers"
+    dtype: ClassVar[type] = np.float32  # as checkpoints hold them
+    constraints: ClassVar[Mapping[str, Constraint]] = {
+        "free": lambda raw: (_GAIN_PER_UNIT * raw).exp()
+    }
+
+    @torch.no_grad()
+    def randomise(self, generator: torch.Generator) -> None:
+        """They stay, as the search depends on their order."""
+
+
+class _Spectrum(_Powers):
+    """The log amplitude over the band, as a short cosine series."""
+
+    key, dtype = "spectrum", np.float64
+    constraints: ClassVar[Mapping[str, Constraint]] = {"free": lambda raw: _SHAPE_PER_UNIT * raw}
+
+    def amplitudes(self, subcarriers: int) -> Tensor:
+        """(subcarriers,)."""
+        centres = (torch.arange(subcarriers).double() + 0.5) / subcarriers
+        orders = 2 * torch.arange(1, len(self.raw) + 1).double()
+        return torch.exp(torch.cos(torch.pi * torch.outer(centres, orders)) @ self())
+
+
+class SumModel(Trainable):
+    """A long code whose sections, their powers and its spectrum learn.
+
+    Its layout stays as in `start`, and the spectrum learns only under a limit on the ripple.
+    Calling it gives a few neighbouring words, (n, L), and `encoder()` any word.
+
+    Args:
+        start: A sum, such as `scma_svc(24, 96, sections=3)` or a long `learned` code.
+        seed: For factors that start at random.
+        factors: As in `CodebookModel`, for each section that has the paper's form. A section
+            that is a table of one modulus keeps that.
+
+    Examples:
+        >>> from scmasvc_opt import scma_svc
+        >>> SumModel(scma_svc(24, 96, sections=3), spreading="fixed").codebook().geometry
+        'sections of 8+8+8 bits'
+    """
+
+    is_long = True
+    usual_budget = 500, 1  # its steps are dear
+    jitter = 0.0
+    # The subcarriers of an OFDM symbol, and the most dB by which one may exceed their mean.
+    ripple: tuple[int, float] | None = None
+
+    def __init__(self, start: Codebook, *, seed: int = 0, **factors: Any) -> None:
+        super().__init__()
+        if not isinstance(start, SumCode):
+            raise InputError(
+                f"'{getattr(start, 'name', start)}' is no sum of sections, and too long to train "
+                "as a table; start from scma_svc(bits, length, sections=S)"
+            )
+        self.start, self.tables = start, nn.ModuleList()
+        for index, section in enumerate(start.sections):
+            if section.factors:
+                own = Codebook.from_factors(section.factors)
+                self.tables.append(CodebookModel(own, seed=derive_seed(seed, index), **factors))
+            else:
+                level = np.ptp(abs(section.words), 0).max() < 1e-9
+                self.tables.append(
+                    _Table(torch.tensor(section.words), "unit_modulus" if level else "free")
+                )
+        if factors and not any(section.factors for section in start.sections):
+            raise InputError(
+                f"the sections of '{start.name}' are tables; leave out {', '.join(factors)}"
+            )
+        sizes = torch.tensor([root_mean_square(section.words) for section in start.sections])
+        self.powers = _Powers(sizes.log() / _GAIN_PER_UNIT, "free")
+        self.spectrum = _Spectrum(torch.zeros(_SHAPE_TERMS).double(), "free")
+        if factors.get("learn") is not None:
+            self.powers.requires_grad_(False)
+            self.spectrum.requires_grad_(False)
+
+    def keep_to(self, limits: Limits) -> set[str]:
+        if limits.alphabet or limits.max_papr_db is not None:
+            raise InputError("train holds a long code to no alphabet or max_papr_db; use design")
+        if limits.max_ripple_db is not None:
+            self.ripple = limits.grid(self.start.length), limits.max_ripple_db
+        return {"max_ripple_db"}
+
+    def settings(self) -> list[Any]:
+        return [None, None, "_Powers()"]  # what releases up to 0.3.0 stored
+
+    def for_step(self, generator: torch.Generator) -> Tensor:
+        return self.forward(generator)
+
+    def summary(self) -> dict[str, Any]:
+        found = super().summary()
+        if not self.ripple:  # the spectrum then has no effect
+            found["learned"].pop("spectrum", None)
+        return found
+
+    def _scales(self, tables: list[Tensor]) -> list[Tensor]:
+        """For each section, what its symbols are multiplied by at each of its places."""
+        places, length = [torch.tensor(s.places) for s in self.start.sections], self.start.length
+        gains = self.powers()
+        powers = mean_powers([g * t for g, t in zip(gains, tables, strict=True)], places, length)
+        level = powers.mean().rsqrt().expand(length)
+        if self.ripple:
+            subcarriers, limit_db = self.ripple
+            sizes = subcarrier_powers(powers, subcarriers).add(1e-24).sqrt()
+            wanted = sizes * self.spectrum.amplitudes(subcarriers)
+            allowed = limit_peaks(wanted + 0j, max(0.0, limit_db - 1e-6)).real
+            level = level * (allowed / sizes).repeat(length // subcarriers)
+        return [gain * level[where] for gain, where in zip(gains, places, strict=True)]
+
+    def encoder(self, dtype: torch.dtype = torch.complex128) -> Encoder:
+        """From int64 messages (...) to their words (..., L), with gradients to the parameters."""
+        tables = [table() for table in self.tables]
+        scaled = zip(tables, self._scales(tables), strict=True)
+        return self.start.encoder_from([(table * scale).to(dtype) for table, scale in scaled])
+
+    def forward(self, generator: torch.Generator | None = None) -> Tensor:
+        return self.encoder()(self.start.neighbours(generator or stream(0, "neighbours")))
+
+    @torch.no_grad()
+    def codebook(self, name: str = "learned") -> SumCode:
+        tables, sections = [table() for table in self.tables], []
+        parts = zip(self.start.sections, self.tables, tables, self._scales(tables), strict=True)
+        for section, module, table, scale in parts:
+            factors = module.codebook().factors if isinstance(module, CodebookModel) else None
+            if factors:
+                factors = replace(factors, spreading=factors.spreading * scale.numpy()[:, None])
+            sections.append(replace(section, words=(table * scale).numpy(), factors=factors))
+        return SumCode(sections, self.start.length, name=name)

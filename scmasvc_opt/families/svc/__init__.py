@@ -1,0 +1,1 @@
+"""Classic sparse vector coding and its published variants, with matching pursuit."""

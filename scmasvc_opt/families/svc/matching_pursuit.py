@@ -1,0 +1,210 @@
+"""Orthogonal matching pursuit, and its multipath form, which the SVC literature decodes with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.knowledge import KnownGains
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.codes.codebook import Array, Codebook, Factors
+from scmasvc_opt.decoders.base import GainDecoder
+from scmasvc_opt.decoders.receivers import (
+    Candidates,
+    ListReceiver,
+    Receiver,
+    best_index,
+    without_repeats,
+)
+from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.families.svc.code import SparseCode
+from scmasvc_opt.families.tables.sparse_ml import SparseReceiver, require_factors, word_operations
+from scmasvc_opt.families.tables.two_stage import safe_inverse
+from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.metrics.pairs import energy
+
+_MOST_PATHS = 4096
+
+
+def _words_per_support(factors: Factors) -> int:
+    """Usually Q, but several patterns may have one support."""
+    repeats = np.unique(np.sort(factors.patterns), axis=0, return_counts=True)[1]
+    return int(repeats.max()) * factors.symbols
+
+
+class _Pursuit:
+    """The greedy search through the columns of a `dictionary`, (L, N)."""
+
+    def __init__(
+        self,
+        dictionary: Array,
+        sparsity: int,
+        branches: int,
+        dtype: torch.dtype,
+        device: torch.device,
+    ) -> None:
+        self.sparsity, self._branches = sparsity, branches
+        self._columns = torch.tensor(dictionary).T.to(device, dtype.to_complex())
+        self._column_powers = energy(self._columns)
+
+    def grow(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
+        """Every path's positions, (B, paths, K), and the energy of y that they explain."""
+        gains = torch.ones_like(self._column_powers[:1]) if powers is None else powers
+        norms = (gains @ self._column_powers.T)[:, None].expand(len(matched), 1, -1)
+        residual = (torch.complex(*matched.chunk(2, 1)) @ self._columns.mH)[:, None]  # Φᴴr
+        support = matched.new_empty(len(matched), 1, 0, dtype=torch.long)
+        explained = matched.new_zeros(len(matched), 1)
+        basis: list[Tensor] = []  # Φᴴ times the orthonormal basis of each path's columns
+
+        def branch(parents: Tensor) -> Tensor:
+            return parents.repeat_interleave(self._branches, 1)
+
+        def at(values: Tensor, chosen: Tensor) -> Tensor:
+            return values.expand(-1, chosen.shape[1], -1).gather(2, chosen)
+
+        for depth in range(1, self.sparsity + 1):
+            merits = (energy(residual) * safe_inverse(norms, norms)).scatter_(2, support, -1.0)
+            chosen = merits.topk(self._branches, 2).indices.flatten(1)[..., None]
+            support = torch.cat([branch(support), chosen], 2)
+            residual, basis = branch(residual), [branch(vector) for vector in basis]
+            along = [at(vector, chosen) for vector in basis]
+            norm = at(norms, chosen)
+            scale = safe_inverse(norm - sum(energy(part) for part in along), norm).sqrt()
+            coefficient = at(residual, chosen) * scale
+            explained = branch(explained) + energy(coefficient[..., 0])
+            if depth < self.sparsity:
+                column = (gains[:, None] * self._columns[chosen[..., 0]]) @ self._columns.mH
+                for vector, part in zip(basis, along, strict=True):
+                    column = column - vector * part.conj()
+                basis.append(column * scale)
+                residual = residual - basis[-1] * coefficient
+        return support, explained
+
+
+class _CountingReceiver(ListReceiver):
+    """For a code that counts combinations: each path's support is a message, scored exactly."""
+
+    def __init__(self, setting: Setting, code: SparseCode, branches: int) -> None:
+        super().__init__(setting)
+        self._code, sparsity = code, len(code.values)
+        self._pursuit = _Pursuit(code.spreading, sparsity, branches, setting.dtype, setting.device)
+        self.width = branches**sparsity * sum(code.spreading.shape) * 2
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        supports = self._pursuit.grow(*blocks.received)[0].sort(2).values
+        messages, valid = self._code.numbered(supports)
+        messages = messages.masked_fill(~valid, 0)
+        scores = self.setting.log_ratios(messages, blocks.received)
+        return Candidates(
+            *without_repeats(messages, scores.masked_fill(~valid, -torch.inf))[:2],
+            valid.any(1, True),
+        )
+
+    def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        """A bit says nothing of a column, so the prior's own best word joins the pursuit's."""
+        found = self.candidates(blocks)
+        digits = torch.arange(prior.shape[1], device=prior.device)
+        favourite = ((prior < 0).long() << digits).sum(1, True)
+        messages = torch.cat([found.messages, favourite, favourite ^ 1 << digits], 1)
+        return without_repeats(
+            messages, torch.nn.functional.pad(found.scores, (0, 1 + len(digits)))
+        )
+
+    def unsearched(self, blocks: Blocks) -> Tensor:
+        """The other words are taken for Gaussian ones."""
+        matched, powers = KnownGains(self.setting.noise_power).gains(blocks.received)
+        explained = matched.square().unflatten(1, (2, -1)).sum(1) / (1 + powers)
+        return (explained - powers.log1p()).sum(1)
+
+
+class _PursuitReceiver(SparseReceiver):
+    def __init__(
+        self, factors: Factors, branches: int, dtype: torch.dtype, device: torch.device
+    ) -> None:
+        super().__init__(factors, dtype, device)
+        self._pursuit = _Pursuit(factors.dictionary, self.sparsity, branches, dtype, device)
+        self._shortlist = _words_per_support(factors) // factors.symbols
+        per_path = self.sparsity * (len(factors.patterns) + factors.positions)
+        self.width += branches**self.sparsity * per_path
+
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+        support, explained = self._pursuit.grow(matched, powers)
+        marks = matched.new_zeros(len(self._column_powers), *explained.shape)
+        marks.scatter_(0, support.permute(2, 0, 1), 1.0)
+        overlaps = marks[self.patterns].sum(1)  # (J, B, paths)
+        nearness = overlaps.amax(0)
+        path = best_index(explained.masked_fill_(nearness < nearness.amax(1, True), -1.0), 1)
+        overlaps = overlaps[:, torch.arange(len(path), device=path.device), path]
+        correlations, gram = self.statistics(matched, powers)
+        strength = correlations.square().sum(1)  # settles which of equally near patterns is meant
+        overlaps += 0.5 * strength / strength.amax(0).clamp_(min=torch.finfo(strength.dtype).tiny)
+        return self.decide_among(overlaps.topk(self._shortlist, 0).indices, correlations, gram)
+
+
+@dataclass(frozen=True)
+class MatchingPursuit(GainDecoder):
+    """K greedy steps, each of which follows the `branches` best columns. One branch is OMP.
+
+    Of the supports that come nearest to a pattern, the one with the least residual wins. It is
+    read as the pattern that it overlaps most, and ML picks the symbol. A code without a table
+    of patterns has the word of each support scored, and refuses a block where none is a word.
+
+    Attributes:
+        branches: More than 1 is multipath matching pursuit (MMP), with branches^K paths.
+
+    Examples:
+        >>> MatchingPursuit(branches=2).name
+        'matching_pursuit(branches=2)'
+    """
+
+    branches: int = 1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "branches", require_integer("decoder.branches", self.branches))
+
+    @property
+    def name(self) -> str:
+        return f"matching_pursuit(branches={self.branches})"
+
+    def _geometry(self, codebook: Codebook) -> tuple[int, int]:
+        """N and K."""
+        if isinstance(codebook, SparseCode):
+            positions, sparsity = codebook.spreading.shape[1], len(codebook.values)
+        else:
+            factors = require_factors(codebook, "matching_pursuit")
+            positions, sparsity = factors.positions, factors.sparsity
+        most = min(positions - sparsity + 1, int(_MOST_PATHS ** (1 / sparsity) + 1e-9))
+        if self.branches > most:
+            raise InputError(
+                f"decoder.branches={self.branches} is too many for '{codebook.name}' "
+                f"({codebook.geometry}); use at most {most}"
+            )
+        return positions, sparsity
+
+    def receiver(self, setting: Setting) -> Receiver:
+        if isinstance(setting.codebook, SparseCode):
+            return _CountingReceiver(setting, setting.codebook, self.branches)
+        return super().receiver(setting)
+
+    def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
+        factors = require_factors(codebook, "matching_pursuit")
+        return _PursuitReceiver(factors, self.branches, dtype, device)
+
+    def operations(self, codebook: Codebook, fading: bool) -> int:
+        length = codebook.length
+        factors = codebook.factors
+        (positions, k) = self._geometry(codebook)
+        gram_column = length * (2 + 4 * positions) if fading else 0
+        inner_nodes = sum(
+            self.branches**depth * (gram_column + positions * (4 * depth + 5))
+            for depth in range(1, k)
+        )
+        first = positions * (3 + length * (5 if fading else 4))
+        if factors is None:
+            symbols = self.branches**k * 4 * length
+        else:
+            symbols = _words_per_support(factors) * word_operations(factors, fading)
+        return int(first + inner_nodes + self.branches**k * (2 * k + 3) + symbols)

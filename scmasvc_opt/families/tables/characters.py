@@ -1,0 +1,171 @@
+"""Codes on a PSK alphabet: L characters of an abelian group, chosen by annealing.
+
+Word g of the group Z_n1 × ... × Z_nr has symbol l = χ_l(g). All words see the same distances, so
+the union bound is one sum over g, and a move gives one place another character.
+"""
+
+import copy
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+
+from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels.abilities import fades_by_resource
+from scmasvc_opt.codes.alphabets import psk_points
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import derive_seed
+from scmasvc_opt.losses.base import Pairs
+from scmasvc_opt.losses.union_bound import SURROGATE_RATE, UnionBound
+from scmasvc_opt.metrics.snr import noise_power
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.search import Finisher, Listener, Progress
+
+# The best choices lie in narrow wells, which many short runs find sooner than a few long ones.
+_TEMPERATURES_DB, _SWEEPS = (0.008, 0.002), 40
+_TURNS = (0, 0, 0, 1, 0, 0, 0, 2)  # which of the best groups gets each further run
+_MOST_GROUPS = 8
+_TRIED_AT_ONCE = 12  # characters in a move, where each must be tried by itself
+_FROM_ONE_WORD = Pairs(anchors=1)
+
+
+def _groups(size: int, order: int) -> Iterator[tuple[int, ...]]:
+    """The ways to write `size` as a product of powers of two up to `order`."""
+    if size == 1:
+        yield ()
+    for first in (2**power for power in range(min(size, order).bit_length() - 1, 0, -1)):
+        yield from ((first, *rest) for rest in _groups(size // first, first))
+
+
+class _Group:
+    def __init__(self, shape: tuple[int, ...], points: Array) -> None:
+        self.shape, self.points, self.size = shape, points, math.prod(shape)
+        self._digits = np.indices(shape).reshape(len(shape), -1)
+        self._steps = self._digits.T * (len(points) // np.array(shape))
+        multiples = self._digits[:, None] * np.arange(len(points))[:, None]
+        self._multiples = np.ravel_multi_index(tuple(multiples), shape, mode="wrap")
+
+    def indices(self, characters: Any) -> Array:
+        """The alphabet's point that each of `characters` gives each word, (..., M)."""
+        return np.asarray(self._steps[characters] @ self._digits % len(self.points))
+
+    def sums(self, weights: Array, factor: Array) -> Array:
+        """Σ_g weights[g]·factor[χ(g)] for every χ at once, since both are Fourier series."""
+        spectrum = np.fft.fftn(weights.reshape(self.shape)).real.ravel()
+        return np.asarray(np.fft.fft(factor).real @ spectrum[self._multiples] / len(factor))
+
+
+class _Link(NamedTuple):
+    """A channel at its design SNR. `slope` turns its log bound into dB of the mean SNR needed."""
+
+    channel: Channel
+    noise_power: float
+    slope: float
+
+    def log_overlaps(self, words: Array) -> Array:
+        """Of the first word with each of `words`, (..., n, L)."""
+        table = torch.from_numpy(words).to(torch.complex64)
+        first = table.flatten(0, -2)[:1]
+        return self.channel.log_overlap(first, table, self.noise_power).double().numpy()
+
+
+class _Move(NamedTuple):
+    rng: np.random.Generator
+    heat_db: float
+    length: int
+
+    def places(self) -> Array:
+        return self.rng.permutation(self.length)
+
+    def pick(self, needs_db: Array) -> int:
+        """One choice, with a chance in proportion to exp(−need/heat)."""
+        return int(np.argmin(needs_db - self.heat_db * self.rng.gumbel(size=len(needs_db))))
+
+
+class Annealing:
+    """A step is a sweep over all places. Every group gets a run, and the best share `steps`."""
+
+    def __init__(self, bits: int, length: int, goal: Goal, loss: UnionBound, steps: int) -> None:
+        self._goal, self._length, self._loss = goal, length, loss
+        self._points = psk_points(str(goal.limits.alphabet))
+        self._channels = [channel.stand_in() for channel in loss.channels]
+        self._by_symbol = all(map(fades_by_resource, self._channels))
+        shapes = sorted(_groups(2**bits, len(self._points)), key=len)
+        self._shapes = shapes[:_MOST_GROUPS]
+        # A move costs in proportion to M, and far more where characters are tried one by one.
+        share = min(1.0, 256 / 2**bits) if self._by_symbol else min(1 / 8, 8 / 2**bits)
+        self._sweeps = round(_SWEEPS * share**0.25)
+        self._runs = max(1, round(steps * share / _SWEEPS))
+        self._total = (len(self._shapes) + self._runs) * self._sweeps
+
+    def _links(self, loss: UnionBound) -> list[_Link]:
+        snr_db, slopes = loss.design_snr_db.tolist(), loss.slopes.tolist()
+        return [
+            _Link(channel, noise_power(snr) / SURROGATE_RATE, slope * len(slopes))
+            for channel, snr, slope in zip(self._channels, snr_db, slopes, strict=True)
+        ]
+
+    def _sweep_all(self, group: _Group, characters: Array, links: list[_Link], move: _Move) -> None:
+        """Where an overlap is a product over the places, every character is tried at once."""
+        everyone, indices = np.arange(group.size), group.indices(characters)
+        factors = [link.log_overlaps(self._points[:, None]) for link in links]
+        totals = [factor[indices].sum(0) for factor in factors]  # log overlaps with word 0, (M,)
+        for place in move.places():
+            needs = np.zeros(group.size)
+            for total, factor, link in zip(totals, factors, links, strict=True):
+                total -= factor[indices[place]]
+                weights = np.exp(np.minimum(total - total[1:].max(), 0)) * (everyone > 0)
+                needs += np.log(group.sums(weights, np.exp(factor)).clip(1e-14)) / link.slope
+            characters[place] = move.pick(needs)
+            indices[place] = group.indices(characters[place])
+            for total, factor in zip(totals, factors, strict=True):
+                total += factor[indices[place]]
+
+    def _sweep_few(self, group: _Group, characters: Array, links: list[_Link], move: _Move) -> None:
+        for place in move.places():
+            tried = np.append(characters[place], move.rng.integers(group.size, size=_TRIED_AT_ONCE))
+            words = np.repeat(self._points[group.indices(characters).T][None], len(tried), 0)
+            words[:, :, place] = self._points[group.indices(tried)]
+            logs = (link.log_overlaps(words)[:, 1:] for link in links)
+            needs = [np.logaddexp.reduce(a, 1) / b.slope for a, b in zip(logs, links, strict=True)]
+            characters[place] = tried[move.pick(np.sum(needs, 0))]
+
+    def _anneal(self, group: _Group, seed: int, _: Journal) -> tuple[float, list[int]]:
+        rng, loss = np.random.default_rng(seed), copy.deepcopy(self._loss)
+        characters = rng.integers(1, group.size, self._length)
+        sweep = self._sweep_all if self._by_symbol else self._sweep_few
+
+        def measured() -> tuple[float, list[int]]:
+            table = torch.from_numpy(self._points[group.indices(characters).T]).to(torch.complex64)
+            loss.adapt(table, 0.0, _FROM_ONE_WORD)
+            return float(loss(table, _FROM_ONE_WORD)), characters.tolist()
+
+        best = measured()
+        for heat in [*np.geomspace(*_TEMPERATURES_DB, self._sweeps), 0.0]:
+            sweep(group, characters, self._links(loss), _Move(rng, heat, self._length))
+            best = min(best, measured())
+        return best
+
+    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+        """The best code of each of the best groups."""
+        results: dict[tuple[int, ...], tuple[float, Finisher]] = {}
+        for number in range(len(self._shapes) + self._runs):
+            ranked = sorted(results, key=lambda shape: results[shape][0])
+            untried, turn = self._shapes[number:], _TURNS[number % len(_TURNS)]
+            shape = untried[0] if untried else ranked[turn % len(ranked)]
+            group, key = _Group(shape, self._points), f"annealing {number}"
+            work = partial(self._anneal, group, derive_seed(self._goal.seed, key))
+            value, characters = journal.once(key, work)
+            about = {"learned": {"table": self._goal.limits.alphabet}, "frozen": {}}
+            code = Codebook.from_table(self._points[group.indices(characters).T], training=about)
+            leads = all(value < earlier for earlier, _ in results.values())
+            if shape not in results or value < results[shape][0]:
+                origin = "characters of " + " × ".join(f"Z{order}" for order in shape)
+                results[shape] = value, Finisher(code, origin, key)
+            done = (number + 1) * self._sweeps
+            listener(Progress(done, self._total, value, code if leads else None))
+        return [found for _, found in sorted(results.values(), key=lambda each: each[0])[:3]]

@@ -1,0 +1,194 @@
+"""The trainable codebook x = C · P · V_j · Δ_j · a_q."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from numpy.typing import ArrayLike
+from torch import Tensor
+
+from scmasvc_opt.codes.codebook import Codebook, Factors, as_array
+from scmasvc_opt.families import family_of
+from scmasvc_opt.foundation.errors import InputError, require_choice
+from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS, require_table_shape
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.models.constellation import Constellation
+from scmasvc_opt.models.factor import FactorModule, Trainable, mean_energy_one
+from scmasvc_opt.models.operators import Operators
+from scmasvc_opt.models.phases import PhaseRotation
+from scmasvc_opt.models.spreading import Spreading
+
+
+@dataclass(frozen=True)
+class Factor:
+    """How one factor is trained.
+
+    Attributes:
+        kind: Its constraint. By default the loosest that the factor has.
+        learn: False freezes it.
+        init: Its first values: an array, "random", or None for those of the starting codebook.
+
+    Examples:
+        >>> Factor("unit_norm", learn=False)
+        Factor(kind='unit_norm', learn=False, init=None)
+    """
+
+    kind: str | None = None
+    learn: bool = True
+    init: ArrayLike | None = None
+
+
+AnyFactor = str | bool | Factor | FactorModule
+FACTORS = ("constellation", "operators", "phases", "spreading")
+
+
+class CodebookModel(Trainable):
+    """One module for each factor of `start`. A plain table counts as K = 1, Q = 1, N = M.
+
+    Calling it gives the (M, L) codewords. Each factor is given as its kind, as False to freeze it,
+    as a `Factor`, or as a module such as `Constellation`, which the model then holds itself.
+
+    Args:
+        start: A code of up to 14 bits. It gives the geometry and the first values.
+        constellation: `mean_energy`, `unit_norm` or `constant_modulus`.
+        operators: `identity`, `diagonal` or `unitary`.
+        phases: `free` or `none`.
+        spreading: `fixed`, `orthogonal`, `unit_modulus` or `free`.
+        learn: The names of the factors that learn. All others are frozen.
+        seed: For factors that start at random.
+
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> CodebookModel(load("paper"), spreading="orthogonal")().shape  # (M, L), with gradients
+        torch.Size([64, 16])
+    """
+
+    patterns: Tensor
+
+    def __init__(
+        self,
+        start: Codebook,
+        *,
+        constellation: AnyFactor = "mean_energy",
+        operators: AnyFactor = "unitary",
+        phases: AnyFactor = "free",
+        spreading: AnyFactor = "free",
+        learn: Sequence[str] | None = None,
+        seed: int = 0,
+    ) -> None:
+        super().__init__()
+        if not isinstance(start, Codebook):
+            raise InputError(
+                f"the start is a {type(start).__name__}; get a Codebook with load(...)"
+            )
+        own_model = family_of(start).trained_with
+        if own_model and start.size > 2**MAX_TRAINING_BITS:
+            raise InputError(f"'{start.name}' is too long for a table; train it with {own_model}")
+        require_table_shape(start.size, start.length, MAX_TRAINING_BITS)
+        factors = start.factors or Factors.unstructured(start.codewords)
+        self.register_buffer("patterns", torch.tensor(factors.patterns), persistent=False)
+        self.constellation: Constellation = _build(Constellation, constellation, factors, seed)
+        self.operators: Operators = _build(Operators, operators, factors, seed)
+        self.phases: PhaseRotation = _build(PhaseRotation, phases, factors, seed)
+        self.spreading: Spreading = _build(Spreading, spreading, factors, seed)
+        if learn is not None:
+            self._learn_only([learn] if isinstance(learn, str) else learn)
+
+    def _learn_only(self, names: Sequence[str]) -> None:
+        for name in names:
+            require_choice("factor in learn", name, FACTORS)
+            if not getattr(self, name).raw.requires_grad:
+                raise InputError(
+                    f"learn has {name}, which its own settings freeze; leave one of them out"
+                )
+        for name in set(FACTORS) - set(names):
+            getattr(self, name).requires_grad_(False)
+
+    @property
+    def sends_its_spreading(self) -> bool:
+        every_column_once = sorted(self.patterns.flatten().tolist()) == list(
+            range(len(self.phases.raw))
+        )
+        level = self.constellation.kind != "mean_energy" or self.constellation.raw.shape[1] == 1
+        free = self.spreading.kind == "free" and self.spreading.raw.requires_grad
+        return self.patterns.shape[1] == 1 and every_column_once and level and free
+
+    def _columns_and_values(self) -> tuple[Tensor, Tensor]:
+        """(C·P)ᵀ, (N, L), and the nonzero entries Δ_j·a_q, (J, Q, K) or (Q, K)."""
+        columns = self.spreading().T
+        if self.phases.kind != "none":
+            columns = columns * torch.exp(1j * self.phases())[:, None]
+        values = self.constellation()
+        return columns, (
+            values if self.operators.kind == "identity" else self.operators() @ values
+        ).mT
+
+    def forward(self) -> Tensor:
+        columns, values = self._columns_and_values()
+        product = torch.mul if self.patterns.shape[1] == 1 else torch.matmul
+        return mean_energy_one(product(values, columns[self.patterns]).flatten(0, 1))
+
+    def sample(self, words: Tensor) -> Tensor:
+        columns, values = self._columns_and_values()
+        j, q = words // values.shape[-2], words % values.shape[-2]
+        entries = values[q] if values.ndim == 2 else values[j, q]
+        sparse = entries.new_zeros(len(words), len(columns)) if entries.shape[1] > 1 else None
+        if sparse is None:
+            return mean_energy_one(entries * columns[self.patterns[j, 0]])
+        return mean_energy_one(sparse.scatter(1, self.patterns[j], entries) @ columns)
+
+    @torch.no_grad()
+    def codebook(self, name: str = "learned") -> Codebook:
+        parts = self.constellation(), self.operators(), self.phases() % math.tau, self.spreading()
+        arrays = (part.detach().cpu().numpy() for part in (self.patterns, *parts))
+        return Codebook.from_factors(Factors(*arrays), name)
+
+
+def column_model(start: Codebook) -> CodebookModel:
+    """For K = 1 and PSK symbols, where C can do all that the other factors could."""
+    frozen = Factor("constant_modulus", learn=False)
+    return CodebookModel(start, constellation=frozen, operators="identity", phases="none")
+
+
+def table_model(start: Codebook) -> CodebookModel:
+    """Every entry of the table is free."""
+    return column_model(Codebook(start.codewords))
+
+
+def _require_shape(name: str, shape: tuple[int, ...], start: Factors) -> None:
+    needed = start.arrays()[name.partition(".")[0]].shape
+    if shape != needed:
+        raise InputError(
+            f"{name} has shape {shape}, and this code ({start}) needs {needed}; "
+            "set the geometry to match"
+        )
+
+
+def _build(module: type[FactorModule], given: AnyFactor, start: Factors, seed: int) -> Any:
+    if isinstance(given, module):
+        _require_shape(module.key, given.shape, start)
+        return given
+    factor = Factor(given) if isinstance(given, str) else given
+    factor = Factor(learn=factor) if isinstance(factor, bool) else factor
+    if not isinstance(factor, Factor):
+        raise InputError(
+            f"{module.key} is a {type(given).__name__}; give its kind, False, a Factor or a "
+            f"{module.__name__}"
+        )
+    values = start.arrays()[module.key]
+    if isinstance(factor.init, str) and factor.init != "random":
+        raise InputError(
+            f"{module.key}.init={factor.init} is not possible; give an array or random"
+        )
+    if factor.init is not None and not isinstance(factor.init, str):
+        init = as_array(f"{module.key}.init", factor.init)
+        _require_shape(f"{module.key}.init", init.shape, start)
+        values = init.astype(values.dtype)
+    built = module(values, factor.kind, factor.learn)
+    if isinstance(factor.init, str):
+        built.randomise(stream(seed, "init", module.key))
+    return built

@@ -1,0 +1,278 @@
+"""Where the design search may start: geometries, orbits of a group, and the baselines."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+import torch
+
+from scmasvc_opt.channels import Awgn
+from scmasvc_opt.channels.abilities import exact_pairs
+from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.codes.baselines import existing_baselines
+from scmasvc_opt.codes.codebook import Codebook, Factors
+from scmasvc_opt.families.tables.characters import Annealing
+from scmasvc_opt.families.tables.hadamard import codebook_matrix
+from scmasvc_opt.families.tables.indicator import fewest_positions, quick_patterns
+from scmasvc_opt.families.tables.model import CodebookModel, Factor, column_model, table_model
+from scmasvc_opt.families.tables.orbit import OrbitModel
+from scmasvc_opt.families.tables.packing import MOST_WORDS, packings
+from scmasvc_opt.families.tables.search import ThenOnSamples, WithPackings
+from scmasvc_opt.foundation.errors import InputError, require_flag, require_integer
+from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
+from scmasvc_opt.foundation.randomness import derive_seed, stream
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.training.baselines import measurable
+from scmasvc_opt.training.efforts import EFFORTS, Effort
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.objectives import METRICS, union_bound_for
+from scmasvc_opt.training.race import FREE_TABLE, Candidate, Race
+from scmasvc_opt.training.search import Search, Space
+from scmasvc_opt.training.steps import shake
+
+_SPARSITIES = (1, 2, 3, 4)
+_MOST_SYMBOLS = 64
+_FEW_WORDS = (96, 128, 192, 256)
+# Up to here, and without constraints, the surface is smooth and L-BFGS soon takes over from Adam.
+_MOST_SMOOTH_BITS = 8
+
+
+@dataclass(frozen=True)
+class TableSpace(Space):
+    """The single-user codes that a design may return."""
+
+    bits: int
+    length: int
+    sparsity: int | None
+    orthogonal: bool
+    goal: Goal
+
+    def __post_init__(self) -> None:
+        alphabet = self.goal.limits.alphabet
+        if alphabet and (self.sparsity or self.orthogonal):
+            raise InputError(
+                f"alphabet={alphabet} gives a table, and keeps no factors; "
+                "leave out sparsity and orthogonal"
+            )
+
+    @property
+    def like(self) -> Codebook:
+        """Any code of this size."""
+        turns = np.random.default_rng(0).random((2**self.bits, self.length))
+        return Codebook.from_table(np.exp(2j * np.pi * turns), "designed")
+
+    @property
+    def allows_free_table(self) -> bool:
+        return self.sparsity in (None, 1) and not self.orthogonal
+
+    def holds(self, codebook: Codebook) -> bool:
+        return self._holds_structure(codebook) and self.goal.limits.hold(codebook)
+
+    def _holds_structure(self, codebook: Codebook) -> bool:
+        factors = codebook.factors
+        if factors is None:
+            return self.sparsity is None and not self.orthogonal
+        return self.sparsity in (None, factors.sparsity) and (
+            not self.orthogonal or factors.is_orthogonal
+        )
+
+    @property
+    def _tries_sums(self) -> bool:
+        return not self.allows_free_table or (self.goal.limits.allow_sums and self._costs_count)
+
+    @property
+    def _costs_count(self) -> bool:
+        """Whether factors make decoding cheaper, which they do only with known gains."""
+        return all(channel.knows_gains for channel in self.goal.channels)
+
+    @property
+    def _most_phases(self) -> int:
+        """The most PSK symbols on one column. Without h a common phase carries nothing."""
+        if self.goal.is_noncoherent and self.allows_free_table:
+            return 1
+        return 2 if self.goal.limits.alphabet == "real" else 2**self.bits
+
+    def _positions(self, sparsity: int, count: int, symbols: int) -> list[int]:
+        """The N worth trying with this K, J and Q."""
+        length = self.length
+        if sparsity == 1:
+            # PSK loses fast above 8 points, so more serve only to bring N down to L.
+            fills_the_length = count <= length and (2 * count > length or symbols == 1)
+            return [count] if fills_the_length or (symbols <= 8 and not self.orthogonal) else []
+        if symbols > _MOST_SYMBOLS and count < length // 2:
+            return []
+        least, most = sparsity, length if self.orthogonal else 4 * length
+        if not self.sparsity:
+            # Too few columns waste the length. On M/4 of them, QPSK alone does as well as a sum.
+            least = max(least, min(length // 2, self.bits))
+            most = min(most, count * symbols - 1, max(length, count * symbols // 4))
+        options = {length, fewest_positions(count, sparsity), 2 * length}
+        options = {min(positions, count * sparsity) for positions in options}
+        return [
+            n for n in sorted(options) if least <= n <= most and math.comb(n, sparsity) >= count
+        ]
+
+    def _geometries(self) -> Iterator[tuple[int, int, int]]:
+        """N, K and Q."""
+        usual = _SPARSITIES if self._tries_sums else (1,)
+        for sparsity in [self.sparsity] if self.sparsity else usual:
+            for symbols in (2**bits for bits in range(self._most_phases.bit_length())):
+                for positions in self._positions(sparsity, 2**self.bits // symbols, symbols):
+                    yield positions, sparsity, symbols
+
+    def _sparse_model(self, positions: int, sparsity: int, symbols: int, seed: int) -> Trainable:
+        patterns = quick_patterns(positions, 2**self.bits // symbols, sparsity, seed)
+        psk = np.tile(np.exp(2j * np.pi * np.arange(symbols) / symbols), (sparsity, 1))
+        spreading = codebook_matrix(self.length, positions)[0]
+        if sparsity > 1 or positions > self.length:
+            noise = np.random.default_rng(seed).normal(size=(*spreading.shape, 2)) @ [1, 1j]
+            spreading = spreading + 0.3 * noise
+        start = Codebook.from_factors(Factors.plain(patterns, psk, spreading))
+        if sparsity == 1 and not self.orthogonal:
+            return column_model(start)
+        return CodebookModel(
+            start,
+            constellation=Factor("mean_energy", init="random" if sparsity > 1 else None),
+            operators=Factor("unitary", init="random") if sparsity > 1 else "identity",
+            phases="none",
+            spreading=self._spreading,
+            seed=seed,
+        )
+
+    @property
+    def _spreading(self) -> str:
+        return "orthogonal" if self.orthogonal else "free"
+
+    def _orbit_model(self, order: int, seed: int) -> Trainable:
+        generator = stream(seed)
+        shape = (self.length, 2**self.bits // order)
+        anchors = torch.randn(shape, dtype=torch.complex128, generator=generator)
+        # Distinct frequencies as far as they go. Odd ones alone put −x beside every x.
+        stride = 1 + seed % 2
+        rounds = [torch.randperm(order // stride, generator=generator) for _ in range(self.length)]
+        return OrbitModel(anchors, order, torch.cat(rounds)[: self.length] * stride + stride - 1)
+
+    def warm_model(self, start: Codebook, seed: int, free: bool = False) -> Trainable:
+        """The model that begins near `start`, as a `free` table or with its factors."""
+        if free or start.factors is None or not self._tries_sums:
+            model = table_model(start)
+        else:
+            model = CodebookModel(start, spreading=self._spreading)
+        shake(model, 0.05, stream(seed))
+        return model
+
+    def fixed_codes(self) -> list[Codebook]:
+        if self.goal.is_noncoherent:
+            return super().fixed_codes()
+        return measurable(self._all_fixed, self.like, self.goal)
+
+    @cached_property
+    def _all_fixed(self) -> list[Codebook]:
+        return existing_baselines(self.bits, self.length)
+
+    def search(self, effort: Effort, loss: str) -> Search:
+        goal = self.goal
+        if goal.limits.on_psk and loss in METRICS:
+            raise InputError(
+                f"{goal.limits} is built for the least SNR needed; leave out loss={loss}"
+            )
+        if goal.limits.on_psk and loss == "cross_entropy":
+            raise InputError(
+                "design has no loss=cross_entropy for such a code; use train, or leave it out"
+            )
+        if goal.limits.on_psk:
+            bound = union_bound_for(goal)
+            return Annealing(self.bits, self.length, goal, bound, effort.annealing_steps)
+        if loss in METRICS:
+            return WithPackings(self._race(effort, loss), self, loss, effort.packing_trials)
+        if goal.needs_samples or loss == "cross_entropy":
+            race = self._race(EFFORTS[effort.before_samples], loss)
+            return ThenOnSamples(race, self, effort.sampled_steps)
+        return self._race(effort, loss)
+
+    def _race(self, effort: Effort, loss: str) -> Race:
+        stages, seed = effort.race, self.goal.seed
+        is_free = self.sparsity is None and not (self.orthogonal or str(self.goal.limits))
+        if not all(exact_pairs(channel.stand_in()) for channel in self.goal.channels):
+            # A pair costs determinants here, and fewer kinds of code are worth a place.
+            first, second, last = stages.entrants
+            entrants = max(2, first // 3), max(2, second // 3), last
+            stages = replace(stages, entrants=entrants, sampled=_FEW_WORDS, below_db=(3, 6))
+        elif is_free and self.bits <= _MOST_SMOOTH_BITS:
+            stages = effort.smooth_race or stages
+        candidates = self._candidates(self.fixed_codes(), effort.draws, seed)
+        candidates += self._from_packings(effort.packing_starts, seed)
+        return Race(self, candidates, stages, loss)
+
+    @property
+    def takes_packings(self) -> bool:
+        """Whether free tables from `packings` may be tried."""
+        return (
+            self.allows_free_table and 2**self.bits <= MOST_WORDS and not self.goal.limits.alphabet
+        )
+
+    def _from_packings(self, trials: int, seed: int) -> list[Candidate]:
+        """Spherical codes, or without h packings of lines. They are found when first built."""
+        if not (trials and self.takes_packings):
+            return []
+        found = cache(
+            partial(packings, 2**self.bits, self.length, self.goal.is_noncoherent, trials, seed)
+        )
+
+        def build(index: int) -> Trainable:
+            return self.warm_model(found()[index], seed, free=True)
+
+        return [
+            Candidate("from a packing", partial(build, index)) for index in range(1 + trials // 200)
+        ]
+
+    def _candidates(self, baselines: Sequence[Codebook], draws: int, seed: int) -> list[Candidate]:
+        """`draws` is how many indicator matrices and groups to try for each shape."""
+        # An orbit's words are alike only on a channel that no turn of a symbol changes.
+        turnable = self.goal.limits.alphabet is None and all(
+            isinstance(each.stand_in(), Awgn | CorrelatedFading) for each in self.goal.channels
+        )
+        found = []
+        for (positions, sparsity, symbols), draw in itertools.product(
+            self._geometries(), range(draws)
+        ):
+            name = f"N={positions} K={sparsity} Q={symbols}"
+            name = FREE_TABLE if sparsity == symbols == 1 and not self.orthogonal else name
+            own_seed = derive_seed(seed, name, draw)
+            if sparsity > 1 or not draw:
+                build = partial(self._sparse_model, positions, sparsity, symbols, own_seed)
+                # With N = L, C can be unitary, and the patterns become a constant-weight code.
+                found.append(Candidate(name, build, late=sparsity > 1 and positions == self.length))
+        orders = [2**self.bits // anchors for anchors in (4, 8, 16, 32, 64)]
+        for order, draw in itertools.product(
+            orders, range((2 - self.goal.is_noncoherent) * draws**2)
+        ):
+            if order >= 8 and self.allows_free_table and turnable:
+                with_opposites = draw % 2 and not self.goal.is_noncoherent
+                own_seed = 2 * (derive_seed(seed, order, draw) // 2) + with_opposites
+                found.append(
+                    Candidate(f"orbits of {order}", partial(self._orbit_model, order, own_seed))
+                )
+        for code in baselines:
+            if self._holds_structure(code) or self.allows_free_table:
+                free = not self._holds_structure(code)
+                build = partial(self.warm_model, code, derive_seed(seed, code.name), free)
+                found.append(Candidate(f"from {code.name}", build))
+        if not found:
+            raise InputError(
+                f"no geometry with sparsity={self.sparsity} fits bits={self.bits} and "
+                f"length={self.length}; lower the sparsity, or use orthogonal=false"
+            )
+        return found
+
+
+def geometry_of(size: Mapping[str, Any]) -> tuple[int, int, int | None, bool]:
+    """The checked `bits`, `length`, `sparsity` and `orthogonal` of a design."""
+    bits, length = require_size(size["bits"], size["length"], MAX_LONG_BITS)
+    sparsity = size["sparsity"]
+    sparsity = None if sparsity is None else require_integer("sparsity", sparsity, 1, 16)
+    return bits, length, sparsity, require_flag("orthogonal", size["orthogonal"])

@@ -1,0 +1,109 @@
+"""The exact ML decision from Φᴴy and the K × K Gram blocks of Φ = H·C·P alone."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codes.codebook import Codebook, Factors
+from scmasvc_opt.decoders.base import GainDecoder
+from scmasvc_opt.decoders.receivers import Receiver, best_index
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_ENTRIES
+from scmasvc_opt.metrics.pairs import energy, halves
+
+
+def require_factors(codebook: Codebook, decoder: str) -> Factors:
+    factors = codebook.factors
+    if factors is None:
+        raise InputError(
+            f"{decoder} works on the patterns and codebook matrix of a code, and "
+            f"'{codebook.name}' is a {codebook.geometry} without them; "
+            f"use decoder={codebook.receiver}"
+        )
+    gram_entries = len(factors.patterns) * factors.sparsity**2
+    if gram_entries * max(factors.symbols, codebook.length) > 4 * MAX_ENTRIES:
+        raise InputError(f"the Gram blocks of '{codebook.name}' are too large; use decoder=ml")
+    return factors
+
+
+class SparseReceiver(Receiver):
+    """With b = Φ_jᴴy and G = Φ_jᴴΦ_j, the word with nonzero values v scores Re(vᴴb) − vᴴGv/2.
+
+    That is linear in 2K + K² real statistics per pattern: Re b, Im b, the diagonal of G, and the
+    real and imaginary parts of its upper triangle. Blocks lie along the last axis throughout.
+    """
+
+    def __init__(self, factors: Factors, dtype: torch.dtype, device: torch.device) -> None:
+        columns, values = torch.tensor(factors.dictionary).T, torch.tensor(factors.values)
+        patterns = torch.tensor(factors.patterns)
+        self.sparsity, self.symbols = factors.sparsity, factors.symbols
+        first, second = torch.triu_indices(self.sparsity, self.sparsity, 1)
+        cross = columns[patterns[:, first]].conj() * columns[patterns[:, second]]
+        products = values[..., first].conj() * values[..., second]
+
+        def ready(tensor: Tensor) -> Tensor:
+            return tensor.to(device, dtype).contiguous()
+
+        self.patterns = patterns.to(device)
+        self._correlator = ready(torch.cat([halves(columns), halves(1j * columns)]))
+        self._rows = torch.cat([patterns, patterns + len(columns)], 1).to(device)
+        self._column_powers = ready(energy(columns))
+        self._cross = ready(torch.cat([cross.real, cross.imag], 1))
+        self._weights = ready(
+            torch.cat([halves(values), -energy(values) / 2, -products.real, products.imag], -1)
+        )
+        self.width = len(patterns) * (2 * self._weights.shape[2] + self.symbols) + 2 * len(columns)
+
+    def statistics(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
+        """Re b and Im b as (J, 2K, B), and G as (J, K², B), or (J, K², 1) without fading."""
+        gains = torch.ones_like(self._column_powers[:1]).T if powers is None else powers.T
+        correlations = (self._correlator @ matched.T)[self._rows]
+        diagonal = (self._column_powers @ gains)[self.patterns]
+        cross = (self._cross.flatten(0, 1) @ gains).view(*self._cross.shape[:2], gains.shape[1])
+        return correlations, torch.cat([diagonal, cross], 1)
+
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+        correlations, gram = self.statistics(matched, powers)
+        linear, quadratic = self._weights.tensor_split([2 * self.sparsity], dim=2)
+        scores = torch.baddbmm(quadratic @ gram, linear, correlations)
+        return best_index(scores.flatten(0, 1), 0)
+
+    def decide_among(self, shortlist: Tensor, correlations: Tensor, gram: Tensor) -> Tensor:
+        """ML over the words of the patterns in `shortlist`, (n, B)."""
+        count = shortlist.shape[1]
+        block = torch.arange(count, device=shortlist.device)
+        known = [part.expand(-1, -1, count)[shortlist, :, block] for part in (correlations, gram)]
+        weights = self._weights.index_select(0, shortlist.flatten())
+        scores = weights.mul_(torch.cat(known, -1).flatten(0, 1)[:, None]).sum(-1)
+        best = best_index(scores.view(len(shortlist), count, -1).transpose(0, 1).flatten(1), 1)
+        return shortlist[best // self.symbols, block] * self.symbols + best % self.symbols
+
+
+def statistics_operations(factors: Factors, fading: bool) -> int:
+    length, positions = factors.spreading.shape
+    gram = positions + len(factors.patterns) * factors.sparsity * (factors.sparsity - 1)
+    return int(length * (4 * positions + (gram if fading else 0)))
+
+
+def word_operations(factors: Factors, fading: bool) -> int:
+    return 2 * factors.sparsity + (factors.sparsity**2 if fading else 0)
+
+
+@dataclass(frozen=True)
+class SparseMl(GainDecoder):
+    """Exhaustive ML at a cost per word that grows with K, not with L."""
+
+    is_exact = True
+
+    @property
+    def name(self) -> str:
+        return "sparse_ml"
+
+    def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
+        return SparseReceiver(require_factors(codebook, "sparse_ml"), dtype, device)
+
+    def operations(self, codebook: Codebook, fading: bool) -> int:
+        factors = require_factors(codebook, "sparse_ml")
+        words = codebook.size * word_operations(factors, fading)
+        return statistics_operations(factors, fading) + words

@@ -1,0 +1,88 @@
+"""The model of a table that `scmasvc train` begins with."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from scmasvc_opt.codes.codebook import Array, Codebook, Factors
+from scmasvc_opt.families.tables.model import CodebookModel, Factor
+from scmasvc_opt.families.tables.paper import recipe
+from scmasvc_opt.files.loading import read_factor
+from scmasvc_opt.files.named import indicator_of
+from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.errors import InputError, require_flag
+from scmasvc_opt.training.start import FACTOR_KINDS, Request, Start
+
+GEOMETRY = ("sparsity", "positions", "symbols")
+Files = Mapping[str, Array | None]
+
+
+def table_start(request: Request) -> Start:
+    """From the code that `init` names, or else from the paper's recipe."""
+    settings, files = request.settings, factor_files(request)
+    code = request.code
+    if code is None:
+        code = recipe(request.wanted.bits, request.wanted.length, **recipe_settings(request, files))
+        request.readings["paper"] = code.metadata["notes"]
+    request.require_agreement({"sections": 1})
+    factors = factor_settings(request, files, code.factors or Factors.unstructured(code.codewords))
+    model = CodebookModel(code, **factors, seed=request.goal.seed)
+    if settings["orthogonal"] and not model.codebook().is_orthogonal:
+        raise InputError("orthogonal=true, but the fixed C is not; use spreading=orthogonal")
+    free = model.summary()["learned"].get("spreading") == "free"
+    asked = any(settings[key] is not None for key in ("sparsity", "indicator", "learn"))
+    return Start(model, code if code.users == 1 else Codebook(code.codewords), asked or not free)
+
+
+def factor_files(request: Request) -> Files:
+    """The first values of each factor for which the user names a file."""
+    return {name: _from_file(request, name) for name in FACTOR_KINDS}
+
+
+def recipe_settings(request: Request, files: Files) -> dict[str, Any]:
+    """A constellation from a file sets K and Q, a matrix C sets N, and F sets all three."""
+    given = {key: request.settings[key] for key in GEOMETRY if request.settings[key] is not None}
+    if files["constellation"] is not None:
+        sparsity, symbols = files["constellation"].shape
+        given = {"sparsity": sparsity, "symbols": symbols} | given
+    return given | {"indicator": indicator_of(request.options), "spreading": files["spreading"]}
+
+
+def factor_settings(request: Request, files: Files, shape: Factors) -> dict[str, Any]:
+    """The arguments of `CodebookModel`, for a start of that `shape`."""
+    request.require_agreement({key: getattr(shape, key) for key in GEOMETRY}, shape)
+    factors = {name: _factor(request, name, files[name], shape) for name in files}
+    return {**factors, "learn": request.learn}
+
+
+def _from_file(request: Request, name: str) -> Array | None:
+    source = request.settings[name]["init"]
+    if source in (None, "random", "identity"):
+        return None
+    values, notes = read_factor(name, str(source), request.wanted, request.options)
+    request.readings[f"{name} from {source}"] = notes
+    return values
+
+
+def _factor(request: Request, name: str, values: Array | None, shape: Factors) -> Factor:
+    kind, learn, init = (request.settings[name][key] for key in ("kind", "learn", "init"))
+    limits = request.goal.limits
+    if name == "spreading" and require_flag("orthogonal", request.settings["orthogonal"]):
+        if kind == "unit_modulus":
+            raise InputError("orthogonal=true excludes spreading=unit_modulus; leave one out")
+        kind = "orthogonal" if kind == "free" else kind
+    if kind == "mean_energy" and shape.sparsity == 1 and limits.max_papr_db is not None:
+        kind = "constant_modulus"  # with K = 1 the limit then holds by construction
+    if init == "identity":
+        if name != "spreading":
+            raise InputError(f"{name}.init=identity is not possible; it is for spreading only")
+        return Factor(kind, learn, np.eye(*shape.spreading.shape))
+    named = request.learn is None or name in request.learn
+    if not named and learn and f"{name}.learn" in request.settings[GIVEN]:
+        raise InputError(f"{name}.learn=true contradicts learn, which lacks it; leave one out")
+    if init is None and learn and named and request.settings["init"] == "random":
+        init = "random"
+    return Factor(kind, learn, init if values is None else values)

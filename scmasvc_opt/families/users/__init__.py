@@ -1,0 +1,1 @@
+"""Multi-user SCMA: codebooks on a factor graph, message passing, and the uplink."""

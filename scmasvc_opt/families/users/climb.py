@@ -1,0 +1,54 @@
+"""The last climb of a multi-user code to a local optimum of its exact MED."""
+
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.families.users.differences import Differences, differences_of, nearest_sums
+from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.training.climb import CLIMB_STEPS, SHARPNESS
+from scmasvc_opt.training.steps import minimise, weights
+
+_SLACK, _TRIES = 1.25, 6
+
+
+def _soft_minimum(model: Trainable, found: Differences, near: Tensor, sharpness: float) -> Tensor:
+    gaps = torch.view_as_real(found(model())).flatten(0, 1).flatten(1)  # (J·D, 2K)
+    squared = (near @ gaps).square().sum(1)
+    return (-sharpness * squared).logsumexp(0) / sharpness
+
+
+def maximise_med(model: Trainable) -> None:
+    """L-BFGS on an ever sharper minimum over a list of the nearest pairs.
+
+    A step may bring a pair near that is not on the list. Then it joins the list, and the step is
+    taken again.
+    """
+    with torch.no_grad():
+        found = differences_of(model())
+        least, near = nearest_sums(model(), _SLACK)
+    if not least or not energy(model()).isfinite().all():
+        return
+    best = weights(model)
+    for sharpness in SHARPNESS:
+        for _ in range(_TRIES):
+            picks = torch.nn.functional.one_hot(near, len(found.shares)).flatten(1).double()
+            minimise(
+                model.raws(),
+                partial(_soft_minimum, model, found, picks, sharpness / least),
+                CLIMB_STEPS,
+            )
+            reached, more = nearest_sums(model(), _SLACK)
+            listed = float(-_soft_minimum(model, found, picks, 1e12).detach())
+            if reached > least:
+                least, best = reached, weights(model)
+            if reached > listed * (1 - 1e-6):
+                near = nearest_sums(model(), 1 + (_SLACK - 1) * (SHARPNESS[0] / sharpness) ** 0.3)[
+                    1
+                ]
+                break
+            near = torch.cat([near, more]).unique(dim=0)
+            model.load_state_dict(best)
+    model.load_state_dict(best)

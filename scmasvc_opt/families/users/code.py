@@ -1,0 +1,141 @@
+"""A multi-user SCMA codebook: a sum of sections, each of which one user owns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike
+
+from scmasvc_opt.codes.codebook import Array, Codebook, frozen, real_numbers, root_mean_square, used
+from scmasvc_opt.codes.sections import Section, Sum
+from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.foundation.limits import MAX_BITS, MAX_SUM_BITS, require_table_shape
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class ScmaCodebook(Sum):
+    """J users with M codewords each on K resources, from (J, M, K) numbers of any scale.
+
+    Message Σ m_j·M^j is the sum of codeword m_j of each user j. `codewords` lists those sums
+    where there are at most 2^16 of them. Nothing else needs the list.
+
+    Attributes:
+        users_codewords: (J, M, K) complex128, scaled so that the sum has mean energy 1 on a
+            resource, as every codebook has.
+        name, metadata: As in `Codebook`.
+
+    Examples:
+        >>> ScmaCodebook([[[1, 0], [-1, 0]], [[1j, 1], [-1j, -1]]], "pair")
+        ScmaCodebook 'pair': 2 users, 2 resources, 2 codewords each
+    """
+
+    users_codewords: Array
+
+    def __new__(cls, *arguments: Any, **fields: Any) -> Any:
+        if "codewords" not in fields:
+            return super().__new__(cls)
+        del fields["users_codewords"]  # dataclasses.replace(code, codewords=...) names a table
+        return Codebook(**fields)
+
+    def __init__(
+        self,
+        users_codewords: ArrayLike,
+        name: str = "codebook",
+        metadata: Mapping[str, Any] | None = None,
+    ) -> None:
+        cube = frozen("users_codewords", users_codewords, np.complex128, 3)
+        users, count, resources = cube.shape
+        require_table_shape(count, resources)
+        if users * math.log2(count) > MAX_SUM_BITS:
+            raise InputError(
+                f"{users} users with {count} codewords each carry more than {MAX_SUM_BITS} bits; "
+                "use fewer"
+            )
+        unit = cube / root_mean_square(cube) * used(cube, 1)[:, None]
+        means = unit.mean(1, keepdims=True)
+        power = users * np.mean(abs(unit - means) ** 2) + np.mean(abs(means.sum(0)) ** 2)
+        if not power:
+            raise InputError("the users' codewords add up to zero; a codebook needs energy")
+        scaled = unit / math.sqrt(power)
+        scaled = cube if np.allclose(scaled, cube, 1e-12, 0) else scaled
+        scaled.flags.writeable = False
+        sections = tuple(Section(words, np.arange(resources)) for words in scaled)
+        vars(self).update(users_codewords=scaled, sections=sections)
+        vars(self).update(name=name, metadata=dict(metadata or {}))
+
+    @property
+    def users(self) -> int:
+        """J."""
+        return len(self.users_codewords)
+
+    @property
+    def codewords_per_user(self) -> int:
+        """M."""
+        return int(self.users_codewords.shape[1])
+
+    @property
+    def length(self) -> int:
+        return int(self.users_codewords.shape[2])
+
+    @property
+    def is_long(self) -> bool:
+        return False  # its pairs are added up along the factor graph
+
+    @property
+    def geometry(self) -> str:
+        return "users' tables"
+
+    @property
+    def bit_energy(self) -> float:
+        return self.user_energy / math.log2(self.codewords_per_user)
+
+    @property
+    def user_energy(self) -> float:
+        """The mean energy of a user's codeword. The SCMA literature scales it to 1."""
+        return self.length * root_mean_square(self.users_codewords) ** 2
+
+    @property
+    def indicator(self) -> Array:
+        """(resources, users) of zeros and ones."""
+        return used(self.users_codewords, 1).T.astype(int)
+
+    def _too_many(self) -> str:
+        return (
+            f"{self.users} users with {self.codewords_per_user} codewords each add up to more "
+            f"than {MAX_BITS} bits, too many to list; use decoder=mpa, or pick one with user=0"
+        )
+
+    def parts(self) -> torch.Tensor:
+        return torch.tensor(self.users_codewords)
+
+    def with_tables(self, tables: Sequence[Array], name: str, metadata: Mapping[str, Any]) -> Sum:
+        return ScmaCodebook(np.stack(tables), name, self.metadata)
+
+    def stored_numbers(self) -> int:
+        return real_numbers(self.users_codewords)
+
+    def constellation(self, user: int) -> Array:
+        """The codewords of `user` on its own resources, one to a row, at `user_energy` 1."""
+        user = require_integer("user", user, 0, self.users - 1)
+        words = self.users_codewords[user][:, self.indicator[:, user] > 0]
+        return np.asarray(words / math.sqrt(self.user_energy))
+
+    def __repr__(self) -> str:
+        return (
+            f"ScmaCodebook '{self.name}': {self.users} users, {self.length} resources, "
+            f"{self.codewords_per_user} codewords each"
+        )
+
+
+def require_users(codebook: Codebook, purpose: str) -> ScmaCodebook:
+    if not isinstance(codebook, ScmaCodebook):
+        raise InputError(
+            f"{purpose} is for multi-user codes, and '{codebook.name}' has one user; "
+            "leave it out, or give an SCMA codebook"
+        )
+    return codebook

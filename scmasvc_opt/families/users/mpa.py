@@ -1,0 +1,178 @@
+"""The message passing algorithm of multi-user SCMA."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import Channel, block_count
+from scmasvc_opt.channels.knowledge import Received, rows_of
+from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.base import BuiltIn
+from scmasvc_opt.decoders.receivers import Decisions, Receiver
+from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.decoders.soft import digit_llrs, log_priors
+from scmasvc_opt.families.users import kernels
+from scmasvc_opt.families.users.code import require_users
+from scmasvc_opt.families.users.factor_graph import FactorGraph, aligned, graph_of
+from scmasvc_opt.families.users.superposition import (
+    GraphReceiver,
+    require_graph,
+    resource_likelihoods,
+)
+from scmasvc_opt.foundation.errors import require_flag, require_integer
+from scmasvc_opt.metrics.pairs import spans
+
+_MOST_COMBINATIONS = 2**16
+_MOST_COMPILED_DEGREE = 4  # above it, the floors of the compiled messages could show
+
+
+@dataclass(frozen=True)
+class Mpa(BuiltIn):
+    """Sum-product on the factor graph, with all messages renewed at once in each iteration.
+
+    Attributes:
+        iterations: Rounds of flooding.
+        max_log: Take the largest term for each sum.
+
+    Examples:
+        >>> Mpa(6, max_log=True).name
+        'mpa(iterations=6, max_log)'
+    """
+
+    iterations: int = 10
+    max_log: bool = False
+
+    is_shown_with_ml = True
+
+    def __post_init__(self) -> None:
+        iterations = require_integer("decoder.iterations", self.iterations, 1, 10_000)
+        object.__setattr__(self, "iterations", iterations)
+        require_flag("decoder.max_log", self.max_log)
+
+    @property
+    def name(self) -> str:
+        return f"mpa(iterations={self.iterations}{', max_log' if self.max_log else ''})"
+
+    def needs_noise_power(self, channel: Channel) -> bool:
+        return True
+
+    def cost(self, codebook: Codebook, channel: Channel) -> int:
+        """That of one iteration."""
+        code = require_users(codebook, "decoder=mpa")
+        degrees = code.indicator.sum(1)
+        return int((degrees * (degrees + 1) * code.codewords_per_user**degrees).sum())
+
+    def soft_receiver(self, setting: Setting) -> Receiver:
+        return MessagePassing(setting, self)
+
+    def arithmetic_type(self, snr_db: float) -> torch.dtype:
+        return torch.float32  # it subtracts before it squares, so weak noise is not lost
+
+    def require(self, codebook: Codebook, channel: Channel) -> None:
+        require_graph(codebook, channel, "decoder=mpa", lambda g: g.degree, _MOST_COMBINATIONS)
+
+    def receiver(self, setting: Setting) -> Receiver:
+        plain = MessagePassing(setting, self)
+        fits = setting.dtype is torch.float32 and plain.graph.degree <= _MOST_COMPILED_DEGREE
+        fits = fits and int(plain.words.any(1).sum(1).max()) <= 3
+        return _Compiled(setting, self) if fits and setting.device.type == "cpu" else plain
+
+    def total(self, logs: Tensor, axes: list[int]) -> Tensor:
+        if not axes:
+            return logs
+        return logs.amax(axes) if self.max_log else logs.logsumexp(axes)
+
+    def beliefs(
+        self,
+        users_codewords: Tensor,
+        y: Tensor,
+        h: Tensor,
+        priors: Tensor | None = None,
+        graph: FactorGraph | None = None,
+    ) -> Tensor:
+        """Each user's log posterior up to a constant, (B, J, M), as its log `priors` are.
+
+        See `whitened` for y and h.
+        """
+        graph = graph or graph_of(users_codewords)
+        steps, logs = graph.steps, resource_likelihoods(graph, users_codewords, y, h)
+        nothing = y.real.new_zeros(len(y), users_codewords.shape[1])
+        answers = {(step.resource, user): nothing for step in steps for user in step.users}
+        before = [nothing] * len(users_codewords) if priors is None else list(priors.unbind(1))
+        beliefs = before
+        for _ in range(self.iterations):
+            for step, joint in zip(steps, logs, strict=True):
+                told = [beliefs[user] - answers[step.resource, user] for user in step.users]
+                for user, message in zip(step.users, told, strict=True):
+                    joint = joint + aligned(message, (user,), step.users)
+                for axis, (user, message) in enumerate(zip(step.users, told, strict=True), 1):
+                    others = [other for other in range(1, joint.ndim) if other != axis]
+                    answer = self.total(joint, others) - message
+                    answers[step.resource, user] = answer - answer.amax(1, True)
+            beliefs = list(before)
+            for (_, user), answer in answers.items():
+                beliefs[user] = beliefs[user] + answer
+        return torch.stack(beliefs, 1)
+
+    def bit_llrs(self, beliefs: Tensor) -> Tensor:
+        """log P(0)/P(1), (B, J, log2 M), lowest bit first."""
+        return digit_llrs(beliefs, self.total)
+
+
+class MessagePassing(GraphReceiver):
+    def __init__(self, setting: Setting, rule: Mpa) -> None:
+        super().__init__(setting)
+        self._rule = rule
+        self.width = len(self.graph.steps) * self.count**self.graph.degree
+
+    def beliefs(self, received: Received, priors: Tensor | None = None) -> Tensor:
+        return self._rule.beliefs(self.words, *self.whitened(received), priors, self.graph)
+
+    def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
+        priors = None if prior is None else log_priors(prior.unflatten(1, (self.users, -1)))
+        return self._rule.bit_llrs(self.beliefs(blocks.received, priors)).flatten(1)
+
+    def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
+        digits, beliefs = sent[:, None] // self._places % self.count, self.beliefs(blocks.received)
+        return torch.nn.functional.cross_entropy(beliefs.mT, digits, reduction="none").sum(1)
+
+    def decide(self, blocks: Blocks) -> Decisions:
+        return Decisions(*self.read_twice(blocks.received))
+
+    def read(self, received: Received) -> Tensor:
+        return self.read_twice(received)[0]
+
+    def read_twice(self, received: Received) -> tuple[Tensor, Tensor]:
+        """The messages as decided word by word, and bit by bit."""
+        batches = spans(block_count(received), self.batch)
+        beliefs = torch.cat([self.beliefs(rows_of(received, rows)) for rows in batches])
+        by_word = self.messages(beliefs.argmax(2))
+        if self.count.bit_count() > 1:
+            return by_word, by_word
+        ones = (self._rule.bit_llrs(beliefs) < 0).long()
+        return by_word, self.messages((ones << torch.arange(ones.shape[2]).to(ones)).sum(2))
+
+
+class _Compiled(MessagePassing):
+    def read_twice(self, received: Received) -> tuple[Tensor, Tensor]:
+        steps, (y, h) = self.graph.steps, self.whitened(received)
+        owners = np.concatenate([step.users for step in steps])
+        resources = np.concatenate([[step.resource] * len(step.users) for step in steps])
+        decided = np.zeros((2, len(y)), np.int64)
+        kernels.messages.pass_messages(
+            np.ascontiguousarray(y.numpy().T[[step.resource for step in steps]]),
+            np.ascontiguousarray(h.numpy().transpose(1, 2, 0)[owners, resources]),
+            self.words.numpy()[owners, :, resources],
+            owners,
+            np.cumsum([0, *(len(step.users) for step in steps)]),
+            self._rule.iterations,
+            self._rule.max_log,
+            decided,
+        )
+        by_word, by_bit = torch.from_numpy(decided)
+        return by_word, by_bit if self.count.bit_count() == 1 else by_word

@@ -1,0 +1,61 @@
+"""Where the design of a multi-user code may start: at random, under each affordable symmetry."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from scmasvc_opt.families.users.code import ScmaCodebook
+from scmasvc_opt.families.users.differences import differences, products
+from scmasvc_opt.families.users.factor_graph import graph_of
+from scmasvc_opt.families.users.model import ScmaModel, affordable_symmetries
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.training.efforts import Effort, Stages
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.race import Candidate, Race
+from scmasvc_opt.training.search import Search, Space
+
+_STEPS = (150, 300, 400, 400)
+_CHEAP_PRODUCTS = 2e6  # below this, the calls of a step cost more than its arithmetic
+
+
+@dataclass(frozen=True)
+class ScmaSpace(Space):
+    """The codes on the factor graph of `start`, with as many codewords."""
+
+    goal: Goal
+    start: ScmaCodebook
+    structure: str
+    powers: str
+
+    @property
+    def like(self) -> ScmaCodebook:
+        return self.start
+
+    def _model(self, symmetry: str, draw: int) -> Trainable:
+        model = ScmaModel(
+            self.like, structure=self.structure, powers=self.powers, symmetry=symmetry
+        )
+        model.randomise(stream(self.goal.seed, "start", draw))
+        return model
+
+    def search(self, effort: Effort, loss: str) -> Search:
+        """The surface has many local optima, so the effort goes into starts."""
+        if loss == "cross_entropy":
+            raise InputError(
+                "design has no loss=cross_entropy for such a code; use train, or leave it out"
+            )
+        graph, count = graph_of(self.like.parts()), self.like.codewords_per_user
+        symmetries = affordable_symmetries(self.like)
+        self._model(symmetries[0], 0)  # refuses bad settings
+        costs = [1 + products(graph, differences(count, s)) / _CHEAP_PRODUCTS for s in symmetries]
+        starts = round(effort.random_starts * (len(costs) / sum(costs)) ** 0.8)
+        starts = max(len(symmetries), starts)
+        names = [symmetries[draw % len(symmetries)] for draw in range(starts)]
+        candidates = [
+            Candidate(f"{self.structure}, symmetry {name}", partial(self._model, name, draw))
+            for draw, name in enumerate(names)
+        ]
+        entrants = max(2, starts // 3), max(2, starts // 8), max(1, starts // 30)
+        stages = Stages(_STEPS, entrants, rates=(0.1, 0.05, 0.03, 0.01), climb_from=2)
+        return Race(self, candidates, stages, loss)

@@ -1,0 +1,78 @@
+"""The multi-user code that a command begins with."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from scmasvc_opt.families.users.code import ScmaCodebook, require_users
+from scmasvc_opt.families.users.model import ScmaModel
+from scmasvc_opt.families.users.rotated_qam import factor_graph, rotated_qam
+from scmasvc_opt.files.named import indicator_of
+from scmasvc_opt.files.options import Options
+from scmasvc_opt.foundation.defaults import GIVEN, is_given
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.foundation.text_table import flattened
+from scmasvc_opt.training.start import FACTOR_KEYS, Request, Settings, Start, is_set
+
+GRAPH = ("users", "resources", "codewords", "sparsity", "indicator")
+# What only a single user has, with the values that say nothing.
+_SINGLE_USER = {"bits": 6, "length": 16, "orthogonal": False, "sections": None, **FACTOR_KEYS}
+
+
+def default_users(options: Options) -> ScmaCodebook:
+    """Rotated QAM on the factor graph that `options` describe."""
+    users, resources, sparsity = map(options.take, ("users", "resources", "sparsity"))
+    graph = factor_graph(users, resources, sparsity, indicator_of(options))
+    return rotated_qam(graph, options.take("codewords"))
+
+
+def _is_set(given: Settings, key: str) -> bool:
+    from_python = key in ("bits", "length") and GIVEN not in given and is_given(given[key])
+    return from_python or is_set(given, key, _SINGLE_USER[key])
+
+
+def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
+    """`users` turns on the multi-user mode, and neither mode passes over the other's keys."""
+    if settings["users"] is None:
+        for key in ("resources", "codewords", "powers", "structure", *for_users):
+            if settings[key] is not None:
+                raise InputError(
+                    f"{key} is for a multi-user code here; add users=, or leave it out"
+                )
+        return
+    given = flattened(settings)
+    for key in _SINGLE_USER:
+        mothers = key in ("operators.kind", "operators.learn") and given["structure"] == "mother"
+        if key in given and _is_set(given, key) and not mothers:
+            raise InputError(
+                f"{key}={given[key]} is not for a multi-user code; leave it out, and use "
+                "users, resources, codewords, structure and init"
+            )
+
+
+def users_start(request: Request) -> Start | None:
+    """The start, if the request is for several users."""
+    settings = request.settings
+    require_one_mode(settings)
+    if settings["users"] is None:
+        return None
+    if request.code is None:
+        code = default_users(request.options)
+    else:
+        code = require_users(request.code, "users=")
+        weights = set(code.indicator.sum(0).tolist())
+        sizes = code.users, code.length, code.codewords_per_user
+        sparsity = weights.pop() if len(weights) == 1 else None
+        request.require_agreement(dict(zip(GRAPH, (*sizes, sparsity), strict=False)), code)
+    model = ScmaModel(
+        code,
+        structure=settings["structure"] or "free",
+        powers=request.options.take("powers") or "equal",
+        operators=settings["operators"]["kind"],
+    )
+    if settings["structure"] == "mother" and not settings["operators"]["learn"]:
+        model.operators.requires_grad_(False)
+    for factor in model.learned_factors() if settings["init"] == "random" else ():
+        factor.randomise(stream(request.goal.seed, "init", factor.key))
+    return Start(model, code)

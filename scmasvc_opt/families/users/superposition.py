@@ -1,0 +1,99 @@
+"""What each resource says of the users on it, and joint ML from that."""
+
+import math
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.abilities import is_uplink
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.families.users.code import require_users
+from scmasvc_opt.families.users.factor_graph import FactorGraph, graph_of, outer_sum
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.metrics.pairs import energy
+
+_MOST_COMBINATIONS = 2**22
+
+
+def require_graph(
+    codebook: Codebook,
+    channel: Channel,
+    rule: str,
+    users_at_once: Callable[[FactorGraph], int],
+    most: int = _MOST_COMBINATIONS,
+) -> None:
+    code = require_users(codebook, rule)
+    if not (channel.knows_gains or is_uplink(channel)):
+        raise InputError(
+            f"{rule} needs known gains, which {channel.name} does not give; use others"
+        )
+    if not code.indicator.any(0).all():
+        raise InputError(f"a user of '{code.name}' sends nothing but zeros; leave that user out")
+    combinations = code.codewords_per_user ** users_at_once(graph_of(code.parts()))
+    if combinations > most:
+        cure = "decoder=mpa, or a smaller code" if "ML" in rule else "a smaller code"
+        raise InputError(
+            f"{rule} would weigh {combinations:,} combinations at once for '{code.name}', "
+            f"past the limit of {most:,}; use {cure}"
+        )
+
+
+def whitened(received: Received, users: int, noise_power: float) -> tuple[Tensor, Tensor]:
+    """y, (B, K), and h, (B, J, K), such that y = Σ_j h_j ∘ x_j + CN(0, 1)."""
+    (first, second), scale = received, 1 / math.sqrt(noise_power)
+    if first.is_complex():
+        return first * scale, second * scale
+    # The users share each gain.
+    real, imaginary = first.chunk(2, 1)
+    gains = torch.ones_like(real) if second is None else second.sqrt()
+    sizes = gains.clamp(min=torch.finfo(gains.dtype).tiny)
+    y = torch.complex(real / sizes, imaginary / sizes) * scale
+    return y, (gains * scale).to(y.dtype)[:, None].expand(-1, users, -1)
+
+
+def resource_likelihoods(
+    graph: FactorGraph, users_codewords: Tensor, y: Tensor, h: Tensor
+) -> list[Tensor]:
+    """−|y_k − Σ h·x|², (B, M, ..., M), for each step of the graph. See `whitened`."""
+    logs = []
+    for step in graph.steps:
+        k = step.resource
+        faded = [h[:, user, k, None] * users_codewords[user, :, k] for user in step.users]
+        logs.append(-energy(outer_sum([faded[0] - y[:, k, None], *faded[1:]])))
+    return logs
+
+
+class GraphReceiver(Receiver):
+    def __init__(self, setting: Setting) -> None:
+        self.words, self.graph = setting.parts, graph_of(setting.codebook.parts())
+        known = setting.channel.assumed(setting.noise_power)
+        self._noise_power = getattr(known, "noise_power", setting.noise_power)
+        self.users, self.count, _ = self.words.shape
+        self._places = self.count ** torch.arange(self.users, device=setting.device)
+
+    def whitened(self, received: Received) -> tuple[Tensor, Tensor]:
+        return whitened(received, self.users, self._noise_power)
+
+    def messages(self, digits: Tensor) -> Tensor:
+        return (digits * self._places).sum(-1)
+
+    def parts(self, messages: Tensor) -> Tensor:
+        """Each user's codeword, (B, J, K)."""
+        return self.words[range(self.users), messages[:, None] // self._places % self.count]
+
+
+class JointReceiver(GraphReceiver):
+    """The likeliest sum, exactly, by (max, +) along the factor graph."""
+
+    @property
+    def width(self) -> int:  # type: ignore[override]
+        return int(self.count**self.graph.width)
+
+    def read_batch(self, received: Received) -> Tensor:
+        logs = resource_likelihoods(self.graph, self.words, *self.whitened(received))
+        return self.messages(self.graph.best(logs))

@@ -1,0 +1,1 @@
+"""What every other part uses: errors, limits, random streams, threads, the journal, progress."""

@@ -1,0 +1,31 @@
+"""The largest sizes that the toolkit takes on. They are checked before anything is allocated."""
+
+from scmasvc_opt.foundation.errors import InputError, require_integer
+
+MAX_BITS = 16
+MAX_TRAINING_BITS = 14
+MAX_SUM_BITS = 62  # of all users together
+MAX_LONG_BITS = 64  # of a code that computes its words, so that a message fits an int64
+MAX_LENGTH = 512
+MAX_ENTRIES = 2**MAX_BITS * MAX_LENGTH
+MAX_SNR_DB = 120.0
+MAX_RAW_SNR_DB = 300.0  # of a user's samples, whose gains may hold the path loss
+
+
+def require_size(bits: int, length: int, max_bits: int = MAX_BITS) -> tuple[int, int]:
+    return (
+        require_integer("bits", bits, 1, max_bits),
+        require_integer("length", length, 1, MAX_LENGTH),
+    )
+
+
+def require_table_shape(size: int, length: int, max_bits: int = MAX_BITS) -> None:
+    if size < 2 or length < 1:
+        raise InputError(
+            f"the table has {size} codeword(s) of length {length}; a codebook needs at least two"
+        )
+    if size > 2**max_bits or length > MAX_LENGTH:
+        raise InputError(
+            f"{size} codewords of length {length} are past the limit; "
+            f"use at most {2**max_bits} ({max_bits} bits) of length {MAX_LENGTH}"
+        )

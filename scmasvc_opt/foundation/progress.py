@@ -1,0 +1,91 @@
+"""What long computations are doing, for whoever wants to show it. Nothing here prints."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from scmasvc_opt.foundation.errors import warn
+
+T = TypeVar("T")
+
+QUIET_SECONDS = 3.0  # work that ends sooner is not worth a word
+_HOUR = 3600.0
+
+
+@dataclass
+class Activity:
+    """A piece of work, of which `done` out of about `total` units are finished."""
+
+    description: str
+    unit: str
+    done: float = 0
+    total: float | None = None
+    started: float = field(default_factory=time.monotonic)
+    _has_warned: bool = False
+
+    @property
+    def seconds(self) -> float:
+        """Since it began."""
+        return time.monotonic() - self.started
+
+    @property
+    def is_shown(self) -> bool:
+        """Whether it has run long enough for its progress to matter."""
+        return self.seconds > QUIET_SECONDS
+
+    @property
+    def seconds_left(self) -> float | None:
+        """At its pace so far."""
+        if not (self.done and self.total):
+            return None
+        return self.seconds * max(0.0, self.total / self.done - 1)
+
+    def move(self, done: float, total: float | None = None) -> None:
+        """Note the progress. Work that will take hours warns as soon as its pace is known."""
+        self.done, self.total = done, total or self.total
+        if self.seconds > 2 * QUIET_SECONDS and not self._has_warned:
+            self._has_warned = warn_if_hours(self.description, self.seconds_left or 0.0)
+
+
+def warn_if_hours(description: str, seconds: float) -> bool:
+    """Whether work of so many `seconds` was worth a warning."""
+    if seconds > _HOUR:
+        warn(f"at this pace, {description} may take about {seconds / _HOUR:.0f} hour(s)")
+    return seconds > _HOUR
+
+
+_UNDER_WAY: ContextVar[list[Activity] | None] = ContextVar("under way", default=None)
+
+
+@contextmanager
+def watched() -> Iterator[list[Activity]]:
+    """The activities under way in this block, outermost first. Another thread may read the list."""
+    under_way: list[Activity] = []
+    token = _UNDER_WAY.set(under_way)
+    try:
+        yield under_way
+    finally:
+        _UNDER_WAY.reset(token)
+
+
+@contextmanager
+def activity(description: str, unit: str = "") -> Iterator[Activity]:
+    """Announce a piece of work, named as in `finding the minimum distance`."""
+    work, under_way = Activity(description, unit), _UNDER_WAY.get()
+    under_way = [] if under_way is None else under_way
+    under_way.append(work)
+    try:
+        yield work
+    finally:
+        under_way[:] = [each for each in under_way if each is not work]
+
+
+def tracked(items: Iterable[T], total: int, description: str, unit: str) -> Iterator[T]:
+    """`items`, as an activity that moves on with each of them."""
+    with activity(description, unit) as work:
+        for done, item in enumerate(items, 1):
+            work.move(done, total)
+            yield item

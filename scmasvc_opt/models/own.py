@@ -1,0 +1,54 @@
+"""A user's own `nn.Module`, as the training loop needs it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS, require_table_shape
+from scmasvc_opt.models.factor import Trainable, mean_energy_one
+
+
+class OwnModel(Trainable):
+    """A module with ordinary parameters, whose `forward()` gives (M, L) complex codewords.
+
+    They are scaled to mean energy 1 per symbol here, so the module need not do that.
+    """
+
+    def __init__(self, module: nn.Module) -> None:
+        super().__init__()
+        self.module = module
+        words = module()
+        if not (isinstance(words, Tensor) and words.ndim == 2):
+            raise InputError(
+                f"{type(module).__name__}() gives no table; return the codewords as (M, L)"
+            )
+        require_table_shape(len(words), words.shape[1], MAX_TRAINING_BITS)
+
+    def forward(self) -> Tensor:
+        return mean_energy_one(self.module().to(torch.complex128).resolve_conj())
+
+    @torch.no_grad()
+    def codebook(self, name: str = "learned") -> Codebook:
+        return Codebook.from_table(self().cpu().numpy(), name)
+
+    def settings(self) -> list[Any]:
+        return [self.module]
+
+    @torch.no_grad()
+    def randomise(self, generator: torch.Generator) -> None:
+        """Each parameter keeps its size, or gets that of 1 where it was all zeros."""
+        for raw in self.raws():
+            size = float(raw.abs().square().mean().sqrt()) or 1.0
+            raw.normal_(0, size, generator=generator)
+
+    def summary(self) -> dict[str, Any]:
+        named = dict(self.module.named_parameters())
+        return {
+            "learned": {name: "free" for name, raw in named.items() if raw.requires_grad},
+            "frozen": {name: "free" for name, raw in named.items() if not raw.requires_grad},
+        }

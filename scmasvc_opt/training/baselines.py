@@ -1,0 +1,62 @@
+"""The fixed codes that a new one is held against and shown beside."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from scmasvc_opt.channels.abilities import has_deep_fades
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families import families, family_of
+from scmasvc_opt.foundation.target import QUICK_BLOCKS
+from scmasvc_opt.training.goal import Goal
+
+
+class System(NamedTuple):
+    """A code, and the goal whose decoder it is measured under."""
+
+    code: Codebook
+    goal: Goal
+
+
+def _can_wait_for(like: Codebook, goal: Goal) -> bool:
+    """Whether a baseline whose errors must be counted adds no minutes of its own to a run."""
+    is_quick = not goal.target.is_too_rare(QUICK_BLOCKS) or all(map(has_deep_fades, goal.channels))
+    return is_quick or like.is_long
+
+
+def _quick_enough(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Codebook]:
+    return [code for code in codes if _can_wait_for(like, goal) or not code.is_long]
+
+
+def measurable(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Codebook]:
+    """Those of `codes` that 5G allows, and that can be measured about as fast as `like`."""
+    return [c for c in _quick_enough(codes, like, goal) if "outside_standard" not in c.metadata]
+
+
+def _offered(like: Codebook, goal: Goal) -> list[Codebook]:
+    return [code for family in families() for code in family.rivals(like, goal)]
+
+
+def baselines_for(like: Codebook, goal: Goal) -> list[Codebook]:
+    """Those that the families set against a code such as `like`."""
+    return measurable(_offered(like, goal), like, goal)
+
+
+def _with_usual_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[System]:
+    systems = [System(code, goal) for code in codes]
+    for code in codes if _can_wait_for(like, goal) else ():
+        if usual := family_of(code).also_shown_under:
+            named = code.renamed(f"{code.name} (usual)")
+            systems.append(System(named, replace(goal, decoder=usual)))
+    return systems
+
+
+def shown_beside(like: Codebook, goal: Goal) -> list[System]:
+    """The baselines under their best receivers, and again under any that is in common use."""
+    return _with_usual_decoders(baselines_for(like, goal), like, goal)
+
+
+def shown_up_to_0_3(like: Codebook, goal: Goal) -> list[System]:
+    """Those of the releases that numbered their curves, and took codes outside the standard."""
+    codes = _quick_enough(_offered(like, goal), like, goal)
+    return _with_usual_decoders(codes, like, goal)

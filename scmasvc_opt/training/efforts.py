@@ -1,0 +1,110 @@
+"""How much work each `effort` of a design stands for. It is counted in steps, so a seed repeats."""
+
+from dataclasses import dataclass
+
+from scmasvc_opt.training.descent import SAMPLED_WORDS
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The four stages of a race.
+
+    Attributes:
+        steps: In each stage.
+        entrants: How many candidates enter each of the last three.
+        noise: What is added to the parameters in each step of the last two.
+        rates: The first learning rate of each stage.
+        polish: The share of each stage's steps that L-BFGS takes.
+        sampled: The words of a large table that a step of each stage looks at.
+        below_db: For each, the leader takes the last stage again at so much less design SNR.
+        climb_from: The first stage that ends at the exact optimum of a metric.
+    """
+
+    steps: tuple[int, int, int, int]
+    entrants: tuple[int, int, int]
+    noise: float = 0.0
+    rates: tuple[float, ...] = (0.15, 0.1, 0.08, 0.03)
+    polish: tuple[float, ...] = (0, 0, 0.15, 0.4)
+    sampled: tuple[int, ...] = (256, 512, SAMPLED_WORDS, SAMPLED_WORDS)
+    below_db: tuple[float, ...] = ()
+    climb_from: int = 3
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The budget of every search.
+
+    Attributes:
+        race: The stages of a race.
+        smooth_race: Those for a small code without constraints, where L-BFGS soon takes over.
+        draws: The indicator matrices and groups that a race tries for each geometry.
+        packing_starts: The packings that are drawn as starts of a race.
+        packing_trials: Those that are drawn where a metric is the aim.
+        random_starts: Of a race on a surface with many local optima.
+        sampled_steps: Of the last stage on sampled blocks.
+        before_samples: The effort of the race that goes before that stage.
+        annealing_steps: Of the search on a PSK alphabet.
+        heat_precision: Of the error rates by which the layouts of a long code are ranked.
+        long_steps: Of the training of the best layout.
+        ranking_precision: The finest of the rates by which the finishers are first ranked.
+        final_precision: Of those by which the winner is chosen.
+    """
+
+    race: Stages
+    smooth_race: Stages | None
+    draws: int
+    packing_starts: int
+    packing_trials: int
+    random_starts: int
+    sampled_steps: int
+    before_samples: str
+    annealing_steps: int
+    heat_precision: float
+    long_steps: int
+    ranking_precision: float = 0.03
+    final_precision: float = 0.007
+
+
+EFFORTS = {
+    "quick": Effort(
+        race=Stages((40, 120, 300, 200), (8, 4, 1)),
+        smooth_race=None,
+        draws=1,
+        packing_starts=0,
+        packing_trials=100,
+        random_starts=12,
+        sampled_steps=200,
+        before_samples="quick",
+        annealing_steps=1_000,
+        heat_precision=0.2,
+        long_steps=50,
+    ),
+    "normal": Effort(
+        race=Stages((50, 250, 800, 1500), (16, 8, 1)),
+        smooth_race=Stages(
+            (25, 75, 150, 600), (12, 6, 1), rates=(0.2, 0.15, 0.08, 0.05), polish=(0, 0, 0.66, 0.6)
+        ),
+        draws=1,
+        packing_starts=12,
+        packing_trials=2500,
+        random_starts=120,
+        sampled_steps=700,
+        before_samples="quick",
+        annealing_steps=16_000,
+        heat_precision=0.08,
+        long_steps=200,
+    ),
+    "thorough": Effort(
+        race=Stages((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
+        smooth_race=None,
+        draws=3,
+        packing_starts=600,
+        packing_trials=20_000,
+        random_starts=600,
+        sampled_steps=4000,
+        before_samples="normal",
+        annealing_steps=80_000,
+        heat_precision=0.03,
+        long_steps=4000,
+    ),
+}
