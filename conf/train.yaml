@@ -6,6 +6,7 @@ defaults:
   - shared/run
   - shared/reading
   - channel: rayleigh
+  - decoder: null
   - loss: union_bound
   - optimizer: adam
   - constellation: mean_energy
@@ -16,6 +17,5 @@ defaults:
 
 learn: null             # the factors that learn, as in [constellation,phases]; null is all
 init: paper             # where to start: a CODEBOOK, or random
-symbols: null           # Q; J is 2^bits / Q
 steps: 2000             # the most gradient steps in each restart
 restarts: 3             # the first begins at `init`, the others at random

@@ -6,7 +6,7 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, needed, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Evaluation, Rayleigh, Tdl, evaluate, inspect, load, plot_bler
-from scmasvc_opt.evaluation.properties import decoding_cost
+from scmasvc_opt.decoders.choosing import decoding_cost
 from scmasvc_opt.foundation.text_table import Table, cell
 
 LENGTH, BITS, BLER = 24, range(3, 12), 1e-2

@@ -24,8 +24,8 @@ from scmasvc_opt import (
     scma_svc,
 )
 from scmasvc_opt.channels import BY_NAME as CHANNEL_NAMES
-from scmasvc_opt.channels import BY_NAME as DECODER_NAMES
 from scmasvc_opt.codes.base import KINDS
+from scmasvc_opt.decoders.choosing import decoders_by_name
 from scmasvc_opt.evaluation.methods import METHODS
 from scmasvc_opt.families.sums.constructions import trees
 from tests import plain
@@ -62,7 +62,7 @@ CHANNELS = {name: build() for name, build in CHANNEL_NAMES.items()} | {
     "measured": Measured(DRAWS),
     "uplink": Rayleigh(link="uplink"),
 }
-DECODERS = [None, *DECODER_NAMES]
+DECODERS = [None, *decoders_by_name()]
 THRESHOLDS = [(None, None), (0.1, None), (None, 0.03), (0.1, 0.03)]
 SHARDS = 12
 

@@ -1,2 +1,2 @@
 _target_: scmasvc_opt.TwoStage
-beta: 3                 # patterns that the first stage keeps
+beta: 3                 # patterns that the first stage keeps; in design, null leaves it to max_operations

@@ -7,7 +7,8 @@ modulation: null        # of a binary code: bpsk (the default) or qpsk
 bit_labels: null        # the bits of each word: an array of the same file, or another file
 axes: null              # an SCMA codebook's axes, as in [resources,codewords,users]
 user: null              # one user of an SCMA codebook, from 0, in place of the sum of all
-positions: null         # N, of svc or of the code to train
+positions: null         # N, of svc, of paper with an indicator, or of the code to train
+symbols: null           # Q, of paper with an indicator or of the code to train; J is 2^bits / Q
 matrix: null            # C of svc: hadamard (the default), or bernoulli, drawn from seed
 pucch:
   prbs: null            # by default the channel's subcarriers / 12

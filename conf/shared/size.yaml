@@ -6,5 +6,5 @@ resources: null         # its K; by default 4
 codewords: null         # its M, for each user; by default 4
 powers: null            # its users' mean energies: equal (the default) or free
 sparsity: null          # K of an SCMA-SVC code, or the resources of each user
-indicator: null         # a file with the 0/1 matrix F, patterns or users in its columns
+indicator: null         # F: a 0/1 file, steiner, projective, affine, quasi_cyclic or search
 seed: 0                 # of all random numbers

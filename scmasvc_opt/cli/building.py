@@ -23,7 +23,7 @@ from scmasvc_opt.training.goal import Goal, goal_for
 
 _GOAL = (
     "target_bler", "max_papr_db", "relabel", "seed", "device", "target_ber", "max_waveform_papr_db",
-    "alphabet", "false_alarm", "max_ripple_db", "max_undetected", "precision",
+    "alphabet", "false_alarm", "max_ripple_db", "max_undetected", "precision", "max_operations",
 )  # fmt: skip
 _AIMS = {"scmasvc_opt.UnionBound": "union_bound", "scmasvc_opt.SoftMed": "med"}
 _AIMS |= {"scmasvc_opt.SoftCoherence": "coherence", "scmasvc_opt.CrossEntropy": "cross_entropy"}
@@ -105,7 +105,10 @@ def channels_of(config: Config) -> list[Channel]:
 
 
 def goal_of(config: Config) -> Goal:
-    return goal_for(channels_of(config), **{key: config[key] for key in _GOAL if key in config})
+    """The goal of `train` or `design`."""
+    decoder = build(config, "decoder") if config.get("decoder") is not None else None
+    settings = {key: config[key] for key in _GOAL if key in config}
+    return goal_for(channels_of(config), decoder=None if decoder == [None] else decoder, **settings)
 
 
 def loss_name(config: Config) -> str | None:
@@ -131,7 +134,9 @@ def options_of(config: Config, loss: str | None = None) -> Options:
 
 
 def wanted_of(config: Config, channel: Channel) -> Wanted:
-    return Wanted(config["bits"], config["length"], channel, config["seed"])
+    decoder = build(config, "decoder") if config.get("decoder") is not None else None
+    size = config["bits"], config["length"]
+    return Wanted(*size, channel, config["seed"], decoder if isinstance(decoder, Decoder) else None)
 
 
 def read_only_source(config: Config) -> tuple[Reading, Channel]:

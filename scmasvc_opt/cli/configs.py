@@ -208,7 +208,7 @@ class Composer:
             raise self._unknown_key(added, [])
         with open_dict(config):
             for key in known - set(config):
-                config[key] = self._compose([])._get_node(key)
+                config[key] = self._compose([])._get_node(key, validate_access=False)
         shown = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         OmegaConf.copy_cache(config, shown)
         plain: Any = OmegaConf.to_container(shown, resolve=True, throw_on_missing=True)
@@ -231,7 +231,7 @@ class Composer:
         ]
         config = self.resolved(self._compose(choices))
         group, _, inner = key.rpartition(".")
-        options = group_options(group) if isinstance(config.get(group), dict) else []
+        options = group_options(group) if group in config_groups(command) else []
         cures = [
             f"{group}={option}" for option in options if (group, option) != ("decoder", "several")
         ]

@@ -28,14 +28,18 @@ def job(config: Config) -> Job:
     usual |= {key: config[key] for key in ("channel", "target_bler", "target_ber")}
     chosen = config["loss"] != usual or any(k.partition(".")[0] == "loss" for k in config[GIVEN])
     loss = as_loss(build(config, "loss", goal)) if chosen else None
+    if isinstance(loss, CrossEntropy) and loss.decoder is None:
+        loss.decoder = goal.decoder
     budget = build(config, "optimizer"), config["steps"], config["restarts"]
     training = Training(start.model, loss, goal, *budget, start.keep_structure)
     if isinstance(training.loss, CrossEntropy) and not chosen:  # config.yaml says what was used
         used = {"false_alarm": goal.false_alarm, "seed": goal.seed}
         config = config | {"loss": used | {"_target_": "scmasvc_opt.CrossEntropy"}}
+    elif training.loss.trains_for() and not chosen:
+        config = config | {"loss": training.loss.title}
     is_baseline = config["init"] in (code.name for code in baselines_for(start.code, goal))
     shown = [] if request.code is None or is_baseline else [start.code.renamed("start")]
-    run = TrainingRun(training, str(config["name"] or "learned"), shown)
+    run = TrainingRun(training, str(config["name"] or "learned"), [*start.shown, *shown])
 
     def show(code: Codebook) -> None:
         learned = console.what_learned(training_record(code))

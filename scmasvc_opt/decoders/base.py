@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 import torch
 from torch import Tensor
@@ -21,18 +21,31 @@ from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.devices import arithmetic_type
 from scmasvc_opt.foundation.errors import InputError
 
+if TYPE_CHECKING:
+    from scmasvc_opt.losses import Loss
+    from scmasvc_opt.training.goal import Goal
+
 
 class Sampler(Protocol):
-    """Weighted errors at one SNR. Above a union bound of `useful_below`, counting is as quick."""
+    """Weighted errors at one SNR.
+
+    Attributes:
+        useful_below: Above this union bound, counting is as quick.
+        has_heavy_tail: No bound on its weights is known, so a rare one may be far above the rest.
+    """
 
     device: torch.device
     useful_below: float
+    has_heavy_tail: bool = False
 
     def log_union_bound(self, count: int, generator: torch.Generator) -> float:
         """The log of an unbiased estimate of the union bound, from `count` pairs."""
 
-    def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
-        """Log weights, what was sent, and what was decided. The mean weight is the BLER."""
+    def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, ...]:
+        """Log weights, what was sent, and what was decided. The mean weight is the BLER.
+
+        For a decoder with a first stage, whether that has lost the block follows.
+        """
 
 
 SamplerFactory = Callable[[Setting], Sampler]
@@ -53,6 +66,8 @@ class Decoder:
     """
 
     is_exact = False  # it decides as ML does for every code that it takes
+    reads_any_code = True  # it is told the code, and is not written for one
+    has_first_stage = False  # as its receiver has
     is_shown_with_ml = False  # `evaluate` adds the curve of ML where that is cheap
 
     @property
@@ -89,6 +104,14 @@ class Decoder:
 
     def cost(self, codebook: Codebook, channel: Channel) -> int | None:
         """Its real multiplications for a block, where they are known."""
+        return None
+
+    def within(self, codebook: Codebook, channel: Channel, operations: float) -> Decoder:
+        """With the settings that were left to a budget of `operations`, as far as that goes."""
+        return self
+
+    def own_loss(self, codebook: Codebook, goal: Goal) -> Loss | None:
+        """A better loss than the cross-entropy by which such a code learns for it."""
         return None
 
     def caveat(self, codebook: Codebook, channel: Channel) -> str | None:

@@ -1,6 +1,7 @@
 """Which decoder a code gets. No other place decides that."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -21,6 +22,8 @@ AnyDecoder = str | Decoder | Callable[..., Any] | None
 @dataclass(frozen=True)
 class _Function(Decoder):
     function: Callable[..., Any]
+
+    reads_any_code = False
 
     @property
     def name(self) -> str:
@@ -76,8 +79,50 @@ def decoder_for(
     return decoder
 
 
-def cheapest_exact(code: Codebook, channel: Channel) -> int:
-    """The real multiplications for a block under the cheapest decoder that is always ML."""
-    exact = (build() for build in decoders_by_name().values())
-    others = (each for each in exact if each.is_exact and fits(each, code, channel))
-    return min(cost for each in (Ml(), *others) if (cost := each.cost(code, channel)) is not None)
+def _dearest(decoder: Decoder, code: Codebook, channels: Sequence[Channel]) -> float:
+    costs = [decoder.settled(code).cost(code, channel) for channel in channels]
+    return max(math.inf if cost is None else cost for cost in costs)
+
+
+def cheapest_alike(code: Codebook, channels: Sequence[Channel]) -> Decoder:
+    """The decoder for which `code` is designed. For ML, it is the cheapest that is always ML."""
+    usual = (family_of(code).judged_under or as_decoder(code.receiver)).settled(code)
+    if not usual.is_exact and _dearest(usual, code, channels) < math.inf:
+        return usual
+    exact = (each for build in decoders_by_name().values() if (each := build()).is_exact)
+    fitting = [each for each in exact if all(fits(each, code, link) for link in channels)]
+    return min([Ml(), *fitting], key=lambda each: _dearest(each, code, channels))
+
+
+def decoding_cost(
+    code: Codebook, channels: Sequence[Channel], decoder: Decoder | None = None
+) -> int:
+    """Real multiplications for a block on the dearest channel, under `decoder` or the usual one.
+
+    The cheapest exact decoder counts for one that states no cost.
+    """
+    own = math.inf if decoder is None else _dearest(decoder, code, channels)
+    return int(own if own < math.inf else _dearest(cheapest_alike(code, channels), code, channels))
+
+
+def decoder_within(
+    code: Codebook, channels: Sequence[Channel], given: Decoder | None, operations: int
+) -> Decoder | None:
+    """The best decoder that takes at most so many `operations`, if there is one.
+
+    Where one is `given`, only its open settings are chosen. Else it is the usual one, and failing
+    that the cheaper one of the code's family.
+    """
+    kinds = [given] if given else [cheapest_alike(code, channels), family_of(code).cheaper_decoder]
+    for kind in filter(None, kinds):
+        options = [kind.within(code, channel, operations) for channel in channels]
+        options = [each for each in options if all(fits(each, code, c) for c in channels)]
+        for option in options:
+            if _dearest(option, code, channels) <= operations:
+                return option.settled(code)
+    return None
+
+
+def as_given(decoder: Decoder) -> AnyDecoder:
+    """The user's own function or module, if `decoder` stands for one."""
+    return decoder.function if isinstance(decoder, _Function) else decoder

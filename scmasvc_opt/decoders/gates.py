@@ -89,13 +89,16 @@ class Gate(Receiver):
     def __init__(self, inner: Receiver, statistic: Statistic, threshold: Threshold) -> None:
         self._inner, self._statistic, self._threshold = inner, statistic, threshold
         self.width, self.takes_samples = inner.width, inner.takes_samples
-        self.is_posterior = inner.is_posterior
+        self.is_posterior, self.has_first_stage = inner.is_posterior, inner.has_first_stage
 
     def decide(self, blocks: Blocks) -> Decisions:
         decisions = self._inner.decide(blocks)
         values, lots = self._statistic(decisions, blocks), _lots(blocks.received)
         passes, lenient, strict = (level.passes(values, lots) for level in self._threshold[:3])
         return decisions.refusing(~passes, lenient & ~strict)
+
+    def dropped(self, blocks: Blocks, sent: Tensor) -> Tensor | None:
+        return self._inner.dropped(blocks, sent)
 
 
 def presence(setting: Setting, decisions: Decisions, blocks: Blocks) -> Tensor:

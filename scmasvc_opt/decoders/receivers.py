@@ -70,6 +70,7 @@ class Receiver:
 
     width: int  # about how many numbers it holds per block
     takes_samples = False  # it needs `Blocks.samples`
+    has_first_stage = False  # it says which blocks that has `dropped`
     is_posterior = False  # its confidence is the exact log odds that its decision is right
 
     @property
@@ -105,6 +106,10 @@ class Receiver:
     def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
         """−log of the chance that it gives the messages `sent`, (B,)."""
         raise InputError("this decoder cannot be trained through; use ml, mpa, beam or your own")
+
+    def dropped(self, blocks: Blocks, sent: Tensor) -> Tensor | None:
+        """If it has a first stage: where that has ruled out the messages `sent`, (B,)."""
+        return None
 
     def rivals(self, blocks: Blocks) -> tuple[Tensor, Tensor] | None:
         """For a search: the messages that it finds, (B, n), and which places hold one."""

@@ -15,6 +15,7 @@ from scmasvc_opt.codes.codebook import Codebook, Encoder
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.randomness import Tilt
 from scmasvc_opt.metrics.pairs import spans
+from scmasvc_opt.models.factor import Trainable
 
 
 def batch_size(width: int) -> int:
@@ -29,6 +30,7 @@ class Setting:
     Attributes:
         live: Stands for `codebook.parts()`, so that gradients reach the words.
         is_guess: No SNR was given, so `noise_power` only sets a scale.
+        model: What `live` comes from, for a receiver that works on its factors.
     """
 
     codebook: Codebook
@@ -38,6 +40,7 @@ class Setting:
     device: torch.device = CPU
     live: Tensor | None = None
     is_guess: bool = False
+    model: Trainable | None = None
 
     @cached_property
     def parts(self) -> Tensor:

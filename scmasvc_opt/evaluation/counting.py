@@ -18,11 +18,13 @@ from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS
 from scmasvc_opt.evaluation.estimate import (
+    SETTLED,
     Budget,
     Estimate,
     Rate,
     counted_rate,
     draw_until_precise,
+    tail_factor,
     upper_limit,
     weighted_rate,
 )
@@ -32,7 +34,6 @@ from scmasvc_opt.foundation.randomness import Tilt, derive_seed, has_collapsed, 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
 _LEAST_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 1024
 _ROUGH = 0.15  # a precision for which half of those tilted blocks will do
-_SETTLED = 20  # samples that carry the variance
 _GROUPS = 64  # of the draws of a measured channel
 
 
@@ -56,6 +57,7 @@ class Link:
         codebook = setting.codebook
         self.setting, self.tally, self.tilt = setting, Tally(codebook), tilt
         self._receivers, self._seed = receivers, seed
+        self.names = [*self.tally.names, *["pattern_dropped"] * receivers[0].has_first_stage]
         workload = workload_of(codebook)
         symbols, work = workload.block_size(codebook, receivers[0].width)
         symbols *= -(-setting.channel.receive_antennas // 4)
@@ -99,6 +101,11 @@ class Link:
         """For each receiver, the `Tally` of those blocks."""
         return [self.tally(found.sent, d.messages, d.by_bit, d.refused) for d in found.decisions]
 
+    def dropped(self, found: Failures) -> list[Tensor]:
+        """For a receiver with a first stage, a column that says which of them that has lost."""
+        lost = self._receivers[0].dropped(found.blocks, found.sent) if found.blocks else None
+        return [] if lost is None else [lost.double().cpu()[:, None]]
+
     def kinds_of_error(self, found: Failures, with_bound: bool) -> Tensor:
         """Whether each was undetected, likelier than the word sent, or borderline, (B, 4).
 
@@ -135,7 +142,7 @@ def _doubt_of_draws(errors: Array, blocks: Array, picks: int) -> float:
 
 def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> Estimate:
     """From the sums that `_count` draws."""
-    names = [*link.tally.names, "undetected", "likelier"]
+    names = [*link.names, "undetected", "likelier"]
     # The sums of a checkpoint may lack all but those of the BLER.
     extras = np.nan_to_num(sums[2 * len(names) :])
     needless, lucky, fourth_powers = extras[:3].tolist() if len(extras) >= 3 else [0.0] * 3
@@ -144,8 +151,7 @@ def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> 
     def rate(total: float, squares: float) -> Rate:
         if link.tilt is None:
             return counted_rate(total, squares, samples)
-        # One more sample, as heavy as the heaviest, stands for the tail that was not seen.
-        squares *= 1 + fourth_powers**0.5 / sums[1] if sums[1] else 1
+        squares *= tail_factor(sums[1], fourth_powers)
         return weighted_rate(total / heaviest, squares / heaviest**2, samples, heaviest)
 
     rates = {name: rate(v, v2) for name, v, v2 in zip(names, sums[::2], sums[1::2], strict=False)}
@@ -166,14 +172,15 @@ def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> 
     method, errors = ("rare_event", None) if link.tilt else ("count", int(sums[0]))
     found = Estimate.of(rates, method, samples, upper_limit=unseen, errors=errors)
     # Stopping at the first narrow interval would favour runs that have met no heavy weight.
-    is_settled = not (link.tilt and has_collapsed(sums[1], fourth_powers, _SETTLED))
+    is_settled = not (link.tilt and has_collapsed(sums[1], fourth_powers, SETTLED))
     return replace(found, doubt=max(below, above), is_settled=is_settled)
 
 
 def _count(link: Link, budget: Budget, with_bound: bool) -> Estimate:
     def draw(chunk: int, count: int) -> list[float]:
         found = link.failures(chunk, count)
-        costs = torch.cat([link.costs(found)[0], link.kinds_of_error(found, with_bound)], 1)
+        kinds = link.kinds_of_error(found, with_bound)
+        costs = torch.cat([link.costs(found)[0], *link.dropped(found), kinds], 1)
         weighted = costs if found.weights is None else costs * found.weights[:, None]
         sums = moments(weighted[:, :-2]) + weighted[:, -2:].sum(0).tolist()
         sums.append(float(weighted[:, 0].pow(4).sum()))

@@ -15,6 +15,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
 
 Z_95 = 1.959964
+SETTLED = 20  # samples that must carry the variance of heavy-tailed weights, before a point ends
 
 
 class Rate(NamedTuple):
@@ -43,6 +44,7 @@ class Estimate:
         users: `ser` and `ber`, with their intervals, for each user of a multi-user code.
         undetected: The share of blocks that were delivered wrong.
         likelier: The share in which the decided word was wrong and likelier than the one sent.
+        pattern_dropped: The share that a decoder's first stage has lost.
         doubt: The part of the intervals, in the log of a rate, that no more blocks would remove.
         is_settled: Enough samples carry the variance for the interval to end the drawing.
         collapsed: The weights of importance sampling collapsed, so it is a count or a limit.
@@ -68,6 +70,9 @@ class Estimate:
     likelier: float | None = None
     likelier_low: float | None = None
     likelier_high: float | None = None
+    pattern_dropped: float | None = None
+    pattern_dropped_low: float | None = None
+    pattern_dropped_high: float | None = None
     doubt: float = 0.0
     is_settled: bool = True
     collapsed: bool = False
@@ -140,6 +145,11 @@ def weighted_rate(
     reach = Z_95 * math.sqrt(spread / samples / max(1, samples - 1))
     ends = (floor + unit * (mean + side * reach) for side in (0, -1, 1))
     return Rate(*(min(max(end, 0.0), 1.0) for end in ends))
+
+
+def tail_factor(squares: float, fourth_powers: float) -> float:
+    """By which Σ w² grows if one more sample, as heavy as the heaviest, stands for those unseen."""
+    return 1 + math.sqrt(fourth_powers) / squares if squares else 1.0
 
 
 def upper_limit(total: float, samples: int, heaviest: float, floor: float = 0.0) -> Rate:

@@ -11,7 +11,7 @@ from scmasvc_opt.channels.abilities import by_distance, exact_pairs, has_overlap
 from scmasvc_opt.channels.union_bounds import union_bound
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import Workload, workload_of
-from scmasvc_opt.decoders.base import Decoder, Sampler
+from scmasvc_opt.decoders.base import Decoder, Sampler, SamplerFactory
 from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
 from scmasvc_opt.decoders.gates import Refusals
 from scmasvc_opt.decoders.ml import Ml, lists_words
@@ -162,6 +162,11 @@ class RateEstimator:
         assert self.equivalents
         words = self.codebook.tensor()[self.equivalents.leaders]
         return PairSamplers(words.to(self.device), self.channel)
+
+    @cached_property
+    def own_sampler(self) -> SamplerFactory | None:
+        """What draws the errors of the decoder, if it has a way."""
+        return self.decoder.error_sampler(self.codebook, self.link)
 
     @property
     def has_ml_sampler(self) -> bool:

@@ -18,7 +18,7 @@ from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
-from scmasvc_opt.decoders.choosing import AnyDecoder
+from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
@@ -179,6 +179,17 @@ def snr_needed(
     return crossings.required(target, precision)
 
 
+def _other_decoder(estimator: RateEstimator) -> str | None:
+    """A remark for a code that is measured under another decoder than it was learned for."""
+    code, decoder = estimator.codebook, estimator.decoder
+    learned_for = code.metadata.get("learned_for", decoder.name)
+    if learned_for == "ml":
+        usual = (decoder_for(code, estimator.link, None, each) for each in ("best", "design"))
+        if decoder.is_ml(code) or type(decoder) in map(type, usual):
+            return None
+    return None if learned_for == decoder.name else f"it was learned for {learned_for}"
+
+
 def _curve(
     estimator: RateEstimator, channel_name: str, plan: Plan, bounds: MlBounds, journal: Journal
 ) -> Curve:
@@ -215,7 +226,8 @@ def _curve(
         required_snr_db=required.snr_db,
         required_low_db=required.low,
         required_high_db=required.high,
-        note="; ".join(filter(None, [required.note, caveat, outside])) or None,
+        note="; ".join(filter(None, [required.note, caveat, outside, _other_decoder(estimator)]))
+        or None,
         points=points,
         subject=(codebook, estimator.channel),
         target_ber=target.of("ber") if target else None,
@@ -246,7 +258,8 @@ def adopt_numbered_curves(
         # That release set the threshold of max_undetected too high.
         keep = key in wanted and estimator.max_undetected is None
         journal.rename(f"curve {index}", key if keep else None)
-        if estimator.false_alarm is not None or estimator.channel.sample_size:
+        has_more_sums = estimator.decoder.has_first_stage or estimator.channel.sample_size
+        if estimator.false_alarm is not None or has_more_sums:
             journal.section(key).forget("sums")  # of a point under way, in another layout
 
 

@@ -129,13 +129,35 @@ class MlErrors(Method):
             else lambda sent, decided, generator: tally(sent, decided)
         )
         rare_seed = derive_seed(seed, "rare_event", snr_db)
-        return estimate_errors(sampler, costs, of.floors, rare_seed, budget)
+        return estimate_errors(sampler, costs, self._floors(of), rare_seed, budget)
+
+    def _floors(self, of: RateEstimator) -> dict[str, float]:
+        return of.floors
 
     def measure(self, of: RateEstimator, snr_db: float, seed: int, budget: Budget) -> Estimate:
         sampler = self._rare_sampler(of, snr_db, seed)
         if sampler is None:
             return super().measure(of, snr_db, seed, budget)
-        return self._estimate(of, sampler, snr_db, seed, budget)
+        found = self._estimate(of, sampler, snr_db, seed, budget)
+        keeps_all = of.decoder.has_first_stage and of.decoder.is_ml(of.codebook)
+        return replace(found, pattern_dropped=0.0) if keeps_all else found
+
+
+class OwnErrors(MlErrors):
+    """Importance sampling of a decoder's errors, in the way that it offers itself."""
+
+    is_simulated = True
+
+    def obstacle(self, of: RateEstimator) -> str | None:
+        distinct = of.equivalents and len(of.equivalents.leaders) == of.codebook.size
+        return None if distinct and not of.refusals and of.own_sampler else "it has no sampler"
+
+    def _sampler(self, of: RateEstimator, snr_db: float) -> Sampler:
+        assert of.own_sampler
+        return of.own_sampler(of.setting(snr_db, of.decoder.arithmetic_type(snr_db)))
+
+    def _floors(self, of: RateEstimator) -> dict[str, float]:
+        return of.floors | {"pattern_dropped": 0.0} if of.decoder.has_first_stage else of.floors
 
 
 class PairedBlocks(MlErrors):
@@ -145,7 +167,8 @@ class PairedBlocks(MlErrors):
 
     def obstacle(self, of: RateEstimator) -> str | None:
         plain = of.equivalents and of.workload.weighs_blocks and not of.refusals
-        applies = plain and exact_pairs(of.channel) and of.decoder.never_refuses
+        departs_seldom = of.decoder.never_refuses and not of.decoder.has_first_stage
+        applies = plain and exact_pairs(of.channel) and departs_seldom
         return None if applies and of.method == "auto" else "ML is not near"
 
     def _estimate(
@@ -156,7 +179,7 @@ class PairedBlocks(MlErrors):
         return add_counted_difference(ml, self._link(of, snr_db, seed, budget, Ml()), budget)
 
 
-_BY_PREFERENCE = (MlErrors(), PairedBlocks(), TiltedFades())
+_BY_PREFERENCE = (MlErrors(), OwnErrors(), PairedBlocks(), TiltedFades())
 
 
 def choose_method(of: RateEstimator) -> Method:

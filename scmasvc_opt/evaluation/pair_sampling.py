@@ -71,7 +71,7 @@ class PairSamplers:
 
         for _ in over_tiles(fill, self.codewords, overlaps.depth):
             pass
-        choose = _categorical(logs.fill_diagonal_(-math.inf).flatten())
+        choose = categorical(logs.fill_diagonal_(-math.inf).flatten())
 
         def draw(count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
             pairs, log_probability = choose(count, generator)
@@ -118,7 +118,7 @@ class PairSamplers:
             mixture.append(above)
             totals = totals.lerp(above, share)
         chances = 8 * totals.softmax(0) + sum(part.softmax(0) for part in mixture)
-        choose_sent = _categorical(chances.log())
+        choose_sent = categorical(chances.log())
         overlaps = self._overlaps(snr_db, arithmetic_type(snr_db))
         planes = rayleigh_pairs.as_planes(self._scaled(snr_db)) if self._compiled else None
         rows_at_once = max(1, min(32, 2**21 // size))
@@ -164,7 +164,8 @@ def _positive_uniform(upper: Tensor, generator: torch.Generator) -> Tensor:
     return upper * (1 - upper.new_empty(upper.shape).uniform_(generator=generator))
 
 
-def _categorical(logs: Tensor) -> Callable[[int, torch.Generator], tuple[Tensor, Tensor]]:
+def categorical(logs: Tensor) -> Callable[[int, torch.Generator], tuple[Tensor, Tensor]]:
+    """What draws indices in proportion to exp(`logs`), each with its log probability."""
     logs = logs - logs.max()
     ends = logs.clamp(min=-700).exp_().masked_fill_(logs == -math.inf, 0.0).cumsum_(0)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -14,8 +13,7 @@ from scmasvc_opt.channels.abilities import subcarriers_of
 from scmasvc_opt.codes.alphabets import psk_of
 from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.decoders.choosing import as_decoder, cheapest_exact
+from scmasvc_opt.decoders.choosing import as_decoder
 from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
 from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.progress import activity
@@ -28,20 +26,6 @@ from scmasvc_opt.metrics.distances import (
 from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
 
 _SPECTRUM_LINES = 5
-
-
-def decoding_cost(
-    codebook: Codebook, channels: Sequence[Channel], decoder: Decoder | None = None
-) -> int:
-    """Real multiplications per block on the dearest channel, under `decoder` or the code's usual.
-
-    Where that is ML, or states no cost, the cheapest exact decoder counts.
-    """
-    rule = (decoder or family_of(codebook).judged_under or as_decoder(codebook.receiver)).settled(
-        codebook
-    )
-    costs = [None if rule.is_exact and not decoder else rule.cost(codebook, c) for c in channels]
-    return max(own or cheapest_exact(codebook, c) for own, c in zip(costs, channels, strict=True))
 
 
 def table_distances(table: Tensor) -> dict[str, Any]:

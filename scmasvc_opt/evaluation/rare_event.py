@@ -1,4 +1,4 @@
-"""Error rates under ML by sampling only blocks in error. docs/estimator.md derives the samplers."""
+"""Error rates by sampling only blocks in error. docs/estimator.md derives the samplers."""
 
 import math
 from dataclasses import replace
@@ -9,10 +9,12 @@ from torch import Tensor
 
 from scmasvc_opt.decoders.base import Sampler
 from scmasvc_opt.evaluation.estimate import (
+    SETTLED,
     Budget,
     Estimate,
     Rate,
     draw_until_precise,
+    tail_factor,
     upper_limit,
     weighted_rate,
 )
@@ -21,6 +23,7 @@ from scmasvc_opt.foundation.randomness import has_collapsed, stream
 
 _CHUNK = 1024
 _LEAST_SAMPLES = 2048
+_ROUGH = 0.15  # a precision at which an interval need not be settled as well
 _SMALLEST_RATE = 1e-300
 
 
@@ -43,15 +46,18 @@ def estimate_errors(
 
     def draw(chunk: int, count: int) -> list[float]:
         generator = stream(seed, chunk, device=sampler.device)
-        log_weights, sent, decided = sampler.errors(count, generator)
+        log_weights, sent, decided, *marks = sampler.errors(count, generator)
         weights = (log_weights - log_unit).exp().cpu() / scale
-        weighted = weights[:, None] * costs(sent, decided, generator)
+        columns = [costs(sent, decided, generator), *(each.cpu()[:, None] for each in marks)]
+        weighted = weights[:, None] * torch.cat(columns, 1)
         return [*moments(weighted), float(weighted[:, 0].pow(4).sum())]
 
     def conclude(samples: int, sums: list[float]) -> Estimate:
         columns = zip(floors.items(), sums[::2], sums[1::2], strict=False)
+        widening = tail_factor(sums[1], sums[-1]) if sampler.has_heavy_tail else 1.0
         rates = {
-            name: weighted_rate(v, v2, samples, unit, floor) for (name, floor), v, v2 in columns
+            name: weighted_rate(v, v2 * widening, samples, unit, floor)
+            for (name, floor), v, v2 in columns
         }
         unseen = rates["bler"].value < _SMALLEST_RATE
         if unseen:
@@ -61,7 +67,9 @@ def estimate_errors(
             heaviest = unit * max(1.0, sums[-1] ** 0.25)
             top_rate = upper_limit(unit * sums[0], samples, heaviest, floors["bler"])
             unseen, rates = True, dict.fromkeys(rates, top_rate._replace(low=0.0))
-        return Estimate.of(rates, "rare_event", samples, upper_limit=unseen)
+        least = SETTLED if budget.precision < _ROUGH else SETTLED // 3
+        is_settled = not (sampler.has_heavy_tail and has_collapsed(sums[1], sums[-1], least))
+        return Estimate.of(rates, "rare_event", samples, upper_limit=unseen, is_settled=is_settled)
 
     if not floors["bler"] and unit < _SMALLEST_RATE:
         budget = replace(budget, max_samples=min(budget.max_samples, _CHUNK))

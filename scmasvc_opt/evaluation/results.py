@@ -33,6 +33,7 @@ class Point:
         users: For a multi-user code, `ser` and `ber` of each user, with their intervals.
         undetected: The share of blocks that are delivered wrong, as against refused.
         ml_low: Where the decoder is not ML, the least BLER that ML could reach.
+        pattern_dropped: Under `two_stage`, the share of blocks whose pattern its first stage drops.
     """
 
     snr_db: float
@@ -56,6 +57,7 @@ class Point:
     users: Sequence[dict[str, float]] | None = None
     undetected: float | None = None
     ml_low: float | None = None
+    pattern_dropped: float | None = None
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,8 @@ class Curve:
         extras = {}
         if any(point.undetected not in (None, point.bler) for point in self.points):
             extras["undetected"] = "undetected"
+        if any(point.pattern_dropped is not None for point in self.points):
+            extras["pattern dropped"] = "pattern_dropped"
         if any(point.ml_low is not None for point in self.points):
             extras["ML at least"] = "ml_low"
         rows = [

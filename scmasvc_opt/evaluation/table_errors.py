@@ -1,14 +1,16 @@
 """The two samplers of ML's errors in a table of distinct words."""
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.abilities import ExactPairs
-from scmasvc_opt.channels.knowledge import rows_of
+from scmasvc_opt.channels.knowledge import Received, rows_of
 from scmasvc_opt.decoders.ml import TableReceiver, nearest_word
-from scmasvc_opt.decoders.receivers import best_index
+from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.decoders.setting import batch_size
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers, pick_by_weight
 from scmasvc_opt.foundation.devices import arithmetic_type
@@ -31,6 +33,7 @@ def normal_tail(threshold: Tensor, generator: torch.Generator) -> Tensor:
 
 class _FromPairs:
     useful_below = 1.0
+    has_heavy_tail = False
 
     def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
         self._codewords, self.device = pairs.codewords, pairs.codewords.device
@@ -46,14 +49,30 @@ class HalfSpaceSampler(_FromPairs):
     """With `ExactPairs`: gains and noise on condition that a chosen rival beats the sent word.
 
     Such a block counts if that rival is also ML's decision, so no error is counted twice.
+    For another decoder, `counts` says that, from the blocks, the words sent and the rivals.
     """
 
-    def __init__(self, pairs: PairSamplers, channel: ExactPairs, snr_db: float) -> None:
+    def __init__(
+        self,
+        pairs: PairSamplers,
+        channel: ExactPairs,
+        snr_db: float,
+        counts: Callable[[Received, Tensor, Tensor], Tensor] | None = None,
+    ) -> None:
         super().__init__(pairs, snr_db)
+        self._counts = counts
         self._channel, self._dtype = channel, arithmetic_type(snr_db)
         self._span = channel.block_length(self._codewords.shape[1])
+
+    @cached_property
+    def _receiver(self) -> Receiver:
         search = TableReceiver if self._codewords.numel() <= SMALL_TABLE else nearest_word
-        self._receiver = search(self._codewords, self._dtype, self.device)
+        return search(self._codewords, self._dtype, self.device)
+
+    def _is_decided(self, received: Received, sent: Tensor, rivals: Tensor) -> Tensor:
+        decided = self._receiver.read(received)
+        # The rival beats the sent word by construction, so rounding has no say in that.
+        return (decided == rivals) | (decided == sent)
 
     def _gaps(self, sent: Tensor, rivals: Tensor) -> tuple[Tensor, Tensor]:
         """Δ, (B, L), and g = ‖Δ‖²/(4·N0) in each block of symbols that share a gain."""
@@ -82,10 +101,8 @@ class HalfSpaceSampler(_FromPairs):
         matched = noise.addcmul_(halves(self._codewords[sent]), gains).mul_(gains)
 
         fading = powers.to(self._dtype) if self._channel.fades else None
-        decided = self._receiver.read((matched.to(self._dtype), fading))
-        # The rival beats the sent word by construction, so rounding has no say in that.
-        elsewhere = (decided != rivals) & (decided != sent)
-        return log_weight.masked_fill_(elsewhere, -math.inf), sent, rivals
+        counts = (self._counts or self._is_decided)((matched.to(self._dtype), fading), sent, rivals)
+        return log_weight.masked_fill_(~counts, -math.inf), sent, rivals
 
 
 class MidpointSampler(_FromPairs):

@@ -40,6 +40,7 @@ class Family:
         judged_under: The decoder for which its codes are designed, where that is not their best.
         also_shown_under: The decoder in common use, under which a baseline is shown too.
         trained_through: The decoder of the cross-entropy, where that is not the code's own.
+        cheaper_decoder: What its codes get where `max_operations` rules out their usual one.
         trained_with: The name of its model, for messages.
         takes_limits: Its codes can be held to `Limits`.
         ends_on_samples: Where the union bound leaves something out, sampled blocks follow it.
@@ -55,6 +56,7 @@ class Family:
     judged_under: Decoder | None = None
     also_shown_under: Decoder | None = None
     trained_through: Decoder | None = None
+    cheaper_decoder: Decoder | None = None
     workload: Workload | None = None
     trained_with: str | None = None
     takes_limits = ends_on_samples = True

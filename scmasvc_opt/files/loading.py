@@ -161,6 +161,7 @@ def load(
     powers: str | None = None,
     loss: str | None = None,
     bit_labels: Source | None = None,
+    symbols: int | None = None,
 ) -> Codebook:
     """A codebook by name, from a run folder, or from .npz, .npy, .mat, .cb, source or text.
 
@@ -187,6 +188,9 @@ def load(
         pucch: The resource and identities of `pucch2`, such as `{"rnti": 17}`.
         users, resources, codewords, sparsity, indicator: The size and graph of `rotated_qam`.
             The first three also pick a multi-user `learned` code. `sparsity` is also K of `svc`.
+            For `paper`, `indicator` is its F: a matrix, a file, `steiner`, `projective`, `affine`,
+            `quasi_cyclic` or `search`. `sparsity` and `positions` then apply to it too.
+        symbols: Q of `paper` with an `indicator`. Where F has columns to spare, some are left out.
         powers, loss: With `loss="med"`, the multi-user `learned` code of the largest MED.
 
     Returns:
@@ -200,7 +204,7 @@ def load(
         variable=variable, words=words, values=values, axes=axes, user=user, shape=shape,
         modulation=modulation, positions=positions, matrix=matrix, pucch=pucch, users=users,
         resources=resources, codewords=codewords, sparsity=sparsity, indicator=indicator,
-        powers=powers, loss=loss, bit_labels=bit_labels and os.fspath(bit_labels),
+        powers=powers, loss=loss, bit_labels=bit_labels and os.fspath(bit_labels), symbols=symbols,
     )  # fmt: skip
     wanted = Wanted(bits, length, as_channel(channel), seed)
     reading = read_alone(source, wanted, options)

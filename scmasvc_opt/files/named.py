@@ -9,6 +9,7 @@ from scmasvc_opt.channels import Channel
 from scmasvc_opt.channels.abilities import is_noncoherent
 from scmasvc_opt.codes.baselines import baseline, baselines
 from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.families import families
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading, read_array, read_file
@@ -26,6 +27,7 @@ class Wanted:
     length: int
     channel: Channel
     seed: int = 0
+    decoder: Decoder | None = None
 
 
 def indicator_of(options: Options) -> Array | None:

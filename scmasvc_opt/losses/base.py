@@ -21,6 +21,7 @@ from scmasvc_opt.metrics.distances import minimum_distance
 from scmasvc_opt.models.factor import Trainable
 
 if TYPE_CHECKING:
+    from scmasvc_opt.decoders.choosing import AnyDecoder
     from scmasvc_opt.losses.union_bound import UnionBound
 
 
@@ -108,6 +109,8 @@ class Loss(Defined, nn.Module):
             so a loss that follows a schedule has none.
         takes_samples: It needs the words only through `Pairs.log_sum`.
         is_noisy: It draws fresh samples in each call, which rules out L-BFGS.
+        usual_budget: The steps and restarts of `train`, where the model's are too dear with it.
+        lr_factor: By which the learning rate is multiplied under it.
         aims_at_snr: Its aim is the least SNR needed, so a rival that needs less is the better code.
 
     Examples:
@@ -119,6 +122,8 @@ class Loss(Defined, nn.Module):
     """
 
     tolerance: float | None = None
+    usual_budget: tuple[int, int] | None = None
+    lr_factor = 1.0
     takes_samples = is_noisy = aims_at_snr = False
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
@@ -144,6 +149,10 @@ class Loss(Defined, nn.Module):
         """What `score` measures, as the name of a chart."""
         return type(self).__name__
 
+    def trains_for(self) -> AnyDecoder:
+        """The decoder that it knows of. None stands for the best one."""
+        return None
+
     def require_code(self, code: Codebook) -> None:
         """Refuse a code that it is not built for, without drawing any block."""
 
@@ -154,6 +163,11 @@ class Loss(Defined, nn.Module):
     def sharpened(self, sharpness: float) -> Loss | None:
         """If it is a soft minimum of distances: the same at a fixed `sharpness`."""
         return None
+
+    @property
+    def most_judgements(self) -> int:
+        """How often a run can afford to `judge` its code."""
+        return 2 if self.is_noisy else 20
 
     def learned(self) -> list[Tensor]:
         """Its own parameters that learn."""
@@ -185,9 +199,13 @@ class WeightedSum(Loss):
         self.losses = nn.ModuleList(loss for _, loss in self._terms)
         self.is_noisy = any(loss.is_noisy for _, loss in self._terms)
         self.takes_samples = all(loss.takes_samples for _, loss in self._terms)
+        self.lr_factor = max(loss.lr_factor for _, loss in self._terms)
         self.aims_at_snr = all(loss.aims_at_snr for _, loss in self._terms)
         if all(loss.tolerance is not None for _, loss in self._terms):
             self.tolerance = sum(weight * (loss.tolerance or 0) for weight, loss in self._terms)
+
+    def trains_for(self) -> AnyDecoder:
+        return next(filter(None, (loss.trains_for() for _, loss in self._terms)), None)
 
     def require_code(self, code: Codebook) -> None:
         for _, loss in self._terms:

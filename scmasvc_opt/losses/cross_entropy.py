@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import partial
 from statistics import fmean
 
@@ -116,8 +115,8 @@ class CrossEntropy(Loss):
         target_ber: In its place. A wrong block is taken to have a quarter of its bits wrong.
         snr_db: A fixed design Es/N0 in dB, in its place.
         per: `word`, or `bit` for the mean over the bits.
-        decoder: Any with soft output: `ml`, `mpa`, or a function or module that returns scores
-            or LLRs. A module's parameters learn too.
+        decoder: `two_stage`, or any with soft output: `ml`, `mpa`, or a function or module that
+            returns scores or LLRs. A module's parameters learn too.
         false_alarm: The threshold on silence for this rate is one more rival of each word.
         blocks: In each step. By default 4,096, and fewer where fades are tilted or words are many.
         seed: Of the blocks.
@@ -185,7 +184,7 @@ class CrossEntropy(Loss):
     def _trial(
         self, subject: _Subject, channel: Channel, snr_db: float, rule: AnyDecoder
     ) -> _Trial:
-        code, live, encode = subject
+        code, live, model = subject
         carrier = channel.bind(code)
         decoder = decoder_for(code, carrier, rule, "training")
         self._refusals.require(code, carrier, decoder)
@@ -195,9 +194,12 @@ class CrossEntropy(Loss):
             else arithmetic_type(snr_db)
         )
         device = CPU if live is None else live.device
-        setting = Setting(code, carrier, noise_power(snr_db), dtype, device, live)
-        words = encode(dtype.to_complex()) if encode else None
+        setting = Setting(code, carrier, noise_power(snr_db), dtype, device, live, model=model)
+        words = model.encoder(dtype.to_complex()) if model and live is None else None
         return _Trial(setting, decoder, words, self._per_bit)
+
+    def trains_for(self) -> AnyDecoder:
+        return self.decoder
 
     def require_code(self, code: Codebook) -> None:
         for channel in self.channels:
@@ -297,8 +299,8 @@ class CrossEntropy(Loss):
         return fmean(scores)
 
 
-# A code, the table that gradients reach, and for a long one its encoder in a given type.
-_Subject = tuple[Codebook, Tensor | None, Callable[[torch.dtype], Encoder] | None]
+# A code, the table that gradients reach unless it is long, and the model that it comes from.
+_Subject = tuple[Codebook, Tensor | None, Trainable | None]
 
 
 def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
@@ -306,9 +308,7 @@ def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
         parts = codewords.detach().resolve_conj().cpu().numpy()
         code = ask(lambda family: family.code_of_parts(parts, "codebook"))
         return code or Codebook.from_table(parts), codewords, None
-    if model.is_long:
-        return model.codebook(), None, model.encoder
-    return model.codebook(), codewords, None
+    return model.codebook(), None if model.is_long else codewords, model
 
 
 def _tilts(channel: Channel) -> bool:

@@ -20,7 +20,6 @@ from scmasvc_opt.metrics.snr import noise_power
 # Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.
 _LOG_WEIGHT, SURROGATE_RATE = math.log(0.148), 1.0564
 _HIGHEST_DESIGN_SNR_DB = 60.0
-_PROBE_DB = 0.25
 _MOST_WORDS_FOR_EXACT_SCORE = 2048
 
 
@@ -44,7 +43,8 @@ class UnionBound(Loss):
     design_snr_db: Tensor
     slopes: Tensor
 
-    tolerance = 0.003  # dB
+    tolerance: float | None = 0.003  # dB
+    probe_db = 0.25  # over which the slope of the bound is taken
     takes_samples = aims_at_snr = True
 
     def __init__(
@@ -92,9 +92,9 @@ class UnionBound(Loss):
         for _ in range(30):
             here, beyond = (
                 float(self._excess(codewords.detach(), channel, snr_db + shift, pairs))
-                for shift in (0, _PROBE_DB)
+                for shift in (0, self.probe_db)
             )
-            slope = max(0.1, (here - beyond) / _PROBE_DB)
+            slope = max(0.1, (here - beyond) / self.probe_db)
             if self._fixed or not math.isfinite(here):
                 break
             step = min(max(here / slope, -6), 3, _HIGHEST_DESIGN_SNR_DB - snr_db)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.families import ask
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.files.saving import save
@@ -105,6 +106,8 @@ def design(
     max_ripple_db: float | None = None,
     max_undetected: float | None = None,
     precision: float | None = None,
+    decoder: AnyDecoder = None,
+    max_operations: int | None = None,
 ) -> Design:
     """Search for the code that needs the least SNR, and for cheaper ones that come near.
 
@@ -113,6 +116,9 @@ def design(
         sections: S, for a sum of so many. By default a code is one table up to 14 bits, and above
             that the sum that does best.
         precision: Of the rate at which the final SNRs are taken, as in `evaluate`.
+        decoder: As in `train`. `TwoStage(beta=None)` leaves β to `max_operations`.
+        max_operations: A hard limit on the real multiplications that decode a block. Without a
+            `decoder`, each code gets the best one within it.
         effort: `quick`, `normal` or `thorough`. Each is a budget in steps, so a seed repeats.
         sparsity: Keep to SCMA-SVC codes with this K. For several users, the resources of each.
         orthogonal: Keep to codes with CᴴC = α·I.
@@ -136,7 +142,8 @@ def design(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected,
-        precision=precision, seed=seed, device=device,
+        precision=precision, seed=seed, device=device, decoder=decoder,
+        max_operations=max_operations,
     )  # fmt: skip
     size = {
         "bits": bits, "length": length, "sparsity": sparsity, "orthogonal": orthogonal,

@@ -43,9 +43,9 @@ class LearningRun(Run[Outcome]):
         self, goal: Goal, name: str, like: Codebook, shown: Sequence[Codebook] = ()
     ) -> None:
         self.goal, self.name, self._like = goal, name, like
-        self._own = [System(code, goal) for code in shown]
+        self._own = [System(code, goal.for_baselines) for code in shown]
         self.fixed = [*shown_beside(like, goal), *self._own]
-        self.definitions = fingerprint(goal.channels)
+        self.definitions = fingerprint(goal.channels, *[goal.decoder] * bool(goal.decoder))
         if name in ("paper", "nr", "start", *(each.code.name for each in self.fixed)):
             raise InputError(f"name={name} is taken by a code in the comparison; use another")
 
@@ -84,6 +84,7 @@ class LearningRun(Run[Outcome]):
             str(goal.target),
             goal.false_alarm,
             goal.max_undetected,
+            goal.decoder_of(code),
         )
         return first_to_ask(self.shared / fingerprint(alike), str(folder.resolve()))
 
@@ -143,7 +144,8 @@ class LearningRun(Run[Outcome]):
         save(code, folder / CODEBOOK_FILE, overwrite=True)
         estimators = self._estimators([*self.fixed, new])
         if journal.has_section("curve 0"):
-            then = self._estimators([*shown_up_to_0_3(self._like, goal), *self._own, new])
+            start = [each for each in self._own if each.code.name == "start"]
+            then = self._estimators([*shown_up_to_0_3(self._like, goal), *start, new])
             adopt_numbered_curves(journal, then, estimators)
         # Closer points could take longer than the learning did. `evaluate` is there for that.
         dear = any(estimator.cheap_precision > 0.01 for estimator in estimators)

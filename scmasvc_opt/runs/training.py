@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.families import ask, family_of
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.foundation.defaults import RESTARTS, STEPS, TARGET_BLER
@@ -90,6 +91,7 @@ def train(
     max_ripple_db: float | None = None,
     max_undetected: float | None = None,
     learn: Sequence[str] | None = None,
+    decoder: AnyDecoder = None,
 ) -> Codebook:
     """Learn a codebook in the geometry of `start`, which is not changed.
 
@@ -101,6 +103,8 @@ def train(
         channel: One channel, or several to serve at once.
         loss: Any function of the codewords, (M, L) or (J, M, K). The default is the union bound,
             or for a long code the cross-entropy.
+        decoder: The code is learned for it, and measured under it with its baselines. By default
+            it is learned for ML.
         target_bler: The BLER at which the SNR needed is to be least.
         max_papr_db: A hard limit on peak over mean symbol power. 0 means constant envelope.
             Where the factors of a codebook cannot meet it, a free table is trained instead.
@@ -135,7 +139,7 @@ def train(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected, seed=seed,
-        device=device,
+        device=device, decoder=decoder,
     )  # fmt: skip
     goal = family_of(model.codebook()).suited(goal)
     objective = None if loss is None else as_loss(loss)

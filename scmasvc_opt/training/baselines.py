@@ -43,11 +43,11 @@ def baselines_for(like: Codebook, goal: Goal) -> list[Codebook]:
 
 
 def _with_usual_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[System]:
-    systems = [System(code, goal) for code in codes]
+    systems = [System(code, goal.for_baselines) for code in codes]
     for code in codes if _can_wait_for(like, goal) else ():
         if usual := family_of(code).also_shown_under:
             named = code.renamed(f"{code.name} (usual)")
-            systems.append(System(named, replace(goal, decoder=usual)))
+            systems.append(System(named, replace(goal, decoder=usual, max_operations=None)))
     return systems
 
 

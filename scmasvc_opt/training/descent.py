@@ -137,7 +137,7 @@ class Descent:
 
     def _step(self, place: int, generator: torch.Generator) -> float:
         progress = place / self._first_order
-        lr = self._settings.lr * (1 + math.cos(math.pi * progress)) / 2
+        lr = self._settings.lr * self._loss.lr_factor * (1 + math.cos(math.pi * progress)) / 2
         value = self._loss(*self._arguments(generator))
         slopes = gradients(value, self._raws)
         for raw, slope, moments in zip(self._raws, slopes, self._moments, strict=True):

@@ -6,17 +6,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from scmasvc_opt.codes.workload import workload_of
-from scmasvc_opt.evaluation.properties import decoding_cost
+from scmasvc_opt.decoders.choosing import cheapest_alike
 from scmasvc_opt.foundation.errors import InputError, choose, require_choice, warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.training.efforts import EFFORTS
 from scmasvc_opt.training.front import FRONT_SPAN_DB, Design, FrontPoint, pareto_front
-from scmasvc_opt.training.objectives import METRICS
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.objectives import METRICS, other_than_ml, warn_if_learned_for_another
 from scmasvc_opt.training.search import Finisher, Listener, Space
 
 _LEAST_REAL_GAIN_DB = 0.04
-_KEPT_METADATA = ("bit_places", "bit_order", "training")
+_KEPT_METADATA = ("bit_places", "bit_order", "training", "learned_for")
 
 
 class Designer:
@@ -32,11 +33,13 @@ class Designer:
         self._metric = METRICS[loss]() if loss in METRICS else None
         self.title = self._metric.title if self._metric else "union_bound (dB needed)"
         self._goal.require_possible(self.like, judged=True)
-        self._baselines = [code for code in space.fixed_codes() if space.holds(code)]
+        self._baselines = space.fixed_entrants()
         self._search = space.search(self._effort, loss)
 
-    def _measured(self, found: Finisher, precision: float, journal: Journal) -> FrontPoint:
-        goal, code = self._goal, found.codebook
+    def _measured(
+        self, found: Finisher, precision: float, journal: Journal, goal: Goal | None = None
+    ) -> FrontPoint:
+        goal, code = goal or self._goal, found.codebook
         if found.former_key:
             journal.rename(f"needs/{found.former_key}", f"needs/{found.key}")
 
@@ -47,8 +50,25 @@ class Designer:
             return goal.needs(labelled, precision, seed)
 
         snr_db, margin_db = journal.once(f"needs/{found.key}", measure)
-        costs = decoding_cost(code, goal.channels), code.stored_numbers()
-        return FrontPoint(code, found.origin, snr_db, margin_db, *costs)
+        decoder = goal.decoder_of(code) or cheapest_alike(code, goal.channels)
+        costs = goal.cost(code), code.stored_numbers()
+        return FrontPoint(code, found.origin, snr_db, margin_db, *costs, decoder.name)
+
+    def _under_exact_decoders(
+        self, finishers: Sequence[Finisher], precision: float, journal: Journal
+    ) -> list[FrontPoint]:
+        """A cheap decoder may save nothing, so each code is also shown under an exact one."""
+        goal = replace(self._goal, decoder=None)
+        return [
+            self._measured(
+                replace(each, key=f"{each.key}, exact", former_key=None), precision, journal, goal
+            )
+            for each in finishers
+            if other_than_ml(each.codebook, self._goal)
+            and goal.admits(each.codebook)
+            and not other_than_ml(each.codebook, goal)
+            and cheapest_alike(each.codebook, goal.channels).is_exact
+        ]
 
     def _winner(self, ranked: Sequence[FrontPoint], journal: Journal) -> FrontPoint:
         """Those within the leader's interval are measured closer. A baseline wins a tie."""
@@ -87,6 +107,7 @@ class Designer:
             precision, judge = self._goal.precision or 0.1, self._metric.judge
             finishers = sorted(finishers + fixed, key=lambda each: judge(each.codebook))[:1]
         baselines = [self._measured(each, precision, journal) for each in fixed]
+        finishers = [each for each in finishers if self._goal.admits(each.codebook)]
         learned = [self._measured(each, precision, journal) for each in finishers]
         if self._metric and learned:
             for rival in baselines if self._goal.is_noncoherent else ():
@@ -105,12 +126,16 @@ class Designer:
             )
         winner = self._winner(points, journal)
         self._goal.warn_of_ripple(winner.codebook)
-        near = [p for p in points if p.snr_db < winner.snr_db + FRONT_SPAN_DB]
+        warn_if_learned_for_another(winner.codebook, self._goal)
+        exact = self._under_exact_decoders(finishers, precision, journal)
+        near = [p for p in points + exact if p.snr_db < winner.snr_db + FRONT_SPAN_DB]
         near = [] if self.like.is_long else near  # a polar code's cost is no count of products
         cheaper = [
             point
             for point in pareto_front(near)
-            if point.operations < winner.operations or point.parameters < winner.parameters
+            if point.operations < winner.operations
+            or point.parameters < winner.parameters
+            or (point in exact and winner not in _level_with(point, [winner]))
         ]
         front = [self._finished(point, index) for index, point in enumerate([winner, *cheaper])]
         return Design(front, [point for point in baselines if point.snr_db < math.inf])
@@ -123,7 +148,7 @@ class Designer:
         # What was true of a baseline is not of a design, bar the order of its bits.
         labels = {k: v for k, v in code.metadata.items() if k in _KEPT_METADATA}
         object.__setattr__(code, "metadata", labels)
-        code = self._goal.stamped(code, name, origin=origin)
+        code = self._goal.stamped(code, name, origin=origin, decoder=point.decoder)
         return replace(point, codebook=self._goal.labelled(code), origin=origin)
 
 

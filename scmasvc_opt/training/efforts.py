@@ -37,6 +37,7 @@ class Effort:
     Attributes:
         race: The stages of a race.
         smooth_race: Those for a small code without constraints, where L-BFGS soon takes over.
+        decoder_race: Those where a decoder has a loss of its own, on sampled blocks.
         draws: The indicator matrices and groups that a race tries for each geometry.
         packing_starts: The packings that are drawn as starts of a race.
         packing_trials: Those that are drawn where a metric is the aim.
@@ -52,6 +53,7 @@ class Effort:
 
     race: Stages
     smooth_race: Stages | None
+    decoder_race: Stages
     draws: int
     packing_starts: int
     packing_trials: int
@@ -65,10 +67,12 @@ class Effort:
     final_precision: float = 0.007
 
 
+_NOISY_RATES = (0.15, 0.1, 0.03, 0.02)
 EFFORTS = {
     "quick": Effort(
         race=Stages((40, 120, 300, 200), (8, 4, 1)),
         smooth_race=None,
+        decoder_race=Stages((40, 120, 50, 150), (5, 2, 1), rates=_NOISY_RATES),
         draws=1,
         packing_starts=0,
         packing_trials=100,
@@ -84,6 +88,7 @@ EFFORTS = {
         smooth_race=Stages(
             (25, 75, 150, 600), (12, 6, 1), rates=(0.2, 0.15, 0.08, 0.05), polish=(0, 0, 0.66, 0.6)
         ),
+        decoder_race=Stages((80, 500, 200, 800), (10, 4, 1), rates=_NOISY_RATES),
         draws=1,
         packing_starts=12,
         packing_trials=2500,
@@ -97,6 +102,7 @@ EFFORTS = {
     "thorough": Effort(
         race=Stages((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
         smooth_race=None,
+        decoder_race=Stages((100, 1000, 800, 4000), (24, 8, 2), rates=_NOISY_RATES),
         draws=3,
         packing_starts=600,
         packing_trials=20_000,

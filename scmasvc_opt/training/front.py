@@ -41,7 +41,7 @@ class FrontPoint:
     Attributes:
         origin: Where the search started it, or the name of a baseline that was kept as it is.
         snr_db: The Es/N0 needed, as a mean over the channels, within `margin_db` at 95%.
-        operations: Real multiplications per block for an exact ML decision.
+        operations: Real multiplications per block under its `decoder`.
         parameters: Real numbers to store.
     """
 
@@ -51,6 +51,7 @@ class FrontPoint:
     margin_db: float
     operations: int
     parameters: int
+    decoder: str = "ml"
 
     @property
     def price(self) -> tuple[float, int, int]:
@@ -69,7 +70,8 @@ class Design:
 
     Attributes:
         front: The Pareto front of SNR, decoding cost and storage, from the best code on. Each
-            point has `codebook`, `origin`, `snr_db`, `margin_db`, `operations` and `parameters`.
+            point has `codebook`, `origin`, `snr_db`, `margin_db`, `operations`, `parameters`
+            and `decoder`.
         baselines: Likewise the fixed codes that meet the same constraints.
         history: The `step` and the `loss` of each round.
 
@@ -93,6 +95,7 @@ class Design:
                 point.codebook.name,
                 point.origin,
                 point.codebook.geometry,
+                point.decoder,
                 cell(point.snr_db),
                 cell(point.margin_db, ".3f"),
                 cell(point.snr_db - self.front[0].snr_db, "+.2f"),
@@ -105,13 +108,14 @@ class Design:
             "code",
             "origin",
             "geometry",
+            "decoder",
             "Es/N0 dB",
             "+/-",
             "price dB",
             "multiplications",
             "parameters",
         ]
-        return Table(header, rows, labels=3)
+        return Table(header, rows, labels=4)
 
     def __repr__(self) -> str:
         return repr(self.table())

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any
 
@@ -14,7 +14,14 @@ from scmasvc_opt.channels import Channel, Channels, as_channels
 from scmasvc_opt.channels.abilities import is_noncoherent, subcarriers_of
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.decoders.choosing import decoder_for, fits
+from scmasvc_opt.decoders.choosing import (
+    AnyDecoder,
+    as_decoder,
+    decoder_for,
+    decoder_within,
+    decoding_cost,
+    fits,
+)
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.evaluator import Plan, snr_needed
 from scmasvc_opt.families import family_of
@@ -57,6 +64,7 @@ class Goal:
     false_alarm: float | None = None
     max_undetected: float | None = None
     precision: float | None = None
+    max_operations: int | None = None
 
     @property
     def needs_samples(self) -> bool:
@@ -74,8 +82,9 @@ class Goal:
     @property
     def settings(self) -> dict[str, Any]:
         """What a resume must repeat."""
-        keys = ("relabel", "seed", "false_alarm", "max_undetected", "precision")
+        keys = ("relabel", "seed", "false_alarm", "max_undetected", "precision", "max_operations")
         plain = {key: getattr(self, key) for key in keys}
+        plain["decoder"] = self.decoder and self.decoder.name
         names = [getattr(channel, "digest", channel.name) for channel in self.channels]
         return {"channel": names, "target": str(self.target), **vars(self.limits), **plain}
 
@@ -83,13 +92,53 @@ class Goal:
     def plan(self) -> Plan:
         return Plan(target=self.target, seed=self.seed)
 
+    @property
+    def for_baselines(self) -> Goal:
+        """A decoder that is written for one code cannot judge others, so they keep their own."""
+        return (
+            replace(self, decoder=None)
+            if self.decoder and not self.decoder.reads_any_code
+            else self
+        )
+
+    def decoder_of(self, code: Codebook) -> Decoder | None:
+        """The decoder that the goal gives `code`. With None, the code has its usual one."""
+        links = [channel.bind(code) for channel in self.channels]
+        if self.max_operations is not None:
+            return decoder_within(code, links, self.decoder, self.max_operations)
+        if self.decoder and all(fits(self.decoder, code, link) for link in links):
+            return self.decoder.settled(code)
+        return None
+
+    def admits(self, code: Codebook) -> bool:
+        """Whether the goal's decoder takes `code`, within `max_operations`."""
+        is_open = self.decoder is None and self.max_operations is None
+        return is_open or self.decoder_of(code) is not None
+
+    def cost(self, code: Codebook) -> int:
+        """The real multiplications that decode a block of `code`."""
+        return decoding_cost(code, self.channels, self.decoder_of(code))
+
     def estimator(self, code: Codebook, channel: Channel) -> RateEstimator:
-        """What measures `code`. A baseline that the goal's decoder cannot take keeps its own."""
-        link = channel.bind(code)
-        given = self.decoder if self.decoder and fits(self.decoder, code, link) else None
-        decoder = decoder_for(code, link, given, "design")
+        """What measures `code`. A baseline that the goal does not admit keeps its own decoder."""
+        decoder = decoder_for(code, channel.bind(code), self.decoder_of(code), "design")
         refusals = self.false_alarm, self.max_undetected
         return RateEstimator(code, channel, decoder, "auto", self.device, *refusals)
+
+    def require_decoder(self, like: Codebook) -> None:
+        """Refuse a decoder that cannot take a code such as `like`."""
+        if self.decoder is None:
+            return
+        for channel in self.channels:
+            link, decoder = channel.bind(like), self.decoder
+            if self.max_operations:
+                decoder = decoder.within(like, link, self.max_operations)
+            decoder = decoder_for(like, link, decoder)
+            if self.max_operations and decoder.cost(like, link) is None:
+                raise InputError(
+                    f"max_operations needs the cost of {decoder.name}, which it does not state; "
+                    "define cost in it, or leave the limit out"
+                )
 
     def estimators(self, code: Codebook) -> list[RateEstimator]:
         """One for each channel."""
@@ -116,6 +165,7 @@ class Goal:
         """Refuse a code such as `like` before any work. A `judged` one must reach the target."""
         self.plan.require_possible(like)
         family_of(like).require_goal(like, self)
+        self.require_decoder(like)
         if self.relabel:
             require_labels(like.bits)
         for channel in self.channels:
@@ -163,6 +213,8 @@ def goal_for(
     precision: float | None = None,
     seed: int = 0,
     device: str = "cpu",
+    decoder: AnyDecoder = None,
+    max_operations: int | None = None,
     **limits: Any,
 ) -> Goal:
     """The goal that a user's settings describe. `limits` are fields of `Limits`."""
@@ -172,10 +224,18 @@ def goal_for(
         warn("learning needs a target, so it takes the usual one although target_bler is null")
     if precision is not None:
         require_number("precision", precision, 0, 1, strict=True)
+    if max_operations is not None:
+        max_operations = require_integer("max_operations", max_operations)
+    if isinstance(decoder, list | tuple):
+        raise InputError(
+            "a code is learned for one decoder; name one, and compare others with evaluate"
+        )
     return Goal(
         channels,
         target or USUAL_TARGET,
         Limits(subcarriers=subcarriers_of(channels), **limits),
+        decoder=None if decoder is None else as_decoder(decoder),
+        max_operations=max_operations,
         relabel=require_flag("relabel", relabel),
         seed=require_integer("seed", seed, 0),
         device=find_device(device),

@@ -1,6 +1,15 @@
 """The losses that stand for a goal."""
 
+from typing import Any
+
+import torch
+
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.base import Decoder
+from scmasvc_opt.decoders.choosing import as_decoder, as_given
+from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.losses import CrossEntropy, Loss, SoftCoherence, SoftMed, UnionBound
+from scmasvc_opt.losses.base import Pairs
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.goal import Goal
 
@@ -13,17 +22,72 @@ def union_bound_for(goal: Goal, snr_db: float | None = None) -> UnionBound:
     return UnionBound(goal.channels, target.of("bler"), snr_db, target_ber=target.of("ber"))
 
 
-def cross_entropy_for(goal: Goal) -> CrossEntropy:
+def cross_entropy_for(goal: Goal, decoder: Decoder | None = None) -> CrossEntropy:
     """The loss on sampled blocks, which knows of silence and of impairments too."""
+    through: dict[str, Any] = {"decoder": as_given(decoder)} if decoder else {}
     return CrossEntropy(
         goal.channels,
         goal.target.of("bler"),
         target_ber=goal.target.of("ber"),
         false_alarm=goal.false_alarm,
         seed=goal.seed,
+        **through,
     )
 
 
+def other_than_ml(code: Codebook, goal: Goal) -> Decoder | None:
+    """The decoder that the goal gives `code`, unless that decides as ML does."""
+    decoder = goal.decoder_of(code)
+    return None if decoder is None or decoder.is_ml(code) else decoder
+
+
+def own_loss(code: Codebook, goal: Goal) -> Loss | None:
+    """The loss that the code's decoder has of its own, if any."""
+    decoder = other_than_ml(code, goal)
+    return decoder.own_loss(code, goal) if decoder else None
+
+
+def _has_gradient(model: Trainable, goal: Goal, decoder: Decoder) -> bool:
+    trial = CrossEntropy(goal.channels, snr_db=0, decoder=as_given(decoder), blocks=8)
+    try:
+        with torch.enable_grad():
+            return bool(trial(model(), Pairs(model=model)).requires_grad)
+    except InputError:  # it has no soft output
+        return False
+    except RuntimeError as error:  # a user's decoder may work in NumPy
+        if "requires grad" in str(error):
+            return False
+        raise
+
+
+def sampled_loss(model: Trainable, goal: Goal) -> Loss:
+    """The loss on sampled blocks: through the goal's decoder where that has a gradient."""
+    code = model.codebook()
+    decoder = other_than_ml(code, goal)
+    through = decoder if decoder and _has_gradient(model, goal, decoder) else None
+    return own_loss(code, goal) or cross_entropy_for(goal, through)
+
+
 def usual_loss(model: Trainable, goal: Goal) -> Loss:
-    """The loss where the user names none. The union bound needs all the words."""
-    return cross_entropy_for(goal) if model.is_long else union_bound_for(goal)
+    """The loss where the user names none. The union bound needs all words, and knows only ML."""
+    if model.is_long:
+        return sampled_loss(model, goal)
+    if other_than_ml(model.codebook(), goal) and (loss := sampled_loss(model, goal)).trains_for():
+        return loss
+    return union_bound_for(goal)
+
+
+def learned_for(code: Codebook, loss: Loss) -> str:
+    """The name of the decoder that `loss` makes a code learn for."""
+    decoder = loss.trains_for()
+    return "ml" if decoder is None else as_decoder(decoder).settled(code).name
+
+
+def warn_if_learned_for_another(code: Codebook, goal: Goal) -> None:
+    """Say so where the goal's decoder has only measured the code."""
+    decoder, learned = other_than_ml(code, goal), code.metadata.get("learned_for", "ml")
+    if goal.decoder and decoder and decoder.name != learned:
+        warn(
+            f"the code was trained for {learned}, and only measured under {decoder.name}; "
+            "that has no gradient, or the loss or the search does not go through it"
+        )

@@ -9,7 +9,6 @@ from typing import Any
 import torch
 
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.evaluation.properties import decoding_cost
 from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.errors import warn
 from scmasvc_opt.foundation.journal import Journal
@@ -20,12 +19,13 @@ from scmasvc_opt.training.climb import climb
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.efforts import Stages
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
-from scmasvc_opt.training.objectives import METRICS, union_bound_for
+from scmasvc_opt.training.objectives import METRICS, learned_for, own_loss, union_bound_for
 from scmasvc_opt.training.search import Finisher, Listener, Progress, Space
 from scmasvc_opt.training.steps import shake, weights
 
 FREE_TABLE = "free table"
 _LAST_STAGE = 3
+_FOR_THE_DECODER = 2  # the first stage that takes a decoder's own loss, whose steps are dear
 _LATE_ENTRANTS = (2, 1, 1)  # beside the others, in the last three stages
 _FREEING_GAINS_DB = 0.05  # about the most that a mature code gains as a free table
 _SHARPNESS = ((10, 100), (30, 200), (100, 400), (300, 1000))  # of a soft MED, in each stage
@@ -56,6 +56,7 @@ class _Entry:
     weights: dict[str, torch.Tensor] | None = None
     price: tuple[float, int, int] = (math.inf, 0, 0)
     design_snr_db: float | None = None
+    learned_for: str = "ml"
 
 
 class Race:
@@ -67,7 +68,7 @@ class Race:
         self._space, self._goal, self._candidates = space, space.goal, candidates
         self._stages, self._metric = stages, loss if loss in METRICS else None
         self._below_db = () if self._metric else stages.below_db
-        self._to_beat = [code for code in space.fixed_codes() if space.holds(code)]
+        self._to_beat = space.fixed_entrants()
         late = any(each.late for each in candidates)
         places = zip(stages.entrants, _LATE_ENTRANTS, strict=True)
         counts = [len(candidates), *(usual + late * more for usual, more in places)]
@@ -81,14 +82,19 @@ class Race:
             return METRICS[self._metric](_SHARPNESS[stage])
         return union_bound_for(self._goal, snr_db)
 
+    def _decoders_loss(self, code: Codebook) -> Loss | None:
+        return None if self._metric else own_loss(code, self._goal)
+
     def _restored(self, entry: _Entry, stage: int = 0) -> tuple[Trainable, Loss]:
         model = entry.candidate.build()
         if entry.weights:
             model.load_state_dict(entry.weights)
-        return model, self._goal.limits.impose(model, self._loss(stage, entry.design_snr_db))
+        own = self._decoders_loss(model.codebook()) if stage >= _FOR_THE_DECODER else None
+        return model, self._goal.limits.impose(model, own or self._loss(stage, entry.design_snr_db))
 
     def _code(self, entry: _Entry) -> Codebook | None:
-        return self._goal.limits.code_within(self._restored(entry)[0])
+        code = self._goal.limits.code_within(self._restored(entry)[0])
+        return code and code.renamed(code.name, learned_for=entry.learned_for)
 
     @torch.no_grad()
     def _value(self, loss: Loss, table: torch.Tensor, anchors: int | None, stage: int) -> float:
@@ -120,9 +126,18 @@ class Race:
             return {"weights": weights(model), "price": (math.inf, 0, 0), "diverged": True}
         if stage >= stages.climb_from:
             climb(model, loss)
-        code, value = model.codebook(), self._value(loss, model().detach(), model.anchors, stage)
-        price = value, decoding_cost(code, self._goal.channels), code.stored_numbers()
-        return {"weights": weights(model), "price": price, "steps": step}
+        code = model.codebook()
+        if own := self._decoders_loss(code):
+            value = own.judge(code)
+        else:
+            value = self._value(loss, model().detach(), model.anchors, stage)
+        price = value, self._goal.cost(code), code.stored_numbers()
+        return {
+            "weights": weights(model),
+            "price": price,
+            "steps": step,
+            "for": learned_for(code, own or loss),
+        }
 
     def _advance(self, entry: _Entry, stage: int, journal: Journal, listener: Listener) -> _Entry:
         work, most = partial(self._train, entry, stage, listener), self._stages.steps[stage]
@@ -134,6 +149,7 @@ class Race:
                 "and the search went on without it"
             )
         self._done, self._total = self._done + taken, self._total - most + taken
+        entry = replace(entry, learned_for=result.get("for", "ml"))
         return replace(entry, weights=result["weights"], price=tuple(result["price"]))
 
     def _free_model(self, code: Codebook) -> Trainable:
@@ -142,11 +158,15 @@ class Race:
         shake(model, 0.05, stream(self._goal.seed))
         return model
 
+    def _may_be_freed(self, code: Codebook) -> bool:
+        table = self._free_model(code).codebook()
+        return self._goal.admits(table) and not self._decoders_loss(table)
+
     def _freed(self, ranked: Sequence[_Entry], key: str) -> list[_Entry]:
         """The best structured code, to go on as a free table."""
         for entry in ranked if self._space.allows_free_table else ():
             code = self._code(entry) if entry.candidate.name != FREE_TABLE else None
-            if code is not None:
+            if code is not None and self._may_be_freed(code):
                 build = partial(self._free_model, code)
                 return [_Entry(Candidate(f"{entry.candidate.name}, freed", build), key)]
         return []
@@ -190,7 +210,12 @@ class Race:
         """Every candidate that went through two stages or more, in its best state."""
         self._done, self._total, least = 0, self._most, math.inf
         for baseline in self._to_beat:
-            value = self._value(self._loss(0), baseline.parts(), None, 1)
+            own = self._decoders_loss(baseline)
+            value = (
+                own.judge(baseline)
+                if own
+                else self._value(self._loss(0), baseline.parts(), None, 1)
+            )
             if value < least:
                 least, best = value, baseline
         if least < math.inf:

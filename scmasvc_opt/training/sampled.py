@@ -9,7 +9,7 @@ from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.objectives import cross_entropy_for
+from scmasvc_opt.training.objectives import learned_for, sampled_loss
 
 SAMPLED_STEPS = 800
 
@@ -22,8 +22,8 @@ def finished_on_samples(
     journal: Journal,
     lr: float = 0.03,
 ) -> Codebook | None:
-    """The code after `steps` on the goal's cross-entropy, if it is within the limits."""
-    loss = goal.limits.impose(model, cross_entropy_for(goal))
+    """The code after `steps` on the goal's sampled loss, if it is within the limits."""
+    loss = goal.limits.impose(model, sampled_loss(model, goal))
     descent = Descent(
         model, loss, Optimizer(lr=lr), steps, derive_seed(goal.seed, "sampled"), goal.device
     )
@@ -32,4 +32,5 @@ def finished_on_samples(
             report(step, value)
     except Diverged as error:
         warn(f"on sampled blocks {error}, and its last good state was kept")
-    return goal.limits.code_within(model)
+    code = goal.limits.code_within(model)
+    return code and code.renamed(code.name, learned_for=learned_for(code, loss))

@@ -80,8 +80,13 @@ class Space(ABC):
 
     def holds(self, codebook: Codebook) -> bool:
         """Whether `codebook` may be returned as it is."""
-        return self.goal.limits.hold(codebook)
+        return self.goal.limits.hold(codebook) and self.goal.admits(codebook)
 
     def fixed_codes(self) -> list[Codebook]:
         """The baselines of this size, whether or not it holds them."""
         return baselines_for(self.like, self.goal)
+
+    def fixed_entrants(self) -> list[Codebook]:
+        """The baselines that may be returned as they are."""
+        can_compete = self.goal.for_baselines is self.goal
+        return [code for code in self.fixed_codes() if can_compete and self.holds(code)]

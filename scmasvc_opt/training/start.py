@@ -59,7 +59,7 @@ class Request:
         size = settings["bits"], settings["length"]
         require_size(*size, MAX_LONG_BITS)
         bits, length = (int(each) if is_given(each) else each for each in size)
-        self.wanted = Wanted(bits, length, goal.channels[-1], goal.seed)
+        self.wanted = Wanted(bits, length, goal.channels[-1], goal.seed, goal.decoder)
 
     @property
     def learn(self) -> list[str] | None:
@@ -97,8 +97,10 @@ class Start:
     Attributes:
         code: The code that `model` was built from.
         keep_structure: The user has asked for a structure, so a free table is no answer.
+        shown: Codes to compare with, besides the baselines.
     """
 
     model: Trainable
     code: Codebook
     keep_structure: bool = True
+    shown: Sequence[Codebook] = ()

@@ -24,7 +24,7 @@ from scmasvc_opt.training.baselines import baselines_for
 from scmasvc_opt.training.climb import climb
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.objectives import usual_loss
+from scmasvc_opt.training.objectives import learned_for, usual_loss, warn_if_learned_for_another
 from scmasvc_opt.training.sampled import SAMPLED_STEPS, finished_on_samples
 from scmasvc_opt.training.search import Listener, Progress
 from scmasvc_opt.training.steps import shake, weights
@@ -47,24 +47,27 @@ class Training:
         keep_structure: bool,
     ) -> None:
         self._model, self.goal, self._optimizer = model, goal, optimizer
+        self.start = model.codebook()
+        goal.require_decoder(self.start)
         self.loss = loss = usual_loss(model, goal) if loss is None else loss
         if not (model.raws() or loss.learned()):
             raise InputError("every factor is frozen; let at least one learn")
-        usual_steps, usual_restarts = model.usual_budget
+        usual_steps, usual_restarts = loss.usual_budget or model.usual_budget
         self._steps = require_integer("steps", steps) if is_given(steps) else usual_steps
         self._restarts = (
             require_integer("restarts", restarts) if is_given(restarts) else usual_restarts
         )
-        self.start = model.codebook()
         self._family = family_of(self.start)
         copy.deepcopy(model).keep_to(goal.limits)  # it refuses a limit that it cannot keep
         goal.require_possible(self.start, judged=self._meets_rivals and loss.aims_at_snr)
         self._try_loss()
         self._require_alphabet(keep_structure)
         self._keep_structure = keep_structure or self._family.free_model(self.start) is None
+        # A decoder may work on the factors, which a free table would not have.
+        self._keep_structure |= goal.decoder is not None and goal.decoder.has_first_stage
         most_words = SAMPLED_WORDS // 4 if goal.is_noncoherent else SAMPLED_WORDS
         small = len(self.start.parts()) <= most_words
-        looks = 2 if loss.is_noisy else 20 if small else 4
+        looks = min(loss.most_judgements, 20 if small else 4)
         self._interval = ROUND * max(1, self._steps // (ROUND * looks))
         self._looks_early = small and not loss.is_noisy  # most is learned in the first rounds
         self._done = 0
@@ -139,7 +142,10 @@ class Training:
         if self._meets_rivals:
             best = self._no_worse_than_rivals(best, journal, listener)
         self.goal.warn_of_ripple(best)
-        return self.goal.stamped(self.goal.labelled(best), "learned")
+        trained_for = best.metadata.get("learned_for") or learned_for(best, self.loss)
+        best = self.goal.stamped(self.goal.labelled(best), "learned", learned_for=trained_for)
+        warn_if_learned_for_another(best, self.goal)
+        return best
 
     def _annealed(self, journal: Journal, listener: Listener) -> Codebook:
         start, alphabet = self.start, str(self.goal.limits.alphabet)
@@ -178,6 +184,7 @@ class Training:
         goal = self.goal
 
         def needs(each: Codebook, key: str) -> float:
+            goal = self.goal.for_baselines if each in rivals else self.goal
             return journal.once(
                 f"needs/{key}",
                 lambda _: goal.needs(each, workload_of(code).rival_precision, goal.seed),

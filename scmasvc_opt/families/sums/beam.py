@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -231,6 +232,15 @@ class Beam(BuiltIn):
 
     def settled(self, codebook: Codebook) -> Beam:
         return self if self.width else replace(self, width=256 if codebook.bits <= 32 else 1024)
+
+    def within(self, codebook: Codebook, channel: Channel, operations: float) -> Beam:
+        if self.width or not isinstance(codebook, SumCode):
+            return self
+        widths = range(1, (self.settled(codebook).width or 1) + 1)
+        affordable = bisect.bisect_right(
+            widths, operations, key=lambda width: Beam(width).cost(codebook, channel)
+        )
+        return Beam(max(1, affordable))
 
     def require(self, codebook: Codebook, channel: Channel) -> None:
         if not isinstance(codebook, SumCode):

@@ -12,8 +12,8 @@ import numpy as np
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.choosing import decoding_cost
 from scmasvc_opt.evaluation.evaluator import within_reach
-from scmasvc_opt.evaluation.properties import decoding_cost
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.sums.beam import Beam
 from scmasvc_opt.families.sums.code import SumCode
@@ -43,6 +43,7 @@ class Sums(Family):
     codes = (SumCode,)
     decoders = MappingProxyType({"beam": Beam})
     trained_through = Beam(96)
+    cheaper_decoder = Beam()
     trained_with = "SumModel"
 
     def read(self, source: str, wanted: Wanted, options: Options) -> Reading | None:

@@ -31,7 +31,9 @@ def scma_svc(
         sparsity: K, the nonzero entries of the sparse vector. The paper's is 3.
         positions: N, the length of the sparse vector. It may exceed L.
         symbols: Q, the points of the mother constellation. J is 2^bits / Q.
-        indicator: Your own F, (N, J), of zeros and ones. It sets N, K and J.
+        indicator: Your own F, (N, J), of zeros and ones. It sets N, K and J. Or a kind of F:
+            `steiner`, `projective`, `affine` or `quasi_cyclic`. With `symbols`, columns that F has
+            to spare are left out.
         spreading: Your own C, (L, N). It sets N.
         sections: S, for a sum of so many such codes, which share up to 64 bits. The geometry is
             then that of each. By default it is 1 up to 16 bits, and else one for every 8 bits.

@@ -87,7 +87,7 @@ class LongSpace(Space):
 
     def holds(self, codebook: Codebook) -> bool:
         """Whether a rival may be returned as it is."""
-        return not (self.has_factors or self.sections) and self.goal.limits.hold(codebook)
+        return not (self.has_factors or self.sections) and super().holds(codebook)
 
     def search(self, effort: Effort, loss: str) -> Search:
         if loss in METRICS:
@@ -109,7 +109,7 @@ class LongSearch:
     def _estimators(self, code: Codebook) -> list[RateEstimator]:
         """Without thresholds, which cost most of the time and treat all layouts alike."""
         return [
-            RateEstimator(code, channel, device=self._goal.device)
+            RateEstimator(code, channel, self._goal.decoder_of(code), device=self._goal.device)
             for channel in self._goal.channels
         ]
 
@@ -141,6 +141,9 @@ class LongSearch:
         """The best code that was found."""
         goal, starts = self._goal, self._space.starts(self._goal.seed)
         codes = {name: build() for name, build in starts.items()}
+        codes = {name: code for name, code in codes.items() if goal.admits(code)}
+        if not codes:
+            return []
         total, name = len(codes) + self._steps, next(iter(codes))
         levels = journal.once("levels", partial(self._levels, codes[name]))
 

@@ -21,8 +21,8 @@ from scmasvc_opt.decoders.receivers import (
 )
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.svc.code import SparseCode
+from scmasvc_opt.families.tables.first_stage import safe_inverse
 from scmasvc_opt.families.tables.sparse_ml import SparseReceiver, require_factors, word_operations
-from scmasvc_opt.families.tables.two_stage import safe_inverse
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.metrics.pairs import energy
 
@@ -127,12 +127,13 @@ class _PursuitReceiver(SparseReceiver):
         super().__init__(factors, dtype, device)
         self._pursuit = _Pursuit(factors.dictionary, self.sparsity, branches, dtype, device)
         self._shortlist = _words_per_support(factors) // factors.symbols
+        self._positions = factors.positions
         per_path = self.sparsity * (len(factors.patterns) + factors.positions)
         self.width += branches**self.sparsity * per_path
 
     def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
         support, explained = self._pursuit.grow(matched, powers)
-        marks = matched.new_zeros(len(self._column_powers), *explained.shape)
+        marks = matched.new_zeros(self._positions, *explained.shape)
         marks.scatter_(0, support.permute(2, 0, 1), 1.0)
         overlaps = marks[self.patterns].sum(1)  # (J, B, paths)
         nearness = overlaps.amax(0)

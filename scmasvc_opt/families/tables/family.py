@@ -12,11 +12,15 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.tables.characters import Annealing
 from scmasvc_opt.families.tables.model import CodebookModel, table_model
+from scmasvc_opt.families.tables.own_indicator import indicator_named, paper_on, recipe_for
 from scmasvc_opt.families.tables.paper import paper
 from scmasvc_opt.families.tables.space import TableSpace, geometry_of
 from scmasvc_opt.families.tables.sparse_ml import SparseMl
-from scmasvc_opt.families.tables.start import table_start
+from scmasvc_opt.families.tables.start import GEOMETRY, table_start
 from scmasvc_opt.families.tables.two_stage import TwoStage
+from scmasvc_opt.files.named import Wanted
+from scmasvc_opt.files.options import Options
+from scmasvc_opt.files.reading import Reading
 from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.metrics.girth import girth
 from scmasvc_opt.models.factor import Trainable
@@ -32,6 +36,14 @@ class Tables(Family):
         {"paper": Baseline(paper, "the paper, which leaves F, C and most phases open")}
     )
     decoders = MappingProxyType({"sparse_ml": SparseMl, "two_stage": TwoStage})
+    cheaper_decoder = TwoStage(beta=None)
+
+    def read(self, source: str, wanted: Wanted, options: Options) -> Reading | None:
+        indicator = indicator_named(options) if source == "paper" else None
+        if indicator is None:
+            return None
+        code = recipe_for(wanted, indicator, **{key: options.take(key) for key in GEOMETRY})
+        return Reading(paper_on(code, indicator), code.metadata["notes"])
 
     def rivals(self, like: Codebook, goal: Goal) -> Sequence[Codebook]:
         if goal.is_noncoherent or like.is_long or like.users > 1:

@@ -117,13 +117,17 @@ class CodebookModel(Trainable):
         free = self.spreading.kind == "free" and self.spreading.raw.requires_grad
         return self.patterns.shape[1] == 1 and every_column_once and level and free
 
+    def columns(self) -> Tensor:
+        """(C·P)ᵀ, (N, L)."""
+        columns: Tensor = self.spreading().T
+        if self.phases.kind == "none":
+            return columns
+        return columns * torch.exp(1j * self.phases())[:, None]
+
     def _columns_and_values(self) -> tuple[Tensor, Tensor]:
         """(C·P)ᵀ, (N, L), and the nonzero entries Δ_j·a_q, (J, Q, K) or (Q, K)."""
-        columns = self.spreading().T
-        if self.phases.kind != "none":
-            columns = columns * torch.exp(1j * self.phases())[:, None]
         values = self.constellation()
-        return columns, (
+        return self.columns(), (
             values if self.operators.kind == "identity" else self.operators() @ values
         ).mT
 
@@ -157,6 +161,16 @@ def column_model(start: Codebook) -> CodebookModel:
 def table_model(start: Codebook) -> CodebookModel:
     """Every entry of the table is free."""
     return column_model(Codebook(start.codewords))
+
+
+def columns_of(model: Trainable, words: Tensor) -> tuple[Tensor, Tensor]:
+    """The columns, (N, L), and the patterns, (J, K), of a model that gives `words`, as those lie.
+
+    Without factors, each word is a column and a pattern of its own.
+    """
+    if isinstance(model, CodebookModel):
+        return model.columns().to(words), model.patterns.to(words.device)
+    return words, torch.arange(len(words), device=words.device)[:, None]
 
 
 def _require_shape(name: str, shape: tuple[int, ...], start: Factors) -> None:

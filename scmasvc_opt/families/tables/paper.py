@@ -18,7 +18,8 @@ from scmasvc_opt.families.tables.indicator import (
     most_patterns,
     patterns_of,
 )
-from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.families.tables.structured import STRUCTURES, good_subset, structured
+from scmasvc_opt.foundation.errors import InputError, require_choice, require_integer
 from scmasvc_opt.foundation.limits import MAX_LENGTH, require_size
 
 SPARSITY = 3
@@ -88,6 +89,44 @@ def _agreed(key: str, given: int | None, found: int, source: str) -> int:
     return found
 
 
+def _own_patterns(
+    indicator: ArrayLike,
+    bits: int,
+    length: int,
+    sparsity: int | None,
+    positions: int | None,
+    symbols: int | None,
+) -> tuple[Array, int, list[str]]:
+    """The patterns of a matrix or of a named kind, their N, and what the user should know."""
+    for key, value in (("sparsity", sparsity), ("positions", positions)):
+        if value is not None:
+            require_integer(key, value)
+    if symbols is not None:
+        symbols = require_integer("symbols", symbols, 1, 2**bits)
+    count = recipe_geometry(bits, length, symbols=symbols)[1]
+    if isinstance(indicator, str):
+        require_choice("indicator", indicator, STRUCTURES)
+        exactly, source = symbols is not None, f"the {indicator} matrix"
+        patterns, positions = structured(indicator, count, length, sparsity, positions, exactly)
+        count = min(count, 2 ** (len(patterns).bit_length() - 1))
+    else:
+        patterns, source = patterns_of(indicator), "the indicator matrix"
+        positions = _agreed("positions", positions, len(np.asarray(indicator)), source)
+        _agreed("sparsity", sparsity, patterns.shape[1], source)
+        most = min(2**bits, 2 ** (len(patterns).bit_length() - 1))
+        if symbols is None and most != len(patterns):
+            raise InputError(
+                f"{source} has J={len(patterns)} columns; give a power of two, up to {2**bits} at "
+                f"bits={bits}, or add symbols={2**bits // most} to use a good {most} of them"
+            )
+        if symbols is None or count > most:
+            count = 2**bits // _agreed("symbols", symbols, 2**bits // most, source)
+    if count == len(patterns):
+        return patterns, positions, []
+    remark = f"F has the {count} of the {len(patterns)} columns of {source} that overlap least"
+    return good_subset(patterns, positions, count), positions, [remark]
+
+
 def recipe(
     bits: int = 6,
     length: int = 16,
@@ -100,18 +139,12 @@ def recipe(
 ) -> Codebook:
     """One table by the paper's recipe. The arguments are those of `scma_svc`."""
     bits, length = require_size(bits, length)
-    own_patterns = None if indicator is None else patterns_of(indicator)
     own_matrix = None if spreading is None else frozen("spreading", spreading, np.complex128, 2)
-    if own_patterns is not None:
-        (count, weight), source = own_patterns.shape, "the indicator matrix"
-        if count.bit_count() > 1 or count > 2**bits:
-            raise InputError(
-                f"{source} has J={count} columns; give a power of two, up to {2**bits} "
-                f"at bits={bits}"
-            )
-        positions = _agreed("positions", positions, len(np.asarray(indicator)), source)
-        sparsity = _agreed("sparsity", sparsity, weight, source)
-        symbols = _agreed("symbols", symbols, 2**bits // count, source)
+    own_patterns, remarks = None, list[str]()
+    if indicator is not None:
+        geometry = sparsity, positions, symbols
+        own_patterns, positions, remarks = _own_patterns(indicator, bits, length, *geometry)
+        sparsity, symbols = own_patterns.shape[1], 2**bits // len(own_patterns)
     if own_matrix is not None:
         source = f"C, which is L × N = {len(own_matrix)} × {own_matrix.shape[1]}"
         _agreed("length", length, len(own_matrix), source)
@@ -133,7 +166,7 @@ def recipe(
     matrix, notes = codebook_matrix(length, positions) if own_matrix is None else (own_matrix, [])
     factors = Factors.plain(patterns, mother_constellation(sparsity, 2**bits // count), matrix)
     phases = np.array(_PHASES.get(positions) or random_phases(positions))
-    return Codebook.from_factors(replace(factors, phases=phases), "scma_svc", notes=notes)
+    return Codebook.from_factors(replace(factors, phases=phases), "scma_svc", notes=notes + remarks)
 
 
 def paper(bits: int, length: int) -> Codebook:

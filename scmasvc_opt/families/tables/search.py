@@ -54,7 +54,7 @@ class ThenOnSamples:
         space, bound = self.space, union_bound_for(self.space.goal)
         finishers = self.race.run(journal, listener)
         leaders = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
-        fixed = [code for code in space.fixed_codes() if space.holds(code)][:1]
+        fixed = space.fixed_entrants()[:1]
         starts = leaders + [
             Finisher(code, f"from {code.name}", code.name)
             for code in fixed

@@ -1,5 +1,6 @@
 """Where the design search may start: geometries, orbits of a group, and the baselines."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,6 +16,7 @@ from scmasvc_opt.channels.abilities import exact_pairs
 from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.codes.baselines import existing_baselines
 from scmasvc_opt.codes.codebook import Codebook, Factors
+from scmasvc_opt.decoders.choosing import decoding_cost, fits
 from scmasvc_opt.families.tables.characters import Annealing
 from scmasvc_opt.families.tables.hadamard import codebook_matrix
 from scmasvc_opt.families.tables.indicator import fewest_positions, quick_patterns
@@ -22,6 +24,7 @@ from scmasvc_opt.families.tables.model import CodebookModel, Factor, column_mode
 from scmasvc_opt.families.tables.orbit import OrbitModel
 from scmasvc_opt.families.tables.packing import MOST_WORDS, packings
 from scmasvc_opt.families.tables.search import ThenOnSamples, WithPackings
+from scmasvc_opt.families.tables.two_stage import TwoStage
 from scmasvc_opt.foundation.errors import InputError, require_flag, require_integer
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
 from scmasvc_opt.foundation.randomness import derive_seed, stream
@@ -29,7 +32,7 @@ from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.baselines import measurable
 from scmasvc_opt.training.efforts import EFFORTS, Effort
 from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.objectives import METRICS, union_bound_for
+from scmasvc_opt.training.objectives import METRICS, other_than_ml, own_loss, union_bound_for
 from scmasvc_opt.training.race import FREE_TABLE, Candidate, Race
 from scmasvc_opt.training.search import Search, Space
 from scmasvc_opt.training.steps import shake
@@ -63,14 +66,17 @@ class TableSpace(Space):
     def like(self) -> Codebook:
         """Any code of this size."""
         turns = np.random.default_rng(0).random((2**self.bits, self.length))
-        return Codebook.from_table(np.exp(2j * np.pi * turns), "designed")
+        words = np.exp(2j * np.pi * turns)
+        if self.goal.decoder and self._costs_count:  # it may work on factors
+            return Codebook.from_factors(Factors.unstructured(words), "designed")
+        return Codebook.from_table(words, "designed")
 
     @property
     def allows_free_table(self) -> bool:
         return self.sparsity in (None, 1) and not self.orthogonal
 
     def holds(self, codebook: Codebook) -> bool:
-        return self._holds_structure(codebook) and self.goal.limits.hold(codebook)
+        return self._holds_structure(codebook) and super().holds(codebook)
 
     def _holds_structure(self, codebook: Codebook) -> bool:
         factors = codebook.factors
@@ -111,6 +117,9 @@ class TableSpace(Space):
             least = max(least, min(length // 2, self.bits))
             most = min(most, count * symbols - 1, max(length, count * symbols // 4))
         options = {length, fewest_positions(count, sparsity), 2 * length}
+        if self.goal.max_operations:  # a column less pays for a longer shortlist
+            most_affordable = self._most_affordable(sparsity, count, symbols)
+            options |= {most_affordable, most_affordable - 1, most_affordable - 3}
         options = {min(positions, count * sparsity) for positions in options}
         return [
             n for n in sorted(options) if least <= n <= most and math.comb(n, sparsity) >= count
@@ -185,11 +194,13 @@ class TableSpace(Space):
                 "design has no loss=cross_entropy for such a code; use train, or leave it out"
             )
         if goal.limits.on_psk:
+            goal.require_decoder(Codebook(self.like.codewords))  # such a code has no factors
             bound = union_bound_for(goal)
             return Annealing(self.bits, self.length, goal, bound, effort.annealing_steps)
         if loss in METRICS:
             return WithPackings(self._race(effort, loss), self, loss, effort.packing_trials)
-        if goal.needs_samples or loss == "cross_entropy":
+        through_a_decoder = other_than_ml(self.like, goal) and not own_loss(self.like, goal)
+        if goal.needs_samples or loss == "cross_entropy" or (goal.decoder and through_a_decoder):
             race = self._race(EFFORTS[effort.before_samples], loss)
             return ThenOnSamples(race, self, effort.sampled_steps)
         return self._race(effort, loss)
@@ -206,7 +217,35 @@ class TableSpace(Space):
             stages = effort.smooth_race or stages
         candidates = self._candidates(self.fixed_codes(), effort.draws, seed)
         candidates += self._from_packings(effort.packing_starts, seed)
+        if self.goal.decoder or self.goal.max_operations:
+            codes = {each: each.build().codebook() for each in candidates}
+            candidates = [each for each in candidates if self.goal.admits(codes[each])]
+            if loss not in METRICS and any(own_loss(codes[each], self.goal) for each in candidates):
+                stages = effort.decoder_race
+        if not candidates:
+            raise InputError(
+                f"no code of this size is decoded in max_operations={self.goal.max_operations}; "
+                f"the cheapest geometry takes {min(map(self._least_cost, codes.values())):,}"
+            )
         return Race(self, candidates, stages, loss)
+
+    def _least_cost(self, code: Codebook) -> int:
+        cheapest = (self.goal.decoder or TwoStage(None)).within(code, self.goal.channels[0], 0)
+        takes_it = all(fits(cheapest, code, channel) for channel in self.goal.channels)
+        usual = decoding_cost(code, self.goal.channels)
+        own = decoding_cost(code, self.goal.channels, cheapest) if takes_it else usual
+        return own if self.goal.decoder else min(own, usual)
+
+    def _most_affordable(self, sparsity: int, count: int, symbols: int) -> int:
+        """The largest N that `max_operations` allows with this K, J and Q, or about that."""
+
+        def is_too_dear(positions: int) -> bool:
+            patterns = np.tile(np.arange(sparsity), (count, 1))
+            shape = patterns, np.ones((sparsity, symbols)), np.ones((self.length, positions))
+            return not self.goal.admits(Codebook.from_factors(Factors.plain(*shape)))
+
+        sizes = range(sparsity, 4 * self.length)
+        return sparsity - 1 + bisect.bisect_left(sizes, True, key=is_too_dear)
 
     @property
     def takes_packings(self) -> bool:

@@ -27,6 +27,37 @@ def require_factors(codebook: Codebook, decoder: str) -> Factors:
     return factors
 
 
+class PatternStatistics:
+    """b = Φ_jᴴy and G = Φ_jᴴΦ_j of every pattern j. They are differentiable in the columns.
+
+    Args:
+        columns: (C·P)ᵀ, (N, L).
+        patterns: (J, K).
+    """
+
+    def __init__(self, columns: Tensor, patterns: Tensor, dtype: torch.dtype) -> None:
+        first, second = torch.triu_indices(patterns.shape[1], patterns.shape[1], 1)
+        cross = columns[patterns[:, first]].conj() * columns[patterns[:, second]]
+        self._correlator = torch.cat([halves(columns), halves(1j * columns)]).to(dtype)
+        self._rows = torch.cat([patterns, patterns + len(columns)], 1)
+        self._products = torch.cat([energy(columns)[patterns], cross.real, cross.imag], 1).to(dtype)
+
+    def correlations(self, matched: Tensor) -> Tensor:
+        """Re b and Im b, (J, 2K, B)."""
+        by_column = self._correlator @ matched.T
+        return by_column.index_select(0, self._rows.flatten()).unflatten(0, self._rows.shape)
+
+    def gram(self, powers: Tensor | None) -> Tensor:
+        """The diagonal of G, then Re and Im of its upper triangle: (J, K², B), or B = 1."""
+        if powers is None:
+            return self._products.sum(2, keepdim=True)
+        return (self._products.flatten(0, 1) @ powers.T).unflatten(0, self._products.shape[:2])
+
+    def __call__(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
+        """Both."""
+        return self.correlations(matched), self.gram(powers)
+
+
 class SparseReceiver(Receiver):
     """With b = Φ_jᴴy and G = Φ_jᴴΦ_j, the word with nonzero values v scores Re(vᴴb) − vᴴGv/2.
 
@@ -36,32 +67,16 @@ class SparseReceiver(Receiver):
 
     def __init__(self, factors: Factors, dtype: torch.dtype, device: torch.device) -> None:
         columns, values = torch.tensor(factors.dictionary).T, torch.tensor(factors.values)
-        patterns = torch.tensor(factors.patterns)
+        self.patterns = torch.tensor(factors.patterns, device=device)
+        self.statistics = PatternStatistics(columns.to(device), self.patterns, dtype)
         self.sparsity, self.symbols = factors.sparsity, factors.symbols
         first, second = torch.triu_indices(self.sparsity, self.sparsity, 1)
-        cross = columns[patterns[:, first]].conj() * columns[patterns[:, second]]
         products = values[..., first].conj() * values[..., second]
-
-        def ready(tensor: Tensor) -> Tensor:
-            return tensor.to(device, dtype).contiguous()
-
-        self.patterns = patterns.to(device)
-        self._correlator = ready(torch.cat([halves(columns), halves(1j * columns)]))
-        self._rows = torch.cat([patterns, patterns + len(columns)], 1).to(device)
-        self._column_powers = ready(energy(columns))
-        self._cross = ready(torch.cat([cross.real, cross.imag], 1))
-        self._weights = ready(
-            torch.cat([halves(values), -energy(values) / 2, -products.real, products.imag], -1)
+        weights = torch.cat(
+            [halves(values), -energy(values) / 2, -products.real, products.imag], -1
         )
-        self.width = len(patterns) * (2 * self._weights.shape[2] + self.symbols) + 2 * len(columns)
-
-    def statistics(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
-        """Re b and Im b as (J, 2K, B), and G as (J, K², B), or (J, K², 1) without fading."""
-        gains = torch.ones_like(self._column_powers[:1]).T if powers is None else powers.T
-        correlations = (self._correlator @ matched.T)[self._rows]
-        diagonal = (self._column_powers @ gains)[self.patterns]
-        cross = (self._cross.flatten(0, 1) @ gains).view(*self._cross.shape[:2], gains.shape[1])
-        return correlations, torch.cat([diagonal, cross], 1)
+        self._weights = weights.to(device, dtype).contiguous()
+        self.width = len(self.patterns) * (2 * weights.shape[2] + self.symbols) + 2 * len(columns)
 
     def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
         correlations, gram = self.statistics(matched, powers)

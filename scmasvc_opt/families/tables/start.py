@@ -9,9 +9,8 @@ import numpy as np
 
 from scmasvc_opt.codes.codebook import Array, Codebook, Factors
 from scmasvc_opt.families.tables.model import CodebookModel, Factor
-from scmasvc_opt.families.tables.paper import recipe
+from scmasvc_opt.families.tables.own_indicator import indicator_named, paper_on, recipe_for
 from scmasvc_opt.files.loading import read_factor
-from scmasvc_opt.files.named import indicator_of
 from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.training.start import FACTOR_KINDS, Request, Start
@@ -23,9 +22,12 @@ Files = Mapping[str, Array | None]
 def table_start(request: Request) -> Start:
     """From the code that `init` names, or else from the paper's recipe."""
     settings, files = request.settings, factor_files(request)
-    code = request.code
+    code, shown = request.code, []
     if code is None:
-        code = recipe(request.wanted.bits, request.wanted.length, **recipe_settings(request, files))
+        given = recipe_settings(request, files)
+        code = recipe_for(request.wanted, **given)
+        if given["indicator"] is not None:  # so the gain of F is told from that of learning
+            shown.append(paper_on(code, given["indicator"]))
         request.readings["paper"] = code.metadata["notes"]
     request.require_agreement({"sections": 1})
     factors = factor_settings(request, files, code.factors or Factors.unstructured(code.codewords))
@@ -34,7 +36,9 @@ def table_start(request: Request) -> Start:
         raise InputError("orthogonal=true, but the fixed C is not; use spreading=orthogonal")
     free = model.summary()["learned"].get("spreading") == "free"
     asked = any(settings[key] is not None for key in ("sparsity", "indicator", "learn"))
-    return Start(model, code if code.users == 1 else Codebook(code.codewords), asked or not free)
+    return Start(
+        model, code if code.users == 1 else Codebook(code.codewords), asked or not free, shown
+    )
 
 
 def factor_files(request: Request) -> Files:
@@ -48,7 +52,7 @@ def recipe_settings(request: Request, files: Files) -> dict[str, Any]:
     if files["constellation"] is not None:
         sparsity, symbols = files["constellation"].shape
         given = {"sparsity": sparsity, "symbols": symbols} | given
-    return given | {"indicator": indicator_of(request.options), "spreading": files["spreading"]}
+    return given | {"indicator": indicator_named(request.options), "spreading": files["spreading"]}
 
 
 def factor_settings(request: Request, files: Files, shape: Factors) -> dict[str, Any]:

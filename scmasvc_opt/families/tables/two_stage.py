@@ -2,82 +2,97 @@
 
 from __future__ import annotations
 
-import itertools
+import bisect
 from dataclasses import dataclass
+from functools import cache
 
 import torch
 from torch import Tensor
 
+from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels.knowledge import Received, rows_of
+from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codes.codebook import Codebook, Factors
-from scmasvc_opt.decoders.base import GainDecoder
+from scmasvc_opt.decoders.base import Decoder, GainDecoder, SamplerFactory
+from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.receivers import Receiver, best_index
+from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.evaluation.pair_sampling import PairSamplers
+from scmasvc_opt.families.tables.drops import can_tilt
+from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
+from scmasvc_opt.families.tables.model import columns_of
 from scmasvc_opt.families.tables.sparse_ml import (
+    PatternStatistics,
     SparseReceiver,
     require_factors,
     statistics_operations,
     word_operations,
 )
+from scmasvc_opt.families.tables.two_stage_errors import TwoStageErrors
+from scmasvc_opt.families.tables.two_stage_loss import TwoStageBound
 from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.losses import Loss
+from scmasvc_opt.metrics.pairs import spans
+from scmasvc_opt.training.goal import Goal
 
 
-def safe_inverse(pivot: Tensor, scale: Tensor) -> Tensor:
-    """1/pivot, or 0 where it is mere rounding beside `scale`: such a column adds no direction."""
-    limits = torch.finfo(pivot.dtype)
-    return torch.where(pivot > 100 * limits.eps * scale + limits.tiny, pivot.reciprocal(), 0.0)
+class TwoStageReceiver(SparseReceiver):
+    """Both stages. The second works on the statistics that the first has found."""
 
+    has_first_stage = True
 
-def projected_energy(correlations: Tensor, gram: Tensor) -> Tensor:
-    """bᴴG⁺b for each pattern and block, (J, B), by Gaussian elimination on all at once."""
-    sparsity = correlations.shape[1] // 2
-    pairs = list(itertools.combinations(range(sparsity), 2))
-    real, imag = (list(part.unbind(1)) for part in correlations.chunk(2, 1))
-    pivots = list(gram[:, :sparsity].unbind(1))
-    upper = {
-        pair: (gram[:, sparsity + i], gram[:, sparsity + len(pairs) + i])
-        for i, pair in enumerate(pairs)
-    }
-    total = torch.zeros_like(real[0])
-    for k in range(sparsity):
-        inverse = safe_inverse(pivots[k], gram[:, k])
-        total.addcmul_(real[k].square().addcmul_(imag[k], imag[k]), inverse)
-        for i in range(k + 1, sparsity):
-            factor = upper[k, i][0] * inverse, upper[k, i][1] * inverse
-            real[i], imag[i] = _less_product((real[i], imag[i]), factor, (real[k], imag[k]))
-            pivots[i] = pivots[i] - factor[0] * upper[k, i][0] - factor[1] * upper[k, i][1]
-            for j in range(i + 1, sparsity):
-                upper[i, j] = _less_product(upper[i, j], factor, upper[k, j])
-    return total
-
-
-_Parts = tuple[Tensor, Tensor]
-
-
-def _less_product(value: _Parts, left: _Parts, right: _Parts) -> _Parts:
-    """value − conj(left)·right, on real and imaginary parts."""
-    return (
-        value[0].addcmul(left[0], right[0], value=-1).addcmul_(left[1], right[1], value=-1),
-        value[1].addcmul(left[0], right[1], value=-1).addcmul_(left[1], right[0]),
-    )
-
-
-class _TwoStageReceiver(SparseReceiver):
     def __init__(
         self, factors: Factors, beta: int, dtype: torch.dtype, device: torch.device
     ) -> None:
         super().__init__(factors, dtype, device)
-        self._beta = beta
+        self.beta, self.columns = beta, torch.tensor(factors.dictionary, device=device).T
         self.width += (beta - 1) * self.symbols * word_operations(factors, fading=True)
 
-    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def _stages(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
+        """The messages, (B,), and the patterns that were kept, (β, B)."""
         correlations, gram = self.statistics(matched, powers)
         energies = projected_energy(correlations, gram)
-        if self._beta > 8:
-            shortlist = energies.topk(self._beta, 0, sorted=False).indices
+        if self.beta > 8:
+            shortlist = energies.topk(self.beta, 0, sorted=False).indices
         else:
-            shortlist = self.patterns.new_empty(self._beta, len(matched))
+            shortlist = self.patterns.new_empty(self.beta, len(matched))
             for row in shortlist:
                 energies.scatter_(0, row.copy_(best_index(energies, 0))[None], -1.0)
-        return self.decide_among(shortlist, correlations, gram)
+        return self.decide_among(shortlist, correlations, gram), shortlist
+
+    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+        return self._stages(matched, powers)[0]
+
+    def read_both(self, received: Received, sent: Tensor) -> tuple[Tensor, Tensor]:
+        """The messages, and whether the pattern of each of `sent` was dropped."""
+        messages, dropped = torch.empty_like(sent), torch.empty_like(sent, dtype=torch.bool)
+        for rows in spans(len(sent), self.batch):
+            messages[rows], shortlist = self._stages(*rows_of(received, rows))
+            dropped[rows] = (shortlist != sent[rows] // self.symbols).all(0)
+        return messages, dropped
+
+    def dropped(self, blocks: Blocks, sent: Tensor) -> Tensor:
+        return self.read_both(blocks.received, sent)[1]
+
+
+class _TrainingReceiver(TwoStageReceiver):
+    """For the cross-entropy: a block is lost to a smooth first stage, or else as it is by ML."""
+
+    def __init__(self, factors: Factors, beta: int, setting: Setting) -> None:
+        super().__init__(factors, beta, setting.dtype, setting.device)
+        self._ml, self._noise_power = Ml().soft_receiver(setting), setting.noise_power
+        if setting.model is not None:
+            self._live = PatternStatistics(*columns_of(setting.model, setting.parts), setting.dtype)
+        else:
+            self._live = self.statistics
+
+    def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
+        nats = self._ml.surprisals(blocks, sent)
+        if self.beta == len(self.patterns):
+            return nats
+        energies = projected_energy(*self._live(*blocks.received)) / self._noise_power
+        leads = rivals_lead(energies, sent // self.symbols, self.beta)
+        return torch.maximum(nats, torch.nn.functional.softplus(leads))
 
 
 @dataclass(frozen=True)
@@ -85,25 +100,39 @@ class TwoStage(GainDecoder):
     """ML over the words of the `beta` patterns whose columns explain most of y.
 
     Attributes:
-        beta: The length of the shortlist. With all J patterns it is exact ML.
+        beta: The length of the shortlist. With all J patterns it is exact ML. With None,
+            `design` takes the longest that `max_operations` allows.
 
     Examples:
         >>> TwoStage(beta=5).name
         'two_stage(beta=5)'
     """
 
-    beta: int = 3
+    beta: int | None = 3
+
+    has_first_stage = True
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "beta", require_integer("decoder.beta", self.beta))
+        if self.beta is not None:
+            object.__setattr__(self, "beta", require_integer("decoder.beta", self.beta))
+
+    @property
+    def shortlist(self) -> int:
+        """β, once it is settled."""
+        if self.beta is None:
+            raise InputError(
+                "decoder.beta=null is for design with max_operations, as all patterns would "
+                "always win; add that, or give a number"
+            )
+        return self.beta
 
     @property
     def name(self) -> str:
-        return f"two_stage(beta={self.beta})"
+        return f"two_stage(beta={self.beta})" if self.beta else "two_stage"
 
     def _factors(self, codebook: Codebook) -> Factors:
         factors = require_factors(codebook, "two_stage")
-        if self.beta > len(factors.patterns):
+        if self.shortlist > len(factors.patterns):
             raise InputError(
                 f"decoder.beta={self.beta} exceeds the J={len(factors.patterns)} patterns of "
                 f"'{codebook.name}'; use at most {len(factors.patterns)}"
@@ -113,8 +142,10 @@ class TwoStage(GainDecoder):
     def is_ml(self, codebook: Codebook) -> bool:
         return self.beta == len(self._factors(codebook).patterns)
 
-    def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
-        return _TwoStageReceiver(self._factors(codebook), self.beta, dtype, device)
+    def prepare(
+        self, codebook: Codebook, dtype: torch.dtype, device: torch.device
+    ) -> TwoStageReceiver:
+        return TwoStageReceiver(self._factors(codebook), self.shortlist, dtype, device)
 
     def operations(self, codebook: Codebook, fading: bool) -> int:
         factors = self._factors(codebook)
@@ -124,5 +155,33 @@ class TwoStage(GainDecoder):
         return (
             statistics_operations(factors, fading)
             + len(factors.patterns) * (solving + factoring)
-            + self.beta * factors.symbols * word_operations(factors, fading)
+            + self.shortlist * factors.symbols * word_operations(factors, fading)
         )
+
+    def within(self, codebook: Codebook, channel: Channel, operations: float) -> Decoder:
+        if self.beta is not None or codebook.factors is None:
+            return self
+        betas = range(1, len(codebook.factors.patterns) + 1)
+        affordable = bisect.bisect_right(
+            betas, operations, key=lambda beta: TwoStage(beta).operations(codebook, channel.fades)
+        )
+        return TwoStage(max(1, affordable))
+
+    def training_receiver(self, setting: Setting) -> Receiver:
+        return _TrainingReceiver(self._factors(setting.codebook), self.shortlist, setting)
+
+    def own_loss(self, codebook: Codebook, goal: Goal) -> Loss | None:
+        tilts = all(can_tilt(codebook, channel) for channel in goal.channels)
+        return TwoStageBound(goal, self) if tilts and not goal.needs_samples else None
+
+    def error_sampler(self, codebook: Codebook, channel: Channel) -> SamplerFactory | None:
+        exact = can_tilt(codebook, channel)
+        if exact is None:
+            return None
+        pairs = cache(lambda device: PairSamplers(codebook.tensor().to(device), channel))
+
+        def sampler(setting: Setting) -> TwoStageErrors:
+            receiver = self.prepare(codebook, setting.dtype, setting.device)
+            return TwoStageErrors(pairs(setting.device), exact, receiver, setting)
+
+        return sampler

@@ -28,6 +28,7 @@ class AlongTheGraph:
     A block counts if ML decides for one of the pair, with the weight B·√(p_other / p_decided).
     """
 
+    has_heavy_tail = False
     useful_below = 1.0
 
     def __init__(self, setting: Setting) -> None:

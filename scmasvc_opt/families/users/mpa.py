@@ -62,10 +62,10 @@ class Mpa(BuiltIn):
         return True
 
     def cost(self, codebook: Codebook, channel: Channel) -> int:
-        """That of one iteration."""
         code = require_users(codebook, "decoder=mpa")
         degrees = code.indicator.sum(1)
-        return int((degrees * (degrees + 1) * code.codewords_per_user**degrees).sum())
+        once = (degrees * (degrees + 1) * code.codewords_per_user**degrees).sum()
+        return int(self.iterations * once)
 
     def soft_receiver(self, setting: Setting) -> Receiver:
         return MessagePassing(setting, self)

@@ -1,0 +1,76 @@
+"""The first stage of the paper's Algorithm 1: how much of y each pattern's columns explain."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+
+import torch
+from torch import Tensor
+
+
+def safe_inverse(pivot: Tensor, scale: Tensor) -> Tensor:
+    """1/pivot, or 0 where it is mere rounding beside `scale`: such a column adds no direction."""
+    limits = torch.finfo(pivot.dtype)
+    return torch.where(
+        pivot > 100 * limits.eps * scale + limits.tiny, pivot, torch.inf
+    ).reciprocal()
+
+
+def _eliminate(gram: Tensor) -> Iterator[tuple[Tensor, Tensor, dict[int, _Parts]]]:
+    """Gaussian elimination on all G at once, as `PatternStatistics.gram` gives them.
+
+    For each column: its pivot, the inverse of that, and what it has in common with each later one.
+    """
+    sparsity = math.isqrt(gram.shape[1])
+    pairs = list(itertools.combinations(range(sparsity), 2))
+    entries = gram.unbind(1)
+    pivots = list(entries[:sparsity])
+    upper = {
+        pair: (entries[sparsity + i], entries[sparsity + len(pairs) + i])
+        for i, pair in enumerate(pairs)
+    }
+    for k in range(sparsity):
+        inverse, later = safe_inverse(pivots[k], entries[k]), range(k + 1, sparsity)
+        factors = {i: (upper[k, i][0] * inverse, upper[k, i][1] * inverse) for i in later}
+        yield pivots[k], inverse, factors
+        for i, factor in factors.items():
+            pivots[i] = pivots[i] - factor[0] * upper[k, i][0] - factor[1] * upper[k, i][1]
+            for j in range(i + 1, sparsity):
+                upper[i, j] = _less_product(upper[i, j], factor, upper[k, j])
+
+
+def projected_energy(correlations: Tensor, gram: Tensor) -> Tensor:
+    """bᴴG⁺b for each pattern and block, (J, B)."""
+    parts = correlations.unbind(1)
+    rest = list(zip(parts[: len(parts) // 2], parts[len(parts) // 2 :], strict=True))
+    total = torch.zeros_like(parts[0])
+    for k, (_, inverse, factors) in enumerate(_eliminate(gram)):
+        total.addcmul_(rest[k][0].square().addcmul_(rest[k][1], rest[k][1]), inverse)
+        for i, factor in factors.items():
+            rest[i] = _less_product(rest[i], factor, rest[k])
+    return total
+
+
+def log_determinant(gram: Tensor) -> Tensor:
+    """Of each G, (J, B)."""
+    return torch.stack([pivot for pivot, _, _ in _eliminate(gram)]).clamp(min=0).log().sum(0)
+
+
+_Parts = tuple[Tensor, Tensor]
+
+
+def _less_product(value: _Parts, left: _Parts, right: _Parts) -> _Parts:
+    """value − conj(left)·right, on real and imaginary parts."""
+    return (
+        value[0].addcmul(left[0], right[0], value=-1).addcmul_(left[1], right[1], value=-1),
+        value[1].addcmul(left[0], right[1], value=-1).addcmul_(left[1], right[0]),
+    )
+
+
+def rivals_lead(energies: Tensor, own: Tensor, beta: int) -> Tensor:
+    """How far the β-th best rival is ahead of the pattern `own`, (B,). Above 0, that is dropped."""
+    rivals = energies.scatter(0, own[None], -torch.inf)
+    last_kept = rivals.amax(0) if beta == 1 else rivals.topk(beta, 0).values[-1]
+    return last_kept - energies.gather(0, own[None])[0]

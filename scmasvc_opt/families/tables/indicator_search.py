@@ -1,0 +1,83 @@
+"""`indicator=search`: the F that suits the other factors, a channel and a decoder."""
+
+from statistics import fmean
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import Awgn, Channel, Rayleigh
+from scmasvc_opt.channels.abilities import exact_pairs
+from scmasvc_opt.codes.codebook import Array, Factors
+from scmasvc_opt.families.tables.near_points import by_block
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.progress import tracked
+from scmasvc_opt.metrics.pairs import energy
+
+_TARGET = 1e-4
+_WORK = 1.5e9  # about the products in a whole search
+_MOST_MOVES, _MOST_WORDS = 4000, 4096
+
+
+class _Bound:
+    """An estimate of the BLER, which is quick to renew when one pattern changes.
+
+    It adds up the overlaps of all pairs of words. Under Algorithm 1 it also adds those of each
+    word with each rival pattern's space, which fall faster the more rivals must win at once.
+    """
+
+    def __init__(self, factors: Factors, channel: Channel, beta: int | None) -> None:
+        stand_in = Rayleigh() if channel.fades else Awgn()
+        self._channel = exact_pairs(channel) or stand_in
+        self._columns = torch.tensor(factors.dictionary).T.to(torch.complex64)
+        self._values = torch.tensor(factors.values).to(torch.complex64)
+        self._depth = 0.0 if beta is None else beta / (beta + 1)
+        self.patterns = torch.tensor(factors.patterns)
+        self.snr = 1.0
+
+    def _overlaps(self, powers: Tensor) -> Tensor:
+        span = self._channel.block_length(powers.shape[-1])
+        tilts = by_block(powers * self.snr, span).flatten(1)
+        return self._channel.log_chernoff(tilts).view(powers.shape[:-1]).double().exp()
+
+    def _drops(self, words: Tensor, bases: Tensor) -> Tensor:
+        """Of words, (J, Q, L), with orthonormal bases, (J, K, L). Either J may be 1."""
+        left = energy(words - (words @ bases.mH) @ bases)
+        cosines = (1 - left.sum(2, True) / energy(words).sum(2, True)).clamp(0, 1).sqrt()
+        return self._overlaps(left * (self._depth / (1 + cosines))).sum(1)
+
+    def share(self, j: int) -> float:
+        """All terms in which pattern j and another take part, as a mean over the words sent."""
+        spaces = self._columns[self.patterns]
+        words = self._values @ spaces
+        terms = 0.3 * self._overlaps(energy(words[:, :, None] - words[j]) / 4).sum((1, 2))
+        if self._depth:
+            bases = torch.linalg.qr(spaces.mT).Q.mT
+            terms += self._drops(words, bases[j, None]) + self._drops(words[j, None], bases)
+        terms[j] = 0
+        return float(terms.sum()) / (words.shape[0] * words.shape[1])
+
+
+def searched_patterns(factors: Factors, channel: Channel, beta: int | None, seed: int) -> Array:
+    """From those of `factors`, by moving one position of a pattern at a time.
+
+    `beta` is the shortlist of Algorithm 1, or None for ML. The SNR is where the BLER is about 1e-4.
+    """
+    (count, sparsity), length = factors.patterns.shape, len(factors.spreading)
+    if count * factors.symbols > _MOST_WORDS:
+        raise InputError("indicator=search goes up to 12 bits; use a structured F, or fewer bits")
+    bound, rng = _Bound(factors, channel, beta), np.random.default_rng(seed)
+    low, high, some = -15.0, 40.0, range(min(count, 8))
+    for _ in range(10):
+        bound.snr = 10 ** ((low + high) / 20)
+        is_above = fmean(map(bound.share, some)) * count / 2 > _TARGET
+        low, high = ((low + high) / 2, high) if is_above else (low, (low + high) / 2)
+    moves = min(_MOST_MOVES, int(_WORK / (8 * count * factors.symbols**2 * length)))
+    for j in tracked(rng.integers(count, size=moves).tolist(), moves, "searching for F", "moves"):
+        old, before = bound.patterns[j].clone(), bound.share(j)
+        place, position = int(rng.integers(sparsity)), int(rng.integers(factors.positions))
+        bound.patterns[j, place] = position
+        bound.patterns[j] = bound.patterns[j].sort().values
+        if position in old or not bound.share(j) < before:
+            bound.patterns[j] = old
+    return bound.patterns.numpy()

@@ -1,0 +1,126 @@
+"""Points x′ of a rival pattern's space that fades can make look like the word x that was sent.
+
+They are drawn about in proportion to their overlap with x, by picking among a number of tries. Some
+tries scatter around the nearest point. The others agree with x on K symbols, which finds the
+points that only a few symbols tell from x. All is at N0 = 1.
+"""
+
+from __future__ import annotations
+
+import math
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.abilities import ExactPairs
+from scmasvc_opt.evaluation.pair_sampling import pick_by_weight
+from scmasvc_opt.families.tables.first_stage import log_determinant
+from scmasvc_opt.foundation.randomness import Draws, fastest_draws
+from scmasvc_opt.metrics.pairs import energy, halves
+
+# A drop has a chance of about exp(−c·‖h ∘ (x − x′)‖²), with c from 1/4 to 1/2. That is the overlap.
+DEPTH = 0.31
+_SPREAD = 1.5  # the variance of the scattered tries, over the power that the nearest point leaves
+_GAP = 0.6  # about the power that the other tries leave on their K symbols
+_TRIES_OF_A_KIND, _FADES_TRIED = 8, 6
+
+
+def inside(basis: Tensor, y: Tensor) -> Tensor:
+    """The coordinates, (B, K), of y, (B, L), along orthonormal rows, (B, K, L)."""
+    return (basis.conj() * y[:, None]).sum(2)
+
+
+def spanned(basis: Tensor, coordinates: Tensor) -> Tensor:
+    return (basis * coordinates[..., None]).sum(1)
+
+
+def by_block(powers: Tensor, span: int) -> Tensor:
+    """From (..., L) to the sums over each run of `span` symbols, which lie on axis 0."""
+    if span > 1:
+        padded = torch.nn.functional.pad(powers, (0, -powers.shape[-1] % span))
+        powers = padded.unflatten(-1, (-1, span)).sum(-1)
+    return powers.movedim(-1, 0)
+
+
+def _agreeing_steps(residual: Tensor, basis: Tensor, draws: Draws) -> Tensor:
+    """Tries, (B, n, K), that leave a gap Δ of density ∝ 1/(_GAP + |Δ|²)² on K random symbols.
+
+    Where those symbols do not settle a point, the try is not finite.
+    """
+    count, sparsity, length = basis.shape
+    shape = count, _TRIES_OF_A_KIND, sparsity
+    places = draws.uniform((*shape[:2], length), 1.0).topk(sparsity, sorted=False).indices
+    blocks = torch.arange(count, device=places.device)[:, None, None]
+    gaps = draws.complex_normal(shape) * (draws.exponential(shape) / _GAP).rsqrt()
+    steps: Tensor = torch.linalg.solve_ex(
+        basis.mT[blocks, places], residual[blocks, places] - gaps
+    )[0]
+    return steps
+
+
+def _log_volumes(weights: Tensor, basis: Tensor) -> Tensor:
+    """log det of the Gram matrix of `basis`, (B, K, L), under each of the `weights`, (B, n, L)."""
+    basis = basis.to(torch.complex128)  # the terms of a determinant may span many decades
+    first, second = torch.triu_indices(basis.shape[1], basis.shape[1], 1)
+    cross = basis[:, first].conj() * basis[:, second]
+    products = torch.cat([energy(basis), cross.real, cross.imag], 1)
+    return log_determinant(products @ weights.double().mT).to(weights.dtype)
+
+
+def near_points(
+    words: Tensor, basis: Tensor, channel: ExactPairs, generator: torch.Generator
+) -> tuple[Tensor, Tensor]:
+    """For B words, (B, L), and an orthonormal basis of a rival's space for each, (B, K, L).
+
+    Returns:
+        DEPTH·|x − x′|² by block of fading, (blocks, B), and the log of a weight, (B,). Its mean is
+        the integral of the overlap over the space.
+    """
+    draws, (count, sparsity, length) = fastest_draws(generator, words.real.dtype), basis.shape
+    residual = words - spanned(basis, inside(basis, words))
+    variance = _SPREAD * (energy(residual).mean(1, True) + 1 / DEPTH)
+    scattered = (
+        draws.complex_normal((count, _TRIES_OF_A_KIND, sparsity)) * variance[..., None].sqrt()
+    )
+    steps = torch.cat([scattered, _agreeing_steps(residual, basis, draws)], 1)
+    radii = energy(steps).sum(2) / variance
+    is_lost = ~(radii < 1e8)
+    steps = halves(steps.masked_fill_(is_lost[..., None], 0))
+    rows = torch.cat([halves(basis), halves(1j * basis)], 1)
+    gaps = torch.baddbmm(halves(residual)[:, None], steps, rows, alpha=-1).square_()
+    tilts = (gaps[..., :length] + gaps[..., length:]).mul_(DEPTH)
+    densities = [-radii - sparsity * (math.pi * variance).log()]
+    # The formula of Cauchy and Binet adds up the densities of all sets of K symbols.
+    agreeing = _log_volumes(_GAP / math.pi / (_GAP + tilts / DEPTH).square(), basis)
+    densities.append(agreeing - math.log(math.comb(length, sparsity)))
+    volumes = _log_volumes(1 / (1 + tilts), basis).clamp(min=-600)  # under the mean fades
+    tilts = by_block(tilts, channel.block_length(length))
+    logs = channel.log_chernoff(tilts.flatten(1)).view(count, -1) - torch.stack(
+        densities
+    ).logsumexp(0)
+    logs.masked_fill_(is_lost, -torch.inf)
+    picked, chances = pick_by_weight((logs + volumes).softmax(1), generator)
+    rows_picked = torch.arange(count, device=picked.device), picked
+    log_weights = logs[rows_picked] - (chances * _TRIES_OF_A_KIND).log()
+    return tilts.permute(1, 2, 0)[rows_picked].T, log_weights
+
+
+def near_fades(
+    words: Tensor, basis: Tensor, channel: ExactPairs, generator: torch.Generator
+) -> tuple[Tensor, Tensor]:
+    """|h|², (B, L), with its density tilted by exp(−DEPTH·residual energy of h ∘ x).
+
+    The arguments are those of `near_points`. It also returns the log of an unbiased estimate of
+    the mean of that factor, (B,).
+    """
+    tilts, log_integral = near_points(words, basis, channel, generator)
+    count, _, length = basis.shape
+    repeated = tilts.repeat_interleave(_FADES_TRIED, 1)
+    powers = channel.draw_tilted_powers(repeated, fastest_draws(generator, tilts.dtype))[0].T
+    powers = powers.repeat_interleave(channel.block_length(length), 1)[:, :length]
+    powers = powers.unflatten(0, (count, _FADES_TRIED))
+    # Fades that shrink the rival's space are met from many points, so they count for less.
+    logs = _log_volumes(powers * (DEPTH / math.pi), basis).clamp(min=-600)
+    picked, _ = pick_by_weight(logs.softmax(1), generator)
+    log_mean = log_integral + logs.logsumexp(1) - math.log(_FADES_TRIED)
+    return powers[torch.arange(count, device=picked.device), picked], log_mean

@@ -1,0 +1,137 @@
+"""Indicator matrices with a structure, and the choice of some of their columns.
+
+In all of them, two patterns share at most one position, so the girth is 6.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.families.tables.galois import field_tables, prime_power
+from scmasvc_opt.families.tables.indicator import girth_six_patterns
+from scmasvc_opt.foundation.errors import InputError
+
+_MOST_POSITIONS = 1024
+
+
+class Shape(NamedTuple):
+    """N, K and J of one matrix of a kind, and what builds its patterns."""
+
+    positions: int
+    sparsity: int
+    patterns: int
+    build: Callable[[], Array]
+
+
+def _lines(order: int, groups: int) -> Array:
+    """The lines y = slope·x + offset over a finite field, at `groups` values of x."""
+    sums, products = field_tables(order)
+    slope, offset, x = np.ogrid[:order, :order, :groups]
+    return np.asarray(x * order + sums[products[slope, x], offset]).reshape(-1, groups)
+
+
+def _affine_plane(order: int) -> Array:
+    return np.concatenate([_lines(order, order), np.arange(order**2).reshape(order, order)])
+
+
+def _projective_plane(order: int) -> Array:
+    """Each class of parallel lines gains a point, and those points make one more line."""
+    lines = _affine_plane(order)
+    far = order**2 + np.arange(order + 1)
+    return np.vstack([np.column_stack([lines, far.repeat(order)]), far])
+
+
+def _orders() -> Iterator[int]:
+    return filter(prime_power, range(2, math.isqrt(_MOST_POSITIONS)))
+
+
+def _steiner(sparsity: int) -> Iterator[Shape]:
+    """Every pair of positions lies in exactly one pattern."""
+    if sparsity not in (2, 3, 4):
+        raise InputError(
+            f"indicator=steiner has sparsity 2, 3 or 4, not {sparsity}; use one of those"
+        )
+    for positions in range(sparsity + 1, 41):
+        count, rest = divmod(math.comb(positions, 2), math.comb(sparsity, 2))
+        if not rest and not (positions - 1) % (sparsity - 1):
+            build = partial(girth_six_patterns, positions, count, sparsity)
+            yield Shape(positions, sparsity, count, build)
+
+
+def _quasi_cyclic(sparsity: int) -> Iterator[Shape]:
+    """An array code: K × p circulant permutations of a prime size p."""
+    for size in range(max(2, sparsity), _MOST_POSITIONS // sparsity):
+        if prime_power(size) == (size, 1):
+            yield Shape(sparsity * size, sparsity, size**2, partial(_lines, size, sparsity))
+
+
+def _affine(_: int) -> Iterator[Shape]:
+    return (Shape(q**2, q, q**2 + q, partial(_affine_plane, q)) for q in _orders())
+
+
+def _projective(_: int) -> Iterator[Shape]:
+    return (
+        Shape(q**2 + q + 1, q + 1, q**2 + q + 1, partial(_projective_plane, q)) for q in _orders()
+    )
+
+
+STRUCTURES = {
+    "steiner": _steiner,
+    "projective": _projective,
+    "affine": _affine,
+    "quasi_cyclic": _quasi_cyclic,
+}
+
+
+def structured(
+    kind: str, count: int, length: int, sparsity: int | None, positions: int | None, exactly: bool
+) -> tuple[Array, int]:
+    """All patterns of the matrix of a `kind` that suits a code, and its N.
+
+    That is the smallest with `count` patterns. Unless it must have so many `exactly`, a smaller one
+    is taken where only that leaves room for orthogonal columns, N ≤ `length`.
+    """
+    every = list(STRUCTURES[kind](sparsity or 3))
+    shapes = [
+        s for s in every if sparsity in (None, s.sparsity) and positions in (None, s.positions)
+    ]
+    enough = [shape for shape in shapes if shape.patterns >= count]
+    fitting = [shape for shape in shapes if shape.positions <= length]
+    if not (enough if exactly else shapes):
+        sizes = ", ".join("({}, {}, {})".format(*shape[:3]) for shape in every[:6])
+        raise InputError(
+            f"indicator={kind} has no matrix for these settings; its (N, K, J) are {sizes}, ...; "
+            "change positions, sparsity or symbols"
+        )
+    if exactly or (enough and enough[0] in fitting):
+        chosen = enough[0]
+    else:
+        chosen = fitting[-1] if fitting else shapes[0]
+    return np.sort(chosen.build(), 1), chosen.positions
+
+
+def good_subset(patterns: Array, positions: int, count: int) -> Array:
+    """`count` of the `patterns`, in their order, that share few positions with one another."""
+    members = np.zeros((len(patterns), positions))
+    np.put_along_axis(members, patterns, 1, 1)
+    harm = (members @ members.T) ** 2
+    np.fill_diagonal(harm, 0)
+    best, least = np.ones(len(patterns), bool), math.inf
+    for seed in range(8):
+        rng, kept = np.random.default_rng(seed), np.ones(len(patterns), bool)
+        while kept.sum() > count:
+            kept[np.argmax(kept * (1 + harm @ kept + rng.random(len(kept)) / 2))] = False
+        while not kept.all():
+            loads = harm @ kept
+            gains = (loads[kept, None] - loads[~kept]) + harm[kept][:, ~kept]
+            leaving, joining = np.unravel_index(gains.argmax(), gains.shape)
+            if gains[leaving, joining] <= 0:
+                break
+            kept[[np.flatnonzero(kept)[leaving], np.flatnonzero(~kept)[joining]]] = False, True
+        if (total := harm[kept][:, kept].sum()) < least:
+            best, least = kept, total
+    return np.asarray(patterns[best])

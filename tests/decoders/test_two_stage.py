@@ -1,0 +1,212 @@
+"""Algorithm 1: its rare events, learning for it, budgets of operations, and indicator matrices."""
+
+import itertools
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import torch
+
+import scmasvc_opt as svc
+from scmasvc_opt import InputError, TwoStage, evaluate, load
+from scmasvc_opt.families.tables.structured import STRUCTURES
+from tests.codes import complex_normal, deviation
+
+
+def point(code, channel, beta, snr_db, **settings):
+    settings = {"snr_db": [snr_db], "target_bler": None} | settings
+    return evaluate(code, channel, TwoStage(beta), **settings).curves[0].points[0]
+
+
+def needs(code, channel, decoder, target=1e-3):
+    found = evaluate(code, channel, decoder, snr_db=[], target_bler=target, precision=0.1)
+    return found.curves[0].required_snr_db
+
+
+def plain_rates(code, h, beta, snr_db, rng):
+    """The shares of wrong blocks and of dropped patterns, by least squares."""
+    factors, (count, length) = code.factors, h.shape
+    sent = rng.integers(code.size, size=count)
+    y = h * code.codewords[sent] + complex_normal(rng, count, length) * 10 ** (-snr_db / 20)
+    bases = np.linalg.qr(h[:, None, :, None] * factors.dictionary.T[factors.patterns].mT).Q
+    energies = (abs(np.einsum("bjlk,bl->bjk", bases.conj(), y)) ** 2).sum(2)
+    kept = energies >= np.sort(energies, 1)[:, -beta, None]
+    distances = (abs(y[:, None] - h[:, None] * code.codewords) ** 2).sum(2)
+    decided = np.where(kept.repeat(factors.symbols, 1), distances, np.inf).argmin(1)
+    return np.mean(decided != sent), np.mean(~kept[np.arange(count), sent // factors.symbols])
+
+
+@pytest.mark.parametrize("method", ["rare_event", "count"])
+@pytest.mark.parametrize(("beta", "fades", "snr_db"), [(1, 0, 2), (2, 0, 1), (1, 1, 5), (3, 1, 2)])
+def test_both_estimators_agree_with_least_squares(beta, fades, snr_db, method):
+    code, rng, count = load("paper", 4, 9), np.random.default_rng(0), 12_000
+    h = complex_normal(rng, count, 9) if fades else np.ones((count, 9))
+    found = point(code, "rayleigh" if fades else "awgn", beta, snr_db, method=method)
+    assert found.method == method
+    plain = plain_rates(code, h, beta, snr_db, rng)
+    for ours, theirs in zip((found.bler, found.pattern_dropped), plain, strict=True):
+        assert abs(ours - theirs) < 4 * np.hypot(deviation(found), (theirs / count) ** 0.5)
+
+
+def test_orthogonal_patterns_are_dropped_as_in_noncoherent_signalling():
+    patterns, snr_db = np.arange(4)[:, None], 11
+    code = svc.Codebook.from_factors(svc.Factors.plain(patterns, [[1, -1]], np.eye(4)))
+    energy = 4 * 10 ** (snr_db / 10)
+    exact = sum(
+        (-1) ** (n + 1) * c / (n + 1) * np.exp(-energy * n / (n + 1))
+        for n, c in ((1, 3), (2, 3), (3, 1))
+    )
+    found = point(code, "awgn", 1, snr_db)
+    assert exact < 1e-10 and abs(found.pattern_dropped - exact) < 4 * deviation(found)
+
+
+def test_no_pattern_is_dropped_where_all_are_kept():
+    assert point(load("paper"), "awgn", 16, 4).pattern_dropped == 0
+    assert (
+        evaluate(load("paper"), "awgn", snr_db=[0], target_bler=None)
+        .curves[0]
+        .points[0]
+        .pattern_dropped
+        is None
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("channel", "beta", "snr_db"), [("awgn", 1, 4.4), ("awgn", 2, 3.2), ("rayleigh", 1, 8)]
+)
+def test_the_intervals_cover(channel, beta, snr_db):
+    runs = 60 if channel == "rayleigh" else 200
+    points = [
+        point(load("paper"), channel, beta, snr_db, seed=s, precision=0.15) for s in range(runs)
+    ]
+    truth = np.average([p.bler for p in points], weights=[p.samples for p in points])
+    covered = np.mean([p.low <= truth <= p.high for p in points])
+    assert covered > 0.95 - 3 * (0.95 * 0.05 / runs) ** 0.5
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "channel", ["awgn", "rayleigh", svc.Rayleigh(4), svc.Rayleigh(estimate_error=0.01)], ids=str
+)
+def test_a_code_learned_for_it_beats_one_learned_for_ml(channel):
+    start, settings = load("paper", 4, 9), {"target_bler": 1e-2, "steps": 300, "restarts": 1}
+    for_it = svc.train(start, channel, decoder=TwoStage(1), **settings)
+    for_ml = svc.train(start, channel, **settings)
+    assert (for_it.metadata["learned_for"], for_ml.metadata["learned_for"]) == (
+        "two_stage(beta=1)",
+        "ml",
+    )
+    ours, *others = (needs(code, channel, TwoStage(1), 1e-2) for code in (for_it, for_ml, start))
+    assert ours < min(others) - 0.2  # each figure is good to about 0.1 dB
+
+
+@pytest.mark.usefixtures("brief_reports")
+def test_a_run_measures_all_under_its_decoder_and_says_what_it_learned_for(scmasvc):
+    size = ["bits=4", "length=9", "channel=awgn", "target_bler=1e-2"]
+    done = scmasvc("train", *size, "decoder=two_stage", "decoder.beta=1", "steps=50", "out=a")
+    assert done.status == 0 and "warning" not in done.err
+    curves = json.loads(Path("a/result.json").read_text())["curves"]
+    assert [c["decoder"] for c in curves] == ["two_stage(beta=1)", "ml", "two_stage(beta=1)"]
+    assert curves[-1]["points"][0]["pattern_dropped"] > 0
+    remark = "it was learned for two_stage(beta=1)"
+    assert remark not in done.out and remark in scmasvc("evaluate", "a", *size[2:]).out
+    again = scmasvc("train", *size, "decoder=two_stage", "steps=50", "out=a", "resume=true")
+    assert again.status == 2 and "decoder.beta" in again.err
+
+
+class Correlator(svc.Decoder):
+    """It takes every gain for 1, and gives scores or only decisions."""
+
+    def __init__(self, soft):
+        self.soft = soft
+
+    def decide(self, codebook, y, h, noise_power):
+        scores = 2 * (y @ codebook.tensor().mH).real / noise_power
+        return scores if self.soft else scores.argmax(1)
+
+
+def test_a_users_decoder_is_trained_through_where_it_has_a_gradient():
+    settings = {"target_bler": 0.05, "steps": 25, "restarts": 1}
+    code = svc.train(load("paper", 3, 4), "awgn", decoder=Correlator(True), **settings)
+    assert code.metadata["learned_for"] == "correlator"
+    with pytest.warns(svc.CodebookWarning, match="trained for ml, and only measured under correl"):
+        svc.train(load("paper", 3, 4), "awgn", decoder=Correlator(False), **settings)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_search")
+@pytest.mark.parametrize("decoder", [None, TwoStage(None), "ml"], ids=str)
+def test_every_code_of_a_design_keeps_to_the_budget(decoder):
+    most = 500 if decoder == "ml" else 200
+    found = svc.design(
+        4, 8, "awgn", effort="quick", target_bler=1e-2, decoder=decoder, max_operations=most
+    )
+    assert all(each.operations <= most for each in found.front)
+    best = found.front[0]
+    if decoder == TwoStage(None):
+        beta = int(best.decoder.removeprefix("two_stage(beta=")[:-1])
+        assert TwoStage(beta).operations(best.codebook, False) == best.operations
+        assert best.codebook.metadata["decoder"] == best.decoder
+
+
+@pytest.mark.parametrize(
+    ("work", "message"),
+    [
+        (lambda: svc.design(4, 8, decoder=TwoStage(None)), "max_operations"),
+        (lambda: svc.design(4, 8, max_operations=10), "cheapest geometry takes"),
+        (lambda: svc.design(4, 8, decoder=Correlator(True), max_operations=900), "does not state"),
+        (lambda: svc.train(load("paper"), decoder=TwoStage(None)), "give a number"),
+        (lambda: svc.train(load("paper"), decoder=TwoStage(17)), "at most 16"),
+        (lambda: svc.train(load("paper"), decoder=["ml", "lmmse"]), "one decoder"),
+        (lambda: svc.train(load("paper", 3, 12), "tdl", decoder="two_stage"), "known gain"),
+        (lambda: load("paper", indicator="affine", positions=10), r"its \(N, K, J\) are"),
+    ],
+)
+def test_what_cannot_be_done_is_refused(work, message):
+    with pytest.raises(InputError, match=message):
+        work()
+
+
+@pytest.mark.parametrize("kind", STRUCTURES)
+def test_a_structured_matrix_has_its_structure(kind):
+    for shape in itertools.islice(STRUCTURES[kind](3), 4):
+        patterns = shape.build()
+        assert patterns.shape == (shape.patterns, shape.sparsity)
+        pairs = [
+            pair for row in np.sort(patterns).tolist() for pair in itertools.combinations(row, 2)
+        ]
+        assert len(set(pairs)) == len(pairs)
+        assert len(set(np.bincount(patterns.ravel(), minlength=shape.positions))) == 1
+        if kind != "quasi_cyclic":
+            assert len(pairs) == shape.positions * (shape.positions - 1) // 2
+    code = load("paper", indicator=kind)
+    assert (
+        code.size == 64
+        and code.factors.positions <= 16
+        and svc.inspect(code)["structure"]["girth"] >= 6
+    )
+
+
+@pytest.mark.usefixtures("brief_reports")
+def test_a_file_with_columns_to_spare_gets_an_offer(scmasvc):
+    steiner = list(STRUCTURES["steiner"](3))[2]
+    np.savetxt("f.csv", np.eye(13, dtype=int)[steiner.build()].sum(1).T, "%d", ",")
+    refused = scmasvc("inspect", "paper", "indicator=f.csv")
+    assert refused.status == 2 and "J=26" in refused.err and "add symbols=4" in refused.err
+    assert "16 of the 26" in scmasvc("inspect", "paper", "indicator=f.csv", "symbols=4").out
+    patterns = load("paper", indicator="f.csv", symbols=4).factors.patterns
+    assert np.ptp(np.bincount(patterns.ravel())) <= 1
+    done = scmasvc("train", "indicator=f.csv", "symbols=4", "steps=25", "restarts=1", "out=a")
+    assert "paper (own F)" in done.out and (load("a").factors.patterns == patterns).all()
+
+
+@pytest.mark.slow
+def test_a_searched_matrix_is_no_worse_than_its_start():
+    searched = load("paper", channel="rayleigh", indicator="search")
+    assert not torch.equal(searched.tensor(), load("paper").tensor())
+    ours, theirs = (
+        needs(code, "rayleigh", TwoStage(3), 1e-4) for code in (searched, load("paper"))
+    )
+    assert ours < theirs + 0.05
