@@ -40,7 +40,7 @@ ONLY_IN = {
 }
 # The registry knows the families by name alone, so every layer may ask it.
 REGISTRY = {f"scmasvc_opt.families.{name}" for name in ("families", "family_of", "ask")}
-BUILT_ON = {"polar": {"nr"}}  # and any family may build on the tables
+BUILT_ON = {"polar": {"nr"}, "chips": {"sums"}}  # and any family may build on the tables
 
 
 def layer(part):

@@ -13,3 +13,6 @@ neighbour_db: null      # a user of another cell, so far above the noise
 noise: known            # known, or unknown: the receiver finds its power from each block
 estimate_error: 0.0     # with csi=known, the share of the power of h that the estimate misses
 detector: null          # separate or joint: how unknown noise enters the test for silence
+amplifier: null         # rapp: a handset's amplifier, backed off as far as the waveform needs
+leakage_db: -25.0       # its limit on the power in an adjacent PRB
+evm: 0.175              # its limit on the error in the band

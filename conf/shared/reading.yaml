@@ -19,6 +19,7 @@ pucch:
   start_symbol: null    # by default the symbols end the slot
   start_prb: 0
   second_hop_prb: null
-  hopping_id: 0         # these three are for pucch3
+  hopping_id: 0         # these four are for pucch3
   additional_dmrs: false
   modulation: qpsk      # or pi2bpsk
+  shaping: 0.0          # spectral shaping of pi2bpsk, as in 0.28

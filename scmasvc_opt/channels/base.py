@@ -10,6 +10,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels import abilities
 from scmasvc_opt.channels.abilities import declared
+from scmasvc_opt.channels.amplifier import Amplifier, drive_of
 from scmasvc_opt.channels.knowledge import Knowledge, KnownGains, OwnRule, Received
 from scmasvc_opt.codes.codebook import Codebook, Encoder
 from scmasvc_opt.families import family_of
@@ -212,6 +213,20 @@ class Channel(Defined):
     def numbers_per_likelihood(self, length: int) -> int:
         """About how many are held for each block and word. It sets the size of a batch."""
         return 1 if self.knows_gains else 2 * length
+
+    @property
+    def power_amplifier(self) -> Amplifier | None:
+        """What the words go through before they are sent, if anything."""
+        return None
+
+    def undistorted(self) -> "Channel":
+        """The same link without its amplifier."""
+        return self
+
+    def backoff_db(self, code: Codebook) -> float | None:
+        """The saturated power of its amplifier over the power at which `code` is sent."""
+        amplifier = self.power_amplifier
+        return drive_of(amplifier, code).backoff_db if amplifier else None
 
     def stand_in(self) -> "Channel":
         """A channel with cheaper overlaps, for steering a search. No result is taken from it."""

@@ -175,10 +175,16 @@ class CorrelatedFading(Channel):
         if self.neighbour_db is None:
             return None
         words = others()
-        quarters = draws.integers(4, words.numel()).view(words.shape)
-        scrambled = words * words.new_tensor([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j])[quarters]
-        size = math.sqrt(noise_power * 10 ** (self.neighbour_db / 10) / 2)
+        scrambled = self.scrambled(words, draws)
+        size = math.sqrt(noise_power * 10 ** (self.neighbour_db / 10))
         return self.gains(words, draws) * (size * scrambled[:, None])
+
+    def scrambled(self, words: Tensor, draws: Draws) -> Tensor:
+        """What a neighbour sends for `words`, (B, L): each symbol times a random one of QPSK."""
+        quarters = draws.integers(4, words.numel()).view(words.shape)
+        return (
+            words * (words.new_tensor([1 + 1j, -1 + 1j, -1 - 1j, 1 - 1j]) / math.sqrt(2))[quarters]
+        )
 
     def assumed(self, noise_power: float) -> Knowledge:
         """A neighbour, and the error of an estimate of h, are taken for white noise."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 
@@ -11,9 +12,11 @@ from scipy import special
 from torch import Tensor
 
 from scmasvc_opt.channels.abilities import declared
+from scmasvc_opt.channels.amplifier import PRB, Amplifier, amplified_places, drive_of
 from scmasvc_opt.channels.base import Channel, labelled
 from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.errors import (
     InputError,
     require_choice,
@@ -65,6 +68,11 @@ class Tdl(CorrelatedFading):
         detector: With `noise` unknown, how `false_alarm` tells a block from silence. `separate`
             finds the noise power at each antenna, and `joint` its covariance between them. By
             default that is `joint` beside a neighbour from 12 bits on.
+        amplifier: With `rapp`, words go through a handset's amplifier, backed off as far as their
+            waveform needs. The receiver is not told. A neighbour then keeps its own low peaks: it
+            differs by a cyclic shift and a phase for each OFDM symbol.
+        leakage_db, evm: The limits that set the back-off: on the power in an adjacent PRB over
+            that in an allocated one, and on the error in the band.
 
     Examples:
         >>> Tdl(subcarriers=24, timing_us=1).name
@@ -86,6 +94,9 @@ class Tdl(CorrelatedFading):
     noise: str = "known"
     estimate_error: float = 0.0
     detector: str | None = None
+    amplifier: str | None = None
+    leakage_db: float = -25.0
+    evm: float = 0.175
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -96,6 +107,7 @@ class Tdl(CorrelatedFading):
         require_flag("channel.hopping", self.hopping)
         subcarriers = require_integer("channel.subcarriers", self.subcarriers, 1, MAX_LENGTH)
         object.__setattr__(self, "subcarriers", subcarriers)
+        self._require_amplifier()
         if self.assumed_profile is not None:
             require_choice("channel.assumed_profile", self.assumed_profile, PROFILES)
             if self.csi == "known":
@@ -103,6 +115,68 @@ class Tdl(CorrelatedFading):
                     "a receiver that is given h assumes no profile; "
                     "leave out channel.assumed_profile, or use channel.csi=unknown"
                 )
+
+    def _require_amplifier(self) -> None:
+        require_number("channel.leakage_db", self.leakage_db, -80, 0)
+        require_number("channel.evm", self.evm, 1e-4, 1)
+        if self.amplifier is None:
+            if (self.leakage_db, self.evm) != (Tdl.leakage_db, Tdl.evm):
+                raise InputError(
+                    "channel.leakage_db and channel.evm are limits on an amplifier; "
+                    "add channel.amplifier=rapp, or leave them out"
+                )
+            return
+        require_choice("channel.amplifier", self.amplifier, ("rapp",))
+        if self.subcarriers % PRB:
+            raise InputError(
+                f"an amplifier's leakage is taken in PRBs of {PRB} subcarriers; "
+                f"use channel.subcarriers={PRB * -(-self.subcarriers // PRB)}"
+            )
+
+    @property
+    def power_amplifier(self) -> Amplifier | None:
+        return Amplifier(self.subcarriers, self.leakage_db, self.evm) if self.amplifier else None
+
+    def undistorted(self) -> Channel:
+        if self.amplifier is None:
+            return self
+        return replace(self, amplifier=None, leakage_db=Tdl.leakage_db, evm=Tdl.evm)
+
+    def bind(self, code: Codebook) -> Channel:
+        """An amplifier's drive is set for the code."""
+        bound = super().bind(code)
+        if self.amplifier is None:
+            return bound
+        if not family_of(code).takes_limits:
+            raise InputError(
+                f"channel.amplifier is for one user, and '{code.name}' has several; leave it out"
+            )
+        bound = copy.copy(self)
+        vars(bound)["_code"] = code
+        return bound
+
+    def _sent(self, words: Tensor) -> Tensor:
+        """What leaves the amplifier. Where no code is bound, `words` themselves set its drive."""
+        amplifier, code = self.power_amplifier, vars(self).get("_code")
+        if amplifier is None:
+            return words
+        if code is None:
+            return amplifier.amplified(words, amplifier.drive(words)) if words.any() else words
+        amplified = amplifier.amplified(words, drive_of(amplifier, code))
+        return torch.where(amplified_places(code).to(words.device), amplified, words)
+
+    @declared
+    def arrive(self, words: Tensor, noise_power: float, draws: Draws) -> tuple[Tensor, Tensor]:
+        return super().arrive(self._sent(words), noise_power, draws)
+
+    def scrambled(self, words: Tensor, draws: Draws) -> Tensor:
+        if self.amplifier is None:
+            return super().scrambled(words, draws)
+        symbols = self._sent(words).reshape(-1, self.subcarriers)
+        shifts = 1 + draws.integers(self.subcarriers - 1, len(symbols))[:, None]
+        ramps = shifts * torch.arange(self.subcarriers, device=words.device) / self.subcarriers
+        turns = ramps + draws.integers(4, len(symbols))[:, None] / 4
+        return (symbols * torch.exp(-2j * torch.pi * turns)).reshape_as(words).to(words.dtype)
 
     @property
     def name(self) -> str:
@@ -146,7 +220,8 @@ class Tdl(CorrelatedFading):
     @property
     def is_impaired(self) -> bool:
         # A receiver that is given h has the offsets in it, and they change no |h|².
-        return (self._has_offsets and self.csi == "unknown") or super().is_impaired
+        is_offset = self._has_offsets and self.csi == "unknown"
+        return is_offset or self.amplifier is not None or super().is_impaired
 
     @declared
     def gains(self, like: Tensor, draws: Draws) -> Tensor:
@@ -178,6 +253,8 @@ class Tdl(CorrelatedFading):
         return self if exact or self.csi == "known" else self._believed
 
     def stand_in(self) -> Channel:
+        if self.amplifier is not None:
+            return self.undistorted().stand_in()
         if self.assumed_profile is None:
             return super().stand_in()
         return replace(self, assumed_profile=None).stand_in()

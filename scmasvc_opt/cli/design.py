@@ -28,7 +28,8 @@ def job(config: Config) -> Job:
     def show(design: Design) -> None:
         channels = " and ".join(channel.name for channel in goal.channels)
         mean = " (their mean)" if len(goal.channels) > 1 else ""
-        console.show(f"\nSNR needed on {channels}{mean}, against decoding cost and storage:")
+        needed = "Saturated power" if goal.has_amplifier else "Es/N0"
+        console.show(f"\n{needed} needed on {channels}{mean}, against decoding cost and storage:")
         learned = console.what_learned(training_record(design.codebook))
         console.show(f"\n{design.table()}\n\n{design.codebook!r}\n{learned}")
         console.show(f"\n{run.comparison.table()}")

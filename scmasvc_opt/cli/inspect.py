@@ -16,6 +16,7 @@ from scmasvc_opt.reporting import console
 
 # They set the OFDM grid, say which words a receiver confuses, or pick a named code.
 _OF_THE_CHANNEL = ("subcarriers", "hopping", "csi", "coherence", "antennas", "link", "file", "axes")
+_OF_THE_AMPLIFIER = ("amplifier", "leakage_db", "evm")
 
 
 def run(config: Config) -> None:
@@ -28,7 +29,10 @@ def run(config: Config) -> None:
     elif config["overwrite"]:
         warn("overwrite is not used, as nothing is written without picture=")
     for key in sorted(config[GIVEN]):
-        if key.startswith("channel.") and key.partition(".")[2] not in _OF_THE_CHANNEL:
+        if key.startswith("channel.") and key.partition(".")[2] not in (
+            *_OF_THE_CHANNEL,
+            *_OF_THE_AMPLIFIER,
+        ):
             warn(f"{key} is not used, as inspect sends nothing through the channel")
     with console.shown_warnings():
         found = (

@@ -32,10 +32,10 @@ def job(config: Config) -> Job:
         loss.decoder = goal.decoder
     budget = build(config, "optimizer"), config["steps"], config["restarts"]
     training = Training(start.model, loss, goal, *budget, start.keep_structure)
-    if isinstance(training.loss, CrossEntropy) and not chosen:  # config.yaml says what was used
+    if isinstance(training.aim, CrossEntropy) and not chosen:  # config.yaml says what was used
         used = {"false_alarm": goal.false_alarm, "seed": goal.seed}
         config = config | {"loss": used | {"_target_": "scmasvc_opt.CrossEntropy"}}
-    elif training.loss.trains_for() and not chosen:
+    elif not (chosen or training.aim.as_union_bound()):
         config = config | {"loss": training.loss.title}
     is_baseline = config["init"] in (code.name for code in baselines_for(start.code, goal))
     shown = [] if request.code is None or is_baseline else [start.code.renamed("start")]

@@ -7,6 +7,7 @@ import torch
 
 from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.codes.sections import Section, Sum, mean_powers
+from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.errors import InputError, require_integer
 
 
@@ -51,6 +52,8 @@ def root_mean_energy(sections: Sequence[Section], tables: Sequence[Array], lengt
 
 def rounded(codebook: Codebook, word_bits: int) -> Codebook:
     """The code that an export in `word_bits` sends, at mean energy 1 again."""
+    if own := family_of(codebook).rounded(codebook, word_bits):
+        return own.renamed(f"{codebook.name} ({word_bits} bits)")
     sections = as_sections(codebook)
     tables = [table @ [1, 1j] for table in quantise(sections, word_bits)[0]]
     if not any(table.any() for table in tables):

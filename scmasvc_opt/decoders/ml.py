@@ -17,6 +17,7 @@ from scmasvc_opt.channels.knowledge import OwnRule, Received
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.decoders.base import GainDecoder, SamplerFactory
+from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, best_index
 from scmasvc_opt.decoders.scores import Scorer, varies
 from scmasvc_opt.decoders.setting import Setting
@@ -214,7 +215,8 @@ class Ml(GainDecoder):
             return exact.receiver(setting)
         if by_distance(setting.channel) and code.size * code.length <= 2**24:
             return super().receiver(setting)
-        return family.ml_receiver(setting, partial(_Likeliest, setting)) or _Likeliest(setting)
+        exhaustive = partial(_Likeliest, setting)
+        return LinearMl(setting, exhaustive) if has_linear_ml(setting) else exhaustive()
 
     def soft_receiver(self, setting: Setting) -> Receiver:
         return LikelihoodReceiver(setting)

@@ -8,7 +8,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.evaluator import Plan, measure_curves
 from scmasvc_opt.evaluation.properties import distances
-from scmasvc_opt.evaluation.results import Evaluation, gain_db
+from scmasvc_opt.evaluation.results import AMPLIFIER_HEADER, Evaluation, amplifier_cells, gain_db
 from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.text_table import Table, cell
@@ -53,13 +53,15 @@ class Comparison:
         ]
         for channel in self.evaluation.channels:
             curves = self.evaluation.on(channel)
-            header += [f"{channel} dB", "+/-", "gain"]
+            amplified = curves[0].backoff_db is not None
+            header += [f"{channel} dB", "+/-", "gain", *(AMPLIFIER_HEADER if amplified else ())]
             for row, curve in zip(rows, curves, strict=True):
                 needs = curve.required_ebn0_db if several else curve.required_snr_db
                 row += [
                     cell(needs),
                     cell(curve.margin_db, ".3f"),
                     cell(gain_db(curve, curves[0], several), "+.2f"),
+                    *(amplifier_cells(curve, curves[0]) if amplified else ()),
                 ]
         return Table(header, rows, self.evaluation.notes("Eb/N0" if several else "Es/N0"), labels=2)
 

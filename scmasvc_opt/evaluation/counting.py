@@ -49,7 +49,13 @@ class Failures(NamedTuple):
 
 
 class Link:
-    """Random messages sent in one setting, and read by each of `receivers`."""
+    """Random messages sent in one setting, and read by each of `receivers`.
+
+    Attributes:
+        better: A dearer receiver, which seeks likelier words in the blocks that the first has lost.
+    """
+
+    better: Receiver | None = None
 
     def __init__(
         self, setting: Setting, receivers: Sequence[Receiver], seed: int, tilt: Tilt | None = None
@@ -67,7 +73,9 @@ class Link:
 
     def without_tilt(self) -> "Link":
         """The same link for plain counting, on fresh blocks."""
-        return Link(self.setting, self._receivers, derive_seed(self._seed, "plain"))
+        plain = Link(self.setting, self._receivers, derive_seed(self._seed, "plain"))
+        plain.better = self.better
+        return plain
 
     @torch.no_grad()
     def failures(self, chunk: int, count: int) -> Failures:
@@ -75,7 +83,7 @@ class Link:
         setting, receivers, blocks = self.setting, self._receivers, None
         generator = stream(self._seed, chunk, device=setting.device)
         sent = setting.codebook.random_messages(count, generator)
-        alone = len(receivers) == 1 and not self.tilt
+        alone = len(receivers) == 1 and not (self.tilt or self.better)
         decided = receivers[0].send_and_read(sent, setting, generator) if alone else None
         if decided is None:
             samples = any(receiver.takes_samples for receiver in receivers)
@@ -117,10 +125,11 @@ class Link:
         refused = never if decided.refused is None else decided.refused
         borderline = never if decided.borderline is None else decided.borderline & ~wrong
         likelier = never
-        if with_bound and found.blocks:
-            both = torch.stack([decided.messages, found.sent], 1)
+        if with_bound and found.blocks and len(found.sent):
+            guesses = (self.better.decide(found.blocks) if self.better else decided).messages
+            both = torch.stack([guesses, found.sent], 1)
             ratios = self.setting.log_ratios(both, found.blocks.received)
-            likelier = wrong & (ratios[:, 0] > ratios[:, 1])
+            likelier = (guesses != found.sent) & (ratios[:, 0] > ratios[:, 1])
         kinds = wrong & ~refused, likelier, borderline & refused, borderline & ~refused
         return torch.stack(kinds, 1).double().cpu()
 

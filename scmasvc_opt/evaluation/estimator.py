@@ -35,7 +35,10 @@ _DEAR_OPERATIONS = 2**15  # for a block that must be simulated
 
 @dataclass(frozen=True)
 class RateEstimator:
-    """Without a `rule`, the code gets its best decoder. See `evaluate` for the rest."""
+    """Without a `rule`, the code gets its best decoder. See `evaluate` for the rest.
+
+    `second_opinion` reads the failed blocks again, for a closer count of those that ML loses too.
+    """
 
     codebook: Codebook
     channel: Channel
@@ -44,6 +47,7 @@ class RateEstimator:
     device: torch.device = CPU
     false_alarm: float | None = None
     max_undetected: float | None = None
+    second_opinion: Decoder | None = None
 
     def __post_init__(self) -> None:
         self.refusals.require(self.codebook, self.link, self.decoder)
@@ -127,6 +131,12 @@ class RateEstimator:
             return self._better, "bler" if self._better.decoder.is_ml(self.codebook) else "likelier"
         plain = replace(self, false_alarm=None, max_undetected=None) if self.refusals else self
         return plain, "likelier"
+
+    def screened(self, witness: "RateEstimator", measure: str) -> tuple["RateEstimator", str]:
+        """A cheaper way to what `witness` counts: it reads only the blocks that fail here."""
+        if witness.decoder == self.decoder or not witness.is_simulated:
+            return witness, measure
+        return replace(witness, rule=self.decoder, second_opinion=witness.decoder), "likelier"
 
     @cached_property
     def equivalents(self) -> EquivalentWords | None:

@@ -22,6 +22,7 @@ from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
+from scmasvc_opt.evaluation.properties import cubic_metric_of
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.foundation.defaults import TARGET_BLER
@@ -214,7 +215,12 @@ def _curve(
     caveat = estimator.channel.caveat(min(rates)) if rates else None
     if caveat:
         warnings.warn(caveat, CodebookWarning, stacklevel=4)
-    outside = codebook.metadata.get("outside_standard")
+    outside, amplifier = (
+        codebook.metadata.get("outside_standard"),
+        estimator.channel.power_amplifier,
+    )
+    has_ideal_pilots = amplifier and "ideal_places" in codebook.metadata
+    pilots = "only its data count for the back-off" if has_ideal_pilots else None
     return Curve(
         codebook=codebook.name,
         channel=channel_name,
@@ -226,7 +232,9 @@ def _curve(
         required_snr_db=required.snr_db,
         required_low_db=required.low,
         required_high_db=required.high,
-        note="; ".join(filter(None, [required.note, caveat, outside, _other_decoder(estimator)]))
+        note="; ".join(
+            filter(None, [required.note, caveat, outside, pilots, _other_decoder(estimator)])
+        )
         or None,
         points=points,
         subject=(codebook, estimator.channel),
@@ -235,6 +243,8 @@ def _curve(
         max_undetected=estimator.max_undetected,
         required_ml_db=least_db,
         outside_standard=bool(outside),
+        backoff_db=estimator.channel.backoff_db(codebook),
+        cubic_metric_db=cubic_metric_of(codebook, amplifier.subcarriers) if amplifier else None,
     )
 
 

@@ -60,11 +60,13 @@ class Method:
         most = budget.threshold_samples or budget.max_samples
         own = of.refusals.receiver(of.decoder, setting, precision, most, seed)
         receivers = [own, *(rule.receiver(setting) for rule in others)]
-        return Link(setting, receivers, seed, self._tilt(setting, own, seed))
+        link = Link(setting, receivers, seed, self._tilt(setting, own, seed))
+        link.better = of.second_opinion.receiver(setting) if of.second_opinion else None
+        return link
 
     def measure(self, of: RateEstimator, snr_db: float, seed: int, budget: Budget) -> Estimate:
         """The rates at one SNR."""
-        is_own_witness = of.ml_witness is not None and of.ml_witness[0] is of
+        is_own_witness = bool(of.second_opinion or (of.ml_witness and of.ml_witness[0] is of))
         return count_errors(self._link(of, snr_db, seed, budget), budget, is_own_witness)
 
 
@@ -185,7 +187,9 @@ _BY_PREFERENCE = (MlErrors(), OwnErrors(), PairedBlocks(), TiltedFades())
 def choose_method(of: RateEstimator) -> Method:
     """The first that applies, or else plain counting."""
     require_choice("method", of.method, METHODS)
-    for method in () if of.method == "count" else _BY_PREFERENCE:
+    # A second opinion needs the blocks that were counted.
+    methods = _BY_PREFERENCE[-1:] if of.second_opinion else _BY_PREFERENCE
+    for method in () if of.method == "count" else methods:
         if method.obstacle(of) is None:
             return method
     if of.method == "rare_event":

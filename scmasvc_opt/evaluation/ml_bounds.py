@@ -41,6 +41,7 @@ class MlBounds:
             most = min(self._max_samples, max(_LEAST_SAMPLES, found.samples))
             most = int(min(most, estimator.workload.most_bound_blocks))
             budget = Budget(max(self._precision, _POINT_PRECISION), most, Journal())
+            witness, measure = estimator.screened(witness, measure)
             seen = witness.measure(snr_db, self._seed, budget)
         if getattr(seen, measure) is None:
             return None
@@ -67,7 +68,8 @@ class MlBounds:
         key = _key(witness), measure
         if key not in self._required:
             precision = max(self._precision, witness.cheap_precision, _FINEST_PRECISION)
-            crossings = Crossings(witness, measure, self._seed, most, journal)
+            witness, measure = estimator.screened(witness, measure)
+            crossings = Crossings(witness, measure, self._seed, most, journal.section(measure))
             self._required[key] = crossings.required(Target(measure, bler), precision).snr_db
         least = self._required[key]
         return least if least is None or own_db is None else min(least, own_db)

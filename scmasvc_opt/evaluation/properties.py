@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel, as_channel
 from scmasvc_opt.channels.abilities import subcarriers_of
+from scmasvc_opt.channels.amplifier import waveform_words
 from scmasvc_opt.codes.alphabets import psk_of
 from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.codes.codebook import Codebook
@@ -23,7 +25,14 @@ from scmasvc_opt.metrics.distances import (
     diversity_and_product_distance,
     minimum_distance,
 )
-from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
+from scmasvc_opt.metrics.papr import (
+    cubic_metric_db,
+    papr_db,
+    ripple_db,
+    ripple_range_db,
+    usual_subcarriers,
+    waveform_peaks_db,
+)
 
 _SPECTRUM_LINES = 5
 
@@ -74,12 +83,29 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
         link.bind(codebook)
     found = {key: getattr(codebook, key) for key in ("name", "size", "length", "bits")}
     subcarriers = subcarriers_for(codebook, link)
-    found["ripple_db"] = ripple_db(torch.tensor(codebook.mean_powers()), subcarriers)
+    powers = torch.tensor(codebook.mean_powers())
+    found["ripple_db"] = ripple_db(powers, subcarriers)
+    found["ripple_range_db"] = ripple_range_db(powers, subcarriers)
+    found["backoff_db"] = link.backoff_db(codebook) if link else None
     if codebook.is_long:
         found |= _inspect_sample(codebook, subcarriers)
     elif codebook.listable:
         found |= _inspect_table(codebook, link, subcarriers)
     return found | family_of(codebook).describe(codebook, link)
+
+
+def _inspect_waveform(code: Codebook, peaks: Tensor, subcarriers: int) -> dict[str, Any]:
+    return {
+        "waveform_papr_db": float(peaks.max()),
+        "papr_1pct_db": float(np.quantile(peaks.clamp(min=-300).numpy(), 0.99)),
+        "cubic_metric_db": cubic_metric_of(code, subcarriers),
+    }
+
+
+def cubic_metric_of(code: Codebook, subcarriers: int) -> float:
+    """That of the OFDM symbols that an amplifier would see, in dB."""
+    words = waveform_words(code)
+    return cubic_metric_db(words_of(code) if words.shape[1] % subcarriers else words, subcarriers)
 
 
 def _inspect_table(code: Codebook, channel: Channel | None, subcarriers: int) -> dict[str, Any]:
@@ -96,7 +122,7 @@ def _inspect_table(code: Codebook, channel: Channel | None, subcarriers: int) ->
         "coherence": coherence(table) if len(table) <= 2**14 else None,
         "repeated": equivalents.repeats,
         "subcarriers": subcarriers,
-        "waveform_papr_db": float(peaks.max()),
+        **_inspect_waveform(code, peaks, subcarriers),
         "waveform_worst_word": int(peaks.amax(1).argmax()),
         "alphabet": psk_of(code.codewords, code.metadata.get("alphabet")),
         "parameters": code.stored_numbers(),
@@ -109,7 +135,7 @@ def _inspect_sample(code: Codebook, subcarriers: int) -> dict[str, Any]:
     return {
         "papr_db": papr_db(words),
         "subcarriers": subcarriers,
-        "waveform_papr_db": float(waveform_peaks_db(words, subcarriers).max()),
+        **_inspect_waveform(code, waveform_peaks_db(words, subcarriers), subcarriers),
         "sampled_words": len(words),
         "parameters": code.stored_numbers(),
         "geometry": code.geometry,

@@ -67,6 +67,7 @@ class Curve:
     `required_snr_db` is the Es/N0 at `target_bler` or `target_ber`, with its 95% interval from
     `required_low_db` to `required_high_db`. Where it is None or less precise than asked, `note`
     says why. Where the decoder is not ML, `required_ml_db` is the least that ML could need.
+    Behind an amplifier it has the code's `backoff_db` and `cubic_metric_db`.
     """
 
     codebook: str
@@ -87,6 +88,20 @@ class Curve:
     max_undetected: float | None = None
     required_ml_db: float | None = None
     outside_standard: bool = False
+    backoff_db: float | None = None
+    cubic_metric_db: float | None = None
+
+    @property
+    def required_saturated_db(self) -> float | None:
+        """Behind an amplifier, the saturated power over N0 that is needed."""
+        if self.required_snr_db is None or self.backoff_db is None:
+            return None
+        return self.required_snr_db + self.backoff_db
+
+    @property
+    def needed_db(self) -> float | None:
+        """What it is ranked by: the saturated power behind an amplifier, and else the Es/N0."""
+        return self.required_snr_db if self.backoff_db is None else self.required_saturated_db
 
     @property
     def conditions(self) -> str:
@@ -127,6 +142,7 @@ class Curve:
         settings = {k: v for k, v in held.items() if v is None or isinstance(v, int | float | str)}
         return plain | {
             "required_ebn0_db": self.required_ebn0_db,
+            "required_saturated_db": self.required_saturated_db,
             "channel_settings": settings,
             "points": points,
         }
@@ -218,6 +234,28 @@ def gain_db(curve: Curve, reference: Curve, per_bit: bool = False) -> float | No
     return None if ours is None or theirs is None else theirs - ours
 
 
+def net_gains(curve: Curve, reference: Curve) -> dict[str, float | None]:
+    """The gain behind an amplifier: by the back-offs, and by the cubic metrics in their place."""
+    gain, found = gain_db(curve, reference), {}
+    for name, key in (("net_gain_db", "backoff_db"), ("net_gain_cubic_db", "cubic_metric_db")):
+        ours, theirs = getattr(curve, key), getattr(reference, key)
+        found[name] = None if gain is None or None in (ours, theirs) else gain + theirs - ours
+    return found
+
+
+AMPLIFIER_HEADER = ("back-off", "saturated dB", "net gain", "by cubic metric")
+
+
+def amplifier_cells(curve: Curve, reference: Curve) -> list[str]:
+    """The columns of `AMPLIFIER_HEADER`."""
+    gains = (cell(gain, "+.2f") for gain in net_gains(curve, reference).values())
+    return [cell(curve.backoff_db), cell(curve.required_saturated_db), *gains]
+
+
+def _rank(curve: Curve) -> float:
+    return math.inf if curve.needed_db is None else ebn0_db(curve.needed_db, curve.subject[0])
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """What `evaluate` returns. It prints as a ranking.
@@ -247,7 +285,16 @@ class Evaluation:
 
     def _gains(self, curve: Curve) -> dict[str, float | None]:
         first = self.on(curve.channel)[0]
-        return {"gain_db": gain_db(curve, first), "gain_ebn0_db": gain_db(curve, first, True)}
+        return {
+            "gain_db": gain_db(curve, first),
+            "gain_ebn0_db": gain_db(curve, first, True),
+            **net_gains(curve, first),
+        }
+
+    @property
+    def has_amplifier(self) -> bool:
+        """Whether some curve is behind one."""
+        return any(curve.backoff_db is not None for curve in self.curves)
 
     @property
     def rates_differ(self) -> bool:
@@ -260,6 +307,8 @@ class Evaluation:
             rival = f"{first.codebook} under {first.decoder}" if several else first.codebook
             over = f"; gain over {rival}" if len(self.on(first.channel)) > 1 else ""
             notes.append(f"dB: {quantity} needed for {first.target}{first.conditions}{over}")
+        if first.target and self.has_amplifier:
+            notes.append("saturated dB: Es/N0 plus the back-off; the net gain is in that figure")
         notes += dict.fromkeys(
             f"{c.codebook} on {c.channel}: {c.note}" for c in self.curves if c.note
         )
@@ -279,9 +328,7 @@ class Evaluation:
         gains = ["gain Es/N0", "gain Eb/N0"] if self.rates_differ else ["gain dB"]
         bounded = any(curve.required_ml_db is not None for curve in self.curves)
         for curves in map(self.on, self.channels):
-            for curve in sorted(
-                curves, key=lambda c: (c.required_snr_db is None, c.required_ebn0_db)
-            ):
+            for curve in sorted(curves, key=_rank):
                 margin = curve.margin_db and math.ceil(1000 * curve.margin_db) / 1000
                 needs = (
                     cell(curve.required_snr_db),
@@ -291,8 +338,10 @@ class Evaluation:
                 won = [cell(gain, "+.2f") for gain in self._gains(curve).values()][: len(gains)]
                 least = [cell(curve.required_ml_db)] if bounded else []
                 rows.append([labels[id(curve)], curve.channel, curve.decoder, *needs, *won, *least])
+                rows[-1] += amplifier_cells(curve, curves[0]) if self.has_amplifier else []
         header = ["codebook", "channel", "decoder", "Es/N0 dB", "+/-", "Eb/N0 dB", *gains]
         header += ["ML at least"] if bounded else []
+        header += AMPLIFIER_HEADER if self.has_amplifier else ()
         return Table(header, rows, self.notes("SNR"), labels=3)
 
     def __repr__(self) -> str:

@@ -22,6 +22,7 @@ NAMES = (
     "nr",
     "polar",
     "sums",
+    "chips",
     "users",
 )
 

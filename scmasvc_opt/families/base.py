@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
@@ -14,8 +15,6 @@ if TYPE_CHECKING:
     from scmasvc_opt.codes.codebook import Array, Codebook
     from scmasvc_opt.codes.workload import Workload
     from scmasvc_opt.decoders.base import Decoder
-    from scmasvc_opt.decoders.receivers import Receiver
-    from scmasvc_opt.decoders.setting import Setting
     from scmasvc_opt.files.named import Wanted
     from scmasvc_opt.files.options import Options
     from scmasvc_opt.files.reading import Reading
@@ -27,6 +26,8 @@ if TYPE_CHECKING:
     from scmasvc_opt.training.goal import Goal
     from scmasvc_opt.training.search import Search, Space
     from scmasvc_opt.training.start import Request, Start
+
+SHAPED_RIPPLE_DB = 3.3  # behind an amplifier, it admits the usual shaping of π/2-BPSK
 
 
 class Family:
@@ -116,10 +117,6 @@ class Family:
         """What stands for ML where that does not go through a list of the words."""
         return None
 
-    def ml_receiver(self, setting: Setting, exhaustive: Callable[[], Receiver]) -> Receiver | None:
-        """A faster receiver that decides as the `exhaustive` one does."""
-        return None
-
     def require_thresholds(self, code: Codebook, channel: Channel, decoder: Decoder) -> None:
         """Refuse `false_alarm` and `max_undetected` where they have no meaning."""
 
@@ -129,6 +126,8 @@ class Family:
 
     def suited(self, goal: Goal) -> Goal:
         """`goal`, with this family's defaults for what the user has left open."""
+        if goal.has_amplifier and goal.limits.max_ripple_db is None:
+            return replace(goal, limits=replace(goal.limits, max_ripple_db=SHAPED_RIPPLE_DB))
         return goal
 
     def require_goal(self, code: Codebook, goal: Goal) -> None:
@@ -164,6 +163,10 @@ class Family:
 
     def with_pilots(self, code: Codebook, pilots: Array) -> Codebook | None:
         """`code` in the zeros of `pilots`, (L,), without listing its words."""
+        return None
+
+    def rounded(self, code: Codebook, word_bits: int) -> Codebook | None:
+        """The code that its own encoder in fixed point sends, if it has one."""
         return None
 
     def stored(self, code: Codebook, suffix: str | None) -> tuple[int, dict[str, Array]] | None:

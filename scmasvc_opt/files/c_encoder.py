@@ -73,6 +73,8 @@ void ${name}_encode(const uint8_t bits[${NAME}_BITS], $word out[${NAME}_LENGTH][
     }
 }
 
+""")
+_SELF_TEST = Template("""\
 static const uint8_t ${name}_test_bits[$vectors][${NAME}_BITS] = $test_bits;
 static const $word ${name}_test_words[$vectors][${NAME}_LENGTH][2] = $test_words;
 
@@ -103,6 +105,25 @@ int main(void)
 """)
 
 
+def vector_bits(count: int) -> Array:
+    """The messages of an encoder's test vectors, as so many bits each."""
+    bits = np.random.default_rng(0).integers(2, size=(_VECTORS, count))
+    bits[0], bits[1] = 0, 1
+    return bits
+
+
+def self_test_text(name: str, word_bits: int, bits: Array, words: Array) -> str:
+    """The end of every encoder: the test vectors `bits` and `words`, and what checks them."""
+    return _SELF_TEST.substitute(
+        name=name,
+        NAME=name.upper(),
+        word=c_type(word_bits),
+        vectors=len(bits),
+        test_bits=c_rows(bits),
+        test_words=c_rows(words),
+    )
+
+
 def _section_text(
     prefix: str, word: str, section: Section, table: Array, first_bit: int
 ) -> tuple[str, str]:
@@ -131,18 +152,17 @@ def encoder_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> 
         _section_text(f"{name}_{index}", word, section, tables[index], firsts[index])
         for index, section in enumerate(sections)
     ]
-    bits = np.random.default_rng(0).integers(2, size=(_VECTORS, len(places)))
-    bits[0], bits[1] = 0, 1
+    bits = vector_bits(len(places))
     messages = torch.tensor(codebook.messages(bits))
     whole = [torch.tensor(t @ [1, 1j]) for t in tables]
     words = (
         codebook.encoder_from(whole)(messages) if isinstance(codebook, Sum) else whole[0][messages]
     )
-    return _TEXT.substitute(
+    text = _TEXT.substitute(
         title=c_comment(codebook.name), report=c_comment(report)[1:-1], name=name,
         NAME=name.upper(), word=word, word_bits=word_bits, scale=repr(scale), bits=len(places),
         length=codebook.length, bit_places=str(places.tolist())[1:-1], count=len(sections),
-        tables="".join(arrays for arrays, _ in texts), vectors=_VECTORS, test_bits=c_rows(bits),
+        tables="".join(arrays for arrays, _ in texts),
         sections=",\n".join(entry for _, entry in texts),
-        test_words=c_rows(torch.view_as_real(words).long().numpy()),
     )  # fmt: skip
+    return text + self_test_text(name, word_bits, bits, torch.view_as_real(words).long().numpy())

@@ -170,8 +170,8 @@ def load(
 
     Args:
         source: A path, or `paper`, `svc`, `esvc`, `cr_svc`, `ir_svc`, `bsvc`, `cwc_svc`, `nr`,
-            `pucch2`, `pucch3`, `learned` or `rotated_qam`. `+pilots` after any of them puts a
-            pilot in every third place.
+            `pucch2`, `pucch3`, `shaped_bpsk`, `linear_qpsk`, `learned` or `rotated_qam`. `+pilots`
+            after any of them puts a pilot in every third place.
         bits, length: The size of a named code: message bits, and complex symbols with pilots.
         channel: Which of the shipped `learned` codes to take, and the PRBs of `pucch2`.
         variable: The array to take from a file of several, or a list with one for each user.

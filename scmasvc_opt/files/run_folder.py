@@ -33,7 +33,7 @@ _CODES = ("front", "front.png")
 _DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink"}
 _DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb", "hopping_id"), 0)
 _DEFAULTS |= dict.fromkeys(("timing_us", "cfo_hz", "estimate_error", "additional_dmrs"), 0)
-_DEFAULTS |= {"noise": "known", "modulation": "qpsk"}
+_DEFAULTS |= {"noise": "known", "modulation": "qpsk", "shaping": 0, "leakage_db": -25, "evm": 0.175}
 DEFINITIONS = "channel, loss or decoder"  # earlier releases have no such key
 
 

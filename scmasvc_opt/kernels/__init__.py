@@ -6,5 +6,13 @@ loads when it is first named, since importing Numba takes a good part of a secon
 
 import lazy_loader
 
-_MODULES = ["best_words", "draws", "fading_pairs", "nearest", "row_products", "transposing"]
+_MODULES = [
+    "best_words",
+    "draws",
+    "fading_pairs",
+    "nearest",
+    "row_products",
+    "transposing",
+    "walsh",
+]
 __getattr__, __dir__, __all__ = lazy_loader.attach(__name__, _MODULES)

@@ -34,12 +34,20 @@ class Pairs:
         anchors: The first so many words, where a symmetry maps them onto all the others.
         sample_of: The codewords are themselves a random subset of so many.
         model: What the codewords come from. Of a long code they are only a few neighbours.
+        fresh_words: For a long code, what draws random words of the model.
     """
 
     words: Tensor | None = None
     anchors: int | None = None
     sample_of: int | None = None
     model: Trainable | None = None
+    fresh_words: Callable[[], Tensor] | None = None
+
+    def typical(self, codewords: Tensor) -> Tensor:
+        """Words that stand for all that is sent: `codewords`, unless those are a few neighbours."""
+        if self.fresh_words is not None:
+            return self.fresh_words().to(codewords)
+        return codewords if self.words is None else codewords[self.words]
 
     def log_overlaps(
         self, codewords: Tensor, channel: Channel, noise_power: float, per_bit: bool = False
@@ -148,6 +156,10 @@ class Loss(Defined, nn.Module):
     def title(self) -> str:
         """What `score` measures, as the name of a chart."""
         return type(self).__name__
+
+    def in_db(self, value: Tensor) -> Tensor:
+        """If it `aims_at_snr`: the Es/N0 needed that one of its values stands for."""
+        return value
 
     def trains_for(self) -> AnyDecoder:
         """The decoder that it knows of. None stands for the best one."""

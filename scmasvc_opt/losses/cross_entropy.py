@@ -147,7 +147,9 @@ class CrossEntropy(Loss):
         target_ber: float | None = None,
     ) -> None:
         super().__init__()
-        self.channels, self.decoder = as_channels(channel), decoder
+        # What an amplifier costs is its back-off. Its distortion is lost in the deep fades.
+        self.channels = [each.undistorted() for each in as_channels(channel)]
+        self.decoder = decoder
         require_choice("loss.per", per, ("word", "bit"))
         self._per_bit, self._refusals = per == "bit", Refusals(false_alarm)
         self._blocks = None if blocks is None else require_integer("loss.blocks", blocks, 1, 2**20)
@@ -197,6 +199,10 @@ class CrossEntropy(Loss):
         setting = Setting(code, carrier, noise_power(snr_db), dtype, device, live, model=model)
         words = model.encoder(dtype.to_complex()) if model and live is None else None
         return _Trial(setting, decoder, words, self._per_bit)
+
+    def in_db(self, value: Tensor) -> Tensor:
+        usual = _NATS_PER_ERROR * self._rate
+        return float(self.design_snr_db.mean()) + (value / usual - 1) / _FALL_PER_DB
 
     def trains_for(self) -> AnyDecoder:
         return self.decoder

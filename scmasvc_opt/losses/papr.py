@@ -61,7 +61,8 @@ class PaprPenalty(Loss):
         return (excess if self._limit == 1 else excess.relu()).square().mean()
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
-        return self._excess(codewords) * float(self.weight)
+        words = codewords if pairs.fresh_words is None else pairs.typical(codewords)
+        return self._excess(words) * float(self.weight)
 
     def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
         self.weight.fill_(rising((1, self._growth), progress))

@@ -2,7 +2,9 @@
 
 import math
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from scmasvc_opt.metrics.pairs import energy
@@ -43,3 +45,27 @@ def waveform_peaks_db(codewords: Tensor, subcarriers: int) -> Tensor:
     batches = codewords.split(max(1, 2**17 // codewords.shape[1]))
     peaks = torch.cat([energy(ofdm_samples(words, subcarriers)).amax(1) for words in batches])
     return 10 * (peaks / energy(codewords).mean()).log10().view(len(codewords), -1)
+
+
+def cubic_metric_db(codewords: Tensor, subcarriers: int) -> float:
+    """(10·log10 E|v|⁶ − 1.52)/1.56 of the waveform v at mean power 1."""
+    batches = codewords.split(max(1, 2**17 // codewords.shape[1]))
+    cubes = torch.cat(
+        [energy(ofdm_samples(words, subcarriers)).pow(3).mean(1) for words in batches]
+    )
+    return (10 * math.log10(float(cubes.mean() / energy(codewords).mean() ** 3)) - 1.52) / 1.56
+
+
+def ripple_range_db(powers: Tensor, subcarriers: int) -> float | None:
+    """The strongest subcarrier's mean power over the weakest one's. None where that is empty."""
+    levels = subcarrier_powers(powers, subcarriers)
+    return 10 * math.log10(float(levels.max() / levels.min())) if levels.min() > 1e-20 else None
+
+
+USUAL_SHAPING = 0.28  # with it, DFT-spread π/2-BPSK has a nearly constant envelope
+
+
+def shaping_window(strength: float, subcarriers: int) -> NDArray[np.float64]:
+    """1 − 2a·cos(2πk/N) over the subcarriers k, at mean power 1."""
+    window = 1 - 2 * strength * np.cos(2 * np.pi * np.arange(subcarriers) / subcarriers)
+    return np.asarray(window / np.sqrt(np.mean(window**2)))

@@ -17,6 +17,8 @@ from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
 
 if TYPE_CHECKING:
+    from scmasvc_opt.losses import Loss
+    from scmasvc_opt.training.goal import Goal
     from scmasvc_opt.training.limits import Limits
 
 Constraint = Callable[[Tensor], Tensor]
@@ -113,6 +115,14 @@ class Trainable(nn.Module):
     def encoder(self, dtype: torch.dtype = torch.complex128) -> Encoder:
         """From int64 messages (...) to their words (..., L), with gradients to the parameters."""
         return self.codebook().encoder_of_parts(self().to(dtype))
+
+    def random_words(self, count: int, generator: torch.Generator) -> Tensor:
+        """Those of `count` uniform messages, (count, L), with gradients."""
+        return self.sample(torch.randint(len(self()), (count,), generator=generator))
+
+    def own_loss(self, goal: Goal) -> Loss | None:
+        """The loss by which it learns where the user names none, if it has one of its own."""
+        return None
 
     def codebook(self, name: str = "learned") -> Codebook:
         """The current code, as a value that further training does not change."""

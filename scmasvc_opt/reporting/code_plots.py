@@ -132,7 +132,7 @@ def plot_front(design: Design) -> Plot:
         _annotate_apart(
             axes, marks, [(getattr(p, cost), p.snr_db) for p in (*design.front, *baselines)]
         )
-    figure.axes[0].set_ylabel("$E_s/N_0$ needed (dB)")
+    figure.axes[0].set_ylabel("$E_s/N_0$ needed, plus any back-off (dB)")
     figure.legend(
         *figure.axes[0].get_legend_handles_labels(), loc="upper center", ncols=2, frameon=False
     )

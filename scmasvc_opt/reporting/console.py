@@ -165,7 +165,13 @@ def properties_table(found: Mapping[str, Any]) -> Table:
     if "operations" in found:
         most = f"at most {found['operations']:,} in a block, on the channel given"
         rows.append(["its multiplications", most])
-    rows.append(["ripple", f"{found['ripple_db']:.2f} dB"])
+    if "cubic_metric_db" in found:
+        rows.append(["peak of 1% of the symbols", f"{found['papr_1pct_db']:.2f} dB"])
+        rows.append(["cubic metric", f"{found['cubic_metric_db']:.2f} dB"])
+    if found["backoff_db"] is not None:
+        rows.append(["back-off", f"{found['backoff_db']:.2f} dB"])
+    extent = f"{cell(found['ripple_range_db'])} dB over the weakest subcarrier"
+    rows.append(["ripple", f"{found['ripple_db']:.2f} dB over the mean, {extent}"])
     if found.get("source"):
         rows.append(["definition from", f"{found['source']}"])
     return Table(["codebook", found["name"]], rows, labels=2)

@@ -51,6 +51,8 @@ class _Charts:
             values["code/mpd_log10"] = math.log10(found["mpd"])  # that of nr is of few symbols
         if self._goal.limits.subcarriers:
             values["code/ripple_db"] = self._goal.limits.ripple_db(code)
+        for name, channel in self._channels.items():
+            values[f"code/backoff_db_{name}"] = channel.backoff_db(code)
         return values
 
     def _union_bound(self, estimator: RateEstimator, name: str, needed_db: float | None) -> Scalars:
@@ -80,6 +82,8 @@ class _Charts:
         values = self._distances(code, metrics)
         for name, snr_db in metrics["required_snr_db"].items():
             values[f"code/esn0_needed_{name}"] = snr_db
+            if snr_db is not None and (backoff_db := values[f"code/backoff_db_{name}"]) is not None:
+                values[f"code/saturated_needed_{name}"] = snr_db + backoff_db
             if name in self._bound_snr_db:
                 values |= self._union_bound(self._estimator(code, name), name, snr_db)
         return values

@@ -56,7 +56,7 @@ class DesignRun(LearningRun[Design]):
         # The comparison has measured the winner on fresh samples, and its figure is the one given.
         curves = [c for c in self.comparison.evaluation.curves if c.codebook == self.name]
         if all(curve.margin_db is not None for curve in curves):
-            snr_db = fmean(curve.required_snr_db or 0.0 for curve in curves)
+            snr_db = fmean(curve.needed_db or 0.0 for curve in curves)
             margin_db = math.hypot(*(curve.margin_db or 0.0 for curve in curves)) / len(curves)
             best = replace(outcome.front[0], snr_db=snr_db, margin_db=margin_db)
             outcome = replace(outcome, front=[best, *outcome.front[1:]])

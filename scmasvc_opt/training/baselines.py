@@ -10,6 +10,8 @@ from scmasvc_opt.families import families, family_of
 from scmasvc_opt.foundation.target import QUICK_BLOCKS
 from scmasvc_opt.training.goal import Goal
 
+_NAMES_UP_TO_0_3 = ("paper", "nr", "pucch2", "pucch3", "rotated_qam")
+
 
 class System(NamedTuple):
     """A code, and the goal whose decoder it is measured under."""
@@ -59,4 +61,5 @@ def shown_beside(like: Codebook, goal: Goal) -> list[System]:
 def shown_up_to_0_3(like: Codebook, goal: Goal) -> list[System]:
     """Those of the releases that numbered their curves, and took codes outside the standard."""
     codes = _quick_enough(_offered(like, goal), like, goal)
+    codes = [code for code in codes if code.name.removesuffix("+pilots") in _NAMES_UP_TO_0_3]
     return _with_usual_decoders(codes, like, goal)

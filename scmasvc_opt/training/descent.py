@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -30,6 +31,7 @@ from scmasvc_opt.training.steps import (
 
 ROUND = 25
 SAMPLED_WORDS = 1024
+_FRESH_WORDS = 256  # of a long code, from which a step finds its peaks
 _LARGEST_RAW = 1e3  # raw numbers begin each round at about 1
 _RULES = {"adam": adam, "sgd": momentum}
 _TRIAL = 16 * ROUND  # no run is given up sooner, since many begin on a plateau
@@ -103,6 +105,8 @@ class Descent:
     def _arguments(self, generator: torch.Generator, precise: bool = False) -> tuple[Tensor, Pairs]:
         """What the loss is called with."""
         model, pairs = self._model, Pairs(anchors=self._model.anchors, model=self._model)
+        if self._sees_few_words:
+            pairs = replace(pairs, fresh_words=partial(model.random_words, _FRESH_WORDS, generator))
         if self._sampled:
             words = torch.randperm(self._size, generator=generator)[: self._sampled]
             pairs = Pairs(words.to(self._device), model=model)

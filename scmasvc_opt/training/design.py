@@ -17,6 +17,7 @@ from scmasvc_opt.training.objectives import METRICS, other_than_ml, warn_if_lear
 from scmasvc_opt.training.search import Finisher, Listener, Space
 
 _LEAST_REAL_GAIN_DB = 0.04
+_FAR_SMALLER = 20  # times
 _KEPT_METADATA = ("bit_places", "bit_order", "training", "learned_for")
 
 
@@ -71,7 +72,10 @@ class Designer:
         ]
 
     def _winner(self, ranked: Sequence[FrontPoint], journal: Journal) -> FrontPoint:
-        """Those within the leader's interval are measured closer. A baseline wins a tie."""
+        """Those within the leader's interval are measured closer.
+
+        A baseline wins a tie, and after it a code that stores far fewer numbers.
+        """
         final = self._goal.precision or self._effort.final_precision
         is_rough = workload_of(self.like).roughness > 1  # then closer figures would take minutes
         deciding = final if is_rough else min(final, self._effort.final_precision)
@@ -95,7 +99,13 @@ class Designer:
             if point.codebook in self._baselines
             and point.snr_db < best.snr_db + _LEAST_REAL_GAIN_DB
         ]
-        return again(min(ties or [best], key=lambda point: point.price), "winner", final)
+        small = [
+            point
+            for point in _level_with(best, close)
+            if _FAR_SMALLER * point.parameters < best.parameters
+            and point.codebook not in self._baselines
+        ]
+        return again(min(ties or small or [best], key=lambda point: point.price), "winner", final)
 
     def run(self, journal: Journal, listener: Listener) -> Design:
         """The winner, and the cheaper codes that come near it."""
@@ -129,7 +139,7 @@ class Designer:
         warn_if_learned_for_another(winner.codebook, self._goal)
         exact = self._under_exact_decoders(finishers, precision, journal)
         near = [p for p in points + exact if p.snr_db < winner.snr_db + FRONT_SPAN_DB]
-        near = [] if self.like.is_long else near  # a polar code's cost is no count of products
+        near = [point for point in near if self._states_its_cost(point)]
         cheaper = [
             point
             for point in pareto_front(near)
@@ -139,6 +149,11 @@ class Designer:
         ]
         front = [self._finished(point, index) for index, point in enumerate([winner, *cheaper])]
         return Design(front, [point for point in baselines if point.snr_db < math.inf])
+
+    def _states_its_cost(self, point: FrontPoint) -> bool:
+        """The cost of a polar code's decoder, for one, is no count of products."""
+        estimators = self._goal.estimators(point.codebook)
+        return all(each.decoder.cost(point.codebook, each.link) is not None for each in estimators)
 
     def _finished(self, point: FrontPoint, index: int) -> FrontPoint:
         code, kept = point.codebook, point.codebook in self._baselines

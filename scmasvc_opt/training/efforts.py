@@ -47,6 +47,8 @@ class Effort:
         annealing_steps: Of the search on a PSK alphabet.
         heat_precision: Of the error rates by which the layouts of a long code are ranked.
         long_steps: Of the training of the best layout.
+        waveform_steps: Of the training of each waveform of a code in the paper's form.
+        rival_table_steps: Of the training of the large tables that compete with such a code.
         ranking_precision: The finest of the rates by which the finishers are first ranked.
         final_precision: Of those by which the winner is chosen.
     """
@@ -63,6 +65,8 @@ class Effort:
     annealing_steps: int
     heat_precision: float
     long_steps: int
+    waveform_steps: int
+    rival_table_steps: int
     ranking_precision: float = 0.03
     final_precision: float = 0.007
 
@@ -82,6 +86,8 @@ EFFORTS = {
         annealing_steps=1_000,
         heat_precision=0.2,
         long_steps=50,
+        waveform_steps=100,
+        rival_table_steps=0,
     ),
     "normal": Effort(
         race=Stages((50, 250, 800, 1500), (16, 8, 1)),
@@ -98,6 +104,8 @@ EFFORTS = {
         annealing_steps=16_000,
         heat_precision=0.08,
         long_steps=200,
+        waveform_steps=600,
+        rival_table_steps=0,
     ),
     "thorough": Effort(
         race=Stages((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
@@ -112,5 +120,7 @@ EFFORTS = {
         annealing_steps=80_000,
         heat_precision=0.03,
         long_steps=4000,
+        waveform_steps=3000,
+        rival_table_steps=4000,
     ),
 }

@@ -41,6 +41,7 @@ class FrontPoint:
     Attributes:
         origin: Where the search started it, or the name of a baseline that was kept as it is.
         snr_db: The Es/N0 needed, as a mean over the channels, within `margin_db` at 95%.
+            Behind an amplifier it includes the back-off.
         operations: Real multiplications per block under its `decoder`.
         parameters: Real numbers to store.
     """
@@ -109,7 +110,7 @@ class Design:
             "origin",
             "geometry",
             "decoder",
-            "Es/N0 dB",
+            "dB needed",
             "+/-",
             "price dB",
             "multiplications",

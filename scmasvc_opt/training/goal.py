@@ -51,7 +51,7 @@ from scmasvc_opt.training.limits import Limits
 class Goal:
     """Checked settings, which travel as this one value. See `train` for their meaning.
 
-    Its figure of merit is `needs`, the Es/N0 at which a code reaches the target.
+    Its figure of merit is `needs`, the power at which a code reaches the target.
     """
 
     channels: Sequence[Channel]
@@ -69,7 +69,14 @@ class Goal:
     @property
     def needs_samples(self) -> bool:
         """Whether the union bound leaves out something that decides the SNR needed."""
-        return self.false_alarm is not None or any(c.is_impaired for c in self.channels)
+        return self.false_alarm is not None or any(
+            c.undistorted().is_impaired for c in self.channels
+        )
+
+    @property
+    def has_amplifier(self) -> bool:
+        """Whether the power that counts is an amplifier's saturated one."""
+        return any(channel.power_amplifier for channel in self.channels)
 
     @property
     def fades(self) -> bool:
@@ -146,7 +153,10 @@ class Goal:
 
     @activity("finding the SNR that a code needs")
     def needs(self, code: Codebook, precision: float, seed: int) -> tuple[float, float]:
-        """The mean Es/N0 needed over the channels, and its margin. It is infinite if unknown."""
+        """The mean over the channels of the Es/N0 needed plus any back-off, and its margin.
+
+        It is infinite if unknown.
+        """
         needs = []
         for estimator in self.estimators(code):
             finest = min(estimator.cheap_precision, self.precision or 1.0)
@@ -154,7 +164,8 @@ class Goal:
         if any(need.snr_db is None for need in needs):
             return math.inf, 0.0
         margin = math.hypot(*(need.margin_db or 0.0 for need in needs)) / len(needs)
-        return fmean(need.snr_db or 0.0 for need in needs), margin
+        backoff_db = fmean(channel.backoff_db(code) or 0.0 for channel in self.channels)
+        return fmean(need.snr_db or 0.0 for need in needs) + backoff_db, margin
 
     def is_slow_to_measure(self, code: Codebook) -> bool:
         """Whether its errors must be counted, at a rate that takes minutes."""

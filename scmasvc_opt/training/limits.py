@@ -2,13 +2,16 @@
 
 import copy
 from dataclasses import dataclass
+from functools import partial
 
 import torch
+from torch import Tensor
 
 from scmasvc_opt.codes.alphabets import ALPHABETS, PSK_ORDERS, lies_on
 from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_number, warn
+from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses import Loss, PaprPenalty, WeightedSum
 from scmasvc_opt.losses.papr import RipplePenalty
 from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
@@ -19,6 +22,8 @@ from scmasvc_opt.training.steps import minimise
 _LEAST_PAPR_DB_OF_SUMS = 1.0
 _ROUNDING_DB = 1e-7
 _MARGIN_DB = 0.01
+_SAMPLED_MARGIN_DB = 1.0  # the peaks of words that a step has not seen lie so much higher
+_PENALISED_WORDS = 2048
 _WORRYING_RIPPLE_DB = 3.0
 
 
@@ -106,9 +111,9 @@ class Limits:
         if self.max_papr_db is not None and "max_papr_db" not in met:
             penalties.append(PaprPenalty(inside(self.max_papr_db), growth))
         if self.max_waveform_papr_db is not None:
-            penalties.append(
-                PaprPenalty(inside(self.max_waveform_papr_db), growth, subcarriers=grid)
-            )
+            limit_db = self.max_waveform_papr_db
+            limit_db -= min(_SAMPLED_MARGIN_DB, limit_db / 8) if model.is_long else 0
+            penalties.append(PaprPenalty(inside(limit_db), growth, subcarriers=grid))
         if self.max_ripple_db is not None and "max_ripple_db" not in met:
             penalties.append(RipplePenalty(inside(self.max_ripple_db), growth, grid))
         return [(3.0, penalty) for penalty in penalties]
@@ -116,7 +121,9 @@ class Limits:
     def impose(self, model: Trainable, loss: Loss) -> Loss:
         """The loss to train with. A limit holds by construction if it can, else by a penalty."""
         # A penalty is in dB, as the union bound is. A sampled loss is far smaller.
-        penalties = self._penalties(model, 30 if loss.is_noisy else 3000)
+        penalties = self._penalties(
+            model, 3000 if self.max_waveform_papr_db or not loss.is_noisy else 30
+        )
         return WeightedSum([(1, loss), *penalties]) if penalties else loss
 
     def code_within(self, model: Trainable) -> Codebook | None:
@@ -127,13 +134,26 @@ class Limits:
         if not self._penalties(model, 1):
             return None
         trial, penalty = copy.deepcopy(model), WeightedSum(self._penalties(model, 1))
-        for _ in range(20):
-            scale = 1 / penalty.score(trial())  # L-BFGS ignores curvature below a fixed size
-            minimise(trial.raws(), lambda: penalty(trial()) * scale, 100)  # noqa: B023 (it is called at once)
+        is_sampled = model.is_long
+
+        def words(attempt: int) -> Tensor:
+            """A long code is moved on other words than those that it is then checked on."""
+            if is_sampled:
+                return trial.random_words(_PENALISED_WORDS, stream(attempt, "penalty"))
+            return trial.forward()
+
+        def scaled_penalty(attempt: int, scale: float) -> Tensor:
+            return penalty.forward(words(attempt)) * scale
+
+        for attempt in range(20):
+            before = penalty.score(words(attempt))
+            if before:  # L-BFGS ignores curvature below a fixed size
+                work = partial(scaled_penalty, attempt, 1 / before)
+                minimise(trial.raws(), work, 10 if is_sampled else 100)
             code = described(trial)
             if self.hold(code):
                 return code
-            if penalty.score(trial()) * scale > 0.3:
+            if penalty.score(words(attempt)) > 0.3 * before:
                 break
         return None
 

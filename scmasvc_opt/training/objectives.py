@@ -10,6 +10,7 @@ from scmasvc_opt.decoders.choosing import as_decoder, as_given
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.losses import CrossEntropy, Loss, SoftCoherence, SoftMed, UnionBound
 from scmasvc_opt.losses.base import Pairs
+from scmasvc_opt.losses.saturated import SaturatedPower
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.goal import Goal
 
@@ -33,6 +34,11 @@ def cross_entropy_for(goal: Goal, decoder: Decoder | None = None) -> CrossEntrop
         seed=goal.seed,
         **through,
     )
+
+
+def with_backoff(loss: Loss, goal: Goal) -> Loss:
+    """`loss`, plus the back-off if it aims at the SNR needed behind an amplifier."""
+    return SaturatedPower(loss, goal.channels) if goal.has_amplifier and loss.aims_at_snr else loss
 
 
 def other_than_ml(code: Codebook, goal: Goal) -> Decoder | None:
@@ -70,6 +76,8 @@ def sampled_loss(model: Trainable, goal: Goal) -> Loss:
 
 def usual_loss(model: Trainable, goal: Goal) -> Loss:
     """The loss where the user names none. The union bound needs all words, and knows only ML."""
+    if not goal.decoder and (own := model.own_loss(goal)):
+        return own
     if model.is_long:
         return sampled_loss(model, goal)
     if other_than_ml(model.codebook(), goal) and (loss := sampled_loss(model, goal)).trains_for():

@@ -19,7 +19,13 @@ from scmasvc_opt.training.climb import climb
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.efforts import Stages
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
-from scmasvc_opt.training.objectives import METRICS, learned_for, own_loss, union_bound_for
+from scmasvc_opt.training.objectives import (
+    METRICS,
+    learned_for,
+    own_loss,
+    union_bound_for,
+    with_backoff,
+)
 from scmasvc_opt.training.search import Finisher, Listener, Progress, Space
 from scmasvc_opt.training.steps import shake, weights
 
@@ -80,10 +86,11 @@ class Race:
     def _loss(self, stage: int, snr_db: float | None = None) -> Loss:
         if self._metric:
             return METRICS[self._metric](_SHARPNESS[stage])
-        return union_bound_for(self._goal, snr_db)
+        return with_backoff(union_bound_for(self._goal, snr_db), self._goal)
 
     def _decoders_loss(self, code: Codebook) -> Loss | None:
-        return None if self._metric else own_loss(code, self._goal)
+        own = None if self._metric else own_loss(code, self._goal)
+        return own and with_backoff(own, self._goal)
 
     def _restored(self, entry: _Entry, stage: int = 0) -> tuple[Trainable, Loss]:
         model = entry.candidate.build()

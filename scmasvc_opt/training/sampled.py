@@ -6,10 +6,11 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.errors import warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
+from scmasvc_opt.losses import Loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.objectives import learned_for, sampled_loss
+from scmasvc_opt.training.objectives import learned_for, sampled_loss, with_backoff
 
 SAMPLED_STEPS = 800
 
@@ -21,9 +22,10 @@ def finished_on_samples(
     report: Callable[[int, float], None],
     journal: Journal,
     lr: float = 0.03,
+    loss: Loss | None = None,
 ) -> Codebook | None:
-    """The code after `steps` on the goal's sampled loss, if it is within the limits."""
-    loss = goal.limits.impose(model, sampled_loss(model, goal))
+    """The code after `steps` on `loss` or the goal's sampled one, if it is within the limits."""
+    loss = goal.limits.impose(model, with_backoff(loss or sampled_loss(model, goal), goal))
     descent = Descent(
         model, loss, Optimizer(lr=lr), steps, derive_seed(goal.seed, "sampled"), goal.device
     )

@@ -24,7 +24,12 @@ from scmasvc_opt.training.baselines import baselines_for
 from scmasvc_opt.training.climb import climb
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.objectives import learned_for, usual_loss, warn_if_learned_for_another
+from scmasvc_opt.training.objectives import (
+    learned_for,
+    usual_loss,
+    warn_if_learned_for_another,
+    with_backoff,
+)
 from scmasvc_opt.training.sampled import SAMPLED_STEPS, finished_on_samples
 from scmasvc_opt.training.search import Listener, Progress
 from scmasvc_opt.training.steps import shake, weights
@@ -49,7 +54,8 @@ class Training:
         self._model, self.goal, self._optimizer = model, goal, optimizer
         self.start = model.codebook()
         goal.require_decoder(self.start)
-        self.loss = loss = usual_loss(model, goal) if loss is None else loss
+        self.aim = usual_loss(model, goal) if loss is None else loss
+        self.loss = loss = with_backoff(self.aim, goal)
         if not (model.raws() or loss.learned()):
             raise InputError("every factor is frozen; let at least one learn")
         usual_steps, usual_restarts = loss.usual_budget or model.usual_budget
@@ -87,7 +93,7 @@ class Training:
                 f"alphabet={limits.alphabet} gives a table, and keeps no factors; "
                 "leave out the settings of the structure, or the alphabet"
             )
-        if limits.on_psk and not (self.loss.as_union_bound() and isinstance(self.start.bits, int)):
+        if limits.on_psk and not (self.aim.as_union_bound() and isinstance(self.start.bits, int)):
             raise InputError(
                 f"alphabet={limits.alphabet} needs whole bits and loss=union_bound; use those"
             )
@@ -149,7 +155,7 @@ class Training:
 
     def _annealed(self, journal: Journal, listener: Listener) -> Codebook:
         start, alphabet = self.start, str(self.goal.limits.alphabet)
-        bound = self.loss.as_union_bound()
+        bound = self.aim.as_union_bound()
         assert bound is not None
         search = self._family.psk_search(start, self.goal, bound, self._steps * self._restarts)
         codes = [each.codebook for each in search.run(journal, listener)] if search else []
@@ -275,7 +281,7 @@ class Training:
             warn("training found nothing better than its start, which was kept")
         if best and self.loss.learned():
             self.loss.load_state_dict(best["loss"])
-        is_bound = self.loss.as_union_bound() is not None and self._family.ends_on_samples
+        is_bound = self.aim.as_union_bound() is not None and self._family.ends_on_samples
         if best and is_bound and self.goal.needs_samples:
             return self._finished_on_samples(template, best, journal, listener)
         return best["codebook"] if best else None

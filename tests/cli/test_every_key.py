@@ -54,12 +54,13 @@ VALUES = yaml.safe_load("""
  optimizer.noise: 0.1, effort: normal, loss: med, precision: 0.02, snr_db: "[1]", ebn0_db: "[1]",
  method: rare_event, max_samples: 50, bounds: "[normal]", word_bits: 2, labels: "[A]", y: gain_db,
  x: seed, plot.x: ebn0, plot.y: ber, width: 3, list_size: 2, rounds: 1, branches: 3, iterations: 1,
- max_operations: 30, max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz}
+ amplifier: rapp, leakage_db: -30, evm: 0.1, shaping: 0.2, max_operations: 30,
+ max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz}
 """)
 # What a run does with a folder that is there is the subject of test_resume.py.
 OF_A_FOLDER = ("resume", "overwrite")
 # These name what the default gives for the code in question.
-SAME = ("decoder=ml", "decoder=several")
+SAME = ("decoder=ml", "decoder=several", "decoder=best")
 
 
 def config_of(command, words):
@@ -80,7 +81,7 @@ def changes(context):
         found += [((), *prepare[:1])] if choice and config != base | {GIVEN: config[GIVEN]} else []
         for key, usual in config.items():
             inherited = re.match(r"loss\.(.*\.)?(channel|target_|seed|false_al)|loss\.terms", key)
-            internal = key.endswith(("_target_", ".kind")) or key in ("codebooks", GIVEN)
+            internal = key.endswith(("_target_", ".kind")) or key in ("codebooks", GIVEN, *groups)
             if not (key in tried or inherited or internal):
                 tried.add(key)
                 found.append((tuple(prepare), key, usual))

@@ -122,7 +122,7 @@ def test_ordered_statistics_mend_weak_bits_of_a_64_bit_message():
 @pytest.mark.parametrize(("name", "length"), [("pucch2", 24), ("pucch3", 48)])
 @pytest.mark.parametrize("shortlist", [1, 96])
 def test_ml_by_the_hadamard_transform_is_exact(name, length, noise, shortlist, monkeypatch):
-    monkeypatch.setattr("scmasvc_opt.families.polar.linear_ml._SHORTLIST", shortlist)
+    monkeypatch.setattr("scmasvc_opt.decoders.linear_ml._SHORTLIST", shortlist)
     channel = Tdl(hopping=True, noise=noise)
     fast, plain = errors_by([Ml().receiver, LikelihoodReceiver], name, 13, length, channel, -5, 60)
     assert 5 < plain.sum() < 55 and torch.equal(fast, plain)

@@ -21,9 +21,11 @@ from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading
 from scmasvc_opt.foundation.errors import InputError, require_choice, warn
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, MAX_TRAINING_BITS, require_size
+from scmasvc_opt.metrics.papr import USUAL_SHAPING
 from scmasvc_opt.training.goal import Goal
 
 PUCCH_FORMATS = ("pucch2", "pucch3")
+_OF_FORMAT_3 = ("hopping_id", "additional_dmrs", "modulation", "shaping")
 
 
 def piloted_rivals(
@@ -43,6 +45,23 @@ def piloted_rivals(
     return found + [with_pilots(code, length) for code in codes]
 
 
+def _shaped_rivals(like: Codebook, subcarriers: int | None, hopping: bool) -> list[Codebook]:
+    """Format 3 at its lowest peaks, with the usual pilots and with additional ones."""
+    found = []
+    for name, additional in (("pucch3 shaped", False), ("pucch3 shaped, more DMRS", True)):
+        settings = Pucch(
+            (subcarriers or PRB) // PRB,
+            additional_dmrs=additional,
+            modulation="pi2bpsk",
+            shaping=USUAL_SHAPING,
+        )
+        settings = on_hopping_link("pucch3", settings) if hopping else settings
+        with suppress(InputError):
+            code = baseline("pucch3", like.bits, like.length, settings=settings)  # type: ignore[arg-type]
+            found.append(code.renamed(name))
+    return found
+
+
 def on_hopping_link(name: str, settings: Pucch) -> Pucch:
     """Format 3 needs pilots in each hop, so it hops where its channel does."""
     if name != "pucch3" or settings.second_hop_prb is not None:
@@ -52,7 +71,7 @@ def on_hopping_link(name: str, settings: Pucch) -> Pucch:
 
 def _pucch(name: str, channel: Channel, options: Options) -> Pucch:
     given: dict[str, Any] = dict(options.take("pucch") or {})
-    foreign = ("hopping_id", "additional_dmrs", "modulation") if name == "pucch2" else ("n_id0",)
+    foreign = _OF_FORMAT_3 if name == "pucch2" else ("n_id0",)
     for key in foreign:
         if given.get(key, getattr(Pucch, key)) != getattr(Pucch, key):
             warn(f"{name} has no pucch.{key}, so that setting is not used for it")
@@ -116,7 +135,8 @@ class Nr(Family):
         if not goal.is_noncoherent:
             return existing_baselines(like.bits, like.length, ["nr"])
         grid = goal.limits.subcarriers, is_hopping(goal.channels)
-        return piloted_rivals(like.bits, like.length, *grid)
+        shaped = _shaped_rivals(like, *grid) if goal.has_amplifier else []
+        return [*shaped, *piloted_rivals(like.bits, like.length, *grid)]
 
 
 FAMILY = Nr()

@@ -10,6 +10,7 @@ from torch import Tensor
 from scmasvc_opt.codes.codebook import Array, Encoder, frozen
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LENGTH
+from scmasvc_opt.metrics.papr import shaping_window
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,11 +21,13 @@ class Grid:
         scrambling: (E,) bits that are added to the coded ones.
         pilots: (L,) complex, and 0 where data go.
         precoding: Data symbols in each DFT of transform precoding, or 1 for none.
+        shaping: The a of `shaping_window`, which goes over each DFT's subcarriers, pilots included.
     """
 
     scrambling: Array
     pilots: Array
     precoding: int = 1
+    shaping: float = 0.0
 
     def __post_init__(self) -> None:
         for name, dtype in (("scrambling", np.int64), ("pilots", np.complex128)):
@@ -45,6 +48,12 @@ class Grid:
         return np.flatnonzero(self.pilots == 0)
 
     @cached_property
+    def window(self) -> Array:
+        """What the symbol at each place is multiplied by, (L,)."""
+        window = shaping_window(self.shaping, self.precoding) if self.shaping else np.ones(1)
+        return np.resize(window, len(self.pilots))
+
+    @cached_property
     def axes(self) -> Array:
         """What each coded bit adds to its symbol where it is 0, (symbols, bits in a symbol)."""
         count = len(self.data_places)
@@ -58,6 +67,7 @@ class Grid:
         axes = torch.view_as_real(torch.tensor(self.axes * signs).to(dtype).to(device))
         pilots = torch.tensor(self.pilots).to(dtype).to(device)
         places = torch.tensor(self.data_places, device=device)
+        window = torch.tensor(self.window).to(dtype.to_real()).to(device)
 
         def words(coded: Tensor) -> Tensor:
             levels = (1 - 2 * coded.contiguous()).unflatten(-1, self.axes.shape)
@@ -68,7 +78,9 @@ class Grid:
             if self.precoding > 1:
                 data = torch.fft.fft(data.unflatten(-1, (-1, self.precoding)), norm="ortho")
                 data = data.flatten(-2)
-            return pilots.expand(*coded.shape[:-1], -1).index_copy(-1, places, data)
+            if len(places) < len(pilots):
+                data = pilots.expand(*coded.shape[:-1], -1).index_copy(-1, places, data)
+            return data * window if self.shaping else data
 
         return words
 

@@ -10,7 +10,13 @@ from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.families import family_of
 from scmasvc_opt.families.nr.block_code import on_grid
 from scmasvc_opt.families.nr.grid import Grid
-from scmasvc_opt.foundation.errors import InputError, require_choice, require_flag, require_integer
+from scmasvc_opt.foundation.errors import (
+    InputError,
+    require_choice,
+    require_flag,
+    require_integer,
+    require_number,
+)
 
 PRB = 12  # subcarriers
 SYMBOLS_IN_A_SLOT = 14
@@ -43,6 +49,7 @@ class Pucch:
     hopping_id: int = 0
     additional_dmrs: bool = False
     modulation: str = "qpsk"
+    shaping: float = 0.0
 
     def first_symbol(self, symbols: int) -> int:
         """Where in the slot so many OFDM symbols start."""
@@ -62,6 +69,7 @@ class Pucch:
     def __post_init__(self) -> None:
         require_flag("pucch.additional_dmrs", self.additional_dmrs)
         require_choice("pucch.modulation", self.modulation, ("qpsk", "pi2bpsk"))
+        require_number("pucch.shaping", self.shaping, 0, 0.45)
         for key, span in _RANGES.items():
             value = getattr(self, key)
             if value is not None or getattr(Pucch, key) is not None:

@@ -38,6 +38,8 @@ def pucch3(bits: int, length: int, settings: Pucch | None = None) -> Codebook:
             f"pucch3 fills 4 to 14 OFDM symbols of {subcarriers} subcarriers, and length={length} "
             f"does not; use length={4 * subcarriers} or more, or set pucch.prbs"
         )
+    if settings.shaping and settings.modulation != "pi2bpsk":
+        raise InputError("pucch.shaping is for π/2-BPSK; add pucch.modulation=pi2bpsk")
     with_pilots: tuple[int, ...] = _DMRS[symbols]
     if settings.additional_dmrs:
         if symbols not in _ADDITIONAL_DMRS:
@@ -50,5 +52,9 @@ def pucch3(bits: int, length: int, settings: Pucch | None = None) -> Codebook:
         pilots[symbol] = _pilots(settings, start + symbol, subcarriers)
     bits_per_symbol = 2 if settings.modulation == "qpsk" else 1
     count = bits_per_symbol * subcarriers * (symbols - len(with_pilots))
-    grid = Grid(settings.scrambling(count), pilots.ravel(), subcarriers)
-    return on_grid("pucch3", bits, grid, **settings.about())
+    grid = Grid(settings.scrambling(count), pilots.ravel(), subcarriers, settings.shaping)
+    about = settings.about()
+    if settings.modulation == "pi2bpsk":
+        # It may have pilots of type 2, whose peaks are like its data's. Ours are of type 1.
+        about["ideal_places"] = np.flatnonzero(pilots).tolist()
+    return on_grid("pucch3", bits, grid, **about)

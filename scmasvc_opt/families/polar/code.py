@@ -27,7 +27,9 @@ class PolarCode(Code):
         "The coded bits are (message bits * generator + scrambling) modulo 2, with the CRC, polar "
         "code and rate matching of TS 38.212 in the generator. They become QPSK symbols, or "
         "pi/2-BPSK where there is one for each zero of `pilots`, as in TS 38.211. Each run of "
-        "`precoding` symbols goes through a unitary DFT. They fill the zeros of `pilots` in order."
+        "`precoding` symbols goes through a unitary DFT. They fill the zeros of `pilots` in order. "
+        "With `shaping` a, symbol k of each such run is then multiplied by 1 - 2a cos(2 pi k / "
+        "precoding), pilots included, and the word is scaled to mean energy 1."
     )
 
     @property
@@ -56,6 +58,13 @@ class PolarCode(Code):
 
         return encode
 
+    def signed_vectors(self) -> tuple[Array, Array]:
+        """The pilots, and one vector for each coded bit."""
+        flipped = self.grid.words(np.eye(self.polar.coded + 1)[:, 1:])
+        pilots = self.grid.pilots * self.grid.window
+        vectors = np.concatenate([pilots[None], (flipped[:1] - flipped[1:]) / 2])
+        return vectors, np.pad(self.polar.generator, ((0, 0), (1, 0)))
+
     def mean_powers(self) -> Array:
         return super().mean_powers() if self.grid.precoding > 1 else np.ones(self.length)
 
@@ -67,11 +76,15 @@ class PolarCode(Code):
             name: np.asarray(getattr(self.grid, name))
             for name in ("scrambling", "pilots", "precoding")
         }
-        return {"generator": self.polar.generator, **grid}
+        shaping = {"shaping": np.asarray(self.grid.shaping)} if self.grid.shaping else {}
+        return {"generator": self.polar.generator, **grid, **shaping}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        grid = Grid(arrays["scrambling"], arrays["pilots"], int(arrays["precoding"].item()))
+        shaping = float(arrays["shaping"].item()) if "shaping" in arrays else 0.0
+        grid = Grid(
+            arrays["scrambling"], arrays["pilots"], int(arrays["precoding"].item()), shaping
+        )
         polar = Polar(len(arrays["generator"]), len(grid.scrambling))
         if not np.array_equal(polar.generator, arrays["generator"]):
             raise InputError("its generator is not that of NR's polar code; write the file again")

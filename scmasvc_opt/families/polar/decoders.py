@@ -9,26 +9,29 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.base import Channel, block_count
 from scmasvc_opt.channels.knowledge import Covariance, Received, rows_of
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codes.base import as_masks
-from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.codebook import Array, Codebook, rows_at
 from scmasvc_opt.decoders.base import BuiltIn
+from scmasvc_opt.decoders.linear_ml import LinearScores
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
-from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
+from scmasvc_opt.decoders.receivers import Candidates, Decisions, ListReceiver, Receiver, best_index
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.polar import kernels
 from scmasvc_opt.families.polar.code import PolarCode
 from scmasvc_opt.families.polar.construction import CRC, FROZEN, MESSAGE, Polar
-from scmasvc_opt.families.polar.linear_ml import LinearScores
 from scmasvc_opt.families.polar.ordered_statistics import OrderedStatistics
 from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.metrics.pairs import spans
 
 _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
 _MOST_PATHS, _RESCORED = 4096, 16
 _SOFT_PATHS, _TRIED_FOR_SOFT = 32, 4096
 _CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
+# By the length of the CRC. Up to it, a wrong path that passes is far rarer than with the list.
+_MOST_DOUBT = {6: 8.0, 11: 13.0}
 _TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
 
 
@@ -45,7 +48,9 @@ def _program(polar: Polar, forces_crc: bool) -> Array:
         left, right = walk(level - 1, first), walk(level - 1, first + 2 ** (level - 1))
         forks = any(row[0] in (ops.FREE, ops.CHECKED) for row in left)
         between = ops.RIGHT, level, first, forks
-        return [(ops.LEFT, level, first, 0), *left, between, *right, (ops.JOIN, level, first, 0)]
+        is_last = first + 2**level == polar.size  # then nothing reads its coded bits
+        join = [] if is_last else [(ops.JOIN, level, first, 0)]
+        return [(ops.LEFT, level, first, 0), *left, between, *right, *join]
 
     return np.array(walk(polar.size.bit_length() - 1, 0), np.int64)
 
@@ -71,11 +76,23 @@ class ListDecoding:
             priors[:, self._is_message] = prior.cpu().numpy()
         messages, failed = np.empty((2, len(llrs), self._paths), np.int64)
         metrics = np.empty(messages.shape, np.float32)
-        kernels.polar_list.decode(mother.numpy(), priors, self._program, messages, metrics, failed)
+        width = (0,) * self._paths if self._paths == Scl.list_size else ()
+        kernels.polar_list.decode(
+            mother.numpy(), priors, self._program, width, messages, metrics, failed
+        )
         alive = metrics < _CERTAIN
         heard = sent.any(1, True).numpy()  # an empty buffer reads as zeros, which pass any CRC
         found = messages, np.where(alive, -metrics, -np.inf), alive & heard & (failed == 0)
         return Candidates(*(torch.from_numpy(each).to(llrs.device) for each in found))
+
+    def single_path(self, llrs: Tensor) -> tuple[Tensor, Tensor]:
+        """The message that a list of one finds, and its doubt: see `kernels.polar_single`."""
+        messages, doubts = np.empty(len(llrs), np.int64), np.empty(len(llrs), np.float32)
+        code = self._sources.numpy(), self._blank.numpy(), self._program
+        kernels.polar_single.decode(
+            llrs.cpu().float().contiguous().numpy(), *code, messages, doubts
+        )
+        return torch.from_numpy(messages).to(llrs.device), torch.from_numpy(doubts).to(llrs.device)
 
 
 class _SclReceiver(ListReceiver):
@@ -86,7 +103,10 @@ class _SclReceiver(ListReceiver):
         self._grid, self._list = code.grid, ListDecoding(code.polar, paths, forces_crc)
         self._polar = code.polar
         self._knowledge = setting.channel.assumed(setting.noise_power)
-        self._pilots = torch.tensor(code.grid.pilots).to(kind).to(setting.device)[None]
+        self._window = torch.tensor(code.grid.window).to(setting.dtype).to(setting.device)
+        self._pilots = (
+            torch.tensor(code.grid.pilots).to(kind).to(setting.device)[None] * self._window
+        )
         signs = 1 - 2 * code.grid.scrambling.reshape(code.grid.axes.shape)
         self._axes = torch.tensor(code.grid.axes * signs).to(kind).to(setting.device)
         self.width = 8 * code.length
@@ -94,7 +114,13 @@ class _SclReceiver(ListReceiver):
     def _bit_llrs(self, received: Received, known: Tensor) -> Tensor:
         """(B, E), with any h estimated from the symbols `known`."""
         matched, powers = estimated_gains(self._knowledge, received, known)
+        if self._grid.shaping:  # to the data, it is a part of the channel
+            matched, powers = matched * self._window.repeat(2), powers * self._window.square()
         places, span = self._grid.data_places, self._grid.precoding
+        if span == 1 and self._grid.axes.shape[1] == 2:  # each bit has an axis of its own
+            parts = torch.stack(matched.chunk(2, 1), 2)
+            parts = parts if len(places) == parts.shape[1] else parts[:, places]
+            return parts.flatten(1) * (4 * (self._axes.real + self._axes.imag).flatten())
         symbols = torch.complex(*matched.chunk(2, 1))[:, places]
         if span > 1:  # MMSE equalisation, then back to the time domain
             rest = 1 / (1 + powers[:, places].unflatten(1, (-1, span)))
@@ -119,6 +145,28 @@ class _SclReceiver(ListReceiver):
         """A list that has lost the word sent is sure of a wrong one. Ordered statistics find it."""
         ordered = self._soft_lists[1](self._bit_llrs(blocks.received, self._pilots))
         return super()._pool(blocks, prior).joined(ordered)
+
+
+class _AdaptiveReceiver(_SclReceiver):
+    """A list of one first, and the whole list only where the CRC fails or the path is doubtful."""
+
+    def _decided(self, received: Received) -> Decisions:
+        llrs = self._bit_llrs(received, self._pilots)
+        messages, doubts = self._list.single_path(llrs)
+        refused = torch.zeros_like(doubts, dtype=torch.bool)
+        # An empty buffer has no doubt at all, and the list refuses it.
+        rows = ((doubts > _MOST_DOUBT[self._polar.crc_bits]) | (doubts == 0)).nonzero()[:, 0]
+        if len(rows):
+            found, scores, valid = self._list(rows_at(llrs, rows))
+            assert valid is not None
+            refused[rows] = ~valid.any(1)
+            best = best_index(scores.masked_fill(~(valid | refused[rows, None]), -torch.inf), 1)
+            messages[rows] = found.gather(1, best[:, None])[:, 0]
+        return Decisions(messages, None, refused)
+
+    def decide(self, blocks: Blocks) -> Decisions:
+        batches = spans(block_count(blocks.received), self.batch)
+        return Decisions.joined([self._decided(rows_of(blocks.received, b)) for b in batches])
 
 
 class _NearMlReceiver(_SclReceiver):
@@ -207,6 +255,9 @@ class Scl(BuiltIn):
         require_pilots(codebook, channel, rule)
 
     def receiver(self, setting: Setting) -> Receiver:
+        return _AdaptiveReceiver(setting, self.list_size)
+
+    def soft_receiver(self, setting: Setting) -> Receiver:
         return _SclReceiver(setting, self.list_size)
 
 
@@ -240,3 +291,6 @@ class NearMl(Scl):
 
     def receiver(self, setting: Setting) -> Receiver:
         return _NearMlReceiver(setting, self.list_size, self.rounds)
+
+    def soft_receiver(self, setting: Setting) -> Receiver:
+        return self.receiver(setting)

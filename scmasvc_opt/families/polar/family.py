@@ -1,19 +1,15 @@
 """What the polar code offers."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
 from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.decoders.receivers import Receiver
-from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.polar.code import PolarCode
 from scmasvc_opt.families.polar.construction import Polar
 from scmasvc_opt.families.polar.decoders import NearMl, Scl
-from scmasvc_opt.families.polar.linear_ml import LinearMl, has_linear_ml
 
 _HIGHEST_RATE = 0.8  # maxCodeRate of TS 38.213, Table 9.2.5.2-1
 
@@ -34,9 +30,6 @@ class PolarFamily(Family):
             )
             metadata = metadata | {"outside_standard": cause}
         return PolarCode(polar, grid, name=name, metadata=metadata)
-
-    def ml_receiver(self, setting: Setting, exhaustive: Callable[[], Receiver]) -> Receiver | None:
-        return LinearMl(setting, exhaustive) if has_linear_ml(setting) else None
 
     def with_pilots(self, code: Codebook, pilots: Array) -> Codebook | None:
         assert isinstance(code, PolarCode)

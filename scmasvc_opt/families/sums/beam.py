@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -33,10 +33,31 @@ _RESCORED, _RESCORED_FOR_SOFT = 8, 64
 _MOST_WIDTH = 16384
 
 
+@runtime_checkable
+class Searchable(Protocol):
+    """A code that the beam can search."""
+
+    def as_tree(self) -> tuple[SumCode, Tensor | None]:
+        """A sum s with the same messages, and the matrix C, (L, L), with x = C·s. None for I."""
+
+
 def _real_form(matrix: Tensor) -> Tensor:
     """The real matrix that does to rows of (re, im) pairs what `matrix` does to complex rows."""
     pairs = torch.stack([torch.view_as_real(matrix), torch.view_as_real(1j * matrix)], 1)
     return pairs.reshape(2 * len(matrix), -1)
+
+
+def _unmixed(matched: Tensor, powers: Tensor, mixing: Tensor) -> tuple[Tensor, Tensor]:
+    """`Knowledge.gains` of s, from those of x = C·s, by MMSE equalisation.
+
+    The rows of C are orthogonal, so that works subcarrier by subcarrier.
+    """
+    mixing = mixing.to(torch.complex64)
+    row_powers = energy(mixing).sum(1)
+    rest = 1 / (1 + powers * row_powers)
+    errors = rest @ (energy(mixing) / row_powers[:, None].clamp(min=1e-30))
+    equalised = (torch.complex(*matched.chunk(2, 1)) * rest) @ mixing.conj()
+    return halves(equalised / errors), 1 / errors - 1
 
 
 class _Stage:
@@ -45,6 +66,7 @@ class _Stage:
     Attributes:
         table: Its words as `halves`, (2n, K).
         basis: Without h, (R, n): the channel's modes at its places, whitened for the sum so far.
+            Through a mixing matrix it is (L, R, n), and takes all of y.
     """
 
     basis: Tensor
@@ -89,15 +111,16 @@ class BeamReceiver(ListReceiver):
 
     def __init__(self, setting: Setting, paths: int, rescored: int = _RESCORED) -> None:
         super().__init__(setting)
-        code = setting.codebook
-        assert isinstance(code, SumCode)
+        assert isinstance(setting.codebook, Searchable)
+        code, self._mixing = setting.codebook.as_tree()
         self._code, self._paths = code, min(paths, code.size)
-        self._rescored = min(rescored, self._paths)
+        # Mixed words differ in their powers, which the search takes at their mean.
+        self._rescored = min(rescored * (1 if self._mixing is None else 2), self._paths)
         self._knowledge = setting.channel.assumed(setting.noise_power)
         level = not code.overlaps and all(
             np.ptp(abs(s.words), 0).max() < 1e-6 for s in code.sections
         )
-        exact = level or setting.channel.knows_gains
+        exact = self._mixing is None and (level or setting.channel.knows_gains)
         self._stages = [_Stage(code, index, exact) for index in range(len(code.sections))]
         self._depth = 0
         if isinstance(self._knowledge, Covariance):
@@ -121,8 +144,13 @@ class BeamReceiver(ListReceiver):
         for count, stage in enumerate(self._stages, 1):
             places = [each.places for each in self._stages[:count]]
             powers = mean_powers(tables[:count], places, code.length)
-            whiten = gaussian.whitening(powers, modes, 1.0)[0].mH
-            stage.basis = (modes[stage.places] @ whiten).T.to(torch.complex64)
+            sent = powers if self._mixing is None else energy(self._mixing) @ powers
+            whiten = gaussian.whitening(sent, modes, 1.0)[0].mH
+            if self._mixing is None:
+                stage.basis = (modes[stage.places] @ whiten).T.to(torch.complex64)
+            else:
+                mixed = (modes @ whiten)[..., None] * self._mixing[:, None, stage.places]
+                stage.basis = mixed.to(torch.complex64)
             carry = whiten if before is None else torch.linalg.solve(before, whiten)
             # How far each mode's share of y follows a path's own energy.
             follows = 1 - torch.linalg.svdvals(whiten).square()
@@ -147,7 +175,10 @@ class BeamReceiver(ListReceiver):
     def _rows(self, stage: _Stage, seen: Received) -> tuple[Tensor, ...]:
         """What `kernels.beam.extend` takes of a section's rows."""
         if self._depth:
-            features = seen[:, :, None, stage.places] * stage.basis  # (B, antennas, R, n)
+            if self._mixing is None:
+                features = seen[:, :, None, stage.places] * stage.basis  # (B, antennas, R, n)
+            else:
+                features = torch.tensordot(seen, stage.basis, 1)
             real, imaginary = features.real, features.imag
             both = torch.stack([real, -imaginary, imaginary, real], 3).view(
                 len(seen), self._depth, -1
@@ -184,6 +215,7 @@ class BeamReceiver(ListReceiver):
             )
         else:
             seen = tuple(part.cpu().float() for part in self._knowledge.gains(received) or ())
+            seen = seen if self._mixing is None else _unmixed(seen[0], seen[1], self._mixing)
         batches = spans(block_count(seen), self._searched_at_once)
         searches = (
             self._search(rows_of(seen, rows), None if prior is None else prior[rows])
@@ -212,7 +244,7 @@ class Beam(BuiltIn):
     """A search through the sections of a sum that keeps the best partial sums (the M-algorithm).
 
     Attributes:
-        width: How many it keeps. By default 256, and 1,024 above 32 bits.
+        width: How many it keeps. By default 256, and 1,024 above 32 bits or through a DFT.
 
     Examples:
         >>> Beam(width=64).name
@@ -231,10 +263,13 @@ class Beam(BuiltIn):
         return f"beam(width={self.width})" if self.width else "beam"
 
     def settled(self, codebook: Codebook) -> Beam:
-        return self if self.width else replace(self, width=256 if codebook.bits <= 32 else 1024)
+        if self.width:
+            return self
+        is_mixed = isinstance(codebook, Searchable) and codebook.as_tree()[1] is not None
+        return replace(self, width=1024 if codebook.bits > 32 or is_mixed else 256)
 
     def within(self, codebook: Codebook, channel: Channel, operations: float) -> Beam:
-        if self.width or not isinstance(codebook, SumCode):
+        if self.width or not isinstance(codebook, Searchable):
             return self
         widths = range(1, (self.settled(codebook).width or 1) + 1)
         affordable = bisect.bisect_right(
@@ -243,11 +278,12 @@ class Beam(BuiltIn):
         return Beam(max(1, affordable))
 
     def require(self, codebook: Codebook, channel: Channel) -> None:
-        if not isinstance(codebook, SumCode):
+        if not isinstance(codebook, Searchable):
             raise InputError(
                 f"beam searches the sections of one user's sum, and '{codebook.name}' is none; "
                 f"use decoder={codebook.receiver}"
             )
+        codebook.as_tree()
         require_built_in_knowledge(channel, "beam")
 
     def receiver(self, setting: Setting, rescored: int = _RESCORED) -> BeamReceiver:
@@ -260,8 +296,10 @@ class Beam(BuiltIn):
         return self.receiver(setting)
 
     def cost(self, codebook: Codebook, channel: Channel) -> int:
-        assert isinstance(codebook, SumCode)
-        return self.operations(codebook, projections(codebook, channel))
+        assert isinstance(codebook, Searchable)
+        (tree, mixing), depth = codebook.as_tree(), projections(codebook, channel)
+        unmixing = 0 if mixing is None else int(mixing.count_nonzero()) * max(4, 2 * depth)
+        return self.operations(tree, depth) + unmixing
 
     def operations(self, code: SumCode, depth: int) -> int:
         """The most real multiplications per block, with `depth` real projections of y."""

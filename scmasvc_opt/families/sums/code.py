@@ -77,6 +77,10 @@ class SumCode(Sum):
     def receiver(self) -> str:
         return "beam"
 
+    def as_tree(self) -> tuple["SumCode", None]:
+        """What the beam searches."""
+        return self, None
+
     @property
     def geometry(self) -> str:
         bits = "+".join(str(section.count.bit_length() - 1) for section in self.sections)

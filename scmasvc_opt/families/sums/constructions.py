@@ -58,13 +58,17 @@ class Tree:
             f"tree of {'+'.join(map(str, self.bits))} bits, head {self.head:g}, tail {self.tail:g}"
         )
 
-    def _owners(self, length: int, subcarriers: int, rng: np.random.Generator) -> Array:
-        """The section of each place. Each one's places are spread over frequency and time."""
+    def counts(self, length: int) -> Array:
+        """How many of `length` places each section has."""
         worth = np.array(self.bits, float)
         worth[0] += self.head
         worth[-1] += self.tail
         ends = np.rint(worth.cumsum() / worth.sum() * (length - len(worth)))
-        counts = 1 + np.diff(ends, prepend=0).astype(int)
+        return 1 + np.diff(ends, prepend=0).astype(int)
+
+    def owners(self, length: int, subcarriers: int, rng: np.random.Generator) -> Array:
+        """The section of each place. Each one's places are spread over frequency and time."""
+        counts = self.counts(length)
         turns = np.concatenate([(np.arange(count) + rng.random()) / count for count in counts])
         combs = np.repeat(np.arange(len(counts)), counts)[turns.argsort()]
         grid = combs.reshape(subcarriers, -1)  # a subcarrier's symbols are neighbours in the combs
@@ -77,6 +81,18 @@ class Tree:
                 grid = trial
         return grid.T.ravel()
 
+    def parity(self, index: int, rng: np.random.Generator) -> Array:
+        """Random checks on the earlier bits, (p, earlier), that fill up the rows of a section."""
+        earlier = sum(self.bits[:index])
+        checks = max(0, min(self.row_bits - self.bits[index], earlier))
+        previous = self.bits[index - 1] if index else 0
+        while True:
+            parity = rng.integers(2, size=(checks, earlier))
+            # Words that part in the previous section are then sure to differ in this one.
+            newest = rank_mod_2(parity[:, earlier - previous :])
+            if rank_mod_2(parity) == checks and newest >= min(checks, previous):
+                return parity
+
     def draw(
         self, length: int, subcarriers: int | None, seed: int, symbols: str | None = None
     ) -> SumCode:
@@ -86,17 +102,11 @@ class Tree:
         """
         if length < len(self.bits):
             raise InputError(f"length={length} has no place for each section; use a larger one")
-        rng, sections, earlier = np.random.default_rng(seed), [], 0
-        owners = self._owners(length, subcarriers or length, rng)
+        rng, sections = np.random.default_rng(seed), []
+        owners = self.owners(length, subcarriers or length, rng)
         for index, bits in enumerate(self.bits):
-            checks = max(0, min(self.row_bits - bits, earlier))
-            parity = rng.integers(2, size=(checks, earlier))
-            newest = min(checks, self.bits[index - 1]) if index else 0
-            # Words that part in the previous section are then sure to differ in this one.
-            while rank_mod_2(parity) < checks or (
-                newest and rank_mod_2(parity[:, earlier - self.bits[index - 1] :]) < newest
-            ):
-                parity = rng.integers(2, size=(checks, earlier))
+            parity = self.parity(index, rng)
+            checks = len(parity)
             (places,) = np.nonzero(owners == index)
             words = rng.normal(size=(2 ** (bits + checks), len(places), 2)) @ [1, 1j]
             if symbols in PSK_ORDERS:
@@ -107,7 +117,6 @@ class Tree:
                 words /= abs(words)
             words /= np.sqrt(np.mean(abs(words) ** 2, 0))
             sections.append(Section(words, places, parity))
-            earlier += bits
         return SumCode(sections, length)
 
 

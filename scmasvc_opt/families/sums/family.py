@@ -78,15 +78,15 @@ class Sums(Family):
 
     def suited(self, goal: Goal) -> Goal:
         """Unless the user says otherwise, a sum is held level, and aims at a rate within reach."""
+        goal = super().suited(goal)
         limits = goal.limits
         if limits.subcarriers and limits.max_ripple_db is None:
             limits = replace(limits, max_ripple_db=_USUAL_RIPPLE_DB)
         return replace(goal, target=within_reach(goal.target, goal.channels), limits=limits)
 
     def require_goal(self, code: Codebook, goal: Goal) -> None:
-        if goal.relabel or goal.limits.max_waveform_papr_db is not None:
-            key = "relabel" if goal.relabel else "max_waveform_papr_db"
-            raise InputError(f"{key} is not built for a sum of sections; leave it out")
+        if goal.relabel:
+            raise InputError("relabel is not built for a sum of sections; leave it out")
 
     def climb(self, model: Trainable, metric: Loss) -> bool:
         """A step sees only a few of its words, so there is no exact optimum to climb to."""

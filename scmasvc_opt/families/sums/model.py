@@ -129,6 +129,9 @@ class SumModel(Trainable):
     def for_step(self, generator: torch.Generator) -> Tensor:
         return self.forward(generator)
 
+    def random_words(self, count: int, generator: torch.Generator) -> Tensor:
+        return self.encoder()(self.start.random_messages(count, generator))
+
     def summary(self) -> dict[str, Any]:
         found = super().summary()
         if not self.ripple:  # the spectrum then has no effect

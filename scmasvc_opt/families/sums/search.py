@@ -1,31 +1,23 @@
 """The design of a long code: a race of layouts under the real receiver, then training."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from statistics import fmean
 
-from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.evaluation.estimate import Budget
-from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.required_snr import Crossings
 from scmasvc_opt.families.sums.constructions import SECTION_BITS, trees
+from scmasvc_opt.families.sums.heats import Heats
 from scmasvc_opt.families.sums.model import SumModel
 from scmasvc_opt.families.sums.recipe import scma_svc
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal
-from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import derive_seed
-from scmasvc_opt.foundation.target import DEAR_BLOCKS, rarest_counted
 from scmasvc_opt.training.efforts import Effort
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.objectives import METRICS
 from scmasvc_opt.training.sampled import finished_on_samples
 from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Space
 
-_MOST_BLOCKS_IN_A_HEAT = 200_000
 _LR = 0.01
 
 
@@ -106,72 +98,29 @@ class LongSearch:
         if space.goal.limits.alphabet or space.goal.limits.max_papr_db is not None:
             self._steps = 0  # its symbols and powers are fixed
 
-    def _estimators(self, code: Codebook) -> list[RateEstimator]:
-        """Without thresholds, which cost most of the time and treat all layouts alike."""
-        return [
-            RateEstimator(code, channel, self._goal.decoder_of(code), device=self._goal.device)
-            for channel in self._goal.channels
-        ]
-
-    def _levels(self, code: Codebook, journal: Journal) -> list[float]:
-        """The SNR of the heats on each channel."""
-        found = []
-        for estimator in self._estimators(code):
-            target = self._goal.target
-            if not has_deep_fades(estimator.channel):
-                target = replace(target, rate=max(target.rate, rarest_counted(DEAR_BLOCKS)))
-            point = Crossings(
-                estimator, target.measure, self._goal.seed, _MOST_BLOCKS_IN_A_HEAT, Journal()
-            ).roughly(target.rate)
-            found.append(point.snr_db if point else 20.0)
-        return found
-
-    @activity("measuring a layout")
-    def _heat(
-        self, code: Codebook, levels: list[float], precision: float, journal: Journal
-    ) -> float:
-        """The mean log of the error rate."""
-        measure, rates = self._goal.target.measure, []
-        for estimator, snr_db in zip(self._estimators(code), levels, strict=True):
-            budget = Budget(precision, _MOST_BLOCKS_IN_A_HEAT, Journal(), measure)
-            rates.append(estimator.measure(snr_db, self._goal.seed, budget).rate(measure).value)
-        return fmean(map(math.log, rates))
-
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
         """The best code that was found."""
         goal, starts = self._goal, self._space.starts(self._goal.seed)
-        codes = {name: build() for name, build in starts.items()}
-        codes = {name: code for name, code in codes.items() if goal.admits(code)}
+        codes = {name: code for name, build in starts.items() if goal.admits(code := build())}
         if not codes:
             return []
-        total, name = len(codes) + self._steps, next(iter(codes))
-        levels = journal.once("levels", partial(self._levels, codes[name]))
+        count, heats = len(codes), Heats(codes, goal, self._precision, journal)
+        total = count + self._steps
+        name = heats.winner(lambda done: listener(Progress(done, total)))
+        listener(Progress(count, total, best=codes[name]))
 
-        def heat(name: str, precision: float) -> float:
-            key = f"heat to {precision:g}/{name}"
-            return journal.once(key, partial(self._heat, codes[name], levels, precision))
+        def report(step: int, value: float) -> None:
+            listener(Progress(count + step, total, value))
 
-        for done, each in enumerate(codes, 1):
-            heat(each, 2 * self._precision)
-            listener(Progress(done, total))
-        finalists = sorted(codes, key=partial(heat, precision=2 * self._precision))[:2]
-        name = min(finalists, key=partial(heat, precision=self._precision))
-        listener(Progress(len(starts), total, best=codes[name]))
         if self._steps:
-
-            def report(step: int, value: float) -> None:
-                listener(Progress(len(starts) + step, total, value))
-
-            work = partial(
-                finished_on_samples,
-                self._space.model(codes[name]),
-                goal,
-                self._steps,
-                report,
-                lr=_LR,
-            )
+            model = self._space.model(codes[name])
+            work = partial(finished_on_samples, model, goal, self._steps, report, lr=_LR)
             if trained := journal.once("trained", work):
                 codes[f"{name}, trained"] = trained
-                name = min([f"{name}, trained", name], key=partial(heat, precision=self._precision))
+                # A heat knows nothing of peaks, which only the trained code has been held to.
+                if goal.has_amplifier or not goal.limits.hold(codes[name]):
+                    name = f"{name}, trained"
+                else:
+                    name = heats.best_of([f"{name}, trained", name])
         listener(Progress(total, total, best=codes[name]))
-        return [Finisher(codes[name], name, "long")]
+        return [Finisher(codes[name], name, "long")] if goal.limits.hold(codes[name]) else []

@@ -57,7 +57,7 @@ class Tables(Family):
         return table_start(request)
 
     def space(self, size: Mapping[str, Any], goal: Goal) -> Space:
-        return TableSpace(*geometry_of(size), goal)
+        return TableSpace(*geometry_of(size), self.suited(goal))
 
     def free_model(self, code: Codebook) -> Trainable:
         return table_model(code)

@@ -14,7 +14,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.training.climb import climb
-from scmasvc_opt.training.objectives import METRICS, union_bound_for
+from scmasvc_opt.training.objectives import METRICS, union_bound_for, with_backoff
 from scmasvc_opt.training.sampled import finished_on_samples
 from scmasvc_opt.training.search import Finisher, Listener, Search
 
@@ -51,7 +51,7 @@ class ThenOnSamples:
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
         """The codes that are worth measuring."""
-        space, bound = self.space, union_bound_for(self.space.goal)
+        space, bound = self.space, with_backoff(union_bound_for(self.space.goal), self.space.goal)
         finishers = self.race.run(journal, listener)
         leaders = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
         fixed = space.fixed_entrants()[:1]

@@ -39,13 +39,20 @@ class PatternStatistics:
         first, second = torch.triu_indices(patterns.shape[1], patterns.shape[1], 1)
         cross = columns[patterns[:, first]].conj() * columns[patterns[:, second]]
         self._correlator = torch.cat([halves(columns), halves(1j * columns)]).to(dtype)
-        self._rows = torch.cat([patterns, patterns + len(columns)], 1)
+        self.rows = torch.cat([patterns, patterns + len(columns)], 1)
         self._products = torch.cat([energy(columns)[patterns], cross.real, cross.imag], 1).to(dtype)
+
+    def by_column(self, matched: Tensor) -> Tensor:
+        """Re and Im of Φᴴy, (2N, B). Pattern j has the `rows[j]` of it."""
+        return self._correlator @ matched.T
 
     def correlations(self, matched: Tensor) -> Tensor:
         """Re b and Im b, (J, 2K, B)."""
-        by_column = self._correlator @ matched.T
-        return by_column.index_select(0, self._rows.flatten()).unflatten(0, self._rows.shape)
+        return (
+            self.by_column(matched)
+            .index_select(0, self.rows.flatten())
+            .unflatten(0, self.rows.shape)
+        )
 
     def gram(self, powers: Tensor | None) -> Tensor:
         """The diagonal of G, then Re and Im of its upper triangle: (J, K², B), or B = 1."""

@@ -4,20 +4,22 @@ from __future__ import annotations
 
 import bisect
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel
 from scmasvc_opt.channels.knowledge import Received, rows_of
 from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.codes.codebook import Codebook, Factors
+from scmasvc_opt.codes.codebook import Array, Codebook, Factors
 from scmasvc_opt.decoders.base import Decoder, GainDecoder, SamplerFactory
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
+from scmasvc_opt.families.tables import kernels
 from scmasvc_opt.families.tables.drops import can_tilt
 from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
 from scmasvc_opt.families.tables.model import columns_of
@@ -48,8 +50,29 @@ class TwoStageReceiver(SparseReceiver):
         self.beta, self.columns = beta, torch.tensor(factors.dictionary, device=device).T
         self.width += (beta - 1) * self.symbols * word_operations(factors, fading=True)
 
+    @cached_property
+    def _without_fading(self) -> tuple[Array, ...]:
+        """What `kernels.two_stage.decide` takes of the code."""
+        spaces = self.columns[self.patterns].mT.numpy()
+        # The inverse of a triangular factor has zeros, which the kernel skips.
+        inverse = np.linalg.pinv(np.linalg.qr(spaces).R.conj().mT, 1e-5)
+        whitening = np.block([[inverse.real, -inverse.imag], [inverse.imag, inverse.real]])
+        whitening[abs(whitening) < 1e-7 * abs(inverse).max()] = 0
+        linear, quadratic = self._weights.tensor_split([2 * self.sparsity], dim=2)
+        constant = (quadratic @ self.statistics.gram(None))[..., 0]
+        arrays = whitening, linear.mT.numpy(), constant.numpy()
+        return self.statistics.rows.numpy(), *(np.ascontiguousarray(a, np.float32) for a in arrays)
+
     def _stages(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
         """The messages, (B,), and the patterns that were kept, (β, B)."""
+        is_plain = powers is None and self.sparsity <= self.columns.shape[1]
+        if is_plain and matched.dtype is torch.float32 and matched.device.type == "cpu":
+            found = torch.empty(1 + self.beta, len(matched), dtype=torch.long)
+            by_column = self.statistics.by_column(matched).numpy()
+            kernels.two_stage.decide(
+                by_column, *self._without_fading, found[0].numpy(), found[1:].numpy()
+            )
+            return found[0], found[1:]
         correlations, gram = self.statistics(matched, powers)
         energies = projected_energy(correlations, gram)
         if self.beta > 8:

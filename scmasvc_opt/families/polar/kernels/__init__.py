@@ -3,5 +3,5 @@
 import lazy_loader
 
 __getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__, ["ordered_statistics", "polar_list", "walsh"]
+    __name__, ["ordered_statistics", "polar_list", "polar_single"]
 )

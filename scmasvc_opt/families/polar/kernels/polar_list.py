@@ -17,10 +17,26 @@ DEAD = 1e30  # the metric of a lane without a path
 
 
 @compiled
-def _parity(number: int) -> int:
+def parity(number: int) -> int:
+    """The XOR of its bits."""
     for shift in (32, 16, 8, 4, 2, 1):
         number ^= number >> shift
     return number & 1
+
+
+@compiled
+def _upper_median(values: Floats) -> float:
+    """Among a few, counting is far quicker than a partition, which allocates."""
+    half = len(values) // 2
+    if half > 16:
+        return float(np.partition(values, half)[half])
+    found = f32(0)
+    for index in range(len(values)):
+        value, below = values[index], np.int32(0)
+        for other in range(len(values)):
+            below += np.int32(values[other] < value)
+        found = max(found, value if below <= half else f32(0))
+    return float(found)
 
 
 @compiled
@@ -34,7 +50,7 @@ def _fork(llrs: Floats, metrics: Floats, both: Floats, parents: Integers, bits: 
         worst, best_flip = max(worst, both[lane]), min(best_flip, both[lanes + lane])
     if best_flip >= worst:
         return False
-    border, free = np.partition(both, lanes)[lanes], 0
+    border, free = _upper_median(both), 0
     for lane in range(lanes):
         if both[lanes + lane] < border:
             while free < lanes and both[free] < border:
@@ -51,15 +67,17 @@ def decode(
     llrs: Floats,
     priors: Floats,
     program: Integers,
+    width: tuple[int, ...],
     messages: Integers,
     metrics: Floats,
     failed: Integers,
 ) -> None:
     """From `llrs`, (B, N), each path's message, metric and failure of the CRC, (B, lanes).
 
-    `priors`, (B, N) or with no rows, are the a-priori LLRs of the transform's inputs.
+    `priors`, (B, N) or with no rows, are the a-priori LLRs of the transform's inputs. `width` is
+    empty, or has an entry for each lane. Their number is then compiled in, which unrolls the loops.
     """
-    size, lanes, levels = llrs.shape[1], messages.shape[1], program[0, 1] + 1
+    size, lanes, levels = llrs.shape[1], len(width) or messages.shape[1], program[0, 1] + 1
     soft, signs = np.empty(2 * size * lanes, f32), np.empty(size * lanes, f32)
     origins = np.empty((levels + 2, lanes), np.int64)  # the last rows hold messages and failures
     parents = np.empty(lanes, np.int64)
@@ -68,7 +86,8 @@ def decode(
     both = np.empty(2 * lanes, f32)
     for block in range(len(llrs)):
         for place in range(size):
-            soft[(size + place) * lanes : (size + place + 1) * lanes] = llrs[block, place]
+            for lane in range(lanes):
+                soft[np.uint64((size + place) * lanes + lane)] = llrs[block, place]
         metric, message, failure = metrics[block], origins[levels], origins[levels + 1]
         metric[:], origins[:] = DEAD, 0
         metric[0] = 0
@@ -94,20 +113,23 @@ def decode(
                         child[k] = upper[k] + hard[k] * node[k]
             elif operation == JOIN:
                 for start in range(0, half, lanes):
-                    left, right = hard[start:], hard[half + start :]
                     for lane in range(lanes):
-                        both[lane] = left[np.uint64(origin[lane])] * right[lane]
+                        left, right = (
+                            np.uint64(start + origin[lane]),
+                            np.uint64(half + start + lane),
+                        )
+                        both[lane] = hard[left] * hard[right]
                     for lane in range(lanes):
-                        left[lane] = both[lane]
+                        hard[np.uint64(start + lane)] = both[lane]
             elif operation == ZEROS:
                 for start in range(0, span, lanes):
-                    row = node[start:]
                     for lane in range(lanes):
-                        metric[lane] += max(-row[lane], f32(0))
-                hard[:span] = 1
+                        metric[lane] += max(-node[np.uint64(start + lane)], f32(0))
+                for k in range(span):
+                    hard[k] = 1
             elif operation == FORCED:
                 for lane in range(lanes):
-                    hard[lane] = 1 - 2 * _parity(message[lane] & argument)
+                    hard[lane] = 1 - 2 * parity(message[lane] & argument)
                     metric[lane] += max(-hard[lane] * node[lane], f32(0))
             else:
                 for lane in range(lanes if len(priors) else 0):
@@ -126,7 +148,7 @@ def decode(
                     if operation == FREE:
                         message[lane] |= argument * bits[lane]
                     else:
-                        failure[lane] |= _parity(message[lane] & argument) ^ bits[lane]
+                        failure[lane] |= parity(message[lane] & argument) ^ bits[lane]
             if operation <= RIGHT:
                 for lane in range(lanes):
                     origin[lane] = lane

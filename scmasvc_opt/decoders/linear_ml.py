@@ -2,43 +2,51 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import Protocol, runtime_checkable
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from scmasvc_opt import kernels
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Received
-from scmasvc_opt.codes.base import as_masks, bits_of
+from scmasvc_opt.codes.base import as_masks, bits_of, words_of
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.decoders.receivers import Receiver
+from scmasvc_opt.decoders.scores import varies
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.families.polar import kernels
-from scmasvc_opt.families.polar.code import PolarCode
 from scmasvc_opt.metrics.pairs import energy
 
 _SHORTLIST = 96
+_LEAST_WORDS = 2**12  # a tile of the kernel
+
+
+@runtime_checkable
+class Linear(Protocol):
+    """A code whose words are sums of fixed vectors, with signs that a binary linear code gives."""
+
+    def signed_vectors(self) -> tuple[Array, Array]:
+        """The vectors, (T, L), and the generator of their signs, (bits, T). A one is a minus."""
 
 
 class LinearScores:
     """Likelihoods without h from a word's coded bits alone, as if all words had the mean powers.
 
-    A word is the pilots plus or minus one vector for each coded bit, and so are its projections.
+    A word is a sum of signed vectors, and so are its projections.
     """
 
     def __init__(self, setting: Setting) -> None:
         code, knowledge = setting.codebook, setting.channel.assumed(setting.noise_power)
-        assert isinstance(code, PolarCode) and isinstance(knowledge, Covariance)
-        flipped = code.grid.words(np.eye(code.polar.coded + 1)[:, 1:])
-        apart = np.concatenate([code.grid.pilots[None], (flipped[:1] - flipped[1:]) / 2])
-        vectors = torch.tensor(apart).to(setting.dtype.to_complex()).to(setting.device)
-        self.generator = np.pad(code.polar.generator, ((0, 0), (1, 0)))  # (bits, E + 1)
+        assert isinstance(code, Linear) and isinstance(knowledge, Covariance)
+        signed, self.generator = code.signed_vectors()
+        vectors = torch.tensor(signed).to(setting.dtype.to_complex()).to(setting.device)
         self.knowledge, self.root = knowledge, knowledge.root(vectors) / knowledge.noise_power**0.5
-        self._vectors = gaussian.in_blocks(vectors, len(self.root))  # (E + 1, G, n)
+        self._vectors = gaussian.in_blocks(vectors, len(self.root))  # (T, G, n)
         self.whiten, log_det = gaussian.whitening(energy(self._vectors).sum(0), self.root, 1.0)
         self._bases, self.log_det = self.root @ self.whiten.mH, log_det.sum(0, True)
 
     def terms(self, y: Tensor) -> Tensor:
-        """What each vector adds to the D real projections, (B, antennas, D, E + 1)."""
+        """What each vector adds to the D real projections, (B, antennas, D, T)."""
         seen = gaussian.in_blocks(y, len(self.root)).conj()[..., None] * self._bases
         terms = torch.view_as_real(torch.einsum("egn,bagnr->bagre", self._vectors, seen))
         return terms.mT.reshape(*y.shape[:2], -1, len(self._vectors)).contiguous()
@@ -61,12 +69,11 @@ class LinearMl(Receiver):
 
     def __init__(self, setting: Setting, exhaustive: Callable[[], Receiver]) -> None:
         code = setting.codebook
-        assert isinstance(code, PolarCode)
         self._setting, self._exhaustive = setting, cache(exhaustive)
         self._linear = LinearScores(setting)
         self._masks = as_masks(self._linear.generator.T)
         self._excess, self._log_det = torch.ones(1), self._linear.log_det
-        if code.grid.precoding > 1:
+        if varies(energy(words_of(code)), setting.dtype):
             self._excess, self._log_det = self._of_each_word()
         self.width = code.size * setting.channel.receive_antennas
 
@@ -90,16 +97,21 @@ class LinearMl(Receiver):
         return self._linear.knowledge.scores(energies.mul_(self._excess).mT, self._log_det, y)
 
     def read_batch(self, received: Received) -> Tensor:
-        ceilings, messages = self._ceilings(received).topk(_SHORTLIST, 1)
-        best, place = self._setting.log_ratios(messages, received).max(1, True)
-        decided, in_doubt = messages.gather(1, place)[:, 0], best[:, 0] < ceilings[:, -1]
-        if in_doubt.any():
-            decided[in_doubt] = self._exhaustive().read(received[in_doubt])
+        ceilings, rows = self._ceilings(received), torch.arange(len(received))
+        decided = torch.empty_like(rows)
+        for count in (_SHORTLIST, 16 * _SHORTLIST):
+            highest, messages = ceilings[rows].topk(count, 1, sorted=False)
+            best, place = self._setting.log_ratios(messages, received[rows]).max(1, True)
+            decided[rows] = messages.gather(1, place)[:, 0]
+            rows = rows[best[:, 0] < highest.amin(1)]
+            if not len(rows):
+                return decided
+        decided[rows] = self._exhaustive().read(received[rows])
         return decided
 
 
 def has_linear_ml(setting: Setting) -> bool:
     """Whether `LinearMl` applies."""
     compiled = setting.device.type == "cpu" and setting.dtype is torch.float32
-    linear = isinstance(setting.codebook, PolarCode)
+    linear = isinstance(setting.codebook, Linear) and setting.codebook.size >= _LEAST_WORDS
     return compiled and linear and isinstance(setting.knowledge, Covariance)

@@ -1,0 +1,137 @@
+"""A handset's power amplifier, and how far it must be backed off for a waveform.
+
+It is Rapp's model, v/(1 + |v|⁴)^(1/4), which saturates at 1. The drive is the mean power that
+goes in. It is the highest at which the leakage and the EVM keep to their limits.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import torch
+from scipy import optimize
+from torch import Tensor
+
+from scmasvc_opt.codes.base import words_of
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.metrics.papr import OVERSAMPLING, ofdm_samples
+
+PRB = 12  # subcarriers
+_LOWEST_DRIVE_DB, _HIGHEST_DRIVE_DB = -60.0, 10.0
+_MOST_SAMPLES = 2**21  # of the waveform from which a code's drive is found
+_PROBE_DB = 0.05
+
+
+class Drive(NamedTuple):
+    """How hard a code drives the amplifier.
+
+    Attributes:
+        input_db: The mean power that goes in, over the saturated one.
+        backoff_db: The saturated power over the power that comes out in the band.
+        input_power: The mean power of the symbols that were measured.
+    """
+
+    input_db: float
+    backoff_db: float
+    input_power: float = 1.0
+
+
+@dataclass(frozen=True)
+class Amplifier:
+    """The amplifier of an OFDM transmitter with so many `subcarriers`.
+
+    Attributes:
+        leakage_db: The limit on the power in the worse adjacent PRB, over that in an allocated one.
+        evm: The limit on the error in the band, after one complex gain is fitted.
+    """
+
+    subcarriers: int
+    leakage_db: float
+    evm: float
+
+    def _spectrum(self, symbols: Tensor, input_db: float) -> Tensor:
+        """What comes out for OFDM `symbols` of mean power 1, (n, N), in the same units, (n, 8N)."""
+        samples = ofdm_samples(symbols, self.subcarriers) * 10 ** (input_db / 20)
+        compressed = samples * (1 + energy(samples).square()).rsqrt().sqrt()
+        spectrum: Tensor = torch.fft.fft(compressed, norm="forward") * self.subcarriers**0.5
+        return spectrum
+
+    def _figures(self, symbols: Tensor, input_db: float) -> Tensor:
+        """In dB: how far the leakage and the EVM pass their limits, and the back-off."""
+        spectrum, count = self._spectrum(symbols, input_db), self.subcarriers
+        inside = spectrum[:, :count]
+        power = energy(inside).mean()
+        beside = energy(spectrum[:, count : count + PRB]).mean(), energy(spectrum[:, -PRB:]).mean()
+        gain = (inside * symbols.conj()).mean() / energy(symbols).mean()
+        error = energy(inside - gain * symbols).mean() / energy(gain * symbols).mean()
+        ratios = torch.maximum(*beside) / power, error / self.evm**2, 1 / power
+        levels = 10 * (torch.stack(ratios) + 1e-30).log10()
+        return levels - levels.new_tensor([self.leakage_db, 0, 0])
+
+    def _unit_symbols(self, words: Tensor) -> Tensor:
+        symbols = words.reshape(-1, self.subcarriers)
+        return symbols * (energy(symbols).mean() + 1e-30).rsqrt()
+
+    @torch.no_grad()
+    def drive(self, words: Tensor) -> Drive:
+        """That of `words`, (n, L), which stand for all words of a code."""
+        symbols = self._unit_symbols(words)
+
+        def excess(input_db: float) -> float:
+            return float(self._figures(symbols, input_db)[:2].max())
+
+        if excess(_HIGHEST_DRIVE_DB) <= 0:
+            input_db = _HIGHEST_DRIVE_DB
+        elif excess(_LOWEST_DRIVE_DB) > 0:
+            input_db = _LOWEST_DRIVE_DB
+        else:
+            input_db = optimize.brentq(excess, _LOWEST_DRIVE_DB, _HIGHEST_DRIVE_DB, xtol=1e-3)
+        backoff_db = float(self._figures(symbols, input_db)[2])
+        return Drive(input_db, backoff_db, float(energy(words).mean()))
+
+    def backoff_near(self, words: Tensor, input_db: float) -> tuple[Tensor, float]:
+        """The back-off of `words` with its gradient, by one Newton step from a drive near theirs.
+
+        It also returns the drive that the step has found.
+        """
+        symbols = self._unit_symbols(words)
+        here = self._figures(symbols, input_db)
+        with torch.no_grad():
+            slopes = (self._figures(symbols, input_db + _PROBE_DB) - here) / _PROBE_DB
+        step = (
+            (-here[:2] / slopes[:2].clamp(min=0.05)).min().clamp(max=_HIGHEST_DRIVE_DB - input_db)
+        )
+        return here[2] + slopes[2] * step, input_db + float(step.detach().clamp(-3, 3))
+
+    def amplified(self, words: Tensor, drive: Drive) -> Tensor:
+        """What comes out in the band for `words`, (B, L), at the mean power that they have."""
+        symbols = words.reshape(-1, self.subcarriers) * drive.input_power**-0.5
+        inside = self._spectrum(symbols, drive.input_db)[:, : self.subcarriers]
+        return (inside * (10 ** (drive.backoff_db / 20) * drive.input_power**0.5)).reshape_as(words)
+
+
+def amplified_places(code: Codebook) -> Tensor:
+    """Which of the L places go through the amplifier: all, unless a code has ideal pilots."""
+    counted = torch.ones(code.length, dtype=torch.bool)
+    counted[code.metadata.get("ideal_places", [])] = False
+    return counted
+
+
+def waveform_words(code: Codebook) -> Tensor:
+    """The words whose waveform stands for the code's: all, or a fixed sample of them."""
+    words, most = words_of(code), max(1, _MOST_SAMPLES // (OVERSAMPLING * code.length))
+    if len(words) > most:
+        words = words[torch.randperm(len(words), generator=stream(0, "waveform"))[:most]]
+    return words[:, amplified_places(code)]
+
+
+@lru_cache(maxsize=16)
+@activity("finding the back-off")
+def drive_of(amplifier: Amplifier, code: Codebook) -> Drive:
+    """How hard `code` may drive `amplifier`."""
+    return amplifier.drive(waveform_words(code).to(torch.complex64))

@@ -1,0 +1,275 @@
+"""x = C·P·s for each OFDM symbol, where a binary linear code picks the words that make up s."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codes.base import Code, bits_of, words_of
+from scmasvc_opt.codes.codebook import (
+    Array,
+    Encoder,
+    frozen,
+    real_numbers,
+    root_mean_square,
+    rows_at,
+)
+from scmasvc_opt.codes.sections import Section, rank_mod_2
+from scmasvc_opt.families.sums.code import SumCode
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_LONG_BITS
+from scmasvc_opt.metrics.pairs import energy
+
+MOST_ROW_BITS = 12
+
+
+def run_responses(constellation: Tensor, phases: Tensor, shaping: Tensor, precoded: bool) -> Tensor:
+    """What each point of the constellation sends from each run of an OFDM symbol, (runs, Q, N)."""
+    columns = spreading_matrix(shaping, precoded).T * torch.exp(1j * phases)[:, None]
+    return constellation.T @ columns.unflatten(0, (-1, len(constellation)))
+
+
+def spreading_matrix(shaping: Tensor, precoded: bool) -> Tensor:
+    """C, (N, N): the shaping times the unitary DFT, or the shaping alone."""
+    identity = torch.eye(len(shaping), dtype=shaping.dtype.to_complex())
+    return shaping[:, None] * (torch.fft.fft(identity, norm="ortho") if precoded else identity)
+
+
+def symbol_powers(responses: Tensor) -> Tensor:
+    """The mean power of each subcarrier, (N,), where all runs pick their points independently."""
+    means = responses.mean(1, True)
+    return energy(responses - means).mean(1).sum(0) + energy(means.sum(0)[0])
+
+
+def _independent_columns(matrix: Array) -> tuple[Array, Array]:
+    """B, (p, rows), and T, (p, columns), with `matrix` = Bᵀ·T modulo 2, and p its rank."""
+    reduced, pivots = matrix.copy(), list[int]()
+    for column in range(matrix.shape[1]):
+        row = len(pivots)
+        if (below := np.flatnonzero(reduced[row:, column])).size:
+            reduced[[row, row + below[0]]] = reduced[[row + below[0], row]]
+            others = reduced[:, column].astype(bool) & (np.arange(len(reduced)) != row)
+            reduced[others] ^= reduced[row]
+            pivots.append(column)
+    return matrix[:, pivots].T, reduced[: len(pivots)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ChipCode(Code):
+    """A code of one user and 3 to 64 bits that stores little more than its generator.
+
+    The chips s of an OFDM symbol are cut into runs of K. Each run is a point of the mother
+    constellation, picked by log2 Q coded bits. The generator is causal: the runs belong to
+    sections, and each depends on its own message bits and on a few checks of the earlier ones.
+
+    Attributes:
+        generator: (bits, E) zeros and ones.
+        offset: (E,) bits that are added to the coded ones.
+        constellation: (K, Q) complex.
+        phases: (N,) angles of P.
+        shaping: (N,) amplitudes of the subcarriers. They are scaled to mean energy 1 per symbol.
+        precoded: Whether C has the DFT.
+        owners: (runs,), the section of each run of the word.
+        section_bits: The message bits of each section, in order.
+    """
+
+    generator: Array
+    offset: Array
+    constellation: Array
+    phases: Array
+    shaping: Array
+    precoded: bool
+    owners: Array
+    section_bits: Array
+
+    kind: ClassVar[str] = "chips"
+    description: ClassVar[str] = (
+        "The coded bits are (message bits * generator + offset) modulo 2. Each group of log2(Q) of "
+        "them, lowest bit first, is the number of a column of `constellation`, K by Q. Those "
+        "columns in a row are the chips s. For each N of them, x = shaping .* F * (exp(j phases) "
+        ".* s), where F is the unitary DFT if `precoded`, and else the identity. `owners` and "
+        "`section_bits` only say in which order a receiver can search the bits."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        kinds = {"offset": np.int64, "owners": np.int64, "section_bits": np.int64}
+        for name, dtype in {**kinds, "phases": np.float64, "shaping": np.float64}.items():
+            object.__setattr__(self, name, frozen(name, np.ravel(getattr(self, name)), dtype, 1))
+        for name, kind in (("generator", np.int64), ("constellation", np.complex128)):
+            object.__setattr__(self, name, frozen(name, getattr(self, name), kind, 2))
+        object.__setattr__(self, "precoded", bool(self.precoded))
+        self._require_fit()
+        power = float(energy(words_of(self)).mean())
+        if not power:
+            raise InputError("the factors multiply to zero; a codebook needs energy")
+        if abs(power - 1) > 1e-12:
+            vars(self).pop("_table", None)
+            scaled = frozen("shaping", self.shaping * power**-0.5, np.float64, 1)
+            object.__setattr__(self, "shaping", scaled)
+
+    def _require_fit(self) -> None:
+        (run, points), (bits, coded) = self.constellation.shape, self.generator.shape
+        fits = (
+            points >= 2
+            and points.bit_count() == 1
+            and coded == len(self.offset) == len(self.owners) * self.point_bits
+            and len(self.phases) == len(self.shaping)
+            and not (self.subcarriers % run or self.length % self.subcarriers)
+            and self.length <= MAX_LENGTH
+            and 1 <= bits == self.section_bits.sum() <= MAX_LONG_BITS
+            and self.section_bits.min() >= 0
+            and set(self.owners.tolist()) == set(range(len(self.section_bits)))
+            and np.isin(self.generator, (0, 1)).all()
+            and np.isin(self.offset, (0, 1)).all()
+        )
+        if not fits:
+            raise InputError("the generator and the factors do not fit together; correct them")
+        for index, end in enumerate(self.section_bits.cumsum()):
+            columns = self.generator[:, self.owners.repeat(self.point_bits) == index]
+            checks = rank_mod_2(columns[: end - self.section_bits[index]])
+            is_large = self.section_bits[index] + checks > MOST_ROW_BITS
+            if columns[end:].any() or (is_large and not self.listable):
+                raise InputError(
+                    f"section {index} depends on later bits, or on more than {MOST_ROW_BITS} in "
+                    "all, so it cannot be searched; correct the generator"
+                )
+
+    @property
+    def point_bits(self) -> int:
+        """log2 Q."""
+        return int(self.constellation.shape[1]).bit_length() - 1
+
+    @property
+    def subcarriers(self) -> int:
+        """N."""
+        return len(self.shaping)
+
+    @property
+    def size(self) -> int:
+        return int(2 ** len(self.generator))
+
+    @property
+    def length(self) -> int:
+        return len(self.owners) * len(self.constellation)
+
+    @property
+    def receiver(self) -> str:
+        return "ml" if self.listable else "beam"
+
+    @property
+    def geometry(self) -> str:
+        run, points = self.constellation.shape
+        return f"{points} points of {run} chip{'s' * (run > 1)}{', DFT-spread' * self.precoded}"
+
+    def tensors(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The constellation, the phases and the shaping."""
+        return (
+            torch.tensor(self.constellation),
+            torch.tensor(self.phases),
+            torch.tensor(self.shaping),
+        )
+
+    def points(self, messages: Tensor) -> Tensor:
+        """The point of the constellation in each run, (..., runs)."""
+        generator = torch.tensor(self.generator, dtype=torch.float32, device=messages.device)
+        sums = (bits_of(messages, len(generator)).float() @ generator).int()
+        coded = (sums + torch.tensor(self.offset).to(sums)).bitwise_and_(1)
+        shifts = torch.arange(self.point_bits).to(sums)
+        return (coded.unflatten(-1, (-1, self.point_bits)) << shifts).sum(-1)
+
+    def encoder_from(self, constellation: Tensor, phases: Tensor, shaping: Tensor) -> Encoder:
+        """The encoder with other factors, of the same shapes. It is differentiable in them."""
+        rows, turns = constellation.T.contiguous(), torch.exp(1j * phases).to(constellation)
+        gains = shaping.to(constellation.real)
+
+        def encode(messages: Tensor) -> Tensor:
+            chips = rows_at(rows, self.points(messages))
+            symbols = chips.reshape(*messages.shape, self.length // len(turns), len(turns)) * turns
+            if self.precoded and symbols.numel():
+                symbols = torch.fft.fft(symbols, norm="ortho")
+            return (symbols * gains).flatten(-2)
+
+        return encode
+
+    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
+        constellation, phases, shaping = self.tensors()
+        return self.encoder_from(constellation.to(dtype).to(device), phases, shaping)
+
+    def signed_vectors(self) -> tuple[Array, Array]:
+        """Each run's points as a Walsh series in its coded bits."""
+        responses = run_responses(*self.tensors(), self.precoded).numpy()
+        points, symbols = responses.shape[1], self.length // self.subcarriers
+        subsets = np.arange(points)[:, None] >> np.arange(self.point_bits) & 1
+        terms = ((1 - 2 * (subsets @ subsets.T % 2)) @ responses / points).reshape(
+            -1, self.subcarriers
+        )
+
+        def of_subsets(bits: Array) -> Array:
+            by_run = bits.reshape(len(bits), -1, self.point_bits) @ subsets.T % 2
+            return np.asarray(by_run.reshape(len(bits), -1))
+
+        vectors = np.kron(np.eye(symbols), terms) * (1 - 2 * of_subsets(self.offset[None]).T)
+        generator, which = np.unique(of_subsets(self.generator), axis=1, return_inverse=True)
+        merged = np.zeros((generator.shape[1], self.length), complex)
+        np.add.at(merged, which.ravel(), vectors)
+        kept = abs(merged).max(1) > 1e-9
+        return merged[kept], generator[:, kept]
+
+    def mean_powers(self) -> Array:
+        """Over all generators. Those of one code depart from it the more, the fewer its words."""
+        powers = symbol_powers(run_responses(*self.tensors(), self.precoded)).numpy()
+        return np.resize(powers / powers.mean(), self.length)
+
+    def stored_numbers(self) -> int:
+        """Beside the binary generator."""
+        return real_numbers(self.constellation) + 2 * self.subcarriers
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        names = [entry.name for entry in fields(ChipCode) if entry.name not in ("name", "metadata")]
+        values: dict[str, Any] = {name: arrays[name] for name in names}
+        values["precoded"] = bool(arrays["precoded"].item())
+        return cls(**values)
+
+    def _section(self, index: int, turns: Array) -> Section:
+        """Its chips for each value of its own bits and of its checks, times `turns`."""
+        end, own = self.section_bits.cumsum()[index], self.section_bits[index]
+        runs, columns = (
+            np.flatnonzero(self.owners == index),
+            self.owners.repeat(self.point_bits) == index,
+        )
+        parity, mixing = _independent_columns(self.generator[: end - own, columns])
+        rows = np.concatenate([self.generator[end - own : end, columns], mixing])
+        inputs = np.arange(2 ** len(rows))[:, None] >> np.arange(len(rows)) & 1
+        coded = (inputs @ rows + self.offset[columns]) % 2
+        points = coded.reshape(len(coded), len(runs), -1) @ 2 ** np.arange(self.point_bits)
+        run = len(self.constellation)
+        places = (run * runs[:, None] + np.arange(run)).ravel()
+        chips = self.constellation.T[points].reshape(len(points), -1)
+        return Section(chips * turns[places], places, parity)
+
+    @cached_property
+    def _tree(self) -> tuple[SumCode, Tensor | None]:
+        turns = np.exp(1j * self.phases) * (1 if self.precoded else self.shaping)
+        sections = [
+            self._section(i, np.resize(turns, self.length)) for i in range(len(self.section_bits))
+        ]
+        tree = SumCode(sections, self.length)
+        if not self.precoded:
+            return tree, None
+        scale = root_mean_square(sections[0].words) / root_mean_square(tree.sections[0].words)
+        spreading = spreading_matrix(torch.tensor(self.shaping * scale), precoded=True)
+        return tree, torch.block_diag(*[spreading] * (self.length // self.subcarriers))
+
+    def as_tree(self) -> tuple[SumCode, Tensor | None]:
+        """What the beam searches: the chips as a tree code, and the matrix that sends them."""
+        if self.section_bits.max() > MOST_ROW_BITS:
+            raise InputError(f"'{self.name}' is one section, too large for a beam; use decoder=ml")
+        return self._tree

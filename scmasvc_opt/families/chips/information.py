@@ -1,0 +1,146 @@
+"""The loss of a `ChipCode`: what its waveform can carry, whichever generator is drawn.
+
+A good long code fails where the channel's mutual information falls below its rate. So the SNR that
+it needs is the sum of two parts: that at which the waveform carries the rate, and a margin for the
+fades. Both are smooth in the factors, while errors on sampled blocks give a noisy gradient.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable
+from functools import partial
+from statistics import fmean
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import gaussian
+from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families.chips.code import ChipCode, run_responses, symbol_powers
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
+from scmasvc_opt.metrics.pairs import halves
+from scmasvc_opt.training.goal import Goal
+
+_EXTRA_BITS = 6.0  # about what a short block and an unknown h cost
+_NOISE_DRAWS = 2**16  # pairs of points, times draws of the noise
+_CHERNOFF_EXCESS = 10.0  # about how far that bound lies above the chance of a deep fade
+
+
+def _gaussian_bits(covariance: Tensor, snr: float) -> Tensor:
+    """What Gaussian inputs of that real covariance carry."""
+    identity = torch.eye(covariance.shape[-1], dtype=covariance.dtype)
+    return torch.logdet(identity + 2 * snr * covariance) / (2 * math.log(2))
+
+
+def _discrete_bits(points: Tensor, snr: float, generator: torch.Generator) -> Tensor:
+    """What equally likely real `points`, (Q, n), carry."""
+    count = max(2, _NOISE_DRAWS // len(points) ** 2 // 2)
+    noise = torch.randn(
+        count, len(points), points.shape[1], generator=generator, dtype=points.dtype
+    )
+    received = points * snr**0.5 + torch.cat([noise, -noise]) * 0.5**0.5
+    scores = 2 * snr**0.5 * received @ points.T - snr * points.square().sum(1)
+    nats = scores.log_softmax(2).diagonal(dim1=1, dim2=2).mean()
+    return (math.log(len(points)) + nats) / math.log(2)
+
+
+def _solved(rising: Callable[[float], Tensor], wanted: float, start_db: float) -> Tensor:
+    """The dB at which a smooth function has the `wanted` value, by a Newton step from near it."""
+    here = rising(10 ** (start_db / 10))
+    with torch.no_grad():
+        slope = (rising(10 ** (start_db / 10 + 0.01)) - here) / 0.1
+    return start_db + (wanted - here) / slope.clamp(min=wanted / 200)
+
+
+class Information(Loss):
+    """An estimate of the Es/N0 needed in dB, up to an offset that the factors do not change."""
+
+    levels_db: Tensor  # the SNR that carries the rate, and then the margin on each channel
+    calls: Tensor
+    is_noisy = aims_at_snr = True
+    lr_factor = 0.4
+
+    def __init__(self, goal: Goal, like: ChipCode) -> None:
+        super().__init__()
+        self._precoded, self._length, self._seed = like.precoded, like.length, goal.seed
+        most = 0.95 * like.generator.shape[1]
+        self._bits = min(like.bits + _EXTRA_BITS, most) * like.subcarriers / like.length
+        self._fade_nats = -math.log(min(0.5, _CHERNOFF_EXCESS * goal.target.rate))
+        stand_ins = (channel.stand_in() for channel in goal.channels)
+        self._fading = [each for each in stand_ins if isinstance(each, CorrelatedFading)]
+        self._channels = len(goal.channels)
+        self.register_buffer("levels_db", torch.zeros(1 + len(self._fading), dtype=torch.float64))
+        self.register_buffer("calls", torch.zeros((), dtype=torch.long))
+
+    @property
+    def title(self) -> str:
+        return "information (dB needed, up to an offset)"
+
+    @property
+    def most_judgements(self) -> int:
+        return 6
+
+    def _carried(self, responses: Tensor, snr: float) -> Tensor:
+        """The bits in an OFDM symbol. Gaussian inputs take account of how its runs overlap."""
+        points = halves(responses - responses.mean(1, True))
+        covariances = points.mT @ points / points.shape[1]
+        run = int(self.calls) % len(points)
+        discrete = _discrete_bits(points[run], snr, stream(self._seed, "noise", int(self.calls)))
+        share = discrete / _gaussian_bits(covariances[run], snr).clamp(min=1e-12)
+        return _gaussian_bits(covariances.sum(0), snr) * share
+
+    def _fade_exponent(self, powers: Tensor, channel: CorrelatedFading, strength: float) -> Tensor:
+        """−log E exp(−strength·(the share of its mean energy that a word arrives with))."""
+        root = channel.root(powers + 0j, 1e-3)
+        blocks = gaussian.in_blocks(powers / (channel.antennas * len(powers)), len(root))
+        return channel.antennas * gaussian.whitening(blocks, root, 1 / strength)[1].sum()
+
+    def _needs(self, factors: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+        responses, levels = run_responses(*factors, self._precoded), self.levels_db.tolist()
+        powers = symbol_powers(responses).repeat(self._length // responses.shape[2])
+        parts = [_solved(partial(self._carried, responses), self._bits, levels[0])]
+        for channel, level in zip(self._fading, levels[1:], strict=True):
+            exponent = partial(self._fade_exponent, powers, channel)
+            parts.append(_solved(exponent, self._fade_nats, level))
+        return torch.stack(parts)
+
+    def _tune(self, factors: tuple[Tensor, Tensor, Tensor]) -> None:
+        for _ in range(20):
+            steps = (self._needs(factors) - self.levels_db).clamp(-3, 3)
+            self.levels_db += steps
+            if steps.abs().max() < 0.1:
+                break
+
+    def _total(self, factors: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+        parts = self._needs(factors)
+        return parts[0] + parts[1:].sum() / self._channels
+
+    @torch.no_grad()
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+        self._tune(_factors_of(pairs))
+
+    def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        self.calls += 1
+        return self._total(_factors_of(pairs)).to(codewords.device)
+
+    @torch.no_grad()
+    def judge(self, code: Codebook) -> float:
+        assert isinstance(code, ChipCode)
+        fixed, values = copy.deepcopy(self), []
+        fixed.calls.zero_()
+        fixed._tune(code.tensors())
+        for _ in range(24):
+            fixed.calls += 1
+            values.append(float(fixed._total(code.tensors())))
+        return fmean(values)
+
+
+def _factors_of(pairs: Pairs) -> tuple[Tensor, Tensor, Tensor]:
+    model: Any = pairs.model
+    factors: tuple[Tensor, Tensor, Tensor] = model.factors()
+    return factors

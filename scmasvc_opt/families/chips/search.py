@@ -1,0 +1,144 @@
+"""The design of a `ChipCode`: its waveform learns first, and then layouts race."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families.chips.code import ChipCode
+from scmasvc_opt.families.chips.constructions import Waveform, bpsk_runs, drawn, layouts, plain_psk
+from scmasvc_opt.families.chips.model import ChipModel
+from scmasvc_opt.families.sums.heats import Heats
+from scmasvc_opt.families.sums.search import LongSearch, LongSpace
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import derive_seed
+from scmasvc_opt.training.efforts import Effort
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.objectives import with_backoff
+from scmasvc_opt.training.sampled import finished_on_samples
+from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Space
+
+# The chips in a run, and the bits that pick its point. The largest has 3,072 real numbers.
+_RUNS = ((1, 1), (4, 6), (6, 8))
+_LR = 0.05
+_MOST_RATE_ON_QPSK = 0.8  # bits in a symbol
+
+
+@dataclass(frozen=True)
+class ChipSpace(Space):
+    """The codes of that size on the goal's OFDM grid. `tables` may compete with them."""
+
+    bits: int
+    length: int
+    goal: Goal
+    tables: LongSpace | None
+
+    def waveforms(self) -> dict[str, Waveform]:
+        """The untrained ones that are worth learning, by their names."""
+        subcarriers, seed = self.goal.limits.grid(self.length), self.goal.seed
+        if not minds_peaks(self.goal):
+            point_bits = 2 if self.bits <= _MOST_RATE_ON_QPSK * self.length else 4
+            return {f"{2**point_bits} points": plain_psk(subcarriers, point_bits)}
+        return {
+            f"{2**bits} points of {run} chips": bpsk_runs(subcarriers, run, bits, seed)
+            for run, bits in _RUNS
+            if not subcarriers % run
+        }
+
+    def codes(self, waveform: Waveform) -> dict[str, ChipCode]:
+        """One of each layout that has room, by the layout's name."""
+        found = {}
+        for layout in layouts(self.bits):
+            with suppress(InputError):
+                seed = derive_seed(self.goal.seed, layout)
+                found[str(layout)] = drawn(layout, waveform, self.length, seed)
+        return found
+
+    @cached_property
+    def starts(self) -> dict[str, ChipCode]:
+        """A code for each waveform that has room."""
+        firsts = {
+            name: list(self.codes(each).values())[:1] for name, each in self.waveforms().items()
+        }
+        return {name: codes[0] for name, codes in firsts.items() if codes}
+
+    @property
+    def like(self) -> Codebook:
+        return next(iter(self.starts.values())).renamed("designed")
+
+    def search(self, effort: Effort, loss: str) -> Search:
+        if loss != "union_bound":
+            raise InputError(f"this code is built for the least SNR needed; leave out loss={loss}")
+        return ChipSearch(self, effort)
+
+
+def minds_peaks(goal: Goal) -> bool:
+    """Whether the peaks of the waveform cost anything."""
+    return goal.has_amplifier or goal.limits.max_waveform_papr_db is not None
+
+
+class ChipSearch:
+    """Every waveform learns by `Information`, and the best of them is tried in every layout."""
+
+    def __init__(self, space: ChipSpace, effort: Effort) -> None:
+        self._space, self._goal, self._effort = space, space.goal, effort
+        self._steps = effort.waveform_steps // (1 if minds_peaks(space.goal) else 5)
+        self._done = 0
+        self._total = len(space.starts) * self._steps + len(layouts(space.bits))
+
+    def _learned(self, journal: Journal, listener: Listener) -> dict[str, tuple[float, ChipCode]]:
+        """For each waveform, its loss and its code."""
+        goal, found = self._goal, {}
+
+        def report(step: int, value: float) -> None:
+            listener(Progress(self._done + step, self._total, value))
+
+        for name, start in self._space.starts.items():
+            model = ChipModel(start)
+            loss = model.own_loss(goal)
+            work = partial(finished_on_samples, model, goal, self._steps, report, lr=_LR, loss=loss)
+            code = journal.once(f"waveform of {name}", work)
+            self._done += self._steps
+            if isinstance(code, ChipCode):
+                found[name] = with_backoff(loss, goal).judge(code), code
+                score, best = min(found.values(), key=lambda each: each[0])
+                listener(Progress(self._done, self._total, best=best, score=score))
+        return found
+
+    def _in_best_layout(
+        self, name: str, learned: ChipCode, journal: Journal, listener: Listener
+    ) -> list[Finisher]:
+        codes: dict[str, Codebook] = {
+            f"{name}, {layout}": code.renamed(code.name, **learned.metadata)
+            for layout, code in self._space.codes(Waveform.of(learned)).items()
+        }
+        codes = {key: code for key, code in codes.items() if self._space.holds(code)}
+        if not codes:
+            return []
+        heats = Heats(codes, self._goal, self._effort.heat_precision, journal.section(name))
+        best = heats.winner(lambda done: listener(Progress(self._done + done, self._total)))
+        return [Finisher(codes[best], best, name)]
+
+    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+        """The best code, and the best of the large tables where those compete."""
+        self._done, own = 0, journal.section("chips")
+        learned = self._learned(own, listener)
+        names = sorted(learned, key=lambda name: learned[name][0])[:1]
+        found = [
+            each
+            for name in names
+            for each in self._in_best_layout(name, learned[name][1], own, listener)
+        ]
+        if self._space.tables:
+            # Training adds under 0.1 dB to them, so only a thorough search pays for that.
+            effort = replace(self._effort, long_steps=self._effort.rival_table_steps)
+
+            def follow(progress: Progress) -> None:
+                steps = self._total + progress.step, self._total + progress.total
+                listener(Progress(*steps, progress.loss))
+
+            found += LongSearch(self._space.tables, effort).run(journal, follow)
+        return found

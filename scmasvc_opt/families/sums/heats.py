@@ -1,0 +1,78 @@
+"""The race of long codes: all are measured at one SNR under the real receiver."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from statistics import fmean
+
+from scmasvc_opt.channels.abilities import has_deep_fades
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.evaluation.estimate import Budget
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.required_snr import Crossings
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.target import DEAR_BLOCKS, rarest_counted
+from scmasvc_opt.training.goal import Goal
+
+_MOST_BLOCKS_IN_A_HEAT = 200_000
+
+
+class Heats:
+    """Error rates of some `codes`, by their names, which the journal keeps."""
+
+    def __init__(
+        self, codes: dict[str, Codebook], goal: Goal, precision: float, journal: Journal
+    ) -> None:
+        self.codes, self._goal, self._precision, self._journal = codes, goal, precision, journal
+        self._snr_db = journal.once("levels", partial(self._levels, next(iter(codes.values()))))
+
+    def _estimators(self, code: Codebook) -> list[RateEstimator]:
+        """Without thresholds or distortion, which cost most of the time."""
+        return [
+            RateEstimator(
+                code, channel.undistorted(), self._goal.decoder_of(code), device=self._goal.device
+            )
+            for channel in self._goal.channels
+        ]
+
+    def _levels(self, code: Codebook, journal: Journal) -> list[float]:
+        """The SNR of the heats on each channel."""
+        found = []
+        for estimator in self._estimators(code):
+            target = self._goal.target
+            if not has_deep_fades(estimator.channel):
+                target = replace(target, rate=max(target.rate, rarest_counted(DEAR_BLOCKS)))
+            point = Crossings(
+                estimator, target.measure, self._goal.seed, _MOST_BLOCKS_IN_A_HEAT, Journal()
+            ).roughly(target.rate)
+            found.append(point.snr_db if point else 20.0)
+        return found
+
+    @activity("measuring a layout")
+    def _heat(
+        self, code: Codebook, levels: list[float], precision: float, journal: Journal
+    ) -> float:
+        """The mean log of the error rate."""
+        measure, rates = self._goal.target.measure, []
+        for estimator, snr_db in zip(self._estimators(code), levels, strict=True):
+            budget = Budget(precision, _MOST_BLOCKS_IN_A_HEAT, Journal(), measure)
+            rates.append(estimator.measure(snr_db, self._goal.seed, budget).rate(measure).value)
+        return fmean(map(math.log, rates))
+
+    def _result(self, name: str, precision: float) -> float:
+        work = partial(self._heat, self.codes[name], self._snr_db, precision)
+        return self._journal.once(f"heat to {precision:g}/{name}", work)
+
+    def best_of(self, names: Sequence[str]) -> str:
+        """The one with the fewest errors."""
+        return min(names, key=partial(self._result, precision=self._precision))
+
+    def winner(self, report: Callable[[int], None]) -> str:
+        """The better of the two that lead after a rough heat. `report` hears of each run."""
+        rough = partial(self._result, precision=2 * self._precision)
+        for done, name in enumerate(self.codes, 1):
+            rough(name)
+            report(done)
+        return self.best_of(sorted(self.codes, key=rough)[:2])
