@@ -3,7 +3,7 @@ BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-slow docs paper bench atlas results links long cell records multiuser ship
+.PHONY: run test test-slow docs paper bench factors two_stage peaks atlas results links long cell records multiuser ship
 .NOTPARALLEL:
 
 # Learn a 6-bit code for Rayleigh fading. ARGS="experiment=paper8_awgn" changes that.
@@ -30,7 +30,7 @@ paper: .venv/.installed
 bench: .venv/.sionna
 	$(BIN)/python -m experiments.bench $(ARGS)
 
-atlas results links long cell records multiuser ship: .venv/.installed
+factors two_stage peaks atlas results links long cell records multiuser ship: .venv/.installed
 	$(BIN)/python -m experiments.$@
 
 .venv/.installed: pyproject.toml constraints.txt

@@ -25,8 +25,8 @@ validation:
   anchors: warn
   omitted_files: warn
 nav:
-  - index.md
-  - tutorial.md
-  - Codes: [long.md, links.md, cell.md, multiuser.md, results.md, paper.md]
-  - Reference: [commands.md, python.md, api.md, formats.md, conventions.md, glossary.md]
-  - Methods: [estimator.md, speed.md, architecture.md, bibliography.md]
+  - Start: [index.md, tutorial.md]
+  - Guides: [two_stage.md, links.md, long.md, amplifier.md, cell.md, multiuser.md]
+  - Reference:
+      [commands.md, python.md, api.md, formats.md, conventions.md, estimator.md, glossary.md, architecture.md]
+  - Results: [paper.md, results.md, speed.md, bibliography.md]

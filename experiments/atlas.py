@@ -1,4 +1,4 @@
-"""Design a code for every size from 3 to 11 bits, and say what each learned factor is worth."""
+"""Design a code for every size from 3 to 11 bits."""
 
 import itertools
 from functools import partial
@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 
 from experiments.cells import measure_all
 from experiments.commands import needed
-from experiments.pages import FIGURES, publish
-from scmasvc_opt import Codebook, CodebookModel, Factor, design, load, train
+from experiments.pages import FIGURES
+from scmasvc_opt import Codebook, design
 from scmasvc_opt.codes.baselines import existing_baselines
 from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.text_table import Table, cell
@@ -17,26 +17,6 @@ from scmasvc_opt.metrics.finite_blocklength import snr_db_at, sphere_packing_bou
 
 BITS, LENGTHS, CHANNELS = range(3, 12), (12, 16, 24), ("awgn", "rayleigh")
 TIE_DB = 0.015
-_FROZEN = {
-    "constellation": Factor("mean_energy", learn=False),
-    "operators": Factor("identity"),
-    "phases": Factor("free", learn=False),
-    "spreading": Factor("fixed"),
-}
-_SMALL = {"constellation": "mean_energy", "phases": "free"}
-LEARNED = {
-    "nothing (the paper's code)": {},
-    "phases alone": {"phases": "free"},
-    "constellation alone": {"constellation": "mean_energy"},
-    "unitary operators alone": {"operators": "unitary"},
-    "free C alone": {"spreading": "free"},
-    "constellation and phases": _SMALL,
-    "these and diagonal operators": _SMALL | {"operators": "diagonal"},
-    "these and unitary operators": _SMALL | {"operators": "unitary"},
-    "these, unitary operators, orthogonal C": _SMALL
-    | {"operators": "unitary", "spreading": "orthogonal"},
-    "these, unitary operators, free C": _SMALL | {"operators": "unitary", "spreading": "free"},
-}
 
 
 def _needs(code: Codebook, channel: str) -> float | None:
@@ -47,12 +27,6 @@ def designed(bits: int, length: int, channel: str) -> dict[str, Any]:
     best = design(bits, length, channel, effort="normal" if bits < 10 else "quick").front[0]
     rivals = existing_baselines(bits, length, ("paper", "nr"))
     return {"designed": best.snr_db} | {code.name: _needs(code, channel) for code in rivals}
-
-
-def with_factors(bits: int, length: int, channel: str, row: int) -> float | None:
-    code, learned = load("paper", bits, length), list(LEARNED.values())[row]
-    kinds: dict[str, Any] = _FROZEN | learned
-    return _needs(train(CodebookModel(code, **kinds), channel) if learned else code, channel)
 
 
 def _with_gaps(bits: int, length: int, channel: str, found: dict[str, Any]) -> dict[str, float]:
@@ -106,18 +80,9 @@ def _figure(atlas: dict[tuple[Any, ...], dict[str, float]]) -> Figure:
 def main() -> None:
     cells = list(itertools.product(BITS, LENGTHS, CHANNELS))
     found = measure_all("atlas", designed, cells)
-    cases = [(*size, channel) for size in ((6, 16), (8, 20)) for channel in CHANNELS]
-    rows = range(len(LEARNED))
-    needs = measure_all("factors", with_factors, [(*case, row) for case in cases for row in rows])
-
     atlas = {key: _with_gaps(*key, found[key]) for key in cells}
-    publish("docs/results.md", "atlas", _table(atlas))
+    print(_table(atlas))
     _figure(atlas).savefig(FIGURES / "atlas.png", dpi=110)
-    header = ["Learned", *(f"({bits}, {length}) {channel}" for bits, length, channel in cases)]
-    body = [
-        [name, *(cell(needs[*case, row]) for case in cases)] for row, name in enumerate(LEARNED)
-    ]
-    publish("docs/results.md", "factors", Table(header, body))
 
 
 if __name__ == "__main__":

@@ -6,7 +6,6 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, needed, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Evaluation, Rayleigh, Tdl, evaluate, inspect, load, plot_bler
-from scmasvc_opt.decoders.choosing import decoding_cost
 from scmasvc_opt.foundation.text_table import Table, cell
 
 LENGTH, BITS, BLER = 24, range(3, 12), 1e-2
@@ -97,18 +96,6 @@ def _gains(needs: dict[tuple[Any, ...], Any]) -> Table:
     return Table(["bits", "pucch2 needs", *CHANGES], rows, labels=0)
 
 
-def _prices() -> Table:
-    rows = []
-    for bits in BITS:
-        code = load(folder_of(command(bits)))
-        costs = (
-            f"{decoding_cost(each, [Tdl()]):,}" for each in (load("pucch2", bits, LENGTH), code)
-        )
-        rows.append([str(bits), f"{32 * bits} bits", f"{code.stored_numbers():,} reals", *costs])
-    header = ["bits", "Stored: pucch2", "designed", "Multiplications under ML: pucch2", "designed"]
-    return Table(header, rows, labels=0)
-
-
 def _figure() -> None:
     standard, learned = load("pucch2", 8, LENGTH), load(folder_of(command(8))).renamed("learned")
     settings: dict[str, Any] = {"channel": "tdl", "target_bler": None}
@@ -134,7 +121,6 @@ def main() -> None:
         "gains", gain, [(bits, change) for bits in reversed(BITS) for change in CHANGES]
     )
     publish("docs/links.md", "gains", _gains(needs))
-    publish("docs/links.md", "prices", _prices())
     _figure()
 
 

@@ -200,27 +200,6 @@ def _tables(found: dict[Case, dict[str, Any]]) -> None:
             "Ripple dB": lambda f: cell(f["mine"]["ripple_db"], ".1f"),
         },
     )
-    rows = []
-    for case in SHIPPED:
-        f = found[case]
-        pairs = (("scl", "ours"), ("ml", "ours"), ("scl with alarms", "ours with alarms"))
-        rows.append(
-            [
-                f"{case.bits}, {case.length}",
-                cell(f["scl"]),
-                cell(f["ours"]),
-                *(gain(*pair)(f) for pair in pairs),
-            ]
-        )
-    header = [
-        "bits, L",
-        "5G, scl",
-        "learned",
-        "Gain",
-        "Over 5G's ML bound",
-        "Gain with 1% false alarms",
-    ]
-    publish("README.md", "long", Table(header, rows))
 
 
 def main() -> None:

@@ -68,8 +68,6 @@ def main() -> None:
     rows = [_row(*case) for case in (*cases, *((*case, 1e-5) for case in IDEAL))]
     header = ["Channel", "bits, L", "BLER", "paper", "5G", "learned", "Gain over 5G"]
     publish("docs/results.md", "headline", Table(header, rows, labels=2))
-    made = [[path.stem, f"`{load(path).metadata['command']}`"] for path in commands]
-    publish("docs/results.md", "shipped", Table(["File", "Made by"], made, labels=2))
 
 
 if __name__ == "__main__":

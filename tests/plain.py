@@ -52,10 +52,35 @@ def gains(channel, count, length, rng, measured):
     return h
 
 
+def amplified(words, code, subcarriers):
+    """Through Rapp's amplifier, at the highest drive of a grid that keeps to the usual limits."""
+
+    def spectrum(symbols, drive):
+        v = np.fft.ifft(symbols.reshape(-1, subcarriers), 8 * subcarriers, norm="forward")
+        v *= (drive / subcarriers) ** 0.5
+        return np.fft.fft(v / (1 + abs(v) ** 4) ** 0.25)
+
+    some = code.words(np.random.default_rng(1).integers(code.size, size=500))
+    for drive in 10 ** np.arange(1, -2, -0.01):
+        out, sent = spectrum(some, drive), some.reshape(-1, subcarriers)
+        inside, powers = out[:, :subcarriers], (abs(out) ** 2).mean(0)
+        fitted = sent * np.vdot(sent, inside) / np.vdot(sent, sent)
+        leakage = max(powers[subcarriers:][:12].mean(), powers[-12:].mean())
+        is_clean = np.linalg.norm(inside - fitted) <= 0.175 * np.linalg.norm(fitted)
+        if is_clean and leakage <= 10**-2.5 * powers[:subcarriers].mean():
+            break
+    return (
+        spectrum(words, drive)[:, :subcarriers].reshape(words.shape)
+        / powers[:subcarriers].mean() ** 0.5
+    )
+
+
 def send(code, channel, snr_db, count, rng, measured=None, silent=False):
     """The messages, y, and h as the receiver is given it."""
     noise_power, sent = 10 ** (-snr_db / 10), rng.integers(code.size, size=count)
     words = code.words(sent) * (not silent)
+    if getattr(channel, "amplifier", None):
+        words = amplified(words, code, channel.subcarriers)
     if getattr(channel, "link", None) == "uplink":
         users, size, _ = code.users_codewords.shape
         own = code.users_codewords[range(users), sent[:, None] // size ** np.arange(users) % size]

@@ -27,7 +27,8 @@ from scmasvc_opt.channels import BY_NAME as CHANNEL_NAMES
 from scmasvc_opt.codes.base import KINDS
 from scmasvc_opt.decoders.choosing import decoders_by_name
 from scmasvc_opt.evaluation.methods import METHODS
-from scmasvc_opt.families.sums.constructions import trees
+from scmasvc_opt.families.chips.constructions import bpsk_runs, drawn
+from scmasvc_opt.families.sums.constructions import Tree, trees
 from tests import plain
 from tests.codes import complex_normal, deviation
 
@@ -52,6 +53,7 @@ CODES = {
     "sparse": load("svc", 13, 24, sparsity=3),
     "sum": scma_svc(8, 24, sections=2),
     "tree": trees(13)[0].draw(24, 12, 0),
+    "chips": drawn(Tree((7, 6, 0), 8), bpsk_runs(12, 2, 3), 24, 0),
     "users": load("rotated_qam", users=3, resources=2, codewords=4, sparsity=2),
 }
 DRAWS = complex_normal(np.random.default_rng(0), 5000, 1, 3).repeat(8, 2)
@@ -59,6 +61,7 @@ CHANNELS = {name: build() for name, build in CHANNEL_NAMES.items()} | {
     "blocks": Rayleigh(12, antennas=2, csi="unknown"),
     "estimate": Rayleigh(estimate_error=0.02),
     "hopping": Tdl(hopping=True, csi="known"),
+    "handset": Tdl(amplifier="rapp"),
     "measured": Measured(DRAWS),
     "uplink": Rayleigh(link="uplink"),
 }

@@ -4,7 +4,14 @@ import sys
 from dataclasses import replace
 from functools import partial
 
-from experiments.bench import against_release, decoders, loss_step, message_passing, scale
+from experiments.bench import (
+    against_release,
+    decoders,
+    loss_step,
+    message_passing,
+    rare_drops,
+    scale,
+)
 from experiments.pages import hardware, publish
 
 _publish = partial(publish, "docs/speed.md")
@@ -27,7 +34,7 @@ def _tdl() -> None:
 def _lists() -> None:
     from experiments.bench import list_decoders
 
-    _publish("lists", list_decoders.table())
+    print(list_decoders.table())
 
 
 def _scale() -> None:
@@ -40,7 +47,10 @@ PARTS = {
     "tdl": _tdl,
     "lists": _lists,
     "mpa": lambda: _publish("mpa", message_passing.table()),
-    "release": lambda: print(against_release.table()),
+    "release": lambda: _publish("release", against_release.table("release")),
+    "long": lambda: print(against_release.table("long")),
+    "cell": lambda: print(against_release.table("cell")),
+    "drops": lambda: _publish("drops", rare_drops.table()),
     "loss": lambda: _publish("loss", loss_step.table()),
     "decoders": lambda: _publish("decoders", decoders.table()),
     "scale": _scale,

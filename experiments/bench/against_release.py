@@ -1,5 +1,6 @@
-"""Whole commands beside version 0.1.0, which is taken from the repository's history."""
+"""Whole commands beside version 0.3.0, which is taken from the repository's history."""
 
+import math
 import shutil
 import subprocess
 import tarfile
@@ -11,14 +12,26 @@ from experiments.bench.scale import Cost, cost
 from experiments.pages import ROOT
 from scmasvc_opt.foundation.text_table import Table
 
-RELEASE = "8e756d5"
-# Each with its rounds. The short ones are taken in turns, and their median is shown.
+RELEASE = "6461981"
+_LONG = "design bits=24 length=96 channel.subcarriers=48 target_bler=1e-2"
+_AT_12_BITS = "paper bits=12 length=32 channel=awgn method=count snr_db=[0] target_bler=null"
+# The commands of each part, by their labels.
 COMMANDS = {
-    "train": 3,
-    "design": 3,
-    "design bits=8 length=20": 1,
-    "evaluate paper bits=14 length=32": 1,
-    "train steps=500 restarts=1 bits=14 length=32": 1,
+    "release": {
+        "train": "train",
+        "design": "design",
+        "evaluate at 12 bits": "evaluate paper bits=12 length=32",
+        "scl, 24 bits in 128": (
+            "evaluate nr bits=24 length=64 channel=awgn decoder=scl method=count snr_db=[-1.3] "
+            "target_bler=null precision=0.02"
+        ),
+        **{
+            f"{name}, 12 bits": f"evaluate {_AT_12_BITS} precision=0.06 decoder={name}"
+            for name in ("two_stage", "sparse_ml", "ml")
+        },
+    },
+    "long": {"design, 24 bits on tdl": f"{_LONG} channel=tdl"},
+    "cell": {"design, 24 bits in the cell": f"{_LONG} channel=cell false_alarm=0.01"},
 }
 
 
@@ -34,19 +47,25 @@ def _unpack(folder: Path) -> None:
     shutil.move(folder / "conf", folder / "scmasvc_opt")
 
 
-def _shown(taken: Cost) -> str:
-    return f"{taken}, {taken.snr_db:.2f} dB"
-
-
-def table() -> Table:
+def table(part: str) -> Table:
+    """Whole commands, and where they count at one point, the blocks in a second."""
     rows = []
     with TemporaryDirectory() as folder:
         _unpack(Path(folder))
-        for command, rounds in COMMANDS.items():
-            pairs = [(cost(command, Path(folder)), cost(command)) for _ in range(rounds)]
-            before, now = (sorted(side)[rounds // 2] for side in zip(*pairs, strict=True))
+        for label, command in COMMANDS[part].items():
+            if part == "release":  # so that neither compiles while it is timed
+                brief = f"{command} max_samples=5000" if command.startswith("evaluate") else command
+                cost(brief, Path(folder)), cost(brief)
+            before, now = cost(command, Path(folder)), cost(command)
+            rates = "-"
+            if "method=count" in command:
+                rates = f"{now.per_second / 1e3:,.0f} k, {now.per_second / before.per_second:.1f} ×"
             rows.append(
-                [command, _shown(before), _shown(now), f"{before.seconds / now.seconds:.1f}"]
+                [label, _shown(before), _shown(now), f"{before.seconds / now.seconds:.1f}", rates]
             )
             print(*rows[-1], flush=True)
-    return Table(["scmasvc", "Version 0.1.0", "This version", "Ratio"], rows)
+    return Table(["Command", "Version 0.3.0", "This version", "Ratio", "Blocks a second"], rows)
+
+
+def _shown(taken: Cost) -> str:
+    return f"{taken}" if math.isnan(taken.snr_db) else f"{taken}, {taken.snr_db:.2f} dB"

@@ -16,11 +16,15 @@ _SIZES = ((6, 16), (8, 20), (10, 16), (12, 32))
 
 
 class Cost(NamedTuple):
-    """`snr_db` is what the last code of the run needs on its last channel."""
+    """`snr_db` is what the last code of the run needs on its last channel.
+
+    `per_second` is how fast the blocks of its first point were drawn.
+    """
 
     seconds: float
     peak_bytes: int
-    snr_db: float
+    snr_db: float = math.nan
+    per_second: float = math.nan
 
     def __str__(self) -> str:
         return f"{self.seconds:.1f} s, {self.peak_bytes / 1e9:.2f} GB"
@@ -47,7 +51,11 @@ def cost(command: str, package_in: Path | None = None) -> Cost:
         taken = time.perf_counter() - started
         results = [json.loads(path.read_text()) for path in Path(folder).glob("runs/*/result.json")]
     peak = int(done.stdout.split()[-1]) * (1 if sys.platform == "darwin" else 1024)
-    return Cost(taken, peak, results[0]["curves"][-1]["required_snr_db"] if results else math.nan)
+    if not results:
+        return Cost(taken, peak)
+    curve = results[0]["curves"][-1]
+    rates = [point["samples"] / point["seconds"] for point in curve["points"]]
+    return Cost(taken, peak, curve["required_snr_db"] or math.nan, *rates[:1])
 
 
 _REPORTER = """

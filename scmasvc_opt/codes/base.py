@@ -190,3 +190,15 @@ def code_of_parts(parts: Array, name: str = "codebook") -> Codebook:
 def identifying_words(codebook: Codebook) -> Tensor:
     """What tells a code from others: `words_of` it, or its parts where those are too many."""
     return words_of(codebook) if codebook.listable or codebook.is_long else codebook.parts()
+
+
+def merged(vectors: Array, generator: Array) -> tuple[Array, Array]:
+    """Signed `vectors`, (T, L), with those added up that always have the same sign.
+
+    `generator`, (bits, T), gives the signs. The mean energy of a word is then that of all vectors.
+    """
+    distinct, which = np.unique(generator, axis=1, return_inverse=True)
+    sums = np.zeros((distinct.shape[1], vectors.shape[1]), complex)
+    np.add.at(sums, which.ravel(), vectors)
+    kept = abs(sums).max(1) > 1e-9
+    return sums[kept], distinct[:, kept]

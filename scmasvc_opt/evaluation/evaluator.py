@@ -210,7 +210,7 @@ def _curve(
     least_db = None
     if target and target.measure == "bler":
         section = journal.section("required ml")
-        least_db = bounds.required_db(estimator, target.rate, required.snr_db, section)
+        least_db = bounds.required_db(estimator, target.rate, required, section)
     rates = [point.bler for point in points] + ([target.rate] if target and required.snr_db else [])
     caveat = estimator.channel.caveat(min(rates)) if rates else None
     if caveat:

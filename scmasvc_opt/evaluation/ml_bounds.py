@@ -1,11 +1,12 @@
 """The least that ML could reach, for curves under another decoder."""
 
+import math
 from dataclasses import replace
 
 from scmasvc_opt.channels.abilities import has_deep_fades
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.required_snr import Crossings
+from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
@@ -14,6 +15,7 @@ from scmasvc_opt.foundation.target import QUICK_BLOCKS, Target, rarest_counted
 _POINT_PRECISION, _LEAST_SAMPLES = 0.1, 2**14
 _FINEST_PRECISION = 0.01
 _LEAST_EVENTS = 30
+_NEARLY_ML = 0.6
 
 
 def _key(estimator: RateEstimator) -> str:
@@ -48,10 +50,14 @@ class MlBounds:
         return 0.0 if seen.upper_limit else min(seen.rate(measure).value, found.bler)
 
     def required_db(
-        self, estimator: RateEstimator, bler: float, own_db: float | None, journal: Journal
+        self, estimator: RateEstimator, bler: float, own: RequiredSnr, journal: Journal
     ) -> float | None:
-        """The least Es/N0 for `bler`, where `estimator` needs `own_db`."""
-        self._required[_key(estimator), "bler"] = own_db
+        """The least Es/N0 for `bler`, where `estimator` needs its `own`."""
+        own_db = self._required[_key(estimator), "bler"] = own.snr_db
+        if own_db is not None and own.slope and (own.likelier_share or 0) > _NEARLY_ML:
+            # The bound runs beside the curve here, so the same blocks place both.
+            shift_db = math.log(own.likelier_share or 1) / own.slope
+            self._required[_key(estimator), "likelier"] = own_db + shift_db
         if estimator.ml_witness is None:
             return None
         witness, measure = estimator.ml_witness

@@ -26,7 +26,10 @@ class RequiredSnr:
     low: float | None = None
     high: float | None = None
     note: str | None = None
-    slope: float | None = None  # the fall of the rate's log odds per dB
+    slope: float | None = None
+    likelier_share: float | None = (
+        None  # of its errors, which ML makes too  # the fall of the rate's log odds per dB
+    )
 
     @property
     def margin_db(self) -> float | None:
@@ -215,7 +218,9 @@ class Crossings:
                     and found.estimate.doubt > precision
                 ):
                     note = "the interval is as wide as the number of draws of h leaves it"
-                return RequiredSnr(snr_db, low, high, note, slope)
+                likelier = found.estimate.likelier
+                share = None if likelier is None else likelier / found.estimate.bler
+                return RequiredSnr(snr_db, low, high, note, slope, share)
         if self._estimator.must_count and target.is_too_rare(self._max_samples):
             return too_few
         return RequiredSnr(note=f"the curve is too flat near {target} to place it")

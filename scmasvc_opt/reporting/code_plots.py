@@ -115,7 +115,8 @@ def plot_front(design: Design) -> Plot:
     figure, grid = panels(1, 2, 4.2, 3.6, sharey=True)
     costs = {"operations": "real multiplications per block", "parameters": "stored real numbers"}
     worst = max(point.snr_db for point in design.front) + 0.5
-    baselines = [p for p in design.baselines if p.snr_db < worst and not p.codebook.is_long]
+    most = 100 * max(point.operations for point in design.front)
+    baselines = [p for p in design.baselines if p.snr_db < worst and p.operations < most]
     for axes, (cost, label) in zip(grid.flat, costs.items(), strict=True):
         for name, points, marker in (
             ("front (0 is the best)", design.front, "o"),

@@ -42,6 +42,12 @@ class DesignRun(LearningRun[Design]):
         self.loss_title = self._designer.title
         self.inputs = "" if size["indicator"] is None else digest(self._designer.like)
 
+    def work(
+        self, folder: Path, journal: Journal, listener: Listener
+    ) -> tuple[Design, dict[str, Any]]:
+        self._designer.measures_winner = False  # the comparison does
+        return super().work(folder, journal, listener)
+
     def learn(self, journal: Journal, listener: Listener) -> Design:
         found = self._designer.run(journal, listener)
         best = replace(found.front[0], codebook=found.codebook.renamed(self.name))

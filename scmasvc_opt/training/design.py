@@ -25,7 +25,12 @@ class Designer:
     """It runs the search of a space, and ranks what that finds together with the baselines.
 
     The least SNR needed wins, or with one of `METRICS` as the `loss`, the best value of that.
+
+    Attributes:
+        measures_winner: It is measured once more on fresh samples, as nothing else will do that.
     """
+
+    measures_winner = True
 
     def __init__(self, space: Space, effort: str, loss: str) -> None:
         self._effort = choose("effort", effort, EFFORTS)
@@ -83,9 +88,12 @@ class Designer:
         def again(point: FrontPoint, key: str, precision: float) -> FrontPoint:
             return self._measured(Finisher(point.codebook, point.origin, key), precision, journal)
 
+        def chosen(point: FrontPoint) -> FrontPoint:
+            return again(point, "winner", final) if self.measures_winner else point
+
         level = _level_with(ranked[0], ranked)
         if len(level) == 1:
-            return again(ranked[0], "winner", final)
+            return chosen(ranked[0])
         close = [
             again(point, f"close/{index}", deciding)
             for index, point in enumerate(level)
@@ -105,7 +113,7 @@ class Designer:
             if _FAR_SMALLER * point.parameters < best.parameters
             and point.codebook not in self._baselines
         ]
-        return again(min(ties or small or [best], key=lambda point: point.price), "winner", final)
+        return chosen(min(ties or small or [best], key=lambda point: point.price))
 
     def run(self, journal: Journal, listener: Listener) -> Design:
         """The winner, and the cheaper codes that come near it."""

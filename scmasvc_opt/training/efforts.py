@@ -45,10 +45,10 @@ class Effort:
         sampled_steps: Of the last stage on sampled blocks.
         before_samples: The effort of the race that goes before that stage.
         annealing_steps: Of the search on a PSK alphabet.
-        heat_precision: Of the error rates by which the layouts of a long code are ranked.
+        round_precision: Of the error rates by which the layouts of a long code are ranked.
         long_steps: Of the training of the best layout.
         waveform_steps: Of the training of each waveform of a code in the paper's form.
-        rival_table_steps: Of the training of the large tables that compete with such a code.
+        races_tables: The large tables that compete with such a code get a search of their own.
         ranking_precision: The finest of the rates by which the finishers are first ranked.
         final_precision: Of those by which the winner is chosen.
     """
@@ -63,10 +63,10 @@ class Effort:
     sampled_steps: int
     before_samples: str
     annealing_steps: int
-    heat_precision: float
+    round_precision: float
     long_steps: int
     waveform_steps: int
-    rival_table_steps: int
+    races_tables: bool
     ranking_precision: float = 0.03
     final_precision: float = 0.007
 
@@ -84,10 +84,10 @@ EFFORTS = {
         sampled_steps=200,
         before_samples="quick",
         annealing_steps=1_000,
-        heat_precision=0.2,
+        round_precision=0.2,
         long_steps=50,
         waveform_steps=100,
-        rival_table_steps=0,
+        races_tables=False,
     ),
     "normal": Effort(
         race=Stages((50, 250, 800, 1500), (16, 8, 1)),
@@ -102,10 +102,10 @@ EFFORTS = {
         sampled_steps=700,
         before_samples="quick",
         annealing_steps=16_000,
-        heat_precision=0.08,
+        round_precision=0.08,
         long_steps=200,
-        waveform_steps=600,
-        rival_table_steps=0,
+        waveform_steps=500,
+        races_tables=False,
     ),
     "thorough": Effort(
         race=Stages((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
@@ -118,9 +118,9 @@ EFFORTS = {
         sampled_steps=4000,
         before_samples="normal",
         annealing_steps=80_000,
-        heat_precision=0.03,
+        round_precision=0.03,
         long_steps=4000,
         waveform_steps=3000,
-        rival_table_steps=4000,
+        races_tables=True,
     ),
 }

@@ -134,7 +134,9 @@ class Limits:
         if not self._penalties(model, 1):
             return None
         trial, penalty = copy.deepcopy(model), WeightedSum(self._penalties(model, 1))
+
         is_sampled = model.is_long
+        steps = 10 if is_sampled else 100
 
         def words(attempt: int) -> Tensor:
             """A long code is moved on other words than those that it is then checked on."""
@@ -149,7 +151,7 @@ class Limits:
             before = penalty.score(words(attempt))
             if before:  # L-BFGS ignores curvature below a fixed size
                 work = partial(scaled_penalty, attempt, 1 / before)
-                minimise(trial.raws(), work, 10 if is_sampled else 100)
+                minimise(trial.raws(), work, steps)
             code = described(trial)
             if self.hold(code):
                 return code

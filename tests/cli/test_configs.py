@@ -30,7 +30,9 @@ NEEDS = {
     "decoder=mpa": "rotated_qam",
 }
 CASES = [
-    ("train", f"{group}={option}") for group in TRAIN_GROUPS for option in group_options(group)
+    ("design" if option.startswith("budget") else "train", f"{group}={option}")
+    for group in TRAIN_GROUPS
+    for option in group_options(group)
 ]
 CASES += [("evaluate", f"decoder={option}") for option in group_options("decoder")]
 
@@ -41,7 +43,7 @@ def test_every_option_composes_and_builds_a_job(command, line, tmp_path, monkeyp
     np.save("h.npy", random_code(50, 16).codewords)
     words = [line, *NEEDS.get(line, "paper" * (command == "evaluate")).split()]
     run = build_job(command, Composer(parse(command, words)).jobs()[0].config).run
-    assert run.identity["command"] == command and run.inputs
+    assert run.identity["command"] == command and (run.inputs or command == "design")
 
 
 def test_a_users_experiment_file(scmasvc):

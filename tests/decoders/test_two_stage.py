@@ -210,3 +210,18 @@ def test_a_searched_matrix_is_no_worse_than_its_start():
         needs(code, "rayleigh", TwoStage(3), 1e-4) for code in (searched, load("paper"))
     )
     assert ours < theirs + 0.05
+
+
+@pytest.mark.parametrize(
+    ("bits", "length", "beta"), [(6, 16, 1), (8, 20, 3), (4, 3, 1), (10, 24, 12)]
+)
+def test_the_compiled_decoder_decides_as_the_plain_one(bits, length, beta):
+    code, rng = load("paper", bits, length), np.random.default_rng(0)
+    sent = rng.integers(code.size, size=1000)
+    y = code.codewords[sent] + 1.5 * complex_normal(rng, 1000, length)
+    matched = torch.tensor(np.concatenate([y.real, y.imag], 1))
+    fast, plain = (
+        TwoStage(beta).prepare(code, dtype, torch.device("cpu")).read((matched.to(dtype), None))
+        for dtype in (torch.float32, torch.float64)
+    )
+    assert (fast != plain).sum() <= 1 and (plain.numpy() != sent).sum() > 50

@@ -7,7 +7,7 @@ import pytest
 import torch
 from scipy import optimize, stats
 
-from scmasvc_opt import Codebook, CodebookWarning, InputError, TwoStage, decode, evaluate, load
+from scmasvc_opt import Codebook, CodebookWarning, InputError, decode, evaluate, load
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.evaluation.table_errors import normal_tail
 from scmasvc_opt.foundation.randomness import Draws, fastest_draws, stream
@@ -75,7 +75,7 @@ def test_no_errors_give_an_upper_limit():
 
 
 def test_an_unseen_loss_of_a_decoder_is_an_upper_limit_too():
-    found = point(load("paper"), "awgn", 6, TwoStage(3), max_samples=5000)
+    found = point(load("paper"), "awgn", 12, "mmp", max_samples=5000)
     assert found.upper_limit and found.bler > 1e-4 > found.low > 0
 
 
@@ -139,7 +139,7 @@ def test_results_print_as_escaped_tables():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"method": "rare_event", "decoder": "two_stage"}, "ML only"),
+        ({"method": "rare_event", "decoder": "mmp"}, "ML only"),
         ({"precision": 0}, "precision"),
         ({"max_samples": 0.5}, "max_samples"),
         ({"snr_db": [float("nan")]}, "snr_db"),

@@ -163,6 +163,7 @@ def test_a_rate_outside_the_standard_is_marked_and_is_no_rival():
         code = load("pucch2", 20, 24)
     curve = evaluate(code, "tdl", "scl", snr_db=[], target_bler=None).curves[0]
     assert curve.outside_standard and "outside the standard" in curve.note
-    assert not shown_beside(trees(20)[0].draw(24, 12, 0), goal_for("tdl", target_bler=0.01))
+    shown = shown_beside(trees(20)[0].draw(24, 12, 0), goal_for("tdl", target_bler=0.01))
+    assert [each.code.name for each in shown] == ["linear_qpsk"]
     with pytest.raises(InputError, match="run past the 275"):
         load("pucch2", 6, 384, pucch={"prbs": 16, "start_prb": 274})

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scmasvc_opt import Codebook, CodebookWarning, Rayleigh, Rician, TwoStage, bound, load
+from scmasvc_opt import Codebook, CodebookWarning, Rayleigh, Rician, bound, load
 from scmasvc_opt.evaluation import pair_sampling
 from tests.codes import (
     assert_agree,
@@ -128,9 +128,7 @@ def test_one_close_pair_among_millions_is_found():
 
 @pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
 def test_paired_blocks_agree_with_counting(channel):
-    paired, counted = (
-        point(load("paper"), channel, 1.5, TwoStage(2), method=m) for m in ("auto", "count")
-    )
+    paired, counted = (point(load("paper"), channel, 4, "mmp", method=m) for m in ("auto", "count"))
     assert (paired.method, counted.method) == ("paired", "count")
     assert_agree(paired, counted)
-    assert paired.low > point(load("paper"), channel, 1.5).high
+    assert paired.low > point(load("paper"), channel, 4).high

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import torch
 
+import scmasvc_opt as svc
 from scmasvc_opt import Awgn, NearMl, Tdl, decode, evaluate, load
 from scmasvc_opt.codes.base import bits_of
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
@@ -14,6 +15,7 @@ from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.families.polar.construction import Polar
+from scmasvc_opt.families.polar.decoders import ListDecoding
 from scmasvc_opt.families.polar.ordered_statistics import OrderedStatistics
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
@@ -178,3 +180,18 @@ def test_a_table_is_not_shown_beside_rivals_that_take_minutes_to_count(bits, tar
         for each in shown_beside(load("paper", bits, 32), goal_for("rayleigh", target_bler=target))
     ]
     assert [code.name for code in shown] == names
+
+
+@pytest.mark.parametrize(("bits", "length", "snr_db"), [(24, 64, -2), (16, 48, -2.5)])
+def test_a_list_of_one_first_decides_as_the_whole_list(bits, length, snr_db):
+    code, generator = load("nr", bits, length), stream(0)
+    setting = Setting(code, svc.Awgn(), 10 ** (-snr_db / 10), torch.float32)
+    blocks = setting.send(setting.random_words(6000, generator), generator)
+    quick, whole = (prepare(setting) for prepare in (svc.Scl().receiver, svc.Scl().soft_receiver))
+    ours, theirs = quick.decide(blocks), whole.decide(blocks)
+    assert theirs.refused.sum() > 50
+    assert ((ours.messages != theirs.messages) | (ours.refused != theirs.refused)).sum() <= 3
+    llrs = whole.llrs_by_pilots(blocks)
+    single, twin = whole._list.single_path(llrs), ListDecoding(code.polar, 1)(llrs)
+    assert torch.equal(single[0], twin.messages[:, 0])
+    assert torch.equal(single[1] < 1e29, twin.valid[:, 0])

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, bits_of, words_of
+from scmasvc_opt.codes.base import Code, bits_of, merged
 from scmasvc_opt.codes.codebook import (
     Array,
     Encoder,
@@ -106,11 +106,13 @@ class ChipCode(Code):
             object.__setattr__(self, name, frozen(name, getattr(self, name), kind, 2))
         object.__setattr__(self, "precoded", bool(self.precoded))
         self._require_fit()
-        power = float(energy(words_of(self)).mean())
+        if self.listable:
+            power = float(np.sum(abs(self.signed_vectors()[0]) ** 2)) / self.length
+        else:
+            power = float(energy(self.sample()).mean())
         if not power:
             raise InputError("the factors multiply to zero; a codebook needs energy")
         if abs(power - 1) > 1e-12:
-            vars(self).pop("_table", None)
             scaled = frozen("shaping", self.shaping * power**-0.5, np.float64, 1)
             object.__setattr__(self, "shaping", scaled)
 
@@ -216,11 +218,7 @@ class ChipCode(Code):
             return np.asarray(by_run.reshape(len(bits), -1))
 
         vectors = np.kron(np.eye(symbols), terms) * (1 - 2 * of_subsets(self.offset[None]).T)
-        generator, which = np.unique(of_subsets(self.generator), axis=1, return_inverse=True)
-        merged = np.zeros((generator.shape[1], self.length), complex)
-        np.add.at(merged, which.ravel(), vectors)
-        kept = abs(merged).max(1) > 1e-9
-        return merged[kept], generator[:, kept]
+        return merged(vectors, of_subsets(self.generator))
 
     def mean_powers(self) -> Array:
         """Over all generators. Those of one code depart from it the more, the fewer its words."""

@@ -15,7 +15,7 @@ from scmasvc_opt.foundation.limits import MAX_BITS, MAX_LONG_BITS
 from scmasvc_opt.metrics.papr import USUAL_SHAPING, shaping_window, usual_subcarriers
 
 # The bits of the first section and of each later one, and the `head` and `tail` of a `Tree`.
-_LAYOUTS = ((10, 7, 4, 8), (12, 6, 3, 6), (10, 7, 4, 12), (10, 6, 2, 8))
+_LAYOUTS = ((12, 6, 3, 6), (10, 7, 4, 8), (12, 7, 3, 10))
 _DRAWS = 50
 _LEAST_BITS = 3
 
@@ -123,17 +123,21 @@ def drawn(layout: Tree, waveform: Waveform, length: int, seed: int) -> ChipCode:
     raise InputError(f"length={length} has too few chips for {bits} bits; use a larger one")
 
 
-def _plain(bits: int, length: int, waveform: Waveform, seed: int) -> ChipCode:
+def _plain(name: str, bits: int, length: int, waveform: Waveform, seed: int) -> ChipCode:
     require_integer("bits", bits, _LEAST_BITS, MAX_LONG_BITS)
     code = drawn(layouts(bits)[0], waveform, length, seed)
-    return code.renamed(code.name, subcarriers=code.subcarriers)
+    return code.renamed(name, subcarriers=code.subcarriers)
 
 
 def shaped_bpsk(bits: int, length: int, subcarriers: int | None = None, seed: int = 0) -> ChipCode:
     """The plain code behind an amplifier. It has no pilots, and nothing in it is learned."""
-    return _plain(bits, length, bpsk_runs(subcarriers or usual_subcarriers(length)), seed)
+    return _plain(
+        "shaped_bpsk", bits, length, bpsk_runs(subcarriers or usual_subcarriers(length)), seed
+    )
 
 
 def linear_qpsk(bits: int, length: int, subcarriers: int | None = None, seed: int = 0) -> ChipCode:
     """The plain code on a link without an amplifier."""
-    return _plain(bits, length, plain_psk(subcarriers or usual_subcarriers(length)), seed)
+    return _plain(
+        "linear_qpsk", bits, length, plain_psk(subcarriers or usual_subcarriers(length)), seed
+    )

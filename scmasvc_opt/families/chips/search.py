@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.families.chips.constructions import Waveform, bpsk_runs, drawn, layouts, plain_psk
 from scmasvc_opt.families.chips.model import ChipModel
-from scmasvc_opt.families.sums.heats import Heats
+from scmasvc_opt.families.sums.rounds import Rounds
 from scmasvc_opt.families.sums.search import LongSearch, LongSpace
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal
@@ -43,7 +43,9 @@ class ChipSpace(Space):
             point_bits = 2 if self.bits <= _MOST_RATE_ON_QPSK * self.length else 4
             return {f"{2**point_bits} points": plain_psk(subcarriers, point_bits)}
         return {
-            f"{2**bits} points of {run} chips": bpsk_runs(subcarriers, run, bits, seed)
+            f"{2**bits} points of {run} chip{'s' * (run > 1)}": bpsk_runs(
+                subcarriers, run, bits, seed
+            )
             for run, bits in _RUNS
             if not subcarriers % run
         }
@@ -116,10 +118,10 @@ class ChipSearch:
             for layout, code in self._space.codes(Waveform.of(learned)).items()
         }
         codes = {key: code for key, code in codes.items() if self._space.holds(code)}
-        if not codes:
-            return []
-        heats = Heats(codes, self._goal, self._effort.heat_precision, journal.section(name))
-        best = heats.winner(lambda done: listener(Progress(self._done + done, self._total)))
+        if len(codes) < 2:
+            return [Finisher(code, key, name) for key, code in codes.items()]
+        rounds = Rounds(codes, self._goal, self._effort.round_precision, journal.section(name))
+        best = rounds.winner(lambda done: listener(Progress(self._done + done, self._total)))
         return [Finisher(codes[best], best, name)]
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
@@ -132,13 +134,15 @@ class ChipSearch:
             for name in names
             for each in self._in_best_layout(name, learned[name][1], own, listener)
         ]
-        if self._space.tables:
-            # Training adds under 0.1 dB to them, so only a thorough search pays for that.
-            effort = replace(self._effort, long_steps=self._effort.rival_table_steps)
+        tables = self._space.tables
+        if tables and self._effort.races_tables:
 
             def follow(progress: Progress) -> None:
                 steps = self._total + progress.step, self._total + progress.total
                 listener(Progress(*steps, progress.loss))
 
-            found += LongSearch(self._space.tables, effort).run(journal, follow)
+            found += LongSearch(tables, self._effort).run(journal, follow)
+        elif tables:  # their race and their training add under 0.1 dB to the usual layout
+            name, build = next(iter(tables.starts(self._goal.seed).items()))
+            found.append(Finisher(build(), name, name))
         return found

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, bits_of
+from scmasvc_opt.codes.base import Code, bits_of, merged
 from scmasvc_opt.codes.codebook import Array, Encoder
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.polar.construction import Polar
@@ -54,16 +55,29 @@ class PolarCode(Code):
 
         def encode(messages: Tensor) -> Tensor:
             sums = bits_of(messages, len(generator)).to(generator.dtype) @ generator
-            return mapper((sums.int() & 1).to(generator.dtype))
+            words = mapper((sums.int() & 1).to(generator.dtype))
+            return words * self._gain if self.grid.shaping else words
 
         return encode
 
-    def signed_vectors(self) -> tuple[Array, Array]:
+    @cached_property
+    def _vectors(self) -> tuple[Array, Array]:
         """The pilots, and one vector for each coded bit."""
         flipped = self.grid.words(np.eye(self.polar.coded + 1)[:, 1:])
         pilots = self.grid.pilots * self.grid.window
         vectors = np.concatenate([pilots[None], (flipped[:1] - flipped[1:]) / 2])
         return vectors, np.pad(self.polar.generator, ((0, 0), (1, 0)))
+
+    @cached_property
+    def _gain(self) -> float:
+        """Shaping mixes neighbouring chips, so coded bits that repeat change the energy."""
+        if not self.grid.shaping:
+            return 1.0
+        return float(self.length / np.sum(abs(merged(*self._vectors)[0]) ** 2)) ** 0.5
+
+    def signed_vectors(self) -> tuple[Array, Array]:
+        """See `Linear`."""
+        return self._vectors[0] * self._gain, self._vectors[1]
 
     def mean_powers(self) -> Array:
         return super().mean_powers() if self.grid.precoding > 1 else np.ones(self.length)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,11 +14,11 @@ from scmasvc_opt.channels.base import Channel, block_count
 from scmasvc_opt.channels.knowledge import Covariance, Received, rows_of
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codes.base import as_masks
-from scmasvc_opt.codes.codebook import Array, Codebook, rows_at
+from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.decoders.base import BuiltIn
 from scmasvc_opt.decoders.linear_ml import LinearScores
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
-from scmasvc_opt.decoders.receivers import Candidates, Decisions, ListReceiver, Receiver, best_index
+from scmasvc_opt.decoders.receivers import Candidates, Decisions, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.polar import kernels
 from scmasvc_opt.families.polar.code import PolarCode
@@ -30,8 +31,8 @@ _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
 _MOST_PATHS, _RESCORED = 4096, 16
 _SOFT_PATHS, _TRIED_FOR_SOFT = 32, 4096
 _CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
-# By the length of the CRC. Up to it, a wrong path that passes is far rarer than with the list.
-_MOST_DOUBT = {6: 8.0, 11: 13.0}
+# By the length of the CRC, the doubt up to which a single path adds next to no errors.
+_DOUBT_FOR_SCL, _DOUBT_FOR_ML = {6: 8.0, 11: 13.0}, {6: 0.0, 11: 6.0}
 _TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
 
 
@@ -101,7 +102,7 @@ class _SclReceiver(ListReceiver):
         code, kind = setting.codebook, setting.dtype.to_complex()
         assert isinstance(code, PolarCode)
         self._grid, self._list = code.grid, ListDecoding(code.polar, paths, forces_crc)
-        self._polar = code.polar
+        self.polar = code.polar
         self._knowledge = setting.channel.assumed(setting.noise_power)
         self._window = torch.tensor(code.grid.window).to(setting.dtype).to(setting.device)
         self._pilots = (
@@ -128,45 +129,53 @@ class _SclReceiver(ListReceiver):
             symbols = (equalised / rest.mean(2, True)).flatten(1)
         return 4 * (symbols[..., None] * self._axes.conj()).real.flatten(1)
 
+    def llrs_by_pilots(self, blocks: Blocks) -> Tensor:
+        """Those of the coded bits, (B, E), with any h estimated from the pilots alone."""
+        return self._bit_llrs(blocks.received, self._pilots)
+
     def candidates(self, blocks: Blocks) -> Candidates:
-        return self._list(self._bit_llrs(blocks.received, self._pilots))
+        return self._list(self.llrs_by_pilots(blocks))
 
     @cached_property
     def _soft_lists(self) -> tuple[ListDecoding, OrderedStatistics]:
         """Soft values weigh codewords alone, so every path of this list keeps the CRC."""
-        ordered = OrderedStatistics(self._polar.generator, _TRIED_FOR_SOFT, _SOFT_PATHS)
-        return ListDecoding(self._polar, _SOFT_PATHS, forces_crc=True), ordered
+        ordered = OrderedStatistics(self.polar.generator, _TRIED_FOR_SOFT, _SOFT_PATHS)
+        return ListDecoding(self.polar, _SOFT_PATHS, forces_crc=True), ordered
 
     def search(self, blocks: Blocks, prior: Tensor) -> Candidates:
-        llrs = self._bit_llrs(blocks.received, self._pilots)
+        llrs = self.llrs_by_pilots(blocks)
         return self._soft_lists[0](llrs, prior).best(_SOFT_PATHS)
 
     def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
         """A list that has lost the word sent is sure of a wrong one. Ordered statistics find it."""
-        ordered = self._soft_lists[1](self._bit_llrs(blocks.received, self._pilots))
+        ordered = self._soft_lists[1](self.llrs_by_pilots(blocks))
         return super()._pool(blocks, prior).joined(ordered)
 
 
-class _AdaptiveReceiver(_SclReceiver):
-    """A list of one first, and the whole list only where the CRC fails or the path is doubtful."""
+class _SinglePathFirst(Receiver):
+    """A list of one first, and the `whole` receiver only where the CRC fails or there is doubt."""
 
-    def _decided(self, received: Received) -> Decisions:
-        llrs = self._bit_llrs(received, self._pilots)
-        messages, doubts = self._list.single_path(llrs)
+    def __init__(self, whole: _SclReceiver, most_doubt: Mapping[int, float]) -> None:
+        self._whole, self.width = whole, 8 * whole.setting.codebook.length
+        self._single, self._most_doubt = (
+            ListDecoding(whole.polar, 1),
+            most_doubt[whole.polar.crc_bits],
+        )
+
+    def _decided(self, blocks: Blocks) -> Decisions:
+        messages, doubts = self._single.single_path(self._whole.llrs_by_pilots(blocks))
         refused = torch.zeros_like(doubts, dtype=torch.bool)
-        # An empty buffer has no doubt at all, and the list refuses it.
-        rows = ((doubts > _MOST_DOUBT[self._polar.crc_bits]) | (doubts == 0)).nonzero()[:, 0]
+        # An empty buffer has no doubt at all, and the whole receiver refuses it.
+        rows = ((doubts > self._most_doubt) | (doubts == 0)).nonzero()[:, 0]
         if len(rows):
-            found, scores, valid = self._list(rows_at(llrs, rows))
-            assert valid is not None
-            refused[rows] = ~valid.any(1)
-            best = best_index(scores.masked_fill(~(valid | refused[rows, None]), -torch.inf), 1)
-            messages[rows] = found.gather(1, best[:, None])[:, 0]
+            found = self._whole.decide(blocks.rows(rows))
+            assert found.refused is not None
+            messages[rows], refused[rows] = found.messages, found.refused
         return Decisions(messages, None, refused)
 
     def decide(self, blocks: Blocks) -> Decisions:
         batches = spans(block_count(blocks.received), self.batch)
-        return Decisions.joined([self._decided(rows_of(blocks.received, b)) for b in batches])
+        return Decisions.joined([self._decided(blocks.rows(rows)) for rows in batches])
 
 
 class _NearMlReceiver(_SclReceiver):
@@ -210,7 +219,7 @@ class _NearMlReceiver(_SclReceiver):
             added = torch.full_like(messages, -torch.inf, dtype=scores.dtype)
             messages[rows], added[rows] = more.messages, more.scores
             found = found.joined(Candidates(messages, added))
-        heard = self._bit_llrs(blocks.received, self._pilots).any(1, True)
+        heard = self.llrs_by_pilots(blocks).any(1, True)
         return found._replace(valid=heard)
 
     def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
@@ -255,7 +264,7 @@ class Scl(BuiltIn):
         require_pilots(codebook, channel, rule)
 
     def receiver(self, setting: Setting) -> Receiver:
-        return _AdaptiveReceiver(setting, self.list_size)
+        return _SinglePathFirst(_SclReceiver(setting, self.list_size), _DOUBT_FOR_SCL)
 
     def soft_receiver(self, setting: Setting) -> Receiver:
         return _SclReceiver(setting, self.list_size)
@@ -290,7 +299,9 @@ class NearMl(Scl):
         return f"near_ml(list_size={self.list_size}, rounds={self.rounds})"
 
     def receiver(self, setting: Setting) -> Receiver:
-        return _NearMlReceiver(setting, self.list_size, self.rounds)
+        return _SinglePathFirst(
+            _NearMlReceiver(setting, self.list_size, self.rounds), _DOUBT_FOR_ML
+        )
 
     def soft_receiver(self, setting: Setting) -> Receiver:
-        return self.receiver(setting)
+        return _NearMlReceiver(setting, self.list_size, self.rounds)

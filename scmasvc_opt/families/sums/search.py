@@ -6,9 +6,9 @@ from functools import partial
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.sums.constructions import SECTION_BITS, trees
-from scmasvc_opt.families.sums.heats import Heats
 from scmasvc_opt.families.sums.model import SumModel
 from scmasvc_opt.families.sums.recipe import scma_svc
+from scmasvc_opt.families.sums.rounds import Rounds
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
@@ -94,7 +94,7 @@ class LongSearch:
 
     def __init__(self, space: LongSpace, effort: Effort) -> None:
         self._space, self._goal = space, space.goal
-        self._precision, self._steps = effort.heat_precision, effort.long_steps
+        self._precision, self._steps = effort.round_precision, effort.long_steps
         if space.goal.limits.alphabet or space.goal.limits.max_papr_db is not None:
             self._steps = 0  # its symbols and powers are fixed
 
@@ -104,9 +104,9 @@ class LongSearch:
         codes = {name: code for name, build in starts.items() if goal.admits(code := build())}
         if not codes:
             return []
-        count, heats = len(codes), Heats(codes, goal, self._precision, journal)
+        count, rounds = len(codes), Rounds(codes, goal, self._precision, journal)
         total = count + self._steps
-        name = heats.winner(lambda done: listener(Progress(done, total)))
+        name = rounds.winner(lambda done: listener(Progress(done, total)))
         listener(Progress(count, total, best=codes[name]))
 
         def report(step: int, value: float) -> None:
@@ -117,10 +117,10 @@ class LongSearch:
             work = partial(finished_on_samples, model, goal, self._steps, report, lr=_LR)
             if trained := journal.once("trained", work):
                 codes[f"{name}, trained"] = trained
-                # A heat knows nothing of peaks, which only the trained code has been held to.
+                # A round knows nothing of peaks, which only the trained code has been held to.
                 if goal.has_amplifier or not goal.limits.hold(codes[name]):
                     name = f"{name}, trained"
                 else:
-                    name = heats.best_of([f"{name}, trained", name])
+                    name = rounds.best_of([f"{name}, trained", name])
         listener(Progress(total, total, best=codes[name]))
         return [Finisher(codes[name], name, "long")] if goal.limits.hold(codes[name]) else []

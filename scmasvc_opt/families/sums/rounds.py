@@ -16,10 +16,10 @@ from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import DEAR_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
 
-_MOST_BLOCKS_IN_A_HEAT = 200_000
+_MOST_BLOCKS_IN_A_ROUND = 200_000
 
 
-class Heats:
+class Rounds:
     """Error rates of some `codes`, by their names, which the journal keeps."""
 
     def __init__(
@@ -38,31 +38,31 @@ class Heats:
         ]
 
     def _levels(self, code: Codebook, journal: Journal) -> list[float]:
-        """The SNR of the heats on each channel."""
+        """The SNR of the rounds on each channel."""
         found = []
         for estimator in self._estimators(code):
             target = self._goal.target
             if not has_deep_fades(estimator.channel):
                 target = replace(target, rate=max(target.rate, rarest_counted(DEAR_BLOCKS)))
             point = Crossings(
-                estimator, target.measure, self._goal.seed, _MOST_BLOCKS_IN_A_HEAT, Journal()
+                estimator, target.measure, self._goal.seed, _MOST_BLOCKS_IN_A_ROUND, Journal()
             ).roughly(target.rate)
             found.append(point.snr_db if point else 20.0)
         return found
 
     @activity("measuring a layout")
-    def _heat(
+    def _log_rate(
         self, code: Codebook, levels: list[float], precision: float, journal: Journal
     ) -> float:
         """The mean log of the error rate."""
         measure, rates = self._goal.target.measure, []
         for estimator, snr_db in zip(self._estimators(code), levels, strict=True):
-            budget = Budget(precision, _MOST_BLOCKS_IN_A_HEAT, Journal(), measure)
+            budget = Budget(precision, _MOST_BLOCKS_IN_A_ROUND, Journal(), measure)
             rates.append(estimator.measure(snr_db, self._goal.seed, budget).rate(measure).value)
         return fmean(map(math.log, rates))
 
     def _result(self, name: str, precision: float) -> float:
-        work = partial(self._heat, self.codes[name], self._snr_db, precision)
+        work = partial(self._log_rate, self.codes[name], self._snr_db, precision)
         return self._journal.once(f"heat to {precision:g}/{name}", work)
 
     def best_of(self, names: Sequence[str]) -> str:
@@ -70,7 +70,7 @@ class Heats:
         return min(names, key=partial(self._result, precision=self._precision))
 
     def winner(self, report: Callable[[int], None]) -> str:
-        """The better of the two that lead after a rough heat. `report` hears of each run."""
+        """The better of the two that lead after a rough round. `report` hears of each run."""
         rough = partial(self._result, precision=2 * self._precision)
         for done, name in enumerate(self.codes, 1):
             rough(name)

@@ -1,0 +1,45 @@
+"""Rare events under Algorithm 1, beside counting."""
+
+from scmasvc_opt import TwoStage, evaluate, load
+from scmasvc_opt.evaluation.results import Point
+from scmasvc_opt.foundation.text_table import Table
+
+# The channel and β, with about the Es/N0 in dB at which `paper` has a BLER of 1e-5 and of 1e-9.
+_CASES = (
+    ("awgn", 1, 4.35, 6.6),
+    ("awgn", 3, 3.2, 5.5),
+    ("rayleigh", 1, 9.4, 18),
+    ("rayleigh", 3, 6.65, 12.3),
+)
+_COUNTED_BLOCKS = 2 * 10**6
+_ERRORS = 384  # give ±10%
+
+
+def _point(channel: str, beta: int, snr_db: float, method: str, most: int = 10**7) -> Point:
+    found = evaluate(
+        load("paper"),
+        channel,
+        TwoStage(beta),
+        snr_db=[snr_db],
+        target_bler=None,
+        method=method,
+        precision=0.1,
+        max_samples=most,
+    )
+    return found.curves[0].points[0]
+
+
+def table() -> Table:
+    """The time of counting is its measured rate, applied to the errors that ±10% takes."""
+    rows = []
+    for channel, beta, usual_db, deep_db in _CASES:
+        for method in ("count", "rare_event"):
+            _point(channel, beta, usual_db, method, 4096)  # compiles
+        counted = _point(channel, beta, usual_db, "count", _COUNTED_BLOCKS)
+        rare = _point(channel, beta, usual_db, "rare_event")
+        deep = _point(channel, beta, deep_db, "rare_event", 2 * 10**6)
+        counting = counted.seconds / counted.samples * _ERRORS / rare.bler
+        times = f"{counting:.0f} s", f"{rare.seconds:.2f} s", f"{counting / rare.seconds:.0f}"
+        reach = f"{deep.bler:.1e} ± {deep.high / deep.bler - 1:.0%} in {deep.seconds:.1f} s"
+        rows.append([f"{channel}, β = {beta}", *times, reach])
+    return Table(["paper, 6 bits", "Counting", "Rare events", "Ratio", "A deeper point"], rows)
