@@ -13,14 +13,7 @@ from scmasvc_opt.foundation.text_table import Table, cell
 PAGE = "docs/amplifier.md"
 TARGET = 1e-2
 # Bits, PRBs, OFDM symbols and hopping. The slowest come first.
-CASES = [
-    (16, 1, 14, True),
-    (16, 3, 4, True),
-    (8, 1, 2, False),
-    (32, 1, 14, True),
-    (24, 4, 2, False),
-    (16, 2, 2, False),
-]
+CASES = [(16, 1, 14, True), (8, 1, 2, False), (24, 4, 2, False), (16, 2, 2, False)]
 WITHOUT_AMPLIFIER = [(24, 4, 2, False), (16, 2, 2, False)]
 CONDITIONS = {"1% false alarms": Tdl(), "the cell, 1% false alarms": whole_cell()}
 
@@ -68,6 +61,13 @@ def under_conditions(bits: int, prbs: int, symbols: int, hopping: bool, name: st
     return [curve.required_saturated_db for curve in found.curves]
 
 
+def _codes(result: dict[str, Any]) -> dict[str, Any]:
+    """A baseline that wins has been measured twice. Its fresh figure then stands in both places."""
+    codes = dict(result["codes"])
+    winner, _, remark = codes["designed"]["origin"].rpartition(", ")
+    return codes | {winner: codes["designed"]} if remark == "unchanged" else codes
+
+
 def _best_of_5g(codes: dict[str, Any]) -> str:
     return min(
         (name for name in codes if name.startswith("pucch")), key=lambda n: codes[n]["snr_db"]
@@ -83,7 +83,7 @@ def _publish_amplified(found: dict[tuple[Any, ...], Any]) -> None:
     for case in sorted(
         CASES, key=lambda case: (case[3], case[1] * (not case[3]), -case[2], case[0])
     ):
-        codes = found[*case, "rapp"]["codes"]
+        codes = _codes(found[*case, "rapp"])
         rival = _best_of_5g(codes)
         theirs, plain, ours = codes[rival], codes["shaped_bpsk"], codes["designed"]
         needs.append(
@@ -125,14 +125,10 @@ def _publish_amplified(found: dict[tuple[Any, ...], Any]) -> None:
     publish(PAGE, "causes", Table(header, causes))
 
 
-def main() -> None:
-    cells = [(*case, "rapp") for case in CASES] + [(*case, None) for case in WITHOUT_AMPLIFIER]
-    _file().parent.mkdir(parents=True, exist_ok=True)
-    found = measure_all("peaks", designed, cells)
-    _publish_amplified(found)
+def _publish_unamplified(found: dict[tuple[Any, ...], Any]) -> None:
     rows = []
     for case in WITHOUT_AMPLIFIER[::-1]:
-        codes = found[*case, None]["codes"]
+        codes = _codes(found[*case, None])
         shown = (codes[name] for name in (_best_of_5g(codes), "linear_qpsk", "designed"))
         ours = codes["designed"]
         rows.append(
@@ -145,6 +141,14 @@ def main() -> None:
         )
     header = ["bits, PRBs × symbols", "Winner", "pucch2, best receiver", "linear_qpsk", "designed"]
     publish(PAGE, "unamplified", Table([*header, "Stored reals"], rows, labels=2))
+
+
+def main() -> None:
+    cells = [(*case, "rapp") for case in CASES] + [(*case, None) for case in WITHOUT_AMPLIFIER]
+    _file().parent.mkdir(parents=True, exist_ok=True)
+    found = measure_all("peaks", designed, cells)
+    _publish_amplified(found)
+    _publish_unamplified(found)
     cases = [(8, 1, 2, False, name) for name in CONDITIONS]
     rows = [
         [_title(*case[:4]), case[4], *map(cell, needs), cell(needs[0] - needs[2], "+.1f")]

@@ -82,8 +82,7 @@ class Designer:
         A baseline wins a tie, and after it a code that stores far fewer numbers.
         """
         final = self._goal.precision or self._effort.final_precision
-        is_rough = workload_of(self.like).roughness > 1  # then closer figures would take minutes
-        deciding = final if is_rough else min(final, self._effort.final_precision)
+        deciding = min(final, self._effort.final_precision)
 
         def again(point: FrontPoint, key: str, precision: float) -> FrontPoint:
             return self._measured(Finisher(point.codebook, point.origin, key), precision, journal)
@@ -94,8 +93,9 @@ class Designer:
         level = _level_with(ranked[0], ranked)
         if len(level) == 1:
             return chosen(ranked[0])
+        is_dear = workload_of(self.like).roughness > 1  # then closer figures would take minutes
         close = [
-            again(point, f"close/{index}", deciding)
+            point if is_dear else again(point, f"close/{index}", deciding)
             for index, point in enumerate(level)
             if index < 4 or point.codebook in self._baselines
         ]

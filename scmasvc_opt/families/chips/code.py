@@ -136,8 +136,7 @@ class ChipCode(Code):
         for index, end in enumerate(self.section_bits.cumsum()):
             columns = self.generator[:, self.owners.repeat(self.point_bits) == index]
             checks = rank_mod_2(columns[: end - self.section_bits[index]])
-            is_large = self.section_bits[index] + checks > MOST_ROW_BITS
-            if columns[end:].any() or (is_large and not self.listable):
+            if columns[end:].any() or self.section_bits[index] + checks > MOST_ROW_BITS:
                 raise InputError(
                     f"section {index} depends on later bits, or on more than {MOST_ROW_BITS} in "
                     "all, so it cannot be searched; correct the generator"
@@ -163,7 +162,7 @@ class ChipCode(Code):
 
     @property
     def receiver(self) -> str:
-        return "ml" if self.listable else "beam"
+        return "beam" if self.is_long else "ml"
 
     @property
     def geometry(self) -> str:
@@ -268,6 +267,4 @@ class ChipCode(Code):
 
     def as_tree(self) -> tuple[SumCode, Tensor | None]:
         """What the beam searches: the chips as a tree code, and the matrix that sends them."""
-        if self.section_bits.max() > MOST_ROW_BITS:
-            raise InputError(f"'{self.name}' is one section, too large for a beam; use decoder=ml")
         return self._tree

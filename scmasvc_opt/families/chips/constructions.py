@@ -53,9 +53,11 @@ def plain_psk(subcarriers: int, point_bits: int = 2) -> Waveform:
 
 
 def layouts(bits: int) -> list[Tree]:
-    """Those worth trying, the usual best first. A code that can be listed needs no sections."""
-    if bits <= MAX_BITS:
+    """Those worth trying, the usual best first. Few bits need no tree, and a few more no tail."""
+    if bits <= MOST_ROW_BITS:
         return [Tree((bits,), bits)]
+    if bits <= MAX_BITS:
+        return [Tree((MOST_ROW_BITS, bits - MOST_ROW_BITS), MOST_ROW_BITS, head=0, tail=6)]
     return [
         Tree(
             (first, *bit_shares(bits - first, -(-(bits - first) // each)), 0),

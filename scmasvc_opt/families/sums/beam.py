@@ -283,7 +283,6 @@ class Beam(BuiltIn):
                 f"beam searches the sections of one user's sum, and '{codebook.name}' is none; "
                 f"use decoder={codebook.receiver}"
             )
-        codebook.as_tree()
         require_built_in_knowledge(channel, "beam")
 
     def receiver(self, setting: Setting, rescored: int = _RESCORED) -> BeamReceiver:
