@@ -40,6 +40,7 @@ def table() -> Table:
         deep = _point(channel, beta, deep_db, "rare_event", 2 * 10**6)
         counting = counted.seconds / counted.samples * _ERRORS / rare.bler
         times = f"{counting:.0f} s", f"{rare.seconds:.2f} s", f"{counting / rare.seconds:.0f}"
-        reach = f"{deep.bler:.1e} ± {deep.high / deep.bler - 1:.0%} in {deep.seconds:.1f} s"
+        doubt = "at most" if deep.upper_limit else f"± {deep.high / deep.bler - 1:.0%}"
+        reach = f"{deep.bler:.1e} {doubt} in {deep.seconds:.1f} s"
         rows.append([f"{channel}, β = {beta}", *times, reach])
     return Table(["paper, 6 bits", "Counting", "Rare events", "Ratio", "A deeper point"], rows)

@@ -104,7 +104,9 @@ def test_shaped_format_3_is_the_plain_one_through_the_window(bits, tmp_path):
         load("pucch3", bits, 48, pucch={"modulation": "pi2bpsk", "shaping": a}) for a in (0, 0.28)
     )
     window = np.tile(1 - 0.56 * np.cos(np.pi * np.arange(12) / 6), 4) / np.sqrt(1 + 2 * 0.28**2)
-    np.testing.assert_allclose(shaped.codewords, plain_code.codewords * window, atol=1e-9)
+    windowed = plain_code.codewords * window
+    at_unit_energy = windowed / np.sqrt(np.mean(abs(windowed) ** 2))
+    np.testing.assert_allclose(shaped.codewords, at_unit_energy, atol=1e-9)
     svc.save(shaped, tmp_path / "a.npz")
     again = load(tmp_path / "a.npz")
     np.testing.assert_allclose(again.codewords, shaped.codewords)

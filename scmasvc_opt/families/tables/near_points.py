@@ -18,8 +18,6 @@ from scmasvc_opt.families.tables.first_stage import log_determinant
 from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.pairs import energy, halves
 
-# A drop has a chance of about exp(−c·‖h ∘ (x − x′)‖²), with c from 1/4 to 1/2. That is the overlap.
-DEPTH = 0.31
 _SPREAD = 1.5  # the variance of the scattered tries, over the power that the nearest point leaves
 _GAP = 0.6  # about the power that the other tries leave on their K symbols
 _TRIES_OF_A_KIND, _FADES_TRIED = 8, 6
@@ -68,17 +66,19 @@ def _log_volumes(weights: Tensor, basis: Tensor) -> Tensor:
 
 
 def near_points(
-    words: Tensor, basis: Tensor, channel: ExactPairs, generator: torch.Generator
+    words: Tensor, basis: Tensor, depth: float, channel: ExactPairs, generator: torch.Generator
 ) -> tuple[Tensor, Tensor]:
     """For B words, (B, L), and an orthonormal basis of a rival's space for each, (B, K, L).
 
+    The overlap of x and x′ is the mean of exp(−depth·‖h ∘ (x − x′)‖²).
+
     Returns:
-        DEPTH·|x − x′|² by block of fading, (blocks, B), and the log of a weight, (B,). Its mean is
+        depth·|x − x′|² by block of fading, (blocks, B), and the log of a weight, (B,). Its mean is
         the integral of the overlap over the space.
     """
     draws, (count, sparsity, length) = fastest_draws(generator, words.real.dtype), basis.shape
     residual = words - spanned(basis, inside(basis, words))
-    variance = _SPREAD * (energy(residual).mean(1, True) + 1 / DEPTH)
+    variance = _SPREAD * (energy(residual).mean(1, True) + 1 / depth)
     scattered = (
         draws.complex_normal((count, _TRIES_OF_A_KIND, sparsity)) * variance[..., None].sqrt()
     )
@@ -88,10 +88,10 @@ def near_points(
     steps = halves(steps.masked_fill_(is_lost[..., None], 0))
     rows = torch.cat([halves(basis), halves(1j * basis)], 1)
     gaps = torch.baddbmm(halves(residual)[:, None], steps, rows, alpha=-1).square_()
-    tilts = (gaps[..., :length] + gaps[..., length:]).mul_(DEPTH)
+    tilts = (gaps[..., :length] + gaps[..., length:]).mul_(depth)
     densities = [-radii - sparsity * (math.pi * variance).log()]
     # The formula of Cauchy and Binet adds up the densities of all sets of K symbols.
-    agreeing = _log_volumes(_GAP / math.pi / (_GAP + tilts / DEPTH).square(), basis)
+    agreeing = _log_volumes(_GAP / math.pi / (_GAP + tilts / depth).square(), basis)
     densities.append(agreeing - math.log(math.comb(length, sparsity)))
     volumes = _log_volumes(1 / (1 + tilts), basis).clamp(min=-600)  # under the mean fades
     tilts = by_block(tilts, channel.block_length(length))
@@ -106,21 +106,21 @@ def near_points(
 
 
 def near_fades(
-    words: Tensor, basis: Tensor, channel: ExactPairs, generator: torch.Generator
+    words: Tensor, basis: Tensor, depth: float, channel: ExactPairs, generator: torch.Generator
 ) -> tuple[Tensor, Tensor]:
-    """|h|², (B, L), with its density tilted by exp(−DEPTH·residual energy of h ∘ x).
+    """|h|², (B, L), with its density tilted by exp(−depth·residual energy of h ∘ x).
 
     The arguments are those of `near_points`. It also returns the log of an unbiased estimate of
     the mean of that factor, (B,).
     """
-    tilts, log_integral = near_points(words, basis, channel, generator)
+    tilts, log_integral = near_points(words, basis, depth, channel, generator)
     count, _, length = basis.shape
     repeated = tilts.repeat_interleave(_FADES_TRIED, 1)
     powers = channel.draw_tilted_powers(repeated, fastest_draws(generator, tilts.dtype))[0].T
     powers = powers.repeat_interleave(channel.block_length(length), 1)[:, :length]
     powers = powers.unflatten(0, (count, _FADES_TRIED))
     # Fades that shrink the rival's space are met from many points, so they count for less.
-    logs = _log_volumes(powers * (DEPTH / math.pi), basis).clamp(min=-600)
+    logs = _log_volumes(powers * (depth / math.pi), basis).clamp(min=-600)
     picked, _ = pick_by_weight(logs.softmax(1), generator)
     log_mean = log_integral + logs.logsumexp(1) - math.log(_FADES_TRIED)
     return powers[torch.arange(count, device=picked.device), picked], log_mean
