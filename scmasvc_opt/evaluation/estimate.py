@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, zip_longest
 from typing import Any, NamedTuple
 
@@ -163,6 +163,7 @@ class Budget:
     """When to stop drawing, and where to note the sums so far.
 
     `threshold_samples` is the most that a threshold gets, where a rough point stops sooner.
+    A point that `is_guide` only leads to another, so its interval need not be settled.
     """
 
     precision: float
@@ -170,6 +171,7 @@ class Budget:
     journal: Journal
     measure: str = "bler"
     threshold_samples: int | None = None
+    is_guide: bool = False
 
 
 def _samples_needed(found: Estimate, budget: Budget) -> float:
@@ -199,8 +201,9 @@ def draw_until_precise(
     def finished() -> bool:
         if samples < max(1, least_samples):
             return samples >= budget.max_samples
-        precise = conclude(samples, sums).within(budget.precision, budget.measure)
-        return precise or samples >= budget.max_samples
+        found = conclude(samples, sums)
+        found = replace(found, is_settled=True) if budget.is_guide else found
+        return found.within(budget.precision, budget.measure) or samples >= budget.max_samples
 
     def plan(number: int, drawn: int) -> Iterator[tuple[int, int]]:
         smallest, largest = chunk_sizes

@@ -19,7 +19,7 @@ from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
-from scmasvc_opt.evaluation.estimate import Budget
+from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
 from scmasvc_opt.evaluation.properties import cubic_metric_of
@@ -107,6 +107,8 @@ def within_reach(target: Target, long_on: Sequence[Channel]) -> Target:
 
 def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Iterator[float]:
     """Round SNRs, from about BLER 0.2 up to the limit."""
+    if estimator.is_dear and estimator.false_alarm:  # its threshold would cost more than the blocks
+        estimator = replace(estimator, false_alarm=None)
     floor, ceiling = estimator.floors["bler"], estimator.ceiling("bler")
     start = None
     if floor < ceiling:
@@ -180,6 +182,11 @@ def snr_needed(
     return crossings.required(target, precision)
 
 
+def _estimate_of(point: Point) -> Estimate:
+    names = {entry.name for entry in fields(Estimate)}
+    return Estimate(**{key: value for key, value in asdict(point).items() if key in names})
+
+
 def _other_decoder(estimator: RateEstimator) -> str | None:
     """A remark for a code that is measured under another decoder than it was learned for."""
     code, decoder = estimator.codebook, estimator.decoder
@@ -206,7 +213,9 @@ def _curve(
         )
         precision = min(plan.precision, finest)
         section = journal.section("required")
-        required = snr_needed(estimator, target, precision, plan.seed, plan.max_samples, section)
+        crossings = Crossings(estimator, target.measure, plan.seed, plan.max_samples, section)
+        known = [(point.snr_db, _estimate_of(point)) for point in points if estimator.is_dear]
+        required = crossings.required(target, precision, known)
     least_db = None
     if target and target.measure == "bler":
         section = journal.section("required ml")
@@ -291,7 +300,7 @@ def measure_curves(
     curves, names = [], distinct_names([estimator.channel for estimator in estimators])
     keys = curve_keys(estimators)
     for index, (estimator, name) in enumerate(zip(estimators, names, strict=True)):
-        # A estimator keeps large tables once it is used. Those of a copy go when its curve is done.
+        # An estimator keeps large tables once it is used. Those of a copy go with its curve.
         with activity(
             f"measuring {estimator.codebook.name} on {name} ({index + 1} of {len(estimators)})"
         ):

@@ -1,7 +1,9 @@
 """The SNR at which a measured curve meets a target."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from scmasvc_opt.evaluation.estimate import Z_95, Budget, Estimate
@@ -15,21 +17,25 @@ from scmasvc_opt.metrics.finite_blocklength import normal_approximation, snr_db_
 _LOWEST_SNR_DB = -60.0
 _AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where a rate falls as exp(−SNR)
 _CURVATURE = 0.3  # the share by which a slope may change over one unit of log odds
+_WIDEST_FALL = 3.6  # in log odds, between two points that give a slope
 _DEAREST_SIDE = 3  # the blocks of a slope's lower point, over those of a point at the target
 
 
 @dataclass(frozen=True)
 class RequiredSnr:
-    """Es/N0 in dB with its 95% interval, or else the reason why there is none."""
+    """Es/N0 in dB with its 95% interval, or else the reason why there is none.
+
+    Attributes:
+        slope: The fall of the rate's log odds per dB.
+        likelier_share: Of its errors, those that ML makes too.
+    """
 
     snr_db: float | None = None
     low: float | None = None
     high: float | None = None
     note: str | None = None
     slope: float | None = None
-    likelier_share: float | None = (
-        None  # of its errors, which ML makes too  # the fall of the rate's log odds per dB
-    )
+    likelier_share: float | None = None
 
     @property
     def margin_db(self) -> float | None:
@@ -45,6 +51,15 @@ class _Sighting(NamedTuple):
     high: float
     reach: float  # half the interval, as far as it differs from point to point
     estimate: Estimate
+
+
+class _Line(NamedTuple):
+    """A point of the curve, its fall in log odds per dB there, and the relative doubt of that."""
+
+    snr_db: float
+    odds: float
+    slope: float
+    doubt: float
 
 
 def _depth(odds: float) -> float:
@@ -74,17 +89,23 @@ class Crossings:
         share = min(max(share, 1e-300), 1 - 1e-4)
         return math.log(share / (1 - share))
 
-    def _look(self, snr_db: float, precision: float, max_samples: float = math.inf) -> _Sighting:
+    def _look(
+        self, snr_db: float, precision: float, max_samples: float = math.inf, is_final: bool = False
+    ) -> _Sighting:
         self._measurements += 1
         snr_db = round(min(max(snr_db, _LOWEST_SNR_DB), MAX_SNR_DB), 4)
         seed = derive_seed(self._seed, "search", self._measurements)
         most = int(min(max_samples, self._max_samples))
 
         def work(journal: Journal) -> dict[str, Any]:
-            budget = Budget(precision, most, journal, self._measure, self._max_samples)
+            is_guide = self._estimator.is_dear and not is_final
+            budget = Budget(precision, most, journal, self._measure, self._max_samples, is_guide)
             return asdict(self._estimator.measure(snr_db, seed, budget))
 
         found = Estimate(**self._journal.once(f"{self._measurements} at {snr_db}", work))
+        return self._sighted(snr_db, found)
+
+    def _sighted(self, snr_db: float, found: Estimate) -> _Sighting:
         odds, low, high = map(self._odds, found.rate(self._measure))
         own = (
             found.sampled(self._measure)
@@ -166,6 +187,18 @@ class Crossings:
         doubt = math.hypot(math.hypot(before.reach, after.reach) / fall, bias)
         return fall / max(after.snr_db - before.snr_db, 1e-4), doubt
 
+    def _through(self, points: Sequence[tuple[float, Estimate]], rate: float) -> _Line | None:
+        """The line through the two of `points` that lie on either side of `rate`, if they do."""
+        goal = self._odds(rate)
+        seen = sorted((self._sighted(*each) for each in points), key=lambda each: each.snr_db)
+        for before, after in pairwise(each for each in seen if not each.estimate.upper_limit):
+            fall = before.odds - after.odds
+            if before.odds >= goal >= after.odds and 0.5 <= fall <= _WIDEST_FALL:
+                doubt = math.hypot(math.hypot(before.reach, after.reach) / fall, _CURVATURE / 6)
+                middle = (before.snr_db + after.snr_db) / 2, (before.odds + after.odds) / 2
+                return _Line(*middle, fall / (after.snr_db - before.snr_db), doubt)
+        return None
+
     def near(self, target: Target, precision: float, known: RequiredSnr) -> RequiredSnr:
         """The crossing alone, by Newton's steps from the `known` one of a similar curve."""
         snr_db, slope = known.snr_db, known.slope
@@ -181,8 +214,13 @@ class Crossings:
                 return RequiredSnr(snr_db, slope=slope)
         return self.required(target, precision)
 
-    def required(self, target: Target, precision: float) -> RequiredSnr:
-        """Rough points give the place and the slope, and a precise one corrects the place."""
+    def required(
+        self, target: Target, precision: float, points: Sequence[tuple[float, Estimate]] = ()
+    ) -> RequiredSnr:
+        """Rough points give the place and the slope, and a precise one corrects the place.
+
+        The `points` of the curve that are known, by their SNR, may serve as the rough ones.
+        """
         rate, name = target.rate, target.measure.upper()
         if self._floor >= rate:
             return RequiredSnr(note=f"repeated codewords keep the {name} above {self._floor:.3g}")
@@ -191,16 +229,21 @@ class Crossings:
             return too_few
         if rate >= self._ceiling:
             return RequiredSnr(note=f"a blind guess already has {name} {self._ceiling:.3g}")
-        centre = self.roughly(rate)
-        if centre is None and self._latest.upper_limit:
+        # A search in a checkpoint that has begun with rough points of its own goes on with those.
+        centre = None if self._journal.has_key_starting("1 at ") else self._through(points, rate)
+        if centre:
+            self._measurements += len(points)
+        elif rough := self.roughly(rate):
+            centre = _Line(rough.snr_db, rough.odds, *self._slope(rough, rate, 3 * precision))
+        elif self._latest.upper_limit:
             return too_few
-        if centre is None:
+        else:
             return RequiredSnr(note=f"the {name} stays above {rate:g} up to {MAX_SNR_DB:g} dB")
-        goal, (slope, doubt) = self._odds(rate), self._slope(centre, rate, 3 * precision)
+        goal, slope, doubt = self._odds(rate), centre.slope, centre.doubt
         snr_db = centre.snr_db + (centre.odds - goal) / slope
         fine = min(precision, self._relative(rate, 0.1))
         for _ in range(8 if doubt < 1 else 0):
-            found = self._look(snr_db, fine)
+            found = self._look(snr_db, fine, is_final=True)
             if found.estimate.upper_limit:
                 return too_few
             miss = found.odds - goal

@@ -43,6 +43,10 @@ class Journal:
         """Whether anything is stored at or under `key`."""
         return bool(self._keys_under(key))
 
+    def has_key_starting(self, start: str) -> bool:
+        """Whether some key of this section begins with `start`."""
+        return any(name.startswith(self._prefix + start) for name in self.entries)
+
     def rename(self, old: str, new: str | None) -> None:
         """Move what is stored at or under a key of an earlier release, or drop it."""
         for name in self._keys_under(old):

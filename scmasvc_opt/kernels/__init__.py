@@ -11,6 +11,7 @@ _MODULES = [
     "draws",
     "fading_pairs",
     "nearest",
+    "octets",
     "row_products",
     "transposing",
     "walsh",

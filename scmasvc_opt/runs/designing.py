@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -13,6 +15,8 @@ from numpy.typing import ArrayLike
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.choosing import AnyDecoder
+from scmasvc_opt.evaluation.evaluator import measure_curves
+from scmasvc_opt.evaluation.results import Curve
 from scmasvc_opt.families import ask
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.files.saving import save
@@ -26,6 +30,14 @@ from scmasvc_opt.training.design import Designer
 from scmasvc_opt.training.front import Design
 from scmasvc_opt.training.goal import Goal, goal_for
 from scmasvc_opt.training.search import Listener
+
+
+def _mean_needs(curves: Sequence[Curve]) -> tuple[float, float] | None:
+    """As `Goal.needs`, from one code's curve on each channel."""
+    if any(curve.margin_db is None for curve in curves):
+        return None
+    margin_db = math.hypot(*(curve.margin_db or 0.0 for curve in curves)) / len(curves)
+    return fmean(curve.needed_db or 0.0 for curve in curves), margin_db
 
 
 class DesignRun(LearningRun[Design]):
@@ -46,7 +58,17 @@ class DesignRun(LearningRun[Design]):
         self, folder: Path, journal: Journal, listener: Listener
     ) -> tuple[Design, dict[str, Any]]:
         self._designer.measures_winner = False  # the comparison does
+        self._designer.shown_needs = partial(self._shown_needs, journal.section("comparison"))
         return super().work(folder, journal, listener)
+
+    def _shown_needs(self, journal: Journal, baseline: Codebook) -> tuple[float, float] | None:
+        """A baseline that is dear to measure gets its curves now, which the journal keeps."""
+        systems = [each for each in self.fixed if each.code.name == baseline.name]
+        estimators = self._estimators(systems)
+        if not (self._like.is_long and any(each.is_dear for each in estimators)):
+            return None
+        curves = measure_curves(estimators, self._plan(estimators), journal).curves
+        return _mean_needs(curves) or (math.inf, 0.0)
 
     def learn(self, journal: Journal, listener: Listener) -> Design:
         found = self._designer.run(journal, listener)
@@ -61,10 +83,8 @@ class DesignRun(LearningRun[Design]):
     ) -> tuple[Design, dict[str, Any]]:
         # The comparison has measured the winner on fresh samples, and its figure is the one given.
         curves = [c for c in self.comparison.evaluation.curves if c.codebook == self.name]
-        if all(curve.margin_db is not None for curve in curves):
-            snr_db = fmean(curve.needed_db or 0.0 for curve in curves)
-            margin_db = math.hypot(*(curve.margin_db or 0.0 for curve in curves)) / len(curves)
-            best = replace(outcome.front[0], snr_db=snr_db, margin_db=margin_db)
+        if needs := _mean_needs(curves):
+            best = replace(outcome.front[0], snr_db=needs[0], margin_db=needs[1])
             outcome = replace(outcome, front=[best, *outcome.front[1:]])
         front = []
         for index, point in enumerate(outcome.front):

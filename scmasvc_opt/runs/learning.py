@@ -11,7 +11,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.bounds import why_not
 from scmasvc_opt.evaluation.comparison import Comparison, compare
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import adopt_numbered_curves
+from scmasvc_opt.evaluation.evaluator import Plan, adopt_numbered_curves
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.files.run_folder import DEFINITIONS, first_to_ask
 from scmasvc_opt.files.saving import save
@@ -136,6 +136,12 @@ class LearningRun(Run[Outcome]):
         channels = self.goal.channels
         return [goal.estimator(code, channel) for channel in channels for code, goal in systems]
 
+    def _plan(self, estimators: Sequence[RateEstimator]) -> Plan:
+        """Closer points could take longer than the learning did. `evaluate` is there for that."""
+        goal, dear = self.goal, any(each.cheap_precision > 0.01 for each in estimators)
+        usual = 0.1 if dear else goal.plan.precision
+        return replace(goal.plan, precision=goal.precision or usual)
+
     def _conclude(
         self, code: Codebook, folder: Path, dashboard: LearningDashboard, journal: Journal
     ) -> None:
@@ -147,12 +153,7 @@ class LearningRun(Run[Outcome]):
             start = [each for each in self._own if each.code.name == "start"]
             then = self._estimators([*shown_up_to_0_3(self._like, goal), *start, new])
             adopt_numbered_curves(journal, then, estimators)
-        # Closer points could take longer than the learning did. `evaluate` is there for that.
-        dear = any(estimator.cheap_precision > 0.01 for estimator in estimators)
-        plan = replace(
-            goal.plan, precision=goal.precision or (0.1 if dear else goal.plan.precision)
-        )
-        self.comparison = compare(codes, estimators, plan, journal)
+        self.comparison = compare(codes, estimators, self._plan(estimators), journal)
         measured = code.renamed(code.name, metrics=self.comparison.metrics[-1])
         save(measured, folder / CODEBOOK_FILE, overwrite=True)
 

@@ -2,9 +2,10 @@
 
 import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.choosing import cheapest_alike
 from scmasvc_opt.foundation.errors import InputError, choose, require_choice, warn
@@ -28,9 +29,11 @@ class Designer:
 
     Attributes:
         measures_winner: It is measured once more on fresh samples, as nothing else will do that.
+        shown_needs: Stands for `Goal.needs` of a baseline whose curves will be drawn in any case.
     """
 
     measures_winner = True
+    shown_needs: Callable[[Codebook], tuple[float, float] | None] | None = None
 
     def __init__(self, space: Space, effort: str, loss: str) -> None:
         self._effort = choose("effort", effort, EFFORTS)
@@ -50,6 +53,8 @@ class Designer:
             journal.rename(f"needs/{found.former_key}", f"needs/{found.key}")
 
         def measure(_: Journal) -> tuple[float, float]:
+            if self.shown_needs and code in self._baselines and (needs := self.shown_needs(code)):
+                return needs
             # Labels do not move a BLER, so there only the front is relabelled, at the end.
             labelled = goal.labelled(code) if goal.target.measure == "ber" else code
             seed = derive_seed(goal.seed, found.former_key or found.key)

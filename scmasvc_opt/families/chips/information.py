@@ -39,6 +39,7 @@ def _gaussian_bits(covariance: Tensor, snr: float) -> Tensor:
 
 def _discrete_bits(points: Tensor, snr: float, generator: torch.Generator) -> Tensor:
     """What equally likely real `points`, (Q, n), carry."""
+    points = points @ torch.linalg.qr(points.detach().T).Q  # noise off their span changes nothing
     count = max(2, _NOISE_DRAWS // len(points) ** 2 // 2)
     noise = torch.randn(
         count, len(points), points.shape[1], generator=generator, dtype=points.dtype

@@ -9,8 +9,20 @@ from numpy.typing import NDArray
 
 from scmasvc_opt.kernels.compiling import compiled
 from scmasvc_opt.kernels.draws import Floats
+from scmasvc_opt.kernels.octets import (
+    OCTET,
+    load,
+    min_sum,
+    minus,
+    picked,
+    plus,
+    repeated,
+    smaller,
+    store,
+    times,
+)
 
-Integers = NDArray[np.int64]
+Integers, Lanes = NDArray[np.int64], NDArray[np.int32]
 # A program is rows of (operation, level, first input, argument). A node at level j has 2^j inputs.
 LEFT, RIGHT, JOIN, ZEROS, FREE, CHECKED, FORCED = range(7)
 DEAD = 1e30  # the metric of a lane without a path
@@ -25,41 +37,17 @@ def parity(number: int) -> int:
 
 
 @compiled
-def _upper_median(values: Floats) -> float:
-    """Among a few, counting is far quicker than a partition, which allocates."""
-    half = len(values) // 2
-    if half > 16:
-        return float(np.partition(values, half)[half])
-    found = f32(0)
-    for index in range(len(values)):
-        value, below = values[index], np.int32(0)
-        for other in range(len(values)):
-            below += np.int32(values[other] < value)
-        found = max(found, value if below <= half else f32(0))
-    return float(found)
-
-
-@compiled
-def _fork(llrs: Floats, metrics: Floats, both: Floats, parents: Integers, bits: Integers) -> bool:
-    """Keep the best half of all continuations. Returns whether any path changed its lane."""
-    lanes = len(metrics)
-    worst, best_flip = f32(0), f32(DEAD)
-    for lane in range(lanes):
-        parents[lane], bits[lane] = lane, llrs[lane] < 0
-        both[lane], both[lanes + lane] = metrics[lane], metrics[lane] + abs(llrs[lane])
-        worst, best_flip = max(worst, both[lane]), min(best_flip, both[lanes + lane])
-    if best_flip >= worst:
-        return False
-    border, free = _upper_median(both), 0
-    for lane in range(lanes):
-        if both[lanes + lane] < border:
-            while free < lanes and both[free] < border:
+def _fork_many(metrics: Floats, flips: Floats, parents: Lanes, paths: int) -> None:
+    """Each of the best `paths` continuations that is among the `flips` takes a worse one's lane."""
+    border = np.partition(np.concatenate((metrics[:paths], flips[:paths])), paths)[paths]
+    free = 0
+    for lane in range(paths):
+        if flips[lane] < border:
+            while free < paths and metrics[free] < border:
                 free += 1
-            if free < lanes:
-                parents[free], bits[free] = lane, llrs[lane] >= 0
-                metrics[free] = both[lanes + lane]
+            if free < paths:
+                parents[free], metrics[free] = lane, flips[lane]
                 free += 1
-    return True
 
 
 @compiled
@@ -72,85 +60,112 @@ def decode(
     metrics: Floats,
     failed: Integers,
 ) -> None:
-    """From `llrs`, (B, N), each path's message, metric and failure of the CRC, (B, lanes).
+    """From `llrs`, (B, N), each path's message, metric and failure of the CRC, (B, paths).
 
     `priors`, (B, N) or with no rows, are the a-priori LLRs of the transform's inputs. `width` is
-    empty, or has an entry for each lane. Their number is then compiled in, which unrolls the loops.
+    empty, or has an entry for each path. Their number is then compiled in, which unrolls the loops.
+    It is all one function, since a call that passes arrays takes as long as the work at a leaf.
     """
-    size, lanes, levels = llrs.shape[1], len(width) or messages.shape[1], program[0, 1] + 1
+    size, paths, levels = llrs.shape[1], len(width) or messages.shape[1], program[0, 1] + 1
+    lanes = -(-paths // OCTET) * OCTET
+    is_short, zeros, ones = lanes == OCTET, repeated(0), repeated(1)
     soft, signs = np.empty(2 * size * lanes, f32), np.empty(size * lanes, f32)
-    origins = np.empty((levels + 2, lanes), np.int64)  # the last rows hold messages and failures
-    parents = np.empty(lanes, np.int64)
-    bits = np.empty(lanes, np.int64)
-    spare = np.empty(lanes, np.int64)
-    both = np.empty(2 * lanes, f32)
+    metric, spare = np.empty(lanes, f32), np.empty(lanes, f32)
+    in_order, parents = np.arange(lanes).astype(np.int32), np.empty(lanes, np.int32)
+    origins, message = np.empty(levels * lanes, np.int32), np.empty(lanes, np.int64)
+    failure = np.empty(lanes, np.int64)
     for block in range(len(llrs)):
         for place in range(size):
-            for lane in range(lanes):
-                soft[np.uint64((size + place) * lanes + lane)] = llrs[block, place]
-        metric, message, failure = metrics[block], origins[levels], origins[levels + 1]
-        metric[:], origins[:] = DEAD, 0
+            for k in range(0, lanes, OCTET):
+                store(soft, (size + place) * lanes + k, repeated(llrs[block, place]))
+        metric[:], origins[:], message[:], failure[:] = DEAD, 0, 0, 0
         metric[0] = 0
         for index in range(len(program)):
-            operation, level, first, argument = program[index]
-            span, origin = lanes << level, origins[level]
-            half = span // 2
-            node, child, hard = soft[span:], soft[half:], signs[first * lanes :]
+            operation, level = program[index, 0], program[index, 1]
+            first, argument = program[index, 2], program[index, 3]
+            # A node's LLRs start at `node` in `soft`, and those of its children at `half`.
+            node, hard, origin = lanes << level, first * lanes, level * lanes
+            half = node // 2
             if operation == LEFT:
-                upper = node[half:]
-                for k in range(half):
-                    least = min(abs(node[k]), abs(upper[k]))
-                    child[k] = least if (node[k] < 0) == (upper[k] < 0) else -least
-            elif operation == RIGHT:
-                upper = node[half:]
-                if argument:  # paths have forked since the node's LLRs were written
-                    for start in range(0, half, lanes):
-                        for lane in range(lanes):
-                            to, at = np.uint64(start + lane), np.uint64(start + origin[lane])
-                            child[to] = upper[at] + hard[to] * node[at]
-                else:
-                    for k in range(half):
-                        child[k] = upper[k] + hard[k] * node[k]
+                for k in range(0, half, OCTET):
+                    lower, upper = load(soft, node + k), load(soft, node + half + k)
+                    store(soft, half + k, min_sum(lower, upper))
+            elif operation == RIGHT and not argument:
+                for k in range(0, half, OCTET):
+                    lower, upper = load(soft, node + k), load(soft, node + half + k)
+                    store(soft, half + k, plus(upper, times(load(signs, hard + k), lower)))
+            elif operation == RIGHT:  # paths have forked since the node's LLRs were written
+                row = 0
+                while row < half:  # a range would divide by its step
+                    for k in range(0, lanes, OCTET):
+                        order, sign = load(origins, origin + k), load(signs, hard + row + k)
+                        lower = picked(soft, node + row, order, is_short)
+                        upper = picked(soft, node + half + row, order, is_short)
+                        store(soft, half + row + k, plus(upper, times(sign, lower)))
+                    row += lanes
             elif operation == JOIN:
-                for start in range(0, half, lanes):
-                    for lane in range(lanes):
-                        left, right = (
-                            np.uint64(start + origin[lane]),
-                            np.uint64(half + start + lane),
-                        )
-                        both[lane] = hard[left] * hard[right]
-                    for lane in range(lanes):
-                        hard[np.uint64(start + lane)] = both[lane]
+                row = hard
+                while row < hard + half:
+                    for k in range(0, lanes, OCTET):
+                        store(spare, k, picked(signs, row, load(origins, origin + k), is_short))
+                    for k in range(0, lanes, OCTET):
+                        store(signs, row + k, times(load(spare, k), load(signs, row + half + k)))
+                    row += lanes
             elif operation == ZEROS:
-                for start in range(0, span, lanes):
-                    for lane in range(lanes):
-                        metric[lane] += max(-node[np.uint64(start + lane)], f32(0))
-                for k in range(span):
-                    hard[k] = 1
+                for k in range(0, lanes, OCTET):
+                    total, row = load(metric, k), k
+                    while row < node:
+                        total = minus(total, smaller(load(soft, node + row), zeros))
+                        store(signs, hard + row, ones)
+                        row += lanes
+                    store(metric, k, total)
             elif operation == FORCED:
                 for lane in range(lanes):
-                    hard[lane] = 1 - 2 * parity(message[lane] & argument)
-                    metric[lane] += max(-hard[lane] * node[lane], f32(0))
+                    sign = f32(1 - 2 * parity(message[lane] & argument))
+                    metric[lane] += max(-sign * soft[np.uint64(node + lane)], f32(0))
+                    signs[np.uint64(hard + lane)] = sign
             else:
                 for lane in range(lanes if len(priors) else 0):
-                    prior = priors[block, first]
-                    if node[lane] * prior < 0:  # either value contradicts one of the two
-                        metric[lane] += min(abs(node[lane]), abs(prior))
-                    node[lane] += prior
-                if _fork(node, metric, both, parents, bits):
-                    for each in range(1, levels + 2):
-                        for lane in range(lanes):
-                            spare[lane] = origins[each, np.uint64(parents[lane])]
-                        for lane in range(lanes):
-                            origins[each, lane] = spare[lane]
+                    prior, own = priors[block, first], soft[node + lane]
+                    if own * prior < 0:  # either value contradicts one of the two
+                        metric[lane] += min(abs(own), abs(prior))
+                    soft[node + lane] += prior
+                for k in range(0, lanes, OCTET):
+                    llr = load(soft, node + k)
+                    store(spare, k, minus(load(metric, k), smaller(llr, minus(zeros, llr))))
+                    store(parents, k, load(in_order, k))
+                has_moved = False
+                while True:  # the best flip of a decision takes the lane of the worst path
+                    worst, best, highest, lowest = 0, 0, metric[0], spare[0]
+                    for lane in range(1, paths):
+                        worst = lane if metric[lane] > highest else worst
+                        best = lane if spare[lane] < lowest else best
+                        highest, lowest = max(highest, metric[lane]), min(lowest, spare[lane])
+                    if lowest >= highest:
+                        break
+                    has_moved = True
+                    if paths > 2 * OCTET:
+                        _fork_many(metric, spare, parents, paths)
+                        break
+                    parents[worst], metric[worst], spare[best] = best, lowest, DEAD
+                for row in range(1, levels if has_moved else 0):
+                    for k in range(0, lanes, OCTET):
+                        store(spare, k, picked(origins, row * lanes, load(parents, k), is_short))
+                    for k in range(0, lanes, OCTET):
+                        store(origins, row * lanes + k, load(spare, k))
+                for lane in range(lanes if has_moved else 0):  # a parent keeps its own lane
+                    parent = np.uint64(parents[lane])
+                    message[lane], failure[lane] = message[parent], failure[parent]
                 for lane in range(lanes):
-                    hard[lane] = 1 - 2 * bits[lane]
+                    is_flipped = parents[lane] != lane
+                    bit = np.int64(soft[np.uint64(node + parents[lane])] < 0) ^ is_flipped
+                    signs[np.uint64(hard + lane)] = 1 - 2 * bit
                     if operation == FREE:
-                        message[lane] |= argument * bits[lane]
+                        message[lane] |= argument * bit
                     else:
-                        failure[lane] |= parity(message[lane] & argument) ^ bits[lane]
-            if operation <= RIGHT:
-                for lane in range(lanes):
-                    origin[lane] = lane
-        for lane in range(lanes):
+                        failure[lane] |= parity(message[lane] & argument) ^ bit
+            for k in range(0, lanes if operation <= RIGHT else 0, OCTET):
+                store(origins, origin + k, load(in_order, k))
+        for lane in range(paths):
             messages[block, lane], failed[block, lane] = message[lane], failure[lane]
+            metrics[block, lane] = metric[lane]
