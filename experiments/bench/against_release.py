@@ -14,6 +14,10 @@ from scmasvc_opt.foundation.text_table import Table
 
 RELEASE = "6461981"
 _LONG = "design bits=24 length=96 channel.subcarriers=48 target_bler=1e-2"
+_LONG_KERNELS = (
+    "evaluate pucch2 learned bits=24 length=96 channel=tdl channel.subcarriers=48 snr_db=[0] "
+    "decoder=[scl,near_ml,beam] target_bler=null max_samples=256"
+)
 _AT_12_BITS = "paper bits=12 length=32 channel=awgn method=count snr_db=[0] target_bler=null"
 # The commands of each part, by their labels.
 COMMANDS = {
@@ -30,8 +34,10 @@ COMMANDS = {
             for name in ("two_stage", "sparse_ml", "ml")
         },
     },
-    "long": {"design, 24 bits on tdl": f"{_LONG} channel=tdl"},
-    "cell": {"design, 24 bits in the cell": f"{_LONG} channel=cell false_alarm=0.01"},
+    "long": {
+        "design, 24 bits in the cell": f"{_LONG} channel=cell false_alarm=0.01",
+        "design, 24 bits on tdl": f"{_LONG} channel=tdl",
+    },
 }
 
 
@@ -47,16 +53,22 @@ def _unpack(folder: Path) -> None:
     shutil.move(folder / "conf", folder / "scmasvc_opt")
 
 
+def _compiled_cost(command: str, package_in: Path | None = None) -> Cost:
+    """A brief run comes first, so that no kernel compiles while it is timed."""
+    if command.startswith(_LONG):
+        cost(_LONG_KERNELS, package_in)
+    else:
+        cost(command + " max_samples=5000" * command.startswith("evaluate"), package_in)
+    return cost(command, package_in)
+
+
 def table(part: str) -> Table:
     """Whole commands, and where they count at one point, the blocks in a second."""
     rows = []
     with TemporaryDirectory() as folder:
         _unpack(Path(folder))
         for label, command in COMMANDS[part].items():
-            if part == "release":  # so that neither compiles while it is timed
-                brief = f"{command} max_samples=5000" if command.startswith("evaluate") else command
-                cost(brief, Path(folder)), cost(brief)
-            before, now = cost(command, Path(folder)), cost(command)
+            before, now = _compiled_cost(command, Path(folder)), _compiled_cost(command)
             rates = "-"
             if "method=count" in command:
                 rates = f"{now.per_second / 1e3:,.0f} k, {now.per_second / before.per_second:.1f} ×"

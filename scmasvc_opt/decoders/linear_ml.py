@@ -111,7 +111,11 @@ class LinearMl(Receiver):
 
 
 def has_linear_ml(setting: Setting) -> bool:
-    """Whether `LinearMl` applies."""
+    """Whether `LinearMl` applies, and pays."""
     compiled = setting.device.type == "cpu" and setting.dtype is torch.float32
-    linear = isinstance(setting.codebook, Linear) and setting.codebook.size >= _LEAST_WORDS
-    return compiled and linear and isinstance(setting.knowledge, Covariance)
+    code = setting.codebook
+    if not (compiled and isinstance(code, Linear) and isinstance(setting.knowledge, Covariance)):
+        return False
+    # With nearly as many vectors as words, it is quicker to try each word.
+    most_vectors = max(2 * code.length + 1, code.size // 8)
+    return code.size >= _LEAST_WORDS and len(code.signed_vectors()[0]) <= most_vectors

@@ -48,7 +48,7 @@ class Effort:
         round_precision: Of the error rates by which the layouts of a long code are ranked.
         long_steps: Of the training of the best layout.
         waveform_steps: Of the training of each waveform of a code in the paper's form.
-        races_tables: The large tables that compete with such a code get a search of their own.
+        races_all: Such a code tries every layout, and the large tables beside it get a search too.
         ranking_precision: The finest of the rates by which the finishers are first ranked.
         final_precision: Of those by which the winner is chosen.
     """
@@ -66,7 +66,7 @@ class Effort:
     round_precision: float
     long_steps: int
     waveform_steps: int
-    races_tables: bool
+    races_all: bool
     ranking_precision: float = 0.03
     final_precision: float = 0.007
 
@@ -87,7 +87,7 @@ EFFORTS = {
         round_precision=0.2,
         long_steps=50,
         waveform_steps=100,
-        races_tables=False,
+        races_all=False,
     ),
     "normal": Effort(
         race=Stages((50, 250, 800, 1500), (16, 8, 1)),
@@ -105,7 +105,7 @@ EFFORTS = {
         round_precision=0.08,
         long_steps=200,
         waveform_steps=500,
-        races_tables=False,
+        races_all=False,
     ),
     "thorough": Effort(
         race=Stages((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
@@ -121,6 +121,6 @@ EFFORTS = {
         round_precision=0.03,
         long_steps=4000,
         waveform_steps=3000,
-        races_tables=True,
+        races_all=True,
     ),
 }

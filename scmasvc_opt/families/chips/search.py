@@ -24,6 +24,7 @@ from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Sp
 # The chips in a run, and the bits that pick its point. The largest has 3,072 real numbers.
 _RUNS = ((1, 1), (4, 6), (6, 8))
 _LR = 0.05
+_MOST_BITS_NEAR_ML = 32  # so far the beam is near ML in each layout, and they lie within 0.1 dB
 _MOST_RATE_ON_QPSK = 0.8  # bits in a symbol
 
 
@@ -83,7 +84,7 @@ def minds_peaks(goal: Goal) -> bool:
 
 
 class ChipSearch:
-    """Every waveform learns by `Information`, and the best of them is tried in every layout."""
+    """Every waveform learns by `Information`, and the best of them gets a layout."""
 
     def __init__(self, space: ChipSpace, effort: Effort) -> None:
         self._space, self._goal, self._effort = space, space.goal, effort
@@ -118,8 +119,8 @@ class ChipSearch:
             for layout, code in self._space.codes(Waveform.of(learned)).items()
         }
         codes = {key: code for key, code in codes.items() if self._space.holds(code)}
-        if len(codes) < 2:
-            return [Finisher(code, key, name) for key, code in codes.items()]
+        if len(codes) < 2 or not (self._effort.races_all or learned.bits > _MOST_BITS_NEAR_ML):
+            return [Finisher(code, key, name) for key, code in codes.items()][:1]
         rounds = Rounds(codes, self._goal, self._effort.round_precision, journal.section(name))
         best = rounds.winner(lambda done: listener(Progress(self._done + done, self._total)))
         return [Finisher(codes[best], best, name)]
@@ -135,7 +136,7 @@ class ChipSearch:
             for each in self._in_best_layout(name, learned[name][1], own, listener)
         ]
         tables = self._space.tables
-        if tables and self._effort.races_tables:
+        if tables and self._effort.races_all:
 
             def follow(progress: Progress) -> None:
                 steps = self._total + progress.step, self._total + progress.total
