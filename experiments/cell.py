@@ -1,12 +1,13 @@
 """Codes designed for a real cell, and the gain over PUCCH format 2 against the payload."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 from experiments import long
 from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
-from experiments.long import Case, fall_per_db, needs, needs_near
+from experiments.long import Case, needs, needs_near
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Tdl, load
 from scmasvc_opt.channels.tdl import whole_cell
@@ -38,6 +39,12 @@ def command_for(bits: int, length: int, link: str) -> str:
     return f"design {keys} target_bler=1e-2 max_ripple_db=1 effort={effort}"
 
 
+def _fall_per_db(curve: dict[str, Any]) -> float:
+    """Of the log BLER, between the last two points of a curve in result.json."""
+    before, last = curve["points"][-2:]
+    return float(math.log(before["bler"] / last["bler"]) / (last["snr_db"] - before["snr_db"]))
+
+
 def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     """The Es/N0 in dB that the rival needs under its best and its usual receiver, and ours."""
     command, detector, is_long = command_for(bits, length, link), LINKS[link], bits > 11
@@ -48,7 +55,7 @@ def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     limits = {"false_alarm": 0.01 if detector else None}
     usual = needs(rival, channel, "scl" if is_long else "lmmse", 0.04, **limits)
     if is_long:
-        fall = fall_per_db(result["curves"][1])
+        fall = _fall_per_db(result["curves"][-1])
         best = needs_near(RateEstimator(rival, channel, false_alarm=0.01), usual - 1, 0.12, fall)
         own = needs_near(RateEstimator(ours, channel, false_alarm=0.01), best - 0.3, 0.06, fall)
     else:

@@ -8,10 +8,11 @@ from typing import Any, NamedTuple
 from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
-from scmasvc_opt import Channel, Codebook, Tdl, inspect, load
+from scmasvc_opt import Channel, Codebook, Tdl, evaluate, inspect, load
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.results import Curve
 from scmasvc_opt.families.sums.search import LongSearch, LongSpace
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.target import Target
@@ -42,8 +43,6 @@ class Case(NamedTuple):
         link = f"channel=tdl channel.subcarriers={self.subcarriers}"
         link += " channel.hopping=true" if self.hopping else ""
         link += " target_bler=1e-2"
-        if self.rival == "pucch3":
-            link += " effort=quick"
         if self not in SHIPPED:  # the rival's best receiver is dear
             link += " precision=0.2"
         return f"design bits={self.bits} length={self.length} {link}"
@@ -66,6 +65,10 @@ CASES = [
     Case("pucch3", 16, 144, 36, True),
 ]
 SHIPPED = [CASES[0], CASES[2], CASES[5]]
+FIGURE = (
+    "evaluate pucch2 learned bits=24 length=96 channel=tdl channel.subcarriers=48 "
+    "decoder=[scl,near_ml,beam] target_bler=1e-2 precision=0.15"
+)
 AWGN_SIZES = [(16, 108), (24, 54)]
 
 
@@ -96,43 +99,41 @@ def needs_near(
     )
 
 
-def fall_per_db(curve: dict[str, Any]) -> float:
-    """Of the log BLER, between the last two points of a curve in result.json."""
-    before, last = curve["points"][-2:]
-    return float(math.log(before["bler"] / last["bler"]) / (last["snr_db"] - before["snr_db"]))
+def _best_receiver(rival: Codebook, channel: Channel, precision: float) -> Curve:
+    found = evaluate(rival, channel, snr_db=[], target_bler=1e-2, precision=precision, seed=1)
+    return found.curves[0]
 
 
 def measured(*fields: Any) -> dict[str, Any]:
-    """All figures of one case."""
+    """All figures of one case. Our code is the shipped one, or else the plain linear code."""
     case = Case(*fields)
-    result, channel = result_of(case.command), case.channel
-    ours = load(folder_of(case.command))
-    rival = load(case.rival, case.bits, case.length, channel=channel)
-    best = next(curve for curve in result["curves"] if curve["codebook"] == case.rival)
-    own, scl_db = result["curves"][-1], needs(rival, channel, "scl", 0.03)
+    name, channel = "learned" if case in SHIPPED else "linear_qpsk", case.channel
+    rival, ours = (
+        load(each, case.bits, case.length, channel=channel) for each in (case.rival, name)
+    )
+    best, scl_db = _best_receiver(rival, channel, 0.1), needs(rival, channel, "scl", 0.03)
     at_target = RateEstimator(rival, channel, "scl").measure(
         scl_db, 1, Budget(0.3, 10**6, Journal(), "undetected")
     )
-    assert at_target.undetected
+    own = snr_needed(RateEstimator(ours, channel), Target("bler", 1e-2), 0.07, seed=1)
+    assert at_target.undetected and own.snr_db is not None and own.slope
+    plain_db, slope = own.snr_db, own.slope
 
-    def ours_needs(guess_db: float, precision: float, **limits: Any) -> float:
-        return needs_near(
-            RateEstimator(ours, channel, **limits), guess_db, precision, fall_per_db(own)
-        )
+    def ours_needs(more_db: float, precision: float, **limits: Any) -> float:
+        estimator = RateEstimator(ours, channel, **limits)
+        return needs_near(estimator, plain_db + more_db, precision, slope)
 
-    plain_db = ours_needs(own["required_snr_db"], 0.05)
     careful_db = None
-    if case.bits <= 32:  # above that, this threshold alone takes a quarter of an hour
-        careful_db = ours_needs(plain_db + 0.8, 0.17, max_undetected=at_target.undetected)
+    if case in SHIPPED:  # this threshold alone takes minutes
+        careful_db = ours_needs(0.8, 0.17, max_undetected=at_target.undetected)
     return {
-        "seconds": result["seconds"],
-        "origin": result["front"][0]["origin"],
+        "code": name,
         "scl": scl_db,
-        "best": best["required_snr_db"],
-        "ml": best["required_ml_db"] or best["required_snr_db"],
+        "best": best.required_snr_db,
+        "ml": best.required_ml_db or best.required_snr_db,
         "ours": plain_db,
         "scl with alarms": needs(rival, channel, "scl", 0.07, false_alarm=0.01),
-        "ours with alarms": ours_needs(plain_db + 0.2, 0.12, false_alarm=0.01),
+        "ours with alarms": ours_needs(0.2, 0.12, false_alarm=0.01),
         "undetected": at_target.undetected,
         "ours as careful": careful_db,
         "theirs": inspect(rival, channel),
@@ -140,22 +141,14 @@ def measured(*fields: Any) -> dict[str, Any]:
     }
 
 
-def best_sum_on_awgn(bits: int, length: int) -> str:
-    """What the sum needs that `design` sets against the rival, also where it loses."""
-    goal = goal_for("awgn", target_bler=1e-2)
-    search = LongSearch(LongSpace(bits, length, None, False, None, goal), EFFORTS["normal"])
-    (found,) = search.run(Journal(), lambda _: None)
-    return cell(needs(found.codebook, goal.channels[0], None, 0.1))
-
-
 def on_awgn(bits: int, length: int) -> list[str]:
-    """A row of the table of AWGN."""
-    result = result_of(
-        f"design bits={bits} length={length} channel=awgn target_bler=1e-2 "
-        "effort=quick precision=0.2"
-    )
-    figures = [cell(curve["required_snr_db"]) for curve in result["curves"]]
-    return [f"{bits}, {length}", result["front"][0]["origin"], figures[1], figures[0], figures[2]]
+    """What the polar code needs under both receivers, and the sum that `design` sets against it."""
+    goal, polar = goal_for("awgn", target_bler=1e-2), load("nr", bits, length)
+    search = LongSearch(LongSpace(bits, length, None, False, None, goal), EFFORTS["quick"])
+    (found,) = search.run(Journal(), lambda _: None)
+    systems = (polar, "scl"), (polar, None), (found.codebook, None)
+    figures = (needs(code, goal.channels[0], decoder, 0.15) for code, decoder in systems)
+    return [f"{bits}, {length}", *map(cell, figures)]
 
 
 def _tables(found: dict[Case, dict[str, Any]]) -> None:
@@ -170,9 +163,9 @@ def _tables(found: dict[Case, dict[str, Any]]) -> None:
         "Polar, scl": "scl",
         "Polar, best": "best",
         "Polar, ML at least": "ml",
-        "designed": "ours",
+        "Ours": "ours",
     }
-    plain: dict[str, Any] = {
+    plain: dict[str, Any] = {"Our code": lambda f: f["code"]} | {
         title: lambda f, key=key: cell(f[key]) for title, key in needed.items()
     }
     table(
@@ -192,26 +185,24 @@ def _tables(found: dict[Case, dict[str, Any]]) -> None:
     table(
         "costs",
         {
-            "Layout": lambda f: str(f["origin"]),
+            "Our code": lambda f: f["code"],
             "Multiplications": lambda f: f"{f['mine']['operations'] / 1e6:.1f} M",
             "Stored reals": lambda f: f"{f['mine']['parameters']:,}",
             "Peaks dB: polar": lambda f: cell(f["theirs"]["waveform_papr_db"], ".1f"),
-            "designed": lambda f: cell(f["mine"]["waveform_papr_db"], ".1f"),
+            "ours": lambda f: cell(f["mine"]["waveform_papr_db"], ".1f"),
             "Ripple dB": lambda f: cell(f["mine"]["ripple_db"], ".1f"),
         },
     )
 
 
 def main() -> None:
-    """Design, measure and publish."""
+    """Measure and publish."""
     cells = measure_all("long", measured, [tuple(case) for case in CASES])
     _tables({Case(*fields): figures for fields, figures in cells.items()})
-    sums = measure_all("long awgn sums", best_sum_on_awgn, AWGN_SIZES)
-    designs = measure_all("long awgn", on_awgn, AWGN_SIZES)
-    rows = [[*designs[size], sums[size]] for size in AWGN_SIZES]
-    header = ["bits, L", "design returns", "Polar, scl", "Polar, best", "designed", "Our best sum"]
-    publish(PAGE, "awgn", Table(header, rows, labels=2))
-    shutil.copyfile(folder_of(CASES[3].command) / "bler.png", FIGURES / "long.png")
+    rows = list(measure_all("long awgn", on_awgn, AWGN_SIZES).values())
+    publish(PAGE, "awgn", Table(["bits, L", "Polar, scl", "Polar, best", "Our best sum"], rows))
+    result_of(FIGURE)
+    shutil.copyfile(folder_of(FIGURE) / "bler.png", FIGURES / "long.png")
 
 
 if __name__ == "__main__":

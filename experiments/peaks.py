@@ -1,160 +1,149 @@
 """Designs behind a handset's amplifier, the causes of their gain, and designs without one."""
 
-import time
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
-from experiments.cells import code_stamp, measure_all
-from experiments.pages import ROOT, publish
-from scmasvc_opt import Codebook, Tdl, design, evaluate, inspect, load, save
+from experiments.cells import measure_all
+from experiments.commands import folder_of, result_of
+from experiments.pages import publish
+from scmasvc_opt import Codebook, Tdl, load
 from scmasvc_opt.channels.tdl import whole_cell
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.foundation.target import Target
 from scmasvc_opt.foundation.text_table import Table, cell
+from scmasvc_opt.training.baselines import baselines_for
+from scmasvc_opt.training.goal import goal_for
 
-PAGE = "docs/amplifier.md"
+PAGE, SIZE = "docs/amplifier.md", "bits, PRBs × symbols"
 TARGET = 1e-2
-# Bits, PRBs, OFDM symbols and hopping. The slowest come first.
-CASES = [(16, 1, 14, True), (8, 1, 2, False), (24, 4, 2, False), (16, 2, 2, False)]
-WITHOUT_AMPLIFIER = [(24, 4, 2, False), (16, 2, 2, False)]
-CONDITIONS = {"1% false alarms": Tdl(), "the cell, 1% false alarms": whole_cell()}
+_CLOSELY, _ROUGHLY = 0.04, 0.12
 
 
-def _title(bits: int, prbs: int, symbols: int, hopping: bool) -> str:
-    return f"{bits}, {prbs} × {symbols}{', hopping' * hopping}"
+class Case(NamedTuple):
+    """A payload and its resource on `tdl`."""
+
+    bits: int
+    prbs: int
+    symbols: int
+    hopping: bool = False
+    amplifier: str | None = "rapp"
+
+    @property
+    def length(self) -> int:
+        """L."""
+        return 12 * self.prbs * self.symbols
+
+    @property
+    def plain(self) -> str:
+        """The name of the code in which nothing is learned."""
+        return "shaped_bpsk" if self.amplifier else "linear_qpsk"
+
+    def on(self, channel: Tdl) -> Tdl:
+        """`channel` with this resource."""
+        grid = {"subcarriers": 12 * self.prbs, "hopping": self.hopping}
+        return replace(channel, amplifier=self.amplifier, **grid)  # type: ignore[arg-type]
+
+    @property
+    def command(self) -> str:
+        """What designs its code."""
+        link = f"channel=tdl channel.subcarriers={12 * self.prbs}"
+        link += " channel.hopping=true" * self.hopping
+        link += f" channel.amplifier={self.amplifier}" * bool(self.amplifier)
+        return f"design bits={self.bits} length={self.length} {link} target_bler={TARGET}"
+
+    @property
+    def title(self) -> str:
+        """For the first column of a table."""
+        return f"{self.bits}, {self.prbs} × {self.symbols}{', hopping' * self.hopping}"
 
 
-def _file(*case: Any) -> Any:
-    return ROOT / "runs" / code_stamp() / "peaks" / ("_".join(map(str, case)) + ".npz")
+AMPLIFIED = [
+    Case(8, 1, 2),
+    Case(16, 2, 2),
+    Case(24, 4, 2),
+    Case(16, 1, 14, True),
+    Case(32, 1, 14, True),
+    Case(16, 3, 4, True),
+]
+UNAMPLIFIED = [Case(16, 2, 2, amplifier=None), Case(24, 4, 2, amplifier=None)]
+ALARMS, CELL = "1% false alarms", "the cell, 1% false alarms"
+CONDITIONS = [
+    *((case, name) for case in AMPLIFIED[:2] for name in (ALARMS, CELL)),
+    (AMPLIFIED[3], ALARMS),
+]
 
 
-def designed(
-    bits: int, prbs: int, symbols: int, hopping: bool, amplifier: str | None
-) -> dict[str, Any]:
-    """What `design` has measured of its winner, on fresh samples, and of its baselines."""
-    channel, started = (
-        Tdl(subcarriers=12 * prbs, hopping=hopping, amplifier=amplifier),
-        time.perf_counter(),
-    )
-    found = design(bits, 12 * prbs * symbols, channel, target_bler=TARGET)
-    seconds = time.perf_counter() - started
-    save(found.codebook, _file(bits, prbs, symbols, hopping, amplifier), overwrite=True)
-    points = {"designed": found.front[0], **{each.origin: each for each in found.baselines}}
-    figures = {}
-    for name, point in points.items():
-        about = inspect(point.codebook, channel) if amplifier else {}
-        figures[name] = point.figures | {
-            key: about.get(key) for key in ("backoff_db", "cubic_metric_db")
-        }
-    return {"codes": figures, "seconds": seconds}
+def _needs(code: Codebook, channel: Tdl, precision: float, **limits: Any) -> list[float]:
+    """The Es/N0 plus any back-off, and its margin, on other samples than the design saw."""
+    estimator = RateEstimator(code, channel, **limits)
+    found = snr_needed(estimator, Target("bler", TARGET), precision, seed=1)
+    if found.snr_db is None or found.margin_db is None:
+        raise RuntimeError(f"{code.name} on {channel.name}: {found.note}")
+    return [found.snr_db + (channel.backoff_db(code) or 0.0), found.margin_db]
 
 
-def under_conditions(bits: int, prbs: int, symbols: int, hopping: bool, name: str) -> list[Any]:
-    """The saturated power that format 2, the plain code and the design need."""
-    channel, length = (
-        replace(CONDITIONS[name], subcarriers=12 * prbs, amplifier="rapp"),
-        12 * prbs * symbols,
-    )
-    codes: list[Codebook] = [
-        load(each, bits, length, channel=channel) for each in ("pucch2", "shaped_bpsk")
-    ]
-    codes.append(load(_file(bits, prbs, symbols, hopping, "rapp")))
-    found = evaluate(codes, channel, snr_db=[], target_bler=TARGET, false_alarm=0.01, precision=0.1)
-    return [curve.required_saturated_db for curve in found.curves]
+def _baseline(name: str, case: Case) -> Codebook:
+    goal = goal_for(case.on(Tdl()), target_bler=TARGET)
+    return next(c for c in baselines_for(load(folder_of(case.command)), goal) if c.name == name)
 
 
-def _codes(result: dict[str, Any]) -> dict[str, Any]:
-    """A baseline that wins has been measured twice. Its fresh figure then stands in both places."""
-    codes = dict(result["codes"])
-    winner, _, remark = codes["designed"]["origin"].rpartition(", ")
-    return codes | {winner: codes["designed"]} if remark == "unchanged" else codes
+def designed(*fields: Any) -> dict[str, Any]:
+    """The command's figures. Its winner and the plain code are measured again, more closely."""
+    case = Case(*fields)
+    result, channel = result_of(case.command), case.on(Tdl())
+    curves, winner = {each["codebook"]: each for each in result["curves"]}, result["front"][0]
+    for curve in curves.values():
+        margin_db = (curve["required_high_db"] - curve["required_low_db"]) / 2
+        curve["needs"] = [curve["required_snr_db"] + (curve["backoff_db"] or 0.0), margin_db]
+    plain, ours = curves[case.plain], curves["designed"]
+    plain["needs"] = ours["needs"] = _needs(_baseline(case.plain, case), channel, _CLOSELY)
+    if winner["origin"] != f"{case.plain}, unchanged":
+        ours["needs"] = _needs(load(folder_of(case.command)), channel, _CLOSELY)
+    theirs = (curve for name, curve in curves.items() if name.startswith("pucch"))
+    best = min(theirs, key=lambda curve: curve["needs"][0])
+    return {"5G": best, "plain": plain, "ours": ours, "winner": winner, "time": result["seconds"]}
 
 
-def _best_of_5g(codes: dict[str, Any]) -> str:
-    return min(
-        (name for name in codes if name.startswith("pucch")), key=lambda n: codes[n]["snr_db"]
-    )
+def under_conditions(name: str, rival: str, *fields: Any) -> list[float]:
+    """The saturated power that the rival, the plain code and the design need."""
+    case = Case(*fields)
+    channel = case.on(whole_cell() if name == CELL else Tdl())
+    codes = _baseline(rival, case), _baseline(case.plain, case), load(folder_of(case.command))
+    return [_needs(code, channel, _ROUGHLY, false_alarm=0.01)[0] for code in codes]
 
 
-def _with_margin(code: dict[str, Any]) -> str:
-    return f"{code['snr_db']:.2f} ± {code['margin_db']:.2f}"
+def _row(case: Case, found: dict[str, Any]) -> list[str]:
+    figures = ("{:.2f} ± {:.2f}".format(*found[key]["needs"]) for key in ("5G", "plain", "ours"))
+    origin, stored = found["winner"]["origin"].partition(",")[0], found["winner"]["parameters"]
+    rival = found["5G"]["codebook"]
+    return [case.title, rival, origin, *figures, f"{stored:,}", f"{found['time']:.0f}"]
 
 
-def _publish_amplified(found: dict[tuple[Any, ...], Any]) -> None:
-    needs, causes = [], []
-    for case in sorted(
-        CASES, key=lambda case: (case[3], case[1] * (not case[3]), -case[2], case[0])
-    ):
-        codes = _codes(found[*case, "rapp"])
-        rival = _best_of_5g(codes)
-        theirs, plain, ours = codes[rival], codes["shaped_bpsk"], codes["designed"]
-        needs.append(
-            [
-                _title(*case),
-                rival,
-                *(_with_margin(each) for each in (theirs, plain, ours)),
-                f"{ours['parameters']:,}",
-                f"{found[*case, 'rapp']['seconds']:.0f}",
-            ]
-        )
-        total, waveform = (
-            theirs["snr_db"] - ours["snr_db"],
-            theirs["backoff_db"] - plain["backoff_db"],
-        )
-        learning = plain["snr_db"] - ours["snr_db"]
-        by_backoff, by_cubic = (
-            theirs[key] - ours[key] for key in ("backoff_db", "cubic_metric_db")
-        )
-        parts = (
-            total,
-            waveform,
-            total - waveform - learning,
-            learning,
-            total - by_backoff + by_cubic,
-        )
-        causes.append([_title(*case), *(cell(part, "+.1f") for part in parts)])
-    size = "bits, PRBs × symbols"
-    header = [size, "5G's best", "It needs", "shaped_bpsk", "designed", "Stored reals", "Seconds"]
-    publish(PAGE, "needs", Table(header, needs, labels=2))
-    header = [
-        size,
-        "Net gain",
-        "Waveform",
-        "No pilots or CRC",
-        "Learning",
-        "Net gain by cubic metric",
-    ]
-    publish(PAGE, "causes", Table(header, causes))
-
-
-def _publish_unamplified(found: dict[tuple[Any, ...], Any]) -> None:
-    rows = []
-    for case in WITHOUT_AMPLIFIER[::-1]:
-        codes = _codes(found[*case, None])
-        shown = (codes[name] for name in (_best_of_5g(codes), "linear_qpsk", "designed"))
-        ours = codes["designed"]
-        rows.append(
-            [
-                _title(*case),
-                ours["origin"].partition(", tree")[0],
-                *map(_with_margin, shown),
-                f"{ours['parameters']:,}",
-            ]
-        )
-    header = ["bits, PRBs × symbols", "Winner", "pucch2, best receiver", "linear_qpsk", "designed"]
-    publish(PAGE, "unamplified", Table([*header, "Stored reals"], rows, labels=2))
+def _causes(case: Case, found: dict[str, Any]) -> list[str]:
+    theirs, plain, ours = found["5G"], found["plain"], found["ours"]
+    total, learning = (each["needs"][0] - ours["needs"][0] for each in (theirs, plain))
+    waveform = theirs["backoff_db"] - plain["backoff_db"]
+    by_backoff, by_cubic = (theirs[key] - ours[key] for key in ("backoff_db", "cubic_metric_db"))
+    parts = total, waveform, total - waveform - learning, learning, total - by_backoff + by_cubic
+    return [case.title, *(cell(part, "+.1f") for part in parts)]
 
 
 def main() -> None:
-    cells = [(*case, "rapp") for case in CASES] + [(*case, None) for case in WITHOUT_AMPLIFIER]
-    _file().parent.mkdir(parents=True, exist_ok=True)
-    found = measure_all("peaks", designed, cells)
-    _publish_amplified(found)
-    _publish_unamplified(found)
-    cases = [(8, 1, 2, False, name) for name in CONDITIONS]
+    """Design, measure and publish."""
+    found = measure_all("peaks", designed, [tuple(case) for case in AMPLIFIED + UNAMPLIFIED])
+    for block, cases in (("needs", AMPLIFIED), ("unamplified", UNAMPLIFIED)):
+        header = [SIZE, "5G's best", "Our winner", "5G needs", cases[0].plain, "designed"]
+        rows = [_row(case, found[case]) for case in cases]
+        publish(PAGE, block, Table([*header, "Stored reals", "Seconds"], rows, labels=3))
+    header = [SIZE, "Net gain", "Waveform", "No pilots or CRC", "Learning", "By cubic metric"]
+    publish(PAGE, "causes", Table(header, [_causes(case, found[case]) for case in AMPLIFIED]))
+    cells = [(name, found[case]["5G"]["codebook"], *case) for case, name in CONDITIONS]
     rows = [
-        [_title(*case[:4]), case[4], *map(cell, needs), cell(needs[0] - needs[2], "+.1f")]
-        for case, needs in measure_all("peaks, conditions", under_conditions, cases).items()
+        [Case(*fields).title, name, *map(cell, needs), cell(needs[0] - needs[2], "+.1f")]
+        for (name, _, *fields), needs in measure_all("conditions", under_conditions, cells).items()
     ]
-    header = ["bits, PRBs × symbols", "With", "pucch2", "shaped_bpsk", "designed", "Net gain"]
+    header = [SIZE, "With", "5G's best", "shaped_bpsk", "designed", "Net gain"]
     publish(PAGE, "conditions", Table(header, rows, labels=2))
 
 
