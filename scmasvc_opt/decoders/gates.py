@@ -14,6 +14,7 @@ from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, rows_of
 from scmasvc_opt.channels.sending import Blocks, as_samples
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting, batch_size
@@ -25,7 +26,8 @@ from scmasvc_opt.foundation.randomness import Tilt, derive_seed, fastest_draws, 
 from scmasvc_opt.metrics.pairs import spans
 
 Statistic = Callable[[Decisions, Blocks], Tensor]
-_LEAST_RATE = 1e-9
+_LEAST_RATE, _ROUGHEST = 1e-9, 0.48
+_EASILY_COUNTED = 0.01  # from this rate on, planting one of a long code's many words does not pay
 _LEVELS_PER_NAT = 1024  # a grid that keeps the list of levels short
 _PLANTED_ENERGIES = (1.0, 2.0)  # in units of log(M / false_alarm)·N0
 
@@ -60,14 +62,17 @@ class Refusals:
         """The decoder's receiver behind its gates, whose rates are known to ±`precision`."""
         soft = self.max_undetected is not None
         receiver = decoder.soft_receiver(setting) if soft else decoder.receiver(setting)
+        # A long code loses few blocks as misses, so its BLER hardly feels the first threshold.
+        roughness = workload_of(setting.codebook).roughness
+        rougher = max(precision, min(_ROUGHEST, precision * roughness))
         gates = (
-            ("false_alarm", silence_threshold, partial(presence, setting)),
-            ("max_undetected", _doubt_threshold, _confidence),
+            ("false_alarm", silence_threshold, partial(presence, setting), rougher),
+            ("max_undetected", _doubt_threshold, _confidence, precision),
         )
-        for key, find, statistic in gates:
+        for key, find, statistic, closeness in gates:
             if (rate := getattr(self, key)) is None:
                 continue
-            found = find(setting, receiver, rate, precision, max_samples, seed)
+            found = find(setting, receiver, rate, closeness, max_samples, seed)
             if found.is_rough:
                 warn(
                     f"{max_samples:,} samples are too few to set the threshold for {key}={rate:g}, "
@@ -131,6 +136,8 @@ class _Silence:
     def __init__(self, setting: Setting, receiver: Receiver, false_alarm: float, seed: int) -> None:
         self._setting, self._receiver, self._seed = setting, receiver, seed
         channel, code = setting.channel, setting.codebook
+        is_counted = code.is_long and false_alarm >= _EASILY_COUNTED
+        self._plants = abilities.has_white_silence(channel) and not is_counted
         energy_needed = math.log(code.size / false_alarm) * setting.noise_power
         unit = energy_needed / (channel.receive_antennas * code.length)
         self._amplitudes = [math.sqrt(unit * each) for each in _PLANTED_ENERGIES]
@@ -151,7 +158,7 @@ class _Silence:
         generator = stream(self._seed, "silence", chunk, device=setting.device)
         planted = setting.codebook.random_messages(count, generator)
         words = setting.words(planted)
-        if not abilities.has_white_silence(channel):
+        if not self._plants:
             blocks = setting.send(0 * words, generator, None, self._receiver.takes_samples)
             return self._statistics(blocks)[0], torch.ones(count)
         draws = fastest_draws(generator, setting.dtype)
