@@ -59,6 +59,8 @@ VALUES = yaml.safe_load("""
 """)
 # What a run does with a folder that is there is the subject of test_resume.py.
 OF_A_FOLDER = ("resume", "overwrite")
+# Without these, an option is incomplete or has nothing to do.
+NEEDED = {"channel=measured": ["channel.file=h.npy"], "loss=papr": ["loss.limit_db=0.1"]}
 # These name what the default gives for the code in question.
 SAME = ("decoder=ml", "decoder=several", "decoder=best")
 
@@ -76,7 +78,7 @@ def changes(context):
     base, found, tried = config_of(command, words), [], set()
     choices = [f"{g}={o}" for g, options in groups.items() for o in options if g != "experiment"]
     for choice in ["", *(choices if is_first else [])]:
-        prepare = [choice] * bool(choice) + ["channel.file=h.npy"] * (choice == "channel=measured")
+        prepare = [choice] * bool(choice) + NEEDED.get(choice, [])
         config = config_of(command, [*words, *prepare])
         found += [((), *prepare[:1])] if choice and config != base | {GIVEN: config[GIVEN]} else []
         for key, usual in config.items():

@@ -164,7 +164,12 @@ def test_the_commands_take_a_long_code(scmasvc):
         "design", "bits=17", "length=24", *link, "effort=quick", "precision=0.2", "out=a"
     )
     curves = json.loads(Path("a/result.json").read_text())["curves"]
-    assert [curve["decoder"].partition("(")[0] for curve in curves] == ["near_ml", "scl", "beam"]
+    assert [(curve["codebook"], curve["decoder"].partition("(")[0]) for curve in curves] == [
+        ("pucch2", "near_ml"),
+        ("linear_qpsk", "beam"),
+        ("pucch2 (usual)", "scl"),
+        ("designed", "beam"),
+    ]
     assert done.out.count(f"{curves[-1]['required_snr_db']:.2f}") == 2 and curves[-1]["gain_db"] > 0
     assert (
         scmasvc(

@@ -16,7 +16,8 @@ from scmasvc_opt.reporting.console import ProgressBar
 
 SWEEP = ["train", "-m", "bits=3", "length=4", "steps=150", "restarts=1", "out=a"]
 SWEPT = ["channel=awgn,rician", "max_papr_db=3", "optimizer=annealed"]
-LOSS, STEPS = "loss/union_bound (dB needed)", [*range(0, 151, 25), *range(151, 171)]
+LOSS = "loss/union_bound (dB needed)"
+STEPS = [*range(0, 126, 25), 135, *range(150, 171)]  # the polish takes the last tenth
 
 
 @pytest.fixture
@@ -87,7 +88,7 @@ def test_an_overwritten_run_replaces_the_old_one_under_a_running_server(ask, scm
     run = next(name for name in ask("scalars/tags") if name.startswith("0/tensorboard/channel"))
     assert scmasvc(*SWEEP, *SWEPT, "steps=50", "overwrite=true").status == 0
     deadline, steps = time.monotonic() + 60, []
-    while steps != [0, 25, 50, *range(51, 71)]:
+    while steps != [0, 25, 45, *range(50, 71)]:
         assert time.monotonic() < deadline, steps
         time.sleep(0.2)
         steps = [step for _, step, _ in ask("scalars/scalars", run=run, tag=LOSS)]
