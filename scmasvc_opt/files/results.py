@@ -21,7 +21,7 @@ _NO_SETTINGS = ("out", "resume", "overwrite", "device", "name", "labels", "input
 _COPIED = (
     "channel", "decoder", "target_bler", "target_ber", "false_alarm", "max_undetected",
     "required_snr_db", "required_low_db", "required_high_db", "required_ebn0_db", "required_ml_db",
-    "gain_db", "note",
+    "gain_db", "note", "backoff_db", "required_saturated_db", "net_gain_db",
 )  # fmt: skip
 
 
@@ -81,6 +81,22 @@ def _identity(curve: dict[str, Any], result: dict[str, Any]) -> str:
     return fingerprint([curve.get(key) for key in keys], metrics["med"], metrics["papr_db"])
 
 
+def _intervals(curve: dict[str, Any], first: dict[str, Any]) -> dict[str, float | None]:
+    """The ends of the gains over the `first` curve, and those of the saturated power."""
+    ends: dict[str, float | None] = {}
+    for name in ("gain", "net_gain"):
+        low = high = curve.get(f"{name}_db")
+        if low is not None and curve is not first:
+            widths = (c["required_high_db"] - c["required_low_db"] for c in (curve, first))
+            reach = math.hypot(*widths) / 2
+            low, high = low - reach, low + reach
+        ends |= {f"{name}_low_db": low, f"{name}_high_db": high}
+    for side in ("low", "high"):
+        parts = curve[f"required_{side}_db"], curve.get("backoff_db")
+        ends[f"saturated_{side}_db"] = None if None in parts else sum(parts)
+    return ends
+
+
 def _rows(result: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
     curves = result["curves"]
     labels = _labels(folder, list(dict.fromkeys(curve["codebook"] for curve in curves)))
@@ -103,15 +119,9 @@ def _rows(result: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
             "gain_over": first["codebook"],
             "gain_over_label": labels.get(first["codebook"]),
             "gain_over_decoder": first["decoder"],
-            "gain_low_db": None,
-            "gain_high_db": None,
             **{f"channel.{key}": value for key, value in curve.get("channel_settings", {}).items()},
         }
-        if row["gain_db"] is not None:
-            reaches = [(c["required_high_db"] - c["required_low_db"]) / 2 for c in (curve, first)]
-            reach = 0.0 if curve is first else math.hypot(*reaches)
-            row |= {"gain_low_db": row["gain_db"] - reach, "gain_high_db": row["gain_db"] + reach}
-        yield row
+        yield row | _intervals(curve, first)
 
 
 def _as_typed(settings: dict[str, Any], swept: Mapping[str, str]) -> dict[str, Any]:

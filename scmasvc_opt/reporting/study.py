@@ -30,11 +30,14 @@ from scmasvc_opt.reporting.style import (
 )
 
 Row = dict[str, Any]
-# For each y: the ends of its interval, and its title.
+# For each y: how the keys of its interval's ends begin, and its title.
 QUANTITIES = {
-    "required_snr_db": ("required_low_db", "required_high_db", "$E_s/N_0$ needed (dB)"),
-    "gain_db": ("gain_low_db", "gain_high_db", "gain (dB)"),
+    "required_snr_db": ("required", "Es/N0 needed"),
+    "gain_db": ("gain", "Gain"),
+    "required_saturated_db": ("saturated", "Saturated power over N0"),
+    "net_gain_db": ("net_gain", "Net gain"),
 }
+_BEHIND_AN_AMPLIFIER = ("required_saturated_db", "net_gain_db")
 _INTERNAL = ("gain_over_label", "baseline")
 _TERMINAL_WIDTH = 100
 _CONDITIONS = ("target_bler", "target_ber", "false_alarm", "max_undetected")
@@ -66,10 +69,9 @@ class Study:
     """
 
     def __init__(
-        self, runs: Sequence[StoredRun], x: str | None, y: str, labels: Labels = None
+        self, runs: Sequence[StoredRun], x: str | None, y: str | None, labels: Labels = None
     ) -> None:
-        require_choice("y", y, QUANTITIES)
-        self.y, finished = y, [run for run in runs if run.rows]
+        finished = [run for run in runs if run.rows]
         self._curves = [
             run.settings | row | {"run": str(run.folder)} for run in finished for row in run.rows
         ]
@@ -77,6 +79,12 @@ class Study:
             raise InputError(
                 f"no run is finished ({', '.join(str(r.folder) for r in runs)}); resume them first"
             )
+        amplified = [curve["backoff_db"] is not None for curve in self._curves]
+        self.y = y or ("required_saturated_db" if all(amplified) else "required_snr_db")
+        require_choice("y", self.y, QUANTITIES)
+        if self.y in _BEHIND_AN_AMPLIFIER and not all(amplified):
+            raise InputError(f"y={y} needs channel.amplifier in every run; use y=required_snr_db")
+        self._is_gain = self.y.endswith("gain_db")
         texts = labels_by_name(labels, list(dict.fromkeys(c["code"] for c in self._curves)))
         for curve in self._curves:
             curve["label"] = texts.get(curve["code"], curve["label"])
@@ -109,6 +117,8 @@ class Study:
         self.notes = [
             f"{run.status}, so without figures: {run.folder}" for run in runs if not run.rows
         ]
+        if any(amplified) and self.y not in _BEHIND_AN_AMPLIFIER:
+            self.notes.append("the amplifier's back-off is not in these figures")
         self._name_series(settings)
         columns = [
             "run",
@@ -154,7 +164,7 @@ class Study:
         several_decoders = len(decoders) > len({code for code, _ in decoders})
         by_decoder = several_decoders and x.partition(".")[0] != "decoder"
         references = {curve["reference"] for curve in curves}
-        by_reference = self.y == "gain_db" and len(references) > 1 and x != "codebooks"
+        by_reference = self._is_gain and len(references) > 1 and x != "codebooks"
         by_reference = by_reference and x.partition(".")[0] != "decoder"
         baselines = [curve for curve in curves if curve["baseline"]]
         # A baseline goes only by the keys that change it, and stands once for all jobs.
@@ -192,7 +202,7 @@ class Study:
     @property
     def conditions(self) -> str:
         """What all curves share of their link, their target and their limits."""
-        keys = ("link", *_CONDITIONS, *(["reference"] if self.y == "gain_db" else []))
+        keys = ("link", *_CONDITIONS, *(["reference"] if self._is_gain else []))
         values = {key: list(dict.fromkeys(_shown(c[key]) for c in self._curves)) for key in keys}
         shared = [
             f"{key}={' or '.join(v)}"
@@ -200,6 +210,12 @@ class Study:
             if v != ["none"] and (len(v) == 1 or key == "reference")
         ]
         return ", ".join(shared).replace("link=", "").replace("reference=", "gain_over=")
+
+    @property
+    def _quantity(self) -> tuple[str, str, str]:
+        """The keys of the ends of the interval of `y`, and its title."""
+        name, title = QUANTITIES[self.y]
+        return f"{name}_low_db", f"{name}_high_db", title
 
     def _grid(self) -> tuple[list[Any], dict[str, dict[str, Row]]]:
         """The values of `x` in order, and each series' curve at each of them."""
@@ -211,7 +227,7 @@ class Study:
 
     def table(self) -> Table:
         """A row for each value of `x`, with the half-width of each 95% interval."""
-        (places, series), (low, high, _) = self._grid(), QUANTITIES[self.y]
+        (places, series), (low, high, what) = self._grid(), self._quantity
 
         def figure(curve: Row | None) -> str:
             if curve is None or curve[self.y] is None:
@@ -221,7 +237,6 @@ class Study:
         rows = [
             [p, *(figure(each.get(p)) for each in series.values())] for p in map(_shown, places)
         ]
-        what = "Gain" if self.y == "gain_db" else "Es/N0 needed"
         return Table(
             [self.x, *series],
             rows,
@@ -259,7 +274,7 @@ class Study:
 
     def figure(self) -> Plot:
         """Each series with its intervals, one column of a journal wide."""
-        (places, series), (low, high, title) = self._grid(), QUANTITIES[self.y]
+        (places, series), (low, high, title) = self._grid(), self._quantity
         numeric, labels = all(map(_is_number, places)), list(map(_shown, places))
         figure = Plot(COLUMN_INCHES, 2.7 + 0.15 * len(series))
         axes = figure.subplots()
@@ -286,7 +301,7 @@ class Study:
         elif all(isinstance(place, int) for place in places):
             axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set_xlabel(as_text(self.x), fontsize=8)
-        axes.set_ylabel(title, fontsize=8)
+        axes.set_ylabel(f"{title} (dB)".replace("Es/N0", "$E_s/N_0$"), fontsize=8)
         axes.set_title("\n".join(map(as_text, textwrap.wrap(self.conditions, 48))), fontsize=8)
         axes.tick_params(labelsize=7)
         axes.grid(alpha=0.3)

@@ -19,7 +19,7 @@ _FILES = ("report.csv", "report.tex", "report.png", "report.pdf")
 def report(
     folders: Source | Sequence[Source],
     x: str | None = None,
-    y: str = "required_snr_db",
+    y: str | None = None,
     *,
     out: Source | None = None,
     overwrite: bool = False,
@@ -30,7 +30,8 @@ def report(
     Args:
         folders: Of runs or sweeps. Those that are unfinished, or differ in their target, are named.
         x: `bits`, `length`, or any key such as `channel.antennas`. By default the one that varies.
-        y: `required_snr_db`, or `gain_db` over the first code of each run.
+        y: `required_snr_db`, or `gain_db` over the first code of each run. Behind an amplifier
+            there are also `required_saturated_db`, which is then the default, and `net_gain_db`.
         out: The folder for the files. By default the first of `folders`, whose report is renewed.
         overwrite: Replace an earlier report in `out`.
         labels: The text for each code, in their order or by name. By default that of its run.

@@ -86,3 +86,17 @@ def test_no_titles_of_the_constellations_overlap():
     figure.draw_without_rendering()
     boxes = [axes.title.get_window_extent() for axes in figure.axes]
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_behind_an_amplifier_the_back_off_counts(scmasvc):
+    link = ["channel=tdl", "bits=4", "length=24", "snr_db=[]", "target_bler=0.1", "precision=0.2"]
+    codes = ["evaluate", "pucch2", "shaped_bpsk", *link]
+    assert scmasvc(*codes, "channel.amplifier=rapp", "out=a").status == 0
+    theirs, ours = json.loads(Path("a/result.json").read_text())["curves"]
+    said = scmasvc("report", "a").out
+    assert "Saturated power" in said and f"{theirs['required_saturated_db']:.2f} ±" in said
+    assert f"{ours['net_gain_db']:.2f} ±" in scmasvc("report", "a", "y=net_gain_db").out
+    assert float(rows("a")[1]["net_gain_low_db"]) > ours["gain_db"] + 3
+    assert "back-off is not in" in scmasvc("report", "a", "y=gain_db").out
+    assert scmasvc(*codes, "out=b").status == 0
+    assert "needs channel.amplifier" in scmasvc("report", "b", "y=net_gain_db").err
