@@ -2,6 +2,7 @@
 
 import itertools
 import json
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -14,7 +15,7 @@ from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.families.polar.construction import Polar
+from scmasvc_opt.families.polar.construction import FROZEN, MESSAGE, PARITY_CHECK, Polar
 from scmasvc_opt.families.polar.decoders import ListDecoding
 from scmasvc_opt.families.polar.ordered_statistics import OrderedStatistics
 from scmasvc_opt.foundation.journal import Journal
@@ -195,3 +196,49 @@ def test_a_list_of_one_first_decides_as_the_whole_list(bits, length, snr_db):
     single, twin = whole._list.single_path(llrs), ListDecoding(code.polar, 1)(llrs)
     assert torch.equal(single[0], twin.messages[:, 0])
     assert torch.equal(single[1] < 1e29, twin.valid[:, 0])
+
+
+def plain_llr(llrs, decided):
+    """That of the next input of the polar transform, by min-sum."""
+    if len(llrs) == 1:
+        return llrs[0]
+    lower, upper = np.split(llrs, 2)
+    if len(decided) < len(lower):
+        return plain_llr(np.sign(lower * upper) * np.minimum(abs(lower), abs(upper)), decided)
+    transform = reduce(np.kron, [[[1, 0], [1, 1]]] * (len(lower).bit_length() - 1), np.eye(1))
+    signs = 1 - 2 * (decided[: len(lower)] @ transform % 2)
+    return plain_llr(upper + signs * lower, decided[len(lower) :])
+
+
+def plain_list(polar, llrs, size):
+    """The paths of a list decoder that copies them, as (metric, message, passes the CRC)."""
+    mother = np.bincount(polar.sources, llrs, polar.size)
+    paths, is_message = [(0.0, [])], polar.roles == MESSAGE
+
+    def message(inputs):
+        return np.pad(inputs, (0, polar.size - len(inputs))).astype(int)[is_message]
+
+    for place, role in enumerate(polar.roles):
+        grown = []
+        for metric, inputs in paths:
+            llr, due = plain_llr(mother, inputs), message(inputs) @ polar.inputs[:, place] % 2
+            for bit in [due] if role in (FROZEN, PARITY_CHECK) else (0, 1):
+                grown.append((metric + max(0, llr * (2 * bit - 1)), [*inputs, bit]))
+        paths = sorted(grown)[:size]
+    weights = 2 ** np.arange(polar.bits)
+    return [
+        (metric, message(u) @ weights, (message(u) @ polar.inputs % 2 == u).all())
+        for metric, u in paths
+    ]
+
+
+@pytest.mark.parametrize("size", [3, 8, 12, 20])
+def test_the_compiled_list_decoder_keeps_the_paths_of_a_plain_one(size):
+    polar = Polar(12, 70)
+    llrs = 1.5 + 2.5 * torch.randn(3, 70, generator=stream(size))
+    found = ListDecoding(polar, size)(llrs)
+    for block, order in enumerate(found.scores.argsort(dim=1, descending=True)):
+        metrics, messages, valid = zip(*plain_list(polar, llrs[block].numpy(), size), strict=True)
+        np.testing.assert_allclose(-found.scores[block, order], metrics, rtol=1e-5)
+        assert found.messages[block, order].tolist() == list(messages)
+        assert found.valid[block, order].tolist() == list(valid)
