@@ -44,6 +44,7 @@ class Designer:
         self._goal.require_possible(self.like, judged=True)
         self._baselines = space.fixed_entrants()
         self._search = space.search(self._effort, loss)
+        self._deciding = space.deciding_goal(self._effort)
 
     def _measured(
         self, found: Finisher, precision: float, journal: Journal, goal: Goal | None = None
@@ -53,7 +54,8 @@ class Designer:
             journal.rename(f"needs/{found.former_key}", f"needs/{found.key}")
 
         def measure(_: Journal) -> tuple[float, float]:
-            if self.shown_needs and code in self._baselines and (needs := self.shown_needs(code)):
+            is_shown = code in self._baselines and found.key == code.name
+            if self.shown_needs and is_shown and (needs := self.shown_needs(code)):
                 return needs
             # Labels do not move a BLER, so there only the front is relabelled, at the end.
             labelled = goal.labelled(code) if goal.target.measure == "ber" else code
@@ -89,18 +91,18 @@ class Designer:
         final = self._goal.precision or self._effort.final_precision
         deciding = min(final, self._effort.final_precision)
 
-        def again(point: FrontPoint, key: str, precision: float) -> FrontPoint:
-            return self._measured(Finisher(point.codebook, point.origin, key), precision, journal)
+        def again(point: FrontPoint, key: str, precision: float, goal: Goal) -> FrontPoint:
+            found = Finisher(point.codebook, point.origin, key)
+            return self._measured(found, precision, journal, goal)
 
         def chosen(point: FrontPoint) -> FrontPoint:
-            return again(point, "winner", final) if self.measures_winner else point
+            return again(point, "winner", final, self._goal) if self.measures_winner else point
 
         level = _level_with(ranked[0], ranked)
         if len(level) == 1:
             return chosen(ranked[0])
-        is_dear = workload_of(self.like).roughness > 1  # then closer figures would take minutes
         close = [
-            point if is_dear else again(point, f"close/{index}", deciding)
+            again(point, f"close/{index}", deciding, self._deciding) if self._deciding else point
             for index, point in enumerate(level)
             if index < 4 or point.codebook in self._baselines
         ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from scmasvc_opt.codes.codebook import Codebook
@@ -23,7 +23,8 @@ from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Sp
 
 # The chips in a run, and the bits that pick its point. The largest has 3,072 real numbers.
 _RUNS = ((1, 1), (4, 6), (6, 8))
-_LR = 0.05
+_LR = 0.1
+_RANKED_TO = 0.1  # the precision that the first ranking has already
 _MOST_BITS_NEAR_ML = 32  # so far the beam is near ML in each layout, and they lie within 0.1 dB
 _MOST_RATE_ON_QPSK = 0.8  # bits in a symbol
 
@@ -71,6 +72,12 @@ class ChipSpace(Space):
     @property
     def like(self) -> Codebook:
         return next(iter(self.starts.values())).renamed("designed")
+
+    def deciding_goal(self, effort: Effort) -> Goal | None:
+        """Learning gains some tenths of a dB where peaks count, and next to nothing elsewhere."""
+        precision = self.goal.precision or effort.round_precision / 2
+        is_worth_it = minds_peaks(self.goal) and precision < _RANKED_TO
+        return replace(self.goal, precision=precision) if is_worth_it else None
 
     def search(self, effort: Effort, loss: str) -> Search:
         if loss != "union_bound":
