@@ -107,13 +107,13 @@ def within_reach(target: Target, long_on: Sequence[Channel]) -> Target:
 
 def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Iterator[float]:
     """Round SNRs, from about BLER 0.2 up to the limit."""
-    if estimator.is_dear and estimator.false_alarm:  # its threshold would cost more than the blocks
-        estimator = replace(estimator, false_alarm=None)
-    floor, ceiling = estimator.floors["bler"], estimator.ceiling("bler")
+    # So high a BLER is soon counted, and a tilt or a threshold would cost more than the blocks.
+    plain = replace(estimator, false_alarm=None, method="count") if estimator.is_dear else estimator
+    floor, ceiling = plain.floors["bler"], plain.ceiling("bler")
     start = None
     if floor < ceiling:
         level = floor + (ceiling - floor) * min(0.2 / ceiling, 0.4)
-        start = Crossings(estimator, "bler", plan.seed, plan.max_samples, journal).roughly(level)
+        start = Crossings(plain, "bler", plan.seed, plan.max_samples, journal).roughly(level)
     snr_db = math.floor(start.snr_db) if start else -10
     # Where a few fades decide it a curve is shallow, and a long code's points are dear.
     tilts = estimator.is_simulated and not estimator.must_count

@@ -65,7 +65,7 @@ def decode(
     """
     numbers, kept = generator.shape[1], messages.shape[1]
     pivots, tried = np.zeros(len(generator), np.int64), np.empty(len(flips), f32)
-    costs = np.zeros((8 * (numbers - 1), 256), f32)
+    costs, passed = np.zeros((8 * (numbers - 1), 256), f32), np.empty(len(flips), np.int64)
     errors = np.empty((len(flips), numbers), np.int64)  # each word plus the hard decisions
     for block in range(len(llrs)):
         soft, rows, first = llrs[block], generator.copy(), errors[0]
@@ -86,5 +86,11 @@ def decode(
                 for byte in range(8):
                     cost += costs[8 * index + byte, np.uint8(errors[word, index] >> 8 * byte)]
             tried[word] = cost
-        for place, word in enumerate(np.argpartition(tried, kept - 1)[:kept]):
+        # The likeliest words come first, so few of the later ones pass their bar.
+        bar, count = np.partition(tried[: 4 * kept], kept - 1)[kept - 1], 0
+        for word in range(len(flips)):
+            passed[count] = word
+            count += tried[word] <= bar
+        best = passed[np.argpartition(tried[passed[:count]], kept - 1)[:kept]]
+        for place, word in enumerate(best):
             messages[block, place], metrics[block, place] = errors[word, numbers - 1], tried[word]
