@@ -36,7 +36,7 @@ _STRENGTHS = (0.3, 0.42, 0.5, 0.58, 0.66, 0.73, 0.79, 0.84, 0.88, 0.92, 0.95)
 _COLUMN_STRENGTHS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.3, 1.7, 2.2)
 # A drop has a chance of about exp(−depth·‖h ∘ (x − x′)‖²), where x′ is the rival's nearest point.
 _PATTERN_DEPTH, _COLUMN_DEPTH = 0.31, 0.45
-_COLUMN_BONUS = 4.5  # the energy by which a share favours a column, for each that it lacks
+_COLUMN_BONUS = 4.0  # the energy by which a share favours a column, for each that it lacks
 _SHARE_EXPONENT = 0.6  # by which a drop is shared out among the rivals
 
 
@@ -191,10 +191,10 @@ class Drops:
         self._bases, self.statistics = own = spaces(patterns)
         others = ~torch.eye(len(patterns), dtype=torch.bool, device=words.device)
         self._kinds = [_Rivals(*own, others, _PATTERN_DEPTH, _strength_for_pattern, 0.0)]
-        # Where y looks like one column alone, all patterns that have it pass the word's at once.
+        # Where fades make y look like one column, all patterns that have it pass the word's.
         members = torch.nn.functional.one_hot(patterns, len(columns)).sum(1)
         is_shared = (members.sum(0) >= beta) & (members == 0)
-        if beta > 1 and is_shared.any():
+        if channel.fades and beta > 1 and is_shared.any():
             shared, bonus = is_shared.any(0).nonzero(), _COLUMN_BONUS * (patterns.shape[1] - 1)
             threatens = is_shared[:, shared[:, 0]]
             self._kinds.append(
