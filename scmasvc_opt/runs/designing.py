@@ -62,10 +62,10 @@ class DesignRun(LearningRun[Design]):
         return super().work(folder, journal, listener)
 
     def _shown_needs(self, journal: Journal, baseline: Codebook) -> tuple[float, float] | None:
-        """A baseline that is dear to measure gets its curves now, which the journal keeps."""
+        """A baseline that is dear, and ranked only roughly, gets its curves now and keeps them."""
         systems = [each for each in self.fixed if each.code.name == baseline.name]
         estimators = self._estimators(systems)
-        if not (self._like.is_long and any(each.is_dear for each in estimators)):
+        if not any(each.is_dear and each.workload.roughness > 1 for each in estimators):
             return None
         curves = measure_curves(estimators, self._plan(estimators), journal).curves
         return _mean_needs(curves) or (math.inf, 0.0)

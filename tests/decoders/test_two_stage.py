@@ -74,7 +74,8 @@ def test_no_pattern_is_dropped_where_all_are_kept():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("channel", "beta", "snr_db"), [("awgn", 1, 4.4), ("awgn", 2, 3.2), ("rayleigh", 1, 8)]
+    ("channel", "beta", "snr_db"),
+    [("awgn", 1, 4.4), ("awgn", 2, 3.2), ("rayleigh", 1, 8), ("rayleigh", 3, 6.5)],
 )
 def test_the_intervals_cover(channel, beta, snr_db):
     runs = 60 if channel == "rayleigh" else 200

@@ -206,3 +206,19 @@ def test_the_commands_take_a_long_code(scmasvc):
 def test_refusals(call, cure):
     with pytest.raises(InputError, match=cure):
         call()
+
+
+@pytest.mark.slow
+def test_a_crossing_from_the_curves_own_points_agrees_with_a_search_and_saves_points(monkeypatch):
+    channel, looks, measure = Tdl(), [], RateEstimator.measure
+    code = load("linear_qpsk", 17, 24, channel=channel)
+    keys = {"target_bler": 0.02, "precision": 0.1}
+    searched = evaluate(code, channel, snr_db=[], **keys).curves[0]
+    monkeypatch.setattr(
+        RateEstimator, "measure", lambda *given: looks.append(given[1]) or measure(*given)
+    )
+    levels = [round(searched.required_snr_db) + step for step in (-1, 1)]
+    placed = evaluate(code, channel, snr_db=levels, seed=1, **keys).curves[0]
+    assert len(looks) <= 4
+    deviation_db = np.hypot(placed.margin_db, searched.margin_db) / 2
+    assert abs(placed.required_snr_db - searched.required_snr_db) < 4 * deviation_db
