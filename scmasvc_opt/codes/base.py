@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Array, Codebook, Encoder
+from scmasvc_opt.codes.codebook import Array, Codebook, Encoder, rows_at
 from scmasvc_opt.families import ask
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.errors import InputError
@@ -167,6 +167,23 @@ def words_of(codebook: Codebook) -> Tensor:
 def bits_of(messages: Tensor, count: int) -> Tensor:
     """The binary digits of int64 `messages`, lowest first, (..., count)."""
     return messages[..., None] >> torch.arange(count, device=messages.device) & 1
+
+
+def binary_encoder(generator: Array, device: torch.device) -> Callable[[Tensor], Tensor]:
+    """From messages to their coded bits under `generator`, (bits, E), as uint8, (..., E).
+
+    Each byte of a message picks a row of a table, which is quicker than a product modulo 2.
+    """
+    digits, parts = bits_of(torch.arange(256), 8), torch.tensor(generator).long().split(8)
+    tables = [(digits[:, : len(rows)] @ rows % 2).to(device, torch.uint8) for rows in parts]
+
+    def encode(messages: Tensor) -> Tensor:
+        coded = rows_at(tables[0], messages & 255)
+        for index, table in enumerate(tables[1:], 1):
+            coded ^= rows_at(table, messages >> 8 * index & 255)
+        return coded
+
+    return encode
 
 
 def parities(messages: Tensor, masks: Tensor) -> Tensor:

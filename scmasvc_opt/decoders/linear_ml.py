@@ -10,8 +10,8 @@ from torch import Tensor
 from scmasvc_opt import kernels
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Received
-from scmasvc_opt.codes.base import as_masks, bits_of, words_of
-from scmasvc_opt.codes.codebook import Array, rows_at
+from scmasvc_opt.codes.base import as_masks, binary_encoder, words_of
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.scores import varies
 from scmasvc_opt.decoders.setting import Setting
@@ -44,9 +44,7 @@ class LinearScores:
         self._vectors = gaussian.in_blocks(vectors, len(self.root))  # (T, G, n)
         self.whiten, log_det = gaussian.whitening(energy(self._vectors).sum(0), self.root, 1.0)
         self._bases, self.log_det = self.root @ self.whiten.mH, log_det.sum(0, True)
-        digits, rows = bits_of(torch.arange(256), 8), torch.tensor(self.generator).long().split(8)
-        signs = (1 - 2 * (digits[:, : len(each)] @ each % 2) for each in rows)
-        self._signs_by_byte = [each.to(vectors.real) for each in signs]  # (256, T) for each byte
+        self._coded = binary_encoder(self.generator, setting.device)
 
     def terms(self, y: Tensor) -> Tensor:
         """What each vector adds to the D real projections, (B, antennas, D, T)."""
@@ -56,9 +54,8 @@ class LinearScores:
 
     def of(self, messages: Tensor, y: Tensor) -> Tensor:
         """The log ratios, (B, n), of each block's own `messages`."""
-        terms, signs = self.terms(y), rows_at(self._signs_by_byte[0], messages & 255)
-        for index, table in enumerate(self._signs_by_byte[1:], 1):
-            signs *= rows_at(table, messages >> 8 * index & 255)
+        terms, coded = self.terms(y), self._coded(messages).view(torch.int8)
+        signs = coded.mul_(-2).add_(1).to(terms.dtype)
         along = (signs @ terms.flatten(1, 2).mT).unflatten(2, terms.shape[1:3])
         return self.knowledge.scores(along.square().sum(3), self.log_det, y)
 

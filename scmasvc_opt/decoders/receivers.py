@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
@@ -69,6 +70,7 @@ class Receiver:
     """A decoder prepared for one setting. It defines `decide_batch`, `read_batch` or `decide`."""
 
     width: int  # about how many numbers it holds per block
+    work = math.inf  # about its products per block, where far fewer than its code suggests
     takes_samples = False  # it needs `Blocks.samples`
     has_first_stage = False  # it says which blocks that has `dropped`
     is_posterior = False  # its confidence is the exact log odds that its decision is right

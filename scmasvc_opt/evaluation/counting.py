@@ -66,6 +66,7 @@ class Link:
         self.names = [*self.tally.names, *["pattern_dropped"] * receivers[0].has_first_stage]
         workload = workload_of(codebook)
         symbols, work = workload.block_size(codebook, receivers[0].width)
+        work = int(min(work, max(each.work for each in receivers)))
         symbols *= -(-setting.channel.receive_antennas // 4)
         largest = max(1, min(_SYMBOLS_PER_CHUNK // symbols, 2**32 // work))
         least = min(_LEAST_TILTED_BLOCKS if tilt else _LEAST_CHUNK, workload.least_blocks)

@@ -62,7 +62,7 @@ class Grid:
         return np.tile(np.array([1, 1j]) / np.sqrt(2), (count, 1))
 
     def mapper(self, dtype: torch.dtype, device: torch.device) -> Encoder:
-        """From coded bits (..., E), as floats, to words (..., L)."""
+        """From coded bits (..., E) to words (..., L)."""
         signs = 1 - 2 * self.scrambling.reshape(self.axes.shape)
         axes = torch.view_as_real(torch.tensor(self.axes * signs).to(dtype).to(device))
         pilots = torch.tensor(self.pilots).to(dtype).to(device)
@@ -70,7 +70,8 @@ class Grid:
         window = torch.tensor(self.window).to(dtype.to_real()).to(device)
 
         def words(coded: Tensor) -> Tensor:
-            levels = (1 - 2 * coded.contiguous()).unflatten(-1, self.axes.shape)
+            levels = (1 - 2 * coded.to(torch.int8)).to(axes.dtype).contiguous()
+            levels = levels.unflatten(-1, self.axes.shape)
             if self.axes.shape[1] == 2:  # each bit has an axis of its own
                 data = torch.view_as_complex(levels * axes.sum(-1))
             else:

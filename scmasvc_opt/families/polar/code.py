@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, bits_of, merged
+from scmasvc_opt.codes.base import Code, binary_encoder, merged
 from scmasvc_opt.codes.codebook import Array, Encoder
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.polar.construction import Polar
@@ -50,12 +50,11 @@ class PolarCode(Code):
         return f"polar code of {self.polar.coded} bits, CRC of {self.polar.crc_bits}"
 
     def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
-        generator = torch.tensor(self.polar.generator).to(dtype.to_real()).to(device)
+        coded = binary_encoder(self.polar.generator, device)
         mapper = self.grid.mapper(dtype, device)
 
         def encode(messages: Tensor) -> Tensor:
-            sums = bits_of(messages, len(generator)).to(generator.dtype) @ generator
-            words = mapper((sums.int() & 1).to(generator.dtype))
+            words = mapper(coded(messages))
             return words * self._gain if self.grid.shaping else words
 
         return encode

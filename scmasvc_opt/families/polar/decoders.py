@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -110,7 +111,7 @@ class _SclReceiver(ListReceiver):
         )
         signs = 1 - 2 * code.grid.scrambling.reshape(code.grid.axes.shape)
         self._axes = torch.tensor(code.grid.axes * signs).to(kind).to(setting.device)
-        self.width = 8 * code.length
+        self.width, self.work = 8 * code.length, 2**6 * paths * code.polar.size
 
     def _bit_llrs(self, received: Received, known: Tensor) -> Tensor:
         """(B, E), with any h estimated from the symbols `known`."""
@@ -157,10 +158,8 @@ class _SinglePathFirst(Receiver):
 
     def __init__(self, whole: _SclReceiver, most_doubt: Mapping[int, float]) -> None:
         self._whole, self.width = whole, 8 * whole.setting.codebook.length
-        self._single, self._most_doubt = (
-            ListDecoding(whole.polar, 1),
-            most_doubt[whole.polar.crc_bits],
-        )
+        self._single, self.work = ListDecoding(whole.polar, 1), whole.work
+        self._most_doubt = most_doubt[whole.polar.crc_bits]
 
     def _decided(self, blocks: Blocks) -> Decisions:
         messages, doubts = self._single.single_path(self._whole.llrs_by_pilots(blocks))
@@ -187,7 +186,7 @@ class _NearMlReceiver(_SclReceiver):
         blind = isinstance(self._knowledge, Covariance)
         self._rounds = rounds if blind else 1
         self._screen = LinearScores(setting).of if blind else setting.log_ratios
-        self.width = 4 * paths * setting.codebook.length
+        self.width, self.work = 4 * paths * setting.codebook.length, math.inf
 
     def _round(self, received: Received, known: Tensor) -> Candidates:
         llrs = self._bit_llrs(received, known)
