@@ -36,7 +36,8 @@ _STRENGTHS = (0.3, 0.42, 0.5, 0.58, 0.66, 0.73, 0.79, 0.84, 0.88, 0.92, 0.95)
 _COLUMN_STRENGTHS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.3, 1.7, 2.2)
 # A drop has a chance of about exp(−depth·‖h ∘ (x − x′)‖²), where x′ is the rival's nearest point.
 _PATTERN_DEPTH, _COLUMN_DEPTH = 0.31, 0.45
-_COLUMN_BONUS = 4.0  # the energy by which a share favours a column, for each that it lacks
+_COLUMN_BONUS = 3.2  # the energy by which a share favours a column, for each that it lacks
+_TRAILING_COLUMN = 3.0  # how many times over it counts that a column is behind the best pattern
 _SHARE_EXPONENT = 0.6  # by which a drop is shared out among the rivals
 
 
@@ -259,6 +260,9 @@ class Drops:
         energies = [projected_energy(*k.statistics(matched, drawn.powers)) for k in self._kinds]
         claims = torch.cat([e + k.bonus for e, k in zip(energies, self._kinds, strict=True)])
         claims.masked_fill_(~self._threatens[sent // self._symbols].T, -torch.inf)
+        # A column seldom draws a block that one pattern explains far better, so it claims little.
+        of_patterns, of_columns = claims.tensor_split([len(self._bases)])
+        of_columns += _TRAILING_COLUMN * (of_columns - of_patterns.amax(0)).clamp(max=0)
         share = (_SHARE_EXPONENT * claims).log_softmax(0).gather(0, rival[None])[0]
         log_weights = drawn.log_weights + share - log_chances - math.log(len(self._words))
         return drawn._replace(log_weights=log_weights), energies[0]
