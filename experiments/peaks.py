@@ -102,7 +102,7 @@ def designed(*fields: Any) -> dict[str, Any]:
         ours["needs"] = _needs(load(folder_of(case.command)), channel, _CLOSELY)
     theirs = (curve for name, curve in curves.items() if name.startswith("pucch"))
     best = min(theirs, key=lambda curve: curve["needs"][0])
-    return {"5G": best, "plain": plain, "ours": ours, "winner": winner, "time": result["seconds"]}
+    return {"5G": best, "plain": plain, "ours": ours, "winner": winner}
 
 
 def under_conditions(name: str, rival: str, *fields: Any) -> list[float]:
@@ -117,7 +117,7 @@ def _row(case: Case, found: dict[str, Any]) -> list[str]:
     figures = ("{:.2f} ± {:.2f}".format(*found[key]["needs"]) for key in ("5G", "plain", "ours"))
     origin, stored = found["winner"]["origin"].partition(",")[0], found["winner"]["parameters"]
     rival = found["5G"]["codebook"]
-    return [case.title, rival, origin, *figures, f"{stored:,}", f"{found['time']:.0f}"]
+    return [case.title, rival, origin, *figures, f"{stored:,}"]
 
 
 def _causes(case: Case, found: dict[str, Any]) -> list[str]:
@@ -135,7 +135,7 @@ def main() -> None:
     for block, cases in (("needs", AMPLIFIED), ("unamplified", UNAMPLIFIED)):
         header = [SIZE, "5G's best", "Our winner", "5G needs", cases[0].plain, "designed"]
         rows = [_row(case, found[case]) for case in cases]
-        publish(PAGE, block, Table([*header, "Stored reals", "Seconds"], rows, labels=3))
+        publish(PAGE, block, Table([*header, "Stored reals"], rows, labels=3))
     header = [SIZE, "Net gain", "Waveform", "No pilots or CRC", "Learning", "By cubic metric"]
     publish(PAGE, "causes", Table(header, [_causes(case, found[case]) for case in AMPLIFIED]))
     cells = [(name, found[case]["5G"]["codebook"], *case) for case, name in CONDITIONS]

@@ -16,6 +16,8 @@ from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.families.chips.c_encoder import FixedPoint
 from scmasvc_opt.families.chips.constructions import bpsk_runs, drawn, layouts, plain_psk
 from scmasvc_opt.families.chips.model import ChipModel
+from scmasvc_opt.families.chips.spectrum import farthest_apart
+from scmasvc_opt.families.sums.constructions import Tree
 from tests import plain
 from tests.codes import ROOT, complex_normal
 
@@ -246,3 +248,15 @@ def test_a_design_behind_it_is_shown_beside_its_rivals_and_resumes(scmasvc):
     assert scmasvc(*words, "resume=true").status == 0
     assert (load("a").codewords == first.codewords).all()
     assert scmasvc("export", "a", "to=a.c").status == 0
+
+
+def test_the_generator_that_is_picked_has_the_fewest_close_pairs():
+    layout, waveform = Tree((8,), 8), plain_psk(12, 1)
+    codes = [drawn(layout, waveform, 24, seed) for seed in range(12)]
+
+    def union_bound(code):
+        others = np.concatenate([code.codewords[1:], -code.codewords[1:]])
+        return np.exp(-1.8 * (abs(others - code.codewords[0]) ** 2).sum(1) / 4).sum()
+
+    bounds = sorted(map(union_bound, codes))
+    assert union_bound(farthest_apart(codes)) <= bounds[1] < bounds[-1] / 1.5

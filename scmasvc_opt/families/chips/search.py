@@ -10,6 +10,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.families.chips.constructions import Waveform, bpsk_runs, drawn, layouts, plain_psk
 from scmasvc_opt.families.chips.model import ChipModel
+from scmasvc_opt.families.chips.spectrum import farthest_apart
 from scmasvc_opt.families.sums.rounds import Rounds
 from scmasvc_opt.families.sums.search import LongSearch, LongSpace
 from scmasvc_opt.foundation.errors import InputError
@@ -24,6 +25,7 @@ from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Sp
 # The chips in a run, and the bits that pick its point. The largest has 3,072 real numbers.
 _RUNS = ((1, 1), (4, 6), (6, 8))
 _LR = 0.1
+_GENERATORS = 48  # that are drawn where all their distances can be listed
 _RANKED_TO = 0.1  # the precision that the first ranking has already
 _MOST_BITS_NEAR_ML = 32  # so far the beam is near ML in each layout, and they lie within 0.1 dB
 _MOST_RATE_ON_QPSK = 0.8  # bits in a symbol
@@ -52,13 +54,14 @@ class ChipSpace(Space):
             if not subcarriers % run
         }
 
-    def codes(self, waveform: Waveform) -> dict[str, ChipCode]:
-        """One of each layout that has room, by the layout's name."""
+    def codes(self, waveform: Waveform, draws: int = 1) -> dict[str, ChipCode]:
+        """One of each layout that has room, by its name. It is the best of so many `draws`."""
         found = {}
         for layout in layouts(self.bits):
             with suppress(InputError):
                 seed = derive_seed(self.goal.seed, layout)
-                found[str(layout)] = drawn(layout, waveform, self.length, seed)
+                codes = [drawn(layout, waveform, self.length, seed + n) for n in range(draws)]
+                found[str(layout)] = farthest_apart(codes) if draws > 1 else codes[0]
         return found
 
     @cached_property
@@ -121,9 +124,10 @@ class ChipSearch:
     def _in_best_layout(
         self, name: str, learned: ChipCode, journal: Journal, listener: Listener
     ) -> list[Finisher]:
+        draws = _GENERATORS if learned.listable else 1
         codes: dict[str, Codebook] = {
             f"{name}, {layout}": code.renamed(code.name, **learned.metadata)
-            for layout, code in self._space.codes(Waveform.of(learned)).items()
+            for layout, code in self._space.codes(Waveform.of(learned), draws).items()
         }
         codes = {key: code for key, code in codes.items() if self._space.holds(code)}
         if len(codes) < 2 or not (self._effort.races_all or learned.bits > _MOST_BITS_NEAR_ML):
