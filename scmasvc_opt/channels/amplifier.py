@@ -25,6 +25,7 @@ PRB = 12  # subcarriers
 _LOWEST_DRIVE_DB, _HIGHEST_DRIVE_DB = -60.0, 10.0
 _MOST_SAMPLES = 2**21  # of the waveform from which a code's drive is found
 _PROBE_DB = 0.05
+_HARM = 1.5  # the error takes power from the signal, and adds to the noise at an SNR of about ½
 
 
 class Drive(NamedTuple):
@@ -107,6 +108,12 @@ class Amplifier:
             (-here[:2] / slopes[:2].clamp(min=0.05)).min().clamp(max=_HIGHEST_DRIVE_DB - input_db)
         )
         return here[2] + slopes[2] * step, input_db + float(step.detach().clamp(-3, 3))
+
+    def distortion_db(self, words: Tensor, input_db: float) -> Tensor:
+        """About the SNR that the error in the band costs a receiver which is not told of it."""
+        error = self.evm**2 * 10 ** (self._figures(self._unit_symbols(words), input_db)[1] / 10)
+        cost_db: Tensor = 10 * (1 + _HARM * error).log10()
+        return cost_db
 
     def amplified(self, words: Tensor, drive: Drive) -> Tensor:
         """What comes out in the band for `words`, (B, L), at the mean power that they have."""

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from statistics import fmean
 from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels.amplifier import Amplifier, Drive, drive_of, waveform_words
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
 from scmasvc_opt.metrics.papr import OVERSAMPLING
@@ -21,8 +21,12 @@ if TYPE_CHECKING:
 _MOST_SAMPLES = 2**17  # of the waveform in a step
 
 
+def _lost_db(amplifier: Amplifier, words: Tensor, drive: Drive) -> float:
+    return drive.backoff_db + float(amplifier.distortion_db(words.detach(), drive.input_db))
+
+
 class SaturatedPower(Loss):
-    """A loss that stands for the Es/N0 needed, plus the back-off, in dB.
+    """A loss that stands for the Es/N0 needed, plus the back-off and the distortion, in dB.
 
     Args:
         channels: The value is a mean over them, and one without an amplifier adds nothing.
@@ -78,13 +82,15 @@ class SaturatedPower(Loss):
             backoff_db, self.drives_db[index] = amplifier.backoff_near(
                 words, float(self.drives_db[index])
             )
-            total = total + backoff_db / len(self._channels)
+            lost_db = backoff_db + amplifier.distortion_db(words, float(self.drives_db[index]))
+            total = total + lost_db / len(self._channels)
         return total
 
     def score(self, codewords: Tensor) -> float:
-        backoffs = (amplifier.drive(codewords).backoff_db for amplifier in self._amplifiers)
-        return self.needed.score(codewords) + sum(backoffs) / len(self._channels)
+        lost = (_lost_db(each, codewords, each.drive(codewords)) for each in self._amplifiers)
+        return self.needed.score(codewords) + sum(lost) / len(self._channels)
 
     def judge(self, code: Codebook) -> float:
-        backoffs = (channel.backoff_db(code) or 0.0 for channel in self._channels)
-        return self.needed.judge(code) + fmean(backoffs)
+        words = waveform_words(code).to(torch.complex64)
+        lost = (_lost_db(each, words, drive_of(each, code)) for each in self._amplifiers)
+        return self.needed.judge(code) + sum(lost) / len(self._channels)
