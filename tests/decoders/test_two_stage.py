@@ -207,10 +207,10 @@ def test_a_file_with_columns_to_spare_gets_an_offer(scmasvc):
 def test_a_searched_matrix_is_no_worse_than_its_start():
     searched = load("paper", channel="rayleigh", indicator="search")
     assert not torch.equal(searched.tensor(), load("paper").tensor())
-    ours, theirs = (
-        needs(code, "rayleigh", TwoStage(3), 1e-4) for code in (searched, load("paper"))
-    )
-    assert ours < theirs + 0.05
+    keys = {"snr_db": [], "target_bler": 1e-4, "precision": 0.025, "seed": 3}
+    ours, theirs = evaluate([searched, load("paper")], "rayleigh", TwoStage(3), **keys).curves
+    deviation_db = np.hypot(ours.margin_db, theirs.margin_db) / 2
+    assert ours.required_snr_db - theirs.required_snr_db < 4 * deviation_db < 0.05
 
 
 @pytest.mark.parametrize(
