@@ -67,7 +67,7 @@ class Refusals:
         rougher = max(precision, min(_ROUGHEST, precision * roughness))
         gates = (
             ("false_alarm", silence_threshold, partial(presence, setting), rougher),
-            ("max_undetected", _doubt_threshold, _confidence, precision),
+            ("max_undetected", _doubt_threshold, partial(_confidence, receiver), precision),
         )
         for key, find, statistic, closeness in gates:
             if (rate := getattr(self, key)) is None:
@@ -115,10 +115,14 @@ def presence(setting: Setting, decisions: Decisions, blocks: Blocks) -> Tensor:
     )
 
 
-def _confidence(decisions: Decisions, blocks: Blocks) -> Tensor:
+def _confidence(receiver: Receiver, decisions: Decisions, blocks: Blocks) -> Tensor:
+    """Exact log odds lie on the threshold's grid, so that words which look alike tie with it."""
     if decisions.confidence is None:
         raise InputError("max_undetected needs a decoder with soft output; return scores or LLRs")
-    return decisions.confidence
+    confidence = decisions.confidence.double()
+    if receiver.is_posterior:
+        return (confidence * _LEVELS_PER_NAT).round() / _LEVELS_PER_NAT
+    return confidence
 
 
 def _unless(statistics: Tensor, left_out: Tensor | None) -> Tensor:
@@ -203,11 +207,10 @@ def _doubt_threshold(
         sent = setting.codebook.random_messages(count, generator)
         blocks = setting.send(setting.words(sent), generator, tilt, receiver.takes_samples)
         decisions = receiver.decide(blocks)
-        confidence = _confidence(decisions, blocks).double()
+        confidence = _confidence(receiver, decisions, blocks)
         chances = (decisions.messages != sent).double()
         if receiver.is_posterior:
             chances = torch.sigmoid(-confidence)
-            confidence = (confidence * _LEVELS_PER_NAT).round() / _LEVELS_PER_NAT
         statistics = _unless(_unless(confidence, chances < 1e-4 * rate), decisions.refused)
         return statistics, chances if blocks.weights is None else chances * blocks.weights
 
