@@ -92,8 +92,8 @@ def _intervals(curve: dict[str, Any], first: dict[str, Any]) -> dict[str, float 
             low, high = low - reach, low + reach
         ends |= {f"{name}_low_db": low, f"{name}_high_db": high}
     for side in ("low", "high"):
-        parts = curve[f"required_{side}_db"], curve.get("backoff_db")
-        ends[f"saturated_{side}_db"] = None if None in parts else sum(parts)
+        end, backoff = curve[f"required_{side}_db"], curve.get("backoff_db")
+        ends[f"saturated_{side}_db"] = None if end is None or backoff is None else end + backoff
     return ends
 
 

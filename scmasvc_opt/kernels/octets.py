@@ -18,12 +18,12 @@ _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), OCTET), ir.VectorType(ir.IntT
 _CAN_PERMUTE = "+avx2" in get_host_cpu_features()
 
 
-class _Octet(types.Type):  # type: ignore[misc]
+class _Octet(types.Type):
     pass
 
 
 @register_model(_Octet)
-class _InRegister(models.PrimitiveModel):  # type: ignore[misc]
+class _InRegister(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _FLOATS)
 
@@ -31,9 +31,10 @@ class _InRegister(models.PrimitiveModel):  # type: ignore[misc]
 _octet = _Octet("octet")
 
 
-def _at(context: Any, builder: Any, kind: Any, array: Any, start: Any, vector: Any) -> Any:
-    first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
-    return builder.bitcast(first, vector.as_pointer())
+def _at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """The pointer to an octet, from the first two arguments: an array and a place in it."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    return builder.bitcast(builder.gep(array.data, [arguments[1]]), _FLOATS.as_pointer())
 
 
 @intrinsic
@@ -41,7 +42,7 @@ def load(_: Any, values: Any, start: Any) -> Any:
     """values[start : start + 8]. Those of an int32 array keep their bits."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_at(context, builder, signature.args[0], *arguments, _FLOATS), align=4)
+        return builder.load(_at(context, builder, signature, arguments), align=4)
 
     return _octet(values, types.intp), generate
 
@@ -51,7 +52,7 @@ def store(_: Any, values: Any, start: Any, octet: Any) -> Any:
     """values[start : start + 8] = octet."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        place = _at(context, builder, signature.args[0], *arguments[:2], _FLOATS)
+        place = _at(context, builder, signature, arguments)
         builder.store(arguments[2], place, align=4)
 
     return types.void(values, types.intp, _octet), generate
@@ -60,7 +61,11 @@ def store(_: Any, values: Any, start: Any, octet: Any) -> Any:
 @intrinsic
 def repeated(_: Any, value: Any) -> Any:
     """Eight of `value`."""
-    return _octet(types.float32), lambda _, builder, __, args: in_all_lanes(builder, *args, OCTET)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return in_all_lanes(builder, arguments[0], OCTET)
+
+    return _octet(types.float32), generate
 
 
 @intrinsic
@@ -68,7 +73,7 @@ def picked(_: Any, values: Any, start: Any, order: Any, are_near: Any) -> Any:
     """values[start + order], for an octet of int32. `are_near` says that they are all below 8."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        row = _at(context, builder, signature.args[0], *arguments[:2], _FLOATS)
+        row = _at(context, builder, signature, arguments)
         places, lane = builder.bitcast(arguments[2], _INTEGERS), ir.IntType(32)
 
         def one_by_one() -> Any:

@@ -22,7 +22,8 @@ from scmasvc_opt.kernels.octets import (
     times,
 )
 
-Integers, Lanes = NDArray[np.int64], NDArray[np.int32]
+Integers = NDArray[np.int64]
+Lanes = NDArray[np.int32]
 # A program is rows of (operation, level, first input, argument). A node at level j has 2^j inputs.
 LEFT, RIGHT, JOIN, ZEROS, FREE, CHECKED, FORCED = range(7)
 DEAD = 1e30  # the metric of a lane without a path
