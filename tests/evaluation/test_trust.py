@@ -126,7 +126,7 @@ def test_one_close_pair_among_millions_is_found():
     assert_agree(point(code, "awgn", 12), alone)
 
 
-@pytest.mark.parametrize("channel", ["awgn", "rayleigh"])
+@pytest.mark.parametrize("channel", [pytest.param("awgn", marks=pytest.mark.slow), "rayleigh"])
 def test_paired_blocks_agree_with_counting(channel):
     paired, counted = (point(load("paper"), channel, 4, "mmp", method=m) for m in ("auto", "count"))
     assert (paired.method, counted.method) == ("paired", "count")

@@ -207,6 +207,7 @@ def test_the_c_encoder_shifts_and_turns_as_a_neighbour_does(tmp_path):
     np.testing.assert_allclose(sent, expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_frozen_factor_stays_and_the_shaping_lowers_the_back_off():
     channel = Tdl(subcarriers=48, amplifier="rapp")
     start = load("shaped_bpsk", 17, 48, channel=channel)
