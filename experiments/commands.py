@@ -13,7 +13,7 @@ from scmasvc_opt import Channel, Codebook
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.cli.main import main
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.foundation.target import Target
 
 

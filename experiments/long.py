@@ -11,7 +11,7 @@ from experiments.pages import FIGURES, publish
 from scmasvc_opt import Channel, Codebook, Tdl, evaluate, inspect, load
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.evaluation.results import Curve
 from scmasvc_opt.families.sums.search import LongSearch, LongSpace
 from scmasvc_opt.foundation.journal import Journal

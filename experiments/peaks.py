@@ -9,7 +9,7 @@ from experiments.pages import publish
 from scmasvc_opt import Codebook, Tdl, load
 from scmasvc_opt.channels.tdl import whole_cell
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.foundation.target import Target
 from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.training.baselines import baselines_for

@@ -8,7 +8,7 @@ from scipy import integrate, special, stats
 from scmasvc_opt import Codebook, Factors, evaluate
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import snr_needed
+from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.foundation.target import Target
 
 ROOT = Path(__file__).parents[1]

@@ -54,7 +54,7 @@ def brief_reports(monkeypatch):
     """For tests of something else: figures are built but not painted, and curves have 2 points."""
     blank = Plot(0.1, 0.1)
     monkeypatch.setattr(Plot, "savefig", partial(Figure.savefig, blank))
-    monkeypatch.setattr("scmasvc_opt.evaluation.evaluator._default_grid", lambda *_: [0.0, 3.0])
+    monkeypatch.setattr("scmasvc_opt.evaluation.curves._default_grid", lambda *_: [0.0, 3.0])
 
 
 @pytest.fixture

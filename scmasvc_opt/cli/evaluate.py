@@ -20,7 +20,8 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import Plan, fitting_estimators
+from scmasvc_opt.evaluation.evaluator import fitting_estimators
+from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.results import Curve, Evaluation
 from scmasvc_opt.families import family_of
 from scmasvc_opt.files.loading import CODEBOOK_FILE, is_name, read, runs_within, warn_of_unused

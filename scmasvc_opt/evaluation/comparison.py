@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.evaluation.curves import measure_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import Plan, measure_curves
+from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.properties import distances
 from scmasvc_opt.evaluation.results import AMPLIFIER_HEADER, Evaluation, amplifier_cells, gain_db
 from scmasvc_opt.families import family_of

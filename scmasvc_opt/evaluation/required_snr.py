@@ -11,7 +11,7 @@ from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.randomness import derive_seed
-from scmasvc_opt.foundation.target import Target
+from scmasvc_opt.foundation.target import MOST_BLOCKS, Target
 from scmasvc_opt.metrics.finite_blocklength import normal_approximation, snr_db_at
 
 _LOWEST_SNR_DB = -60.0
@@ -267,3 +267,16 @@ class Crossings:
         if self._estimator.must_count and target.is_too_rare(self._max_samples):
             return too_few
         return RequiredSnr(note=f"the curve is too flat near {target} to place it")
+
+
+def snr_needed(
+    estimator: RateEstimator,
+    target: Target,
+    precision: float,
+    seed: int = 0,
+    max_samples: int = MOST_BLOCKS,
+    journal: Journal | None = None,
+) -> RequiredSnr:
+    """The Es/N0 at which the curve of `estimator` meets `target`."""
+    crossings = Crossings(estimator, target.measure, seed, max_samples, journal or Journal())
+    return crossings.required(target, precision)

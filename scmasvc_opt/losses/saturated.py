@@ -45,7 +45,7 @@ class SaturatedPower(Loss):
 
     @property
     def title(self) -> str:
-        return f"{self.needed.title} + back-off"
+        return f"{self.needed.title} + back-off + distortion"
 
     @property
     def most_judgements(self) -> int:

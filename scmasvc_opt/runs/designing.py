@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.choosing import AnyDecoder
-from scmasvc_opt.evaluation.evaluator import measure_curves
+from scmasvc_opt.evaluation.curves import measure_curves
 from scmasvc_opt.evaluation.results import Curve
 from scmasvc_opt.families import ask
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from scmasvc_opt.evaluation.bounds import holds_on, why_not
+from scmasvc_opt.evaluation.curves import adopt_numbered_curves, measure_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import Plan, adopt_numbered_curves, measure_curves
+from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.results import Curve, Evaluation
 from scmasvc_opt.files.atomic import write_text
 from scmasvc_opt.foundation.errors import InputError

@@ -10,8 +10,9 @@ from typing import Any
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.bounds import why_not
 from scmasvc_opt.evaluation.comparison import Comparison, compare
+from scmasvc_opt.evaluation.curves import adopt_numbered_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import Plan, adopt_numbered_curves
+from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
 from scmasvc_opt.files.run_folder import DEFINITIONS, first_to_ask
 from scmasvc_opt.files.saving import save

@@ -23,7 +23,8 @@ from scmasvc_opt.decoders.choosing import (
     fits,
 )
 from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import Plan, snr_needed
+from scmasvc_opt.evaluation.plan import Plan
+from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.devices import CPU, find_device

@@ -13,7 +13,7 @@ from scmasvc_opt.channels import as_channel
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.choosing import decoding_cost
-from scmasvc_opt.evaluation.evaluator import within_reach
+from scmasvc_opt.evaluation.plan import within_reach
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.sums.beam import Beam
 from scmasvc_opt.families.sums.code import SumCode

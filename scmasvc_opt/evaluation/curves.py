@@ -1,0 +1,226 @@
+"""The loop that measures curves, point by point, and notes them in the journal."""
+
+from __future__ import annotations
+
+import math
+import time
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import asdict, fields, replace
+from functools import partial
+from typing import Any
+
+from scmasvc_opt.channels import distinct_names
+from scmasvc_opt.decoders.choosing import decoder_for
+from scmasvc_opt.evaluation.estimate import Budget, Estimate
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.ml_bounds import MlBounds
+from scmasvc_opt.evaluation.plan import Plan, within_reach
+from scmasvc_opt.evaluation.properties import cubic_metric_of
+from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
+from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
+from scmasvc_opt.foundation.defaults import TARGET_BLER
+from scmasvc_opt.foundation.errors import (
+    CodebookWarning,
+    warn,
+)
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.limits import MAX_SNR_DB
+from scmasvc_opt.foundation.progress import activity
+
+_LOWEST_DEFAULT_RATE = 1e-9
+_DOUBT_OF_A_THRESHOLD = 4  # times the precision; a threshold that is found in full leaves less
+_CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
+
+
+def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Iterator[float]:
+    """Round SNRs, from about BLER 0.2 up to the limit."""
+    # So high a BLER is soon counted, and a tilt or a threshold would cost more than the blocks.
+    plain = replace(estimator, false_alarm=None, method="count") if estimator.is_dear else estimator
+    floor, ceiling = plain.floors["bler"], plain.ceiling("bler")
+    start = None
+    if floor < ceiling:
+        level = floor + (ceiling - floor) * min(0.2 / ceiling, 0.4)
+        start = Crossings(plain, "bler", plan.seed, plan.max_samples, journal).roughly(level)
+    snr_db = math.floor(start.snr_db) if start else -10
+    # Where a few fades decide it a curve is shallow, and a long code's points are dear.
+    tilts = estimator.is_simulated and not estimator.must_count
+    step = estimator.workload.shallow_step_db if tilts and not estimator.channel.knows_gains else 1
+    snr_db -= snr_db % step
+    for index in range(1000):
+        if snr_db > MAX_SNR_DB:
+            return
+        yield float(snr_db)
+        snr_db += step if index < 20 else 5 - snr_db % 5
+
+
+def _points(
+    estimator: RateEstimator, plan: Plan, bounds: MlBounds, journal: Journal
+) -> Iterator[Point]:
+    def measure(snr_db: float, section: Journal) -> dict[str, Any]:
+        started = time.perf_counter()
+        budget = Budget(plan.precision, plan.max_samples, section, plan.measure)
+        found = estimator.measure(snr_db, plan.seed, budget)
+        precise = found.within(plan.precision, plan.measure) or found.samples < plan.max_samples
+        # A threshold has samples of its own, and more blocks do not make up for too few of those.
+        if estimator.false_alarm or estimator.max_undetected:
+            precise = precise and found.doubt < _DOUBT_OF_A_THRESHOLD * plan.precision
+        if found.collapsed and not precise:
+            outcome = "an upper limit" if found.upper_limit else "a plain count"
+            warn(
+                f"the weights of importance sampling collapsed for '{estimator.codebook.name}' at "
+                f"{snr_db:g} dB, so that point is {outcome}; more max_samples narrow it"
+            )
+        shown = {entry.name for entry in fields(Point)}
+        return {key: value for key, value in asdict(found).items() if key in shown} | {
+            "undetected": found.bler if found.undetected is None else found.undetected,
+            "snr_db": snr_db,
+            "ebn0_db": round(ebn0_db(snr_db, estimator.codebook), 12),
+            "seconds": time.perf_counter() - started,
+            "precision_reached": precise,
+            "union_bound": estimator.union_bound(snr_db, plan.seed),
+            "ml_low": bounds.low(estimator, snr_db, found),
+        }
+
+    lowest = plan.target.rate if plan.target else TARGET_BLER
+    lowest = lowest if estimator.is_simulated else min(lowest, _LOWEST_DEFAULT_RATE)
+    lowest, levels = (
+        max(lowest, estimator.floors[plan.measure] * 1.1),
+        plan.levels(estimator.codebook),
+    )
+    for snr_db in (
+        _default_grid(estimator, plan, journal.section("grid")) if levels is None else levels
+    ):
+        point = Point(**journal.once(f"at {snr_db}", partial(measure, snr_db)))
+        yield point
+        done = getattr(point, plan.measure) <= lowest or not point.precision_reached
+        if levels is None and done:
+            return
+
+
+def _estimate_of(point: Point) -> Estimate:
+    names = {entry.name for entry in fields(Estimate)}
+    return Estimate(**{key: value for key, value in asdict(point).items() if key in names})
+
+
+def _other_decoder(estimator: RateEstimator) -> str | None:
+    """A remark for a code that is measured under another decoder than it was learned for."""
+    code, decoder = estimator.codebook, estimator.decoder
+    learned_for = code.metadata.get("learned_for", decoder.name)
+    if learned_for == "ml":
+        usual = (decoder_for(code, estimator.link, None, each) for each in ("best", "design"))
+        if decoder.is_ml(code) or type(decoder) in map(type, usual):
+            return None
+    return None if learned_for == decoder.name else f"it was learned for {learned_for}"
+
+
+def _curve(
+    estimator: RateEstimator, channel_name: str, plan: Plan, bounds: MlBounds, journal: Journal
+) -> Curve:
+    codebook, target = estimator.codebook, plan.target
+    if estimator.equivalents:
+        estimator.equivalents.warn()
+    if estimator.why_slow:
+        warnings.warn(estimator.why_slow, CodebookWarning, stacklevel=4)
+    points, required = list(_points(estimator, plan, bounds, journal)), RequiredSnr()
+    if target:
+        finest = (
+            1.0 if estimator.is_simulated else max(_CROSSING_PRECISION, estimator.cheap_precision)
+        )
+        precision = min(plan.precision, finest)
+        section = journal.section("required")
+        crossings = Crossings(estimator, target.measure, plan.seed, plan.max_samples, section)
+        known = [(point.snr_db, _estimate_of(point)) for point in points if estimator.is_dear]
+        required = crossings.required(target, precision, known)
+    least_db = None
+    if target and target.measure == "bler":
+        section = journal.section("required ml")
+        least_db = bounds.required_db(estimator, target.rate, required, section)
+    rates = [point.bler for point in points] + ([target.rate] if target and required.snr_db else [])
+    caveat = estimator.channel.caveat(min(rates)) if rates else None
+    if caveat:
+        warnings.warn(caveat, CodebookWarning, stacklevel=4)
+    outside, amplifier = (
+        codebook.metadata.get("outside_standard"),
+        estimator.channel.power_amplifier,
+    )
+    has_ideal_pilots = amplifier and "ideal_places" in codebook.metadata
+    pilots = "only its data count for the back-off" if has_ideal_pilots else None
+    return Curve(
+        codebook=codebook.name,
+        channel=channel_name,
+        decoder=estimator.decoder.label(estimator.channel),
+        size=codebook.size,
+        length=codebook.length,
+        reconstructed=bool(codebook.metadata.get("reconstructed")),
+        target_bler=target.of("bler") if target else None,
+        required_snr_db=required.snr_db,
+        required_low_db=required.low,
+        required_high_db=required.high,
+        note="; ".join(
+            filter(None, [required.note, caveat, outside, pilots, _other_decoder(estimator)])
+        )
+        or None,
+        points=points,
+        subject=(codebook, estimator.channel),
+        target_ber=target.of("ber") if target else None,
+        false_alarm=estimator.false_alarm,
+        max_undetected=estimator.max_undetected,
+        required_ml_db=least_db,
+        outside_standard=bool(outside),
+        backoff_db=estimator.channel.backoff_db(codebook),
+        cubic_metric_db=cubic_metric_of(codebook, amplifier.subcarriers) if amplifier else None,
+    )
+
+
+def curve_keys(estimators: Sequence[RateEstimator]) -> list[str]:
+    """What each curve is called in the journal. Equal names are numbered."""
+    channels, keys = distinct_names([each.channel for each in estimators]), list[str]()
+    for estimator, channel in zip(estimators, channels, strict=True):
+        key = f"curve of {estimator.codebook.name!r} on {channel} under {estimator.decoder.name}"
+        keys.append(key + f" #{sum(each.startswith(key + ' #') for each in keys)}")
+    return keys
+
+
+def adopt_numbered_curves(
+    journal: Journal, then: Sequence[RateEstimator], now: Sequence[RateEstimator]
+) -> None:
+    """Up to 0.3.0 the journal numbered the curves, which were those of `then`."""
+    if not journal.has_section("curve 0"):
+        return
+    wanted = set(curve_keys(now))
+    for index, (estimator, key) in enumerate(zip(then, curve_keys(then), strict=True)):
+        # That release set the threshold of max_undetected too high.
+        keep = key in wanted and estimator.max_undetected is None
+        journal.rename(f"curve {index}", key if keep else None)
+        has_more_sums = estimator.decoder.has_first_stage or estimator.channel.sample_size
+        if estimator.false_alarm is not None or has_more_sums:
+            journal.section(key).forget("sums")  # of a point under way, in another layout
+
+
+def measure_curves(
+    estimators: Sequence[RateEstimator],
+    plan: Plan,
+    journal: Journal,
+    on_curve: Callable[[Curve], None] = lambda curve: None,
+) -> Evaluation:
+    """The one loop over curves. `on_curve` is given each as soon as it is measured."""
+    for estimator in estimators:
+        plan.require_possible(estimator.codebook)
+    if any(getattr(m.channel, "detector", None) and m.false_alarm is None for m in estimators):
+        warn("channel.detector has no effect without false_alarm")
+    if plan.target:
+        long_on = [estimator.channel for estimator in estimators if estimator.codebook.is_long]
+        plan = replace(plan, target=within_reach(plan.target, long_on))
+    bounds = MlBounds(plan.precision, plan.max_samples, plan.seed)
+    curves, names = [], distinct_names([estimator.channel for estimator in estimators])
+    keys = curve_keys(estimators)
+    for index, (estimator, name) in enumerate(zip(estimators, names, strict=True)):
+        # An estimator keeps large tables once it is used. Those of a copy go with its curve.
+        with activity(
+            f"measuring {estimator.codebook.name} on {name} ({index + 1} of {len(estimators)})"
+        ):
+            curves.append(_curve(copy(estimator), name, plan, bounds, journal.section(keys[index])))
+        on_curve(curves[-1])
+    return Evaluation(curves)
