@@ -125,7 +125,8 @@ def plot_front(design: Design) -> Plot:
             axes.plot(
                 [getattr(p, cost) for p in points], [p.snr_db for p in points], marker, label=name
             )
-        axes.set(xscale="log", xlabel=label)
+        least = min(getattr(point, cost) for point in (*design.front, *baselines))
+        axes.set(xscale="log" if least else "symlog", xlabel=label)  # a 5G code stores nothing
         axes.margins(0.15)
         axes.grid(alpha=0.3, which="both")
     marks = [*map(str, range(len(design.front))), *(title_of(p.codebook) for p in baselines)]
