@@ -47,6 +47,12 @@ class Journal:
         """Whether some key of this section begins with `start`."""
         return any(name.startswith(self._prefix + start) for name in self.entries)
 
+    def copy(self, old: str, new: str) -> None:
+        """Store what is at or under one key at another too, for work that would be the same."""
+        for name in self._keys_under(old):
+            ending = name.removeprefix(self._prefix + old)
+            self.entries[self._prefix + new + ending] = self.entries[name]
+
     def rename(self, old: str, new: str | None) -> None:
         """Move what is stored at or under a key of an earlier release, or drop it."""
         for name in self._keys_under(old):

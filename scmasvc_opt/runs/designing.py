@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.choosing import AnyDecoder
-from scmasvc_opt.evaluation.curves import measure_curves
+from scmasvc_opt.evaluation.curves import curve_keys, measure_curves
 from scmasvc_opt.evaluation.results import Curve
 from scmasvc_opt.families import ask
 from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
@@ -26,7 +26,8 @@ from scmasvc_opt.reporting.code_plots import plot_front
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun
 from scmasvc_opt.runs.run import digest
-from scmasvc_opt.training.design import Designer
+from scmasvc_opt.training.baselines import System
+from scmasvc_opt.training.design import UNCHANGED, Designer
 from scmasvc_opt.training.front import Design
 from scmasvc_opt.training.goal import Goal, goal_for
 from scmasvc_opt.training.search import Listener
@@ -69,6 +70,20 @@ class DesignRun(LearningRun[Design]):
             return None
         curves = measure_curves(estimators, self._plan(estimators), journal).curves
         return _mean_needs(curves) or (math.inf, 0.0)
+
+    def _conclude(
+        self, code: Codebook, folder: Path, dashboard: LearningDashboard, journal: Journal
+    ) -> None:
+        """A baseline that wins unchanged takes over any curves that it was ranked by."""
+        origin = code.metadata["origin"]
+        if origin.endswith(UNCHANGED) and not self.goal.relabel:
+            theirs, ours = (
+                curve_keys(self._estimators([System(each, self.goal)]))
+                for each in (code.renamed(origin.removesuffix(UNCHANGED)), code)
+            )
+            for old, new in zip(theirs, ours, strict=True):
+                journal.copy(old, new)
+        super()._conclude(code, folder, dashboard, journal)
 
     def learn(self, journal: Journal, listener: Listener) -> Design:
         found = self._designer.run(journal, listener)

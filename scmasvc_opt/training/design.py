@@ -20,6 +20,8 @@ from scmasvc_opt.training.search import Finisher, Listener, Space
 _LEAST_REAL_GAIN_DB = 0.04
 _FAR_SMALLER = 20  # times
 _KEPT_METADATA = ("bit_places", "bit_order", "training", "learned_for")
+_KEPT_OF_A_BASELINE = (*_KEPT_METADATA, "ideal_places")
+UNCHANGED = ", unchanged"  # ends the origin of a baseline that is returned as it is
 
 
 class Designer:
@@ -172,11 +174,12 @@ class Designer:
 
     def _finished(self, point: FrontPoint, index: int) -> FrontPoint:
         code, kept = point.codebook, point.codebook in self._baselines
-        origin = f"{point.origin}, unchanged" if kept else point.origin
+        origin = point.origin + UNCHANGED if kept else point.origin
         name = f"front_{index}" if index else "designed"
         code = copy.copy(code)
-        # What was true of a baseline is not of a design, bar the order of its bits.
-        labels = {k: v for k, v in code.metadata.items() if k in _KEPT_METADATA}
+        # What was true of a baseline is not of a design, bar what its figures rest on.
+        keys = _KEPT_OF_A_BASELINE if kept else _KEPT_METADATA
+        labels = {key: value for key, value in code.metadata.items() if key in keys}
         object.__setattr__(code, "metadata", labels)
         code = self._goal.stamped(code, name, origin=origin, decoder=point.decoder)
         return replace(point, codebook=self._goal.labelled(code), origin=origin)

@@ -13,11 +13,14 @@ import scmasvc_opt as svc
 from scmasvc_opt import InputError, Tdl, evaluate, load
 from scmasvc_opt.channels.amplifier import Amplifier
 from scmasvc_opt.codes.rounding import rounded
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.families.chips.c_encoder import FixedPoint
 from scmasvc_opt.families.chips.constructions import bpsk_runs, drawn, layouts, plain_psk
 from scmasvc_opt.families.chips.model import ChipModel
+from scmasvc_opt.families.chips.search import ChipSearch
 from scmasvc_opt.families.chips.spectrum import farthest_apart
 from scmasvc_opt.families.sums.constructions import Tree
+from scmasvc_opt.training import baselines
 from tests import plain
 from tests.codes import ROOT, complex_normal
 
@@ -249,6 +252,31 @@ def test_a_design_behind_it_is_shown_beside_its_rivals_and_resumes(scmasvc):
     assert scmasvc(*words, "resume=true").status == 0
     assert (load("a").codewords == first.codewords).all()
     assert scmasvc("export", "a", "to=a.c").status == 0
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_reports", "scmasvc")
+@pytest.mark.filterwarnings("error:Data has no positive values")
+def test_a_rival_that_wins_unchanged_keeps_its_back_off_and_is_measured_once(monkeypatch):
+    def the_rival(*task):
+        return [code for code in offered(*task) if code.name == "pucch3 shaped"]
+
+    def noted(estimator, *rest):
+        measured.add(estimator.codebook.name)
+        return measure(estimator, *rest)
+
+    measured, measure, offered = set(), RateEstimator.measure, baselines._offered
+    monkeypatch.setattr(ChipSearch, "run", lambda *_: [])
+    monkeypatch.setattr(baselines, "_offered", the_rival)
+    monkeypatch.setattr(RateEstimator, "measure", noted)
+    link, aim = svc.Tdl(amplifier="rapp"), {"target_bler": 0.1, "precision": 0.3}
+    svc.design(17, 48, link, effort="quick", out="a", **aim)
+    assert "pucch3 shaped" in measured and "designed" not in measured
+    curves = {c["codebook"]: c for c in json.loads(Path("a/result.json").read_text())["curves"]}
+    (stored,) = svc.evaluate(load("a"), link, **aim).curves
+    for key in ("required_snr_db", "backoff_db"):
+        assert curves["designed"][key] == curves["pucch3 shaped"][key]
+        assert getattr(stored, key) == pytest.approx(curves["designed"][key])
 
 
 def test_the_generator_that_is_picked_has_the_fewest_close_pairs():
