@@ -158,10 +158,10 @@ class Code(Codebook):
 
 
 def words_of(codebook: Codebook) -> Tensor:
-    """All words, (M, L), or of a long code a fixed sample of them."""
-    return (
-        codebook.sample() if isinstance(codebook, Code) and codebook.is_long else codebook.tensor()
-    )
+    """All words, (M, L), or a fixed sample where the code is long or they are too many to list."""
+    if isinstance(codebook, Code) and (codebook.is_long or not codebook.listable):
+        return codebook.sample()
+    return codebook.tensor()
 
 
 def bits_of(messages: Tensor, count: int) -> Tensor:

@@ -118,6 +118,15 @@ def test_the_commands_train_from_a_file_then_export_and_evaluate(scmasvc):
     assert scmasvc("inspect", "a", "picture=users.png").status == 0 and Path("users.png").exists()
 
 
+@pytest.mark.slow
+def test_users_whose_sums_are_too_many_to_list_are_trained_and_drawn(scmasvc):
+    size = ["users=17", "resources=17", "codewords=2", "sparsity=1"]
+    words = ["channel=awgn", "target_ber=1e-2", "steps=5", "restarts=1", "out=a"]
+    done = scmasvc("train", *size, *words)
+    assert done.status == 0, done.err
+    assert not load("a").listable and Path("a/result.json").exists()
+
+
 def test_a_multi_user_code_without_its_model_is_one_table():
     with pytest.warns(CodebookWarning, match="ScmaModel"):
         assert train(load("rotated_qam", **SMALL), steps=25, restarts=1).users == 1
