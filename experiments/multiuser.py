@@ -1,5 +1,7 @@
 """Multi-user SCMA designs beside the best figures that have been published."""
 
+import math
+
 from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
@@ -87,7 +89,8 @@ def main() -> None:
     for (link,), measured in measure_all("multiuser", rates, [(link,) for link in LINKS]).items():
         _, _, ebn0_db, published = LINKS[link]
         cells = [f"{ber:.2e} ± {reach / ber:.0%}" for ber, reach in measured]
-        verdict = _verdict(published / measured[1][0], 0.1)
+        ber, reach = measured[1]
+        verdict = _verdict(published / ber, math.hypot(0.1, reach / published))
         seconds = found[link_command(link),]["seconds"]
         rows.append(
             [
