@@ -98,7 +98,8 @@ def near_points(
     logs = channel.log_chernoff(tilts.flatten(1)).view(count, -1) - torch.stack(
         densities
     ).logsumexp(0)
-    logs.masked_fill_(is_lost, -torch.inf)
+    # Very far out, rounding can cancel that density to zero, though the try was drawn from it.
+    logs.masked_fill_(is_lost | agreeing.isneginf(), -torch.inf)
     picked, chances = pick_by_weight((logs + volumes).softmax(1), generator)
     rows_picked = torch.arange(count, device=picked.device), picked
     log_weights = logs[rows_picked] - (chances * _TRIES_OF_A_KIND).log()
