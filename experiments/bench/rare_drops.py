@@ -13,9 +13,10 @@ _CASES = (
 )
 _COUNTED_BLOCKS = 2 * 10**6
 _ERRORS = 384  # give ±10%
+_SEEDS = 9
 
 
-def _point(channel: str, beta: int, snr_db: float, method: str, most: int = 10**7) -> Point:
+def _point(channel: str, beta: int, snr_db: float, method: str, most: int, seed: int = 0) -> Point:
     found = evaluate(
         load("paper"),
         channel,
@@ -25,8 +26,15 @@ def _point(channel: str, beta: int, snr_db: float, method: str, most: int = 10**
         method=method,
         precision=0.1,
         max_samples=most,
+        seed=seed,
     )
     return found.curves[0].points[0]
+
+
+def _by_time(channel: str, beta: int, snr_db: float) -> list[Point]:
+    """The point by rare events under each seed, the quickest first."""
+    points = (_point(channel, beta, snr_db, "rare_event", 10**7, seed) for seed in range(_SEEDS))
+    return sorted(points, key=lambda point: point.seconds)
 
 
 def table() -> Table:
@@ -36,11 +44,13 @@ def table() -> Table:
         for method in ("count", "rare_event"):
             _point(channel, beta, usual_db, method, 4096)  # compiles
         counted = _point(channel, beta, usual_db, "count", _COUNTED_BLOCKS)
-        rare = _point(channel, beta, usual_db, "rare_event")
-        deep = _point(channel, beta, deep_db, "rare_event", 2 * 10**6)
+        rare = _by_time(channel, beta, usual_db)[_SEEDS // 2]
+        deeper = _by_time(channel, beta, deep_db)
+        deep = deeper[_SEEDS // 2]
         counting = counted.seconds / counted.samples * _ERRORS / rare.bler
         times = f"{counting:.0f} s", f"{rare.seconds:.2f} s", f"{counting / rare.seconds:.0f}"
         doubt = "at most" if deep.upper_limit else f"± {deep.high / deep.bler - 1:.0%}"
         reach = f"{deep.bler:.1e} {doubt} in {deep.seconds:.1f} s"
-        rows.append([f"{channel}, β = {beta}", *times, reach])
-    return Table(["paper, 6 bits", "Counting", "Rare events", "Ratio", "A deeper point"], rows)
+        rows.append([f"{channel}, β = {beta}", *times, reach, f"{deeper[-1].seconds:.1f} s"])
+    titles = ["paper, 6 bits", "Counting", "Rare events", "Ratio", "A deeper point", "At worst"]
+    return Table(titles, rows)

@@ -10,6 +10,7 @@ import torch
 
 import scmasvc_opt as svc
 from scmasvc_opt import InputError, TwoStage, evaluate, load
+from scmasvc_opt.families.tables import near_points
 from scmasvc_opt.families.tables.structured import STRUCTURES
 from tests.codes import complex_normal, deviation
 
@@ -85,6 +86,29 @@ def test_the_intervals_cover(channel, beta, snr_db):
     truth = np.average([p.bler for p in points], weights=[p.samples for p in points])
     covered = np.mean([p.low <= truth <= p.high for p in points])
     assert covered > 0.95 - 3 * (0.95 * 0.05 / runs) ** 0.5
+
+
+@pytest.mark.slow
+def test_a_shortlist_under_fading_takes_few_samples():
+    points = [point(load("paper"), "rayleigh", 3, 6.65, seed=s, precision=0.1) for s in range(15)]
+    assert all(p.bler < 2e-5 for p in points)  # counting would take 2e7 blocks
+    # At most one seed in ten takes more, so eight of 15 do with a chance below 1e-4.
+    assert np.median([p.samples for p in points]) < 30_000
+
+
+def test_tries_far_along_a_rivals_space_add_nothing(monkeypatch):
+    # The two columns agree on every other symbol, so only the rest tell a far point from the word.
+    columns = torch.tensor([[1, 1] * 8, [1, -1] * 8], dtype=torch.complex64) / 4
+    basis, words = columns.expand(256, 2, 16), torch.zeros(256, 16, dtype=torch.complex64)
+    words[:, 1::4], words[:, 3::4] = 8, -8
+    far = torch.logspace(4, 4.6, 256)[:, None, None] * torch.tensor([1 + 0j, -1]).expand(8, 2)
+
+    def log_weights(steps):
+        monkeypatch.setattr(near_points, "_agreeing_steps", lambda *_: steps)
+        generator = torch.Generator().manual_seed(0)
+        return near_points.near_points(words, basis, 0.3, svc.Rayleigh(), generator)[1]
+
+    assert (log_weights(far) - log_weights(far * torch.inf)).abs().max() < 1e-4
 
 
 @pytest.mark.slow
