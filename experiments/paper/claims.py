@@ -63,7 +63,7 @@ def _rows(evaluations: Mapping[int, Evaluation]) -> Iterator[list[str]]:
             channel,
             ["ml", TwoStage(beta)],
             snr_db=[],
-            precision=0.04,
+            precision=0.01,
             max_samples=10**9,
         ).curves
         yield _gap(f"6 bits, {channel}: two-stage loss at β = {beta}, dB", printed, ml, two_stage)
