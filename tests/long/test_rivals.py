@@ -198,6 +198,18 @@ def test_a_list_of_one_first_decides_as_the_whole_list(bits, length, snr_db):
     assert torch.equal(single[1] < 1e29, twin.valid[:, 0])
 
 
+@pytest.mark.parametrize(
+    ("bits", "length", "snr_db", "most"), [(12, 48, -2.5, 0), (20, 24, 2.5, 23)]
+)
+def test_a_list_of_one_first_changes_next_to_no_decision(bits, length, snr_db, most):
+    """At 20 bits, about 13 change beside 10,000 errors; the limit is 3 deviations above that."""
+    code, generator = load("nr", bits, length), stream(0)
+    setting = Setting(code, svc.Awgn(), 10 ** (-snr_db / 10), torch.float32)
+    blocks = setting.send(setting.random_words(150_000, generator), generator)
+    quick, whole = (prepare(setting) for prepare in (svc.Scl().receiver, svc.Scl().soft_receiver))
+    assert (quick.decide(blocks).messages != whole.decide(blocks).messages).sum().item() <= most
+
+
 def plain_llr(llrs, decided):
     """That of the next input of the polar transform, by min-sum."""
     if len(llrs) == 1:

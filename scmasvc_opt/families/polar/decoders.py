@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -32,8 +31,9 @@ _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
 _MOST_PATHS, _RESCORED = 4096, 16
 _SOFT_PATHS, _TRIED_FOR_SOFT = 32, 4096
 _CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
-# By the length of the CRC, the doubt up to which a single path adds next to no errors.
-_DOUBT_FOR_SCL, _DOUBT_FOR_ML = {6: 8.0, 11: 13.0}, {6: 0.0, 11: 6.0}
+# By the length of the CRC, the doubt up to which a single path is trusted. Too many wrong paths
+# pass 6 bits, so there it is trusted only where no list could find a better one.
+_MOST_DOUBT = {6: 0.0, 11: 6.0}
 _TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
 
 
@@ -156,10 +156,10 @@ class _SclReceiver(ListReceiver):
 class _SinglePathFirst(Receiver):
     """A list of one first, and the `whole` receiver only where the CRC fails or there is doubt."""
 
-    def __init__(self, whole: _SclReceiver, most_doubt: Mapping[int, float]) -> None:
+    def __init__(self, whole: _SclReceiver) -> None:
         self._whole, self.width = whole, 8 * whole.setting.codebook.length
         self._single, self.work = ListDecoding(whole.polar, 1), whole.work
-        self._most_doubt = most_doubt[whole.polar.crc_bits]
+        self._most_doubt = _MOST_DOUBT[whole.polar.crc_bits]
 
     def _decided(self, blocks: Blocks) -> Decisions:
         messages, doubts = self._single.single_path(self._whole.llrs_by_pilots(blocks))
@@ -263,7 +263,7 @@ class Scl(BuiltIn):
         require_pilots(codebook, channel, rule)
 
     def receiver(self, setting: Setting) -> Receiver:
-        return _SinglePathFirst(_SclReceiver(setting, self.list_size), _DOUBT_FOR_SCL)
+        return _SinglePathFirst(_SclReceiver(setting, self.list_size))
 
     def soft_receiver(self, setting: Setting) -> Receiver:
         return _SclReceiver(setting, self.list_size)
@@ -298,9 +298,7 @@ class NearMl(Scl):
         return f"near_ml(list_size={self.list_size}, rounds={self.rounds})"
 
     def receiver(self, setting: Setting) -> Receiver:
-        return _SinglePathFirst(
-            _NearMlReceiver(setting, self.list_size, self.rounds), _DOUBT_FOR_ML
-        )
+        return _SinglePathFirst(_NearMlReceiver(setting, self.list_size, self.rounds))
 
     def soft_receiver(self, setting: Setting) -> Receiver:
         return _NearMlReceiver(setting, self.list_size, self.rounds)
