@@ -1,0 +1,55 @@
+"""A list of a binary linear code's likely words by ordered statistics decoding (OSD)."""
+
+import heapq
+from functools import cache
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt import kernels
+from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.decoders.receivers import Candidates
+
+
+@cache
+def _flips(bits: int, count: int) -> Array:
+    """The `count` likeliest sets of wrong bits in the basis, as the kernel takes them.
+
+    The |LLR| of the basis are taken to grow evenly with the rank, to twice the least.
+    """
+    flips, waiting = [(0, 0)], [(bits, 0, 0)]
+    while waiting and len(flips) < count:
+        cost, earlier, rank = heapq.heappop(waiting)
+        flips.append((earlier, rank))
+        if rank + 1 < bits:  # the next bit is flipped in its stead, or as well
+            heapq.heappush(waiting, (cost + 1, earlier, rank + 1))
+            heapq.heappush(waiting, (cost + bits + rank + 1, len(flips) - 1, rank + 1))
+    return np.array(flips, np.int64)
+
+
+class OrderedStatistics:
+    """From the LLRs of the coded bits, (B, E), to the `kept` best of `tried` words for each block.
+
+    `generator` is (bits, E), of full rank.
+    """
+
+    def __init__(self, generator: Array, tried: int, kept: int) -> None:
+        columns, copies = np.unique(generator, axis=1, return_inverse=True)
+        self._copies, self._places = torch.tensor(copies.ravel()), columns.shape[1]
+        filled = np.pad(columns, ((0, 0), (0, -self._places % 64)))
+        rows = np.concatenate([filled, np.eye(len(generator), 64, dtype=filled.dtype)], 1)
+        self._rows = np.packbits(rows.copy(order="C"), 1, bitorder="little").view(np.int64)
+        self._flips = _flips(len(generator), tried)
+        self._kept = min(kept, len(self._flips))
+
+    def __call__(self, llrs: Tensor) -> Candidates:
+        summed = torch.zeros(len(llrs), self._places).index_add_(
+            1, self._copies, llrs.cpu().float()
+        )
+        messages = np.empty((len(llrs), self._kept), np.int64)
+        metrics = np.empty(messages.shape, np.float32)
+        kernels.ordered_statistics.decode(
+            summed.numpy(), self._rows, self._flips, messages, metrics
+        )
+        return Candidates(*(torch.from_numpy(x).to(llrs.device) for x in (messages, -metrics)))
