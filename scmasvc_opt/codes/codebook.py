@@ -266,6 +266,25 @@ class Codebook:
         """The mean of |x|² over all words at each place, (L,)."""
         return np.asarray((np.abs(self.codewords) ** 2).mean(0))
 
+    @property
+    def fixed_subcarriers(self) -> int | None:
+        """The width of the only OFDM grid on which the words are this code, or None for any.
+
+        A DFT over the subcarriers fixes it, and so do the pilots of a format of TS 38.211.
+        """
+        is_format = "TS 38.211" in str(self.metadata.get("source"))
+        return self.metadata.get("subcarriers") if is_format else None
+
+    def require_subcarriers(self, subcarriers: int | None) -> None:
+        """Refuse a link whose OFDM symbols have another width than the code was built for."""
+        own = self.fixed_subcarriers
+        if own and subcarriers and own != subcarriers:
+            raise InputError(
+                f"'{self.name}' is made for {own} subcarriers, and the channel has {subcarriers}; "
+                f"use channel.subcarriers={own}, or build it for the link, as with "
+                "load(name, bits, length, channel=link)"
+            )
+
     def require_unit_energy(self) -> None:
         """Refuse words that would gain or lose dB by their scale. A table has been checked."""
 

@@ -187,6 +187,10 @@ class Rounded(Code):
         return self.code.length
 
     @property
+    def fixed_subcarriers(self) -> int | None:
+        return self.code.fixed_subcarriers
+
+    @property
     def receiver(self) -> str:
         return self.code.receiver
 

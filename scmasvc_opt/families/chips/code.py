@@ -153,6 +153,10 @@ class ChipCode(Code):
         return len(self.shaping)
 
     @property
+    def fixed_subcarriers(self) -> int | None:
+        return self.subcarriers if self.precoded else None
+
+    @property
     def size(self) -> int:
         return int(2 ** len(self.generator))
 
