@@ -13,7 +13,7 @@ import scipy.io
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codes.alphabets import nearest_indices, psk_of, psk_points
-from scmasvc_opt.codes.base import Code
+from scmasvc_opt.codes.base import Code, as_masks
 from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.families import family_of
 from scmasvc_opt.files.atomic import replacing, require_writable, write_text
@@ -37,6 +37,14 @@ def text_rows(table: Array, between: str) -> list[str]:
     """Re/im pairs, with every digit."""
     parts = np.ascontiguousarray(table).view(np.float64)
     return [between.join(map(repr, row)) for row in parts.tolist()]
+
+
+def _by_label(codebook: Codebook) -> Array:
+    """Return the table in which row r is the word for the binary digits of r, lowest first."""
+    table = codebook.codewords
+    if not isinstance(codebook.bits, int):
+        return table
+    return np.asarray(table[np.argsort(as_masks(codebook.labels()))])
 
 
 def _csv_text(table: Array) -> str:
@@ -77,7 +85,8 @@ def save(
         codebook: For a code on a PSK alphabet, .npz, .mat and .h also hold its table of indices.
             A multi-user code goes to .mat as `CB`, and to AFF3CT's .cb too.
         to: .npz or .mat for the whole code, .npy or .csv for its table, .h for the table in C,
-            or .c for an encoder with test vectors.
+            or .c for an encoder with test vectors. In .npy and .csv, the bits of a word are the
+            binary digits of its row number, lowest first.
         overwrite: Replace a file that exists.
         word_bits: The width of the signed fixed-point numbers in C.
         channel: Where the cost of their rounding is taken. By default on AWGN and Rayleigh.
@@ -110,7 +119,7 @@ def save(
             f"a .cb file is for multi-user codes, and '{codebook.name}' has one user; "
             "use another suffix, or give an SCMA codebook"
         )
-    table = np.empty(0) if suffix in (".npz", ".mat", ".cb", ".c") else codebook.codewords
+    table = np.empty(0) if suffix in (".npz", ".mat", ".cb", ".c") else _by_label(codebook)
     require_writable(path, require_flag("overwrite", overwrite))
     alphabet = (
         psk_of(codebook.codewords, codebook.metadata.get("alphabet"))

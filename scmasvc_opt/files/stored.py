@@ -55,6 +55,8 @@ def stored_arrays(codebook: Codebook, suffix: str | None = None) -> dict[str, An
         factors = codebook.factors.arrays() if codebook.factors else {}
         version, arrays = 1, factors | {"codewords": codebook.codewords}
         checked = arrays
+        if isinstance(codebook, Code) and isinstance(codebook.bits, int):
+            metadata["bit_places"] = codebook.bit_places().tolist()  # its class is not stored
     metadata["checksums"] = {name: _checksum(array) for name, array in checked.items()}
     text = np.array(json.dumps(metadata, default=_plain))
     return {"format_version": np.array(version), "metadata": text, **arrays}
@@ -77,6 +79,13 @@ def stored_json(variable: Variable) -> Any:
     return json.loads(text) if isinstance(text, str | bytes) else None
 
 
+def _is_usable(key: str, value: Any) -> bool:
+    """Whether an entry of the metadata has the type that the package relies on."""
+    if key in ("bit_places", "ideal_places"):
+        return isinstance(value, list) and all(type(entry) is int for entry in value)
+    return key != "checksums" or isinstance(value, dict | None)
+
+
 def _metadata(variables: Mapping[str, Variable], checksums: bool = False) -> dict[str, Any]:
     """Ours must be whole. In anyone else's file the name may mean anything."""
     try:
@@ -86,6 +95,10 @@ def _metadata(variables: Mapping[str, Variable], checksums: bool = False) -> dic
     if not isinstance(metadata, dict) and "format_version" in variables:
         raise InputError("its metadata is no JSON object; write the file again")
     found = metadata if isinstance(metadata, dict) else {}
+    for key in [key for key, value in found.items() if not _is_usable(key, value)]:
+        if "format_version" in variables:
+            raise InputError(f"'{key}' in its metadata is damaged; write the file again")
+        del found[key]
     return {key: value for key, value in found.items() if checksums or key != "checksums"}
 
 
@@ -113,7 +126,7 @@ def stored_codebook(variables: Mapping[str, Variable], table: Array, default_nam
 
 def _unlike_its_run(code: Codebook, metadata: Mapping[str, Any]) -> str | None:
     """For a file without checksums: whether the run that wrote it asked for other bits."""
-    config = metadata.get("config") or {}
+    config = metadata["config"] if isinstance(metadata.get("config"), dict) else {}
     from_a_file = config.get("init", "paper") not in ("paper", "random")
     if from_a_file or config.get("bits", code.bits) == code.bits:
         return None

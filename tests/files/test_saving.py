@@ -1,37 +1,58 @@
 import json
 import shutil
 import subprocess
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
 
-from scmasvc_opt import Codebook, InputError, load, save
+from scmasvc_opt import Code, Codebook, InputError, load, save
+from scmasvc_opt.codes.base import bits_of
 from scmasvc_opt.files.atomic import replacing
 from scmasvc_opt.files.checkpoint import read_checkpoint
 from tests.codes import ROOT, random_code
 
 FIXTURES = ROOT / "tests" / "fixtures"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reversed(Code):
+    size, length = 8, 3
+
+    def encoder(self, dtype, device):
+        return lambda messages: (1 - 2 * bits_of(messages, 3)).to(dtype)
+
+    def bit_places(self):
+        return np.array([2, 1, 0])
+
+
 CODES = [
     load("paper"),
     load("svc", 3, 16),
     load("nr", 4, 16),
     random_code(5, 1),
     load("paper", 1, 4),
+    load("shaped_bpsk", 5, 24),
+    load("rotated_qam", users=3, resources=3, codewords=4),
+    Reversed(),
 ]
 
 
 @pytest.mark.parametrize("code", CODES, ids=repr)
 @pytest.mark.parametrize("suffix", [".npz", ".NPY", ".mat", ".csv"])
-def test_every_format_gives_the_same_codewords_back(code, suffix, tmp_path):
+def test_every_format_gives_the_same_word_for_the_same_bits(code, suffix, tmp_path):
     path = tmp_path / f"é [1], a=b{suffix}"
     save(code.renamed("é 码"), path)
     back = load(path)
-    np.testing.assert_array_equal(back.codewords, code.codewords)
+    if isinstance(code.bits, int):
+        np.testing.assert_array_equal(back.encode(code.labels()), code.codewords)
+    if suffix in (".npz", ".mat") or not isinstance(code.bits, int):
+        np.testing.assert_array_equal(back.codewords, code.codewords)
     if suffix in (".npz", ".mat"):
         assert (back.name, repr(back.factors)) == ("é 码", repr(code.factors))
         assert back.metadata.get("bit_order") == code.metadata.get("bit_order")
     if suffix == ".NPY":
-        np.testing.assert_array_equal(np.load(path), code.codewords)
+        np.testing.assert_array_equal(np.load(path), back.codewords)
 
 
 def test_format_1_needs_only_numpy(tmp_path):
@@ -97,6 +118,16 @@ def test_newer_or_inconsistent_files_are_refused(name, change, cause, tmp_path):
         np.savez(tmp_path / name, **{**file, **change})
     with pytest.raises(InputError, match=cause):
         (load if name.startswith("codebook") else read_checkpoint)(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", ["codebook_v1.npz", "codebook_v2.npz", "codebook_v3.npz"])
+@pytest.mark.parametrize("entry", [{"checksums": [1]}, {"checksums": "a"}, {"bit_places": 3}])
+def test_damaged_metadata_is_named(name, entry, tmp_path):
+    with np.load(FIXTURES / name) as file:
+        metadata = json.dumps(json.loads(file["metadata"].item()) | entry)
+        np.savez(tmp_path / name, **{**file, "metadata": metadata})
+    with pytest.raises(InputError, match=f"'{next(iter(entry))}' in its metadata is damaged"):
+        load(tmp_path / name)
 
 
 def test_nothing_is_overwritten_unasked_or_half_written(tmp_path):
