@@ -19,7 +19,7 @@ from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.reporting import console
-from scmasvc_opt.runs.run import Run
+from scmasvc_opt.runs.run import Run, noted_warnings
 
 _WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device", "plot", "labels", GIVEN)
 
@@ -49,7 +49,7 @@ class Job:
             gc.set_threshold(50_000)
             gc.enable()
         unit = "curve" if self.run.kind == "evaluate" else "step"
-        with resumable(folder), console.shown_warnings():
+        with resumable(folder):
             write_text(home / folder / "config.yaml", as_yaml(self.config))
             with closing(console.ProgressBar(self.run.kind, unit, in_sweep)) as bar:
                 outcome = self.run.perform(
@@ -61,11 +61,13 @@ class Job:
 
 @activity("preparing the run")
 def build_job(command: str, config: Config) -> Job:
-    job: Job = import_module(f"scmasvc_opt.cli.{command}").job(config)
-    if config["channel"].get("file"):
-        channel: Any = channels_of(config)[0]
-        job.run.inputs += getattr(channel, "digest", "")
-        job.readings = {config["channel"]["file"]: getattr(channel, "notes", []), **job.readings}
+    with noted_warnings() as noted:
+        job: Job = import_module(f"scmasvc_opt.cli.{command}").job(config)
+        if file := config["channel"].get("file"):
+            channel: Any = channels_of(config)[0]
+            job.run.inputs += getattr(channel, "digest", "")
+            job.readings = {file: getattr(channel, "notes", []), **job.readings}
+    job.run.warnings = noted
     return job
 
 
@@ -80,6 +82,7 @@ def named_folder(composed: Composed, key: str) -> Path | None:
 
 def run_once(arguments: Arguments, composed: Composed) -> None:
     job, home = build_job(arguments.command, composed.config), Path.cwd()
+    job.run.warnings = [*arguments.remarks, *job.run.warnings]
     folder = named_folder(composed, "hydra.run.dir")
     if folder is None and job.resume:
         folder = latest_folder(f"{arguments.command}-*", job.run.identity)

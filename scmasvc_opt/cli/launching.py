@@ -68,7 +68,8 @@ def launch(arguments: Arguments) -> None:
             )
             return
         jobs, remarks = composer.jobs(), _remarks(arguments, composer)
-    for remark in dict.fromkeys(arguments.remarks + remarks):
+    arguments.remarks = list(dict.fromkeys(arguments.remarks + remarks))
+    for remark in arguments.remarks:
         print(f"warning: {remark}", file=sys.stderr)
     console = import_module("scmasvc_opt.reporting.console")
     with console.shown_warnings(), console.shown_activities():

@@ -4,6 +4,7 @@ import json
 import os
 import shlex
 import shutil
+import warnings
 from collections.abc import Sequence
 from contextlib import chdir
 from pathlib import Path
@@ -18,8 +19,9 @@ from scmasvc_opt.cli.configs import FOLDER, Composed, Composer, Config, hand_to_
 from scmasvc_opt.cli.job import Job, build_job, named_folder
 from scmasvc_opt.cli.stopping import resumable
 from scmasvc_opt.files.atomic import write_json
+from scmasvc_opt.files.report_files import free_report_folder
 from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, latest_folder, locked, new_folder
-from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.errors import CodebookWarning, InputError
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.reporting import report
 
@@ -52,18 +54,25 @@ def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:
 
 
 def run_job(config: DictConfig) -> None:
-    """The launching process has claimed the folder, so a job resumes whatever is in it."""
+    """Run one job of a sweep, which resumes what a requeued job has left in its folder."""
     state: Any = HydraConfig.get()
     plan = json.loads(Path(os.environ[_PLAN]).read_text())
     torch.set_num_threads(_threads(state.launcher, plan["cores"], len(plan["folders"]) or 1))
     folder = Path(plan["folders"][state.job.num] if plan["folders"] else state.runtime.output_dir)
     overrides: Any = OmegaConf.to_container(state.overrides.task)
     home, command = Path(plan["home"]), plan["command"]
-    with chdir(home):  # inputs lie where the command was given, also under hydra.job.chdir
+    # Inputs lie where the command was given, also under hydra.job.chdir. The launching process
+    # has shown the warnings of a planned job's input.
+    action: Any = "ignore" if plan["folders"] else "always"
+    with chdir(home), warnings.catch_warnings(action=action, category=CodebookWarning):
         plain = Composer(Arguments(command)).resolved(config, overrides) | {"out": str(folder)}
         job = _job(command, plain, overrides, plan["swept"])
     job.run.shared = Path(os.environ[_PLAN]).with_name(_SHARED)
-    job.perform(folder, job.run.claim(home / folder, True, True), home, True)
+    job.run.warnings = [*plan["remarks"], *job.run.warnings]
+    # The launching process has checked the folders of planned jobs, and could check no others.
+    overwrite = bool(plan["folders"]) or job.overwrite
+    with console.shown_warnings():
+        job.perform(folder, job.run.claim(home / folder, True, overwrite), home, True)
 
 
 def _folders(composed: Sequence[Composed], first: Job) -> tuple[Path, list[Path]]:
@@ -96,6 +105,16 @@ def _folders(composed: Sequence[Composed], first: Job) -> tuple[Path, list[Path]
     return root, folders
 
 
+def _require_own_record(root: Path) -> None:
+    """Refuse a folder in which Hydra's record of the sweep would replace a file of the user's."""
+    path = root / "multirun.yaml"
+    if path.exists() and not (path.is_file() and FOLDER.encode() in path.read_bytes()):
+        raise InputError(
+            f"{path} is not the record of a sweep, and Hydra would replace it; "
+            "rename it, or choose another out="
+        )
+
+
 def _for_slurm(launcher: DictConfig, configs: Sequence[Config]) -> tuple[list[Config], list[str]]:
     """The configs as this machine can check them, and the override that asks for a GPU."""
     if not launcher._target_.endswith("SlurmLauncher"):
@@ -121,6 +140,7 @@ def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Compo
         for config, each in zip(configs, composed, strict=True)
     ]
     root, folders = _folders(composed, jobs[0])
+    _require_own_record(root)
     with locked(root, ".sweep.lock"):
         for job, folder in zip(jobs, folders, strict=True):
             job.run.claim(folder, job.resume, job.overwrite)
@@ -129,7 +149,7 @@ def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Compo
             shutil.rmtree(root / _SHARED, ignore_errors=True)
         _launch(arguments, composer, composed, root, folders, gpu)
         sources = folders if composer.is_planned else [root]
-        console.show(f"\n{report(sources, out=root, overwrite=True)}")
+        console.show(f"\n{report(sources, out=free_report_folder(root), overwrite=True)}")
     if command != "evaluate":
         console.show(f"\nRank the codes with: scmasvc evaluate {shlex.quote(str(root))}")
 
@@ -147,6 +167,7 @@ def _launch(
     plan = {
         "command": command,
         "swept": swept,
+        "remarks": arguments.remarks,
         "folders": planned,
         "home": str(Path.cwd()),
         "cores": torch.get_num_threads(),

@@ -16,7 +16,7 @@ def require_writable(path: Path, overwrite: bool) -> None:
     try:
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file in it")
-        if path.exists() and not overwrite:
+        if os.path.lexists(path) and not overwrite:
             raise InputError(f"{path} exists; choose another name, or add overwrite=true")
         path.parent.mkdir(parents=True, exist_ok=True)
         probe = _temporary_beside(path)
@@ -30,6 +30,12 @@ def require_writable(path: Path, overwrite: bool) -> None:
 
 def _temporary_beside(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(6)}.partial")
+
+
+def remove_leftovers(folder: Path) -> None:
+    """Remove the temporary files of writes that were killed."""
+    for leftover in folder.glob(f".{'[0-9a-f]' * 12}.partial"):
+        leftover.unlink()
 
 
 @contextmanager

@@ -3,7 +3,8 @@
 import errno
 import itertools
 import json
-import shutil
+import os
+import re
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -12,9 +13,10 @@ from typing import Any
 
 import filelock
 
-from scmasvc_opt.files.atomic import require_writable
+from scmasvc_opt.files.atomic import remove_leftovers, require_writable
 from scmasvc_opt.files.checkpoint import Checkpoint, read_checkpoint
 from scmasvc_opt.files.loading import CODEBOOK_FILE
+from scmasvc_opt.files.report_files import unedited_report
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
@@ -22,14 +24,17 @@ from scmasvc_opt.foundation.progress import activity
 CHECKPOINT_FILE = "checkpoint.npz"
 _RUNS = Path("runs")
 _LEASE_SECONDS = 15.0
-# What any command may have left in a folder. An evaluation replaces no codes, as it may read them.
-_FIGURES = (
-    "bler.csv",
-    "bler.png",
-    "bler.pdf",
-    *(f"report.{s}" for s in ("csv", "tex", "png", "pdf")),
-)
-_CODES = ("front", "front.png")
+# Besides its own outputs, a run removes what the command before it left, lest it pass for its own.
+_LEFT_BY = {
+    "evaluate": ("bler.csv", "bler.png", "bler.pdf"),
+    "train": ("bler.png",),
+    "design": ("bler.png", "front", "front.png"),
+}
+# The files that runs write into these folders. The user's own may lie beside them.
+_WRITTEN_IN = {
+    "front": re.compile(r"front_\d+\.npz"),
+    "tensorboard": re.compile(r"events\.out\.tfevents\.\d+\.\d+"),
+}
 _DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink"}
 _DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb", "hopping_id"), 0)
 _DEFAULTS |= dict.fromkeys(("timing_us", "cfo_hz", "estimate_error", "additional_dmrs"), 0)
@@ -131,28 +136,52 @@ def claim(
         stored, entries = read_checkpoint(checkpoint)
         changed = _differences(stored, settings)
         if not changed:
-            for leftover in folder.glob(".*.partial"):
-                leftover.unlink()
+            remove_leftovers(folder)
             return entries
         if not overwrite:
             raise InputError(
                 f"the run in {folder} had another {', '.join(changed)}; "
                 "repeat its command exactly, or choose another out="
             )
-    earlier = [path for name in (*outputs, CHECKPOINT_FILE) if (path := folder / name).exists()]
+    earlier = [name for name in (*outputs, CHECKPOINT_FILE) if os.path.lexists(folder / name)]
+    for name in earlier:
+        if (folder / name).is_dir() and name not in _WRITTEN_IN:
+            raise InputError(f"{folder / name} is a folder; rename it, or choose another out=")
     if earlier and not overwrite:
         go_on = "resume=true to go on, " * checkpoint.exists()
         raise InputError(
-            f"{folder} already holds {earlier[0].name}; "
-            f"add {go_on}overwrite=true to replace it, or choose another out="
+            f"{folder} already holds {', '.join(earlier)}; "
+            f"add {go_on}overwrite=true to replace {'them' if earlier[1:] else 'it'}, "
+            "or choose another out="
         )
-    stale = (*_FIGURES, *(_CODES if CODEBOOK_FILE in outputs else ())) if earlier else ()
-    for path in {*earlier, *(folder / name for name in stale)}:
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        elif path.name != CODEBOOK_FILE:  # it stays until a new one takes its place
-            path.unlink(missing_ok=True)
+    stale = _left_by_earlier_run(folder)
+    if CODEBOOK_FILE not in outputs:  # an evaluation may read the codes, so they stay
+        stale = [name for name in stale if not name.startswith("front")]
+    # The code stays until a new one takes its place.
+    for name in {*earlier, *stale} - {CODEBOOK_FILE}:
+        _remove(folder / name)
     return {}
+
+
+def _left_by_earlier_run(folder: Path) -> list[str]:
+    """Return the names of what a run in `folder` has written, going by its checkpoint."""
+    try:
+        command = read_checkpoint(folder / CHECKPOINT_FILE)[0].get("command", "")
+    except InputError:
+        return []
+    return [*_LEFT_BY.get(command, ()), *(path.name for path in unedited_report(folder))]
+
+
+def _remove(path: Path) -> None:
+    """Remove a file. Of a folder, remove the files that runs write, and what that leaves empty."""
+    if not path.is_dir():
+        path.unlink(missing_ok=True)
+    elif written := _WRITTEN_IN.get(path.name):
+        for file in [each for each in path.rglob("*") if written.fullmatch(each.name)]:
+            file.unlink()
+            with suppress(OSError):
+                for parent in file.parents[: len(file.relative_to(path).parts)]:
+                    parent.rmdir()
 
 
 @contextmanager

@@ -3,8 +3,9 @@
 import hashlib
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any, ClassVar, Generic, TypeVar
@@ -22,6 +23,7 @@ from scmasvc_opt.training.search import Listener
 from scmasvc_opt.version import __version__
 
 Outcome = TypeVar("Outcome")
+_NOTED: ContextVar[Sequence[str]] = ContextVar("noted warnings", default=())
 
 
 def digest(*codes: Codebook) -> str:
@@ -32,19 +34,34 @@ def digest(*codes: Codebook) -> str:
 
 
 @contextmanager
-def _noted_warnings() -> Iterator[list[str]]:
-    """The warnings about codebooks, which are shown as usual too."""
-    noted: list[str] = []
-    with warnings.catch_warnings():
-        show = warnings.showwarning
+def noted_warnings(earlier: Sequence[str] = ()) -> Iterator[list[str]]:
+    """Collect each `CodebookWarning` of the block once, also those that a filter hides.
 
-        def note(message: Warning | str, category: type[Warning], *where: Any) -> None:
-            if issubclass(category, CodebookWarning) and str(message) not in noted:
-                noted.append(str(message))
+    The list begins with those of an enclosing block and with `earlier`. The caller's filters still
+    decide whether a warning is shown or raised.
+    """
+    noted, passed_on = list(dict.fromkeys([*_NOTED.get(), *earlier])), set[str]()
+    filters, show = warnings.filters, warnings.showwarning
+
+    def note(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if not issubclass(category, CodebookWarning):
             show(message, category, *where)
+            return
+        if str(message) not in noted:
+            noted.append(str(message))
+        if str(message) not in passed_on:
+            with warnings.catch_warnings():
+                warnings.filters, warnings.showwarning = filters, show
+                warnings.warn_explicit(message, category, where[0], where[1])
+            passed_on.add(str(message))
 
-        warnings.showwarning = note  # type: ignore[assignment]
-        yield noted
+    token = _NOTED.set(noted)
+    try:
+        with warnings.catch_warnings(action="always", category=CodebookWarning):
+            warnings.showwarning = note  # type: ignore[assignment]
+            yield noted
+    finally:
+        _NOTED.reset(token)
 
 
 class Run(ABC, Generic[Outcome]):
@@ -56,6 +73,7 @@ class Run(ABC, Generic[Outcome]):
         definitions: A digest of the channels, losses and decoders, a user's own code included.
         shared: In a sweep, a folder in which its jobs agree on who does what.
         swept: In a sweep, the values that set this job apart, as the user typed them.
+        warnings: Those that were given while it was built.
     """
 
     kind: ClassVar[str]
@@ -64,6 +82,7 @@ class Run(ABC, Generic[Outcome]):
     inputs = definitions = ""
     shared: Path | None = None
     swept: Mapping[str, str] = MappingProxyType({})
+    warnings: Sequence[str] = ()
     _lock: ExitStack
 
     @abstractmethod
@@ -103,9 +122,11 @@ class Run(ABC, Generic[Outcome]):
     def perform(self, folder: Path, entries: dict[str, Any], listener: Listener) -> Outcome:
         with (
             self._lock,
-            _noted_warnings() as noted,
+            noted_warnings([*self.warnings, *entries.get("warnings", ())]) as noted,
             checkpointed(folder, self.identity, entries) as journal,
         ):
+            # A resume skips finished work, and so would miss its warnings. The list grows in place.
+            journal.put("warnings", noted)
             outcome, result = self.work(folder, journal, listener)
             about = {"warnings": noted, "version": __version__, "threads": torch.get_num_threads()}
             about |= {"swept": dict(self.swept)} if self.swept else {}

@@ -1,0 +1,46 @@
+"""The four files of a report, and telling an earlier report from a user's files of those names."""
+
+import hashlib
+import itertools
+import json
+from contextlib import suppress
+from pathlib import Path
+
+from scmasvc_opt.files.atomic import write_json
+
+REPORT_FILES = ("report.csv", "report.tex", "report.png", "report.pdf")
+_RECORD = ".report.json"
+# What the files of release 0.4 and before hold, which kept no record.
+_MARKS = (b"run,status,", rb" in dB, with 95\% intervals; ", b"Matplotlib", b"Matplotlib")
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def record_report(folder: Path) -> None:
+    """Note the content of the report that has just been written to `folder`."""
+    write_json(folder / _RECORD, {name: _digest(folder / name) for name in REPORT_FILES})
+
+
+def unedited_report(folder: Path) -> list[Path]:
+    """Return the files in `folder` that `report` wrote, and that nobody has changed since."""
+    paths = [folder / name for name in REPORT_FILES]
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        if (folder / _RECORD).exists():
+            digests = json.loads((folder / _RECORD).read_bytes())
+            return [p for p in paths if p.is_file() and _digest(p) == digests[p.name]]
+        if all(mark in path.read_bytes() for mark, path in zip(_MARKS, paths, strict=True)):
+            return paths
+    return []
+
+
+def free_report_folder(folder: Path) -> Path:
+    """Return where a report replaces nothing of the user's: `folder`, or else one within it."""
+    inner = (folder / ("report" if n == 1 else f"report-{n}") for n in itertools.count(1))
+
+    def is_free(place: Path) -> bool:
+        taken = {place / name for name in REPORT_FILES if (place / name).exists()}
+        return not place.is_file() and taken <= set(unedited_report(place))
+
+    return next(filter(is_free, itertools.chain([folder], inner)))
