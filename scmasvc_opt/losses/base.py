@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING
+from functools import partial, wraps
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import torch
 from torch import Tensor, nn
+from torch.autograd.forward_ad import unpack_dual
 
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.overlaps import log_overlap_sum
@@ -18,11 +19,14 @@ from scmasvc_opt.families import ask
 from scmasvc_opt.foundation.errors import InputError, require_number
 from scmasvc_opt.foundation.fingerprints import Defined
 from scmasvc_opt.metrics.distances import minimum_distance
+from scmasvc_opt.metrics.first_order import is_transformed, outside_transforms
 from scmasvc_opt.models.factor import Trainable
 
 if TYPE_CHECKING:
     from scmasvc_opt.decoders.choosing import AnyDecoder
     from scmasvc_opt.losses.union_bound import UnionBound
+
+Forward = TypeVar("Forward", bound=Callable[..., Tensor])
 
 
 @dataclass(frozen=True)
@@ -120,6 +124,7 @@ class Loss(Defined, nn.Module):
         usual_budget: The steps and restarts of `train`, where the model's are too dear with it.
         lr_factor: By which the learning rate is multiplied under it.
         aims_at_snr: Its aim is the least SNR needed, so a rival that needs less is the better code.
+        pairs: The pairs that stand for all while `retune` runs. Otherwise they are all pairs.
 
     Examples:
         >>> class Power(Loss):
@@ -133,15 +138,28 @@ class Loss(Defined, nn.Module):
     usual_budget: tuple[int, int] | None = None
     lr_factor = 1.0
     takes_samples = is_noisy = aims_at_snr = False
+    pairs = ALL_PAIRS
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         raise NotImplementedError
 
-    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
         """Retune for these codewords. `progress` goes from 0 to 1 over a run.
 
         A soft minimum grows sharper with it, so the learning rate must fall to 0 alongside.
+        `train` passes only `codewords` and `progress`, so an override needs no `pairs`.
         """
+
+    def retune(self, codewords: Tensor, progress: float, pairs: Pairs) -> None:
+        """Call `adapt` while this loss and all the losses inside it have these `pairs`."""
+        before = {each: each.pairs for each in self.modules() if isinstance(each, Loss)}
+        for each in before:
+            each.pairs = pairs
+        try:
+            self.adapt(codewords, progress, pairs)
+        finally:
+            for each, own in before.items():
+                each.pairs = own
 
     def score(self, codewords: Tensor) -> float:
         """The exact quantity that the loss stands for. Of two codes, the lower one is kept."""
@@ -168,6 +186,10 @@ class Loss(Defined, nn.Module):
     def require_code(self, code: Codebook) -> None:
         """Refuse a code that it is not built for, without drawing any block."""
 
+    def passes_gradient(self, code: Codebook) -> bool:
+        """Return False if a part of it, such as a quantiser, cuts the gradient to the words."""
+        return True
+
     def as_union_bound(self) -> UnionBound | None:
         """The union bound that it is, if it is one. A search on an alphabet needs that."""
         return None
@@ -184,6 +206,34 @@ class Loss(Defined, nn.Module):
     def learned(self) -> list[Tensor]:
         """Its own parameters that learn."""
         return [each for each in self.parameters() if each.requires_grad]
+
+
+class _Call(nn.Module):
+    """One `forward` of a loss as a module, so that `functional_call` can set its parameters."""
+
+    def __init__(self, loss: Loss, forward: Callable[..., Tensor]) -> None:
+        super().__init__()
+        self.loss, self.forward = loss, partial(forward, loss)
+
+
+def transformable(forward: Forward) -> Forward:
+    """Let `torch.func` take a loss's `forward` that keeps state, branches or is compiled."""
+
+    @wraps(forward)
+    def wrapped(loss: Loss, codewords: Tensor, pairs: Pairs | None = None) -> Tensor:
+        pairs = pairs or ALL_PAIRS
+        if not is_transformed() and unpack_dual(codewords).tangent is None:
+            return forward(loss, codewords, pairs)
+        call = _Call(loss, forward)
+        parameters = dict(call.named_parameters())
+
+        def plain(words: Tensor, *values: Tensor) -> Any:
+            named = dict(zip(parameters, values, strict=True))
+            return torch.func.functional_call(call, named, (words, pairs))
+
+        return outside_transforms(plain, codewords, *parameters.values())
+
+    return cast(Forward, wrapped)
 
 
 def rising(span: Sequence[float], progress: float) -> float:
@@ -223,6 +273,9 @@ class WeightedSum(Loss):
         for _, loss in self._terms:
             loss.require_code(code)
 
+    def passes_gradient(self, code: Codebook) -> bool:
+        return all(loss.passes_gradient(code) for _, loss in self._terms)
+
     def as_union_bound(self) -> UnionBound | None:
         return self._terms[0][1].as_union_bound() if len(self._terms) == 1 else None
 
@@ -239,9 +292,9 @@ class WeightedSum(Loss):
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         return torch.stack([w * loss(codewords, pairs) for w, loss in self._terms]).sum()
 
-    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
         for _, loss in self._terms:
-            loss.adapt(codewords, progress, pairs)
+            loss.retune(codewords, progress, pairs or self.pairs)
 
     def score(self, codewords: Tensor) -> float:
         return sum(weight * loss.score(codewords) for weight, loss in self._terms)

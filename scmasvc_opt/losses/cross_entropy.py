@@ -35,7 +35,7 @@ from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import Tilt, derive_seed, stream
 from scmasvc_opt.foundation.target import as_target
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, transformable
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.models.factor import Trainable
 
@@ -43,6 +43,7 @@ _LEAST_PLAIN_RATE = 1e-3  # below it, blocks without tilted fades hold too few e
 _FALL_PER_DB = 0.9  # of the log BLER, about
 _NATS_PER_ERROR = 2.0  # the cross-entropy of ML over its BLER, about
 _SNR_RANGE_DB = (-40.0, 60.0)
+_PROBED_BLOCKS, _PROBED_SNR_DB = 8, -10.0  # so noisy that no soft output saturates
 
 
 class _Trial:
@@ -69,6 +70,25 @@ class _Trial:
         agreeing = scores[..., None].masked_fill(wrong, -1e30).logsumexp(1)
         return (scores.logsumexp(1, True) - agreeing).sum(1)
 
+    def _surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
+        if found := self.receiver.rivals(blocks):
+            return self._listed(*found, blocks, sent)
+        if self.per_bit:
+            llrs = self.receiver.llrs(blocks, None)
+            return bit_surprisals(llrs, self.setting.codebook, sent).sum(1)
+        return self.receiver.surprisals(blocks, sent)
+
+    @torch.enable_grad()
+    def passes_gradient(self) -> bool:
+        """Return whether a gradient comes back through the receiver and the channel."""
+        generator = stream(0, "probe")
+        sent = self.setting.codebook.random_messages(_PROBED_BLOCKS, generator)
+        words = self.encode(sent).detach().requires_grad_()
+        nats = self._surprisals(self._send(words, generator), sent).sum()
+        if not nats.requires_grad:
+            return False
+        return bool(torch.autograd.grad(nats, words, materialize_grads=True)[0].any())
+
     def _silence(self, count: int, generator: torch.Generator) -> Tensor:
         """The mean `presence` of the loudest silent blocks. It moves as the threshold would."""
         # A neighbour sends the same code, so the gradient goes through the blocks too.
@@ -86,12 +106,7 @@ class _Trial:
         code = self.setting.codebook
         sent = code.random_messages(count, generator)
         blocks = self._send(self.encode(sent), generator, tilt)
-        if found := self.receiver.rivals(blocks):
-            nats = self._listed(*found, blocks, sent)
-        elif self.per_bit:
-            nats = bit_surprisals(self.receiver.llrs(blocks, None), code, sent).sum(1)
-        else:
-            nats = self.receiver.surprisals(blocks, sent)
+        nats = self._surprisals(blocks, sent)
         if threshold > -math.inf:  # it is one more rival of the word sent
             lead = self.setting.presence(self.encode(sent), blocks.received) - threshold
             if torch.is_grad_enabled():
@@ -213,6 +228,11 @@ class CrossEntropy(Loss):
             decoder = decoder_for(code, carrier, self.decoder, "training")
             self._refusals.require(code, carrier, decoder)
 
+    def passes_gradient(self, code: Codebook) -> bool:
+        subject = code, None if code.is_long else code.parts().requires_grad_(), None
+        trials = (self._trial(subject, c, _PROBED_SNR_DB, self.decoder) for c in self.channels)
+        return all(trial.passes_gradient() for trial in trials)
+
     def _count(self, code: Codebook, tilted: bool) -> int:
         if self._blocks:
             return self._blocks
@@ -262,8 +282,8 @@ class CrossEntropy(Loss):
 
     @torch.no_grad()
     @activity("finding the design SNR")
-    def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs = ALL_PAIRS) -> None:
-        subject = _subject(codewords, pairs.model)
+    def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs | None = None) -> None:
+        subject = _subject(codewords, (pairs or self.pairs).model)
         seed = derive_seed(self._seed, "adapt", int(self.calls))
         for index, channel in enumerate(self.channels):
             tries = 25 if self.tilts[index] < 0 else 1
@@ -272,9 +292,10 @@ class CrossEntropy(Loss):
             )
             self.design_snr_db[index], self.tilts[index], self.thresholds[index] = snr_db, *tuned
 
+    @transformable
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         if self.tilts.min() < 0:
-            self.adapt(codewords, 0.0, pairs)
+            self.retune(codewords, 0.0, pairs)
         self.calls += 1
         subject, seed = _subject(codewords, pairs.model), derive_seed(self._seed, int(self.calls))
         states = zip(

@@ -23,7 +23,7 @@ class RipplePenalty(Loss):
         powers = subcarrier_powers(energy(codewords).mean(0), self._subcarriers)
         return (powers / self._limit - 1).relu().square().mean() * float(self.weight)
 
-    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
         self.weight.fill_(rising((1, self._growth), progress))
 
 
@@ -64,7 +64,7 @@ class PaprPenalty(Loss):
         words = codewords if pairs.fresh_words is None else pairs.typical(codewords)
         return self._excess(words) * float(self.weight)
 
-    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
         self.weight.fill_(rising((1, self._growth), progress))
 
     def score(self, codewords: Tensor) -> float:

@@ -57,23 +57,26 @@ class SaturatedPower(Loss):
     def require_code(self, code: Codebook) -> None:
         self.needed.require_code(code)
 
+    def passes_gradient(self, code: Codebook) -> bool:
+        return self.needed.passes_gradient(code)
+
     def _words(self, codewords: Tensor, pairs: Pairs) -> Tensor:
         words = pairs.typical(codewords)
         stride = -(-words.numel() * OVERSAMPLING // _MOST_SAMPLES)
         return words[:: stride | 1]  # an odd stride meets every symbol of a constellation
 
-    def _retune(self, codewords: Tensor, pairs: Pairs) -> None:
+    def _find_drives(self, codewords: Tensor, pairs: Pairs) -> None:
         words = self._words(codewords, pairs)
         for index, amplifier in enumerate(self._amplifiers):
             self.drives_db[index] = amplifier.drive(words).input_db
 
-    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
-        self.needed.adapt(codewords, progress, pairs)
-        self._retune(codewords, pairs)
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
+        self.needed.retune(codewords, progress, pairs or self.pairs)
+        self._find_drives(codewords, pairs or self.pairs)
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         if self.drives_db.isnan().any():
-            self._retune(codewords, pairs)
+            self._find_drives(codewords, pairs)
         total, words = (
             self.needed.in_db(self.needed(codewords, pairs)),
             self._words(codewords, pairs),

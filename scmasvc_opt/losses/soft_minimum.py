@@ -9,7 +9,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels import Awgn
 from scmasvc_opt.foundation.errors import InputError, require_number
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums, rising
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums, rising, transformable
 from scmasvc_opt.metrics.distances import (
     SYMBOL_TOLERANCE,
     coherence,
@@ -33,7 +33,7 @@ class _SoftMinimum(Loss):
     def sharpness(self) -> float:
         return rising(self._span, float(self.progress))
 
-    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
         self.progress.fill_(progress)
 
 
@@ -56,13 +56,14 @@ class SoftMed(_SoftMinimum):
         super().__init__(sharpness)
         self._sharpest = math.inf
 
-    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
-        super().adapt(codewords, progress, pairs)
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
+        super().adapt(codewords, progress)
         self._sharpest = pair_sums(codewords).most_sharpness(codewords.detach())
 
     def sharpened(self, sharpness: float) -> Loss:
         return SoftMed((sharpness, sharpness))
 
+    @transformable
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         sharpness = min(self.sharpness, self._sharpest)
         return (
@@ -92,6 +93,7 @@ class SoftMpd(_SoftMinimum):
     def __init__(self, sharpness: Sequence[float] = (0.5, 20.0)) -> None:
         super().__init__(sharpness)
 
+    @transformable
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         pair_sums(codewords).require_table("loss=mpd")
         floor = rising(self._FLOORS, float(self.progress))

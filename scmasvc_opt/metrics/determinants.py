@@ -8,6 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from scmasvc_opt.metrics.first_order import last_derivative
+
 _LEAST_PIVOT = 1e-30
 
 
@@ -41,9 +43,9 @@ class _LogDet(torch.autograd.Function):
         return _log_det(matrices)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> Tensor:
-        return _inverse(ctx.saved_tensors[0]).mul_(upstream)
+        (matrices,) = ctx.saved_tensors
+        return last_derivative(_inverse(matrices.detach()).mul_(upstream), matrices)
 
 
 def _plus_identity(matrices: Tensor) -> Tensor:
@@ -68,19 +70,17 @@ def _product(left: Tensor, right: Tensor) -> Tensor:
 class _LogDetBelow(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, cross: Tensor) -> Tensor:
-        cross = cross.contiguous()
         rest = _plus_identity(_product(cross, cross.conj_physical().neg_().transpose(0, 1)))
         ctx.save_for_backward(cross, rest)
         return _log_det(rest)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> Tensor:
         cross, rest = ctx.saved_tensors
-        return _product(_inverse(rest), cross).mul_(-2 * upstream)
+        return last_derivative(_product(_inverse(rest), cross.detach()).mul_(-2 * upstream), cross)
 
 
 def log_det_below_identity(cross: Tensor) -> Tensor:
     """log det(I − C·Cᴴ), (...), for C of shape (r, r, ...) with singular values below 1."""
-    value: Tensor = _LogDetBelow.apply(cross)
+    value: Tensor = _LogDetBelow.apply(cross.contiguous())
     return value

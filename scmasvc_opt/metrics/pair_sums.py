@@ -11,6 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from scmasvc_opt.metrics.first_order import last_derivative
 from scmasvc_opt.metrics.pairs import (
     TILE_ENTRIES,
     as_blocks,
@@ -129,13 +130,12 @@ def _log_sum(blocks: Tensor, kernel: Kernel, anchors: int | None) -> Tensor:
 class _KnownGradient(torch.autograd.Function):
     @staticmethod
     def forward(ctx: Any, argument: Tensor, value: Tensor, gradient: Tensor) -> Tensor:
-        ctx.gradient = gradient
+        ctx.save_for_backward(gradient, argument)
         return value.clone()
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
     def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, None, None]:
-        return upstream * ctx.gradient, None, None
+        return upstream * last_derivative(*ctx.saved_tensors), None, None
 
 
 def with_known_gradient(argument: Tensor, value: Tensor, gradient: Tensor) -> Tensor:

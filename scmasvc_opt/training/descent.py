@@ -159,7 +159,7 @@ class Descent:
         with torch.no_grad():
             progress = 1.0 if polishing else place / max(1, self._first_order - ROUND)
             table, pairs = self._arguments(generator)
-            self._loss.adapt(table, min(1.0, progress), pairs)
+            self._loss.retune(table, min(1.0, progress), pairs)
         if polishing:
             steps = min(4 * ROUND, self._steps - place)
             precise = self._size <= 256 and self._loss.tolerance is None

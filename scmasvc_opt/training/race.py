@@ -112,7 +112,7 @@ class Race:
         if anchors is None and len(table) > most:
             pairs = Pairs(torch.randperm(len(table), generator=stream(0))[:most])
         table = table.to(pair_sums(table).step_type)
-        loss.adapt(table, 1.0, pairs)
+        loss.retune(table, 1.0, pairs)
         return float(loss(table, pairs))
 
     def _train(self, entry: _Entry, stage: int, listener: Listener, journal: Journal) -> Any:

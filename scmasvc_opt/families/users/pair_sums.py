@@ -9,6 +9,7 @@ from scmasvc_opt.families.users.uplink import resource_overlap
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.losses.base import Pairs, PairSums
 from scmasvc_opt.metrics.distances import minimum_distance
+from scmasvc_opt.metrics.first_order import first_order
 
 _DEEPEST = 140.0  # sharpness × MED²/K, past which the products along the graph leave their range
 
@@ -22,7 +23,9 @@ class GraphSums(PairSums):
     def log_overlaps(
         self, codewords: Tensor, pairs: Pairs, channel: Channel, noise_power: float, per_bit: bool
     ) -> Tensor:
-        return log_error_sum(codewords, resource_overlap(channel, noise_power), per_bit)
+        # Pairs that a symmetry makes equal are merged, which holds to first order only.
+        words = first_order(codewords)
+        return log_error_sum(words, resource_overlap(channel, noise_power), per_bit)
 
     def squared_med(self, codewords: Tensor) -> float:
         return nearest_sums(codewords)[0]
