@@ -12,6 +12,7 @@ _MODULES = [
     "fading_pairs",
     "nearest",
     "octets",
+    "ordered_statistics",
     "row_products",
     "transposing",
     "walsh",

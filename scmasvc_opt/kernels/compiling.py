@@ -13,7 +13,11 @@ from numba.core.codegen import get_host_cpu_features
 
 # Kernels work on this many blocks side by side, one in each lane of the vector registers.
 LANES = 128
-REGISTER_LANES = 16 if "+avx512f" in get_host_cpu_features() else 8
+# Those of the CPU that Numba compiles for, which NUMBA_CPU_NAME or NUMBA_CPU_FEATURES may set
+# apart from this one. They are part of the cache's key, so a kernel may depend on them.
+_features = getattr(numba.config, "CPU_FEATURES", None)
+CPU_FEATURES = (get_host_cpu_features() if _features is None else _features).split(",")
+REGISTER_LANES = 16 if "+avx512f" in CPU_FEATURES else 8
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -30,6 +34,21 @@ def _sources_stamp(package: str) -> str:
     return hashlib.blake2b(b"".join(texts), digest_size=16).hexdigest()
 
 
+class _LabelledFiles(IndexDataCacheFile):
+    """Cache files that say themselves for which types, CPU and sources they were compiled.
+
+    Numba keeps that in an index of numbered files, and takes no lock. Two machines that share the
+    folder can pick the same number, and the index of one then names the machine code of the other.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, ((key, self._source_stamp), data))
+
+    def load(self, key: Any) -> Any:
+        label, data = super().load(key) or (None, None)
+        return data if label == (key, self._source_stamp) else None
+
+
 class _ForgivingCache(FunctionCache):
     """A cache that is cut, stale or cannot be written costs a compilation, and nothing more."""
 
@@ -39,17 +58,15 @@ class _ForgivingCache(FunctionCache):
             self._impl.filename_base,
             _sources_stamp(function.__module__.rpartition(".")[0]),
         )
-        self._cache_file = IndexDataCacheFile(self.cache_path, name, stamp)
+        self._cache_file = _LabelledFiles(self.cache_path, name, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            kernel = super().load_overload(signature, context)
+            return super().load_overload(signature, context)
         except Exception:  # damaged pickles raise almost anything
             with suppress(OSError):
                 self.flush()
             return None
-        # Two processes that compile for different types at once may write to the same file.
-        return kernel if kernel and tuple(kernel.signature.args) == tuple(signature) else None
 
     def save_overload(self, signature: Any, kernel: Any) -> None:
         with suppress(Exception):

@@ -8,14 +8,14 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
+from scmasvc_opt.kernels.compiling import CPU_FEATURES
 from scmasvc_opt.kernels.row_products import in_all_lanes
 
 OCTET = 8
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), OCTET), ir.VectorType(ir.IntType(32), OCTET)
-_CAN_PERMUTE = "+avx2" in get_host_cpu_features()
+_CAN_PERMUTE = "+avx2" in CPU_FEATURES
 
 
 class _Octet(types.Type):

@@ -12,12 +12,12 @@ import scmasvc_opt as svc
 from scmasvc_opt import Awgn, NearMl, Tdl, decode, evaluate, load
 from scmasvc_opt.codes.base import bits_of
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
+from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.families.polar.construction import FROZEN, MESSAGE, PARITY_CHECK, Polar
 from scmasvc_opt.families.polar.decoders import ListDecoding
-from scmasvc_opt.families.polar.ordered_statistics import OrderedStatistics
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.training.baselines import shown_beside

@@ -18,12 +18,12 @@ from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.decoders.base import BuiltIn
 from scmasvc_opt.decoders.linear_ml import LinearScores
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
+from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.receivers import Candidates, Decisions, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.polar import kernels
 from scmasvc_opt.families.polar.code import PolarCode
 from scmasvc_opt.families.polar.construction import CRC, FROZEN, MESSAGE, Polar
-from scmasvc_opt.families.polar.ordered_statistics import OrderedStatistics
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.metrics.pairs import spans
 

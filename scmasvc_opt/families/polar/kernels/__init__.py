@@ -2,6 +2,4 @@
 
 import lazy_loader
 
-__getattr__, __dir__, __all__ = lazy_loader.attach(
-    __name__, ["ordered_statistics", "polar_list", "polar_single"]
-)
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, ["polar_list", "polar_single"])
