@@ -250,3 +250,8 @@ def test_the_compiled_decoder_decides_as_the_plain_one(bits, length, beta):
         for dtype in (torch.float32, torch.float64)
     )
     assert (fast != plain).sum() <= 1 and (plain.numpy() != sent).sum() > 50
+
+
+def test_a_design_on_an_alphabet_is_refused_with_its_cure():
+    with pytest.raises(InputError, match=r"plain table.*leave out the alphabet, or use decoder=ml"):
+        svc.design(4, 8, "awgn", decoder="two_stage", alphabet="qpsk")

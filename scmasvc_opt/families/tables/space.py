@@ -61,6 +61,13 @@ class TableSpace(Space):
                 f"alphabet={alphabet} gives a table, and keeps no factors; "
                 "leave out sparsity and orthogonal"
             )
+        if self.goal.limits.on_psk and (decoder := self.goal.decoder):
+            table = Codebook.from_table(self.like.codewords, "designed")
+            if not all(fits(decoder, table, each.bind(table)) for each in self.goal.channels):
+                raise InputError(
+                    f"alphabet={alphabet} gives a plain table, which {decoder.name} cannot "
+                    "decode; leave out the alphabet, or use decoder=ml"
+                )
 
     @property
     def like(self) -> Codebook:
