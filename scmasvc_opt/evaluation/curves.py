@@ -72,6 +72,7 @@ def _points(
                 f"the weights of importance sampling collapsed for '{estimator.codebook.name}' at "
                 f"{snr_db:g} dB, so that point is {outcome}; more max_samples narrow it"
             )
+        has_bound = estimator.has_quick_union_bound(found)
         shown = {entry.name for entry in fields(Point)}
         return {key: value for key, value in asdict(found).items() if key in shown} | {
             "undetected": found.bler if found.undetected is None else found.undetected,
@@ -79,7 +80,7 @@ def _points(
             "ebn0_db": round(ebn0_db(snr_db, estimator.codebook), 12),
             "seconds": time.perf_counter() - started,
             "precision_reached": precise,
-            "union_bound": estimator.union_bound(snr_db, plan.seed),
+            "union_bound": estimator.union_bound(snr_db, plan.seed) if has_bound else None,
             "ml_low": bounds.low(estimator, snr_db, found),
         }
 

@@ -7,7 +7,12 @@ from functools import cached_property
 import torch
 
 from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.abilities import by_distance, exact_pairs, has_overlaps
+from scmasvc_opt.channels.abilities import (
+    by_distance,
+    exact_pairs,
+    has_compiled_pairs,
+    has_overlaps,
+)
 from scmasvc_opt.channels.union_bounds import union_bound
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import Workload, workload_of
@@ -31,6 +36,8 @@ from scmasvc_opt.metrics.snr import noise_power
 
 _COUNTED_PRECISION = 0.04
 _DEAR_OPERATIONS = 2**15  # for a block that must be simulated
+# A pass over the pairs of so many words takes about 0.2 s: on any channel, and on AWGN or Rayleigh.
+_QUICK_WORDS, _QUICK_PLAIN_WORDS = 1024, 4096
 
 
 @dataclass(frozen=True)
@@ -201,6 +208,17 @@ class RateEstimator:
         work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
         with threads_for(work), activity(f"{self.decoder.name} at {snr_db:.2f} dB"):
             return self._method.measure(self, snr_db, seed, budget)
+
+    def has_quick_union_bound(self, found: Estimate) -> bool:
+        """Whether the union bound adds little to the time of a point that has `found` its rates.
+
+        It takes a pass over all pairs of words, which a point drawn from pairs has already made.
+        """
+        if not self.equivalents or (self._method.draws_pairs and found.method != "count"):
+            return True
+        is_plain = not self.channel.fades or has_compiled_pairs(self.channel, self._pairs.codewords)
+        most = _QUICK_PLAIN_WORDS if exact_pairs(self.channel) and is_plain else _QUICK_WORDS
+        return len(self.equivalents.leaders) <= most
 
     def union_bound(self, snr_db: float, seed: int) -> float | None:
         """That of ML: exact for small tables, and else an unbiased estimate from sampled pairs."""

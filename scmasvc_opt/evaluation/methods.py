@@ -37,10 +37,12 @@ class Method:
     Attributes:
         must_count: A point costs more, the lower its BLER.
         is_simulated: Every sample is a block through the decoder itself.
-        finest_precision: Where it is not, about the closest that is reached in some seconds.
+        draws_pairs: Where it does not count, it draws pairs of words as the union bound does.
+        finest_precision: Without simulation, about the closest that is reached in some seconds.
     """
 
     must_count = is_simulated = True
+    draws_pairs = False
     finest_precision = 0.0
 
     def obstacle(self, of: RateEstimator) -> str | None:
@@ -88,6 +90,7 @@ class MlErrors(Method):
     """Importance sampling of the blocks in which one word beats another, under ML."""
 
     must_count = is_simulated = False
+    draws_pairs = True
 
     def obstacle(self, of: RateEstimator) -> str | None:
         if not of.decoder.is_ml(of.codebook):

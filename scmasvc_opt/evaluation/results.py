@@ -28,7 +28,8 @@ class Point:
         precision_reached: False where `max_samples` ran out first.
         errors: Block errors, where they were counted.
         ber: The bit error rate, where the bits are whole, within `ber_low` and `ber_high`.
-        union_bound: That on the BLER under ML, where the channel has one.
+        union_bound: That on the BLER under ML, where the channel has one. A simulated point of
+            a large table has none, as it would take longer than the point. Ask `bound`.
         ser: For a multi-user code, the share of users' codewords that are wrong.
         users: For a multi-user code, `ser` and `ber` of each user, with their intervals.
         undetected: The share of blocks that are delivered wrong, as against refused.

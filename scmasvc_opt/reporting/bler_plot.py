@@ -16,6 +16,7 @@ from matplotlib.lines import Line2D
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.bounds import BOUND_TITLES, OF_A_TABLE, bound, holds_on, why_not
 from scmasvc_opt.evaluation.estimate import rate_fields
+from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.results import Curve, Evaluation, distinct_labels, ebn0_db
 from scmasvc_opt.foundation.errors import CodebookWarning, InputError, require_choice
 from scmasvc_opt.reporting.style import (
@@ -41,9 +42,16 @@ _POINTS = 8  # the size of the text
 
 def bound_values(name: str, curve: Curve) -> list[float | None]:
     """At the SNRs of the curve's points."""
-    if name == "union":
-        return [point.union_bound for point in curve.points]
-    return [bound(name, *curve.subject, point.snr_db) for point in curve.points]
+    if name != "union":
+        return [bound(name, *curve.subject, point.snr_db) for point in curve.points]
+    found = [point.union_bound for point in curve.points]
+    if None not in found or curve.false_alarm or curve.max_undetected:
+        return found
+    ml = RateEstimator(*curve.subject, "ml")  # for the points that left it out for its cost
+    return [
+        ml.union_bound(point.snr_db, 0) if value is None else value
+        for point, value in zip(curve.points, found, strict=True)
+    ]
 
 
 @dataclass(frozen=True)
