@@ -122,8 +122,8 @@ class Information(Loss):
         return parts[0] + parts[1:].sum() / self._channels
 
     @torch.no_grad()
-    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs = ALL_PAIRS) -> None:
-        self._tune(_factors_of(pairs))
+    def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
+        self._tune(_factors_of(pairs or self.pairs))
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         self.calls += 1

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -59,8 +60,8 @@ class _Spectrum(_Powers):
 
     def amplitudes(self, subcarriers: int) -> Tensor:
         """(subcarriers,)."""
-        centres = (torch.arange(subcarriers).double() + 0.5) / subcarriers
-        orders = 2 * torch.arange(1, len(self.raw) + 1).double()
+        centres = (torch.arange(subcarriers).to(self.raw) + 0.5) / subcarriers
+        orders = 2 * torch.arange(1, len(self.raw) + 1).to(self.raw)
         return torch.exp(torch.cos(torch.pi * torch.outer(centres, orders)) @ self())
 
 
@@ -85,6 +86,7 @@ class SumModel(Trainable):
     is_long = True
     usual_budget = 500, 1  # its steps are dear
     jitter = 0.0
+    neighbours: Tensor  # the messages whose words `forward` gives
     # The subcarriers of an OFDM symbol, and the most dB by which one may exceed their mean.
     ripple: tuple[int, float] | None = None
 
@@ -112,6 +114,7 @@ class SumModel(Trainable):
         sizes = torch.tensor([root_mean_square(section.words) for section in start.sections])
         self.powers = _Powers(sizes.log() / _GAIN_PER_UNIT, "free")
         self.spectrum = _Spectrum(torch.zeros(_SHAPE_TERMS).double(), "free")
+        self.register_buffer("neighbours", start.neighbours(stream(0, "neighbours")), False)
         if factors.get("learn") is not None:
             self.powers.requires_grad_(False)
             self.spectrum.requires_grad_(False)
@@ -130,7 +133,8 @@ class SumModel(Trainable):
         return self.forward(generator)
 
     def random_words(self, count: int, generator: torch.Generator) -> Tensor:
-        return self.encoder()(self.start.random_messages(count, generator))
+        messages = self.start.random_messages(count, generator)
+        return self.encoder()(messages.to(self.neighbours.device))
 
     def summary(self) -> dict[str, Any]:
         found = super().summary()
@@ -140,8 +144,8 @@ class SumModel(Trainable):
 
     def _scales(self, tables: list[Tensor]) -> list[Tensor]:
         """For each section, what its symbols are multiplied by at each of its places."""
-        places, length = [torch.tensor(s.places) for s in self.start.sections], self.start.length
-        gains = self.powers()
+        places = [torch.tensor(s.places, device=tables[0].device) for s in self.start.sections]
+        gains, length = self.powers(), self.start.length
         powers = mean_powers([g * t for g, t in zip(gains, tables, strict=True)], places, length)
         level = powers.mean().rsqrt().expand(length)
         if self.ripple:
@@ -159,10 +163,14 @@ class SumModel(Trainable):
         return self.start.encoder_from([(table * scale).to(dtype) for table, scale in scaled])
 
     def forward(self, generator: torch.Generator | None = None) -> Tensor:
-        return self.encoder()(self.start.neighbours(generator or stream(0, "neighbours")))
+        messages = self.neighbours if generator is None else self.start.neighbours(generator)
+        encode = self.encoder(self.spectrum.raw.dtype.to_complex())
+        return encode(messages.to(self.neighbours.device))
 
     @torch.no_grad()
     def codebook(self, name: str = "learned") -> SumCode:
+        if self.spectrum.raw.dtype != torch.float64 or not self.spectrum.raw.is_cpu:
+            return copy.deepcopy(self).cpu().double().codebook(name)
         tables, sections = [table() for table in self.tables], []
         parts = zip(self.start.sections, self.tables, tables, self._scales(tables), strict=True)
         for section, module, table, scale in parts:
