@@ -14,7 +14,7 @@ from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.errors import InputError, require_number
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.target import as_target
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums
+from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums, transformable
 from scmasvc_opt.metrics.snr import noise_power
 
 # Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.
@@ -103,14 +103,16 @@ class UnionBound(Loss):
                 break
         return snr_db, slope
 
-    def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs = ALL_PAIRS) -> None:
+    def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs | None = None) -> None:
+        pairs = pairs or self.pairs
         for index, channel in enumerate(self._stand_ins):
             tuned = self._tuned(codewords, channel, float(self.design_snr_db[index]), pairs)
             self.design_snr_db[index], self.slopes[index] = tuned
 
+    @transformable
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         if not all(self.slopes.tolist()):
-            self.adapt(codewords, 0.0, pairs)
+            self.retune(codewords, 0.0, pairs)
         tuned = zip(self._stand_ins, self.design_snr_db.tolist(), self.slopes.tolist(), strict=True)
         needs = [self._excess(codewords, c, snr, pairs) / slope + snr for c, snr, slope in tuned]
         return needs[0] if len(needs) == 1 else torch.stack(needs).mean()
