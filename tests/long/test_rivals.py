@@ -183,31 +183,48 @@ def test_a_table_is_not_shown_beside_rivals_that_take_minutes_to_count(bits, tar
     assert [code.name for code in shown] == names
 
 
-@pytest.mark.parametrize(("bits", "length", "snr_db"), [(24, 64, -2), (16, 48, -2.5)])
-def test_a_list_of_one_first_decides_as_the_whole_list(bits, length, snr_db):
-    code, generator = load("nr", bits, length), stream(0)
-    setting = Setting(code, svc.Awgn(), 10 ** (-snr_db / 10), torch.float32)
-    blocks = setting.send(setting.random_words(6000, generator), generator)
-    quick, whole = (prepare(setting) for prepare in (svc.Scl().receiver, svc.Scl().soft_receiver))
-    ours, theirs = quick.decide(blocks), whole.decide(blocks)
-    assert theirs.refused.sum() > 50
-    assert ((ours.messages != theirs.messages) | (ours.refused != theirs.refused)).sum() <= 3
-    llrs = whole.llrs_by_pilots(blocks)
-    single, twin = whole._list.single_path(llrs), ListDecoding(code.polar, 1)(llrs)
-    assert torch.equal(single[0], twin.messages[:, 0])
-    assert torch.equal(single[1] < 1e29, twin.valid[:, 0])
-
-
 @pytest.mark.parametrize(
-    ("bits", "length", "snr_db", "most"), [(12, 48, -2.5, 0), (20, 24, 2.5, 23)]
+    ("bits", "length", "snr_db", "size"),
+    [(24, 64, -2, 8), (16, 48, -2.5, 8), (20, 24, 2.5, 8), (12, 12, 2, 2), (40, 36, 2, 3)],
 )
-def test_a_list_of_one_first_changes_next_to_no_decision(bits, length, snr_db, most):
-    """At 20 bits, about 13 change beside 10,000 errors; the limit is 3 deviations above that."""
-    code, generator = load("nr", bits, length), stream(0)
+def test_a_list_of_one_first_changes_no_decision(bits, length, snr_db, size):
+    code, generator, rule = load("nr", bits, length), stream(0), svc.Scl(size)
     setting = Setting(code, svc.Awgn(), 10 ** (-snr_db / 10), torch.float32)
-    blocks = setting.send(setting.random_words(150_000, generator), generator)
-    quick, whole = (prepare(setting) for prepare in (svc.Scl().receiver, svc.Scl().soft_receiver))
-    assert (quick.decide(blocks).messages != whole.decide(blocks).messages).sum().item() <= most
+    blocks = setting.send(setting.random_words(60_000, generator), generator)
+    whole = rule.soft_receiver(setting)
+    ours, theirs = rule.receiver(setting).decide(blocks), whole.decide(blocks)
+    assert theirs.refused.sum() > 50
+    assert torch.equal(ours.messages, theirs.messages) and torch.equal(ours.refused, theirs.refused)
+    llrs = whole.llrs_by_pilots(blocks.rows(slice(5000)))
+    (messages, leads), twin = whole._list.single_path(llrs), ListDecoding(code.polar, 1)(llrs)
+    assert torch.equal(messages, twin.messages[:, 0]) and (leads > 0).sum() > 200
+    assert torch.equal(leads > -1e29, twin.valid[:, 0])
+
+
+def test_a_single_path_with_a_lead_is_the_decision_of_ml():
+    code, generator = load("nr", 12, 12), stream(0)
+    setting = Setting(code, svc.Rayleigh(), 0.5, torch.float32)
+    sent = code.random_messages(20_000, generator)
+    blocks, whole = setting.send(setting.words(sent), generator), svc.Scl().soft_receiver(setting)
+    messages, leads = whole._list.single_path(whole.llrs_by_pilots(blocks))
+    likeliest = Ml().receiver(setting).decide(blocks).messages
+    assert torch.equal(messages[leads > 0], likeliest[leads > 0])
+    assert (messages != sent)[leads > 0].any()  # so it is ML's errors too
+
+
+def test_near_ml_without_h_stops_at_no_word_that_its_lists_would_correct():
+    channel, generator = svc.Tdl(subcarriers=12), stream(0)
+    code = load("pucch2", 19, 24, channel=channel)
+    setting = Setting(code, channel.bind(code), 10**-1.1, torch.float32)
+    sent = code.random_messages(120_000, generator)
+    blocks = setting.send(setting.words(sent), generator)
+    quick, whole = svc.NearMl().receiver(setting), svc.NearMl().soft_receiver(setting)
+    messages, leads = quick._single.single_path(whole.llrs_by_pilots(blocks))
+    rows = ((messages != sent) & (leads > 0)).nonzero()[:, 0]
+    ours, theirs = (
+        each.decide(blocks.rows(rows)).messages == sent[rows] for each in (quick, whole)
+    )
+    assert theirs.any() and torch.equal(ours, theirs)
 
 
 def plain_llr(llrs, decided):

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.base import Channel, block_count
-from scmasvc_opt.channels.knowledge import Covariance, Received, rows_of
+from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, rows_of
 from scmasvc_opt.channels.sending import Blocks
 from scmasvc_opt.codes.base import as_masks
 from scmasvc_opt.codes.codebook import Array, Codebook
@@ -31,9 +31,9 @@ _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
 _MOST_PATHS, _RESCORED = 4096, 16
 _SOFT_PATHS, _TRIED_FOR_SOFT = 32, 4096
 _CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
-# By the length of the CRC, the doubt up to which a single path is trusted. Too many wrong paths
-# pass 6 bits, so there it is trusted only where no list could find a better one.
-_MOST_DOUBT = {6: 0.0, 11: 6.0}
+# Nats, with those of its CRC, by which a single path must lead for near-ML to stop at it, where
+# the LLRs are not the likelihood. With 4, format 2 on tdl had 1% more errors at 19 bits in 24.
+_SINGLE_PATH_LEAD = 8.0
 _TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
 
 
@@ -64,40 +64,38 @@ class ListDecoding:
     """
 
     def __init__(self, polar: Polar, paths: int, forces_crc: bool = False) -> None:
-        self._program, self._paths = _program(polar, forces_crc), paths
-        self._sources, self._is_message = torch.tensor(polar.sources), polar.roles == MESSAGE
-        unsent = _CERTAIN if polar.shortens else 0.0
-        self._blank = torch.full((polar.size,), unsent).index_fill(0, self._sources, 0)
+        self._paths, self._is_message = paths, polar.roles == MESSAGE
+        blank = np.full(polar.size, _CERTAIN if polar.shortens else 0.0, np.float32)
+        blank[polar.sources] = 0
+        self._code = np.array(polar.sources, np.int64), blank, _program(polar, forces_crc)
 
     def __call__(self, llrs: Tensor, prior: Tensor | None = None) -> Candidates:
         """`prior`, (B, bits), has the a-priori LLRs of the message's bits."""
-        sent = llrs.cpu().float()
-        mother = self._blank.repeat(len(llrs), 1).index_add_(1, self._sources, sent)
-        priors = np.zeros((0 if prior is None else len(llrs), len(self._blank)), np.float32)
+        sent = llrs.cpu().float().contiguous().numpy()
+        priors = np.zeros((0 if prior is None else len(llrs), len(self._is_message)), np.float32)
         if prior is not None:
             priors[:, self._is_message] = prior.cpu().numpy()
         messages, failed = np.empty((2, len(llrs), self._paths), np.int64)
         metrics = np.empty(messages.shape, np.float32)
         width = (0,) * self._paths if self._paths == Scl.list_size else ()
-        kernels.polar_list.decode(
-            mother.numpy(), priors, self._program, width, messages, metrics, failed
-        )
+        kernels.polar_list.decode(sent, *self._code, priors, width, messages, metrics, failed)
         alive = metrics < _CERTAIN
-        heard = sent.any(1, True).numpy()  # an empty buffer reads as zeros, which pass any CRC
-        found = messages, np.where(alive, -metrics, -np.inf), alive & heard & (failed == 0)
+        found = messages, np.where(alive, -metrics, -np.inf), alive & (failed == 0)
         return Candidates(*(torch.from_numpy(each).to(llrs.device) for each in found))
 
     def single_path(self, llrs: Tensor) -> tuple[Tensor, Tensor]:
-        """The message that a list of one finds, and its doubt: see `kernels.polar_single`."""
-        messages, doubts = np.empty(len(llrs), np.int64), np.empty(len(llrs), np.float32)
-        code = self._sources.numpy(), self._blank.numpy(), self._program
+        """The message that a list of one finds, and its lead: see `kernels.polar_single`."""
+        messages, leads = np.empty(len(llrs), np.int64), np.empty(len(llrs), np.float32)
         kernels.polar_single.decode(
-            llrs.cpu().float().contiguous().numpy(), *code, messages, doubts
+            llrs.cpu().float().contiguous().numpy(), *self._code, messages, leads
         )
-        return torch.from_numpy(messages).to(llrs.device), torch.from_numpy(doubts).to(llrs.device)
+        return torch.from_numpy(messages).to(llrs.device), torch.from_numpy(leads).to(llrs.device)
 
 
 class _SclReceiver(ListReceiver):
+    # A single path that leads by more than this is the decision. See `kernels.polar_single`.
+    least_lead = 0.0
+
     def __init__(self, setting: Setting, paths: int, forces_crc: bool = False) -> None:
         super().__init__(setting)
         code, kind = setting.codebook, setting.dtype.to_complex()
@@ -137,6 +135,14 @@ class _SclReceiver(ListReceiver):
     def candidates(self, blocks: Blocks) -> Candidates:
         return self._list(self.llrs_by_pilots(blocks))
 
+    def decide_rows(self, blocks: Blocks, llrs: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """The messages of some of the blocks, whose `llrs` are known, and which are refused."""
+        messages, scores, valid = self._list(llrs.index_select(0, rows))
+        assert valid is not None
+        refused = ~valid.any(1)
+        best = scores.masked_fill(~(valid | refused[:, None]), -torch.inf).argmax(1, True)
+        return messages.gather(1, best)[:, 0], refused
+
     @cached_property
     def _soft_lists(self) -> tuple[ListDecoding, OrderedStatistics]:
         """Soft values weigh codewords alone, so every path of this list keeps the CRC."""
@@ -154,22 +160,19 @@ class _SclReceiver(ListReceiver):
 
 
 class _SinglePathFirst(Receiver):
-    """A list of one first, and the `whole` receiver only where the CRC fails or there is doubt."""
+    """A list of one first, and the `whole` receiver wherever that might decide otherwise."""
 
     def __init__(self, whole: _SclReceiver) -> None:
         self._whole, self.width = whole, 8 * whole.setting.codebook.length
         self._single, self.work = ListDecoding(whole.polar, 1), whole.work
-        self._most_doubt = _MOST_DOUBT[whole.polar.crc_bits]
 
     def _decided(self, blocks: Blocks) -> Decisions:
-        messages, doubts = self._single.single_path(self._whole.llrs_by_pilots(blocks))
-        refused = torch.zeros_like(doubts, dtype=torch.bool)
-        # An empty buffer has no doubt at all, and the whole receiver refuses it.
-        rows = ((doubts > self._most_doubt) | (doubts == 0)).nonzero()[:, 0]
+        llrs = self._whole.llrs_by_pilots(blocks)
+        messages, leads = self._single.single_path(llrs)
+        refused = torch.zeros_like(leads, dtype=torch.bool)
+        rows = (leads <= self._whole.least_lead).nonzero()[:, 0]
         if len(rows):
-            found = self._whole.decide(blocks.rows(rows))
-            assert found.refused is not None
-            messages[rows], refused[rows] = found.messages, found.refused
+            messages[rows], refused[rows] = self._whole.decide_rows(blocks, llrs, rows)
         return Decisions(messages, None, refused)
 
     def decide(self, blocks: Blocks) -> Decisions:
@@ -187,6 +190,14 @@ class _NearMlReceiver(_SclReceiver):
         self._rounds = rounds if blind else 1
         self._screen = LinearScores(setting).of if blind else setting.log_ratios
         self.width, self.work = 4 * paths * setting.codebook.length, math.inf
+        # Where each bit's LLR is exact, a single path with any lead is the likeliest word.
+        if not (isinstance(setting.knowledge, KnownGains) and self._grid.precoding == 1):
+            self.least_lead = _SINGLE_PATH_LEAD - self.polar.crc_bits * math.log(2)
+
+    def decide_rows(self, blocks: Blocks, llrs: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
+        found = self.decide(blocks.rows(rows))
+        assert found.refused is not None
+        return found.messages, found.refused
 
     def _round(self, received: Received, known: Tensor) -> Candidates:
         llrs = self._bit_llrs(received, known)
@@ -275,7 +286,7 @@ class NearMl(Scl):
 
     A list decoder whose paths all keep the CRC, and ordered statistics decoding, each give a list,
     which is scored by the exact likelihood. Without h, the best words then serve as pilots for
-    further rounds.
+    further rounds. It stops early where a list of one passes the CRC with a clear lead.
 
     Attributes:
         list_size: The words of each list. Ordered statistics try 64 times as many.

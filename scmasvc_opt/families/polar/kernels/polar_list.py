@@ -54,31 +54,40 @@ def _fork_many(metrics: Floats, flips: Floats, parents: Lanes, paths: int) -> No
 @compiled
 def decode(
     llrs: Floats,
-    priors: Floats,
+    sources: Integers,
+    blank: Floats,
     program: Integers,
+    priors: Floats,
     width: tuple[int, ...],
     messages: Integers,
     metrics: Floats,
     failed: Integers,
 ) -> None:
-    """From `llrs`, (B, N), each path's message, metric and failure of the CRC, (B, paths).
+    """From `llrs`, (B, E), each path's message, metric and failure of the CRC, (B, paths).
 
+    Bit e is place `sources[e]` of the mother code, whose N LLRs start as `blank`.
     `priors`, (B, N) or with no rows, are the a-priori LLRs of the transform's inputs. `width` is
     empty, or has an entry for each path. Their number is then compiled in, which unrolls the loops.
     It is all one function, since a call that passes arrays takes as long as the work at a leaf.
     """
-    size, paths, levels = llrs.shape[1], len(width) or messages.shape[1], program[0, 1] + 1
+    size, paths, levels = len(blank), len(width) or messages.shape[1], program[0, 1] + 1
     lanes = -(-paths // OCTET) * OCTET
     is_short, zeros, ones = lanes == OCTET, repeated(0), repeated(1)
     soft, signs = np.empty(2 * size * lanes, f32), np.empty(size * lanes, f32)
     metric, spare = np.empty(lanes, f32), np.empty(lanes, f32)
     in_order, parents = np.arange(lanes).astype(np.int32), np.empty(lanes, np.int32)
     origins, message = np.empty(levels * lanes, np.int32), np.empty(lanes, np.int64)
-    failure = np.empty(lanes, np.int64)
+    failure, mother = np.empty(lanes, np.int64), np.empty(size, f32)
     for block in range(len(llrs)):
+        is_empty = True  # such a buffer reads as zeros, which pass any CRC
+        for place in range(size):
+            mother[place] = blank[place]
+        for sent in range(len(sources)):
+            mother[np.uint64(sources[sent])] += llrs[block, sent]
+            is_empty &= llrs[block, sent] == 0
         for place in range(size):
             for k in range(0, lanes, OCTET):
-                store(soft, (size + place) * lanes + k, repeated(llrs[block, place]))
+                store(soft, (size + place) * lanes + k, repeated(mother[place]))
         metric[:], origins[:], message[:], failure[:] = DEAD, 0, 0, 0
         metric[0] = 0
         for index in range(len(program)):
@@ -168,5 +177,5 @@ def decode(
             for k in range(0, lanes if operation <= RIGHT else 0, OCTET):
                 store(origins, origin + k, load(in_order, k))
         for lane in range(paths):
-            messages[block, lane], failed[block, lane] = message[lane], failure[lane]
+            messages[block, lane], failed[block, lane] = message[lane], failure[lane] | is_empty
             metrics[block, lane] = metric[lane]

@@ -27,7 +27,7 @@ def _leaf(
     llrs: Floats,
     hard: Floats,
     metric: Floats,
-    rival: Floats,
+    runner_up: Floats,
     message: Integers,
     failure: Integers,
 ) -> None:
@@ -35,11 +35,12 @@ def _leaf(
         bit = np.int64(llrs[lane] < 0)
         if operation == FREE:
             message[lane] |= mask * bit
-            rival[lane] = min(rival[lane], metric[lane] + abs(llrs[lane]))
+            runner_up[lane] = min(runner_up[lane], metric[lane] + abs(llrs[lane]))
         else:
             due = parity(message[lane] & mask)
             if operation == CHECKED:
                 failure[lane] |= due ^ bit
+                runner_up[lane] = min(runner_up[lane], metric[lane] + abs(llrs[lane]))
             else:
                 metric[lane] += abs(llrs[lane]) * (due ^ bit)
                 bit = due
@@ -53,17 +54,20 @@ def decode(
     blank: Floats,
     program: Integers,
     messages: Integers,
-    doubts: Floats,
+    leads: Floats,
 ) -> None:
-    """From the LLRs of the bits sent, (B, E), each block's message and its doubt, (B,).
+    """From the LLRs of the bits sent, (B, E), each block's message and its lead, (B,).
 
-    Bit e is place `sources[e]` of the mother code, whose LLRs start as `blank`. The doubt is how
-    far the path's final metric lies above the least with which any other message sets out. Below 0,
-    no list could find a better one. A failed CRC gives it as `DEAD`.
+    The code is given as to `polar_list.decode`. The lead is how far the path's final metric lies
+    below the least with which any other path branches off it. A failed CRC gives it as −`DEAD`.
+
+    Metrics only grow. So a path with a lead above 0 is the best at every step, no list of any size
+    drops it, and it is that list's decision. Under min-sum, a metric is the sum of the |LLR| that
+    a word contradicts, so no codeword fits the LLRs better either.
     """
     size = len(blank)
     soft, signs = np.empty(2 * size * _LANES, f32), np.empty(size * _LANES, f32)
-    metric, rival = np.empty(_LANES, f32), np.empty(_LANES, f32)
+    metric, runner_up = np.empty(_LANES, f32), np.empty(_LANES, f32)
     message, failure = np.empty(_LANES, np.int64), np.empty(_LANES, np.int64)
     for start in range(0, len(llrs), _LANES):
         count, top = min(_LANES, len(llrs) - start), soft[size * _LANES :]
@@ -73,7 +77,7 @@ def decode(
             row = top[place * _LANES :]
             for lane in range(count):
                 row[lane] += llrs[start + lane, bit]
-        metric[:], rival[:], message[:], failure[:] = 0, DEAD, 0, 0
+        metric[:], runner_up[:], message[:], failure[:] = 0, DEAD, 0, 0
         for index in range(len(program)):
             operation, level, first, argument = program[index]
             span = _LANES << level
@@ -98,7 +102,7 @@ def decode(
                         metric[lane] += max(-row[lane], f32(0))
                 hard[:span] = 1
             else:
-                _leaf(operation, argument, node, hard, metric, rival, message, failure)
+                _leaf(operation, argument, node, hard, metric, runner_up, message, failure)
         for lane in range(count):
             messages[start + lane] = message[lane]
-            doubts[start + lane] = DEAD if failure[lane] else metric[lane] - rival[lane]
+            leads[start + lane] = -DEAD if failure[lane] else runner_up[lane] - metric[lane]
