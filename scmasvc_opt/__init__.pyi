@@ -9,6 +9,7 @@ from .codes.codebook import Codebook as Codebook
 from .codes.codebook import Factors as Factors
 from .decoders import Decoder as Decoder
 from .decoders.deciding import decode as decode
+from .decoders.osd import Osd as Osd
 from .decoders.soft_output import SoftDecoder as SoftDecoder
 from .decoders.soft_output import llr as llr
 from .evaluation.bounds import bound as bound

@@ -4,6 +4,7 @@ names: [ml]
 width: null             # these go to each decoder that has them
 list_size: null
 rounds: null
+order: null
 beta: null
 branches: null
 iterations: null

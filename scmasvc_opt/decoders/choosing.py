@@ -13,6 +13,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.lmmse import Lmmse
 from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.decoders.osd import Osd
 from scmasvc_opt.families import families, family_of
 from scmasvc_opt.foundation.errors import InputError, choose
 
@@ -37,7 +38,7 @@ class _Function(Decoder):
 def decoders_by_name() -> dict[str, Callable[[], Decoder]]:
     """Those for any code, and those of each family."""
     own = {name: build for family in families() for name, build in family.decoders.items()}
-    return {"ml": Ml, "lmmse": Lmmse, **own}
+    return {"ml": Ml, "lmmse": Lmmse, "osd": Osd, **own}
 
 
 def as_decoder(decoder: str | Decoder | Callable[..., Any]) -> Decoder:

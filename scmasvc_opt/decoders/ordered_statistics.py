@@ -43,13 +43,21 @@ class OrderedStatistics:
         self._flips = _flips(len(generator), tried)
         self._kept = min(kept, len(self._flips))
 
+    def _summed(self, llrs: Tensor) -> Array:
+        """Return the LLRs of the distinct coded bits, with those of repeated ones added up."""
+        summed = torch.zeros(len(llrs), self._places)
+        return summed.index_add_(1, self._copies, llrs.detach().cpu().float()).numpy()
+
+    def best(self, llrs: Tensor, order: int) -> Tensor:
+        """Return the message, (B,), of the best word within `order` flips of the basis."""
+        messages = np.empty(len(llrs), np.int64)
+        kernels.ordered_statistics.best(self._summed(llrs), self._rows, order, messages)
+        return torch.from_numpy(messages).to(llrs.device)
+
     def __call__(self, llrs: Tensor) -> Candidates:
-        summed = torch.zeros(len(llrs), self._places).index_add_(
-            1, self._copies, llrs.cpu().float()
-        )
         messages = np.empty((len(llrs), self._kept), np.int64)
         metrics = np.empty(messages.shape, np.float32)
         kernels.ordered_statistics.decode(
-            summed.numpy(), self._rows, self._flips, messages, metrics
+            self._summed(llrs), self._rows, self._flips, messages, metrics
         )
         return Candidates(*(torch.from_numpy(x).to(llrs.device) for x in (messages, -metrics)))

@@ -163,7 +163,8 @@ class Family:
 
     def with_pilots(self, code: Codebook, pilots: Array) -> Codebook | None:
         """`code` in the zeros of `pilots`, (L,), without listing its words."""
-        return None
+        own = getattr(code, "with_pilots", None)
+        return own(pilots) if own else None
 
     def rounded(self, code: Codebook, word_bits: int) -> Codebook | None:
         """The code that its own encoder in fixed point sends, if it has one."""

@@ -4,9 +4,10 @@ import numpy as np
 
 from scmasvc_opt.codes.alphabets import qpsk
 from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.linear import LinearCode
 from scmasvc_opt.files.options import doubt
 from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.foundation.limits import require_table_shape
+from scmasvc_opt.foundation.limits import MAX_BITS, MAX_LENGTH
 
 
 def is_binary(array: Array) -> bool:
@@ -60,26 +61,20 @@ def generator_of(checks: Array) -> Array:
     return generator
 
 
-def modulated(table: Array, values: str, modulation: str) -> Array:
-    """Bit 0 is +1. Bit i of a message, counted from its lowest, adds row i of a generator."""
+def modulated(table: Array, values: str, modulation: str) -> Array | LinearCode:
+    """Return the words of a binary code, (M, L), or the code itself if they are too many to list.
+
+    Bit 0 is +1. Bit i of a message, counted from its lowest, adds row i of a generator.
+    """
     if not is_binary(table):
         raise InputError(f"values={values} needs zeros and ones, and it holds other numbers too")
-    bits = table.astype(np.uint8)
-    if values == "parity_check":
-        bits = generator_of(bits)
-    if values != "bits":
-        require_table_shape(2 ** len(bits), -(-bits.shape[1] // (1 + (modulation == "qpsk"))))
-        words = np.zeros((1, bits.shape[1]), np.uint8)
-        for row in bits:
-            words = np.concatenate([words, words ^ row])
-        if not words[1:].any(1).all():
-            raise InputError(
-                "the rows of its generator matrix depend on each other; remove those that do, "
-                "or use values=bits if they are the words"
-            )
-        bits = words
-    if modulation == "bpsk":
-        return np.asarray(1.0 - 2.0 * bits)
-    if bits.shape[1] % 2:
-        raise InputError(f"{bits.shape[1]} bits do not fill QPSK symbols; use modulation=bpsk")
-    return qpsk(bits.astype(int))
+    bits, per_symbol = table.astype(np.uint8), 1 + (modulation == "qpsk")
+    if bits.shape[-1] % per_symbol:
+        raise InputError(f"{bits.shape[-1]} bits do not fill QPSK symbols; use modulation=bpsk")
+    if values == "bits":
+        return qpsk(bits.astype(int)) if modulation == "qpsk" else np.asarray(1.0 - 2.0 * bits)
+    if bits.shape[1] > 2 * MAX_LENGTH:
+        raise InputError(f"words of {bits.shape[1]} bits are past the limit; use a shorter code")
+    generator = generator_of(bits) if values == "parity_check" else bits
+    code = LinearCode(generator, np.zeros(bits.shape[1] // per_symbol))
+    return code.codewords if len(generator) <= MAX_BITS else code

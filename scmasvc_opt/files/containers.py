@@ -1,5 +1,6 @@
 """The arrays in a file of any known format. Its content decides the format, not its name."""
 
+import itertools
 import struct
 import zipfile
 import zlib
@@ -27,6 +28,25 @@ def _is_torch(path: Path, head: bytes) -> bool:
     return zipped or head.startswith(b"\x80\x02\x8a\n") or path.suffix.lower() in (".pt", ".pth")
 
 
+def _conversion(path: Path, head: bytes) -> str:
+    """Return a line of Python that writes a torch file's tensors to a file that is not there yet.
+
+    The file holds a tensor, a `state_dict`, or a checkpoint with such dicts in it.
+    """
+    is_tensor = b"\x80\x02ctorch._utils\n" in head  # how the pickle of a tensor begins
+    stems = itertools.chain([path.stem], (f"{path.stem}_{n}" for n in itertools.count(2)))
+    names = (path.with_name(stem + (".npy" if is_tensor else ".npz")) for stem in stems)
+    target = str(next(name for name in names if not name.exists()))
+    loaded = f"torch.load({str(path)!r}, 'cpu', weights_only=True)"
+    if is_tensor:
+        return f"import numpy, torch; numpy.save({target!r}, {loaded}.numpy(force=True))"
+    return (
+        f"import numpy, torch; numpy.savez({target!r}, **{{a + b: t.numpy(force=True) "
+        f"for a, v in {loaded}.items() for b, t in ({{f'.{{k}}': t for k, t in v.items()}} "
+        "if isinstance(v, dict) else {'': v}).items() if torch.is_tensor(t)})"
+    )
+
+
 @contextmanager
 def open_variables(path: Path) -> Iterator[dict[str, Variable]]:
     """Any fault in the block names the file."""
@@ -38,8 +58,7 @@ def open_variables(path: Path) -> Iterator[dict[str, Variable]]:
         if _is_torch(path, head):
             raise InputError(
                 "a torch file is a pickle, which is never opened; convert it in Python with: "
-                f"import numpy, torch; numpy.save({str(path.with_suffix('.npy'))!r}, "
-                f"torch.load({str(path)!r}, weights_only=True).numpy(force=True))"
+                + _conversion(path, head)
             )
         if head.startswith(b"PK\x03\x04"):
             with npz_variables(path) as variables:

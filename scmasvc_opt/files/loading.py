@@ -14,7 +14,7 @@ from scmasvc_opt.families import ask, family_of
 from scmasvc_opt.files.containers import open_variables
 from scmasvc_opt.files.named import Wanted, code_names, named
 from scmasvc_opt.files.options import Options
-from scmasvc_opt.files.reading import Reading, read_array, read_file
+from scmasvc_opt.files.reading import ONE_USER_NOTE, Reading, read_array, read_file
 from scmasvc_opt.foundation.defaults import BITS, LENGTH, SEED, is_given
 from scmasvc_opt.foundation.errors import InputError, suggestion, warn
 
@@ -54,8 +54,7 @@ def _file_of(source: Source) -> Path:
 def _one_user(reading: Reading, user: int) -> Reading | None:
     alone = family_of(reading.codebook).pick(reading.codebook, user)
     layout = [note for note in reading.notes if not note.startswith("scaled")]
-    note = f"user {user} on its own resources, at mean energy 1 per symbol"
-    return None if alone is None else Reading(alone, [*layout, note])
+    return None if alone is None else Reading(alone, [*layout, ONE_USER_NOTE.format(user)])
 
 
 def contradiction(code: Codebook, bits: int, length: int) -> str | None:

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from scmasvc_opt.codes.base import code_of_parts
-from scmasvc_opt.codes.codebook import Array, Codebook, as_array, root_mean_square
+from scmasvc_opt.codes.codebook import Array, Codebook, as_array, root_mean_square, used
+from scmasvc_opt.codes.linear import LinearCode
 from scmasvc_opt.files import binary_codes, layouts, scma_layouts
 from scmasvc_opt.files.bit_labels import in_order_of, may_be_labels
 from scmasvc_opt.files.containers import open_variables
@@ -17,8 +18,10 @@ from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.picking import by_packet, pick
 from scmasvc_opt.files.stored import own_codebook, stored_codebook
 from scmasvc_opt.files.variables import Variable
-from scmasvc_opt.foundation.errors import InputError, warn
+from scmasvc_opt.foundation.errors import InputError, require_integer, warn
+from scmasvc_opt.foundation.limits import MAX_SUM_BITS
 
+ONE_USER_NOTE = "user {} on its own resources, at mean energy 1 per symbol"
 _BINARY = {"bits": "words", "generator": "generators", "parity_check": "parity checks"}
 
 
@@ -33,10 +36,13 @@ def _scaling(scale: float, energy: str = "1 per symbol") -> list[str]:
 
 
 class _Layout:
-    """The steps from one array to a table (M, L), or to users' codewords (J, M, K)."""
+    """The steps from one array to a table (M, L), users' codewords (J, M, K), or a long code."""
 
     def __init__(self, name: str, variable: Variable, options: Options) -> None:
         self._variable, self._options, self.notes = variable, options, list[str]()
+        for key, question in variable.doubts.items():
+            if options.peek(key) is None:
+                raise question
         self._named = name == "codewords"
         self.array = as_array(name or "the table", variable.read())
         if self.array.size == 0 or not 1 <= self.array.ndim <= 4:
@@ -47,7 +53,7 @@ class _Layout:
         self._shape = options.take("shape")
         self._words = variable.words or options.peek("words")
 
-    def read(self) -> Array:
+    def read(self) -> Array | LinearCode:
         if self._shape:
             return self._by_shape()
         array = self.array
@@ -76,7 +82,7 @@ class _Layout:
         self.notes.append(f"{size} of length {table.shape[1]} in the {words}{why and f' ({why})'}")
         return table
 
-    def _symbols(self, table: Array) -> Array:
+    def _symbols(self, table: Array) -> Array | LinearCode:
         if self._values in layouts.PARTS:
             self.notes.append(f"re/im {self._values} within each word")
             return layouts.joined(table, self._values)
@@ -124,7 +130,7 @@ class _Layout:
             return flat.users
         return self._oriented(table, *((words, "") if words else layouts.word_axis(table)))
 
-    def _by_shape(self) -> Array:
+    def _by_shape(self) -> Array | LinearCode:
         array, shape = self.array, self._shape
         self._require_amplitudes(array)
         qpsk = self._values == "bits" and self._options.peek("modulation") == "qpsk"
@@ -145,7 +151,10 @@ class _Layout:
             self.notes.append("re of all words, then im")
             array, self._values = layouts.joined(array.squeeze(), "split"), "complex"
         if len(shape) == 3:
-            return self._users(self._symbols(array.reshape(*shape[:2], -1)))
+            cube = array.reshape(*shape[:2], -1)
+            symbols = cube if self._values in _BINARY else self._symbols(cube)
+            assert isinstance(symbols, np.ndarray)
+            return self._users(symbols)
         self._options.take("words")
         if (
             self._values in layouts.PARTS
@@ -190,6 +199,22 @@ class _Layout:
         return cube.transpose(order)
 
 
+def _of_users(cube: Array, options: Options, name: str, notes: list[str]) -> Reading:
+    """Return the sum of the users in `cube`, (J, M, K), or the one that the option `user` picks."""
+    if options.peek("user") is not None:
+        user = require_integer("user", options.take("user"), 0, len(cube) - 1)
+        code = Codebook.from_table(cube[user][:, used(cube, 1)[user]], name)
+        return Reading(code, [*notes, ONE_USER_NOTE.format(user)])
+    if len(cube) * math.log2(cube.shape[1]) > MAX_SUM_BITS:
+        raise InputError(
+            f"{len(cube)} users with {cube.shape[1]} codewords each carry more than "
+            f"{MAX_SUM_BITS} bits; pick one with user=0, or use fewer"
+        )
+    code = code_of_parts(cube, name)
+    scale = root_mean_square(code.parts().numpy()) / root_mean_square(cube)
+    return Reading(code, notes + _scaling(scale, "1 per symbol of the sum"))
+
+
 def read_file(path: Path, options: Options) -> Reading:
     with open_variables(path) as variables:
         if "format_version" in variables:
@@ -200,10 +225,10 @@ def read_file(path: Path, options: Options) -> Reading:
         name, variable, notes = pick(variables, options, ["codewords"])
         layout = _Layout(name, variable, options)
         found = layout.read()
+        if isinstance(found, LinearCode):
+            return Reading(found.renamed(path.stem), notes + layout.notes)
         if found.ndim == 3:
-            code = code_of_parts(found, path.stem)
-            scale = root_mean_square(code.parts().numpy()) / root_mean_square(found)
-            return Reading(code, notes + layout.notes + _scaling(scale, "1 per symbol of the sum"))
+            return _of_users(found, options, path.stem, notes + layout.notes)
         notes += layout.notes + _scaling(1 / root_mean_square(found))
         if (source := options.take("bit_labels")) is not None:
             labels = variables[source].read() if source in variables else _labels_file(str(source))

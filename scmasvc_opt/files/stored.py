@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+import scmasvc_opt.codes.linear  # noqa: F401 (it enters its kind in KINDS)
 from scmasvc_opt.codes.base import KINDS, Code
 from scmasvc_opt.codes.codebook import Array, Codebook, Factors, require_agreement
 from scmasvc_opt.families import ask, families, family_of

@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from scmasvc_opt.codes.codebook import Array
-from scmasvc_opt.files.alist import is_alist, parity_checks
+from scmasvc_opt.files.alist import alist_variable, is_alist, is_quasi_cyclic, quasi_cyclic_variable
 from scmasvc_opt.files.octave import is_octave, octave_variables
+from scmasvc_opt.files.packed_rows import unpacked_bits, unpacked_signs
 from scmasvc_opt.files.source_code import source_variables
 from scmasvc_opt.files.text_cells import number, split_cells, text_of
+from scmasvc_opt.files.text_columns import named_parts, numbered_parts, part, without_remarks
 from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
@@ -22,8 +24,8 @@ _NUMBER = r"\d+\.?\d*(?:e[-+]?\d+)?"
 _SOURCE = re.compile(rf"\[(?:(?:(?!\]\s*[a-z]{{2}})[^\d])*+(?>{_NUMBER})){{4}}", re.IGNORECASE)
 _COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and|to) \d+)?:?\s*")
 _PAGE = re.compile(r"\s*\w*\(:,\s*:,\s*\d+\)\s*=\s*")
+_QUADRATURE = re.compile(r"[qQ]\d+")
 _SCALE = re.compile(r"\s*(1\.0+e[-+]\d+)\s*\*\s*")
-_OUR_HEADER = ["x0_re", "x0_im"]
 
 
 @dataclass
@@ -34,7 +36,11 @@ class _Row:
     def __post_init__(self) -> None:
         while self.cells and not self.cells[-1]:
             self.cells.pop()
-        self.values = [number(cell) if cell else None for cell in self.cells]
+        is_header = any(map(_QUADRATURE.fullmatch, self.cells))  # then I1 is a name, and not 1i
+        self.values = [
+            number(cell) if cell and not (is_header and cell[0] in "iI") else None
+            for cell in self.cells
+        ]
         self.numbers = sum(value is not None for value in self.values)
         self.is_data = self.numbers > 0 and self.numbers == sum(map(bool, self.cells))
 
@@ -47,7 +53,12 @@ def text_variables(path: Path) -> dict[str, Variable]:
         return octave_variables(text)
     lines = [_COMMENT.sub("", line) for line in text.split("\n")]
     if suffix == ".alist" or is_alist(lines):
-        return {"": in_memory(parity_checks(lines), "alist", words="rows", values="parity_check")}
+        return {"": alist_variable(lines, path.stem)}
+    if suffix == ".qc" or (suffix != ".cb" and is_quasi_cyclic(lines)):
+        return {"": quasi_cyclic_variable(lines)}
+    if signs := unpacked_signs(lines):
+        return {name: replace(v, values="real") for name, v in _printed(signs, False).items()}
+    lines = unpacked_bits(lines) or lines
     bare = "\n".join(lines)
     # A title may cite [3], so a closed bracket counts only if it holds several numbers.
     source = _SOURCE.search(
@@ -72,7 +83,12 @@ def text_variables(path: Path) -> dict[str, Variable]:
 
 def _in_blocks(rows: list[_Row], aff3ct: bool) -> dict[str, Variable]:
     """Empty lines may part several tables, or only make one easier to read."""
+    cells, remarks = without_remarks([row.cells for row in rows], [row.numbers for row in rows])
+    if remarks:
+        shorter = (_Row(row.line, kept) for row, kept in zip(rows, cells, strict=True))
+        rows = [row for row in shorter if row.cells]
     whole, data = _table(rows, aff3ct), _data(rows)[1]
+    whole = replace(whole, notes=(*whole.notes, *(f"column '{n[:30]}' skipped" for n in remarks)))
     data, filled = data[len(data) - whole.shape[0] :], {row.line for row in rows}
     gaps = [len(set(range(a.line, b.line)) - filled) for a, b in pairwise(data)]
     usual = min(gaps, default=0)
@@ -153,7 +169,7 @@ def _data(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
             )
     # A row of units may stand between the names of the columns and their numbers.
     above = [row.cells for row in rows[: places[0]] if len(row.cells) >= width > 1]
-    names = [cells for cells in above if {"r", "i"} <= set(map(_part, cells))]
+    names = [cells for cells in above if {"r", "i"} <= set(map(part, cells))]
     return names[-1] if names else header, [rows[index] for index in places]
 
 
@@ -207,28 +223,8 @@ def _table(rows: list[_Row], aff3ct: bool) -> Variable:
     if _counts_up(array[:, 0], array[:, 1:]):
         array = array[:, 1:]
         notes.append("the first column taken as row numbers")
-    words = "rows" if header[-array.shape[1] :][:2] == _OUR_HEADER else None
-    return in_memory(array, *notes, words=words, values=_named_layout(header, array.shape[1]))
-
-
-def _part(name: str) -> str:
-    words = set(re.findall(r"[a-z]+", name.lower()))
-    if words & {"re", "real", "i"}:
-        return "r"
-    return "i" if words & {"im", "imag", "imaginary", "q"} else "?"
-
-
-def _named_layout(header: list[str], width: int) -> str | None:
-    """`pairs` or `halves`, where the header calls the columns real and imaginary."""
-    parts, half = "".join(map(_part, header)).lstrip("?"), width // 2
-    if set(parts) != {"r", "i"}:
-        return None
-    layout = {"r" * half + "i" * half: "halves", "ri" * half: "pairs"}.get(parts[-2 * half :])
-    if layout and len(parts) - width in (0, 1) and width % 2 == 0:  # row numbers may be called i
-        return layout
-    if len(parts) < 3:  # a title such as "re/im" or "I Q"
-        return None
-    raise InputError(
-        f"its header's real and imaginary columns do not pair up over its {width} columns; "
-        "complete them, in the order re, im, re, im"
-    )
+    if order := numbered_parts(header, array.shape[1]):  # as our own files have them
+        return in_memory(array[:, order], *notes, words="rows", values="pairs")
+    if layout := named_parts(header, array.shape[1]):
+        return in_memory(array[:, layout[1]], *notes, values=layout[0])
+    return in_memory(array, *notes)

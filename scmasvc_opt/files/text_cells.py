@@ -15,6 +15,7 @@ _PAIR = re.compile(rf"\(\s*([-+]?{_REAL})\s*,\s*([-+]?{_REAL})\s*\)", re.IGNOREC
 _SPACED_SIGN = re.compile(r"(?<=[\w.)]) *([-+]) +(?=[-\d.ijIJ])")
 _DETACHED_IMAGINARY = re.compile(rf"[-+]{_REAL}\*?[ij]", re.IGNORECASE)
 _DECIMAL_COMMA_ROW = re.compile(r"[^,]*\d,\d[^,]*(?:[-+\s][^,]*\d,\d[^,]*)*")
+_QUOTED, _WORD = re.compile(r'"[^"\n]*"'), re.compile(r"[a-cf-hk-z]", re.IGNORECASE)
 # A table has too few letters to tell code pages apart, and they differ only in its titles.
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1", "gb18030"]
 _DASHES = dict.fromkeys(map(ord, "−–—‐‑\x96\x97"), "-") | {0xFEFF: None, 0x200B: None, 0x1A: None}
@@ -73,7 +74,9 @@ def split_cells(lines: Sequence[str]) -> list[list[str]]:
     numeric = [re.fullmatch(r"[-+\d\s.,;|*()\"'eEdDijIJ]*", line) is not None for line in lines]
     sample = [line.strip() for line, good in zip(lines, numeric, strict=True) if good and line]
     sample = [line for line in sample or lines if re.search(r"\d", line)][:200]
-    everything = "\n".join(sample)
+    everything = _QUOTED.sub(
+        lambda text: "" if _WORD.search(text[0]) else text[0], "\n".join(sample)
+    )
     delimiter = next((mark for mark in ";|" if mark in everything), None)
     spaced = re.search(
         r"[\dijIJ)]\s+[-+(]?\d", _SPACED_SIGN.sub(r"\1", everything.replace("\n", ";"))

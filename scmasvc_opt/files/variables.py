@@ -1,8 +1,8 @@
 """The arrays in a file, known by their headers before any is read."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from scmasvc_opt.codes.codebook import Array
@@ -24,6 +24,7 @@ class Variable:
         by_user: The first axis is known to be that of the users.
         on_request: Another view of the same numbers, which is taken only by its name.
         unparsed: Source that looks like a table. Reading it says which line is at fault.
+        doubts: For each option without which it cannot be read as a code, the error that asks.
     """
 
     shape: tuple[int, ...]
@@ -37,6 +38,7 @@ class Variable:
     by_user: bool = False
     on_request: bool = False
     unparsed: bool = False
+    doubts: Mapping[str, InputError] = field(default_factory=dict)
 
     @property
     def is_table(self) -> bool:

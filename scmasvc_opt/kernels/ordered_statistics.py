@@ -55,6 +55,67 @@ def _costs_of_bytes(llrs: Floats, costs: Floats) -> None:
 
 
 @compiled
+def _first_word(llrs: Floats, rows: Integers, pivots: Integers, errors: Integers) -> None:
+    """Write the word that agrees with the hard decisions on the basis, plus those decisions."""
+    errors[:] = 0
+    for place in range(len(llrs)):
+        errors[place >> 6] |= np.int64(llrs[place] < 0) << (place & 63)
+    for row in range(len(rows)):
+        if llrs[pivots[row]] < 0:
+            _add(errors, rows[row])
+
+
+@compiled
+def _cost(costs: Floats, errors: Integers, row: int) -> f32:
+    """Return the sum of |LLR| over the places that a row of `errors` marks."""
+    cost = f32(0)
+    for index in range(errors.shape[1] - 1):
+        for byte in range(8):
+            cost += costs[8 * index + byte, np.uint8(errors[row, index] >> 8 * byte)]
+    return cost
+
+
+@compiled
+def best(llrs: Floats, generator: Integers, order: int, messages: Integers) -> None:
+    """From `llrs`, (B, n), the message of the best word within `order` flips of the basis, (B,).
+
+    Flips that alone cost as much as the best word so far are passed over, which changes nothing.
+    """
+    bits, numbers = generator.shape
+    pivots, costs = np.zeros(bits, np.int64), np.zeros((8 * (numbers - 1), 256), f32)
+    # For each depth: the word plus the hard decisions, what its flips cost, and the next to try.
+    errors = np.empty((order + 1, numbers), np.int64)
+    spent, following = np.zeros(order + 1, f32), np.zeros(order + 1, np.int64)
+    for block in range(len(llrs)):
+        soft, rows = llrs[block], generator.copy()
+        _systematic(rows, np.argsort(-np.abs(soft)), pivots)
+        _costs_of_bytes(soft, costs)
+        _first_word(soft, rows, pivots, errors[0])
+        least, messages[block] = _cost(costs, errors, 0), errors[0, numbers - 1]
+        for weight in range(1, order + 1):
+            depth, following[0], reached = 0, 0, False
+            while depth >= 0:
+                row, missing = following[depth], weight - depth
+                # The rows go from the least reliable bit up, so no later one costs less.
+                if row + missing > bits or spent[depth] + missing * abs(soft[pivots[row]]) >= least:
+                    depth -= 1
+                    continue
+                following[depth] = row + 1
+                for index in range(numbers):
+                    errors[depth + 1, index] = errors[depth, index] ^ rows[row, index]
+                if missing > 1:
+                    spent[depth + 1] = spent[depth] + abs(soft[pivots[row]])
+                    following[depth + 1] = row + 1
+                    depth += 1
+                    continue
+                cost, reached = _cost(costs, errors, weight), True
+                if cost < least:
+                    least, messages[block] = cost, errors[weight, numbers - 1]
+            if not reached:
+                break
+
+
+@compiled
 def decode(
     llrs: Floats, generator: Integers, flips: Integers, messages: Integers, metrics: Floats
 ) -> None:
@@ -71,12 +132,7 @@ def decode(
         soft, rows, first = llrs[block], generator.copy(), errors[0]
         _systematic(rows, np.argsort(-np.abs(soft)), pivots)
         _costs_of_bytes(soft, costs)
-        first[:] = 0
-        for place in range(len(soft)):
-            first[place >> 6] |= np.int64(soft[place] < 0) << (place & 63)
-        for row in range(len(rows)):
-            if soft[pivots[row]] < 0:
-                _add(first, rows[row])
+        _first_word(soft, rows, pivots, first)
         for word in range(len(flips)):
             earlier, flip, cost = np.uint64(flips[word, 0]), np.uint64(flips[word, 1]), f32(0)
             if word:
