@@ -17,6 +17,7 @@ from scmasvc_opt.files.loading import read_alone
 from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.files.options import PURPOSES, Options, listed
 from scmasvc_opt.files.reading import Reading, read_array
+from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import InputError, choose, warn
 from scmasvc_opt.losses import Loss, WeightedSum
 from scmasvc_opt.training.goal import Goal, goal_for
@@ -108,6 +109,8 @@ def goal_of(config: Config) -> Goal:
     """The goal of `train` or `design`."""
     decoder = build(config, "decoder") if config.get("decoder") is not None else None
     settings = {key: config[key] for key in _GOAL if key in config}
+    if config.get("users") and config["target_bler"] is None and "target_bler" not in config[GIVEN]:
+        del settings["target_bler"]  # the config leaves it null, as several users aim at a BER
     return goal_for(channels_of(config), decoder=None if decoder == [None] else decoder, **settings)
 
 

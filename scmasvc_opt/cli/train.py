@@ -44,5 +44,6 @@ def job(config: Config) -> Job:
     def show(code: Codebook) -> None:
         learned = console.what_learned(training_record(code))
         console.show(f"\n{code!r}\n{learned}\n\n{run.comparison.table()}")
+        console.show(console.gain_by_learning(run.start_name, run.gains_by_learning()))
 
     return Job(config, run, request.readings, show)

@@ -25,6 +25,8 @@ class Activity:
     total: float | None = None
     started: float = field(default_factory=time.monotonic)
     _has_warned: bool = False
+    _lap: tuple[float, float] = (0.0, 0.0)  # the seconds and the units done when it began
+    _last_pace: float = 0.0  # seconds for each unit in the lap before
 
     @property
     def seconds(self) -> float:
@@ -44,10 +46,16 @@ class Activity:
         return self.seconds * max(0.0, self.total / self.done - 1)
 
     def move(self, done: float, total: float | None = None) -> None:
-        """Note the progress. Work that will take hours warns as soon as its pace is known."""
+        """Note the progress. Work that will take hours warns as soon as its pace is known.
+
+        That is the faster of two laps in a row, since one may have been spent on compiling.
+        """
         self.done, self.total = done, total or self.total
-        if self.seconds > 2 * QUIET_SECONDS and not self._has_warned:
-            self._has_warned = warn_if_hours(self.description, self.seconds_left or 0.0)
+        seconds, units = self.seconds - self._lap[0], done - self._lap[1]
+        if seconds > QUIET_SECONDS and units > 0 and not self._has_warned:
+            pace, left = seconds / units, (self.total or 0) - done
+            self._has_warned = warn_if_hours(self.description, min(pace, self._last_pace) * left)
+            self._lap, self._last_pace = (self.seconds, done), pace
 
 
 def warn_if_hours(description: str, seconds: float) -> bool:

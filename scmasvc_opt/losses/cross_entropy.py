@@ -229,7 +229,7 @@ class CrossEntropy(Loss):
             self._refusals.require(code, carrier, decoder)
 
     def passes_gradient(self, code: Codebook) -> bool:
-        subject = code, None if code.is_long else code.parts().requires_grad_(), None
+        subject = code, None, None
         trials = (self._trial(subject, c, _PROBED_SNR_DB, self.decoder) for c in self.channels)
         return all(trial.passes_gradient() for trial in trials)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,7 +13,8 @@ from torch import Tensor, nn
 
 from scmasvc_opt.codes.codebook import Codebook, Encoder, as_array, frozen
 from scmasvc_opt.foundation.defaults import RESTARTS, STEPS
-from scmasvc_opt.foundation.errors import choose, require_flag, require_integer
+from scmasvc_opt.foundation.errors import InputError, choose, require_flag, require_integer
+from scmasvc_opt.foundation.limits import MAX_ENTRIES
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
 
@@ -23,6 +25,15 @@ if TYPE_CHECKING:
 
 Constraint = Callable[[Tensor], Tensor]
 _TINY = torch.tensor(1e-15)
+
+
+def _require_shape(key: str, sizes: list[int]) -> list[int]:
+    shape = [require_integer(key, size) for size in sizes]
+    if math.prod(shape) > MAX_ENTRIES:
+        raise InputError(
+            f"{key} of size {tuple(shape)} is past the limit; use at most {MAX_ENTRIES:,} entries"
+        )
+    return shape
 
 
 class FactorModule(nn.Module):
@@ -47,13 +58,20 @@ class FactorModule(nn.Module):
         given = as_array(self.key, values)
         is_size = self.axes is not None and given.ndim < self.axes and given.dtype.kind in "iu"
         if is_size and given.size == self.axes:
-            given = np.ones([require_integer(self.key, size) for size in given.ravel().tolist()])
+            given = np.ones(_require_shape(self.key, given.ravel().tolist()))
         first = torch.tensor(frozen(self.key, given, self.dtype, self.axes or given.ndim))
         self._complex = first.is_complex()
         raw = torch.view_as_real(mean_energy_one(first)) if self._complex else first
         self.raw = nn.Parameter(raw.clone(memory_format=torch.contiguous_format), learn)
         if is_size:
             self.randomise(stream(seed, "init", self.key))
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out the constraint, which may be a lambda. `kind` names it."""
+        return {name: value for name, value in vars(self).items() if name != "_constraint"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state | {"_constraint": self.constraints[state["kind"]]})  # type: ignore[no-untyped-call]
 
     @property
     def shape(self) -> tuple[int, ...]:

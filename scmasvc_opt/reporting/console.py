@@ -196,8 +196,22 @@ def what_learned(record: Mapping[str, Any]) -> str:
         lines.append(f"Frozen: {listed('frozen')}")
     if record["orthogonal"] is False:
         lines.append(
-            "CᴴC = α·I is lost, and with it the paper's theorems; orthogonal=true keeps it"
+            "CᴴC = α·I is lost, and with it the paper's Theorem 1; orthogonal=true keeps it"
         )
+    elif record["orthogonal"] and record["unmet_premises"] is None:
+        lines.append("CᴴC = α·I holds in each section; the paper's theorems do not cover their sum")
     elif record["orthogonal"]:
-        lines.append("CᴴC = α·I holds, as the paper's theorems need")
+        unmet = " and ".join(record["unmet_premises"]["closed_form"])
+        verdict = f"does not apply: it also needs {unmet}" if unmet else "holds as a lower bound"
+        lines.append("CᴴC = α·I holds, so the paper's Theorem 1 and Corollary 1 apply")
+        lines.append(f"The paper's closed form of the MED {verdict}")
     return "\n".join(lines)
+
+
+def gain_by_learning(start: str, gains_db: Mapping[str, float | None]) -> str:
+    """Return a line with the gain on each channel over `start`, a row of the comparison."""
+    gains = ", ".join(
+        f"{'unknown' if gain is None else cell(gain, '+.2f') + ' dB'} on {channel}"
+        for channel, gain in gains_db.items()
+    )
+    return f"Gain by learning, over the row '{start}' where it began: {gains}"

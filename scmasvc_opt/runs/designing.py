@@ -25,7 +25,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.reporting.code_plots import plot_front
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun
-from scmasvc_opt.runs.run import digest
+from scmasvc_opt.runs.run import digest, noted_warnings
 from scmasvc_opt.training.baselines import System
 from scmasvc_opt.training.design import UNCHANGED, Designer
 from scmasvc_opt.training.front import Design
@@ -114,6 +114,7 @@ class DesignRun(LearningRun[Design]):
         return outcome.codebook
 
 
+@noted_warnings()
 def design(
     bits: int = BITS,
     length: int = LENGTH,

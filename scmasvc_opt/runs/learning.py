@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.premises import unmet_premises
 from scmasvc_opt.evaluation.bounds import why_not
 from scmasvc_opt.evaluation.comparison import Comparison, compare
 from scmasvc_opt.evaluation.curves import adopt_numbered_curves
@@ -30,12 +31,17 @@ History = list[dict[str, float]]
 
 
 def training_record(code: Codebook) -> dict[str, Any]:
-    """Which factors of a new code learned, under which constraints, and whether CᴴC = α·I."""
-    return {**code.metadata.get("training", {}), "orthogonal": code.is_orthogonal}
+    """Which factors of a new code learned, and which premises of the paper it fails."""
+    premises = unmet_premises(code.factors) if code.factors else None
+    found = {"orthogonal": code.is_orthogonal, "unmet_premises": premises}
+    return {**code.metadata.get("training", {}), **found}
 
 
 class LearningRun(Run[Outcome]):
-    """It learns a code such as `like`, and shows it beside the baselines and the codes `shown`."""
+    """It learns a code such as `like`, and shows it beside the baselines and the codes `shown`.
+
+    A code in `shown` takes the place of a baseline of the same name.
+    """
 
     comparison: Comparison
     loss_title: str
@@ -45,7 +51,8 @@ class LearningRun(Run[Outcome]):
     ) -> None:
         self.goal, self.name, self._like = goal, name, like
         self._own = [System(code, goal.for_baselines) for code in shown]
-        self.fixed = [*shown_beside(like, goal), *self._own]
+        named = {each.code.name: each for each in (*shown_beside(like, goal), *self._own)}
+        self.fixed = list(named.values())
         self.definitions = fingerprint(goal.channels, *[goal.decoder] * bool(goal.decoder))
         if name in ("paper", "nr", "start", *(each.code.name for each in self.fixed)):
             raise InputError(f"name={name} is taken by a code in the comparison; use another")

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
 
 from torch import Tensor, nn
 
@@ -17,8 +19,10 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.losses.base import as_loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.own import OwnModel
+from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun, training_record
-from scmasvc_opt.runs.run import digest
+from scmasvc_opt.runs.run import digest, noted_warnings
+from scmasvc_opt.training.baselines import System, same_words
 from scmasvc_opt.training.descent import Optimizer
 from scmasvc_opt.training.goal import goal_for
 from scmasvc_opt.training.search import Listener
@@ -26,7 +30,13 @@ from scmasvc_opt.training.train import Training
 
 
 class TrainingRun(LearningRun[Codebook]):
-    """One run of `train`. `shown` are codes to compare with, besides the usual ones."""
+    """One run of `train`. `shown` are codes to compare with, besides the usual ones.
+
+    The code where learning begins is always among them, so that its gain is told from learning's.
+
+    Attributes:
+        start_name: The name of that code in the comparison.
+    """
 
     kind = "train"
     outputs = (CODEBOOK_FILE, "bler.png")
@@ -36,6 +46,27 @@ class TrainingRun(LearningRun[Codebook]):
         self._training, self.inputs = training, digest(training.start)
         self.definitions += training.definitions
         self.loss_title = training.loss.title
+        names = [code.name for code, _ in self.fixed]
+        equal = (code.name for code, _ in self.fixed if same_words(code, training.start))
+        # A start from a file is shown already, but the constraints may have moved it.
+        self.start_name = next(equal, "constrained start" if "start" in names else "start")
+        if self.start_name not in names:
+            start = training.start.renamed(self.start_name)
+            self.fixed.append(System(start, self.goal.for_baselines))
+
+    def gains_by_learning(self) -> dict[str, float | None]:
+        """Return the new code's gain in dB over its start on each channel, net of back-off."""
+        evaluation, gains = self.comparison.evaluation, {}
+        for channel in evaluation.channels:
+            needs = {curve.codebook: curve.needed_db for curve in evaluation.on(channel)}
+            before, after = needs[self.start_name], needs[self.name]
+            gains[channel] = None if before is None or after is None else before - after
+        return gains
+
+    def report(
+        self, outcome: Codebook, folder: Path, dashboard: LearningDashboard
+    ) -> tuple[Codebook, dict[str, Any]]:
+        return outcome, {"start": self.start_name, "learning_gain_db": self.gains_by_learning()}
 
     def score_of(self, code: Codebook) -> float | None:
         loss = self._training.loss
@@ -65,6 +96,7 @@ def _model_of(start: object, learn: Sequence[str] | None, sections: int | None) 
     return start if isinstance(start, Trainable) else OwnModel(start)
 
 
+@noted_warnings()
 def train(
     start: Codebook | nn.Module,
     channel: Channels = "rayleigh",
@@ -127,7 +159,8 @@ def train(
             and `best`. The last two are None where there is nothing new.
 
     Returns:
-        The best code seen. Its `metadata["history"]` has the `step` and `loss` of each round.
+        The best code seen, which is never worse than the start: by `loss`, or without one by the
+        SNR needed. Its `metadata["history"]` has the `step` and `loss` of each round.
 
     Examples:
         >>> from scmasvc_opt import load

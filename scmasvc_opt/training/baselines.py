@@ -1,16 +1,21 @@
 """The fixed codes that a new one is held against and shown beside."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from scmasvc_opt.channels.abilities import has_deep_fades
+from scmasvc_opt.codes.base import identifying_words
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.families import families, family_of
-from scmasvc_opt.foundation.target import QUICK_BLOCKS
+from scmasvc_opt.foundation.target import QUICK_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
 
 _NAMES_UP_TO_0_3 = ("paper", "nr", "pucch2", "pucch3", "rotated_qam")
+_CHECKED_BLOCKS = 10**4  # that a first comparison counts at a point, so that it takes seconds
+_ROUGH_PRECISION = 0.5  # some tens of errors, which tell apart codes that lie half a dB apart
 
 
 class System(NamedTuple):
@@ -51,6 +56,42 @@ def _with_usual_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) 
             named = code.renamed(f"{code.name} (usual)")
             systems.append(System(named, replace(goal, decoder=usual, max_operations=None)))
     return systems
+
+
+def same_words(first: Codebook, second: Codebook) -> bool:
+    """Return whether two codes are equal, to the four digits that the paper prints."""
+    if first.size != second.size:
+        return False
+    ours, theirs = identifying_words(first), identifying_words(second)
+    return ours.shape == theirs.shape and bool((ours - theirs).abs().max() < 1e-3)
+
+
+def _countable(goal: Goal, code: Codebook, blocks: int) -> Goal:
+    """Return `goal`, with its target raised if `code` must be counted and `blocks` are too few."""
+    if goal.target.is_too_rare(blocks) and any(each.must_count for each in goal.estimators(code)):
+        return replace(goal, target=replace(goal.target, rate=rarest_counted(blocks)))
+    return goal
+
+
+def needs_more_snr(code: Codebook, start: Codebook, goal: Goal) -> bool:
+    """Return whether `code` needs more SNR than `start`, by more than the 95% margin.
+
+    A rough measurement is refined only where it cannot tell. Where errors must be counted, the
+    codes meet at a rate that is quick to count, and at the target only if `code` loses there.
+    """
+
+    def loses(goal: Goal) -> bool:
+        for precision in (_ROUGH_PRECISION, workload_of(code).rival_precision):
+            before, its_margin = goal.needs(start, precision, goal.seed)
+            if before == math.inf:
+                return False
+            after, margin = goal.needs(code, precision, goal.seed)
+            if abs(after - before) > math.hypot(margin, its_margin):
+                return after > before
+        return False
+
+    quick, full = (_countable(goal, code, blocks) for blocks in (_CHECKED_BLOCKS, QUICK_BLOCKS))
+    return loses(quick) and (quick.target == full.target or loses(full))
 
 
 def shown_beside(like: Codebook, goal: Goal) -> list[System]:

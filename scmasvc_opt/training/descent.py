@@ -118,18 +118,19 @@ class Descent:
         return table.to(dtype).to(self._device), pairs
 
     @activity("trying the loss")
-    def try_loss(self, repeats: int) -> None:
-        """Let the loss refuse what it is not built for, and warn of a run that is in vain."""
-        generator = stream(self._seed, "probe")
+    def try_loss(self, repeats: int) -> bool:
+        """Return whether a gradient reaches the model, and warn if `repeats` runs take hours."""
+        generator, precise = stream(self._seed, "probe"), self._size <= 256
         with torch.enable_grad(), threads_for(self._work):
-            self._loss(*self._arguments(generator))  # the first call also tunes
+            self._loss(*self._arguments(generator, precise))  # this call also tunes and compiles
             started = time.monotonic()
-            value = self._loss(*self._arguments(generator, precise=self._size <= 256))
-        if value.requires_grad and self._model.raws() and not self._loss.learned():
-            slopes = gradients(value, self._model.raws())
-            warn_if_hours("training", (time.monotonic() - started) * self._steps * repeats)
-            if max(float(slope.abs().max()) for slope in slopes) < 1e-15:
-                warn("the loss does not change with the codewords here, so it teaches nothing")
+            value = self._loss(*self._arguments(generator, precise))
+        slopes = gradients(value, self._model.raws())
+        warn_if_hours("training", (time.monotonic() - started) * self._steps * repeats)
+        is_flat = all(slope.abs().max() < 1e-15 for slope in slopes)
+        if is_flat:
+            warn("the loss has no gradient to the codewords here, so it teaches nothing")
+        return not is_flat
 
     @property
     def _work(self) -> float:
@@ -215,15 +216,16 @@ class Descent:
         snapshot = journal.get("descent") or self._snapshot(step=0, value=None)
         self._restore(snapshot)
         step, values = snapshot["step"], snapshot.get("values", [])
-        place = snapshot.get("place", step)
+        place, paces = snapshot.get("place", step), []
         if step:
             yield step, snapshot["value"], place >= self._steps
         while place < self._steps:
             started = time.monotonic()
             with torch.enable_grad(), threads_for(self._work), activity(f"at step {step}"):
                 taken, tuned, value = self._round(place)
-            if place == ROUND:  # the first round also compiles and tunes
-                warn_if_hours("training", (time.monotonic() - started) * self._steps / taken)
+            paces.append((time.monotonic() - started) / taken)
+            if len(paces) == 2:  # either round may have compiled
+                warn_if_hours("training", min(paces) * self._steps)
             step, place, values = step + taken, place + taken, [*values[-_PATIENCE:], tuned]
             size = sum(float(raw.detach().abs().mean()) for raw in self._model.raws())
             exploded = place <= self._first_order and size > _LARGEST_RAW

@@ -15,6 +15,17 @@ from scmasvc_opt.training.objectives import learned_for, sampled_loss, with_back
 SAMPLED_STEPS = 800
 
 
+def check_gradient(loss: Loss, code: Codebook) -> bool:
+    """Return whether the gradient of `loss` reaches the words that are sent, and warn if not."""
+    if loss.passes_gradient(code):
+        return True
+    warn(
+        "no gradient comes back through the decoder and the channel to the words that are sent; "
+        "give each hard step there, such as a quantiser, a smooth gradient"
+    )
+    return False
+
+
 def finished_on_samples(
     model: Trainable,
     goal: Goal,
@@ -26,6 +37,7 @@ def finished_on_samples(
 ) -> Codebook | None:
     """The code after `steps` on `loss` or the goal's sampled one, if it is within the limits."""
     loss = goal.limits.impose(model, with_backoff(loss or sampled_loss(model, goal), goal))
+    check_gradient(loss, model.codebook())
     descent = Descent(
         model, loss, Optimizer(lr=lr), steps, derive_seed(goal.seed, "sampled"), goal.device
     )

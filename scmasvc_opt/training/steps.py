@@ -44,6 +44,8 @@ def weights(module: torch.nn.Module) -> dict[str, Tensor]:
 
 
 def gradients(value: Tensor, parameters: list[Tensor]) -> tuple[Tensor, ...]:
+    if not value.requires_grad:
+        return tuple(as_reals(torch.zeros_like(each)) for each in parameters)
     return tuple(map(as_reals, torch.autograd.grad(value, parameters, materialize_grads=True)))
 
 

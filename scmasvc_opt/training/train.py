@@ -20,17 +20,18 @@ from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS
 from scmasvc_opt.foundation.randomness import derive_seed, stream
 from scmasvc_opt.losses import Loss
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.training.baselines import baselines_for
+from scmasvc_opt.training.baselines import baselines_for, needs_more_snr, same_words
 from scmasvc_opt.training.climb import climb
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.limits import described
 from scmasvc_opt.training.objectives import (
     learned_for,
     usual_loss,
     warn_if_learned_for_another,
     with_backoff,
 )
-from scmasvc_opt.training.sampled import SAMPLED_STEPS, finished_on_samples
+from scmasvc_opt.training.sampled import SAMPLED_STEPS, check_gradient, finished_on_samples
 from scmasvc_opt.training.search import Listener, Progress
 from scmasvc_opt.training.steps import shake, weights
 
@@ -55,6 +56,11 @@ class Training:
         self.start = model.codebook()
         goal.require_decoder(self.start)
         self.aim = usual_loss(model, goal) if loss is None else loss
+        # A loss is the user's measure, unless it only stands for the SNR that the goal needs.
+        more_than_loss = goal.decoder is not None or (
+            goal.needs_samples and not self.aim.trains_for()
+        )
+        self._measured_by_snr = loss is None or (loss.aims_at_snr and more_than_loss)
         self.loss = loss = with_backoff(self.aim, goal)
         if not (model.raws() or loss.learned()):
             raise InputError("every factor is frozen; let at least one learn")
@@ -66,7 +72,8 @@ class Training:
         self._family = family_of(self.start)
         copy.deepcopy(model).keep_to(goal.limits)  # it refuses a limit that it cannot keep
         goal.require_possible(self.start, judged=self._meets_rivals and loss.aims_at_snr)
-        self._try_loss()
+        # Without a gradient, a receiver that learns would settle on any code that it is given.
+        self._holds_start = not self._try_loss() and bool(loss.learned())
         self._require_alphabet(keep_structure)
         self._keep_structure = keep_structure or self._family.free_model(self.start) is None
         # A decoder may work on the factors, which a free table would not have.
@@ -93,9 +100,16 @@ class Training:
                 f"alphabet={limits.alphabet} gives a table, and keeps no factors; "
                 "leave out the settings of the structure, or the alphabet"
             )
+        decoder = self.goal.decoder
+        if decoder and limits.on_psk and not self.goal.admits(Codebook(self.start.codewords)):
+            raise InputError(
+                f"alphabet={limits.alphabet} gives a plain table, which {decoder.name} cannot "
+                "decode; leave out the alphabet, or use decoder=ml"
+            )
         if limits.on_psk and not (self.aim.as_union_bound() and isinstance(self.start.bits, int)):
             raise InputError(
-                f"alphabet={limits.alphabet} needs whole bits and loss=union_bound; use those"
+                f"alphabet={limits.alphabet} needs whole bits and the union bound of ML; "
+                "leave out the loss and the decoder, or the alphabet"
             )
 
     @property
@@ -104,16 +118,17 @@ class Training:
         readable = all(channel.offers("log_likelihood") for channel in self.goal.channels)
         return self.goal.is_noncoherent and readable and not self.loss.learned()
 
-    def _try_loss(self) -> None:
-        """A loss refuses here what it is not built for."""
+    def _try_loss(self) -> bool:
+        """Return whether a gradient reaches the code. A loss refuses here what it cannot take."""
         self.loss.require_code(self.start)
         model, loss = copy.deepcopy(self._model), copy.deepcopy(self.loss)
         shake(model, Trainable.jitter, stream(0, "probe"))
         descent = Descent(model, loss, self._optimizer, self._steps, 0, self.goal.device)
         if descent.is_noisy and self._optimizer.polish != Optimizer.polish:
             warn("optimizer.polish is not used, as L-BFGS cannot follow a loss on fresh samples")
-        if not loss.is_noisy:
-            descent.try_loss(self._restarts)
+        if not (model.raws() and check_gradient(loss, self.start)):
+            return False
+        return loss.is_noisy or descent.try_loss(self._restarts)
 
     @property
     def definitions(self) -> str:
@@ -145,6 +160,8 @@ class Training:
         if self._meets_rivals:
             self.goal.warn_if_slow(self.start)
         best = (self._annealed if self.goal.limits.on_psk else self._descended)(journal, listener)
+        if self._measured_by_snr:
+            best = self._no_worse_than_start(best, journal)
         if self._meets_rivals:
             best = self._no_worse_than_rivals(best, journal, listener)
         self.goal.warn_of_ripple(best)
@@ -183,6 +200,17 @@ class Training:
                 f"no code of this structure was found within {limits}; raise the limit{cure}"
             )
         return best
+
+    def _no_worse_than_start(self, code: Codebook, journal: Journal) -> Codebook:
+        """Return `code`, or the start if that needs less SNR, which the loss only estimates."""
+        goal, start = self.goal, described(self._model)
+        readable = goal.decoder or all(each.offers("log_likelihood") for each in goal.channels)
+        if same_words(code, start) or not (readable and goal.limits.hold(start)):
+            return code
+        if not journal.once("worse than start", lambda _: needs_more_snr(code, start, goal)):
+            return code
+        warn("the trained code needs more SNR than its start, so the start was kept")
+        return start
 
     def _no_worse_than_rivals(
         self, code: Codebook, journal: Journal, listener: Listener
@@ -224,7 +252,8 @@ class Training:
     def _best_of_restarts(
         self, template: Trainable, journal: Journal, listener: Listener
     ) -> Codebook | None:
-        limits, total = self.goal.limits, self._done + self._steps * self._restarts
+        restarts = 1 if self._holds_start else self._restarts
+        limits, total = self.goal.limits, self._done + self._steps * restarts
 
         def look(model: Trainable, loss: Loss, step: int, value: float | None) -> None:
             code, best = limits.code_within(model), journal.get("best")
@@ -246,7 +275,7 @@ class Training:
             generator = stream(seed, "start")
             if restart:
                 model.randomise(generator)
-            shake(model, model.jitter, generator)
+            shake(model, 0.0 if self._holds_start else model.jitter, generator)
             ends = [journal.get(f"loss {earlier}", math.inf) for earlier in range(restart)]
             bar = min(ends, default=math.inf)
             descent = Descent(
@@ -269,7 +298,7 @@ class Training:
             return None
 
         first = self._done
-        for restart in range(self._restarts):
+        for restart in range(restarts):
             failure = journal.once(f"restart {restart}", partial(descend, restart))
             taken = journal.get(f"steps {restart}", self._steps)
             self._done, total = self._done + taken, total - self._steps + taken

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from scmasvc_opt.codes.codebook import Array, Codebook, Factors
+from scmasvc_opt.families.tables.constellations import PAPER_3X4, PAPER_3X8, mother_constellation
 from scmasvc_opt.families.tables.model import CodebookModel, Factor
 from scmasvc_opt.families.tables.own_indicator import indicator_named, paper_on, recipe_for
 from scmasvc_opt.files.loading import read_factor
@@ -34,11 +35,29 @@ def table_start(request: Request) -> Start:
     model = CodebookModel(code, **factors, seed=request.goal.seed)
     if settings["orthogonal"] and not model.codebook().is_orthogonal:
         raise InputError("orthogonal=true, but the fixed C is not; use spreading=orthogonal")
+    if request.code is None and _is_constellation(model):
+        shown.append(_papers_constellation(*model.constellation.shape))
     free = model.summary()["learned"].get("spreading") == "free"
     asked = any(settings[key] is not None for key in ("sparsity", "indicator", "learn"))
     return Start(
         model, code if code.users == 1 else Codebook(code.codewords), asked or not free, shown
     )
+
+
+def _is_constellation(model: CodebookModel) -> bool:
+    """Return whether the model has one pattern and a frozen C = I, so that it sends its points."""
+    matrix = model.spreading().detach().numpy()
+    if model.spreading.raw.requires_grad or model.patterns.shape != (1, len(matrix)):
+        return False
+    return np.allclose(matrix, matrix[0, 0] * np.eye(*matrix.shape))
+
+
+def _papers_constellation(sparsity: int, symbols: int) -> Codebook:
+    """Return the baseline of a constellation alone: that of the paper's recipe, unspread."""
+    printed = (sparsity, symbols) in (PAPER_3X4.shape, PAPER_3X8.shape)
+    points = mother_constellation(sparsity, symbols).T
+    source = "the paper's mother constellation" if printed else "the paper's recipe"
+    return Codebook.from_table(points, "paper", source=source, reconstructed=not printed)
 
 
 def factor_files(request: Request) -> Files:

@@ -73,6 +73,7 @@ class ScmaModel(Trainable):
     """
 
     mask: Tensor
+    rows: Tensor  # (M, n) real, from a user's free vectors to its codewords
 
     def __init__(
         self,
@@ -91,11 +92,12 @@ class ScmaModel(Trainable):
         self.symmetry = symmetry or affordable_symmetries(self.start)[0]
         require_choice("symmetry", self.symmetry, SYMMETRIES)
         self.register_buffer("mask", torch.tensor(self.start.indicator.T > 0), persistent=False)
-        self._rows = generator(self.start.codewords_per_user, self.symmetry).to(torch.complex128)
+        rows = generator(self.start.codewords_per_user, self.symmetry)
+        self.register_buffer("rows", rows.clone(), persistent=False)
         words = self.start.parts()
         if self.symmetry != "none" and (words + words.flip(1)).abs().max() > 1e-3:
             words = torch.stack([_in_opposite_pairs(each) for each in words])
-        vectors = torch.linalg.pinv(self._rows) @ words
+        vectors = torch.linalg.pinv(rows.to(words)) @ words
         if structure == "free":
             self.vectors = _Vectors(vectors, "free")
             return
@@ -114,7 +116,7 @@ class ScmaModel(Trainable):
             own = own * self.gains() if self.powers == "free" else own
             spread = own.new_zeros(*self.mask.shape, own.shape[2])
             vectors = spread.index_put((self.mask,), own.flatten(0, 1)).mT
-        words = self._rows @ (vectors * self.mask[:, None])
+        words = self.rows.to(vectors.dtype) @ (vectors * self.mask[:, None])
         if self.symmetry == "none":
             words = words - words.mean(1, keepdim=True)
         if self.powers == "equal":
@@ -126,4 +128,4 @@ class ScmaModel(Trainable):
 
     @torch.no_grad()
     def codebook(self, name: str = "learned") -> ScmaCodebook:
-        return ScmaCodebook(self().numpy(), name)
+        return ScmaCodebook(self().cpu().numpy(), name)
