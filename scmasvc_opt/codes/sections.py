@@ -119,14 +119,14 @@ class Sum(Code):
         places = [torch.tensor(section.places).to(tables[0].device) for section in self.sections]
         in_order = torch.cat(places).argsort()
         side_by_side = len(in_order) == self.length and not self.overlaps
+        is_whole = [np.array_equal(each.places, np.arange(self.length)) for each in self.sections]
 
         def encode(messages: Tensor) -> Tensor:
             terms = [rows_at(table, self.rows(messages, s)) for s, table in enumerate(tables)]
             if side_by_side:
                 return torch.cat(terms, -1)[..., in_order]
             words = tables[0].new_zeros(*messages.shape, self.length)
-            for term, where in zip(terms, places, strict=True):
-                everywhere = torch.equal(where.cpu(), torch.arange(self.length))
+            for term, where, everywhere in zip(terms, places, is_whole, strict=True):
                 words = words + term if everywhere else words.index_add(-1, where, term)
             return words
 

@@ -156,7 +156,7 @@ class Loss(Defined, nn.Module):
         for each in before:
             each.pairs = pairs
         try:
-            self.adapt(codewords, progress, pairs)
+            self.adapt(codewords, progress)
         finally:
             for each, own in before.items():
                 each.pairs = own

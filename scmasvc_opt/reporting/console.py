@@ -150,14 +150,17 @@ def properties_table(found: Mapping[str, Any]) -> Table:
             ["stored real numbers", f"{found['parameters']:,}"],
         ]
     if "geometry" in found:
-        sampled = f"among {found['sampled_words']:,} random words"
+        sampled = "over all words"
+        if found["sampled_words"] != found["size"]:
+            sampled = f"or more: the highest of a search from {found['sampled_words']:,} words"
         rows += [
             ["size", "{bits:.4g} bits in length {length}".format_map(found)],
             ["structure", found["geometry"]],
             ["PAPR", f"{found['papr_db']:.2f} dB {sampled}"],
             [
                 "waveform PAPR",
-                f"{found['waveform_papr_db']:.2f} dB on {found['subcarriers']} subcarriers",
+                f"{found['waveform_papr_db']:.2f} dB {sampled}, "
+                f"on {found['subcarriers']} subcarriers",
             ],
             ["stored real numbers", f"{found['parameters']:,}"],
             ["receiver", found["decoder"]],
