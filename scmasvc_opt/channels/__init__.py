@@ -1,28 +1,34 @@
-"""Channels. Wherever one is taken, its name gives it with default settings."""
+"""Channels, and the links that they build. A name stands for a channel with default settings."""
 
 from collections.abc import Callable, Sequence
 
 from scmasvc_opt.channels.awgn import Awgn
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.base import Channel, link_of
 from scmasvc_opt.channels.fading import Rayleigh, Rician
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.measured import Measured
 from scmasvc_opt.channels.tdl import Tdl, whole_cell
 from scmasvc_opt.foundation.errors import InputError, choose
 from scmasvc_opt.foundation.fingerprints import fingerprint
 
 __all__ = [
+    "AnyChannel",
     "Awgn",
     "Channel",
     "Channels",
+    "Link",
     "Measured",
     "Rayleigh",
     "Rician",
     "Tdl",
     "as_channel",
     "as_channels",
+    "as_link",
+    "as_links",
 ]
 
-Channels = str | Channel | Sequence[str | Channel]
+AnyChannel = str | Channel | Link
+Channels = AnyChannel | Sequence[AnyChannel]
 BY_NAME: dict[str, Callable[[], Channel]] = {
     "awgn": Awgn,
     "rayleigh": Rayleigh,
@@ -38,7 +44,7 @@ def as_channel(channel: str | Channel) -> Channel:
             "measured needs draws of h; use channel=measured channel.file=FILE, "
             "or in Python Measured(gains)"
         )
-    if not isinstance(channel, Channel):
+    if not isinstance(channel, Channel | Link):  # FORMER
         return choose("channel", channel, BY_NAME)()
     return channel
 
@@ -53,7 +59,17 @@ def as_channels(channels: Channels) -> list[Channel]:
     return list(found.values())
 
 
-def distinct_names(channels: Sequence[Channel]) -> list[str]:
+def as_link(channel: AnyChannel) -> Link:
+    """Return the link that `channel` names, builds or is."""
+    return channel if isinstance(channel, Link) else link_of(as_channel(channel))
+
+
+def as_links(channels: Channels) -> list[Link]:
+    """Return the links of one or several channels, without repeats."""
+    return [as_link(each) for each in as_channels(channels)]
+
+
+def distinct_names(channels: Sequence[Link]) -> list[str]:
     """Each one's name. Different channels that share a name are numbered."""
     prints = {id(channel): fingerprint(channel) for channel in channels}
     names = []

@@ -1,161 +1,119 @@
-"""What a channel can do. This is the one place that looks at which methods a subclass replaced.
+"""The former members of a channel, on top of links, until every consumer has moved."""
+# mypy: ignore-errors
+# ruff: noqa
 
-Mathematics holds for the law that it was written for. A channel marks the methods that make up
-that law as `declared`. A subclass that replaces one of them, or a copy that adds one, has only
-the mathematics that it defines itself.
-"""
+from importlib import import_module
+from typing import Any
 
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
-
-from torch import Tensor
-
-from scmasvc_opt.foundation.randomness import Draws
-
-if TYPE_CHECKING:
-    from scmasvc_opt.channels.base import Channel
-
-# The methods that say what a channel does. Every other one is mathematics derived from them.
-_LAWS = ("send", "arrive", "log_likelihood", "draw_powers", "gains", "_draw")
-_EXACT = ("log_pep", "log_chernoff", "log_chernoff_sum", "draw_tilted_powers")
+from scmasvc_opt.channels.pairs import ExactPairs as ExactPairs
 
 
-Method = TypeVar("Method", bound=Callable[..., Any])
+def _of(module):
+    return import_module(f"scmasvc_opt.channels{module}")
 
 
-def declared(method: Method) -> Method:
-    """Mark a method as one that the channel's abilities take into account."""
-    vars(method)["is_declared"] = True
-    return method
+def _link(channel):
+    return _of("").as_link(getattr(channel, "_whole", channel))
 
 
-class ExactPairs(Protocol):
-    """The refinement for known gains that are independent from block to block.
-
-    For a pair of codewords, g is ‖Δ‖²/(4·N0) over each block of symbols that share a gain, on
-    axis 0.
-    """
-
-    @property
-    def fades(self) -> bool: ...
-
-    @property
-    def closed_forms(self) -> tuple[str, ...]:
-        """The bounds that hold on it, beside the union bound and its two-exponential form."""
-
-    def block_length(self, length: int) -> int:
-        """How many adjacent symbols of a codeword of `length` share one gain."""
-
-    def log_pep(self, g: Tensor) -> Tensor:
-        """The exact log pairwise error probability, log E Q(√(2·Σ |h|²·g))."""
-
-    def log_chernoff(self, g: Tensor) -> Tensor:
-        """log E exp(−Σ |h|²·g), which is the log overlap."""
-
-    def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
-        """log of the mean over words of Σ exp(`log_chernoff`) over their rivals, differentiable.
-
-        `scaled` is the (M, L) table divided by √(4·N0).
-        """
-
-    def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
-        """|h|² per block, shaped like `g`, with its density tilted by exp(−Σ |h|²·g).
-
-        Also returns the log of the true density over the tilted one.
-        """
+def exact_pairs(channel):
+    return _link(channel).exact_pairs
 
 
-def replaces(channel: "Channel", *methods: str) -> bool:
-    """Whether any of `methods` is there, and is not `declared`."""
-    found = (getattr(type(channel), method, None) for method in methods)
-    return any(each is not None and not hasattr(each, "is_declared") for each in found)
+def has_overlaps(channel):
+    return _link(channel).pairs is not None
 
 
-def offers(channel: "Channel", method: str) -> bool:
-    """Whether `method` is there, and was written for the law that the channel follows."""
-    if method != "log_likelihood" and not channel.is_matched:
-        return False  # overlaps bound the errors of the true ML receiver, and of no other
-    laws = ("send",) if method == "log_likelihood" else _LAWS
-    for owner in type(channel).__mro__:
-        if "_is_the_base" in vars(owner):
-            has_gains = type(channel).draw_powers is not vars(owner)["draw_powers"]
-            return method == "log_likelihood" and (has_gains or replaces(channel, "arrive"))
-        if method in vars(owner):
-            return True
-        if any(law in vars(owner) for law in laws):
-            break
-    return False
+def has_rare_events(channel):
+    return has_overlaps(channel) and _link(channel).pairs.can_draw
 
 
-def exact_pairs(channel: "Channel") -> ExactPairs | None:
-    """The channel, if it has the exact pairwise error probability."""
-    offered = channel.knows_gains and all(offers(channel, method) for method in _EXACT)
-    return cast(ExactPairs, channel) if offered else None
+def has_deep_fades(channel):
+    return _of(".link").has_deep_fades(_link(channel))
 
 
-def has_overlaps(channel: "Channel") -> bool:
-    """Whether it has a union bound."""
-    return exact_pairs(channel) is not None or offers(channel, "log_overlap")
+def by_distance(channel):
+    link = _link(channel)
+    return isinstance(link.knowledge(1.0), _of(".knowledge").KnownGains)
 
 
-def has_rare_events(channel: "Channel") -> bool:
-    """Whether ML's errors can be drawn pair by pair."""
-    between = offers(channel, "log_overlap") and offers(channel, "send_between")
-    return exact_pairs(channel) is not None or between
+def is_noncoherent(channel):
+    return _of(".link").is_noncoherent(_link(channel))
 
 
-def has_deep_fades(channel: "Channel") -> bool:
-    """Whether errors come from the fades of a few modes, which importance sampling can deepen."""
-    return channel.takes_tilt and not exact_pairs(channel)
+def is_uplink(channel):
+    return _link(channel).propagation.is_uplink
 
 
-def by_distance(channel: "Channel") -> bool:
-    """Whether the likeliest word is the nearest one, through the known gains."""
-    return channel.knows_gains and not replaces(channel, "log_likelihood")
+def is_hopping(channels):
+    return any(_link(each).propagation.hopping for each in channels if each)
 
 
-def draws_only_powers(channel: "Channel") -> bool:
-    """Whether blocks may be made from |h|² alone, which is faster."""
-    return channel.knows_gains and not channel.is_impaired
+def subcarriers_of(channels):
+    return _of(".link").subcarriers_of([_link(each) for each in channels if each])
 
 
-def sends_its_own_way(channel: "Channel") -> bool:
-    """Whether blocks are whatever its `send` gives, and not y = h ∘ x + noise."""
-    return replaces(channel, "send")
+def fades_by_resource(channel):
+    return bool(_link(channel).pairs and _link(channel).pairs.is_per_resource)
 
 
-def has_white_silence(channel: "Channel") -> bool:
-    """Whether a block in which nothing was sent is known to be white noise."""
-    return not replaces(channel, "send", "arrive")
+def _stand_in(link):
+    rough = link.surrogate
+    if not isinstance(rough.propagation, _of(".correlated").CorrelatedFading):
+        return rough
+
+    class Both(_of(".correlated").CorrelatedFading):
+        def __init__(self):
+            vars(self).update(_whole=rough)
+
+        def __getattribute__(self, name):
+            if name.startswith("__"):
+                return object.__getattribute__(self, name)
+            if name == "_whole":
+                return rough
+            return getattr(rough.propagation if name in ("root", "antennas") else rough, name)
+
+    return Both()
 
 
-def is_noncoherent(channel: "Channel") -> bool:
-    """Whether the receiver is not given h, on a channel that says so by its `csi`."""
-    return getattr(channel, "csi", None) == "unknown"
+_MEMBERS = {
+    "assumed": lambda s: lambda n0: s.knowledge(n0).built_in,
+    "offers": lambda s: (
+        lambda m: s.propagation.has_likelihood if m == "log_likelihood" else s.pairs
+    ),
+    "require": lambda s: lambda m, purpose: _of(".link").require_likelihood(s, purpose),
+    "stand_in": lambda s: lambda: _stand_in(s),
+    "undistorted": lambda s: lambda: _of(".amplifier").without_amplifier(s),
+    "power_amplifier": lambda s: _of(".amplifier").amplifier_of(s),
+    "backoff_db": lambda s: lambda code: _of(".amplifier").backoff_of(s, code),
+    "caveat": lambda s: lambda bler: _of(".measured").too_few_draws(s, bler),
+    "receive_antennas": lambda s: s.propagation.antennas,
+    "gives_gains": lambda s: s.csi.has_gains and not s.propagation.is_uplink,
+    "is_impaired": lambda s: not s.is_matched,
+    "takes_tilt": lambda s: s.propagation.takes_tilt,
+    "sample_size": lambda s: s.propagation.sample_size,
+    "covariance": lambda s: s.propagation.covariance,
+    "log_overlap": lambda s: s.pairs.log_overlap,
+    "block_length": lambda s: s.pairs.block_length,
+    "log_chernoff": lambda s: s.pairs.log_chernoff,
+    "draw_tilted_powers": lambda s: s.pairs.draw_tilted_powers,
+    "digest": lambda s: s.source.digest,
+}
 
 
-def is_uplink(channel: "Channel") -> bool:
-    """Whether each user has gains of its own, on a channel that says so by its `link`."""
-    return getattr(channel, "link", None) == "uplink"
+class _FormerLink:
+    def __getattr__(self, name):
+        if name not in _MEMBERS:
+            raise AttributeError(f"a link has no {name}")
+        return _MEMBERS[name](self)
 
 
-def is_hopping(channels: Iterable["Channel"]) -> bool:
-    """Whether a channel has an OFDM grid with two hops."""
-    return any(getattr(each, "hopping", False) is True for each in channels)
+class _FormerChannel:
+    def __getattr__(self, name):
+        if name.startswith("_") or name in ("digest", "source"):
+            raise AttributeError(name)
+        return getattr(_link(self), name)
 
 
-def subcarriers_of(channels: Iterable["Channel"]) -> int | None:
-    """The width of the OFDM grid, where a channel has one."""
-    return next(filter(None, (getattr(each, "subcarriers", None) for each in channels)), None)
-
-
-def fades_by_resource(channel: "Channel") -> bool:
-    """Whether a pair's overlap is a product over the resources."""
-    exact = exact_pairs(channel)
-    return is_uplink(channel) or bool(exact and (not exact.fades or exact.block_length(2) == 1))
-
-
-def has_compiled_pairs(channel: "Channel", table: Tensor) -> bool:
-    """Whether the kernels for one Rayleigh gain on each symbol apply."""
-    plain = getattr(exact_pairs(channel), "is_plain_rayleigh", None)
-    return bool(plain and plain(table))
+FormerLink: Any = _FormerLink
+FormerChannel: Any = _FormerChannel

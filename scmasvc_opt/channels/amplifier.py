@@ -6,7 +6,7 @@ goes in. It is the highest at which the leakage and the EVM keep to their limits
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,10 +14,12 @@ import torch
 from scipy import optimize
 from torch import Tensor
 
+from scmasvc_opt.channels.link import Impairment, Link
 from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import activity
-from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.foundation.randomness import Draws, stream
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import OVERSAMPLING, ofdm_samples
 
@@ -142,3 +144,59 @@ def waveform_words(code: Codebook) -> Tensor:
 def drive_of(amplifier: Amplifier, code: Codebook) -> Drive:
     """How hard `code` may drive `amplifier`."""
     return amplifier.drive(waveform_words(code).to(torch.complex64))
+
+
+@dataclass(frozen=True, eq=False)
+class Amplification(Impairment):
+    """Words go through `amplifier`, at the drive of `code`, or at their own where none is bound."""
+
+    amplifier: Amplifier
+    code: Codebook | None = None
+
+    is_additive = True
+
+    def bind(self, code: Codebook) -> Impairment:
+        if code.users > 1:
+            raise InputError(
+                f"channel.amplifier is for one user, and '{code.name}' has several; leave it out"
+            )
+        return replace(self, code=code)
+
+    def sent(self, words: Tensor) -> Tensor:
+        """Return what leaves the amplifier for `words`, (B, L)."""
+        amplifier, code = self.amplifier, self.code
+        if code is None:
+            return amplifier.amplified(words, amplifier.drive(words)) if words.any() else words
+        amplified = amplifier.amplified(words, drive_of(amplifier, code))
+        return torch.where(amplified_places(code).to(words.device), amplified, words)
+
+    def arrive(
+        self, rest: Link, words: Tensor, noise_power: float, draws: Draws
+    ) -> tuple[Tensor, Tensor]:
+        return rest.arrive(self.sent(words), noise_power, draws)
+
+
+def amplification_of(link: Link) -> Amplification | None:
+    """Return the stage of `link` that amplifies the words, if it has one."""
+    return next((each for each in link.impairments if isinstance(each, Amplification)), None)
+
+
+def amplifier_of(link: Link) -> Amplifier | None:
+    """Return the amplifier of `link`, if it has one."""
+    stage = amplification_of(link)
+    return stage.amplifier if stage else None
+
+
+def without_amplifier(link: Link) -> Link:
+    """Return the same link with a linear transmitter."""
+    if not (stage := amplification_of(link)):
+        return link
+    chain = tuple(each for each in link.impairments if each is not stage)
+    return replace(link, impairments=chain, source=(link, "without amplifier"))
+
+
+def backoff_of(link: Link, code: Codebook) -> float | None:
+    """Return the saturated power of the link's amplifier over the power at which `code` is sent."""
+    code.require_subcarriers(link.propagation.subcarriers)
+    amplifier = amplifier_of(link)
+    return drive_of(amplifier, code).backoff_db if amplifier else None

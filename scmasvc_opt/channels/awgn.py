@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import declared
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.knowledge import Received
-from scmasvc_opt.foundation.randomness import Draws
+from scmasvc_opt.channels.knowledge import Csi, Received
+from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.pairs import ExactPairs, PairLaw, send_over_gains
+from scmasvc_opt.channels.propagation import Propagation
+from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.pair_sums import log_gaussian_sum
 from scmasvc_opt.metrics.pairs import energy
 
@@ -22,13 +24,21 @@ class Awgn(Channel):
         False
     """
 
-    @property
-    def name(self) -> str:
-        return "awgn"
+    def _compose(self) -> Link:
+        return Link(_Direct(fades=False))
 
-    @property
-    def fades(self) -> bool:
-        return False
+
+class _Direct(Propagation, ExactPairs):
+    """h = 1."""
+
+    def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
+        return torch.ones_like(like)[:, None]
+
+    def draw_powers(self, count: int, length: int, draws: Draws) -> None:
+        return None
+
+    def pairs(self, csi: Csi) -> PairLaw:
+        return self
 
     @property
     def closed_forms(self) -> tuple[str, ...]:
@@ -41,26 +51,20 @@ class Awgn(Channel):
         log_q: Tensor = torch.special.log_ndtr(-(2 * g.sum(0)).sqrt())
         return log_q
 
-    @declared
     def log_chernoff(self, g: Tensor) -> Tensor:
         return -g.sum(0)
-
-    @declared
-    def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        return -energy(first - second).sum(-1) / (4 * noise_power)
-
-    @declared
-    def send_between(
-        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
-    ) -> Received:
-        return self.send((first + second) / 2, noise_power, generator)
 
     def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
         return log_gaussian_sum(scaled, anchors)
 
-    @declared
-    def draw_powers(self, count: int, length: int, draws: Draws) -> None:
-        return None
+    def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        return -energy(first - second).sum(-1) / (4 * noise_power)
+
+    def draw_between(
+        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
+    ) -> tuple[Received, float]:
+        draws = fastest_draws(generator, first.real.dtype)
+        return send_over_gains((first + second) / 2, None, noise_power, draws), 0.0
 
     def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
         return torch.ones_like(g), torch.zeros_like(g[0])

@@ -10,11 +10,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import abilities
-from scmasvc_opt.channels.abilities import declared
-from scmasvc_opt.channels.base import labelled, send_over_gains
+from scmasvc_opt.channels.cell import FadingChannel
 from scmasvc_opt.channels.correlated import CorrelatedFading
-from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.channels.knowledge import Csi, Received
+from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.pairs import ExactPairs, PairLaw, send_over_gains
+from scmasvc_opt.channels.uplink import Uplink
 from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.foundation.errors import (
     InputError,
@@ -36,31 +37,16 @@ _CRAIG = [
 _FEW_NUMBERS = 2**13  # up to here, one call for all nodes is faster than one for each
 
 
-class _BlockFading(CorrelatedFading):
-    """h = √(K/(K + 1)) + CN(0, 1/(K + 1)), independent over blocks and antennas.
-
-    With h known it offers `ExactPairs`.
-    """
+@dataclass(frozen=True, eq=False)
+class BlockFading(CorrelatedFading, ExactPairs):
+    """h = √(K/(K + 1)) + CN(0, 1/(K + 1)), independent over blocks and antennas."""
 
     coherence: int
-
-    @property
-    def k_factor(self) -> float:
-        return 0.0
+    k_factor: float = 0.0
 
     @property
     def _scatter(self) -> float:
         return 1 / (1 + self.k_factor)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "coherence", require_integer("channel.coherence", self.coherence))
-        plain = (self.antennas, self.csi) == (1, "known") and not self.is_impaired
-        if abilities.replaces(self, "draw_powers", "_draw") and not plain:
-            raise InputError(
-                f"{type(self).__name__} draws its own powers, which say nothing of several "
-                "antennas or of an unknown h; derive it from Channel, and define send"
-            )
 
     def covariance(self, length: int) -> Array:
         return np.ones(2 * (self.block_length(length),))
@@ -75,31 +61,16 @@ class _BlockFading(CorrelatedFading):
     def closed_forms(self) -> tuple[str, ...]:
         if self.k_factor or self.antennas > 1:
             return ()
-        return (
-            ("high_snr", "normal")
-            if self.coherence == 1 and not abilities.is_uplink(self)
-            else ("high_snr",)
-        )
+        return ("high_snr", "normal") if self.coherence == 1 else ("high_snr",)
 
-    @property
-    def _draws_each_antenna(self) -> bool:
-        return not self._draws_powers
+    def pairs(self, csi: Csi) -> PairLaw | None:
+        return self if csi.has_gains else super().pairs(csi)
 
-    @property
-    def takes_tilt(self) -> bool:
-        return not self.k_factor and super().takes_tilt
-
-    def _scattered(self, like: Tensor, draws: Draws) -> Tensor:
-        return super().gains(like, draws)
-
-    @declared
-    def gains(self, like: Tensor, draws: Draws) -> Tensor:
-        if abilities.replaces(self, "draw_powers", "_draw"):
-            return self.draw_powers(len(like), like.shape[1], draws).sqrt().to(like.dtype)[:, None]
-        scattered = self._scattered(like, draws)
-        if not self.k_factor:
-            return scattered
-        return math.sqrt(self._scatter) * scattered + math.sqrt(1 - self._scatter)
+    def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
+        gains = super().gains(like, draws)
+        if scattered or not self.k_factor:
+            return gains
+        return math.sqrt(self._scatter) * gains + math.sqrt(1 - self._scatter)
 
     def _log_laplace(self, g: Tensor, rate: float, largest_g: float) -> Tensor:
         """log E exp(−rate·Σ |h|²·g)."""
@@ -110,7 +81,6 @@ class _BlockFading(CorrelatedFading):
             logs.sub_(torch.div(g, spread, out=spread).sum(0), alpha=self.k_factor * rate)
         return logs if self.antennas == 1 else logs.mul_(self.antennas)
 
-    @declared
     def log_chernoff(self, g: Tensor) -> Tensor:
         return self._log_laplace(g, 1.0, float(g.max()))
 
@@ -124,13 +94,12 @@ class _BlockFading(CorrelatedFading):
         terms = [self._log_laplace(g, rate, largest).add_(weight) for rate, weight in _CRAIG]
         return torch.stack(terms).logsumexp(0)
 
-    def is_plain_rayleigh(self, table: Tensor) -> bool:
-        """Whether `rayleigh_pairs` applies."""
-        plain = (self.coherence, self.antennas, self.k_factor) == (1, 1, 0)
-        return plain and not abilities.replaces(self, "log_chernoff") and table.device.type == "cpu"
+    @property
+    def is_plain_rayleigh(self) -> bool:
+        return (self.coherence, self.antennas, self.k_factor) == (1, 1, 0)
 
     def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
-        if self.is_plain_rayleigh(scaled):
+        if self.is_plain_rayleigh and scaled.device.type == "cpu":
             fast = rayleigh_pairs.log_mean_sum(scaled, anchors)
             if fast is not None:
                 return fast
@@ -140,27 +109,20 @@ class _BlockFading(CorrelatedFading):
             scattered, anchors, coherence=span, k_factor=self.k_factor, exponent=self.antennas
         )
 
-    @declared
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        if self.csi == "unknown":
-            return super().log_overlap(first, second, noise_power)
         span = self.block_length(first.shape[-1])
         g = block_energies(first - second, span) * (self._scatter / (4 * noise_power))
         return -self.antennas * (g.log1p() + self.k_factor * g / (1 + g)).sum(0)
 
-    @declared
-    def send_between(
+    def draw_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
-    ) -> Received:
-        if self.csi == "unknown":
-            return super().send_between(first, second, noise_power, generator)
+    ) -> tuple[Received, float]:
         length, draws = first.shape[1], fastest_draws(generator, first.real.dtype)
         span = self.block_length(length)
         g = block_energies(first - second, span) / (4 * noise_power)
         powers = self.draw_tilted_powers(g, draws)[0].T.repeat_interleave(span, 1)[:, :length]
-        return send_over_gains((first + second) / 2, powers, noise_power, draws)
+        return send_over_gains((first + second) / 2, powers, noise_power, draws), 0.0
 
-    @declared
     def _draw(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
         """|h|², with the mean and the variance of h both times `shrink`."""
         if not self.k_factor:
@@ -179,7 +141,6 @@ class _BlockFading(CorrelatedFading):
             powers += self._draw(shape, shrink, draws)
         return powers
 
-    @declared
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor:
         span = self.block_length(length)
         powers = self._combined((count, -(-length // span)), None, draws)
@@ -191,7 +152,7 @@ class _BlockFading(CorrelatedFading):
 
 
 @dataclass(frozen=True)
-class Rayleigh(_BlockFading):
+class Rayleigh(FadingChannel):
     """A CN(0, 1) gain for each run of `coherence` adjacent symbols, on each antenna.
 
     Attributes:
@@ -218,22 +179,24 @@ class Rayleigh(_BlockFading):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "coherence", require_integer("channel.coherence", self.coherence))
         require_choice("channel.link", self.link, ("downlink", "uplink"))
         plain = (self.coherence, self.antennas, self.csi) == (1, 1, "known")
-        if self.link == "uplink" and (self.is_impaired or not plain):
+        if self.link == "uplink" and (self._is_in_cell or not plain):
             raise InputError(
                 "the uplink is built for one antenna and known gains that change with each "
                 "resource; leave out channel.coherence, channel.antennas, channel.csi and "
                 "the keys of a cell"
             )
 
-    @property
-    def name(self) -> str:
-        return labelled("rayleigh", self)
+    def _compose(self) -> Link:
+        if self.link == "uplink":
+            return Link(Uplink())
+        return self._link_over(BlockFading(self.coherence, antennas=self.antennas))
 
 
 @dataclass(frozen=True)
-class Rician(_BlockFading):
+class Rician(FadingChannel):
     """Fading with a line of sight.
 
     Attributes:
@@ -257,6 +220,7 @@ class Rician(_BlockFading):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "coherence", require_integer("channel.coherence", self.coherence))
         require_number("channel.k_factor_db", self.k_factor_db, -100, 40)
         if self.csi == "unknown":
             raise InputError(
@@ -265,9 +229,11 @@ class Rician(_BlockFading):
             )
 
     @property
-    def k_factor(self) -> float:
-        return float(10 ** (self.k_factor_db / 10))
-
-    @property
     def name(self) -> str:
-        return labelled("rician", self, "k_factor_db")
+        return self._labelled("k_factor_db")
+
+    def _compose(self) -> Link:
+        k_factor = float(10 ** (self.k_factor_db / 10))
+        return self._link_over(
+            BlockFading(self.coherence, k_factor, antennas=self.antennas, takes_tilt=False)
+        )

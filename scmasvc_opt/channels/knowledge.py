@@ -1,24 +1,84 @@
 """What a receiver knows of h and the noise, and the likelihoods that follow from that.
 
-How a word arrives is the channel's business. Each kind here takes y and h as they arrived, keeps
-what its receiver is given, and scores words against that.
+`Csi` says what it knows. The propagation turns that into a `Knowledge`, which takes y and h as they
+arrived, keeps what the receiver is given, and scores words against that. The kinds here are those
+of y = h ∘ x + noise.
 """
+
+from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.codes.codebook import rows_at
-from scmasvc_opt.metrics.pairs import energy, halves, spans
+from scmasvc_opt.metrics.pairs import energy, halves
 
 # All that the receiver has of B blocks: a tensor, or a tuple of them, with the blocks on axis 0.
 Received = Any
 Scores = Callable[[Received], Tensor]
 _MOST_WORDS_WITH_FILTERS = 4096
+_MOST_WORDS_DETECTED_SEPARATELY = 2**11
+
+
+class GaussianLaw(Protocol):
+    """Gains h ~ CN(0, R)."""
+
+    def root(self, like: Tensor, noise_power: float = 0.0) -> Tensor:
+        """Return S with R = S·Sᴴ, (n, r), for words like `like`, less the modes lost in noise."""
+
+
+@dataclass(frozen=True)
+class Csi:
+    """What the receiver of a link knows.
+
+    Attributes:
+        has_gains: It is given h, or an estimate of it.
+        assumed_law: The law that it takes h for, where that is not the propagation's own.
+        finds_noise: It finds the power of the noise in each block.
+        detector: `separate` or `joint`, where the user chose how it then tests for silence.
+        interference: The power of a neighbour over N0. It is taken for white noise.
+        estimate_error: The share of the power of h that its estimate misses, taken likewise.
+    """
+
+    has_gains: bool = True
+    assumed_law: GaussianLaw | None = None
+    finds_noise: bool = False
+    detector: str | None = None
+    interference: float = 0.0
+    estimate_error: float = 0.0
+
+    def white_noise(self, noise_power: float) -> float:
+        """Return the power of all that the receiver takes for white noise."""
+        return noise_power * (1 + self.interference) + self.estimate_error
+
+    def equivalent_noise(self, noise_power: float) -> float:
+        """Return the N0 at which a link with no neighbour and no error has the same SINR."""
+        return self.white_noise(noise_power) / (1 - self.estimate_error)
+
+    def detects_jointly(self, size: int, length: int, antennas: int) -> bool:
+        """Return whether a code of `size` words is told from silence by `Knowledge.joint_ratios`.
+
+        Among many words, one always resembles a neighbour's on all antennas at once.
+        """
+        if self.detector is not None:
+            return self.detector == "joint"
+        hears_neighbour = self.interference > 0 and self.finds_noise
+        return hears_neighbour and size > _MOST_WORDS_DETECTED_SEPARATELY and antennas < length
+
+
+def device_of(received: Received) -> torch.device:
+    """Return where the blocks lie."""
+    return (received if isinstance(received, Tensor) else received[0]).device
+
+
+def block_count(received: Received) -> int:
+    """Return the number of blocks."""
+    return len(received if isinstance(received, Tensor) else received[0])
 
 
 def rows_of(received: Received, rows: slice | Tensor) -> Received:
@@ -44,6 +104,15 @@ class Knowledge:
         """What the receiver keeps of y and h, both (B, antennas, L)."""
         raise NotImplementedError
 
+    def samples(self, y: Tensor, h: Tensor) -> tuple[Tensor, Tensor | None]:
+        """Return y and h as a user's decoder takes them, with no axis for a single antenna."""
+        return y.squeeze(1), h.squeeze(1)
+
+    @property
+    def built_in(self) -> Knowledge:
+        """The rule of the decoders that look into y, and so cannot go by a user's likelihood."""
+        return self
+
     def likelihoods(self, table: Tensor) -> Scores:
         """From blocks to log p(block | word), (B, M), up to a term that no word changes."""
         return lambda received: self.log_ratios(table[None], received)
@@ -63,31 +132,6 @@ class Knowledge:
     def gains(self, received: Received) -> tuple[Tensor, Tensor] | None:
         """As `matched_filter` gives them, in units of the noise; None where h is not given."""
         return None
-
-
-@dataclass(frozen=True)
-class OwnRule(Knowledge):
-    """A channel's own `likelihoods`, of which nothing more is known."""
-
-    rule: Callable[[Tensor], Scores]
-    otherwise: Knowledge | None = None  # what says how blocks are kept
-
-    def received(self, y: Tensor, h: Tensor) -> Received:
-        return self.otherwise.received(y, h) if self.otherwise else y
-
-    def likelihoods(self, table: Tensor) -> Scores:
-        return self.rule(table)
-
-    def log_ratios(self, words: Tensor, received: Received) -> Tensor:
-        count, ratios = words.shape[1], []
-        for rows in spans(len(words), max(1, 64 // count)):
-            own = words[rows]
-            logs = self.rule(torch.cat([own.flatten(0, 1), 0 * own[0, :1]]))(
-                rows_of(received, rows)
-            )
-            each = (logs[:, :-1] - logs[:, -1:]).view(len(own), len(own), count)
-            ratios.append(each.diagonal().T)
-        return torch.cat(ratios)
 
 
 @dataclass(frozen=True)
@@ -179,6 +223,9 @@ class Covariance(Knowledge):
 
     def received(self, y: Tensor, h: Tensor) -> Received:
         return y
+
+    def samples(self, y: Tensor, h: Tensor) -> tuple[Tensor, Tensor | None]:
+        return y.squeeze(1), None
 
     def _ratios(self, words: Tensor) -> Scores:
         explained, log_det = gaussian.projections(words, self.root(words), self.noise_power)

@@ -5,14 +5,18 @@ from __future__ import annotations
 import hashlib
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.cell import FadingChannel
 from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
+from scmasvc_opt.channels.knowledge import Csi
+from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.propagation import Propagation
 from scmasvc_opt.channels.sounding import arranged, band, empty_subcarriers, first_full_run
 from scmasvc_opt.codes.codebook import Array, as_array, root_mean_square
 from scmasvc_opt.foundation.errors import InputError, warn
@@ -24,7 +28,7 @@ from scmasvc_opt.foundation.randomness import Draws
 _LEAST_DRAWS_IN_ERROR = 10
 
 
-class Measured(CorrelatedFading):
+class Measured(FadingChannel):
     """Each block goes through one of the given draws of h, picked at random.
 
     The draws are scaled together to mean |h|² = 1, so that `snr_db` is Es/N0 at the receiver. One
@@ -86,34 +90,52 @@ class Measured(CorrelatedFading):
         return self._grid.shape[3] if self._is_band or self._grid.shape[2] > 1 else None
 
     @property
-    def sample_size(self) -> tuple[int, int]:
-        return len(self._grid), self.antennas // self._grid.shape[1]
-
-    @property
     def name(self) -> str:
         extra = [f"antennas={self.antennas}"] * (self.antennas > 1)
         extra += ["csi=unknown"] * (self.csi == "unknown")
-        return f"measured({', '.join(extra)})" if extra else "measured"
+        kind = type(self).__name__.lower()
+        return f"{kind}({', '.join(extra)})" if extra else kind
 
     def __repr__(self) -> str:
         return f"Measured({self.name}, {len(self._grid)} draws, {self.digest})"
 
+    def _compose(self) -> Link:
+        draws = _GivenDraws(
+            self._grid,
+            self._is_band,
+            antennas=self.antennas,
+            subcarriers=self.subcarriers,
+            sample_size=(len(self._grid), self.antennas // self._grid.shape[1]),
+            takes_tilt=False,
+            has_powers=False,  # an interval needs to know which draw each block took
+        )
+        return self._link_over(draws)
+
+
+@dataclass(frozen=True, eq=False)
+class _GivenDraws(CorrelatedFading):
+    """h is one of `grid`, (draws, antennas, symbols, subcarriers), which may be a chosen band."""
+
+    grid: Tensor
+    is_band: bool
+
     def require_length(self, length: int) -> None:
-        super().require_length(length)
-        draws, _, symbols, width = self._grid.shape
+        draws, _, symbols, width = self.grid.shape
+        if symbols * width == 1:  # one gain serves a block of any length
+            return
         if self.subcarriers and not length % width and (symbols == 1 or length <= symbols * width):
             return
         if length != symbols * width:
             count = math.gcd(length, 12) if length % 12 == 0 and width >= 12 else length
-            start = first_full_run(self._grid.numpy(), count)
+            start = first_full_run(self.grid.numpy(), count)
             some = f"channel.subcarriers={count} channel.first_subcarrier={start}"
             cures = [f"length={symbols * width}"] if symbols * width <= MAX_LENGTH else []
-            cures += [some] if count < width and not self._is_band else []
+            cures += [some] if count < width and not self.is_band else []
             raise InputError(
                 f"h has {draws} draws of {symbols * width} places, and the words have {length}; "
                 f"use {', or '.join([*cures, 'channel.axes if the places are not last in h'])}"
             )
-        if empty := int(empty_subcarriers(self._grid.numpy()).sum()):
+        if empty := int(empty_subcarriers(self.grid.numpy()).sum()):
             warn(f"{empty} of the {width} places of h are empty or junk; pick channel.subcarriers")
 
     def _on_places(self, grid: Tensor, length: int) -> Tensor:
@@ -122,11 +144,11 @@ class Measured(CorrelatedFading):
         return grid[..., :symbols, :].expand(*grid.shape[:-2], symbols, -1).flatten(-2)
 
     def covariance(self, length: int) -> Array:
-        rows = self._on_places(self._grid, length).flatten(0, 1).numpy()
+        rows = self._on_places(self.grid, length).flatten(0, 1).numpy()
         return np.asarray(rows.T @ rows.conj() / len(rows))
 
-    def gains(self, like: Tensor, draws: Draws) -> Tensor:
-        count, picks = self.sample_size
+    def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
+        count, picks = len(self.grid), self.antennas // self.grid.shape[1]
         first = draws.integers(count, len(like)).cpu()
         # A block's further antennas take other draws, as one draw twice would fade alike.
         steps = 1 + draws.integers(max(1, count - 1), len(like) * (picks - 1)).cpu()
@@ -134,17 +156,23 @@ class Measured(CorrelatedFading):
             [first[:, None], (first[:, None] + steps.view(len(like), -1)) % count], 1
         )
         draws.origins = first
-        chosen = self._on_places(self._grid[numbers], like.shape[1])
+        chosen = self._on_places(self.grid[numbers], like.shape[1])
         return chosen.flatten(1, 2).to(like.dtype).to(like.device)
 
-    def stand_in(self) -> Channel:
-        return GaussianFit(self.covariance, self.antennas, self.csi).stand_in()
+    def pairs(self, csi: Csi) -> None:
+        return None
 
-    def caveat(self, bler: float) -> str | None:
-        if len(self._grid) * bler >= _LEAST_DRAWS_IN_ERROR:
-            return None
-        return (
-            f"{len(self._grid):,} draws of h are too few for BLER {bler:.2g}, as they may lack "
-            "the deep fades that decide it: the figure holds for these draws alone; "
-            f"give {math.ceil(_LEAST_DRAWS_IN_ERROR / bler):,} or more"
-        )
+    def surrogate(self, csi: Csi) -> Propagation:
+        return GaussianFit.of(self).surrogate(csi)
+
+
+def too_few_draws(link: Link, bler: float) -> str | None:
+    """Say why a BLER this low tells little about the real link, if its draws of h are too few."""
+    sample = link.propagation.sample_size
+    if sample is None or sample[0] * bler >= _LEAST_DRAWS_IN_ERROR:
+        return None
+    return (
+        f"{sample[0]:,} draws of h are too few for BLER {bler:.2g}, as they may lack "
+        "the deep fades that decide it: the figure holds for these draws alone; "
+        f"give {math.ceil(_LEAST_DRAWS_IN_ERROR / bler):,} or more"
+    )

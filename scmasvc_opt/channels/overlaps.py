@@ -1,24 +1,38 @@
-"""The log overlaps of a table's pairs on any channel, a tile at a time, and their sum."""
+"""The log Bhattacharyya coefficients B of a table's pairs, a tile at a time, and their sum."""
 
 import math
 
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import exact_pairs
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.pairs import ExactPairs, PairLaw
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pair_sums import weighted_tiles, with_known_gradient
 from scmasvc_opt.metrics.pairs import Gaps
 
-_DEPTH = 32  # numbers held for each pair, about, where the channel does not say
+_DEPTH = 32  # numbers held for each pair, about, where the law does not say
+
+
+def table_pairs(link: Link) -> PairLaw:
+    """Return the law of the pairs of an (M, L) table on `link`, or refuse the link."""
+    if link.propagation.is_uplink:
+        raise InputError(
+            "channel.link=uplink needs each user's codewords, and not a table of words; "
+            "leave it out, or give an SCMA codebook"
+        )
+    if link.pairs is None:
+        raise InputError(f"{link.name} has no log_overlap for the way it sends; define one in it")
+    return link.pairs
 
 
 class Overlaps:
     """log B for any rows of a table against any columns."""
 
-    def __init__(self, codewords: Tensor, channel: Channel, noise_power: float) -> None:
-        self._codewords, self._channel, self._noise_power = codewords, channel, noise_power
-        self._exact, self.depth = exact_pairs(channel), _DEPTH
+    def __init__(self, codewords: Tensor, law: PairLaw, noise_power: float) -> None:
+        law = law if isinstance(law, PairLaw) else table_pairs(law)  # FORMER
+        self._codewords, self._law, self._noise_power = codewords, law, noise_power
+        self._exact, self.depth = law if isinstance(law, ExactPairs) else None, _DEPTH
         if self._exact:
             span = self._exact.block_length(codewords.shape[1])
             self.gaps = Gaps(codewords / math.sqrt(4 * noise_power), span)
@@ -28,22 +42,22 @@ class Overlaps:
         if self._exact:
             return self._exact.log_chernoff(self.gaps(rows, columns))
         first, second = self._codewords[rows, None], self._codewords[None, columns]
-        return self._channel.log_overlap(first, second, self._noise_power)
+        return self._law.log_overlap(first, second, self._noise_power)
 
 
 def log_overlap_sum(
-    codewords: Tensor, anchors: int | None = None, *, channel: Channel, noise_power: float
+    codewords: Tensor, anchors: int | None = None, *, channel: Link, noise_power: float
 ) -> Tensor:
     """log of the mean over words m of Σ_{k≠m} B(m, k), differentiable.
 
     With `anchors`, m runs over only the first so many words.
     """
-    exact = exact_pairs(channel)
-    if exact:
-        return exact.log_chernoff_sum(codewords / math.sqrt(4 * noise_power), anchors)
+    law = table_pairs(channel)
+    if isinstance(law, ExactPairs):
+        return law.log_chernoff_sum(codewords / math.sqrt(4 * noise_power), anchors)
     with_gradient = torch.is_grad_enabled() and codewords.requires_grad
     table = codewords.detach().requires_grad_(with_gradient)
-    overlaps = Overlaps(table, channel, noise_power)
+    overlaps = Overlaps(table, law, noise_power)
     total, gradient = table.real.new_tensor(-math.inf), torch.zeros_like(table)
     # Each tile is differentiated at once, so that autograd never holds more than one.
     for rows, columns, copies in weighted_tiles(len(table), _DEPTH, anchors):

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import copy
-from dataclasses import KW_ONLY, dataclass, replace
-from functools import cached_property
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 import torch
 from scipy import special
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import declared
-from scmasvc_opt.channels.amplifier import PRB, Amplifier, amplified_places, drive_of
-from scmasvc_opt.channels.base import Channel, labelled
+from scmasvc_opt.channels.amplifier import PRB, Amplification, Amplifier
+from scmasvc_opt.channels.cell import FadingChannel
 from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.families import family_of
+from scmasvc_opt.channels.knowledge import Csi
+from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.pairs import PairLaw
+from scmasvc_opt.channels.propagation import Propagation, traits_of
+from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.foundation.errors import (
     InputError,
     require_choice,
@@ -45,7 +45,7 @@ PROFILES = {
 
 
 @dataclass(frozen=True)
-class Tdl(CorrelatedFading):
+class Tdl(FadingChannel):
     """Multipath with Jakes' Doppler spectrum. Places run subcarrier first, then OFDM symbol.
 
     Interference between subcarriers is left out.
@@ -133,60 +133,49 @@ class Tdl(CorrelatedFading):
                 f"use channel.subcarriers={PRB * -(-self.subcarriers // PRB)}"
             )
 
-    @property
-    def power_amplifier(self) -> Amplifier | None:
-        return Amplifier(self.subcarriers, self.leakage_db, self.evm) if self.amplifier else None
+    def _fading(self, profile: str) -> CorrelatedFading:
+        paths = Multipath(
+            profile,
+            self.spacing_khz,
+            self.doppler_hz,
+            subcarriers=self.subcarriers,
+            hopping=self.hopping,
+            antennas=self.antennas,
+        )
+        if not (self.timing_us or self.cfo_hz):
+            return paths
+        return Offsets(paths, self.timing_us, self.cfo_hz, **traits_of(paths))
 
-    def undistorted(self) -> Channel:
-        if self.amplifier is None:
-            return self
-        return replace(self, amplifier=None, leakage_db=Tdl.leakage_db, evm=Tdl.evm)
+    def _compose(self) -> Link:
+        fading, assumed = self._fading(self.profile), None
+        if self.assumed_profile and self.assumed_profile != self.profile:
+            assumed = self._fading(self.assumed_profile)
+        elif isinstance(fading, Offsets) and self.csi == "unknown":
+            assumed = fading  # it takes the turned gains for Gaussian ones, which they are not
+        amplifier = Amplifier(self.subcarriers, self.leakage_db, self.evm)
+        chain = (Amplification(amplifier),) if self.amplifier else ()
+        return self._link_over(fading, chain, assumed)
 
-    def bind(self, code: Codebook) -> Channel:
-        """An amplifier's drive is set for the code."""
-        bound = super().bind(code)
-        if self.amplifier is None:
-            return bound
-        if not family_of(code).takes_limits:
-            raise InputError(
-                f"channel.amplifier is for one user, and '{code.name}' has several; leave it out"
-            )
-        bound = copy.copy(self)
-        vars(bound)["_code"] = code
-        return bound
 
-    def _sent(self, words: Tensor) -> Tensor:
-        """What leaves the amplifier. Where no code is bound, `words` themselves set its drive."""
-        amplifier, code = self.power_amplifier, vars(self).get("_code")
-        if amplifier is None:
-            return words
-        if code is None:
-            return amplifier.amplified(words, amplifier.drive(words)) if words.any() else words
-        amplified = amplifier.amplified(words, drive_of(amplifier, code))
-        return torch.where(amplified_places(code).to(words.device), amplified, words)
+def whole_cell() -> Tdl:
+    """The whole cell: both offsets, a neighbour as strong as the noise, and the noise unknown."""
+    return Tdl(timing_us=1.0, cfo_hz=200.0, neighbour_db=0.0, noise="unknown")
 
-    @declared
-    def arrive(self, words: Tensor, noise_power: float, draws: Draws) -> tuple[Tensor, Tensor]:
-        return super().arrive(self._sent(words), noise_power, draws)
 
-    def scrambled(self, words: Tensor, draws: Draws) -> Tensor:
-        if self.amplifier is None:
-            return super().scrambled(words, draws)
-        symbols = self._sent(words).reshape(-1, self.subcarriers)
-        shifts = 1 + draws.integers(self.subcarriers - 1, len(symbols))[:, None]
-        ramps = shifts * torch.arange(self.subcarriers, device=words.device) / self.subcarriers
-        turns = ramps + draws.integers(4, len(symbols))[:, None] / 4
-        return (symbols * torch.exp(-2j * torch.pi * turns)).reshape_as(words).to(words.dtype)
+@dataclass(frozen=True, eq=False)
+class Multipath(CorrelatedFading):
+    """The taps of `profile` with Jakes' Doppler spectrum, on an OFDM grid."""
 
-    @property
-    def name(self) -> str:
-        return labelled("tdl", self)
+    profile: str
+    spacing_khz: float
+    doppler_hz: float
+    _: KW_ONLY
+    subcarriers: int = 12
 
     def may_hop(self, length: int) -> bool:
         return self.hopping
 
     def require_length(self, length: int) -> None:
-        super().require_length(length)
         unit = self.subcarriers * (1 + self.hopping)
         if length % unit:
             symbols = "an even number of" if self.hopping else "whole"
@@ -197,69 +186,56 @@ class Tdl(CorrelatedFading):
             )
 
     def covariance(self, length: int) -> Array:
-        """Σ_k p_k·exp(−j2π·(f − f′)·τ_k) × J0(2π·f_D·(t − t′)), over one hop."""
+        """Return Σ_k p_k·exp(−j2π·(f − f′)·τ_k) × J0(2π·f_D·(t − t′)), over one hop."""
         delays_ns, powers_db = map(np.array, PROFILES[self.profile])
         powers = 10 ** (powers_db / 10)
         frequencies = np.arange(self.subcarriers) * self.spacing_khz * 1e3
         taps = np.exp(-2j * np.pi * np.outer(frequencies, delays_ns * 1e-9))
         over_frequency = (taps * powers / powers.sum()) @ taps.conj().T
-        times = self._grid(length // (1 + self.hopping))[1][:: self.subcarriers]
+        times = self.grid(length // (1 + self.hopping))[1][:: self.subcarriers]
         over_time = special.j0(2 * np.pi * self.doppler_hz * (times[:, None] - times))
         return np.kron(over_time, over_frequency)
 
-    def _grid(self, length: int) -> tuple[Array, Array]:
-        """The frequency in Hz and the time in seconds of each place."""
+    def grid(self, length: int) -> tuple[Array, Array]:
+        """Return the frequency in Hz and the time in seconds of each symbol of a word."""
         symbols, subcarriers = np.divmod(np.arange(length), self.subcarriers)
         symbol_seconds = 15e-3 / self.spacing_khz / 14  # a slot of 14 lasts 1 ms at 15 kHz
         return subcarriers * self.spacing_khz * 1e3, symbols * symbol_seconds
 
-    @property
-    def _has_offsets(self) -> bool:
-        return bool(self.timing_us or self.cfo_hz)
 
-    @property
-    def is_impaired(self) -> bool:
-        # A receiver that is given h has the offsets in it, and they change no |h|².
-        is_offset = self._has_offsets and self.csi == "unknown"
-        return is_offset or self.amplifier is not None or super().is_impaired
+@dataclass(frozen=True, eq=False)
+class Offsets(CorrelatedFading):
+    """`paths`, with a delay uniform on ±`timing_us` and a shift uniform on ±`cfo_hz` in each block.
 
-    @declared
-    def gains(self, like: Tensor, draws: Draws) -> Tensor:
-        gains = super().gains(like, draws)
-        if not self._has_offsets:
-            return gains
-        frequencies, times = (like.real.new_tensor(axis) for axis in self._grid(like.shape[1]))
+    The offsets are part of h, and change no |h|². So they cost a receiver with h nothing.
+    """
+
+    paths: Multipath
+    timing_us: float
+    cfo_hz: float
+
+    def may_hop(self, length: int) -> bool:
+        return self.hopping
+
+    def require_length(self, length: int) -> None:
+        self.paths.require_length(length)
+
+    def covariance(self, length: int) -> Array:
+        matrix = self.paths.covariance(length)
+        frequencies, times = (axis[:, None] - axis for axis in self.paths.grid(len(matrix)))
+        smear = np.sinc(2e-6 * self.timing_us * frequencies) * np.sinc(2 * self.cfo_hz * times)
+        return np.asarray(matrix * smear)
+
+    def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
+        gains = self.paths.gains(like, draws)
+        frequencies, times = (like.real.new_tensor(axis) for axis in self.paths.grid(like.shape[1]))
         late = draws.uniform((len(like), 1, 1), self.timing_us * 1e-6)
         offset = draws.uniform((len(like), 1, 1), self.cfo_hz)
         angles = 2 * np.pi * (offset * times - late * frequencies)
         return gains * torch.complex(angles.cos(), angles.sin())
 
-    # An offset that turns all of h leaves the overlaps of a known h as they are.
-    log_overlap, send_between = CorrelatedFading.log_overlap, CorrelatedFading.send_between
+    def pairs(self, csi: Csi) -> PairLaw | None:
+        return self.paths.pairs(csi) if csi.has_gains else None
 
-    def _believed_covariance(self, length: int) -> Array:
-        """That of the assumed profile, averaged over the ranges of the offsets."""
-        matrix = replace(self, profile=self.assumed_profile or self.profile).covariance(length)
-        frequencies, times = (axis[:, None] - axis for axis in self._grid(len(matrix)))
-        smear = np.sinc(2e-6 * self.timing_us * frequencies) * np.sinc(2 * self.cfo_hz * times)
-        return np.asarray(matrix * smear)
-
-    @cached_property
-    def _believed(self) -> CorrelatedFading:
-        return GaussianFit(self._believed_covariance, self.antennas, self.csi)
-
-    def believed(self) -> CorrelatedFading:
-        exact = self.assumed_profile in (None, self.profile) and not self._has_offsets
-        return self if exact or self.csi == "known" else self._believed
-
-    def stand_in(self) -> Channel:
-        if self.amplifier is not None:
-            return self.undistorted().stand_in()
-        if self.assumed_profile is None:
-            return super().stand_in()
-        return replace(self, assumed_profile=None).stand_in()
-
-
-def whole_cell() -> Tdl:
-    """The whole cell: both offsets, a neighbour as strong as the noise, and the noise unknown."""
-    return Tdl(timing_us=1.0, cfo_hz=200.0, neighbour_db=0.0, noise="unknown")
+    def surrogate(self, csi: Csi) -> Propagation:
+        return self.paths.surrogate(csi) if csi.has_gains else GaussianFit.of(self).surrogate(csi)

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import ExactPairs, exact_pairs
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.overlaps import log_overlap_sum
+from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.metrics.distances import SYMBOL_TOLERANCE
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, over_tiles
 from scmasvc_opt.metrics.snr import noise_power
@@ -18,10 +18,10 @@ _TWO_EXPONENTIALS = ((1 / 12, 1.0), (1 / 6, 4 / 3))
 
 
 def _log_union(
-    codewords: Tensor, channel: ExactPairs, snr_db: float, log_pep: Callable[[Tensor], Tensor]
+    codewords: Tensor, law: ExactPairs, snr_db: float, log_pep: Callable[[Tensor], Tensor]
 ) -> float:
     size, length = codewords.shape
-    gaps = Gaps(codewords / math.sqrt(4 * noise_power(snr_db)), channel.block_length(length))
+    gaps = Gaps(codewords / math.sqrt(4 * noise_power(snr_db)), law.block_length(length))
 
     def tile_sum(rows: slice, columns: slice) -> float:
         g = distinct_pairs(gaps(rows, columns), rows, columns)
@@ -31,19 +31,20 @@ def _log_union(
     return float(sums.logsumexp(0)) + math.log(2 / size)
 
 
-def log_union_bound(codewords: Tensor, channel: Channel, snr_db: float) -> float:
-    """log of (1/M)·Σ_{m≠k} PEP(m → k), with the exact PEP where the channel has one.
+def log_union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:
+    """log of (1/M)·Σ_{m≠k} PEP(m → k), with the exact PEP where the link has one.
 
-    Elsewhere half the overlap B stands for it: a pair's two PEPs add up to ∫ min(p_m, p_k) ≤ B.
+    Elsewhere half the Bhattacharyya coefficient B stands for it, since a pair's two PEPs add up to
+    ∫ min(p_m, p_k) ≤ B.
     """
-    if exact := exact_pairs(channel):
-        return _log_union(codewords, exact, snr_db, exact.log_pep)
-    total = log_overlap_sum(codewords, channel=channel, noise_power=noise_power(snr_db))
+    if law := link.exact_pairs:
+        return _log_union(codewords, law, snr_db, law.log_pep)
+    total = log_overlap_sum(codewords, channel=link, noise_power=noise_power(snr_db))
     return float(total) - math.log(2)
 
 
-def union_bound(codewords: Tensor, channel: Channel, snr_db: float) -> float:
-    return math.exp(log_union_bound(codewords, channel, snr_db))
+def union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:
+    return math.exp(log_union_bound(codewords, link, snr_db))
 
 
 def _two_terms(log_term: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tensor]:
@@ -52,12 +53,12 @@ def _two_terms(log_term: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tenso
     )
 
 
-def two_exponential_approximation(codewords: Tensor, channel: ExactPairs, snr_db: float) -> float:
+def two_exponential_approximation(codewords: Tensor, law: ExactPairs, snr_db: float) -> float:
     """The union sum with Q(t) ≈ exp(−t²/2)/12 + exp(−2t²/3)/6."""
-    return math.exp(_log_union(codewords, channel, snr_db, _two_terms(channel.log_chernoff)))
+    return math.exp(_log_union(codewords, law, snr_db, _two_terms(law.log_chernoff)))
 
 
-def high_snr_approximation(codewords: Tensor, channel: ExactPairs, snr_db: float) -> float:
+def high_snr_approximation(codewords: Tensor, law: ExactPairs, snr_db: float) -> float:
     """The Rayleigh union sum with PEP ≈ N0^G·(4^G/12 + 3^G/6) / Π |Δ_i|².
 
     G counts the blocks in which the pair differs. The paper prints 4^−G and 3^−G here, which
@@ -65,4 +66,4 @@ def high_snr_approximation(codewords: Tensor, channel: ExactPairs, snr_db: float
     """
     least = SYMBOL_TOLERANCE**2 / (4 * noise_power(snr_db))
     log_pep = _two_terms(lambda g: -torch.where(g > least, g, 1.0).log().sum(0))
-    return math.exp(min(700.0, _log_union(codewords, channel, snr_db, log_pep)))
+    return math.exp(min(700.0, _log_union(codewords, law, snr_db, log_pep)))

@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import abilities
-from scmasvc_opt.channels.abilities import is_uplink
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.own import OwnReceiver
 from scmasvc_opt.decoders.receivers import (
@@ -90,7 +88,7 @@ class Decoder:
         """
         raise InputError(f"{type(self).__name__} decides nothing; define decide in it")
 
-    def label(self, channel: Channel) -> str:
+    def label(self, channel: Link) -> str:
         """Its `name` on this channel."""
         return self.name
 
@@ -102,11 +100,11 @@ class Decoder:
         """Whether it always decides as exhaustive ML does, ties aside."""
         return self.is_exact
 
-    def cost(self, codebook: Codebook, channel: Channel) -> int | None:
+    def cost(self, codebook: Codebook, channel: Link) -> int | None:
         """Its real multiplications for a block, where they are known."""
         return None
 
-    def within(self, codebook: Codebook, channel: Channel, operations: float) -> Decoder:
+    def within(self, codebook: Codebook, channel: Link, operations: float) -> Decoder:
         """With the settings that were left to a budget of `operations`, as far as that goes."""
         return self
 
@@ -114,11 +112,11 @@ class Decoder:
         """A better loss than the cross-entropy by which such a code learns for it."""
         return None
 
-    def caveat(self, codebook: Codebook, channel: Channel) -> str | None:
+    def caveat(self, codebook: Codebook, channel: Link) -> str | None:
         """Why even one point may take a minute."""
         return None
 
-    def error_sampler(self, codebook: Codebook, channel: Channel) -> SamplerFactory | None:
+    def error_sampler(self, codebook: Codebook, channel: Link) -> SamplerFactory | None:
         """Its own way to draw blocks that it gets wrong, for rare events."""
         return None
 
@@ -131,11 +129,11 @@ class Decoder:
         """In which its errors are counted."""
         return torch.float64
 
-    def needs_noise_power(self, channel: Channel) -> bool:
+    def needs_noise_power(self, channel: Link) -> bool:
         """Whether its decisions are known to depend on N0."""
         return False
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         """Refuse what the rule cannot decode."""
 
     def receiver(self, setting: Setting) -> Receiver:
@@ -161,8 +159,8 @@ class BuiltIn(Decoder):
     def arithmetic_type(self, snr_db: float) -> torch.dtype:
         return arithmetic_type(snr_db)
 
-    def needs_noise_power(self, channel: Channel) -> bool:
-        return not (channel.gives_gains or is_uplink(channel))
+    def needs_noise_power(self, channel: Link) -> bool:
+        return not channel.csi.has_gains
 
     def soft_receiver(self, setting: Setting) -> Receiver:
         receiver = self.receiver(setting)
@@ -182,10 +180,10 @@ class GainDecoder(BuiltIn):
         """Real multiplications per block of that receiver, bar what can be computed beforehand."""
         raise NotImplementedError
 
-    def cost(self, codebook: Codebook, channel: Channel) -> int | None:
+    def cost(self, codebook: Codebook, channel: Link) -> int | None:
         return self.operations(codebook, channel.fades)
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         if not channel.knows_gains:
             raise InputError(
                 f"{self.name} needs a known gain for each symbol, which {channel.name} does not "
@@ -197,9 +195,9 @@ class GainDecoder(BuiltIn):
         return self.prepare(setting.codebook, setting.dtype, setting.device)
 
 
-def require_built_in_knowledge(channel: Channel, rule: str) -> None:
+def require_built_in_knowledge(channel: Link, rule: str) -> None:
     """For rules that look into y, and so cannot go by a channel's own likelihood."""
-    if abilities.sends_its_own_way(channel):
+    if not channel.propagation.is_diagonal:
         raise InputError(
             f"{rule} needs y = h ∘ x + noise, and {channel.name} sends in a way of its own; "
             "override arrive in place of send, or use decoder=ml"

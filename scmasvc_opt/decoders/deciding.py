@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels import AnyChannel
 from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.decoders.gates import Gate, Refusals, interpolated, presence, silence_threshold
@@ -32,7 +32,7 @@ def decode(
     decoder: AnyDecoder = None,
     *,
     bits: bool = False,
-    channel: str | Channel | None = None,
+    channel: AnyChannel | None = None,
     snr_db: ArrayLike | None = None,
     false_alarm: float | None = None,
     max_undetected: float | None = None,

@@ -2,17 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import abilities, gaussian
-from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, rows_of
-from scmasvc_opt.channels.sending import Blocks, as_samples
+from scmasvc_opt.channels import gaussian
+from scmasvc_opt.channels.knowledge import Covariance, Knowledge, KnownGains, Received, rows_of
+from scmasvc_opt.channels.link import Blocks, Impairment, Link, require_likelihood
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import Decoder
@@ -22,7 +21,7 @@ from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS, chosen_tilt
 from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.errors import InputError, require_number, warn
-from scmasvc_opt.foundation.randomness import Tilt, derive_seed, fastest_draws, stream
+from scmasvc_opt.foundation.randomness import Draws, Tilt, derive_seed, stream
 from scmasvc_opt.metrics.pairs import spans
 
 Statistic = Callable[[Decisions, Blocks], Tensor]
@@ -47,12 +46,12 @@ class Refusals:
     def __bool__(self) -> bool:
         return self.false_alarm is not None or self.max_undetected is not None
 
-    def require(self, codebook: Codebook, channel: Channel, decoder: Decoder) -> None:
+    def require(self, codebook: Codebook, channel: Link, decoder: Decoder) -> None:
         """Refuse what cannot be given a threshold."""
         if self:
             family_of(codebook).require_thresholds(codebook, channel, decoder)
         if self.false_alarm is not None:
-            channel.require("log_likelihood", "false_alarm")
+            require_likelihood(channel, "false_alarm")
         if self.max_undetected is not None:
             decoder.soft_receiver(Setting(codebook, channel, 1.0, torch.float32))
 
@@ -129,6 +128,30 @@ def _unless(statistics: Tensor, left_out: Tensor | None) -> Tensor:
     return statistics if left_out is None else statistics.masked_fill(left_out, -math.inf)
 
 
+class _Planting(Impairment):
+    """The last stage of a silent link. It adds `words` at one of `amplitudes`, or at none.
+
+    Attributes:
+        chosen: After `arrive`, each block's amplitude, (B,).
+        kept: After `arrive`, the blocks as `law` keeps them, before any other stage adds to them.
+    """
+
+    def __init__(self, words: Tensor, amplitudes: list[float], law: Knowledge) -> None:
+        self._words, self._sizes, self._law = words, words.real.new_tensor(amplitudes), law
+
+    def arrive(
+        self, rest: Link, words: Tensor, noise_power: float, draws: Draws
+    ) -> tuple[Tensor, Tensor]:
+        y, h = rest.arrive(words, noise_power, draws)
+        if isinstance(self._law, Covariance):
+            h = gaussian.draw_gains(self._law.root(words), y.shape[:2], y.shape[2], draws)
+        sizes = torch.cat([self._sizes, 0 * self._sizes])
+        self.chosen = sizes[draws.integers(len(sizes), len(words))]
+        y = rest.propagation.add_faded(y, h, self.chosen[:, None] * self._words)
+        self.kept = self._law.received(y, h)
+        return y, h
+
+
 class _Silence:
     """Silent blocks, half of which have a faint word planted in them, with their weights.
 
@@ -141,11 +164,15 @@ class _Silence:
         self._setting, self._receiver, self._seed = setting, receiver, seed
         channel, code = setting.channel, setting.codebook
         is_counted = code.is_long and false_alarm >= _EASILY_COUNTED
-        self._plants = abilities.has_white_silence(channel) and not is_counted
+        is_built_in = (
+            channel.propagation.is_diagonal and setting.knowledge is setting.knowledge.built_in
+        )
+        is_white = is_built_in and all(each.is_additive for each in channel.impairments)
+        self._plants = is_white and not is_counted
         energy_needed = math.log(code.size / false_alarm) * setting.noise_power
-        unit = energy_needed / (channel.receive_antennas * code.length)
+        unit = energy_needed / (channel.propagation.antennas * code.length)
         self._amplitudes = [math.sqrt(unit * each) for each in _PLANTED_ENERGIES]
-        self._law = channel.assumed(setting.noise_power)
+        self._law = setting.knowledge
         if isinstance(self._law, Covariance):
             self._law = Covariance(self._law.root, setting.noise_power)
         else:
@@ -165,24 +192,18 @@ class _Silence:
         if not self._plants:
             blocks = setting.send(0 * words, generator, None, self._receiver.takes_samples)
             return self._statistics(blocks)[0], torch.ones(count)
-        draws = fastest_draws(generator, setting.dtype)
-        sizes = words.real.new_tensor(self._amplitudes)
-        y, h = channel.arrive(0 * words, setting.noise_power, draws)
-        if isinstance(law, Covariance):
-            h = gaussian.draw_gains(law.root(words), y.shape[:2], y.shape[2], draws)
-        amplitudes = torch.cat([sizes, 0 * sizes])[draws.integers(2 * len(sizes), count)]
-        alone = y + h * (amplitudes[:, None] * words)[:, None]
+        planting = _Planting(words, self._amplitudes, law)
+        link = replace(channel, impairments=(*channel.impairments, planting))
         others = partial(setting.random_words, count, generator)
-        heard = channel.interference(others, setting.noise_power, draws)
-        y = alone if heard is None else alone + heard
-        received = channel.assumed(setting.noise_power).received(y, h)
-        values, decided = self._statistics(Blocks(received, as_samples(channel, y, h)))
-        faint, kept = setting.words(decided)[:, None], law.received(alone, h)
+        blocks = link.send(0 * words, setting.noise_power, generator, others)
+        values, decided = self._statistics(blocks)
+        faint, kept = setting.words(decided)[:, None], planting.kept
         ratios = torch.cat([law.log_ratios(size * faint, kept) for size in self._amplitudes], 1)
-        log_share = ratios.double().logsumexp(1) - math.log(len(sizes) * setting.codebook.size)
-        return _unless(values, (amplitudes > 0) & (decided != planted)), 2 * torch.sigmoid(
-            -log_share
+        log_share = ratios.double().logsumexp(1) - math.log(
+            len(self._amplitudes) * setting.codebook.size
         )
+        elsewhere = (planting.chosen > 0) & (decided != planted)
+        return _unless(values, elsewhere), 2 * torch.sigmoid(-log_share)
 
 
 def silence_threshold(

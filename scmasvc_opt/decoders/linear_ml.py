@@ -36,7 +36,7 @@ class LinearScores:
     """
 
     def __init__(self, setting: Setting) -> None:
-        code, knowledge = setting.codebook, setting.channel.assumed(setting.noise_power)
+        code, knowledge = setting.codebook, setting.knowledge.built_in
         assert isinstance(code, Linear) and isinstance(knowledge, Covariance)
         signed, self.generator = code.signed_vectors()
         vectors = torch.tensor(signed).to(setting.dtype.to_complex()).to(setting.device)
@@ -75,7 +75,7 @@ class LinearMl(Receiver):
         self._excess, self._log_det = torch.ones(1), self._linear.log_det
         if varies(energy(words_of(code)), setting.dtype):
             self._excess, self._log_det = self._of_each_word()
-        self.width = code.size * setting.channel.receive_antennas
+        self.width = code.size * setting.channel.propagation.antennas
 
     def _of_each_word(self) -> tuple[Tensor, Tensor]:
         """The most that its own whitening can raise an energy by, and its log determinant, (M,)."""

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import is_noncoherent
-from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Covariance, Knowledge, Received, matched_filter
+from scmasvc_opt.channels.link import Link, is_noncoherent
 from scmasvc_opt.codes.base import words_of
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
@@ -43,10 +42,10 @@ def estimated_gains(
     return matched_filter(received * noise.rsqrt(), h * noise.rsqrt())
 
 
-def require_pilots(codebook: Codebook, channel: Channel, rule: str) -> None:
+def require_pilots(codebook: Codebook, channel: Link, rule: str) -> None:
     """Refuse a code from which a receiver without h cannot estimate it."""
     require_built_in_knowledge(channel, rule)
-    if not channel.gives_gains and not pilots_of(codebook).any():
+    if not channel.csi.has_gains and not pilots_of(codebook).any():
         raise InputError(
             f"{rule} needs pilots, and '{codebook.name}' has none; use decoder=ml, "
             "or CODEBOOK+pilots"
@@ -56,7 +55,7 @@ def require_pilots(codebook: Codebook, channel: Channel, rule: str) -> None:
 class _Estimating(Receiver):
     def __init__(self, setting: Setting) -> None:
         pilots = pilots_of(setting.codebook).to(setting.dtype.to_complex()).to(setting.device)
-        self._pilots, self._knowledge = pilots[None], setting.channel.assumed(setting.noise_power)
+        self._pilots, self._knowledge = pilots[None], setting.knowledge.built_in
         self._nearest = Ml().prepare(setting.codebook, setting.dtype, setting.device)
         self.width = 8 * setting.codebook.length
 
@@ -72,7 +71,7 @@ class Lmmse(BuiltIn):
     def name(self) -> str:
         return "lmmse"
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         if not is_noncoherent(channel):
             raise InputError(
                 "decoder=lmmse estimates a fading channel that the receiver is not given, and "

@@ -10,11 +10,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt import kernels
-from scmasvc_opt.channels.abilities import by_distance, is_noncoherent
-from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.correlated import CorrelatedFading
-from scmasvc_opt.channels.knowledge import OwnRule, Received
-from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received
+from scmasvc_opt.channels.link import Blocks, Link, require_likelihood
 from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.decoders.base import GainDecoder, SamplerFactory
 from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
@@ -75,10 +72,10 @@ class _CompiledReceiver(TableReceiver):
     def send_and_read(
         self, sent: Tensor, setting: Setting, generator: torch.Generator
     ) -> Tensor | None:
-        if setting.channel.is_impaired or setting.channel.sample_size:
+        if not setting.channel.needs_only_powers:
             return None
         length, draws = setting.codebook.length, fastest_draws(generator, torch.float32)
-        powers = setting.channel.draw_powers(len(sent), length, draws)
+        powers = setting.channel.propagation.draw_powers(len(sent), length, draws)
         gains = torch.empty(0, length) if powers is None else powers.float().contiguous()
         decided, deviation = torch.empty_like(sent), math.sqrt(setting.noise_power / 2)
         kernels.nearest.send_and_decide(
@@ -99,6 +96,24 @@ def nearest_word(codewords: Tensor, dtype: torch.dtype, device: torch.device) ->
     return (_CompiledReceiver if compiled else TableReceiver)(codewords, dtype, device)
 
 
+def by_distance(channel: Link) -> bool:
+    """Return whether the likeliest word is the nearest one, through the known gains."""
+    return isinstance(channel.knowledge(USUAL_NOISE_POWER), KnownGains)
+
+
+def likelihood_width(channel: Link, length: int) -> int:
+    """Return about how many numbers are held for each block and word, which sets a batch's size."""
+    if channel.knows_gains:
+        return 1
+    return 8 * channel.propagation.antennas if channel.propagation.is_diagonal else 2 * length
+
+
+def _covariance(channel: Link) -> Covariance | None:
+    """Return what a receiver without h knows at a usual SNR, or None for any other."""
+    knowledge = channel.knowledge(USUAL_NOISE_POWER).built_in
+    return knowledge if isinstance(knowledge, Covariance) else None
+
+
 class LikelihoodReceiver(ListReceiver):
     """The word to which the channel itself gives the largest likelihood."""
 
@@ -108,13 +123,13 @@ class LikelihoodReceiver(ListReceiver):
         require_listable(codebook)
         self._messages = torch.arange(codebook.size, device=setting.device)
         self._table = torch.cat([setting.words(some) for some in self._messages.split(4096)])
-        self._likelihoods = channel.likelihoods(self._table, setting.noise_power)
+        self._likelihoods = setting.knowledge.likelihoods(self._table)
         self._name = channel.name
         # A user's own rule may have any scale, and measured gains need not be Gaussian.
-        built_in = not isinstance(setting.knowledge, OwnRule) and not channel.sample_size
-        self.is_posterior = built_in and channel.is_matched
+        built_in = setting.knowledge is setting.knowledge.built_in
+        self.is_posterior = built_in and channel.is_matched and not channel.propagation.sample_size
         # A large table is scored tile by tile, and a few blocks at a time would starve those.
-        self.width = min(codebook.size * channel.numbers_per_likelihood(codebook.length), 2**16)
+        self.width = min(codebook.size * likelihood_width(channel, codebook.length), 2**16)
 
     def candidates(self, blocks: Blocks) -> Candidates:
         logs = self.likelihoods(blocks.received)
@@ -158,7 +173,7 @@ def require_listable(codebook: Codebook) -> None:
         )
 
 
-def lists_words(codebook: Codebook, channel: Channel) -> bool:
+def lists_words(codebook: Codebook, channel: Link) -> bool:
     """Whether ML can go through a list of the words that arrive."""
     return codebook.listable and family_of(codebook).exact_decoder(codebook, channel) is None
 
@@ -173,9 +188,9 @@ class Ml(GainDecoder):
     def name(self) -> str:
         return "ml"
 
-    def label(self, channel: Channel) -> str:
-        """Under an impairment it still tries every word, but by a rule that is not the true one."""
-        return "exhaustive" if channel.is_impaired and not channel.is_matched else "ml"
+    def label(self, channel: Link) -> str:
+        """Return `exhaustive` where it tries every word by a rule that is not the true one."""
+        return "ml" if channel.is_matched else "exhaustive"
 
     def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
         return nearest_word(codebook.tensor(), dtype, device)
@@ -184,30 +199,29 @@ class Ml(GainDecoder):
         uneven = fading and varies(energy(codebook.tensor()), torch.float32)
         return (3 if uneven else 2) * codebook.length * codebook.size
 
-    def cost(self, codebook: Codebook, channel: Channel) -> int:
+    def cost(self, codebook: Codebook, channel: Link) -> int:
         size, length = codebook.size, codebook.length
-        if isinstance(channel, CorrelatedFading) and is_noncoherent(channel):
-            span, modes = channel.root(codebook.parts()[:1].flatten(0, -2), USUAL_NOISE_POWER).shape
-            by_filters = (
-                size * channel.antennas * modes * (4 * length + 2)
-            )  # see channels/gaussian.py
-            return int(min(by_filters, (size + 2 * channel.antennas) * span * length))
+        if blind := _covariance(channel):
+            span, modes = blind.root(codebook.parts()[:1].flatten(0, -2)).shape
+            antennas = channel.propagation.antennas
+            by_filters = size * antennas * modes * (4 * length + 2)  # see channels/gaussian.py
+            return int(min(by_filters, (size + 2 * antennas) * span * length))
         return 2 * length * size if codebook.is_long else self.operations(codebook, channel.fades)
 
-    def caveat(self, codebook: Codebook, channel: Channel) -> str | None:
+    def caveat(self, codebook: Codebook, channel: Link) -> str | None:
         exact = family_of(codebook).exact_decoder(codebook, channel)
         return exact.caveat(codebook, channel) if exact else None
 
-    def error_sampler(self, codebook: Codebook, channel: Channel) -> SamplerFactory | None:
+    def error_sampler(self, codebook: Codebook, channel: Link) -> SamplerFactory | None:
         exact = family_of(codebook).exact_decoder(codebook, channel)
         return exact.error_sampler(codebook, channel) if exact else None
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         if exact := family_of(codebook).exact_decoder(codebook, channel):
             exact.require(codebook, channel)
         else:
             require_listable(codebook)
-            channel.require("log_likelihood", "decoding")
+            require_likelihood(channel, "decoding")
 
     def receiver(self, setting: Setting) -> Receiver:
         code, family = setting.codebook, family_of(setting.codebook)
@@ -222,9 +236,9 @@ class Ml(GainDecoder):
         return LikelihoodReceiver(setting)
 
 
-def projections(codebook: Codebook, channel: Channel) -> int:
+def projections(codebook: Codebook, channel: Link) -> int:
     """The real numbers by which a search without h knows a word."""
-    if not (isinstance(channel, CorrelatedFading) and is_noncoherent(channel)):
+    if not (blind := _covariance(channel.surrogate)):
         return 0
-    span, modes = channel.stand_in().root(codebook.parts()[:1], USUAL_NOISE_POWER).shape  # type: ignore[attr-defined]
-    return int(2 * channel.antennas * modes * -(-codebook.length // span))
+    span, modes = blind.root(codebook.parts()[:1]).shape
+    return int(2 * channel.propagation.antennas * modes * -(-codebook.length // span))

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import block_count
-from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.knowledge import block_count
+from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.codebook import as_array
 from scmasvc_opt.decoders.receivers import (
     SILENCE,

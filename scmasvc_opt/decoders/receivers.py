@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import block_count, device_of
-from scmasvc_opt.channels.knowledge import Received, rows_of
-from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.knowledge import Received, block_count, device_of, rows_of
+from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.base import bits_of
 from scmasvc_opt.decoders.setting import Setting, batch_size
 from scmasvc_opt.foundation.errors import InputError

@@ -10,10 +10,9 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from scmasvc_opt.channels import Awgn, Channel, Rayleigh, abilities, as_channel
-from scmasvc_opt.channels.abilities import is_uplink
-from scmasvc_opt.channels.correlated import CorrelatedFading
-from scmasvc_opt.channels.sending import Blocks, as_samples
+from scmasvc_opt.channels import AnyChannel, as_link
+from scmasvc_opt.channels.knowledge import Covariance
+from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.codebook import Codebook, as_array
 from scmasvc_opt.decoders.base import BuiltIn, Decoder
 from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
@@ -52,21 +51,21 @@ class Samples:
     """y and h as blocks that arrive over a channel."""
 
     def __init__(
-        self, codebook: Codebook, y: ArrayLike, h: ArrayLike | None, channel: str | Channel | None
+        self, codebook: Codebook, y: ArrayLike, h: ArrayLike | None, channel: AnyChannel | None
     ) -> None:
-        given = as_channel(channel) if channel else Awgn() if h is None else Rayleigh()
+        given = as_link(channel or ("awgn" if h is None else "rayleigh"))
         self._codebook, self.channel = codebook, given.bind(codebook)
-        received, length, antennas = as_tensor("y", y), codebook.length, given.receive_antennas
-        takes_h = is_uplink(given) or (given.gives_gains and given.fades)
+        received, length, antennas = as_tensor("y", y), codebook.length, given.propagation.antennas
+        takes_h = given.csi.has_gains and given.fades
         if takes_h == (h is None):
             cure = "give h, or a channel with csi='unknown'" if takes_h else "leave one out"
             raise InputError(
                 f"the receiver on {given.name} {'takes' if takes_h else 'has no'} h; {cure}"
             )
         block: tuple[int, ...] = (antennas, length) if antennas > 1 else (length,)
-        self._as_given = abilities.sends_its_own_way(given) and not isinstance(
-            given, CorrelatedFading
-        )
+        # A user's own `send` has a layout of its own, unless it only alters the y of a fading link.
+        is_own = not (given.propagation.is_diagonal or given.propagation.is_uplink)
+        self._as_given = is_own and not isinstance(given.knowledge(1.0).built_in, Covariance)
         block = tuple(received.shape[1:]) if self._as_given else block
         if received.shape[-len(block) :] != block:
             axes = (
@@ -80,7 +79,7 @@ class Samples:
         if not self._as_given:
             self._y = received.reshape(-1, antennas, length).to(torch.complex128)
         if h is not None:
-            block = (codebook.users, length) if is_uplink(given) else block
+            block = (codebook.users, length) if given.propagation.is_uplink else block
             gains = broadcast("h", as_tensor("h", h).to(self._y), (*self.shape, *block))
             self._h = gains.reshape(len(self._y), math.prod(block[:-1]), length)
 
@@ -104,10 +103,8 @@ class Samples:
             return Blocks(y, (y, None))
         h = torch.ones_like(y) if self._h is None else self._h[rows]
         y, h = y * scales[:, None, None], h * scales[:, None, None]
-        if is_uplink(self.channel):
-            return Blocks((y[:, 0], h), (y[:, 0], h))
-        received = self.channel.assumed(setting.noise_power).received(y, h)
-        return Blocks(received, as_samples(self.channel, y, h))
+        knowledge = setting.knowledge.built_in
+        return Blocks(knowledge.received(y, h), knowledge.samples(y, h))
 
     def groups(
         self, snr_db: ArrayLike, decoder: Decoder, keep_levels: bool = False
@@ -117,7 +114,7 @@ class Samples:
         for extreme in given.aminmax() if given.numel() else ():
             require_number("snr_db", extreme.item(), -MAX_RAW_SNR_DB, MAX_RAW_SNR_DB)
         levels = broadcast("snr_db", given, self.shape).flatten().to(self.device)
-        scaled = abilities.draws_only_powers(self.channel) or is_uplink(self.channel)
+        scaled = self.channel.needs_only_powers or self.channel.propagation.is_uplink
         scaled = scaled and isinstance(decoder, BuiltIn) and not keep_levels
         shared = levels[:1].expand(len(levels)) if scaled else levels
         scales = 10 ** ((levels - shared) / 20)

@@ -8,9 +8,9 @@ from functools import cached_property, partial
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.knowledge import Knowledge, Received, rows_of
-from scmasvc_opt.channels.sending import Blocks, transmit
+from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.codebook import Codebook, Encoder
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.randomness import Tilt
@@ -34,13 +34,16 @@ class Setting:
     """
 
     codebook: Codebook
-    channel: Channel
+    channel: Link
     noise_power: float
     dtype: torch.dtype = torch.float64
     device: torch.device = CPU
     live: Tensor | None = None
     is_guess: bool = False
     model: Trainable | None = None
+
+    def __post_init__(self) -> None:  # FORMER
+        vars(self)["channel"] = as_link(self.channel)
 
     @cached_property
     def parts(self) -> Tensor:
@@ -52,7 +55,8 @@ class Setting:
     def words(self) -> Encoder:
         """From messages to what the channel is given."""
         live = None if self.live is None else self.parts
-        return self.channel.encoder_for(self.codebook, self.dtype.to_complex(), self.device, live)
+        dtype = self.dtype.to_complex()
+        return self.channel.propagation.encoder(self.codebook, dtype, self.device, live)
 
     @cached_property
     def knowledge(self) -> Knowledge:
@@ -70,14 +74,16 @@ class Setting:
         tilt: Tilt | None = None,
         samples: bool = False,
     ) -> Blocks:
-        """See `transmit`."""
+        """Draw a block for each of `words`. See `Link.send`."""
         others = partial(self.random_words, len(words), generator)
-        link = self.channel, words, self.noise_power, generator, others
-        return transmit(*link, tilt=tilt, samples=samples)
+        return self.channel.send(
+            words, self.noise_power, generator, others, tilt=tilt, samples=samples
+        )
 
     def presence(self, words: Tensor, received: Received) -> Tensor:
         """What tells each block from silence, (B,), if its word is that of `words`, (B, L)."""
-        if self.channel.detects_jointly(self.codebook.size, self.codebook.length):
+        code, antennas = self.codebook, self.channel.propagation.antennas
+        if self.channel.csi.detects_jointly(code.size, code.length, antennas):
             return self.knowledge.joint_ratios(words, received)
         return self.knowledge.log_ratios(words[:, None], received)[:, 0]
 

@@ -10,7 +10,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels import AnyChannel
 from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.decoders.samples import Samples, as_tensor, broadcast
@@ -39,7 +39,7 @@ class SoftDecoder(nn.Module):
     def __init__(
         self,
         codebook: Codebook | Trainable,
-        channel: str | Channel | None = None,
+        channel: AnyChannel | None = None,
         decoder: AnyDecoder = None,
     ) -> None:
         super().__init__()
@@ -114,7 +114,7 @@ def llr(
     h: ArrayLike | None = None,
     *,
     snr_db: ArrayLike,
-    channel: str | Channel | None = None,
+    channel: AnyChannel | None = None,
     decoder: AnyDecoder = None,
     prior: ArrayLike | None = None,
     extrinsic: bool = False,

@@ -30,13 +30,15 @@ def chosen_tilt(
 
     With `subsets=1`, all fades of a block are deepened together.
     """
-    if not setting.channel.takes_tilt:
+    if not setting.channel.propagation.takes_tilt:
         return None
     deepest = max(2.0, setting.codebook.length / setting.noise_power)
     ladder = (0.0, *np.geomspace(_LEAST_STRENGTH, deepest, 11).tolist())
     generator = stream(seed, "tilt", device=setting.device)
     count = workload_of(setting.codebook).pilot_blocks
-    count *= min(subsets, setting.channel.independent_fades(setting.codebook.length).bit_length())
+    count *= min(
+        subsets, setting.channel.propagation.independent_fades(setting.codebook.length).bit_length()
+    )
     sent = setting.codebook.random_messages(count, generator)
     wide = Tilt(ladder, (1 / len(ladder),) * len(ladder), (1.0,) * subsets)
     blocks = setting.send(setting.words(sent), generator, wide, receiver.takes_samples)

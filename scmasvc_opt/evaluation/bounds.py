@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from scmasvc_opt.channels import Channel, as_channel, union_bounds
-from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps
+from scmasvc_opt.channels import AnyChannel, as_link, union_bounds
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.ml import lists_words
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_number
@@ -22,16 +22,16 @@ OF_A_TABLE = ("union", "two_exponential", "high_snr")
 _EQUAL_ENERGY = 1e-3  # published tables have four decimals
 
 
-def holds_on(name: str, channel: Channel) -> bool:
+def holds_on(name: str, channel: Link) -> bool:
     """Whether the bound is defined on `channel`."""
     require_choice("bound", name, BOUND_TITLES)
     if name == "union":
-        return has_overlaps(channel)
-    exact = exact_pairs(channel)
-    return exact is not None and name in ("two_exponential", *getattr(exact, "closed_forms", ()))
+        return channel.pairs is not None
+    exact = channel.exact_pairs
+    return exact is not None and name in ("two_exponential", *exact.closed_forms)
 
 
-def why_not(name: str, codebook: Codebook, channel: Channel) -> str | None:
+def why_not(name: str, codebook: Codebook, channel: Link) -> str | None:
     """The assumption of a bound that this code or channel does not meet."""
     if not holds_on(name, channel):
         return f"the {BOUND_TITLES[name]} is not defined on {channel.name}"
@@ -47,7 +47,7 @@ def why_not(name: str, codebook: Codebook, channel: Channel) -> str | None:
     return None
 
 
-def bound(name: str, codebook: Codebook, channel: str | Channel, snr_db: float) -> float:
+def bound(name: str, codebook: Codebook, channel: AnyChannel, snr_db: float) -> float:
     """A formula for the BLER under ML at Es/N0 = `snr_db`.
 
     Args:
@@ -67,7 +67,7 @@ def bound(name: str, codebook: Codebook, channel: str | Channel, snr_db: float) 
         >>> f"{bound('union', load('nr', 8, 20), 'awgn', 4.0):.3e}"
         '3.678e-08'
     """
-    channel = as_channel(channel)
+    channel = as_link(channel)
     channel.bind(codebook)
     require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
     if cause := why_not(name, codebook, channel):
@@ -80,7 +80,7 @@ def bound(name: str, codebook: Codebook, channel: str | Channel, snr_db: float) 
         return finite_blocklength.sphere_packing_bound(size, length, snr_db)
     if name == "union":
         return union_bounds.union_bound(codebook.tensor(), channel, snr_db)
-    exact = exact_pairs(channel)
+    exact = channel.exact_pairs
     assert exact
     if name == "high_snr":
         return union_bounds.high_snr_approximation(codebook.tensor(), exact, snr_db)

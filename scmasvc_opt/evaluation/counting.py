@@ -11,7 +11,7 @@ import torch
 from scipy import special
 from torch import Tensor
 
-from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
@@ -48,7 +48,7 @@ class Failures(NamedTuple):
     origins: Tensor | None
 
 
-class Link:
+class Simulation:
     """Random messages sent in one setting, and read by each of `receivers`.
 
     Attributes:
@@ -67,14 +67,14 @@ class Link:
         workload = workload_of(codebook)
         symbols, work = workload.block_size(codebook, receivers[0].width)
         work = int(min(work, max(each.work for each in receivers)))
-        symbols *= -(-setting.channel.receive_antennas // 4)
+        symbols *= -(-setting.channel.propagation.antennas // 4)
         largest = max(1, min(_SYMBOLS_PER_CHUNK // symbols, 2**32 // work))
         least = min(_LEAST_TILTED_BLOCKS if tilt else _LEAST_CHUNK, workload.least_blocks)
         self.chunk_sizes = (min(least, largest), largest)
 
-    def without_tilt(self) -> "Link":
+    def without_tilt(self) -> "Simulation":
         """The same link for plain counting, on fresh blocks."""
-        plain = Link(self.setting, self._receivers, derive_seed(self._seed, "plain"))
+        plain = Simulation(self.setting, self._receivers, derive_seed(self._seed, "plain"))
         plain.better = self.better
         return plain
 
@@ -150,7 +150,7 @@ def _doubt_of_draws(errors: Array, blocks: Array, picks: int) -> float:
     return float(reach / rates.mean())
 
 
-def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> Estimate:
+def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float]) -> Estimate:
     """From the sums that `_count` draws."""
     names = [*link.names, "undetected", "likelier"]
     # The sums of a checkpoint may lack all but those of the BLER.
@@ -172,7 +172,7 @@ def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> 
         rates = {name: each if name == "likelier" else top for name, each in rates.items()}
     else:
         below, above = -math.log(max(1 - needless / sums[0], 1e-9)), math.log1p(lucky / sums[0])
-    if (sample := link.setting.channel.sample_size) and not unseen and extras[3:].any():
+    if (sample := link.setting.channel.propagation.sample_size) and not unseen and extras[3:].any():
         errors_by_group, blocks_by_group = extras[3:].reshape(2, -1)
         of_draws = _doubt_of_draws(errors_by_group, blocks_by_group, sample[1])
         below, above = math.hypot(below, of_draws), math.hypot(above, of_draws)
@@ -186,7 +186,7 @@ def _conclude(link: Link, with_bound: bool, samples: int, sums: list[float]) -> 
     return replace(found, doubt=max(below, above), is_settled=is_settled)
 
 
-def _count(link: Link, budget: Budget, with_bound: bool) -> Estimate:
+def _count(link: Simulation, budget: Budget, with_bound: bool) -> Estimate:
     def draw(chunk: int, count: int) -> list[float]:
         found = link.failures(chunk, count)
         kinds = link.kinds_of_error(found, with_bound)
@@ -207,7 +207,7 @@ def _count(link: Link, budget: Budget, with_bound: bool) -> Estimate:
     return draw_until_precise(draw, conclude, link.chunk_sizes, budget, link.setting.device, least)
 
 
-def count_errors(link: Link, budget: Budget, with_bound: bool = False) -> Estimate:
+def count_errors(link: Simulation, budget: Budget, with_bound: bool = False) -> Estimate:
     """The rates of the link's first receiver. A tilt that fails its trial gives way to counting.
 
     `with_bound` also finds the errors that ML is sure to make.
@@ -231,7 +231,7 @@ def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:
     return Rate(max(0.0, centre), max(0.0, centre - below), min(1.0, max(0.0, centre + above)))
 
 
-def add_counted_difference(ml: Estimate, link: Link, budget: Budget) -> Estimate:
+def add_counted_difference(ml: Estimate, link: Simulation, budget: Budget) -> Estimate:
     """A decoder's rates: those of ML, plus the difference between the two on the same blocks.
 
     `link` has one user, and the decoder first and ML second. No decoder beats ML in BLER, so a

@@ -12,6 +12,8 @@ from functools import partial
 from typing import Any
 
 from scmasvc_opt.channels import distinct_names
+from scmasvc_opt.channels.amplifier import amplifier_of, backoff_of
+from scmasvc_opt.channels.measured import too_few_draws
 from scmasvc_opt.decoders.choosing import decoder_for
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
@@ -139,12 +141,12 @@ def _curve(
         section = journal.section("required ml")
         least_db = bounds.required_db(estimator, target.rate, required, section)
     rates = [point.bler for point in points] + ([target.rate] if target and required.snr_db else [])
-    caveat = estimator.channel.caveat(min(rates)) if rates else None
+    caveat = too_few_draws(estimator.channel, min(rates)) if rates else None
     if caveat:
         warnings.warn(caveat, CodebookWarning, stacklevel=4)
     outside, amplifier = (
         codebook.metadata.get("outside_standard"),
-        estimator.channel.power_amplifier,
+        amplifier_of(estimator.channel),
     )
     has_ideal_pilots = amplifier and "ideal_places" in codebook.metadata
     pilots = "only its data count for the back-off" if has_ideal_pilots else None
@@ -170,7 +172,7 @@ def _curve(
         max_undetected=estimator.max_undetected,
         required_ml_db=least_db,
         outside_standard=bool(outside),
-        backoff_db=estimator.channel.backoff_db(codebook),
+        backoff_db=backoff_of(estimator.channel, codebook),
         cubic_metric_db=cubic_metric_of(codebook, amplifier.subcarriers) if amplifier else None,
     )
 
@@ -195,7 +197,9 @@ def adopt_numbered_curves(
         # That release set the threshold of max_undetected too high.
         keep = key in wanted and estimator.max_undetected is None
         journal.rename(f"curve {index}", key if keep else None)
-        has_more_sums = estimator.decoder.has_first_stage or estimator.channel.sample_size
+        has_more_sums = (
+            estimator.decoder.has_first_stage or estimator.channel.propagation.sample_size
+        )
         if estimator.false_alarm is not None or has_more_sums:
             journal.section(key).forget("sums")  # of a point under way, in another layout
 
@@ -209,7 +213,7 @@ def measure_curves(
     """The one loop over curves. `on_curve` is given each as soon as it is measured."""
     for estimator in estimators:
         plan.require_possible(estimator.codebook)
-    if any(getattr(m.channel, "detector", None) and m.false_alarm is None for m in estimators):
+    if any(m.channel.csi.detector and m.false_alarm is None for m in estimators):
         warn("channel.detector has no effect without false_alarm")
     if plan.target:
         long_on = [estimator.channel for estimator in estimators if estimator.codebook.is_long]

@@ -6,20 +6,15 @@ from functools import cached_property
 
 import torch
 
-from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.abilities import (
-    by_distance,
-    exact_pairs,
-    has_compiled_pairs,
-    has_overlaps,
-)
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.union_bounds import union_bound
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import Workload, workload_of
 from scmasvc_opt.decoders.base import Decoder, Sampler, SamplerFactory
 from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
 from scmasvc_opt.decoders.gates import Refusals
-from scmasvc_opt.decoders.ml import Ml, lists_words
+from scmasvc_opt.decoders.ml import Ml, by_distance, lists_words
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
@@ -48,7 +43,7 @@ class RateEstimator:
     """
 
     codebook: Codebook
-    channel: Channel
+    channel: Link
     rule: AnyDecoder = None
     method: str = "auto"
     device: torch.device = CPU
@@ -57,11 +52,12 @@ class RateEstimator:
     second_opinion: Decoder | None = None
 
     def __post_init__(self) -> None:
+        vars(self)["channel"] = as_link(self.channel)  # FORMER
         self.refusals.require(self.codebook, self.link, self.decoder)
         self._method  # noqa: B018 (it refuses a method that does not apply)
 
     @cached_property
-    def link(self) -> Channel:
+    def link(self) -> Link:
         """The channel as the code meets it."""
         return self.channel.bind(self.codebook)
 
@@ -112,7 +108,7 @@ class RateEstimator:
         """About the closest that a point can be measured in some seconds."""
         if self.is_simulated:
             return _COUNTED_PRECISION * self.workload.roughness
-        if exact_pairs(self.channel) or not self.equivalents:
+        if self.channel.exact_pairs or not self.equivalents:
             return self._method.finest_precision
         return float(0.007 * (self.codebook.size / 64) ** 0.25)
 
@@ -131,7 +127,7 @@ class RateEstimator:
 
         There is none under ML itself, or where the true likelihood is not known.
         """
-        known = self.link.is_matched and self.link.offers("log_likelihood")
+        known = self.link.is_matched and self.link.propagation.has_likelihood
         if not known or self.decoder.is_ml(self.codebook):
             return None
         if self._better:
@@ -188,7 +184,7 @@ class RateEstimator:
     @property
     def has_ml_sampler(self) -> bool:
         """Whether pairs of words can be drawn, which the union bound needs too."""
-        if not has_overlaps(self.link):
+        if self.link.pairs is None:
             return False
         return bool(self.equivalents or Ml().error_sampler(self.codebook, self.link))
 
@@ -198,13 +194,13 @@ class RateEstimator:
             along_the_code = Ml().error_sampler(self.codebook, self.link)
             assert along_the_code
             return along_the_code(self.setting(snr_db, torch.float64))
-        if by_distance(self.channel) and (exact := exact_pairs(self.channel)):
+        if by_distance(self.channel) and (exact := self.channel.exact_pairs):
             return HalfSpaceSampler(self._pairs, exact, snr_db)
         return MidpointSampler(self._pairs, snr_db)
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         """The rates at one SNR."""
-        brief = self.equivalents and exact_pairs(self.channel) and not self.is_simulated
+        brief = self.equivalents and self.channel.exact_pairs and not self.is_simulated
         work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
         with threads_for(work), activity(f"{self.decoder.name} at {snr_db:.2f} dB"):
             return self._method.measure(self, snr_db, seed, budget)
@@ -216,8 +212,9 @@ class RateEstimator:
         """
         if not self.equivalents or (self._method.draws_pairs and found.method != "count"):
             return True
-        is_plain = not self.channel.fades or has_compiled_pairs(self.channel, self._pairs.codewords)
-        most = _QUICK_PLAIN_WORDS if exact_pairs(self.channel) and is_plain else _QUICK_WORDS
+        exact = self.channel.exact_pairs
+        is_plain = exact and (not exact.fades or self._pairs.is_compiled)
+        most = _QUICK_PLAIN_WORDS if is_plain else _QUICK_WORDS
         return len(self.equivalents.leaders) <= most
 
     def union_bound(self, snr_db: float, seed: int) -> float | None:
@@ -225,7 +222,7 @@ class RateEstimator:
         if not self.has_ml_sampler or self.refusals:
             return None
         distinct = len(self.equivalents.leaders) if self.equivalents else math.inf
-        if distinct <= (1024 if exact_pairs(self.channel) else 128):
+        if distinct <= (1024 if self.channel.exact_pairs else 128):
             with threads_for(distinct**2):
                 bound = union_bound(self._pairs.codewords, self.channel, snr_db)
         else:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from scmasvc_opt.channels import Channels, as_channels
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders.choosing import AnyDecoder
@@ -27,7 +27,7 @@ from scmasvc_opt.foundation.target import (
 
 
 def fitting_estimators(
-    subjects: Sequence[tuple[Codebook, Channel]], decoders: Sequence[AnyDecoder], **settings: Any
+    subjects: Sequence[tuple[Codebook, Link]], decoders: Sequence[AnyDecoder], **settings: Any
 ) -> list[RateEstimator]:
     """Each code under each decoder that fits it. Every code and every decoder must have a place."""
     estimators, misfits = [], dict[int, InputError]()
@@ -103,7 +103,7 @@ def evaluate(
         raise InputError("evaluate takes a decoder and Codebook values; get them with load(...)")
     codes = codes if word_bits is None else [rounded(code, word_bits) for code in codes]
     estimators = fitting_estimators(
-        [(code, each) for each in as_channels(channel) for code in codes],
+        [(code, each) for each in as_links(channel) for code in codes],
         decoders,
         method=method,
         device=find_device(device),

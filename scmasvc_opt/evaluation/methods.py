@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING
 
 import torch
 
-from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps, has_rare_events
 from scmasvc_opt.decoders.base import Decoder, Sampler
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.tilting import chosen_tilt
-from scmasvc_opt.evaluation.counting import Link, add_counted_difference, count_errors
+from scmasvc_opt.evaluation.counting import Simulation, add_counted_difference, count_errors
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.rare_event import Costs, estimate_errors, log_union_bound
 from scmasvc_opt.evaluation.table_errors import SMALL_TABLE
@@ -54,7 +53,7 @@ class Method:
 
     def _link(
         self, of: RateEstimator, snr_db: float, seed: int, budget: Budget, *others: Decoder
-    ) -> Link:
+    ) -> Simulation:
         setting = of.setting(snr_db, of.decoder.arithmetic_type(snr_db))
         seed = derive_seed(seed, "count", snr_db)
         # Under fading, misses change far less than the rate that a threshold lets through.
@@ -62,7 +61,7 @@ class Method:
         most = budget.threshold_samples or budget.max_samples
         own = of.refusals.receiver(of.decoder, setting, precision, most, seed)
         receivers = [own, *(rule.receiver(setting) for rule in others)]
-        link = Link(setting, receivers, seed, self._tilt(setting, own, seed))
+        link = Simulation(setting, receivers, seed, self._tilt(setting, own, seed))
         link.better = of.second_opinion.receiver(setting) if of.second_opinion else None
         return link
 
@@ -78,9 +77,8 @@ class TiltedFades(Method):
     must_count = False
 
     def obstacle(self, of: RateEstimator) -> str | None:
-        return (
-            None if of.link.takes_tilt and of.workload.weighs_blocks else "no fades can be tilted"
-        )
+        applies = of.link.propagation.takes_tilt and of.workload.weighs_blocks
+        return None if applies else "no fades can be tilted"
 
     def _tilt(self, setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
         return chosen_tilt(setting, receiver, seed)
@@ -97,9 +95,9 @@ class MlErrors(Method):
             return f"holds for ML only where no fades can be tilted, not for {of.decoder.name}"
         if of.refusals:
             return "needs fades to tilt for the blocks that false_alarm or max_undetected refuse"
-        if not has_overlaps(of.link):
+        if of.link.pairs is None:
             return f"has no mathematics for the way that {of.channel.name} sends and receives"
-        if not has_rare_events(of.link):
+        if not of.link.pairs.can_draw:
             return f"needs send_between, which {of.channel.name} does not have"
         if not of.has_ml_sampler:
             return f"cannot add up the pairs of '{of.codebook.name}' on {of.channel.name}"
@@ -117,7 +115,9 @@ class MlErrors(Method):
         # In double precision the pilot starts no kernel, which so few blocks would not repay.
         small = of.codebook.size * of.codebook.length <= SMALL_TABLE
         setting = of.setting(snr_db, torch.float64 if small else of.decoder.arithmetic_type(snr_db))
-        pilot = Link(setting, [of.decoder.receiver(setting)], derive_seed(seed, "pilot", snr_db))
+        pilot = Simulation(
+            setting, [of.decoder.receiver(setting)], derive_seed(seed, "pilot", snr_db)
+        )
         if len(pilot.failures(0, _PILOT_BLOCKS).sent) >= _EASILY_COUNTED * _PILOT_BLOCKS:
             return None
         sampler = self._sampler(of, snr_db)
@@ -173,7 +173,7 @@ class PairedBlocks(MlErrors):
     def obstacle(self, of: RateEstimator) -> str | None:
         plain = of.equivalents and of.workload.weighs_blocks and not of.refusals
         departs_seldom = of.decoder.never_refuses and not of.decoder.has_first_stage
-        applies = plain and exact_pairs(of.channel) and departs_seldom
+        applies = plain and of.channel.exact_pairs and departs_seldom
         return None if applies and of.method == "auto" else "ML is not near"
 
     def _estimate(

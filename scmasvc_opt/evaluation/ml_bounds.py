@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from scmasvc_opt.channels.abilities import has_deep_fades
+from scmasvc_opt.channels.link import has_deep_fades
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr

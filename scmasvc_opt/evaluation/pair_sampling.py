@@ -12,9 +12,10 @@ from functools import cache, lru_cache
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.abilities import exact_pairs, has_compiled_pairs
-from scmasvc_opt.channels.overlaps import Overlaps
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.overlaps import Overlaps, table_pairs
+from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.foundation.devices import arithmetic_type
 from scmasvc_opt.metrics import rayleigh_pairs
 from scmasvc_opt.metrics.pairs import TILE_ENTRIES, over_tiles, spans
@@ -32,17 +33,19 @@ _RUN = 128  # weights that a search adds up as one at first
 class PairSamplers:
     """The samplers of one table and channel, for any SNR."""
 
-    def __init__(self, codewords: Tensor, channel: Channel) -> None:
+    def __init__(self, codewords: Tensor, channel: Link) -> None:
         self.codewords, self.channel = codewords, channel
-        self._exact, self._stand_in = exact_pairs(channel), channel.stand_in()
-        self._compiled = has_compiled_pairs(channel, codewords)
+        channel = self.channel = as_link(channel)  # FORMER
+        self._law, self._exact = table_pairs(channel), channel.exact_pairs
+        is_plain = self._exact is not None and self._exact.is_plain_rayleigh
+        self.is_compiled = is_plain and codewords.device.type == "cpu"
         me = weakref.proxy(self)  # in a cycle, the tables would outlive their use
         self._log_row_sums = cache(lambda snr_db: me._sum_rows(snr_db))
         self._table_at = lru_cache(2)(lambda snr_db: me._from_table(snr_db))
 
-    def pair_channel(self, snr_db: float) -> Channel:
-        """What weighs the pairs at this SNR, and draws blocks between them."""
-        return self.channel.for_pairs_of(self.codewords, noise_power(snr_db))
+    def law_at(self, snr_db: float) -> PairLaw:
+        """Return what weighs the pairs at this SNR, and draws blocks between them."""
+        return self._law.for_table(self.codewords, noise_power(snr_db))
 
     def at(self, snr_db: float) -> PairSampler:
         if len(self.codewords) > MOST_WORDS_IN_A_TABLE:
@@ -52,9 +55,9 @@ class PairSamplers:
         return self._table_at(snr_db if self._exact else spacing * round(snr_db / spacing))
 
     def _overlaps(self, snr_db: float, dtype: torch.dtype) -> Overlaps:
-        tilted = self.pair_channel(snr_db)
-        channel = self._stand_in if tilted is self.channel else tilted
-        return Overlaps(self.codewords.to(dtype.to_complex()), channel, noise_power(snr_db))
+        tilted = self.law_at(snr_db)
+        law = table_pairs(self.channel.surrogate) if tilted is self._law else tilted
+        return Overlaps(self.codewords.to(dtype.to_complex()), law, noise_power(snr_db))
 
     def _scaled(self, snr_db: float) -> Tensor:
         return (self.codewords / math.sqrt(4 * noise_power(snr_db))).to(torch.complex64)
@@ -80,7 +83,7 @@ class PairSamplers:
         return draw
 
     def _sum_rows(self, snr_db: float) -> Tensor:
-        fast = rayleigh_pairs.log_row_sums(self._scaled(snr_db)) if self._compiled else None
+        fast = rayleigh_pairs.log_row_sums(self._scaled(snr_db)) if self.is_compiled else None
         if fast is not None:
             return fast.clamp_(min=float(fast.max()) + _FLOOR)
         overlaps = self._overlaps(snr_db, arithmetic_type(snr_db))
@@ -120,7 +123,7 @@ class PairSamplers:
         chances = 8 * totals.softmax(0) + sum(part.softmax(0) for part in mixture)
         choose_sent = categorical(chances.log())
         overlaps = self._overlaps(snr_db, arithmetic_type(snr_db))
-        planes = rayleigh_pairs.as_planes(self._scaled(snr_db)) if self._compiled else None
+        planes = rayleigh_pairs.as_planes(self._scaled(snr_db)) if self.is_compiled else None
         rows_at_once = max(1, min(32, 2**21 // size))
         columns = list(spans(size, max(16, TILE_ENTRIES // (overlaps.depth * rows_at_once))))
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scmasvc_opt.channels.abilities import has_deep_fades
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link, has_deep_fades
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.results import ebn0_db
 from scmasvc_opt.foundation.errors import (
@@ -72,7 +71,7 @@ class Plan:
         return [level - ebn0_db(0.0, codebook) for level in self.ebn0_db]
 
 
-def within_reach(target: Target, long_on: Sequence[Channel]) -> Target:
+def within_reach(target: Target, long_on: Sequence[Link]) -> Target:
     """`target`, unless it is only the default, and too rare for a long code on those channels."""
     if target is not USUAL_TARGET or all(map(has_deep_fades, long_on)):
         return target

@@ -109,7 +109,7 @@ class Crossings:
         odds, low, high = map(self._odds, found.rate(self._measure))
         own = (
             found.sampled(self._measure)
-            if self._estimator.channel.sample_size
+            if self._estimator.channel.propagation.sample_size
             else found.rate(self._measure)
         )
         if not own.value:  # only errors of another kind were seen
@@ -257,7 +257,7 @@ class Crossings:
                 note = None if precise else "max_samples ran out before precision"
                 if (
                     precise
-                    and self._estimator.channel.sample_size
+                    and self._estimator.channel.propagation.sample_size
                     and found.estimate.doubt > precision
                 ):
                     note = "the interval is as wide as the number of draws of h leaves it"

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
-from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.estimate import rate_fields
 from scmasvc_opt.families import family_of
@@ -83,7 +83,7 @@ class Curve:
     required_high_db: float | None
     note: str | None
     points: Sequence[Point]
-    subject: tuple[Codebook, Channel] = field(compare=False)
+    subject: tuple[Codebook, Link] = field(compare=False)
     target_ber: float | None = None
     false_alarm: float | None = None
     max_undetected: float | None = None
@@ -134,7 +134,7 @@ class Curve:
     def to_dict(self) -> dict[str, Any]:
         plain = {name: value for name, value in vars(self).items() if name != "subject"}
         points = [asdict(point) for point in self.points]
-        channel = self.subject[1]
+        channel = self.subject[1].source
         held: dict[str, Any] = (
             {e.name: getattr(channel, e.name) for e in fields(channel)}
             if is_dataclass(channel)

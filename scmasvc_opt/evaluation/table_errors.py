@@ -7,9 +7,9 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import ExactPairs
 from scmasvc_opt.channels.knowledge import Received, rows_of
-from scmasvc_opt.decoders.ml import TableReceiver, nearest_word
+from scmasvc_opt.channels.pairs import ExactPairs
+from scmasvc_opt.decoders.ml import TableReceiver, likelihood_width, nearest_word
 from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.decoders.setting import batch_size
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers, pick_by_weight
@@ -115,9 +115,9 @@ class MidpointSampler(_FromPairs):
 
     def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
         super().__init__(pairs, snr_db)
-        self._channel, (size, length) = pairs.pair_channel(snr_db), self._codewords.shape
-        self._likelihoods = pairs.channel.likelihoods(self._codewords, self._noise_power)
-        self._batch = batch_size(size * pairs.channel.numbers_per_likelihood(length))
+        self._law, (size, length) = pairs.law_at(snr_db), self._codewords.shape
+        self._likelihoods = pairs.channel.knowledge(self._noise_power).likelihoods(self._codewords)
+        self._batch = batch_size(size * likelihood_width(pairs.channel, length))
 
     def _words(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         sent, rivals, log_weight = self._pairs(count, generator)
@@ -125,7 +125,7 @@ class MidpointSampler(_FromPairs):
         return (
             first,
             second,
-            log_weight + self._channel.log_overlap(first, second, self._noise_power),
+            log_weight + self._law.log_overlap(first, second, self._noise_power),
         )
 
     def log_union_bound(self, count: int, generator: torch.Generator) -> float:
@@ -133,9 +133,7 @@ class MidpointSampler(_FromPairs):
 
     def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         first, second, log_weight = self._words(count, generator)
-        received, log_ratio = self._channel.draw_between(
-            first, second, self._noise_power, generator
-        )
+        received, log_ratio = self._law.draw_between(first, second, self._noise_power, generator)
         log_weight += log_ratio
         sent, decided = torch.empty(2, count, dtype=torch.long, device=self.device)
         for rows in spans(count, self._batch):

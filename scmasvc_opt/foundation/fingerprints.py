@@ -14,9 +14,9 @@ import torch
 _PACKAGE = __name__.partition(".")[0]
 _LIBRARIES = (_PACKAGE, "torch", "numpy", "scipy", "builtins", "abc", "typing")
 _DEEPEST = 12
-# What torch keeps in every module, and the tables that a channel caches.
+# What torch keeps in every module.
 _WEIGHTS = {"_parameters", "_buffers", "_modules"}
-_BOOKKEEPING = {*vars(torch.nn.Module()), "_modes", "_believed"} - _WEIGHTS
+_BOOKKEEPING = set(vars(torch.nn.Module())) - _WEIGHTS
 
 
 class Defined:
@@ -26,6 +26,12 @@ class Defined:
         made = super().__new__(cls)
         vars(made)["_arguments"] = arguments, keywords
         return made
+
+
+class Derived:
+    """A base class for values that follow from their `source`, and have its fingerprint."""
+
+    source: Any
 
 
 def fingerprint(*values: Any) -> str:
@@ -95,6 +101,8 @@ def _is_public(name: str, besides: Collection[str]) -> bool:
 
 
 def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[str | bytes]:
+    if isinstance(value, Derived):
+        value = value.source
     if isinstance(value, torch.Tensor):
         value = value.detach().resolve_conj().cpu().numpy()
     if isinstance(value, np.ndarray) and value.dtype.kind != "O":

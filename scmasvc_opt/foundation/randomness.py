@@ -44,19 +44,21 @@ class Draws:
         log_gain: After that call, from a strength to log(its density / the true one), (B, n), with
             a column for each of the tilt's `subsets` that the number of fades allows.
         origins: For a channel that picks among given draws of h, the number of each block's.
+        other_words: Draws a word of the same code for each block, as a neighbour sends it.
     """
 
     tilt: Tilt | None = None
     log_weights: Tensor | None = None
     log_gain: Callable[[float], Tensor] | None = None
     origins: Tensor | None = None
+    other_words: Callable[[], Tensor] | None = None
 
     def __init__(self, generator: torch.Generator, dtype: torch.dtype) -> None:
-        self._generator, self._dtype = generator, dtype
+        self.generator, self._dtype = generator, dtype
 
     def uniform(self, shape: Sequence[int], reach: float) -> Tensor:
         """On ±`reach`."""
-        return self._empty(shape).uniform_(-reach, reach, generator=self._generator)
+        return self._empty(shape).uniform_(-reach, reach, generator=self.generator)
 
     def fades(self, shape: Sequence[int], mode_powers: Tensor) -> Tensor:
         """CN(0, 1) amplitudes of a channel's modes, (B, antennas, fades, r), or tilted ones."""
@@ -68,10 +70,10 @@ class Draws:
         shares = relative.new_tensor(tilt.shares)
         subsets = relative.new_tensor(tilt.subsets[: fades.bit_length()])
         fractions = 0.5 ** torch.arange(len(subsets)).to(subsets)
-        rungs = torch.multinomial(shares, count, True, generator=self._generator)
+        rungs = torch.multinomial(shares, count, True, generator=self.generator)
         strengths = relative.new_tensor(tilt.strengths)[rungs, None].expand(-1, fades)
         if len(subsets) > 1:
-            chances = fractions[torch.multinomial(subsets, count, True, generator=self._generator)]
+            chances = fractions[torch.multinomial(subsets, count, True, generator=self.generator)]
             deepened = self.uniform((count, fades), 0.5) + 0.5 < chances[:, None]
             strengths = strengths * deepened
         modes = white * (1 + strengths[:, None, :, None] * relative).rsqrt().to(self._dtype)
@@ -89,21 +91,20 @@ class Draws:
         return modes
 
     def _empty(self, shape: Sequence[int]) -> Tensor:
-        return torch.empty(shape, dtype=self._dtype, device=self._generator.device)
+        return torch.empty(shape, dtype=self._dtype, device=self.generator.device)
 
     def normal(self, shape: Sequence[int], deviation: float = 1.0) -> Tensor:
-        return self._empty(shape).normal_(0, deviation, generator=self._generator)
+        return self._empty(shape).normal_(0, deviation, generator=self.generator)
 
     def exponential(self, shape: Sequence[int]) -> Tensor:
-        return self._empty(shape).uniform_(generator=self._generator).neg_().log1p_().neg_()
+        return self._empty(shape).uniform_(generator=self.generator).neg_().log1p_().neg_()
 
     def complex_normal(self, shape: Sequence[int], power: float = 1.0) -> Tensor:
         """CN(0, `power`)."""
         return torch.view_as_complex(self.normal((*shape, 2), (power / 2) ** 0.5))
 
     def integers(self, end: int, count: int) -> Tensor:
-        generator = self._generator
-        return torch.randint(end, (count,), generator=generator, device=generator.device)
+        return torch.randint(end, (count,), generator=self.generator, device=self.generator.device)
 
 
 class _CpuDraws(Draws):
@@ -111,12 +112,12 @@ class _CpuDraws(Draws):
 
     def normal(self, shape: Sequence[int], deviation: float = 1.0) -> Tensor:
         values = self._empty(shape)
-        kernels.draws.fill_normal(values.view(-1).numpy(), deviation, kernel_seed(self._generator))
+        kernels.draws.fill_normal(values.view(-1).numpy(), deviation, kernel_seed(self.generator))
         return values
 
     def exponential(self, shape: Sequence[int]) -> Tensor:
         values = self._empty(shape)
-        kernels.draws.fill_exponential(values.view(-1).numpy(), kernel_seed(self._generator))
+        kernels.draws.fill_exponential(values.view(-1).numpy(), kernel_seed(self.generator))
         return values
 
 

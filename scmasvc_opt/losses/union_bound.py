@@ -7,8 +7,8 @@ import math
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Channel, Channels, as_channels
-from scmasvc_opt.channels.abilities import exact_pairs, has_overlaps
+from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.union_bounds import log_union_bound
 from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.errors import InputError, require_number
@@ -25,6 +25,10 @@ _MOST_WORDS_FOR_EXACT_SCORE = 2048
 
 class UnionBound(Loss):
     """The log union bound, shifted and scaled to read as the Es/N0 needed, in dB.
+
+    A neighbour and the error of an estimate of h count as white noise, and offsets as Gaussian
+    fading. The bound has no term for an amplifier, a wrong profile or unknown noise, so on such a
+    link `train` ends on sampled blocks, and adds the back-off.
 
     Args:
         channel: One or several. The value is their mean, so a dB counts alike on each.
@@ -56,11 +60,14 @@ class UnionBound(Loss):
         target_ber: float | None = None,
     ) -> None:
         super().__init__()
-        self.channels = as_channels(channel)
-        self._stand_ins = [each.stand_in() for each in self.channels]
-        for each in self._stand_ins:
-            if not has_overlaps(each):
-                each.require("log_overlap", "training")
+        self.channels = as_links(channel)
+        self._surrogates = [each.surrogate for each in self.channels]
+        for each in self._surrogates:
+            if each.pairs is None:
+                raise InputError(
+                    f"training needs log_overlap, which the channel {each.name} does not have for "
+                    "the way it sends; define log_overlap in its class"
+                )
         target = as_target(target_bler, target_ber)
         if target is None:
             raise InputError("the union bound needs a target; give target_bler or target_ber")
@@ -79,14 +86,14 @@ class UnionBound(Loss):
     def as_union_bound(self) -> UnionBound | None:
         return self
 
-    def _excess(self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs) -> Tensor:
+    def _excess(self, codewords: Tensor, channel: Link, snr_db: float, pairs: Pairs) -> Tensor:
         """log(surrogate bound / target)."""
-        n0 = noise_power(snr_db) / SURROGATE_RATE
+        n0 = channel.csi.equivalent_noise(noise_power(snr_db)) / SURROGATE_RATE
         total = pairs.log_overlaps(codewords, channel, n0, self._per_bit)
         return total + (_LOG_WEIGHT - self._log_target)
 
     def _tuned(
-        self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs
+        self, codewords: Tensor, channel: Link, snr_db: float, pairs: Pairs
     ) -> tuple[float, float]:
         """The design SNR by Newton's method from `snr_db`, and the fall of the log bound per dB."""
         for _ in range(30):
@@ -105,7 +112,7 @@ class UnionBound(Loss):
 
     def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs | None = None) -> None:
         pairs = pairs or self.pairs
-        for index, channel in enumerate(self._stand_ins):
+        for index, channel in enumerate(self._surrogates):
             tuned = self._tuned(codewords, channel, float(self.design_snr_db[index]), pairs)
             self.design_snr_db[index], self.slopes[index] = tuned
 
@@ -113,7 +120,9 @@ class UnionBound(Loss):
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         if not all(self.slopes.tolist()):
             self.retune(codewords, 0.0, pairs)
-        tuned = zip(self._stand_ins, self.design_snr_db.tolist(), self.slopes.tolist(), strict=True)
+        tuned = zip(
+            self._surrogates, self.design_snr_db.tolist(), self.slopes.tolist(), strict=True
+        )
         needs = [self._excess(codewords, c, snr, pairs) / slope + snr for c, snr, slope in tuned]
         return needs[0] if len(needs) == 1 else torch.stack(needs).mean()
 
@@ -125,10 +134,11 @@ class UnionBound(Loss):
         scores, sums = [], pair_sums(codewords)
         rough = codewords.to(sums.step_type)
         is_small = sums.is_table and len(codewords) <= _MOST_WORDS_FOR_EXACT_SCORE
-        for channel, start in zip(self._stand_ins, self.design_snr_db.tolist(), strict=True):
+        for channel, start in zip(self._surrogates, self.design_snr_db.tolist(), strict=True):
             snr_db, slope = self._tuned(rough, channel, start, ALL_PAIRS)
-            if is_small and exact_pairs(channel):
-                excess = log_union_bound(codewords, channel, snr_db) - self._log_target
+            if is_small and channel.exact_pairs:
+                sinr_db = -10 * math.log10(channel.csi.equivalent_noise(noise_power(snr_db)))
+                excess = log_union_bound(codewords, channel, sinr_db) - self._log_target
                 excess -= math.log(2) * self._per_bit
             else:
                 excess = float(self._excess(rough, channel, snr_db, ALL_PAIRS))

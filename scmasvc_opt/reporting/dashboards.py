@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from scmasvc_opt.channels import distinct_names
+from scmasvc_opt.channels.amplifier import backoff_of
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.comparison import Comparison
 from scmasvc_opt.evaluation.estimator import RateEstimator
@@ -52,7 +53,7 @@ class _Charts:
         if self._goal.limits.subcarriers:
             values["code/ripple_db"] = self._goal.limits.ripple_db(code)
         for name, channel in self._channels.items():
-            values[f"code/backoff_db_{name}"] = channel.backoff_db(code)
+            values[f"code/backoff_db_{name}"] = backoff_of(channel, code)
         return values
 
     def _union_bound(self, estimator: RateEstimator, name: str, needed_db: float | None) -> Scalars:

@@ -20,7 +20,7 @@ from scmasvc_opt import (
     load,
     train,
 )
-from scmasvc_opt.channels import as_channel
+from scmasvc_opt.channels import as_channel, as_link
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.tables.model import table_model
 from scmasvc_opt.foundation.randomness import Draws, stream
@@ -53,16 +53,16 @@ def test_an_estimate_of_h():
 
 
 def test_the_receiver_assumes_the_covariance_that_the_offsets_give():
-    channel, count = Tdl(subcarriers=4, spacing_khz=120, timing_us=1, cfo_hz=20_000), 50_000
+    link, count = as_link(Tdl(subcarriers=4, spacing_khz=120, timing_us=1, cfo_hz=20_000)), 50_000
     words = torch.ones(count, 8, dtype=torch.complex128)
-    h = channel.gains(words, Draws(stream(0), torch.float64)).flatten(0, 1).numpy()
-    assert abs(h.T @ h.conj() / len(h) - channel.believed().covariance(8)).max() < 5 / count**0.5
+    h = link.propagation.gains(words, Draws(stream(0), torch.float64)).flatten(0, 1).numpy()
+    assert abs(h.T @ h.conj() / len(h) - link.csi.assumed_law.covariance(8)).max() < 5 / count**0.5
 
 
 @pytest.mark.parametrize("decoder", ["ml", "lmmse"])
 def test_the_threshold_is_set_on_silence_with_the_neighbour(decoder):
     code, channel, count = load("pucch2", 4, 24), as_channel("cell"), 20_000
-    setting = Setting(code, channel, 0.2)
+    setting = Setting(code, as_link(channel), 0.2)
     silence = setting.send(0 * setting.random_words(count, stream(1)), stream(2)).received
     assert silence.abs().square().mean() == pytest.approx(0.4, rel=0.02)
     passed = np.mean(
@@ -141,10 +141,12 @@ def test_the_joint_detector_is_kellys_test(csi):
     if csi == "known":
         left, cost = (y - h * x) @ (y - h * x).conj().T, 0
     else:
-        spread = np.eye(12) + np.outer(x, x.conj()) * channel.covariance(12) / 0.01
+        spread = (
+            np.eye(12) + np.outer(x, x.conj()) * as_link(channel).propagation.covariance(12) / 0.01
+        )
         left, cost = y.conj() @ np.linalg.solve(spread, y.T), 3 * np.linalg.slogdet(spread)[1]
     expected = 12 * (np.linalg.slogdet(y @ y.conj().T)[1] - np.linalg.slogdet(left)[1]) - cost
-    setting = Setting(code, channel, 0.01)
+    setting = Setting(code, as_link(channel), 0.01)
     received = setting.knowledge.received(torch.tensor(y)[None], torch.tensor(h)[None])
     found = setting.presence(torch.tensor(x)[None], received)
     assert float(found) == pytest.approx(expected, abs=0.01)  # the weakest modes are left out
@@ -153,7 +155,7 @@ def test_the_joint_detector_is_kellys_test(csi):
 def test_a_long_code_is_detected_jointly_and_keeps_the_rate_of_false_alarms():
     channel, count = replace(as_channel("cell"), subcarriers=24), 4000
     code = load("learned", 16, 48, channel=channel)
-    setting, keys = Setting(code, channel, 10**-0.8), {"snr_db": 8, "false_alarm": 0.05}
+    setting, keys = Setting(code, as_link(channel), 10**-0.8), {"snr_db": 8, "false_alarm": 0.05}
     silence = setting.send(0 * setting.random_words(count, stream(1)), stream(2)).received
     passed = np.mean(decode(code, silence, channel=channel, **keys) >= 0)
     assert abs(passed - 0.05) < 4 * np.hypot((0.05 / count) ** 0.5, 0.05 * 0.05)

@@ -18,6 +18,7 @@ from scmasvc_opt import (
     llr,
     load,
 )
+from scmasvc_opt.channels import as_link
 from tests.codes import (
     assert_agree,
     complex_normal,
@@ -44,12 +45,12 @@ LINKS = [
 
 
 def gains(channel, count, length, rng):
-    powers, shapes = np.linalg.eigh(channel.covariance(length))
+    powers, shapes = np.linalg.eigh(as_link(channel).propagation.covariance(length))
     return complex_normal(rng, count, channel.antennas, length) @ (shapes * powers.clip(0) ** 0.5).T
 
 
 def covariances(code, channel, noise):
-    spread = channel.covariance(code.length)
+    spread = as_link(channel).propagation.covariance(code.length)
     return [np.outer(x, x.conj()) * spread + noise * np.eye(len(x)) for x in code.codewords]
 
 

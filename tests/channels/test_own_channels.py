@@ -7,7 +7,9 @@ import pytest
 import torch
 from scipy import special
 
-from scmasvc_opt import Channel, InputError, Rayleigh, bound, design, load, train
+from scmasvc_opt import Channel, InputError, Rayleigh, Tdl, bound, design, evaluate, load, train
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.foundation.randomness import stream
 from tests.codes import assert_agree, needed, point, repetition, repetition_bler
 
 
@@ -93,3 +95,42 @@ def test_a_subclass_that_keeps_the_law_keeps_the_mathematics():
     found = point(repetition(4), QuasiStatic(), 40)
     assert found.method == "rare_event"
     assert_agree(found, float(repetition_bler(1, "rayleigh", 40 + 10 * np.log10(4))))
+
+
+def test_a_subclass_is_labelled_by_its_own_name():
+    curve = evaluate(repetition(1), Nakagami(), snr_db=[0], target_bler=None).curves[0]
+    assert curve.channel == "nakagami"
+    assert Nakagami(link="uplink").name == "nakagami(link=uplink)"
+
+
+@pytest.mark.parametrize("keys", [{"antennas": 2}, {"csi": "unknown"}, {"estimate_error": 0.1}])
+def test_own_powers_are_refused_with_settings_that_they_would_drop(keys):
+    with pytest.raises(InputError, match="draws its own powers"):
+        point(repetition(1), Nakagami(**keys), 0)
+
+
+def test_inherited_methods_go_through_those_of_the_subclass():
+    class Muted(Rayleigh):
+        def draw_powers(self, count, length, draws):
+            return torch.full((count, length), 4.0)
+
+        def arrive(self, words, noise_power, draws):
+            return super().arrive(0.25 * words, noise_power, draws)
+
+    words = torch.ones(1, 1, dtype=torch.complex64)
+    matched, powers = Muted().send(words, 1e-12, torch.Generator())
+    assert (matched[0, 0].item(), powers.item()) == pytest.approx((1.0, 4.0), abs=1e-4)
+
+
+def test_an_inherited_arrive_has_the_amplifier_at_the_drive_of_the_code():
+    class Unchanged(Tdl):
+        def arrive(self, words, noise_power, draws):
+            return super().arrive(words, noise_power, draws)
+
+    code, keys = load("pucch2", 4, 24), {"amplifier": "rapp", "neighbour_db": 0}
+    word = code.tensor()[:1]  # by itself, it would be given another drive
+    own, built_in = (
+        as_link(kind(**keys)).bind(code).send(word, 0.1, stream(0)).received
+        for kind in (Unchanged, Tdl)
+    )
+    assert torch.equal(own, built_in)

@@ -20,7 +20,7 @@ from scmasvc_opt import (
     llr,
     load,
 )
-from scmasvc_opt.channels import as_channel
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.users.differences import log_error_sum
 from scmasvc_opt.families.users.mpa import MessagePassing
@@ -73,10 +73,10 @@ def test_with_cycles_mpa_equals_its_plain_twin():
     "code", [load("rotated_qam"), on_graph(TREE, 8), on_graph(RING, 3)], ids=repr
 )
 def test_the_compiled_mpa_decides_as_the_plain_one(code, channel, rule):
-    setting = Setting(code, as_channel(channel).bind(code), 0.08, torch.float32, CPU)
+    setting = Setting(code, as_link(channel).bind(code), 0.08, torch.float32, CPU)
     sent = torch.randint(code.size, (1000,), generator=stream(0))
     words = setting.words(sent)
-    received = setting.channel.send(words, 0.08, stream(1))
+    received = setting.send(words, stream(1)).received
     fast, plain = (
         r.read_twice(received) for r in (rule.receiver(setting), MessagePassing(setting, rule))
     )
@@ -106,7 +106,7 @@ def test_the_graph_gives_the_med_and_the_pair_sum_of_the_list(graph, count):
     digits = code.digits(np.arange(code.size))
     wrong_users = (digits[:, None] != digits).sum(2)[~np.eye(code.size, dtype=bool)]
     for channel, logs in (("awgn", -gaps), ("rayleigh", -np.log1p(gaps))):
-        found = log_error_sum(code.parts(), resource_overlap(as_channel(channel), 0.25), False)
+        found = log_error_sum(code.parts(), resource_overlap(as_link(channel), 0.25), False)
         assert float(found) == pytest.approx(
             logsumexp(logs.sum(1), b=wrong_users) - np.log(code.size)
         )

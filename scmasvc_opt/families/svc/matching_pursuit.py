@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import KnownGains
-from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.codebook import Array, Codebook, Factors
 from scmasvc_opt.decoders.base import GainDecoder
 from scmasvc_opt.decoders.receivers import (

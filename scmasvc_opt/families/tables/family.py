@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 from typing import Any
 
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.baselines import Baseline, existing_baselines
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
@@ -65,7 +65,7 @@ class Tables(Family):
     def psk_search(self, like: Codebook, goal: Goal, loss: UnionBound, steps: int) -> Search:
         return Annealing(int(like.bits), like.length, goal, loss, steps)
 
-    def describe(self, code: Codebook, channel: Channel | None) -> dict[str, Any]:
+    def describe(self, code: Codebook, channel: Link | None) -> dict[str, Any]:
         factors = code.factors
         if factors is None:
             return {}

@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Awgn, Channel, Rayleigh
-from scmasvc_opt.channels.abilities import exact_pairs
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Array, Factors
 from scmasvc_opt.families.tables.near_points import by_block
 from scmasvc_opt.foundation.errors import InputError
@@ -26,9 +26,10 @@ class _Bound:
     word with each rival pattern's space, which fall faster the more rivals must win at once.
     """
 
-    def __init__(self, factors: Factors, channel: Channel, beta: int | None) -> None:
-        stand_in = Rayleigh() if channel.fades else Awgn()
-        self._channel = exact_pairs(channel) or stand_in
+    def __init__(self, factors: Factors, channel: Link, beta: int | None) -> None:
+        exact = channel.exact_pairs or as_link("rayleigh" if channel.fades else "awgn").exact_pairs
+        assert exact
+        self._channel = exact
         self._columns = torch.tensor(factors.dictionary).T.to(torch.complex64)
         self._values = torch.tensor(factors.values).to(torch.complex64)
         self._depth = 0.0 if beta is None else beta / (beta + 1)
@@ -58,7 +59,7 @@ class _Bound:
         return float(terms.sum()) / (words.shape[0] * words.shape[1])
 
 
-def searched_patterns(factors: Factors, channel: Channel, beta: int | None, seed: int) -> Array:
+def searched_patterns(factors: Factors, channel: Link, beta: int | None, seed: int) -> Array:
     """From those of `factors`, by moving one position of a pattern at a time.
 
     `beta` is the shortlist of Algorithm 1, or None for ML. The SNR is where the BLER is about 1e-4.

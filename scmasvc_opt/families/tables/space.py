@@ -11,9 +11,6 @@ from typing import Any
 import numpy as np
 import torch
 
-from scmasvc_opt.channels import Awgn
-from scmasvc_opt.channels.abilities import exact_pairs
-from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.codes.baselines import existing_baselines
 from scmasvc_opt.codes.codebook import Codebook, Factors
 from scmasvc_opt.decoders.choosing import decoding_cost, fits
@@ -215,7 +212,7 @@ class TableSpace(Space):
     def _race(self, effort: Effort, loss: str) -> Race:
         stages, seed = effort.race, self.goal.seed
         is_free = self.sparsity is None and not (self.orthogonal or str(self.goal.limits))
-        if not all(exact_pairs(channel.stand_in()) for channel in self.goal.channels):
+        if not all(channel.surrogate.exact_pairs for channel in self.goal.channels):
             # A pair costs determinants here, and fewer kinds of code are worth a place.
             first, second, last = stages.entrants
             entrants = max(2, first // 3), max(2, second // 3), last
@@ -280,7 +277,7 @@ class TableSpace(Space):
         """`draws` is how many indicator matrices and groups to try for each shape."""
         # An orbit's words are alike only on a channel that no turn of a symbol changes.
         turnable = self.goal.limits.alphabet is None and all(
-            isinstance(each.stand_in(), Awgn | CorrelatedFading) for each in self.goal.channels
+            each.surrogate.propagation.has_powers for each in self.goal.channels
         )
         found = []
         for (positions, sparsity, symbols), draw in itertools.product(

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import is_uplink
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Array, Codebook
 from scmasvc_opt.codes.workload import Workload
 from scmasvc_opt.decoders.base import Decoder
@@ -27,7 +26,7 @@ from scmasvc_opt.families.users.properties import inspect_users, sum_distances
 from scmasvc_opt.families.users.rotated_qam import rotated_qam
 from scmasvc_opt.families.users.space import ScmaSpace
 from scmasvc_opt.families.users.start import GRAPH, default_users, require_one_mode, users_start
-from scmasvc_opt.families.users.uplink import Uplink, resource_overlap
+from scmasvc_opt.families.users.uplink import resource_overlap
 from scmasvc_opt.files.named import Wanted, read_shipped
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading
@@ -57,9 +56,9 @@ class _UsersWorkload(Workload):
         return code.length * code.users, 16 * receiver_width
 
 
-def _shipped(channel: Channel, options: Options) -> Reading:
+def _shipped(channel: Link, options: Options) -> Reading:
     users, resources, count = (options.take(key) or usual for key, usual in _SIZE)
-    aim = getattr(channel, "link", "downlink") if channel.fades else "awgn"
+    aim = "uplink" if channel.propagation.is_uplink else "downlink" if channel.fades else "awgn"
     if options.take("loss") == "med":
         aim = f"med_{options.take('powers') or 'equal'}"
     options.take_if("powers", "equal")
@@ -131,13 +130,10 @@ class Users(Family):
         settings = size["structure"] or "free", size["powers"] or "equal"
         return ScmaSpace(self.suited(goal), like, *settings)
 
-    def uplink(self, code: Codebook) -> Channel:
-        return Uplink()
+    def exact_decoder(self, code: Codebook, channel: Link) -> Decoder | None:
+        return JointMl() if channel.propagation.is_uplink or not code.listable else None
 
-    def exact_decoder(self, code: Codebook, channel: Channel) -> Decoder | None:
-        return JointMl() if is_uplink(channel) or not code.listable else None
-
-    def require_thresholds(self, code: Codebook, channel: Channel, decoder: Decoder) -> None:
+    def require_thresholds(self, code: Codebook, channel: Link, decoder: Decoder) -> None:
         if decoder != Ml() or self.exact_decoder(code, channel):
             raise InputError(
                 "false_alarm and max_undetected test the likelihood of one word; "
@@ -166,7 +162,7 @@ class Users(Family):
     def distances(self, code: Codebook) -> dict[str, Any]:
         return sum_distances(_own(code))
 
-    def describe(self, code: Codebook, channel: Channel | None) -> dict[str, Any]:
+    def describe(self, code: Codebook, channel: Link | None) -> dict[str, Any]:
         return inspect_users(_own(code))
 
     def picture(self, code: Codebook) -> Plot:

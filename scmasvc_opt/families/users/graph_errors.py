@@ -5,8 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import fades_by_resource
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, SamplerFactory
 from scmasvc_opt.decoders.receivers import Receiver
@@ -15,7 +14,7 @@ from scmasvc_opt.evaluation.pair_sampling import pick_by_weight
 from scmasvc_opt.families.users.differences import can_sum_pairs, differences_of, log_factors
 from scmasvc_opt.families.users.factor_graph import graph_of
 from scmasvc_opt.families.users.superposition import JointReceiver, require_graph
-from scmasvc_opt.families.users.uplink import resource_overlap
+from scmasvc_opt.families.users.uplink import resource_overlap, resource_pairs
 from scmasvc_opt.metrics.pairs import energy, spans
 
 _QUICK_COMBINATIONS = 2**12
@@ -34,7 +33,7 @@ class AlongTheGraph:
     def __init__(self, setting: Setting) -> None:
         self._setting, self.device = setting, setting.device
         self._receiver = JointReceiver(setting)
-        self._words = setting.words
+        self._words, self._law = setting.words, resource_pairs(setting.channel)
         parts, self._steps = self._receiver.words, self._receiver.graph.steps
         self._differences = differences_of(parts)
         overlap = resource_overlap(setting.channel, setting.noise_power)
@@ -79,7 +78,7 @@ class AlongTheGraph:
         for step, logs in zip(self._steps, self._logs, strict=True):
             log_weight -= logs[tuple(chosen[:, user] for user in step.users)]
         both = self._words(first), self._words(second), self._setting.noise_power
-        return first, second, log_weight + self._setting.channel.log_overlap(*both)
+        return first, second, log_weight + self._law.log_overlap(*both)
 
     def log_union_bound(self, count: int, generator: torch.Generator) -> float:
         return float(self._pairs(count, generator)[2].logsumexp(0)) - math.log(2 * count)
@@ -87,7 +86,7 @@ class AlongTheGraph:
     def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         first, second, log_weight = self._pairs(count, generator)
         both = self._words(first), self._words(second), self._setting.noise_power
-        received = self._setting.channel.send_between(*both, generator)
+        received = self._law.draw_between(*both, generator)[0]
         decided = self._receiver.read(received)
         y, h = self._receiver.whitened(received)
         sent = torch.where(decided == first, second, first)
@@ -100,17 +99,19 @@ class AlongTheGraph:
 class JointMl(BuiltIn):
     """ML along the factor graph, where the sums are too many to list or arrive apart."""
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         require_graph(codebook, channel, "joint ML", lambda graph: graph.width)
 
     def receiver(self, setting: Setting) -> Receiver:
         return JointReceiver(setting)
 
-    def error_sampler(self, codebook: Codebook, channel: Channel) -> SamplerFactory | None:
-        applies = fades_by_resource(channel) and can_sum_pairs(codebook.parts())
+    def error_sampler(self, codebook: Codebook, channel: Link) -> SamplerFactory | None:
+        applies = (
+            channel.pairs and channel.pairs.is_per_resource and can_sum_pairs(codebook.parts())
+        )
         return AlongTheGraph if applies else None
 
-    def caveat(self, codebook: Codebook, channel: Channel) -> str | None:
+    def caveat(self, codebook: Codebook, channel: Link) -> str | None:
         combinations = codebook.parts().shape[1] ** graph_of(codebook.parts()).width
         if combinations <= _QUICK_COMBINATIONS:
             return None

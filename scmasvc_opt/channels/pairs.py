@@ -1,0 +1,110 @@
+"""The mathematics of pairs of words, on which union bounds, training and rare events rest."""
+
+from __future__ import annotations
+
+import math
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.foundation.randomness import Draws
+from scmasvc_opt.metrics.pairs import halves
+
+
+class PairLaw:
+    """How two words are confused under ML, with p₁ and p₂ the densities of what arrives for them.
+
+    Attributes:
+        can_draw: It has `draw_between`.
+        is_per_resource: The Bhattacharyya coefficient is a product over the symbols.
+    """
+
+    can_draw = True
+
+    @property
+    def is_per_resource(self) -> bool:
+        return False
+
+    def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        """Return the log Bhattacharyya coefficient, log ∫ √(p₁·p₂), of words that broadcast."""
+        raise NotImplementedError
+
+    def draw_between(
+        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
+    ) -> tuple[Received, Tensor | float]:
+        """Draw blocks from a density q, and return log(√(p₁·p₂)/q) − `log_overlap` with them."""
+        raise NotImplementedError
+
+    def for_table(self, codewords: Tensor, noise_power: float) -> PairLaw:
+        """Return the law by which rare events among `codewords`, (M, L), are best drawn."""
+        return self
+
+
+class ExactPairs(PairLaw):
+    """Pairs under known gains that are independent from one block of symbols to the next.
+
+    For a pair of codewords, g is ‖Δ‖²/(4·N0) over each block of symbols that share a gain, on
+    axis 0.
+
+    Attributes:
+        fades: h is other than 1.
+        closed_forms: The bounds that hold, beside the union bound and its two-exponential form.
+        is_plain_rayleigh: Each symbol has one Rayleigh gain, so `rayleigh_pairs` applies.
+    """
+
+    fades: bool
+
+    @property
+    def closed_forms(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def is_plain_rayleigh(self) -> bool:
+        return False
+
+    @property
+    def is_per_resource(self) -> bool:
+        return not self.fades or self.block_length(2) == 1
+
+    def block_length(self, length: int) -> int:
+        """Return how many adjacent symbols of a word of `length` share one gain."""
+        raise NotImplementedError
+
+    def log_pep(self, g: Tensor) -> Tensor:
+        """Return the exact log pairwise error probability, log E Q(√(2·Σ |h|²·g))."""
+        raise NotImplementedError
+
+    def log_chernoff(self, g: Tensor) -> Tensor:
+        """Return log E exp(−Σ |h|²·g), which is the log Bhattacharyya coefficient."""
+        raise NotImplementedError
+
+    def log_chernoff_sum(self, scaled: Tensor, anchors: int | None = None) -> Tensor:
+        """Return the log of the mean over words of Σ exp(`log_chernoff`) over all other words.
+
+        `scaled` is the (M, L) table divided by √(4·N0). The result is differentiable.
+        """
+        raise NotImplementedError
+
+    def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
+        """Draw |h|² per block, shaped like `g`, with its density tilted by exp(−Σ |h|²·g).
+
+        Also return the log of the true density over the tilted one.
+        """
+        raise NotImplementedError
+
+
+def send_over_gains(
+    words: Tensor, powers: Tensor | None, noise_power: float, draws: Draws
+) -> tuple[Tensor, Tensor | None]:
+    """Draw all that y = h ∘ x + noise and a known h say of a word, summed over the antennas.
+
+    That is `matched`, (B, 2L), the real and then the imaginary parts of conj(h) ∘ y, and `powers`,
+    (B, L), which is |h|², or None without fading. The phase of h drops out, so it is not drawn.
+    """
+    parts = halves(words)
+    matched = draws.normal(parts.shape, math.sqrt(noise_power / 2))
+    if powers is None:
+        return matched.add_(parts), None
+    gains = powers.sqrt().repeat(1, 2)
+    return matched.addcmul_(parts, gains).mul_(gains), powers

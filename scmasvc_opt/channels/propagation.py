@@ -1,0 +1,101 @@
+"""The first part of a link: how a word reaches the antennas, and the exact mathematics of that."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.knowledge import Csi, GainsAlone, Knowledge, KnownGains
+from scmasvc_opt.channels.pairs import PairLaw
+from scmasvc_opt.codes.codebook import Codebook, Encoder
+from scmasvc_opt.foundation.randomness import Draws
+from scmasvc_opt.metrics.pairs import energy
+
+
+@dataclass(frozen=True, eq=False)
+class Propagation:
+    """A law by which words of L symbols arrive. The defaults are those of y = h ∘ x + CN(0, N0).
+
+    Attributes:
+        antennas: At the receiver.
+        subcarriers: The width of its OFDM grid, if it has one.
+        hopping: That grid has two hops.
+        sample_size: Where h comes from a finite sample, its draws and how many a block takes.
+        fades: h is other than 1.
+        takes_tilt: `gains` draws through `Draws.fades`, so importance sampling can deepen them.
+        has_likelihood: Its `knowledge` can score words.
+        is_diagonal: It is y = h ∘ x + noise, which the fast decoders and samplers need.
+        has_powers: `draw_powers` then says all that a receiver with h needs of the law.
+        is_uplink: A word is (J, K), with the users kept apart, and each has gains of its own.
+    """
+
+    _: KW_ONLY
+    antennas: int = 1
+    subcarriers: int | None = None
+    hopping: bool = False
+    sample_size: tuple[int, int] | None = None
+    fades: bool = True
+    takes_tilt: bool = False
+    has_likelihood: bool = True
+    is_diagonal: bool = True
+    has_powers: bool = True
+    is_uplink: bool = False
+
+    def require_length(self, length: int) -> None:
+        """Refuse words that do not fit."""
+
+    def may_hop(self, length: int) -> bool:
+        """Return whether the halves of a word can be taken for two hops."""
+        return True
+
+    def encoder(
+        self, code: Codebook, dtype: torch.dtype, device: torch.device, parts: Tensor | None = None
+    ) -> Encoder:
+        """Return the map from messages to the words that it takes. `parts` replace the code's."""
+        if parts is not None:
+            return code.encoder_of_parts(parts)
+        small = code.listable and not code.is_long  # then a table is the faster way
+        return (Codebook.encoder if small else type(code).encoder)(code, dtype, device)
+
+    def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
+        """Draw h, (B, antennas, L), for words like `like`. `scattered` ones have zero mean."""
+        raise NotImplementedError
+
+    def add_faded(self, y: Tensor, h: Tensor, words: Tensor) -> Tensor:
+        """Return `y`, (B, antennas, L), plus what arrives of `words` through `h`."""
+        return torch.addcmul(y, h, words[:, None])
+
+    def arrive(self, words: Tensor, noise_power: float, draws: Draws) -> tuple[Tensor, Tensor]:
+        """Draw y and h for a batch of words."""
+        h = self.gains(words, draws)
+        noise = draws.complex_normal((len(words), self.antennas, words.shape[-1]), noise_power)
+        return self.add_faded(noise, h, words), h
+
+    def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor | None:
+        """Draw Σ |h|² over the antennas, (count, length), or return None where it is always 1."""
+        like = draws.complex_normal((0,)).new_empty(1, length).expand(count, -1)
+        return energy(self.gains(like, draws)).sum(1)
+
+    def independent_fades(self, length: int) -> int:
+        """Count the independent fades that a word of `length` symbols meets on each antenna."""
+        return 1
+
+    def knowledge(self, csi: Csi, noise_power: float) -> Knowledge:
+        """Return the likelihoods of a receiver with `csi`."""
+        return GainsAlone() if csi.finds_noise else KnownGains(csi.white_noise(noise_power))
+
+    def pairs(self, csi: Csi) -> PairLaw | None:
+        """Return the mathematics of pairs of words under ML with `csi`, where it is known."""
+        return None
+
+    def surrogate(self, csi: Csi) -> Propagation:
+        """Return a similar propagation with cheap `pairs`, or else this one."""
+        return self
+
+
+def traits_of(propagation: Propagation, **changes: Any) -> dict[str, Any]:
+    """Return the attributes of `Propagation`, for one that is built on `propagation`."""
+    return {entry.name: getattr(propagation, entry.name) for entry in fields(Propagation)} | changes
