@@ -13,7 +13,13 @@ from scmasvc_opt.files.octave import is_octave, octave_variables
 from scmasvc_opt.files.packed_rows import unpacked_bits, unpacked_signs
 from scmasvc_opt.files.source_code import source_variables
 from scmasvc_opt.files.text_cells import number, split_cells, text_of
-from scmasvc_opt.files.text_columns import named_parts, numbered_parts, part, without_remarks
+from scmasvc_opt.files.text_columns import (
+    named_parts,
+    numbered_parts,
+    part,
+    with_quotes_on_one_line,
+    without_remarks,
+)
 from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
@@ -22,6 +28,7 @@ from scmasvc_opt.foundation.limits import MAX_ENTRIES
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|#*[,;])|//|%).*|(?<=[;\]])%.*")
 _NUMBER = r"\d+\.?\d*(?:e[-+]?\d+)?"
 _SOURCE = re.compile(rf"\[(?:(?:(?!\]\s*[a-z]{{2}})[^\d])*+(?>{_NUMBER})){{4}}", re.IGNORECASE)
+_ROW_WITH_REMARK = re.compile(rf"""^((?:[-+]?{_NUMBER}[,;\t]){{2,}}+)"?[^\W\d].*""", re.IGNORECASE)
 _COLUMNS = re.compile(r"\s*Columns? \d+(?: (?:through|and|to) \d+)?:?\s*")
 _PAGE = re.compile(r"\s*\w*\(:,\s*:,\s*\d+\)\s*=\s*")
 _QUADRATURE = re.compile(r"[qQ]\d+")
@@ -51,6 +58,7 @@ def text_variables(path: Path) -> dict[str, Variable]:
     text, suffix = "\n".join(text_of(path.read_bytes()).splitlines()), path.suffix.lower()
     if is_octave(text):
         return octave_variables(text)
+    text = text if suffix == ".m" else with_quotes_on_one_line(text)
     lines = [_COMMENT.sub("", line) for line in text.split("\n")]
     if suffix == ".alist" or is_alist(lines):
         return {"": alist_variable(lines, path.stem)}
@@ -59,7 +67,7 @@ def text_variables(path: Path) -> dict[str, Variable]:
     if signs := unpacked_signs(lines):
         return {name: replace(v, values="real") for name, v in _printed(signs, False).items()}
     lines = unpacked_bits(lines) or lines
-    bare = "\n".join(lines)
+    bare = "\n".join(_ROW_WITH_REMARK.sub(r"\1", line) for line in lines)
     # A title may cite [3], so a closed bracket counts only if it holds several numbers.
     source = _SOURCE.search(
         re.sub(r"(?<![\[,;=])\s*\[[^\[\]\d]*\d*[^\[\]\d]*\](?![\],])(?!\s*\[)", "", bare)

@@ -20,6 +20,17 @@ def part(name: str) -> str:
     return "i" if words & {"im", "imag", "imaginary", "q"} else "?"
 
 
+def with_quotes_on_one_line(text: str) -> str:
+    """Return `text` without the line breaks within quoted remarks, as spreadsheets write them."""
+
+    def joined(quote: re.Match[str]) -> str:
+        before, after = text[quote.start() - 1 : quote.start()], text[quote.end() : quote.end() + 1]
+        is_cell = before in (",", ";", "\t") and after in ",;\t\n"
+        return quote[0].replace("\n", " ") if is_cell and quote[0][1].isalpha() else quote[0]
+
+    return re.sub(r'(?<![^,;\t\n])"(?:[^"]|"")*+"', joined, text)
+
+
 def _is_remarks(name: str, cells: Sequence[str]) -> bool:
     if _REMARKS.fullmatch(name):
         return True
@@ -52,7 +63,7 @@ def without_remarks(rows: list[list[str]], counts: list[int]) -> tuple[list[list
 
 def numbered_parts(header: Sequence[str], width: int) -> list[int] | None:
     """Return the columns of x0_re, x0_im, x1_re and so on, if the header has those in any order."""
-    names = list(header[-width:])
+    names = [re.sub(r"[ _-]+", "_", name.lower()) for name in header[-width:]]
     wanted = [f"x{symbol}_{half}" for symbol in range(width // 2) for half in ("re", "im")]
     return [names.index(name) for name in wanted] if sorted(names) == sorted(wanted) else None
 

@@ -229,7 +229,7 @@ WORDS = complex_normal(RNG, 8, 3).round(3)
     ("header", "order"),
     [
         ("x0_im,x0_re,x1_im,x1_re,x2_im,x2_re", [1, 0, 3, 2, 5, 4]),
-        ("x2_re,x0_re,x1_im,x1_re,x2_im,x0_im", [4, 0, 3, 2, 5, 1]),
+        ("X2 Re,X0 Re,X1 Im,X1 Re,X2 Im,X0 Im", [4, 0, 3, 2, 5, 1]),
         ("Q1,I1,Q2,I2,Q3,I3", [1, 0, 3, 2, 5, 4]),
         ("imag a,imag b,imag c,real a,real b,real c", [1, 3, 5, 0, 2, 4]),
     ],
@@ -246,6 +246,7 @@ def test_the_header_says_where_each_part_is(header, order, tmp_path):
         ("{},{}", "note", ["best so far", *[""] * 6, "check again"]),
         ("{},{}", "Comments", ["3", "one, and more", '"a; b"', *["5 % off"] * 5]),
         ("{},{}", "note", [""] * 8),
+        ("{},{}", "note", ['"two\nlines"', '"from [1, 2, 3, 4]"', *[""] * 6]),
         ("{},{}", "origin", ['"a; b"'] * 8),
         ("{1},{0}", "name", [f"word {index}" for index in range(8)]),
     ],
