@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt import kernels
+from scmasvc_opt.codes.base import as_masks
 from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.decoders.receivers import Candidates
 
@@ -40,6 +41,7 @@ class OrderedStatistics:
         filled = np.pad(columns, ((0, 0), (0, -self._places % 64)))
         rows = np.concatenate([filled, np.eye(len(generator), 64, dtype=filled.dtype)], 1)
         self._rows = np.packbits(rows.copy(order="C"), 1, bitorder="little").view(np.int64)
+        self._columns = as_masks(columns.T)
         self._flips = _flips(len(generator), tried)
         self._kept = min(kept, len(self._flips))
 
@@ -51,7 +53,8 @@ class OrderedStatistics:
     def best(self, llrs: Tensor, order: int) -> Tensor:
         """Return the message, (B,), of the best word within `order` flips of the basis."""
         messages = np.empty(len(llrs), np.int64)
-        kernels.ordered_statistics.best(self._summed(llrs), self._rows, order, messages)
+        code = self._columns, len(self._rows)
+        kernels.ordered_statistics.best(self._summed(llrs), *code, order, messages)
         return torch.from_numpy(messages).to(llrs.device)
 
     def __call__(self, llrs: Tensor) -> Candidates:

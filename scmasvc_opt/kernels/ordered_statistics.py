@@ -1,6 +1,7 @@
 """Ordered statistics decoding (OSD) of a binary linear code.
 
-A word is a row of int64: its coded bits, 64 to a number and lowest first, and last its message.
+`decode` gives a list of words, and `best` the best of an order. In `decode`
+a word is a row of int64: its coded bits, 64 to a number and lowest first, and last its message.
 """
 
 import numpy as np
@@ -55,67 +56,6 @@ def _costs_of_bytes(llrs: Floats, costs: Floats) -> None:
 
 
 @compiled
-def _first_word(llrs: Floats, rows: Integers, pivots: Integers, errors: Integers) -> None:
-    """Write the word that agrees with the hard decisions on the basis, plus those decisions."""
-    errors[:] = 0
-    for place in range(len(llrs)):
-        errors[place >> 6] |= np.int64(llrs[place] < 0) << (place & 63)
-    for row in range(len(rows)):
-        if llrs[pivots[row]] < 0:
-            _add(errors, rows[row])
-
-
-@compiled
-def _cost(costs: Floats, errors: Integers, row: int) -> f32:
-    """Return the sum of |LLR| over the places that a row of `errors` marks."""
-    cost = f32(0)
-    for index in range(errors.shape[1] - 1):
-        for byte in range(8):
-            cost += costs[8 * index + byte, np.uint8(errors[row, index] >> 8 * byte)]
-    return cost
-
-
-@compiled
-def best(llrs: Floats, generator: Integers, order: int, messages: Integers) -> None:
-    """From `llrs`, (B, n), the message of the best word within `order` flips of the basis, (B,).
-
-    Flips that alone cost as much as the best word so far are passed over, which changes nothing.
-    """
-    bits, numbers = generator.shape
-    pivots, costs = np.zeros(bits, np.int64), np.zeros((8 * (numbers - 1), 256), f32)
-    # For each depth: the word plus the hard decisions, what its flips cost, and the next to try.
-    errors = np.empty((order + 1, numbers), np.int64)
-    spent, following = np.zeros(order + 1, f32), np.zeros(order + 1, np.int64)
-    for block in range(len(llrs)):
-        soft, rows = llrs[block], generator.copy()
-        _systematic(rows, np.argsort(-np.abs(soft)), pivots)
-        _costs_of_bytes(soft, costs)
-        _first_word(soft, rows, pivots, errors[0])
-        least, messages[block] = _cost(costs, errors, 0), errors[0, numbers - 1]
-        for weight in range(1, order + 1):
-            depth, following[0], reached = 0, 0, False
-            while depth >= 0:
-                row, missing = following[depth], weight - depth
-                # The rows go from the least reliable bit up, so no later one costs less.
-                if row + missing > bits or spent[depth] + missing * abs(soft[pivots[row]]) >= least:
-                    depth -= 1
-                    continue
-                following[depth] = row + 1
-                for index in range(numbers):
-                    errors[depth + 1, index] = errors[depth, index] ^ rows[row, index]
-                if missing > 1:
-                    spent[depth + 1] = spent[depth] + abs(soft[pivots[row]])
-                    following[depth + 1] = row + 1
-                    depth += 1
-                    continue
-                cost, reached = _cost(costs, errors, weight), True
-                if cost < least:
-                    least, messages[block] = cost, errors[weight, numbers - 1]
-            if not reached:
-                break
-
-
-@compiled
 def decode(
     llrs: Floats, generator: Integers, flips: Integers, messages: Integers, metrics: Floats
 ) -> None:
@@ -132,7 +72,12 @@ def decode(
         soft, rows, first = llrs[block], generator.copy(), errors[0]
         _systematic(rows, np.argsort(-np.abs(soft)), pivots)
         _costs_of_bytes(soft, costs)
-        _first_word(soft, rows, pivots, first)
+        first[:] = 0
+        for place in range(len(soft)):
+            first[place >> 6] |= np.int64(soft[place] < 0) << (place & 63)
+        for row in range(len(rows)):
+            if soft[pivots[row]] < 0:
+                _add(first, rows[row])
         for word in range(len(flips)):
             earlier, flip, cost = np.uint64(flips[word, 0]), np.uint64(flips[word, 1]), f32(0)
             if word:
@@ -150,3 +95,115 @@ def decode(
         best = passed[np.argpartition(tried[passed[:count]], kept - 1)[:kept]]
         for place, word in enumerate(best):
             messages[block, place], metrics[block, place] = errors[word, numbers - 1], tried[word]
+
+
+@compiled
+def _parity(number: int) -> int:
+    for shift in (32, 16, 8, 4, 2, 1):
+        number ^= number >> shift
+    return number & 1
+
+
+@compiled
+def _reduce(columns: Integers, marks: Integers, basis: Integers, checks: Integers) -> None:
+    """Eliminate so that each of the first independent `columns` has a single one, its mark.
+
+    `basis` and `marks` get those places and ones, the last found first. `checks` gets the others.
+    """
+    taken, found = 0, 0
+    for place in range(len(basis) + len(checks)):
+        free = columns[place] & ~taken
+        if not free:
+            checks[place - found] = place
+            continue
+        mark = free & -free
+        change, later = columns[place] ^ mark, columns[place:]
+        for index in range(len(later)):
+            later[index] ^= change if later[index] & mark else 0
+        taken, found = taken | mark, found + 1
+        basis[-found], marks[-found] = place, mark
+
+
+@compiled
+def _best_flips(
+    rows: Integers, prices: Floats, marks: Integers, costs: Floats, errors: Integers, least: float
+) -> int:
+    """Return the marks of the flips that give the least cost, or 0 if none beats `least`.
+
+    A flip costs its price, and adds its row to the wrong checks errors[0], which cost as in
+    `_costs_of_bytes`. The prices rise, so flips that alone cost too much end a loop. `errors` has
+    a further row for each flip that may be made.
+    """
+    bits, numbers, order, chosen = len(rows), rows.shape[1], len(errors) - 1, 0
+    spent, following = np.zeros(order, f32), np.zeros(order, np.int64)
+    flipped = np.zeros(order, np.int64)
+    for weight in range(1, order + 1):
+        depth, following[0] = 0, 0
+        while depth >= 0:
+            row, missing = following[depth], weight - depth
+            if row + missing > bits or spent[depth] + missing * prices[row] >= least:
+                depth -= 1
+            elif missing > 1:
+                for index in range(numbers):
+                    errors[depth + 1, index] = errors[depth, index] ^ rows[row, index]
+                spent[depth + 1] = spent[depth] + prices[row]
+                flipped[depth + 1] = flipped[depth] | marks[row]
+                following[depth] = following[depth + 1] = row + 1
+                depth += 1
+            else:
+                for last in range(row, bits):
+                    cost = spent[depth] + prices[last]
+                    if cost >= least:
+                        break
+                    for half in range(2 * numbers):  # the first checks are the most reliable
+                        wrong = (errors[depth, half >> 1] ^ rows[last, half >> 1]) >> 32 * (
+                            half & 1
+                        )
+                        for byte in range(4):
+                            cost += costs[4 * half + byte, np.uint8(wrong >> 8 * byte)]
+                        if cost >= least:
+                            break
+                    if cost < least:
+                        least, chosen = cost, flipped[depth] | marks[last]
+                depth -= 1
+    return chosen
+
+
+@compiled
+def best(llrs: Floats, columns: Integers, bits: int, order: int, messages: Integers) -> None:
+    """From `llrs`, (B, n), the message of the best word within `order` flips of the basis, (B,).
+
+    Each of `columns`, (n,), marks the message bits that a coded bit adds up.
+    """
+    coded = len(columns)
+    numbers = (coded - bits) // 64 + 1
+    # The columns of the message's own bits follow, so that elimination carries them along.
+    reduced, checks = np.empty(coded + bits, np.int64), np.empty(coded - bits, np.int64)
+    marks, basis, prices = np.empty(bits, np.int64), np.empty(bits, np.int64), np.empty(bits, f32)
+    rows, errors = np.empty((bits, numbers), np.int64), np.empty((order + 1, numbers), np.int64)
+    costs, of_checks = np.zeros((8 * numbers, 256), f32), np.empty(len(checks), f32)
+    for block in range(len(llrs)):
+        places = np.argsort(-np.abs(llrs[block]))
+        for index in range(coded + bits):
+            reduced[index] = columns[places[index]] if index < coded else 1 << index - coded
+        _reduce(reduced, marks, basis, checks)
+        values, least, errors[0] = 0, f32(0), 0
+        for row in range(bits):
+            llr = llrs[block, places[basis[row]]]
+            values, prices[row] = values | (marks[row] if llr < 0 else 0), abs(llr)
+        for index, check in enumerate(checks):
+            of_checks[index] = llrs[block, places[check]]
+            if _parity(reduced[check] & values) != (of_checks[index] < 0):
+                errors[0, index >> 6] |= 1 << (index & 63)
+                least += abs(of_checks[index])
+        if order and least > prices[0]:
+            rows[:] = 0
+            for index, check in enumerate(checks):
+                for row in range(bits):
+                    is_set = np.int64(reduced[check] & marks[row] != 0)
+                    rows[row, index >> 6] |= is_set << (index & 63)
+            _costs_of_bytes(of_checks, costs)
+            values ^= _best_flips(rows, prices, marks, costs, errors, least)
+        messages[block] = 0
+        for bit in range(bits):
+            messages[block] |= _parity(reduced[coded + bit] & values) << bit

@@ -12,6 +12,7 @@ import torch
 from scipy import special
 
 from scmasvc_opt import InputError, Osd, decode, llr, load, save
+from scmasvc_opt.codes.base import as_masks
 from scmasvc_opt.codes.linear import LinearCode
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
@@ -103,7 +104,7 @@ def test_the_c_encoder_sends_the_rounded_words(pilots, modulation, tmp_path):
 
 @pytest.mark.parametrize("order", [0, 1, 2, 8])
 def test_the_best_word_is_that_of_a_plain_search_of_that_order(order):
-    generator = random_generator(8, 70)
+    generator = random_generator(8, 110)
     words = (np.arange(256)[:, None] >> np.arange(8) & 1) @ generator % 2
     distinct = np.unique(generator, axis=1, return_index=True)[1]
     generator, words = generator[:, distinct], words[:, distinct]
@@ -135,6 +136,15 @@ def test_the_bler_of_repeated_bits_is_the_closed_form(tmp_path):
     code = from_file(tmp_path, np.tile(np.eye(20, dtype=int), 2))
     found = point(code, "awgn", 0, None)
     assert_agree(found, float(1 - (1 - special.ndtr(-2)) ** 20))
+
+
+def test_a_long_code_corrects_what_its_order_allows():
+    generator, sent = random_generator(64, 200), some_bits(64)
+    llrs = 1 - 2.0 * (sent @ generator % 2)
+    llrs[:, [3, 50]] *= -2  # the most reliable bits are wrong, so both are in the basis
+    search, messages = OrderedStatistics(generator, 1, 1), as_masks(sent)
+    assert (search.best(torch.tensor(llrs), 1).numpy() != messages).all()
+    np.testing.assert_array_equal(search.best(torch.tensor(llrs), 2), messages)
 
 
 def test_the_default_order_follows_the_size():
