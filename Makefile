@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+VERSIONS := 3.11 to 3.13
+SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))'
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
@@ -34,6 +36,11 @@ factors two_stage peaks atlas results links long cell records multiuser ship: .v
 	$(BIN)/python -m experiments.$@
 
 .venv/.installed: pyproject.toml constraints.txt
+	@test ! -x $(BIN)/python || $(BIN)/python $(SUPPORTED) || { \
+		echo ".venv is not of Python $(VERSIONS); delete it, and run make again" >&2; exit 2; }
+	@test -x $(BIN)/python || $(PYTHON) $(SUPPORTED) 2>/dev/null || { \
+		echo "$(PYTHON) is not Python $(VERSIONS); name one, as in: make run PYTHON=python3.12" >&2; \
+		exit 2; }
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	@echo "Installing into .venv; torch is a large download."
 	$(INSTALL) -e .

@@ -87,6 +87,23 @@ STRUCTURES = {
 }
 
 
+def _no_matrix(kind: str, count: int, sparsity: int | None, positions: int | None) -> InputError:
+    """Return the error that names the nearest matrix of a `kind` with `count` patterns or more."""
+    every = [*STRUCTURES[kind](sparsity or 3), *STRUCTURES[kind](3)]
+    enough = [shape for shape in every if shape.patterns >= count]
+    if not enough:
+        return InputError(f"indicator={kind} has no matrix with J={count} columns; raise symbols")
+    nearest = min(
+        enough,
+        key=lambda s: (abs(s.sparsity - (sparsity or 3)), abs(s.positions - (positions or 0))),
+    )
+    return InputError(
+        f"indicator={kind} has no matrix for these settings; the nearest has "
+        f"J={nearest.patterns} columns, so use sparsity={nearest.sparsity} "
+        f"positions={nearest.positions}"
+    )
+
+
 def structured(
     kind: str, count: int, length: int, sparsity: int | None, positions: int | None, exactly: bool
 ) -> tuple[Array, int]:
@@ -95,18 +112,14 @@ def structured(
     That is the smallest with `count` patterns. Unless it must have so many `exactly`, a smaller one
     is taken where only that leaves room for orthogonal columns, N ≤ `length`.
     """
-    every = list(STRUCTURES[kind](sparsity or 3))
+    every = STRUCTURES[kind](sparsity or 3)
     shapes = [
         s for s in every if sparsity in (None, s.sparsity) and positions in (None, s.positions)
     ]
     enough = [shape for shape in shapes if shape.patterns >= count]
     fitting = [shape for shape in shapes if shape.positions <= length]
     if not (enough if exactly else shapes):
-        sizes = ", ".join("({}, {}, {})".format(*shape[:3]) for shape in every[:6])
-        raise InputError(
-            f"indicator={kind} has no matrix for these settings; its (N, K, J) are {sizes}, ...; "
-            "change positions, sparsity or symbols"
-        )
+        raise _no_matrix(kind, count if exactly else 1, sparsity, positions)
     if exactly or (enough and enough[0] in fitting):
         chosen = enough[0]
     else:

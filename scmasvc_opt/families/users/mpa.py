@@ -20,6 +20,7 @@ from scmasvc_opt.families.users import kernels
 from scmasvc_opt.families.users.code import require_users
 from scmasvc_opt.families.users.factor_graph import FactorGraph, aligned, graph_of
 from scmasvc_opt.families.users.superposition import (
+    MOST_FOR_MPA,
     GraphReceiver,
     require_graph,
     resource_likelihoods,
@@ -27,7 +28,6 @@ from scmasvc_opt.families.users.superposition import (
 from scmasvc_opt.foundation.errors import require_flag, require_integer
 from scmasvc_opt.metrics.pairs import spans
 
-_MOST_COMBINATIONS = 2**16
 _MOST_COMPILED_DEGREE = 4  # above it, the floors of the compiled messages could show
 
 
@@ -74,7 +74,7 @@ class Mpa(BuiltIn):
         return torch.float32  # it subtracts before it squares, so weak noise is not lost
 
     def require(self, codebook: Codebook, channel: Channel) -> None:
-        require_graph(codebook, channel, "decoder=mpa", lambda g: g.degree, _MOST_COMBINATIONS)
+        require_graph(codebook, channel, "decoder=mpa", lambda g: g.degree, MOST_FOR_MPA)
 
     def receiver(self, setting: Setting) -> Receiver:
         plain = MessagePassing(setting, self)

@@ -17,7 +17,7 @@ from scmasvc_opt.families.users.factor_graph import FactorGraph, graph_of, outer
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
 
-_MOST_COMBINATIONS = 2**22
+MOST_FOR_ML, MOST_FOR_MPA = 2**22, 2**16  # combinations of codewords that are weighed at once
 
 
 def require_graph(
@@ -25,18 +25,25 @@ def require_graph(
     channel: Channel,
     rule: str,
     users_at_once: Callable[[FactorGraph], int],
-    most: int = _MOST_COMBINATIONS,
+    most: int = MOST_FOR_ML,
 ) -> None:
     code = require_users(codebook, rule)
     if not (channel.knows_gains or is_uplink(channel)):
         raise InputError(
-            f"{rule} needs known gains, which {channel.name} does not give; use others"
+            f"{rule} needs known gains, which {channel.name} does not give; "
+            "use channel=awgn, or channel.csi=known"
         )
     if not code.indicator.any(0).all():
         raise InputError(f"a user of '{code.name}' sends nothing but zeros; leave that user out")
-    combinations = code.codewords_per_user ** users_at_once(graph_of(code.parts()))
+    graph, count = graph_of(code.parts()), code.codewords_per_user
+    combinations = count ** users_at_once(graph)
     if combinations > most:
-        cure = "decoder=mpa, or a smaller code" if "ML" in rule else "a smaller code"
+        if count**graph.degree <= MOST_FOR_MPA:
+            cure = "decoder=mpa"
+        elif count**graph.width <= MOST_FOR_ML:
+            cure = "decoder=ml"
+        else:
+            cure = "fewer codewords for each user, or fewer users on a resource"
         raise InputError(
             f"{rule} would weigh {combinations:,} combinations at once for '{code.name}', "
             f"past the limit of {most:,}; use {cure}"
