@@ -6,7 +6,7 @@ goes in. It is the highest at which the leakage and the EVM keep to their limits
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -45,17 +45,40 @@ class Drive(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Amplifier:
+class Amplifier(Impairment):
     """The amplifier of an OFDM transmitter with so many `subcarriers`.
 
     Attributes:
         leakage_db: The limit on the power in the worse adjacent PRB, over that in an allocated one.
         evm: The limit on the error in the band, after one complex gain is fitted.
+        code: It sets the drive. Where none is bound, the words that are sent do.
     """
 
     subcarriers: int
     leakage_db: float
     evm: float
+    code: Codebook | None = field(default=None, compare=False)
+
+    is_additive = True
+
+    def bind(self, code: Codebook) -> Impairment:
+        if code.users > 1:
+            raise InputError(
+                f"channel.amplifier is for one user, and '{code.name}' has several; leave it out"
+            )
+        return replace(self, code=code)
+
+    def arrive(
+        self, rest: Link, words: Tensor, noise_power: float, draws: Draws
+    ) -> tuple[Tensor, Tensor]:
+        return rest.arrive(self.sent(words), noise_power, draws)
+
+    def sent(self, words: Tensor) -> Tensor:
+        """Return what leaves the amplifier for `words`, (B, L)."""
+        if self.code is None:
+            return self.amplified(words, self.drive(words)) if words.any() else words
+        amplified = self.amplified(words, drive_of(self, self.code))
+        return torch.where(amplified_places(self.code).to(words.device), amplified, words)
 
     def _spectrum(self, symbols: Tensor, input_db: float) -> Tensor:
         """What comes out for OFDM `symbols` of mean power 1, (n, N), in the same units, (n, 8N)."""
@@ -146,53 +169,15 @@ def drive_of(amplifier: Amplifier, code: Codebook) -> Drive:
     return amplifier.drive(waveform_words(code).to(torch.complex64))
 
 
-@dataclass(frozen=True, eq=False)
-class Amplification(Impairment):
-    """Words go through `amplifier`, at the drive of `code`, or at their own where none is bound."""
-
-    amplifier: Amplifier
-    code: Codebook | None = None
-
-    is_additive = True
-
-    def bind(self, code: Codebook) -> Impairment:
-        if code.users > 1:
-            raise InputError(
-                f"channel.amplifier is for one user, and '{code.name}' has several; leave it out"
-            )
-        return replace(self, code=code)
-
-    def sent(self, words: Tensor) -> Tensor:
-        """Return what leaves the amplifier for `words`, (B, L)."""
-        amplifier, code = self.amplifier, self.code
-        if code is None:
-            return amplifier.amplified(words, amplifier.drive(words)) if words.any() else words
-        amplified = amplifier.amplified(words, drive_of(amplifier, code))
-        return torch.where(amplified_places(code).to(words.device), amplified, words)
-
-    def arrive(
-        self, rest: Link, words: Tensor, noise_power: float, draws: Draws
-    ) -> tuple[Tensor, Tensor]:
-        return rest.arrive(self.sent(words), noise_power, draws)
-
-
-def amplification_of(link: Link) -> Amplification | None:
-    """Return the stage of `link` that amplifies the words, if it has one."""
-    return next((each for each in link.impairments if isinstance(each, Amplification)), None)
-
-
 def amplifier_of(link: Link) -> Amplifier | None:
     """Return the amplifier of `link`, if it has one."""
-    stage = amplification_of(link)
-    return stage.amplifier if stage else None
+    return next((each for each in link.impairments if isinstance(each, Amplifier)), None)
 
 
 def without_amplifier(link: Link) -> Link:
     """Return the same link with a linear transmitter."""
-    if not (stage := amplification_of(link)):
-        return link
-    chain = tuple(each for each in link.impairments if each is not stage)
-    return replace(link, impairments=chain, source=(link, "without amplifier"))
+    chain = tuple(each for each in link.impairments if not isinstance(each, Amplifier))
+    return replace(link, impairments=chain, source=(link, "linear")) if amplifier_of(link) else link
 
 
 def backoff_of(link: Link, code: Codebook) -> float | None:

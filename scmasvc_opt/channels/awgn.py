@@ -6,11 +6,11 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.knowledge import Csi, Received
+from scmasvc_opt.channels.knowledge import Csi
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.pairs import ExactPairs, PairLaw, send_over_gains
+from scmasvc_opt.channels.pairs import ExactPairs, PairLaw
 from scmasvc_opt.channels.propagation import Propagation
-from scmasvc_opt.foundation.randomness import Draws, fastest_draws
+from scmasvc_opt.foundation.randomness import Draws
 from scmasvc_opt.metrics.pair_sums import log_gaussian_sum
 from scmasvc_opt.metrics.pairs import energy
 
@@ -30,9 +30,6 @@ class Awgn(Channel):
 
 class _Direct(Propagation, ExactPairs):
     """h = 1."""
-
-    def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
-        return torch.ones_like(like)[:, None]
 
     def draw_powers(self, count: int, length: int, draws: Draws) -> None:
         return None
@@ -59,12 +56,6 @@ class _Direct(Propagation, ExactPairs):
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         return -energy(first - second).sum(-1) / (4 * noise_power)
-
-    def draw_between(
-        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
-    ) -> tuple[Received, float]:
-        draws = fastest_draws(generator, first.real.dtype)
-        return send_over_gains((first + second) / 2, None, noise_power, draws), 0.0
 
     def draw_tilted_powers(self, g: Tensor, draws: Draws) -> tuple[Tensor, Tensor]:
         return torch.ones_like(g), torch.zeros_like(g[0])

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.abilities import FormerChannel
-from scmasvc_opt.channels.amplifier import amplification_of, without_amplifier
+from scmasvc_opt.channels.amplifier import amplifier_of, without_amplifier
 from scmasvc_opt.channels.impairments import Neighbour
 from scmasvc_opt.channels.knowledge import Csi, Received
 from scmasvc_opt.channels.knowledge import block_count as block_count
@@ -170,9 +170,9 @@ def _with_own_law(channel: Channel, link: Link) -> Link:
     inherited, chain, csi = replace(link, impairments=()), link.impairments, link.csi
     if send or rule:
         # The user's law takes in the impairments. Only an amplifier's back-off is still charged.
-        inherited, chain = without_amplifier(link), tuple(filter(None, [amplification_of(link)]))
+        inherited, chain = without_amplifier(link), tuple(filter(None, [amplifier_of(link)]))
         traits["has_likelihood"] = _is_written_for(channel, "log_likelihood", "send")
-        csi = replace(csi, assumed_law=None)
+        csi = replace(csi, assumed_root=None)
     if send:
         traits |= {"is_diagonal": False, "takes_tilt": False}
         csi = replace(csi, has_gains=False)

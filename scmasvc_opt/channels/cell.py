@@ -1,8 +1,12 @@
 """The settings that all fading channels share: the antennas, the receiver and the cell."""
 
+from collections.abc import Callable
+
+from torch import Tensor
+
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.impairments import EstimateError, Neighbour
-from scmasvc_opt.channels.knowledge import Csi, GaussianLaw
+from scmasvc_opt.channels.knowledge import Csi
 from scmasvc_opt.channels.link import Impairment, Link
 from scmasvc_opt.channels.propagation import Propagation
 from scmasvc_opt.foundation.errors import (
@@ -68,7 +72,7 @@ class FadingChannel(Channel):
         self,
         propagation: Propagation,
         chain: tuple[Impairment, ...] = (),
-        assumed_law: GaussianLaw | None = None,
+        assumed_root: Callable[..., Tensor] | None = None,
     ) -> Link:
         """Return the link over `propagation`, with the cell's impairments around `chain`."""
         interference = 0.0 if self.neighbour_db is None else 10 ** (self.neighbour_db / 10)
@@ -78,7 +82,7 @@ class FadingChannel(Channel):
             chain = (*chain, EstimateError(self.estimate_error))
         csi = Csi(
             has_gains=self.csi == "known",
-            assumed_law=assumed_law,
+            assumed_root=assumed_root,
             finds_noise=self.noise == "unknown",
             detector=self.detector,
             interference=interference,

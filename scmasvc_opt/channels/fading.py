@@ -12,9 +12,9 @@ from torch import Tensor
 
 from scmasvc_opt.channels.cell import FadingChannel
 from scmasvc_opt.channels.correlated import CorrelatedFading
-from scmasvc_opt.channels.knowledge import Csi, Received
+from scmasvc_opt.channels.knowledge import Csi
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.pairs import ExactPairs, PairLaw, send_over_gains
+from scmasvc_opt.channels.pairs import ExactPairs, PairLaw
 from scmasvc_opt.channels.uplink import Uplink
 from scmasvc_opt.codes.codebook import Array
 from scmasvc_opt.foundation.errors import (
@@ -23,7 +23,7 @@ from scmasvc_opt.foundation.errors import (
     require_integer,
     require_number,
 )
-from scmasvc_opt.foundation.randomness import Draws, fastest_draws
+from scmasvc_opt.foundation.randomness import Draws
 from scmasvc_opt.metrics import rayleigh_pairs
 from scmasvc_opt.metrics.pair_sums import log_fading_sum
 from scmasvc_opt.metrics.pairs import block_energies, log_product
@@ -113,15 +113,6 @@ class BlockFading(CorrelatedFading, ExactPairs):
         span = self.block_length(first.shape[-1])
         g = block_energies(first - second, span) * (self._scatter / (4 * noise_power))
         return -self.antennas * (g.log1p() + self.k_factor * g / (1 + g)).sum(0)
-
-    def draw_between(
-        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
-    ) -> tuple[Received, float]:
-        length, draws = first.shape[1], fastest_draws(generator, first.real.dtype)
-        span = self.block_length(length)
-        g = block_energies(first - second, span) / (4 * noise_power)
-        powers = self.draw_tilted_powers(g, draws)[0].T.repeat_interleave(span, 1)[:, :length]
-        return send_over_gains((first + second) / 2, powers, noise_power, draws), 0.0
 
     def _draw(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
         """|h|², with the mean and the variance of h both times `shrink`."""

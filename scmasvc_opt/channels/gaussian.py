@@ -12,7 +12,6 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.foundation.randomness import Draws
-from scmasvc_opt.metrics.determinants import log_det_above_identity, log_det_below_identity
 from scmasvc_opt.metrics.pairs import energy, halves
 
 Explained = Callable[[Tensor], Tensor]
@@ -33,7 +32,7 @@ def draw_gains(root: Tensor, shape: tuple[int, ...], length: int, draws: Draws) 
     return (white @ root.T).flatten(-2)[..., :length]
 
 
-def _whitened(words: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
+def whitened(words: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
     """W, (..., G, r, n), with Σ⁻¹ = (I − WᴴW)/N0, and log det(Σ/N0), (...), by Woodbury."""
     faded = (in_blocks(words, len(root))[..., None] * root).mH / math.sqrt(noise_power)
     identity = torch.eye(root.shape[1], dtype=root.dtype, device=root.device)
@@ -118,7 +117,7 @@ def table_projections(
     codewords: Tensor, root: Tensor, noise_power: float
 ) -> tuple[Explained, Tensor]:
     """As `projections`, for a table, (M, L), that is small enough to keep each word's W."""
-    filters, log_det = _whitened(codewords, root, noise_power)
+    filters, log_det = whitened(codewords, root, noise_power)
     explained = _by_filters(filters, apart=True)
     return lambda y: explained(in_blocks(y, len(root))).mT, log_det
 
@@ -165,114 +164,9 @@ def blind_likelihoods(
 
     That is ‖W·y‖²/N0 − log det(Σ/N0), summed over the antennas.
     """
-    (span, rank), (filters, log_det) = root.shape, _whitened(codewords, root, noise_power)
+    (span, rank), (filters, log_det) = root.shape, whitened(codewords, root, noise_power)
     # Forming y·yᴴ pays only where many words share it.
     form: Callable[[Tensor], Explained]
     form = _by_covariance if len(codewords) >= 128 and span <= 16 * rank else _by_filters
     explained = form(filters / math.sqrt(noise_power))
     return lambda received: explained(in_blocks(received, span)) - received.shape[1] * log_det
-
-
-def blind_log_overlap(first: Tensor, second: Tensor, root: Tensor, noise_power: float) -> Tensor:
-    """log √(det Σ₁·det Σ₂) / det((Σ₁ + Σ₂)/2).
-
-    The last determinant is a product of one for each word at twice the noise, and of
-    det(I − C·Cᴴ) with C = W₁·W₂ᴴ. So a pair costs r × r numbers, whatever L is.
-    """
-
-    def alone(words: Tensor) -> tuple[Tensor, Tensor]:
-        filters, log_det = _whitened(words, root, 2 * noise_power)
-        return filters, _whitened(words, root, noise_power)[1] / 2 - log_det
-
-    (left, left_share), (right, right_share) = alone(first), alone(second)
-    cross = torch.einsum("...gin,...gjn->ijg...", left, right.conj())
-    return left_share + right_share - log_det_below_identity(cross).sum(0)
-
-
-def blind_chernoff(
-    first: Tensor, second: Tensor, root: Tensor, noise_power: float
-) -> tuple[Tensor, Tensor, Tensor]:
-    """The share λ that minimises B_λ = ∫ p₁^λ·p₂^(1 − λ), log B_λ, and log det Σ₁ − log det Σ₂.
-
-    B_λ = det Σ₁^(1 − λ)·det Σ₂^λ / det((1 − λ)·Σ₁ + λ·Σ₂), whose log is convex in λ.
-    """
-    faded = [
-        in_blocks(w, len(root))[..., None] * root for w in torch.broadcast_tensors(first, second)
-    ]
-    both, rank = torch.cat(faded, -1), root.shape[1]
-    gram = both.mH @ both / noise_power
-    identity = torch.eye(2 * rank, device=root.device)
-
-    def log_det(share: Tensor) -> Tensor:
-        sizes = torch.stack([1 - share, share], -1).sqrt().repeat_interleave(rank, -1)[..., None, :]
-        lower = torch.linalg.cholesky_ex(sizes[..., None] * gram * sizes[..., None, :] + identity).L
-        return torch.as_tensor(2 * lower.diagonal(dim1=-2, dim2=-1).real.log().sum((-2, -1)))
-
-    low = gram.real.new_zeros(gram.shape[:-3])
-    one, two = log_det(low), log_det(low + 1)
-
-    def log_bound(share: Tensor) -> Tensor:
-        return (1 - share) * one + share * two - log_det(share)
-
-    for halvings in range(1, 9):
-        middle, step = low + 0.5**halvings, 0.5 ** (halvings + 4)
-        low = torch.where(log_bound(middle + step) < log_bound(middle - step), middle, low)
-    share = low + 0.5**9
-    return share, log_bound(share), one - two
-
-
-def blind_between(
-    first: Tensor,
-    second: Tensor,
-    root: Tensor,
-    noise_power: float,
-    antennas: int,
-    draws: Draws,
-    share: Tensor | None = None,
-) -> Tensor:
-    """y from p₁^λ·p₂^(1 − λ), (B, antennas, L), where λ is `share`, (B,), or else ½.
-
-    With u ~ CN(0, Σ₁/λ) and v ~ CN(0, Σ₂/(1 − λ)), what u + v leaves unexplained of u has that
-    density. Antennas lie along the last axis here.
-    """
-    share = first.real.new_full((1, 1, 1, 1), 0.5) if share is None else share.view(-1, 1, 1, 1)
-    sizes = share.rsqrt(), (1 - share).rsqrt()
-    faded = [
-        in_blocks(words, len(root))[..., None] * root * size
-        for words, size in zip((first, second), sizes, strict=True)
-    ]
-    count, blocks, span, rank = faded[0].shape
-    u, v = (
-        each @ draws.complex_normal((count, blocks, rank, antennas))
-        + draws.complex_normal((count, blocks, span, antennas), noise_power) * size
-        for each, size in zip(faded, sizes, strict=True)
-    )
-    both, total = torch.cat(faded, -1), u + v
-    gram = both.mH @ both
-    gram.diagonal(dim1=-2, dim2=-1).add_(noise_power / (share * (1 - share))[..., 0])
-    gains = torch.cholesky_solve(both.mH @ total, torch.linalg.cholesky_ex(gram).L)
-    explained = faded[0] @ gains[..., :rank, :] + (total - both @ gains) * (1 - share)
-    return (u - explained).flatten(1, 2)[:, : first.shape[1]].mT
-
-
-def _fade_costs(first: Tensor, second: Tensor, root: Tensor, noise_power: float) -> Tensor:
-    """Sᴴ·diag(|Δ|²)·S/(4·N0), (r, r, ..., G)."""
-    g = in_blocks(energy(first - second), len(root)) / (4 * noise_power)
-    return torch.tensordot(root.T.conj()[:, None] * root.T, g.to(root.dtype), ([2], [-1]))
-
-
-def known_log_overlap(first: Tensor, second: Tensor, root: Tensor, noise_power: float) -> Tensor:
-    """log E exp(−‖h ∘ Δ‖²/(4·N0))."""
-    return -log_det_above_identity(_fade_costs(first, second, root, noise_power)).sum(-1)
-
-
-def tilted_powers(
-    first: Tensor, second: Tensor, root: Tensor, noise_power: float, antennas: int, draws: Draws
-) -> Tensor:
-    """Σ |h|² over the antennas, (B, L), with the density of h tilted by exp(−‖h ∘ Δ‖²/(4·N0))."""
-    precision = _fade_costs(first, second, root, noise_power).permute(2, 3, 0, 1)
-    precision.diagonal(dim1=-2, dim2=-1).add_(1)
-    white = draws.complex_normal((*precision.shape[:3], antennas))
-    lower = torch.linalg.cholesky_ex(precision).L
-    gains = root @ torch.linalg.solve_triangular(lower.mH, white, upper=True)
-    return energy(gains).sum(-1).flatten(1)[:, : first.shape[1]]

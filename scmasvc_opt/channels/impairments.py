@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.amplifier import amplification_of
+from scmasvc_opt.channels.amplifier import amplifier_of
 from scmasvc_opt.channels.link import Impairment, Link
 from scmasvc_opt.foundation.randomness import Draws
 
@@ -24,8 +24,8 @@ class Neighbour(Impairment):
     ) -> tuple[Tensor, Tensor]:
         y, h = rest.arrive(words, noise_power, draws)
         others = draws.other_words() if draws.other_words else words.roll(1, 0)
-        if stage := amplification_of(rest):
-            others = _shifted(stage.sent(others), stage.amplifier.subcarriers, draws)
+        if amplifier := amplifier_of(rest):
+            others = _shifted(amplifier.sent(others), amplifier.subcarriers, draws)
         else:
             others = _scrambled(others, draws)
         gains = rest.propagation.gains(others, draws)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -25,20 +25,13 @@ _MOST_WORDS_WITH_FILTERS = 4096
 _MOST_WORDS_DETECTED_SEPARATELY = 2**11
 
 
-class GaussianLaw(Protocol):
-    """Gains h ~ CN(0, R)."""
-
-    def root(self, like: Tensor, noise_power: float = 0.0) -> Tensor:
-        """Return S with R = S·Sᴴ, (n, r), for words like `like`, less the modes lost in noise."""
-
-
 @dataclass(frozen=True)
 class Csi:
     """What the receiver of a link knows.
 
     Attributes:
         has_gains: It is given h, or an estimate of it.
-        assumed_law: The law that it takes h for, where that is not the propagation's own.
+        assumed_root: S, where it takes h for CN(0, S·Sᴴ) and h has another law.
         finds_noise: It finds the power of the noise in each block.
         detector: `separate` or `joint`, where the user chose how it then tests for silence.
         interference: The power of a neighbour over N0. It is taken for white noise.
@@ -46,7 +39,7 @@ class Csi:
     """
 
     has_gains: bool = True
-    assumed_law: GaussianLaw | None = None
+    assumed_root: Callable[..., Tensor] | None = None
     finds_noise: bool = False
     detector: str | None = None
     interference: float = 0.0

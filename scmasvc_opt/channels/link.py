@@ -170,7 +170,7 @@ class Link(Derived, FormerLink):
     @property
     def is_matched(self) -> bool:
         """Whether the receiver's rule is the true likelihood."""
-        return not (self.impairments or self.csi.finds_noise or self.csi.assumed_law)
+        return not (self.impairments or self.csi.finds_noise or self.csi.assumed_root)
 
     @property
     def knows_gains(self) -> bool:
@@ -197,7 +197,7 @@ class Link(Derived, FormerLink):
         """A similar link with cheap `pairs`, which steers a search. No result is taken from it."""
         propagation = self.propagation.surrogate(self.csi)
         chain = tuple(each for each in self.impairments if not each.is_additive)
-        csi = replace(self.csi, assumed_law=None, finds_noise=False, detector=None)
+        csi = replace(self.csi, assumed_root=None, finds_noise=False, detector=None)
         return replace(self, propagation=propagation, impairments=chain, csi=csi)
 
 

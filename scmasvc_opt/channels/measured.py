@@ -13,10 +13,8 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from scmasvc_opt.channels.cell import FadingChannel
-from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
-from scmasvc_opt.channels.knowledge import Csi
+from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.propagation import Propagation
 from scmasvc_opt.channels.sounding import arranged, band, empty_subcarriers, first_full_run
 from scmasvc_opt.codes.codebook import Array, as_array, root_mean_square
 from scmasvc_opt.foundation.errors import InputError, warn
@@ -106,6 +104,7 @@ class Measured(FadingChannel):
             antennas=self.antennas,
             subcarriers=self.subcarriers,
             sample_size=(len(self._grid), self.antennas // self._grid.shape[1]),
+            is_gaussian=False,
             takes_tilt=False,
             has_powers=False,  # an interval needs to know which draw each block took
         )
@@ -158,12 +157,6 @@ class _GivenDraws(CorrelatedFading):
         draws.origins = first
         chosen = self._on_places(self.grid[numbers], like.shape[1])
         return chosen.flatten(1, 2).to(like.dtype).to(like.device)
-
-    def pairs(self, csi: Csi) -> None:
-        return None
-
-    def surrogate(self, csi: Csi) -> Propagation:
-        return GaussianFit.of(self).surrogate(csi)
 
 
 def too_few_draws(link: Link, bler: float) -> str | None:

@@ -38,10 +38,6 @@ class OwnPowers(Propagation):
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor | None:
         return self.powers(count, length, draws)
 
-    def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
-        powers = self.powers(len(like), like.shape[1], draws)
-        return (torch.ones_like(like) if powers is None else powers.sqrt().to(like.dtype))[:, None]
-
 
 @dataclass(frozen=True, eq=False)
 class OwnArrival(Impairment):

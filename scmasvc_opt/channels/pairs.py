@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import Received
-from scmasvc_opt.foundation.randomness import Draws
-from scmasvc_opt.metrics.pairs import halves
+from scmasvc_opt.foundation.randomness import Draws, fastest_draws
+from scmasvc_opt.metrics.pairs import block_energies, halves
 
 
 class PairLaw:
@@ -17,13 +17,13 @@ class PairLaw:
 
     Attributes:
         can_draw: It has `draw_between`.
-        is_per_resource: The Bhattacharyya coefficient is a product over the symbols.
     """
 
     can_draw = True
 
     @property
     def is_per_resource(self) -> bool:
+        """Whether the Bhattacharyya coefficient is a product over the symbols."""
         return False
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
@@ -92,6 +92,15 @@ class ExactPairs(PairLaw):
         Also return the log of the true density over the tilted one.
         """
         raise NotImplementedError
+
+    def draw_between(
+        self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
+    ) -> tuple[Received, float]:
+        length, draws = first.shape[1], fastest_draws(generator, first.real.dtype)
+        span = self.block_length(length)
+        g = block_energies(first - second, span) / (4 * noise_power)
+        powers = self.draw_tilted_powers(g, draws)[0].T.repeat_interleave(span, 1)[:, :length]
+        return send_over_gains((first + second) / 2, powers, noise_power, draws), 0.0
 
 
 def send_over_gains(

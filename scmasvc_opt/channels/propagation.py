@@ -12,7 +12,6 @@ from scmasvc_opt.channels.knowledge import Csi, GainsAlone, Knowledge, KnownGain
 from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.codes.codebook import Codebook, Encoder
 from scmasvc_opt.foundation.randomness import Draws
-from scmasvc_opt.metrics.pairs import energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +21,7 @@ class Propagation:
     Attributes:
         antennas: At the receiver.
         subcarriers: The width of its OFDM grid, if it has one.
-        hopping: That grid has two hops.
+        hopping: Whether that grid has two hops. It is None where that is not known.
         sample_size: Where h comes from a finite sample, its draws and how many a block takes.
         fades: h is other than 1.
         takes_tilt: `gains` draws through `Draws.fades`, so importance sampling can deepen them.
@@ -35,7 +34,7 @@ class Propagation:
     _: KW_ONLY
     antennas: int = 1
     subcarriers: int | None = None
-    hopping: bool = False
+    hopping: bool | None = None
     sample_size: tuple[int, int] | None = None
     fades: bool = True
     takes_tilt: bool = False
@@ -49,7 +48,7 @@ class Propagation:
 
     def may_hop(self, length: int) -> bool:
         """Return whether the halves of a word can be taken for two hops."""
-        return True
+        return self.hopping is not False
 
     def encoder(
         self, code: Codebook, dtype: torch.dtype, device: torch.device, parts: Tensor | None = None
@@ -62,7 +61,8 @@ class Propagation:
 
     def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
         """Draw h, (B, antennas, L), for words like `like`. `scattered` ones have zero mean."""
-        raise NotImplementedError
+        powers = self.draw_powers(len(like), like.shape[1], draws)
+        return (torch.ones_like(like) if powers is None else powers.sqrt().to(like.dtype))[:, None]
 
     def add_faded(self, y: Tensor, h: Tensor, words: Tensor) -> Tensor:
         """Return `y`, (B, antennas, L), plus what arrives of `words` through `h`."""
@@ -76,8 +76,7 @@ class Propagation:
 
     def draw_powers(self, count: int, length: int, draws: Draws) -> Tensor | None:
         """Draw Σ |h|² over the antennas, (count, length), or return None where it is always 1."""
-        like = draws.complex_normal((0,)).new_empty(1, length).expand(count, -1)
-        return energy(self.gains(like, draws)).sum(1)
+        raise NotImplementedError
 
     def independent_fades(self, length: int) -> int:
         """Count the independent fades that a word of `length` symbols meets on each antenna."""

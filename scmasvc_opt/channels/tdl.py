@@ -9,9 +9,9 @@ import torch
 from scipy import special
 from torch import Tensor
 
-from scmasvc_opt.channels.amplifier import PRB, Amplification, Amplifier
+from scmasvc_opt.channels.amplifier import PRB, Amplifier
 from scmasvc_opt.channels.cell import FadingChannel
-from scmasvc_opt.channels.correlated import CorrelatedFading, GaussianFit
+from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.channels.knowledge import Csi
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.pairs import PairLaw
@@ -144,16 +144,15 @@ class Tdl(FadingChannel):
         )
         if not (self.timing_us or self.cfo_hz):
             return paths
-        return Offsets(paths, self.timing_us, self.cfo_hz, **traits_of(paths))
+        return Offsets(paths, self.timing_us, self.cfo_hz, is_gaussian=False, **traits_of(paths))
 
     def _compose(self) -> Link:
         fading, assumed = self._fading(self.profile), None
         if self.assumed_profile and self.assumed_profile != self.profile:
-            assumed = self._fading(self.assumed_profile)
+            assumed = self._fading(self.assumed_profile).root
         elif isinstance(fading, Offsets) and self.csi == "unknown":
-            assumed = fading  # it takes the turned gains for Gaussian ones, which they are not
-        amplifier = Amplifier(self.subcarriers, self.leakage_db, self.evm)
-        chain = (Amplification(amplifier),) if self.amplifier else ()
+            assumed = fading.root  # it takes the turned gains for Gaussian ones, which they are not
+        chain = (Amplifier(self.subcarriers, self.leakage_db, self.evm),) if self.amplifier else ()
         return self._link_over(fading, chain, assumed)
 
 
@@ -171,9 +170,7 @@ class Multipath(CorrelatedFading):
     doppler_hz: float
     _: KW_ONLY
     subcarriers: int = 12
-
-    def may_hop(self, length: int) -> bool:
-        return self.hopping
+    hopping: bool = False
 
     def require_length(self, length: int) -> None:
         unit = self.subcarriers * (1 + self.hopping)
@@ -214,9 +211,6 @@ class Offsets(CorrelatedFading):
     timing_us: float
     cfo_hz: float
 
-    def may_hop(self, length: int) -> bool:
-        return self.hopping
-
     def require_length(self, length: int) -> None:
         self.paths.require_length(length)
 
@@ -235,7 +229,7 @@ class Offsets(CorrelatedFading):
         return gains * torch.complex(angles.cos(), angles.sin())
 
     def pairs(self, csi: Csi) -> PairLaw | None:
-        return self.paths.pairs(csi) if csi.has_gains else None
+        return self.paths.pairs(csi) if csi.has_gains else super().pairs(csi)
 
     def surrogate(self, csi: Csi) -> Propagation:
-        return self.paths.surrogate(csi) if csi.has_gains else GaussianFit.of(self).surrogate(csi)
+        return self.paths.surrogate(csi) if csi.has_gains else super().surrogate(csi)

@@ -56,7 +56,7 @@ def test_the_receiver_assumes_the_covariance_that_the_offsets_give():
     link, count = as_link(Tdl(subcarriers=4, spacing_khz=120, timing_us=1, cfo_hz=20_000)), 50_000
     words = torch.ones(count, 8, dtype=torch.complex128)
     h = link.propagation.gains(words, Draws(stream(0), torch.float64)).flatten(0, 1).numpy()
-    assert abs(h.T @ h.conj() / len(h) - link.csi.assumed_law.covariance(8)).max() < 5 / count**0.5
+    assert abs(h.T @ h.conj() / len(h) - link.propagation.covariance(8)).max() < 5 / count**0.5
 
 
 @pytest.mark.parametrize("decoder", ["ml", "lmmse"])
