@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Self
@@ -18,10 +18,12 @@ from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_BITS
 from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.metrics.pairs import energy
 
 KINDS: dict[str, type[Code]] = {}
 _MOST_WORDS_TO_PAIR = 2**12
 _SAMPLED_WORDS = 2**12
+_LISTED_AT_ONCE = 2**10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,11 +112,24 @@ class Code(Codebook):
         """The same `count` random words every time, (count, L)."""
         return self.encoder(torch.complex128, CPU)(self.random_messages(count, stream(0, "words")))
 
+    def messages_along(self, directions: Tensor, starts: Tensor) -> Tensor:
+        """Return for each d of `directions`, (n, L), a message whose word x has a large Re(dᴴ·x).
+
+        This one changes the best single bit of each of `starts`, (n,). A code with a search of its
+        own does far better.
+        """
+        flipped = starts[:, None] ^ 1 << torch.arange(self.size.bit_length() - 1)
+        flipped = flipped % self.size if self.size.bit_count() > 1 else flipped
+        words = self.encoder(torch.complex128, CPU)(flipped)
+        return flipped.gather(1, (words @ directions.conj()[..., None]).real.argmax(1))[:, 0]
+
     def parts(self) -> Tensor:
         return self.sample(256) if self.is_long else self.tensor()
 
     def mean_powers(self) -> Array:
-        return self.sample().abs().square().mean(0).numpy()
+        """Over all words where they can be listed, and else over a sample."""
+        sums, counts = zip(*((energy(w).sum(0), len(w)) for w in word_batches(self)), strict=True)
+        return torch.stack(sums).sum(0).numpy() / sum(counts)
 
     @cached_property
     def _energy(self) -> tuple[float, float]:
@@ -162,6 +177,15 @@ def words_of(codebook: Codebook) -> Tensor:
     if isinstance(codebook, Code) and (codebook.is_long or not codebook.listable):
         return codebook.sample()
     return codebook.tensor()
+
+
+def word_batches(codebook: Codebook) -> Iterator[Tensor]:
+    """Yield all words, in batches (n, L), or a fixed sample where they are too many to list."""
+    if not (codebook.listable and codebook.is_long):
+        yield words_of(codebook)
+        return
+    encode = codebook.encoder(torch.complex128, CPU)
+    yield from map(encode, torch.arange(codebook.size).split(_LISTED_AT_ONCE))
 
 
 def bits_of(messages: Tensor, count: int) -> Tensor:

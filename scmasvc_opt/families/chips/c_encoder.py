@@ -11,13 +11,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, as_masks, words_of
+from scmasvc_opt.codes.base import Code, as_masks, word_batches
 from scmasvc_opt.codes.codebook import Array, Encoder
 from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.files.c_encoder import self_test_text, vector_bits
 from scmasvc_opt.files.c_header import c_comment, c_name, c_rows, c_type
 from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.metrics.pairs import energy
 
 _FRACTION = 24
 _TEXT = Template("""\
@@ -194,34 +195,74 @@ class Rounded(Code):
     def receiver(self) -> str:
         return self.code.receiver
 
+    @property
+    def geometry(self) -> str:
+        return self.code.geometry
+
+    def messages_along(self, directions: Tensor, starts: Tensor) -> Tensor:
+        return self.code.messages_along(directions, starts)
+
+    def stored_numbers(self) -> int:
+        return self.code.stored_numbers()
+
     @cached_property
-    def _scales(self) -> tuple[float, float]:
-        """By which words are multiplied before they are rounded, and then divided."""
-        scale = FixedPoint(self.code, self.word_bits).scale
-        size = float(torch.view_as_real(words_of(self.code) * scale).round().square().mean() * 2)
-        if not size:
+    def _fixed(self) -> FixedPoint:
+        return FixedPoint(self.code, self.word_bits)
+
+    def _whole_words(self, exact: Tensor) -> Tensor:
+        return torch.view_as_complex(torch.view_as_real(exact * self._fixed.scale).round())
+
+    @cached_property
+    def amplitude(self) -> float:
+        """The RMS amplitude of the whole numbers that the encoder writes."""
+        batches = word_batches(self.code)
+        power = float(torch.cat([energy(self._whole_words(b)).mean(1) for b in batches]).mean())
+        if not power:
             raise InputError(
                 f"word_bits={self.word_bits} rounds '{self.code.name}' to zero; use more"
             )
-        return scale, math.sqrt(size)
+        return math.sqrt(power)
 
     def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
-        exact, (scale, size) = self.code.encoder(dtype, device), self._scales
-        return lambda m: torch.view_as_complex(torch.view_as_real(exact(m) * scale).round() / size)
+        # In single precision, a symbol near a step could be rounded the other way.
+        exact, amplitude = self.code.encoder(torch.complex128, device), self.amplitude
+        return lambda messages: (self._whole_words(exact(messages)) / amplitude).to(dtype)
+
+    @cached_property
+    def _tree(self) -> tuple[SumCode, Tensor | None, float]:
+        """The tree, its mixing matrix and its error.
+
+        Without a DFT, the tables themselves are rounded. With one, each subcarrier is the exact
+        one times a gain, plus an error that is uncorrelated with it (Bussgang).
+        """
+        tree, mixing = self.code.as_tree()
+        if mixing is None:
+            tables = [self._whole_words(torch.tensor(s.words)).numpy() for s in tree.sections]
+            return tree.with_tables(tables, self.name, {}), None, 0.0
+        count = self.code.subcarriers
+        exact, sent = self.code.sample().view(-1, count), self.sample().view(-1, count)
+        gains = (sent * exact.conj()).real.mean(0) / energy(exact).mean(0).clamp(min=1e-30)
+        error = float(energy(sent - gains * exact).mean())
+        return tree, gains.repeat(self.length // count)[:, None] * mixing, error
+
+    @property
+    def tree_error(self) -> float:
+        """See `Searchable`."""
+        return self._tree[2]
 
     def as_tree(self) -> tuple[SumCode, Tensor | None]:
         """What the beam searches. It then scores the survivors as they were rounded."""
-        return self.code.as_tree()
+        return self._tree[:2]
 
 
 def chip_encoder_text(code: ChipCode, stem: str, word_bits: int) -> str:
     """The whole file."""
     fixed, name, (run, points) = FixedPoint(code, word_bits), c_name(stem), code.constellation.shape
-    bits = vector_bits(int(code.bits))
+    bits, amplitude = vector_bits(int(code.bits)), Rounded(code, word_bits).amplitude
     masks = ", ".join(f"UINT64_C({int(mask) % 2**64:#x})" for mask in as_masks(code.generator.T))
     text = _TEXT.substitute(
         title=c_comment(code.name), name=name, NAME=name.upper(), word=c_type(word_bits),
-        word_bits=word_bits, scale=repr(fixed.scale), bits=code.bits, length=code.length,
+        word_bits=word_bits, scale=repr(amplitude), bits=code.bits, length=code.length,
         subcarriers=code.subcarriers, symbols=code.length // code.subcarriers, run=run,
         points=points, point_bits=code.point_bits, coded=len(code.offset), masks=masks,
         offset=str(code.offset.tolist())[1:-1], fraction=_FRACTION, shift=fixed.shift,

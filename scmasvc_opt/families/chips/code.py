@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, bits_of, merged
+from scmasvc_opt.codes.base import Code, as_masks, bits_of, merged
 from scmasvc_opt.codes.codebook import (
     Array,
     Encoder,
@@ -42,7 +42,7 @@ def spreading_matrix(shaping: Tensor, precoded: bool) -> Tensor:
 
 
 def symbol_powers(responses: Tensor) -> Tensor:
-    """The mean power of each subcarrier, (N,), where all runs pick their points independently."""
+    """The mean power of each subcarrier, (N,), if all runs pick their points independently."""
     means = responses.mean(1, True)
     return energy(responses - means).mean(1).sum(0) + energy(means.sum(0)[0])
 
@@ -88,6 +88,7 @@ class ChipCode(Code):
     owners: Array
     section_bits: Array
 
+    tree_error: ClassVar[float] = 0.0
     kind: ClassVar[str] = "chips"
     description: ClassVar[str] = (
         "The coded bits are (message bits * generator + offset) modulo 2. Each group of log2(Q) of "
@@ -106,15 +107,16 @@ class ChipCode(Code):
             object.__setattr__(self, name, frozen(name, getattr(self, name), kind, 2))
         object.__setattr__(self, "precoded", bool(self.precoded))
         self._require_fit()
-        if self.listable:
-            power = float(np.sum(abs(self.signed_vectors()[0]) ** 2)) / self.length
-        else:
-            power = float(energy(self.sample()).mean())
+        power = float(self.mean_powers().mean())
         if not power:
             raise InputError("the factors multiply to zero; a codebook needs energy")
-        if abs(power - 1) > 1e-12:
+        if abs(power - 1) > 1e-12 and not self._is_scaled_by_its_sample():
             scaled = frozen("shaping", self.shaping * power**-0.5, np.float64, 1)
             object.__setattr__(self, "shaping", scaled)
+
+    def _is_scaled_by_its_sample(self) -> bool:
+        """Whether it has the scale of a file from 0.4.0, whose words must stay as they are."""
+        return not self.listable and abs(float(energy(self.sample()).mean()) - 1) <= 1e-12
 
     def _require_fit(self) -> None:
         (run, points), (bits, coded) = self.constellation.shape, self.generator.shape
@@ -223,10 +225,39 @@ class ChipCode(Code):
         vectors = np.kron(np.eye(symbols), terms) * (1 - 2 * of_subsets(self.offset[None]).T)
         return merged(vectors, of_subsets(self.generator))
 
+    @cached_property
+    def _walsh_terms(self) -> tuple[Tensor, Tensor, Tensor]:
+        """The Walsh matrix, (Q, Q), and the sign and group of each term, both (symbols, terms).
+
+        The terms of a group have the same sign in every word. Different groups are uncorrelated.
+        """
+        subsets = np.arange(2**self.point_bits)[:, None] >> np.arange(self.point_bits) & 1
+        shape = self.length // self.subcarriers, -1
+        signs = 1 - 2 * (self.offset.reshape(-1, self.point_bits) @ subsets.T % 2)
+        masks = as_masks(self.generator.T).reshape(-1, 1, self.point_bits)
+        masks = np.bitwise_xor.reduce(masks * subsets, 2).reshape(shape)
+        groups = np.stack([np.unique(row, return_inverse=True)[1] for row in masks])
+        walsh = (1 - 2 * (subsets @ subsets.T % 2)) / len(subsets)
+        return torch.tensor(walsh), torch.tensor(signs.reshape(shape)), torch.tensor(groups)
+
+    def powers_from(self, constellation: Tensor, phases: Tensor, shaping: Tensor) -> Tensor:
+        """Return the mean |x|² of all words with these factors, (symbols, N), with gradients."""
+        walsh, signs, groups = (each.to(constellation.device) for each in self._walsh_terms)
+        series = constellation @ walsh.to(constellation.dtype)
+        terms = run_responses(series, phases, shaping, self.precoded).flatten(0, 1)
+        sums = (
+            torch.zeros_like(terms).index_add(0, group, sign[:, None] * terms)
+            for sign, group in zip(signs, groups, strict=True)
+        )
+        return torch.stack([energy(each).sum(0) for each in sums])
+
     def mean_powers(self) -> Array:
-        """Over all generators. Those of one code depart from it the more, the fewer its words."""
-        powers = symbol_powers(run_responses(*self.tensors(), self.precoded)).numpy()
-        return np.resize(powers / powers.mean(), self.length)
+        return self.powers_from(*self.tensors()).flatten().numpy()
+
+    def messages_along(self, directions: Tensor, starts: Tensor) -> Tensor:
+        tree, mixing = self.as_tree()
+        turned = directions if mixing is None else directions @ mixing.conj()
+        return tree.messages_along(turned, starts)
 
     def stored_numbers(self) -> int:
         """Beside the binary generator."""

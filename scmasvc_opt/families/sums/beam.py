@@ -3,232 +3,198 @@
 from __future__ import annotations
 
 import bisect
+import math
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import gaussian
-from scmasvc_opt.channels.base import Channel, block_count
-from scmasvc_opt.channels.knowledge import Covariance, Received, rows_of
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Covariance, Received, matched_filter, rows_of
 from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.codes.base import as_masks
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.codes.sections import mean_powers
 from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
 from scmasvc_opt.decoders.ml import projections
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.decoders.soft import log_priors
-from scmasvc_opt.families.sums import kernels
 from scmasvc_opt.families.sums.code import SumCode
+from scmasvc_opt.families.sums.tree_search import TreeSearch
 from scmasvc_opt.foundation.errors import InputError, require_integer
-from scmasvc_opt.metrics.pairs import energy, halves, spans
+from scmasvc_opt.metrics.pairs import energy, halves
 
-_MARGIN = 18.0  # nats behind the best, past which a path is dropped
-_WEAKEST_MODE = 0.05  # of the noise; weaker modes are left to the exact scores at the end
 _RESCORED, _RESCORED_FOR_SOFT = 8, 64
+_RESCORED_PER_ERROR = 2048  # times `tree_error`; at 0.4, four errors in five are then ML's too
 _MOST_WIDTH = 16384
+_DEVIATIONS = 4.0  # of the noise's energy; noise alone passes this in under one block in 1,000
+# A wrong word explains much of the crosstalk that misled the search. For shaped_bpsk of 38 bits in
+# 48 at 18 dB, 13 blocks of 2,500 stay wrong with a factor of 1, 9 with 4, and 5 with 16.
+_CROSSTALK = 16.0
+_NOISE_STEP = 4.0  # without h, a search is prepared for each such step of the noise power
 
 
 @runtime_checkable
 class Searchable(Protocol):
     """A code that the beam can search."""
 
+    @property
+    def tree_error(self) -> float:
+        """The mean of |x − C·s|² over a word's symbols. It is 0 unless x is rounded."""
+
     def as_tree(self) -> tuple[SumCode, Tensor | None]:
         """A sum s with the same messages, and the matrix C, (L, L), with x = C·s. None for I."""
 
 
-def _real_form(matrix: Tensor) -> Tensor:
-    """The real matrix that does to rows of (re, im) pairs what `matrix` does to complex rows."""
-    pairs = torch.stack([torch.view_as_real(matrix), torch.view_as_real(1j * matrix)], 1)
-    return pairs.reshape(2 * len(matrix), -1)
-
-
-def _unmixed(matched: Tensor, powers: Tensor, mixing: Tensor) -> tuple[Tensor, Tensor]:
-    """`Knowledge.gains` of s, from those of x = C·s, by MMSE equalisation.
-
-    The rows of C are orthogonal, so that works subcarrier by subcarrier.
-    """
-    mixing = mixing.to(torch.complex64)
-    row_powers = energy(mixing).sum(1)
-    rest = 1 / (1 + powers * row_powers)
-    errors = rest @ (energy(mixing) / row_powers[:, None].clamp(min=1e-30))
-    equalised = (torch.complex(*matched.chunk(2, 1)) * rest) @ mixing.conj()
-    return halves(equalised / errors), 1 / errors - 1
-
-
-class _Stage:
-    """One section, as the search meets it.
-
-    Attributes:
-        table: Its words as `halves`, (2n, K).
-        basis: Without h, (R, n): the channel's modes at its places, whitened for the sum so far.
-            Through a mixing matrix it is (L, R, n), and takes all of y.
-    """
-
-    basis: Tensor
-
-    def __init__(self, code: SumCode, index: int, level: bool) -> None:
-        section = code.sections[index]
-        words = torch.tensor(section.words)
-        self.places, self.table = torch.tensor(section.places), halves(words).T.float().contiguous()
-        self.powers = energy(words).T.float().contiguous()
-        self.energies = self.powers.sum(0, True)
-        spread = words.new_zeros(len(words), code.length).index_copy_(1, self.places, words)
-        # With overlap, the sections still to come disturb every score, and no margin is safe.
-        last = index == len(code.sections) - 1
-        self.step = kernels.beam.Step(
-            fan=section.count,
-            shift=min(63, code.radices[index].bit_length() - 1),
-            masks=as_masks(section.parity),
-            carry=np.zeros((1, 1), np.float32),
-            words=np.ascontiguousarray(
-                halves(spread).T.float().numpy()[: None if code.overlaps else 0]
-            ),
-            mean_energy=0.0,
-            shrink=0.0,
-            cost=1.0,
-            margin=1e30 if code.overlaps and not last else _MARGIN,
-            slack=1e-5 if level else 0.1,
-        )
-
-    def log_priors(self, prior: Tensor) -> Tensor:
-        """Of each row, (B, K), from the LLRs of all binary digits of the message, (B, bits)."""
-        first, fan = self.step.shift, self.step.fan
-        own = log_priors(prior[:, first : first + fan.bit_length() - 1].cpu().double()).float()
-        return own.repeat(1, self.table.shape[1] // fan)
+def _rescored(code: Searchable, least: int) -> int:
+    """Return how many survivors get their exact likelihood: more, the rougher their scores are."""
+    # Mixed words differ in their powers, which the search takes at their mean.
+    count = least if code.as_tree()[1] is None else 2 * least
+    return max(count, int(_RESCORED_PER_ERROR * code.tree_error))
 
 
 class BeamReceiver(ListReceiver):
-    """Keeps `paths` partial sums, and gives the best `rescored` their exact likelihood.
+    """Searches with `paths` partial sums, and gives the best `rescored` their exact likelihood.
 
-    With h, a path scores its distance through the gains. Without, it scores the energy of y that
-    its projections on the channel's modes explain, and those add over the sections.
+    The search trusts N0: it drops paths that trail by many nats, and uses every mode of h that
+    stands above the noise. At a high SNR other things disturb it more than noise does, such as an
+    amplifier, rounding, or the chips that it has not reached. So where the best word leaves more
+    of a block unexplained than noise can, that block is searched again. The second search takes
+    all that was left for noise, and drops no path for which it has room. Through a DFT and without
+    h, a third one takes the best word so far as pilots.
     """
 
     def __init__(self, setting: Setting, paths: int, rescored: int = _RESCORED) -> None:
         super().__init__(setting)
-        assert isinstance(setting.codebook, Searchable)
-        code, self._mixing = setting.codebook.as_tree()
+        code = setting.codebook
+        assert isinstance(code, Searchable)
         self._code, self._paths = code, min(paths, code.size)
-        # Mixed words differ in their powers, which the search takes at their mean.
-        self._rescored = min(rescored * (1 if self._mixing is None else 2), self._paths)
+        self._rescored = min(_rescored(code, rescored), self._paths)
         self._knowledge = setting.channel.assumed(setting.noise_power)
-        level = not code.overlaps and all(
-            np.ptp(abs(s.words), 0).max() < 1e-6 for s in code.sections
-        )
-        exact = self._mixing is None and (level or setting.channel.knows_gains)
-        self._stages = [_Stage(code, index, exact) for index in range(len(code.sections))]
-        self._depth = 0
-        if isinstance(self._knowledge, Covariance):
-            self._prepare_modes(self._knowledge, setting.channel.receive_antennas)
-        rows = max(len(section.words) for section in code.sections)
-        self._columns = 2 * code.length if code.overlaps else 0
-        self._searched_at_once = max(
-            1, 2**19 // ((self._depth + 2) * (rows + self._paths) + self._columns * self._paths)
-        )
+        self._searches: dict[int | None, TreeSearch] = {}
         self.width = 2 * self._rescored * code.length
-
-    def _prepare_modes(self, knowledge: Covariance, antennas: int) -> None:
-        code = self._code
-        root = knowledge.root(torch.zeros(1, code.length, dtype=torch.complex128))
-        root = root / knowledge.noise_power**0.5
-        strengths = energy(root).sum(0)
-        root = root[:, strengths >= min(_WEAKEST_MODE, float(strengths.max()))]
-        modes = torch.block_diag(*[root] * -(-code.length // len(root)))[: code.length]
-        self._depth, before = 2 * antennas * modes.shape[1], None
-        tables = [torch.tensor(section.words) for section in code.sections]
-        for count, stage in enumerate(self._stages, 1):
-            places = [each.places for each in self._stages[:count]]
-            powers = mean_powers(tables[:count], places, code.length)
-            sent = powers if self._mixing is None else energy(self._mixing) @ powers
-            whiten = gaussian.whitening(sent, modes, 1.0)[0].mH
-            if self._mixing is None:
-                stage.basis = (modes[stage.places] @ whiten).T.to(torch.complex64)
-            else:
-                mixed = (modes @ whiten)[..., None] * self._mixing[:, None, stage.places]
-                stage.basis = mixed.to(torch.complex64)
-            carry = whiten if before is None else torch.linalg.solve(before, whiten)
-            # How far each mode's share of y follows a path's own energy.
-            follows = 1 - torch.linalg.svdvals(whiten).square()
-            mean, before = float(powers.sum()), whiten
-            stage.step = stage.step._replace(
-                carry=_real_form(carry.resolve_conj().contiguous()).float().numpy(),
-                mean_energy=mean,
-                shrink=min(float(follows.max()), 0.999) / mean,
-                cost=antennas * float(follows.sum()) / mean,
-            )
-
-    def _empty_paths(self, count: int) -> Any:
-        shape = count, self._paths
-        numbers = [
-            np.empty((*shape, *more), np.float32)
-            for more in ((), (), (), (self._depth,), (self._columns,))
-        ]
-        for array in numbers:
-            array[:, 0] = 0
-        return kernels.beam.Paths(np.ones(count, np.int64), np.zeros(shape, np.int64), *numbers)
-
-    def _rows(self, stage: _Stage, seen: Received) -> tuple[Tensor, ...]:
-        """What `kernels.beam.extend` takes of a section's rows."""
-        if self._depth:
-            if self._mixing is None:
-                features = seen[:, :, None, stage.places] * stage.basis  # (B, antennas, R, n)
-            else:
-                features = torch.tensordot(seen, stage.basis, 1)
-            real, imaginary = features.real, features.imag
-            both = torch.stack([real, -imaginary, imaginary, real], 3).view(
-                len(seen), self._depth, -1
-            )
-            return (
-                0 * stage.energies,
-                stage.energies,
-                both @ stage.table,
-                torch.ones(1, self._columns),
-            )
-        matched, powers = seen
-        linear = 2 * matched.unflatten(1, (2, -1))[..., stage.places].flatten(1) @ stage.table
-        nothing = linear.new_empty(len(linear), 0, linear.shape[1])
-        return linear, powers[:, stage.places] @ stage.powers, nothing, powers.repeat(1, 2)
-
-    def _search(self, seen: Received, prior: Tensor | None) -> tuple[Tensor, Tensor]:
-        old, new = (self._empty_paths(block_count(seen)) for _ in range(2))
-        for stage in self._stages:
-            linear, *others = self._rows(stage, seen)
-            if prior is not None:
-                linear = linear + stage.log_priors(prior)
-            kernels.beam.extend(old, new, stage.step, *(each.numpy() for each in (linear, *others)))
-            old, new = new, old
-        scores, best = torch.from_numpy(old.scores).topk(self._rescored, 1)
-        return torch.from_numpy(old.messages).gather(1, best), scores > -torch.inf
-
-    @torch.no_grad()
-    def survivors(self, received: Received, prior: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """The best messages by the search's own scores, (B, n), and which places hold one."""
-        seen: Received
+        self._root, self._log_det = None, 0.0
         if isinstance(self._knowledge, Covariance):
-            seen = (
-                self._knowledge.in_noise_units(received).conj_physical().cpu().to(torch.complex64)
+            root = self._knowledge.root(torch.zeros(1, code.length, dtype=torch.complex128))
+            self._root = root / self._knowledge.noise_power**0.5
+            powers = gaussian.in_blocks(torch.ones(code.length, dtype=torch.float64), len(root))
+            self._log_det = float(gaussian.whitening(powers, self._root, 1.0)[1].sum())
+        # Through a DFT and without h, the chips that a path has not reached disturb its score.
+        self._has_crosstalk = self._root is not None and code.as_tree()[1] is not None
+
+    def _search_at(self, steps: int | None) -> TreeSearch:
+        """Return the search without h for a noise so many steps up, or for None that with h."""
+        if steps not in self._searches:
+            root = None
+            if steps is not None and self._root is not None:
+                root = self._root * _NOISE_STEP ** (-steps / 2)
+            antennas = self.setting.channel.receive_antennas
+            self._searches[steps] = TreeSearch(*self._code.as_tree(), self._paths, root, antennas)
+        return self._searches[steps]
+
+    def _with_gains(
+        self, received: Received, noise: Tensor | None, prior: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        matched, powers = (part.cpu().float() for part in self._knowledge.gains(received) or ())
+        if noise is not None or self._code.tree_error:
+            scales = self._code.tree_error * powers + (1 if noise is None else noise[:, None])
+            matched, powers = matched / scales.repeat(1, 2), powers / scales
+        search = self._search_at(None)
+        return search.survivors((matched, powers), self._rescored, prior, noise is None)
+
+    def _without_gains(
+        self, knowledge: Covariance, y: Tensor, noise: Tensor | None, prior: Tensor | None
+    ) -> tuple[Tensor, Tensor]:
+        seen = knowledge.in_noise_units(y).conj_physical().cpu().to(torch.complex64)
+        if noise is None and not self._code.tree_error:
+            return self._search_at(0).survivors(seen, self._rescored, prior)
+        snrs = energy(seen).mean((1, 2)) / (knowledge.noise_power if knowledge.finds_noise else 1)
+        levels = self._code.tree_error * snrs + (1 if noise is None else noise)
+        steps = (levels.log() / math.log(_NOISE_STEP)).nan_to_num(0, 0, 0).round().long()
+        if not knowledge.finds_noise:
+            seen = seen * _NOISE_STEP ** (-steps[:, None, None] / 2)
+        messages = torch.empty(len(y), self._rescored, dtype=torch.long)
+        listed = torch.empty_like(messages, dtype=torch.bool)
+        for each in steps.unique().tolist():
+            rows = steps == each
+            messages[rows], listed[rows] = self._search_at(each).survivors(
+                seen[rows], self._rescored, None if prior is None else prior[rows], noise is None
             )
-        else:
-            seen = tuple(part.cpu().float() for part in self._knowledge.gains(received) or ())
-            seen = seen if self._mixing is None else _unmixed(seen[0], seen[1], self._mixing)
-        batches = spans(block_count(seen), self._searched_at_once)
-        searches = (
-            self._search(rows_of(seen, rows), None if prior is None else prior[rows])
-            for rows in batches
-        )
-        found = zip(*searches, strict=True)
-        messages, listed = (torch.cat(parts).to(self.setting.device) for parts in found)
         return messages, listed
 
-    def candidates(self, blocks: Blocks) -> Candidates:
-        messages, listed = self.survivors(blocks.received)
-        scores = self.setting.log_ratios(messages, blocks.received)
+    @torch.no_grad()
+    def survivors(
+        self, received: Received, prior: Tensor | None = None, noise: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """Return the best messages by the search's own scores, (B, n), and which places hold one.
+
+        `noise`, (B,), asks for a second search, with so many times the assumed noise power.
+        """
+        noise = None if noise is None else noise.cpu().float()
+        prior = None if prior is None else prior.cpu()
+        if isinstance(self._knowledge, Covariance):
+            messages, listed = self._without_gains(self._knowledge, received, noise, prior)
+        else:
+            messages, listed = self._with_gains(received, noise, prior)
+        return messages.to(self.setting.device), listed.to(self.setting.device)
+
+    def _scored(self, received: Received, messages: Tensor, listed: Tensor) -> Candidates:
+        scores = self.setting.log_ratios(messages, received)
         return Candidates(messages, scores.masked_fill(~listed, -torch.inf))
+
+    @torch.no_grad()
+    def _unexplained(self, received: Received, best: Candidates) -> tuple[Tensor, int]:
+        """Return the power that each block's `best` word leaves, over the assumed noise power.
+
+        Also return the number of complex samples over which that is the mean.
+        """
+        knowledge = self._knowledge
+        if not isinstance(knowledge, Covariance):
+            matched, powers = knowledge.gains(received) or ()
+            powers = powers.repeat(1, 2).clamp(min=1e-30)
+            left = matched - powers * halves(self.setting.words(best.messages[:, 0]))
+            return 2 * (left.square() / powers).mean(1), self.setting.codebook.length
+        antennas, length = received.shape[1:]
+        explained = (best.scores[:, 0] + antennas * self._log_det) / (antennas * length)
+        if knowledge.finds_noise:  # the score is then the log of the share that is left
+            return (-explained).exp() / knowledge.noise_power, antennas * length
+        return energy(received).mean((1, 2)) / knowledge.noise_power - explained, antennas * length
+
+    def _with_more_noise(self, received: Received, best: Candidates, noise: Tensor) -> Candidates:
+        """Search with the noise that `best` leaves."""
+        if self._has_crosstalk:
+            noise = 1 + _CROSSTALK * (noise - 1)
+        return self._scored(received, *self.survivors(received, noise=noise))
+
+    def _with_best_as_pilots(self, y: Received, best: Candidates, noise: Tensor) -> Candidates:
+        """Estimate h from `best`, and search with that h and with −h, which y cannot tell apart."""
+        assert isinstance(self._knowledge, Covariance)
+        with torch.no_grad():
+            words = self.setting.words(best.messages[:, 0])
+            h = self._knowledge.estimate(y, words)
+            scales = energy(y - h * words[:, None]).mean((1, 2), True).clamp(min=1e-20).rsqrt()
+            matched, powers = (p.cpu().float() for p in matched_filter(y * scales, h * scales))
+        found = [
+            self._search_at(None).survivors((sign * matched, powers), self._rescored, margin=False)
+            for sign in (1, -1)
+        ]
+        return self._scored(y, *(torch.cat(p, 1).to(y.device) for p in zip(*found, strict=True)))
+
+    def candidates(self, blocks: Blocks) -> Candidates:
+        found = self._scored(blocks.received, *self.survivors(blocks.received))
+        for search in [self._with_more_noise] + [self._with_best_as_pilots] * self._has_crosstalk:
+            noise, samples = self._unexplained(blocks.received, found.best(1))
+            rows = (noise > 1 + _DEVIATIONS / samples**0.5).nonzero()[:, 0]
+            if not len(rows):
+                break
+            before = Candidates(found.messages[rows], found.scores[rows])
+            more = search(rows_of(blocks.received, rows), before.best(1), noise[rows])
+            messages, scores, _ = before.joined(more).best(self._rescored)
+            found = Candidates(
+                found.messages.index_copy(0, rows, messages),
+                found.scores.index_copy(0, rows, scores),
+            )
+        return found
 
     def rivals(self, blocks: Blocks) -> tuple[Tensor, Tensor]:
         return self.survivors(blocks.received)
@@ -237,6 +203,10 @@ class BeamReceiver(ListReceiver):
         messages, listed = self.survivors(blocks.received, prior)
         ranks = torch.arange(messages.shape[1], device=messages.device)
         return Candidates(messages, listed.float().log() - ranks)
+
+    def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
+        """Add the words of `candidates`, so that the LLRs profit from a second search too."""
+        return super()._pool(blocks, prior).joined(self.candidates(blocks))
 
 
 @dataclass(frozen=True)
@@ -298,10 +268,14 @@ class Beam(BuiltIn):
         assert isinstance(codebook, Searchable)
         (tree, mixing), depth = codebook.as_tree(), projections(codebook, channel)
         unmixing = 0 if mixing is None else int(mixing.count_nonzero()) * max(4, 2 * depth)
-        return self.operations(tree, depth) + unmixing
+        rounded = _rescored(codebook, _RESCORED) - _RESCORED if codebook.tree_error else 0
+        rescoring = (
+            min(rounded, self.settled(codebook).width or 1) * tree.length * max(4, 2 * depth)
+        )
+        return self.operations(tree, depth) + unmixing + rescoring
 
     def operations(self, code: SumCode, depth: int) -> int:
-        """The most real multiplications per block, with `depth` real projections of y."""
+        """The most real multiplications of one search, with `depth` real projections of y."""
         total, paths, width = 0, 1, self.settled(code).width or 1
         across = 2 * code.length if code.overlaps else 0
         for section in code.sections:

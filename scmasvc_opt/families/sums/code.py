@@ -10,6 +10,7 @@ from torch import Tensor
 
 from scmasvc_opt.codes.codebook import Array, Factors, real_numbers
 from scmasvc_opt.codes.sections import Section, Sum, rank_mod_2
+from scmasvc_opt.families.sums.tree_search import farthest_along
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES, MAX_LENGTH, MAX_LONG_BITS
 from scmasvc_opt.foundation.randomness import stream
@@ -27,6 +28,7 @@ class SumCode(Sum):
     sections: Sequence[Section]
     places: int  # L
 
+    tree_error: ClassVar[float] = 0.0
     kind: ClassVar[str] = "sum"
     description: ClassVar[str] = (
         "x has `length` complex symbols, at first 0. Sections s = 0, 1, ... take the message bits "
@@ -81,13 +83,18 @@ class SumCode(Sum):
         """What the beam searches."""
         return self, None
 
+    def messages_along(self, directions: Tensor, starts: Tensor) -> Tensor:
+        return farthest_along(self, directions)
+
     @property
     def geometry(self) -> str:
         bits = "+".join(str(section.count.bit_length() - 1) for section in self.sections)
         parity = sum(len(section.parity) for section in self.sections)
         return f"sections of {bits} bits" + (f", {parity} parity bits" if parity else "")
 
-    def with_tables(self, tables: Sequence[Array], name: str, metadata: Mapping[str, Any]) -> Sum:
+    def with_tables(
+        self, tables: Sequence[Array], name: str, metadata: Mapping[str, Any]
+    ) -> "SumCode":
         sections = [
             replace(s, words=t, factors=None) for s, t in zip(self.sections, tables, strict=True)
         ]

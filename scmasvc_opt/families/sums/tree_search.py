@@ -1,0 +1,226 @@
+"""One pass of the M-algorithm through the sections of a sum."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels import gaussian
+from scmasvc_opt.channels.base import block_count
+from scmasvc_opt.channels.knowledge import Received, rows_of
+from scmasvc_opt.codes.base import as_masks
+from scmasvc_opt.codes.sections import mean_powers
+from scmasvc_opt.decoders.soft import log_priors
+from scmasvc_opt.families.sums import kernels
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.metrics.pairs import energy, halves, spans
+
+if TYPE_CHECKING:
+    from scmasvc_opt.families.sums.code import SumCode
+
+_PATHS_ALONG = 64
+_MARGIN = 18.0  # nats behind the best, past which a path is dropped
+_NO_MARGIN = 1e30
+_WEAKEST_MODE = 0.05  # of the noise; weaker modes are left to the exact scores at the end
+
+
+def _real_form(matrix: Tensor) -> Tensor:
+    """The real matrix that does to rows of (re, im) pairs what `matrix` does to complex rows."""
+    pairs = torch.stack([torch.view_as_real(matrix), torch.view_as_real(1j * matrix)], 1)
+    return pairs.reshape(2 * len(matrix), -1)
+
+
+def _unmixed(matched: Tensor, powers: Tensor, mixing: Tensor) -> tuple[Tensor, Tensor]:
+    """`Knowledge.gains` of s, from those of x = C·s, by MMSE equalisation.
+
+    The rows of C are orthogonal, so that works subcarrier by subcarrier.
+    """
+    mixing = mixing.to(torch.complex64)
+    row_powers = energy(mixing).sum(1)
+    rest = 1 / (1 + powers * row_powers)
+    errors = rest @ (energy(mixing) / row_powers[:, None].clamp(min=1e-30))
+    equalised = (torch.complex(*matched.chunk(2, 1)) * rest) @ mixing.conj()
+    return halves(equalised / errors), 1 / errors - 1
+
+
+class _Stage:
+    """One section, as the search meets it.
+
+    Attributes:
+        table: Its words as `halves`, (2n, K).
+        basis: Without h, (R, n): the channel's modes at its places, whitened for the sum so far.
+            Through a mixing matrix it is (L, R, n), and takes all of y.
+    """
+
+    basis: Tensor
+
+    def __init__(self, code: SumCode, index: int, level: bool) -> None:
+        section = code.sections[index]
+        words = torch.tensor(section.words)
+        self.places, self.table = torch.tensor(section.places), halves(words).T.float().contiguous()
+        self.powers = energy(words).T.float().contiguous()
+        self.energies = self.powers.sum(0, True)
+        spread = words.new_zeros(len(words), code.length).index_copy_(1, self.places, words)
+        # With overlap, the sections still to come disturb every score, and no margin is safe.
+        last = index == len(code.sections) - 1
+        self.step = kernels.beam.Step(
+            fan=section.count,
+            shift=min(63, code.radices[index].bit_length() - 1),
+            masks=as_masks(section.parity),
+            carry=np.zeros((1, 1), np.float32),
+            words=np.ascontiguousarray(
+                halves(spread).T.float().numpy()[: None if code.overlaps else 0]
+            ),
+            mean_energy=0.0,
+            shrink=0.0,
+            cost=1.0,
+            margin=_NO_MARGIN if code.overlaps and not last else _MARGIN,
+            slack=1e-5 if level else 0.1,
+        )
+
+    def log_priors(self, prior: Tensor) -> Tensor:
+        """Of each row, (B, K), from the LLRs of all binary digits of the message, (B, bits)."""
+        first, fan = self.step.shift, self.step.fan
+        own = log_priors(prior[:, first : first + fan.bit_length() - 1].cpu().double()).float()
+        return own.repeat(1, self.table.shape[1] // fan)
+
+
+class TreeSearch:
+    """Keeps `paths` partial words of x = C·s, where s is a word of `code` and C is `mixing`.
+
+    With h, a path scores its distance through the gains. Without, it scores the energy of y that
+    its projections on the channel's modes explain, and those add over the sections.
+
+    Args:
+        root: Without h, the root S of the covariance of h, over the deviation of the noise.
+    """
+
+    def __init__(
+        self,
+        code: SumCode,
+        mixing: Tensor | None,
+        paths: int,
+        root: Tensor | None = None,
+        antennas: int = 1,
+    ) -> None:
+        self._code, self._mixing, self._paths = code, mixing, min(paths, code.size)
+        level = not code.overlaps and all(
+            np.ptp(abs(s.words), 0).max() < 1e-6 for s in code.sections
+        )
+        exact = mixing is None and (level or root is None)
+        self._stages = [_Stage(code, index, exact) for index in range(len(code.sections))]
+        self._depth = 0
+        if root is not None:
+            self._prepare_modes(root, antennas)
+        rows = max(len(section.words) for section in code.sections)
+        self._columns = 2 * code.length if code.overlaps else 0
+        self._searched_at_once = max(
+            1, 2**19 // ((self._depth + 2) * (rows + self._paths) + self._columns * self._paths)
+        )
+
+    def _prepare_modes(self, root: Tensor, antennas: int) -> None:
+        code, strengths = self._code, energy(root).sum(0)
+        root = root[:, strengths >= min(_WEAKEST_MODE, float(strengths.max()))]
+        modes = torch.block_diag(*[root] * -(-code.length // len(root)))[: code.length]
+        self._depth, before = 2 * antennas * modes.shape[1], None
+        tables = [torch.tensor(section.words) for section in code.sections]
+        for count, stage in enumerate(self._stages, 1):
+            places = [each.places for each in self._stages[:count]]
+            powers = mean_powers(tables[:count], places, code.length)
+            sent = powers if self._mixing is None else energy(self._mixing) @ powers
+            whiten = gaussian.whitening(sent, modes, 1.0)[0].mH
+            if self._mixing is None:
+                stage.basis = (modes[stage.places] @ whiten).T.to(torch.complex64)
+            else:
+                mixed = (modes @ whiten)[..., None] * self._mixing[:, None, stage.places]
+                stage.basis = mixed.to(torch.complex64)
+            carry = whiten if before is None else torch.linalg.solve(before, whiten)
+            # How far each mode's share of y follows a path's own energy.
+            follows = 1 - torch.linalg.svdvals(whiten).square()
+            mean, before = float(powers.sum()), whiten
+            stage.step = stage.step._replace(
+                carry=_real_form(carry.resolve_conj().contiguous()).float().numpy(),
+                mean_energy=mean,
+                shrink=min(float(follows.max()), 0.999) / mean,
+                cost=antennas * float(follows.sum()) / mean,
+            )
+
+    def _empty_paths(self, count: int) -> Any:
+        shape = count, self._paths
+        numbers = [
+            np.empty((*shape, *more), np.float32)
+            for more in ((), (), (), (self._depth,), (self._columns,))
+        ]
+        for array in numbers:
+            array[:, 0] = 0
+        return kernels.beam.Paths(np.ones(count, np.int64), np.zeros(shape, np.int64), *numbers)
+
+    def _rows(self, stage: _Stage, seen: Received) -> tuple[Tensor, ...]:
+        """What `kernels.beam.extend` takes of a section's rows."""
+        if self._depth:
+            if self._mixing is None:
+                features = seen[:, :, None, stage.places] * stage.basis  # (B, antennas, R, n)
+            else:
+                features = torch.tensordot(seen, stage.basis, 1)
+            real, imaginary = features.real, features.imag
+            both = torch.stack([real, -imaginary, imaginary, real], 3).view(
+                len(seen), self._depth, -1
+            )
+            return (
+                0 * stage.energies,
+                stage.energies,
+                both @ stage.table,
+                torch.ones(1, self._columns),
+            )
+        matched, powers = seen
+        linear = 2 * matched.unflatten(1, (2, -1))[..., stage.places].flatten(1) @ stage.table
+        nothing = linear.new_empty(len(linear), 0, linear.shape[1])
+        return linear, powers[:, stage.places] @ stage.powers, nothing, powers.repeat(1, 2)
+
+    def _search(
+        self, seen: Received, count: int, prior: Tensor | None, margin: bool
+    ) -> tuple[Tensor, Tensor]:
+        old, new = (self._empty_paths(block_count(seen)) for _ in range(2))
+        for stage in self._stages:
+            linear, *others = self._rows(stage, seen)
+            if prior is not None:
+                linear = linear + stage.log_priors(prior)
+            step = stage.step if margin else stage.step._replace(margin=_NO_MARGIN)
+            kernels.beam.extend(old, new, step, *(each.numpy() for each in (linear, *others)))
+            old, new = new, old
+        scores, best = torch.from_numpy(old.scores).topk(min(count, self._paths), 1)
+        return torch.from_numpy(old.messages).gather(1, best), scores > -torch.inf
+
+    def survivors(
+        self, seen: Received, count: int, prior: Tensor | None = None, margin: bool = True
+    ) -> tuple[Tensor, Tensor]:
+        """Return the best `count` messages by the search's scores, (B, n), and which are real.
+
+        Args:
+            seen: In units of the noise: conj(y), or with h what `Knowledge.gains` gives.
+            prior: The LLRs of the binary digits of the message, (B, bits).
+            margin: Drop the paths that trail far behind, even where the beam has room.
+        """
+        if not self._depth and self._mixing is not None:
+            seen = _unmixed(seen[0], seen[1], self._mixing)
+        searches = (
+            self._search(rows_of(seen, rows), count, None if prior is None else prior[rows], margin)
+            for rows in spans(block_count(seen), self._searched_at_once)
+        )
+        messages, listed = (torch.cat(parts) for parts in zip(*searches, strict=True))
+        return messages, listed
+
+
+def farthest_along(code: SumCode, directions: Tensor) -> Tensor:
+    """Return for each d of `directions`, (n, L), the message found with the largest Re(dᴴ·x)."""
+    matched = halves(directions).float()
+    # Places where d is 0 would tie, and of paths that tie the beam keeps too few or too alike.
+    dither = torch.randn(matched.shape, generator=stream(0, "ties"))
+    matched = matched + 1e-3 * matched.abs().amax(1, True) * dither
+    seen = matched, torch.zeros(directions.shape)
+    # Without parity, each section's best row is the best whatever the others send.
+    paths = _PATHS_ALONG if any(len(section.parity) for section in code.sections) else 1
+    return TreeSearch(code, None, paths).survivors(seen, 1, margin=False)[0][:, 0]
