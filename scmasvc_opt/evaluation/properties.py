@@ -13,8 +13,9 @@ from scmasvc_opt.channels import Channel, as_channel
 from scmasvc_opt.channels.abilities import subcarriers_of
 from scmasvc_opt.channels.amplifier import waveform_words
 from scmasvc_opt.codes.alphabets import psk_of
-from scmasvc_opt.codes.base import words_of
+from scmasvc_opt.codes.base import word_batches, words_of
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.peaks import SEARCHED_FROM, highest_peaks
 from scmasvc_opt.decoders.choosing import as_decoder
 from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
 from scmasvc_opt.families import family_of
@@ -49,7 +50,8 @@ def distances(codebook: Codebook) -> dict[str, Any]:
     if own := family_of(codebook).distances(codebook):
         return own
     if codebook.is_long:
-        return {"med": None, "diversity": None, "mpd": None, "papr_db": papr_db(words_of(codebook))}
+        peak_db = highest_peaks(codebook).highest_db
+        return {"med": None, "diversity": None, "mpd": None, "papr_db": peak_db}
     return table_distances(codebook.tensor())
 
 
@@ -65,7 +67,8 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
     """Distances, diversity, PAPR and structure, as JSON values. docs/commands.md lists the keys.
 
     Args:
-        codebook: Any code. Of a long one, the peaks are those of 4,096 random words.
+        codebook: Any code. Above 16 bits, its peaks are the highest that a search finds from
+            `sampled_words` random words, so a word may pass them.
         channel: It gives the OFDM grid of the waveform, and says which words a receiver confuses.
 
     Returns:
@@ -88,7 +91,7 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
     found["ripple_range_db"] = ripple_range_db(powers, subcarriers)
     found["backoff_db"] = link.backoff_db(codebook) if link else None
     if codebook.is_long:
-        found |= _inspect_sample(codebook, subcarriers)
+        found |= _inspect_long(codebook, subcarriers)
     elif codebook.listable:
         found |= _inspect_table(codebook, link, subcarriers)
     return found | family_of(codebook).describe(codebook, link)
@@ -130,13 +133,15 @@ def _inspect_table(code: Codebook, channel: Channel | None, subcarriers: int) ->
     }
 
 
-def _inspect_sample(code: Codebook, subcarriers: int) -> dict[str, Any]:
-    words = words_of(code)
+def _inspect_long(code: Codebook, subcarriers: int) -> dict[str, Any]:
+    mean_power = code.mean_powers().mean()
+    peaks = torch.cat([waveform_peaks_db(w, subcarriers, mean_power) for w in word_batches(code)])
     return {
-        "papr_db": papr_db(words),
+        "papr_db": highest_peaks(code).highest_db,
         "subcarriers": subcarriers,
-        **_inspect_waveform(code, waveform_peaks_db(words, subcarriers), subcarriers),
-        "sampled_words": len(words),
+        **_inspect_waveform(code, peaks, subcarriers),
+        "waveform_papr_db": highest_peaks(code, subcarriers).highest_db,
+        "sampled_words": code.size if code.listable else SEARCHED_FROM,
         "parameters": code.stored_numbers(),
         "geometry": code.geometry,
         "decoder": as_decoder(code.receiver).settled(code).name,

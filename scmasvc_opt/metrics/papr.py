@@ -40,11 +40,11 @@ def ofdm_samples(codewords: Tensor, subcarriers: int) -> Tensor:
     return samples / math.sqrt(subcarriers)
 
 
-def waveform_peaks_db(codewords: Tensor, subcarriers: int) -> Tensor:
-    """The highest power of each OFDM symbol over the table's mean power, (M, symbols)."""
+def waveform_peaks_db(codewords: Tensor, subcarriers: int, mean: float | None = None) -> Tensor:
+    """The highest power of each OFDM symbol, (M, symbols), over `mean` or the table's own."""
     batches = codewords.split(max(1, 2**17 // codewords.shape[1]))
     peaks = torch.cat([energy(ofdm_samples(words, subcarriers)).amax(1) for words in batches])
-    return 10 * (peaks / energy(codewords).mean()).log10().view(len(codewords), -1)
+    return 10 * (peaks / (mean or energy(codewords).mean())).log10().view(len(codewords), -1)
 
 
 def cubic_metric_db(codewords: Tensor, subcarriers: int) -> float:

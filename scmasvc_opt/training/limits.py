@@ -8,13 +8,14 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codes.alphabets import ALPHABETS, PSK_ORDERS, lies_on
-from scmasvc_opt.codes.base import words_of
+from scmasvc_opt.codes.base import word_batches
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.peaks import highest_peaks
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_number, warn
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses import Loss, PaprPenalty, WeightedSum
 from scmasvc_opt.losses.papr import RipplePenalty
-from scmasvc_opt.metrics.papr import papr_db, ripple_db, usual_subcarriers, waveform_peaks_db
+from scmasvc_opt.metrics.papr import ripple_db, usual_subcarriers
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.steps import minimise
 
@@ -68,9 +69,12 @@ class Limits:
         """The subcarriers on which a word of that length is sent."""
         return self.subcarriers or usual_subcarriers(length)
 
+    def _grid_of(self, code: Codebook) -> int:
+        return self.subcarriers or code.fixed_subcarriers or usual_subcarriers(code.length)
+
     def ripple_db(self, code: Codebook) -> float:
         """The strongest subcarrier's mean power over the mean of all."""
-        return ripple_db(torch.tensor(code.mean_powers()), self.grid(code.length))
+        return ripple_db(torch.tensor(code.mean_powers()), self._grid_of(code))
 
     def warn_of_ripple(self, code: Codebook) -> None:
         """Training tends to move power to the band's edges, where it lies open to a neighbour."""
@@ -83,7 +87,7 @@ class Limits:
                 )
 
     def hold(self, code: Codebook) -> bool:
-        """Whether `code` is within them all."""
+        """Whether `code` is within them all. Above 16 bits, its peaks are searched for."""
         if (
             self.max_ripple_db is not None
             and self.ripple_db(code) > self.max_ripple_db + _ROUNDING_DB
@@ -91,19 +95,22 @@ class Limits:
             return False
         if (
             self.max_papr_db is not None
-            and papr_db(words_of(code)) > self.max_papr_db + _ROUNDING_DB
+            and highest_peaks(code).highest_db > self.max_papr_db + _ROUNDING_DB
         ):
             return False
-        if self.max_waveform_papr_db is not None:
-            peaks = waveform_peaks_db(words_of(code), self.grid(code.length))
-            if peaks.max() > self.max_waveform_papr_db:
-                return False
-        return self.alphabet is None or lies_on(words_of(code).numpy(), self.alphabet)
+        if (
+            self.max_waveform_papr_db is not None
+            and highest_peaks(code, self._grid_of(code)).highest_db > self.max_waveform_papr_db
+        ):
+            return False
+        return self.alphabet is None or all(
+            lies_on(words.numpy(), self.alphabet) for words in word_batches(code)
+        )
 
     def _penalties(self, model: Trainable, growth: float) -> list[tuple[float, Loss]]:
         """For the limits that the model cannot meet by construction."""
         penalties: list[Loss] = []
-        grid, met = self.grid(model().shape[-1]), model.keep_to(self)
+        met = model.keep_to(self)
 
         def inside(limit_db: float) -> float:
             return max(0.0, limit_db - _MARGIN_DB)
@@ -113,8 +120,10 @@ class Limits:
         if self.max_waveform_papr_db is not None:
             limit_db = self.max_waveform_papr_db
             limit_db -= min(_SAMPLED_MARGIN_DB, limit_db / 8) if model.is_long else 0
+            grid = self._grid_of(model.codebook())
             penalties.append(PaprPenalty(inside(limit_db), growth, subcarriers=grid))
         if self.max_ripple_db is not None and "max_ripple_db" not in met:
+            grid = self._grid_of(model.codebook())
             penalties.append(RipplePenalty(inside(self.max_ripple_db), growth, grid))
         return [(3.0, penalty) for penalty in penalties]
 
@@ -138,16 +147,21 @@ class Limits:
         is_sampled = model.is_long
         steps = 10 if is_sampled else 100
 
+        worst = torch.empty(0, dtype=torch.long)
+
         def words(attempt: int) -> Tensor:
-            """A long code is moved on other words than those that it is then checked on."""
+            """A long code is moved on its worst words, among others that give the mean power."""
             if is_sampled:
-                return trial.random_words(_PENALISED_WORDS, stream(attempt, "penalty"))
+                others = trial.random_words(_PENALISED_WORDS, stream(attempt, "penalty"))
+                return torch.cat([others, trial.encoder()(worst)])
             return trial.forward()
 
         def scaled_penalty(attempt: int, scale: float) -> Tensor:
             return penalty.forward(words(attempt)) * scale
 
         for attempt in range(20):
+            if is_sampled:
+                worst = highest_peaks(code, self._grid_of(code)).messages
             before = penalty.score(words(attempt))
             if before:  # L-BFGS ignores curvature below a fixed size
                 work = partial(scaled_penalty, attempt, 1 / before)

@@ -235,7 +235,8 @@ def test_the_peaks_of_a_sum_can_be_limited():
     start = svc.scma_svc(16, 24, sections=2)
     assert svc.inspect(start)["waveform_papr_db"] > 10
     code = svc.train(start, "awgn", target_bler=0.1, steps=150, max_waveform_papr_db=8)
-    assert svc.inspect(code)["waveform_papr_db"] <= 8
+    waveform = abs(np.fft.ifft(code.codewords.reshape(-1, 12), 96)) ** 2
+    assert 10 * np.log10(waveform.max() / waveform.mean()) <= 8
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codes.codebook import Encoder, root_mean_square
-from scmasvc_opt.families.chips.code import ChipCode, run_responses, symbol_powers
+from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.families.chips.information import Information
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.randomness import stream
@@ -75,7 +75,7 @@ class ChipModel(Trainable):
                 f"'{self.start.name}' keeps to no alphabet or max_papr_db, which are for the "
                 "symbols on the subcarriers; use max_waveform_papr_db or channel.amplifier"
             )
-        if limits.grid(self.start.length) != self.start.subcarriers and limits.subcarriers:
+        if limits.subcarriers not in (None, self.start.subcarriers):
             raise InputError(
                 f"'{self.start.name}' is made for {self.start.subcarriers} subcarriers; "
                 f"use channel.subcarriers={self.start.subcarriers}"
@@ -86,7 +86,7 @@ class ChipModel(Trainable):
     def factors(self) -> tuple[Tensor, Tensor, Tensor]:
         """The constellation, the phases and the shaping, within the limit on the ripple."""
         factors = self.constellation(), self.phases(), self.spreading()
-        sizes = symbol_powers(run_responses(*factors, self.start.precoded)).add(1e-24).sqrt()
+        sizes = self.start.powers_from(*factors).mean(0).add(1e-24).sqrt()
         allowed = sizes * sizes.square().mean().rsqrt()
         if self.max_ripple_db is not None:
             allowed = limit_peaks(sizes + 0j, max(0.0, self.max_ripple_db - 1e-6)).real

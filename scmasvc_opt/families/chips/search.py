@@ -125,11 +125,14 @@ class ChipSearch:
         self, name: str, learned: ChipCode, journal: Journal, listener: Listener
     ) -> list[Finisher]:
         draws = _GENERATORS if learned.listable else 1
-        codes: dict[str, Codebook] = {
-            f"{name}, {layout}": code.renamed(code.name, **learned.metadata)
-            for layout, code in self._space.codes(Waveform.of(learned), draws).items()
-        }
-        codes = {key: code for key, code in codes.items() if self._space.holds(code)}
+        codes: dict[str, Codebook] = {}
+        for layout, start in self._space.codes(Waveform.of(learned), draws).items():
+            # Another generator gives the same waveform a slightly different spectrum.
+            model = ChipModel(start)
+            model.keep_to(self._goal.limits)
+            code = self._goal.limits.code_within(model)
+            if code is not None and self._space.holds(code):
+                codes[f"{name}, {layout}"] = code.renamed(start.name, **learned.metadata)
         if len(codes) < 2 or not (self._effort.races_all or learned.bits > _MOST_BITS_NEAR_ML):
             return [Finisher(code, key, name) for key, code in codes.items()][:1]
         rounds = Rounds(codes, self._goal, self._effort.round_precision, journal.section(name))

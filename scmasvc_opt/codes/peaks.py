@@ -1,0 +1,85 @@
+"""The highest peaks of a code: of all its words where they can be listed, and else by a search.
+
+A peak is the power of a symbol, or with `subcarriers` that of a sample of the OFDM waveform. It is
+given in dB over the code's mean power.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codes.base import Code, word_batches
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.foundation.devices import CPU
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.metrics.papr import ofdm_samples
+
+SEARCHED_FROM = 2**14  # random words
+_KEPT = 256  # words
+_ROUNDS = 2
+_PHASES, _MOST_DIRECTIONS = 8, 2048
+_GOLDEN = (5**0.5 - 1) / 2  # of a turn, which spreads any run of phases evenly
+_SYMBOLS_AT_ONCE = 2**17
+
+
+class Peaks(NamedTuple):
+    """The `messages` of the words with the highest peaks, the worst first, and its peak in dB."""
+
+    messages: Tensor
+    highest_db: float
+
+
+def _samples(words: Tensor, subcarriers: int | None) -> Tensor:
+    """Return the symbols of `words`, (n, L), or their waveforms, (n, 8L). The map is linear."""
+    return ofdm_samples(words, subcarriers).view(len(words), -1) if subcarriers else words
+
+
+def _powers(words: Tensor, subcarriers: int | None) -> Tensor:
+    """Return the highest power in each word, (n,)."""
+    batches = words.split(max(1, _SYMBOLS_AT_ONCE // words.shape[1]))
+    return torch.cat([energy(_samples(batch, subcarriers)).amax(1) for batch in batches])
+
+
+def _searched(code: Code, subcarriers: int | None) -> tuple[Tensor, Tensor]:
+    """Return messages and their highest powers.
+
+    A sample of the waveform is linear in the word, so the code can be asked for the word that
+    lies farthest along it. It is asked at times and phases all round, and then again at those
+    where the worst words so far have their peaks.
+    """
+    encode = code.encoder(torch.complex128, CPU)
+    impulses = _samples(torch.eye(code.length, dtype=torch.complex128), subcarriers)
+
+    def worst(messages: Tensor) -> tuple[Tensor, Tensor]:
+        messages = messages.unique()
+        powers = torch.cat([_powers(encode(batch), subcarriers) for batch in messages.split(1024)])
+        powers, order = powers.topk(min(_KEPT, len(powers)))
+        return messages[order], powers
+
+    starts = code.random_messages(SEARCHED_FROM, stream(0, "words"))
+    count = min(_PHASES * impulses.shape[1], _MOST_DIRECTIONS)
+    steps = torch.arange(count)
+    turns = torch.exp(2j * torch.pi * _GOLDEN * steps.double())[:, None]
+    directions = impulses.T[steps * impulses.shape[1] // count].conj() * turns
+    found = map(code.messages_along, directions.split(_KEPT), starts[:count].split(_KEPT))
+    messages, powers = worst(torch.cat([starts, *found]))
+    for _ in range(_ROUNDS):
+        samples = _samples(encode(messages), subcarriers)
+        times = energy(samples).argmax(1)
+        directions = impulses.T[times].conj() * samples.gather(1, times[:, None]).sgn()
+        messages, powers = worst(torch.cat([messages, code.messages_along(directions, messages)]))
+    return messages, powers
+
+
+@lru_cache(maxsize=4)
+def highest_peaks(code: Codebook, subcarriers: int | None = None) -> Peaks:
+    """Return the worst words of `code`. Above 16 bits, one that was not found may be worse."""
+    if isinstance(code, Code) and not code.listable:
+        messages, powers = _searched(code, subcarriers)
+    else:
+        powers = torch.cat([_powers(words, subcarriers) for words in word_batches(code)])
+        powers, messages = powers.topk(min(_KEPT, len(powers)))
+    return Peaks(messages, max(0.0, float(10 * (powers[0] / code.mean_powers().mean()).log10())))
