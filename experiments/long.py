@@ -188,8 +188,8 @@ def _tables(found: dict[Case, dict[str, Any]]) -> None:
             "Our code": lambda f: f["code"],
             "Multiplications": lambda f: f"{f['mine']['operations'] / 1e6:.1f} M",
             "Stored reals": lambda f: f"{f['mine']['parameters']:,}",
-            "Peaks dB: polar": lambda f: cell(f["theirs"]["waveform_papr_db"], ".1f"),
-            "ours": lambda f: cell(f["mine"]["waveform_papr_db"], ".1f"),
+            "1% peak dB: polar": lambda f: cell(f["theirs"]["papr_1pct_db"], ".1f"),
+            "ours": lambda f: cell(f["mine"]["papr_1pct_db"], ".1f"),
             "Ripple dB": lambda f: cell(f["mine"]["ripple_db"], ".1f"),
         },
     )

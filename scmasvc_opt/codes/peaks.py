@@ -26,10 +26,17 @@ _SYMBOLS_AT_ONCE = 2**17
 
 
 class Peaks(NamedTuple):
-    """The `messages` of the words with the highest peaks, the worst first, and its peak in dB."""
+    """The words of a code with the highest peaks.
+
+    Attributes:
+        messages: Theirs, the worst first.
+        highest_db: The peak of the worst.
+        words: How many were listed, or else drawn as the starts of a search.
+    """
 
     messages: Tensor
     highest_db: float
+    words: int
 
 
 def _samples(words: Tensor, subcarriers: int | None) -> Tensor:
@@ -78,8 +85,9 @@ def _searched(code: Code, subcarriers: int | None) -> tuple[Tensor, Tensor]:
 def highest_peaks(code: Codebook, subcarriers: int | None = None) -> Peaks:
     """Return the worst words of `code`. Above 16 bits, one that was not found may be worse."""
     if isinstance(code, Code) and not code.listable:
-        messages, powers = _searched(code, subcarriers)
+        (messages, powers), words = _searched(code, subcarriers), SEARCHED_FROM
     else:
-        powers = torch.cat([_powers(words, subcarriers) for words in word_batches(code)])
-        powers, messages = powers.topk(min(_KEPT, len(powers)))
-    return Peaks(messages, max(0.0, float(10 * (powers[0] / code.mean_powers().mean()).log10())))
+        powers = torch.cat([_powers(batch, subcarriers) for batch in word_batches(code)])
+        (powers, messages), words = powers.topk(min(_KEPT, len(powers))), len(powers)
+    highest_db = float(10 * (powers[0] / code.mean_powers().mean()).log10())
+    return Peaks(messages, max(0.0, highest_db), words)

@@ -15,7 +15,7 @@ from scmasvc_opt.channels.amplifier import waveform_words
 from scmasvc_opt.codes.alphabets import psk_of
 from scmasvc_opt.codes.base import word_batches, words_of
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.codes.peaks import SEARCHED_FROM, highest_peaks
+from scmasvc_opt.codes.peaks import highest_peaks
 from scmasvc_opt.decoders.choosing import as_decoder
 from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
 from scmasvc_opt.families import family_of
@@ -141,7 +141,7 @@ def _inspect_long(code: Codebook, subcarriers: int) -> dict[str, Any]:
         "subcarriers": subcarriers,
         **_inspect_waveform(code, peaks, subcarriers),
         "waveform_papr_db": highest_peaks(code, subcarriers).highest_db,
-        "sampled_words": code.size if code.listable else SEARCHED_FROM,
+        "sampled_words": highest_peaks(code).words,
         "parameters": code.stored_numbers(),
         "geometry": code.geometry,
         "decoder": as_decoder(code.receiver).settled(code).name,
