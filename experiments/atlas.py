@@ -10,10 +10,10 @@ from experiments.cells import measure_all
 from experiments.commands import needed
 from experiments.pages import FIGURES
 from scmasvc_opt import Codebook, design
-from scmasvc_opt.codes.baselines import existing_baselines
 from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.metrics.finite_blocklength import snr_db_at, sphere_packing_bound
+from scmasvc_opt.registry import existing_baselines
 
 BITS, LENGTHS, CHANNELS = range(3, 12), (12, 16, 24), ("awgn", "rayleigh")
 TIE_DB = 0.015
@@ -25,7 +25,7 @@ def _needs(code: Codebook, channel: str) -> float | None:
 
 def designed(bits: int, length: int, channel: str) -> dict[str, Any]:
     best = design(bits, length, channel, effort="normal" if bits < 10 else "quick").front[0]
-    rivals = existing_baselines(bits, length, ("paper", "nr"))
+    rivals = [code for code in existing_baselines(bits, length) if code.name in ("paper", "nr")]
     return {"designed": best.snr_db} | {code.name: _needs(code, channel) for code in rivals}
 
 

@@ -9,16 +9,18 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Channel, Codebook, Tdl, evaluate, inspect, load
+from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.evaluation.results import Curve
+from scmasvc_opt.families.polar.decoders import Scl
 from scmasvc_opt.families.sums.search import LongSearch, LongSpace
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.target import Target
 from scmasvc_opt.foundation.text_table import Table, cell
+from scmasvc_opt.registry import by_name
 from scmasvc_opt.training.efforts import EFFORTS
-from scmasvc_opt.training.goal import goal_for
 
 PAGE = "docs/long.md"
 
@@ -77,7 +79,10 @@ def needs(
 ) -> float:
     """Es/N0 in dB for BLER 1e-2, from other samples than any design was chosen on."""
     found = snr_needed(
-        RateEstimator(code, channel, decoder, **limits), Target("bler", 1e-2), precision, seed=1
+        RateEstimator(code, channel, by_name(decoder), **limits),
+        Target("bler", 1e-2),
+        precision,
+        seed=1,
     )
     if found.snr_db is None:
         raise RuntimeError(f"{code.name} on {channel.name}: {found.note}")
@@ -112,7 +117,7 @@ def measured(*fields: Any) -> dict[str, Any]:
         load(each, case.bits, case.length, channel=channel) for each in (case.rival, name)
     )
     best, scl_db = _best_receiver(rival, channel, 0.1), needs(rival, channel, "scl", 0.03)
-    at_target = RateEstimator(rival, channel, "scl").measure(
+    at_target = RateEstimator(rival, channel, Scl()).measure(
         scl_db, 1, Budget(0.3, 10**6, Journal(), "undetected")
     )
     own = snr_needed(RateEstimator(ours, channel), Target("bler", 1e-2), 0.07, seed=1)

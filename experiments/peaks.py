@@ -7,13 +7,13 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import publish
 from scmasvc_opt import Codebook, Tdl, load
+from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.channels.tdl import whole_cell
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.foundation.target import Target
 from scmasvc_opt.foundation.text_table import Table, cell
-from scmasvc_opt.training.baselines import baselines_for
-from scmasvc_opt.training.goal import goal_for
+from scmasvc_opt.registry import baselines_for
 
 PAGE, SIZE = "docs/amplifier.md", "bits, PRBs × symbols"
 TARGET = 1e-2

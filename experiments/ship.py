@@ -10,7 +10,7 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, needed, result_of
 from experiments.pages import publish
 from scmasvc_opt import Codebook, load, save
-from scmasvc_opt.files.named import SHIPPED_FOLDER
+from scmasvc_opt.files.shipped import SHIPPED_FOLDER
 from scmasvc_opt.foundation.text_table import Table, cell
 
 IDEAL = [(6, 16, "awgn"), (6, 16, "rayleigh"), (8, 20, "awgn"), (8, 20, "rayleigh")]

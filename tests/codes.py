@@ -10,6 +10,8 @@ from scmasvc_opt.channels import as_channel
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.foundation.target import Target
+from scmasvc_opt.registry import baselines_for
+from scmasvc_opt.training.baselines import with_decoders
 
 ROOT = Path(__file__).parents[1]
 
@@ -93,3 +95,7 @@ def assert_agree(first, second):
     """Within four standard deviations. `second` may be an exact number."""
     other, spread = (second, 0) if isinstance(second, float) else (second.bler, deviation(second))
     assert abs(first.bler - other) <= 4 * np.hypot(deviation(first), spread), (first, second)
+
+
+def shown_beside(like, goal):
+    return with_decoders(baselines_for(like, goal), like, goal)

@@ -21,11 +21,11 @@ from scmasvc_opt import (
     decode,
     evaluate,
     load,
+    registry,
     scma_svc,
 )
 from scmasvc_opt.channels import BY_NAME as CHANNEL_NAMES
-from scmasvc_opt.codes.base import KINDS
-from scmasvc_opt.decoders.choosing import decoders_by_name
+from scmasvc_opt.codes.code import KINDS
 from scmasvc_opt.evaluation.methods import METHODS
 from scmasvc_opt.families.chips.constructions import bpsk_runs, drawn
 from scmasvc_opt.families.sums.constructions import Tree, trees
@@ -65,7 +65,7 @@ CHANNELS = {name: build() for name, build in CHANNEL_NAMES.items()} | {
     "measured": Measured(DRAWS),
     "uplink": Rayleigh(link="uplink"),
 }
-DECODERS = [None, *decoders_by_name()]
+DECODERS = [None, *registry.DECODERS]
 THRESHOLDS = [(None, None), (0.1, None), (None, 0.03), (0.1, 0.03)]
 SHARDS = 12
 

@@ -10,8 +10,8 @@ import torch
 
 import scmasvc_opt as svc
 from scmasvc_opt.families.tables.kernels.repulsion import repel
-from scmasvc_opt.families.users.differences import differences_of, nearest_sums
 from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.metrics.differences import differences_of, nearest_sums
 from tests.codes import ROOT
 
 pytestmark = pytest.mark.slow

@@ -1,1 +1,1 @@
-_target_: scmasvc_opt.decoders.Lmmse
+_target_: scmasvc_opt.decoders.lmmse.Lmmse

@@ -1,1 +1,1 @@
-_target_: scmasvc_opt.decoders.Ml
+_target_: scmasvc_opt.decoders.ml.Ml

@@ -1,1 +1,1 @@
-_target_: scmasvc_opt.decoders.SparseMl
+_target_: scmasvc_opt.families.tables.sparse_ml.SparseMl

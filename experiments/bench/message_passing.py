@@ -8,9 +8,10 @@ import torch
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import Awgn, Rayleigh, ScmaCodebook, load
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.families.users.mpa import Mpa
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.text_table import Table
 
@@ -80,7 +81,7 @@ def _row(link: str) -> list[str]:
     assert isinstance(code, ScmaCodebook)
     count = partial(
         RateEstimator(
-            code, Awgn() if link == "awgn" else Rayleigh(link=link), "mpa", "count"
+            code, Awgn() if link == "awgn" else Rayleigh(link=link), Mpa(), "count"
         ).measure,
         _SNR_DB,
         0,

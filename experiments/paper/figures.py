@@ -2,9 +2,9 @@
 
 from experiments.pages import FIGURES
 from scmasvc_opt import Evaluation, TwoStage, evaluate, load, plot_bler, plot_spectrum
-from scmasvc_opt.codes.baselines import existing_baselines
-from scmasvc_opt.decoders import Decoder
+from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.evaluation.results import Curve
+from scmasvc_opt.registry import existing_baselines
 
 CHANNELS = ("awgn", "rayleigh")
 

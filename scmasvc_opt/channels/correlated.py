@@ -12,7 +12,7 @@ from scmasvc_opt.channels.gaussian_pairs import CoherentPairs, NoncoherentPairs
 from scmasvc_opt.channels.knowledge import Covariance, Csi, Knowledge
 from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.channels.propagation import Propagation
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.foundation.randomness import Draws
 from scmasvc_opt.metrics.pairs import energy
 

@@ -16,7 +16,7 @@ from scmasvc_opt.channels.knowledge import Csi
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.pairs import ExactPairs, PairLaw
 from scmasvc_opt.channels.uplink import Uplink
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.foundation.errors import (
     InputError,
     require_choice,

@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import gaussian
-from scmasvc_opt.codes.codebook import rows_at
+from scmasvc_opt.codes.arrays import rows_at
 from scmasvc_opt.metrics.pairs import energy, halves
 
 # All that the receiver has of B blocks: a tensor, or a tuple of them, with the blocks on axis 0.

@@ -16,7 +16,7 @@ from scmasvc_opt.channels.cell import FadingChannel
 from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.sounding import arranged, band, empty_subcarriers, first_full_run
-from scmasvc_opt.codes.codebook import Array, as_array, root_mean_square
+from scmasvc_opt.codes.arrays import Array, as_array, root_mean_square
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.limits import MAX_LENGTH

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass, fields
+from functools import partial
 from typing import Any
 
 import torch
@@ -10,7 +11,8 @@ from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import Csi, GainsAlone, Knowledge, KnownGains
 from scmasvc_opt.channels.pairs import PairLaw
-from scmasvc_opt.codes.codebook import Codebook, Encoder
+from scmasvc_opt.codes.arrays import Encoder, rows_at
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.randomness import Draws
 
 
@@ -56,8 +58,9 @@ class Propagation:
         """Return the map from messages to the words that it takes. `parts` replace the code's."""
         if parts is not None:
             return code.encoder_of_parts(parts)
-        small = code.listable and not code.is_long  # then a table is the faster way
-        return (Codebook.encoder if small else type(code).encoder)(code, dtype, device)
+        if code.listable and not code.is_long:  # then a table is the faster way
+            return partial(rows_at, code.tensor().to(dtype).to(device))
+        return code.encoder(dtype, device)
 
     def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
         """Draw h, (B, antennas, L), for words like `like`. `scattered` ones have zero mean."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_integer, warn
 
 AXES = ("draws", "antennas", "symbols", "subcarriers")

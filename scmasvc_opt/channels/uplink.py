@@ -10,7 +10,8 @@ from torch import Tensor
 from scmasvc_opt.channels.knowledge import Csi, Knowledge, Received
 from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.channels.propagation import Propagation
-from scmasvc_opt.codes.codebook import Codebook, Encoder, rows_at
+from scmasvc_opt.codes.arrays import Encoder, rows_at
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.pairs import energy

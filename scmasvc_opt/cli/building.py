@@ -8,19 +8,20 @@ from typing import Any
 from hydra.errors import InstantiationException
 from hydra.utils import instantiate
 
+from scmasvc_opt.api.goal import goal_for
+from scmasvc_opt.api.loading import read_alone
 from scmasvc_opt.channels import Channel, Measured, as_channels
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.decoders.choosing import as_decoder
 from scmasvc_opt.families.nr.pucch import Pucch
-from scmasvc_opt.files.loading import read_alone
 from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.files.options import PURPOSES, Options, listed
 from scmasvc_opt.files.reading import Reading, read_array
 from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import InputError, choose, warn
 from scmasvc_opt.losses import Loss, WeightedSum
-from scmasvc_opt.training.goal import Goal, goal_for
+from scmasvc_opt.registry import DECODERS
+from scmasvc_opt.training.goal import Goal
 
 _GOAL = (
     "target_bler", "max_papr_db", "relabel", "seed", "device", "target_ber", "max_waveform_papr_db",
@@ -79,7 +80,10 @@ def several_decoders(names: Sequence[str], **settings: Any) -> list[Decoder]:
     if not names:
         raise InputError("the list of decoders is empty; name at least one")
     return _with_settings(
-        "decoder", names, [as_decoder(str(n)) for n in dict.fromkeys(names)], settings
+        "decoder",
+        names,
+        [choose("decoder", str(n), DECODERS)() for n in dict.fromkeys(names)],
+        settings,
     )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
+from scmasvc_opt.api.loading import is_name, read, runs_within
 from scmasvc_opt.channels import Channel
 from scmasvc_opt.cli.building import (
     build,
@@ -19,12 +20,11 @@ from scmasvc_opt.cli.job import Job
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders.ml import Ml
-from scmasvc_opt.evaluation.estimator import RateEstimator
-from scmasvc_opt.evaluation.evaluator import fitting_estimators
+from scmasvc_opt.evaluation.estimator import RateEstimator, fitting_estimators
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.results import Curve, Evaluation
-from scmasvc_opt.families import family_of
-from scmasvc_opt.files.loading import CODEBOOK_FILE, is_name, read, runs_within, warn_of_unused
+from scmasvc_opt.files.named import warn_of_unused
+from scmasvc_opt.files.run_folder import CODEBOOK_FILE
 from scmasvc_opt.foundation.devices import find_device
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.target import as_target
@@ -126,7 +126,7 @@ def job(config: Config) -> Job:
     run.inputs = digest(*(each[0] for each in codes))
 
     def show(evaluation: Evaluation) -> None:
-        if target or any(family_of(each[0]).note for each in codes):
+        if target or evaluation.has_several_users:
             console.show(f"\n{evaluation}" if target else "\n" + "\n".join(evaluation.notes("SNR")))
 
     return Job(config, run, notes, show)

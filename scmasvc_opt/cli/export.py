@@ -2,11 +2,11 @@
 
 import os
 
+from scmasvc_opt.api.loading import is_name
+from scmasvc_opt.api.saving import save
 from scmasvc_opt.channels.fading import Rayleigh
 from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
-from scmasvc_opt.files.loading import is_name
-from scmasvc_opt.files.saving import save
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.reporting import console
 

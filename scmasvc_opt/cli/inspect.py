@@ -2,16 +2,15 @@
 
 import json
 import os
-from importlib import import_module
 from pathlib import Path
 
 from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.evaluation.properties import inspect
-from scmasvc_opt.families import family_of
 from scmasvc_opt.files.atomic import require_writable
 from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import require_choice, require_flag, warn
+from scmasvc_opt.registry import family_of
 from scmasvc_opt.reporting import console
 
 # They set the OFDM grid, say which words a receiver confuses, or pick a named code.
@@ -43,15 +42,17 @@ def run(config: Config) -> None:
                 for key in ("source", "reconstructed", "outside_standard")
             }
         )
+    own = family_of(code).picture
     if picture:
-        plots = import_module("scmasvc_opt.reporting.signal_plots")
-        (family_of(code).picture(code) or plots.plot_signal(code, channel)).write(picture)
+        from scmasvc_opt.reporting.signal_plots import plot_signal  # matplotlib is slow to import
+
+        (own.draw(code) if own else plot_signal(code, channel)).write(picture)
     if as_json:
         console.show(json.dumps(found | {"read_as": list(reading.notes)}, indent=2))
     else:
         console.show_reading(config["codebooks"][0], reading.notes)
         console.show(console.properties_table(found))
-        content = family_of(code).picture_shows
+        content = own.shows if own else "the CCDF of the waveform's peaks, and the spectrum"
         console.show(
             f"\nWrote {picture}: {content}" if picture else f"\npicture=FILE.png draws {content}"
         )

@@ -1,28 +1,58 @@
 """`scmasvc train`."""
 
+from collections.abc import Mapping, Sequence
+
+from scmasvc_opt.api.loading import read, read_factor
 from scmasvc_opt.cli.building import build, goal_of, options_of
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.families import ask, family_of
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.files.named import Wanted, warn_of_unused
+from scmasvc_opt.foundation.defaults import GIVEN, is_given
+from scmasvc_opt.foundation.errors import InputError, require_choice
+from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
 from scmasvc_opt.losses.base import as_loss
 from scmasvc_opt.losses.cross_entropy import CrossEntropy
+from scmasvc_opt.registry import first_recipe, recipe_of
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.learning import training_record
-from scmasvc_opt.runs.training import TrainingRun
-from scmasvc_opt.training.baselines import baselines_for
-from scmasvc_opt.training.start import Request
-from scmasvc_opt.training.train import Training
+from scmasvc_opt.runs.training import TrainingRun, checked_training
+from scmasvc_opt.training.start import FACTOR_KINDS, Request
+
+
+def _request(config: Config) -> Request:
+    """Return the keys of the command, with the code and the factors that they name."""
+    goal, options = goal_of(config), options_of(config)
+    for name in FACTOR_KINDS:
+        if not isinstance(config[name], Mapping):
+            raise InputError(f"{name}={config[name]} is not possible; name an option of it")
+        for key in config[name]:
+            require_choice(f"key of {name}", key, ("kind", "learn", "init"))
+    size = config["bits"], config["length"]
+    require_size(*size, MAX_LONG_BITS)
+    bits, length = (int(each) if is_given(each) else each for each in size)
+    wanted = Wanted(bits, length, goal.channels[-1], goal.seed, goal.decoder)
+
+    code, readings = None, dict[str, Sequence[str]]()
+    if (source := str(config["init"])) not in ("paper", "random"):
+        reading = read(source, wanted, options)
+        code, readings[source] = reading.codebook, reading.notes
+        warn_of_unused(wanted, [code])
+    files: dict[str, Array | None] = dict.fromkeys(FACTOR_KINDS)
+    for name in files:
+        if (source := config[name]["init"]) not in (None, "random", "identity"):
+            found = read_factor(name, str(source), wanted, options)
+            files[name], readings[f"{name} from {source}"] = found
+    return Request(config, goal, options, wanted, code, files, readings)
 
 
 def job(config: Config) -> Job:
     """The run that `config` describes, with all of its input checked."""
-    request = Request(config, goal_of(config), options_of(config))
-    start = ask(lambda family: family.start(request))
-    assert start is not None
+    request = _request(config)
+    start = first_recipe(lambda recipe: recipe.start(request))
     request.options.require_all_taken([f"init={config['init']}"])
-    goal = family_of(start.code).suited(request.goal)
+    goal = recipe_of(start.code).resolved(request.goal)
     # The default of the group stands for the loss that suits the code.
     usual = {"_target_": "scmasvc_opt.UnionBound", "snr_db": None}
     usual |= {key: config[key] for key in ("channel", "target_bler", "target_ber")}
@@ -31,13 +61,15 @@ def job(config: Config) -> Job:
     if isinstance(loss, CrossEntropy) and loss.decoder is None:
         loss.decoder = goal.decoder
     budget = build(config, "optimizer"), config["steps"], config["restarts"]
-    training = Training(start.model, loss, goal, *budget, start.keep_structure)
-    if isinstance(training.aim, CrossEntropy) and not chosen:  # config.yaml says what was used
+    training = checked_training(start.model, loss, goal, *budget, start.keep_structure)
+    if (
+        isinstance(training.objective, CrossEntropy) and not chosen
+    ):  # config.yaml says what was used
         used = {"false_alarm": goal.false_alarm, "seed": goal.seed}
         config = config | {"loss": used | {"_target_": "scmasvc_opt.CrossEntropy"}}
-    elif not (chosen or training.aim.as_union_bound()):
+    elif not (chosen or training.objective.as_union_bound()):
         config = config | {"loss": training.loss.title}
-    is_baseline = config["init"] in (code.name for code in baselines_for(start.code, goal))
+    is_baseline = config["init"] in (code.name for code in training.baselines)
     shown = [] if request.code is None or is_baseline else [start.code.renamed("start")]
     run = TrainingRun(training, str(config["name"] or "learned"), [*start.shown, *shown])
 

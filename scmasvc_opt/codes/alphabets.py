@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 
 PSK_ORDERS = {"bpsk": 2, "qpsk": 4, "8psk": 8, "16psk": 16}
 ALPHABETS = (*PSK_ORDERS, "real")

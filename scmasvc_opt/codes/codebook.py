@@ -1,185 +1,45 @@
-"""The immutable value that everything passes around."""
+"""A code: a size, a length and an encoder. A table of words is the simplest kind."""
 
 from __future__ import annotations
 
+import copy
 import html
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import partial
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 import torch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
+from torch import Tensor
 
+from scmasvc_opt.codes.arrays import Array, Encoder, frozen, real_numbers, root_mean_square, rows_at
+from scmasvc_opt.codes.factors import Factors, require_agreement
+from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.foundation.limits import MAX_ENTRIES, require_table_shape
+from scmasvc_opt.foundation.limits import MAX_BITS, require_table_shape
+from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.metrics.distances import table_distances
+from scmasvc_opt.metrics.girth import girth
+from scmasvc_opt.metrics.pairs import energy
 
-Array = NDArray[Any]
-Encoder = Callable[[torch.Tensor], torch.Tensor]
+_MOST_WORDS_TO_PAIR = 2**12  # of a code that computes its words; past it, pairs are sampled
+_SAMPLED_WORDS = 2**12
 
-
-def rows_at(table: torch.Tensor, numbers: torch.Tensor) -> torch.Tensor:
-    """`table[numbers]`, by torch's faster way."""
-    return table.index_select(0, numbers.flatten()).view(*numbers.shape, *table.shape[1:])
-
-
-def as_array(name: str, values: ArrayLike) -> Array:
-    """Finite numbers from an array, a tensor or nested lists."""
-    if isinstance(values, torch.Tensor):
-        values = values.detach().resolve_conj().cpu().numpy()
-    try:
-        given = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name} has rows of different lengths; make them equal") from None
-    if given.dtype.kind not in "biufc":
-        raise InputError(f"{name} has entries of type {given.dtype}; give numbers")
-    if not np.isfinite(given).all():
-        first = tuple(int(i) for i in np.argwhere(~np.isfinite(given))[0])
-        raise InputError(f"{name} has a NaN or infinite entry at {first}; make every entry finite")
-    return given
+_LISTED_AT_ONCE = 2**10
 
 
-def frozen(name: str, values: ArrayLike, dtype: type, axes: int) -> Array:
-    given = as_array(name, values)
-    if given.ndim != axes or given.size == 0:
-        raise InputError(f"{name} has shape {given.shape}; give numbers on {axes} axes")
-    array: Array = np.array(given if dtype is np.complex128 else given.real, dtype, order="C")
-    if dtype is not np.complex128 and not np.array_equal(array, given):
-        raise InputError(f"{name} holds values that are not {array.dtype}; correct them")
-    array.flags.writeable = False
-    return array
-
-
-@dataclass(frozen=True, eq=False)
-class Factors:
-    """The factors of x = C · P · V_j · Δ_j · a_q, the codeword of message j·Q + q.
-
-    Attributes:
-        patterns: (J, K) positions among N. Row j is the support that V_j selects.
-        constellation: (K, Q) complex. Column q is a_q.
-        operators: (J, K, K) complex, the Δ_j.
-        phases: (N,) radians, the diagonal of P.
-        spreading: (L, N) complex, the codebook matrix C.
-
-    Examples:
-        >>> Factors.plain([[0, 1], [1, 2]], [[1, -1], [1j, -1j]], np.eye(3))
-        N=3, K=2, J=2, Q=2
-    """
-
-    patterns: Array
-    constellation: Array
-    operators: Array
-    phases: Array
-    spreading: Array
-
-    def __post_init__(self) -> None:
-        for name, dtype, axes in (
-            ("patterns", np.int64, 2),
-            ("constellation", np.complex128, 2),
-            ("operators", np.complex128, 3),
-            ("phases", np.float64, 1),
-            ("spreading", np.complex128, 2),
-        ):
-            object.__setattr__(self, name, frozen(name, getattr(self, name), dtype, axes))
-        count, sparsity = self.patterns.shape
-        if (
-            len(self.constellation) != sparsity
-            or self.operators.shape != (count, sparsity, sparsity)
-            or self.spreading.shape[1] != self.positions
-        ):
-            shapes = ", ".join(f"{name} {array.shape}" for name, array in self.arrays().items())
-            raise InputError(
-                f"the factors do not fit together ({shapes}); "
-                "they must be (J, K), (K, Q), (J, K, K), (N,) and (L, N)"
-            )
-        ordered = np.sort(self.patterns)
-        if ordered.min() < 0 or ordered.max() >= self.positions or not np.diff(ordered).all():
-            raise InputError(
-                f"patterns has a repeated or impossible position; each row needs {sparsity} "
-                f"different ones from 0 to {self.positions - 1}"
-            )
-        require_table_shape(count * self.symbols, len(self.spreading))
-        if count * self.symbols * sparsity > MAX_ENTRIES:
-            raise InputError(f"sparsity {sparsity} is past the limit at this size; use a lower one")
-
-    @classmethod
-    def plain(cls, patterns: ArrayLike, constellation: ArrayLike, spreading: Array) -> Factors:
-        """Factors with identity operators and no phase rotation."""
-        supports = np.asarray(patterns)
-        count, sparsity = supports.shape
-        operators = np.tile(np.eye(sparsity), (count, 1, 1))
-        phases = np.zeros(spreading.shape[1])
-        return cls(supports, np.asarray(constellation), operators, phases, spreading)
-
-    @classmethod
-    def stored(cls, arrays: Mapping[str, Array]) -> Factors:
-        """From a file's arrays. MATLAB has no vectors, and drops last axes of length 1."""
-        shaped = {
-            "phases": arrays["phases"].ravel(),
-            "operators": np.atleast_3d(arrays["operators"]),
-        }
-        return cls(**{**arrays, **shaped})
-
-    @classmethod
-    def unstructured(cls, codewords: Array) -> Factors:
-        """Any table as the case K = 1, Q = 1, N = M."""
-        return cls.plain(np.arange(len(codewords))[:, None], [[1.0]], codewords.T)
-
-    @property
-    def positions(self) -> int:
-        """N, the length of the sparse vector."""
-        return len(self.phases)
-
-    @property
-    def sparsity(self) -> int:
-        """K, the number of its nonzero entries."""
-        return int(self.patterns.shape[1])
-
-    @property
-    def symbols(self) -> int:
-        """Q, the number of constellation points."""
-        return int(self.constellation.shape[1])
-
-    @property
-    def dictionary(self) -> Array:
-        """C · P, (L, N)."""
-        return self.spreading * np.exp(1j * self.phases)
-
-    @property
-    def values(self) -> Array:
-        """The nonzero entries Δ_j · a_q of every sparse vector, (J, Q, K)."""
-        return (self.operators @ self.constellation).transpose(0, 2, 1)
-
-    @property
-    def is_orthogonal(self) -> bool:
-        """Whether CᴴC = α·I."""
-        if self.positions > len(self.spreading):
-            return False
-        gram = self.spreading.conj().T @ self.spreading
-        return bool(np.abs(gram - gram[0, 0] * np.eye(len(gram))).max() < 1e-6 * gram[0, 0].real)
-
-    def codewords(self) -> Array:
-        columns = self.dictionary.T[self.patterns]
-        return (self.values @ columns).reshape(-1, len(self.spreading))
-
-    def arrays(self) -> dict[str, Array]:
-        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
-
-    def __repr__(self) -> str:
-        return f"N={self.positions}, K={self.sparsity}, J={len(self.patterns)}, Q={self.symbols}"
-
-
-@dataclass(frozen=True, eq=False)
 class Codebook:
-    """A table of codewords with mean energy 1 per complex symbol, and its factors if it has any.
+    """An immutable code, whose words have mean energy 1 per complex symbol.
 
-    `from_table` and `from_factors` scale what they are given. The constructor only checks.
+    `from_table` and `from_factors` scale what they are given. `Codebook(codewords)` only checks.
 
     Attributes:
-        codewords: (M, L) complex128, read-only. Row m is the codeword of message m.
-        factors: What reproduces the table, or None for a plain table.
+        codewords: (M, L) complex128, read-only. Row m is the codeword of message m. A code that
+            computes its words lists them on first use, up to 16 bits.
+        factors: What reproduces the table, or None.
         name: The label in tables and plots.
         metadata: JSON values that travel with the file, such as config, seed and metrics.
 
@@ -191,42 +51,39 @@ class Codebook:
         array([[ 1., -1.]])
     """
 
-    codewords: Array
+    name: str
+    metadata: Mapping[str, Any]
     factors: Factors | None = None
-    name: str = "codebook"
-    metadata: Mapping[str, Any] = field(default_factory=dict)
+    users = 1
 
-    def __post_init__(self) -> None:
-        table = frozen("codewords", self.codewords, np.complex128, 2)
-        object.__setattr__(self, "codewords", table)
-        object.__setattr__(self, "metadata", dict(self.metadata))
-        require_table_shape(*table.shape)
-        if abs(root_mean_square(table) - 1) > 1e-9:
-            raise InputError("the mean energy per symbol is not 1; use Codebook.from_table")
-        if self.factors is not None:
-            require_agreement(self.factors, table)
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
+        return super().__new__(TableCode if cls is Codebook else cls)
 
-    @classmethod
-    def from_table(cls, codewords: ArrayLike, name: str = "codebook", **metadata: Any) -> Codebook:
-        """A codebook from (M, L) codewords of any scale."""
+    @staticmethod
+    def from_table(codewords: ArrayLike, name: str = "codebook", **metadata: Any) -> TableCode:
+        """Return the code with these (M, L) codewords, which may have any scale."""
         table = frozen("codewords", codewords, np.complex128, 2)
-        return cls(table / _divisor(table), None, name, metadata)
+        return TableCode(table / _divisor(table), None, name, metadata)
 
-    @classmethod
-    def from_factors(cls, factors: Factors, name: str = "codebook", **metadata: Any) -> Codebook:
-        """A codebook from factors of any scale. The codebook matrix takes up the scaling."""
+    @staticmethod
+    def from_factors(factors: Factors, name: str = "codebook", **metadata: Any) -> TableCode:
+        """Return the code with these factors. The codebook matrix is scaled to mean energy 1."""
         scaled = replace(factors, spreading=factors.spreading / _divisor(factors.codewords()))
-        return cls(scaled.codewords(), scaled, name, metadata)
+        return TableCode(scaled.codewords(), scaled, name, metadata)
 
     @property
     def size(self) -> int:
         """M, the number of codewords."""
-        return len(self.codewords)
+        raise NotImplementedError
 
     @property
     def length(self) -> int:
         """L, the number of complex symbols in a codeword."""
-        return int(self.codewords.shape[1])
+        raise NotImplementedError
+
+    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
+        """Return the map from int64 messages (...) to words (..., L) of the complex `dtype`."""
+        raise NotImplementedError
 
     @property
     def bits(self) -> float:
@@ -234,37 +91,29 @@ class Codebook:
         return self.size.bit_length() - 1 if self.size.bit_count() == 1 else math.log2(self.size)
 
     @property
-    def users(self) -> int:
-        return 1
+    def bit_energy(self) -> float:
+        """Eb, in units of Es."""
+        return self.length / math.log2(self.size)
 
     @property
     def listable(self) -> bool:
         """Whether `codewords` can be had. It cannot above 16 bits."""
-        return True
+        return self.size <= 2**MAX_BITS
 
     @property
     def is_long(self) -> bool:
-        """Whether it is known by samples of its words, and not by all pairs of them."""
-        return False
-
-    @property
-    def receiver(self) -> str:
-        """The name of the decoder that it gets where none is named."""
-        return "ml"
+        """Whether the code is known by samples of its words, and not by all pairs of them."""
+        return self.size > _MOST_WORDS_TO_PAIR
 
     @property
     def geometry(self) -> str:
-        """Its structure, in a few words."""
-        return str(self.factors or "plain table")
+        """The structure of the code, in a few words."""
+        return type(self).__name__
 
     @property
     def is_orthogonal(self) -> bool | None:
         """Whether CᴴC = α·I, which the paper's theorems need. None where it has no C."""
         return self.factors.is_orthogonal if self.factors else None
-
-    def mean_powers(self) -> Array:
-        """The mean of |x|² over all words at each place, (L,)."""
-        return np.asarray((np.abs(self.codewords) ** 2).mean(0))
 
     @property
     def fixed_subcarriers(self) -> int | None:
@@ -285,27 +134,30 @@ class Codebook:
                 "load(name, bits, length, channel=link)"
             )
 
-    def require_unit_energy(self) -> None:
-        """Refuse words that would gain or lose dB by their scale. A table has been checked."""
+    def _require_listable(self) -> None:
+        if not self.listable:
+            raise InputError(
+                f"'{self.name}' has {self.bits:.4g} bits, and more than {MAX_BITS} are too many to "
+                "list; use encode(bits), its own decoder, and .npz, .mat or .c files"
+            )
 
-    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
-        """From int64 messages (...) to their words (..., L), of the complex `dtype`."""
-        table = self.tensor().to(dtype).to(device)
-        return lambda messages: rows_at(table, messages)
+    @cached_property
+    def codewords(self) -> Array:
+        self._require_listable()
+        table = np.empty((self.size, self.length), complex)
+        for messages in np.array_split(np.arange(self.size), -(-self.size // 1024)):
+            table[messages] = self.words(messages)
+        table.flags.writeable = False
+        return table
 
-    def encoder_of_parts(self, parts: torch.Tensor) -> Encoder:
-        """The encoder with `parts` in place of its own `parts()`. It is differentiable."""
-        return partial(rows_at, parts)
+    def tensor(self) -> torch.Tensor:
+        """A copy of the codewords, (M, L) complex128."""
+        return torch.tensor(self.codewords)
 
-    def stored_numbers(self) -> int:
-        """The real numbers that a transmitter stores: of the factors or the table, the fewer."""
-        table, factors = real_numbers(self.codewords), self.factors
-        if factors is None:
-            return table
-        count = real_numbers(factors.spreading) + real_numbers(factors.constellation)
-        if np.abs(factors.operators - np.eye(factors.sparsity)).max() > 1e-12:
-            count += min(real_numbers(factors.operators), factors.operators.size)  # K² if unitary
-        return min(table, count + int(np.count_nonzero(factors.phases)))
+    def words(self, messages: Array) -> Array:
+        """Return the codewords (..., L) of `messages`."""
+        numbers = torch.tensor(np.asarray(messages).astype(np.int64))
+        return self.encoder(torch.complex128, CPU)(numbers).numpy()
 
     def random_messages(self, count: int, generator: torch.Generator) -> torch.Tensor:
         """`count` uniform messages. Those of 64 bits are int64 in two's complement."""
@@ -314,26 +166,49 @@ class Codebook:
             return draw(self.size)
         return draw(self.size >> 32) << 32 | draw(2**32)
 
-    @property
-    def bit_energy(self) -> float:
-        """Eb, in units of Es."""
-        return self.length / math.log2(self.size)
+    def sample(self, count: int = _SAMPLED_WORDS) -> Tensor:
+        """The same `count` random words every time, (count, L)."""
+        return self.encoder(torch.complex128, CPU)(self.random_messages(count, stream(0, "words")))
 
-    def tensor(self) -> torch.Tensor:
-        """A copy of the codewords, (M, L) complex128."""
-        return torch.tensor(self.codewords)
+    def parts(self) -> Tensor:
+        """Return what a loss takes: the table, a sample of a long code, or each user's table."""
+        return self.sample(256) if self.is_long else self.tensor()
 
-    def parts(self) -> torch.Tensor:
-        """What a loss takes: `tensor()`, or for a multi-user code its users' codewords."""
-        return self.tensor()
+    def encoder_of_parts(self, parts: torch.Tensor) -> Encoder:
+        """The encoder with `parts` in place of its own `parts()`. It is differentiable."""
+        return partial(rows_at, parts)
 
-    def words(self, messages: Array) -> Array:
-        """The codewords (..., L) of `messages`."""
-        return np.asarray(self.codewords[messages])
+    def mean_powers(self) -> Array:
+        """Return the mean of |x|² at each symbol, (L,), over all words or over a sample."""
+        sums, counts = zip(*((energy(w).sum(0), len(w)) for w in word_batches(self)), strict=True)
+        return torch.stack(sums).sum(0).numpy() / sum(counts)
 
-    def renamed(self, name: str, **metadata: Any) -> Codebook:
-        """A copy under another name, with `metadata` added."""
-        return replace(self, name=name, metadata={**self.metadata, **metadata})
+    def require_unit_energy(self) -> None:
+        """Refuse words that would gain or lose dB by their scale."""
+
+    def arrays(self) -> dict[str, Array]:
+        """Return the arrays by which a file holds the code."""
+        return (self.factors.arrays() if self.factors else {}) | {"codewords": self.codewords}
+
+    def stored_numbers(self) -> int:
+        """Return how many real numbers a transmitter stores."""
+        return sum(each.size * (1 + np.iscomplexobj(each)) for each in self.arrays().values())
+
+    def distances(self) -> dict[str, Any]:
+        """Return the MED, diversity, MPD and PAPR, with None where the words are too many."""
+        if self.is_long:
+            return dict.fromkeys(("med", "diversity", "mpd", "papr_db"))
+        return table_distances(self.tensor())
+
+    def describe(self) -> dict[str, Any]:
+        """Return what `inspect` says of the structure of this kind of code, as JSON values."""
+        return {}
+
+    def renamed(self, name: str, **metadata: Any) -> Self:
+        """Return a copy under another name, with `metadata` added."""
+        twin = copy.copy(self)
+        vars(twin).update(name=name, metadata={**self.metadata, **metadata})
+        return twin
 
     def bit_places(self) -> Array:
         """For each bit of a label, which binary digit of the message number it is."""
@@ -354,7 +229,9 @@ class Codebook:
         A plain table has Q = 1, so its bits are those of the row number. Where the metadata
         has `bit_order="msb"`, they are those of the row number, highest first.
         """
-        numbers = np.arange(len(self.codewords)) if messages is None else np.asarray(messages)
+        if messages is None:
+            self._require_listable()
+        numbers = np.arange(self.size) if messages is None else np.asarray(messages)
         return np.asarray(numbers[..., None] >> self.bit_places() & 1).astype(np.uint8)
 
     def messages(self, bits: ArrayLike) -> Array:
@@ -381,37 +258,109 @@ class Codebook:
         return f"<code>{html.escape(repr(self))}</code>"
 
 
-def root_mean_square(table: Array) -> float:
-    magnitudes = np.abs(table)
-    peak = magnitudes.max()
-    if peak == 0:
-        raise InputError("every entry is zero; a codebook needs energy")
-    return float(peak * np.sqrt(np.mean(np.square(magnitudes / peak))))
+@dataclass(frozen=True, eq=False, repr=False)
+class TableCode(Codebook):
+    """A code that holds all its words, and their factors if it has any."""
+
+    codewords: Array = field()
+    factors: Factors | None = None
+    name: str = "codebook"
+    metadata: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        table = frozen("codewords", self.codewords, np.complex128, 2)
+        object.__setattr__(self, "codewords", table)
+        object.__setattr__(self, "metadata", dict(self.metadata))
+        require_table_shape(*table.shape)
+        if abs(root_mean_square(table) - 1) > 1e-9:
+            raise InputError("the mean energy per symbol is not 1; use Codebook.from_table")
+        if self.factors is not None:
+            require_agreement(self.factors, table)
+
+    @property
+    def size(self) -> int:
+        return len(self.codewords)
+
+    @property
+    def length(self) -> int:
+        return int(self.codewords.shape[1])
+
+    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
+        return partial(rows_at, self.tensor().to(dtype).to(device))
+
+    @property
+    def is_long(self) -> bool:
+        return False
+
+    @property
+    def geometry(self) -> str:
+        return str(self.factors or "plain table")
+
+    def words(self, messages: Array) -> Array:
+        return np.asarray(self.codewords[messages])
+
+    def stored_numbers(self) -> int:
+        """The real numbers that a transmitter stores: of the factors or the table, the fewer."""
+        table, factors = real_numbers(self.codewords), self.factors
+        if factors is None:
+            return table
+        count = real_numbers(factors.spreading) + real_numbers(factors.constellation)
+        if np.abs(factors.operators - np.eye(factors.sparsity)).max() > 1e-12:
+            count += min(real_numbers(factors.operators), factors.operators.size)  # K² if unitary
+        return min(table, count + int(np.count_nonzero(factors.phases)))
+
+    def describe(self) -> dict[str, Any]:
+        factors = self.factors
+        if factors is None:
+            return {}
+        structure = {
+            "positions": factors.positions,
+            "sparsity": factors.sparsity,
+            "patterns": len(factors.patterns),
+            "symbols": factors.symbols,
+            "girth": girth(factors.patterns.tolist()),
+            "orthogonal": factors.is_orthogonal,
+        }
+        return {"structure": structure}
+
+
+@runtime_checkable
+class MultiUser(Protocol):
+    """A code whose word is the sum of one codeword from each of J users.
+
+    Attributes:
+        users_codewords: (J, M, K) complex.
+    """
+
+    users_codewords: Array
+
+    def digits(self, messages: Any) -> Any:
+        """Return the number of each user's codeword, (..., J), for messages (...)."""
+
+    def constellation(self, user: int) -> Array:
+        """Return the codewords of `user` on its own resources, one to a row."""
+
+
+def words_of(codebook: Codebook) -> Tensor:
+    """Return all words, (M, L), or a fixed sample where the code is long or cannot be listed."""
+    return codebook.sample() if codebook.is_long or not codebook.listable else codebook.tensor()
+
+
+def word_batches(codebook: Codebook) -> Iterator[Tensor]:
+    """Yield all words, in batches (n, L), or a fixed sample where they are too many to list."""
+    if not (codebook.listable and codebook.is_long):
+        yield words_of(codebook)
+        return
+    encode = codebook.encoder(torch.complex128, CPU)
+    yield from map(encode, torch.arange(codebook.size).split(_LISTED_AT_ONCE))
+
+
+def identifying_words(codebook: Codebook) -> Tensor:
+    """What tells a code from others: `words_of` it, or its parts where those are too many."""
+    return words_of(codebook) if codebook.listable or codebook.is_long else codebook.parts()
 
 
 def _divisor(table: Array) -> float:
     """What scales `table` to energy 1. It is exactly 1 for a table that has it, bar rounding."""
     scale = root_mean_square(table)
     return 1.0 if abs(scale - 1) < 1e-12 else scale
-
-
-def require_agreement(factors: Factors, table: Array, tolerance: float = 1e-8) -> None:
-    product = factors.codewords()
-    if product.shape != table.shape or (
-        np.abs(product - table).max() > tolerance * root_mean_square(table)
-    ):
-        raise InputError(
-            "the factors contradict the codewords; correct them, or keep the codewords alone"
-        )
-
-
-def real_numbers(values: Array) -> int:
-    """One number for each nonzero entry where all are real or of one modulus, and else two."""
-    sizes = np.abs(values[np.abs(values) > 1e-12])
-    simple = not values.imag.any() or np.ptp(sizes) < 1e-9
-    return len(sizes) * (1 if simple else 2)
-
-
-def used(cube: Array, axis: int) -> Array:
-    """Where any entry along `axis` is more than rounding."""
-    return np.asarray(np.abs(cube).max(axis) > 1e-9 * np.abs(cube).max())

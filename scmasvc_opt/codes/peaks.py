@@ -10,8 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, word_batches
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.code import Code
+from scmasvc_opt.codes.codebook import Codebook, word_batches
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy

@@ -4,7 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Factors
+from scmasvc_opt.codes.factors import Factors
 
 _TOLERANCE = 1e-3  # the paper prints its constellations to four digits
 

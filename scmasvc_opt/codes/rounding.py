@@ -1,14 +1,23 @@
 """Codes in fixed point, as a modem stores them."""
 
 from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import torch
 
-from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.sections import Section, Sum, mean_powers
-from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.errors import InputError, require_integer
+
+
+@runtime_checkable
+class HasOwnEncoder(Protocol):
+    """A code whose encoder in fixed point computes its words, and adds up no tables."""
+
+    def rounded(self, word_bits: int) -> Codebook:
+        """Return the code that this encoder sends, at mean energy 1 again."""
 
 
 def as_sections(codebook: Codebook) -> Sequence[Section]:
@@ -52,8 +61,8 @@ def root_mean_energy(sections: Sequence[Section], tables: Sequence[Array], lengt
 
 def rounded(codebook: Codebook, word_bits: int) -> Codebook:
     """The code that an export in `word_bits` sends, at mean energy 1 again."""
-    if own := family_of(codebook).rounded(codebook, word_bits):
-        return own.renamed(f"{codebook.name} ({word_bits} bits)")
+    if isinstance(codebook, HasOwnEncoder):
+        return codebook.rounded(word_bits).renamed(f"{codebook.name} ({word_bits} bits)")
     sections = as_sections(codebook)
     tables = [table @ [1, 1j] for table in quantise(sections, word_bits)[0]]
     if not any(table.any() for table in tables):

@@ -10,22 +10,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, as_masks, parities
-from scmasvc_opt.codes.codebook import Array, Encoder, Factors, frozen, require_agreement, rows_at
+from scmasvc_opt.codes.arrays import Array, Encoder, frozen, rows_at
+from scmasvc_opt.codes.binary import as_masks, parities
+from scmasvc_opt.codes.code import Code
+from scmasvc_opt.codes.factors import Factors, require_agreement
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
-
-
-def rank_mod_2(rows: Array) -> int:
-    """The rank of a 0/1 matrix over GF(2)."""
-    basis: list[int] = []
-    for row in rows.tolist():
-        number = sum(bit << place for place, bit in enumerate(row))
-        for known in basis:
-            number = min(number, number ^ known)
-        if number:
-            basis.append(number)
-    return len(basis)
 
 
 @dataclass(frozen=True, eq=False)

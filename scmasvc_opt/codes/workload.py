@@ -3,8 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.families import family_of
+from scmasvc_opt.codes.codebook import Codebook, MultiUser
 
 
 @dataclass(frozen=True)
@@ -48,6 +47,16 @@ LISTED = Workload()
 SAMPLED = Workload(256, 256, 2, 2, 2**15, 2**22, 16, (256, 1024), 0.25, 0.2)
 
 
+class _UsersWorkload(Workload):
+    def block_size(self, code: Codebook, receiver_width: int) -> tuple[int, int]:
+        return code.length * code.users, 16 * receiver_width
+
+
+_SEVERAL_USERS = _UsersWorkload(step_blocks=(1024, 1024), weighs_blocks=False)
+
+
 def workload_of(code: Codebook) -> Workload:
-    """That of its family, or else by whether its words must be sampled."""
-    return family_of(code).workload or (SAMPLED if code.is_long else LISTED)
+    """Return how much to sample of `code`."""
+    if isinstance(code, MultiUser):
+        return _SEVERAL_USERS
+    return SAMPLED if code.is_long else LISTED

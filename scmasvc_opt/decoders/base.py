@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
@@ -18,10 +19,6 @@ from scmasvc_opt.decoders.receivers import (
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.devices import arithmetic_type
 from scmasvc_opt.foundation.errors import InputError
-
-if TYPE_CHECKING:
-    from scmasvc_opt.losses import Loss
-    from scmasvc_opt.training.goal import Goal
 
 
 class Sampler(Protocol):
@@ -107,10 +104,6 @@ class Decoder:
     def within(self, codebook: Codebook, channel: Link, operations: float) -> Decoder:
         """With the settings that were left to a budget of `operations`, as far as that goes."""
         return self
-
-    def own_loss(self, codebook: Codebook, goal: Goal) -> Loss | None:
-        """A better loss than the cross-entropy by which such a code learns for it."""
-        return None
 
     def caveat(self, codebook: Codebook, channel: Link) -> str | None:
         """Why even one point may take a minute."""
@@ -202,3 +195,35 @@ def require_built_in_knowledge(channel: Link, rule: str) -> None:
             f"{rule} needs y = h ∘ x + noise, and {channel.name} sends in a way of its own; "
             "override arrive in place of send, or use decoder=ml"
         )
+
+
+@dataclass(frozen=True)
+class Decoders:
+    """The decoders that a code gets where the user names none. None stands for `best`.
+
+    Attributes:
+        best: For `evaluate` and `decode`. Here None stands for ML.
+        design: The one under which `train` and `design` compare such codes.
+        training: The one through which the cross-entropy is taken.
+        common: The one in common use, under which a baseline is shown too.
+        exact: An ML decoder that does not enumerate the codewords.
+    """
+
+    best: Decoder | None = None
+    design: Decoder | None = None
+    training: Decoder | None = None
+    common: Decoder | None = None
+    exact: Decoder | None = None
+
+
+def decoders_of(code: Codebook) -> Decoders:
+    """Return the `decoders` that `code` names for itself. A code that names none gets ML."""
+    found: Decoders = getattr(code, "decoders", Decoders())
+    return found
+
+
+def decoder_key(code: Codebook) -> str:
+    """Return the config option of the usual decoder of `code`, for the cure in a message."""
+    own = decoders_of(code)
+    usual = own.design or own.best
+    return usual.name.partition("(")[0] if usual else "ml"

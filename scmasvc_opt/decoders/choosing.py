@@ -4,20 +4,17 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from torch import Tensor
 
 from scmasvc_opt.channels import Channel
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.decoders.lmmse import Lmmse
+from scmasvc_opt.decoders.base import Decoder, decoders_of
 from scmasvc_opt.decoders.ml import Ml
-from scmasvc_opt.decoders.osd import Osd
-from scmasvc_opt.families import families, family_of
-from scmasvc_opt.foundation.errors import InputError, choose
+from scmasvc_opt.foundation.errors import InputError
 
-AnyDecoder = str | Decoder | Callable[..., Any] | None
+Rule = Decoder | Callable[..., Any] | None  # None leaves the choice to the code
 
 
 @dataclass(frozen=True)
@@ -35,16 +32,8 @@ class _Function(Decoder):
         return self.function(y, h, noise_power)
 
 
-def decoders_by_name() -> dict[str, Callable[[], Decoder]]:
-    """Those for any code, and those of each family."""
-    own = {name: build for family in families() for name, build in family.decoders.items()}
-    return {"ml": Ml, "lmmse": Lmmse, "osd": Osd, **own}
-
-
-def as_decoder(decoder: str | Decoder | Callable[..., Any]) -> Decoder:
-    """From a name, a function of (y, h, noise_power), or a `Decoder`."""
-    if isinstance(decoder, str):
-        return choose("decoder", decoder, decoders_by_name())()
+def as_decoder(decoder: Decoder | Callable[..., Any]) -> Decoder:
+    """Return a `Decoder` as it is, and a function of (y, h, noise_power) as a `Decoder`."""
     if isinstance(decoder, type) or not (isinstance(decoder, Decoder) or callable(decoder)):
         raise InputError(f"{decoder!r} is no decoder; give a name, a Decoder value or a function")
     return decoder if isinstance(decoder, Decoder) else _Function(decoder)
@@ -58,22 +47,14 @@ def fits(decoder: Decoder, code: Codebook, channel: Channel) -> bool:
     return False
 
 
-def decoder_for(
-    code: Codebook,
-    channel: Channel,
-    given: AnyDecoder = None,
-    purpose: Literal["best", "design", "training"] = "best",
-) -> Decoder:
-    """The decoder of `code` on the bound `channel`, with all its settings, or an error.
+def decoder_for(code: Codebook, channel: Channel, given: Rule = None) -> Decoder:
+    """Return the decoder of `code` on the bound `channel`, with all its settings, or refuse.
 
-    Where none is `given`, it is the one that the code's family names for the `purpose`, or else
-    the code's own. ML on a list of the words stands in where the channel rules that one out.
+    Where none is `given`, it is the code's best one, or ML where the channel rules that one out.
     """
     if given is None:
-        family = family_of(code)
-        named = {"design": family.judged_under, "training": family.trained_through}.get(purpose)
-        given = named or as_decoder(code.receiver)
-        if named is None and code.listable and not fits(given, code, channel):
+        given = decoders_of(code).best or Ml()
+        if code.listable and not fits(given, code, channel):
             given = Ml()
     decoder = as_decoder(given).settled(code)
     decoder.require(code, channel)
@@ -85,37 +66,40 @@ def _dearest(decoder: Decoder, code: Codebook, channels: Sequence[Channel]) -> f
     return max(math.inf if cost is None else cost for cost in costs)
 
 
-def cheapest_alike(code: Codebook, channels: Sequence[Channel]) -> Decoder:
-    """The decoder for which `code` is designed. For ML, it is the cheapest that is always ML."""
-    usual = (family_of(code).judged_under or as_decoder(code.receiver)).settled(code)
+def cheapest_alike(
+    code: Codebook, channels: Sequence[Channel], choices: Sequence[Decoder] = ()
+) -> Decoder:
+    """Return the decoder for which `code` is designed. For ML, it is the cheapest exact choice."""
+    own = decoders_of(code)
+    usual = (own.design or own.best or Ml()).settled(code)
     if not usual.is_exact and _dearest(usual, code, channels) < math.inf:
         return usual
-    exact = (each for build in decoders_by_name().values() if (each := build()).is_exact)
+    exact = [each for each in choices if each.is_exact]
     fitting = [each for each in exact if all(fits(each, code, link) for link in channels)]
     return min([Ml(), *fitting], key=lambda each: _dearest(each, code, channels))
 
 
 def decoding_cost(
-    code: Codebook, channels: Sequence[Channel], decoder: Decoder | None = None
+    code: Codebook,
+    channels: Sequence[Channel],
+    decoder: Decoder | None = None,
+    choices: Sequence[Decoder] = (),
 ) -> int:
-    """Real multiplications for a block on the dearest channel, under `decoder` or the usual one.
+    """Return the real multiplications for a block on the costliest channel.
 
-    The cheapest exact decoder counts for one that states no cost.
+    Without a `decoder`, or for one that states no cost, they are those of `cheapest_alike`.
     """
     own = math.inf if decoder is None else _dearest(decoder, code, channels)
-    return int(own if own < math.inf else _dearest(cheapest_alike(code, channels), code, channels))
+    if own == math.inf:
+        own = _dearest(cheapest_alike(code, channels, choices), code, channels)
+    return int(own)
 
 
 def decoder_within(
-    code: Codebook, channels: Sequence[Channel], given: Decoder | None, operations: int
+    code: Codebook, channels: Sequence[Channel], kinds: Sequence[Decoder], operations: int
 ) -> Decoder | None:
-    """The best decoder that takes at most so many `operations`, if there is one.
-
-    Where one is `given`, only its open settings are chosen. Else it is the usual one, and failing
-    that the cheaper one of the code's family.
-    """
-    kinds = [given] if given else [cheapest_alike(code, channels), family_of(code).cheaper_decoder]
-    for kind in filter(None, kinds):
+    """Return the first of `kinds` whose open settings can keep it to so many `operations`."""
+    for kind in kinds:
         options = [kind.within(code, channel, operations) for channel in channels]
         options = [each for each in options if all(fits(each, code, c) for c in channels)]
         for option in options:
@@ -124,6 +108,6 @@ def decoder_within(
     return None
 
 
-def as_given(decoder: Decoder) -> AnyDecoder:
+def as_given(decoder: Decoder) -> Rule:
     """The user's own function or module, if `decoder` stands for one."""
     return decoder.function if isinstance(decoder, _Function) else decoder

@@ -12,14 +12,14 @@ from torch import Tensor
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Knowledge, KnownGains, Received, rows_of
 from scmasvc_opt.channels.link import Blocks, Impairment, Link, require_likelihood
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import Decoder
+from scmasvc_opt.decoders.ml import Ml, lists_words
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting, batch_size
 from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS, chosen_tilt
-from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.errors import InputError, require_number, warn
 from scmasvc_opt.foundation.randomness import Draws, Tilt, derive_seed, stream
 from scmasvc_opt.metrics.pairs import spans
@@ -48,8 +48,12 @@ class Refusals:
 
     def require(self, codebook: Codebook, channel: Link, decoder: Decoder) -> None:
         """Refuse what cannot be given a threshold."""
-        if self:
-            family_of(codebook).require_thresholds(codebook, channel, decoder)
+        is_one_word = decoder == Ml() and lists_words(codebook, channel)
+        if self and isinstance(codebook, MultiUser) and not is_one_word:
+            raise InputError(
+                "false_alarm and max_undetected test the likelihood of one word; "
+                "use them with decoder=ml and one user, or leave them out"
+            )
         if self.false_alarm is not None:
             require_likelihood(channel, "false_alarm")
         if self.max_undetected is not None:

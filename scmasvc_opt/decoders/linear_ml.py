@@ -10,8 +10,9 @@ from torch import Tensor
 from scmasvc_opt import kernels
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Received
-from scmasvc_opt.codes.base import as_masks, binary_encoder, words_of
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import as_masks, binary_encoder
+from scmasvc_opt.codes.codebook import words_of
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.scores import varies
 from scmasvc_opt.decoders.setting import Setting

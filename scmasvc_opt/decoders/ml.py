@@ -12,14 +12,14 @@ from torch import Tensor
 from scmasvc_opt import kernels
 from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received
 from scmasvc_opt.channels.link import Blocks, Link, require_likelihood
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.decoders.base import GainDecoder, SamplerFactory
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.base import Decoder, GainDecoder, SamplerFactory, decoder_key, decoders_of
 from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, best_index
 from scmasvc_opt.decoders.scores import Scorer, varies
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import table_llrs
-from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_BITS
 from scmasvc_opt.foundation.randomness import fastest_draws, kernel_seed
@@ -165,8 +165,7 @@ class _Likeliest(LikelihoodReceiver):
 def require_listable(codebook: Codebook) -> None:
     """Refuse a code whose words are too many to try."""
     if not codebook.listable:
-        usual = family_of(codebook).judged_under
-        own = usual.name.partition("(")[0] if usual else codebook.receiver
+        own = decoder_key(codebook)
         raise InputError(
             f"ml tries every word, and '{codebook.name}' has more than {MAX_BITS} bits, too many "
             f"to list; use {'a decoder of your own' if own == 'ml' else f'decoder={own}'}"
@@ -174,8 +173,13 @@ def require_listable(codebook: Codebook) -> None:
 
 
 def lists_words(codebook: Codebook, channel: Link) -> bool:
-    """Whether ML can go through a list of the words that arrive."""
-    return codebook.listable and family_of(codebook).exact_decoder(codebook, channel) is None
+    """Return whether ML can go through a list of the words that arrive."""
+    return codebook.listable and not channel.propagation.is_uplink
+
+
+def _without_a_list(codebook: Codebook, channel: Link) -> Decoder | None:
+    """Return the code's own exact decoder, where ML cannot enumerate the words that arrive."""
+    return None if lists_words(codebook, channel) else decoders_of(codebook).exact
 
 
 @dataclass(frozen=True)
@@ -209,23 +213,23 @@ class Ml(GainDecoder):
         return 2 * length * size if codebook.is_long else self.operations(codebook, channel.fades)
 
     def caveat(self, codebook: Codebook, channel: Link) -> str | None:
-        exact = family_of(codebook).exact_decoder(codebook, channel)
+        exact = _without_a_list(codebook, channel)
         return exact.caveat(codebook, channel) if exact else None
 
     def error_sampler(self, codebook: Codebook, channel: Link) -> SamplerFactory | None:
-        exact = family_of(codebook).exact_decoder(codebook, channel)
+        exact = _without_a_list(codebook, channel)
         return exact.error_sampler(codebook, channel) if exact else None
 
     def require(self, codebook: Codebook, channel: Link) -> None:
-        if exact := family_of(codebook).exact_decoder(codebook, channel):
+        if exact := _without_a_list(codebook, channel):
             exact.require(codebook, channel)
         else:
             require_listable(codebook)
             require_likelihood(channel, "decoding")
 
     def receiver(self, setting: Setting) -> Receiver:
-        code, family = setting.codebook, family_of(setting.codebook)
-        if exact := family.exact_decoder(code, setting.channel):
+        code = setting.codebook
+        if exact := _without_a_list(code, setting.channel):
             return exact.receiver(setting)
         if by_distance(setting.channel) and code.size * code.length <= 2**24:
             return super().receiver(setting)

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt import kernels
-from scmasvc_opt.codes.base import as_masks
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import as_masks
 from scmasvc_opt.decoders.receivers import Candidates
 
 

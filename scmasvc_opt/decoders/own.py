@@ -11,7 +11,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import block_count
 from scmasvc_opt.channels.link import Blocks
-from scmasvc_opt.codes.codebook import as_array
+from scmasvc_opt.codes.arrays import as_array
 from scmasvc_opt.decoders.receivers import (
     SILENCE,
     Candidates,

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import Received, block_count, device_of, rows_of
 from scmasvc_opt.channels.link import Blocks
-from scmasvc_opt.codes.base import bits_of
+from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.decoders.setting import Setting, batch_size
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import spans

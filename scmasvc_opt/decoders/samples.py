@@ -13,9 +13,10 @@ from torch import Tensor
 from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.channels.knowledge import Covariance
 from scmasvc_opt.channels.link import Blocks
-from scmasvc_opt.codes.codebook import Codebook, as_array
+from scmasvc_opt.codes.arrays import as_array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, Decoder
-from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
+from scmasvc_opt.decoders.choosing import Rule, decoder_for
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.errors import InputError, require_number
 from scmasvc_opt.foundation.limits import MAX_RAW_SNR_DB
@@ -134,6 +135,6 @@ class Samples:
         """What a receiver at this SNR knows."""
         return Setting(self._codebook, self.channel, noise_power(snr_db), device=self.device)
 
-    def decoder(self, decoder: AnyDecoder) -> Decoder:
+    def decoder(self, decoder: Rule) -> Decoder:
         """The rule that `decoder` names, if it fits."""
         return decoder_for(self._codebook, self.channel, decoder)

@@ -11,7 +11,8 @@ from torch import Tensor
 from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.knowledge import Knowledge, Received, rows_of
 from scmasvc_opt.channels.link import Blocks, Link
-from scmasvc_opt.codes.codebook import Codebook, Encoder
+from scmasvc_opt.codes.arrays import Encoder
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.randomness import Tilt
 from scmasvc_opt.metrics.pairs import spans

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import bits_of
+from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.codes.codebook import Codebook
 
 Total = Callable[[Tensor, list[int]], Tensor]

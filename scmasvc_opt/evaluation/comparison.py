@@ -10,7 +10,6 @@ from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.properties import distances
 from scmasvc_opt.evaluation.results import AMPLIFIER_HEADER, Evaluation, amplifier_cells, gain_db
-from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.metrics.distances import coherence
@@ -39,7 +38,7 @@ class Comparison:
         return {"metrics": named, **self.evaluation.to_dict()}
 
     def table(self) -> Table:
-        several = family_of(self.codebooks[-1]).per_bit
+        several = self.evaluation.has_several_users
         known = {key for key in _COLUMNS if all(m.get(key) is not None for m in self.metrics)}
         columns = {key: column for key, column in _COLUMNS.items() if key in known}
         columns = _USERS_COLUMNS if "superimposed_med" in self.metrics[-1] else columns

@@ -12,7 +12,7 @@ from scipy import special
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Blocks
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting

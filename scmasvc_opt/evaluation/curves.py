@@ -14,6 +14,7 @@ from typing import Any
 from scmasvc_opt.channels import distinct_names
 from scmasvc_opt.channels.amplifier import amplifier_of, backoff_of
 from scmasvc_opt.channels.measured import too_few_draws
+from scmasvc_opt.decoders.base import decoders_of
 from scmasvc_opt.decoders.choosing import decoder_for
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
@@ -112,7 +113,7 @@ def _other_decoder(estimator: RateEstimator) -> str | None:
     code, decoder = estimator.codebook, estimator.decoder
     learned_for = code.metadata.get("learned_for", decoder.name)
     if learned_for == "ml":
-        usual = (decoder_for(code, estimator.link, None, each) for each in ("best", "design"))
+        usual = decoder_for(code, estimator.link), decoders_of(code).design
         if decoder.is_ml(code) or type(decoder) in map(type, usual):
             return None
     return None if learned_for == decoder.name else f"it was learned for {learned_for}"

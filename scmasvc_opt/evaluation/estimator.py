@@ -1,8 +1,10 @@
 """The error rates of one code, channel and decoder at any SNR."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import torch
 
@@ -12,7 +14,7 @@ from scmasvc_opt.channels.union_bounds import union_bound
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import Workload, workload_of
 from scmasvc_opt.decoders.base import Decoder, Sampler, SamplerFactory
-from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
+from scmasvc_opt.decoders.choosing import Rule, decoder_for
 from scmasvc_opt.decoders.gates import Refusals
 from scmasvc_opt.decoders.ml import Ml, by_distance, lists_words
 from scmasvc_opt.decoders.setting import Setting
@@ -44,7 +46,7 @@ class RateEstimator:
 
     codebook: Codebook
     channel: Link
-    rule: AnyDecoder = None
+    rule: Rule = None
     method: str = "auto"
     device: torch.device = CPU
     false_alarm: float | None = None
@@ -229,3 +231,25 @@ class RateEstimator:
             rare_seed = derive_seed(seed, "rare_event", snr_db)
             bound = math.exp(log_union_bound(self.ml_sampler(snr_db), 1024, rare_seed))
         return self.floors["bler"] + (1 - self.floors["bler"]) * bound
+
+
+def fitting_estimators(
+    subjects: Sequence[tuple[Codebook, Link]], decoders: Sequence[Rule], **settings: Any
+) -> list[RateEstimator]:
+    """Each code under each decoder that fits it. Every code and every decoder must have a place."""
+    estimators, misfits = [], dict[int, InputError]()
+    for code, channel in subjects:
+        own, causes = [], []
+        for index, rule in enumerate(decoders):
+            try:
+                own.append(RateEstimator(code, channel, rule, **settings))
+            except InputError as error:
+                misfits.setdefault(index, error)
+                causes.append(error)
+        if not own:
+            raise causes[0]
+        estimators += own
+    for index, cause in misfits.items():
+        if not any(estimator.rule is decoders[index] for estimator in estimators):
+            raise cause
+    return estimators

@@ -13,22 +13,19 @@ from scmasvc_opt.channels import Channel, as_channel
 from scmasvc_opt.channels.abilities import subcarriers_of
 from scmasvc_opt.channels.amplifier import waveform_words
 from scmasvc_opt.codes.alphabets import psk_of
-from scmasvc_opt.codes.base import word_batches, words_of
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook, word_batches, words_of
 from scmasvc_opt.codes.peaks import highest_peaks
-from scmasvc_opt.decoders.choosing import as_decoder
+from scmasvc_opt.decoders.base import decoders_of
+from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
-from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.metrics.distances import (
     coherence,
     distance_spectrum,
-    diversity_and_product_distance,
-    minimum_distance,
+    table_distances,
 )
 from scmasvc_opt.metrics.papr import (
     cubic_metric_db,
-    papr_db,
     ripple_db,
     ripple_range_db,
     usual_subcarriers,
@@ -38,21 +35,10 @@ from scmasvc_opt.metrics.papr import (
 _SPECTRUM_LINES = 5
 
 
-def table_distances(table: Tensor) -> dict[str, Any]:
-    """The MED, diversity, MPD and PAPR of (M, L) words."""
-    diversity, mpd = diversity_and_product_distance(table)
-    med, peak = minimum_distance(table), papr_db(table)
-    return {"med": med, "diversity": diversity, "mpd": mpd, "papr_db": peak}
-
-
-def distances(codebook: Codebook) -> dict[str, Any]:
-    """As `table_distances`, with None for those that would need a list of too many words."""
-    if own := family_of(codebook).distances(codebook):
-        return own
-    if codebook.is_long:
-        peak_db = highest_peaks(codebook).highest_db
-        return {"med": None, "diversity": None, "mpd": None, "papr_db": peak_db}
-    return table_distances(codebook.tensor())
+def distances(code: Codebook) -> dict[str, Any]:
+    """Return the MED, diversity, MPD and PAPR, with None where they cannot be found."""
+    searched = {"papr_db": highest_peaks(code).highest_db} if code.is_long else {}
+    return code.distances() | searched
 
 
 def subcarriers_for(codebook: Codebook, channel: Channel | None = None) -> int:
@@ -94,7 +80,10 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
         found |= _inspect_long(codebook, subcarriers)
     elif codebook.listable:
         found |= _inspect_table(codebook, link, subcarriers)
-    return found | family_of(codebook).describe(codebook, link)
+    own = decoders_of(codebook).best
+    if own and (cost := own.settled(codebook).cost(codebook, link or as_channel("rayleigh"))):
+        found["operations"] = cost
+    return found | codebook.describe()
 
 
 def _inspect_waveform(code: Codebook, peaks: Tensor, subcarriers: int) -> dict[str, Any]:
@@ -144,5 +133,5 @@ def _inspect_long(code: Codebook, subcarriers: int) -> dict[str, Any]:
         "sampled_words": highest_peaks(code).words,
         "parameters": code.stored_numbers(),
         "geometry": code.geometry,
-        "decoder": as_decoder(code.receiver).settled(code).name,
+        "decoder": (decoders_of(code).best or Ml()).settled(code).name,
     }

@@ -8,9 +8,8 @@ from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.evaluation.estimate import rate_fields
-from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.target import Target, as_target
 from scmasvc_opt.foundation.text_table import Table, cell
 
@@ -298,6 +297,11 @@ class Evaluation:
         return any(curve.backoff_db is not None for curve in self.curves)
 
     @property
+    def has_several_users(self) -> bool:
+        """Whether some curve is that of a multi-user code. Those are compared by Eb/N0."""
+        return any(isinstance(curve.subject[0], MultiUser) for curve in self.curves)
+
+    @property
     def rates_differ(self) -> bool:
         return len({round(ebn0_db(0.0, curve.subject[0]), 3) for curve in self.curves}) > 1
 
@@ -317,7 +321,8 @@ class Evaluation:
             notes.append("the rates differ, and Es/N0 flatters the lower one: ranked by Eb/N0")
         elif len({(curve.size, curve.length) for curve in self.curves}) > 1:
             notes.append("the codebooks differ in size and length, at the same rate")
-        notes += filter(None, dict.fromkeys(family_of(c.subject[0]).note for c in self.curves))
+        if self.has_several_users:
+            notes.append("Eb: a user's mean codeword energy over its bits; N0: complex noise power")
         if any(curve.reconstructed for curve in self.curves):
             notes.append(RECONSTRUCTED_NOTE)
         return notes

@@ -3,15 +3,14 @@
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.families import family_of
+from scmasvc_opt.codes.codebook import Codebook, MultiUser
 
 
 class Tally:
     """`names` are `bler`, then `ber` where bits are whole, then `ser`, then those of each user."""
 
     def __init__(self, codebook: Codebook) -> None:
-        self._by_user = family_of(codebook).transmitters(codebook)
+        self._by_user = codebook.digits if isinstance(codebook, MultiUser) else None
         self._bits = codebook.bits if isinstance(codebook.bits, int) else 0
         self.names = ["bler", "ber"] if self._bits else ["bler"]
         if self._by_user:

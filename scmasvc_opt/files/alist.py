@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
-from scmasvc_opt.codes.sections import rank_mod_2
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import rank_mod_2
 from scmasvc_opt.files.binary_codes import generator_of
 from scmasvc_opt.files.options import doubt
 from scmasvc_opt.files.variables import Variable, in_memory

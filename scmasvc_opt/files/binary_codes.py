@@ -3,8 +3,8 @@
 import numpy as np
 
 from scmasvc_opt.codes.alphabets import qpsk
-from scmasvc_opt.codes.codebook import Array
-from scmasvc_opt.codes.linear import LinearCode
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.code import Code, code_of_kind
 from scmasvc_opt.files.options import doubt
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_BITS, MAX_LENGTH
@@ -61,7 +61,7 @@ def generator_of(checks: Array) -> Array:
     return generator
 
 
-def modulated(table: Array, values: str, modulation: str) -> Array | LinearCode:
+def modulated(table: Array, values: str, modulation: str) -> Array | Code:
     """Return the words of a binary code, (M, L), or the code itself if they are too many to list.
 
     Bit 0 is +1. Bit i of a message, counted from its lowest, adds row i of a generator.
@@ -76,5 +76,5 @@ def modulated(table: Array, values: str, modulation: str) -> Array | LinearCode:
     if bits.shape[1] > 2 * MAX_LENGTH:
         raise InputError(f"words of {bits.shape[1]} bits are past the limit; use a shorter code")
     generator = generator_of(bits) if values == "parity_check" else bits
-    code = LinearCode(generator, np.zeros(bits.shape[1] // per_symbol))
+    code = code_of_kind("linear", generator=generator, pilots=np.zeros(bits.shape[1] // per_symbol))
     return code.codewords if len(generator) <= MAX_BITS else code

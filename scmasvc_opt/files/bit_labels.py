@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError
 

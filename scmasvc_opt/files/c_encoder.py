@@ -5,8 +5,9 @@ from string import Template
 import numpy as np
 import torch
 
-from scmasvc_opt.codes.base import as_masks
-from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import as_masks
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import as_sections, quantise, root_mean_energy
 from scmasvc_opt.codes.sections import Section, Sum
 from scmasvc_opt.files.c_header import c_comment, c_name, c_rows, c_type

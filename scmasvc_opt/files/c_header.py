@@ -10,7 +10,8 @@ from scmasvc_opt.channels.awgn import Awgn
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.fading import Rayleigh
 from scmasvc_opt.codes.alphabets import nearest_indices, psk_points
-from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.codes.rounding import as_sections, quantise, root_mean_energy, rounded
 from scmasvc_opt.decoders.ml import lists_words
 from scmasvc_opt.foundation.randomness import stream
@@ -102,7 +103,7 @@ def header_text(
     codebook: Codebook, word_bits: int, stem: str, report: str, alphabet: str | None
 ) -> str:
     """The table of all words."""
-    sections = as_sections(Codebook(codebook.codewords))
+    sections = as_sections(TableCode(codebook.codewords))
     (words,), gain = quantise(sections, word_bits)
     scale = root_mean_energy(sections, [words], codebook.length)
     name, kind = c_name(stem), c_type(word_bits)

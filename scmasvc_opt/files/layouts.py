@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.files.options import doubt
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LENGTH

@@ -1,22 +1,20 @@
-"""The codebooks that have a name: the baselines, and the learned codes that are shipped."""
+"""What a name of a code leaves open, and the constructions that fill it in."""
 
-import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.abilities import is_noncoherent
-from scmasvc_opt.codes.baselines import baseline, baselines
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.families import families
 from scmasvc_opt.files.options import Options
-from scmasvc_opt.files.reading import Reading, read_array, read_file
-from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
-
-SHIPPED_FOLDER = Path(__file__).parents[1] / "learned"
+from scmasvc_opt.files.reading import Reading, read_array
+from scmasvc_opt.foundation.defaults import is_given
+from scmasvc_opt.foundation.errors import InputError, warn
+from scmasvc_opt.foundation.limits import MAX_BITS, require_size
 
 
 @dataclass(frozen=True)
@@ -30,45 +28,57 @@ class Wanted:
     decoder: Decoder | None = None
 
 
+Reader = Callable[[Wanted, Options], Reading]  # gives the code that a name stands for
+
+
+@dataclass(frozen=True)
+class Construction:
+    """A fixed code of any size.
+
+    Attributes:
+        build: From `bits` and `length` to the code. It raises `InputError` for other sizes.
+        source: Where its definition comes from.
+        reconstructed: That definition is a guess in part.
+    """
+
+    name: str
+    build: Callable[..., Codebook]
+    source: str
+    reconstructed: bool = True
+    most_bits: int = MAX_BITS
+
+    def __call__(self, bits: float, length: int, **settings: Any) -> Codebook:
+        code = self.build(*require_size(bits, length, self.most_bits), **settings)
+        name = code.name if settings else self.name
+        return code.renamed(name, source=self.source, reconstructed=self.reconstructed)
+
+    def if_possible(self, bits: float, length: int, **settings: Any) -> list[Codebook]:
+        """Return the code of this size in a list, which is empty where there is none."""
+        with suppress(InputError):
+            return [self(bits, length, **settings)]
+        return []
+
+    def read(self, wanted: Wanted, options: Options, **settings: Any) -> Reading:
+        """Return the code of the wanted size, with its notes."""
+        code = self(wanted.bits, wanted.length, **settings)
+        return Reading(code, code.metadata.get("notes", ()))
+
+
 def indicator_of(options: Options) -> Array | None:
     given: Any = options.take("indicator")
     return read_array(str(given), "F") if isinstance(given, str | Path) else given
 
 
-def read_shipped(pattern: str, preferred: str, have: str, cure: str) -> Reading:
-    """The learned code whose file matches `pattern`, if possible one made for `preferred`."""
-    paths = sorted(SHIPPED_FOLDER.glob(f"{pattern}.npz"), reverse=True)
-    if not paths:
-        raise InputError(
-            f"learned is shipped for {have} only; make your own with: scmasvc design {cure}"
-        )
-    path = min(paths, key=lambda each: not each.stem.endswith(preferred))
-    code = read_file(path, Options()).codebook.renamed("learned")
-    purpose = re.split(r"_\d+_", path.stem)[-1].lstrip("0123456789_")
-    return Reading(code, [f"the shipped code that was designed for {purpose}"])
+def contradiction(code: Codebook, bits: int, length: int) -> str | None:
+    """How `code` differs from a size that was given on purpose."""
+    for key, given in (("bits", bits), ("length", length)):
+        if is_given(given) and given != getattr(code, key):
+            return f"has {key}={getattr(code, key):g} and not {key}={given}"
+    return None
 
 
-def _shipped(wanted: Wanted) -> Reading:
-    bits, length = require_size(wanted.bits, wanted.length, MAX_LONG_BITS)
-    link = (
-        "tdl" if is_noncoherent(wanted.channel) else "rayleigh" if wanted.channel.fades else "awgn"
-    )
-    sizes = {tuple(map(int, p.stem.split("_")[:2])) for p in SHIPPED_FOLDER.glob("[0-9]*.npz")}
-    have = ", ".join("bits={} length={}".format(*size) for size in sorted(sizes))
-    return read_shipped(f"{bits}_{length}_*", link, have, f"bits={bits} length={length}")
-
-
-def code_names() -> tuple[str, ...]:
-    """Every name that stands for a code."""
-    return *baselines(), "learned", *(name for each in families() for name in each.other_names)
-
-
-def read_baseline(name: str, wanted: Wanted, **settings: Any) -> Reading:
-    """The fixed code of the wanted size, with its notes."""
-    code = baseline(name, wanted.bits, wanted.length, **settings)
-    return Reading(code, code.metadata.get("notes", ()))
-
-
-def named(name: str, wanted: Wanted) -> Reading:
-    """A code that its size and its channel settle."""
-    return _shipped(wanted) if name == "learned" else read_baseline(name, wanted)
+def warn_of_unused(wanted: Wanted, codes: Sequence[Codebook]) -> None:
+    """A file has its own size, and so has a multi-user code."""
+    causes = [contradiction(code, wanted.bits, wanted.length) for code in codes]
+    if all(causes):
+        warn(f"'{codes[0].name}' {causes[0]}: it has its own size, so that setting is not used")

@@ -10,7 +10,7 @@ from typing import IO, BinaryIO
 import numpy as np
 from numpy.lib import format as npy
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError
 

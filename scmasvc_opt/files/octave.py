@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.foundation.errors import InputError
 

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array, as_array
+from scmasvc_opt.codes.arrays import Array, as_array
 from scmasvc_opt.files.bit_labels import may_be_labels
 from scmasvc_opt.files.options import Options, listed
 from scmasvc_opt.files.scma_layouts import is_overloaded, scma_axes

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from scmasvc_opt.codes.base import code_of_parts
-from scmasvc_opt.codes.codebook import Array, Codebook, as_array, root_mean_square, used
-from scmasvc_opt.codes.linear import LinearCode
+from scmasvc_opt.codes.arrays import Array, as_array, root_mean_square, used
+from scmasvc_opt.codes.code import Code, code_of_parts
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files import binary_codes, layouts, scma_layouts
 from scmasvc_opt.files.bit_labels import in_order_of, may_be_labels
 from scmasvc_opt.files.containers import open_variables
@@ -53,7 +53,7 @@ class _Layout:
         self._shape = options.take("shape")
         self._words = variable.words or options.peek("words")
 
-    def read(self) -> Array | LinearCode:
+    def read(self) -> Array | Code:
         if self._shape:
             return self._by_shape()
         array = self.array
@@ -82,7 +82,7 @@ class _Layout:
         self.notes.append(f"{size} of length {table.shape[1]} in the {words}{why and f' ({why})'}")
         return table
 
-    def _symbols(self, table: Array) -> Array | LinearCode:
+    def _symbols(self, table: Array) -> Array | Code:
         if self._values in layouts.PARTS:
             self.notes.append(f"re/im {self._values} within each word")
             return layouts.joined(table, self._values)
@@ -130,7 +130,7 @@ class _Layout:
             return flat.users
         return self._oriented(table, *((words, "") if words else layouts.word_axis(table)))
 
-    def _by_shape(self) -> Array | LinearCode:
+    def _by_shape(self) -> Array | Code:
         array, shape = self.array, self._shape
         self._require_amplitudes(array)
         qpsk = self._values == "bits" and self._options.peek("modulation") == "qpsk"
@@ -210,9 +210,9 @@ def _of_users(cube: Array, options: Options, name: str, notes: list[str]) -> Rea
             f"{len(cube)} users with {cube.shape[1]} codewords each carry more than "
             f"{MAX_SUM_BITS} bits; pick one with user=0, or use fewer"
         )
-    code = code_of_parts(cube, name)
-    scale = root_mean_square(code.parts().numpy()) / root_mean_square(cube)
-    return Reading(code, notes + _scaling(scale, "1 per symbol of the sum"))
+    users = code_of_parts(cube, name)
+    scale = root_mean_square(users.parts().numpy()) / root_mean_square(cube)
+    return Reading(users, notes + _scaling(scale, "1 per symbol of the sum"))
 
 
 def read_file(path: Path, options: Options) -> Reading:
@@ -225,7 +225,7 @@ def read_file(path: Path, options: Options) -> Reading:
         name, variable, notes = pick(variables, options, ["codewords"])
         layout = _Layout(name, variable, options)
         found = layout.read()
-        if isinstance(found, LinearCode):
+        if isinstance(found, Code):
             return Reading(found.renamed(path.stem), notes + layout.notes)
         if found.ndim == 3:
             return _of_users(found, options, path.stem, notes + layout.notes)

@@ -15,13 +15,16 @@ import filelock
 
 from scmasvc_opt.files.atomic import remove_leftovers, require_writable
 from scmasvc_opt.files.checkpoint import Checkpoint, read_checkpoint
-from scmasvc_opt.files.loading import CODEBOOK_FILE
 from scmasvc_opt.files.report_files import unedited_report
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
 
 CHECKPOINT_FILE = "checkpoint.npz"
+
+CODEBOOK_FILE = "codebook.npz"
+
+Source = str | os.PathLike[str]
 _RUNS = Path("runs")
 _LEASE_SECONDS = 15.0
 # Besides its own outputs, a run removes what the command before it left, lest it pass for its own.

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array, used
+from scmasvc_opt.codes.arrays import Array, used
 from scmasvc_opt.files.options import Options, doubt, listed
 from scmasvc_opt.foundation.errors import InputError
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-import scmasvc_opt.codes.linear  # noqa: F401 (it enters its kind in KINDS)
-from scmasvc_opt.codes.base import KINDS, Code
-from scmasvc_opt.codes.codebook import Array, Codebook, Factors, require_agreement
-from scmasvc_opt.families import ask, families, family_of
+from scmasvc_opt.codes.arrays import Array, root_mean_square
+from scmasvc_opt.codes.code import KINDS, Code, code_of_parts
+from scmasvc_opt.codes.codebook import Codebook, MultiUser, TableCode
+from scmasvc_opt.codes.factors import Factors, require_agreement
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError, choose, warn
 from scmasvc_opt.version import __version__
@@ -41,20 +41,32 @@ def _damage(variables: Mapping[str, Variable], checksums: Mapping[str, str]) -> 
     return None
 
 
+def _copies(code: Codebook, suffix: str | None) -> dict[str, Array]:
+    """Return what a file of a multi-user code holds for other programs.
+
+    Those are the sums, where they can be listed. MATLAB also gets CB, (K, M, J), at mean energy
+    1 for a codeword, as the SCMA literature has it.
+    """
+    copies = {"codewords": code.codewords} if suffix and code.listable else {}
+    if suffix == ".mat":
+        tables = code.parts().numpy()
+        copies["CB"] = tables.T / (root_mean_square(tables) * code.length**0.5)
+    return copies
+
+
 def stored_arrays(codebook: Codebook, suffix: str | None = None) -> dict[str, Any]:
     """For a file with that `suffix`, or without one for a checkpoint."""
     blank: dict[str, Any] = {"version": __version__, "config": None, "seed": None, "metrics": {}}
     metadata = {**blank, **codebook.metadata, "name": codebook.name}
-    if own := family_of(codebook).stored(codebook, suffix):
-        version, arrays = own
-        checked = dict(list(arrays.items())[:1])  # the others are copies of the first
+    if isinstance(codebook, MultiUser):
+        version, checked = 2, codebook.arrays()
+        arrays = checked | _copies(codebook, suffix)
     elif isinstance(codebook, Code) and codebook.kind:
         about = {"kind": np.array(codebook.kind), "description": np.array(codebook.description)}
         version, checked = 3, codebook.arrays()
         arrays = about | checked
     else:
-        factors = codebook.factors.arrays() if codebook.factors else {}
-        version, arrays = 1, factors | {"codewords": codebook.codewords}
+        version, arrays = 1, Codebook.arrays(codebook)
         checked = arrays
         if isinstance(codebook, Code) and isinstance(codebook.bits, int):
             metadata["bit_places"] = codebook.bit_places().tolist()  # its class is not stored
@@ -121,8 +133,8 @@ def stored_codebook(variables: Mapping[str, Variable], table: Array, default_nam
         require_agreement(factors, table, tolerance=1e-5)  # single precision passes
         scaled = Codebook.from_factors(factors)
         exact = np.abs(scaled.codewords - code.codewords).max() < 1e-9
-        code = Codebook(code.codewords, scaled.factors) if exact else scaled
-    return Codebook(code.codewords, code.factors, name, metadata)
+        code = TableCode(code.codewords, scaled.factors) if exact else scaled
+    return TableCode(code.codewords, code.factors, name, metadata)
 
 
 def _unlike_its_run(code: Codebook, metadata: Mapping[str, Any]) -> str | None:
@@ -139,7 +151,6 @@ def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Code
         raise InputError(
             "it has format version 3 but no kind; write it again, or upgrade scmasvc-opt"
         )
-    families()
     kind = choose("kind of code", str(variables["kind"].read().item()), KINDS)
     if "metadata" not in variables:
         raise InputError("it lacks its metadata; write the file again")
@@ -174,7 +185,13 @@ def own_codebook(variables: Mapping[str, Variable], default_name: str) -> Codebo
         return stored_codebook(variables, variables["codewords"].read(), default_name)
     metadata = _metadata(variables)
     name = str(metadata.pop("name", default_name))
-    code = ask(lambda family: family.read_stored(version, variables, metadata, name))
-    if code is None:
-        raise InputError(f"no family of codes here reads format {version:g}; upgrade scmasvc-opt")
-    return code
+    if "users_codewords" not in variables:
+        raise InputError(
+            "it has format version 2 but no users_codewords; write it again, or upgrade scmasvc-opt"
+        )
+    code = code_of_parts(np.atleast_3d(variables["users_codewords"].read()))
+    for key, expected in _copies(code, ".mat" if "CB" in variables else ".npz").items():
+        stored = variables[key].read().ravel() if key in variables else expected.ravel()
+        if stored.size != expected.size or not np.allclose(stored, expected.ravel(), atol=1e-5):
+            raise InputError(f"{key} contradicts users_codewords; save the right one alone")
+    return code.renamed(name, **metadata)

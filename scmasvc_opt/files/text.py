@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.files.alist import alist_variable, is_alist, is_quasi_cyclic, quasi_cyclic_variable
 from scmasvc_opt.files.octave import is_octave, octave_variables
 from scmasvc_opt.files.packed_rows import unpacked_bits, unpacked_signs

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
 

@@ -12,7 +12,7 @@ MAX_SNR_DB = 120.0
 MAX_RAW_SNR_DB = 300.0  # of a user's samples, whose gains may hold the path loss
 
 
-def require_size(bits: int, length: int, max_bits: int = MAX_BITS) -> tuple[int, int]:
+def require_size(bits: float, length: int, max_bits: int = MAX_BITS) -> tuple[int, int]:
     return (
         require_integer("bits", bits, 1, max_bits),
         require_integer("length", length, 1, MAX_LENGTH),

@@ -10,6 +10,7 @@ _MODULES = [
     "best_words",
     "draws",
     "fading_pairs",
+    "near_sums",
     "nearest",
     "octets",
     "ordered_statistics",

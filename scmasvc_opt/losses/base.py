@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
@@ -12,101 +10,17 @@ import torch
 from torch import Tensor, nn
 from torch.autograd.forward_ad import unpack_dual
 
-from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.overlaps import log_overlap_sum
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.families import ask
+from scmasvc_opt.decoders.choosing import Rule
 from scmasvc_opt.foundation.errors import InputError, require_number
 from scmasvc_opt.foundation.fingerprints import Defined
-from scmasvc_opt.metrics.distances import minimum_distance
+from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.first_order import is_transformed, outside_transforms
-from scmasvc_opt.models.factor import Trainable
 
 if TYPE_CHECKING:
-    from scmasvc_opt.decoders.choosing import AnyDecoder
     from scmasvc_opt.losses.union_bound import UnionBound
 
 Forward = TypeVar("Forward", bound=Callable[..., Tensor])
-
-
-@dataclass(frozen=True)
-class Pairs:
-    """Which pairs of codewords stand for all of them in one step.
-
-    Attributes:
-        words: A random subset of the table, whose pair sum is scaled up without bias.
-        anchors: The first so many words, where a symmetry maps them onto all the others.
-        sample_of: The codewords are themselves a random subset of so many.
-        model: What the codewords come from. Of a long code they are only a few neighbours.
-        fresh_words: For a long code, what draws random words of the model.
-    """
-
-    words: Tensor | None = None
-    anchors: int | None = None
-    sample_of: int | None = None
-    model: Trainable | None = None
-    fresh_words: Callable[[], Tensor] | None = None
-
-    def typical(self, codewords: Tensor) -> Tensor:
-        """Words that stand for all that is sent: `codewords`, unless those are a few neighbours."""
-        if self.fresh_words is not None:
-            return self.fresh_words().to(codewords)
-        return codewords if self.words is None else codewords[self.words]
-
-    def log_overlaps(
-        self, codewords: Tensor, channel: Channel, noise_power: float, per_bit: bool = False
-    ) -> Tensor:
-        """log of the mean over words of the sum of their overlaps with all others.
-
-        With `per_bit`, a pair counts by its share of wrong bits.
-        """
-        return pair_sums(codewords).log_overlaps(codewords, self, channel, noise_power, per_bit)
-
-    def log_sum(self, kernel: Callable[[Tensor, int | None], Tensor], codewords: Tensor) -> Tensor:
-        if self.words is None and self.sample_of is None:
-            return kernel(codewords, self.anchors)
-        sample = codewords if self.words is None else codewords[self.words]
-        share = (len(sample) - 1) / ((self.sample_of or len(codewords)) - 1)
-        return kernel(sample, None) - math.log(share)
-
-
-ALL_PAIRS = Pairs()
-
-
-class PairSums:
-    """How the pairs of codewords are added up. This is the way of an (M, L) table, tile by tile.
-
-    Attributes:
-        is_table: The rows of the codewords are the words that are sent.
-        step_type: The type in which a step of training is taken.
-    """
-
-    is_table = True
-    step_type = torch.complex64
-
-    def log_overlaps(
-        self, codewords: Tensor, pairs: Pairs, channel: Channel, noise_power: float, per_bit: bool
-    ) -> Tensor:
-        """See `Pairs.log_overlaps`. A wrong word is taken to have half its bits wrong."""
-        kernel = partial(log_overlap_sum, channel=channel, noise_power=noise_power)
-        total = pairs.log_sum(kernel, codewords)
-        return total - math.log(2) if per_bit else total
-
-    def squared_med(self, codewords: Tensor) -> float:
-        """The least squared distance of two words that are sent."""
-        return minimum_distance(codewords) ** 2
-
-    def most_sharpness(self, codewords: Tensor) -> float:
-        """That of a soft minimum of ‖x − x′‖²/L whose terms still stay in range."""
-        return math.inf
-
-    def require_table(self, subject: str) -> None:
-        """Refuse a loss, called `subject`, that needs the words as the rows of a table."""
-
-
-def pair_sums(codewords: Tensor) -> PairSums:
-    """The way that suits what a model's `forward()` gives."""
-    return ask(lambda family: family.pair_sums(codewords)) or PairSums()
 
 
 class Loss(Defined, nn.Module):
@@ -179,7 +93,7 @@ class Loss(Defined, nn.Module):
         """If it `aims_at_snr`: the Es/N0 needed that one of its values stands for."""
         return value
 
-    def trains_for(self) -> AnyDecoder:
+    def trains_for(self) -> Rule:
         """The decoder that it knows of. None stands for the best one."""
         return None
 
@@ -266,7 +180,7 @@ class WeightedSum(Loss):
         if all(loss.tolerance is not None for _, loss in self._terms):
             self.tolerance = sum(weight * (loss.tolerance or 0) for weight, loss in self._terms)
 
-    def trains_for(self) -> AnyDecoder:
+    def trains_for(self) -> Rule:
         return next(filter(None, (loss.trains_for() for _, loss in self._terms)), None)
 
     def require_code(self, code: Codebook) -> None:

@@ -12,17 +12,18 @@ from torch import Tensor
 
 from scmasvc_opt.channels import Channel, Channels, as_channels
 from scmasvc_opt.channels.abilities import has_deep_fades, is_uplink
-from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.codes.base import bits_of
-from scmasvc_opt.codes.codebook import Codebook, Encoder
+from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.codes.arrays import Encoder
+from scmasvc_opt.codes.binary import bits_of
+from scmasvc_opt.codes.code import code_of_parts
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import workload_of
-from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.decoders.choosing import AnyDecoder, decoder_for
+from scmasvc_opt.decoders.base import Decoder, decoders_of
+from scmasvc_opt.decoders.choosing import Rule, decoder_for
 from scmasvc_opt.decoders.gates import Gate, Refusals, presence, silence_threshold
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import bit_surprisals
 from scmasvc_opt.decoders.tilting import chosen_tilt, tilt_at
-from scmasvc_opt.families import ask
 from scmasvc_opt.foundation.devices import CPU, arithmetic_type
 from scmasvc_opt.foundation.errors import (
     InputError,
@@ -35,7 +36,8 @@ from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import Tilt, derive_seed, stream
 from scmasvc_opt.foundation.target import as_target
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, transformable
+from scmasvc_opt.losses.base import Loss, transformable
+from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.models.factor import Trainable
 
@@ -121,25 +123,7 @@ class _Trial:
 class CrossEntropy(Loss):
     """−log of the chance that a receiver gives what was sent, in nats, on fresh blocks.
 
-    It needs no formula for pairs of words, only a channel that can send. The design SNR follows
-    the code to where `target_bler` is met. A long code's rivals are those that `beam` finds.
-
-    Args:
-        channel: One channel, or several for the mean of their losses.
-        target_bler: Where errors must be counted, it is taken as 1e-3 at the least.
-        target_ber: In its place. A wrong block is taken to have a quarter of its bits wrong.
-        snr_db: A fixed design Es/N0 in dB, in its place.
-        per: `word`, or `bit` for the mean over the bits.
-        decoder: `two_stage`, or any with soft output: `ml`, `mpa`, or a function or module that
-            returns scores or LLRs. A module's parameters learn too.
-        false_alarm: The threshold on silence for this rate is one more rival of each word.
-        blocks: In each step. By default 4,096, and fewer where fades are tilted or words are many.
-        seed: Of the blocks.
-
-    Examples:
-        >>> from scmasvc_opt import load
-        >>> round(float(CrossEntropy("awgn", snr_db=-40)(load("nr").tensor())), 1)  # log 64
-        4.2
+    `scmasvc_opt.CrossEntropy` describes the arguments. Here `decoder` cannot be a name.
     """
 
     design_snr_db: Tensor
@@ -155,7 +139,7 @@ class CrossEntropy(Loss):
         snr_db: float | None = None,
         *,
         per: str = "word",
-        decoder: AnyDecoder = None,
+        decoder: Rule = None,
         false_alarm: float | None = None,
         blocks: int | None = None,
         seed: int = 0,
@@ -198,12 +182,10 @@ class CrossEntropy(Loss):
         unit = f"nats at {float(self.design_snr_db[0]):g} dB" if self._fixed else "dB needed"
         return f"cross_entropy{' per bit' * self._per_bit} ({unit})"
 
-    def _trial(
-        self, subject: _Subject, channel: Channel, snr_db: float, rule: AnyDecoder
-    ) -> _Trial:
+    def _trial(self, subject: _Subject, channel: Channel, snr_db: float, rule: Rule) -> _Trial:
         code, live, model = subject
         carrier = channel.bind(code)
-        decoder = decoder_for(code, carrier, rule, "training")
+        decoder = decoder_for(code, carrier, rule or decoders_of(code).training)
         self._refusals.require(code, carrier, decoder)
         dtype = (
             torch.float64
@@ -219,13 +201,13 @@ class CrossEntropy(Loss):
         usual = _NATS_PER_ERROR * self._rate
         return float(self.design_snr_db.mean()) + (value / usual - 1) / _FALL_PER_DB
 
-    def trains_for(self) -> AnyDecoder:
+    def trains_for(self) -> Rule:
         return self.decoder
 
     def require_code(self, code: Codebook) -> None:
         for channel in self.channels:
             carrier = channel.bind(code)
-            decoder = decoder_for(code, carrier, self.decoder, "training")
+            decoder = decoder_for(code, carrier, self.decoder or decoders_of(code).training)
             self._refusals.require(code, carrier, decoder)
 
     def passes_gradient(self, code: Codebook) -> bool:
@@ -333,8 +315,7 @@ _Subject = tuple[Codebook, Tensor | None, Trainable | None]
 def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
     if model is None:
         parts = codewords.detach().resolve_conj().cpu().numpy()
-        code = ask(lambda family: family.code_of_parts(parts, "codebook"))
-        return code or Codebook.from_table(parts), codewords, None
+        return code_of_parts(parts), codewords, None
     return model.codebook(), None if model.is_long else codewords, model
 
 

@@ -4,7 +4,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.foundation.errors import require_integer, require_number
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums, rising
+from scmasvc_opt.losses.base import Loss, rising
+from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs, pair_sums
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import ofdm_samples, subcarrier_powers
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
@@ -12,11 +11,10 @@ from torch import Tensor
 from scmasvc_opt.channels import Channel
 from scmasvc_opt.channels.amplifier import Amplifier, Drive, drive_of, waveform_words
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
+from scmasvc_opt.decoders.choosing import Rule
+from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.papr import OVERSAMPLING
-
-if TYPE_CHECKING:
-    from scmasvc_opt.decoders.choosing import AnyDecoder
 
 _MOST_SAMPLES = 2**17  # of the waveform in a step
 
@@ -51,7 +49,7 @@ class SaturatedPower(Loss):
     def most_judgements(self) -> int:
         return self.needed.most_judgements
 
-    def trains_for(self) -> AnyDecoder:
+    def trains_for(self) -> Rule:
         return self.needed.trains_for()
 
     def require_code(self, code: Codebook) -> None:

@@ -9,7 +9,8 @@ from torch import Tensor
 
 from scmasvc_opt.channels import Awgn
 from scmasvc_opt.foundation.errors import InputError, require_number
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums, rising, transformable
+from scmasvc_opt.losses.base import Loss, rising, transformable
+from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs, pair_sums
 from scmasvc_opt.metrics.distances import (
     SYMBOL_TOLERANCE,
     coherence,

@@ -14,7 +14,8 @@ from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.errors import InputError, require_number
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.target import as_target
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs, pair_sums, transformable
+from scmasvc_opt.losses.base import Loss, transformable
+from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs, pair_sums
 from scmasvc_opt.metrics.snr import noise_power
 
 # Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.

@@ -1,12 +1,14 @@
 """Minimum Euclidean distance, distance spectrum, diversity order and minimum product distance."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, log_product, over_tiles
+from scmasvc_opt.metrics.papr import papr_db
 
 # Published constellations have four decimals, so symbols closer than this count as equal ...
 SYMBOL_TOLERANCE = 1e-4
@@ -119,3 +121,10 @@ def coherence(codewords: Tensor) -> float:
         return float(products.max()) if products.numel() else 0.0
 
     return min(1.0, max(over_tiles(largest, codewords, 2)))
+
+
+def table_distances(table: Tensor) -> dict[str, Any]:
+    """The MED, diversity, MPD and PAPR of (M, L) words."""
+    diversity, mpd = diversity_and_product_distance(table)
+    med, peak = minimum_distance(table), papr_db(table)
+    return {"med": med, "diversity": diversity, "mpd": mpd, "papr_db": peak}

@@ -11,7 +11,8 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from scmasvc_opt.codes.codebook import Codebook, Encoder, as_array, frozen
+from scmasvc_opt.codes.arrays import Encoder, as_array, frozen
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.defaults import RESTARTS, STEPS
 from scmasvc_opt.foundation.errors import InputError, choose, require_flag, require_integer
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
@@ -19,8 +20,6 @@ from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
 
 if TYPE_CHECKING:
-    from scmasvc_opt.losses import Loss
-    from scmasvc_opt.training.goal import Goal
     from scmasvc_opt.training.limits import Limits
 
 Constraint = Callable[[Tensor], Tensor]
@@ -137,10 +136,6 @@ class Trainable(nn.Module):
     def random_words(self, count: int, generator: torch.Generator) -> Tensor:
         """Those of `count` uniform messages, (count, L), with gradients."""
         return self.sample(torch.randint(len(self()), (count,), generator=generator))
-
-    def own_loss(self, goal: Goal) -> Loss | None:
-        """The loss by which it learns where the user names none, if it has one of its own."""
-        return None
 
     def codebook(self, name: str = "learned") -> Codebook:
         """The current code, as a value that further training does not change."""

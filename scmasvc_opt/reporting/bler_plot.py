@@ -14,6 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.bounds import BOUND_TITLES, OF_A_TABLE, bound, holds_on, why_not
 from scmasvc_opt.evaluation.estimate import rate_fields
 from scmasvc_opt.evaluation.estimator import RateEstimator
@@ -47,7 +48,7 @@ def bound_values(name: str, curve: Curve) -> list[float | None]:
     found = [point.union_bound for point in curve.points]
     if None not in found or curve.false_alarm or curve.max_undetected:
         return found
-    ml = RateEstimator(*curve.subject, "ml")  # for the points that left it out for its cost
+    ml = RateEstimator(*curve.subject, Ml())  # for the points that left it out for its cost
     return [
         ml.union_bound(point.snr_db, 0) if value is None else value
         for point, value in zip(curve.points, found, strict=True)

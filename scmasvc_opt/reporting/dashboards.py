@@ -15,7 +15,6 @@ from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.properties import distances
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation
-from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.reporting.events import FIRST_STEP, Events, run_name
@@ -24,6 +23,7 @@ from scmasvc_opt.reporting.signal_plots import plot_signal
 from scmasvc_opt.training.baselines import System
 from scmasvc_opt.training.front import Design
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import estimator_of
 from scmasvc_opt.training.search import Progress
 
 _LIVE_PRECISION = 0.05
@@ -44,7 +44,7 @@ class _Charts:
         self._bound_snr_db: dict[str, int] = {}
 
     def _estimator(self, code: Codebook, channel: str) -> RateEstimator:
-        return self._goals.get(code.name, self._goal).estimator(code, self._channels[channel])
+        return estimator_of(self._goals.get(code.name, self._goal), code, self._channels[channel])
 
     def _distances(self, code: Codebook, found: Mapping[str, Any]) -> Scalars:
         values: Scalars = {f"code/{key}": found.get(key) for key in _DISTANCES if key != "mpd"}
@@ -166,7 +166,13 @@ class LearningDashboard:
         for tag, png in self._pictures.of(code, last):
             self._runs[self._name].picture(f"pictures/{tag}", png, self._step)
 
-    def finish(self, comparison: Comparison, bler_png: bytes, settings: Mapping[str, Any]) -> None:
+    def finish(
+        self,
+        comparison: Comparison,
+        bler_png: bytes,
+        structure_png: bytes | None,
+        settings: Mapping[str, Any],
+    ) -> None:
         """Add the code that was kept, the curves, and a row of the hparams table for each code."""
         if self.is_complete:
             return
@@ -199,8 +205,8 @@ class LearningDashboard:
         if limits.subcarriers or limits.max_waveform_papr_db is not None:
             figure = plot_signal(codes, self._goal.channels[0])
             own.picture("pictures/waveform_papr", figure.rendered(), self._step)
-        if picture := family_of(codes[-1]).picture(codes[-1]):
-            own.picture("pictures/structure", picture.rendered(), self._step)
+        if structure_png:
+            own.picture("pictures/structure", structure_png, self._step)
 
     def add_front(self, design: Design, png: bytes) -> None:
         """One run for each point. The step on its charts is the cost."""

@@ -15,9 +15,9 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.image import imsave
 
-from scmasvc_opt.codes.base import words_of
-from scmasvc_opt.codes.codebook import Array, Codebook, Factors
-from scmasvc_opt.families import family_of
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook, MultiUser, words_of
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.code_plots import title_of
 from scmasvc_opt.reporting.style import Plot, as_text, line_style, panels, shortened
@@ -77,7 +77,7 @@ class LearningPictures:
             }
         elif last:
             kinds["constellation"] = self._symbols
-        has_spectrum = not (code.is_long or family_of(code).per_bit)
+        has_spectrum = not (code.is_long or isinstance(code, MultiUser))
         if has_spectrum and (last or code.size <= _MOST_WORDS_WHILE_LEARNING):
             kinds["distance_spectrum"] = self._spectrum
         for tag, build in kinds.items():

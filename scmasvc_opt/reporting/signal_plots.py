@@ -9,8 +9,7 @@ import torch
 from matplotlib.axes import Axes
 
 from scmasvc_opt.channels import Channel, as_channel
-from scmasvc_opt.codes.base import words_of
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook, words_of
 from scmasvc_opt.evaluation.properties import subcarriers_for
 from scmasvc_opt.metrics.papr import subcarrier_powers, waveform_peaks_db
 from scmasvc_opt.reporting.code_plots import listed, title_of

@@ -12,16 +12,16 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from scmasvc_opt.api.goal import goal_for
+from scmasvc_opt.api.saving import save
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.evaluation.curves import curve_keys, measure_curves
 from scmasvc_opt.evaluation.results import Curve
-from scmasvc_opt.families import ask
-from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
-from scmasvc_opt.files.saving import save
+from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
 from scmasvc_opt.foundation.defaults import BITS, LENGTH, TARGET_BLER
 from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.registry import AnyDecoder, baselines_of_a_design, first_recipe
 from scmasvc_opt.reporting.code_plots import plot_front
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun
@@ -29,12 +29,12 @@ from scmasvc_opt.runs.run import digest, noted_warnings
 from scmasvc_opt.training.baselines import System
 from scmasvc_opt.training.design import UNCHANGED, Designer
 from scmasvc_opt.training.front import Design
-from scmasvc_opt.training.goal import Goal, goal_for
+from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.search import Listener
 
 
 def _mean_needs(curves: Sequence[Curve]) -> tuple[float, float] | None:
-    """As `Goal.needs`, from one code's curve on each channel."""
+    """As `required_snr`, from one code's curve on each channel."""
     if any(curve.margin_db is None for curve in curves):
         return None
     margin_db = math.hypot(*(curve.margin_db or 0.0 for curve in curves)) / len(curves)
@@ -48,9 +48,9 @@ class DesignRun(LearningRun[Design]):
     outputs = (CODEBOOK_FILE, "front", "front.png", "bler.png")
 
     def __init__(self, goal: Goal, effort: str, loss: str, name: str, **size: Any) -> None:
-        space = ask(lambda family: family.space(size, goal))
-        assert space is not None
-        self._designer = Designer(space, effort, loss)
+        space = first_recipe(lambda recipe: recipe.space(size, goal))
+        baselines = baselines_of_a_design(space.like, space.goal)
+        self._designer = Designer(space, effort, loss, baselines)
         super().__init__(space.goal, name, self._designer.like)
         self.loss_title = self._designer.title
         self.inputs = "" if size["indicator"] is None else digest(self._designer.like)

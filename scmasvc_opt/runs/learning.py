@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from scmasvc_opt.api.saving import save
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.premises import unmet_premises
 from scmasvc_opt.evaluation.bounds import why_not
@@ -14,17 +15,17 @@ from scmasvc_opt.evaluation.comparison import Comparison, compare
 from scmasvc_opt.evaluation.curves import adopt_numbered_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
-from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
-from scmasvc_opt.files.run_folder import DEFINITIONS, first_to_ask
-from scmasvc_opt.files.saving import save
+from scmasvc_opt.files.run_folder import CODEBOOK_FILE, DEFINITIONS, Source, first_to_ask
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.registry import baselines_for, family_of, offered_baselines
 from scmasvc_opt.reporting.bler_plot import plot_bler
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.run import Outcome, Run, digest
-from scmasvc_opt.training.baselines import System, shown_beside, shown_up_to_0_3
-from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.baselines import System, shown_up_to_0_3, with_decoders
+from scmasvc_opt.training.goal import Goal, with_goal
+from scmasvc_opt.training.measuring import decoder_of, estimator_of
 from scmasvc_opt.training.search import Listener, Progress
 
 History = list[dict[str, float]]
@@ -51,7 +52,10 @@ class LearningRun(Run[Outcome]):
     ) -> None:
         self.goal, self.name, self._like = goal, name, like
         self._own = [System(code, goal.for_baselines) for code in shown]
-        named = {each.code.name: each for each in (*shown_beside(like, goal), *self._own)}
+        named = {
+            each.code.name: each
+            for each in (*with_decoders(baselines_for(like, goal), like, goal), *self._own)
+        }
         self.fixed = list(named.values())
         self.definitions = fingerprint(goal.channels, *[goal.decoder] * bool(goal.decoder))
         if name in ("paper", "nr", "start", *(each.code.name for each in self.fixed)):
@@ -78,7 +82,7 @@ class LearningRun(Run[Outcome]):
 
     def stamped(self, code: Codebook, name: str | None = None, **metadata: Any) -> Codebook:
         about = {"config": dict(self.config), "training": training_record(code), **metadata}
-        return self.goal.stamped(code, name or self.name, **about)
+        return with_goal(self.goal, code, name or self.name, **about)
 
     def _shows(self, folder: Path, code: Codebook) -> bool:
         """Of the jobs of a sweep that measure a fixed code alike, the first to ask shows it."""
@@ -92,7 +96,7 @@ class LearningRun(Run[Outcome]):
             str(goal.target),
             goal.false_alarm,
             goal.max_undetected,
-            goal.decoder_of(code),
+            decoder_of(goal, code),
         )
         return first_to_ask(self.shared / fingerprint(alike), str(folder.resolve()))
 
@@ -142,13 +146,13 @@ class LearningRun(Run[Outcome]):
 
     def _estimators(self, systems: Sequence[System]) -> list[RateEstimator]:
         channels = self.goal.channels
-        return [goal.estimator(code, channel) for channel in channels for code, goal in systems]
+        return [estimator_of(goal, code, channel) for channel in channels for code, goal in systems]
 
     def _plan(self, estimators: Sequence[RateEstimator]) -> Plan:
         """Closer points could take longer than the learning did. `evaluate` is there for that."""
         goal, dear = self.goal, any(each.cheap_precision > 0.01 for each in estimators)
-        usual = 0.1 if dear else goal.plan.precision
-        return replace(goal.plan, precision=goal.precision or usual)
+        usual = 0.1 if dear else Plan.precision
+        return Plan(target=goal.target, precision=goal.precision or usual, seed=goal.seed)
 
     def _conclude(
         self, code: Codebook, folder: Path, dashboard: LearningDashboard, journal: Journal
@@ -159,7 +163,13 @@ class LearningRun(Run[Outcome]):
         estimators = self._estimators([*self.fixed, new])
         if journal.has_section("curve 0"):
             start = [each for each in self._own if each.code.name == "start"]
-            then = self._estimators([*shown_up_to_0_3(self._like, goal), *start, new])
+            then = self._estimators(
+                [
+                    *shown_up_to_0_3(offered_baselines(self._like, goal), self._like, goal),
+                    *start,
+                    new,
+                ]
+            )
             adopt_numbered_curves(journal, then, estimators)
         self.comparison = compare(codes, estimators, self._plan(estimators), journal)
         measured = code.renamed(code.name, metrics=self.comparison.metrics[-1])
@@ -177,7 +187,9 @@ class LearningRun(Run[Outcome]):
             if not key.startswith(("command", "input", "pucch", DEFINITIONS))
             and "loss.channel" not in key
         }
-        dashboard.finish(self.comparison, figure.write(folder / "bler.png"), shown)
+        picture = family_of(code).picture
+        structure = picture.draw(code).rendered() if picture else None
+        dashboard.finish(self.comparison, figure.write(folder / "bler.png"), structure, shown)
 
     def called(
         self, out: Source | None, resume: bool, overwrite: bool, callback: Listener | None

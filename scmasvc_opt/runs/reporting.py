@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from scmasvc_opt.files.atomic import require_writable, write_text
-from scmasvc_opt.files.loading import Source
 from scmasvc_opt.files.report_files import REPORT_FILES, free_report_folder, record_report
 from scmasvc_opt.files.results import stored_runs
+from scmasvc_opt.files.run_folder import Source
 from scmasvc_opt.foundation.errors import InputError, require_flag, warn
 from scmasvc_opt.reporting.study import Study
 from scmasvc_opt.reporting.style import Labels

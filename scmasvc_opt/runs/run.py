@@ -12,8 +12,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import torch
 
-from scmasvc_opt.codes.base import identifying_words
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook, identifying_words
 from scmasvc_opt.files.atomic import write_json
 from scmasvc_opt.files.run_folder import DEFINITIONS, checkpointed, claim, locked
 from scmasvc_opt.foundation.errors import CodebookWarning

@@ -8,23 +8,26 @@ from typing import Any
 
 from torch import Tensor, nn
 
+from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.decoders.choosing import AnyDecoder
-from scmasvc_opt.families import ask, family_of
-from scmasvc_opt.files.loading import CODEBOOK_FILE, Source
-from scmasvc_opt.foundation.defaults import RESTARTS, STEPS, TARGET_BLER
-from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
+from scmasvc_opt.foundation.defaults import RESTARTS, STEPS, TARGET_BLER, is_given
+from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.journal import Journal
-from scmasvc_opt.losses.base import as_loss
+from scmasvc_opt.losses.base import Loss, as_loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.own import OwnModel
+from scmasvc_opt.registry import AnyDecoder, baselines_for, first_recipe, recipe_of
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.learning import History, LearningRun, training_record
 from scmasvc_opt.runs.run import digest, noted_warnings
 from scmasvc_opt.training.baselines import System, same_words
 from scmasvc_opt.training.descent import Optimizer
-from scmasvc_opt.training.goal import goal_for
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import require_decoder, warn_if_slow
+from scmasvc_opt.training.objectives import with_backoff
+from scmasvc_opt.training.safeguards import finished
 from scmasvc_opt.training.search import Listener
 from scmasvc_opt.training.train import Training
 
@@ -46,6 +49,7 @@ class TrainingRun(LearningRun[Codebook]):
         self._training, self.inputs = training, digest(training.start)
         self.definitions += training.definitions
         self.loss_title = training.loss.title
+        self._search = recipe_of(training.start).search(training)
         names = [code.name for code, _ in self.fixed]
         equal = (code.name for code, _ in self.fixed if same_words(code, training.start))
         # A start from a file is shown already, but the constraints may have moved it.
@@ -73,7 +77,9 @@ class TrainingRun(LearningRun[Codebook]):
         return None if loss.is_noisy or code.is_long or loss.learned() else loss.judge(code)
 
     def learn(self, journal: Journal, listener: Listener) -> Codebook:
-        return self._training.run(journal, listener).renamed(self.name)
+        if self._training.meets_baselines:
+            warn_if_slow(self.goal, self._training.start)
+        return finished(self._training, self._search(journal, listener)).renamed(self.name)
 
     def with_history(self, outcome: Codebook, history: History) -> Codebook:
         return outcome.renamed(self.name, history=history, training=training_record(outcome))
@@ -82,12 +88,42 @@ class TrainingRun(LearningRun[Codebook]):
         return outcome
 
 
+def checked_training(
+    model: Trainable,
+    loss: Loss | None,
+    goal: Goal,
+    optimizer: Optimizer,
+    steps: int,
+    restarts: int,
+    keep_structure: bool,
+) -> Training:
+    """Return the training of `model`, with its recipe's loss where the user names none."""
+    start = model.codebook()
+    require_decoder(goal, start)
+    objective = recipe_of(start).loss(model, goal) if loss is None else loss
+    with_amplifier = with_backoff(objective, goal)
+    usual_steps, usual_restarts = with_amplifier.usual_budget or model.usual_budget
+    # A loss is the user's measure, unless it only stands for the SNR that the goal needs.
+    more_than_loss = goal.decoder is not None or (goal.needs_samples and not objective.trains_for())
+    return Training(
+        model,
+        start,
+        goal,
+        objective,
+        with_amplifier,
+        optimizer,
+        require_integer("steps", steps) if is_given(steps) else usual_steps,
+        require_integer("restarts", restarts) if is_given(restarts) else usual_restarts,
+        keep_structure,
+        measured_by_snr=loss is None or (loss.aims_at_snr and more_than_loss),
+        baselines=baselines_for(start, goal),
+    )
+
+
 def _model_of(start: object, learn: Sequence[str] | None, sections: int | None) -> Trainable:
     """The model that `start` is, or that in which the factors of the code `start` learn."""
     if isinstance(start, Codebook):
-        model = ask(lambda family: family.model(start, learn, sections))
-        assert model is not None
-        return model
+        return first_recipe(lambda recipe: recipe.model(start, learn, sections))
     if not isinstance(start, nn.Module):
         raise InputError(f"the start is a {type(start).__name__}; get a Codebook with load(...)")
     for key, value in (("sections", sections), ("learn", learn)):
@@ -174,11 +210,11 @@ def train(
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected, seed=seed,
         device=device, decoder=decoder,
     )  # fmt: skip
-    goal = family_of(model.codebook()).suited(goal)
+    goal = recipe_of(model.codebook()).resolved(goal)
     objective = None if loss is None else as_loss(loss)
     budget = optimizer or Optimizer(), steps, restarts
     keep_structure = isinstance(start, nn.Module) or learn is not None
-    training = Training(model, objective, goal, *budget, keep_structure)
+    training = checked_training(model, objective, goal, *budget, keep_structure)
     run = TrainingRun(training, str(name))
     if out is not None:
         run.config = goal.settings | training.settings

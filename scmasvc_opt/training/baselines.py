@@ -6,12 +6,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from scmasvc_opt.channels.abilities import has_deep_fades
-from scmasvc_opt.codes.base import identifying_words
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook, identifying_words
 from scmasvc_opt.codes.workload import workload_of
-from scmasvc_opt.families import families, family_of
+from scmasvc_opt.decoders.base import decoders_of
 from scmasvc_opt.foundation.target import QUICK_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import estimators_of, required_snr
 
 _NAMES_UP_TO_0_3 = ("paper", "nr", "pucch2", "pucch3", "rotated_qam")
 _CHECKED_BLOCKS = 10**4  # that a first comparison counts at a point, so that it takes seconds
@@ -40,19 +40,11 @@ def measurable(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Co
     return [c for c in _quick_enough(codes, like, goal) if "outside_standard" not in c.metadata]
 
 
-def _offered(like: Codebook, goal: Goal) -> list[Codebook]:
-    return [code for family in families() for code in family.rivals(like, goal)]
-
-
-def baselines_for(like: Codebook, goal: Goal) -> list[Codebook]:
-    """Those that the families set against a code such as `like`."""
-    return measurable(_offered(like, goal), like, goal)
-
-
-def _with_usual_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[System]:
+def with_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[System]:
+    """Return the baselines under their best receivers, and again under any in common use."""
     systems = [System(code, goal.for_baselines) for code in codes]
     for code in codes if _can_wait_for(like, goal) else ():
-        if usual := family_of(code).also_shown_under:
+        if usual := decoders_of(code).common:
             named = code.renamed(f"{code.name} (usual)")
             systems.append(System(named, replace(goal, decoder=usual, max_operations=None)))
     return systems
@@ -68,7 +60,9 @@ def same_words(first: Codebook, second: Codebook) -> bool:
 
 def _countable(goal: Goal, code: Codebook, blocks: int) -> Goal:
     """Return `goal`, with its target raised if `code` must be counted and `blocks` are too few."""
-    if goal.target.is_too_rare(blocks) and any(each.must_count for each in goal.estimators(code)):
+    if goal.target.is_too_rare(blocks) and any(
+        each.must_count for each in estimators_of(goal, code)
+    ):
         return replace(goal, target=replace(goal.target, rate=rarest_counted(blocks)))
     return goal
 
@@ -82,10 +76,10 @@ def needs_more_snr(code: Codebook, start: Codebook, goal: Goal) -> bool:
 
     def loses(goal: Goal) -> bool:
         for precision in (_ROUGH_PRECISION, workload_of(code).rival_precision):
-            before, its_margin = goal.needs(start, precision, goal.seed)
+            before, its_margin = required_snr(goal, start, precision, goal.seed)
             if before == math.inf:
                 return False
-            after, margin = goal.needs(code, precision, goal.seed)
+            after, margin = required_snr(goal, code, precision, goal.seed)
             if abs(after - before) > math.hypot(margin, its_margin):
                 return after > before
         return False
@@ -94,13 +88,8 @@ def needs_more_snr(code: Codebook, start: Codebook, goal: Goal) -> bool:
     return loses(quick) and (quick.target == full.target or loses(full))
 
 
-def shown_beside(like: Codebook, goal: Goal) -> list[System]:
-    """The baselines under their best receivers, and again under any that is in common use."""
-    return _with_usual_decoders(baselines_for(like, goal), like, goal)
-
-
-def shown_up_to_0_3(like: Codebook, goal: Goal) -> list[System]:
+def shown_up_to_0_3(offered: Sequence[Codebook], like: Codebook, goal: Goal) -> list[System]:
     """Those of the releases that numbered their curves, and took codes outside the standard."""
-    codes = _quick_enough(_offered(like, goal), like, goal)
+    codes = _quick_enough(offered, like, goal)
     codes = [code for code in codes if code.name.removesuffix("+pilots") in _NAMES_UP_TO_0_3]
-    return _with_usual_decoders(codes, like, goal)
+    return with_decoders(codes, like, goal)

@@ -1,15 +1,19 @@
 """The last climb of a code to a local optimum of its exact MED or coherence."""
 
-from scmasvc_opt.families import family_of
+from collections.abc import Callable
+
 from scmasvc_opt.foundation.devices import threads_for
 from scmasvc_opt.foundation.progress import activity
-from scmasvc_opt.losses.base import Loss, Pairs
+from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.steps import minimise, weights
 
 SHARPNESS = (150, 400, 1_000, 3_000, 10_000, 30_000, 100_000)  # times d²/MED²
 CLIMB_STEPS = 150  # at each sharpness
 _MOST_WORDS = 1024
+
+Refine = Callable[[Trainable, Loss], None]  # `climb`, or a family's own way to the same end
 
 
 @activity("climbing to the exact optimum")
@@ -18,10 +22,11 @@ def climb(model: Trainable, metric: Loss) -> None:
 
     The usual way is L-BFGS in double precision, on a minimum that comes ever nearer the exact one.
     """
-    if metric.sharpened(1) is None:
+    # A step of a long code sees only a few words, so it has no exact optimum to climb to.
+    if metric.sharpened(1) is None or model.is_long:
         return
     code = model.codebook()
-    if family_of(code).climb(model, metric) or code.size > _MOST_WORDS:
+    if code.size > _MOST_WORDS:
         return
     best, pairs = (metric.score(model().detach()), weights(model)), Pairs(anchors=model.anchors)
     # Factors make a step dear, and keep the words from the exact optimum anyway.

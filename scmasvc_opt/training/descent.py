@@ -16,7 +16,8 @@ from scmasvc_opt.foundation.errors import require_choice, require_integer, requi
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity, tracked, warn_if_hours
 from scmasvc_opt.foundation.randomness import stream
-from scmasvc_opt.losses.base import Loss, Pairs, pair_sums
+from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.losses.pairs import Pairs, pair_sums
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.steps import (
     Moments,

@@ -13,7 +13,17 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.training.efforts import EFFORTS
 from scmasvc_opt.training.front import FRONT_SPAN_DB, Design, FrontPoint, pareto_front
-from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.goal import Goal, with_goal
+from scmasvc_opt.training.labelling import labelled
+from scmasvc_opt.training.measuring import (
+    admits,
+    decoder_of,
+    estimators_of,
+    operations_of,
+    require_measurable,
+    required_snr,
+    warn_if_slow,
+)
 from scmasvc_opt.training.objectives import METRICS, other_than_ml, warn_if_learned_for_another
 from scmasvc_opt.training.search import Finisher, Listener, Space
 
@@ -31,21 +41,21 @@ class Designer:
 
     Attributes:
         measures_winner: It is measured once more on fresh samples, as nothing else will do that.
-        shown_needs: Stands for `Goal.needs` of a baseline whose curves will be drawn in any case.
+        shown_needs: Stands for `required_snr` of a baseline whose curves will be drawn in any case.
     """
 
     measures_winner = True
     shown_needs: Callable[[Codebook], tuple[float, float] | None] | None = None
 
-    def __init__(self, space: Space, effort: str, loss: str) -> None:
+    def __init__(self, space: Space, effort: str, loss: str, baselines: Sequence[Codebook]) -> None:
         self._effort = choose("effort", effort, EFFORTS)
         require_choice("loss", loss, ("union_bound", "cross_entropy", *METRICS))
         self._goal, self.like = space.goal, space.like
         self._metric = METRICS[loss]() if loss in METRICS else None
         self.title = self._metric.title if self._metric else "union_bound (dB needed)"
-        self._goal.require_possible(self.like, judged=True)
-        self._baselines = space.fixed_entrants()
-        self._search = space.search(self._effort, loss)
+        require_measurable(self._goal, self.like, judged=True)
+        self._baselines = space.entrants(baselines)
+        self._search = space.search(self._effort, loss, baselines)
         self._deciding = space.deciding_goal(self._effort)
 
     def _measured(
@@ -60,13 +70,13 @@ class Designer:
             if self.shown_needs and is_shown and (needs := self.shown_needs(code)):
                 return needs
             # Labels do not move a BLER, so there only the front is relabelled, at the end.
-            labelled = goal.labelled(code) if goal.target.measure == "ber" else code
+            measured = labelled(goal, code) if goal.target.measure == "ber" else code
             seed = derive_seed(goal.seed, found.former_key or found.key)
-            return goal.needs(labelled, precision, seed)
+            return required_snr(goal, measured, precision, seed)
 
         snr_db, margin_db = journal.once(f"needs/{found.key}", measure)
-        decoder = goal.decoder_of(code) or cheapest_alike(code, goal.channels)
-        costs = goal.cost(code), code.stored_numbers()
+        decoder = decoder_of(goal, code) or cheapest_alike(code, goal.channels, goal.choices)
+        costs = operations_of(goal, code), code.stored_numbers()
         return FrontPoint(code, found.origin, snr_db, margin_db, *costs, decoder.name)
 
     def _under_exact_decoders(
@@ -80,7 +90,7 @@ class Designer:
             )
             for each in finishers
             if other_than_ml(each.codebook, self._goal)
-            and goal.admits(each.codebook)
+            and admits(goal, each.codebook)
             and not other_than_ml(each.codebook, goal)
             and cheapest_alike(each.codebook, goal.channels).is_exact
         ]
@@ -126,7 +136,7 @@ class Designer:
 
     def run(self, journal: Journal, listener: Listener) -> Design:
         """The winner, and the cheaper codes that come near it."""
-        self._goal.warn_if_slow(self.like)
+        warn_if_slow(self._goal, self.like)
         finishers = self._search.run(journal, listener)
         fixed = [Finisher(code, code.name, code.name) for code in self._baselines]
         precision = max(self._effort.ranking_precision, workload_of(self.like).ranking_precision)
@@ -134,7 +144,7 @@ class Designer:
             precision, judge = self._goal.precision or 0.1, self._metric.judge
             finishers = sorted(finishers + fixed, key=lambda each: judge(each.codebook))[:1]
         baselines = [self._measured(each, precision, journal) for each in fixed]
-        finishers = [each for each in finishers if self._goal.admits(each.codebook)]
+        finishers = [each for each in finishers if admits(self._goal, each.codebook)]
         learned = [self._measured(each, precision, journal) for each in finishers]
         if self._metric and learned:
             for rival in baselines if self._goal.is_noncoherent else ():
@@ -152,7 +162,7 @@ class Designer:
                 "raise the limits or length, or leave out sparsity and orthogonal"
             )
         winner = self._winner(points, journal)
-        self._goal.warn_of_ripple(winner.codebook)
+        self._goal.limits.warn_of_ripple(winner.codebook)
         warn_if_learned_for_another(winner.codebook, self._goal)
         exact = self._under_exact_decoders(finishers, precision, journal)
         near = [p for p in points + exact if p.snr_db < winner.snr_db + FRONT_SPAN_DB]
@@ -169,7 +179,7 @@ class Designer:
 
     def _states_its_cost(self, point: FrontPoint) -> bool:
         """The cost of a polar code's decoder, for one, is no count of products."""
-        estimators = self._goal.estimators(point.codebook)
+        estimators = estimators_of(self._goal, point.codebook)
         return all(each.decoder.cost(point.codebook, each.link) is not None for each in estimators)
 
     def _finished(self, point: FrontPoint, index: int) -> FrontPoint:
@@ -181,8 +191,8 @@ class Designer:
         keys = _KEPT_OF_A_BASELINE if kept else _KEPT_METADATA
         labels = {key: value for key, value in code.metadata.items() if key in keys}
         object.__setattr__(code, "metadata", labels)
-        code = self._goal.stamped(code, name, origin=origin, decoder=point.decoder)
-        return replace(point, codebook=self._goal.labelled(code), origin=origin)
+        code = with_goal(self._goal, code, name, origin=origin, decoder=point.decoder)
+        return replace(point, codebook=labelled(self._goal, code), origin=origin)
 
 
 def _level_with(leader: FrontPoint, points: Sequence[FrontPoint]) -> list[FrontPoint]:

@@ -8,12 +8,14 @@ import torch
 
 from scmasvc_opt.channels import Channels, as_channels
 from scmasvc_opt.channels.overlaps import Overlaps
-from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.metrics.snr import noise_power
+from scmasvc_opt.training.goal import Goal
 
 _MOST_BITS = 12
 
@@ -67,7 +69,9 @@ def relabelled(codebook: Codebook, channel: Channels, target_bler: float = 1e-5)
     weights = _confusions(codebook, channel, target_bler)
     factors = codebook.factors
     if factors is None:
-        return replace(codebook, codewords=codebook.codewords[_switched(weights)])
+        return TableCode(
+            codebook.codewords[_switched(weights)], None, codebook.name, codebook.metadata
+        )
     weights = weights.reshape(2 * (len(factors.patterns), factors.symbols))
     j, q = _switched(weights.sum((1, 3))), _switched(weights.sum((0, 2)))
     factors = replace(
@@ -76,4 +80,9 @@ def relabelled(codebook: Codebook, channel: Channels, target_bler: float = 1e-5)
         operators=factors.operators[j],
         constellation=factors.constellation[:, q],
     )
-    return replace(codebook, codewords=factors.codewords(), factors=factors)
+    return TableCode(factors.codewords(), factors, codebook.name, codebook.metadata)
+
+
+def labelled(goal: Goal, code: Codebook) -> Codebook:
+    """`code`, with its words reordered for a lower BER if that is asked for."""
+    return relabelled(code, goal.channels, goal.target.rate) if goal.relabel else code

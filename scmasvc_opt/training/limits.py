@@ -8,8 +8,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codes.alphabets import ALPHABETS, PSK_ORDERS, lies_on
-from scmasvc_opt.codes.base import word_batches
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook, word_batches
 from scmasvc_opt.codes.peaks import highest_peaks
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_number, warn
 from scmasvc_opt.foundation.randomness import stream
@@ -78,7 +77,7 @@ class Limits:
 
     def warn_of_ripple(self, code: Codebook) -> None:
         """Training tends to move power to the band's edges, where it lies open to a neighbour."""
-        if self.subcarriers and self.max_ripple_db is None:
+        if self.subcarriers and self.max_ripple_db is None and code.users == 1:
             ripple = self.ripple_db(code)
             if ripple > _WORRYING_RIPPLE_DB:
                 warn(

@@ -1,6 +1,6 @@
 """The losses that stand for a goal."""
 
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import torch
 
@@ -9,12 +9,21 @@ from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.choosing import as_decoder, as_given
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.losses import CrossEntropy, Loss, SoftCoherence, SoftMed, UnionBound
-from scmasvc_opt.losses.base import Pairs
+from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.losses.saturated import SaturatedPower
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import decoder_of
 
 METRICS = {"med": SoftMed, "coherence": SoftCoherence}  # what a design may seek in place of SNR
+
+
+@runtime_checkable
+class HasOwnLoss(Protocol):
+    """A decoder for which a code learns by a better loss than the cross-entropy."""
+
+    def own_loss(self, codebook: Codebook, goal: Goal) -> Loss | None:
+        """Return that loss, or None where it does not apply."""
 
 
 def union_bound_for(goal: Goal, snr_db: float | None = None) -> UnionBound:
@@ -43,14 +52,14 @@ def with_backoff(loss: Loss, goal: Goal) -> Loss:
 
 def other_than_ml(code: Codebook, goal: Goal) -> Decoder | None:
     """The decoder that the goal gives `code`, unless that decides as ML does."""
-    decoder = goal.decoder_of(code)
+    decoder = decoder_of(goal, code)
     return None if decoder is None or decoder.is_ml(code) else decoder
 
 
 def own_loss(code: Codebook, goal: Goal) -> Loss | None:
     """The loss that the code's decoder has of its own, if any."""
     decoder = other_than_ml(code, goal)
-    return decoder.own_loss(code, goal) if decoder else None
+    return decoder.own_loss(code, goal) if isinstance(decoder, HasOwnLoss) else None
 
 
 def _has_gradient(model: Trainable, goal: Goal, decoder: Decoder) -> bool:
@@ -76,8 +85,6 @@ def sampled_loss(model: Trainable, goal: Goal) -> Loss:
 
 def usual_loss(model: Trainable, goal: Goal) -> Loss:
     """The loss where the user names none. The union bound needs all words, and knows only ML."""
-    if not goal.decoder and (own := model.own_loss(goal)):
-        return own
     if model.is_long:
         return sampled_loss(model, goal)
     if other_than_ml(model.codebook(), goal) and (loss := sampled_loss(model, goal)).trains_for():

@@ -9,16 +9,17 @@ from typing import Any
 import torch
 
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.families import family_of
 from scmasvc_opt.foundation.errors import warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed, stream
-from scmasvc_opt.losses.base import Loss, Pairs, pair_sums
+from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.losses.pairs import Pairs, pair_sums
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.training.climb import climb
+from scmasvc_opt.training.climb import Refine, climb
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.efforts import Stages
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
+from scmasvc_opt.training.measuring import admits, operations_of
 from scmasvc_opt.training.objectives import (
     METRICS,
     learned_for,
@@ -66,19 +67,32 @@ class _Entry:
 
 
 class Race:
-    """Successive halving. A `loss` among `METRICS` takes the place of the union bound."""
+    """Successive halving. A `loss` among `METRICS` takes the place of the union bound.
+
+    Args:
+        to_beat: The baselines that may be returned as they are.
+        free_model: What turns a code into a table of free entries, where it may become one.
+        refine: What takes a model to the exact optimum of a metric.
+    """
 
     def __init__(
-        self, space: Space, candidates: Sequence[Candidate], stages: Stages, loss: str
+        self,
+        space: Space,
+        candidates: Sequence[Candidate],
+        stages: Stages,
+        loss: str,
+        to_beat: Sequence[Codebook],
+        free_model: Callable[[Codebook], Trainable] | None = None,
+        refine: Refine = climb,
     ) -> None:
         self._space, self._goal, self._candidates = space, space.goal, candidates
         self._stages, self._metric = stages, loss if loss in METRICS else None
         self._below_db = () if self._metric else stages.below_db
-        self._to_beat = space.fixed_entrants()
+        self._to_beat, self._as_table, self._refine = to_beat, free_model, refine
         late = any(each.late for each in candidates)
         places = zip(stages.entrants, _LATE_ENTRANTS, strict=True)
         counts = [len(candidates), *(usual + late * more for usual, more in places)]
-        counts[_LAST_STAGE] += space.allows_free_table + len(self._below_db)
+        counts[_LAST_STAGE] += bool(free_model) + len(self._below_db)
         self._most = sum(n * steps for n, steps in zip(counts, stages.steps, strict=True))
         self._done, self._total = 0, self._most
         self._loss(0)  # refuses a channel that cannot be trained on
@@ -132,13 +146,13 @@ class Race:
         except Diverged:
             return {"weights": weights(model), "price": (math.inf, 0, 0), "diverged": True}
         if stage >= stages.climb_from:
-            climb(model, loss)
+            self._refine(model, loss)
         code = model.codebook()
         if own := self._decoders_loss(code):
             value = own.judge(code)
         else:
             value = self._value(loss, model().detach(), model.anchors, stage)
-        price = value, self._goal.cost(code), code.stored_numbers()
+        price = value, operations_of(self._goal, code), code.stored_numbers()
         return {
             "weights": weights(model),
             "price": price,
@@ -160,18 +174,18 @@ class Race:
         return replace(entry, weights=result["weights"], price=tuple(result["price"]))
 
     def _free_model(self, code: Codebook) -> Trainable:
-        model = family_of(self._space.like).free_model(code)
-        assert model is not None
+        assert self._as_table
+        model = self._as_table(code)
         shake(model, 0.05, stream(self._goal.seed))
         return model
 
     def _may_be_freed(self, code: Codebook) -> bool:
         table = self._free_model(code).codebook()
-        return self._goal.admits(table) and not self._decoders_loss(table)
+        return admits(self._goal, table) and not self._decoders_loss(table)
 
     def _freed(self, ranked: Sequence[_Entry], key: str) -> list[_Entry]:
         """The best structured code, to go on as a free table."""
-        for entry in ranked if self._space.allows_free_table else ():
+        for entry in ranked if self._as_table else ():
             code = self._code(entry) if entry.candidate.name != FREE_TABLE else None
             if code is not None and self._may_be_freed(code):
                 build = partial(self._free_model, code)
@@ -283,6 +297,6 @@ class Race:
         entries = [entry for entry in entries if entry.key in hopeful or may_fail] + lowered
         codes = ((entry, self._code(entry)) for entry in entries)
         finishers = [Finisher(code, e.candidate.name, e.key, e.number) for e, code in codes if code]
-        if self._goal.limits.max_papr_db == 0 and not self._space.allows_free_table:
+        if self._goal.limits.max_papr_db == 0 and not self._as_table:
             finishers += self._feasible_starts()
         return finishers

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.foundation.journal import Journal
-from scmasvc_opt.training.baselines import baselines_for
 from scmasvc_opt.training.efforts import Effort
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import admits
 
 
 @dataclass(frozen=True)
@@ -66,17 +66,12 @@ class Space(ABC):
     goal: Goal
 
     @property
-    def allows_free_table(self) -> bool:
-        """Whether a code may give up its structure for a table of free entries."""
-        return False
-
-    @property
     @abstractmethod
     def like(self) -> Codebook:
         """Any one of them."""
 
     @abstractmethod
-    def search(self, effort: Effort, loss: str) -> Search:
+    def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
         """The search for the best by the named `loss`, or an error where it has none."""
 
     def deciding_goal(self, effort: Effort) -> Goal | None:
@@ -85,13 +80,9 @@ class Space(ABC):
 
     def holds(self, codebook: Codebook) -> bool:
         """Whether `codebook` may be returned as it is."""
-        return self.goal.limits.hold(codebook) and self.goal.admits(codebook)
+        return self.goal.limits.hold(codebook) and admits(self.goal, codebook)
 
-    def fixed_codes(self) -> list[Codebook]:
-        """The baselines of this size, whether or not it holds them."""
-        return baselines_for(self.like, self.goal)
-
-    def fixed_entrants(self) -> list[Codebook]:
-        """The baselines that may be returned as they are."""
+    def entrants(self, baselines: Sequence[Codebook]) -> list[Codebook]:
+        """Return those of `baselines` that may be returned as they are."""
         can_compete = self.goal.for_baselines is self.goal
-        return [code for code in self.fixed_codes() if can_compete and self.holds(code)]
+        return [code for code in baselines if can_compete and self.holds(code)]

@@ -4,16 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.files.loading import read, warn_of_unused
 from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.files.options import PURPOSES, Options, listed
-from scmasvc_opt.foundation.defaults import GIVEN, is_given
-from scmasvc_opt.foundation.errors import InputError, require_choice
-from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
+from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.text_table import flattened
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.goal import Goal
@@ -41,41 +39,28 @@ def is_set(settings: Settings, key: str, usual: object) -> bool:
     return settings[key] != usual or bool(typed and settings[key] is not None)
 
 
+@dataclass(frozen=True)
 class Request:
-    """The keys of the command, with the means to read what they name.
+    """The keys of `scmasvc train`, and what was read for them.
 
     Attributes:
-        readings: How each source was read.
+        code: The one that `init` names. It is None where a recipe is to build its own.
+        files: For each factor, the first values from a file, or None.
+        readings: How each source was read. A recipe adds the notes of the code that it builds.
     """
 
-    def __init__(self, settings: Settings, goal: Goal, options: Options) -> None:
-        self.settings, self.goal, self.options = settings, goal, options
-        self.readings: dict[str, Sequence[str]] = {}
-        for name in FACTOR_KINDS:
-            if not isinstance(settings[name], Mapping):
-                raise InputError(f"{name}={settings[name]} is not possible; name an option of it")
-            for key in settings[name]:
-                require_choice(f"key of {name}", key, ("kind", "learn", "init"))
-        size = settings["bits"], settings["length"]
-        require_size(*size, MAX_LONG_BITS)
-        bits, length = (int(each) if is_given(each) else each for each in size)
-        self.wanted = Wanted(bits, length, goal.channels[-1], goal.seed, goal.decoder)
+    settings: Settings
+    goal: Goal
+    options: Options
+    wanted: Wanted
+    code: Codebook | None
+    files: Mapping[str, Array | None]
+    readings: dict[str, Sequence[str]]
 
     @property
     def learn(self) -> list[str] | None:
         """The factors that learn, where the user names them."""
         return None if self.settings["learn"] is None else listed(self.settings["learn"])
-
-    @cached_property
-    def code(self) -> Codebook | None:
-        """The code that `init` names. It is None where a family is to build its own."""
-        source = str(self.settings["init"])
-        if source in ("paper", "random"):
-            return None
-        reading = read(source, self.wanted, self.options)
-        self.readings[source] = reading.notes
-        warn_of_unused(self.wanted, [reading.codebook])
-        return reading.codebook
 
     def require_agreement(self, found: Mapping[str, Any], shown: object = None) -> None:
         """Refuse a key that contradicts what was `found` in the start."""

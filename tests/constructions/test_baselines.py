@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from scmasvc_opt import InputError, inspect, load
-from scmasvc_opt.codes.baselines import existing_baselines
+from scmasvc_opt.registry import existing_baselines
 from tests.codes import needed
 
 NAMES = ["paper", "esvc", "cr_svc", "ir_svc", "bsvc", "cwc_svc", "svc"]

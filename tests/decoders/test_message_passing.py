@@ -21,12 +21,12 @@ from scmasvc_opt import (
     load,
 )
 from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.resources import resource_overlap
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.families.users.differences import log_error_sum
 from scmasvc_opt.families.users.mpa import MessagePassing
-from scmasvc_opt.families.users.uplink import resource_overlap
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.metrics.differences import log_error_sum
 from tests.codes import assert_agree, complex_normal, covered, point, squared_gaps
 
 TREE = [[1, 1, 0, 0], [0, 1, 1, 1], [0, 0, 0, 1]]

@@ -18,10 +18,17 @@ from scmasvc_opt import (
     inspect,
     load,
 )
+from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.families.sums.constructions import trees
-from scmasvc_opt.training.baselines import shown_beside
-from scmasvc_opt.training.goal import goal_for
-from tests.codes import assert_agree, covered, point, random_code, repetition, repetition_bler
+from tests.codes import (
+    assert_agree,
+    covered,
+    point,
+    random_code,
+    repetition,
+    repetition_bler,
+    shown_beside,
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

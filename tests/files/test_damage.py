@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scmasvc_opt import CodebookWarning, InputError, load, save, scma_svc
-from scmasvc_opt.files.named import SHIPPED_FOLDER
+from scmasvc_opt.files.shipped import SHIPPED_FOLDER
 
 CODES = [
     load("learned", 16, 48),

@@ -12,10 +12,10 @@ import torch
 from scipy import special
 
 from scmasvc_opt import InputError, Osd, decode, llr, load, save
-from scmasvc_opt.codes.base import as_masks
-from scmasvc_opt.codes.linear import LinearCode
+from scmasvc_opt.codes.binary import as_masks
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
+from scmasvc_opt.families.linear.code import LinearCode
 from tests.codes import ROOT, assert_agree, complex_normal, point
 
 

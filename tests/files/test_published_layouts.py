@@ -7,7 +7,7 @@ import scipy.linalg
 import torch
 
 from scmasvc_opt import Codebook, CodebookWarning, InputError, Measured, inspect, load
-from scmasvc_opt.files.loading import read_factor
+from scmasvc_opt.api.loading import read_factor
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import read_array
 from tests.codes import complex_normal

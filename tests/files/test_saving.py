@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scmasvc_opt import Code, Codebook, InputError, load, save
-from scmasvc_opt.codes.base import bits_of
+from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.files.atomic import replacing
 from scmasvc_opt.files.checkpoint import read_checkpoint
 from tests.codes import ROOT, random_code

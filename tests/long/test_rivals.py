@@ -10,19 +10,18 @@ import torch
 
 import scmasvc_opt as svc
 from scmasvc_opt import Awgn, NearMl, Tdl, decode, evaluate, load
-from scmasvc_opt.codes.base import bits_of
+from scmasvc_opt.api.goal import goal_for
+from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.families.polar.construction import FROZEN, MESSAGE, PARITY_CHECK, Polar
-from scmasvc_opt.families.polar.decoders import ListDecoding
+from scmasvc_opt.families.polar.decoders import ListDecoding, Scl
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
-from scmasvc_opt.training.baselines import shown_beside
-from scmasvc_opt.training.goal import goal_for
-from tests.codes import ROOT, complex_normal
+from tests.codes import ROOT, complex_normal, shown_beside
 
 STORED = json.loads((ROOT / "tests" / "fixtures" / "pucch_long.json").read_text())
 
@@ -53,7 +52,7 @@ def test_the_words_equal_the_vectors(case):
     ("bits", "snr_db"), [(12, -2.34), (16, -1.54), (24, 0.55), (32, 1.60), (48, 3.32)]
 )
 def test_scl_meets_the_published_figures(bits, snr_db):
-    estimator = RateEstimator(load("nr", bits, 54), Awgn(), "scl")
+    estimator = RateEstimator(load("nr", bits, 54), Awgn(), Scl())
     found = estimator.measure(snr_db, 0, Budget(0.25, 10**6, Journal()))
     # The rate falls by a factor of e in about 0.35 dB, and the curves are read to 0.1 dB.
     assert abs(np.log(found.bler / 1e-3)) < 0.1 / 0.35 + 4 * 0.125
@@ -64,7 +63,7 @@ def test_scl_meets_the_published_figures(bits, snr_db):
     [("pucch2", 24, 96, Tdl(subcarriers=48), 3.07), ("pucch3", 16, 168, Tdl(hopping=True), -2.92)],
 )
 def test_scl_meets_the_independent_values(name, bits, length, channel, snr_db):
-    estimator = RateEstimator(load(name, bits, length, channel=channel), channel, "scl")
+    estimator = RateEstimator(load(name, bits, length, channel=channel), channel, Scl())
     found = estimator.measure(snr_db, 0, Budget(0.05, 10**6, Journal()))
     assert abs(np.log(found.bler / 1e-2)) < 0.1 + 4 * 0.025 and found.undetected < found.bler / 3
 

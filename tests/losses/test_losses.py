@@ -19,7 +19,7 @@ from scmasvc_opt import (
 )
 from scmasvc_opt.families.tables.orbit import OrbitModel
 from scmasvc_opt.foundation.randomness import stream
-from scmasvc_opt.losses.base import Pairs
+from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.metrics.pair_sums import log_fading_sum, log_gaussian_sum
 from tests.codes import random_code
 

@@ -8,7 +8,7 @@ import torch
 from torch.func import functional_call, grad, hessian, jvp, vmap
 
 import scmasvc_opt as svc
-from scmasvc_opt.losses.base import ALL_PAIRS
+from scmasvc_opt.losses.pairs import ALL_PAIRS
 
 TABLE, USERS = svc.load("paper", 3, 12), svc.load("rotated_qam")
 LOSSES = {

@@ -19,7 +19,7 @@ from scmasvc_opt import (
     train,
 )
 from scmasvc_opt.foundation.journal import Journal
-from scmasvc_opt.losses.base import Pairs
+from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.training.descent import Descent
 from scmasvc_opt.training.labelling import relabelled
 from tests.codes import needed, point, random_code

@@ -11,8 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, as_masks, word_batches
-from scmasvc_opt.codes.codebook import Array, Encoder
+from scmasvc_opt.codes.arrays import Array, Encoder
+from scmasvc_opt.codes.binary import as_masks
+from scmasvc_opt.codes.code import Code
+from scmasvc_opt.codes.codebook import word_batches
+from scmasvc_opt.decoders.base import Decoders
 from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.files.c_encoder import self_test_text, vector_bits
@@ -192,8 +195,8 @@ class Rounded(Code):
         return self.code.fixed_subcarriers
 
     @property
-    def receiver(self) -> str:
-        return self.code.receiver
+    def decoders(self) -> Decoders:
+        return self.code.decoders
 
     @property
     def geometry(self) -> str:

@@ -11,16 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, as_masks, bits_of, merged
-from scmasvc_opt.codes.codebook import (
-    Array,
-    Encoder,
-    frozen,
-    real_numbers,
-    root_mean_square,
-    rows_at,
-)
-from scmasvc_opt.codes.sections import Section, rank_mod_2
+from scmasvc_opt.codes.arrays import Array, Encoder, frozen, real_numbers, root_mean_square, rows_at
+from scmasvc_opt.codes.binary import as_masks, bits_of, merged, rank_mod_2
+from scmasvc_opt.codes.code import Code
+from scmasvc_opt.codes.sections import Section
+from scmasvc_opt.decoders.base import Decoders
+from scmasvc_opt.families.sums.beam import TRAINING_BEAM, Beam
 from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_LONG_BITS
@@ -167,8 +163,8 @@ class ChipCode(Code):
         return len(self.owners) * len(self.constellation)
 
     @property
-    def receiver(self) -> str:
-        return "beam" if self.is_long else "ml"
+    def decoders(self) -> Decoders:
+        return Decoders(Beam() if self.is_long else None, training=TRAINING_BEAM)
 
     @property
     def geometry(self) -> str:
@@ -262,6 +258,12 @@ class ChipCode(Code):
     def stored_numbers(self) -> int:
         """Beside the binary generator."""
         return real_numbers(self.constellation) + 2 * self.subcarriers
+
+    def rounded(self, word_bits: int) -> Code:
+        """Return the code that its encoder in `word_bits` sends, at mean energy 1 again."""
+        from scmasvc_opt.families.chips.c_encoder import Rounded
+
+        return Rounded(self, word_bits, metadata=self.metadata)
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:

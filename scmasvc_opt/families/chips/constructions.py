@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
-from scmasvc_opt.codes.sections import rank_mod_2
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import rank_mod_2
 from scmasvc_opt.families.chips.code import MOST_ROW_BITS, ChipCode
 from scmasvc_opt.families.sums.constructions import Tree, bit_shares
 from scmasvc_opt.foundation.errors import InputError, require_integer

@@ -22,7 +22,8 @@ from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.chips.code import ChipCode, run_responses, symbol_powers
 from scmasvc_opt.foundation.randomness import stream
-from scmasvc_opt.losses.base import ALL_PAIRS, Loss, Pairs
+from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.pairs import halves
 from scmasvc_opt.training.goal import Goal
 

@@ -11,17 +11,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Encoder, root_mean_square
+from scmasvc_opt.codes.arrays import Encoder, root_mean_square
 from scmasvc_opt.families.chips.code import ChipCode
-from scmasvc_opt.families.chips.information import Information
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.randomness import stream
-from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.models.constellation import Constellation
 from scmasvc_opt.models.factor import Constraint, FactorModule, Trainable
 from scmasvc_opt.models.phases import PhaseRotation
 from scmasvc_opt.models.spreading import limit_peaks
-from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.limits import Limits
 
 _WORDS_IN_A_STEP = 128
@@ -103,9 +100,6 @@ class ChipModel(Trainable):
         if self.start.is_long:
             return self.random_words(_WORDS_IN_A_STEP, stream(0, "words"))
         return self.encoder()(torch.arange(self.start.size))
-
-    def own_loss(self, goal: Goal) -> Loss:
-        return Information(goal, self.start)
 
     @torch.no_grad()
     def codebook(self, name: str = "learned") -> ChipCode:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import root_mean_square
+from scmasvc_opt.codes.arrays import root_mean_square
 from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.reporting.style import Plot, panels
 

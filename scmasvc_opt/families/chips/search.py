@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -9,6 +10,7 @@ from functools import cached_property, partial
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.families.chips.constructions import Waveform, bpsk_runs, drawn, layouts, plain_psk
+from scmasvc_opt.families.chips.information import Information
 from scmasvc_opt.families.chips.model import ChipModel
 from scmasvc_opt.families.chips.spectrum import farthest_apart
 from scmasvc_opt.families.sums.rounds import Rounds
@@ -82,7 +84,7 @@ class ChipSpace(Space):
         is_worth_it = minds_peaks(self.goal) and precision < _RANKED_TO
         return replace(self.goal, precision=precision) if is_worth_it else None
 
-    def search(self, effort: Effort, loss: str) -> Search:
+    def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
         if loss != "union_bound":
             raise InputError(f"this code is built for the least SNR needed; leave out loss={loss}")
         return ChipSearch(self, effort)
@@ -111,7 +113,7 @@ class ChipSearch:
 
         for name, start in self._space.starts.items():
             model = ChipModel(start)
-            loss = model.own_loss(goal)
+            loss = Information(goal, start)
             work = partial(finished_on_samples, model, goal, self._steps, report, lr=_LR, loss=loss)
             code = journal.once(f"waveform of {name}", work)
             self._done += self._steps

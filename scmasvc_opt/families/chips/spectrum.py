@@ -9,7 +9,7 @@ import torch
 from scipy import optimize
 from torch import Tensor
 
-from scmasvc_opt.codes.base import binary_encoder
+from scmasvc_opt.codes.binary import binary_encoder
 from scmasvc_opt.families.chips.code import ChipCode, run_responses
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.metrics.pairs import halves

@@ -1,12 +1,13 @@
 """The 5G NR codes of uplink control on QPSK: the block code of TS 38.212, 5.3.3.3, or polar."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from scmasvc_opt.codes.alphabets import qpsk
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.families import ask
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.foundation.errors import InputError
 
@@ -25,6 +26,9 @@ _BASIS = (
     "11111111111111110000111101000010",
 )
 
+# It gives the code for more bits than the block code takes, with a name and metadata.
+LongerCode = Callable[[int, Grid, str, dict[str, Any]], Codebook]
+
 
 def coded_bits(name: str, bits: int, count: int) -> Array:
     """(M, count): the 32 coded bits, repeated or cut. Bit c_0 is the message's lowest."""
@@ -35,20 +39,20 @@ def coded_bits(name: str, bits: int, count: int) -> Array:
     return np.asarray(coded[:, np.arange(count) % 32])
 
 
-def on_grid(name: str, bits: int, grid: Grid, **metadata: Any) -> Codebook:
-    """The standard's code for `bits`: its block code up to 11, and its polar code above."""
-    is_longer = isinstance(bits, int) and bits > len(_BASIS)
-    longer = ask(lambda family: family.on_grid(bits, grid, name, metadata)) if is_longer else None
-    count = len(grid.scrambling)
-    return longer or Codebook.from_table(
-        grid.words(coded_bits(name, bits, count)), name, **metadata
-    )
+def on_grid(
+    name: str, bits: int, grid: Grid, longer: LongerCode | None, **metadata: Any
+) -> Codebook:
+    """Return the standard's code for `bits`: its block code up to 11, and `longer` above."""
+    if longer and bits > len(_BASIS):
+        return longer(bits, grid, name, metadata)
+    words = grid.words(coded_bits(name, bits, len(grid.scrambling)))
+    return Codebook.from_table(words, name, **metadata)
 
 
-def nr(bits: int, length: int) -> Codebook:
+def nr(bits: int, length: int, longer: LongerCode | None = None) -> Codebook:
     """The bare code, with no scrambling and no pilots."""
     if bits > len(_BASIS):
-        return on_grid("nr", bits, Grid(np.zeros(2 * length), np.zeros(length)))
+        return on_grid("nr", bits, Grid(np.zeros(2 * length), np.zeros(length)), longer)
     needed = int(coded_bits("nr", bits, 32)[1:].argmax(axis=1).max()) // 2 + 1
     if length < needed:
         raise InputError(

@@ -1,92 +1,81 @@
-"""What 5G's codes offer: names, their settings, pilots, and rivals."""
+"""What 5G's codes offer: their names, pilots for any code, and baselines."""
 
-from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
-from types import MappingProxyType
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
-from scmasvc_opt.channels.abilities import is_hopping, subcarriers_of
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.abilities import is_hopping
 from scmasvc_opt.channels.fading import Rayleigh
-from scmasvc_opt.codes.baselines import Baseline, baseline, existing_baselines
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
-from scmasvc_opt.families.nr.block_code import nr
-from scmasvc_opt.families.nr.pucch import PRB, Pucch, data_places, pucch2, with_pilots
+from scmasvc_opt.families.nr.block_code import LongerCode, nr
+from scmasvc_opt.families.nr.pucch import MOST_PRBS, PRB, Pucch, data_places, pucch2, with_pilots
 from scmasvc_opt.families.nr.pucch3 import pucch3
-from scmasvc_opt.files.loading import PILOTS, contradiction, read
-from scmasvc_opt.files.named import Wanted, read_baseline
+from scmasvc_opt.families.nr.settings import on_hopping_link, pucch_settings
+from scmasvc_opt.families.tables.family import PAPER
+from scmasvc_opt.files.named import Construction, Reader, Wanted, contradiction
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading
-from scmasvc_opt.foundation.errors import InputError, require_choice, warn
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, MAX_TRAINING_BITS, require_size
 from scmasvc_opt.metrics.papr import USUAL_SHAPING
 from scmasvc_opt.training.goal import Goal
 
 PUCCH_FORMATS = ("pucch2", "pucch3")
-_OF_FORMAT_3 = ("hopping_id", "additional_dmrs", "modulation", "shaping")
 
 
-def piloted_rivals(
-    bits: float, length: int, subcarriers: int | None, hopping: bool = False
-) -> list[Codebook]:
-    """What a receiver without h is sent today, as far as it exists at this size."""
-    prbs, rest = divmod(subcarriers or PRB, PRB)
-    found = []
-    for name in () if rest else PUCCH_FORMATS:
-        with suppress(InputError):
-            settings = on_hopping_link(name, Pucch(prbs)) if hopping else Pucch(prbs)
-            found.append(baseline(name, bits, length, settings=settings))  # type: ignore[arg-type]
-    if found and found[0].is_long:
-        return found
-    names = ("nr",) if bits > MAX_TRAINING_BITS else ("nr", "paper")
-    codes = existing_baselines(bits, data_places(length), names) if length > 1 else []
-    return found + [with_pilots(code, length) for code in codes]
+class _Standard:
+    """5G's three constructions. `longer` gives their code from 12 bits on."""
 
+    def __init__(self, longer: LongerCode | None) -> None:
+        sources: dict[str, tuple[Callable[..., Codebook], str]] = {
+            "nr": (nr, "3GPP TS 38.212, sections 5.3.1 and 5.3.3.3"),
+            "pucch2": (pucch2, "3GPP TS 38.211, section 6.3.2.5"),
+            "pucch3": (pucch3, "3GPP TS 38.211, section 6.3.2.6"),
+        }
+        self.codes = {
+            name: Construction(name, partial(build, longer=longer), source, False, MAX_LONG_BITS)
+            for name, (build, source) in sources.items()
+        }
 
-def _shaped_rivals(like: Codebook, subcarriers: int | None, hopping: bool) -> list[Codebook]:
-    """Format 3 at its lowest peaks, with the usual pilots and with additional ones."""
-    found = []
-    for name, additional in (("pucch3 shaped", False), ("pucch3 shaped, more DMRS", True)):
-        settings = Pucch(
-            (subcarriers or PRB) // PRB,
-            additional_dmrs=additional,
-            modulation="pi2bpsk",
-            shaping=USUAL_SHAPING,
-        )
-        settings = on_hopping_link("pucch3", settings) if hopping else settings
-        with suppress(InputError):
-            code = baseline("pucch3", like.bits, like.length, settings=settings)  # type: ignore[arg-type]
-            found.append(code.renamed(name))
-    return found
+    def read_format(self, name: str, wanted: Wanted, options: Options) -> Reading:
+        settings = pucch_settings(name, wanted.channel, options)
+        return self.codes[name].read(wanted, options, settings=settings)
 
+    def _format(self, name: str, like: Codebook, goal: Goal, **given: Any) -> list[Codebook]:
+        """Return a PUCCH format on the goal's grid, if it exists there at this size."""
+        prbs, rest = divmod(goal.limits.subcarriers or PRB, PRB)
+        if rest or prbs > MOST_PRBS:
+            return []
+        settings = Pucch(prbs, **given)
+        settings = on_hopping_link(name, settings) if is_hopping(goal.channels) else settings
+        return self.codes[name].if_possible(like.bits, like.length, settings=settings)
 
-def on_hopping_link(name: str, settings: Pucch) -> Pucch:
-    """Format 3 needs pilots in each hop, so it hops where its channel does."""
-    if name != "pucch3" or settings.second_hop_prb is not None:
-        return settings
-    return replace(settings, second_hop_prb=int(not settings.start_prb))
+    def _with_pilots(self, like: Codebook, goal: Goal) -> list[Codebook]:
+        """Return what a receiver without h is sent today, as far as it exists at this size."""
+        found = [code for name in PUCCH_FORMATS for code in self._format(name, like, goal)]
+        if (found and found[0].is_long) or like.length == 1:
+            return found
+        bare = [self.codes["nr"]] + ([PAPER] if like.bits <= MAX_TRAINING_BITS else [])
+        codes = (c for each in bare for c in each.if_possible(like.bits, data_places(like.length)))
+        return found + [with_pilots(code, like.length) for code in codes]
 
+    def _shaped(self, like: Codebook, goal: Goal) -> list[Codebook]:
+        """Return format 3 at its lowest peaks, with the usual pilots and with additional ones."""
+        low_peaks = {"modulation": "pi2bpsk", "shaping": USUAL_SHAPING}
+        return [
+            code.renamed(name)
+            for name, more in (("pucch3 shaped", False), ("pucch3 shaped, more DMRS", True))
+            for code in self._format("pucch3", like, goal, additional_dmrs=more, **low_peaks)
+        ]
 
-def _pucch(name: str, channel: Channel, options: Options) -> Pucch:
-    given: dict[str, Any] = dict(options.take("pucch") or {})
-    foreign = _OF_FORMAT_3 if name == "pucch2" else ("n_id0",)
-    for key in foreign:
-        if given.get(key, getattr(Pucch, key)) != getattr(Pucch, key):
-            warn(f"{name} has no pucch.{key}, so that setting is not used for it")
-    for key in given:
-        require_choice("key of pucch", key, Pucch.__dataclass_fields__)
-    subcarriers = subcarriers_of([channel])
-    prbs = given.get("prbs") or (subcarriers or PRB) // PRB
-    if subcarriers not in (None, PRB * prbs):
-        raise InputError(
-            f"{name} takes {PRB} subcarriers for each PRB, and the channel has {subcarriers}; "
-            f"use channel.subcarriers={PRB * max(1, prbs)}"
-        )
-    given["prbs"] = prbs
-    settings = Pucch(**given)
-    return on_hopping_link(name, settings) if is_hopping([channel]) else settings
+    def baselines(self, like: Codebook, goal: Goal) -> Sequence[Codebook]:
+        if like.users > 1:
+            return []
+        if not goal.is_noncoherent:
+            return self.codes["nr"].if_possible(like.bits, like.length)
+        shaped = self._shaped(like, goal) if goal.has_amplifier else []
+        return [*shaped, *self._with_pilots(like, goal)]
 
 
 def _with_known_gains(wanted: Wanted, length: int) -> Wanted:
@@ -96,47 +85,24 @@ def _with_known_gains(wanted: Wanted, length: int) -> Wanted:
     )
 
 
-def _read_with_pilots(data: str, wanted: Wanted, options: Options) -> Reading:
+def read_with_pilots(data: str, read: Reader, wanted: Wanted, options: Options) -> Reading:
+    """Return the code `data`, which `read` gives, with a pilot in every third symbol."""
     if data in PUCCH_FORMATS:
         raise InputError(f"{data} has its pilots already; leave out +pilots")
     places = data_places(require_size(wanted.bits, wanted.length, MAX_LONG_BITS)[1])
-    reading = read(data, _with_known_gains(wanted, places), options)
+    reading = read(_with_known_gains(wanted, places), options)
     code = with_pilots(reading.codebook, wanted.length)
     if cause := contradiction(code, wanted.bits, wanted.length):
-        raise InputError(f"{data}{PILOTS} {cause}, pilots included; correct that, or leave it out")
+        raise InputError(f"{data}+pilots {cause}, pilots included; correct that, or leave it out")
     return Reading(code, reading.notes)
 
 
-class Nr(Family):
-    """Up to 11 bits its codes are plain tables."""
-
-    baselines = MappingProxyType(
-        {
-            "nr": Baseline(nr, "3GPP TS 38.212, sections 5.3.1 and 5.3.3.3", False, MAX_LONG_BITS),
-            "pucch2": Baseline(
-                pucch2, "3GPP TS 38.211, section 6.3.2.5", False, MAX_LONG_BITS, False
-            ),
-            "pucch3": Baseline(
-                pucch3, "3GPP TS 38.211, section 6.3.2.6", False, MAX_LONG_BITS, False
-            ),
-        }
+def family(longer: LongerCode | None = None) -> Family:
+    """Return 5G's family. Without `longer`, its codes end at 11 bits."""
+    standard = _Standard(longer)
+    formats = {name: partial(standard.read_format, name) for name in PUCCH_FORMATS}
+    return Family(
+        named={"nr": standard.codes["nr"].read, **formats},
+        starts=[standard.codes["nr"]],
+        baselines=standard.baselines,
     )
-
-    def read(self, source: str, wanted: Wanted, options: Options) -> Reading | None:
-        if source.endswith(PILOTS):
-            return _read_with_pilots(source.removesuffix(PILOTS), wanted, options)
-        if source in PUCCH_FORMATS:
-            return read_baseline(source, wanted, settings=_pucch(source, wanted.channel, options))
-        return None
-
-    def rivals(self, like: Codebook, goal: Goal) -> Sequence[Codebook]:
-        if like.users > 1:
-            return []
-        if not goal.is_noncoherent:
-            return existing_baselines(like.bits, like.length, ["nr"])
-        grid = goal.limits.subcarriers, is_hopping(goal.channels)
-        shaped = _shaped_rivals(like, *grid) if goal.has_amplifier else []
-        return [*shaped, *piloted_rivals(like.bits, like.length, *grid)]
-
-
-FAMILY = Nr()

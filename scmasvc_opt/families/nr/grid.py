@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Array, Encoder, frozen
+from scmasvc_opt.codes.arrays import Array, Encoder, frozen
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LENGTH
 from scmasvc_opt.metrics.papr import shaping_window

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 
 # Tables 5.2.2.2-2 and -4, a text for each group. Digit d stands for the phase (2·d − 3)·π/4.
 _PHASES = {

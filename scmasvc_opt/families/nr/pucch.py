@@ -1,14 +1,15 @@
 """NR PUCCH format 2 (3GPP TS 38.211, sections 6.3.2.5 and 6.4.1.3.2), and pilots for any code."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
 from scmasvc_opt.codes.alphabets import qpsk
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.families import family_of
-from scmasvc_opt.families.nr.block_code import on_grid
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.code import Code
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families.nr.block_code import LongerCode, on_grid
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.foundation.errors import (
     InputError,
@@ -20,9 +21,10 @@ from scmasvc_opt.foundation.errors import (
 
 PRB = 12  # subcarriers
 SYMBOLS_IN_A_SLOT = 14
+MOST_PRBS = 16
 _CARRIER_PRBS = 275
 _RANGES = {
-    "prbs": (1, 16),
+    "prbs": (1, MOST_PRBS),
     "rnti": (0, 65535),
     "n_id": (0, 1023),
     "n_id0": (0, 65535),
@@ -32,6 +34,14 @@ _RANGES = {
     "second_hop_prb": (0, 274),
     "hopping_id": (0, 1023),
 }
+
+
+@runtime_checkable
+class TakesPilots(Protocol):
+    """A code that can be sent between pilots without a list of its words."""
+
+    def with_pilots(self, pilots: Array) -> Code | None:
+        """Return the code in the zeros of `pilots`, (L,), or None if it has pilots already."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +116,9 @@ def _interleaved(data: Array, pilots: Array, length: int) -> Array:
     return table
 
 
-def pucch2(bits: int, length: int, settings: Pucch | None = None) -> Codebook:
+def pucch2(
+    bits: int, length: int, settings: Pucch | None = None, longer: LongerCode | None = None
+) -> Codebook:
     """Subcarrier first, then OFDM symbol, pilots included. Bit c_0 is the message's lowest."""
     settings = settings or Pucch()
     prbs = settings.prbs or 1
@@ -126,7 +138,7 @@ def pucch2(bits: int, length: int, settings: Pucch | None = None) -> Codebook:
     pilots = [_pilots(settings, start + index, prb, prbs) for index, prb in enumerate(hops)]
     places = _interleaved(np.zeros((1, 8 * prbs * symbols)), np.concatenate(pilots), length)[0]
     grid = Grid(settings.scrambling(16 * prbs * symbols), places)
-    return on_grid("pucch2", bits, grid, **settings.about())
+    return on_grid("pucch2", bits, grid, longer, **settings.about())
 
 
 def data_places(length: int) -> int:
@@ -152,7 +164,7 @@ def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
     if isinstance(code.bits, int):
         about["bit_places"] = code.bit_places().tolist()
     places = _interleaved(np.zeros((1, code.length)), np.concatenate(pilots), length)[0]
-    if computed := family_of(code).with_pilots(code, places):
+    if isinstance(code, TakesPilots) and (computed := code.with_pilots(places)):
         return replace(computed, name=f"{code.name}+pilots", metadata=about)
     table = _interleaved(code.codewords, np.concatenate(pilots), length)
     return Codebook.from_table(table, f"{code.name}+pilots", **about)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.families.nr.block_code import on_grid
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families.nr.block_code import LongerCode, on_grid
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.nr.low_papr import base_sequence
 from scmasvc_opt.families.nr.pucch import PRB, SYMBOLS_IN_A_SLOT, Pucch, gold_sequence
@@ -25,7 +26,9 @@ def _pilots(settings: Pucch, symbol: int, subcarriers: int) -> Array:
     return np.asarray(base_sequence(settings.hopping_id % 30, subcarriers) * turns)
 
 
-def pucch3(bits: int, length: int, settings: Pucch | None = None) -> Codebook:
+def pucch3(
+    bits: int, length: int, settings: Pucch | None = None, longer: LongerCode | None = None
+) -> Codebook:
     """Subcarrier first, then OFDM symbol, after transform precoding and with the pilots."""
     settings = settings or Pucch()
     prbs = settings.prbs or 1
@@ -57,4 +60,4 @@ def pucch3(bits: int, length: int, settings: Pucch | None = None) -> Codebook:
     if settings.modulation == "pi2bpsk":
         # It may have pilots of type 2, whose peaks are like its data's. Ours are of type 1.
         about["ideal_places"] = np.flatnonzero(pilots).tolist()
-    return on_grid("pucch3", bits, grid, **about)
+    return on_grid("pucch3", bits, grid, longer, **about)

@@ -1,7 +1,7 @@
 """5G's polar code on QPSK or π/2-BPSK, among pilots."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, Self
 
@@ -9,10 +9,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code, binary_encoder, merged
-from scmasvc_opt.codes.codebook import Array, Encoder
+from scmasvc_opt.codes.arrays import Array, Encoder
+from scmasvc_opt.codes.binary import binary_encoder, merged
+from scmasvc_opt.codes.code import Code
+from scmasvc_opt.decoders.base import Decoders
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.polar.construction import Polar
+from scmasvc_opt.families.polar.decoders import NearMl, Scl
 from scmasvc_opt.foundation.errors import InputError
 
 
@@ -42,8 +45,8 @@ class PolarCode(Code):
         return len(self.grid.pilots)
 
     @property
-    def receiver(self) -> str:
-        return "ml" if self.listable else "near_ml"
+    def decoders(self) -> Decoders:
+        return Decoders(None if self.listable else NearMl(), common=Scl())
 
     @property
     def geometry(self) -> str:
@@ -77,6 +80,11 @@ class PolarCode(Code):
     def signed_vectors(self) -> tuple[Array, Array]:
         """See `Linear`."""
         return self._vectors[0] * self._gain, self._vectors[1]
+
+    def with_pilots(self, pilots: Array) -> Self | None:
+        """Return the code in the zeros of `pilots`, (L,), or None if it has pilots already."""
+        grid = self.grid
+        return None if grid.pilots.any() else replace(self, grid=replace(grid, pilots=pilots))
 
     def mean_powers(self) -> Array:
         return super().mean_powers() if self.grid.precoding > 1 else np.ones(self.length)

@@ -5,24 +5,26 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, block_count
-from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, rows_of
-from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.codes.base import as_masks
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.decoders.base import BuiltIn
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, block_count, rows_of
+from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import as_masks
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.base import BuiltIn, decoder_key
 from scmasvc_opt.decoders.linear_ml import LinearScores
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.receivers import Candidates, Decisions, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.polar import kernels
-from scmasvc_opt.families.polar.code import PolarCode
 from scmasvc_opt.families.polar.construction import CRC, FROZEN, MESSAGE, Polar
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.metrics.pairs import spans
@@ -35,6 +37,14 @@ _CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
 # the LLRs are not the likelihood. With 4, format 2 on tdl had 1% more errors at 19 bits in 24.
 _SINGLE_PATH_LEAD = 8.0
 _TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
+
+
+@runtime_checkable
+class PolarOnGrid(Protocol):
+    """A code whose bits go through 5G's polar encoder and onto a grid."""
+
+    polar: Polar
+    grid: Grid
 
 
 def _program(polar: Polar, forces_crc: bool) -> Array:
@@ -99,7 +109,7 @@ class _SclReceiver(ListReceiver):
     def __init__(self, setting: Setting, paths: int, forces_crc: bool = False) -> None:
         super().__init__(setting)
         code, kind = setting.codebook, setting.dtype.to_complex()
-        assert isinstance(code, PolarCode)
+        assert isinstance(code, PolarOnGrid)
         self._grid, self._list = code.grid, ListDecoding(code.polar, paths, forces_crc)
         self.polar = code.polar
         self._knowledge = setting.channel.assumed(setting.noise_power)
@@ -183,7 +193,7 @@ class _SinglePathFirst(Receiver):
 class _NearMlReceiver(_SclReceiver):
     def __init__(self, setting: Setting, paths: int, rounds: int) -> None:
         super().__init__(setting, paths, forces_crc=True)
-        assert isinstance(setting.codebook, PolarCode)
+        assert isinstance(setting.codebook, PolarOnGrid)
         generator = setting.codebook.polar.generator
         self._ordered = OrderedStatistics(generator, _TRIED_PER_PATH * paths, paths)
         blind = isinstance(self._knowledge, Covariance)
@@ -266,10 +276,10 @@ class Scl(BuiltIn):
 
     def require(self, codebook: Codebook, channel: Channel) -> None:
         rule = self.name.partition("(")[0]
-        if not isinstance(codebook, PolarCode):
+        if not isinstance(codebook, PolarOnGrid):
             raise InputError(
                 f"{rule} is for 5G's polar code, from 12 bits on, and '{codebook.name}' is none; "
-                f"use decoder={codebook.receiver}"
+                f"use decoder={decoder_key(codebook)}"
             )
         require_pilots(codebook, channel, rule)
 

@@ -13,13 +13,13 @@ from torch import Tensor
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Covariance, Received, matched_filter, rows_of
-from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
+from scmasvc_opt.codes.sections import Sum
+from scmasvc_opt.decoders.base import BuiltIn, decoder_key, require_built_in_knowledge
 from scmasvc_opt.decoders.ml import projections
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.families.sums.tree_search import TreeSearch
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.metrics.pairs import energy, halves
@@ -42,7 +42,7 @@ class Searchable(Protocol):
     def tree_error(self) -> float:
         """The mean of |x − C·s|² over a word's symbols. It is 0 unless x is rounded."""
 
-    def as_tree(self) -> tuple[SumCode, Tensor | None]:
+    def as_tree(self) -> tuple[Sum, Tensor | None]:
         """A sum s with the same messages, and the matrix C, (L, L), with x = C·s. None for I."""
 
 
@@ -251,7 +251,7 @@ class Beam(BuiltIn):
         if not isinstance(codebook, Searchable):
             raise InputError(
                 f"beam searches the sections of one user's sum, and '{codebook.name}' is none; "
-                f"use decoder={codebook.receiver}"
+                f"use decoder={decoder_key(codebook)}"
             )
         require_built_in_knowledge(channel, "beam")
 
@@ -274,7 +274,7 @@ class Beam(BuiltIn):
         )
         return self.operations(tree, depth) + unmixing + rescoring
 
-    def operations(self, code: SumCode, depth: int) -> int:
+    def operations(self, code: Sum, depth: int) -> int:
         """The most real multiplications of one search, with `depth` real projections of y."""
         total, paths, width = 0, 1, self.settled(code).width or 1
         across = 2 * code.length if code.overlaps else 0
@@ -283,3 +283,6 @@ class Beam(BuiltIn):
             total += paths * (section.count * (depth + across + 3) + depth**2 // 2)
             paths = min(width, paths * section.count)
         return total + _RESCORED * code.length * max(4, 2 * depth)
+
+
+TRAINING_BEAM = Beam(96)  # it only has to find the words that compete with the one sent

@@ -8,8 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Array, Factors, real_numbers
-from scmasvc_opt.codes.sections import Section, Sum, rank_mod_2
+from scmasvc_opt.codes.arrays import Array, real_numbers
+from scmasvc_opt.codes.binary import rank_mod_2
+from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.codes.sections import Section, Sum
+from scmasvc_opt.decoders.base import Decoders
+from scmasvc_opt.families.sums.beam import TRAINING_BEAM, Beam
 from scmasvc_opt.families.sums.tree_search import farthest_along
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES, MAX_LENGTH, MAX_LONG_BITS
@@ -76,8 +80,8 @@ class SumCode(Sum):
         return self.places
 
     @property
-    def receiver(self) -> str:
-        return "beam"
+    def decoders(self) -> Decoders:
+        return Decoders(Beam(), training=TRAINING_BEAM)
 
     def as_tree(self) -> tuple["SumCode", None]:
         """What the beam searches."""
@@ -102,6 +106,20 @@ class SumCode(Sum):
 
     def stored_numbers(self) -> int:
         return sum(real_numbers(section.words) for section in self.sections)
+
+    def describe(self) -> dict[str, Any]:
+        sections = [
+            {
+                "bits": section.count.bit_length() - 1,
+                "parity_bits": len(section.parity),
+                "places": len(section.places),
+                "energy": float(
+                    np.mean(abs(section.words) ** 2) * len(section.places) / self.length
+                ),
+            }
+            for section in self.sections
+        ]
+        return {"sections": sections}
 
     @property
     def is_orthogonal(self) -> bool | None:

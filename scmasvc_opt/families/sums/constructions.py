@@ -7,8 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from scmasvc_opt.codes.alphabets import PSK_ORDERS, nearest_indices, psk_points
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.codes.sections import Section, rank_mod_2
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import rank_mod_2
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.sections import Section
 from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.foundation.errors import InputError, require_integer
 

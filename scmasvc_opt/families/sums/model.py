@@ -11,7 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from scmasvc_opt.codes.codebook import Codebook, Encoder, root_mean_square
+from scmasvc_opt.codes.arrays import Encoder, root_mean_square
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.sections import mean_powers
 from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.families.tables.model import CodebookModel

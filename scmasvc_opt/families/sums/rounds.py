@@ -15,6 +15,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import DEAR_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import decoder_of
 
 _MOST_BLOCKS_IN_A_ROUND = 200_000
 
@@ -32,7 +33,7 @@ class Rounds:
         """Without thresholds or distortion, which cost most of the time."""
         return [
             RateEstimator(
-                code, channel.undistorted(), self._goal.decoder_of(code), device=self._goal.device
+                code, channel.undistorted(), decoder_of(self._goal, code), device=self._goal.device
             )
             for channel in self._goal.channels
         ]

@@ -1,6 +1,6 @@
 """The design of a long code: a race of layouts under the real receiver, then training."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,6 +14,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.training.efforts import Effort
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import admits
 from scmasvc_opt.training.objectives import METRICS
 from scmasvc_opt.training.sampled import finished_on_samples
 from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Space
@@ -81,7 +82,7 @@ class LongSpace(Space):
         """Whether a rival may be returned as it is."""
         return not (self.has_factors or self.sections) and super().holds(codebook)
 
-    def search(self, effort: Effort, loss: str) -> Search:
+    def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
         if loss in METRICS:
             raise InputError(
                 f"a long code is built for the least SNR needed; leave out loss={loss}"
@@ -101,7 +102,7 @@ class LongSearch:
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
         """The best code that was found."""
         goal, starts = self._goal, self._space.starts(self._goal.seed)
-        codes = {name: code for name, build in starts.items() if goal.admits(code := build())}
+        codes = {name: code for name, build in starts.items() if admits(goal, code := build())}
         if not codes:
             return []
         count, rounds = len(codes), Rounds(codes, goal, self._precision, journal)

@@ -9,8 +9,6 @@ from scmasvc_opt.families.sums.model import SumModel
 from scmasvc_opt.families.sums.recipe import scma_svc
 from scmasvc_opt.families.tables.start import (
     GEOMETRY,
-    Files,
-    factor_files,
     factor_settings,
     recipe_settings,
 )
@@ -36,7 +34,7 @@ def _asks_for_factors(request: Request) -> bool:
     return geometry or factors or bool(given["orthogonal"])
 
 
-def _built(request: Request, files: Files) -> Codebook:
+def _built(request: Request) -> Codebook:
     """A tree code, unless the user asks for something that only the paper's form has."""
     settings, wanted = request.settings, request.wanted
     if settings["sections"] is None and not _asks_for_factors(request):
@@ -49,9 +47,7 @@ def _built(request: Request, files: Files) -> Codebook:
         layout = trees(wanted.bits)[0]
         return layout.draw(wanted.length, request.goal.limits.subcarriers, request.goal.seed)
     sections = settings["sections"] or -(-wanted.bits // SECTION_BITS)
-    code = scma_svc(
-        wanted.bits, wanted.length, sections=sections, **recipe_settings(request, files)
-    )
+    code = scma_svc(wanted.bits, wanted.length, sections=sections, **recipe_settings(request))
     request.readings["paper"] = code.metadata["notes"]
     return code
 
@@ -63,13 +59,12 @@ def sum_start(request: Request) -> Start | None:
         return None
     if code is not None and code.listable and not isinstance(code, SumCode):
         return None
-    files = factor_files(request)
-    code = code or _built(request, files)
+    code = code or _built(request)
     sections = code.sections if isinstance(code, SumCode) else ()
     request.require_agreement({"sections": len(sections) or 1})
     factors = {}
     if sections and sections[0].factors:
-        factors = factor_settings(request, files, sections[0].factors)
+        factors = factor_settings(request, sections[0].factors)
     elif _asks_for_factors(request):
         raise InputError(f"the sections of '{code.name}' have no factors; leave out their settings")
     return Start(SumModel(code, **factors, seed=request.goal.seed), code)

@@ -19,8 +19,7 @@ from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy, halves, spans
 
 if TYPE_CHECKING:
-    from scmasvc_opt.families.sums.code import SumCode
-
+    
 _PATHS_ALONG = 64
 _MARGIN = 18.0  # nats behind the best, past which a path is dropped
 _NO_MARGIN = 1e30
@@ -57,7 +56,7 @@ class _Stage:
 
     basis: Tensor
 
-    def __init__(self, code: SumCode, index: int, level: bool) -> None:
+    def __init__(self, code: Sum, index: int, level: bool) -> None:
         section = code.sections[index]
         words = torch.tensor(section.words)
         self.places, self.table = torch.tensor(section.places), halves(words).T.float().contiguous()
@@ -100,7 +99,7 @@ class TreeSearch:
 
     def __init__(
         self,
-        code: SumCode,
+        code: Sum,
         mixing: Tensor | None,
         paths: int,
         root: Tensor | None = None,
@@ -214,7 +213,7 @@ class TreeSearch:
         return messages, listed
 
 
-def farthest_along(code: SumCode, directions: Tensor) -> Tensor:
+def farthest_along(code: Sum, directions: Tensor) -> Tensor:
     """Return for each d of `directions`, (n, L), the message found with the largest Re(dᴴ·x)."""
     matched = halves(directions).float()
     # Places where d is 0 would tie, and of paths that tie the beam keeps too few or too alike.

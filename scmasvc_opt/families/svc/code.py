@@ -10,8 +10,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import Code
-from scmasvc_opt.codes.codebook import Array, Encoder, frozen
+from scmasvc_opt.codes.arrays import Array, Encoder, frozen
+from scmasvc_opt.codes.code import Code
+from scmasvc_opt.decoders.base import Decoders
+from scmasvc_opt.families.svc.matching_pursuit import MatchingPursuit
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_LONG_BITS
 
@@ -64,8 +66,8 @@ class SparseCode(Code):
         return len(self.spreading)
 
     @property
-    def receiver(self) -> str:
-        return "ml" if self.listable else "mmp"
+    def decoders(self) -> Decoders:
+        return Decoders(None if self.listable else MatchingPursuit(2))
 
     @property
     def geometry(self) -> str:

@@ -6,7 +6,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scmasvc_opt.codes.codebook import Array, Codebook, Factors
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.families.svc.code import MOST_NONZEROS, MOST_POSITIONS, SparseCode
 from scmasvc_opt.families.tables.hadamard import codebook_matrix
 from scmasvc_opt.families.tables.indicator import colexicographic_pairs

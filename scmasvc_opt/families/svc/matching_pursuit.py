@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -10,7 +11,9 @@ from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import KnownGains
 from scmasvc_opt.channels.link import Blocks
-from scmasvc_opt.codes.codebook import Array, Codebook, Factors
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.base import GainDecoder
 from scmasvc_opt.decoders.receivers import (
     Candidates,
@@ -20,13 +23,23 @@ from scmasvc_opt.decoders.receivers import (
     without_repeats,
 )
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.families.svc.code import SparseCode
 from scmasvc_opt.families.tables.first_stage import safe_inverse
 from scmasvc_opt.families.tables.sparse_ml import SparseReceiver, require_factors, word_operations
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.metrics.pairs import energy
 
 _MOST_PATHS = 4096
+
+
+@runtime_checkable
+class Combinatorial(Protocol):
+    """A code whose message picks K columns of `spreading`, (L, N), for its K `values`."""
+
+    spreading: Array
+    values: Array
+
+    def numbered(self, patterns: Tensor) -> tuple[Tensor, Tensor]:
+        """Return the messages of rising `patterns` (..., K), and whether the code has them."""
 
 
 def _words_per_support(factors: Factors) -> int:
@@ -87,7 +100,7 @@ class _Pursuit:
 class _CountingReceiver(ListReceiver):
     """For a code that counts combinations: each path's support is a message, scored exactly."""
 
-    def __init__(self, setting: Setting, code: SparseCode, branches: int) -> None:
+    def __init__(self, setting: Setting, code: Combinatorial, branches: int) -> None:
         super().__init__(setting)
         self._code, sparsity = code, len(code.values)
         self._pursuit = _Pursuit(code.spreading, sparsity, branches, setting.dtype, setting.device)
@@ -172,7 +185,7 @@ class MatchingPursuit(GainDecoder):
 
     def _geometry(self, codebook: Codebook) -> tuple[int, int]:
         """N and K."""
-        if isinstance(codebook, SparseCode):
+        if isinstance(codebook, Combinatorial):
             positions, sparsity = codebook.spreading.shape[1], len(codebook.values)
         else:
             factors = require_factors(codebook, "matching_pursuit")
@@ -186,7 +199,7 @@ class MatchingPursuit(GainDecoder):
         return positions, sparsity
 
     def receiver(self, setting: Setting) -> Receiver:
-        if isinstance(setting.codebook, SparseCode):
+        if isinstance(setting.codebook, Combinatorial):
             return _CountingReceiver(setting, setting.codebook, self.branches)
         return super().receiver(setting)
 

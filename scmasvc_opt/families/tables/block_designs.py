@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.families.tables.galois import field_tables, prime_power
 
 Block = tuple[int, ...]

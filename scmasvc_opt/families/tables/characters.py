@@ -16,10 +16,11 @@ import torch
 from scmasvc_opt.channels import Channel
 from scmasvc_opt.channels.abilities import fades_by_resource
 from scmasvc_opt.codes.alphabets import psk_points
-from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
-from scmasvc_opt.losses.base import Pairs
+from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.losses.union_bound import SURROGATE_RATE, UnionBound
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.training.goal import Goal

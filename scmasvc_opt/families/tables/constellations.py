@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 
 # fmt: off
 PAPER_3X4 = np.array([

@@ -13,9 +13,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import ExactPairs, by_distance, exact_pairs
+from scmasvc_opt.channels.abilities import by_distance, exact_pairs
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import rows_of
+from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.pair_sampling import categorical
 from scmasvc_opt.families.tables.first_stage import projected_energy

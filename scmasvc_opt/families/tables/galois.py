@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 
 
 def prime_power(number: int) -> tuple[int, int] | None:

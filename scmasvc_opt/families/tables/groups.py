@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 
 
 def abelian_groups(points: int) -> Iterator[Array]:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.families.tables.galois import field_tables, prime_power
 
 _SYLVESTER = np.array([[1, 1], [1, -1]])

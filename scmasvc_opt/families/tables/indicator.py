@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scmasvc_opt.codes.codebook import Array, as_array
+from scmasvc_opt.codes.arrays import Array, as_array
 from scmasvc_opt.families.tables.block_designs import Block, from_orbits, from_planes, hill_climb
 from scmasvc_opt.families.tables.groups import abelian_groups, metacyclic_groups
 from scmasvc_opt.foundation.errors import InputError

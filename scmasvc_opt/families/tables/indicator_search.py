@@ -8,7 +8,8 @@ from torch import Tensor
 
 from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.codes.codebook import Array, Factors
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.families.tables.near_points import by_block
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import tracked

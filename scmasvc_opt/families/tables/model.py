@@ -11,8 +11,10 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Codebook, Factors, as_array
-from scmasvc_opt.families import family_of
+from scmasvc_opt.codes.arrays import as_array
+from scmasvc_opt.codes.codebook import Codebook, MultiUser, TableCode
+from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS, require_table_shape
 from scmasvc_opt.foundation.randomness import stream
@@ -85,8 +87,8 @@ class CodebookModel(Trainable):
             raise InputError(
                 f"the start is a {type(start).__name__}; get a Codebook with load(...)"
             )
-        own_model = family_of(start).trained_with
-        if own_model and start.size > 2**MAX_TRAINING_BITS:
+        if isinstance(start, Sum) and start.size > 2**MAX_TRAINING_BITS:
+            own_model = "ScmaModel" if isinstance(start, MultiUser) else "SumModel"
             raise InputError(f"'{start.name}' is too long for a table; train it with {own_model}")
         require_table_shape(start.size, start.length, MAX_TRAINING_BITS)
         factors = start.factors or Factors.unstructured(start.codewords)
@@ -160,7 +162,7 @@ def column_model(start: Codebook) -> CodebookModel:
 
 def table_model(start: Codebook) -> CodebookModel:
     """Every entry of the table is free."""
-    return column_model(Codebook(start.codewords))
+    return column_model(TableCode(start.codewords))
 
 
 def columns_of(model: Trainable, words: Tensor) -> tuple[Tensor, Tensor]:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 
 _SWEEPS = 5  # over all places, in the choice of characters
 

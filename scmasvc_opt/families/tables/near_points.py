@@ -12,7 +12,7 @@ import math
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import ExactPairs
+from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.evaluation.pair_sampling import pick_by_weight
 from scmasvc_opt.families.tables.first_stage import log_determinant
 from scmasvc_opt.foundation.randomness import Draws, fastest_draws

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Codebook, Factors
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.models.factor import Trainable, mean_energy_one
 from scmasvc_opt.models.spreading import Spreading
 

@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.tables.indicator_search import searched_patterns
 from scmasvc_opt.families.tables.paper import recipe
 from scmasvc_opt.families.tables.structured import STRUCTURES

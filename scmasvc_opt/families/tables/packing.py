@@ -12,7 +12,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Array, Codebook
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.tables import kernels
 from scmasvc_opt.families.tables.monomial import Group, diagonal, heisenberg, metacyclic, trivial
 from scmasvc_opt.foundation.devices import in_threads

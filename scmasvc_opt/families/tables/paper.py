@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scmasvc_opt.codes.codebook import Array, Codebook, Factors, frozen
+from scmasvc_opt.codes.arrays import Array, frozen
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.families.tables.constellations import mother_constellation
 from scmasvc_opt.families.tables.hadamard import codebook_matrix
 from scmasvc_opt.families.tables.indicator import (

@@ -5,14 +5,14 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import torch
 
-from scmasvc_opt.codes.baselines import existing_baselines
-from scmasvc_opt.codes.codebook import Codebook, Factors
+from scmasvc_opt.codes.codebook import Codebook, TableCode
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.choosing import decoding_cost, fits
 from scmasvc_opt.families.tables.characters import Annealing
 from scmasvc_opt.families.tables.hadamard import codebook_matrix
@@ -26,9 +26,9 @@ from scmasvc_opt.foundation.errors import InputError, require_flag, require_inte
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
 from scmasvc_opt.foundation.randomness import derive_seed, stream
 from scmasvc_opt.models.factor import Trainable
-from scmasvc_opt.training.baselines import measurable
 from scmasvc_opt.training.efforts import EFFORTS, Effort
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import admits, require_decoder
 from scmasvc_opt.training.objectives import METRICS, other_than_ml, own_loss, union_bound_for
 from scmasvc_opt.training.race import FREE_TABLE, Candidate, Race
 from scmasvc_opt.training.search import Search, Space
@@ -178,16 +178,7 @@ class TableSpace(Space):
         shake(model, 0.05, stream(seed))
         return model
 
-    def fixed_codes(self) -> list[Codebook]:
-        if self.goal.is_noncoherent:
-            return super().fixed_codes()
-        return measurable(self._all_fixed, self.like, self.goal)
-
-    @cached_property
-    def _all_fixed(self) -> list[Codebook]:
-        return existing_baselines(self.bits, self.length)
-
-    def search(self, effort: Effort, loss: str) -> Search:
+    def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
         goal = self.goal
         if goal.limits.on_psk and loss in METRICS:
             raise InputError(
@@ -198,18 +189,22 @@ class TableSpace(Space):
                 "design has no loss=cross_entropy for such a code; use train, or leave it out"
             )
         if goal.limits.on_psk:
-            goal.require_decoder(Codebook(self.like.codewords))  # such a code has no factors
+            require_decoder(goal, TableCode(self.like.codewords))  # such a code has no factors
             bound = union_bound_for(goal)
             return Annealing(self.bits, self.length, goal, bound, effort.annealing_steps)
         if loss in METRICS:
-            return WithPackings(self._race(effort, loss), self, loss, effort.packing_trials)
+            race = self._race(effort, loss, baselines)
+            trials = effort.packing_trials
+            return WithPackings(race, self, loss, trials) if self._takes_packings else race
         through_a_decoder = other_than_ml(self.like, goal) and not own_loss(self.like, goal)
         if goal.needs_samples or loss == "cross_entropy" or (goal.decoder and through_a_decoder):
-            race = self._race(EFFORTS[effort.before_samples], loss)
-            return ThenOnSamples(race, self, effort.sampled_steps)
-        return self._race(effort, loss)
+            race = self._race(EFFORTS[effort.before_samples], loss, baselines)
+            model = partial(self.warm_model, seed=goal.seed, free=self.allows_free_table)
+            fixed = self.entrants(baselines)[:1]
+            return ThenOnSamples(race, goal, model, fixed, effort.sampled_steps)
+        return self._race(effort, loss, baselines)
 
-    def _race(self, effort: Effort, loss: str) -> Race:
+    def _race(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Race:
         stages, seed = effort.race, self.goal.seed
         is_free = self.sparsity is None and not (self.orthogonal or str(self.goal.limits))
         if not all(channel.surrogate.exact_pairs for channel in self.goal.channels):
@@ -219,11 +214,11 @@ class TableSpace(Space):
             stages = replace(stages, entrants=entrants, sampled=_FEW_WORDS, below_db=(3, 6))
         elif is_free and self.bits <= _MOST_SMOOTH_BITS:
             stages = effort.smooth_race or stages
-        candidates = self._candidates(self.fixed_codes(), effort.draws, seed)
+        candidates = self._candidates(baselines, effort.draws, seed)
         candidates += self._from_packings(effort.packing_starts, seed)
         if self.goal.decoder or self.goal.max_operations:
             codes = {each: each.build().codebook() for each in candidates}
-            candidates = [each for each in candidates if self.goal.admits(codes[each])]
+            candidates = [each for each in candidates if admits(self.goal, codes[each])]
             if loss not in METRICS and any(own_loss(codes[each], self.goal) for each in candidates):
                 stages = effort.decoder_race
         if not candidates:
@@ -231,12 +226,13 @@ class TableSpace(Space):
                 f"no code of this size is decoded in max_operations={self.goal.max_operations}; "
                 f"the cheapest geometry takes {min(map(self._least_cost, codes.values())):,}"
             )
-        return Race(self, candidates, stages, loss)
+        free_model = table_model if self.allows_free_table else None
+        return Race(self, candidates, stages, loss, self.entrants(baselines), free_model)
 
     def _least_cost(self, code: Codebook) -> int:
         cheapest = (self.goal.decoder or TwoStage(None)).within(code, self.goal.channels[0], 0)
         takes_it = all(fits(cheapest, code, channel) for channel in self.goal.channels)
-        usual = decoding_cost(code, self.goal.channels)
+        usual = decoding_cost(code, self.goal.channels, None, self.goal.choices)
         own = decoding_cost(code, self.goal.channels, cheapest) if takes_it else usual
         return own if self.goal.decoder else min(own, usual)
 
@@ -246,13 +242,13 @@ class TableSpace(Space):
         def is_too_dear(positions: int) -> bool:
             patterns = np.tile(np.arange(sparsity), (count, 1))
             shape = patterns, np.ones((sparsity, symbols)), np.ones((self.length, positions))
-            return not self.goal.admits(Codebook.from_factors(Factors.plain(*shape)))
+            return not admits(self.goal, Codebook.from_factors(Factors.plain(*shape)))
 
         sizes = range(sparsity, 4 * self.length)
         return sparsity - 1 + bisect.bisect_left(sizes, True, key=is_too_dear)
 
     @property
-    def takes_packings(self) -> bool:
+    def _takes_packings(self) -> bool:
         """Whether free tables from `packings` may be tried."""
         return (
             self.allows_free_table and 2**self.bits <= MOST_WORDS and not self.goal.limits.alphabet
@@ -260,7 +256,7 @@ class TableSpace(Space):
 
     def _from_packings(self, trials: int, seed: int) -> list[Candidate]:
         """Spherical codes, or without h packings of lines. They are found when first built."""
-        if not (trials and self.takes_packings):
+        if not (trials and self._takes_packings):
             return []
         found = cache(
             partial(packings, 2**self.bits, self.length, self.goal.is_noncoherent, trials, seed)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Codebook, Factors
-from scmasvc_opt.decoders.base import GainDecoder
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.decoders.base import GainDecoder, decoder_key
 from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
@@ -19,7 +20,7 @@ def require_factors(codebook: Codebook, decoder: str) -> Factors:
         raise InputError(
             f"{decoder} works on the patterns and codebook matrix of a code, and "
             f"'{codebook.name}' is a {codebook.geometry} without them; "
-            f"use decoder={codebook.receiver}"
+            f"use decoder={decoder_key(codebook)}"
         )
     gram_entries = len(factors.patterns) * factors.sparsity**2
     if gram_entries * max(factors.symbols, codebook.length) > 4 * MAX_ENTRIES:

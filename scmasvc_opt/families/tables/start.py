@@ -2,36 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array, Codebook, Factors
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook, TableCode
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.families.tables.constellations import PAPER_3X4, PAPER_3X8, mother_constellation
 from scmasvc_opt.families.tables.model import CodebookModel, Factor
 from scmasvc_opt.families.tables.own_indicator import indicator_named, paper_on, recipe_for
-from scmasvc_opt.files.loading import read_factor
 from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import InputError, require_flag
-from scmasvc_opt.training.start import FACTOR_KINDS, Request, Start
+from scmasvc_opt.training.start import Request, Start
 
 GEOMETRY = ("sparsity", "positions", "symbols")
-Files = Mapping[str, Array | None]
 
 
 def table_start(request: Request) -> Start:
     """From the code that `init` names, or else from the paper's recipe."""
-    settings, files = request.settings, factor_files(request)
+    settings = request.settings
     code, shown = request.code, []
     if code is None:
-        given = recipe_settings(request, files)
+        given = recipe_settings(request)
         code = recipe_for(request.wanted, **given)
         if given["indicator"] is not None:  # so the gain of F is told from that of learning
             shown.append(paper_on(code, given["indicator"]))
         request.readings["paper"] = code.metadata["notes"]
     request.require_agreement({"sections": 1})
-    factors = factor_settings(request, files, code.factors or Factors.unstructured(code.codewords))
+    factors = factor_settings(request, code.factors or Factors.unstructured(code.codewords))
     model = CodebookModel(code, **factors, seed=request.goal.seed)
     if settings["orthogonal"] and not model.codebook().is_orthogonal:
         raise InputError("orthogonal=true, but the fixed C is not; use spreading=orthogonal")
@@ -40,7 +39,7 @@ def table_start(request: Request) -> Start:
     free = model.summary()["learned"].get("spreading") == "free"
     asked = any(settings[key] is not None for key in ("sparsity", "indicator", "learn"))
     return Start(
-        model, code if code.users == 1 else Codebook(code.codewords), asked or not free, shown
+        model, code if code.users == 1 else TableCode(code.codewords), asked or not free, shown
     )
 
 
@@ -60,34 +59,23 @@ def _papers_constellation(sparsity: int, symbols: int) -> Codebook:
     return Codebook.from_table(points, "paper", source=source, reconstructed=not printed)
 
 
-def factor_files(request: Request) -> Files:
-    """The first values of each factor for which the user names a file."""
-    return {name: _from_file(request, name) for name in FACTOR_KINDS}
-
-
-def recipe_settings(request: Request, files: Files) -> dict[str, Any]:
+def recipe_settings(request: Request) -> dict[str, Any]:
     """A constellation from a file sets K and Q, a matrix C sets N, and F sets all three."""
     given = {key: request.settings[key] for key in GEOMETRY if request.settings[key] is not None}
-    if files["constellation"] is not None:
-        sparsity, symbols = files["constellation"].shape
+    if request.files["constellation"] is not None:
+        sparsity, symbols = request.files["constellation"].shape
         given = {"sparsity": sparsity, "symbols": symbols} | given
-    return given | {"indicator": indicator_named(request.options), "spreading": files["spreading"]}
+    return given | {
+        "indicator": indicator_named(request.options),
+        "spreading": request.files["spreading"],
+    }
 
 
-def factor_settings(request: Request, files: Files, shape: Factors) -> dict[str, Any]:
+def factor_settings(request: Request, shape: Factors) -> dict[str, Any]:
     """The arguments of `CodebookModel`, for a start of that `shape`."""
     request.require_agreement({key: getattr(shape, key) for key in GEOMETRY}, shape)
-    factors = {name: _factor(request, name, files[name], shape) for name in files}
+    factors = {name: _factor(request, name, request.files[name], shape) for name in request.files}
     return {**factors, "learn": request.learn}
-
-
-def _from_file(request: Request, name: str) -> Array | None:
-    source = request.settings[name]["init"]
-    if source in (None, "random", "identity"):
-        return None
-    values, notes = read_factor(name, str(source), request.wanted, request.options)
-    request.readings[f"{name} from {source}"] = notes
-    return values
 
 
 def _factor(request: Request, name: str, values: Array | None, shape: Factors) -> Factor:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.families.tables.galois import field_tables, prime_power
 from scmasvc_opt.families.tables.indicator import girth_six_patterns
 from scmasvc_opt.foundation.errors import InputError

@@ -12,8 +12,10 @@ from torch import Tensor
 
 from scmasvc_opt.channels import Channel
 from scmasvc_opt.channels.knowledge import Received, rows_of
-from scmasvc_opt.channels.sending import Blocks
-from scmasvc_opt.codes.codebook import Array, Codebook, Factors
+from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.base import Decoder, GainDecoder, SamplerFactory
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.receivers import Receiver, best_index

@@ -9,8 +9,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import ExactPairs
 from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.decoders.base import Sampler
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers

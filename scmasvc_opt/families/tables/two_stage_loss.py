@@ -21,7 +21,7 @@ from scmasvc_opt.families.tables.sparse_ml import PatternStatistics
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses import UnionBound
-from scmasvc_opt.losses.base import ALL_PAIRS, Pairs
+from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.goal import Goal

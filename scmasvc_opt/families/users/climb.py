@@ -5,7 +5,9 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from scmasvc_opt.families.users.differences import Differences, differences_of, nearest_sums
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.metrics.differences import Differences, differences_of, nearest_sums
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.climb import CLIMB_STEPS, SHARPNESS
@@ -20,12 +22,15 @@ def _soft_minimum(model: Trainable, found: Differences, near: Tensor, sharpness:
     return (-sharpness * squared).logsumexp(0) / sharpness
 
 
-def maximise_med(model: Trainable) -> None:
+@activity("climbing to the exact optimum")
+def maximise_med(model: Trainable, metric: Loss) -> None:
     """L-BFGS on an ever sharper minimum over a list of the nearest pairs.
 
     A step may bring a pair near that is not on the list. Then it joins the list, and the step is
     taken again.
     """
+    if metric.sharpened(1) is None:
+        return
     with torch.no_grad():
         found = differences_of(model())
         least, near = nearest_sums(model(), _SLACK)

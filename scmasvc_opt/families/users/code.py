@@ -5,16 +5,26 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
-from scmasvc_opt.codes.codebook import Array, Codebook, frozen, real_numbers, root_mean_square, used
+from scmasvc_opt.codes.arrays import Array, frozen, real_numbers, root_mean_square, used
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.sections import Section, Sum
+from scmasvc_opt.decoders.base import Decoders
+from scmasvc_opt.families.users.graph_errors import JointMl
+from scmasvc_opt.families.users.mpa import Mpa
+from scmasvc_opt.families.users.superposition import users_tables
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_BITS, MAX_SUM_BITS, require_table_shape
+from scmasvc_opt.metrics.differences import nearest_sums
+from scmasvc_opt.metrics.distances import table_distances
+from scmasvc_opt.metrics.girth import girth
+
+_MOST_SUMS_TO_PAIR = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -36,11 +46,7 @@ class ScmaCodebook(Sum):
 
     users_codewords: Array
 
-    def __new__(cls, *arguments: Any, **fields: Any) -> Any:
-        if "codewords" not in fields:
-            return super().__new__(cls)
-        del fields["users_codewords"]  # dataclasses.replace(code, codewords=...) names a table
-        return Codebook(**fields)
+    kind: ClassVar[str] = "users"
 
     def __init__(
         self,
@@ -69,7 +75,7 @@ class ScmaCodebook(Sum):
         vars(self).update(name=name, metadata=dict(metadata or {}))
 
     @property
-    def users(self) -> int:
+    def users(self) -> int:  # type: ignore[override]
         """J."""
         return len(self.users_codewords)
 
@@ -104,11 +110,17 @@ class ScmaCodebook(Sum):
         """(resources, users) of zeros and ones."""
         return used(self.users_codewords, 1).T.astype(int)
 
-    def _too_many(self) -> str:
-        return (
-            f"{self.users} users with {self.codewords_per_user} codewords each add up to more "
-            f"than {MAX_BITS} bits, too many to list; use decoder=mpa, or pick one with user=0"
-        )
+    def _require_listable(self) -> None:
+        if not self.listable:
+            raise InputError(
+                f"{self.users} users with {self.codewords_per_user} codewords each add up to more "
+                f"than {MAX_BITS} bits, too many to list; use decoder=mpa, or pick one with user=0"
+            )
+
+    @property
+    def decoders(self) -> Decoders:
+        """The code is designed for message passing, by which it will be received."""
+        return Decoders(design=Mpa(), training=Mpa(), exact=JointMl())
 
     def parts(self) -> torch.Tensor:
         return torch.tensor(self.users_codewords)
@@ -125,6 +137,38 @@ class ScmaCodebook(Sum):
         words = self.users_codewords[user][:, self.indicator[:, user] > 0]
         return np.asarray(words / math.sqrt(self.user_energy))
 
+    def distances(self) -> dict[str, Any]:
+        """Those of its sums, as far as they can be had without a list."""
+        if self.size > _MOST_SUMS_TO_PAIR:
+            med = math.sqrt(nearest_sums(self.parts())[0])
+            found: dict[str, Any] = {"med": med, "diversity": None, "mpd": None, "papr_db": None}
+        else:
+            found = table_distances(self.tensor())
+        return found | {"superimposed_med": found["med"] / math.sqrt(self.user_energy)}
+
+    def describe(self) -> dict[str, Any]:
+        """At mean energy 1 for a user's codeword, as the SCMA literature scales them."""
+        users, codewords, resources = self.users_codewords.shape
+        try:
+            med = math.sqrt(nearest_sums(self.parts())[0] / self.user_energy)
+        except InputError:  # the search would be too long
+            med = None
+        energies = (np.abs(self.users_codewords) ** 2).sum(2).mean(1) / self.user_energy
+        return {
+            "users": users,
+            "resources": resources,
+            "codewords_per_user": codewords,
+            "indicator": self.indicator.tolist(),
+            "girth": girth([np.flatnonzero(column).tolist() for column in self.indicator.T]),
+            "superimposed_med": med,
+            "user_energies": energies.tolist(),
+            "user_mpd": min(_least_product(self.constellation(user)) for user in range(users)),
+        }
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        return cls(arrays["users_codewords"])
+
     def __repr__(self) -> str:
         return (
             f"ScmaCodebook '{self.name}': {self.users} users, {self.length} resources, "
@@ -132,10 +176,14 @@ class ScmaCodebook(Sum):
         )
 
 
-def require_users(codebook: Codebook, purpose: str) -> ScmaCodebook:
-    if not isinstance(codebook, ScmaCodebook):
-        raise InputError(
-            f"{purpose} is for multi-user codes, and '{codebook.name}' has one user; "
-            "leave it out, or give an SCMA codebook"
-        )
-    return codebook
+def require_users(code: Codebook, purpose: str) -> ScmaCodebook:
+    """Return `code` as the multi-user code that `purpose` needs, or refuse it."""
+    users_tables(code, purpose)
+    assert isinstance(code, ScmaCodebook)
+    return code
+
+
+def _least_product(words: Array) -> float:
+    """The least Π |Δ_i| of any two rows. It is 0 where two share an entry."""
+    products = (np.abs(words[row + 1 :] - words[row]).prod(1) for row in range(len(words) - 1))
+    return float(min(each.min() for each in products))

@@ -6,15 +6,15 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.resources import resource_overlap, resource_pairs
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, SamplerFactory
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.pair_sampling import pick_by_weight
-from scmasvc_opt.families.users.differences import can_sum_pairs, differences_of, log_factors
-from scmasvc_opt.families.users.factor_graph import graph_of
 from scmasvc_opt.families.users.superposition import JointReceiver, require_graph
-from scmasvc_opt.families.users.uplink import resource_overlap, resource_pairs
+from scmasvc_opt.metrics.differences import can_sum_pairs, differences_of, log_factors
+from scmasvc_opt.metrics.factor_graph import graph_of
 from scmasvc_opt.metrics.pairs import energy, spans
 
 _QUICK_COMBINATIONS = 2**12

@@ -11,9 +11,9 @@ from torch import Tensor
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.users.code import ScmaCodebook, require_users
-from scmasvc_opt.families.users.differences import SYMMETRIES, differences, generator, products
-from scmasvc_opt.families.users.factor_graph import graph_of
 from scmasvc_opt.foundation.errors import InputError, require_choice
+from scmasvc_opt.metrics.differences import SYMMETRIES, differences, generator, products
+from scmasvc_opt.metrics.factor_graph import graph_of
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.models.factor import Constraint, FactorModule, Trainable, mean_energy_one
 from scmasvc_opt.models.operators import Operators

@@ -8,24 +8,25 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel, block_count
-from scmasvc_opt.channels.knowledge import Received, rows_of
-from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.knowledge import Received, block_count, rows_of
+from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.codes.arrays import used
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import digit_llrs, log_priors
 from scmasvc_opt.families.users import kernels
-from scmasvc_opt.families.users.code import require_users
-from scmasvc_opt.families.users.factor_graph import FactorGraph, aligned, graph_of
 from scmasvc_opt.families.users.superposition import (
     MOST_FOR_MPA,
     GraphReceiver,
     require_graph,
     resource_likelihoods,
+    users_tables,
 )
 from scmasvc_opt.foundation.errors import require_flag, require_integer
+from scmasvc_opt.metrics.factor_graph import FactorGraph, aligned, graph_of
 from scmasvc_opt.metrics.pairs import spans
 
 _MOST_COMPILED_DEGREE = 4  # above it, the floors of the compiled messages could show
@@ -62,9 +63,9 @@ class Mpa(BuiltIn):
         return True
 
     def cost(self, codebook: Codebook, channel: Channel) -> int:
-        code = require_users(codebook, "decoder=mpa")
-        degrees = code.indicator.sum(1)
-        once = (degrees * (degrees + 1) * code.codewords_per_user**degrees).sum()
+        tables = users_tables(codebook, "decoder=mpa")
+        degrees = used(tables, 1).sum(0)
+        once = (degrees * (degrees + 1) * tables.shape[1] ** degrees).sum()
         return int(self.iterations * once)
 
     def soft_receiver(self, setting: Setting) -> Receiver:

@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scmasvc_opt.codes.codebook import Array
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.families.tables.indicator import as_indicator, balanced_patterns
 from scmasvc_opt.families.users.code import ScmaCodebook
 from scmasvc_opt.foundation.errors import InputError, require_integer

@@ -1,14 +1,17 @@
 """Where the design of a multi-user code may start: at random, under each affordable symmetry."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families.users.climb import maximise_med
 from scmasvc_opt.families.users.code import ScmaCodebook
-from scmasvc_opt.families.users.differences import differences, products
-from scmasvc_opt.families.users.factor_graph import graph_of
 from scmasvc_opt.families.users.model import ScmaModel, affordable_symmetries
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.metrics.differences import differences, products
+from scmasvc_opt.metrics.factor_graph import graph_of
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.efforts import Effort, Stages
 from scmasvc_opt.training.goal import Goal
@@ -39,7 +42,7 @@ class ScmaSpace(Space):
         model.randomise(stream(self.goal.seed, "start", draw))
         return model
 
-    def search(self, effort: Effort, loss: str) -> Search:
+    def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
         """The surface has many local optima, so the effort goes into starts."""
         if loss == "cross_entropy":
             raise InputError(
@@ -58,4 +61,4 @@ class ScmaSpace(Space):
         ]
         entrants = max(2, starts // 3), max(2, starts // 8), max(1, starts // 30)
         stages = Stages(_STEPS, entrants, rates=(0.1, 0.05, 0.03, 0.01), climb_from=2)
-        return Race(self, candidates, stages, loss)
+        return Race(self, candidates, stages, loss, self.entrants(baselines), refine=maximise_med)

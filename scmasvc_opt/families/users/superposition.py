@@ -9,15 +9,25 @@ from torch import Tensor
 from scmasvc_opt.channels.abilities import is_uplink
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.families.users.code import require_users
-from scmasvc_opt.families.users.factor_graph import FactorGraph, graph_of, outer_sum
+from scmasvc_opt.families.users.kernels.messages import Array
 from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.metrics.factor_graph import FactorGraph, graph_of, outer_sum
 from scmasvc_opt.metrics.pairs import energy
 
 MOST_FOR_ML, MOST_FOR_MPA = 2**22, 2**16  # combinations of codewords that are weighed at once
+
+
+def users_tables(code: Codebook, purpose: str) -> Array:
+    """Return each user's codewords, (J, M, K), or refuse a `purpose` for a code of one user."""
+    if not isinstance(code, MultiUser):
+        raise InputError(
+            f"{purpose} is for multi-user codes, and '{code.name}' has one user; "
+            "leave it out, or give an SCMA codebook"
+        )
+    return code.users_codewords
 
 
 def require_graph(
@@ -27,13 +37,13 @@ def require_graph(
     users_at_once: Callable[[FactorGraph], int],
     most: int = MOST_FOR_ML,
 ) -> None:
-    code = require_users(codebook, rule)
+    code, tables = codebook, users_tables(codebook, rule)
     if not (channel.knows_gains or is_uplink(channel)):
         raise InputError(
             f"{rule} needs known gains, which {channel.name} does not give; "
             "use channel=awgn, or channel.csi=known"
         )
-    if not code.indicator.any(0).all():
+    if not tables.any((1, 2)).all():
         raise InputError(f"a user of '{code.name}' sends nothing but zeros; leave that user out")
     graph, count = graph_of(code.parts()), code.codewords_per_user
     combinations = count ** users_at_once(graph)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -12,14 +13,14 @@ from torch import Tensor
 
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received
-from scmasvc_opt.channels.sending import Blocks
+from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.codes.linear import LinearCode
-from scmasvc_opt.decoders.base import BuiltIn
+from scmasvc_opt.decoders.base import BuiltIn, decoder_key
 from scmasvc_opt.decoders.lmmse import estimated_gains, pilots_of, require_pilots
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.families.users.kernels.messages import Array
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS
 
@@ -29,12 +30,26 @@ _MOST_WORK = 2**21
 _TRIED, _KEPT = 4096, 32  # for soft values, as in the polar code's receiver
 
 
+@runtime_checkable
+class BinaryLinear(Protocol):
+    """A binary linear code whose coded bits go, along `axes`, to the `data_places`."""
+
+    generator: Array
+    pilots: Array
+
+    @property
+    def data_places(self) -> Array: ...
+
+    @property
+    def axes(self) -> Array: ...
+
+
 class _BitMetrics(Receiver):
     """The best word by the LLRs of the coded bits, which is all that known gains call for."""
 
     def __init__(self, setting: Setting, order: int) -> None:
         code, kind = setting.codebook, setting.dtype.to_complex()
-        assert isinstance(code, LinearCode)
+        assert isinstance(code, BinaryLinear)
         self.generator, self._order = code.generator, order
         self.ordered = OrderedStatistics(code.generator, _TRIED, _KEPT)
         self.pilots = pilots_of(code).to(kind).to(setting.device)[None]
@@ -120,7 +135,7 @@ class Osd(BuiltIn):
         return "osd" if self.order is None else f"osd(order={self.order})"
 
     def settled(self, codebook: Codebook) -> Osd:
-        if self.order is not None or not isinstance(codebook, LinearCode):
+        if self.order is not None or not isinstance(codebook, BinaryLinear):
             return self
         bits, coded = codebook.generator.shape
         order, words = 0, 1
@@ -132,10 +147,10 @@ class Osd(BuiltIn):
         return replace(self, order=order)
 
     def require(self, codebook: Codebook, channel: Channel) -> None:
-        if not isinstance(codebook, LinearCode):
+        if not isinstance(codebook, BinaryLinear):
             raise InputError(
                 f"osd is for binary linear codes of 17 bits or more from a file, and "
-                f"'{codebook.name}' is none; use decoder={codebook.receiver}"
+                f"'{codebook.name}' is none; use decoder={decoder_key(codebook)}"
             )
         if not (channel.gives_gains or codebook.pilots.any()):
             raise InputError(

@@ -9,10 +9,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.families.users import kernels
-from scmasvc_opt.families.users.factor_graph import FactorGraph, Step, graph_of, outer_sum
+from scmasvc_opt import kernels
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.metrics.factor_graph import FactorGraph, Step, graph_of, outer_sum
 
 # From the freest to the one with the fewest differences. See `generator`.
 SYMMETRIES = ("none", "antipodal", "linear")

@@ -2,9 +2,9 @@
 
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.pairs import PairLaw
-from scmasvc_opt.families.users.differences import LogFactor
-from scmasvc_opt.families.users.factor_graph import outer_sum
 from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.metrics.differences import LogFactor
+from scmasvc_opt.metrics.factor_graph import outer_sum
 from scmasvc_opt.metrics.pairs import energy
 
 

@@ -9,9 +9,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.base import binary_encoder, bits_of
-from scmasvc_opt.codes.codebook import Array, Encoder, frozen
-from scmasvc_opt.codes.sections import Section, Sum, rank_mod_2
+from scmasvc_opt.codes.arrays import Array, Encoder, frozen
+from scmasvc_opt.codes.binary import binary_encoder, bits_of, rank_mod_2
+from scmasvc_opt.codes.sections import Section, Sum
+from scmasvc_opt.decoders.base import Decoders
+from scmasvc_opt.families.linear.osd import Osd
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_LONG_BITS
 
@@ -81,8 +83,8 @@ class LinearCode(Sum):
         return np.asarray(amplitude * np.array([1, 1j])[: coded // len(self.data_places)])
 
     @property
-    def receiver(self) -> str:
-        return "ml" if self.listable else "osd"
+    def decoders(self) -> Decoders:
+        return Decoders(None if self.listable else Osd())
 
     @property
     def geometry(self) -> str:

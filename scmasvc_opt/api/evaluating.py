@@ -6,12 +6,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from scmasvc_opt.channels import Channels, as_links
-from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
-from scmasvc_opt.decoders.choosing import AnyDecoder
 from scmasvc_opt.evaluation.curves import measure_curves
-from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.estimator import fitting_estimators
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.results import Evaluation
 from scmasvc_opt.foundation.defaults import TARGET_BLER
@@ -24,28 +22,7 @@ from scmasvc_opt.foundation.target import (
     MOST_BLOCKS,
     as_target,
 )
-
-
-def fitting_estimators(
-    subjects: Sequence[tuple[Codebook, Link]], decoders: Sequence[AnyDecoder], **settings: Any
-) -> list[RateEstimator]:
-    """Each code under each decoder that fits it. Every code and every decoder must have a place."""
-    estimators, misfits = [], dict[int, InputError]()
-    for code, channel in subjects:
-        own, causes = [], []
-        for index, rule in enumerate(decoders):
-            try:
-                own.append(RateEstimator(code, channel, rule, **settings))
-            except InputError as error:
-                misfits.setdefault(index, error)
-                causes.append(error)
-        if not own:
-            raise causes[0]
-        estimators += own
-    for index, cause in misfits.items():
-        if not any(estimator.rule is decoders[index] for estimator in estimators):
-            raise cause
-    return estimators
+from scmasvc_opt.registry import AnyDecoder, by_name
 
 
 def evaluate(
@@ -104,7 +81,7 @@ def evaluate(
     codes = codes if word_bits is None else [rounded(code, word_bits) for code in codes]
     estimators = fitting_estimators(
         [(code, each) for each in as_links(channel) for code in codes],
-        decoders,
+        [by_name(each) for each in decoders],
         method=method,
         device=find_device(device),
         false_alarm=false_alarm,

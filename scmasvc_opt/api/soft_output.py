@@ -11,12 +11,13 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from scmasvc_opt.channels import AnyChannel
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.decoders.choosing import AnyDecoder
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.samples import Samples, as_tensor, broadcast
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.registry import AnyDecoder, by_name
 
 _LARGEST_PRIOR = 1e6
 
@@ -80,7 +81,7 @@ class SoftDecoder(nn.Module):
         `codewords`, (M, L) or (J, M, K), take the place of the code's own, and are not rescaled.
         """
         samples = Samples(self._codebook, y, h, self._channel)
-        rule, live = samples.decoder(self.decoder), self._live(codewords)
+        rule, live = samples.decoder(by_name(self.decoder)), self._live(codewords)
         count = len(self._codebook.bit_places())
         known = None
         if prior is not None:

@@ -13,15 +13,14 @@ import scipy.io
 from scmasvc_opt.channels import as_channel
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.codes.alphabets import nearest_indices, psk_of, psk_points
-from scmasvc_opt.codes.base import Code, as_masks
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.families import family_of
+from scmasvc_opt.codes.code import Code
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files.atomic import replacing, require_writable, write_text
 from scmasvc_opt.files.c_encoder import encoder_text
 from scmasvc_opt.files.c_header import header_text, rounding_report
-from scmasvc_opt.files.layouts import has_level_rows
 from scmasvc_opt.files.numpy_files import write_npy
 from scmasvc_opt.files.stored import stored_arrays
+from scmasvc_opt.files.tables import by_label, csv_text, is_plainly_rows
 from scmasvc_opt.foundation.defaults import WORD_BITS, is_given
 from scmasvc_opt.foundation.errors import (
     InputError,
@@ -31,35 +30,7 @@ from scmasvc_opt.foundation.errors import (
     warn,
 )
 from scmasvc_opt.foundation.progress import activity
-
-
-def text_rows(table: Array, between: str) -> list[str]:
-    """Re/im pairs, with every digit."""
-    parts = np.ascontiguousarray(table).view(np.float64)
-    return [between.join(map(repr, row)) for row in parts.tolist()]
-
-
-def _by_label(codebook: Codebook) -> Array:
-    """Return the table in which row r is the word for the binary digits of r, lowest first."""
-    table = codebook.codewords
-    if not isinstance(codebook.bits, int):
-        return table
-    return np.asarray(table[np.argsort(as_masks(codebook.labels()))])
-
-
-def _csv_text(table: Array) -> str:
-    header = ",".join(f"x{symbol}_re,x{symbol}_im" for symbol in range(table.shape[1]))
-    return "\n".join([header, *text_rows(table, ",")]) + "\n"
-
-
-def _is_plainly_rows(table: Array) -> bool:
-    """Whether the table reads back as it is, even with no mark in its file."""
-    tall = len(table) >= 2 * table.shape[1] > 2
-    return (
-        tall
-        and bool(np.abs(table).min() > 1e-6)
-        and (has_level_rows(table) or not has_level_rows(table.T))
-    )
+from scmasvc_opt.registry import family_of
 
 
 def _arrays(codebook: Codebook, alphabet: str | None, suffix: str) -> dict[str, Any]:
@@ -113,13 +84,14 @@ def save(
             f"save takes a Codebook, not a {type(codebook).__name__}; a design has .codebook"
         )
     codebook.require_unit_energy()
-    own = family_of(codebook).exported(codebook, suffix, path.stem, word_bits)
+    export = family_of(codebook).exports.get(suffix)
+    own = export(codebook, path.stem, word_bits) if export else None
     if suffix == ".cb" and own is None:
         raise InputError(
             f"a .cb file is for multi-user codes, and '{codebook.name}' has one user; "
             "use another suffix, or give an SCMA codebook"
         )
-    table = np.empty(0) if suffix in (".npz", ".mat", ".cb", ".c") else _by_label(codebook)
+    table = np.empty(0) if suffix in (".npz", ".mat", ".cb", ".c") else by_label(codebook)
     require_writable(path, require_flag("overwrite", overwrite))
     alphabet = (
         psk_of(codebook.codewords, codebook.metadata.get("alphabet"))
@@ -140,7 +112,7 @@ def save(
         elif suffix == ".mat":
             scipy.io.savemat(file, _arrays(codebook, alphabet, suffix))
         elif suffix == ".npy":
-            write_npy(file, table, not _is_plainly_rows(table))
+            write_npy(file, table, not is_plainly_rows(table))
         else:
-            file.write((own or _csv_text(table)).encode())
+            file.write((own or csv_text(table)).encode())
     return None

@@ -11,13 +11,14 @@ import torch
 from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import AnyChannel
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.decoders.choosing import AnyDecoder
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.gates import Gate, Refusals, interpolated, presence, silence_threshold
 from scmasvc_opt.decoders.receivers import SILENCE, Receiver
 from scmasvc_opt.decoders.samples import Samples
 from scmasvc_opt.decoders.thresholds import Threshold
 from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.registry import AnyDecoder, by_name
 
 _DETECTION_PRECISION = 0.04  # of the rate of false alarms
 _MOST_SILENT_BLOCKS = 10**8
@@ -60,7 +61,7 @@ def decode(
         [1, 2]
     """
     samples, refusals = Samples(codebook, y, h, channel), Refusals(false_alarm, max_undetected)
-    rule = samples.decoder(decoder)
+    rule = samples.decoder(by_name(decoder))
     refusals.require(codebook, samples.channel, rule)
     if refusals:
         if channel is None and h is not None:

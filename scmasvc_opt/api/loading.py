@@ -4,27 +4,33 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 
 from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import Channel, as_channel
-from scmasvc_opt.codes.codebook import Array, Codebook
-from scmasvc_opt.families import ask, family_of
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.files.containers import open_variables
-from scmasvc_opt.files.named import Wanted, code_names, named
+from scmasvc_opt.files.named import Wanted, warn_of_unused
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import ONE_USER_NOTE, Reading, read_array, read_file
+from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
 from scmasvc_opt.foundation.defaults import BITS, LENGTH, SEED, is_given
 from scmasvc_opt.foundation.errors import InputError, suggestion, warn
+from scmasvc_opt.registry import NAMED_CODES, SUFFIXES, Suffix
 
-CODEBOOK_FILE = "codebook.npz"
-PILOTS = "+pilots"
-Source = str | os.PathLike[str]
+
+def _without_suffix(source: str) -> tuple[str, Suffix | None]:
+    """Split a source such as `nr+pilots` into the code and what its suffix does to it."""
+    inner, plus, ending = source.rpartition("+")
+    return (inner, SUFFIXES[ending]) if plus and ending in SUFFIXES else (source, None)
 
 
 def is_name(source: Source) -> bool:
-    return isinstance(source, str) and source.removesuffix(PILOTS) in code_names()
+    """Return whether `source` is the name of a code, and no path."""
+    return isinstance(source, str) and _without_suffix(source)[0] in NAMED_CODES
 
 
 def runs_within(folder: Path) -> list[Path]:
@@ -45,40 +51,29 @@ def _file_of(source: Source) -> Path:
         cure = (
             "check the path"
             if path.suffix or path.parent.name
-            else suggestion(path.name, code_names())
+            else suggestion(path.name, NAMED_CODES)
         )
         raise InputError(f"'{source}' is no file, run folder or codebook name; {cure}")
     return path
 
 
 def _one_user(reading: Reading, user: int) -> Reading | None:
-    alone = family_of(reading.codebook).pick(reading.codebook, user)
+    code = reading.codebook
+    if not isinstance(code, MultiUser):
+        return None
+    alone = Codebook.from_table(code.constellation(user), code.name)
     layout = [note for note in reading.notes if not note.startswith("scaled")]
-    return None if alone is None else Reading(alone, [*layout, ONE_USER_NOTE.format(user)])
-
-
-def contradiction(code: Codebook, bits: int, length: int) -> str | None:
-    """How `code` differs from a size that was given on purpose."""
-    for key, given in (("bits", bits), ("length", length)):
-        if is_given(given) and given != getattr(code, key):
-            return f"has {key}={getattr(code, key):g} and not {key}={given}"
-    return None
-
-
-def warn_of_unused(wanted: Wanted, codes: Sequence[Codebook]) -> None:
-    """A file has its own size, and so has a multi-user code."""
-    causes = [contradiction(code, wanted.bits, wanted.length) for code in codes]
-    if all(causes):
-        warn(f"'{codes[0].name}' {causes[0]}: it has its own size, so that setting is not used")
+    return Reading(alone, [*layout, ONE_USER_NOTE.format(user)])
 
 
 def read_whole(source: Source, wanted: Wanted, options: Options) -> Reading:
     """Names come first, so a file called `paper` is given as `./paper`."""
-    text = os.fspath(source)
-    is_no_file = is_name(source) or not os.path.exists(source)
-    if is_no_file and (reading := ask(lambda family: family.read(text, wanted, options))):
-        return reading
-    return named(text, wanted) if is_name(source) else read_file(_file_of(source), options)
+    inner, suffix = _without_suffix(os.fspath(source))
+    if suffix and (is_name(source) or not os.path.exists(source)):
+        return suffix(inner, partial(read, inner), wanted, options)
+    if is_name(source):
+        return NAMED_CODES[inner](wanted, options)
+    return read_file(_file_of(source), options)
 
 
 def read(source: Source, wanted: Wanted, options: Options) -> Reading:

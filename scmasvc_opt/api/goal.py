@@ -1,0 +1,64 @@
+"""The goal that a user's settings describe."""
+
+from typing import Any
+
+from scmasvc_opt.channels import Channels, as_channels
+from scmasvc_opt.channels.abilities import subcarriers_of
+from scmasvc_opt.decoders.choosing import as_decoder
+from scmasvc_opt.foundation.defaults import TARGET_BLER
+from scmasvc_opt.foundation.devices import find_device
+from scmasvc_opt.foundation.errors import (
+    InputError,
+    require_flag,
+    require_integer,
+    require_number,
+    warn,
+)
+from scmasvc_opt.foundation.target import USUAL_TARGET, as_target
+from scmasvc_opt.registry import AnyDecoder, by_name
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.limits import Limits
+
+
+def goal_for(
+    channel: Channels = "rayleigh",
+    *,
+    target_bler: float | None = TARGET_BLER,
+    target_ber: float | None = None,
+    relabel: bool = False,
+    false_alarm: float | None = None,
+    max_undetected: float | None = None,
+    precision: float | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+    decoder: AnyDecoder = None,
+    max_operations: int | None = None,
+    **limits: Any,
+) -> Goal:
+    """The goal that a user's settings describe. `limits` are fields of `Limits`."""
+    channels = as_channels(channel)
+    target = as_target(None if target_bler is TARGET_BLER else target_bler, target_ber, 0.5)
+    if target_bler is None and target is None:
+        warn("learning needs a target, so it takes the usual one although target_bler is null")
+    if precision is not None:
+        require_number("precision", precision, 0, 1, strict=True)
+    if max_operations is not None:
+        max_operations = require_integer("max_operations", max_operations)
+    if isinstance(decoder, list | tuple):
+        raise InputError(
+            "a code is learned for one decoder; name one, and compare others with evaluate"
+        )
+    rule = by_name(decoder)
+    return Goal(
+        channels,
+        target or USUAL_TARGET,
+        Limits(subcarriers=subcarriers_of(channels), **limits),
+        decoder=None if rule is None else as_decoder(rule),
+        max_operations=max_operations,
+        relabel=require_flag("relabel", relabel),
+        seed=require_integer("seed", seed, 0),
+        device=find_device(device),
+        false_alarm=false_alarm,
+        max_undetected=max_undetected,
+        precision=precision,
+    )

@@ -1,0 +1,68 @@
+"""Arithmetic modulo 2 on messages and generator matrices."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codes.arrays import Array, rows_at
+
+
+def bits_of(messages: Tensor, count: int) -> Tensor:
+    """The binary digits of int64 `messages`, lowest first, (..., count)."""
+    return messages[..., None] >> torch.arange(count, device=messages.device) & 1
+
+
+def binary_encoder(generator: Array, device: torch.device) -> Callable[[Tensor], Tensor]:
+    """From messages to their coded bits under `generator`, (bits, E), as uint8, (..., E).
+
+    Each byte of a message picks a row of a table, which is quicker than a product modulo 2.
+    """
+    digits, parts = bits_of(torch.arange(256), 8), torch.tensor(generator).long().split(8)
+    tables = [(digits[:, : len(rows)] @ rows % 2).to(device, torch.uint8) for rows in parts]
+
+    def encode(messages: Tensor) -> Tensor:
+        coded = rows_at(tables[0], messages & 255)
+        for index, table in enumerate(tables[1:], 1):
+            coded ^= rows_at(table, messages >> 8 * index & 255)
+        return coded
+
+    return encode
+
+
+def parities(messages: Tensor, masks: Tensor) -> Tensor:
+    """For each of `masks`, (p,), the XOR of the bits that it selects, (..., p)."""
+    folded = messages[..., None] & masks
+    for shift in (32, 16, 8, 4, 2, 1):
+        folded = folded ^ folded >> shift
+    return folded & 1
+
+
+def as_masks(rows: Array) -> Array:
+    """Rows of zeros and ones, (p, n), as int64 numbers whose lowest bit is column 0."""
+    return np.asarray(rows.astype(np.int64) @ (np.int64(1) << np.arange(rows.shape[1])))
+
+
+def merged(vectors: Array, generator: Array) -> tuple[Array, Array]:
+    """Signed `vectors`, (T, L), with those added up that always have the same sign.
+
+    `generator`, (bits, T), gives the signs. The mean energy of a word is then that of all vectors.
+    """
+    distinct, which = np.unique(generator, axis=1, return_inverse=True)
+    sums = np.zeros((distinct.shape[1], vectors.shape[1]), complex)
+    np.add.at(sums, which.ravel(), vectors)
+    kept = abs(sums).max(1) > 1e-9
+    return sums[kept], distinct[:, kept]
+
+
+def rank_mod_2(rows: Array) -> int:
+    """The rank of a 0/1 matrix over GF(2)."""
+    basis: list[int] = []
+    for row in rows.tolist():
+        number = sum(bit << place for place, bit in enumerate(row))
+        for known in basis:
+            number = min(number, number ^ known)
+        if number:
+            basis.append(number)
+    return len(basis)

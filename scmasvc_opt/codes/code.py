@@ -1,0 +1,109 @@
+"""The base class of the codes that compute their words, and the kinds that files can hold."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook, words_of
+from scmasvc_opt.foundation.devices import CPU
+from scmasvc_opt.foundation.errors import InputError, choose
+
+KINDS: dict[str, type[Code]] = {}  # a class with a `kind` enters when it is defined
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Code(Codebook):
+    """The base class of a `Codebook` that computes its words, so that it may have up to 64 bits.
+
+    A subclass is a frozen dataclass. It defines `size` (M), `length` (L) and `encoder`, whose words
+    have mean energy 1 per symbol. `codewords` lists them up to 16 bits. With a `kind`, a code whose
+    fields are arrays or numbers can be saved and loaded.
+
+    Attributes:
+        name, metadata: As in `Codebook`.
+
+    Examples:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True, eq=False, repr=False)
+        ... class Uncoded(Code):
+        ...     size, length = 2**20, 20
+        ...     def encoder(self, dtype, device):
+        ...         return lambda m: (1 - 2 * (m[..., None] >> torch.arange(20) & 1)).to(dtype)
+        >>> Uncoded().encode([1] + [0] * 19).real[:3]
+        array([-1.,  1.,  1.])
+    """
+
+    name: str = field(default="codebook", kw_only=True)
+    metadata: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+
+    kind: ClassVar[str | None] = None  # its name in files
+    description: ClassVar[str] = ""  # how its stored arrays give its words
+
+    def __init_subclass__(cls) -> None:
+        if "kind" in vars(cls) and cls.kind:
+            KINDS[cls.kind] = cls
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "metadata", dict(self.metadata))
+
+    @cached_property
+    def _energy(self) -> tuple[float, float]:
+        """The mean energy of a symbol, and the most by which sampling could have moved it."""
+        energies = words_of(self).abs().square().mean(1)
+        spread = float(energies.std()) / len(energies) ** 0.5 if self.is_long else 0.0
+        return float(energies.mean()), 5 * spread
+
+    def require_unit_energy(self) -> None:
+        mean, reach = self._energy
+        if not abs(mean - 1) <= 1e-3 + reach:
+            raise InputError(
+                f"the words of '{self.name}' have mean energy {mean:.4g} per symbol, and every "
+                f"SNR assumes 1; divide them by {mean**0.5:.6g} in {type(self).__name__}.encoder"
+            )
+
+    def messages_along(self, directions: Tensor, starts: Tensor) -> Tensor:
+        """Return for each d of `directions`, (n, L), a message whose word x has a large Re(dᴴ·x).
+
+        This one changes the best single bit of each of `starts`, (n,). A code with a search of its
+        own does far better.
+        """
+        flipped = starts[:, None] ^ 1 << torch.arange(self.size.bit_length() - 1)
+        flipped = flipped % self.size if self.size.bit_count() > 1 else flipped
+        words = self.encoder(torch.complex128, CPU)(flipped)
+        return flipped.gather(1, (words @ directions.conj()[..., None]).real.argmax(1))[:, 0]
+
+    def arrays(self) -> dict[str, Array]:
+        """What a file holds of it."""
+        own = (entry.name for entry in fields(self) if entry.name not in ("name", "metadata"))
+        return {name: np.asarray(getattr(self, name)) for name in own}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
+        """The inverse of `arrays`. From MATLAB they come with two axes at least."""
+        own = (entry.name for entry in fields(cls) if entry.name not in ("name", "metadata"))
+        values: dict[str, Any] = {name: arrays[name] for name in own}
+        return cls(**{k: v.item() if v.size == 1 else v for k, v in values.items()})
+
+    def damage(self) -> str | None:
+        """What shows that the file it came from had lost an array, where no checksum can tell."""
+        return None
+
+
+def code_of_kind(kind: str, **arrays: Array) -> Code:
+    """Return the code of that `kind` with these arrays, as a file of format 3 would give it."""
+    return choose("kind of code", kind, KINDS).from_arrays(arrays)
+
+
+def code_of_parts(parts: Array, name: str = "codebook") -> Codebook:
+    """Return the code of a table (M, L), or of users' codewords (J, M, K), of any scale."""
+    if parts.ndim == 3:
+        return code_of_kind("users", users_codewords=parts).renamed(name)
+    return Codebook.from_table(parts, name)

@@ -1,0 +1,1 @@
+"""Binary linear codes from files, and their ordered-statistics decoder."""

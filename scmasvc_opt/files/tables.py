@@ -1,0 +1,37 @@
+"""The table of a code as .csv or .npy, which hold nothing else."""
+
+import numpy as np
+
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import as_masks
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.files.layouts import has_level_rows
+
+
+def text_rows(table: Array, between: str) -> list[str]:
+    """Re/im pairs, with every digit."""
+    parts = np.ascontiguousarray(table).view(np.float64)
+    return [between.join(map(repr, row)) for row in parts.tolist()]
+
+
+def by_label(codebook: Codebook) -> Array:
+    """Return the table in which row r is the word for the binary digits of r, lowest first."""
+    table = codebook.codewords
+    if not isinstance(codebook.bits, int):
+        return table
+    return np.asarray(table[np.argsort(as_masks(codebook.labels()))])
+
+
+def csv_text(table: Array) -> str:
+    header = ",".join(f"x{symbol}_re,x{symbol}_im" for symbol in range(table.shape[1]))
+    return "\n".join([header, *text_rows(table, ",")]) + "\n"
+
+
+def is_plainly_rows(table: Array) -> bool:
+    """Whether the table reads back as it is, even with no mark in its file."""
+    tall = len(table) >= 2 * table.shape[1] > 2
+    return (
+        tall
+        and bool(np.abs(table).min() > 1e-6)
+        and (has_level_rows(table) or not has_level_rows(table.T))
+    )

@@ -1,0 +1,127 @@
+"""Which pairs of codewords a loss adds up, and how: of a table, or along a factor graph."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.overlaps import log_overlap_sum
+from scmasvc_opt.channels.resources import resource_overlap
+from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.metrics.differences import log_error_sum, nearest_sums
+from scmasvc_opt.metrics.distances import minimum_distance
+from scmasvc_opt.metrics.first_order import first_order
+from scmasvc_opt.models.factor import Trainable
+
+_DEEPEST = 140.0  # sharpness × MED²/K, past which the products along the graph leave their range
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """Which pairs of codewords stand for all of them in one step.
+
+    Attributes:
+        words: A random subset of the table, whose pair sum is scaled up without bias.
+        anchors: The first so many words, where a symmetry maps them onto all the others.
+        sample_of: The codewords are themselves a random subset of so many.
+        model: What the codewords come from. Of a long code they are only a few neighbours.
+        fresh_words: For a long code, what draws random words of the model.
+    """
+
+    words: Tensor | None = None
+    anchors: int | None = None
+    sample_of: int | None = None
+    model: Trainable | None = None
+    fresh_words: Callable[[], Tensor] | None = None
+
+    def typical(self, codewords: Tensor) -> Tensor:
+        """Words that stand for all that is sent: `codewords`, unless those are a few neighbours."""
+        if self.fresh_words is not None:
+            return self.fresh_words().to(codewords)
+        return codewords if self.words is None else codewords[self.words]
+
+    def log_overlaps(
+        self, codewords: Tensor, channel: Channel, noise_power: float, per_bit: bool = False
+    ) -> Tensor:
+        """log of the mean over words of the sum of their overlaps with all others.
+
+        With `per_bit`, a pair counts by its share of wrong bits.
+        """
+        return pair_sums(codewords).log_overlaps(codewords, self, channel, noise_power, per_bit)
+
+    def log_sum(self, kernel: Callable[[Tensor, int | None], Tensor], codewords: Tensor) -> Tensor:
+        if self.words is None and self.sample_of is None:
+            return kernel(codewords, self.anchors)
+        sample = codewords if self.words is None else codewords[self.words]
+        share = (len(sample) - 1) / ((self.sample_of or len(codewords)) - 1)
+        return kernel(sample, None) - math.log(share)
+
+
+ALL_PAIRS = Pairs()
+
+
+class PairSums:
+    """How the pairs of codewords are added up. This is the way of an (M, L) table, tile by tile.
+
+    Attributes:
+        is_table: The rows of the codewords are the words that are sent.
+        step_type: The type in which a step of training is taken.
+    """
+
+    is_table = True
+    step_type = torch.complex64
+
+    def log_overlaps(
+        self, codewords: Tensor, pairs: Pairs, channel: Channel, noise_power: float, per_bit: bool
+    ) -> Tensor:
+        """See `Pairs.log_overlaps`. A wrong word is taken to have half its bits wrong."""
+        kernel = partial(log_overlap_sum, channel=channel, noise_power=noise_power)
+        total = pairs.log_sum(kernel, codewords)
+        return total - math.log(2) if per_bit else total
+
+    def squared_med(self, codewords: Tensor) -> float:
+        """The least squared distance of two words that are sent."""
+        return minimum_distance(codewords) ** 2
+
+    def most_sharpness(self, codewords: Tensor) -> float:
+        """That of a soft minimum of ‖x − x′‖²/L whose terms still stay in range."""
+        return math.inf
+
+    def require_table(self, subject: str) -> None:
+        """Refuse a loss, called `subject`, that needs the words as the rows of a table."""
+
+
+class GraphSums(PairSums):
+    """The codewords are those of the users, (J, M, K), and a pair is two of their sums."""
+
+    is_table = False
+    step_type = torch.complex128
+
+    def log_overlaps(
+        self, codewords: Tensor, pairs: Pairs, channel: Channel, noise_power: float, per_bit: bool
+    ) -> Tensor:
+        # Pairs that a symmetry makes equal are merged, which holds to first order only.
+        words = first_order(codewords)
+        return log_error_sum(words, resource_overlap(channel, noise_power), per_bit)
+
+    def squared_med(self, codewords: Tensor) -> float:
+        return nearest_sums(codewords)[0]
+
+    def most_sharpness(self, codewords: Tensor) -> float:
+        # The gap of one user alone is above the MED, and far cheaper to find.
+        alone = min(minimum_distance(words) for words in codewords)
+        return _DEEPEST * codewords.shape[2] / max(alone**2, 1e-9)
+
+    def require_table(self, subject: str) -> None:
+        raise InputError(f"{subject} is not built for several users; use loss=union_bound")
+
+
+def pair_sums(codewords: Tensor) -> PairSums:
+    """Return the way to add up the pairs of a table, (M, L), or of users' codewords, (J, M, K)."""
+    return GraphSums() if codewords.ndim == 3 else PairSums()

@@ -1,0 +1,97 @@
+"""The list of families. It maps names to codes and decoders, and a request to a recipe.
+
+Only `api`, `runs` and `cli` use it. They choose once, and pass their choice down.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from scmasvc_opt.codes.codebook import Codebook, TableCode
+from scmasvc_opt.decoders.base import Decoder
+from scmasvc_opt.decoders.choosing import Rule
+from scmasvc_opt.decoders.lmmse import Lmmse
+from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.families.base import Family
+from scmasvc_opt.families.chips import family as chips
+from scmasvc_opt.families.linear import family as linear
+from scmasvc_opt.families.nr import family as nr
+from scmasvc_opt.families.polar import family as polar
+from scmasvc_opt.families.sums import family as sums
+from scmasvc_opt.families.svc import family as svc
+from scmasvc_opt.families.tables import family as tables
+from scmasvc_opt.families.users import family as users
+from scmasvc_opt.files.named import Reader, Wanted
+from scmasvc_opt.files.options import Options
+from scmasvc_opt.files.reading import Reading
+from scmasvc_opt.files.shipped import read_shipped
+from scmasvc_opt.foundation.errors import choose
+from scmasvc_opt.training.baselines import measurable
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.recipe import Recipe
+
+AnyDecoder = str | Decoder | Callable[..., Any] | None
+Suffix = Callable[[str, Reader, Wanted, Options], Reading]
+T = TypeVar("T")
+
+# Baselines are shown in this order, and a request goes to the last family that takes it.
+FAMILIES = (
+    tables.FAMILY,
+    svc.FAMILY,
+    nr.family(
+        polar.on_grid,
+    ),
+    polar.FAMILY,
+    linear.FAMILY,
+    sums.FAMILY,
+    chips.FAMILY,
+    users.FAMILY,
+)
+SUFFIXES: dict[str, Suffix] = {"pilots": nr.read_with_pilots}
+NAMED_CODES: dict[str, Reader] = {"learned": read_shipped}
+NAMED_CODES |= {name: read for family in FAMILIES for name, read in family.named.items()}
+DECODERS: dict[str, Callable[[], Decoder]] = {"ml": Ml, "lmmse": Lmmse}
+DECODERS |= {name: build for family in FAMILIES for name, build in family.decoders.items()}
+
+
+def by_name(decoder: AnyDecoder) -> Rule:
+    """Return the decoder that a name stands for, and anything else as it is."""
+    return choose("decoder", decoder, DECODERS)() if isinstance(decoder, str) else decoder
+
+
+def family_of(code: Codebook) -> Family:
+    """Return the family of `code`. That of the tables takes every code that no other owns."""
+    return next((f for f in FAMILIES if f.code and isinstance(code, f.code)), tables.FAMILY)
+
+
+def first_recipe(answer: Callable[[Recipe], T | None]) -> T:
+    """Return the answer of the last recipe that has one. That of the tables always has."""
+    answers = (answer(family.recipe) for family in reversed(FAMILIES) if family.recipe)
+    return next(each for each in answers if each is not None)
+
+
+def recipe_of(code: Codebook) -> Recipe:
+    """Return the recipe by which a model that gives `code` is trained."""
+    return family_of(code).recipe or tables.RECIPE
+
+
+def offered_baselines(like: Codebook, goal: Goal) -> list[Codebook]:
+    """Return all the fixed codes that the families set against a code such as `like`."""
+    return [code for f in FAMILIES if f.baselines for code in f.baselines(like, goal)]
+
+
+def baselines_for(like: Codebook, goal: Goal) -> list[Codebook]:
+    """Return the fixed codes that a new code such as `like` is held against and shown beside."""
+    return measurable(offered_baselines(like, goal), like, goal)
+
+
+def existing_baselines(bits: float, length: int) -> list[Codebook]:
+    """Return every fixed code of this size that a receiver with known gains can be sent."""
+    starts = (start for family in FAMILIES for start in family.starts)
+    return [code for start in starts for code in start.if_possible(bits, length)]
+
+
+def baselines_of_a_design(like: Codebook, goal: Goal) -> list[Codebook]:
+    """Return the fixed codes that the design of a code such as `like` tries, and may return."""
+    if isinstance(like, TableCode) and not goal.is_noncoherent:
+        return measurable(existing_baselines(like.bits, like.length), like, goal)
+    return baselines_for(like, goal)

@@ -1,0 +1,126 @@
+"""How a code is measured under a goal: its decoder, its cost and the SNR that it needs."""
+
+import math
+from statistics import fmean
+
+from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.base import Decoder, decoders_of
+from scmasvc_opt.decoders.choosing import (
+    cheapest_alike,
+    decoder_for,
+    decoder_within,
+    decoding_cost,
+    fits,
+)
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.plan import Plan
+from scmasvc_opt.evaluation.required_snr import snr_needed
+from scmasvc_opt.foundation.errors import InputError, warn
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.target import MOST_BLOCKS, QUICK_BLOCKS, rarest_counted
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.labelling import require_labels
+
+
+def decoder_of(goal: Goal, code: Codebook) -> Decoder | None:
+    """The decoder that the goal gives `code`. With None, the code has its usual one."""
+    links = [channel.bind(code) for channel in goal.channels]
+    if goal.max_operations is not None:
+        usual = cheapest_alike(code, links, goal.choices)
+        cheaper = [each for each in goal.choices if not each.is_exact]
+        kinds = [goal.decoder] if goal.decoder else [usual, *cheaper]
+        return decoder_within(code, links, kinds, goal.max_operations)
+    if goal.decoder and all(fits(goal.decoder, code, link) for link in links):
+        return goal.decoder.settled(code)
+    return None
+
+
+def admits(goal: Goal, code: Codebook) -> bool:
+    """Whether the goal's decoder takes `code`, within `max_operations`."""
+    is_open = goal.decoder is None and goal.max_operations is None
+    return is_open or decoder_of(goal, code) is not None
+
+
+def operations_of(goal: Goal, code: Codebook) -> int:
+    """The real multiplications that decode a block of `code`."""
+    return decoding_cost(code, goal.channels, decoder_of(goal, code), goal.choices)
+
+
+def estimator_of(goal: Goal, code: Codebook, channel: Channel) -> RateEstimator:
+    """What measures `code`. A baseline that the goal does not admit keeps its own decoder."""
+    decoder = decoder_for(
+        code, channel.bind(code), decoder_of(goal, code) or decoders_of(code).design
+    )
+    refusals = goal.false_alarm, goal.max_undetected
+    return RateEstimator(code, channel, decoder, "auto", goal.device, *refusals)
+
+
+def estimators_of(goal: Goal, code: Codebook) -> list[RateEstimator]:
+    """Return an error-rate estimator of `code` for each channel of the goal."""
+    return [estimator_of(goal, code, channel) for channel in goal.channels]
+
+
+def require_decoder(goal: Goal, like: Codebook) -> None:
+    """Refuse a decoder that cannot take a code such as `like`."""
+    if goal.decoder is None:
+        return
+    for channel in goal.channels:
+        link, decoder = channel.bind(like), goal.decoder
+        if goal.max_operations:
+            decoder = decoder.within(like, link, goal.max_operations)
+        decoder = decoder_for(like, link, decoder)
+        if goal.max_operations and decoder.cost(like, link) is None:
+            raise InputError(
+                f"max_operations needs the cost of {decoder.name}, which it does not state; "
+                "define cost in it, or leave the limit out"
+            )
+
+
+@activity("finding the SNR that a code needs")
+def required_snr(goal: Goal, code: Codebook, precision: float, seed: int) -> tuple[float, float]:
+    """The mean over the channels of the Es/N0 needed plus any back-off, and its margin.
+
+    It is infinite if unknown.
+    """
+    needs = []
+    for estimator in estimators_of(goal, code):
+        finest = min(estimator.cheap_precision, goal.precision or 1.0)
+        needs.append(snr_needed(estimator, goal.target, max(precision, finest), seed))
+    if any(need.snr_db is None for need in needs):
+        return math.inf, 0.0
+    margin = math.hypot(*(need.margin_db or 0.0 for need in needs)) / len(needs)
+    backoff_db = fmean(channel.backoff_db(code) or 0.0 for channel in goal.channels)
+    return fmean(need.snr_db or 0.0 for need in needs) + backoff_db, margin
+
+
+def is_slow_to_measure(goal: Goal, code: Codebook) -> bool:
+    """Whether its errors must be counted, at a rate that takes minutes."""
+    is_rare = goal.target.is_too_rare(QUICK_BLOCKS)
+    return is_rare and any(each.must_count for each in estimators_of(goal, code))
+
+
+def require_measurable(goal: Goal, like: Codebook, judged: bool = False) -> None:
+    """Refuse a code such as `like` before any work. A `judged` one must reach the target."""
+    Plan(target=goal.target).require_possible(like)
+    require_decoder(goal, like)
+    if goal.relabel:
+        require_labels(like.bits)
+    for channel in goal.channels:
+        if not (judged or channel.offers("log_likelihood")):
+            continue  # only a loss's own receiver can read it
+        counted = estimator_of(goal, like, channel).must_count
+        if counted and judged and goal.target.is_too_rare(MOST_BLOCKS):
+            raise InputError(
+                f"errors must be counted here, and {goal.target} is too rare for that; "
+                f"use target_{goal.target.measure}={rarest_counted(MOST_BLOCKS):g} or more"
+            )
+
+
+def warn_if_slow(goal: Goal, like: Codebook) -> None:
+    """Say so before a search that measures many codes such as `like`."""
+    if is_slow_to_measure(goal, like):
+        warn(
+            f"errors must be counted here, so judging each code at {goal.target} takes "
+            f"minutes; target_{goal.target.measure}=1e-3 is far quicker"
+        )

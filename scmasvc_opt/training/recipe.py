@@ -1,0 +1,37 @@
+"""How the codes of one family are found. The top picks one recipe, and passes its parts down."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.objectives import usual_loss
+from scmasvc_opt.training.search import Space
+from scmasvc_opt.training.start import Request, Start
+from scmasvc_opt.training.train import Learn, Training
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The functions by which `train` and `design` work on one kind of code.
+
+    The first three return None for a request that is for another kind.
+
+    Attributes:
+        start: From the keys of `scmasvc train` to the model that it begins with.
+        model: From a code, the factors that `learn` and the number of `sections` to its model.
+        space: From the size of a design to the codes that it may return.
+        resolved: It fills in what the user has left open of a goal, and refuses what is not built.
+        search: It checks a training, and returns the function that carries it out.
+        loss: It gives the loss where the user names none.
+    """
+
+    start: Callable[[Request], Start | None]
+    model: Callable[[Codebook, Sequence[str] | None, int | None], Trainable | None]
+    space: Callable[[Mapping[str, Any], Goal], Space | None]
+    resolved: Callable[[Goal], Goal]
+    search: Callable[[Training], Learn]
+    loss: Callable[[Trainable, Goal], Loss] = usual_loss
