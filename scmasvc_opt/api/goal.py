@@ -4,6 +4,7 @@ from typing import Any
 
 from scmasvc_opt.channels import Channels, as_channels
 from scmasvc_opt.channels.abilities import subcarriers_of
+from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.decoders.choosing import as_decoder
 from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.devices import find_device
@@ -17,7 +18,6 @@ from scmasvc_opt.foundation.errors import (
 from scmasvc_opt.foundation.target import USUAL_TARGET, as_target
 from scmasvc_opt.registry import AnyDecoder, by_name
 from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.limits import Limits
 
 
 def goal_for(

@@ -18,6 +18,7 @@ from scmasvc_opt.registry import first_recipe, recipe_of
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.learning import training_record
 from scmasvc_opt.runs.training import TrainingRun, checked_training
+from scmasvc_opt.training.objectives import as_union_bound
 from scmasvc_opt.training.start import FACTOR_KINDS, Request
 
 
@@ -67,7 +68,7 @@ def job(config: Config) -> Job:
     ):  # config.yaml says what was used
         used = {"false_alarm": goal.false_alarm, "seed": goal.seed}
         config = config | {"loss": used | {"_target_": "scmasvc_opt.CrossEntropy"}}
-    elif not (chosen or training.objective.as_union_bound()):
+    elif not (chosen or as_union_bound(training.objective)):
         config = config | {"loss": training.loss.title}
     is_baseline = config["init"] in (code.name for code in training.baselines)
     shown = [] if request.code is None or is_baseline else [start.code.renamed("start")]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import torch
 from torch import Tensor, nn
@@ -16,9 +16,6 @@ from scmasvc_opt.foundation.errors import InputError, require_number
 from scmasvc_opt.foundation.fingerprints import Defined
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.first_order import is_transformed, outside_transforms
-
-if TYPE_CHECKING:
-    from scmasvc_opt.losses.union_bound import UnionBound
 
 Forward = TypeVar("Forward", bound=Callable[..., Tensor])
 
@@ -104,10 +101,6 @@ class Loss(Defined, nn.Module):
         """Return False if a part of it, such as a quantiser, cuts the gradient to the words."""
         return True
 
-    def as_union_bound(self) -> UnionBound | None:
-        """The union bound that it is, if it is one. A search on an alphabet needs that."""
-        return None
-
     def sharpened(self, sharpness: float) -> Loss | None:
         """If it is a soft minimum of distances: the same at a fixed `sharpness`."""
         return None
@@ -189,9 +182,6 @@ class WeightedSum(Loss):
 
     def passes_gradient(self, code: Codebook) -> bool:
         return all(loss.passes_gradient(code) for _, loss in self._terms)
-
-    def as_union_bound(self) -> UnionBound | None:
-        return self._terms[0][1].as_union_bound() if len(self._terms) == 1 else None
 
     def sharpened(self, sharpness: float) -> Loss | None:
         return self._terms[0][1].sharpened(sharpness) if len(self._terms) == 1 else None

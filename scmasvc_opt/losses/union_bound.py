@@ -84,9 +84,6 @@ class UnionBound(Loss):
             return f"union_bound (log over the target, at {float(self.design_snr_db[0]):g} dB)"
         return "union_bound (dB needed)"
 
-    def as_union_bound(self) -> UnionBound | None:
-        return self
-
     def _excess(self, codewords: Tensor, channel: Link, snr_db: float, pairs: Pairs) -> Tensor:
         """log(surrogate bound / target)."""
         n0 = channel.csi.equivalent_noise(noise_power(snr_db)) / SURROGATE_RATE

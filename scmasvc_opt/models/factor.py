@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -13,14 +13,12 @@ from torch import Tensor, nn
 
 from scmasvc_opt.codes.arrays import Encoder, as_array, frozen
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.foundation.defaults import RESTARTS, STEPS
 from scmasvc_opt.foundation.errors import InputError, choose, require_flag, require_integer
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
-
-if TYPE_CHECKING:
-    from scmasvc_opt.training.limits import Limits
 
 Constraint = Callable[[Tensor], Tensor]
 _TINY = torch.tensor(1e-15)

@@ -11,13 +11,13 @@ import torch
 from scmasvc_opt.channels import Channel
 from scmasvc_opt.channels.abilities import is_noncoherent
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.target import (
     USUAL_TARGET,
     Target,
 )
-from scmasvc_opt.training.limits import Limits
 
 
 @dataclass(frozen=True)

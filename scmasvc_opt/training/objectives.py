@@ -1,6 +1,6 @@
 """The losses that stand for a goal."""
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, cast, runtime_checkable
 
 import torch
 
@@ -9,6 +9,7 @@ from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.choosing import as_decoder, as_given
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.losses import CrossEntropy, Loss, SoftCoherence, SoftMed, UnionBound
+from scmasvc_opt.losses.base import WeightedSum
 from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.losses.saturated import SaturatedPower
 from scmasvc_opt.models.factor import Trainable
@@ -30,6 +31,13 @@ def union_bound_for(goal: Goal, snr_db: float | None = None) -> UnionBound:
     """The bound on the errors of ML, at the goal's target or at a fixed design SNR."""
     target = goal.target
     return UnionBound(goal.channels, target.of("bler"), snr_db, target_ber=target.of("ber"))
+
+
+def as_union_bound(loss: Loss) -> UnionBound | None:
+    """Return the union bound that `loss` is, alone or as the only term of a sum, or else None."""
+    if isinstance(loss, WeightedSum) and len(loss.losses) == 1:
+        return as_union_bound(cast(Loss, loss.losses[0]))
+    return loss if isinstance(loss, UnionBound) else None
 
 
 def cross_entropy_for(goal: Goal, decoder: Decoder | None = None) -> CrossEntropy:

@@ -19,6 +19,7 @@ from scmasvc_opt.training.climb import Refine, climb
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.efforts import Stages
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
+from scmasvc_opt.training.limits import code_within, with_penalties
 from scmasvc_opt.training.measuring import admits, operations_of
 from scmasvc_opt.training.objectives import (
     METRICS,
@@ -111,10 +112,12 @@ class Race:
         if entry.weights:
             model.load_state_dict(entry.weights)
         own = self._decoders_loss(model.codebook()) if stage >= _FOR_THE_DECODER else None
-        return model, self._goal.limits.impose(model, own or self._loss(stage, entry.design_snr_db))
+        return model, with_penalties(
+            self._goal.limits, model, own or self._loss(stage, entry.design_snr_db)
+        )
 
     def _code(self, entry: _Entry) -> Codebook | None:
-        code = self._goal.limits.code_within(self._restored(entry)[0])
+        code = code_within(self._goal.limits, self._restored(entry)[0])
         return code and code.renamed(code.name, learned_for=entry.learned_for)
 
     @torch.no_grad()

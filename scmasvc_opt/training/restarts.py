@@ -15,7 +15,9 @@ from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.climb import Refine, climb
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged
+from scmasvc_opt.training.limits import code_within, with_penalties
 from scmasvc_opt.training.measuring import required_snr
+from scmasvc_opt.training.objectives import as_union_bound
 from scmasvc_opt.training.safeguards import better_baseline, no_worse_than_start, out_of_reach
 from scmasvc_opt.training.sampled import SAMPLED_STEPS, finished_on_samples
 from scmasvc_opt.training.search import Listener, Progress
@@ -59,7 +61,7 @@ def best_of_restarts(
     restarts = 1 if holds_start else training.restarts
 
     def validate(model: Trainable, loss: Loss, step: int) -> Best | None:
-        code, best = goal.limits.code_within(model), journal.get("best")
+        code, best = code_within(goal.limits, model), journal.get("best")
         if code is not None:
             with threads_for(math.inf if loss.is_noisy else len(code.parts()) ** 2):
                 score = (loss if loss.learned() else training.loss).judge(code)
@@ -71,7 +73,7 @@ def best_of_restarts(
 
     def descend(restart: int, section: Journal) -> str | None:
         model, own = copy.deepcopy(template), copy.deepcopy(training.loss)
-        loss, total = goal.limits.impose(model, own), steps * (restarts - restart)
+        loss, total = with_penalties(goal.limits, model, own), steps * (restarts - restart)
         if restart == 0 and section.get("descent") is None:
             count.report(0, total, None, validate(model, own, 0))
         seed = derive_seed(goal.seed, restart)
@@ -117,7 +119,7 @@ def descents(
     Those follow the union bound where the goal has silence or impairments, which it leaves out.
     """
     goal, best = training.goal, best_of_restarts(training, template, journal, count, climb)
-    if not (best and goal.needs_samples and training.objective.as_union_bound()):
+    if not (best and goal.needs_samples and as_union_bound(training.objective)):
         return best["codebook"] if best else None
     model, steps = copy.deepcopy(template), min(training.steps, SAMPLED_STEPS)
     if "weights" in best:  # a checkpoint of an earlier release lacks them

@@ -10,6 +10,7 @@ from scmasvc_opt.losses import Loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.limits import code_within, with_penalties
 from scmasvc_opt.training.objectives import learned_for, sampled_loss, with_backoff
 
 SAMPLED_STEPS = 800
@@ -36,7 +37,7 @@ def finished_on_samples(
     loss: Loss | None = None,
 ) -> Codebook | None:
     """The code after `steps` on `loss` or the goal's sampled one, if it is within the limits."""
-    loss = goal.limits.impose(model, with_backoff(loss or sampled_loss(model, goal), goal))
+    loss = with_penalties(goal.limits, model, with_backoff(loss or sampled_loss(model, goal), goal))
     check_gradient(loss, model.codebook())
     descent = Descent(
         model, loss, Optimizer(lr=lr), steps, derive_seed(goal.seed, "sampled"), goal.device
@@ -46,5 +47,5 @@ def finished_on_samples(
             report(step, value)
     except Diverged as error:
         warn(f"on sampled blocks {error}, and its last good state was kept")
-    code = goal.limits.code_within(model)
+    code = code_within(goal.limits, model)
     return code and code.renamed(code.name, learned_for=learned_for(code, loss))

@@ -9,11 +9,11 @@ import pytest
 import scmasvc_opt as svc
 from scmasvc_opt import Tdl, load
 from scmasvc_opt.codes import peaks
+from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.families.chips.c_encoder import FixedPoint
 from scmasvc_opt.families.chips.constructions import bpsk_runs, drawn, layouts
 from scmasvc_opt.families.chips.model import ChipModel
-from scmasvc_opt.training.limits import Limits
 
 LISTED = {
     "3 bits": load("shaped_bpsk", 3, 24),

@@ -3,25 +3,16 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
 from string import Template
 
 import numpy as np
 import torch
-from torch import Tensor
 
-from scmasvc_opt.codes.arrays import Array, Encoder
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import as_masks
-from scmasvc_opt.codes.code import Code
-from scmasvc_opt.codes.codebook import word_batches
-from scmasvc_opt.decoders.base import Decoders
 from scmasvc_opt.families.chips.code import ChipCode
-from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.files.c_encoder import self_test_text, vector_bits
 from scmasvc_opt.files.c_header import c_comment, c_name, c_rows, c_type
-from scmasvc_opt.foundation.errors import InputError, require_integer
-from scmasvc_opt.metrics.pairs import energy
 
 _FRACTION = 24
 _TEXT = Template("""\
@@ -151,11 +142,9 @@ class FixedPoint:
 
     def __init__(self, code: ChipCode, word_bits: int) -> None:
         self._code, count = code, code.subcarriers
-        largest = 2 ** (require_integer("word_bits", word_bits, 2, 32) - 1) - 1
         peak = float(abs(code.constellation).max())
         gains = peak * code.shaping * (count**-0.5 if code.precoded else 1)
-        reach = float(abs(gains).max()) * (count if code.precoded else 1)
-        self.scale = largest / reach / (1 + 1e-5)
+        self.scale = code.rounded(word_bits).scale
         self.shift = _FRACTION + 27 - math.ceil(math.log2(float(abs(gains).max()) * self.scale))
         self.shaping = np.rint(gains * self.scale * 2.0 ** (self.shift - _FRACTION)).astype(
             np.int64
@@ -175,93 +164,10 @@ class FixedPoint:
         return _round(chips * self.shaping[:, None], self.shift).reshape(len(messages), -1, 2)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Rounded(Code):
-    """The words of `code` as its encoder in `word_bits` rounds them, at mean energy 1 again."""
-
-    code: ChipCode
-    word_bits: int
-
-    @property
-    def size(self) -> int:
-        return self.code.size
-
-    @property
-    def length(self) -> int:
-        return self.code.length
-
-    @property
-    def fixed_subcarriers(self) -> int | None:
-        return self.code.fixed_subcarriers
-
-    @property
-    def decoders(self) -> Decoders:
-        return self.code.decoders
-
-    @property
-    def geometry(self) -> str:
-        return self.code.geometry
-
-    def messages_along(self, directions: Tensor, starts: Tensor) -> Tensor:
-        return self.code.messages_along(directions, starts)
-
-    def stored_numbers(self) -> int:
-        return self.code.stored_numbers()
-
-    @cached_property
-    def _fixed(self) -> FixedPoint:
-        return FixedPoint(self.code, self.word_bits)
-
-    def _whole_words(self, exact: Tensor) -> Tensor:
-        return torch.view_as_complex(torch.view_as_real(exact * self._fixed.scale).round())
-
-    @cached_property
-    def amplitude(self) -> float:
-        """The RMS amplitude of the whole numbers that the encoder writes."""
-        batches = word_batches(self.code)
-        power = float(torch.cat([energy(self._whole_words(b)).mean(1) for b in batches]).mean())
-        if not power:
-            raise InputError(
-                f"word_bits={self.word_bits} rounds '{self.code.name}' to zero; use more"
-            )
-        return math.sqrt(power)
-
-    def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
-        # In single precision, a symbol near a step could be rounded the other way.
-        exact, amplitude = self.code.encoder(torch.complex128, device), self.amplitude
-        return lambda messages: (self._whole_words(exact(messages)) / amplitude).to(dtype)
-
-    @cached_property
-    def _tree(self) -> tuple[SumCode, Tensor | None, float]:
-        """The tree, its mixing matrix and its error.
-
-        Without a DFT, the tables themselves are rounded. With one, each subcarrier is the exact
-        one times a gain, plus an error that is uncorrelated with it (Bussgang).
-        """
-        tree, mixing = self.code.as_tree()
-        if mixing is None:
-            tables = [self._whole_words(torch.tensor(s.words)).numpy() for s in tree.sections]
-            return tree.with_tables(tables, self.name, {}), None, 0.0
-        count = self.code.subcarriers
-        exact, sent = self.code.sample().view(-1, count), self.sample().view(-1, count)
-        gains = (sent * exact.conj()).real.mean(0) / energy(exact).mean(0).clamp(min=1e-30)
-        error = float(energy(sent - gains * exact).mean())
-        return tree, gains.repeat(self.length // count)[:, None] * mixing, error
-
-    @property
-    def tree_error(self) -> float:
-        """See `Searchable`."""
-        return self._tree[2]
-
-    def as_tree(self) -> tuple[SumCode, Tensor | None]:
-        """What the beam searches. It then scores the survivors as they were rounded."""
-        return self._tree[:2]
-
-
 def chip_encoder_text(code: ChipCode, stem: str, word_bits: int) -> str:
     """The whole file."""
     fixed, name, (run, points) = FixedPoint(code, word_bits), c_name(stem), code.constellation.shape
-    bits, amplitude = vector_bits(int(code.bits)), Rounded(code, word_bits).amplitude
+    bits, amplitude = vector_bits(int(code.bits)), code.rounded(word_bits).amplitude
     masks = ", ".join(f"UINT64_C({int(mask) % 2**64:#x})" for mask in as_masks(code.generator.T))
     text = _TEXT.substitute(
         title=c_comment(code.name), name=name, NAME=name.upper(), word=c_type(word_bits),

@@ -16,9 +16,10 @@ from scmasvc_opt.codes.binary import as_masks, bits_of, merged, rank_mod_2
 from scmasvc_opt.codes.code import Code
 from scmasvc_opt.codes.sections import Section
 from scmasvc_opt.decoders.base import Decoders
+from scmasvc_opt.families.chips.rounded import Rounded
 from scmasvc_opt.families.sums.beam import TRAINING_BEAM, Beam
 from scmasvc_opt.families.sums.code import SumCode
-from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_LONG_BITS
 from scmasvc_opt.metrics.pairs import energy
 
@@ -259,11 +260,12 @@ class ChipCode(Code):
         """Beside the binary generator."""
         return real_numbers(self.constellation) + 2 * self.subcarriers
 
-    def rounded(self, word_bits: int) -> Code:
-        """Return the code that its encoder in `word_bits` sends, at mean energy 1 again."""
-        from scmasvc_opt.families.chips.c_encoder import Rounded
-
-        return Rounded(self, word_bits, metadata=self.metadata)
+    def rounded(self, word_bits: int) -> Rounded:
+        """Return the code that its encoder in `word_bits` sends. No word can leave their range."""
+        largest = 2 ** (require_integer("word_bits", word_bits, 2, 32) - 1) - 1
+        reach = float(abs(self.constellation).max() * abs(self.shaping).max())
+        reach *= self.subcarriers**0.5 if self.precoded else 1
+        return Rounded(self, largest / reach / (1 + 1e-5), metadata=self.metadata)
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:

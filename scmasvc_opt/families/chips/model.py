@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codes.arrays import Encoder, root_mean_square
+from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.randomness import stream
@@ -19,7 +20,6 @@ from scmasvc_opt.models.constellation import Constellation
 from scmasvc_opt.models.factor import Constraint, FactorModule, Trainable
 from scmasvc_opt.models.phases import PhaseRotation
 from scmasvc_opt.models.spreading import limit_peaks
-from scmasvc_opt.training.limits import Limits
 
 _WORDS_IN_A_STEP = 128
 

@@ -20,6 +20,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.training.efforts import Effort
 from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.limits import code_within
 from scmasvc_opt.training.objectives import with_backoff
 from scmasvc_opt.training.sampled import finished_on_samples
 from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Space
@@ -132,7 +133,7 @@ class ChipSearch:
             # Another generator gives the same waveform a slightly different spectrum.
             model = ChipModel(start)
             model.keep_to(self._goal.limits)
-            code = self._goal.limits.code_within(model)
+            code = code_within(self._goal.limits, model)
             if code is not None and self._space.holds(code):
                 codes[f"{name}, {layout}"] = code.renamed(start.name, **learned.metadata)
         if len(codes) < 2 or not (self._effort.races_all or learned.bits > _MOST_BITS_NEAR_ML):

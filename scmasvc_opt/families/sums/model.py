@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from scmasvc_opt.codes.arrays import Encoder, root_mean_square
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.codes.sections import mean_powers
 from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.families.tables.model import CodebookModel
@@ -27,7 +28,6 @@ from scmasvc_opt.models.factor import (
     unit_modulus,
 )
 from scmasvc_opt.models.spreading import limit_peaks
-from scmasvc_opt.training.limits import Limits
 
 _GAIN_PER_UNIT = 0.02  # keeps a step of the powers as small as one of the words
 _SHAPE_PER_UNIT, _SHAPE_TERMS = 0.6, 3

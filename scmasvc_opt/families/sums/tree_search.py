@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import gaussian
-from scmasvc_opt.channels.base import block_count
-from scmasvc_opt.channels.knowledge import Received, rows_of
-from scmasvc_opt.codes.base import as_masks
-from scmasvc_opt.codes.sections import mean_powers
+from scmasvc_opt.channels.knowledge import Received, block_count, rows_of
+from scmasvc_opt.codes.binary import as_masks
+from scmasvc_opt.codes.sections import Sum, mean_powers
 from scmasvc_opt.decoders.soft import log_priors
 from scmasvc_opt.families.sums import kernels
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy, halves, spans
 
-if TYPE_CHECKING:
-    
 _PATHS_ALONG = 64
 _MARGIN = 18.0  # nats behind the best, past which a path is dropped
 _NO_MARGIN = 1e30

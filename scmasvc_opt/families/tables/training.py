@@ -11,6 +11,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS
 from scmasvc_opt.training.descent import Optimizer
 from scmasvc_opt.training.measuring import admits
+from scmasvc_opt.training.objectives import as_union_bound
 from scmasvc_opt.training.restarts import StepCount, descents
 from scmasvc_opt.training.safeguards import (
     better_baseline,
@@ -42,7 +43,7 @@ def _require_alphabet(training: Training) -> None:
             "decode; leave out the alphabet, or use decoder=ml"
         )
     if limits.on_psk and not (
-        training.objective.as_union_bound() and isinstance(training.start.bits, int)
+        as_union_bound(training.objective) and isinstance(training.start.bits, int)
     ):
         raise InputError(
             f"alphabet={limits.alphabet} needs whole bits and the union bound of ML; "
@@ -58,7 +59,7 @@ def _keeps_factors(training: Training) -> bool:
 
 def _annealed(training: Training, journal: Journal, listener: Listener) -> Codebook:
     start, alphabet = training.start, str(training.goal.limits.alphabet)
-    bound, steps = training.objective.as_union_bound(), training.steps * training.restarts
+    bound, steps = as_union_bound(training.objective), training.steps * training.restarts
     assert bound is not None
     search = Annealing(int(start.bits), start.length, training.goal, bound, steps)
     codes = [each.codebook for each in search.run(journal, listener)]

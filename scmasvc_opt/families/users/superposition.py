@@ -45,7 +45,7 @@ def require_graph(
         )
     if not tables.any((1, 2)).all():
         raise InputError(f"a user of '{code.name}' sends nothing but zeros; leave that user out")
-    graph, count = graph_of(code.parts()), code.codewords_per_user
+    graph, count = graph_of(code.parts()), tables.shape[1]
     combinations = count ** users_at_once(graph)
     if combinations > most:
         if count**graph.degree <= MOST_FOR_MPA:
