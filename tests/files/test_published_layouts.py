@@ -10,7 +10,7 @@ from scmasvc_opt import Codebook, CodebookWarning, InputError, Measured, inspect
 from scmasvc_opt.api.loading import read_factor
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import read_array
-from tests.codes import complex_normal
+from tests.codes import assert_agree, complex_normal, point, repetition, repetition_bler
 
 RNG = np.random.default_rng(0)
 RESPONSES = complex_normal(RNG, 200, 3) @ np.exp(-0.1j * np.outer(range(3), range(24)))
@@ -258,6 +258,12 @@ def test_a_column_of_notes_is_skipped(line, name, notes, tmp_path):
     code = load(tmp_path / "a.csv")
     np.testing.assert_allclose(code.codewords, Codebook.from_table(WORDS).codewords)
     assert f"column '{name}' skipped" in code.metadata["read_as"]
+
+
+def test_one_gain_for_each_block_serves_any_length():
+    # With a single draw of modulus 1 this is AWGN, on which the repetition code's BLER is known.
+    found = point(repetition(5), Measured(np.full((50, 1), 1j)), -8)
+    assert_agree(found, repetition_bler(5, "awgn", -8))
 
 
 @pytest.mark.parametrize("in_checkpoint", [False, True])
