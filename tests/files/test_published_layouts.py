@@ -261,8 +261,8 @@ def test_a_column_of_notes_is_skipped(line, name, notes, tmp_path):
 
 
 def test_one_gain_for_each_block_serves_any_length():
-    # With a single draw of modulus 1 this is AWGN, on which the repetition code's BLER is known.
-    found = point(repetition(5), Measured(np.full((50, 1), 1j)), -8)
+    # With one gain of modulus 1 this is AWGN, on which the repetition code's BLER is known.
+    found = point(repetition(5), Measured(np.full((200, 1), 1j)), -8)
     assert_agree(found, repetition_bler(5, "awgn", -8))
 
 
