@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.configs import Composer, as_yaml, hand_to_hydra, plain_errors

@@ -7,7 +7,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from importlib import import_module  # noqa: TID251
 
 from scmasvc_opt.cli.arguments import parse
 from scmasvc_opt.cli.usage import COMMANDS, overview

@@ -14,13 +14,13 @@ from torch import Tensor
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, decoder_key
 from scmasvc_opt.decoders.lmmse import estimated_gains, pilots_of, require_pilots
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.families.users.kernels.messages import Array
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS
 

@@ -9,10 +9,10 @@ from torch import Tensor
 from scmasvc_opt.channels.abilities import is_uplink
 from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.families.users.kernels.messages import Array
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.factor_graph import FactorGraph, graph_of, outer_sum
 from scmasvc_opt.metrics.pairs import energy
