@@ -10,6 +10,7 @@ from torch import Tensor
 from scmasvc_opt.decoders.base import Sampler
 from scmasvc_opt.evaluation.estimate import (
     SETTLED,
+    Z_95,
     Budget,
     Estimate,
     Rate,
@@ -23,7 +24,6 @@ from scmasvc_opt.foundation.randomness import has_collapsed, stream
 
 _CHUNK = 1024
 _LEAST_SAMPLES = 2048
-_ROUGH = 0.15  # a precision at which an interval need not be settled as well
 _SMALLEST_RATE = 1e-300
 
 
@@ -33,6 +33,16 @@ class Costs(Protocol):
 
 def log_union_bound(sampler: Sampler, count: int, seed: int) -> float:
     return sampler.log_union_bound(count, stream(seed, "union", device=sampler.device))
+
+
+def _skewed(rate: Rate, skewness: float) -> Rate:
+    """`rate` with its top raised by Edgeworth's first term, for a mean of at most that skewness.
+
+    A run that has met few of the heavy weights has both a low mean and a narrow interval. By
+    Cauchy and Schwarz, the skewness is at most √(Σ w⁴)/Σ w².
+    """
+    extra = (rate.high - rate.value) * skewness * (2 * Z_95**2 + 1) / (6 * Z_95)
+    return rate._replace(high=min(1.0, rate.high + extra))
 
 
 def estimate_errors(
@@ -56,7 +66,7 @@ def estimate_errors(
         columns = zip(floors.items(), sums[::2], sums[1::2], strict=False)
         widening = tail_factor(sums[1], sums[-1]) if sampler.has_heavy_tail else 1.0
         rates = {
-            name: weighted_rate(v, v2 * widening, samples, unit, floor)
+            name: _skewed(weighted_rate(v, v2 * widening, samples, unit, floor), widening - 1)
             for (name, floor), v, v2 in columns
         }
         unseen = rates["bler"].value < _SMALLEST_RATE
@@ -67,8 +77,7 @@ def estimate_errors(
             heaviest = unit * max(1.0, sums[-1] ** 0.25)
             top_rate = upper_limit(unit * sums[0], samples, heaviest, floors["bler"])
             unseen, rates = True, dict.fromkeys(rates, top_rate._replace(low=0.0))
-        least = SETTLED if budget.precision < _ROUGH else SETTLED // 3
-        is_settled = not (sampler.has_heavy_tail and has_collapsed(sums[1], sums[-1], least))
+        is_settled = not (sampler.has_heavy_tail and has_collapsed(sums[1], sums[-1], SETTLED))
         return Estimate.of(rates, "rare_event", samples, upper_limit=unseen, is_settled=is_settled)
 
     if not floors["bler"] and unit < _SMALLEST_RATE:

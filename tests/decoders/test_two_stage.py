@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import math
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +11,13 @@ import torch
 
 import scmasvc_opt as svc
 from scmasvc_opt import InputError, TwoStage, evaluate, load
+from scmasvc_opt.evaluation.estimate import Budget
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.rare_event import estimate_errors
 from scmasvc_opt.families.tables import near_points
 from scmasvc_opt.families.tables.structured import STRUCTURES
+from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.randomness import stream
 from tests.codes import complex_normal, deviation
 
 
@@ -62,6 +68,22 @@ def test_orthogonal_patterns_are_dropped_as_in_noncoherent_signalling():
     assert exact < 1e-10 and abs(found.pattern_dropped - exact) < 4 * deviation(found)
 
 
+@pytest.mark.parametrize("beta", [1, 3])
+def test_patterns_on_their_own_symbols_are_dropped_under_fading_as_the_closed_form_says(beta):
+    others, repeats, snr_db = 5, 4, 18
+    columns = np.eye(others + 1).repeat(repeats, 0)
+    factors = svc.Factors.plain(np.arange(others + 1)[:, None], [[1, -1]], columns)
+    energy = (others + 1) * 10 ** (snr_db / 10)  # of each symbol that is sent, over N0
+    # Each other pattern passes the energy E with a chance of exp(−E). These are its moments.
+    means = [(1 + energy * k / (1 + k)) ** -repeats / (1 + k) for k in range(others + 1)]
+    exact = sum(
+        (-1) ** (k - beta) * math.comb(k - 1, beta - 1) * math.comb(others, k) * means[k]
+        for k in range(beta, others + 1)
+    )
+    found = point(svc.Codebook.from_factors(factors), "rayleigh", beta, snr_db, precision=0.1)
+    assert exact < 2e-9 and abs(found.pattern_dropped - exact) < 4 * deviation(found)
+
+
 def test_no_pattern_is_dropped_where_all_are_kept():
     assert point(load("paper"), "awgn", 16, 4).pattern_dropped == 0
     assert (
@@ -86,6 +108,47 @@ def test_the_intervals_cover(channel, beta, snr_db):
     truth = np.average([p.bler for p in points], weights=[p.samples for p in points])
     covered = np.mean([p.low <= truth <= p.high for p in points])
     assert covered > 0.95 - 3 * (0.95 * 0.05 / runs) ** 0.5
+
+
+class Replayed:
+    """A sampler that draws again from given log weights, so that their mean is the truth."""
+
+    device, has_heavy_tail = torch.device("cpu"), True
+
+    def __init__(self, log_weights):
+        self.log_weights, self.truth = log_weights, float(log_weights.exp().mean())
+
+    def log_union_bound(self, count, generator):
+        return math.log(self.truth)
+
+    def errors(self, count, generator):
+        rows = torch.randint(len(self.log_weights), (count,), generator=generator)
+        return self.log_weights[rows], rows, rows
+
+
+@pytest.mark.slow
+def test_a_deep_point_under_fading_is_quick_and_its_intervals_cover():
+    estimator = RateEstimator(load("paper"), svc.Rayleigh(), TwoStage(3))
+    sampler = estimator.own_sampler(estimator.setting(12.3, torch.float32))
+    logs = torch.cat([sampler.errors(1024, stream(0, n))[0].double() for n in range(250)])
+    replayed = Replayed(logs)
+    variance = float((logs.exp() / replayed.truth).var())
+    assert variance < 100  # it is about 500 with chances that go by patterns alone
+    # The reference is the mean of 900,000 samples, good to 0.7%.
+    assert replayed.truth == pytest.approx(
+        1.18e-9, rel=4 * math.hypot(0.007, (variance / len(logs)) ** 0.5)
+    )
+
+    def run(seed):
+        budget = Budget(0.1, 10**6, Journal())
+        return estimate_errors(
+            replayed, lambda sent, *_: torch.ones(len(sent), 1), {"bler": 0.0}, seed, budget
+        )
+
+    points = [run(seed) for seed in range(600)]  # a share of 95% is then good to 0.9%
+    assert 0.92 <= np.mean([p.low <= replayed.truth <= p.high for p in points]) <= 0.98
+    assert np.mean([p.bler for p in points]) == pytest.approx(replayed.truth, rel=0.015)
+    assert max(p.samples for p in points) < 250_000
 
 
 @pytest.mark.slow

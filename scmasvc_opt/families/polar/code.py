@@ -87,7 +87,9 @@ class PolarCode(Code):
         return None if grid.pilots.any() else replace(self, grid=replace(grid, pilots=pilots))
 
     def mean_powers(self) -> Array:
-        return super().mean_powers() if self.grid.precoding > 1 else np.ones(self.length)
+        if self.grid.precoding == 1:
+            return np.ones(self.length)
+        return np.sum(abs(merged(*self.signed_vectors())[0]) ** 2, 0)
 
     def stored_numbers(self) -> int:
         return 0  # it is built from the standard's rules

@@ -8,6 +8,7 @@ space into it. docs/estimator.md has the weights.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import torch
@@ -19,17 +20,21 @@ from scmasvc_opt.channels.knowledge import rows_of
 from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.pair_sampling import categorical
-from scmasvc_opt.families.tables.first_stage import projected_energy
+from scmasvc_opt.families.tables.drop_mixture import Mixture
+from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
 from scmasvc_opt.families.tables.near_points import by_block, inside, near_fades, spanned
 from scmasvc_opt.families.tables.sparse_ml import PatternStatistics
 from scmasvc_opt.families.tables.tilted_noise import tilted_noise
 from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.pairs import energy, halves
 
-_MOST_PAIRS, _MOST_PAIRS_TO_TRY = 2**22, 2**14  # of a word and a pattern, and of two patterns
-_TRIES = 4096
-# A trial is noisy, so pairs are also drawn by these lower powers of what it has found.
-_TRIAL_POWERS = (1.0, 1.0, 0.7, 0.5)
+_MOST_PAIRS = 2**22  # of a word and a pattern
+# A pilot run tries the fades of so many pairs, and then draws rounds of so many batches, until the
+# weights of a round's drops are worth so many equal ones. On `paper` at a BLER of 1e-9, that takes
+# about three rounds at 6 bits and five at 12, and fewer blocks than the point itself.
+_TRIES, _PILOT_BLOCKS = 2048, 1024
+_PILOT_ROUNDS, _ENOUGH_DROPS = (1, 2, 4, 8, 16, 32), 40
+_NEAR_MISS = 1.0  # in N0, the width of the step by which a pilot's block counts; 0.4 did worse
 # A drop has a chance of about exp(−depth·‖h ∘ (x − x′)‖²), where x′ is the rival's nearest point.
 _PATTERN_DEPTH, _COLUMN_DEPTH = 0.31, 0.37
 # The usual θ. A column's is mild, since its patterns often win while it trails the word's.
@@ -82,6 +87,7 @@ class _Rivals(NamedTuple):
         depth: That of the tilt of the fades.
         strength: The usual θ in the tilt exp(θ·(E′ − E)) of the noise.
         adapts: Whether each block gets a θ of its own.
+        classes: (J, R), for `Mixture`: 1 + the columns that two patterns share, and 0 for a column.
     """
 
     bases: Tensor
@@ -90,6 +96,7 @@ class _Rivals(NamedTuple):
     depth: float
     strength: float
     adapts: bool
+    classes: Tensor
 
 
 def can_tilt(code: Codebook, channel: Channel) -> ExactPairs | None:
@@ -109,7 +116,6 @@ class Drops:
         columns: (C·P)ᵀ, (N, L).
         patterns: (J, K).
         words: (M, L), divided by √N0. Their type is that of all arithmetic.
-        generator: For a trial run, which can cost variance but cause no bias.
     """
 
     def __init__(
@@ -119,9 +125,8 @@ class Drops:
         words: Tensor,
         channel: ExactPairs,
         beta: int,
-        generator: torch.Generator | None = None,
     ) -> None:
-        self._words, self._channel = words, channel
+        self._words, self._channel, self._beta = words, channel, beta
         self._dtype, (size, length) = words.real.dtype, words.shape
         self._symbols, self._span = size // len(patterns), channel.block_length(length)
 
@@ -131,44 +136,29 @@ class Drops:
 
         self._bases, self.statistics = own = spaces(patterns)
         others = ~torch.eye(len(patterns), dtype=torch.bool, device=words.device)
-        self._kinds = [_Rivals(*own, others, _PATTERN_DEPTH, _PATTERN_STRENGTH, True)]
-        # Where fades make y look like one column, all patterns that have it pass the word's.
         members = torch.nn.functional.one_hot(patterns, len(columns)).sum(1)
+        classes = 1 + (members.float() @ members.float().T).long()
+        self._kinds = [_Rivals(*own, others, _PATTERN_DEPTH, _PATTERN_STRENGTH, True, classes)]
+        # Where fades make y look like one column, all patterns that have it pass the word's.
         is_shared = (members.sum(0) >= beta) & (members == 0)
         if channel.fades and beta > 1 and is_shared.any():
             shared = is_shared.any(0).nonzero()
             threatens = is_shared[:, shared[:, 0]]
-            self._kinds.append(
-                _Rivals(*spaces(shared), threatens, _COLUMN_DEPTH, _COLUMN_STRENGTH, False)
-            )
+            tilt = _COLUMN_DEPTH, _COLUMN_STRENGTH, False
+            self._kinds.append(_Rivals(*spaces(shared), threatens, *tilt, 0 * threatens))
         self._threatens = torch.cat([kind.threatens for kind in self._kinds], 1)
-        plans = [self._plan(kind, generator) for kind in self._kinds]
-        chances, self._log_densities = (torch.cat(each, 1) for each in zip(*plans, strict=True))
-        self._choose = categorical(chances.log().flatten())
+        self._harmless = ~self._threatens.repeat_interleave(self._symbols, 0)
+        plans = [self._plan(kind) for kind in self._kinds]
+        self._follow(*(torch.cat(each, 1) for each in zip(*plans, strict=True)))
 
-    def _tried(self, kind: _Rivals, generator: torch.Generator) -> Tensor:
-        """The log of the mean tilt of the fades for each pattern and rival, (J, R), by a trial."""
-        count, rivals = kind.threatens.numel(), len(kind.bases)
-        tries = max(1, _TRIES // count)
-        pairs = torch.arange(count, device=self._words.device).repeat(tries)
-        symbols = Draws(generator, self._dtype).integers(self._symbols, len(pairs))
-        tried = self._words[pairs // rivals * self._symbols + symbols], kind.bases[pairs % rivals]
-        found = near_fades(*tried, kind.depth, self._channel, generator)[1]
-        return found.view(tries, -1, rivals).logsumexp(0) - math.log(tries)
-
-    def _plan(self, kind: _Rivals, generator: torch.Generator | None) -> tuple[Tensor, Tensor]:
-        """How often each word is drawn with each of those rivals, (M, R), and log d, (J, R).
-
-        Toward a rival, a block is drawn about d·exp(θ·(E′ − E)) times as often as it occurs.
-        """
+    def _plan(self, kind: _Rivals) -> tuple[Tensor, Tensor]:
+        """What `Mixture.plan` gives for those spaces, from their distances alone."""
         words, (size, length) = self._words, self._words.shape
         harmless = ~kind.threatens.repeat_interleave(self._symbols, 0)
         shares = by_block(words.real.new_full((length,), 1 / length), self._span)[:, None]
 
         def log_overlaps(exponents: Tensor) -> Tensor:
-            return self._channel.log_chernoff(shares * exponents.flatten()).view(size, -1)
-
-        def of_threats(logs: Tensor) -> Tensor:
+            logs = self._channel.log_chernoff(shares * exponents.flatten()).view(size, -1)
             return logs.double().masked_fill(harmless, -torch.inf).flatten()
 
         totals = energy(words).sum(1, True)
@@ -176,28 +166,73 @@ class Drops:
         cosines = (explained / totals.clamp(min=1e-30)).clamp(0, 1).sqrt()
         # The nearest boundary halves the angle between the word and the rival's space.
         logs = [log_overlaps(each * (totals * (1 - cosines) / 2)) for each in (0.9, 0.45)]
-        tried = None
-        if generator and self._channel.fades and kind.threatens.numel() <= _MOST_PAIRS_TO_TRY:
-            # Two spaces may be near on most symbols, which their distance does not show.
-            tried = self._tried(kind, generator)
-            logs += [each * tried.repeat_interleave(self._symbols, 0) for each in _TRIAL_POWERS]
-        chances = torch.stack([of_threats(each).softmax(0) for each in logs]).mean(0).view(size, -1)
-        if tried is None:
-            overlaps = log_overlaps(kind.depth * totals * (1 - cosines**2))
-            log_density = -of_threats(overlaps).logsumexp(0).expand(kind.threatens.shape)
-        else:
-            log_density = chances.unflatten(0, (-1, self._symbols)).mean(1).log() - tried
-        if not kind.adapts:  # less the log of the mean tilt of plain noise
-            of_noise = (1 + kind.strength) ** self._bases.shape[1] * (1 - kind.strength)
-            log_density = log_density + math.log(of_noise)
-        return chances, log_density.to(self._dtype)
+        chances = torch.stack([each.softmax(0) for each in logs]).mean(0).view(size, -1)
+        overlaps = log_overlaps(kind.depth * totals * (1 - cosines**2))
+        return chances, -overlaps.logsumexp(0).expand(chances.shape)
+
+    def _follow(self, chances: Tensor, log_densities: Tensor) -> None:
+        self._choose = categorical(chances.log().flatten())
+        self._log_densities = log_densities.to(self._dtype).masked_fill(self._harmless, -torch.inf)
+
+    def _by_kind(self, pairs: Tensor) -> Iterator[tuple[_Rivals, Tensor, Tensor, Tensor]]:
+        """For each kind that occurs in `pairs`: where it does, and those words and rivals."""
+        sent, rival = pairs // self._threatens.shape[1], pairs % self._threatens.shape[1]
+        for kind in self._kinds:
+            rows = ((rival >= 0) & (rival < len(kind.bases))).nonzero()[:, 0]
+            if len(rows):
+                yield kind, rows, sent[rows], rival[rows]
+            rival = rival - len(kind.bases)
+
+    def _rough_means(self, kind: _Rivals) -> Tensor:
+        """log D, (M, R), up to a constant, as if fades could only reach the nearest point."""
+        logs = []
+        for basis in kind.bases:
+            residuals = energy(self._words - self._words @ basis.mH @ basis)
+            logs.append(self._channel.log_chernoff(by_block(kind.depth * residuals, self._span)))
+        return torch.stack(logs, 1).double()
+
+    def fit(self, generator: torch.Generator) -> None:
+        """Under fading, set how often each word and rival are drawn by a pilot run."""
+        rough = torch.cat([self._rough_means(kind) for kind in self._kinds], 1)
+        classes = torch.cat([kind.classes for kind in self._kinds], 1)
+        mixture = Mixture(
+            rough.masked_fill_(self._harmless, -torch.inf),
+            classes.repeat_interleave(self._symbols, 0),
+            self._symbols,
+        )
+        # Two spaces may be near on most symbols, which their distance does not show.
+        pairs = (~self._harmless).flatten().nonzero()[:, 0]
+        if len(pairs) > _TRIES:
+            pairs = pairs[Draws(generator, self._dtype).integers(len(pairs), _TRIES)]
+        pairs = pairs.repeat(_TRIES // len(pairs))
+        for kind, rows, sent, rival in self._by_kind(pairs):
+            tried = self._words[sent], kind.bases[rival], kind.depth, self._channel
+            mixture.add_tries(pairs[rows], near_fades(*tried, generator)[1])
+        self._follow(*mixture.plan())
+        for batches in _PILOT_ROUNDS:
+            logs = torch.cat([self._pilot(mixture, generator) for _ in range(batches)])
+            self._follow(*mixture.plan())
+            if len(logs) and logs.softmax(0).square().sum() < 1 / _ENOUGH_DROPS:
+                break
+
+    def _pilot(self, mixture: Mixture, generator: torch.Generator) -> Tensor:
+        """Give `mixture` one batch of blocks, and return the log weights of the drops in it."""
+        drawn, energies, pairs, log_means, log_tilts = self._draw(_PILOT_BLOCKS, generator)
+        leads = rivals_lead(energies, drawn.sent // self._symbols, self._beta)
+        # Blocks that were nearly dropped are many, and point the same way.
+        logs = drawn.log_weights + torch.nn.functional.logsigmoid(leads / _NEAR_MISS)
+        near = (leads > -6 * _NEAR_MISS) & logs.isfinite()
+        mixture.add_tries(pairs, log_means)
+        mixture.add_blocks(drawn.sent[near], logs[near], log_tilts.T[near])
+        return drawn.log_weights[near & (leads > 0)]
 
     def _toward(
         self, kind: _Rivals, sent: Tensor, rival: Tensor, generator: torch.Generator
-    ) -> Drawn:
-        """Blocks that stray toward those rivals, with the weights of their fades and noise."""
+    ) -> tuple[Drawn, Tensor]:
+        """Blocks that stray toward those rivals, weighted for their fades and noise, and log D."""
         signal, ours = self._words[sent], self._bases[sent // self._symbols]
-        theirs, powers, of_fades = kind.bases[rival], None, signal.real.new_zeros(())
+        theirs, powers = kind.bases[rival], None
+        of_fades = log_mean = signal.real.new_zeros(())
         if self._channel.fades:
             powers, log_mean = near_fades(signal, theirs, kind.depth, self._channel, generator)
             gains = powers.sqrt()
@@ -208,28 +243,38 @@ class Drops:
         draws = fastest_draws(generator, self._dtype)
         strength = None if kind.adapts else kind.strength
         y, of_noise = tilted_noise(signal, ours, theirs, strength, draws)
-        return Drawn(sent, powers, y - signal, of_fades + of_noise)
+        return Drawn(sent, powers, y - signal, of_fades + of_noise), log_mean
 
-    def draw(self, count: int, generator: torch.Generator) -> tuple[Drawn, Tensor]:
-        """`count` blocks, and the energy that each pattern explains of them, (J, B)."""
+    def _log_tilts(self, kind: _Rivals, energies: Tensor, own: Tensor) -> Tensor:
+        """θ·(E′ − E), (R, B), less about the log of the mean of that tilt for plain noise."""
+        logs = kind.strength * (energies - own)
+        if kind.adapts:
+            return logs
+        return logs + math.log((1 + kind.strength) ** self._bases.shape[1] * (1 - kind.strength))
+
+    def _draw(
+        self, count: int, generator: torch.Generator
+    ) -> tuple[Drawn, Tensor, Tensor, Tensor, Tensor]:
+        """As `draw`, then each block's pair and its estimate of log D, and all `_log_tilts`."""
         pairs, log_chances = self._choose(count, generator)
-        sent, rival = pairs // self._threatens.shape[1], pairs % self._threatens.shape[1]
-        parts, places, first = [], [], 0
-        for kind in self._kinds:
-            rows = ((first <= rival) & (rival < first + len(kind.bases))).nonzero()[:, 0]
-            if len(rows):
-                parts.append(self._toward(kind, sent[rows], rival[rows] - first, generator))
-                places.append(rows)
-            first += len(kind.bases)
+        parts, places, log_means = [], [], self._words.real.new_empty(count)
+        for kind, rows, sent, rival in self._by_kind(pairs):
+            part, log_mean = self._toward(kind, sent, rival, generator)
+            log_means[rows] = log_mean.to(self._dtype)
+            parts.append(part)
+            places.append(rows)
         drawn = Drawn.joined(parts).rows(torch.cat(places).argsort())
         matched = drawn.matched(self._words)
         energies = [projected_energy(*k.statistics(matched, drawn.powers)) for k in self._kinds]
         # A drop is shared out among the rivals by how often each would have drawn it.
-        own = energies[0].gather(0, sent[None] // self._symbols)
+        own = energies[0].gather(0, drawn.sent[None] // self._symbols)
         by_kind = zip(self._kinds, energies, strict=True)
-        claims = torch.cat([kind.strength * (each - own) for kind, each in by_kind])
-        claims += self._log_densities[sent // self._symbols].T
-        claims.masked_fill_(~self._threatens[sent // self._symbols].T, -torch.inf)
-        share = claims.log_softmax(0).gather(0, rival[None])[0]
+        log_tilts = torch.cat([self._log_tilts(kind, each, own) for kind, each in by_kind])
+        claims = log_tilts + self._log_densities[drawn.sent].T
+        share = claims.log_softmax(0).gather(0, pairs[None] % len(claims))[0]
         log_weights = drawn.log_weights + share - log_chances - math.log(len(self._words))
-        return drawn._replace(log_weights=log_weights), energies[0]
+        return drawn._replace(log_weights=log_weights), energies[0], pairs, log_means, log_tilts
+
+    def draw(self, count: int, generator: torch.Generator) -> tuple[Drawn, Tensor]:
+        """`count` blocks, and the energy that each pattern explains of them, (J, B)."""
+        return self._draw(count, generator)[:2]

@@ -37,9 +37,10 @@ class TwoStageErrors(Sampler):
         snr_db = -10 * math.log10(setting.noise_power)
         self._kept = HalfSpaceSampler(pairs, channel, snr_db, self._is_decided)
         self._words = setting.parts * setting.noise_power**-0.5
-        trial = stream(0, "pairs", device=self.device)
         code = receiver.columns, receiver.patterns, self._words
-        self._drops = Drops(*code, channel, receiver.beta, trial)
+        self._drops = Drops(*code, channel, receiver.beta)
+        if channel.fades:
+            self._drops.fit(stream(0, "pairs", device=self.device))
 
     def _is_decided(self, received: Received, sent: Tensor, rivals: Tensor) -> Tensor:
         """Where the first stage keeps the pattern sent, and the second then decides the rival."""
