@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 
-def _refuse(*_: Any) -> NoReturn:
+def _refuse(ctx: Any, *_: Any) -> NoReturn:
     raise NotImplementedError(
         "this loss has no second derivative; take finite differences of its gradient"
     )

@@ -68,7 +68,7 @@ class FactorModule(nn.Module):
         return {name: value for name, value in vars(self).items() if name != "_constraint"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state | {"_constraint": self.constraints[state["kind"]]})  # type: ignore[no-untyped-call]
+        super().__setstate__(state | {"_constraint": self.constraints[state["kind"]]})
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -67,3 +67,8 @@ def test_the_makefile_refuses_an_unsupported_python(minor, supported, tmp_path):
     done = subprocess.run(script, shell=True, cwd=tmp_path, capture_output=True, check=False)
     assert done.returncode == (0 if supported else 2)
     assert (b"3.11 to 3.13; name one" in done.stderr) != supported
+
+
+def test_operators_without_a_mother_constellation_are_refused():
+    with pytest.raises(svc.InputError, match="needs structure=mother"):
+        svc.ScmaModel(svc.load("rotated_qam"), operators="diagonal")

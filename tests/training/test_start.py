@@ -54,6 +54,7 @@ def test_an_orthogonal_run_does_not_claim_the_closed_form(scmasvc):
     assert "does not apply: it also needs symbols of equal modulus" in done.out
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("brief_reports")
 def test_a_constellation_is_compared_with_the_papers(scmasvc):
     words = ["train", "experiment=constellation_3x8", "steps=1", "restarts=1"]

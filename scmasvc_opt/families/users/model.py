@@ -88,6 +88,8 @@ class ScmaModel(Trainable):
         self.start = require_users(start, "ScmaModel")
         require_choice("structure", structure, ("free", "mother"))
         require_choice("powers", powers, ("equal", "free"))
+        if structure == "free" and operators != "unitary":
+            raise InputError(f"operators={operators} needs structure=mother; add that")
         self.structure, self.powers = structure, powers
         self.symmetry = symmetry or affordable_symmetries(self.start)[0]
         require_choice("symmetry", self.symmetry, SYMMETRIES)
