@@ -70,7 +70,9 @@ def test_soft_values_have_the_right_signs_at_a_high_snr():
     assert ((llr(SHAPED, y, channel="tdl", snr_db=40) < 0) == SHAPED.labels(sent)).all()
 
 
-@pytest.mark.parametrize("channel", [Tdl(), Tdl(csi="known"), HANDSET], ids=lambda c: c.name)
+@pytest.mark.parametrize(
+    "channel", [Tdl(), Tdl(csi="known"), Tdl(noise="unknown"), HANDSET], ids=lambda c: c.name
+)
 def test_at_an_ordinary_snr_few_blocks_are_searched_again(channel, monkeypatch):
     def noted(receiver, received, best, noise):
         again.append(len(noise))

@@ -31,6 +31,9 @@ _DEVIATIONS = 4.0  # of the noise's energy; noise alone passes this in under one
 # A wrong word explains much of the crosstalk that misled the search. For shaped_bpsk of 38 bits in
 # 48 at 18 dB, 13 blocks of 2,500 stay wrong with a factor of 1, 9 with 4, and 5 with 16.
 _CROSSTALK = 16.0
+# Where the noise is unknown, a faded block looks like a noisy one. With this bound, none is
+# searched again below 12 dB, where the first search is not yet misled.
+_MOST_UNKNOWN_NOISE = 16.0
 _NOISE_STEP = 4.0  # without h, a search is prepared for each such step of the noise power
 
 
@@ -70,6 +73,7 @@ class BeamReceiver(ListReceiver):
         assert isinstance(code, Searchable)
         self._code, self._paths = code, min(paths, code.size)
         self._rescored = min(_rescored(code, rescored), self._paths)
+        self._length = code.length
         self._knowledge = setting.channel.assumed(setting.noise_power)
         self._searches: dict[int | None, TreeSearch] = {}
         self.width = 2 * self._rescored * code.length
@@ -143,22 +147,23 @@ class BeamReceiver(ListReceiver):
         return Candidates(messages, scores.masked_fill(~listed, -torch.inf))
 
     @torch.no_grad()
-    def _unexplained(self, received: Received, best: Candidates) -> tuple[Tensor, int]:
+    def _unexplained(self, received: Received, best: Candidates) -> tuple[Tensor, float]:
         """Return the power that each block's `best` word leaves, over the assumed noise power.
 
-        Also return the number of complex samples over which that is the mean.
+        Also return the most of it that noise alone accounts for.
         """
         knowledge = self._knowledge
         if not isinstance(knowledge, Covariance):
             matched, powers = knowledge.gains(received) or ()
             powers = powers.repeat(1, 2).clamp(min=1e-30)
             left = matched - powers * halves(self.setting.words(best.messages[:, 0]))
-            return 2 * (left.square() / powers).mean(1), self.setting.codebook.length
+            return 2 * (left.square() / powers).mean(1), 1 + _DEVIATIONS / self._length**0.5
         antennas, length = received.shape[1:]
         explained = (best.scores[:, 0] + antennas * self._log_det) / (antennas * length)
         if knowledge.finds_noise:  # the score is then the log of the share that is left
-            return (-explained).exp() / knowledge.noise_power, antennas * length
-        return energy(received).mean((1, 2)) / knowledge.noise_power - explained, antennas * length
+            return (-explained).exp() / knowledge.noise_power, _MOST_UNKNOWN_NOISE
+        total = energy(received).mean((1, 2)) / knowledge.noise_power
+        return total - explained, 1 + _DEVIATIONS / (antennas * length) ** 0.5
 
     def _with_more_noise(self, received: Received, best: Candidates, noise: Tensor) -> Candidates:
         """Search with the noise that `best` leaves."""
@@ -183,8 +188,8 @@ class BeamReceiver(ListReceiver):
     def candidates(self, blocks: Blocks) -> Candidates:
         found = self._scored(blocks.received, *self.survivors(blocks.received))
         for search in [self._with_more_noise] + [self._with_best_as_pilots] * self._has_crosstalk:
-            noise, samples = self._unexplained(blocks.received, found.best(1))
-            rows = (noise > 1 + _DEVIATIONS / samples**0.5).nonzero()[:, 0]
+            noise, most = self._unexplained(blocks.received, found.best(1))
+            rows = (noise > most).nonzero()[:, 0]
             if not len(rows):
                 break
             before = Candidates(found.messages[rows], found.scores[rows])
