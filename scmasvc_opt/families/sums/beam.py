@@ -154,7 +154,9 @@ class BeamReceiver(ListReceiver):
         """
         knowledge = self._knowledge
         if not isinstance(knowledge, Covariance):
-            matched, powers = knowledge.gains(received) or ()
+            gains = knowledge.gains(received)
+            assert gains is not None
+            matched, powers = gains
             powers = powers.repeat(1, 2).clamp(min=1e-30)
             left = matched - powers * halves(self.setting.words(best.messages[:, 0]))
             return 2 * (left.square() / powers).mean(1), 1 + _DEVIATIONS / self._length**0.5
