@@ -1,0 +1,243 @@
+"""A code as a paper prints it: rounded matrices, and what the code that they give needs."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.codes.arrays import Array, root_mean_square
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.required_snr import snr_needed
+from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.target import USUAL_TARGET
+from scmasvc_opt.foundation.text_table import cell
+from scmasvc_opt.losses.union_bound import UnionBound
+from scmasvc_opt.metrics.distances import minimum_distance
+from scmasvc_opt.reporting.study import as_latex
+
+_MOST_LOSS_DB = 0.01
+_MOST_WORDS = 2**12  # each trial of the digits adds up all pairs of words
+_MOST_ENTRIES = 2**14  # some thirty pages
+_PRECISION = 0.02  # of the BLER, which is about 0.01 dB
+# The characters in a row of a block, gaps included, and its rows. In LaTeX they are what fits a
+# column of IEEEtran, 252 pt by 672 pt.
+_TERMINAL_BLOCK, _LATEX_BLOCK = (96, _MOST_ENTRIES), (54, 48)
+_SYMBOLS = {
+    "phases": r"\phi",
+    "angles": r"\Theta",
+    "Delta": r"\Delta",
+    **{name: rf"\mathbf{{{name}}}" for name in "AFCX"},
+}
+_LATEX_FILE = r"""% Written by scmasvc-opt. Compile it alone, or \input it. It needs no package.
+\def\scmasvcbegin{}\def\scmasvcend{}
+\expandafter\ifx\csname @nodocument\endcsname\relax\else
+\def\scmasvcbegin{\documentclass[twocolumn]{article}\textwidth=516pt \oddsidemargin=-24pt
+\raggedbottom\begin{document}}\def\scmasvcend{\end{document}}
+\fi
+\scmasvcbegin
+TEXT
+\scmasvcend
+"""
+
+
+def _matrices(code: Codebook) -> dict[str, Array]:
+    """Return what is printed of `code`, by name and before rounding."""
+    factors = code.factors
+    if factors is None or factors.sparsity == factors.symbols == 1:
+        return {"X": code.codewords.T}
+    # F keeps no order within a pattern, so the operators take that order over.
+    operators = np.take_along_axis(factors.operators, factors.patterns.argsort()[..., None], 1)
+    scale = root_mean_square(factors.values) * factors.sparsity**0.5
+    matrices = {"A": factors.constellation / scale, "phases": factors.phases[None]}
+    angles = np.angle(np.diagonal(operators, axis1=1, axis2=2)).T
+    if not np.allclose(operators, _diagonal(angles)):
+        matrices |= {f"Delta_{j}": operator for j, operator in enumerate(operators)}
+    elif not np.allclose(angles, 0):
+        matrices["angles"] = angles
+    indicator = np.zeros((factors.positions, len(operators)))
+    np.put_along_axis(indicator, factors.patterns.T, 1, 0)
+    return matrices | {"F": indicator, "C": factors.spreading * scale}
+
+
+def _diagonal(angles: Array) -> Array:
+    """Return the operators (J, K, K) that turn each entry by one of `angles`, (K, J)."""
+    return np.asarray(np.exp(1j * angles.T)[..., None] * np.eye(len(angles)))
+
+
+def _cells(matrix: Array, digits: int) -> Array:
+    """Return the entries as text, without decimals or imaginary parts where none has any."""
+    rounded = matrix.round(digits) + 0
+    form = f".{digits if (rounded != rounded.round()).any() else 0}f"
+    entries = rounded if rounded.imag.any() else rounded.real
+    return np.array([[format(entry, form) for entry in row] for row in entries.tolist()])
+
+
+def _typed_in(cells: Mapping[str, Array]) -> Array:
+    """Return the codewords (M, L) that a reader gets from the printed text alone."""
+    read = {name: text.astype(complex) for name, text in cells.items()}
+    if "X" in read:
+        return read["X"].T
+    patterns = read["F"].T.nonzero()[1].reshape(-1, len(read["A"]))
+    factors = Factors.plain(patterns, read["A"], read["C"])
+    operators = [matrix for name, matrix in read.items() if name.startswith("Delta")]
+    if "angles" in read:
+        factors = replace(factors, operators=_diagonal(read["angles"]))
+    elif operators:
+        factors = replace(factors, operators=np.array(operators))
+    return replace(factors, phases=read["phases"][0].real).codewords()
+
+
+def _blocks(cells: Array, width: int, height: int) -> Iterator[tuple[str, Array]]:
+    """Yield the parts of a matrix that fit, each with the rows and columns that it holds."""
+    most = height, max(1, width // (cells.itemsize // 4 + 2))
+    parts = (
+        np.array_split(np.arange(size), -(-size // limit))
+        for size, limit in zip(cells.shape, most, strict=True)
+    )
+    for rows, columns in product(*parts):
+        ranges = [
+            f", {axis} {kept[0]} to {kept[-1]}" if len(kept) > 1 else f", {axis[:-1]} {kept[0]}"
+            for axis, kept, size in zip(
+                ("rows", "columns"), (rows, columns), cells.shape, strict=True
+            )
+            if len(kept) < size
+        ]
+        yield "".join(ranges), cells[np.ix_(rows, columns)]
+
+
+@dataclass(frozen=True)
+class PrintedCode:
+    """The rounded matrices of a code.
+
+    Attributes:
+        code: The code before rounding.
+        cells: The entries of each matrix, as text.
+        report: Sentences on what the rounded code needs, and what rounding has cost.
+    """
+
+    code: Codebook
+    digits: int
+    cells: Mapping[str, Array]
+    report: str
+
+    def _reading(self) -> list[tuple[str, str]]:
+        """Return the sentences that say how the matrices give a word, as text and as LaTeX."""
+        cells, found = self.cells, [("Indices count from 0.", "Indices count from 0.")]
+        if isinstance(self.code.bits, int):
+            terms = list(enumerate(2 ** self.code.bit_places()))
+            plain = " + ".join(f"{weight} b{bit}" for bit, weight in terms)
+            math = "+".join(f"{weight}b_{{{bit}}}" for bit, weight in terms)
+            found.append((f"The bits give m = {plain}.", f"The bits give $m={math}$."))
+        if "X" in cells:
+            return [*found, ("Word m is column m of X.", r"Word $m$ is column $m$ of $\mathbf X$.")]
+        symbols = cells["A"].shape[1]
+        found += [
+            (
+                f"Word m = {symbols} j + q is C diag(exp(i phases)) V_j Delta_j a_q.",
+                rf"Word $m={symbols}j+q$ is $\mathbf C\,\mathrm{{diag}}(e^{{i\phi}})\,"
+                r"\mathbf V_j\Delta_j\mathbf a_q$.",
+            ),
+            (
+                "Here a_q is column q of A, and V_j puts its entries, in order, at the ones of "
+                "column j of F.",
+                r"Here $\mathbf a_q$ is column $q$ of $\mathbf A$, and $\mathbf V_j$ puts its "
+                r"entries, in order, at the ones of column $j$ of $\mathbf F$.",
+            ),
+        ]
+        if "angles" in cells:
+            plain = "Delta_j turns entry k by angles[k, j]."
+            found.append((plain, r"$\Delta_j$ turns entry $k$ by $\Theta_{k,j}$."))
+        elif "Delta_0" not in cells:
+            found.append(("Each Delta_j is the identity.", r"Each $\Delta_j$ is the identity."))
+        return [*found, ("Angles are in radians.", "Angles are in radians.")]
+
+    def _paragraph(self) -> str:
+        return " ".join([*(plain for plain, _ in self._reading()), self.report])
+
+    def text(self) -> str:
+        """Return the matrices for a terminal."""
+        lines = [textwrap.fill(self._paragraph(), 100)]
+        for name, cells in self.cells.items():
+            for where, block in _blocks(cells, *_TERMINAL_BLOCK):
+                rows = np.char.rjust(block, cells.itemsize // 4 + 2)
+                lines += ["", f"{name}{where}", *map("".join, rows)]
+        return "\n".join(lines)
+
+    def latex(self) -> str:
+        """Return a file that compiles alone, and that a paper can also take in."""
+        title = f"{self.code.name}: {self.code.bits:.4g} bits in {self.code.length} symbols."
+        reading = " ".join([*(math for _, math in self._reading()), as_latex(self.report)])
+        lines = [rf"\noindent\textbf{{{as_latex(title)}}}", textwrap.fill(reading, 100), ""]
+        lines.append(r"{\centering\footnotesize\arraycolsep=3pt \lineskip=8pt")
+        for name, cells in self.cells.items():
+            stem, _, index = name.partition("_")
+            symbol = _SYMBOLS[stem] + (f"_{{{index}}}" if index else "")
+            for where, block in _blocks(cells, *_LATEX_BLOCK):
+                lines += [
+                    rf"\begin{{tabular}}{{@{{}}c@{{}}}}${symbol}${where}\\[2pt]",
+                    rf"$\left[\begin{{array}}{{*{{{block.shape[1]}}}{{r}}}}",
+                    " \\\\\n".join(" & ".join(row).replace("j", "i") for row in block),
+                    r"\end{array}\right]$\end{tabular}\hskip 1em",
+                ]
+        return _LATEX_FILE.replace("TEXT", "\n".join([*lines, r"\par}"]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the entries as they are printed, and the sentences, as JSON values."""
+        matrices = {name: cells.tolist() for name, cells in self.cells.items()}
+        return {"digits": self.digits, "matrices": matrices, "report": self._paragraph()}
+
+
+def _needs(code: Codebook, bound: UnionBound) -> str:
+    """Return the Es/N0 that `code` needs on the channel of `bound`, in words."""
+    (link,) = bound.channels
+    estimator = RateEstimator(code, link)
+    if estimator.must_count:  # which takes far too long at this BLER
+        return f"about {bound.score(code.tensor()):.1f} dB on {link.name} (by the union bound)"
+    found = snr_needed(estimator, USUAL_TARGET, _PRECISION)
+    if found.snr_db is None:
+        return f"more than any SNR that was tried on {link.name}"
+    return f"{found.snr_db:.2f} dB on {link.name}"
+
+
+@activity("rounding the factors")
+def printed_code(
+    code: Codebook, digits: int | None = None, channel: Channels | None = None
+) -> PrintedCode:
+    """Round the factors of `code`, or its table if it has none, to `digits` decimals.
+
+    By default these are the fewest that move the union bound by under 0.01 dB on each channel.
+    The channels are AWGN and Rayleigh unless one is given.
+    """
+    matrices = _matrices(code) if code.users == 1 and code.size <= _MOST_WORDS else {}
+    if not 0 < sum(each.size for each in matrices.values()) <= _MOST_ENTRIES:
+        raise InputError(
+            f"printing takes a code of one user with up to 12 bits and {_MOST_ENTRIES:,} entries, "
+            f"which '{code.name}' is not; export it to .mat or .npz"
+        )
+    tried = range(1, 16) if digits is None else [require_integer("digits", digits, 1, 15)]
+    bounds = [UnionBound(link.bind(code)) for link in as_links(channel or ["awgn", "rayleigh"])]
+    for bound in bounds:
+        bound.adapt(code.tensor())
+    exact = np.array([bound.score(code.tensor()) for bound in bounds])
+    for decimals in tried:
+        cells = {name: _cells(matrix, decimals) for name, matrix in matrices.items()}
+        words = _typed_in(cells)
+        typed = Codebook.from_table(words, code.name)
+        losses = np.array([bound.score(typed.tensor()) for bound in bounds]) - exact
+        if np.abs(losses).max() < _MOST_LOSS_DB:
+            break
+    report = (
+        f"As printed, with {decimals} decimal{'s' * (decimals > 1)}, the words have mean energy "
+        f"{root_mean_square(words) ** 2:.3f} per symbol. Scaled to 1, they have an MED of "
+        f"{minimum_distance(typed.tensor()):.3f}, and for BLER 1e-5 under ML they need an Es/N0 of "
+        f"{' and '.join(_needs(typed, bound) for bound in bounds)}. By the union bound, rounding "
+        f"costs {' and '.join(cell(loss, '.3f') + ' dB' for loss in losses)}."
+    )
+    return PrintedCode(code, decimals, cells, report)
