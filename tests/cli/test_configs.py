@@ -27,6 +27,7 @@ NEEDS = {
     "decoder=near_ml": "nr bits=16 length=24",
     "channel=measured": "channel.file=h.npy",
     "decoder=lmmse": "pucch2 length=24 channel=tdl",
+    "decoder=osd": "g.npy values=generator",
     "decoder=mpa": "rotated_qam",
 }
 CASES = [
@@ -41,6 +42,7 @@ CASES += [("evaluate", f"decoder={option}") for option in group_options("decoder
 def test_every_option_composes_and_builds_a_job(command, line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("h.npy", random_code(50, 16).codewords)
+    np.save("g.npy", np.tile(np.eye(17), 2))
     words = [line, *NEEDS.get(line, "paper" * (command == "evaluate")).split()]
     run = build_job(command, Composer(parse(command, words)).jobs()[0].config).run
     assert run.identity["command"] == command and (run.inputs or command == "design")
