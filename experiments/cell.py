@@ -10,6 +10,7 @@ from experiments.commands import folder_of, result_of
 from experiments.long import Case, needs, needs_near
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Tdl, load
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.tdl import whole_cell
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.foundation.text_table import Table, cell
@@ -56,8 +57,12 @@ def measured(bits: int, length: int, link: str) -> dict[str, Any]:
     usual = needs(rival, channel, "scl" if is_long else "lmmse", 0.04, **limits)
     if is_long:
         fall = _fall_per_db(result["curves"][-1])
-        best = needs_near(RateEstimator(rival, channel, false_alarm=0.01), usual - 1, 0.12, fall)
-        own = needs_near(RateEstimator(ours, channel, false_alarm=0.01), best - 0.3, 0.06, fall)
+        best = needs_near(
+            RateEstimator(rival, as_link(channel), false_alarm=0.01), usual - 1, 0.12, fall
+        )
+        own = needs_near(
+            RateEstimator(ours, as_link(channel), false_alarm=0.01), best - 0.3, 0.06, fall
+        )
     else:
         best, own = (needs(code, channel, None, 0.03, **limits) for code in (rival, ours))
     return {"best": min(best, usual), "usual": usual, "ours": own, "seconds": result["seconds"]}

@@ -10,7 +10,7 @@ from typing import Any
 from experiments.cells import code_stamp
 from experiments.pages import ROOT
 from scmasvc_opt import Channel, Codebook
-from scmasvc_opt.channels import as_channel
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.cli.main import main
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
@@ -25,7 +25,7 @@ def needed(
     false_alarm: float | None = None,
 ) -> float:
     """Es/N0 in dB under ML, from other samples than any design was chosen on."""
-    estimator = RateEstimator(code, as_channel(channel), false_alarm=false_alarm)
+    estimator = RateEstimator(code, as_link(channel), false_alarm=false_alarm)
     found = snr_needed(estimator, Target("bler", bler), precision, seed=1)
     if found.snr_db is None:
         raise RuntimeError(f"{code.name} on {estimator.channel.name}: {found.note}")

@@ -10,6 +10,7 @@ from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Channel, Codebook, Tdl, evaluate, inspect, load
 from scmasvc_opt.api.goal import goal_for
+from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
@@ -75,17 +76,17 @@ AWGN_SIZES = [(16, 108), (24, 54)]
 
 
 def needs(
-    code: Codebook, channel: Channel, decoder: str | None, precision: float, **limits: Any
+    code: Codebook, channel: AnyChannel, decoder: str | None, precision: float, **limits: Any
 ) -> float:
     """Es/N0 in dB for BLER 1e-2, from other samples than any design was chosen on."""
     found = snr_needed(
-        RateEstimator(code, channel, by_name(decoder), **limits),
+        RateEstimator(code, as_link(channel), by_name(decoder), **limits),
         Target("bler", 1e-2),
         precision,
         seed=1,
     )
     if found.snr_db is None:
-        raise RuntimeError(f"{code.name} on {channel.name}: {found.note}")
+        raise RuntimeError(f"{code.name} on {as_link(channel).name}: {found.note}")
     return found.snr_db
 
 
@@ -117,15 +118,15 @@ def measured(*fields: Any) -> dict[str, Any]:
         load(each, case.bits, case.length, channel=channel) for each in (case.rival, name)
     )
     best, scl_db = _best_receiver(rival, channel, 0.1), needs(rival, channel, "scl", 0.03)
-    at_target = RateEstimator(rival, channel, Scl()).measure(
+    at_target = RateEstimator(rival, as_link(channel), Scl()).measure(
         scl_db, 1, Budget(0.3, 10**6, Journal(), "undetected")
     )
-    own = snr_needed(RateEstimator(ours, channel), Target("bler", 1e-2), 0.07, seed=1)
+    own = snr_needed(RateEstimator(ours, as_link(channel)), Target("bler", 1e-2), 0.07, seed=1)
     assert at_target.undetected and own.snr_db is not None and own.slope
     plain_db, slope = own.snr_db, own.slope
 
     def ours_needs(more_db: float, precision: float, **limits: Any) -> float:
-        estimator = RateEstimator(ours, channel, **limits)
+        estimator = RateEstimator(ours, as_link(channel), **limits)
         return needs_near(estimator, plain_db + more_db, precision, slope)
 
     careful_db = None

@@ -8,6 +8,8 @@ from experiments.commands import folder_of, result_of
 from experiments.pages import publish
 from scmasvc_opt import Codebook, Tdl, load
 from scmasvc_opt.api.goal import goal_for
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.amplifier import backoff_of
 from scmasvc_opt.channels.tdl import whole_cell
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
@@ -76,11 +78,11 @@ CONDITIONS = [
 
 def _needs(code: Codebook, channel: Tdl, precision: float, **limits: Any) -> list[float]:
     """The Es/N0 plus any back-off, and its margin, on other samples than the design saw."""
-    estimator = RateEstimator(code, channel, **limits)
+    estimator = RateEstimator(code, as_link(channel), **limits)
     found = snr_needed(estimator, Target("bler", TARGET), precision, seed=1)
     if found.snr_db is None or found.margin_db is None:
         raise RuntimeError(f"{code.name} on {channel.name}: {found.note}")
-    return [found.snr_db + (channel.backoff_db(code) or 0.0), found.margin_db]
+    return [found.snr_db + (backoff_of(as_link(channel), code) or 0.0), found.margin_db]
 
 
 def _baseline(name: str, case: Case) -> Codebook:

@@ -8,7 +8,7 @@ from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Codebook, TwoStage, evaluate, load
-from scmasvc_opt.channels import as_channel
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.decoders.choosing import cheapest_alike, decoding_cost
 from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.reporting.style import line_style, panels
@@ -52,7 +52,7 @@ def learned(*case: Any) -> dict[str, Any]:
         load(folder_of(_command(*case))),
         TwoStage(beta),
     )
-    links = [as_channel(channel)]
+    links = [as_link(channel)]
     return {
         "needs": [
             _needs(c, channel, d) for c, d in ((paper, decoder), (ours, decoder), (paper, "ml"))
@@ -64,7 +64,7 @@ def learned(*case: Any) -> dict[str, Any]:
 
 def within_budget() -> dict[str, Any]:
     """The front of the design, and the paper's code under its decoders."""
-    paper, links = load("paper", 8, 20), [as_channel("rayleigh")]
+    paper, links = load("paper", 8, 20), [as_link("rayleigh")]
     decoders = [TwoStage(1), TwoStage(3), cheapest_alike(paper, links)]
     theirs = [
         [d.name, decoding_cost(paper, links, d), _needs(paper, "rayleigh", d, 0.1)]

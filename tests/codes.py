@@ -6,7 +6,7 @@ import numpy as np
 from scipy import integrate, special, stats
 
 from scmasvc_opt import Codebook, Factors, evaluate
-from scmasvc_opt.channels import as_channel
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.foundation.target import Target
@@ -77,7 +77,7 @@ def point(code, channel, snr_db, decoder="ml", **options):
 
 def needed(code, channel, target_bler=1e-5, precision=0.01, seed=0):
     return snr_needed(
-        RateEstimator(code, as_channel(channel)), Target("bler", target_bler), precision, seed
+        RateEstimator(code, as_link(channel)), Target("bler", target_bler), precision, seed
     )
 
 

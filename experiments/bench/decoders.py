@@ -6,7 +6,7 @@ import torch
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import MatchingPursuit, TwoStage, load
-from scmasvc_opt.channels import as_channel
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.tables.sparse_ml import SparseMl
@@ -22,11 +22,11 @@ def table() -> Table:
     rows = []
     for bits, length in ((6, 16), (8, 20), (12, 32)):
         code = load("paper", bits, length)
-        for channel in map(as_channel, ("awgn", "rayleigh")):
+        for channel in map(as_link, ("awgn", "rayleigh")):
             setting = Setting(code, channel, 0.5, torch.float32, CPU)
             received = channel.send(
                 code.tensor().to(torch.complex64)[torch.arange(_BLOCKS) % code.size], 0.5, stream(0)
-            )
+            ).received
             times = in_turns(
                 *(partial(each.receiver(setting).read, received) for each in _DECODERS), rounds=3
             )

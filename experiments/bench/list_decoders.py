@@ -8,6 +8,7 @@ from sionna.phy.fec.polar import Polar5GDecoder, Polar5GEncoder
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import Beam, Channel, Codebook, Decoder, Scl, Tdl, load
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.devices import in_threads
 from scmasvc_opt.foundation.randomness import stream
@@ -21,7 +22,7 @@ def _decoding(
     code: Codebook, channel: Channel, rule: Decoder, snr_db: float
 ) -> Callable[[], object]:
     """All from y to the message, shared among the threads as the evaluator does it."""
-    setting = Setting(code, channel, 10 ** (-snr_db / 10), torch.float32)
+    setting = Setting(code, as_link(channel), 10 ** (-snr_db / 10), torch.float32)
     blocks = setting.send(setting.random_words(_BLOCKS, stream(0)), stream(1))
     receiver, parts = rule.receiver(setting), [blocks.rows(rows) for rows in spans(_BLOCKS, 512)]
     return lambda: list(in_threads(receiver.decide, parts))

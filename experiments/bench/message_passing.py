@@ -8,6 +8,7 @@ import torch
 
 from experiments.bench.timing import in_turns
 from scmasvc_opt import Awgn, Rayleigh, ScmaCodebook, load
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
@@ -81,7 +82,7 @@ def _row(link: str) -> list[str]:
     assert isinstance(code, ScmaCodebook)
     count = partial(
         RateEstimator(
-            code, Awgn() if link == "awgn" else Rayleigh(link=link), Mpa(), "count"
+            code, as_link(Awgn() if link == "awgn" else Rayleigh(link=link)), Mpa(), "count"
         ).measure,
         _SNR_DB,
         0,

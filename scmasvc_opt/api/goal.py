@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from scmasvc_opt.channels import Channels, as_channels
-from scmasvc_opt.channels.abilities import subcarriers_of
+from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.channels.link import subcarriers_of
 from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.decoders.choosing import as_decoder
 from scmasvc_opt.foundation.defaults import TARGET_BLER
@@ -36,7 +36,7 @@ def goal_for(
     **limits: Any,
 ) -> Goal:
     """The goal that a user's settings describe. `limits` are fields of `Limits`."""
-    channels = as_channels(channel)
+    channels = as_links(channel)
     target = as_target(None if target_bler is TARGET_BLER else target_bler, target_ber, 0.5)
     if target_bler is None and target is None:
         warn("learning needs a target, so it takes the usual one although target_bler is null")

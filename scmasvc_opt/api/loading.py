@@ -9,7 +9,7 @@ from pathlib import Path
 
 from numpy.typing import ArrayLike
 
-from scmasvc_opt.channels import Channel, as_channel
+from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.files.containers import open_variables
@@ -135,7 +135,7 @@ def load(
     bits: int = BITS,
     length: int = LENGTH,
     *,
-    channel: str | Channel = "rayleigh",
+    channel: AnyChannel = "rayleigh",
     variable: str | Sequence[str] | None = None,
     words: str | None = None,
     values: str | None = None,
@@ -200,7 +200,7 @@ def load(
         resources=resources, codewords=codewords, sparsity=sparsity, indicator=indicator,
         powers=powers, loss=loss, bit_labels=bit_labels and os.fspath(bit_labels), symbols=symbols,
     )  # fmt: skip
-    wanted = Wanted(bits, length, as_channel(channel), seed)
+    wanted = Wanted(bits, length, as_link(channel), seed)
     reading = read_alone(source, wanted, options)
     code = reading.codebook
     if is_name(source) or not reading.notes:

@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from scmasvc_opt.channels import as_channel
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.codes.alphabets import nearest_indices, psk_of, psk_points
 from scmasvc_opt.codes.code import Code
 from scmasvc_opt.codes.codebook import Codebook
@@ -48,7 +47,7 @@ def save(
     *,
     overwrite: bool = False,
     word_bits: int = WORD_BITS,
-    channel: str | Channel | None = None,
+    channel: AnyChannel | None = None,
 ) -> str | None:
     """Write a code in the format that its suffix names.
 
@@ -99,9 +98,7 @@ def save(
         else None
     )
     if suffix in (".h", ".c"):
-        report = rounding_report(
-            codebook, word_bits, None if channel is None else as_channel(channel)
-        )
+        report = rounding_report(codebook, word_bits, None if channel is None else as_link(channel))
         about = codebook, word_bits, path.stem, report
         usual = encoder_text if suffix == ".c" else partial(header_text, alphabet=alphabet)
         write_text(path, own or usual(*about))

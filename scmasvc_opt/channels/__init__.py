@@ -22,7 +22,6 @@ __all__ = [
     "Rician",
     "Tdl",
     "as_channel",
-    "as_channels",
     "as_link",
     "as_links",
 ]
@@ -39,24 +38,13 @@ BY_NAME: dict[str, Callable[[], Channel]] = {
 
 
 def as_channel(channel: str | Channel) -> Channel:
+    """Return `channel`, or the one that it names."""
     if channel == "measured":
         raise InputError(
             "measured needs draws of h; use channel=measured channel.file=FILE, "
             "or in Python Measured(gains)"
         )
-    if not isinstance(channel, Channel | Link):  # FORMER
-        return choose("channel", channel, BY_NAME)()
-    return channel
-
-
-def as_channels(channels: Channels) -> list[Channel]:
-    several = channels if isinstance(channels, list | tuple) else [channels]
-    if not several:
-        raise InputError("the list of channels is empty; name at least one")
-    found: dict[str, Channel] = {}
-    for channel in map(as_channel, several):  # type: ignore[arg-type]
-        found.setdefault(fingerprint(channel), channel)
-    return list(found.values())
+    return channel if isinstance(channel, Channel) else choose("channel", channel, BY_NAME)()
 
 
 def as_link(channel: AnyChannel) -> Link:
@@ -66,7 +54,11 @@ def as_link(channel: AnyChannel) -> Link:
 
 def as_links(channels: Channels) -> list[Link]:
     """Return the links of one or several channels, without repeats."""
-    return [as_link(each) for each in as_channels(channels)]
+    several = channels if isinstance(channels, list | tuple) else [channels]
+    if not several:
+        raise InputError("the list of channels is empty; name at least one")
+    links = map(as_link, several)  # type: ignore[arg-type]
+    return list({fingerprint(link): link for link in links}.values())
 
 
 def distinct_names(channels: Sequence[Link]) -> list[str]:

@@ -30,7 +30,6 @@ class Overlaps:
     """log B for any rows of a table against any columns."""
 
     def __init__(self, codewords: Tensor, law: PairLaw, noise_power: float) -> None:
-        law = law if isinstance(law, PairLaw) else table_pairs(law)  # FORMER
         self._codewords, self._law, self._noise_power = codewords, law, noise_power
         self._exact, self.depth = law if isinstance(law, ExactPairs) else None, _DEPTH
         if self._exact:

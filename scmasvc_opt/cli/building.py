@@ -10,7 +10,7 @@ from hydra.utils import instantiate
 
 from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.api.loading import read_alone
-from scmasvc_opt.channels import Channel, Measured, as_channels
+from scmasvc_opt.channels import Channel, Link, Measured, as_channel, as_links
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.families.nr.pucch import Pucch
@@ -73,7 +73,7 @@ def _with_settings(
 
 
 def several_channels(names: Sequence[str], **settings: Any) -> list[Channel]:
-    return _with_settings("channel", names, as_channels([str(name) for name in names]), settings)
+    return _with_settings("channel", names, [as_channel(str(name)) for name in names], settings)
 
 
 def several_decoders(names: Sequence[str], **settings: Any) -> list[Decoder]:
@@ -105,8 +105,8 @@ def weighted_sum(weights: Mapping[str, float], terms: Mapping[str, Loss]) -> Los
     return WeightedSum([(weight, choose("loss", name, terms)) for name, weight in weights.items()])
 
 
-def channels_of(config: Config) -> list[Channel]:
-    return as_channels(build(config, "channel"))
+def channels_of(config: Config) -> list[Link]:
+    return as_links(build(config, "channel"))
 
 
 def goal_of(config: Config) -> Goal:
@@ -140,13 +140,13 @@ def options_of(config: Config, loss: str | None = None) -> Options:
     return Options(**given | {"pucch": pucch or None, "loss": loss})
 
 
-def wanted_of(config: Config, channel: Channel) -> Wanted:
+def wanted_of(config: Config, channel: Link) -> Wanted:
     decoder = build(config, "decoder") if config.get("decoder") is not None else None
     size = config["bits"], config["length"]
     return Wanted(*size, channel, config["seed"], decoder if isinstance(decoder, Decoder) else None)
 
 
-def read_only_source(config: Config) -> tuple[Reading, Channel]:
+def read_only_source(config: Config) -> tuple[Reading, Link]:
     channel, *others = channels_of(config)
     if others:
         warn(f"this command takes one channel, so only {others[-1].name} is used")

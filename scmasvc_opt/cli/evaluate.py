@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from scmasvc_opt.api.loading import is_name, read, runs_within
-from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels import Link
 from scmasvc_opt.cli.building import (
     build,
     channels_of,
@@ -57,7 +57,7 @@ def _label(source: str, code: Codebook) -> str:
 
 
 def _read(
-    config: Config, channels: list[Channel]
+    config: Config, channels: list[Link]
 ) -> tuple[list[list[Codebook]], dict[str, list[str]]]:
     """For each source its code on each channel, which only a name depends on, and its notes."""
     options, codes, notes = options_of(config, loss_name(config)), {}, {}

@@ -17,7 +17,7 @@ def run(config: Config) -> None:
     (reading, channel), to = read_only_source(config), os.path.expanduser(config["to"])
     # The channel also picks among the named codes, and the default is no choice.
     for_name = is_name(config["codebooks"][0]) and not to.lower().endswith((".h", ".c"))
-    link = None if for_name or channel == Rayleigh() else channel
+    link = None if for_name or channel.source == Rayleigh() else channel
     settings = {key: config[key] for key in ("overwrite", "word_bits")}
     report = save(reading.codebook, to, channel=link, **settings)
     console.show_reading(config["codebooks"][0], reading.notes)

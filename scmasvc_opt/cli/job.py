@@ -64,7 +64,7 @@ def build_job(command: str, config: Config) -> Job:
     with noted_warnings() as noted:
         job: Job = import_module(f"scmasvc_opt.cli.{command}").job(config)
         if file := config["channel"].get("file"):
-            channel: Any = channels_of(config)[0]
+            channel = channels_of(config)[0].source
             job.run.inputs += getattr(channel, "digest", "")
             job.readings = {file: getattr(channel, "notes", []), **job.readings}
     job.run.warnings = noted

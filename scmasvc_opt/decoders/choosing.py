@@ -8,7 +8,7 @@ from typing import Any
 
 from torch import Tensor
 
-from scmasvc_opt.channels import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder, decoders_of
 from scmasvc_opt.decoders.ml import Ml
@@ -39,7 +39,7 @@ def as_decoder(decoder: Decoder | Callable[..., Any]) -> Decoder:
     return decoder if isinstance(decoder, Decoder) else _Function(decoder)
 
 
-def fits(decoder: Decoder, code: Codebook, channel: Channel) -> bool:
+def fits(decoder: Decoder, code: Codebook, channel: Link) -> bool:
     """Whether `decoder` can decode `code` on the bound `channel`."""
     with suppress(InputError):
         decoder.settled(code).require(code, channel)
@@ -47,7 +47,7 @@ def fits(decoder: Decoder, code: Codebook, channel: Channel) -> bool:
     return False
 
 
-def decoder_for(code: Codebook, channel: Channel, given: Rule = None) -> Decoder:
+def decoder_for(code: Codebook, channel: Link, given: Rule = None) -> Decoder:
     """Return the decoder of `code` on the bound `channel`, with all its settings, or refuse.
 
     Where none is `given`, it is the code's best one, or ML where the channel rules that one out.
@@ -61,13 +61,13 @@ def decoder_for(code: Codebook, channel: Channel, given: Rule = None) -> Decoder
     return decoder
 
 
-def _dearest(decoder: Decoder, code: Codebook, channels: Sequence[Channel]) -> float:
+def _dearest(decoder: Decoder, code: Codebook, channels: Sequence[Link]) -> float:
     costs = [decoder.settled(code).cost(code, channel) for channel in channels]
     return max(math.inf if cost is None else cost for cost in costs)
 
 
 def cheapest_alike(
-    code: Codebook, channels: Sequence[Channel], choices: Sequence[Decoder] = ()
+    code: Codebook, channels: Sequence[Link], choices: Sequence[Decoder] = ()
 ) -> Decoder:
     """Return the decoder for which `code` is designed. For ML, it is the cheapest exact choice."""
     own = decoders_of(code)
@@ -81,7 +81,7 @@ def cheapest_alike(
 
 def decoding_cost(
     code: Codebook,
-    channels: Sequence[Channel],
+    channels: Sequence[Link],
     decoder: Decoder | None = None,
     choices: Sequence[Decoder] = (),
 ) -> int:
@@ -96,7 +96,7 @@ def decoding_cost(
 
 
 def decoder_within(
-    code: Codebook, channels: Sequence[Channel], kinds: Sequence[Decoder], operations: int
+    code: Codebook, channels: Sequence[Link], kinds: Sequence[Decoder], operations: int
 ) -> Decoder | None:
     """Return the first of `kinds` whose open settings can keep it to so many `operations`."""
     for kind in kinds:

@@ -12,7 +12,6 @@ from functools import cache, lru_cache
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.overlaps import Overlaps, table_pairs
 from scmasvc_opt.channels.pairs import PairLaw
@@ -35,7 +34,6 @@ class PairSamplers:
 
     def __init__(self, codewords: Tensor, channel: Link) -> None:
         self.codewords, self.channel = codewords, channel
-        channel = self.channel = as_link(channel)  # FORMER
         self._law, self._exact = table_pairs(channel), channel.exact_pairs
         is_plain = self._exact is not None and self._exact.is_plain_rayleigh
         self.is_compiled = is_plain and codewords.device.type == "cpu"

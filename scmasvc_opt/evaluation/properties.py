@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Channel, as_channel
-from scmasvc_opt.channels.abilities import subcarriers_of
-from scmasvc_opt.channels.amplifier import waveform_words
+from scmasvc_opt.channels import AnyChannel, as_link
+from scmasvc_opt.channels.amplifier import backoff_of, waveform_words
+from scmasvc_opt.channels.link import Link, subcarriers_of
 from scmasvc_opt.codes.alphabets import psk_of
 from scmasvc_opt.codes.codebook import Codebook, word_batches, words_of
 from scmasvc_opt.codes.peaks import highest_peaks
@@ -41,7 +41,7 @@ def distances(code: Codebook) -> dict[str, Any]:
     return code.distances() | searched
 
 
-def subcarriers_for(codebook: Codebook, channel: Channel | None = None) -> int:
+def subcarriers_for(codebook: Codebook, channel: Link | None = None) -> int:
     """Places in an OFDM symbol: those of the channel, or of the code's design, or the usual."""
     known = subcarriers_of([channel] if channel else []) or codebook.metadata.get("subcarriers")
     fits = isinstance(known, int) and known > 0 and not codebook.length % known
@@ -49,7 +49,7 @@ def subcarriers_for(codebook: Codebook, channel: Channel | None = None) -> int:
 
 
 @activity("inspecting")
-def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[str, Any]:
+def inspect(codebook: Codebook, channel: AnyChannel | None = None) -> dict[str, Any]:
     """Distances, diversity, PAPR and structure, as JSON values. docs/commands.md lists the keys.
 
     Args:
@@ -67,7 +67,7 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
         (4.62, 16, 6)
     """
     codebook.require_unit_energy()
-    link = None if channel is None else as_channel(channel)
+    link = None if channel is None else as_link(channel)
     if link:
         link.bind(codebook)
     found = {key: getattr(codebook, key) for key in ("name", "size", "length", "bits")}
@@ -75,13 +75,13 @@ def inspect(codebook: Codebook, channel: str | Channel | None = None) -> dict[st
     powers = torch.tensor(codebook.mean_powers())
     found["ripple_db"] = ripple_db(powers, subcarriers)
     found["ripple_range_db"] = ripple_range_db(powers, subcarriers)
-    found["backoff_db"] = link.backoff_db(codebook) if link else None
+    found["backoff_db"] = backoff_of(link, codebook) if link else None
     if codebook.is_long:
         found |= _inspect_long(codebook, subcarriers)
     elif codebook.listable:
         found |= _inspect_table(codebook, link, subcarriers)
     own = decoders_of(codebook).best
-    if own and (cost := own.settled(codebook).cost(codebook, link or as_channel("rayleigh"))):
+    if own and (cost := own.settled(codebook).cost(codebook, link or as_link("rayleigh"))):
         found["operations"] = cost
     return found | codebook.describe()
 
@@ -100,7 +100,7 @@ def cubic_metric_of(code: Codebook, subcarriers: int) -> float:
     return cubic_metric_db(words_of(code) if words.shape[1] % subcarriers else words, subcarriers)
 
 
-def _inspect_table(code: Codebook, channel: Channel | None, subcarriers: int) -> dict[str, Any]:
+def _inspect_table(code: Codebook, channel: Link | None, subcarriers: int) -> dict[str, Any]:
     table = code.tensor()
     found = table_distances(table)
     lines, shares = (part[:_SPECTRUM_LINES].tolist() for part in distance_spectrum(table))

@@ -5,10 +5,8 @@ import re
 
 import numpy as np
 
-from scmasvc_opt.channels.abilities import has_overlaps
-from scmasvc_opt.channels.awgn import Awgn
-from scmasvc_opt.channels.base import Channel
-from scmasvc_opt.channels.fading import Rayleigh
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.alphabets import nearest_indices, psk_points
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook, TableCode
@@ -19,7 +17,7 @@ from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.metrics.distances import first_equal
 
 
-def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None = None) -> str:
+def rounding_report(codebook: Codebook, word_bits: int, channel: Link | None = None) -> str:
     """What the rounded words lose at equal mean energy, by the union bound at BLER 1e-5.
 
     That is on `channel`, or else on AWGN and on Rayleigh.
@@ -27,8 +25,8 @@ def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None 
     twin = rounded(codebook, word_bits)
     if channel:
         channel.bind(codebook)
-    by_graph = not lists_words(codebook, channel or Awgn())
-    if codebook.is_long or by_graph or (channel and not has_overlaps(channel.stand_in())):
+    by_graph = not lists_words(codebook, channel or as_link("awgn"))
+    if codebook.is_long or by_graph or (channel and channel.surrogate.pairs is None):
         messages = codebook.random_messages(4096, stream(0, "words")).numpy()
         error = max(
             float(np.mean(abs(twin.words(messages) - codebook.words(messages)) ** 2)), 1e-30
@@ -41,7 +39,11 @@ def rounding_report(codebook: Codebook, word_bits: int, channel: Channel | None 
     repeats = len(table) - len(first_equal(table).unique())
     if repeats:
         return f"At {word_bits} bits {repeats} codeword(s) repeat another: the BLER has a floor."
-    links = {channel.name: channel} if channel else {"AWGN": Awgn(), "Rayleigh": Rayleigh()}
+    links = (
+        {channel.name: channel}
+        if channel
+        else {name: as_link(name.lower()) for name in ("AWGN", "Rayleigh")}
+    )
     costs = []
     for name, link in links.items():
         loss = UnionBound(link)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder
@@ -23,7 +23,7 @@ class Wanted:
 
     bits: int
     length: int
-    channel: Channel
+    channel: Link
     seed: int = 0
     decoder: Decoder | None = None
 

@@ -3,8 +3,7 @@
 import re
 from pathlib import Path
 
-from scmasvc_opt.channels.abilities import is_noncoherent
-from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.link import Link, is_noncoherent
 from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading, read_file

@@ -10,9 +10,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Channel, Channels, as_channels
-from scmasvc_opt.channels.abilities import has_deep_fades, is_uplink
-from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.channels.amplifier import without_amplifier
+from scmasvc_opt.channels.link import Blocks, Link, has_deep_fades
 from scmasvc_opt.codes.arrays import Encoder
 from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.codes.code import code_of_parts
@@ -147,7 +147,7 @@ class CrossEntropy(Loss):
     ) -> None:
         super().__init__()
         # What an amplifier costs is its back-off. Its distortion is lost in the deep fades.
-        self.channels = [each.undistorted() for each in as_channels(channel)]
+        self.channels = [without_amplifier(each) for each in as_links(channel)]
         self.decoder = decoder
         require_choice("loss.per", per, ("word", "bit"))
         self._per_bit, self._refusals = per == "bit", Refusals(false_alarm)
@@ -163,7 +163,7 @@ class CrossEntropy(Loss):
         if (
             not self._fixed
             and self._rate < _LEAST_PLAIN_RATE
-            and not all(map(_tilts, self.channels))
+            and not all(map(has_deep_fades, self.channels))
         ):
             warn(
                 f"sampled blocks seldom fail at {target}, "
@@ -182,7 +182,7 @@ class CrossEntropy(Loss):
         unit = f"nats at {float(self.design_snr_db[0]):g} dB" if self._fixed else "dB needed"
         return f"cross_entropy{' per bit' * self._per_bit} ({unit})"
 
-    def _trial(self, subject: _Subject, channel: Channel, snr_db: float, rule: Rule) -> _Trial:
+    def _trial(self, subject: _Subject, channel: Link, snr_db: float, rule: Rule) -> _Trial:
         code, live, model = subject
         carrier = channel.bind(code)
         decoder = decoder_for(code, carrier, rule or decoders_of(code).training)
@@ -233,7 +233,11 @@ class CrossEntropy(Loss):
                 Gate(receiver, partial(presence, setting), found),
                 found.level.value,
             )
-        tilt = chosen_tilt(setting, receiver, seed, subsets=1) if _tilts(setting.channel) else None
+        tilt = (
+            chosen_tilt(setting, receiver, seed, subsets=1)
+            if has_deep_fades(setting.channel)
+            else None
+        )
         return (tilt.strengths[2] if tilt else 0.0), min(threshold, 1e30)
 
     def _run(self, trial: _Trial, tuned: tuple[float, float], seed: int, times: int = 1) -> Tensor:
@@ -247,11 +251,11 @@ class CrossEntropy(Loss):
         ).mean(0)
 
     def _follow(
-        self, subject: _Subject, channel: Channel, snr_db: float, tries: int, seed: int
+        self, subject: _Subject, channel: Link, snr_db: float, tries: int, seed: int
     ) -> tuple[float, tuple[float, float]]:
         """The design SNR, by steps from `snr_db`, and what goes with it."""
         # A receiver that has yet to learn says nothing of where the code will work.
-        by_ml = bool(self.learned()) and channel.offers("log_likelihood")
+        by_ml = bool(self.learned()) and channel.propagation.has_likelihood
         rule = None if by_ml else self.decoder
         for attempt in range(0 if self._fixed else tries):
             trial, own = self._trial(subject, channel, snr_db, rule), derive_seed(seed, attempt)
@@ -317,7 +321,3 @@ def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
         parts = codewords.detach().resolve_conj().cpu().numpy()
         return code_of_parts(parts), codewords, None
     return model.codebook(), None if model.is_long else codewords, model
-
-
-def _tilts(channel: Channel) -> bool:
-    return has_deep_fades(channel) and not is_uplink(channel)

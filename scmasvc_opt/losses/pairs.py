@@ -10,7 +10,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.overlaps import log_overlap_sum
 from scmasvc_opt.channels.resources import resource_overlap
 from scmasvc_opt.foundation.errors import InputError
@@ -47,7 +47,7 @@ class Pairs:
         return codewords if self.words is None else codewords[self.words]
 
     def log_overlaps(
-        self, codewords: Tensor, channel: Channel, noise_power: float, per_bit: bool = False
+        self, codewords: Tensor, channel: Link, noise_power: float, per_bit: bool = False
     ) -> Tensor:
         """log of the mean over words of the sum of their overlaps with all others.
 
@@ -78,7 +78,7 @@ class PairSums:
     step_type = torch.complex64
 
     def log_overlaps(
-        self, codewords: Tensor, pairs: Pairs, channel: Channel, noise_power: float, per_bit: bool
+        self, codewords: Tensor, pairs: Pairs, channel: Link, noise_power: float, per_bit: bool
     ) -> Tensor:
         """See `Pairs.log_overlaps`. A wrong word is taken to have half its bits wrong."""
         kernel = partial(log_overlap_sum, channel=channel, noise_power=noise_power)
@@ -104,7 +104,7 @@ class GraphSums(PairSums):
     step_type = torch.complex128
 
     def log_overlaps(
-        self, codewords: Tensor, pairs: Pairs, channel: Channel, noise_power: float, per_bit: bool
+        self, codewords: Tensor, pairs: Pairs, channel: Link, noise_power: float, per_bit: bool
     ) -> Tensor:
         # Pairs that a symmetry makes equal are merged, which holds to first order only.
         words = first_order(codewords)

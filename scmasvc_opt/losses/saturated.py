@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.amplifier import Amplifier, Drive, drive_of, waveform_words
+from scmasvc_opt.channels.amplifier import Amplifier, Drive, amplifier_of, drive_of, waveform_words
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.choosing import Rule
 from scmasvc_opt.losses.base import Loss
@@ -33,10 +33,10 @@ class SaturatedPower(Loss):
     drives_db: Tensor
     aims_at_snr = True
 
-    def __init__(self, needed: Loss, channels: Sequence[Channel]) -> None:
+    def __init__(self, needed: Loss, channels: Sequence[Link]) -> None:
         super().__init__()
         self.needed, self._channels = needed, channels
-        self._amplifiers = [each.power_amplifier for each in channels if each.power_amplifier]
+        self._amplifiers = list(filter(None, map(amplifier_of, channels)))
         self.is_noisy, self.takes_samples = needed.is_noisy, needed.takes_samples
         self.usual_budget, self.lr_factor = needed.usual_budget, needed.lr_factor
         self.register_buffer("drives_db", torch.full((len(self._amplifiers),), math.nan).double())

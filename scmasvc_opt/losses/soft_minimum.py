@@ -7,7 +7,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Awgn
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.foundation.errors import InputError, require_number
 from scmasvc_opt.losses.base import Loss, rising, transformable
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs, pair_sums
@@ -18,6 +18,8 @@ from scmasvc_opt.metrics.distances import (
 )
 from scmasvc_opt.metrics.pair_sums import log_fading_sum
 from scmasvc_opt.metrics.pairs import energy
+
+_AWGN = as_link("awgn")  # its log Bhattacharyya coefficient is a squared distance
 
 
 class _SoftMinimum(Loss):
@@ -68,7 +70,7 @@ class SoftMed(_SoftMinimum):
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         sharpness = min(self.sharpness, self._sharpest)
         return (
-            pairs.log_overlaps(codewords, Awgn(), codewords.shape[-1] / (4 * sharpness)) / sharpness
+            pairs.log_overlaps(codewords, _AWGN, codewords.shape[-1] / (4 * sharpness)) / sharpness
         )
 
     def score(self, codewords: Tensor) -> float:

@@ -8,7 +8,8 @@ import numpy as np
 import torch
 from matplotlib.axes import Axes
 
-from scmasvc_opt.channels import Channel, as_channel
+from scmasvc_opt.channels import AnyChannel, as_link
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook, words_of
 from scmasvc_opt.evaluation.properties import subcarriers_for
 from scmasvc_opt.metrics.papr import subcarrier_powers, waveform_peaks_db
@@ -16,9 +17,7 @@ from scmasvc_opt.reporting.code_plots import listed, title_of
 from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
 
 
-def plot_papr(
-    codebooks: Codebook | Sequence[Codebook], channel: str | Channel | None = None
-) -> Plot:
+def plot_papr(codebooks: Codebook | Sequence[Codebook], channel: AnyChannel | None = None) -> Plot:
     """The CCDF of the waveform's peak in an OFDM symbol, over all symbols of all words.
 
     Args:
@@ -34,11 +33,11 @@ def plot_papr(
         1
     """
     figure = Plot(COLUMN_INCHES, 2.8)
-    _draw_peaks(figure.subplots(), codebooks, None if channel is None else as_channel(channel))
+    _draw_peaks(figure.subplots(), codebooks, None if channel is None else as_link(channel))
     return figure
 
 
-def plot_signal(codebooks: Codebook | Sequence[Codebook], channel: Channel | None) -> Plot:
+def plot_signal(codebooks: Codebook | Sequence[Codebook], channel: Link | None) -> Plot:
     """As `plot_papr`, beside the mean power of each subcarrier."""
     figure = Plot(2 * COLUMN_INCHES, 2.8)
     peaks, spectrum = figure.subplots(1, 2)
@@ -58,7 +57,7 @@ def plot_signal(codebooks: Codebook | Sequence[Codebook], channel: Channel | Non
     return figure
 
 
-def _draw_peaks(axes: Axes, codebooks: Codebook | Sequence[Codebook], link: Channel | None) -> None:
+def _draw_peaks(axes: Axes, codebooks: Codebook | Sequence[Codebook], link: Link | None) -> None:
     for index, code in enumerate(listed(codebooks)):
         subcarriers = subcarriers_for(code, link)
         peaks = np.sort(waveform_peaks_db(words_of(code), subcarriers).numpy(), None).clip(-30)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from scmasvc_opt.channels.abilities import has_deep_fades
+from scmasvc_opt.channels.link import has_deep_fades
 from scmasvc_opt.codes.codebook import Codebook, identifying_words
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import decoders_of

@@ -8,8 +8,8 @@ from typing import Any
 
 import torch
 
-from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.abilities import is_noncoherent
+from scmasvc_opt.channels.amplifier import amplifier_of, without_amplifier
+from scmasvc_opt.channels.link import Link, is_noncoherent
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.decoders.base import Decoder
@@ -28,7 +28,7 @@ class Goal:
         choices: The decoders besides a code's own that may take it at a lower cost.
     """
 
-    channels: Sequence[Channel]
+    channels: Sequence[Link]
     target: Target = USUAL_TARGET
     limits: Limits = field(default_factory=Limits)
     decoder: Decoder | None = None
@@ -45,13 +45,13 @@ class Goal:
     def needs_samples(self) -> bool:
         """Whether the union bound leaves out something that decides the SNR needed."""
         return self.false_alarm is not None or any(
-            c.undistorted().is_impaired for c in self.channels
+            not without_amplifier(c).is_matched for c in self.channels
         )
 
     @property
     def has_amplifier(self) -> bool:
         """Whether the power that counts is an amplifier's saturated one."""
-        return any(channel.power_amplifier for channel in self.channels)
+        return any(amplifier_of(channel) for channel in self.channels)
 
     @property
     def fades(self) -> bool:
@@ -67,7 +67,7 @@ class Goal:
         keys = ("relabel", "seed", "false_alarm", "max_undetected", "precision", "max_operations")
         plain = {key: getattr(self, key) for key in keys}
         plain["decoder"] = self.decoder and self.decoder.name
-        names = [getattr(channel, "digest", channel.name) for channel in self.channels]
+        names = [getattr(channel.source, "digest", channel.name) for channel in self.channels]
         return {"channel": names, "target": str(self.target), **vars(self.limits), **plain}
 
     @property

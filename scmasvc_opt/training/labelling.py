@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from scmasvc_opt.channels import Channels, as_channels
-from scmasvc_opt.channels.overlaps import Overlaps
+from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.channels.overlaps import Overlaps, table_pairs
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.foundation.errors import InputError
@@ -29,10 +29,11 @@ def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> A
     """(M, M) overlaps at the SNR needed. Each channel's add up to 1."""
     table = codebook.tensor()
     total = torch.zeros(codebook.size, codebook.size, dtype=torch.float64)
-    for channel in as_channels(channels):
+    for channel in as_links(channels):
         loss = UnionBound(channel, target_bler)
         loss.adapt(table)
-        overlaps = Overlaps(table, channel.stand_in(), noise_power(float(loss.design_snr_db)))
+        noise = channel.csi.equivalent_noise(noise_power(float(loss.design_snr_db)))
+        overlaps = Overlaps(table, table_pairs(channel.surrogate), noise)
         logs = torch.cat([overlaps(rows) for rows in spans(codebook.size, 32)])
         total += logs.fill_diagonal_(-torch.inf).flatten().softmax(0).view_as(total)
     return total.numpy()

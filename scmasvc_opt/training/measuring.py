@@ -3,7 +3,8 @@
 import math
 from statistics import fmean
 
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.amplifier import backoff_of
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder, decoders_of
 from scmasvc_opt.decoders.choosing import (
@@ -47,7 +48,7 @@ def operations_of(goal: Goal, code: Codebook) -> int:
     return decoding_cost(code, goal.channels, decoder_of(goal, code), goal.choices)
 
 
-def estimator_of(goal: Goal, code: Codebook, channel: Channel) -> RateEstimator:
+def estimator_of(goal: Goal, code: Codebook, channel: Link) -> RateEstimator:
     """What measures `code`. A baseline that the goal does not admit keeps its own decoder."""
     decoder = decoder_for(
         code, channel.bind(code), decoder_of(goal, code) or decoders_of(code).design
@@ -90,7 +91,7 @@ def required_snr(goal: Goal, code: Codebook, precision: float, seed: int) -> tup
     if any(need.snr_db is None for need in needs):
         return math.inf, 0.0
     margin = math.hypot(*(need.margin_db or 0.0 for need in needs)) / len(needs)
-    backoff_db = fmean(channel.backoff_db(code) or 0.0 for channel in goal.channels)
+    backoff_db = fmean(backoff_of(channel, code) or 0.0 for channel in goal.channels)
     return fmean(need.snr_db or 0.0 for need in needs) + backoff_db, margin
 
 
@@ -107,7 +108,7 @@ def require_measurable(goal: Goal, like: Codebook, judged: bool = False) -> None
     if goal.relabel:
         require_labels(like.bits)
     for channel in goal.channels:
-        if not (judged or channel.offers("log_likelihood")):
+        if not (judged or channel.propagation.has_likelihood):
             continue  # only a loss's own receiver can read it
         counted = estimator_of(goal, like, channel).must_count
         if counted and judged and goal.target.is_too_rare(MOST_BLOCKS):

@@ -22,7 +22,7 @@ def out_of_reach(training: Training, cure: str = "") -> InputError:
 def no_worse_than_start(training: Training, code: Codebook, journal: Journal) -> Codebook:
     """Return `code`, or the start if that needs less SNR, which the loss only estimates."""
     goal, start = training.goal, described(training.model)
-    readable = goal.decoder or all(each.offers("log_likelihood") for each in goal.channels)
+    readable = goal.decoder or all(each.propagation.has_likelihood for each in goal.channels)
     if same_words(code, start) or not (
         training.measured_by_snr and readable and goal.limits.hold(start)
     ):

@@ -59,7 +59,7 @@ class Training:
     @property
     def meets_baselines(self) -> bool:
         """Whether the result is measured against the codes with pilots."""
-        readable = all(channel.offers("log_likelihood") for channel in self.goal.channels)
+        readable = all(channel.propagation.has_likelihood for channel in self.goal.channels)
         return self.goal.is_noncoherent and readable and not self.loss.learned()
 
     @cached_property

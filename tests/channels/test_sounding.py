@@ -7,6 +7,7 @@ import pytest
 import scipy.io
 
 from scmasvc_opt import InputError, Measured, load
+from scmasvc_opt.channels import as_link
 from tests.codes import complex_normal, point
 
 pytestmark = pytest.mark.usefixtures("brief_reports")
@@ -28,7 +29,9 @@ def test_a_wide_sweep_asks_for_its_band_and_the_hint_works(scmasvc):
     assert "6 of the 12" in scmasvc(*RUN, "channel.file=h.npy", hint[0]).err
     band = np.tile(h[:, 6:18], 2) / np.sqrt(np.mean(abs(h[:, 6:18]) ** 2))
     channel = Measured(h, subcarriers=12, first_subcarrier=6)
-    np.testing.assert_allclose(channel.covariance(24), band.T @ band.conj() / 100)
+    np.testing.assert_allclose(
+        as_link(channel).propagation.covariance(24), band.T @ band.conj() / 100
+    )
 
 
 def test_sionnas_axes_and_named_ones():
@@ -37,7 +40,9 @@ def test_sionnas_axes_and_named_ones():
     turned = Measured(h.squeeze().T, axes=["subcarriers", "symbols", "antennas", "draws"])
     for channel in (Measured(h), turned):
         assert channel.antennas == 2
-        np.testing.assert_allclose(channel.covariance(24), plain.covariance(24))
+        np.testing.assert_allclose(
+            as_link(channel).propagation.covariance(24), as_link(plain).propagation.covariance(24)
+        )
     with pytest.raises(InputError, match=r"channel\.axes=\[draws,antennas,symbols,subcarriers\]"):
         Measured(h.squeeze())
 

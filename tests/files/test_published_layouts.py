@@ -8,6 +8,7 @@ import torch
 
 from scmasvc_opt import Codebook, CodebookWarning, InputError, Measured, inspect, load
 from scmasvc_opt.api.loading import read_factor
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import read_array
 from tests.codes import assert_agree, complex_normal, point, repetition, repetition_bler
@@ -40,7 +41,8 @@ def test_planes_of_real_and_imaginary_parts(axis):
     with pytest.raises(InputError, match=",".join(names)):
         Measured(planes)
     np.testing.assert_allclose(
-        Measured(planes, axes=names).covariance(24), Measured(RESPONSES).covariance(24)
+        as_link(Measured(planes, axes=names)).propagation.covariance(24),
+        as_link(Measured(RESPONSES)).propagation.covariance(24),
     )
 
 

@@ -11,7 +11,8 @@ import torch
 
 import scmasvc_opt as svc
 from scmasvc_opt import InputError, Tdl, evaluate, load
-from scmasvc_opt.channels.amplifier import Amplifier
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.amplifier import Amplifier, backoff_of
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.families.chips.c_encoder import FixedPoint
@@ -57,7 +58,7 @@ def test_the_back_off_of_known_waveforms(kind, backoffs_db, cubic_db, peak_db):
     for subcarriers, backoff_db in zip((12, 48), backoffs_db, strict=True):
         code = svc.Codebook.from_table(waveform(kind, subcarriers).reshape(200, -1)[:, :480])
         channel = Tdl(subcarriers=subcarriers, amplifier="rapp")
-        assert channel.backoff_db(code) == pytest.approx(backoff_db, abs=0.05)
+        assert backoff_of(as_link(channel), code) == pytest.approx(backoff_db, abs=0.05)
         if subcarriers == 12:
             found = svc.inspect(code, channel)
             assert found["cubic_metric_db"] == pytest.approx(cubic_db, abs=0.05)
@@ -115,7 +116,7 @@ def test_shaped_format_3_is_the_plain_one_through_the_window(bits, tmp_path):
     svc.save(shaped, tmp_path / "a.npz")
     again = load(tmp_path / "a.npz")
     np.testing.assert_allclose(again.codewords, shaped.codewords)
-    assert HANDSET.backoff_db(again) < 0.1  # its pilots are not charged
+    assert backoff_of(as_link(HANDSET), again) < 0.1  # its pilots are not charged
     sent, y, _ = plain.send(shaped, Tdl(), 25, 50, np.random.default_rng(0))
     for decoder in ["ml", "scl" if bits > 11 else "lmmse"]:
         assert (svc.decode(shaped, y, None, decoder, channel="tdl", snr_db=25) == sent).all()
@@ -215,7 +216,7 @@ def test_a_frozen_factor_stays_and_the_shaping_lowers_the_back_off():
     channel = Tdl(subcarriers=48, amplifier="rapp")
     start = load("shaped_bpsk", 17, 48, channel=channel)
     code = svc.train(start, channel, target_bler=1e-2, steps=50, learn=["spreading"])
-    assert channel.backoff_db(code) < channel.backoff_db(start) - 0.15
+    assert backoff_of(as_link(channel), code) < backoff_of(as_link(channel), start) - 0.15
     assert svc.inspect(code, channel)["ripple_db"] <= 3.3
     np.testing.assert_allclose(code.constellation, ChipModel(start).codebook().constellation)
     assert (code.generator == start.generator).all()
@@ -226,7 +227,7 @@ def test_a_table_learns_low_peaks():
     settings = {"target_bler": 1e-2, "steps": 300, "restarts": 1}
     start = svc.Codebook.from_table(complex_normal(np.random.default_rng(0), 16, 24))
     code = svc.train(start, HANDSET, **settings)
-    assert HANDSET.backoff_db(code) < 0.5 < 3 < HANDSET.backoff_db(start)
+    assert backoff_of(as_link(HANDSET), code) < 0.5 < 3 < backoff_of(as_link(HANDSET), start)
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import pytest
 import torch
 
 from scmasvc_opt import Beam, Rayleigh, Tdl, llr, load
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.sums.beam import BeamReceiver
@@ -28,7 +29,7 @@ class PhaseNoise(Rayleigh):
 
 def errors_beyond_ml(code, channel, snr_db, count):
     """Count the blocks in which the word sent is likelier than the beam's."""
-    setting = Setting(code, channel.bind(code), 10 ** (-snr_db / 10))
+    setting = Setting(code, as_link(channel).bind(code), 10 ** (-snr_db / 10))
     sent = code.random_messages(count, stream(0))
     blocks = setting.send(setting.words(sent), stream(1))
     found = Beam().receiver(setting).decide(blocks).messages

@@ -4,6 +4,8 @@ import pytest
 
 import scmasvc_opt as svc
 from scmasvc_opt import InputError, Tdl, load
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.amplifier import backoff_of
 from scmasvc_opt.codes.rounding import rounded
 from tests.codes import ROOT
 
@@ -20,7 +22,7 @@ ON_12 = {
 
 @pytest.mark.parametrize("code", ON_12.values(), ids=ON_12)
 def test_it_is_refused_wherever_it_meets_the_link(code):
-    for work in (svc.evaluate, svc.inspect, lambda code, link: link.backoff_db(code)):
+    for work in (svc.evaluate, svc.inspect, lambda code, link: backoff_of(as_link(link), code)):
         with pytest.raises(InputError, match=r"made for 12 subcarriers.*channel\.subcarriers=12"):
             work(code, WIDE)
 
@@ -33,11 +35,11 @@ def test_a_file_keeps_its_grid(name, scmasvc):
 
 
 def test_a_name_is_built_for_the_link(scmasvc):
-    assert WIDE.backoff_db(load("shaped_bpsk", 8, 48, channel=WIDE)) < 0.2
+    assert backoff_of(as_link(WIDE), load("shaped_bpsk", 8, 48, channel=WIDE)) < 0.2
     link = "channel=tdl", "channel.subcarriers=24", "channel.amplifier=rapp"
     found = scmasvc("inspect", "shaped_bpsk", "bits=8", "length=48", *link, "json=true").json()
     assert found["backoff_db"] < 0.2
 
 
 def test_a_code_without_a_dft_or_pilots_goes_on_any_grid():
-    assert WIDE.backoff_db(load("linear_qpsk", 8, 48)) > 4
+    assert backoff_of(as_link(WIDE), load("linear_qpsk", 8, 48)) > 4

@@ -22,6 +22,7 @@ from scmasvc_opt import (
     scma_svc,
     train,
 )
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
@@ -96,7 +97,7 @@ def test_the_mean_energy_is_one_over_all_words(code):
     ids=lambda c: c.name,
 )
 def test_a_wide_beam_decides_as_ml_does(code, channel):
-    setting = Setting(code, channel, 2.5)
+    setting = Setting(code, as_link(channel), 2.5)
     blocks = setting.send(setting.random_words(200, stream(0)), stream(1))
     exact, found = (rule.receiver(setting).decide(blocks).messages for rule in (Ml(), Beam(512)))
     assert (exact != found).sum() <= 4
@@ -127,7 +128,7 @@ def test_the_bound_on_ml_and_undetected_errors():
     assert narrow.required_ml_db < exact.required_high_db < narrow.required_snr_db
     assert 0 < narrow.points[0].ml_low < exact.points[0].high
     budget = Budget(0.15, 10**6, Journal(), "undetected")
-    strict = RateEstimator(TREE, LINK, max_undetected=1e-3).measure(3, 0, budget)
+    strict = RateEstimator(TREE, as_link(LINK), max_undetected=1e-3).measure(3, 0, budget)
     # The threshold's rate is known to ±45%.
     assert strict.undetected_low / 1.45 < 1e-3 < 1.45 * strict.undetected_high
     assert strict.low > exact.points[0].high

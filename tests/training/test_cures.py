@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import scmasvc_opt as svc
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.decoders.choosing import decoder_for
+from scmasvc_opt.registry import by_name
 
 ROOT = Path(__file__).parents[2]
 
@@ -23,9 +25,9 @@ def test_ml_and_mpa_advise_each_other_only_where_the_other_works(bits, decoder, 
     words = svc.load("paper", bits, 16).codewords
     code = svc.ScmaCodebook(np.stack([words * np.exp(1j * user) for user in range(4)]))
     with pytest.raises(svc.InputError, match=f"; use {cure}"):
-        decoder_for(code, svc.Awgn().bind(code), decoder)
+        decoder_for(code, as_link("awgn").bind(code), by_name(decoder))
     if cure == "decoder=ml":
-        decoder_for(code, svc.Awgn().bind(code), "ml")
+        decoder_for(code, as_link("awgn").bind(code), by_name("ml"))
 
 
 @pytest.mark.parametrize(

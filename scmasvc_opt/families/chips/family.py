@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from scmasvc_opt.channels.abilities import subcarriers_of
+from scmasvc_opt.channels.link import subcarriers_of
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family, Picture
 from scmasvc_opt.families.chips.c_encoder import chip_encoder_text

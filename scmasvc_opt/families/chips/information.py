@@ -73,8 +73,8 @@ class Information(Loss):
         most = 0.95 * like.generator.shape[1]
         self._bits = min(like.bits + _EXTRA_BITS, most) * like.subcarriers / like.length
         self._fade_nats = -math.log(min(0.5, _CHERNOFF_EXCESS * goal.target.rate))
-        stand_ins = (channel.stand_in() for channel in goal.channels)
-        self._fading = [each for each in stand_ins if isinstance(each, CorrelatedFading)]
+        surrogates = (channel.surrogate.propagation for channel in goal.channels)
+        self._fading = [each for each in surrogates if isinstance(each, CorrelatedFading)]
         self._channels = len(goal.channels)
         self.register_buffer("levels_db", torch.zeros(1 + len(self._fading), dtype=torch.float64))
         self.register_buffer("calls", torch.zeros((), dtype=torch.long))

@@ -11,9 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received
-from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, decoder_key
@@ -55,7 +54,7 @@ class _BitMetrics(Receiver):
         self.pilots = pilots_of(code).to(kind).to(setting.device)[None]
         self._axes = torch.tensor(code.axes).to(kind).to(setting.device)
         self._places = torch.tensor(code.data_places, device=setting.device)
-        self._knowledge = setting.channel.assumed(setting.noise_power)
+        self._knowledge = setting.knowledge.built_in
         self.width = 8 * code.length
         self.work = 8 * code.generator.size
 
@@ -87,7 +86,7 @@ class _Rescoring(ListReceiver):
 
     def candidates(self, blocks: Blocks) -> Candidates:
         found = self._found(blocks.received, self._bits.pilots)
-        if self.setting.channel.gives_gains:
+        if self.setting.channel.csi.has_gains:
             return found
         leader = self.setting.words(found.best(1).messages[:, 0])  # h is estimated again from it
         return found.joined(self._found(blocks.received, leader))
@@ -146,13 +145,13 @@ class Osd(BuiltIn):
             order += 1
         return replace(self, order=order)
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         if not isinstance(codebook, BinaryLinear):
             raise InputError(
                 f"osd is for binary linear codes of 17 bits or more from a file, and "
                 f"'{codebook.name}' is none; use decoder={decoder_key(codebook)}"
             )
-        if not (channel.gives_gains or codebook.pilots.any()):
+        if not (channel.csi.has_gains or codebook.pilots.any()):
             raise InputError(
                 f"without h, osd needs pilots, and '{codebook.name}' has none; add +pilots to the "
                 "name of its file, or use channel.csi=known"
@@ -160,7 +159,7 @@ class Osd(BuiltIn):
         require_pilots(codebook, channel, "osd")
 
     def receiver(self, setting: Setting) -> Receiver:
-        kind = _BitMetrics if setting.channel.gives_gains else _Rescoring
+        kind = _BitMetrics if setting.channel.csi.has_gains else _Rescoring
         return kind(setting, self.settled(setting.codebook).order or 0)
 
     def soft_receiver(self, setting: Setting) -> Receiver:

@@ -4,8 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from scmasvc_opt.channels.abilities import is_hopping
-from scmasvc_opt.channels.fading import Rayleigh
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.nr.block_code import LongerCode, nr
@@ -48,7 +47,8 @@ class _Standard:
         if rest or prbs > MOST_PRBS:
             return []
         settings = Pucch(prbs, **given)
-        settings = on_hopping_link(name, settings) if is_hopping(goal.channels) else settings
+        if any(each.propagation.hopping for each in goal.channels):
+            settings = on_hopping_link(name, settings)
         return self.codes[name].if_possible(like.bits, like.length, settings=settings)
 
     def _with_pilots(self, like: Codebook, goal: Goal) -> list[Codebook]:
@@ -81,7 +81,10 @@ class _Standard:
 def _with_known_gains(wanted: Wanted, length: int) -> Wanted:
     """What is wanted of the data between pilots, which stand in for a known h."""
     return Wanted(
-        wanted.bits, length, Rayleigh() if wanted.channel.fades else wanted.channel, wanted.seed
+        wanted.bits,
+        length,
+        as_link("rayleigh") if wanted.channel.fades else wanted.channel,
+        wanted.seed,
     )
 
 

@@ -3,8 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from scmasvc_opt.channels.abilities import is_hopping, subcarriers_of
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link, subcarriers_of
 from scmasvc_opt.families.nr.pucch import PRB, Pucch
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.foundation.errors import InputError, require_choice, warn
@@ -19,7 +18,7 @@ def on_hopping_link(name: str, settings: Pucch) -> Pucch:
     return replace(settings, second_hop_prb=int(not settings.start_prb))
 
 
-def pucch_settings(name: str, channel: Channel, options: Options) -> Pucch:
+def pucch_settings(name: str, channel: Link, options: Options) -> Pucch:
     """Return the settings of the format `name` on the grid of `channel`."""
     given: dict[str, Any] = dict(options.take("pucch") or {})
     foreign = _OF_FORMAT_3 if name == "pucch2" else ("n_id0",)
@@ -37,4 +36,4 @@ def pucch_settings(name: str, channel: Channel, options: Options) -> Pucch:
         )
     given["prbs"] = prbs
     settings = Pucch(**given)
-    return on_hopping_link(name, settings) if is_hopping([channel]) else settings
+    return on_hopping_link(name, settings) if channel.propagation.hopping else settings

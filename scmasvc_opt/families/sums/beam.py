@@ -11,9 +11,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import gaussian
-from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Covariance, Received, matched_filter, rows_of
-from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.decoders.base import BuiltIn, decoder_key, require_built_in_knowledge
@@ -74,7 +73,7 @@ class BeamReceiver(ListReceiver):
         self._code, self._paths = code, min(paths, code.size)
         self._rescored = min(_rescored(code, rescored), self._paths)
         self._length = code.length
-        self._knowledge = setting.channel.assumed(setting.noise_power)
+        self._knowledge = setting.knowledge.built_in
         self._searches: dict[int | None, TreeSearch] = {}
         self.width = 2 * self._rescored * code.length
         self._root, self._log_det = None, 0.0
@@ -92,7 +91,7 @@ class BeamReceiver(ListReceiver):
             root = None
             if steps is not None and self._root is not None:
                 root = self._root * _NOISE_STEP ** (-steps / 2)
-            antennas = self.setting.channel.receive_antennas
+            antennas = self.setting.channel.propagation.antennas
             self._searches[steps] = TreeSearch(*self._code.as_tree(), self._paths, root, antennas)
         return self._searches[steps]
 
@@ -245,7 +244,7 @@ class Beam(BuiltIn):
         is_mixed = isinstance(codebook, Searchable) and codebook.as_tree()[1] is not None
         return replace(self, width=1024 if codebook.bits > 32 or is_mixed else 256)
 
-    def within(self, codebook: Codebook, channel: Channel, operations: float) -> Beam:
+    def within(self, codebook: Codebook, channel: Link, operations: float) -> Beam:
         if self.width or not isinstance(codebook, Searchable):
             return self
         widths = range(1, (self.settled(codebook).width or 1) + 1)
@@ -254,7 +253,7 @@ class Beam(BuiltIn):
         )
         return Beam(max(1, affordable))
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         if not isinstance(codebook, Searchable):
             raise InputError(
                 f"beam searches the sections of one user's sum, and '{codebook.name}' is none; "
@@ -271,7 +270,7 @@ class Beam(BuiltIn):
     def training_receiver(self, setting: Setting) -> Receiver:
         return self.receiver(setting)
 
-    def cost(self, codebook: Codebook, channel: Channel) -> int:
+    def cost(self, codebook: Codebook, channel: Link) -> int:
         assert isinstance(codebook, Searchable)
         (tree, mixing), depth = codebook.as_tree(), projections(codebook, channel)
         unmixing = 0 if mixing is None else int(mixing.count_nonzero()) * max(4, 2 * depth)

@@ -6,7 +6,8 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean
 
-from scmasvc_opt.channels.abilities import has_deep_fades
+from scmasvc_opt.channels.amplifier import without_amplifier
+from scmasvc_opt.channels.link import has_deep_fades
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
@@ -33,7 +34,10 @@ class Rounds:
         """Without thresholds or distortion, which cost most of the time."""
         return [
             RateEstimator(
-                code, channel.undistorted(), decoder_of(self._goal, code), device=self._goal.device
+                code,
+                without_amplifier(channel),
+                decoder_of(self._goal, code),
+                device=self._goal.device,
             )
             for channel in self._goal.channels
         ]

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.abilities import fades_by_resource
+from scmasvc_opt.channels.overlaps import table_pairs
+from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.codes.alphabets import psk_points
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
@@ -63,7 +63,7 @@ class _Group:
 class _Link(NamedTuple):
     """A channel at its design SNR. `slope` turns its log bound into dB of the mean SNR needed."""
 
-    channel: Channel
+    law: PairLaw
     noise_power: float
     slope: float
 
@@ -71,7 +71,7 @@ class _Link(NamedTuple):
         """Of the first word with each of `words`, (..., n, L)."""
         table = torch.from_numpy(words).to(torch.complex64)
         first = table.flatten(0, -2)[:1]
-        return self.channel.log_overlap(first, table, self.noise_power).double().numpy()
+        return self.law.log_overlap(first, table, self.noise_power).double().numpy()
 
 
 class _Move(NamedTuple):
@@ -93,8 +93,8 @@ class Annealing:
     def __init__(self, bits: int, length: int, goal: Goal, loss: UnionBound, steps: int) -> None:
         self._goal, self._length, self._loss = goal, length, loss
         self._points = psk_points(str(goal.limits.alphabet))
-        self._channels = [channel.stand_in() for channel in loss.channels]
-        self._by_symbol = all(map(fades_by_resource, self._channels))
+        self._channels = [channel.surrogate for channel in loss.channels]
+        self._by_symbol = all(table_pairs(each).is_per_resource for each in self._channels)
         shapes = sorted(_groups(2**bits, len(self._points)), key=len)
         self._shapes = shapes[:_MOST_GROUPS]
         # A move costs in proportion to M, and far more where characters are tried one by one.
@@ -106,7 +106,11 @@ class Annealing:
     def _links(self, loss: UnionBound) -> list[_Link]:
         snr_db, slopes = loss.design_snr_db.tolist(), loss.slopes.tolist()
         return [
-            _Link(channel, noise_power(snr) / SURROGATE_RATE, slope * len(slopes))
+            _Link(
+                table_pairs(channel),
+                channel.csi.equivalent_noise(noise_power(snr)) / SURROGATE_RATE,
+                slope * len(slopes),
+            )
             for channel, snr, slope in zip(self._channels, snr_db, slopes, strict=True)
         ]
 

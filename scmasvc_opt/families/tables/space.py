@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from scmasvc_opt.channels.own import OwnPairs
 from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.choosing import decoding_cost, fits
@@ -273,7 +274,7 @@ class TableSpace(Space):
         """`draws` is how many indicator matrices and groups to try for each shape."""
         # An orbit's words are alike only on a channel that no turn of a symbol changes.
         turnable = self.goal.limits.alphabet is None and all(
-            each.surrogate.propagation.has_powers for each in self.goal.channels
+            not isinstance(each.surrogate.pairs, OwnPairs) for each in self.goal.channels
         )
         found = []
         for (positions, sparsity, symbols), draw in itertools.product(

@@ -8,9 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received, block_count, rows_of
-from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.arrays import used
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn
@@ -59,10 +58,10 @@ class Mpa(BuiltIn):
     def name(self) -> str:
         return f"mpa(iterations={self.iterations}{', max_log' if self.max_log else ''})"
 
-    def needs_noise_power(self, channel: Channel) -> bool:
+    def needs_noise_power(self, channel: Link) -> bool:
         return True
 
-    def cost(self, codebook: Codebook, channel: Channel) -> int:
+    def cost(self, codebook: Codebook, channel: Link) -> int:
         tables = users_tables(codebook, "decoder=mpa")
         degrees = used(tables, 1).sum(0)
         once = (degrees * (degrees + 1) * tables.shape[1] ** degrees).sum()
@@ -74,7 +73,7 @@ class Mpa(BuiltIn):
     def arithmetic_type(self, snr_db: float) -> torch.dtype:
         return torch.float32  # it subtracts before it squares, so weak noise is not lost
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         require_graph(codebook, channel, "decoder=mpa", lambda g: g.degree, MOST_FOR_MPA)
 
     def receiver(self, setting: Setting) -> Receiver:

@@ -6,9 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import is_uplink
-from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.decoders.receivers import Receiver
@@ -32,13 +31,13 @@ def users_tables(code: Codebook, purpose: str) -> Array:
 
 def require_graph(
     codebook: Codebook,
-    channel: Channel,
+    channel: Link,
     rule: str,
     users_at_once: Callable[[FactorGraph], int],
     most: int = MOST_FOR_ML,
 ) -> None:
     code, tables = codebook, users_tables(codebook, rule)
-    if not (channel.knows_gains or is_uplink(channel)):
+    if not (channel.knows_gains or channel.propagation.is_uplink):
         raise InputError(
             f"{rule} needs known gains, which {channel.name} does not give; "
             "use channel=awgn, or channel.csi=known"
@@ -88,7 +87,7 @@ def resource_likelihoods(
 class GraphReceiver(Receiver):
     def __init__(self, setting: Setting) -> None:
         self.words, self.graph = setting.parts, graph_of(setting.codebook.parts())
-        known = setting.channel.assumed(setting.noise_power)
+        known = setting.knowledge.built_in
         self._noise_power = getattr(known, "noise_power", setting.noise_power)
         self.users, self.count, _ = self.words.shape
         self._places = self.count ** torch.arange(self.users, device=setting.device)
