@@ -9,6 +9,7 @@ from experiments.bench import (
     decoders,
     loss_step,
     message_passing,
+    optimisers,
     rare_drops,
     scale,
 )
@@ -43,6 +44,7 @@ def _scale() -> None:
 
 
 PARTS = {
+    "optimisers": lambda: _publish("optimisers", optimisers.table()),
     "sionna": _sionna,
     "tdl": _tdl,
     "lists": _lists,

@@ -145,9 +145,9 @@ class Descent:
         progress = place / self._first_order
         lr = self._settings.lr * self._loss.lr_factor * (1 + math.cos(math.pi * progress)) / 2
         value = self._loss(*self._arguments(generator))
-        slopes = gradients(value, self._raws)
-        for raw, slope, moments in zip(self._raws, slopes, self._moments, strict=True):
-            _RULES[self._settings.name](as_reals(raw.detach()), slope, moments, lr)
+        slopes = [slope.contiguous() for slope in gradients(value, self._raws)]
+        raws = [as_reals(raw.detach()) for raw in self._raws]
+        _RULES[self._settings.name](raws, slopes, self._moments, lr)
         if self._settings.noise and progress < 0.8:
             shake(self._model, self._settings.noise * (1 - progress / 0.8) ** 0.5, generator)
         return value.item()

@@ -1,16 +1,19 @@
 """The rules that move a model's raw numbers: Adam, momentum, noise and L-BFGS.
 
-torch.optim is not used. Its first step imports the compiler, which takes longer than a whole
-small run, and its bookkeeping costs more than the step of a small code. SciPy's L-BFGS has BLAS
-threads of its own, which fight with those of torch.
+Adam and momentum are torch's, in their functional form, since building a `torch.optim.Optimizer`
+imports torch's compiler. Its L-BFGS has no such form, so that one is written here. docs/speed.md
+compares the two.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import Tensor
+from torch.optim.adam import adam as torch_adam
+from torch.optim.sgd import sgd as torch_sgd
 
 from scmasvc_opt.models.factor import Trainable
 
@@ -24,19 +27,32 @@ def as_reals(values: Tensor) -> Tensor:
     return torch.view_as_real(values.resolve_conj()) if values.is_complex() else values
 
 
-def adam(raw: Tensor, gradient: Tensor, moments: Moments, lr: float) -> None:
-    if not moments:
-        moments.update(step=torch.zeros(()), exp_avg=0 * gradient, exp_avg_sq=0 * gradient)
-    first, second = (1 - beta ** float(moments["step"] + 1) for beta in _BETAS)
-    moments["step"] += 1
-    mean = moments["exp_avg"].lerp_(gradient, 1 - _BETAS[0])
-    size = moments["exp_avg_sq"].lerp_(gradient.square(), 1 - _BETAS[1]).sqrt()
-    raw.addcdiv_(mean, size.add_(1e-8 * second**0.5), value=-lr * second**0.5 / first)
+def adam(raws: list[Tensor], slopes: list[Tensor], states: list[Moments], lr: float) -> None:
+    """Move the real tensors `raws` by one step of Adam, and update their `states`."""
+    for raw, state in zip(raws, states, strict=True):
+        if not state:
+            state.update(
+                step=raw.new_zeros((), dtype=torch.float32), exp_avg=0 * raw, exp_avg_sq=0 * raw
+            )
+    means, squares, steps = (
+        [each[key] for each in states] for key in ("exp_avg", "exp_avg_sq", "step")
+    )
+    # The fused kernel is three times as fast on a small code, and reads memory in its order.
+    fused = all(each.is_contiguous() for each in (*raws, *slopes, *means))
+    torch_adam(
+        raws, slopes, means, squares, [], steps, fused=fused, amsgrad=False, maximize=False,
+        beta1=_BETAS[0], beta2=_BETAS[1], lr=lr, weight_decay=0.0, eps=1e-8,
+    )  # fmt: skip
 
 
-def momentum(raw: Tensor, gradient: Tensor, moments: Moments, lr: float) -> None:
-    velocity = moments.setdefault("momentum_buffer", 0 * gradient)
-    raw.add_(velocity.mul_(0.9).add_(gradient), alpha=-lr)
+def momentum(raws: list[Tensor], slopes: list[Tensor], states: list[Moments], lr: float) -> None:
+    """Move the real tensors `raws` by one step of SGD with momentum, and update their `states`."""
+    pairs = zip(raws, states, strict=True)
+    velocities: list[Any] = [state.setdefault("momentum_buffer", 0 * raw) for raw, state in pairs]
+    torch_sgd(
+        raws, slopes, velocities, momentum=0.9, lr=lr, weight_decay=0.0, dampening=0.0,
+        nesterov=False, maximize=False,
+    )  # fmt: skip
 
 
 def weights(module: torch.nn.Module) -> dict[str, Tensor]:
