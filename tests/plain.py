@@ -52,27 +52,39 @@ def gains(channel, count, length, rng, measured):
     return h
 
 
-def amplified(words, code, subcarriers):
-    """Through Rapp's amplifier, at the highest drive of a grid that keeps to the usual limits."""
+def waveform(words, subcarriers):
+    """Each OFDM symbol, oversampled 8 times, at the mean power of the words."""
+    symbols = words.reshape(-1, subcarriers)
+    return np.fft.ifft(symbols, 8 * subcarriers, norm="forward") / subcarriers**0.5
 
-    def spectrum(symbols, drive):
-        v = np.fft.ifft(symbols.reshape(-1, subcarriers), 8 * subcarriers, norm="forward")
-        v *= (drive / subcarriers) ** 0.5
-        return np.fft.fft(v / (1 + abs(v) ** 4) ** 0.25)
 
-    some = code.words(np.random.default_rng(1).integers(code.size, size=500))
-    for drive in 10 ** np.arange(1, -2, -0.01):
-        out, sent = spectrum(some, drive), some.reshape(-1, subcarriers)
+def rapp_spectrum(words, subcarriers, drive):
+    """What Rapp's amplifier sends for each OFDM symbol. Saturation is power 1 on a subcarrier."""
+    v = waveform(words, subcarriers) * drive**0.5
+    return np.fft.fft(v / (1 + abs(v) ** 4) ** 0.25, norm="forward") * subcarriers**0.5
+
+
+def highest_drive(words, subcarriers):
+    """The highest input power that keeps to the usual limits, and the power then in the band."""
+    sent, low, high = words.reshape(-1, subcarriers), -20.0, 10.0
+    while high - low > 0.02:  # dB
+        drive = 10 ** ((low + high) / 20)
+        out = rapp_spectrum(words, subcarriers, drive)
         inside, powers = out[:, :subcarriers], (abs(out) ** 2).mean(0)
         fitted = sent * np.vdot(sent, inside) / np.vdot(sent, sent)
         leakage = max(powers[subcarriers:][:12].mean(), powers[-12:].mean())
         is_clean = np.linalg.norm(inside - fitted) <= 0.175 * np.linalg.norm(fitted)
-        if is_clean and leakage <= 10**-2.5 * powers[:subcarriers].mean():
-            break
-    return (
-        spectrum(words, drive)[:, :subcarriers].reshape(words.shape)
-        / powers[:subcarriers].mean() ** 0.5
-    )
+        is_clean = is_clean and leakage <= 10**-2.5 * powers[:subcarriers].mean()
+        low, high = ((low + high) / 2, high) if is_clean else (low, (low + high) / 2)
+    return drive, powers[:subcarriers].mean()
+
+
+def amplified(words, code, subcarriers):
+    """What Rapp's amplifier sends in the band, at mean power 1."""
+    some = code.words(np.random.default_rng(1).integers(code.size, size=500))
+    drive, power = highest_drive(some, subcarriers)
+    inside = rapp_spectrum(words, subcarriers, drive)[:, :subcarriers]
+    return inside.reshape(words.shape) / power**0.5
 
 
 def send(code, channel, snr_db, count, rng, measured=None, silent=False):

@@ -15,10 +15,15 @@ import torch
 
 import scmasvc_opt as svc
 from tests.codes import ROOT
+from tests.families import FAMILIES
 
 KILLED, STORED = (ROOT / "tests" / "fixtures" / f"{what}_0.4.0" for what in ("killed", "stored"))
 COMMANDS = json.loads((KILLED / "commands.json").read_text())
-FILES = json.loads((STORED / "words.json").read_text())
+# These fixtures are opened only while their family is there.
+FAMILY_OF = {"users": "users", "polar": "polar", "polar_precoded": "polar", "sparse": "svc"}
+GONE = {name for name, family in FAMILY_OF.items() if family not in FAMILIES}
+WORDS = json.loads((STORED / "words.json").read_text())
+FILES = {file: then for file, then in WORDS.items() if Path(file).stem not in GONE}
 # The steps of the restarts and of the design's stages that had finished when the run was killed.
 FINISHED_STEPS = {"train": 100, "python_train": 100, "users": 100, "comparison": 50, "design": 480}
 
@@ -71,7 +76,7 @@ def test_a_stored_code_is_decoded(file):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["train", "python_train", "users", "design"])
+@pytest.mark.parametrize("name", sorted({"train", "python_train", "users", "design"} - GONE))
 @pytest.mark.usefixtures("brief_reports")
 def test_finished_restarts_are_not_trained_again(name, scmasvc, gradients):
     history = journal_of(name)["history"]

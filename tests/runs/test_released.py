@@ -12,10 +12,19 @@ from scmasvc_opt.files.checkpoint import read_checkpoint
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.training.descent import Descent
 from tests.codes import ROOT
+from tests.families import FAMILIES
 
 OLD, NEW = (ROOT / "tests" / "fixtures" / f"killed_{version}" for version in ("0.2.0", "0.3.0"))
 OLD_RUNS, NEW_RUNS = (json.loads((each / "unbroken.json").read_text()) for each in (OLD, NEW))
 PINNED = json.loads((NEW / "pinned.json").read_text())
+if "users" not in FAMILIES:
+    del OLD_RUNS["users"], NEW_RUNS["users"]
+for name, family in {"mpa": "users", "scl": "polar", "nearml": "polar", "pursuit": "svc"}.items():
+    if family not in FAMILIES:  # what is pinned of a decoder leaves with its family
+        PINNED = {
+            what: {text: value for text, value in pins.items() if name not in text.lower()}
+            for what, pins in PINNED.items()
+        }
 
 
 def resumed(scmasvc, checkpoint, then):
