@@ -6,30 +6,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-import torch
-
 from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.union_bounds import union_bound
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.codes.workload import Workload, workload_of
-from scmasvc_opt.decoders.base import Decoder, Sampler, SamplerFactory
-from scmasvc_opt.decoders.choosing import Rule, decoder_for
-from scmasvc_opt.decoders.gates import Refusals
-from scmasvc_opt.decoders.ml import Ml, by_distance, lists_words
-from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
+from scmasvc_opt.decoders.choosing import Rule
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.methods import Method, choose_method
-from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.evaluation.rare_event import log_union_bound
-from scmasvc_opt.evaluation.table_errors import HalfSpaceSampler, MidpointSampler
-from scmasvc_opt.evaluation.tally import Tally
-from scmasvc_opt.foundation.devices import CPU, threads_for
+from scmasvc_opt.evaluation.subject import Subject
+from scmasvc_opt.foundation.devices import threads_for
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import derive_seed
-from scmasvc_opt.metrics.snr import noise_power
 
 _COUNTED_PRECISION = 0.04
 _DEAR_OPERATIONS = 2**15  # for a block that must be simulated
@@ -38,20 +27,8 @@ _QUICK_WORDS, _QUICK_PLAIN_WORDS = 1024, 4096
 
 
 @dataclass(frozen=True)
-class RateEstimator:
-    """Without a `rule`, the code gets its best decoder. See `evaluate` for the rest.
-
-    `second_opinion` reads the failed blocks again, for a closer count of those that ML loses too.
-    """
-
-    codebook: Codebook
-    channel: Link
-    rule: Rule = None
-    method: str = "auto"
-    device: torch.device = CPU
-    false_alarm: float | None = None
-    max_undetected: float | None = None
-    second_opinion: Decoder | None = None
+class RateEstimator(Subject):
+    """Measures its subject by the first method that applies."""
 
     def __post_init__(self) -> None:
         vars(self)["channel"] = as_link(self.channel)  # FORMER
@@ -59,28 +36,8 @@ class RateEstimator:
         self._method  # noqa: B018 (it refuses a method that does not apply)
 
     @cached_property
-    def link(self) -> Link:
-        """The channel as the code meets it."""
-        return self.channel.bind(self.codebook)
-
-    @cached_property
-    def decoder(self) -> Decoder:
-        """The rule, with all its settings."""
-        return decoder_for(self.codebook, self.link, self.rule)
-
-    @cached_property
     def _method(self) -> Method:
         return choose_method(self)
-
-    @property
-    def refusals(self) -> Refusals:
-        """When its receiver may refuse a block."""
-        return Refusals(self.false_alarm, self.max_undetected)
-
-    @property
-    def workload(self) -> Workload:
-        """How much to sample of the code."""
-        return workload_of(self.codebook)
 
     @property
     def must_count(self) -> bool:
@@ -143,69 +100,14 @@ class RateEstimator:
             return witness, measure
         return replace(witness, rule=self.decoder, second_opinion=witness.decoder), "likelier"
 
-    @cached_property
-    def equivalents(self) -> EquivalentWords | None:
-        """The words that look alike on the channel. None where pairs of words cannot be listed."""
-        listed = lists_words(self.codebook, self.link) and not self.codebook.is_long
-        return EquivalentWords(self.codebook, self.channel) if listed else None
-
-    @cached_property
-    def floors(self) -> dict[str, float]:
-        """Each rate without noise, as far as it is known."""
-        names = Tally(self.codebook).names
-        floors = self.equivalents.floors.tolist() if self.equivalents else [0.0] * len(names)
-        return dict(zip(names, floors, strict=True))
-
-    def floor(self, measure: str) -> float:
-        """That of any measure."""
-        return self.floors.get(measure, 0.0)
-
-    def ceiling(self, measure: str) -> float:
-        """The rate without signal."""
-        if self.max_undetected is not None or not self.decoder.never_refuses:
-            return 1.0
-        if self.false_alarm is not None:
-            return 1 - self.false_alarm * (0.5 if measure == "ber" else 1 / self.codebook.size)
-        return 0.5 if measure == "ber" else 1 - 1 / self.codebook.size
-
-    def setting(self, snr_db: float, dtype: torch.dtype) -> Setting:
-        """What a receiver knows at this SNR."""
-        return Setting(self.codebook, self.link, noise_power(snr_db), dtype, self.device)
-
-    @cached_property
-    def _pairs(self) -> PairSamplers:
-        assert self.equivalents
-        words = self.codebook.tensor()[self.equivalents.leaders]
-        return PairSamplers(words.to(self.device), self.channel)
-
-    @cached_property
-    def own_sampler(self) -> SamplerFactory | None:
-        """What draws the errors of the decoder, if it has a way."""
-        return self.decoder.error_sampler(self.codebook, self.link)
-
-    @property
-    def has_ml_sampler(self) -> bool:
-        """Whether pairs of words can be drawn, which the union bound needs too."""
-        if self.link.pairs is None:
-            return False
-        return bool(self.equivalents or Ml().error_sampler(self.codebook, self.link))
-
-    def ml_sampler(self, snr_db: float) -> Sampler:
-        """What draws the errors of ML."""
-        if not self.equivalents:
-            along_the_code = Ml().error_sampler(self.codebook, self.link)
-            assert along_the_code
-            return along_the_code(self.setting(snr_db, torch.float64))
-        if by_distance(self.channel) and (exact := self.channel.exact_pairs):
-            return HalfSpaceSampler(self._pairs, exact, snr_db)
-        return MidpointSampler(self._pairs, snr_db)
-
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         """The rates at one SNR."""
         brief = self.equivalents and self.channel.exact_pairs and not self.is_simulated
         work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
+        witness = self.ml_witness
+        with_bound = bool(self.second_opinion or (witness and witness[0] is self))
         with threads_for(work), activity(f"{self.decoder.name} at {snr_db:.2f} dB"):
-            return self._method.measure(self, snr_db, seed, budget)
+            return self._method.measure(self, snr_db, seed, budget, with_bound)
 
     def has_quick_union_bound(self, found: Estimate) -> bool:
         """Whether the union bound adds little to the time of a point that has `found` its rates.
@@ -215,7 +117,7 @@ class RateEstimator:
         if not self.equivalents or (self._method.draws_pairs and found.method != "count"):
             return True
         exact = self.channel.exact_pairs
-        is_plain = exact and (not exact.fades or self._pairs.is_compiled)
+        is_plain = exact and (not exact.fades or self.pair_samplers.is_compiled)
         most = _QUICK_PLAIN_WORDS if is_plain else _QUICK_WORDS
         return len(self.equivalents.leaders) <= most
 
@@ -226,7 +128,7 @@ class RateEstimator:
         distinct = len(self.equivalents.leaders) if self.equivalents else math.inf
         if distinct <= (1024 if self.channel.exact_pairs else 128):
             with threads_for(distinct**2):
-                bound = union_bound(self._pairs.codewords, self.channel, snr_db)
+                bound = union_bound(self.pair_samplers.codewords, self.channel, snr_db)
         else:
             rare_seed = derive_seed(seed, "rare_event", snr_db)
             bound = math.exp(log_union_bound(self.ml_sampler(snr_db), 1024, rare_seed))

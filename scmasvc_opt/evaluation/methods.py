@@ -1,10 +1,7 @@
 """The ways to estimate an error rate, and the one place that chooses among them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import torch
 
@@ -16,14 +13,12 @@ from scmasvc_opt.decoders.tilting import chosen_tilt
 from scmasvc_opt.evaluation.counting import Simulation, add_counted_difference, count_errors
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.rare_event import Costs, estimate_errors, log_union_bound
+from scmasvc_opt.evaluation.subject import Subject
 from scmasvc_opt.evaluation.table_errors import SMALL_TABLE
 from scmasvc_opt.evaluation.tally import Tally
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import Tilt, derive_seed
-
-if TYPE_CHECKING:
-    from scmasvc_opt.evaluation.estimator import RateEstimator
 
 METHODS = ("auto", "count", "rare_event")
 _PILOT_BLOCKS = 1024
@@ -44,15 +39,15 @@ class Method:
     draws_pairs = False
     finest_precision = 0.0
 
-    def obstacle(self, of: RateEstimator) -> str | None:
+    def obstacle(self, of: Subject) -> str | None:
         """Why it does not apply."""
         return None
 
     def _tilt(self, setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
         return None
 
-    def _link(
-        self, of: RateEstimator, snr_db: float, seed: int, budget: Budget, *others: Decoder
+    def _simulation(
+        self, of: Subject, snr_db: float, seed: int, budget: Budget, *others: Decoder
     ) -> Simulation:
         setting = of.setting(snr_db, of.decoder.arithmetic_type(snr_db))
         seed = derive_seed(seed, "count", snr_db)
@@ -61,14 +56,15 @@ class Method:
         most = budget.threshold_samples or budget.max_samples
         own = of.refusals.receiver(of.decoder, setting, precision, most, seed)
         receivers = [own, *(rule.receiver(setting) for rule in others)]
-        link = Simulation(setting, receivers, seed, self._tilt(setting, own, seed))
-        link.better = of.second_opinion.receiver(setting) if of.second_opinion else None
-        return link
+        simulation = Simulation(setting, receivers, seed, self._tilt(setting, own, seed))
+        simulation.better = of.second_opinion.receiver(setting) if of.second_opinion else None
+        return simulation
 
-    def measure(self, of: RateEstimator, snr_db: float, seed: int, budget: Budget) -> Estimate:
-        """The rates at one SNR."""
-        is_own_witness = bool(of.second_opinion or (of.ml_witness and of.ml_witness[0] is of))
-        return count_errors(self._link(of, snr_db, seed, budget), budget, is_own_witness)
+    def measure(
+        self, of: Subject, snr_db: float, seed: int, budget: Budget, with_bound: bool
+    ) -> Estimate:
+        """Measure the rates at one SNR. `with_bound` also counts the blocks that ML loses too."""
+        return count_errors(self._simulation(of, snr_db, seed, budget), budget, with_bound)
 
 
 class TiltedFades(Method):
@@ -76,7 +72,7 @@ class TiltedFades(Method):
 
     must_count = False
 
-    def obstacle(self, of: RateEstimator) -> str | None:
+    def obstacle(self, of: Subject) -> str | None:
         applies = of.link.propagation.takes_tilt and of.workload.weighs_blocks
         return None if applies else "no fades can be tilted"
 
@@ -90,7 +86,7 @@ class MlErrors(Method):
     must_count = is_simulated = False
     draws_pairs = True
 
-    def obstacle(self, of: RateEstimator) -> str | None:
+    def obstacle(self, of: Subject) -> str | None:
         if not of.decoder.is_ml(of.codebook):
             return f"holds for ML only where no fades can be tilted, not for {of.decoder.name}"
         if of.refusals:
@@ -103,10 +99,10 @@ class MlErrors(Method):
             return f"cannot add up the pairs of '{of.codebook.name}' on {of.channel.name}"
         return None
 
-    def _sampler(self, of: RateEstimator, snr_db: float) -> Sampler:
+    def _sampler(self, of: Subject, snr_db: float) -> Sampler:
         return of.ml_sampler(snr_db)
 
-    def _rare_sampler(self, of: RateEstimator, snr_db: float, seed: int) -> Sampler | None:
+    def _rare_sampler(self, of: Subject, snr_db: float, seed: int) -> Sampler | None:
         """None where counting is as quick. Its samples are its own, so they bias no result."""
         if of.equivalents and len(of.equivalents.leaders) == 1:
             return None
@@ -125,7 +121,7 @@ class MlErrors(Method):
         return sampler if log_bound < math.log(sampler.useful_below) else None
 
     def _estimate(
-        self, of: RateEstimator, sampler: Sampler, snr_db: float, seed: int, budget: Budget
+        self, of: Subject, sampler: Sampler, snr_db: float, seed: int, budget: Budget
     ) -> Estimate:
         tally = Tally(of.codebook)
         costs: Costs = (
@@ -136,13 +132,15 @@ class MlErrors(Method):
         rare_seed = derive_seed(seed, "rare_event", snr_db)
         return estimate_errors(sampler, costs, self._floors(of), rare_seed, budget)
 
-    def _floors(self, of: RateEstimator) -> dict[str, float]:
+    def _floors(self, of: Subject) -> dict[str, float]:
         return of.floors
 
-    def measure(self, of: RateEstimator, snr_db: float, seed: int, budget: Budget) -> Estimate:
+    def measure(
+        self, of: Subject, snr_db: float, seed: int, budget: Budget, with_bound: bool
+    ) -> Estimate:
         sampler = self._rare_sampler(of, snr_db, seed)
         if sampler is None:
-            return super().measure(of, snr_db, seed, budget)
+            return super().measure(of, snr_db, seed, budget, with_bound)
         found = self._estimate(of, sampler, snr_db, seed, budget)
         keeps_all = of.decoder.has_first_stage and of.decoder.is_ml(of.codebook)
         return replace(found, pattern_dropped=0.0) if keeps_all else found
@@ -153,15 +151,15 @@ class OwnErrors(MlErrors):
 
     is_simulated = True
 
-    def obstacle(self, of: RateEstimator) -> str | None:
+    def obstacle(self, of: Subject) -> str | None:
         distinct = of.equivalents and len(of.equivalents.leaders) == of.codebook.size
         return None if distinct and not of.refusals and of.own_sampler else "it has no sampler"
 
-    def _sampler(self, of: RateEstimator, snr_db: float) -> Sampler:
+    def _sampler(self, of: Subject, snr_db: float) -> Sampler:
         assert of.own_sampler
         return of.own_sampler(of.setting(snr_db, of.decoder.arithmetic_type(snr_db)))
 
-    def _floors(self, of: RateEstimator) -> dict[str, float]:
+    def _floors(self, of: Subject) -> dict[str, float]:
         return of.floors | {"pattern_dropped": 0.0} if of.decoder.has_first_stage else of.floors
 
 
@@ -170,24 +168,24 @@ class PairedBlocks(MlErrors):
 
     must_count = is_simulated = True
 
-    def obstacle(self, of: RateEstimator) -> str | None:
+    def obstacle(self, of: Subject) -> str | None:
         plain = of.equivalents and of.workload.weighs_blocks and not of.refusals
         departs_seldom = of.decoder.never_refuses and not of.decoder.has_first_stage
         applies = plain and of.channel.exact_pairs and departs_seldom
         return None if applies and of.method == "auto" else "ML is not near"
 
     def _estimate(
-        self, of: RateEstimator, sampler: Sampler, snr_db: float, seed: int, budget: Budget
+        self, of: Subject, sampler: Sampler, snr_db: float, seed: int, budget: Budget
     ) -> Estimate:
         quick = replace(budget, precision=budget.precision / 3, journal=Journal())
         ml = super()._estimate(of, sampler, snr_db, seed, quick)
-        return add_counted_difference(ml, self._link(of, snr_db, seed, budget, Ml()), budget)
+        return add_counted_difference(ml, self._simulation(of, snr_db, seed, budget, Ml()), budget)
 
 
 _BY_PREFERENCE = (MlErrors(), OwnErrors(), PairedBlocks(), TiltedFades())
 
 
-def choose_method(of: RateEstimator) -> Method:
+def choose_method(of: Subject) -> Method:
     """The first that applies, or else plain counting."""
     require_choice("method", of.method, METHODS)
     # A second opinion needs the blocks that were counted.
