@@ -249,7 +249,7 @@ def test_every_code_of_a_design_keeps_to_the_budget(decoder):
         (lambda: svc.train(load("paper"), decoder=TwoStage(17)), "at most 16"),
         (lambda: svc.train(load("paper"), decoder=["ml", "lmmse"]), "one decoder"),
         (lambda: svc.train(load("paper", 3, 12), "tdl", decoder="two_stage"), "known gain"),
-        (lambda: load("paper", indicator="affine", positions=10), r"its \(N, K, J\) are"),
+        (lambda: load("paper", indicator="affine", positions=10), "sparsity=3 positions=9"),
     ],
 )
 def test_what_cannot_be_done_is_refused(work, message):

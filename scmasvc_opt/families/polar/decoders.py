@@ -11,9 +11,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, block_count, rows_of
-from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import as_masks
 from scmasvc_opt.codes.codebook import Codebook
@@ -112,7 +111,7 @@ class _SclReceiver(ListReceiver):
         assert isinstance(code, PolarOnGrid)
         self._grid, self._list = code.grid, ListDecoding(code.polar, paths, forces_crc)
         self.polar = code.polar
-        self._knowledge = setting.channel.assumed(setting.noise_power)
+        self._knowledge = setting.knowledge.built_in
         self._window = torch.tensor(code.grid.window).to(setting.dtype).to(setting.device)
         self._pilots = (
             torch.tensor(code.grid.pilots).to(kind).to(setting.device)[None] * self._window
@@ -274,7 +273,7 @@ class Scl(BuiltIn):
     def never_refuses(self) -> bool:
         return False
 
-    def require(self, codebook: Codebook, channel: Channel) -> None:
+    def require(self, codebook: Codebook, channel: Link) -> None:
         rule = self.name.partition("(")[0]
         if not isinstance(codebook, PolarOnGrid):
             raise InputError(

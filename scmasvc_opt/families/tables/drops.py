@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import by_distance, exact_pairs
-from scmasvc_opt.channels.base import Channel
 from scmasvc_opt.channels.knowledge import rows_of
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.ml import by_distance
 from scmasvc_opt.evaluation.pair_sampling import categorical
 from scmasvc_opt.families.tables.drop_mixture import Mixture
 from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
@@ -99,9 +99,9 @@ class _Rivals(NamedTuple):
     classes: Tensor
 
 
-def can_tilt(code: Codebook, channel: Channel) -> ExactPairs | None:
+def can_tilt(code: Codebook, channel: Link) -> ExactPairs | None:
     """The channel, if `Drops` suits it. With few fades, deepening those alone does better."""
-    exact, factors = exact_pairs(channel), code.factors
+    exact, factors = channel.exact_pairs, code.factors
     if not (exact and factors and by_distance(channel)):
         return None
     fades = code.length / exact.block_length(code.length)
@@ -144,8 +144,10 @@ class Drops:
         if channel.fades and beta > 1 and is_shared.any():
             shared = is_shared.any(0).nonzero()
             threatens = is_shared[:, shared[:, 0]]
-            tilt = _COLUMN_DEPTH, _COLUMN_STRENGTH, False
-            self._kinds.append(_Rivals(*spaces(shared), threatens, *tilt, 0 * threatens))
+            lines, classes = spaces(shared), 0 * threatens
+            self._kinds.append(
+                _Rivals(*lines, threatens, _COLUMN_DEPTH, _COLUMN_STRENGTH, False, classes)
+            )
         self._threatens = torch.cat([kind.threatens for kind in self._kinds], 1)
         self._harmless = ~self._threatens.repeat_interleave(self._symbols, 0)
         plans = [self._plan(kind) for kind in self._kinds]

@@ -4,100 +4,34 @@ from __future__ import annotations
 
 import bisect
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 
-import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import Channel
-from scmasvc_opt.channels.knowledge import Received, rows_of
-from scmasvc_opt.channels.link import Blocks
-from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.base import Decoder, GainDecoder, SamplerFactory
 from scmasvc_opt.decoders.ml import Ml
-from scmasvc_opt.decoders.receivers import Receiver, best_index
+from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
-from scmasvc_opt.families.tables import kernels
 from scmasvc_opt.families.tables.drops import can_tilt
 from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
 from scmasvc_opt.families.tables.model import columns_of
 from scmasvc_opt.families.tables.sparse_ml import (
     PatternStatistics,
-    SparseReceiver,
     require_factors,
     statistics_operations,
     word_operations,
 )
 from scmasvc_opt.families.tables.two_stage_errors import TwoStageErrors
 from scmasvc_opt.families.tables.two_stage_loss import TwoStageBound
+from scmasvc_opt.families.tables.two_stage_receiver import TwoStageReceiver
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.losses import Loss
-from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.training.goal import Goal
-
-
-class TwoStageReceiver(SparseReceiver):
-    """Both stages. The second works on the statistics that the first has found."""
-
-    has_first_stage = True
-
-    def __init__(
-        self, factors: Factors, beta: int, dtype: torch.dtype, device: torch.device
-    ) -> None:
-        super().__init__(factors, dtype, device)
-        self.beta, self.columns = beta, torch.tensor(factors.dictionary, device=device).T
-        self.width += (beta - 1) * self.symbols * word_operations(factors, fading=True)
-
-    @cached_property
-    def _without_fading(self) -> tuple[Array, ...]:
-        """What `kernels.two_stage.decide` takes of the code."""
-        spaces = self.columns[self.patterns].mT.numpy()
-        # The inverse of a triangular factor has zeros, which the kernel skips.
-        inverse = np.linalg.pinv(np.linalg.qr(spaces).R.conj().mT, 1e-5)
-        whitening = np.block([[inverse.real, -inverse.imag], [inverse.imag, inverse.real]])
-        whitening[abs(whitening) < 1e-7 * abs(inverse).max()] = 0
-        linear, quadratic = self._weights.tensor_split([2 * self.sparsity], dim=2)
-        constant = (quadratic @ self.statistics.gram(None))[..., 0]
-        arrays = whitening, linear.mT.numpy(), constant.numpy()
-        return self.statistics.rows.numpy(), *(np.ascontiguousarray(a, np.float32) for a in arrays)
-
-    def _stages(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
-        """The messages, (B,), and the patterns that were kept, (β, B)."""
-        is_plain = powers is None and self.sparsity <= self.columns.shape[1]
-        if is_plain and matched.dtype is torch.float32 and matched.device.type == "cpu":
-            found = torch.empty(1 + self.beta, len(matched), dtype=torch.long)
-            by_column = self.statistics.by_column(matched).numpy()
-            kernels.two_stage.decide(
-                by_column, *self._without_fading, found[0].numpy(), found[1:].numpy()
-            )
-            return found[0], found[1:]
-        correlations, gram = self.statistics(matched, powers)
-        energies = projected_energy(correlations, gram)
-        if self.beta > 8:
-            shortlist = energies.topk(self.beta, 0, sorted=False).indices
-        else:
-            shortlist = self.patterns.new_empty(self.beta, len(matched))
-            for row in shortlist:
-                energies.scatter_(0, row.copy_(best_index(energies, 0))[None], -1.0)
-        return self.decide_among(shortlist, correlations, gram), shortlist
-
-    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
-        return self._stages(matched, powers)[0]
-
-    def read_both(self, received: Received, sent: Tensor) -> tuple[Tensor, Tensor]:
-        """The messages, and whether the pattern of each of `sent` was dropped."""
-        messages, dropped = torch.empty_like(sent), torch.empty_like(sent, dtype=torch.bool)
-        for rows in spans(len(sent), self.batch):
-            messages[rows], shortlist = self._stages(*rows_of(received, rows))
-            dropped[rows] = (shortlist != sent[rows] // self.symbols).all(0)
-        return messages, dropped
-
-    def dropped(self, blocks: Blocks, sent: Tensor) -> Tensor:
-        return self.read_both(blocks.received, sent)[1]
 
 
 class _TrainingReceiver(TwoStageReceiver):
@@ -183,7 +117,7 @@ class TwoStage(GainDecoder):
             + self.shortlist * factors.symbols * word_operations(factors, fading)
         )
 
-    def within(self, codebook: Codebook, channel: Channel, operations: float) -> Decoder:
+    def within(self, codebook: Codebook, channel: Link, operations: float) -> Decoder:
         if self.beta is not None or codebook.factors is None:
             return self
         betas = range(1, len(codebook.factors.patterns) + 1)
@@ -197,9 +131,11 @@ class TwoStage(GainDecoder):
 
     def own_loss(self, codebook: Codebook, goal: Goal) -> Loss | None:
         tilts = all(can_tilt(codebook, channel) for channel in goal.channels)
-        return TwoStageBound(goal, self) if tilts and not goal.needs_samples else None
+        if not tilts or goal.needs_samples:
+            return None
+        return TwoStageBound(goal, self, self.shortlist)
 
-    def error_sampler(self, codebook: Codebook, channel: Channel) -> SamplerFactory | None:
+    def error_sampler(self, codebook: Codebook, channel: Link) -> SamplerFactory | None:
         exact = can_tilt(codebook, channel)
         if exact is None:
             return None

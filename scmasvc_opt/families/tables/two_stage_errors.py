@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
@@ -16,10 +15,8 @@ from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.evaluation.table_errors import HalfSpaceSampler
 from scmasvc_opt.families.tables.drops import Drops
+from scmasvc_opt.families.tables.two_stage_receiver import TwoStageReceiver
 from scmasvc_opt.foundation.randomness import stream
-
-if TYPE_CHECKING:
-    from scmasvc_opt.families.tables.two_stage import TwoStageReceiver
 
 _BLOCKS_FOR_A_SCALE = 512
 

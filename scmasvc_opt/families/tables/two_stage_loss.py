@@ -5,15 +5,14 @@ from __future__ import annotations
 import copy
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 from torch.nn.functional import logsigmoid
 
-from scmasvc_opt.channels.abilities import exact_pairs
-from scmasvc_opt.channels.base import Channel
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.families.tables.drops import Drops
 from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
 from scmasvc_opt.families.tables.model import CodebookModel, columns_of
@@ -25,9 +24,6 @@ from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.goal import Goal
-
-if TYPE_CHECKING:
-    from scmasvc_opt.families.tables.two_stage import TwoStage
 
 _SHARP, _SMOOTH = 0.2, 0.8  # in N0, the widths of the step for the value and for its gradient
 _FLATTENING = 0.3  # the power of its weight by which a block counts in the gradient
@@ -41,13 +37,14 @@ class _WithinPatterns(Pairs):
     symbols: int = 1
 
     def log_overlaps(
-        self, codewords: Tensor, channel: Channel, noise_power: float, per_bit: bool = False
+        self, codewords: Tensor, channel: Link, noise_power: float, per_bit: bool = False
     ) -> Tensor:
         if self.symbols == 1:
             return codewords.real.new_tensor(-1e4)
         first, second = torch.triu_indices(self.symbols, self.symbols, 1, device=codewords.device)
         words = codewords.unflatten(0, (-1, self.symbols))
-        logs = channel.log_overlap(words[:, first], words[:, second], noise_power)
+        assert channel.pairs
+        logs = channel.pairs.log_overlap(words[:, first], words[:, second], noise_power)
         return logs.logsumexp((0, 1)) + math.log((1 if per_bit else 2) / len(codewords))
 
 
@@ -66,9 +63,9 @@ class TwoStageBound(UnionBound):
     lr_factor = 2.5  # noise makes Adam's steps short, and the paper's code lies on a plateau
     usual_budget = 1500, 1
 
-    def __init__(self, goal: Goal, decoder: TwoStage) -> None:
+    def __init__(self, goal: Goal, decoder: Decoder, beta: int) -> None:
         super().__init__(goal.channels, goal.target.of("bler"), target_ber=goal.target.of("ber"))
-        self._decoder, self._beta, self._seed = decoder, decoder.shortlist, goal.seed
+        self._decoder, self._beta, self._seed = decoder, beta, goal.seed
         self.register_buffer("calls", torch.zeros((), dtype=torch.long))
         self._batches = 1
 
@@ -80,15 +77,15 @@ class TwoStageBound(UnionBound):
     def most_judgements(self) -> int:
         return 20
 
-    def trains_for(self) -> TwoStage:
+    def trains_for(self) -> Decoder:
         return self._decoder
 
     def as_union_bound(self) -> UnionBound | None:
         return None
 
-    def _log_drops(self, words: Tensor, channel: Channel, model: Trainable) -> Tensor:
+    def _log_drops(self, words: Tensor, channel: Link, model: Trainable) -> Tensor:
         """The log of the smoothed chance of a drop, for `words` at N0 = 1."""
-        exact, (columns, patterns) = exact_pairs(channel), columns_of(model, words)
+        exact, (columns, patterns) = channel.exact_pairs, columns_of(model, words)
         assert exact
         generator = stream(self._seed, "drops", int(self.calls), device=words.device)
         with torch.no_grad():
@@ -108,7 +105,7 @@ class TwoStageBound(UnionBound):
         live = logsigmoid(rivals_lead(energies, own[rows], self._beta) / _SMOOTH)
         return value + ((_FLATTENING * logs).softmax(0) * (live - live.detach())).sum()
 
-    def _excess(self, codewords: Tensor, channel: Channel, snr_db: float, pairs: Pairs) -> Tensor:
+    def _excess(self, codewords: Tensor, channel: Link, snr_db: float, pairs: Pairs) -> Tensor:
         if pairs.model is None:
             raise InputError("this loss needs the factors of a code; give it to train")
         words = codewords * noise_power(snr_db) ** -0.5
