@@ -114,8 +114,8 @@ def _differences(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> list
 
     now = json.loads(json.dumps(settings))
     changed = [key for key in {**stored, **now} if value(stored, key) != value(now, key)]
-    if DEFINITIONS in stored and DEFINITIONS not in changed:  # that digest covers the loss
-        changed = [key for key in changed if not key.startswith("loss.")]
+    if DEFINITIONS in stored and DEFINITIONS not in changed:  # that digest covers both
+        changed = [key for key in changed if key != "channel" and not key.startswith("loss.")]
     named = [key for key in changed if key != DEFINITIONS]
     return named or (changed if DEFINITIONS in stored else [])
 
