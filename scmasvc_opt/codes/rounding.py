@@ -19,6 +19,9 @@ class HasOwnEncoder(Protocol):
     def rounded(self, word_bits: int) -> Codebook:
         """Return the code that this encoder sends, at mean energy 1 again."""
 
+    def rounded_amplitude(self, word_bits: int) -> float:
+        """Return the RMS amplitude of the whole numbers that this encoder writes."""
+
 
 def as_sections(codebook: Codebook) -> Sequence[Section]:
     """The tables that an encoder adds up. A listed code is a single one."""
@@ -74,3 +77,14 @@ def rounded(codebook: Codebook, word_bits: int) -> Codebook:
     if isinstance(codebook, Sum):
         return codebook.with_tables(tables, name, about)
     return Codebook.from_table(tables[0]).renamed(name, **about)
+
+
+def whole_words(codebook: Codebook, word_bits: int) -> tuple[Array, float]:
+    """Return the whole numbers of `rounded`'s words, (M, L) complex, and their RMS amplitude."""
+    words = rounded(codebook, word_bits).codewords
+    if isinstance(codebook, HasOwnEncoder):
+        amplitude = codebook.rounded_amplitude(word_bits)
+    else:
+        sections = as_sections(codebook)
+        amplitude = root_mean_energy(sections, quantise(sections, word_bits)[0], codebook.length)
+    return np.rint(words * amplitude), amplitude

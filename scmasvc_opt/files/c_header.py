@@ -9,8 +9,8 @@ from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.alphabets import nearest_indices, psk_points
 from scmasvc_opt.codes.arrays import Array
-from scmasvc_opt.codes.codebook import Codebook, TableCode
-from scmasvc_opt.codes.rounding import as_sections, quantise, root_mean_energy, rounded
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.rounding import rounded, whole_words
 from scmasvc_opt.decoders.ml import lists_words
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses.union_bound import UnionBound
@@ -90,10 +90,16 @@ def _bit_mapping(codebook: Codebook, name: str) -> tuple[str, str]:
     )
 
 
-def _index_table(codebook: Codebook, alphabet: str, name: str, kind: str, scale: float) -> str:
-    points = np.rint(psk_points(alphabet) * scale).tolist()
-    values = ", ".join(f"{{{int(point.real)}, {int(point.imag)}}}" for point in points)
-    rows = c_rows(nearest_indices(codebook.codewords, alphabet))
+def _index_table(codebook: Codebook, words: Array, alphabet: str, name: str, kind: str) -> str:
+    """The rounded `words` as indices, or nothing where a point is rounded in several ways."""
+    indices, reach = nearest_indices(codebook.codewords, alphabet), abs(words.view(float)).max()
+    exact = psk_points(alphabet).view(float) * reach / abs(codebook.codewords.view(float)).max()
+    points = np.rint(exact).clip(-reach, reach).view(complex)  # for those that no word has
+    points[indices] = words
+    if (points[indices] != words).any():
+        return ""
+    values = ", ".join(f"{{{int(point.real)}, {int(point.imag)}}}" for point in points.tolist())
+    rows = c_rows(indices)
     return f"""
 /* The same words as indices into the points of {alphabet.upper()}. */
 static const {kind} {name}_points[{len(points)}][2] = {{{values}}};
@@ -104,13 +110,12 @@ static const uint8_t {name}_indices[{name.upper()}_SIZE][{name.upper()}_LENGTH] 
 def header_text(
     codebook: Codebook, word_bits: int, stem: str, report: str, alphabet: str | None
 ) -> str:
-    """The table of all words."""
-    sections = as_sections(TableCode(codebook.codewords))
-    (words,), gain = quantise(sections, word_bits)
-    scale = root_mean_energy(sections, [words], codebook.length)
+    """Return the table of all words, rounded as the C encoder and `evaluate` round them."""
+    words, scale = whole_words(codebook, word_bits)
+    parts = np.stack([words.real, words.imag], -1).astype(np.int64)
     name, kind = c_name(stem), c_type(word_bits)
     macro, (mapping, places) = name.upper(), _bit_mapping(codebook, name)
-    indices = _index_table(codebook, alphabet, name, kind, gain) if alphabet else ""
+    indices = _index_table(codebook, words, alphabet, name, kind) if alphabet else ""
     return f"""\
 /* Codebook {c_comment(codebook.name)}, written by scmasvc-opt.
  * {name}[message][symbol] is {{real, imaginary}}. Divide by {macro}_SCALE
@@ -128,7 +133,7 @@ def header_text(
 #define {macro}_WORD_BITS {word_bits}
 #define {macro}_SCALE {scale!r}
 {places}
-static const {kind} {name}[{macro}_SIZE][{macro}_LENGTH][2] = {c_rows(words)};
+static const {kind} {name}[{macro}_SIZE][{macro}_LENGTH][2] = {c_rows(parts)};
 {indices}
 #endif
 """

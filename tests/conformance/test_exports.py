@@ -48,6 +48,9 @@ def header_words(path, bits):
     places = np.array(re.search(r"_bit_places\[\w+\] = {(.*)}", text)[1].split(","), int)
     table = re.search(r"_LENGTH\]\[2\] = (.*?);", text, re.DOTALL)[1]
     numbers = np.array(re.findall(r"-?\d+", table), int).reshape(2 ** len(places), -1, 2)
+    if indexed := re.search(r"_points.*? = (.*?);.*?_indices.*? = (.*?);", text, re.DOTALL):
+        points, indices = (np.array(re.findall(r"-?\d+", part), int) for part in indexed.groups())
+        np.testing.assert_array_equal(points.reshape(-1, 2)[indices], numbers.reshape(-1, 2))
     return numbers[bits @ (1 << places)]
 
 

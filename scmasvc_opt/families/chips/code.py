@@ -267,6 +267,10 @@ class ChipCode(Code):
         reach *= self.subcarriers**0.5 if self.precoded else 1
         return Rounded(self, largest / reach / (1 + 1e-5), metadata=self.metadata)
 
+    def rounded_amplitude(self, word_bits: int) -> float:
+        """Return the RMS amplitude of the whole numbers that its encoder writes."""
+        return self.rounded(word_bits).amplitude
+
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
         names = [entry.name for entry in fields(ChipCode) if entry.name not in ("name", "metadata")]
