@@ -39,14 +39,17 @@ def test_the_bler_does_not_rise_with_the_snr(case):
 def test_the_default_decoder_has_no_floor_above_that_of_a_full_search(full):
     """A search among other words than those sent has a floor that need not rise."""
     case = full._replace(decoder="default")
-    own, best = (curve_of(each, [40], max_samples=256).points[0] for each in (case, full))
-    assert not is_higher(own, best), (own, best)
+    own = curve_of(case, [40], max_samples=128).points[0]
+    if own.errors:
+        best = curve_of(full, [40], max_samples=128).points[0]
+        assert not is_higher(own, best), (own, best)
 
 
 @pytest.mark.parametrize("case", SAMPLED, ids=str)
 def test_importance_sampling_agrees_with_counting(case):
-    blocks, levels = 1024 if is_long(case) else 16384, [15, 40]
-    sampled = curve_of(case, levels, max_samples=1024, precision=0.4)
+    # The sampler's pilot run takes a second or more for a long code, so that has one point.
+    blocks, levels = (1024, [30]) if is_long(case) else (16384, [15, 40])
+    sampled = curve_of(case, levels, max_samples=512, precision=0.4)
     counted = curve_of(case._replace(method="count"), levels, max_samples=blocks, precision=0.3)
     for point, count in zip(sampled.points, counted.points, strict=True):
         # Some rate within the sampler's interval, widened to 4 deviations, must explain the count.

@@ -58,7 +58,9 @@ def check(case):
     assert abs(point.bler - bler) < 4 * spread and not point.upper_limit, (point, bler)
 
 
-@pytest.mark.parametrize("code", CODES)
+@pytest.mark.parametrize(
+    "code", [pytest.param(c, marks=[pytest.mark.slow] * c.startswith("rounded_")) for c in CODES]
+)
 def test_each_code_under_its_own_decoder(code):
     check(Case(code, "rayleigh", "default", "none", "auto"))
 

@@ -108,7 +108,7 @@ def test_the_stated_figures_are_those_of_the_words(name):
     for key, value in found.items():
         # The cubic metric is a mean, and may come from some ten thousand words.
         allowed = max(tolerance, 0.03 * (key == "cubic_metric_db" and code.size > 2**12))
-        assert stated[key] == pytest.approx(value, rel=1e-6, abs=allowed), key
+        assert stated[key] == (None if value is None else pytest.approx(value, 1e-6, allowed)), key
 
 
 @pytest.mark.parametrize("name", cases([*CODES, *MORE_CODES]))
