@@ -17,7 +17,7 @@ def test_codewords_follow_the_formula():
     assert np.mean(np.abs(code.codewords) ** 2) == pytest.approx(1)
 
 
-@pytest.mark.parametrize("name", ["paper", "svc", "nr"])
+@pytest.mark.parametrize("name", ["paper", "nr"])
 def test_bits_go_to_codewords_in_batches(name):
     code = load(name)
     bits = code.labels().reshape(4, 16, 6)
@@ -63,13 +63,6 @@ def test_factors_must_give_the_table():
     code = load("paper")
     with pytest.raises(InputError, match="contradict"):
         replace(code, codewords=code.codewords[::-1])
-
-
-def test_a_multi_user_code_serves_wherever_the_table_of_its_sums_does():
-    code = load("rotated_qam")
-    other = replace(code, name="other")
-    assert (other.name, other.bits, code.renamed("kept").users) == ("other", 12, 6)
-    np.testing.assert_array_equal(other.encode(code.labels()), code.codewords)
 
 
 def test_any_size_has_fractional_bits_but_no_labels():

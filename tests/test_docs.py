@@ -19,6 +19,8 @@ SMALL = {
     "design": ["effort=quick"],
     "evaluate": ["precision=0.2"],
 }
+# These need a family that can be deleted, so its folder in tests/families/ runs them.
+RUN_BY_A_FAMILY = {"multiuser", "1_the_paper", "4_a_results_section", "6_scma_under_ldpc"}
 slow = pytest.mark.slow
 
 
@@ -28,8 +30,12 @@ def blocks(page, language):
     )
 
 
+def run_here(paths):
+    return [pytest.param(path, id=path.name) for path in paths if path.stem not in RUN_BY_A_FAMILY]
+
+
 def pages_with(language):
-    return [pytest.param(page, id=page.name) for page in PAGES if blocks(page, language)]
+    return run_here(page for page in PAGES if blocks(page, language))
 
 
 @pytest.mark.slow
@@ -78,7 +84,7 @@ def test_the_site_builds_without_a_warning(tmp_path):
 
 
 @slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", run_here(sorted(ROOT.glob("notebooks/*.ipynb"))))
 def test_notebooks(path, tmp_path, monkeypatch):
     def pictures(notebook):
         outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))

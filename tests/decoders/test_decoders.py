@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import logsumexp
 
-from scmasvc_opt import Codebook, InputError, MatchingPursuit, TwoStage, decode, kernels, llr, load
+from scmasvc_opt import Codebook, InputError, TwoStage, decode, kernels, llr, load
 from scmasvc_opt.decoders import ml
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.metrics.pairs import halves
@@ -125,32 +125,20 @@ def test_two_stage_is_algorithm_1(beta):
     assert decode(code, y, h, TwoStage(beta)).tolist() == expected
 
 
-def test_one_branch_is_orthogonal_matching_pursuit():
-    code = load("svc", 6, 16)
-    _, y, h = received(code, 200, 0.7, True)
-    patterns, checked = code.factors.patterns.tolist(), 0
-    for y_row, h_row, decided in zip(y, h, decode(code, y, h, MatchingPursuit()), strict=True):
-        phi, support, residual = h_row[:, None] * code.factors.dictionary, [], y_row
-        for _ in range(2):
-            support.append((np.abs(phi.conj().T @ residual) / np.linalg.norm(phi, axis=0)).argmax())
-            residual = y_row - phi[:, support] @ np.linalg.lstsq(phi[:, support], y_row)[0]
-        if sorted(support) in patterns:
-            assert patterns[decided] == sorted(support)
-            checked += 1
-    assert checked > 150
-
-
-def test_more_branches_and_longer_lists_make_fewer_errors():
+def assert_fewer_errors(strong, weak):
     code = load("paper")
     sent, y, h = received(code, 4000, 0.7, True)
-    for weak, strong in ((MatchingPursuit(1), MatchingPursuit(3)), (TwoStage(1), TwoStage(4))):
-        first, second = (decode(code, y, h, decoder) != sent for decoder in (weak, strong))
-        lost, won = (first & ~second).sum(), (second & ~first).sum()
-        assert lost - won > 4 * np.sqrt(lost + won)
+    first, second = (decode(code, y, h, decoder) != sent for decoder in (weak, strong))
+    lost, won = (first & ~second).sum(), (second & ~first).sum()
+    assert lost - won > 4 * np.sqrt(lost + won)
 
 
-@pytest.mark.parametrize("name", ["paper", "svc", "ir_svc", "bsvc"])
-@pytest.mark.parametrize("decoder", ["ml", "sparse_ml", "two_stage", "matching_pursuit"])
+def test_longer_lists_make_fewer_errors():
+    assert_fewer_errors(TwoStage(4), TwoStage(1))
+
+
+@pytest.mark.parametrize("name", ["paper"])
+@pytest.mark.parametrize("decoder", ["ml", "sparse_ml", "two_stage"])
 def test_bits_come_back_in_any_batch_shape(name, decoder):
     code = load(name)
     bits = code.labels().reshape(2, 32, 6)
@@ -175,7 +163,6 @@ def test_llr_is_the_log_ratio_of_posteriors(code):
     [
         ("nr", (np.ones(16), None, "sparse_ml"), "plain table"),
         ("nr", (np.ones(16), None, "two_stage"), "plain table"),
-        ("nr", (np.ones(16), None, "matching_pursuit"), "plain table"),
         ("paper", (np.ones(16), None, TwoStage(17)), "at most 16"),
         ("paper", (np.ones(15),), "L=16"),
         ("paper", (np.ones(16), np.ones(3)), "broadcasts"),

@@ -9,9 +9,7 @@ from scmasvc_opt import (
     Channel,
     CrossEntropy,
     InputError,
-    Mpa,
     Rayleigh,
-    ScmaModel,
     SoftDecoder,
     decode,
     llr,
@@ -20,7 +18,7 @@ from scmasvc_opt import (
 )
 from tests.codes import assert_agree, complex_normal, needed, point, random_code
 
-CODE, USERS = load("paper", 4, 8), load("rotated_qam", users=3, resources=3, codewords=2)
+CODE = load("paper", 4, 8)
 
 
 def scores(y, h, noise_power):
@@ -73,7 +71,7 @@ def test_a_wrong_answer_is_named(answer):
         point(CODE, "awgn", 0, answer)
 
 
-@pytest.mark.parametrize("code", [CODE, USERS], ids=str)
+@pytest.mark.parametrize("code", [CODE], ids=str)
 def test_priors_enter_as_bayes_has_it(code):
     (y, h), labels = blocks(code), code.labels()
     prior = np.random.default_rng(1).normal(0, 2, (6, code.bits))
@@ -87,16 +85,7 @@ def test_priors_enter_as_bayes_has_it(code):
     )
 
 
-def test_on_a_tree_message_passing_with_priors_is_exact():
-    code = load("rotated_qam", indicator=[[1, 0], [1, 1], [0, 1]], codewords=4)
-    (y, h), prior = blocks(code), np.random.default_rng(1).normal(0, 2, (6, 4))
-    both = [llr(code, y, h, snr_db=3, prior=prior, decoder=rule) for rule in ("ml", "mpa")]
-    np.testing.assert_allclose(*both)
-
-
-@pytest.mark.parametrize(
-    ("code", "rule"), [(random_code(4, 3), "ml"), (USERS, "ml"), (USERS, Mpa(3))], ids=str
-)
+@pytest.mark.parametrize(("code", "rule"), [(random_code(4, 3), "ml")], ids=str)
 def test_soft_decoder_has_the_llrs_and_their_gradients(code, rule):
     soft, (y, h) = SoftDecoder(code, decoder=rule), blocks(code, 2)
     inputs = [each.requires_grad_() for each in (torch.tensor(y), torch.tensor(h), code.parts())]
@@ -136,17 +125,6 @@ def test_a_receiver_learns_with_the_code():
     before = point(start, Clipping(), 4, receiver)
     code = train(start, Clipping(), loss=loss, steps=300, restarts=1)
     assert before.bler > 0.5 and point(code, Clipping(), 4, receiver).bler < 0.01
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("per", ["word", "bit"])
-def test_learning_through_message_passing(per):
-    loss, start = (
-        CrossEntropy("awgn", snr_db=6, per=per, decoder=Mpa(3), blocks=256),
-        load("rotated_qam", users=3, resources=2),
-    )
-    code = train(ScmaModel(start), "awgn", loss=loss, steps=100, restarts=1)
-    assert point(code, "awgn", 6, "mpa").high < point(start, "awgn", 6, "mpa").low
 
 
 @pytest.mark.slow

@@ -74,11 +74,6 @@ def test_no_errors_give_an_upper_limit():
     assert "upper limit, max_samples ran out" in repr(result.curves[0])
 
 
-def test_an_unseen_loss_of_a_decoder_is_an_upper_limit_too():
-    found = point(load("paper"), "awgn", 12, "mmp", max_samples=5000)
-    assert found.upper_limit and found.bler > 1e-4 > found.low > 0
-
-
 def test_a_bler_too_small_for_a_float_is_not_zero():
     found = point(load("nr"), "awgn", 60)
     assert found.upper_limit and found.bler > 0
@@ -139,7 +134,6 @@ def test_results_print_as_escaped_tables():
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"method": "rare_event", "decoder": "mmp"}, "ML only"),
         ({"precision": 0}, "precision"),
         ({"max_samples": 0.5}, "max_samples"),
         ({"snr_db": [float("nan")]}, "snr_db"),

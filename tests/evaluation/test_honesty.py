@@ -18,17 +18,7 @@ from scmasvc_opt import (
     inspect,
     load,
 )
-from scmasvc_opt.api.goal import goal_for
-from scmasvc_opt.families.sums.constructions import trees
-from tests.codes import (
-    assert_agree,
-    covered,
-    point,
-    random_code,
-    repetition,
-    repetition_bler,
-    shown_beside,
-)
+from tests.codes import assert_agree, covered, point, random_code, repetition, repetition_bler
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -163,14 +153,3 @@ def test_messages_may_have_any_integer_type():
         )
 
     assert point(code, "awgn", 10, nearest, max_samples=8000).errors == 0
-
-
-def test_a_rate_outside_the_standard_is_marked_and_is_no_rival():
-    with pytest.warns(CodebookWarning, match="rate of 0.97"):
-        code = load("pucch2", 20, 24)
-    curve = evaluate(code, "tdl", "scl", snr_db=[], target_bler=None).curves[0]
-    assert curve.outside_standard and "outside the standard" in curve.note
-    shown = shown_beside(trees(20)[0].draw(24, 12, 0), goal_for("tdl", target_bler=0.01))
-    assert [each.code.name for each in shown] == ["linear_qpsk"]
-    with pytest.raises(InputError, match="run past the 275"):
-        load("pucch2", 6, 384, pucch={"prbs": 16, "start_prb": 274})

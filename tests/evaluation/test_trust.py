@@ -100,7 +100,7 @@ def test_repeated_words_cost_their_fair_share(channel):
     assert quiet[1].bler == pytest.approx(0.3)
 
 
-@pytest.mark.parametrize("name", ["nr", "svc"])
+@pytest.mark.parametrize("name", ["nr"])
 @pytest.mark.parametrize("snr_db", [-8, -2, 2, 8])
 def test_no_estimate_beats_sphere_packing(name, snr_db):
     code = load(name)
@@ -124,11 +124,3 @@ def test_one_close_pair_among_millions_is_found():
     distance = np.linalg.norm(code.codewords[7] - code.codewords[4000])
     alone = 2 / 4096 * float(repetition_bler(1, "awgn", 12 + 20 * np.log10(distance / 2)))
     assert_agree(point(code, "awgn", 12), alone)
-
-
-@pytest.mark.parametrize("channel", [pytest.param("awgn", marks=pytest.mark.slow), "rayleigh"])
-def test_paired_blocks_agree_with_counting(channel):
-    paired, counted = (point(load("paper"), channel, 4, "mmp", method=m) for m in ("auto", "count"))
-    assert (paired.method, counted.method) == ("paired", "count")
-    assert_agree(paired, counted)
-    assert paired.low > point(load("paper"), channel, 4).high

@@ -1,5 +1,4 @@
 import io
-import itertools
 import pickle
 import struct
 import zipfile
@@ -11,21 +10,7 @@ import scipy.io
 
 from scmasvc_opt import Codebook, InputError, load, save
 from scmasvc_opt.families.tables.constellations import PAPER_3X8
-from tests.codes import complex_normal, random_code
-
-INDICATOR = np.array(
-    [[0, 1, 1, 0, 1, 0], [1, 0, 1, 0, 0, 1], [0, 1, 0, 1, 0, 1], [1, 0, 0, 1, 1, 0]]
-)
-CUBE = 3 * complex_normal(np.random.default_rng(0), 4, 2, 6) * INDICATOR[:, None]
-
-
-def scma_figures(cube):
-    """MED of the sum of all users, and the least MPD of one, at energy 1 for a user's word."""
-    users = cube.T / np.sqrt(np.mean(np.sum(np.abs(cube) ** 2, 0)))
-    sums = np.array([np.sum(words, 0) for words in itertools.product(*users)])
-    med = min(np.linalg.norm(a - b) for a, b in itertools.combinations(sums, 2))
-    gaps = [np.abs(a - b) for words in users for a, b in itertools.combinations(words, 2)]
-    return med, min(gap[gap > 0].prod() for gap in gaps)
+from tests.codes import random_code
 
 
 def write_v73(path, **arrays):
@@ -37,66 +22,6 @@ def write_v73(path, **arrays):
         title.attrs["MATLAB_class"] = np.bytes_("char")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
-
-
-def write_workspace(path):
-    """A compressed dump with a flat copy, unrelated variables and an opaque object."""
-    others = {"flat": CUBE.reshape(4, 12), "F": INDICATOR, "snr": np.arange(7.0), "title": "mine"}
-    scipy.io.savemat(path, {"CB": CUBE, "options": {"a": 1}, **others}, do_compression=True)
-    with path.open("ab") as file:
-        file.write(
-            struct.pack("<6I", 14, 24, 6, 8, 17, 0) + struct.pack("<I", 0x10001) + b"f\0\0\0"
-        )
-
-
-def write_aff3ct(path):
-    rows = np.ascontiguousarray(CUBE.transpose(2, 0, 1)).view(float).reshape(24, 4)
-    np.savetxt(path, rows, header="6 4 2 ", comments="")
-
-
-WRITERS = {
-    "a.MAT": write_workspace,
-    "b.mat": lambda path: write_v73(path, CB=CUBE),
-    "c.cb": write_aff3ct,
-    "d.npz": lambda path: np.savez(path, anything=CUBE.astype(np.complex64), seed=3),
-    **{
-        f"{order}.npy": lambda path, order=order: np.save(path, CUBE.transpose(order))
-        for order in itertools.permutations(range(3))
-    },
-}
-
-
-@pytest.mark.parametrize("name", WRITERS)
-def test_scma_codebooks_in_any_layout(name, scmasvc, tmp_path):
-    WRITERS[name](tmp_path / name)
-    found = scmasvc("inspect", name, "json=true").json()
-    assert (found["superimposed_med"], found["user_mpd"]) == pytest.approx(
-        scma_figures(CUBE), rel=1e-5
-    )
-    assert (found["indicator"], found["girth"], found["size"]) == (INDICATOR.tolist(), 6, 64)
-    assert "6 users" in " ".join(found["read_as"]) and "scaled by" in found["read_as"][-1]
-
-
-def test_zeros_tell_equal_axes_apart_and_a_user_can_be_picked(tmp_path):
-    cube = complex_normal(np.random.default_rng(1), 4, 4, 6) * INDICATOR[:, None]
-    expected = Codebook.from_table(cube[[0, 2], :, 1].T).codewords
-    for order in itertools.permutations(range(3)):
-        np.save(tmp_path / "a.npy", cube.transpose(order))
-        np.testing.assert_allclose(load(tmp_path / "a.npy", user=1).codewords, expected)
-
-
-def test_a_dense_cube_asks_for_its_axes(tmp_path):
-    np.save(tmp_path / "a.npy", CUBE + 1)
-    with pytest.raises(InputError, match="axes="):
-        load(tmp_path / "a.npy")
-    assert load(tmp_path / "a.npy", axes=["resources", "codewords", "users"]).size == 64
-
-
-def test_too_many_users_to_superimpose_can_still_be_inspected(scmasvc):
-    np.save("a.npy", np.tile(CUBE, 3))
-    found = scmasvc("inspect", "a.npy", "json=true").json()
-    assert (found["users"], found["superimposed_med"], found["girth"]) == (18, 0, 4)
-    assert "user=0" in scmasvc("export", "a.npy", "to=a.csv").err
 
 
 @pytest.mark.parametrize(

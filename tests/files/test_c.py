@@ -16,7 +16,6 @@ from tests.codes import point
 
 CODES = [
     load("paper"),
-    load("rotated_qam"),
     scma_svc(16, 24, sections=2),
     Tree((8,) * 8, 8).draw(64, 64, 0),
 ]

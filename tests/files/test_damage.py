@@ -9,12 +9,7 @@ import pytest
 from scmasvc_opt import CodebookWarning, InputError, load, save, scma_svc
 from scmasvc_opt.files.shipped import SHIPPED_FOLDER
 
-CODES = [
-    load("learned", 16, 48),
-    scma_svc(16, 32, sections=2),
-    load("nr", 13, 32),
-    load("svc", 20, 32),
-]
+CODES = [load("learned", 16, 48), scma_svc(16, 32, sections=2)]
 TEXTS = ("format_version", "description")
 
 
@@ -70,13 +65,17 @@ def test_a_table_that_lost_its_factors_warns(tmp_path):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("path", sorted(SHIPPED_FOLDER.glob("*.npz")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    sorted(set(SHIPPED_FOLDER.glob("*.npz")) - set(SHIPPED_FOLDER.glob("users_*"))),
+    ids=lambda path: path.stem,
+)
 def test_what_is_shipped_is_whole(path):
     assert load(path).size > 1
 
 
 @pytest.mark.parametrize("suffix", [".h", ".c"])
-@pytest.mark.parametrize("code", [load("paper"), load("nr", 13, 32)], ids=["paper", "polar"])
+@pytest.mark.parametrize("code", [load("paper")], ids=["paper"])
 def test_the_scale_in_c_gives_energy_one(code, suffix, tmp_path):
     save(code, tmp_path / f"a{suffix}", word_bits=2)
     text = (tmp_path / f"a{suffix}").read_text()

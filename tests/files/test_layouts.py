@@ -6,7 +6,7 @@ import scipy.io
 import scipy.sparse
 import torch
 
-from scmasvc_opt import Codebook, InputError, ScmaCodebook, inspect, load, save
+from scmasvc_opt import Codebook, InputError, inspect, load, save
 from tests.codes import complex_normal, needed, random_code
 
 GRAPH = np.array([[0, 1, 1, 0, 1, 0], [1, 0, 1, 0, 0, 1], [0, 1, 0, 1, 0, 1], [1, 0, 0, 1, 1, 0]])
@@ -63,31 +63,6 @@ def octave(**arrays):
     return written("a.mat", text)
 
 
-def cells(tables):
-    array = np.empty(len(tables), object)
-    array[:] = list(tables)
-    return array
-
-
-USERS = {
-    "side by side": (lambda: mat(CB=CUBE.reshape(4, 24, order="F")), {}),
-    "side by side, turned": (lambda: mat(CB=CUBE.reshape(4, 24, order="F").T), {}),
-    "stacked": (lambda: plain(CUBE.transpose(2, 0, 1).reshape(24, 4)), {}),
-    "a variable each": (lambda: mat(**{f"C{j + 1}": CUBE[..., j] for j in range(6)}), {}),
-    "named variables": (
-        lambda: mat(**dict(zip("uvwxyz", np.moveaxis(CUBE, 2, 0), strict=True))),
-        {"variable": list("uvwxyz")},
-    ),
-    "pages": (
-        lambda: written(
-            "a.m", "".join(f"CB(:,:,{j + 1}) = {matlab(CUBE[..., j])};\n" for j in range(6))
-        ),
-        {},
-    ),
-    "octave": (lambda: octave(CB=CUBE), {}),
-    "struct": (lambda: mat(s={"CB": CUBE, "other": TABLE}), {"variable": "s.CB"}),
-    "cells": (lambda: mat(CB=cells(np.moveaxis(CUBE, 2, 0))), {}),
-}
 TABLES = {
     "products": (lambda: written("a.m", f"X = {matlab(TABLE)};"), {}),
     "a scale": (lambda: written("a.m", f"s = 1/sqrt(2);\nX = s*{matlab(TABLE)}; % mine"), {}),
@@ -105,13 +80,6 @@ TABLES = {
     "matrices": (lambda: npy(TABLE.T[:, None]), {"shape": [16, 3], "words": "columns"}),
     "sparse": (lambda: mat(codewords=scipy.sparse.csc_array(TABLE), H=TABLE[::-1]), {}),
 }
-
-
-@pytest.mark.parametrize("name", USERS)
-def test_multi_user_layouts(name):
-    write, options = USERS[name]
-    found = load(write(), **options).users_codewords
-    np.testing.assert_allclose(found, ScmaCodebook(CUBE.T).users_codewords)
 
 
 @pytest.mark.parametrize("name", TABLES)

@@ -107,18 +107,6 @@ def test_a_size_that_a_file_contradicts_is_not_passed_over():
             load("a.npz", **size)
 
 
-def test_aff3ct_files_have_power_one_on_a_resource_and_keep_it():
-    save(load("rotated_qam"), "a.cb")
-    numbers = np.loadtxt("a.cb", skiprows=1)
-    assert np.square(numbers).sum() / 4 / 4 == pytest.approx(1)  # over resources and codewords
-    np.savetxt("old.cb", numbers * 1.5**0.5, header="6 4 4", comments="")
-    for name in ("a.cb", "old.cb"):
-        save(load(name), "b.cb", overwrite=True)
-        np.testing.assert_allclose(np.loadtxt("b.cb", skiprows=1), numbers, atol=1e-12)
-    with pytest.warns(CodebookWarning, match="cannot decode"):
-        save(load("rotated_qam", codewords=8), "c.cb")
-
-
 CAPPED = """
 import resource, sys
 from scmasvc_opt import InputError, load

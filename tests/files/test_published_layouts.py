@@ -94,12 +94,6 @@ def test_an_alist_that_is_cut_short(tmp_path):
         load(tmp_path / "a.alist")
 
 
-def test_one_codebook_under_two_names(tmp_path):
-    cube = load("rotated_qam").users_codewords.T
-    scipy.io.savemat(tmp_path / "a.mat", {"CB": cube, "CB_best": cube})
-    assert load(tmp_path / "a.mat").users == 6
-
-
 GENERATOR = np.array([[*map(int, row)] for row in ("1000011", "0100101", "0010110", "0001111")])
 PACKED = "1000011\n0100101\n0010110\n0001111\n"
 
@@ -211,17 +205,6 @@ def test_a_hadamard_matrix_of_signs(between, tmp_path):
     (tmp_path / "had.16.txt").write_text("Order 16\n" + "\n".join(rows))
     found, _ = read_factor("spreading", str(tmp_path / "had.16.txt"), None, Options())
     np.testing.assert_array_equal(found, matrix)
-
-
-def test_one_of_more_users_than_can_be_added_up(tmp_path):
-    cube = np.zeros((16, 4, 32), complex)
-    for user in range(32):
-        cube[[user % 16, (user + 1 + user // 16) % 16], :, user] = complex_normal(RNG, 2, 4)
-    scipy.io.savemat(tmp_path / "a.mat", {"CB": cube})
-    with pytest.raises(InputError, match="user=0"):
-        load(tmp_path / "a.mat")
-    expected = Codebook.from_table(cube[3:5, :, 3].T).codewords
-    np.testing.assert_allclose(load(tmp_path / "a.mat", user=3).codewords, expected)
 
 
 WORDS = complex_normal(RNG, 8, 3).round(3)

@@ -10,13 +10,12 @@ from torch.func import functional_call, grad, hessian, jvp, vmap
 import scmasvc_opt as svc
 from scmasvc_opt.losses.pairs import ALL_PAIRS
 
-TABLE, USERS = svc.load("paper", 3, 12), svc.load("rotated_qam")
+TABLE = svc.load("paper", 3, 12)
 LOSSES = {
     "awgn": (lambda: svc.UnionBound("awgn"), TABLE),
     "rayleigh": (svc.UnionBound, TABLE),
     "rician": (lambda: svc.UnionBound(svc.Rician(3)), TABLE),
     "tdl": (lambda: svc.UnionBound("tdl"), TABLE),
-    "users": (lambda: svc.UnionBound("awgn"), USERS),
     "med": (svc.SoftMed, TABLE),
     "mpd": (svc.SoftMpd, TABLE),
     "coherence": (svc.SoftCoherence, TABLE),
@@ -28,8 +27,6 @@ LOSSES = {
 MODELS = {
     "table": lambda: svc.CodebookModel(TABLE),
     "constrained": lambda: svc.CodebookModel(TABLE, operators="diagonal", spreading="orthogonal"),
-    "users": lambda: svc.ScmaModel(USERS),
-    "mother": lambda: svc.ScmaModel(USERS, structure="mother", powers="free"),
     "sum": lambda: svc.SumModel(svc.scma_svc(16, 32, sections=2)),
     "constellation": lambda: svc.Constellation((3, 4)),
     "phases": lambda: svc.PhaseRotation(3),
@@ -46,9 +43,10 @@ def plain_gradient(loss, words, **options):
     return torch.autograd.grad(loss(words.requires_grad_()), words, **options)[0]
 
 
-@pytest.mark.parametrize("name", LOSSES)
-def test_a_second_derivative_is_right_or_raises(name):
-    build, code = LOSSES[name]
+@pytest.mark.parametrize(
+    ("name", "build", "code"), [(name, *case) for name, case in LOSSES.items()], ids=LOSSES
+)
+def test_a_second_derivative_is_right_or_raises(name, build, code):
     loss, words, step = build(), code.parts(), direction(code.parts())
     loss.adapt(words, 0.0)
     ahead, behind = (plain_gradient(copy.deepcopy(loss), words + h * step) for h in (1e-6, -1e-6))
@@ -61,9 +59,8 @@ def test_a_second_derivative_is_right_or_raises(name):
             torch.autograd.grad(slope, words, allow_unused=True)
 
 
-@pytest.mark.parametrize("name", LOSSES)
-def test_torch_func_gives_what_a_loop_over_autograd_gives(name):
-    build, code = LOSSES[name]
+@pytest.mark.parametrize(("build", "code"), LOSSES.values(), ids=LOSSES)
+def test_torch_func_gives_what_a_loop_over_autograd_gives(build, code):
     step = direction(code.parts())
     batch, looped = torch.stack([code.parts(), code.parts() + 0.1 * step]), build()
     expected = torch.stack([plain_gradient(looped, words.clone()) for words in batch])
@@ -96,9 +93,9 @@ def test_torch_func_reaches_the_parameters_of_a_receiver():
     torch.testing.assert_close(found, {name: p.grad for name, p in twin.named_parameters()})
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_a_model_pickles_and_changes_its_type_and_device(name):
-    model = MODELS[name]()
+@pytest.mark.parametrize("build", MODELS.values(), ids=MODELS)
+def test_a_model_pickles_and_changes_its_type_and_device(build):
+    model = build()
     words = model().detach().clone()
     torch.testing.assert_close(pickle.loads(pickle.dumps(model))(), words)
     single = torch.complex64 if words.is_complex() else torch.float32
@@ -110,9 +107,9 @@ def test_a_model_pickles_and_changes_its_type_and_device(name):
     assert not any(isinstance(value, torch.Tensor) for value in held)
 
 
-@pytest.mark.parametrize("name", MODELS)
-def test_an_ensemble_of_models_has_the_gradients_of_each(name):
-    model = MODELS[name]()
+@pytest.mark.parametrize("build", MODELS.values(), ids=MODELS)
+def test_an_ensemble_of_models_has_the_gradients_of_each(build):
+    model = build()
 
     def value(parameters):
         return functional_call(model, parameters, ()).flatten()[:5].real.sum()

@@ -50,7 +50,7 @@ def test_constraints_and_energy_hold_after_steps(factor, kind):
     assert not np.allclose(code.codewords, load("paper").codewords, atol=0.1)
 
 
-@pytest.mark.parametrize("name", ["paper", "cr_svc", "nr"])
+@pytest.mark.parametrize("name", ["paper", "nr"])
 @pytest.mark.parametrize("operators", ["diagonal", "unitary"])
 def test_a_model_begins_as_its_start(name, operators):
     start = load(name)

@@ -6,28 +6,11 @@ import sys
 import tomllib
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import scmasvc_opt as svc
-from scmasvc_opt.channels import as_link
-from scmasvc_opt.decoders.choosing import decoder_for
-from scmasvc_opt.registry import by_name
 
 ROOT = Path(__file__).parents[2]
-
-
-@pytest.mark.parametrize(
-    ("bits", "decoder", "cure"),
-    [(5, "mpa", "decoder=ml"), (6, "mpa", "fewer codewords"), (6, "ml", "fewer codewords")],
-)
-def test_ml_and_mpa_advise_each_other_only_where_the_other_works(bits, decoder, cure):
-    words = svc.load("paper", bits, 16).codewords
-    code = svc.ScmaCodebook(np.stack([words * np.exp(1j * user) for user in range(4)]))
-    with pytest.raises(svc.InputError, match=f"; use {cure}"):
-        decoder_for(code, as_link("awgn").bind(code), by_name(decoder))
-    if cure == "decoder=ml":
-        decoder_for(code, as_link("awgn").bind(code), by_name("ml"))
 
 
 @pytest.mark.parametrize(
@@ -69,8 +52,3 @@ def test_the_makefile_refuses_an_unsupported_python(minor, supported, tmp_path):
     done = subprocess.run(script, shell=True, cwd=tmp_path, capture_output=True, check=False)
     assert done.returncode == (0 if supported else 2)
     assert (b"3.11 to 3.13; name one" in done.stderr) != supported
-
-
-def test_operators_without_a_mother_constellation_are_refused():
-    with pytest.raises(svc.InputError, match="needs structure=mother"):
-        svc.ScmaModel(svc.load("rotated_qam"), operators="diagonal")

@@ -134,12 +134,6 @@ def test_only_work_that_stays_slow_warns_of_hours(later_seconds, warnings_given,
     assert len(caught) == warnings_given
 
 
-@pytest.mark.parametrize(("words", "warns"), [([], False), (["target_bler=null"], True)])
-def test_several_users_warn_only_of_a_null_target_that_was_typed(words, warns, scmasvc):
-    done = scmasvc("train", "users=6", "steps=0", *words)  # refused once the goal is built
-    assert "steps" in done.err and ("target_bler is null" in done.err) == warns
-
-
 def test_an_alphabet_that_the_decoder_cannot_read_is_refused_with_the_cure():
     with pytest.raises(svc.InputError, match="leave out the alphabet, or use decoder=ml"):
         svc.train(PAPER, decoder="two_stage", alphabet="qpsk")

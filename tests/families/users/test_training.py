@@ -11,6 +11,7 @@ from scmasvc_opt import (
     CodebookWarning,
     InputError,
     Rayleigh,
+    ScmaCodebook,
     ScmaModel,
     SoftMed,
     UnionBound,
@@ -20,6 +21,9 @@ from scmasvc_opt import (
     save,
     train,
 )
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.decoders.choosing import decoder_for
+from scmasvc_opt.registry import by_name
 from tests.codes import point
 
 SMALL = {"users": 3, "resources": 2}
@@ -146,3 +150,27 @@ def test_a_multi_user_code_without_its_model_is_one_table():
 def test_refusals(options, cure):
     with pytest.raises(InputError, match=cure):
         design(**options)
+
+
+@pytest.mark.parametrize(
+    ("bits", "decoder", "cure"),
+    [(5, "mpa", "decoder=ml"), (6, "mpa", "fewer codewords"), (6, "ml", "fewer codewords")],
+)
+def test_ml_and_mpa_advise_each_other_only_where_the_other_works(bits, decoder, cure):
+    words = load("paper", bits, 16).codewords
+    code = ScmaCodebook(np.stack([words * np.exp(1j * user) for user in range(4)]))
+    with pytest.raises(InputError, match=f"; use {cure}"):
+        decoder_for(code, as_link("awgn").bind(code), by_name(decoder))
+    if cure == "decoder=ml":
+        decoder_for(code, as_link("awgn").bind(code), by_name("ml"))
+
+
+def test_operators_without_a_mother_constellation_are_refused():
+    with pytest.raises(InputError, match="needs structure=mother"):
+        ScmaModel(load("rotated_qam"), operators="diagonal")
+
+
+@pytest.mark.parametrize(("words", "warns"), [([], False), (["target_bler=null"], True)])
+def test_several_users_warn_only_of_a_null_target_that_was_typed(words, warns, scmasvc):
+    done = scmasvc("train", "users=6", "steps=0", *words)  # refused once the goal is built
+    assert "steps" in done.err and ("target_bler is null" in done.err) == warns

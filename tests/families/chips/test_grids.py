@@ -15,7 +15,6 @@ ON_12 = {
     "rounded": rounded(load("shaped_bpsk", 8, 48), 6),
     "stored": load(ROOT / "tests" / "fixtures" / "codebook_v3_chips.npz"),
     "pucch3": load("pucch3", 4, 96),
-    "polar pucch3": load("pucch3", 20, 96),
     "pucch2": load("pucch2", 4, 24),
 }
 
@@ -27,9 +26,11 @@ def test_it_is_refused_wherever_it_meets_the_link(code):
             work(code, WIDE)
 
 
-@pytest.mark.parametrize("name", ["shaped_bpsk", "pucch3", "polar pucch3"])
-def test_a_file_keeps_its_grid(name, scmasvc):
-    svc.save(ON_12[name], "a.npz")
+@pytest.mark.parametrize(
+    "code", [ON_12["shaped_bpsk"], ON_12["pucch3"]], ids=lambda code: code.name
+)
+def test_a_file_keeps_its_grid(code, scmasvc):
+    svc.save(code, "a.npz")
     done = scmasvc("evaluate", "a.npz", "channel=tdl", "channel.subcarriers=24")
     assert done.status == 2 and "made for 12 subcarriers" in done.err
 

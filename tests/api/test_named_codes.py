@@ -1,25 +1,11 @@
 """Expected values come from an independent NumPy implementation, good to 0.01 dB."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from scmasvc_opt import InputError, inspect, load
 from scmasvc_opt.registry import existing_baselines
 from tests.codes import needed
-
-NAMES = ["paper", "esvc", "cr_svc", "ir_svc", "bsvc", "cwc_svc", "svc"]
-AWGN = {
-    (6, 16): dict(zip(NAMES, [3.15, 4.62, 4.57, 6.19, 4.16, 3.47, 4.60], strict=True)),
-    (8, 20): dict(zip(NAMES[:-1], [2.45, 3.98, 3.88, 4.65, 3.59, 2.83], strict=True)),
-}
-
-
-@pytest.mark.parametrize("size", AWGN)
-def test_snr_needed_on_awgn(size):
-    found = {name: needed(load(name, *size), "awgn").snr_db for name in AWGN[size]}
-    assert found == pytest.approx(AWGN[size], abs=0.03)
 
 
 @pytest.mark.parametrize(
@@ -43,22 +29,6 @@ def test_the_papers_codes_on_rayleigh():
     assert needed(load("paper", 8, 20), "rayleigh").snr_db == pytest.approx(4.87, abs=0.03)
 
 
-def test_table_1():
-    code = load("svc", 3, 8)
-    vectors = replace(code.factors, spreading=np.eye(5)).codewords() * np.sqrt(2)
-    supports = [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3), (2, 3), (0, 4), (1, 4)]
-    for number, support in enumerate(supports):
-        expected = np.zeros(5, complex)
-        expected[list(support)] = 1, 1j
-        message = code.messages([int(bit) for bit in f"{number:03b}"])
-        np.testing.assert_allclose(vectors[message], expected)
-
-
-def test_share_of_pairs_at_the_med():
-    assert inspect(load("cwc_svc"))["spectrum"][0]["share"] == pytest.approx(0.286, abs=1e-3)
-    assert 0.06 <= inspect(load("paper"))["spectrum"][0]["share"] <= 0.08
-
-
 @pytest.mark.parametrize("length", [3, 7, 12, 24])
 def test_whatever_is_built_has_the_size_and_distinct_words(length):
     codes = [(bits, code) for bits in range(1, 9) for code in existing_baselines(bits, length)]
@@ -71,11 +41,8 @@ def test_whatever_is_built_has_the_size_and_distinct_words(length):
 @pytest.mark.parametrize(
     ("name", "bits", "length", "cure"),
     [
-        ("svc", 8, 20, "length=24"),
         ("nr", 2, 16, "3 to 64"),
         ("nr", 11, 4, "repeats"),
-        ("esvc", 3, 16, "bits=4"),
-        ("bsvc", 10, 16, "length=65"),
         ("paper", 4, 2, "length=3"),
         ("learned", 7, 16, "scmasvc design"),
     ],

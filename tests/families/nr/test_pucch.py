@@ -3,7 +3,11 @@ import json
 import numpy as np
 import pytest
 
+import scmasvc_opt as svc
 from scmasvc_opt import CodebookWarning, InputError, Tdl, inspect, load
+from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.amplifier import backoff_of
+from tests import plain
 from tests.codes import ROOT
 
 CASES = json.loads((ROOT / "tests" / "fixtures" / "pucch_format2.json").read_text())["cases"]
@@ -52,3 +56,21 @@ def test_pilots_stand_in_every_third_place_and_keep_the_labels():
 def test_refusals(name, length, options, cure):
     with pytest.raises(InputError, match=cure):
         load(name, 6, length, **options)
+
+
+@pytest.mark.parametrize(("bits", "usual"), [(6, "lmmse")])
+def test_shaped_format_3_is_the_plain_one_through_the_window(bits, usual, tmp_path):
+    plain_code, shaped = (
+        load("pucch3", bits, 48, pucch={"modulation": "pi2bpsk", "shaping": a}) for a in (0, 0.28)
+    )
+    window = np.tile(1 - 0.56 * np.cos(np.pi * np.arange(12) / 6), 4) / np.sqrt(1 + 2 * 0.28**2)
+    windowed = plain_code.codewords * window
+    at_unit_energy = windowed / np.sqrt(np.mean(abs(windowed) ** 2))
+    np.testing.assert_allclose(shaped.codewords, at_unit_energy, atol=1e-9)
+    svc.save(shaped, tmp_path / "a.npz")
+    again = load(tmp_path / "a.npz")
+    np.testing.assert_allclose(again.codewords, shaped.codewords)
+    assert backoff_of(as_link(Tdl(amplifier="rapp")), again) < 0.1  # its pilots are not charged
+    sent, y, _ = plain.send(shaped, Tdl(), 25, 50, np.random.default_rng(0))
+    for decoder in ["ml", usual]:
+        assert (svc.decode(shaped, y, None, decoder, channel="tdl", snr_db=25) == sent).all()

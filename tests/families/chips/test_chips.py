@@ -1,9 +1,7 @@
-"""The amplifier, 5G's shaped waveform, and the long codes in the paper's form."""
+"""Linear codes on chips, and the amplifier that they are made for."""
 
-import json
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,14 +12,11 @@ from scmasvc_opt import InputError, Tdl, evaluate, load
 from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.amplifier import Amplifier, backoff_of
 from scmasvc_opt.codes.rounding import rounded
-from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.families.chips.c_encoder import FixedPoint
 from scmasvc_opt.families.chips.constructions import bpsk_runs, drawn, layouts, plain_psk
 from scmasvc_opt.families.chips.model import ChipModel
-from scmasvc_opt.families.chips.search import ChipSearch
 from scmasvc_opt.families.chips.spectrum import farthest_apart
 from scmasvc_opt.families.sums.constructions import Tree
-from scmasvc_opt.training import baselines
 from tests import plain
 from tests.codes import ROOT, complex_normal
 
@@ -102,24 +97,6 @@ def test_a_curve_behind_it_is_ranked_by_its_saturated_power():
 def test_what_cannot_be_done_is_refused(work, message):
     with pytest.raises(InputError, match=message):
         work()
-
-
-@pytest.mark.parametrize("bits", [6, 13])
-def test_shaped_format_3_is_the_plain_one_through_the_window(bits, tmp_path):
-    plain_code, shaped = (
-        load("pucch3", bits, 48, pucch={"modulation": "pi2bpsk", "shaping": a}) for a in (0, 0.28)
-    )
-    window = np.tile(1 - 0.56 * np.cos(np.pi * np.arange(12) / 6), 4) / np.sqrt(1 + 2 * 0.28**2)
-    windowed = plain_code.codewords * window
-    at_unit_energy = windowed / np.sqrt(np.mean(abs(windowed) ** 2))
-    np.testing.assert_allclose(shaped.codewords, at_unit_energy, atol=1e-9)
-    svc.save(shaped, tmp_path / "a.npz")
-    again = load(tmp_path / "a.npz")
-    np.testing.assert_allclose(again.codewords, shaped.codewords)
-    assert backoff_of(as_link(HANDSET), again) < 0.1  # its pilots are not charged
-    sent, y, _ = plain.send(shaped, Tdl(), 25, 50, np.random.default_rng(0))
-    for decoder in ["ml", "scl" if bits > 11 else "lmmse"]:
-        assert (svc.decode(shaped, y, None, decoder, channel="tdl", snr_db=25) == sent).all()
 
 
 @pytest.mark.parametrize("code", CODES.values(), ids=CODES)
@@ -228,57 +205,6 @@ def test_a_table_learns_low_peaks():
     start = svc.Codebook.from_table(complex_normal(np.random.default_rng(0), 16, 24))
     code = svc.train(start, HANDSET, **settings)
     assert backoff_of(as_link(HANDSET), code) < 0.5 < 3 < backoff_of(as_link(HANDSET), start)
-
-
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::scmasvc_opt.CodebookWarning")
-def test_the_peaks_of_a_sum_can_be_limited():
-    start = svc.scma_svc(16, 24, sections=2)
-    assert svc.inspect(start)["waveform_papr_db"] > 10
-    code = svc.train(start, "awgn", target_bler=0.1, steps=150, max_waveform_papr_db=8)
-    waveform = abs(np.fft.ifft(code.codewords.reshape(-1, 12), 96)) ** 2
-    assert 10 * np.log10(waveform.max() / waveform.mean()) <= 8
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("brief_reports")
-def test_a_design_behind_it_is_shown_beside_its_rivals_and_resumes(scmasvc):
-    words = ["design", "bits=12", "length=48", "channel=tdl", "channel.amplifier=rapp"]
-    words += ["target_bler=0.1", "effort=quick", "precision=0.3", "out=a"]
-    done = scmasvc(*words)
-    assert done.status == 0 and "net gain" in done.out, done.err
-    curves = {c["codebook"]: c for c in json.loads(Path("a/result.json").read_text())["curves"]}
-    assert {"pucch3 shaped", "pucch3", "shaped_bpsk"} < set(curves)
-    assert curves["designed"]["backoff_db"] < 0.3 and curves["designed"]["net_gain_db"] > 0
-    first = load("a")
-    assert scmasvc(*words, "resume=true").status == 0
-    assert (load("a").codewords == first.codewords).all()
-    assert scmasvc("export", "a", "to=a.c").status == 0
-
-
-@pytest.mark.slow
-@pytest.mark.usefixtures("brief_reports", "scmasvc")
-@pytest.mark.filterwarnings("error:Data has no positive values")
-def test_a_rival_that_wins_unchanged_keeps_its_back_off_and_is_measured_once(monkeypatch):
-    def the_rival(*task):
-        return [code for code in offered(*task) if code.name == "pucch3 shaped"]
-
-    def noted(estimator, *rest):
-        measured.add(estimator.codebook.name)
-        return measure(estimator, *rest)
-
-    measured, measure, offered = set(), RateEstimator.measure, baselines._offered
-    monkeypatch.setattr(ChipSearch, "run", lambda *_: [])
-    monkeypatch.setattr(baselines, "_offered", the_rival)
-    monkeypatch.setattr(RateEstimator, "measure", noted)
-    link, aim = svc.Tdl(amplifier="rapp"), {"target_bler": 0.1, "precision": 0.3}
-    svc.design(17, 48, link, effort="quick", out="a", **aim)
-    assert "pucch3 shaped" in measured and "designed" not in measured
-    curves = {c["codebook"]: c for c in json.loads(Path("a/result.json").read_text())["curves"]}
-    (stored,) = svc.evaluate(load("a"), link, **aim).curves
-    for key in ("required_snr_db", "backoff_db"):
-        assert curves["designed"][key] == curves["pucch3 shaped"][key]
-        assert getattr(stored, key) == pytest.approx(curves["designed"][key])
 
 
 def test_the_generator_that_is_picked_has_the_fewest_close_pairs():

@@ -1,8 +1,5 @@
 """Sums of sections: their words, files, receiver and training."""
 
-import json
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -55,9 +52,7 @@ def by_the_description(file, bits):
     return x
 
 
-@pytest.mark.parametrize(
-    "code", [TREE, PLAIN, WIDE, load("nr", 24, 32), load("svc", 24, 32, sparsity=4)], ids=repr
-)
+@pytest.mark.parametrize("code", [TREE, PLAIN, WIDE], ids=repr)
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 def test_files_hold_the_whole_code(code, suffix, tmp_path):
     save(code, tmp_path / f"a{suffix}")
@@ -134,14 +129,6 @@ def test_the_bound_on_ml_and_undetected_errors():
     assert strict.low > exact.points[0].high
 
 
-def test_the_default_target_is_one_that_counting_reaches(scmasvc):
-    words = ["evaluate", "nr", "bits=13", "length=12", "channel=awgn", "decoder=scl", "snr_db=[]"]
-    done = scmasvc(*words, "max_samples=3e4")
-    assert "the target is BLER 0.001" in done.err and "for BLER 0.001" in done.out
-    done = scmasvc(*words, "target_bler=1e-5", "max_samples=1e4")
-    assert "the target is" not in done.err and "1e-05 cannot be counted" in done.out
-
-
 def test_tilted_fades_agree_with_counting():
     tilted, counted = (
         point(TREE, LINK, 6, Beam(4), method=m, precision=0.1) for m in ("auto", "count")
@@ -157,40 +144,6 @@ def test_training_improves_a_sum_and_keeps_it_level():
     assert inspect(code, LINK)["ripple_db"] <= 1 and all(s.factors for s in code.sections)
 
 
-@pytest.mark.slow
-@pytest.mark.usefixtures("brief_reports")
-def test_the_commands_take_a_long_code(scmasvc):
-    link = ["channel=tdl", "target_bler=0.1"]
-    done = scmasvc(
-        "design", "bits=17", "length=24", *link, "effort=quick", "precision=0.2", "out=a"
-    )
-    curves = json.loads(Path("a/result.json").read_text())["curves"]
-    assert [(curve["codebook"], curve["decoder"].partition("(")[0]) for curve in curves] == [
-        ("pucch2", "near_ml"),
-        ("linear_qpsk", "beam"),
-        ("pucch2 (usual)", "scl"),
-        ("designed", "beam"),
-    ]
-    assert done.out.count(f"{curves[-1]['required_snr_db']:.2f}") == 2 and curves[-1]["gain_db"] > 0
-    assert (
-        scmasvc(
-            "design",
-            "bits=17",
-            "length=24",
-            *link,
-            "effort=quick",
-            "precision=0.2",
-            "out=a",
-            "resume=true",
-        ).status
-        == 0
-    )
-    assert scmasvc("inspect", "a", "json=true").json()["ripple_db"] <= 1
-    assert scmasvc("train", "bits=8", "length=12", "sections=2", "steps=25", *link).status == 0
-    words = ["pucch2", "a", "bits=17", "length=24", "decoder=[scl,beam]", "decoder.width=4"]
-    assert "beam(width=4)" in scmasvc("evaluate", *words, *link, "precision=0.3", "snr_db=[]").out
-
-
 @pytest.mark.parametrize(
     ("call", "cure"),
     [
@@ -201,7 +154,6 @@ def test_the_commands_take_a_long_code(scmasvc):
         (lambda: design(24, 96, loss="med"), "leave out"),
         (lambda: point(WIDE, "awgn", 0, "ml"), "decoder=beam"),
         (lambda: point(load("nr"), "awgn", 0, "beam"), "decoder=ml"),
-        (lambda: load("nr", 64, 24), "larger length"),
     ],
 )
 def test_refusals(call, cure):
@@ -223,3 +175,13 @@ def test_a_crossing_from_the_curves_own_points_agrees_with_a_search_and_saves_po
     assert len(looks) <= 4
     deviation_db = np.hypot(placed.margin_db, searched.margin_db) / 2
     assert abs(placed.required_snr_db - searched.required_snr_db) < 4 * deviation_db
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::scmasvc_opt.CodebookWarning")
+def test_the_peaks_of_a_sum_can_be_limited():
+    start = scma_svc(16, 24, sections=2)
+    assert inspect(start)["waveform_papr_db"] > 10
+    code = train(start, "awgn", target_bler=0.1, steps=150, max_waveform_papr_db=8)
+    waveform = abs(np.fft.ifft(code.codewords.reshape(-1, 12), 96)) ** 2
+    assert 10 * np.log10(waveform.max() / waveform.mean()) <= 8

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from scmasvc_opt import Beam, NearMl, decode, llr, load
+from scmasvc_opt import Beam, decode, llr, load
 from tests.codes import complex_normal
 
 TREE = load("learned", 16, 48)
@@ -16,16 +16,7 @@ def received(code, snr_db, count):
     return bits, code.encode(bits) + 10 ** (-snr_db / 20) * complex_normal(rng, count, code.length)
 
 
-@pytest.mark.parametrize(
-    ("code", "decoder", "snr_db", "count"),
-    [
-        (TREE, "beam", -4, 600),
-        (load("nr", 24, 48), "scl", -0.5, 3000),
-        (load("nr", 24, 48), NearMl(16), -2, 600),
-        (load("svc", 18, 48), "mmp", -1, 1500),
-    ],
-    ids=["beam", "scl", "near_ml", "mmp"],
-)
+@pytest.mark.parametrize(("code", "decoder", "snr_db", "count"), [(TREE, "beam", -4, 600)])
 def test_bits_are_wrong_as_often_as_their_llrs_say(code, decoder, snr_db, count):
     bits, y = received(code, snr_db, count)
     ratios = llr(code, y, snr_db=snr_db, decoder=decoder)
@@ -47,31 +38,10 @@ def test_the_extrinsic_llr_of_a_known_bit_is_that_of_ml():
     assert ((beam < 0) == bits[:, 3]).all() and np.median(abs(beam - exact)) < 0.5
 
 
-@pytest.mark.parametrize(("code", "decoder"), [(TREE, Beam(2)), (load("nr", 24, 48), "scl")])
+@pytest.mark.parametrize(("code", "decoder"), [(TREE, Beam(2))])
 def test_priors_find_a_word_that_the_search_alone_loses(code, decoder):
     bits, y = received(code, -7, 100)
     prior = 20.0 * (1 - 2 * bits)
     prior[:, :2] = 0
     assert (decode(code, y, decoder=decoder, bits=True) != bits).any(1).mean() > 0.5
     assert ((llr(code, y, snr_db=-7, prior=prior, decoder=decoder) < 0) != bits).mean() < 0.002
-
-
-@pytest.mark.parametrize("decoder", ["scl", "near_ml"])
-def test_an_empty_buffer_is_refused(decoder):
-    code = load("nr", 24, 48)
-    assert decode(code, [np.zeros(48), code.words(np.array(0))], decoder=decoder).tolist() == [
-        -1,
-        0,
-    ]
-
-
-def test_the_inverse_of_unique_may_have_two_axes(monkeypatch):
-    """It has in NumPy 2.0.0."""
-    unique, code = np.unique, load("nr", 24, 48)
-
-    def as_in_that_release(array, **settings):
-        found = unique(array, **settings)
-        return (found[0], found[1][None]) if settings.get("return_inverse") else found
-
-    monkeypatch.setattr(np, "unique", as_in_that_release)
-    assert decode(code, code.words(np.array(77)), decoder="near_ml") == 77

@@ -1,0 +1,71 @@
+"""Matching pursuit, and the evaluation of a decoder that is not ML."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+from scmasvc_opt import InputError, MatchingPursuit, decode, evaluate, load
+from tests.codes import assert_agree, point
+from tests.decoders import test_decoders, test_soft_values
+from tests.decoders.test_decoders import assert_fewer_errors, received
+
+
+def test_one_branch_is_orthogonal_matching_pursuit():
+    code = load("svc", 6, 16)
+    _, y, h = received(code, 200, 0.7, True)
+    patterns, checked = code.factors.patterns.tolist(), 0
+    for y_row, h_row, decided in zip(y, h, decode(code, y, h, MatchingPursuit()), strict=True):
+        phi, support, residual = h_row[:, None] * code.factors.dictionary, [], y_row
+        for _ in range(2):
+            support.append((np.abs(phi.conj().T @ residual) / np.linalg.norm(phi, axis=0)).argmax())
+            residual = y_row - phi[:, support] @ np.linalg.lstsq(phi[:, support], y_row)[0]
+        if sorted(support) in patterns:
+            assert patterns[decided] == sorted(support)
+            checked += 1
+    assert checked > 150
+
+
+def test_more_branches_make_fewer_errors():
+    assert_fewer_errors(MatchingPursuit(3), MatchingPursuit(1))
+
+
+@pytest.mark.parametrize(
+    ("name", "decoder"),
+    [
+        ("paper", "matching_pursuit"),
+        *itertools.product(
+            ["svc", "ir_svc", "bsvc"], ["ml", "sparse_ml", "two_stage", "matching_pursuit"]
+        ),
+    ],
+)
+def test_bits_come_back_in_any_batch_shape(name, decoder):
+    test_decoders.test_bits_come_back_in_any_batch_shape(name, decoder)
+
+
+def test_a_plain_table_is_refused():
+    with pytest.raises(InputError, match="plain table"):
+        decode(load("nr"), np.ones(16), None, "matching_pursuit")
+
+
+def test_bits_are_wrong_as_often_as_their_llrs_say():
+    code = load("svc", 18, 48)
+    test_soft_values.test_bits_are_wrong_as_often_as_their_llrs_say(code, "mmp", -1, 1500)
+
+
+def test_rare_events_are_refused_without_fades():
+    with pytest.raises(InputError, match="ML only"):
+        evaluate(load("paper"), method="rare_event", decoder="mmp")
+
+
+def test_an_unseen_loss_of_a_decoder_is_an_upper_limit_too():
+    found = point(load("paper"), "awgn", 12, "mmp", max_samples=5000)
+    assert found.upper_limit and found.bler > 1e-4 > found.low > 0
+
+
+@pytest.mark.parametrize("channel", [pytest.param("awgn", marks=pytest.mark.slow), "rayleigh"])
+def test_paired_blocks_agree_with_counting(channel):
+    paired, counted = (point(load("paper"), channel, 4, "mmp", method=m) for m in ("auto", "count"))
+    assert (paired.method, counted.method) == ("paired", "count")
+    assert_agree(paired, counted)
+    assert paired.low > point(load("paper"), channel, 4).high
