@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,6 +19,7 @@ from scmasvc_opt.foundation.text_table import flattened
 
 _MARKS = ("result.json", CHECKPOINT_FILE, "config.yaml", ".lock")
 _NO_SETTINGS = ("out", "resume", "overwrite", "device", "name", "labels", "input file", DEFINITIONS)
+_SEED = re.compile(r",? ?\bseed=(\d+)")
 _COPIED = (
     "channel", "decoder", "target_bler", "target_ber", "false_alarm", "max_undetected",
     "required_snr_db", "required_low_db", "required_high_db", "required_ebn0_db", "required_ml_db",
@@ -27,12 +29,19 @@ _COPIED = (
 
 @dataclass(frozen=True)
 class StoredRun:
-    """`settings` have dotted keys. `rows` has one for each curve, and is empty unless finished."""
+    """A run as a report sees it.
+
+    Attributes:
+        settings: They have dotted keys.
+        rows: One for each curve. It is empty unless the run is finished.
+        sweep: The folder of its sweep, or its own.
+    """
 
     folder: Path
     status: str
     settings: dict[str, Any] = field(default_factory=dict)
     rows: list[dict[str, Any]] = field(default_factory=list)
+    sweep: Path | None = None
 
 
 def _settings(folder: Path) -> dict[str, Any]:
@@ -41,7 +50,7 @@ def _settings(folder: Path) -> dict[str, Any]:
         found = flattened(yaml.safe_load((folder / "config.yaml").read_bytes()))
     elif (folder / CHECKPOINT_FILE).exists():  # a run from Python
         found = read_checkpoint(folder / CHECKPOINT_FILE)[0]
-        found.pop("channel", None)  # its curves have the channel's settings
+        found |= {"start": found.get("input file"), "channels": found.pop("channel", None)}
     named = {
         k.removesuffix("._target_"): v.rpartition(".")[2].lower()
         for k, v in found.items()
@@ -58,9 +67,7 @@ def _settings(folder: Path) -> dict[str, Any]:
         for k, v in (own | named).items()
         if not (k.startswith("loss.") and k[5:] in own | named)
     }
-    return {
-        key: str(value) if isinstance(value, list | dict) else value for key, value in kept.items()
-    }
+    return kept
 
 
 def _labels(folder: Path, names: Sequence[str]) -> dict[str, str]:
@@ -74,11 +81,25 @@ def _labels(folder: Path, names: Sequence[str]) -> dict[str, str]:
     )
 
 
-def _identity(curve: dict[str, Any], result: dict[str, Any]) -> str:
+def _link_keys(curve: dict[str, Any], settings: dict[str, Any], number: int) -> dict[str, str]:
+    """Return all that is known of the settings of a curve's channel, the run's `number`-th.
+
+    A measured channel, or one of a user's, has them only in the config, or as a digest.
+    """
+    own = {f"channel.{key}": value for key, value in curve.get("channel_settings", {}).items()}
+    if not own and "channel.names" not in settings:
+        own = {key: value for key, value in settings.items() if key.startswith("channel.")}
+    if (digest := (settings.get("channels") or [None] * (number + 1))[number]) != curve["channel"]:
+        own["channel.digest"] = digest
+    return {key: str(value) for key, value in own.items() if value is not None}
+
+
+def _identity(curve: dict[str, Any], result: dict[str, Any], link_keys: dict[str, str]) -> str:
     """What is the same wherever runs have measured one fixed code alike."""
-    keys = ("codebook", "size", "length", "channel_settings", *_COPIED[:6])
+    keys = ("codebook", "size", "length", *_COPIED[:6])
     metrics = result["metrics"][curve["codebook"]]
-    return fingerprint([curve.get(key) for key in keys], metrics["med"], metrics["papr_db"])
+    measured = [curve.get(key) for key in keys], sorted(link_keys.items())
+    return fingerprint(*measured, metrics["med"], metrics["papr_db"])
 
 
 def _intervals(curve: dict[str, Any], first: dict[str, Any]) -> dict[str, float | None]:
@@ -97,8 +118,13 @@ def _intervals(curve: dict[str, Any], first: dict[str, Any]) -> dict[str, float 
     return ends
 
 
-def _rows(result: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
+def _rows(
+    result: dict[str, Any], folder: Path, settings: dict[str, Any]
+) -> Iterator[dict[str, Any]]:
     curves = result["curves"]
+    channels = list(dict.fromkeys(curve["channel"] for curve in curves))
+    but_seed = {k: str(v) for k, v in settings.items() if k.rpartition(".")[2] != "seed"}
+    experiment = fingerprint(sorted(but_seed.items()))
     labels = _labels(folder, list(dict.fromkeys(curve["codebook"] for curve in curves)))
     new = "designed" if "front" in result else "learned"
     for curve in curves:
@@ -107,11 +133,20 @@ def _rows(result: dict[str, Any], folder: Path) -> Iterator[dict[str, Any]]:
         row = {key: curve.get(key) for key in _COPIED}
         # A sweep names each job's code after its values, and all of those are one series.
         is_new = "history" in result and curve["codebook"] == curves[-1]["codebook"]
+        code = new if is_new and "=" in curve["codebook"] else curve["codebook"]
+        # A code of a sweep, or one that was drawn at random, has its own seed in its name.
+        seed = _SEED.search(code)
+        link_keys = _link_keys(curve, settings, channels.index(curve["channel"]))
+        is_baseline = "history" in result and not is_new
         row |= {
             "codebook": curve["codebook"],
-            "code": new if is_new and "=" in curve["codebook"] else curve["codebook"],
+            "code": code,
+            "seedless": _SEED.sub("", code).strip(", ").replace("()", "") or new,
+            "code_seed": int(seed[1]) if seed else settings.get("seed"),
+            "experiment_id": experiment,
+            "link_keys": link_keys,
             "reconstructed": curve["reconstructed"],
-            "baseline": _identity(curve, result) if "history" in result and not is_new else None,
+            "baseline": _identity(curve, result, link_keys) if is_baseline else None,
             "bits": int(bits) if bits.is_integer() else bits,
             "length": curve["length"],
             "label": labels.get(curve["codebook"]),
@@ -131,7 +166,11 @@ def _as_typed(settings: dict[str, Any], swept: Mapping[str, str]) -> dict[str, A
     }
     groups = {key for key in options if any(other.startswith(f"{key}.") for other in settings)}
     groups |= options.keys() & {"experiment"}
-    kept = {k: v for k, v in settings.items() if k.partition(".")[0] not in groups or k in swept}
+    kept = {
+        key: str(value) if isinstance(value, list | dict) else value
+        for key, value in settings.items()
+        if (key.partition(".")[0] not in groups or key in swept) and key != "channels"
+    }
     return kept | {key: swept[key] for key in groups}
 
 
@@ -139,11 +178,14 @@ def _stored_run(folder: Path) -> StoredRun:
     try:
         settings = _settings(folder)
         if not (folder / "result.json").exists():
-            return StoredRun(folder, "unfinished", settings)
+            return StoredRun(folder, "unfinished", _as_typed(settings, {}))
         result = json.loads((folder / "result.json").read_bytes())
-        settings = _as_typed(settings, result.get("swept", {})) | {"version": result.get("version")}
-        return StoredRun(folder, "finished", settings, list(_rows(result, folder)))
-    except (ValueError, KeyError, TypeError, AttributeError, yaml.YAMLError):
+        settings |= {"version": result.get("version")}
+        rows, place = list(_rows(result, folder, settings)), folder.resolve()
+        is_job = "swept" in result or place.with_name("multirun.yaml").exists()
+        typed = _as_typed(settings, result.get("swept", {}))
+        return StoredRun(folder, "finished", typed, rows, place.parent if is_job else place)
+    except (ValueError, LookupError, TypeError, AttributeError, yaml.YAMLError):
         return StoredRun(folder, "unreadable")
 
 

@@ -1,31 +1,21 @@
 """Every point of an evaluation as a row of a CSV file."""
 
-import csv
-import io
 from dataclasses import fields
 
 from scmasvc_opt.evaluation.results import Evaluation, Point
-
-_OF_THE_CURVE = ("false_alarm", "max_undetected", "required_ml_db")
-
-
-def as_cell(name: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula. An apostrophe marks text."""
-    return "'" + name if name.lstrip()[:1] in ("=", "+", "-", "@") or name[:1] in "\t\r" else name
+from scmasvc_opt.foundation.text_table import as_csv
 
 
 def points_csv(evaluation: Evaluation) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text)
-    names = [entry.name for entry in fields(Point) if entry.name != "users"]
-    writer.writerow(["codebook", "channel", "decoder", "required_snr_db", *names, *_OF_THE_CURVE])
+    """Return the CSV text. The BER of each bit has a column of its own, such as `ber_bit_0`."""
+    rows, bits = [], dict[str, float]()
     for curve in evaluation.curves:
-        labels = (
-            *map(as_cell, (curve.codebook, curve.channel, curve.decoder)),
-            curve.required_snr_db,
-        )
-        last = [getattr(curve, name) for name in _OF_THE_CURVE]
-        writer.writerows(
-            (*labels, *(getattr(p, name) for name in names), *last) for p in curve.points
-        )
-    return text.getvalue()
+        for point in curve.points:
+            rates = {
+                f"ber_bit_{bit}": ber for bit, ber in enumerate(vars(point).get("ber_by_bit") or ())
+            }
+            rows.append(vars(curve) | vars(point) | rates)
+            bits |= rates
+    names = [entry.name for entry in fields(Point) if entry.name not in ("users", "ber_by_bit")]
+    before = "codebook", "channel", "decoder", "required_snr_db"
+    return as_csv([*before, *names, "false_alarm", "max_undetected", "required_ml_db", *bits], rows)

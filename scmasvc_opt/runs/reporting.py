@@ -6,13 +6,24 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from scmasvc_opt.files.atomic import require_writable, write_text
-from scmasvc_opt.files.report_files import REPORT_FILES, free_report_folder, record_report
-from scmasvc_opt.files.results import stored_runs
+from scmasvc_opt.files.report_files import free_report_folder, record_report
+from scmasvc_opt.files.results import StoredRun, stored_runs
 from scmasvc_opt.files.run_folder import Source
 from scmasvc_opt.foundation.errors import InputError, require_flag, warn
-from scmasvc_opt.reporting.study import Study
+from scmasvc_opt.reporting.ranking import Ranking
+from scmasvc_opt.reporting.series import Series
+from scmasvc_opt.reporting.study import Study, is_number, settings_of, varying_keys
 from scmasvc_opt.reporting.style import Labels
+
+
+def _usual_x(runs: Sequence[StoredRun]) -> str | None:
+    """Return the number that a sweep varies, or in which alone the runs differ, seeds aside."""
+    settings = settings_of(runs)
+    keys = [key for key in varying_keys(settings) if key != "seed"]
+    numeric = [key for key in keys if all(is_number(each.get(key)) for each in settings)]
+    is_sweep = len({run.sweep for run in runs if run.rows}) == 1
+    are_related = is_sweep or len(keys) == 1 or keys == ["bits", "length"]
+    return numeric[0] if numeric and are_related else None
 
 
 def report(
@@ -26,15 +37,20 @@ def report(
 ) -> Study:
     """Join finished runs and sweeps in report.csv, .tex, .png and .pdf. Nothing is measured again.
 
+    Runs that differ only in their seed are repeats, with a mean, a standard deviation, a best and
+    a count. Without an `x`, codes are ranked within groups that were measured alike.
+
     Args:
         folders: Of runs or sweeps. Those that are unfinished, or differ in their target, are named.
-        x: `bits`, `length`, or any key such as `channel.antennas`. By default the one that varies.
+        x: `bits`, `length`, or any key such as `channel.antennas`. By default the number that a
+            sweep varies, or in which alone the runs differ. `seed` shows each run by itself.
         y: `required_snr_db`, or `gain_db` over the first code of each run. Behind an amplifier
             there are also `required_saturated_db`, which is then the default, and `net_gain_db`.
         out: The folder for the files. By default the first of `folders`, whose report is renewed.
             If you have written or edited a file of these names there, it is `report/` within it.
         overwrite: Replace the files of these names in `out`.
         labels: The text for each code, in their order or by name. By default that of its run.
+            It may also be the text for each series or row.
 
     Returns:
         The study, with its `rows`, `notes`, `table()` and `figure()`. It prints as its table.
@@ -46,7 +62,8 @@ def report(
     if not sources:
         raise InputError("the list of folders is empty; name at least one")
     overwrite, runs = require_flag("overwrite", overwrite), stored_runs(sources)
-    study = Study(runs, x, y, labels)
+    x = _usual_x(runs) if x is None else str(x)
+    study = (Ranking if x is None else Series)(runs, x, y, labels)
     for run in runs:
         if not run.rows:
             warn(f"the run in {run.folder} is {run.status}")
@@ -54,13 +71,6 @@ def report(
         folder = free_report_folder(Path(os.path.expanduser(sources[0])))
     else:
         folder = Path(os.path.expanduser(out))
-    for name in REPORT_FILES:
-        require_writable(folder / name, overwrite or out is None)
-    figure = study.figure()
-    write_text(folder / "report.csv", study.csv())
-    write_text(folder / "report.tex", study.latex())
-    figure.write(folder / "report.png")
-    figure.write(folder / "report.pdf")
+    study.write(folder, "report", overwrite or out is None)
     record_report(folder)
-    study.notes.append(f"Files in {folder}: {', '.join(REPORT_FILES)}")
     return study

@@ -77,8 +77,8 @@ def test_a_report_keeps_decoders_apart_and_takes_labels(scmasvc):
     for bits, decoder in ((4, "lmmse"), (5, "ml")):
         words = f"bits={bits}", f"decoder={decoder}", "labels=[5G]", f"out={bits}"
         assert scmasvc(*EVALUATE, *words).status == 0
-    assert list(report(["4", "5"]).table().header) == ["bits", "5G, lmmse", "5G, ml"]
-    gains = report(["4", "5"], y="gain_db", labels=["F2"])
+    assert list(report(["4", "5"], "bits").table().header) == ["bits", "5G, lmmse", "5G, ml"]
+    gains = report(["4", "5"], "bits", y="gain_db", labels=["F2"])
     assert "F2 under lmmse or F2 under ml" in gains.conditions
 
 
