@@ -6,12 +6,9 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import FormerChannel
 from scmasvc_opt.channels.amplifier import amplifier_of, without_amplifier
 from scmasvc_opt.channels.impairments import Neighbour
 from scmasvc_opt.channels.knowledge import Csi, Received
-from scmasvc_opt.channels.knowledge import block_count as block_count
-from scmasvc_opt.channels.knowledge import device_of as device_of
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.own import RUNNING, OwnArrival, OwnLaw, OwnPairs, OwnPowers
 from scmasvc_opt.channels.pairs import PairLaw
@@ -24,7 +21,7 @@ from scmasvc_opt.foundation.randomness import Draws
 _LAWS = ("draw_powers", "arrive", "send", "log_likelihood")  # the mathematics follows from these
 
 
-class Channel(Defined, FormerChannel):
+class Channel(Defined):
     """A link from words of L complex symbols to whatever the receiver has.
 
     `send` and `log_likelihood` allow counting errors under ML. `log_overlap` adds the union

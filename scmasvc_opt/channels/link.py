@@ -10,7 +10,6 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.abilities import FormerLink
 from scmasvc_opt.channels.knowledge import Csi, Knowledge, Received, rows_of
 from scmasvc_opt.channels.pairs import ExactPairs, PairLaw, send_over_gains
 from scmasvc_opt.channels.propagation import Propagation
@@ -72,7 +71,7 @@ class Impairment:
 
 
 @dataclass(frozen=True, eq=False)
-class Link(Derived, FormerLink):
+class Link(Derived):
     """All that lies between an encoder and a decoder. A `Channel` builds one.
 
     Attributes:
@@ -208,7 +207,6 @@ def has_deep_fades(link: Link) -> bool:
 
 def is_noncoherent(link: Link) -> bool:
     """Return whether the receiver knows only the covariance of h."""
-    link = getattr(link, "_built_in") if isinstance(link.csi, str) else link  # noqa: B009  # FORMER
     return link.propagation.is_diagonal and not link.csi.has_gains
 
 

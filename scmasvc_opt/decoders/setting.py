@@ -8,7 +8,6 @@ from functools import cached_property, partial
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.knowledge import Knowledge, Received, rows_of
 from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.arrays import Encoder
@@ -42,9 +41,6 @@ class Setting:
     live: Tensor | None = None
     is_guess: bool = False
     model: Trainable | None = None
-
-    def __post_init__(self) -> None:  # FORMER
-        vars(self)["channel"] = as_link(self.channel)
 
     @cached_property
     def parts(self) -> Tensor:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.union_bounds import union_bound
 from scmasvc_opt.codes.codebook import Codebook
@@ -31,7 +30,6 @@ class RateEstimator(Subject):
     """Measures its subject by the first method that applies."""
 
     def __post_init__(self) -> None:
-        vars(self)["channel"] = as_link(self.channel)  # FORMER
         self.refusals.require(self.codebook, self.link, self.decoder)
         self._method  # noqa: B018 (it refuses a method that does not apply)
 

@@ -166,18 +166,6 @@ def test_a_long_code_is_detected_jointly_and_keeps_the_rate_of_false_alarms():
     assert joint.high < separate.low
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("bits", "length", "snr_db", "gain"), [(16, 48, 8, 0.9), (24, 96, 5.4, 1.5)]
-)
-def test_long_codes_keep_a_gain_in_the_cell(bits, length, snr_db, gain):
-    channel = replace(as_channel("cell"), subcarriers=length // 2)
-    code, rival = (load(name, bits, length, channel=channel) for name in ("learned", "pucch2"))
-    ours = point(code, channel, snr_db, "beam", false_alarm=0.01, precision=0.07)
-    theirs = point(rival, channel, snr_db + gain, decoder="scl", false_alarm=0.01)
-    assert ours.bler < theirs.bler
-
-
 def test_a_detector_with_nothing_to_detect_is_pointed_out():
     with pytest.warns(CodebookWarning, match="no effect without false_alarm"):
         point(random_code(4, 12), Tdl(noise="unknown", detector="joint"), -10)

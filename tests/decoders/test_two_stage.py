@@ -11,6 +11,7 @@ import torch
 
 import scmasvc_opt as svc
 from scmasvc_opt import InputError, TwoStage, evaluate, load
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.rare_event import estimate_errors
@@ -128,7 +129,7 @@ class Replayed:
 
 @pytest.mark.slow
 def test_a_deep_point_under_fading_is_quick_and_its_intervals_cover():
-    estimator = RateEstimator(load("paper"), svc.Rayleigh(), TwoStage(3))
+    estimator = RateEstimator(load("paper"), as_link(svc.Rayleigh()), TwoStage(3))
     sampler = estimator.own_sampler(estimator.setting(12.3, torch.float32))
     logs = torch.cat([sampler.errors(1024, stream(0, n))[0].double() for n in range(250)])
     replayed = Replayed(logs)
@@ -169,7 +170,7 @@ def test_tries_far_along_a_rivals_space_add_nothing(monkeypatch):
     def log_weights(steps):
         monkeypatch.setattr(near_points, "_agreeing_steps", lambda *_: steps)
         generator = torch.Generator().manual_seed(0)
-        return near_points.near_points(words, basis, 0.3, svc.Rayleigh(), generator)[1]
+        return near_points.near_points(words, basis, 0.3, as_link("rayleigh").pairs, generator)[1]
 
     assert (log_weights(far) - log_weights(far * torch.inf)).abs().max() < 1e-4
 

@@ -11,6 +11,7 @@ import torch
 import scmasvc_opt as svc
 from scmasvc_opt import Awgn, NearMl, Tdl, decode, evaluate, load
 from scmasvc_opt.api.goal import goal_for
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
@@ -52,7 +53,7 @@ def test_the_words_equal_the_vectors(case):
     ("bits", "snr_db"), [(12, -2.34), (16, -1.54), (24, 0.55), (32, 1.60), (48, 3.32)]
 )
 def test_scl_meets_the_published_figures(bits, snr_db):
-    estimator = RateEstimator(load("nr", bits, 54), Awgn(), Scl())
+    estimator = RateEstimator(load("nr", bits, 54), as_link(Awgn()), Scl())
     found = estimator.measure(snr_db, 0, Budget(0.25, 10**6, Journal()))
     # The rate falls by a factor of e in about 0.35 dB, and the curves are read to 0.1 dB.
     assert abs(np.log(found.bler / 1e-3)) < 0.1 / 0.35 + 4 * 0.125
@@ -63,14 +64,14 @@ def test_scl_meets_the_published_figures(bits, snr_db):
     [("pucch2", 24, 96, Tdl(subcarriers=48), 3.07), ("pucch3", 16, 168, Tdl(hopping=True), -2.92)],
 )
 def test_scl_meets_the_independent_values(name, bits, length, channel, snr_db):
-    estimator = RateEstimator(load(name, bits, length, channel=channel), channel, Scl())
+    estimator = RateEstimator(load(name, bits, length, channel=channel), as_link(channel), Scl())
     found = estimator.measure(snr_db, 0, Budget(0.05, 10**6, Journal()))
     assert abs(np.log(found.bler / 1e-2)) < 0.1 + 4 * 0.025 and found.undetected < found.bler / 3
 
 
 def errors_by(receivers, name, bits, length, channel, snr_db, count):
     code = load(name, bits, length, channel=channel)
-    setting = Setting(code, channel, 10 ** (-snr_db / 10), torch.float32)
+    setting = Setting(code, as_link(channel), 10 ** (-snr_db / 10), torch.float32)
     sent = code.random_messages(count, stream(0))
     blocks = setting.send(setting.words(sent), stream(1))
     return [receiver(setting).decide(blocks).failures(sent) for receiver in receivers]
@@ -188,7 +189,7 @@ def test_a_table_is_not_shown_beside_rivals_that_take_minutes_to_count(bits, tar
 )
 def test_a_list_of_one_first_changes_no_decision(bits, length, snr_db, size):
     code, generator, rule = load("nr", bits, length), stream(0), svc.Scl(size)
-    setting = Setting(code, svc.Awgn(), 10 ** (-snr_db / 10), torch.float32)
+    setting = Setting(code, as_link(svc.Awgn()), 10 ** (-snr_db / 10), torch.float32)
     blocks = setting.send(setting.random_words(60_000, generator), generator)
     whole = rule.soft_receiver(setting)
     ours, theirs = rule.receiver(setting).decide(blocks), whole.decide(blocks)
@@ -202,7 +203,7 @@ def test_a_list_of_one_first_changes_no_decision(bits, length, snr_db, size):
 
 def test_a_single_path_with_a_lead_is_the_decision_of_ml():
     code, generator = load("nr", 12, 12), stream(0)
-    setting = Setting(code, svc.Rayleigh(), 0.5, torch.float32)
+    setting = Setting(code, as_link(svc.Rayleigh()), 0.5, torch.float32)
     sent = code.random_messages(20_000, generator)
     blocks, whole = setting.send(setting.words(sent), generator), svc.Scl().soft_receiver(setting)
     messages, leads = whole._list.single_path(whole.llrs_by_pilots(blocks))
@@ -214,7 +215,7 @@ def test_a_single_path_with_a_lead_is_the_decision_of_ml():
 def test_near_ml_without_h_stops_at_no_word_that_its_lists_would_correct():
     channel, generator = svc.Tdl(subcarriers=12), stream(0)
     code = load("pucch2", 19, 24, channel=channel)
-    setting = Setting(code, channel.bind(code), 10**-1.1, torch.float32)
+    setting = Setting(code, as_link(channel).bind(code), 10**-1.1, torch.float32)
     sent = code.random_messages(120_000, generator)
     blocks = setting.send(setting.words(sent), generator)
     quick, whole = svc.NearMl().receiver(setting), svc.NearMl().soft_receiver(setting)
