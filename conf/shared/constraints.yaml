@@ -7,6 +7,7 @@ max_ripple_db: null     # a hard limit on the strongest subcarrier; 1 for a long
 sections: null          # a sum of so many codes; by default 1 up to 14 bits, and else the best
 alphabet: null          # bpsk, qpsk, 8psk, 16psk or real, for every symbol
 orthogonal: false       # keep the columns of C orthogonal
+theorems: false         # keep every premise of the paper's theorems, orthogonality among them
 structure: null         # with users=: free codewords (the default), or a mother constellation
 relabel: false          # reorder the finished code for a lower BER
 name: null              # the code's label in tables and files

@@ -1,4 +1,4 @@
-"""The hard limits on what is sent: its peaks, those of its waveform, and its alphabet."""
+"""The hard limits on a code: its peaks, its alphabet, and the premises of the paper's theorems."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,14 @@ import torch
 from scmasvc_opt.codes.alphabets import ALPHABETS, PSK_ORDERS, lies_on
 from scmasvc_opt.codes.codebook import Codebook, word_batches
 from scmasvc_opt.codes.peaks import highest_peaks
-from scmasvc_opt.foundation.errors import InputError, require_choice, require_number, warn
+from scmasvc_opt.codes.premises import meets_premises
+from scmasvc_opt.foundation.errors import (
+    InputError,
+    require_choice,
+    require_flag,
+    require_number,
+    warn,
+)
 from scmasvc_opt.metrics.papr import ripple_db, usual_subcarriers
 
 # Sums of K > 1 columns seldom get below this, and then only at a high price.
@@ -25,6 +32,7 @@ class Limits:
     alphabet: str | None = None
     subcarriers: int | None = None
     max_ripple_db: float | None = None
+    theorems: bool = False
 
     def __post_init__(self) -> None:
         for key in ("max_papr_db", "max_waveform_papr_db", "max_ripple_db"):
@@ -32,6 +40,11 @@ class Limits:
                 object.__setattr__(self, key, require_number(key, getattr(self, key), 0, 100))
         if self.alphabet is not None:
             require_choice("alphabet", self.alphabet, ALPHABETS)
+        if require_flag("theorems", self.theorems) and self.alphabet:
+            raise InputError(
+                f"alphabet={self.alphabet} gives a table, and theorems=true needs factors; "
+                "leave one out"
+            )
         if self.on_psk and self.max_waveform_papr_db is not None:
             raise InputError(
                 f"max_waveform_papr_db is not built for alphabet={self.alphabet}; leave one out"
@@ -41,7 +54,10 @@ class Limits:
 
     def __str__(self) -> str:
         given = {key: v for key, v in vars(self).items() if v is not None and key != "subcarriers"}
-        return " ".join(f"{k}={v}" if k == "alphabet" else f"{k}={v:g}" for k, v in given.items())
+        given["theorems"] = "true" * self.theorems
+        return " ".join(
+            f"{k}={v}" if isinstance(v, str) else f"{k}={v:g}" for k, v in given.items() if v != ""
+        )
 
     @property
     def on_psk(self) -> bool:
@@ -77,6 +93,8 @@ class Limits:
 
     def hold(self, code: Codebook) -> bool:
         """Whether `code` is within them all. Above 16 bits, its peaks are searched for."""
+        if self.theorems and not meets_premises(code):
+            return False
         if (
             self.max_ripple_db is not None
             and self.ripple_db(code) > self.max_ripple_db + _ROUNDING_DB

@@ -38,7 +38,7 @@ _WRITTEN_IN = {
     "front": re.compile(r"front_\d+\.npz"),
     "tensorboard": re.compile(r"events\.out\.tfevents\.\d+\.\d+"),
 }
-_DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink"}
+_DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink", "theorems": False}
 _DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb", "hopping_id"), 0)
 _DEFAULTS |= dict.fromkeys(("timing_us", "cfo_hz", "estimate_error", "additional_dmrs"), 0)
 _DEFAULTS |= {"noise": "known", "modulation": "qpsk", "shaping": 0, "leakage_db": -25, "evm": 0.175}

@@ -70,6 +70,9 @@ def stored_arrays(codebook: Codebook, suffix: str | None = None) -> dict[str, An
         checked = arrays
         if isinstance(codebook, Code) and isinstance(codebook.bits, int):
             metadata["bit_places"] = codebook.bit_places().tolist()  # its class is not stored
+    if suffix == ".mat" and "codewords" in arrays and isinstance(codebook.bits, int):
+        labels = {"bits": codebook.labels().astype(float)}  # MATLAB multiplies no integer matrices
+        arrays, checked = arrays | labels, checked | labels
     metadata["checksums"] = {name: _checksum(array) for name, array in checked.items()}
     text = np.array(json.dumps(metadata, default=_plain))
     return {"format_version": np.array(version), "metadata": text, **arrays}

@@ -15,7 +15,7 @@ from scmasvc_opt.codes.arrays import Encoder, as_array, frozen
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.foundation.defaults import RESTARTS, STEPS
-from scmasvc_opt.foundation.errors import InputError, choose, require_flag, require_integer
+from scmasvc_opt.foundation.errors import InputError, require_choice, require_flag, require_integer
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
@@ -50,7 +50,7 @@ class FactorModule(nn.Module):
     ) -> None:
         super().__init__()
         self.kind = next(iter(self.constraints)) if kind is None else kind
-        self._constraint = choose(f"{self.key}.kind", self.kind, self.constraints)
+        require_choice(f"{self.key}.kind", self.kind, self.constraints)
         learn = require_flag(f"{self.key}.learn", learn) and self.kind not in self.fixed_kinds
         given = as_array(self.key, values)
         is_size = self.axes is not None and given.ndim < self.axes and given.dtype.kind in "iu"
@@ -63,13 +63,6 @@ class FactorModule(nn.Module):
         if is_size:
             self.randomise(stream(seed, "init", self.key))
 
-    def __getstate__(self) -> dict[str, Any]:
-        """Leave out the constraint, which may be a lambda. `kind` names it."""
-        return {name: value for name, value in vars(self).items() if name != "_constraint"}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state | {"_constraint": self.constraints[state["kind"]]})
-
     @property
     def shape(self) -> tuple[int, ...]:
         """That of the factor."""
@@ -79,7 +72,8 @@ class FactorModule(nn.Module):
         return f"{self.shape}, kind={self.kind!r}, learn={self.raw.requires_grad}"
 
     def forward(self) -> Tensor:
-        return self._constraint(torch.view_as_complex(self.raw) if self._complex else self.raw)
+        raw = torch.view_as_complex(self.raw) if self._complex else self.raw
+        return self.constraints[self.kind](raw)
 
     @torch.no_grad()
     def randomise(self, generator: torch.Generator) -> None:
@@ -139,8 +133,16 @@ class Trainable(nn.Module):
         """The current code, as a value that further training does not change."""
         raise NotImplementedError
 
+    def keep_premises(self) -> None:
+        """Meet every premise of the paper's theorems by construction, or refuse."""
+        raise InputError(
+            "theorems=true needs the paper's factors, which this model lacks; use CodebookModel"
+        )
+
     def keep_to(self, limits: Limits) -> set[str]:
         """Meet what it can of `limits` by construction, and return the names of those fields."""
+        if limits.theorems:
+            self.keep_premises()
         if not self.sends_its_spreading:
             return set()
         self.spreading.max_papr_db = limits.max_papr_db

@@ -115,7 +115,7 @@ def _space(size: Mapping[str, Any], goal: Goal) -> Space | None:
         _MOST_BITS_OF_A_TABLE if goal.has_amplifier else MAX_TRAINING_BITS,
     )
     on_symbols = limits.alphabet or limits.max_papr_db is not None
-    is_free = not (_wants_other_factors(size) or on_symbols or goal.relabel)
+    is_free = not (_wants_other_factors(size) or on_symbols or goal.relabel or limits.theorems)
     if not (is_free and bits > least and (limits.subcarriers or minds_peaks(goal))):
         return None
     for channel in goal.channels:

@@ -50,6 +50,11 @@ def resolved(goal: Goal) -> Goal:
         raise InputError(
             "relabel is not built for a sum of sections or a linear code; leave it out"
         )
+    if goal.limits.theorems:
+        raise InputError(
+            "the paper's theorems cover one table, and no sum of sections or linear code; "
+            "leave out theorems, or use up to 14 bits in one section"
+        )
     goal = tables.resolved(goal)
     limits = goal.limits
     if limits.subcarriers and limits.max_ripple_db is None:

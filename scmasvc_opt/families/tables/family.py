@@ -7,7 +7,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.tables.model import CodebookModel
 from scmasvc_opt.families.tables.own_indicator import indicator_named, paper_on, recipe_for
-from scmasvc_opt.families.tables.paper import paper
+from scmasvc_opt.families.tables.paper import paper, paper_in_geometry
 from scmasvc_opt.families.tables.space import TableSpace, geometry_of
 from scmasvc_opt.families.tables.sparse_ml import SparseMl
 from scmasvc_opt.families.tables.start import GEOMETRY, table_start
@@ -41,7 +41,11 @@ def _read_paper(wanted: Wanted, options: Options) -> Reading:
 def _baselines(like: Codebook, goal: Goal) -> Sequence[Codebook]:
     if goal.is_noncoherent or like.is_long or like.users > 1:
         return []
-    return PAPER.if_possible(like.bits, like.length)
+    own, found = like.factors, list(PAPER.if_possible(like.bits, like.length))
+    # The paper has N ≤ L, so more positions gain by themselves. K = Q = 1 is a free table.
+    if own and own.positions > like.length and own.sparsity * own.symbols > 1:
+        found.append(paper_in_geometry(own))
+    return found
 
 
 def resolved(goal: Goal) -> Goal:

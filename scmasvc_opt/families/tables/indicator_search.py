@@ -10,6 +10,7 @@ from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.codes.premises import has_girth_six
 from scmasvc_opt.families.tables.near_points import by_block
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import tracked
@@ -60,7 +61,9 @@ class _Bound:
         return float(terms.sum()) / (words.shape[0] * words.shape[1])
 
 
-def searched_patterns(factors: Factors, channel: Link, beta: int | None, seed: int) -> Array:
+def searched_patterns(
+    factors: Factors, channel: Link, beta: int | None, seed: int, girth_six: bool = False
+) -> Array:
     """From those of `factors`, by moving one position of a pattern at a time.
 
     `beta` is the shortlist of Algorithm 1, or None for ML. The SNR is where the BLER is about 1e-4.
@@ -80,6 +83,7 @@ def searched_patterns(factors: Factors, channel: Link, beta: int | None, seed: i
         place, position = int(rng.integers(sparsity)), int(rng.integers(factors.positions))
         bound.patterns[j, place] = position
         bound.patterns[j] = bound.patterns[j].sort().values
-        if position in old or not bound.share(j) < before:
+        is_better = position not in old and bound.share(j) < before
+        if not is_better or (girth_six and not has_girth_six(bound.patterns.numpy())):
             bound.patterns[j] = old
     return bound.patterns.numpy()

@@ -14,6 +14,7 @@ from torch import Tensor
 from scmasvc_opt.codes.arrays import as_array
 from scmasvc_opt.codes.codebook import Codebook, MultiUser, TableCode
 from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.codes.premises import unmet_premises
 from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS, require_table_shape
@@ -46,6 +47,12 @@ class Factor:
 
 AnyFactor = str | bool | Factor | FactorModule
 FACTORS = ("constellation", "operators", "phases", "spreading")
+# The constraints under which a factor meets the premises of the paper's theorems as it learns.
+PREMISE_KINDS = {
+    "constellation": "constant_modulus",
+    "operators": "diagonal",
+    "spreading": "orthogonal",
+}
 
 
 class CodebookModel(Trainable):
@@ -110,6 +117,23 @@ class CodebookModel(Trainable):
         for name in set(FACTORS) - set(names):
             getattr(self, name).requires_grad_(False)
 
+    def keep_premises(self) -> None:
+        length, positions = self.spreading.shape
+        if positions > length:
+            raise InputError(
+                f"theorems=true needs orthogonal columns, and N={positions} exceeds "
+                f"length={length}; start from factors with fewer positions, or more symbols"
+            )
+        for factor in self.learned_factors():
+            if factor.kind == "unit_modulus":
+                raise InputError("theorems=true excludes spreading=unit_modulus; leave one out")
+            factor.kind = PREMISE_KINDS.get(factor.key, factor.kind)
+        if unmet := unmet_premises(self._factors())["closed_form"]:
+            raise InputError(
+                f"theorems=true needs {' and '.join(unmet)}, which F or a frozen factor rules "
+                "out; give another start, or let that factor learn"
+            )
+
     @property
     def sends_its_spreading(self) -> bool:
         every_column_once = sorted(self.patterns.flatten().tolist()) == list(
@@ -148,10 +172,12 @@ class CodebookModel(Trainable):
         return mean_energy_one(sparse.scatter(1, self.patterns[j], entries) @ columns)
 
     @torch.no_grad()
-    def codebook(self, name: str = "learned") -> Codebook:
+    def _factors(self) -> Factors:
         parts = self.constellation(), self.operators(), self.phases() % math.tau, self.spreading()
-        arrays = (part.detach().cpu().numpy() for part in (self.patterns, *parts))
-        return Codebook.from_factors(Factors(*arrays), name)
+        return Factors(*(part.detach().cpu().numpy() for part in (self.patterns, *parts)))
+
+    def codebook(self, name: str = "learned") -> Codebook:
+        return Codebook.from_factors(self._factors(), name)
 
 
 def column_model(start: Codebook) -> CodebookModel:

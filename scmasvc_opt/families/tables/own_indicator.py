@@ -22,8 +22,10 @@ def indicator_named(options: Options) -> str | Array | None:
     return options.take("indicator") if is_name else indicator_of(options)
 
 
-def recipe_for(wanted: Wanted, indicator: str | Array | None = None, **settings: Any) -> Codebook:
-    """As `recipe`, where the `indicator` may also be `search`."""
+def recipe_for(
+    wanted: Wanted, indicator: str | Array | None = None, girth_six: bool = False, **settings: Any
+) -> Codebook:
+    """Return the code of `recipe`. The `indicator` may also be `search`, held to `girth_six`."""
     if not (isinstance(indicator, str) and indicator == "search"):
         return recipe(wanted.bits, wanted.length, indicator=indicator, **settings)
     start, decoder = recipe(wanted.bits, wanted.length, **settings), wanted.decoder
@@ -31,7 +33,7 @@ def recipe_for(wanted: Wanted, indicator: str | Array | None = None, **settings:
     if not (decoder and (decoder.is_exact or isinstance(decoder, TwoStage))):
         decoder = TwoStage()
     beta = decoder.shortlist if isinstance(decoder, TwoStage) else None
-    patterns = searched_patterns(start.factors, wanted.channel, beta, wanted.seed)
+    patterns = searched_patterns(start.factors, wanted.channel, beta, wanted.seed, girth_six)
     note = f"F was searched for {decoder.name} on {wanted.channel.name}"
     factors = replace(start.factors, patterns=patterns)
     return Codebook.from_factors(factors, start.name, notes=[*start.metadata["notes"], note])

@@ -166,9 +166,27 @@ def recipe(
         )
     patterns = recipe_patterns(positions, count, sparsity) if own_patterns is None else own_patterns
     matrix, notes = codebook_matrix(length, positions) if own_matrix is None else (own_matrix, [])
-    factors = Factors.plain(patterns, mother_constellation(sparsity, 2**bits // count), matrix)
-    phases = np.array(_PHASES.get(positions) or random_phases(positions))
-    return Codebook.from_factors(replace(factors, phases=phases), "scma_svc", notes=notes + remarks)
+    factors = _factors_on(patterns, 2**bits // count, matrix)
+    return Codebook.from_factors(factors, "scma_svc", notes=notes + remarks)
+
+
+def _factors_on(patterns: Array, symbols: int, matrix: Array) -> Factors:
+    """Return the recipe's constellation and phases, with these patterns and this C."""
+    factors = Factors.plain(patterns, mother_constellation(patterns.shape[1], symbols), matrix)
+    phases = _PHASES.get(factors.positions) or random_phases(factors.positions)
+    return replace(factors, phases=np.array(phases))
+
+
+def paper_in_geometry(own: Factors) -> Codebook:
+    """Return the baseline of the paper's recipe with the N, K, Q and F of `own`."""
+    matrix, notes = codebook_matrix(*own.spreading.shape)
+    return Codebook.from_factors(
+        _factors_on(own.patterns, own.symbols, matrix),
+        f"paper (N={own.positions} K={own.sparsity} Q={own.symbols})",
+        source="the paper's recipe",
+        reconstructed=True,
+        notes=notes,
+    )
 
 
 def paper(bits: int, length: int) -> Codebook:

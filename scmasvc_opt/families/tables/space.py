@@ -14,10 +14,11 @@ import torch
 from scmasvc_opt.channels.own import OwnPairs
 from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.codes.premises import has_girth_six, meets_premises
 from scmasvc_opt.decoders.choosing import decoding_cost, fits
 from scmasvc_opt.families.tables.characters import Annealing
 from scmasvc_opt.families.tables.hadamard import codebook_matrix
-from scmasvc_opt.families.tables.indicator import fewest_positions, quick_patterns
+from scmasvc_opt.families.tables.indicator import fewest_positions, most_patterns, quick_patterns
 from scmasvc_opt.families.tables.model import CodebookModel, Factor, column_model, table_model
 from scmasvc_opt.families.tables.orbit import OrbitModel
 from scmasvc_opt.families.tables.packing import MOST_WORDS, packings
@@ -53,6 +54,8 @@ class TableSpace(Space):
     goal: Goal
 
     def __post_init__(self) -> None:
+        if self.goal.limits.theorems:
+            object.__setattr__(self, "orthogonal", True)
         alphabet = self.goal.limits.alphabet
         if alphabet and (self.sparsity or self.orthogonal):
             raise InputError(
@@ -85,6 +88,8 @@ class TableSpace(Space):
 
     def _holds_structure(self, codebook: Codebook) -> bool:
         factors = codebook.factors
+        if self.goal.limits.theorems and not meets_premises(codebook):
+            return False
         if factors is None:
             return self.sparsity is None and not self.orthogonal
         return self.sparsity in (None, factors.sparsity) and (
@@ -132,11 +137,21 @@ class TableSpace(Space):
 
     def _geometries(self) -> Iterator[tuple[int, int, int]]:
         """N, K and Q."""
-        usual = _SPARSITIES if self._tries_sums else (1,)
+        usual: Sequence[int] = _SPARSITIES if self._tries_sums else (1,)
+        if self.goal.limits.theorems:
+            usual = usual[1:]  # with K = 1 the closed form of the MED is 0
         for sparsity in [self.sparsity] if self.sparsity else usual:
             for symbols in (2**bits for bits in range(self._most_phases.bit_length())):
                 for positions in self._positions(sparsity, 2**self.bits // symbols, symbols):
                     yield positions, sparsity, symbols
+
+    def _admits_patterns(self, positions: int, sparsity: int, symbols: int, seed: int) -> bool:
+        """Return whether the F of `_sparse_model` has girth 6, where the theorems need that."""
+        count = 2**self.bits // symbols
+        return not self.goal.limits.theorems or (
+            count <= most_patterns(positions, sparsity)
+            and has_girth_six(quick_patterns(positions, count, sparsity, seed))
+        )
 
     def _sparse_model(self, positions: int, sparsity: int, symbols: int, seed: int) -> Trainable:
         patterns = quick_patterns(positions, 2**self.bits // symbols, sparsity, seed)
@@ -283,8 +298,9 @@ class TableSpace(Space):
             name = f"N={positions} K={sparsity} Q={symbols}"
             name = FREE_TABLE if sparsity == symbols == 1 and not self.orthogonal else name
             own_seed = derive_seed(seed, name, draw)
-            if sparsity > 1 or not draw:
-                build = partial(self._sparse_model, positions, sparsity, symbols, own_seed)
+            geometry = positions, sparsity, symbols, own_seed
+            if (sparsity > 1 or not draw) and self._admits_patterns(*geometry):
+                build = partial(self._sparse_model, *geometry)
                 # With N = L, C can be unitary, and the patterns become a constant-weight code.
                 found.append(Candidate(name, build, late=sparsity > 1 and positions == self.length))
         orders = [2**self.bits // anchors for anchors in (4, 8, 16, 32, 64)]
@@ -304,8 +320,8 @@ class TableSpace(Space):
                 found.append(Candidate(f"from {code.name}", build))
         if not found:
             raise InputError(
-                f"no geometry with sparsity={self.sparsity} fits bits={self.bits} and "
-                f"length={self.length}; lower the sparsity, or use orthogonal=false"
+                f"no geometry with K={self.sparsity or '2 to 4'} fits bits={self.bits} and "
+                f"length={self.length}; lower the sparsity, or leave out orthogonal and theorems"
             )
         return found
 

@@ -10,8 +10,10 @@ from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.families.tables.constellations import PAPER_3X4, PAPER_3X8, mother_constellation
-from scmasvc_opt.families.tables.model import CodebookModel, Factor
+from scmasvc_opt.families.tables.model import PREMISE_KINDS, CodebookModel, Factor
 from scmasvc_opt.families.tables.own_indicator import indicator_named, paper_on, recipe_for
+from scmasvc_opt.families.tables.paper import recipe
+from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.training.start import Request, Start
@@ -21,17 +23,21 @@ GEOMETRY = ("sparsity", "positions", "symbols")
 
 def table_start(request: Request) -> Start:
     """From the code that `init` names, or else from the paper's recipe."""
-    settings = request.settings
+    settings, theorems = request.settings, request.goal.limits.theorems
     code, shown = request.code, []
     if code is None:
         given = recipe_settings(request)
-        code = recipe_for(request.wanted, **given)
+        if theorems and _leaves_positions_open(given):
+            given["positions"] = _most_positions(request.wanted, given)
+        code = recipe_for(request.wanted, girth_six=theorems, **given)
         if given["indicator"] is not None:  # so the gain of F is told from that of learning
             shown.append(paper_on(code, given["indicator"]))
         request.readings["paper"] = code.metadata["notes"]
     request.require_agreement({"sections": 1})
     factors = factor_settings(request, code.factors or Factors.unstructured(code.codewords))
     model = CodebookModel(code, **factors, seed=request.goal.seed)
+    if theorems:
+        model.keep_premises()
     if settings["orthogonal"] and not model.codebook().is_orthogonal:
         raise InputError("orthogonal=true, but the fixed C is not; use spreading=orthogonal")
     if request.code is None and _is_constellation(model):
@@ -41,6 +47,19 @@ def table_start(request: Request) -> Start:
     return Start(
         model, code if code.users == 1 else TableCode(code.codewords), asked or not free, shown
     )
+
+
+def _leaves_positions_open(given: dict[str, Any]) -> bool:
+    """Return whether neither a key, a given F nor a given C sets N."""
+    has_own_f = given["indicator"] is not None and str(given["indicator"]) != "search"
+    return not ("positions" in given or has_own_f or given["spreading"] is not None)
+
+
+def _most_positions(wanted: Wanted, given: dict[str, Any]) -> int:
+    """Return the largest N of use to an orthogonal C, which spans no more than N dimensions."""
+    usual = recipe(wanted.bits, wanted.length, **given | {"indicator": None}).factors
+    assert usual
+    return max(usual.positions, min(wanted.length, usual.patterns.size))
 
 
 def _is_constellation(model: CodebookModel) -> bool:
@@ -85,6 +104,10 @@ def _factor(request: Request, name: str, values: Array | None, shape: Factors) -
         if kind == "unit_modulus":
             raise InputError("orthogonal=true excludes spreading=unit_modulus; leave one out")
         kind = "orthogonal" if kind == "free" else kind
+    is_typed = {name, f"{name}.kind"} & set(request.settings[GIVEN])
+    kept = PREMISE_KINDS.get(name, kind), "identity", "fixed"
+    if limits.theorems and is_typed and learn and kind not in kept:
+        raise InputError(f"theorems=true excludes {name}={kind}; leave one out")
     if kind == "mean_energy" and shape.sparsity == 1 and limits.max_papr_db is not None:
         kind = "constant_modulus"  # with K = 1 the limit then holds by construction
     if init == "identity":

@@ -53,8 +53,8 @@ def _require_alphabet(training: Training) -> None:
 
 def _keeps_factors(training: Training) -> bool:
     """Return whether the user, or a decoder that works on the factors, rules out a free table."""
-    decoder = training.goal.decoder
-    return training.keep_structure or (decoder is not None and decoder.has_first_stage)
+    decoder, asked = training.goal.decoder, training.keep_structure or training.goal.limits.theorems
+    return asked or (decoder is not None and decoder.has_first_stage)
 
 
 def _annealed(training: Training, journal: Journal, listener: Listener) -> Codebook:
