@@ -30,6 +30,11 @@ from scmasvc_opt.foundation.errors import (
 )
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.registry import family_of
+from scmasvc_opt.reporting.printed_code import printed_code
+
+_C_SUFFIXES = (".h", ".c")
+ROUNDED_SUFFIXES = (*_C_SUFFIXES, ".tex")
+_SUFFIXES = (".npz", ".npy", ".mat", ".csv", *ROUNDED_SUFFIXES, ".cb")
 
 
 def _arrays(codebook: Codebook, alphabet: str | None, suffix: str) -> dict[str, Any]:
@@ -48,6 +53,7 @@ def save(
     overwrite: bool = False,
     word_bits: int = WORD_BITS,
     channel: AnyChannel | None = None,
+    digits: int | None = None,
 ) -> str | None:
     """Write a code in the format that its suffix names.
 
@@ -55,14 +61,15 @@ def save(
         codebook: For a code on a PSK alphabet, .npz, .mat and .h also hold its table of indices.
             A multi-user code goes to .mat as `CB`, and to AFF3CT's .cb too.
         to: .npz or .mat for the whole code, .npy or .csv for its table, .h for the table in C,
-            or .c for an encoder with test vectors. In .npy and .csv, the bits of a word are the
-            binary digits of its row number, lowest first.
+            .c for an encoder with test vectors, or .tex for its factors as LaTeX matrices. In .npy
+            and .csv, the bits of a word are the binary digits of its row number, lowest first.
         overwrite: Replace a file that exists.
         word_bits: The width of the signed fixed-point numbers in C.
-        channel: Where the cost of their rounding is taken. By default on AWGN and Rayleigh.
+        digits: The decimals in LaTeX. By default, the fewest that cost under 0.01 dB.
+        channel: Where the cost of rounding is taken. By default on AWGN and Rayleigh.
 
     Returns:
-        For C, a sentence on what the rounding loses.
+        For C and LaTeX, a few words on what the rounding loses.
 
     Examples:
         >>> import tempfile
@@ -73,11 +80,15 @@ def save(
     """
     path = Path(to)
     suffix = path.suffix.lower()
-    require_choice("file suffix", suffix, (".npz", ".npy", ".mat", ".csv", ".h", ".c", ".cb"))
-    unused = "word_bits" if is_given(word_bits) else "channel" if channel else None
+    require_choice("file suffix", suffix, _SUFFIXES)
+    for key, value, suffixes in (
+        ("word_bits", word_bits, _C_SUFFIXES),
+        ("digits", digits, (".tex",)),
+        ("channel", channel, ROUNDED_SUFFIXES),
+    ):
+        if is_given(value) and suffix not in suffixes:
+            warn(f"{key} is for {' and '.join(suffixes)} files, so it is not used for {suffix}")
     word_bits = require_integer("word_bits", word_bits, 2, 32)
-    if unused and suffix not in (".h", ".c"):
-        warn(f"{unused} is for .h and .c files, so it is not used for {suffix}")
     if not isinstance(codebook, Codebook):
         raise InputError(
             f"save takes a Codebook, not a {type(codebook).__name__}; a design has .codebook"
@@ -90,14 +101,18 @@ def save(
             f"a .cb file is for multi-user codes, and '{codebook.name}' has one user; "
             "use another suffix, or give an SCMA codebook"
         )
-    table = np.empty(0) if suffix in (".npz", ".mat", ".cb", ".c") else by_label(codebook)
+    table = by_label(codebook) if suffix in (".npy", ".csv", ".h") else np.empty(0)
     require_writable(path, require_flag("overwrite", overwrite))
+    if suffix == ".tex":
+        printed = printed_code(codebook, digits, channel)
+        write_text(path, printed.latex())
+        return printed.report
     alphabet = (
         psk_of(codebook.codewords, codebook.metadata.get("alphabet"))
         if not isinstance(codebook, Code) or suffix == ".h"
         else None
     )
-    if suffix in (".h", ".c"):
+    if suffix in _C_SUFFIXES:
         report = rounding_report(codebook, word_bits, None if channel is None else as_link(channel))
         about = codebook, word_bits, path.stem, report
         usual = encoder_text if suffix == ".c" else partial(header_text, alphabet=alphabet)

@@ -3,7 +3,7 @@
 import os
 
 from scmasvc_opt.api.loading import is_name
-from scmasvc_opt.api.saving import save
+from scmasvc_opt.api.saving import ROUNDED_SUFFIXES, save
 from scmasvc_opt.channels.fading import Rayleigh
 from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
@@ -16,9 +16,9 @@ def run(config: Config) -> None:
         raise InputError("export needs a file to write; add to=FILE, as in to=code.npz")
     (reading, channel), to = read_only_source(config), os.path.expanduser(config["to"])
     # The channel also picks among the named codes, and the default is no choice.
-    for_name = is_name(config["codebooks"][0]) and not to.lower().endswith((".h", ".c"))
+    for_name = is_name(config["codebooks"][0]) and not to.lower().endswith(ROUNDED_SUFFIXES)
     link = None if for_name or channel.source == Rayleigh() else channel
-    settings = {key: config[key] for key in ("overwrite", "word_bits")}
+    settings = {key: config[key] for key in ("overwrite", "word_bits", "digits")}
     report = save(reading.codebook, to, channel=link, **settings)
     console.show_reading(config["codebooks"][0], reading.notes)
     console.show(f"Wrote {to}: {reading.codebook!r}")
