@@ -57,7 +57,7 @@ class Code(Codebook):
     @cached_property
     def _energy(self) -> tuple[float, float]:
         """The mean energy of a symbol, and the most by which sampling could have moved it."""
-        energies = words_of(self).abs().square().mean(1)
+        energies = words_of(self).abs().square().sum(1) / self.length
         spread = float(energies.std()) / len(energies) ** 0.5 if self.is_long else 0.0
         return float(energies.mean()), 5 * spread
 

@@ -15,11 +15,19 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from scmasvc_opt.codes.arrays import Array, Encoder, frozen, real_numbers, root_mean_square, rows_at
+from scmasvc_opt.codes.arrays import (
+    Array,
+    Encoder,
+    as_array,
+    frozen,
+    real_numbers,
+    root_mean_square,
+    rows_at,
+)
 from scmasvc_opt.codes.factors import Factors, require_agreement
 from scmasvc_opt.foundation.devices import CPU
-from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.foundation.limits import MAX_BITS, require_table_shape
+from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.foundation.limits import MAX_BITS, MAX_TRANSMIT_ANTENNAS, require_table_shape
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.distances import table_distances
 from scmasvc_opt.metrics.girth import girth
@@ -39,6 +47,8 @@ class Codebook:
     Attributes:
         codewords: (M, L) complex128, read-only. Row m is the codeword of message m. A code that
             computes its words lists them on first use, up to 16 bits.
+        transmit_antennas: T. Every word then has T·L entries where L is stated, antenna after
+            antenna, and mean energy L over all of them. `by_antenna` gives (..., T, L).
         factors: What reproduces the table, or None.
         name: The label in tables and plots.
         metadata: JSON values that travel with the file, such as config, seed and metrics.
@@ -54,6 +64,7 @@ class Codebook:
     name: str
     metadata: Mapping[str, Any]
     factors: Factors | None = None
+    transmit_antennas: int = 1
     users = 1
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Any:
@@ -61,15 +72,21 @@ class Codebook:
 
     @staticmethod
     def from_table(codewords: ArrayLike, name: str = "codebook", **metadata: Any) -> TableCode:
-        """Return the code with these (M, L) codewords, which may have any scale."""
-        table = frozen("codewords", codewords, np.complex128, 2)
-        return TableCode(table / _divisor(table), None, name, metadata)
+        """Return the code with these words of any scale: (M, L), or (M, T, L) for T antennas."""
+        given = as_array("codewords", codewords)
+        antennas = given.shape[1] if given.ndim == 3 and given.size else 1
+        flat = given.reshape(len(given), -1) if given.ndim == 3 and given.size else given
+        table = frozen("codewords", flat, np.complex128, 2)
+        return TableCode(table / _divisor(table, antennas), None, name, metadata, antennas)
 
     @staticmethod
-    def from_factors(factors: Factors, name: str = "codebook", **metadata: Any) -> TableCode:
-        """Return the code with these factors. The codebook matrix is scaled to mean energy 1."""
-        scaled = replace(factors, spreading=factors.spreading / _divisor(factors.codewords()))
-        return TableCode(scaled.codewords(), scaled, name, metadata)
+    def from_factors(
+        factors: Factors, name: str = "codebook", transmit_antennas: int = 1, **metadata: Any
+    ) -> TableCode:
+        """Return the code with these factors. C, of shape (T·L, N), is scaled to mean energy 1."""
+        divisor = _divisor(factors.codewords(), transmit_antennas)
+        scaled = replace(factors, spreading=factors.spreading / divisor)
+        return TableCode(scaled.codewords(), scaled, name, metadata, transmit_antennas)
 
     @property
     def size(self) -> int:
@@ -78,7 +95,7 @@ class Codebook:
 
     @property
     def length(self) -> int:
-        """L, the number of complex symbols in a codeword."""
+        """L, the number of complex symbols that each antenna sends for a codeword."""
         raise NotImplementedError
 
     def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
@@ -144,7 +161,7 @@ class Codebook:
     @cached_property
     def codewords(self) -> Array:
         self._require_listable()
-        table = np.empty((self.size, self.length), complex)
+        table = np.empty((self.size, self.transmit_antennas * self.length), complex)
         for messages in np.array_split(np.arange(self.size), -(-self.size // 1024)):
             table[messages] = self.words(messages)
         table.flags.writeable = False
@@ -158,6 +175,10 @@ class Codebook:
         """Return the codewords (..., L) of `messages`."""
         numbers = torch.tensor(np.asarray(messages).astype(np.int64))
         return self.encoder(torch.complex128, CPU)(numbers).numpy()
+
+    def by_antenna(self, words: Any) -> Any:
+        """Return an array or a tensor of flat words, (..., T·L), as (..., T, L)."""
+        return words.reshape(*words.shape[:-1], self.transmit_antennas, -1)
 
     def random_messages(self, count: int, generator: torch.Generator) -> torch.Tensor:
         """`count` uniform messages. Those of 64 bits are int64 in two's complement."""
@@ -188,7 +209,8 @@ class Codebook:
 
     def arrays(self) -> dict[str, Array]:
         """Return the arrays by which a file holds the code."""
-        return (self.factors.arrays() if self.factors else {}) | {"codewords": self.codewords}
+        table = self.by_antenna(self.codewords) if self.transmit_antennas > 1 else self.codewords
+        return (self.factors.arrays() if self.factors else {}) | {"codewords": table}
 
     def stored_numbers(self) -> int:
         """Return how many real numbers a transmitter stores."""
@@ -249,9 +271,10 @@ class Codebook:
 
     def __repr__(self) -> str:
         count = f" ({self.size} codewords)" if self.listable else ""
+        antennas = f" on {self.transmit_antennas} antennas" * (self.transmit_antennas > 1)
         return (
             f"Codebook '{self.name}': {self.bits:.4g} bits{count}, "
-            f"length {self.length}, {self.geometry}"
+            f"length {self.length}{antennas}, {self.geometry}"
         )
 
     def _repr_html_(self) -> str:
@@ -266,13 +289,21 @@ class TableCode(Codebook):
     factors: Factors | None = None
     name: str = "codebook"
     metadata: Mapping[str, Any] = field(default_factory=dict)
+    transmit_antennas: int = 1
 
     def __post_init__(self) -> None:
         table = frozen("codewords", self.codewords, np.complex128, 2)
         object.__setattr__(self, "codewords", table)
         object.__setattr__(self, "metadata", dict(self.metadata))
         require_table_shape(*table.shape)
-        if abs(root_mean_square(table) - 1) > 1e-9:
+        antennas = self.transmit_antennas
+        require_integer("transmit_antennas", antennas, 1, MAX_TRANSMIT_ANTENNAS)
+        if table.shape[1] % antennas:
+            raise InputError(
+                f"words of {table.shape[1]} symbols do not divide among {antennas} transmit "
+                "antennas; give T·L symbols, antenna after antenna"
+            )
+        if abs(_divisor(table, antennas) - 1) > 1e-9:
             raise InputError("the mean energy per symbol is not 1; use Codebook.from_table")
         if self.factors is not None:
             require_agreement(self.factors, table)
@@ -283,7 +314,7 @@ class TableCode(Codebook):
 
     @property
     def length(self) -> int:
-        return int(self.codewords.shape[1])
+        return int(self.codewords.shape[1]) // self.transmit_antennas
 
     def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
         return partial(rows_at, self.tensor().to(dtype).to(device))
@@ -360,7 +391,7 @@ def identifying_words(codebook: Codebook) -> Tensor:
     return words_of(codebook) if codebook.listable or codebook.is_long else codebook.parts()
 
 
-def _divisor(table: Array) -> float:
-    """What scales `table` to energy 1. It is exactly 1 for a table that has it, bar rounding."""
-    scale = root_mean_square(table)
+def _divisor(table: Array, antennas: int) -> float:
+    """Return what scales flat words to energy L. It is exactly 1 if they have it already."""
+    scale = root_mean_square(table) * math.sqrt(antennas)
     return 1.0 if abs(scale - 1) < 1e-12 else scale

@@ -25,7 +25,7 @@ PURPOSES = {
     "shape": "arrays from elsewhere",
     "modulation": "binary codes",
     "bit_labels": "tables from elsewhere",
-    "axes": "SCMA codebooks that do not name their axes",
+    "axes": "matrix words, and SCMA codebooks that do not name their axes",
     "user": "SCMA codebooks",
     "positions": "svc, and paper with an indicator",
     "symbols": "paper with an indicator",

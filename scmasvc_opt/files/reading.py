@@ -14,12 +14,13 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files import binary_codes, layouts, scma_layouts
 from scmasvc_opt.files.bit_labels import in_order_of, may_be_labels
 from scmasvc_opt.files.containers import open_variables
-from scmasvc_opt.files.options import Options
+from scmasvc_opt.files.options import Options, listed
 from scmasvc_opt.files.picking import by_packet, pick
+from scmasvc_opt.files.scma_layouts import MATRIX_AXES
 from scmasvc_opt.files.stored import own_codebook, stored_codebook
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError, require_integer, warn
-from scmasvc_opt.foundation.limits import MAX_SUM_BITS
+from scmasvc_opt.foundation.limits import MAX_SUM_BITS, MAX_TRANSMIT_ANTENNAS
 
 ONE_USER_NOTE = "user {} on its own resources, at mean energy 1 per symbol"
 _BINARY = {"bits": "words", "generator": "generators", "parity_check": "parity checks"}
@@ -36,7 +37,10 @@ def _scaling(scale: float, energy: str = "1 per symbol") -> list[str]:
 
 
 class _Layout:
-    """The steps from one array to a table (M, L), users' codewords (J, M, K), or a long code."""
+    """The steps from one array to a table (M, L), users' codewords (J, M, K), or a long code.
+
+    Where `has_matrix_words`, an array of three axes is (M, T, L) instead.
+    """
 
     def __init__(self, name: str, variable: Variable, options: Options) -> None:
         self._variable, self._options, self.notes = variable, options, list[str]()
@@ -52,6 +56,10 @@ class _Layout:
         self._values = (options.take("values") or variable.values) if real else "complex"
         self._shape = options.take("shape")
         self._words = variable.words or options.peek("words")
+        self._axes = variable.axes or options.peek("axes")
+        if self.array.ndim == 3 and variable.words and not self._axes:  # as `save` marks a .npy
+            self._axes = MATRIX_AXES
+        self.has_matrix_words = "antennas" in listed(self._axes)
 
     def read(self) -> Array | Code:
         if self._shape:
@@ -61,8 +69,8 @@ class _Layout:
             self.notes.append(f"re/im {self._values}")
             array, self._values = layouts.joined(array, self._values), "complex"
             array = array[..., 0] if array.shape[-1] == 1 else array
-        if array.ndim > 2 and not self._is_one_table(array):
-            return self._users(array)
+        if self.has_matrix_words or (array.ndim > 2 and not self._is_one_table(array)):
+            return self._cube(array)
         table = np.atleast_2d(array.squeeze() if array.ndim > 2 else array)
         if self._values in _BINARY:
             words = self._words or binary_codes.binary_word_axis(table, self._values)
@@ -71,7 +79,7 @@ class _Layout:
 
     def _is_one_table(self, array: Array) -> bool:
         """Whether the further axes have length 1, and nothing speaks of users."""
-        if array.squeeze().ndim > 2 or self._variable.axes or self._options.peek("axes"):
+        if array.squeeze().ndim > 2 or self._axes:
             return False
         return bool(self._words) or array.ndim > 3 or scma_layouts.scma_axes(array) is None
 
@@ -154,7 +162,7 @@ class _Layout:
             cube = array.reshape(*shape[:2], -1)
             symbols = cube if self._values in _BINARY else self._symbols(cube)
             assert isinstance(symbols, np.ndarray)
-            return self._users(symbols)
+            return self._cube(symbols)
         self._options.take("words")
         if (
             self._values in layouts.PARTS
@@ -173,9 +181,30 @@ class _Layout:
                 f"{' or '.join(f'values={kind}' for kind in level)} gives equal ones"
             )
 
-    def _users(self, cube: Array) -> Array:
+    def _cube(self, cube: Array) -> Array:
         if self._values in _BINARY or cube.ndim > 3:
             raise InputError(f"its array has shape {cube.shape}; give shape=[M,L]")
+        return self._matrices(cube) if self.has_matrix_words else self._users(cube)
+
+    def _matrices(self, cube: Array) -> Array:
+        order = scma_layouts.named_axes(self._axes, MATRIX_AXES)
+        if listed(self._options.peek("axes")) == listed(self._axes):
+            self._options.take("axes")
+        if cube.ndim < 3:
+            raise InputError(
+                f"its array has shape {cube.shape}, and matrix words need three axes; leave out "
+                "axes, or add shape=[M,T,L] in the same order"
+            )
+        size, antennas, length = (cube.shape[axis] for axis in order)
+        if antennas > MAX_TRANSMIT_ANTENNAS:
+            raise InputError(
+                f"by these axes, its {cube.shape} array has {antennas} antennas, and at most "
+                f"{MAX_TRANSMIT_ANTENNAS} can transmit; name the axes in the file's order"
+            )
+        self.notes.append(f"{size} words of {length} symbols on each of {antennas} antennas")
+        return cube.transpose(order)
+
+    def _users(self, cube: Array) -> Array:
         axes = self._variable.axes or self._options.take("axes")
         order = (
             scma_layouts.named_axes(axes)
@@ -191,7 +220,8 @@ class _Layout:
             )
             raise InputError(
                 f"its {cube.shape} array lacks the zeros of an SCMA codebook; if its words are "
-                "matrices, give shape=[M,L] with words=rows (first axis) or words=columns (last), "
+                "matrices, give the order of its axes=[symbols,antennas,codewords], or for one "
+                "antenna shape=[M,L] with words=rows (first axis) or words=columns (last), "
                 f"and if it is SCMA, the order of its axes=[resources,codewords,users]{pairs}"
             )
         sizes = (f"{cube.shape[a]} {scma_layouts.SCMA_AXES[order.index(a)]}" for a in range(3))
@@ -227,9 +257,10 @@ def read_file(path: Path, options: Options) -> Reading:
         found = layout.read()
         if isinstance(found, Code):
             return Reading(found.renamed(path.stem), notes + layout.notes)
-        if found.ndim == 3:
+        if found.ndim == 3 and not layout.has_matrix_words:
             return _of_users(found, options, path.stem, notes + layout.notes)
-        notes += layout.notes + _scaling(1 / root_mean_square(found))
+        antennas = found.shape[1] if found.ndim == 3 else 1
+        notes += layout.notes + _scaling(1 / (root_mean_square(found) * math.sqrt(antennas)))
         if (source := options.take("bit_labels")) is not None:
             labels = variables[source].read() if source in variables else _labels_file(str(source))
             table = in_order_of(labels, found, source)

@@ -14,17 +14,19 @@ from scmasvc_opt.files.options import Options, doubt, listed
 from scmasvc_opt.foundation.errors import InputError
 
 SCMA_AXES = ("users", "codewords", "resources")
+MATRIX_AXES = ("codewords", "antennas", "symbols")
 _MOST_FLAT_ENTRIES = 2**16
 
 
-def named_axes(axes: str | Sequence[str]) -> list[int]:
+def named_axes(axes: str | Sequence[str], wanted: Sequence[str] = SCMA_AXES) -> list[int]:
+    """Return where each of the `wanted` axes lies among those that a user names."""
     names = listed(axes)
-    if sorted(names) != sorted(SCMA_AXES):
+    if sorted(names) != sorted(wanted):
         raise InputError(
-            f"axes={axes} is not possible; give resources, codewords and users in the file's "
-            "order, as in axes=[resources,codewords,users]"
+            f"axes={axes} is not possible; give [resources,codewords,users] for an SCMA codebook, "
+            "or [symbols,antennas,codewords] for matrix words, in the file's order"
         )
-    return [names.index(name) for name in SCMA_AXES]
+    return [names.index(name) for name in wanted]
 
 
 def scma_axes(cube: Array, by_user: bool = False) -> list[int] | None:

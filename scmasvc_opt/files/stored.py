@@ -1,4 +1,7 @@
-"""A codebook as named arrays: format 1 for a table, 2 for several users, and 3 for any `Code`."""
+"""A codebook as named arrays.
+
+Format 1 is for a table, 2 for several users, 3 for any `Code`, and 4 for a table of matrix words.
+"""
 
 import hashlib
 import json
@@ -10,13 +13,13 @@ import numpy as np
 
 from scmasvc_opt.codes.arrays import Array, root_mean_square
 from scmasvc_opt.codes.code import KINDS, Code, code_of_parts
-from scmasvc_opt.codes.codebook import Codebook, MultiUser, TableCode
+from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.codes.factors import Factors, require_agreement
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError, choose, warn
 from scmasvc_opt.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 FACTOR_NAMES = [entry.name for entry in fields(Factors)]
 
 
@@ -66,8 +69,8 @@ def stored_arrays(codebook: Codebook, suffix: str | None = None) -> dict[str, An
         version, checked = 3, codebook.arrays()
         arrays = about | checked
     else:
-        version, arrays = 1, Codebook.arrays(codebook)
-        checked = arrays
+        version = 1 if codebook.transmit_antennas == 1 else 4
+        checked = arrays = Codebook.arrays(codebook)
         if isinstance(codebook, Code) and isinstance(codebook.bits, int):
             metadata["bit_places"] = codebook.bit_places().tolist()  # its class is not stored
     if suffix == ".mat" and "codewords" in arrays and isinstance(codebook.bits, int):
@@ -133,11 +136,11 @@ def stored_codebook(variables: Mapping[str, Variable], table: Array, default_nam
     name = str(metadata.pop("name", default_name))
     code = Codebook.from_table(table)
     if factors is not None:
-        require_agreement(factors, table, tolerance=1e-5)  # single precision passes
-        scaled = Codebook.from_factors(factors)
+        require_agreement(factors, table.reshape(len(table), -1), 1e-5)  # single precision passes
+        scaled = Codebook.from_factors(factors, transmit_antennas=code.transmit_antennas)
         exact = np.abs(scaled.codewords - code.codewords).max() < 1e-9
-        code = TableCode(code.codewords, scaled.factors) if exact else scaled
-    return TableCode(code.codewords, code.factors, name, metadata)
+        code = replace(code, factors=scaled.factors) if exact else scaled
+    return replace(code, name=name, metadata=metadata)
 
 
 def _unlike_its_run(code: Codebook, metadata: Mapping[str, Any]) -> str | None:
@@ -177,15 +180,20 @@ def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Code
 
 def own_codebook(variables: Mapping[str, Variable], default_name: str) -> Codebook:
     version = require_known_version(variables, FORMAT_VERSION)
-    if version >= 3:
+    if version == 3:
         return _computed_code(variables, default_name)
-    if version < 2 and "codewords" not in variables:
+    if version != 2 and "codewords" not in variables:
         raise InputError("it has no codewords; is it a checkpoint? Give codebook.npz")
     # A table may have been edited on purpose, and it is still the code that it shows.
     if damage := _damage(variables, _metadata(variables, checksums=True).get("checksums") or {}):
         warn(f"{default_name}: {damage}, so its bit labels or its metadata may no longer hold")
-    if version < 2:
-        return stored_codebook(variables, variables["codewords"].read(), default_name)
+    if version != 2:
+        table = variables["codewords"].read()
+        if version == 4:
+            table = np.atleast_3d(table)  # MATLAB drops the last axis where L = 1
+        elif table.ndim > 2:
+            raise InputError(f"its codewords have shape {table.shape}; format 1 needs (M, L)")
+        return stored_codebook(variables, table, default_name)
     metadata = _metadata(variables)
     name = str(metadata.pop("name", default_name))
     if "users_codewords" not in variables:

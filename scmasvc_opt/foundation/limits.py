@@ -7,6 +7,7 @@ MAX_TRAINING_BITS = 14
 MAX_SUM_BITS = 62  # of all users together
 MAX_LONG_BITS = 64  # of a code that computes its words, so that a message fits an int64
 MAX_LENGTH = 512
+MAX_TRANSMIT_ANTENNAS = 4
 MAX_ENTRIES = 2**MAX_BITS * MAX_LENGTH
 MAX_SNR_DB = 120.0
 MAX_RAW_SNR_DB = 300.0  # of a user's samples, whose gains may hold the path loss

@@ -69,10 +69,9 @@ def relabelled(codebook: Codebook, channel: Channels, target_bler: float = 1e-5)
     require_labels(codebook.bits)
     weights = _confusions(codebook, channel, target_bler)
     factors = codebook.factors
+    about = codebook.name, codebook.metadata, codebook.transmit_antennas
     if factors is None:
-        return TableCode(
-            codebook.codewords[_switched(weights)], None, codebook.name, codebook.metadata
-        )
+        return TableCode(codebook.codewords[_switched(weights)], None, *about)
     weights = weights.reshape(2 * (len(factors.patterns), factors.symbols))
     j, q = _switched(weights.sum((1, 3))), _switched(weights.sum((0, 2)))
     factors = replace(
@@ -81,7 +80,7 @@ def relabelled(codebook: Codebook, channel: Channels, target_bler: float = 1e-5)
         operators=factors.operators[j],
         constellation=factors.constellation[:, q],
     )
-    return TableCode(factors.codewords(), factors, codebook.name, codebook.metadata)
+    return TableCode(factors.codewords(), factors, *about)
 
 
 def labelled(goal: Goal, code: Codebook) -> Codebook:
