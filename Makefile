@@ -15,6 +15,7 @@ run: .venv/.installed
 test: .venv/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports
 	$(BIN)/mypy
 	$(PYTEST) -m "not slow" $(ARGS)
 

@@ -104,7 +104,7 @@ def test_design_writes_its_front(scmasvc):
 
 def test_evaluate_compares_any_codebooks(scmasvc):
     name = r"=1+$\frac$/../x"
-    save(load("bsvc").renamed(name), f"{AWKWARD}.npz")
+    save(load("learned").renamed(name), f"{AWKWARD}.npz")
     words = ["paper", "nr", f"{AWKWARD}.npz", "snr_db=[0,2]", "bounds=[union,high_snr,normal]"]
     done = scmasvc("evaluate", *words, "out=a")
     curves = result("a")["curves"]

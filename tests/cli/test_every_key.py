@@ -25,7 +25,6 @@ LEARN = "channel=rayleigh target_bler=0.2"
 CONTEXTS = [
     f"train bits=3 length=4 steps=25 restarts=1 {LEARN}",
     f"train bits=15 length=12 steps=3 {LEARN} loss=cross_entropy loss.blocks=16",
-    f"train users=3 resources=2 codewords=2 sparsity=2 steps=25 restarts=1 {LEARN}",
     f"design bits=2 length=3 effort=quick {LEARN}",
     "evaluate paper bits=3 length=12 channel=rayleigh snr_db=[-3] target_bler=0.2 precision=0.2",
     "inspect paper json=true",
@@ -55,8 +54,9 @@ VALUES = yaml.safe_load("""
  method: rare_event, max_samples: 50, bounds: "[normal]", word_bits: 2, labels: "[A]", y: gain_db,
  x: seed, plot.x: ebn0, plot.y: ber, width: 3, list_size: 2, rounds: 1, branches: 3, iterations: 1,
  amplifier: rapp, leakage_db: -30, evm: 0.1, shaping: 0.2, max_operations: 30, order: 1,
- max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz}
+ max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz, theorems: true}
 """)
+MISSING = "???"
 # What a run does with a folder that is there is the subject of test_resume.py.
 OF_A_FOLDER = ("resume", "overwrite")
 # Without these, an option is incomplete or has nothing to do.
@@ -92,7 +92,7 @@ def changes(context):
             yield prepare, key
         elif key not in OF_A_FOLDER or command == "inspect":
             names = f"{command}.{key}", key, key.rpartition(".")[2]
-            value = next(VALUES[name] for name in names if name in VALUES)
+            value = next((VALUES[name] for name in names if name in VALUES), MISSING)
             yield prepare, f"{key}={value if value != usual[0] else 'known'}"
 
 
@@ -189,3 +189,7 @@ def test_a_key_is_never_ignored(context, prepare, change, scmasvc, tmp_path_fact
 
 def test_every_command_is_tried():
     assert {context.split()[0] for context in CONTEXTS} == set(COMMANDS)
+
+
+def test_every_key_has_a_value_to_try():
+    assert not {change for *_, change in CASES if change.endswith(MISSING)}, "add them to VALUES"

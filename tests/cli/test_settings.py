@@ -2,7 +2,6 @@
 
 import csv
 import itertools
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +9,7 @@ import pytest
 import torch
 
 from scmasvc_opt import (
-    Codebook,
     CodebookWarning,
-    ScmaModel,
     SoftMed,
     UnionBound,
     design,
@@ -38,17 +35,11 @@ SPOKEN_OF = [
     ("export nr to=a.npz word_bits=16", "word_bits"),
     ("export mine.npz to=a.npz channel=awgn", "channel"),
     ("evaluate mine.npz length=16 snr_db=[] channel=awgn", "length=16"),
-    ("evaluate nr decoder=[ml,scl] snr_db=[]", "scl is for"),
     ("evaluate nr decoder=[ml] decoder.width=4", "decoder.width"),
     (f"train init=mine.npz bits=4 {BRIEF}", "bits=4"),
     (f"train bits=3 length=4 alphabet=qpsk optimizer=sgd {BRIEF}", "optimizer"),
     (f"train bits=3 length=4 target_bler=null {BRIEF}", "target_bler"),
     ("design bits=2 length=2 loss=union_bound loss.target_bler=0.1", "for train"),
-    ("train users=4 sections=2", "sections"),
-    ("train users=6 bits=6", "bits=6"),
-    ("train users=6 length=16", "length=16"),
-    ("train users=6 spreading=free", "spreading"),
-    ("design users=6 bits=6", "bits=6"),
 ]
 
 
@@ -75,21 +66,9 @@ def test_psk_training_follows_its_loss():
     np.testing.assert_array_equal(own.codewords, train(load("paper", 4, 6), **settings).codewords)
 
 
-def test_replace_keeps_the_users():
-    code = load("rotated_qam")
-    assert isinstance(code, Codebook) and replace(code, name="other").users == 6
-    assert replace(code, codewords=code.codewords).users == 1
-
-
 def test_a_better_rival_is_named_under_any_loss():
     with pytest.warns(CodebookWarning, match="needs less SNR"):
         train(load("paper", 3, 12), "tdl", loss=SoftMed(), steps=25, restarts=1, target_bler=0.1)
-
-
-def test_a_loss_that_teaches_nothing_is_pointed_out():
-    with pytest.warns(CodebookWarning, match="teaches nothing"):
-        loss = lambda words: words.mean(1).abs().square().mean()  # noqa: E731
-        train(ScmaModel(load("rotated_qam")), loss=loss, steps=25, restarts=1)
 
 
 @pytest.mark.usefixtures("brief_search")

@@ -10,7 +10,7 @@ from scmasvc_opt import (
     plot_papr,
     plot_spectrum,
 )
-from tests.codes import random_code
+from tests.codes import random_code, random_factors
 
 NAME = r"_$\notacommand$"
 
@@ -40,7 +40,8 @@ def test_bler_plot_marks_limits_bounds_and_reconstructions():
     ("plot", "panels"), [(plot_spectrum, 4), (plot_constellation, 4 + 1 + 1 + 3)]
 )
 def test_codes_stand_side_by_side(plot, panels):
-    figure = plot([load("paper"), load("nr"), random_code(40, 3).renamed(NAME), load("svc")])
+    factored = random_factors(0, length=5, positions=7, sparsity=2, count=4, symbols=2)
+    figure = plot([load("paper"), load("nr"), random_code(40, 3).renamed(NAME), factored])
     assert len(figure.axes) == panels and figure._repr_png_().startswith(b"\x89PNG")
 
 

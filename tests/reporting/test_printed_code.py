@@ -84,7 +84,6 @@ def by_the_union_bound(words):
     [
         *map(drawn, ("identity", "diagonal", "unitary", "unordered")),
         svc.load("nr", 3, 50),
-        svc.load("svc"),
     ],
 )
 def test_the_printed_matrices_give_the_same_word_for_the_same_bits(code):
@@ -128,7 +127,7 @@ def test_the_papers_code_is_printed_as_the_paper_has_it():
     assert set(printed_code(PAPER).cells["C"].flat) == {"1", "-1"}
 
 
-@pytest.mark.parametrize("code", [svc.load("nr", 24, 48), svc.load("rotated_qam")])
+@pytest.mark.parametrize("code", [svc.load("learned", 24, 96)])
 def test_a_code_that_cannot_be_printed_is_sent_to_another_format(code):
     with pytest.raises(svc.InputError, match=r"export it to \.mat"):
         printed_code(code)

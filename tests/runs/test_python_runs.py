@@ -65,12 +65,3 @@ def test_own_matrices_are_the_start_in_python_and_in_the_command(scmasvc):
         assert code.factors.patterns.tolist() == [[0, 1], [2, 3], [4, 5], [0, 2]]
         spreading = code.factors.spreading
         np.testing.assert_allclose(spreading / abs(spreading[0, 0]), matrix, atol=1e-12)
-
-
-def test_classic_svc_names_its_seed_and_is_decoded_by_mmp(scmasvc):
-    words = ["bits=12", "length=42", "positions=96", "matrix=bernoulli", "seed=3", "channel=awgn"]
-    rest = ["decoder=matching_pursuit", "decoder.branches=2", "method=count", "precision=0.3"]
-    done = scmasvc("evaluate", "svc", *words, *rest, "snr_db=[-2]", "target_bler=null", "out=a")
-    assert "svc(N=96, bernoulli, seed=3) on awgn" in done.out
-    spreading = load("svc", 12, 42, positions=96, matrix="bernoulli", seed=3).factors.spreading
-    assert spreading.shape == (42, 96) and len(np.unique(spreading)) == 2

@@ -68,7 +68,7 @@ def test_it_is_stored_whole(suffix, pilots, tmp_path):
 
 
 def test_the_fixture_opens_whole():
-    path = ROOT / "tests" / "files" / "codebook_v3_linear.npz"
+    path = ROOT / "tests" / "fixtures" / "codebook_v3_linear.npz"
     with np.load(path) as file:
         signs = 1 - 2 * (some_bits(20) @ file["generator"] % 2)
     np.testing.assert_array_equal(load(path).encode(some_bits(20)), signs)

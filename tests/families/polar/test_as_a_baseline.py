@@ -6,11 +6,18 @@ from pathlib import Path
 import pytest
 
 import scmasvc_opt as svc
-from scmasvc_opt import CodebookWarning, InputError, evaluate, load, registry
+from scmasvc_opt import (
+    CodebookWarning,
+    InputError,
+    evaluate,
+    load,
+    registry,
+)
 from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.families.chips.search import ChipSearch
 from scmasvc_opt.families.sums.constructions import trees
+from tests.cli import test_settings
 from tests.codes import shown_beside
 
 
@@ -111,3 +118,25 @@ def test_a_rate_outside_the_standard_is_marked_and_is_no_rival():
 def test_too_many_bits_for_the_length_are_refused():
     with pytest.raises(InputError, match="larger length"):
         load("nr", 64, 24)
+
+
+@pytest.mark.parametrize(
+    ("bits", "target", "names"),
+    [
+        (12, 1e-5, ["paper", "nr"]),
+        (14, 1e-5, ["paper"]),
+        (14, 1e-3, ["paper", "nr", "nr (usual)"]),
+    ],
+)
+def test_a_table_is_not_shown_beside_rivals_that_take_minutes_to_count(bits, target, names):
+    shown = [
+        each.code
+        for each in shown_beside(load("paper", bits, 32), goal_for("rayleigh", target_bler=target))
+    ]
+    assert [code.name for code in shown] == names
+
+
+@pytest.mark.usefixtures("brief_reports")
+def test_the_list_decoder_is_refused_for_another_code(scmasvc):
+    command = "evaluate nr decoder=[ml,scl] snr_db=[]"
+    test_settings.test_a_setting_that_cannot_apply_is_named(command, "scl is for", scmasvc)

@@ -7,6 +7,7 @@ from tests.families.chips import test_grids
 from tests.families.nr import test_pucch
 from tests.families.sums import test_sums
 from tests.files import test_damage
+from tests.reporting import test_printed_code
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
@@ -38,3 +39,9 @@ def test_another_grid_is_refused():
 
 def test_a_file_keeps_its_grid(scmasvc):
     test_grids.test_a_file_keeps_its_grid(load("pucch3", 20, 96), scmasvc)
+
+
+def test_it_is_not_printed_but_sent_to_another_format():
+    test_printed_code.test_a_code_that_cannot_be_printed_is_sent_to_another_format(
+        load("nr", 24, 48)
+    )

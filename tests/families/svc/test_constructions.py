@@ -1,13 +1,14 @@
 """Classic SVC and its variants. The SNRs come from an independent implementation, to 0.01 dB."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 from scmasvc_opt import InputError, inspect, load
-from tests import test_codebook
-from tests.codes import needed
+from tests.codes import needed, test_codebook
 from tests.evaluation import test_trust
 from tests.models import test_model
 
@@ -63,3 +64,15 @@ def test_a_model_begins_as_its_start(operators):
 
 def test_bits_go_to_codewords_in_batches():
     test_codebook.test_bits_go_to_codewords_in_batches("svc")
+
+
+@pytest.mark.parametrize(("bits", "sparsity"), [(9, 3), (10, 4), (6, 1)])
+def test_svc_counts_combinations_at_mean_energy_one(bits, sparsity):
+    code = load("svc", bits, 8, sparsity=sparsity)
+    supports = sorted(
+        itertools.combinations(range(code.spreading.shape[1]), sparsity), key=lambda s: s[::-1]
+    )
+    assert code.patterns(torch.arange(code.size)).tolist() == [
+        list(s) for s in supports[: code.size]
+    ]
+    assert np.mean(abs(code.codewords) ** 2) == pytest.approx(1)

@@ -5,6 +5,7 @@ import pytest
 from scmasvc_opt import load
 from tests.families.sums import test_sums
 from tests.files import test_damage, test_saving
+from tests.reporting import test_printed_code
 
 
 @pytest.mark.parametrize("suffix", test_saving.SUFFIXES)
@@ -25,3 +26,7 @@ def test_a_missing_array(as_released, tmp_path):
 
 def test_a_changed_array(tmp_path):
     test_damage.test_a_changed_array(load("svc", 20, 32), tmp_path)
+
+
+def test_the_printed_matrices_give_the_same_word_for_the_same_bits():
+    test_printed_code.test_the_printed_matrices_give_the_same_word_for_the_same_bits(load("svc"))

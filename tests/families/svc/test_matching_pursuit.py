@@ -5,7 +5,13 @@ import itertools
 import numpy as np
 import pytest
 
-from scmasvc_opt import InputError, MatchingPursuit, decode, evaluate, load
+from scmasvc_opt import (
+    InputError,
+    MatchingPursuit,
+    decode,
+    evaluate,
+    load,
+)
 from tests.codes import assert_agree, point
 from tests.decoders import test_decoders, test_soft_values
 from tests.decoders.test_decoders import assert_fewer_errors, received
@@ -69,3 +75,21 @@ def test_paired_blocks_agree_with_counting(channel):
     assert (paired.method, counted.method) == ("paired", "count")
     assert_agree(paired, counted)
     assert paired.low > point(load("paper"), channel, 4).high
+
+
+@pytest.mark.parametrize(("bits", "sparsity"), [(24, 4), (64, 9)])
+def test_mmp_finds_a_long_svc(bits, sparsity):
+    code = load("svc", bits, 256, sparsity=sparsity)
+    sent = np.random.default_rng(0).integers(2, size=(20, bits))
+    sent[0] = 1
+    np.testing.assert_array_equal(decode(code, code.encode(sent), bits=True), sent)
+
+
+@pytest.mark.usefixtures("brief_reports")
+def test_classic_svc_names_its_seed_and_is_decoded_by_mmp(scmasvc):
+    words = ["bits=12", "length=42", "positions=96", "matrix=bernoulli", "seed=3", "channel=awgn"]
+    rest = ["decoder=matching_pursuit", "decoder.branches=2", "method=count", "precision=0.3"]
+    done = scmasvc("evaluate", "svc", *words, *rest, "snr_db=[-2]", "target_bler=null", "out=a")
+    assert "svc(N=96, bernoulli, seed=3) on awgn" in done.out
+    spreading = load("svc", 12, 42, positions=96, matrix="bernoulli", seed=3).factors.spreading
+    assert spreading.shape == (42, 96) and len(np.unique(spreading)) == 2

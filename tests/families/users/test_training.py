@@ -174,3 +174,9 @@ def test_operators_without_a_mother_constellation_are_refused():
 def test_several_users_warn_only_of_a_null_target_that_was_typed(words, warns, scmasvc):
     done = scmasvc("train", "users=6", "steps=0", *words)  # refused once the goal is built
     assert "steps" in done.err and ("target_bler is null" in done.err) == warns
+
+
+def test_a_loss_that_teaches_nothing_is_pointed_out():
+    with pytest.warns(CodebookWarning, match="teaches nothing"):
+        loss = lambda words: words.mean(1).abs().square().mean()  # noqa: E731
+        train(ScmaModel(load("rotated_qam")), loss=loss, steps=25, restarts=1)

@@ -4,14 +4,8 @@ import os
 import subprocess
 import sys
 
-import numpy as np
 import pytest
-import torch
 
-import scmasvc_opt as svc
-from scmasvc_opt.families.tables.kernels.repulsion import repel
-from scmasvc_opt.foundation.randomness import stream
-from scmasvc_opt.metrics.differences import differences_of, nearest_sums
 from tests.codes import ROOT
 
 pytestmark = pytest.mark.slow
@@ -73,45 +67,3 @@ assert (values == order).all()
 def test_the_list_decoder_reorders_its_paths_on_a_generic_cpu():
     generic = os.environ | {"NUMBA_CPU_NAME": "generic"}
     assert subprocess.run([sys.executable, "-c", _REORDERING], env=generic).returncode == 0
-
-
-def plain_repulsion(anchors, sources, phases, lines, sharpness):
-    velocity = np.zeros_like(anchors)
-    for sharp in [*sharpness, None]:
-        words = (anchors[:, sources] * phases).transpose(1, 0, 2).reshape(-1, anchors.shape[1])
-        products = anchors @ words.conj().T
-        near = abs(products) ** 2 if lines else products.real.copy()
-        np.fill_diagonal(near, -1)
-        if sharp is None:
-            return anchors, near.max()
-        weights = np.exp(-np.minimum(30, sharp * (near.max() - near)))
-        push = (weights * products if lines else weights) @ words
-        push -= (push * anchors.conj()).real.sum(1, keepdims=True) * anchors
-        velocity = 0.8 * velocity - 0.5 / sharp * push / np.linalg.norm(push, axis=1).max()
-        anchors = (anchors + velocity) / np.linalg.norm(anchors + velocity, axis=1, keepdims=True)
-
-
-@pytest.mark.parametrize("lines", [False, True])
-def test_repulsion_moves_as_the_plain_one(lines):
-    anchors = np.random.default_rng(0).normal(size=(5, 4, 2)) @ [1, 1j]
-    anchors /= np.linalg.norm(anchors, axis=1, keepdims=True)
-    sources = np.array([[0, 1, 2, 3], [1, 0, 3, 2]])
-    phases, sharpness = np.array([[1, 1, 1, 1], [1j, -1j, 1, 1]]), np.geomspace(5, 40, 8)
-    expected, worst = plain_repulsion(anchors, sources, phases, lines, sharpness)
-    moved, words = anchors.astype(np.complex64), np.empty((2, 4, 10), np.float32)
-    arguments = sources, phases.astype(np.complex64), lines, sharpness.astype(np.float32), words
-    assert repel(moved, *arguments) == pytest.approx(worst, abs=2e-3)
-    assert abs(moved - expected).max() < 2e-3 < 0.05 < abs(moved - anchors).max()
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_nearest_sums_are_those_of_a_list(seed):
-    on_graph = svc.load("rotated_qam", users=4, resources=4).parts() != 0
-    parts = on_graph * torch.randn(on_graph.shape, dtype=torch.complex128, generator=stream(seed))
-    gaps = differences_of(parts)(parts).numpy()  # (users, differences, resources)
-    picks = np.indices(len(gaps) * [gaps.shape[1]]).reshape(len(gaps), -1).T[1:]
-    squared = (abs(gaps[np.arange(len(gaps)), picks].sum(1)) ** 2).sum(1)
-    least, near = nearest_sums(parts, 1.5)
-    assert least == pytest.approx(squared.min())
-    found = (abs(gaps[np.arange(len(gaps)), near.numpy()].sum(1)) ** 2).sum(1)
-    assert set(found.round(9)) == set(squared[squared <= 1.5 * least].round(9))

@@ -1,7 +1,5 @@
-"""5G's polar code and classic SVC, with their receivers."""
+"""The receivers of 5G's polar code."""
 
-import itertools
-import json
 from functools import reduce
 
 import numpy as np
@@ -10,7 +8,6 @@ import torch
 
 import scmasvc_opt as svc
 from scmasvc_opt import Awgn, NearMl, Tdl, decode, evaluate, load
-from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.channels import as_link
 from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, Ml
@@ -22,30 +19,7 @@ from scmasvc_opt.families.polar.construction import FROZEN, MESSAGE, PARITY_CHEC
 from scmasvc_opt.families.polar.decoders import ListDecoding, Scl
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
-from tests.codes import ROOT, complex_normal, shown_beside
-
-STORED = json.loads((ROOT / "tests" / "fixtures" / "pucch_long.json").read_text())
-
-
-@pytest.mark.parametrize(
-    "case", STORED["cases"] + STORED["python_cases"], ids=lambda c: str(c["params"]["bits"])
-)
-def test_the_words_equal_the_vectors(case):
-    keys = {key: value for key, value in case["params"].items() if key != "group_hopping"}
-    bits, length = keys.pop("bits"), 12 * keys["prbs"] * keys.pop("symbols")
-    if case["format"] == 2:
-        index = np.array(case["qpsk"])
-        expected = (1 - 2 * (index >> 1) + 1j * (1 - 2 * (index & 1))) / 2**0.5
-    else:
-        keys["modulation"] = "qpsk" if keys["modulation"] == "QPSK" else "pi2bpsk"
-        expected = np.array(case["real"]) + 1j * np.array(case["imag"])
-    code = load(f"pucch{case['format']}", bits, length, pucch=keys)
-    np.testing.assert_allclose(code.encode(case["uci_bits"]), expected, atol=2e-6)
-    y = np.tile(expected, (2, 1))
-    assert (
-        decode(code, y, decoder="scl" if bits > 11 else "ml", bits=True)[0].tolist()
-        == case["uci_bits"]
-    )
+from tests.codes import complex_normal
 
 
 # R. Maunder's published curves: Es/N0 for BLER 1e-3 on 54 QPSK symbols with a list of 8.
@@ -145,42 +119,6 @@ def test_scl_decides_as_sionna_does():
     ours = (decode(code, y, decoder="scl", bits=True) != bits).any(1)
     deviation = (ours != theirs).sum() ** 0.5  # of the difference, on the same blocks
     assert theirs.sum() > 100 and abs(ours.sum() - theirs.sum()) <= 3 * deviation
-
-
-@pytest.mark.parametrize(("bits", "sparsity"), [(9, 3), (10, 4), (6, 1)])
-def test_svc_counts_combinations_at_mean_energy_one(bits, sparsity):
-    code = load("svc", bits, 8, sparsity=sparsity)
-    supports = sorted(
-        itertools.combinations(range(code.spreading.shape[1]), sparsity), key=lambda s: s[::-1]
-    )
-    assert code.patterns(torch.arange(code.size)).tolist() == [
-        list(s) for s in supports[: code.size]
-    ]
-    assert np.mean(abs(code.codewords) ** 2) == pytest.approx(1)
-
-
-@pytest.mark.parametrize(("bits", "sparsity"), [(24, 4), (64, 9)])
-def test_mmp_finds_a_long_svc(bits, sparsity):
-    code = load("svc", bits, 256, sparsity=sparsity)
-    sent = np.random.default_rng(0).integers(2, size=(20, bits))
-    sent[0] = 1
-    np.testing.assert_array_equal(decode(code, code.encode(sent), bits=True), sent)
-
-
-@pytest.mark.parametrize(
-    ("bits", "target", "names"),
-    [
-        (12, 1e-5, ["paper", "nr"]),
-        (14, 1e-5, ["paper"]),
-        (14, 1e-3, ["paper", "nr", "nr (usual)"]),
-    ],
-)
-def test_a_table_is_not_shown_beside_rivals_that_take_minutes_to_count(bits, target, names):
-    shown = [
-        each.code
-        for each in shown_beside(load("paper", bits, 32), goal_for("rayleigh", target_bler=target))
-    ]
-    assert [code.name for code in shown] == names
 
 
 @pytest.mark.parametrize(

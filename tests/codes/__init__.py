@@ -13,7 +13,7 @@ from scmasvc_opt.foundation.target import Target
 from scmasvc_opt.registry import baselines_for
 from scmasvc_opt.training.baselines import with_decoders
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def complex_normal(rng, *shape):
