@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from scmasvc_opt.api.loading import is_name, read, runs_within
@@ -30,7 +31,7 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.target import as_target
 from scmasvc_opt.reporting import console
 from scmasvc_opt.reporting.bler_plot import Layout
-from scmasvc_opt.runs.evaluating import EvaluationRun
+from scmasvc_opt.runs.evaluating import evaluation_run, run_evaluation
 from scmasvc_opt.runs.run import digest
 
 
@@ -122,11 +123,12 @@ def job(config: Config) -> Job:
     )
     if not isinstance(decoder, list):
         estimators = [each for estimator in estimators for each in _with_joint_ml(estimator)]
-    run = EvaluationRun(estimators, plan, layout, _show_curve)
-    run.inputs = digest(*(each[0] for each in codes))
+    run = evaluation_run(estimators, plan, layout)
+    run = replace(run, inputs=digest(*(each[0] for each in codes)))
+    work = partial(run_evaluation, estimators, plan, layout, _show_curve)
 
     def show(evaluation: Evaluation) -> None:
         if target or evaluation.has_several_users:
             console.show(f"\n{evaluation}" if target else "\n" + "\n".join(evaluation.notes("SNR")))
 
-    return Job(config, run, notes, show)
+    return Job(config, run, notes, work, show)

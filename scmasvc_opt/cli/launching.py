@@ -3,10 +3,9 @@
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module  # noqa: TID251
 
 from scmasvc_opt.cli.arguments import Arguments
-from scmasvc_opt.cli.configs import Composer, as_yaml, hand_to_hydra, plain_errors
+from scmasvc_opt.cli.configs import Composed, Composer, as_yaml, hand_to_hydra, plain_errors
 from scmasvc_opt.cli.usage import COMMANDS, RUNS
 from scmasvc_opt.foundation.errors import InputError
 
@@ -71,11 +70,31 @@ def launch(arguments: Arguments) -> None:
     arguments.remarks = list(dict.fromkeys(arguments.remarks + remarks))
     for remark in arguments.remarks:
         print(f"warning: {remark}", file=sys.stderr)
-    console = import_module("scmasvc_opt.reporting.console")
+    _run(arguments, composer, jobs)
+
+
+def _run(arguments: Arguments, composer: Composer, jobs: Sequence[Composed]) -> None:
+    """Run a command. Its modules are imported only now, since torch takes seconds to load."""
+    from scmasvc_opt.reporting import console
+
     with console.shown_warnings(), console.shown_activities():
         if composer.is_sweep:
-            import_module("scmasvc_opt.cli.sweep").run_sweep(arguments, composer, jobs)
+            from scmasvc_opt.cli.sweep import run_sweep
+
+            run_sweep(arguments, composer, jobs)
         elif arguments.command in RUNS:
-            import_module("scmasvc_opt.cli.job").run_once(arguments, jobs[0])
+            from scmasvc_opt.cli.running import run_once
+
+            run_once(arguments, jobs[0])
+        elif arguments.command == "export":
+            from scmasvc_opt.cli import export
+
+            export.run(jobs[0].config)
+        elif arguments.command == "inspect":
+            from scmasvc_opt.cli import inspect
+
+            inspect.run(jobs[0].config)
         else:
-            import_module(f"scmasvc_opt.cli.{arguments.command}").run(jobs[0].config)
+            from scmasvc_opt.cli import report
+
+            report.run(jobs[0].config)

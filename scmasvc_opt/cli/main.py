@@ -7,7 +7,6 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib import import_module  # noqa: TID251
 
 from scmasvc_opt.cli.arguments import parse
 from scmasvc_opt.cli.usage import COMMANDS, overview
@@ -18,19 +17,24 @@ from scmasvc_opt.version import __version__
 def _run(words: Sequence[str]) -> None:
     if not words or words[0] in ("--help", "-h", "help"):
         print(overview())
-    elif words[0] == "--version":
+        return
+    if words[0] == "--version":
         print(__version__)
-    elif words[0] in ("--shell-completion", "-sc"):
-        import_module("scmasvc_opt.cli.launching").complete(words[1:])
+        return
+    # These import Hydra, which the answers above need not wait for.
+    from scmasvc_opt.cli.help import command_help
+    from scmasvc_opt.cli.launching import complete, launch
+
+    command, *rest = words
+    if command in ("--shell-completion", "-sc"):
+        complete(rest)
+        return
+    require_choice("command", command, COMMANDS)
+    if asked := {"--help", "-h", "--help=all"} & set(rest):
+        arguments = parse(command, [word for word in rest if word not in asked], True)
+        print(command_help(arguments, "--help=all" in asked))
     else:
-        command, *rest = words
-        require_choice("command", command, COMMANDS)
-        if asked := {"--help", "-h", "--help=all"} & set(rest):
-            arguments = parse(command, [word for word in rest if word not in asked], True)
-            whole = "--help=all" in asked
-            print(import_module("scmasvc_opt.cli.help").command_help(arguments, whole))
-        else:
-            import_module("scmasvc_opt.cli.launching").launch(parse(command, rest))
+        launch(parse(command, rest))
 
 
 def _report(cause: str, error: BaseException) -> None:

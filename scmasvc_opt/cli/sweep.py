@@ -7,6 +7,7 @@ import shutil
 import warnings
 from collections.abc import Sequence
 from contextlib import chdir
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +17,8 @@ from omegaconf import DictConfig, OmegaConf
 
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.configs import FOLDER, Composed, Composer, Config, hand_to_hydra
-from scmasvc_opt.cli.job import Job, build_job, named_folder
+from scmasvc_opt.cli.job import Job, perform
+from scmasvc_opt.cli.running import build_job, named_folder
 from scmasvc_opt.cli.stopping import resumable
 from scmasvc_opt.files.atomic import write_json
 from scmasvc_opt.files.report_files import free_report_folder
@@ -24,6 +26,7 @@ from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, latest_folder, locked,
 from scmasvc_opt.foundation.errors import CodebookWarning, InputError
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.reporting import report
+from scmasvc_opt.runs.run import claimed
 
 # The variable names a file. submitit starts sbatch with our environment, and Linux takes no
 # variable above 128 kB, which the folders of a few thousand jobs would pass.
@@ -38,8 +41,7 @@ def _job(command: str, config: Config, overrides: Sequence[str], swept: Sequence
         values = [f"{key}={value}" for key, value in typed.items()]
         config = config | {"name": " ".join([*map(str, filter(None, [config["name"]])), *values])}
     job = build_job(command, config)
-    job.run.swept = typed
-    return job
+    return replace(job, run=replace(job.run, swept=typed))
 
 
 def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:
@@ -67,12 +69,12 @@ def run_job(config: DictConfig) -> None:
     with chdir(home), warnings.catch_warnings(action=action, category=CodebookWarning):
         plain = Composer(Arguments(command)).resolved(config, overrides) | {"out": str(folder)}
         job = _job(command, plain, overrides, plan["swept"])
-    job.run.shared = Path(os.environ[_PLAN]).with_name(_SHARED)
-    job.run.warnings = [*plan["remarks"], *job.run.warnings]
+    shared = Path(os.environ[_PLAN]).with_name(_SHARED)
+    run = replace(job.run, shared=shared, warnings=[*plan["remarks"], *job.run.warnings])
     # The launching process has checked the folders of planned jobs, and could check no others.
-    overwrite = bool(plan["folders"]) or job.overwrite
-    with console.shown_warnings():
-        job.perform(folder, job.run.claim(home / folder, True, overwrite), home, True)
+    overwrite = bool(plan["folders"]) or job.config["overwrite"]
+    with console.shown_warnings(), claimed(run, home / folder, True, overwrite) as entries:
+        perform(replace(job, run=run), folder, entries, home)
 
 
 def _folders(composed: Sequence[Composed], first: Job) -> tuple[Path, list[Path]]:
@@ -86,7 +88,7 @@ def _folders(composed: Sequence[Composed], first: Job) -> tuple[Path, list[Path]
     else:
         earlier = (
             latest_folder(f"sweep-*/{composed[0].subfolder}", first.run.identity)
-            if first.resume
+            if first.config["resume"]
             else None
         )
         root = Path(*earlier.parts[:2]) if earlier else new_folder("sweep")
@@ -143,9 +145,9 @@ def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Compo
     _require_own_record(root)
     with locked(root, ".sweep.lock"):
         for job, folder in zip(jobs, folders, strict=True):
-            job.run.claim(folder, job.resume, job.overwrite)
-            job.run.release()
-        if not jobs[0].resume:
+            with claimed(job.run, folder, job.config["resume"], job.config["overwrite"]):
+                pass  # so that no job starts if one of them would be refused
+        if not jobs[0].config["resume"]:
             shutil.rmtree(root / _SHARED, ignore_errors=True)
         _launch(arguments, composer, composed, root, folders, gpu)
         sources = folders if composer.is_planned else [root]

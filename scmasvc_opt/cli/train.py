@@ -1,13 +1,13 @@
 """`scmasvc train`."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 
 from scmasvc_opt.api.loading import read, read_factor
 from scmasvc_opt.cli.building import build, goal_of, options_of
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
 from scmasvc_opt.codes.arrays import Array
-from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files.named import Wanted, warn_of_unused
 from scmasvc_opt.foundation.defaults import GIVEN, is_given
 from scmasvc_opt.foundation.errors import InputError, require_choice
@@ -17,7 +17,13 @@ from scmasvc_opt.losses.cross_entropy import CrossEntropy
 from scmasvc_opt.registry import first_recipe, recipe_of
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.learning import training_record
-from scmasvc_opt.runs.training import TrainingRun, checked_training
+from scmasvc_opt.runs.training import (
+    Trained,
+    checked_training,
+    compared_with,
+    run_training,
+    training_run,
+)
 from scmasvc_opt.training.objectives import as_union_bound
 from scmasvc_opt.training.start import FACTOR_KINDS, Request
 
@@ -72,11 +78,14 @@ def job(config: Config) -> Job:
         config = config | {"loss": training.loss.title}
     is_baseline = config["init"] in (code.name for code in training.baselines)
     shown = [] if request.code is None or is_baseline else [start.code.renamed("start")]
-    run = TrainingRun(training, str(config["name"] or "learned"), [*start.shown, *shown])
+    name = str(config["name"] or "learned")
+    fixed = compared_with(training, name, [*start.shown, *shown])
+    search = recipe_of(training.start).search(training)
+    work = partial(run_training, training, search, name, fixed)
+    return Job(config, training_run(training), request.readings, work, _show)
 
-    def show(code: Codebook) -> None:
-        learned = console.what_learned(training_record(code))
-        console.show(f"\n{code!r}\n{learned}\n\n{run.comparison.table()}")
-        console.show(console.gain_by_learning(run.start_name, run.gains_by_learning()))
 
-    return Job(config, run, request.readings, show)
+def _show(trained: Trained) -> None:
+    learned = console.what_learned(training_record(trained.code))
+    console.show(f"\n{trained.code!r}\n{learned}\n\n{trained.comparison.table()}")
+    console.show(console.gain_by_learning(trained.start, trained.gains_db))

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from statistics import fmean
 from typing import Any
 
@@ -16,6 +15,7 @@ from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.api.saving import save
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.evaluation.comparison import Comparison
 from scmasvc_opt.evaluation.curves import curve_keys, measure_curves
 from scmasvc_opt.evaluation.results import Curve
 from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
@@ -23,95 +23,123 @@ from scmasvc_opt.foundation.defaults import BITS, LENGTH, TARGET_BLER
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.registry import AnyDecoder, baselines_of_a_design, first_recipe
 from scmasvc_opt.reporting.code_plots import plot_front
-from scmasvc_opt.reporting.dashboards import LearningDashboard
-from scmasvc_opt.runs.learning import History, LearningRun
-from scmasvc_opt.runs.run import digest, noted_warnings
+from scmasvc_opt.runs.learning import (
+    callback_listener,
+    code_keeper,
+    compare_and_store,
+    comparison_estimators,
+    comparison_plan,
+    definitions_of,
+    draw_bler,
+    finish_dashboard,
+    fixed_codes,
+    history_keeper,
+    open_dashboard,
+    optional_folder,
+    result_of,
+    to_all,
+    with_record,
+)
+from scmasvc_opt.runs.noting import noted_warnings
+from scmasvc_opt.runs.run import Folder, Run, digest
 from scmasvc_opt.training.baselines import System
-from scmasvc_opt.training.design import UNCHANGED, Designer
+from scmasvc_opt.training.design import UNCHANGED, Designer, KnownSnr
 from scmasvc_opt.training.front import Design
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.search import Listener
 
 
-def _mean_needs(curves: Sequence[Curve]) -> tuple[float, float] | None:
-    """As `required_snr`, from one code's curve on each channel."""
+def _mean_snr(curves: Sequence[Curve]) -> tuple[float, float] | None:
+    """Return the mean SNR that one code needs over its channels, and the margin of that, in dB."""
     if any(curve.margin_db is None for curve in curves):
         return None
     margin_db = math.hypot(*(curve.margin_db or 0.0 for curve in curves)) / len(curves)
     return fmean(curve.needed_db or 0.0 for curve in curves), margin_db
 
 
-class DesignRun(LearningRun[Design]):
-    """`size` has those arguments of `design` that say which codes may be returned."""
+def designer_for(goal: Goal, effort: str, loss: str, size: Mapping[str, Any]) -> Designer:
+    """Return the checked search. `size` has the keys of `design` that say which codes it seeks."""
+    space = first_recipe(lambda recipe: recipe.space(size, goal))
+    return Designer(space, effort, loss, baselines_of_a_design(space.like, space.goal))
 
-    kind = "design"
+
+def design_run(designer: Designer, size: Mapping[str, Any]) -> Run:
+    """Return what a folder records about a design, apart from its config."""
+    inputs = "" if size["indicator"] is None else digest(designer.like)
     outputs = (CODEBOOK_FILE, "front", "front.png", "bler.png")
+    return Run("design", outputs, inputs, definitions_of(designer.goal))
 
-    def __init__(self, goal: Goal, effort: str, loss: str, name: str, **size: Any) -> None:
-        space = first_recipe(lambda recipe: recipe.space(size, goal))
-        baselines = baselines_of_a_design(space.like, space.goal)
-        self._designer = Designer(space, effort, loss, baselines)
-        super().__init__(space.goal, name, self._designer.like)
-        self.loss_title = self._designer.title
-        self.inputs = "" if size["indicator"] is None else digest(self._designer.like)
 
-    def work(
-        self, folder: Path, journal: Journal, listener: Listener
-    ) -> tuple[Design, dict[str, Any]]:
-        self._designer.measures_winner = False  # the comparison does
-        self._designer.shown_needs = partial(self._shown_needs, journal.section("comparison"))
-        return super().work(folder, journal, listener)
+def _search(
+    designer: Designer,
+    name: str,
+    journal: Journal,
+    listener: Listener,
+    known_snr: KnownSnr = lambda _: None,
+) -> Design:
+    """Return the front that the search finds, with its winner named and its history."""
+    listeners = to_all(history_keeper(journal), listener)
+    found = designer.run(journal.section("design"), listeners, known_snr)
+    found = found.with_winner(codebook=found.codebook.renamed(name))
+    return replace(found, history=journal.get("history", []))
 
-    def _shown_needs(self, journal: Journal, baseline: Codebook) -> tuple[float, float] | None:
-        """A baseline that is dear, and ranked only roughly, gets its curves now and keeps them."""
-        systems = [each for each in self.fixed if each.code.name == baseline.name]
-        estimators = self._estimators(systems)
-        if not any(each.is_dear and each.workload.roughness > 1 for each in estimators):
-            return None
-        curves = measure_curves(estimators, self._plan(estimators), journal).curves
-        return _mean_needs(curves) or (math.inf, 0.0)
 
-    def _conclude(
-        self, code: Codebook, folder: Path, dashboard: LearningDashboard, journal: Journal
-    ) -> None:
-        """A baseline that wins unchanged takes over any curves that it was ranked by."""
-        origin = code.metadata["origin"]
-        if origin.endswith(UNCHANGED) and not self.goal.relabel:
-            theirs, ours = (
-                curve_keys(self._estimators([System(each, self.goal)]))
-                for each in (code.renamed(origin.removesuffix(UNCHANGED)), code)
-            )
-            for old, new in zip(theirs, ours, strict=True):
-                journal.copy(old, new)
-        super()._conclude(code, folder, dashboard, journal)
+def run_design(
+    designer: Designer, name: str, fixed: Sequence[System], folder: Folder, listener: Listener
+) -> tuple[Design, Comparison]:
+    """Search for a code, compare it with the `fixed` ones, and leave all results in `folder`."""
+    goal, curves = designer.goal, folder.journal.section("comparison")
+    dashboard = open_dashboard(folder, name, fixed, goal, designer.title)
+    listeners = to_all(code_keeper(folder, name, goal), dashboard.update, listener)
+    known_snr = partial(_snr_from_curves, fixed, goal, curves)
+    found = _search(designer, name, folder.journal, listeners, known_snr)
 
-    def learn(self, journal: Journal, listener: Listener) -> Design:
-        found = self._designer.run(journal, listener)
-        best = replace(found.front[0], codebook=found.codebook.renamed(self.name))
-        return replace(found, front=[best, *found.front[1:]])
+    code = with_record(found.codebook, name, goal, folder.run)
+    _copy_curves_of_baseline(code, goal, curves)
+    comparison = compare_and_store(code, fixed, goal, folder)
+    # The comparison has measured the winner on fresh samples, and its figure is the one given.
+    if snr := _mean_snr([each for each in comparison.evaluation.curves if each.codebook == name]):
+        found = found.with_winner(snr_db=snr[0], margin_db=snr[1])
+    front = _store_front(found, goal, folder)
+    dashboard.add_front(found, plot_front(found).write(folder.path / "front.png"))
+    finish_dashboard(dashboard, comparison, draw_bler(comparison, goal, folder), folder)
+    folder.write_result({"front": front} | result_of(comparison, folder))
+    return found, comparison
 
-    def with_history(self, outcome: Design, history: History) -> Design:
-        return replace(outcome, history=history)
 
-    def report(
-        self, outcome: Design, folder: Path, dashboard: LearningDashboard
-    ) -> tuple[Design, dict[str, Any]]:
-        # The comparison has measured the winner on fresh samples, and its figure is the one given.
-        curves = [c for c in self.comparison.evaluation.curves if c.codebook == self.name]
-        if needs := _mean_needs(curves):
-            best = replace(outcome.front[0], snr_db=needs[0], margin_db=needs[1])
-            outcome = replace(outcome, front=[best, *outcome.front[1:]])
-        front = []
-        for index, point in enumerate(outcome.front):
-            file, figures = f"front/front_{index}.npz", point.figures
-            code = self.stamped(point.codebook, f"front_{index}", metrics=figures)
-            save(code, folder / file, overwrite=True)
-            front.append({"file": file, **figures})
-        dashboard.add_front(outcome, plot_front(outcome).write(folder / "front.png"))
-        return outcome, {"front": front}
+def _snr_from_curves(
+    fixed: Sequence[System], goal: Goal, journal: Journal, baseline: Codebook
+) -> tuple[float, float] | None:
+    """Rank an expensive baseline by the curves of the final comparison, so it is measured once."""
+    systems = [each for each in fixed if each.code.name == baseline.name]
+    estimators = comparison_estimators(systems, goal)
+    if not any(each.is_dear and each.workload.roughness > 1 for each in estimators):
+        return None
+    curves = measure_curves(estimators, comparison_plan(estimators, goal), journal).curves
+    return _mean_snr(curves) or (math.inf, 0.0)
 
-    def code_of(self, outcome: Design) -> Codebook:
-        return outcome.codebook
+
+def _copy_curves_of_baseline(winner: Codebook, goal: Goal, journal: Journal) -> None:
+    """Let a baseline that wins unchanged keep any curves that it was ranked by."""
+    origin = winner.metadata["origin"]
+    if origin.endswith(UNCHANGED) and not goal.relabel:
+        theirs, ours = (
+            curve_keys(comparison_estimators([System(each, goal)], goal))
+            for each in (winner.renamed(origin.removesuffix(UNCHANGED)), winner)
+        )
+        for old, new in zip(theirs, ours, strict=True):
+            journal.copy(old, new)
+
+
+def _store_front(found: Design, goal: Goal, folder: Folder) -> list[dict[str, Any]]:
+    """Save each code of the front, and return their entries for result.json."""
+    entries = []
+    for index, point in enumerate(found.front):
+        name, figures = f"front_{index}", point.figures
+        code = with_record(point.codebook, name, goal, folder.run, metrics=figures)
+        save(code, folder.path / "front" / f"{name}.npz", overwrite=True)
+        entries.append({"file": f"front/{name}.npz", **figures})
+    return entries
 
 
 @noted_warnings()
@@ -192,6 +220,16 @@ def design(
         "users": users, "resources": resources, "codewords": codewords, "powers": powers,
         "structure": structure, "sections": sections,
     }  # fmt: skip
-    run = DesignRun(goal, effort, loss, str(name), indicator=indicator, **size)
-    run.config = run.goal.settings | size | {"effort": effort, "loss": loss}
-    return run.called(out, resume, overwrite, callback)
+    name, keys = str(name), size | {"indicator": indicator}
+    designer = designer_for(goal, effort, loss, keys)
+    fixed = fixed_codes(designer.goal, name, designer.like)
+    listener = callback_listener(callback, name)
+
+    def run() -> Run:
+        config = designer.goal.settings | size | {"effort": effort, "loss": loss}
+        return replace(design_run(designer, keys), config=config)
+
+    with optional_folder(run, out, resume, overwrite) as folder:
+        if folder:
+            return run_design(designer, name, fixed, folder, listener)[0]
+        return designer.measured_afresh(_search(designer, name, Journal(), listener))

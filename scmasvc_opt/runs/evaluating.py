@@ -2,8 +2,6 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
 
 from scmasvc_opt.evaluation.bounds import holds_on, why_not
 from scmasvc_opt.evaluation.curves import adopt_numbered_curves, measure_curves
@@ -13,66 +11,56 @@ from scmasvc_opt.evaluation.results import Curve, Evaluation
 from scmasvc_opt.files.atomic import write_text
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.fingerprints import fingerprint
-from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.reporting.bler_plot import Layout, bound_values
 from scmasvc_opt.reporting.csv_table import points_csv
 from scmasvc_opt.reporting.dashboards import log_evaluation
-from scmasvc_opt.runs.run import Run, digest
+from scmasvc_opt.runs.run import Folder, Run, digest
 from scmasvc_opt.training.search import Listener, Progress
 
 
-class EvaluationRun(Run[Evaluation]):
-    """`on_curve` is given each curve as soon as it is measured."""
+def evaluation_run(estimators: Sequence[RateEstimator], plan: Plan, layout: Layout) -> Run:
+    """Refuse what cannot be measured or drawn, and return what a folder records about the rest."""
+    codes = [estimator.codebook for estimator in estimators]
+    for name in layout.bounds:
+        if not any(holds_on(name, estimator.channel) for estimator in estimators):
+            raise InputError(
+                f"the bound {name} is not defined on {estimators[0].channel.name}; leave it out"
+            )
+    layout.require_possible(codes)
+    for code in codes:
+        plan.require_possible(code)
+    labels = [code.bit_places() for code in codes if isinstance(code.bits, int)]
+    patterns = [code.factors.patterns for code in codes if code.factors]
+    definitions = fingerprint([(m.channel, m.decoder) for m in estimators], labels, patterns)
+    definitions += digest(*{id(code): code for code in codes}.values())
+    return Run("evaluate", ("bler.csv", "bler.png", "bler.pdf"), "", definitions)
 
-    kind = "evaluate"
-    outputs = ("bler.csv", "bler.png", "bler.pdf")
 
-    def __init__(
-        self,
-        estimators: Sequence[RateEstimator],
-        plan: Plan,
-        layout: Layout,
-        on_curve: Callable[[Curve], None],
-    ) -> None:
-        self._estimators, self._plan, self._layout, self._on_curve = (
-            estimators,
-            plan,
-            layout,
-            on_curve,
-        )
-        for name in layout.bounds:
-            if not any(holds_on(name, estimator.channel) for estimator in estimators):
-                raise InputError(
-                    f"the bound {name} is not defined on {estimators[0].channel.name}; leave it out"
-                )
-        labels = [m.codebook.bit_places() for m in estimators if isinstance(m.codebook.bits, int)]
-        patterns = [m.codebook.factors.patterns for m in estimators if m.codebook.factors]
-        self.definitions = fingerprint(
-            [(m.channel, m.decoder) for m in estimators], labels, patterns
-        )
-        self.definitions += digest(*{id(m.codebook): m.codebook for m in estimators}.values())
-        layout.require_possible([estimator.codebook for estimator in estimators])
-        for estimator in estimators:
-            plan.require_possible(estimator.codebook)
+def run_evaluation(
+    estimators: Sequence[RateEstimator],
+    plan: Plan,
+    layout: Layout,
+    show_curve: Callable[[Curve], None],
+    folder: Folder,
+    listener: Listener,
+) -> Evaluation:
+    """Measure the curves, pass each to `show_curve` when it is done, and store all in `folder`."""
+    done = itertools.count(1)
 
-    def work(
-        self, folder: Path, journal: Journal, listener: Listener
-    ) -> tuple[Evaluation, dict[str, Any]]:
-        done = itertools.count(1)
+    def on_curve(curve: Curve) -> None:
+        show_curve(curve)
+        listener(Progress(next(done), len(estimators)))
 
-        def on_curve(curve: Curve) -> None:
-            self._on_curve(curve)
-            listener(Progress(next(done), len(self._estimators)))
-
-        listener(Progress(0, len(self._estimators)))
-        adopt_numbered_curves(journal, self._estimators, self._estimators)
-        evaluation = measure_curves(self._estimators, self._plan, journal, on_curve)
-        figure = self._layout.draw(evaluation)
-        figure.write(folder / "bler.pdf")
-        write_text(folder / "bler.csv", points_csv(evaluation))
-        log_evaluation(folder / "tensorboard", evaluation, figure.write(folder / "bler.png"))
-        result = evaluation.to_dict()
-        for curve, entry in zip(evaluation.curves, result["curves"], strict=True):
-            names = [name for name in self._layout.bounds if not why_not(name, *curve.subject)]
-            entry["bounds"] = {name: bound_values(name, curve) for name in names}
-        return evaluation, result
+    listener(Progress(0, len(estimators)))
+    adopt_numbered_curves(folder.journal, estimators, estimators)
+    evaluation = measure_curves(estimators, plan, folder.journal, on_curve)
+    figure, path = layout.draw(evaluation), folder.path
+    figure.write(path / "bler.pdf")
+    write_text(path / "bler.csv", points_csv(evaluation))
+    log_evaluation(path / "tensorboard", evaluation, figure.write(path / "bler.png"))
+    result = evaluation.to_dict()
+    for curve, entry in zip(evaluation.curves, result["curves"], strict=True):
+        names = [name for name in layout.bounds if not why_not(name, *curve.subject)]
+        entry["bounds"] = {name: bound_values(name, curve) for name in names}
+    folder.write_result(result)
+    return evaluation

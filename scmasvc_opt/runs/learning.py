@@ -1,8 +1,8 @@
-"""What training and design do alike: keep the best code and a history, then compare and store."""
+"""The steps that `train` and `design` share: listening to the search, and comparing its code."""
 
 import os
-from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,190 +22,191 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.registry import baselines_for, family_of, offered_baselines
 from scmasvc_opt.reporting.bler_plot import plot_bler
 from scmasvc_opt.reporting.dashboards import LearningDashboard
-from scmasvc_opt.runs.run import Outcome, Run, digest
+from scmasvc_opt.runs.run import Folder, Run, claimed, digest, opened
 from scmasvc_opt.training.baselines import System, shown_up_to_0_3, with_decoders
 from scmasvc_opt.training.goal import Goal, with_goal
 from scmasvc_opt.training.measuring import decoder_of, estimator_of
 from scmasvc_opt.training.search import Listener, Progress
 
-History = list[dict[str, float]]
+
+def fixed_codes(
+    goal: Goal, name: str, like: Codebook, shown: Sequence[Codebook] = ()
+) -> list[System]:
+    """Return the baselines of a new code such as `like`, and after them the codes `shown`.
+
+    A code in `shown` replaces a baseline of the same name. The new code's `name` must be free.
+    """
+    own = [System(code, goal.for_baselines) for code in shown]
+    baselines = with_decoders(baselines_for(like, goal), like, goal)
+    named = {each.code.name: each for each in (*baselines, *own)}
+    if name in ("paper", "nr", "start", *named):
+        raise InputError(f"name={name} is taken by a code in the comparison; use another")
+    return list(named.values())
+
+
+def definitions_of(goal: Goal) -> str:
+    """Return a hash of the goal's channels and decoder."""
+    return fingerprint(goal.channels, *[goal.decoder] * bool(goal.decoder))
 
 
 def training_record(code: Codebook) -> dict[str, Any]:
-    """Which factors of a new code learned, and which premises of the paper it fails."""
+    """Return which factors of a new code learned, and which premises of the paper it fails."""
     premises = unmet_premises(code.factors) if code.factors else None
     found = {"orthogonal": code.is_orthogonal, "unmet_premises": premises}
     return {**code.metadata.get("training", {}), **found}
 
 
-class LearningRun(Run[Outcome]):
-    """It learns a code such as `like`, and shows it beside the baselines and the codes `shown`.
+def with_record(code: Codebook, name: str, goal: Goal, run: Run, **metadata: Any) -> Codebook:
+    """Return `code` as a run stores it, with metadata on how and for what it was learned."""
+    record = {"config": dict(run.config), "training": training_record(code)}
+    return with_goal(goal, code, name, **record, **metadata)
 
-    A code in `shown` takes the place of a baseline of the same name.
-    """
 
-    comparison: Comparison
-    loss_title: str
+def to_all(*listeners: Listener) -> Listener:
+    """Return a listener that passes the progress to each of `listeners` in turn."""
 
-    def __init__(
-        self, goal: Goal, name: str, like: Codebook, shown: Sequence[Codebook] = ()
-    ) -> None:
-        self.goal, self.name, self._like = goal, name, like
-        self._own = [System(code, goal.for_baselines) for code in shown]
-        named = {
-            each.code.name: each
-            for each in (*with_decoders(baselines_for(like, goal), like, goal), *self._own)
-        }
-        self.fixed = list(named.values())
-        self.definitions = fingerprint(goal.channels, *[goal.decoder] * bool(goal.decoder))
-        if name in ("paper", "nr", "start", *(each.code.name for each in self.fixed)):
-            raise InputError(f"name={name} is taken by a code in the comparison; use another")
-
-    @abstractmethod
-    def learn(self, journal: Journal, listener: Listener) -> Outcome: ...
-
-    @abstractmethod
-    def with_history(self, outcome: Outcome, history: History) -> Outcome: ...
-
-    @abstractmethod
-    def code_of(self, outcome: Outcome) -> Codebook: ...
-
-    def report(
-        self, outcome: Outcome, folder: Path, dashboard: LearningDashboard
-    ) -> tuple[Outcome, dict[str, Any]]:
-        """The outcome after the comparison, and what result.json gains, with any files written."""
-        return outcome, {}
-
-    def score_of(self, code: Codebook) -> float | None:
-        """The level line of a fixed code on the chart of the loss."""
-        return None
-
-    def stamped(self, code: Codebook, name: str | None = None, **metadata: Any) -> Codebook:
-        about = {"config": dict(self.config), "training": training_record(code), **metadata}
-        return with_goal(self.goal, code, name or self.name, **about)
-
-    def _shows(self, folder: Path, code: Codebook) -> bool:
-        """Of the jobs of a sweep that measure a fixed code alike, the first to ask shows it."""
-        if self.shared is None:
-            return True
-        goal = self.goal
-        alike = (
-            code.name,
-            digest(code),
-            goal.channels,
-            str(goal.target),
-            goal.false_alarm,
-            goal.max_undetected,
-            decoder_of(goal, code),
-        )
-        return first_to_ask(self.shared / fingerprint(alike), str(folder.resolve()))
-
-    def _followed(self, journal: Journal, listener: Listener) -> tuple[Outcome, History]:
-        def listen(progress: Progress) -> None:
-            history = journal.get("history", [])
-            if progress.loss is not None and (not history or progress.step > history[-1]["step"]):
-                journal.put("history", [*history, {"step": progress.step, "loss": progress.loss}])
+    def listen(progress: Progress) -> None:
+        for listener in listeners:
             listener(progress)
 
-        return self.learn(journal.section(self.kind), listen), journal.get("history", [])
+    return listen
 
-    def work(
-        self, folder: Path, journal: Journal, listener: Listener
-    ) -> tuple[Outcome, dict[str, Any]]:
-        # The jobs of a sweep may differ in their loss, and a baseline is shown by one of them.
-        levels = {
-            code.name: None if self.shared else self.score_of(code)
-            for code, _ in self.fixed
-            if self._shows(folder, code)
-        }
-        board = folder / "tensorboard"
-        dashboard = LearningDashboard(
-            board, self.name, self.fixed, levels, self.goal, self.loss_title, bool(self.shared)
-        )
-        dashboard.is_complete = board.exists() and journal.get("shown", False)
-        saved: Codebook | None = None
 
-        def listen(progress: Progress) -> None:
-            nonlocal saved
-            if progress.best is not None and progress.best is not saved:
-                saved = progress.best
-                save(self.stamped(saved, finished=False), folder / CODEBOOK_FILE, overwrite=True)
-            dashboard.update(progress)
-            listener(progress)
+def history_keeper(journal: Journal) -> Listener:
+    """Return a listener that notes the step and the loss of each round under `history`."""
 
-        outcome, history = self._followed(journal, listen)
-        code = self.stamped(self.code_of(outcome))
-        self._conclude(code, folder, dashboard, journal.section("comparison"))
-        outcome, result = self.report(outcome, folder, dashboard)
-        journal.put("shown", True)
-        result |= self.comparison.to_dict() | {
-            "history": history,
-            "training": training_record(code),
-        }
-        return self.with_history(outcome, history), result
+    def listen(progress: Progress) -> None:
+        history = journal.get("history", [])
+        if progress.loss is not None and (not history or progress.step > history[-1]["step"]):
+            journal.put("history", [*history, {"step": progress.step, "loss": progress.loss}])
 
-    def _estimators(self, systems: Sequence[System]) -> list[RateEstimator]:
-        channels = self.goal.channels
-        return [estimator_of(goal, code, channel) for channel in channels for code, goal in systems]
+    return listen
 
-    def _plan(self, estimators: Sequence[RateEstimator]) -> Plan:
-        """Closer points could take longer than the learning did. `evaluate` is there for that."""
-        goal, dear = self.goal, any(each.cheap_precision > 0.01 for each in estimators)
-        usual = 0.1 if dear else Plan.precision
-        return Plan(target=goal.target, precision=goal.precision or usual, seed=goal.seed)
 
-    def _conclude(
-        self, code: Codebook, folder: Path, dashboard: LearningDashboard, journal: Journal
-    ) -> None:
-        goal, new = self.goal, System(code, self.goal)
-        codes = [each.code for each in (*self.fixed, new)]
-        save(code, folder / CODEBOOK_FILE, overwrite=True)
-        estimators = self._estimators([*self.fixed, new])
-        if journal.has_section("curve 0"):
-            start = [each for each in self._own if each.code.name == "start"]
-            then = self._estimators(
-                [
-                    *shown_up_to_0_3(offered_baselines(self._like, goal), self._like, goal),
-                    *start,
-                    new,
-                ]
-            )
-            adopt_numbered_curves(journal, then, estimators)
-        self.comparison = compare(codes, estimators, self._plan(estimators), journal)
-        measured = code.renamed(code.name, metrics=self.comparison.metrics[-1])
-        save(measured, folder / CODEBOOK_FILE, overwrite=True)
+def code_keeper(folder: Folder, name: str, goal: Goal) -> Listener:
+    """Return a listener that keeps the best code so far in the folder's codebook.npz."""
+    saved: Codebook | None = None
 
-        y, limit = goal.target.measure, "sphere_packing"
-        holds = any(not any(why_not(limit, each, on) for each in codes) for on in goal.channels)
-        bounds = [limit] if holds and y == "bler" else []
-        figure = plot_bler(
-            self.comparison.evaluation, bounds, x="ebn0" if y == "ber" else "snr", y=y
-        )
-        shown = {
-            key.removesuffix("._target_"): value
-            for key, value in self.identity.items()
-            if not key.startswith(("command", "input", "pucch", DEFINITIONS))
-            and "loss.channel" not in key
-        }
-        picture = family_of(code).picture
-        structure = picture.draw(code).rendered() if picture else None
-        dashboard.finish(self.comparison, figure.write(folder / "bler.png"), structure, shown)
+    def listen(progress: Progress) -> None:
+        nonlocal saved
+        if progress.best is not None and progress.best is not saved:
+            saved = progress.best
+            code = with_record(saved, name, goal, folder.run, finished=False)
+            save(code, folder.path / CODEBOOK_FILE, overwrite=True)
 
-    def called(
-        self, out: Source | None, resume: bool, overwrite: bool, callback: Listener | None
-    ) -> Outcome:
-        """As Python runs it. Without a folder it only learns."""
-        if callback is not None and not callable(callback):
-            raise InputError(f"callback={callback!r} cannot be called; give a function")
+    return listen
 
-        def listener(progress: Progress) -> None:
-            if callback is not None:
-                callback(replace(progress, best=progress.best and progress.best.renamed(self.name)))
 
-        flags = require_flag("resume", resume), require_flag("overwrite", overwrite)
-        if out is not None:
-            folder = Path(os.path.expanduser(out))
-            return self.perform(folder, self.claim(folder, *flags), listener)
+def callback_listener(callback: Listener | None, name: str) -> Listener:
+    """Return a listener that calls the user's `callback`, if any, with the best code named."""
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback={callback!r} cannot be called; give a function")
+
+    def listen(progress: Progress) -> None:
+        if callback is not None:
+            callback(replace(progress, best=progress.best and progress.best.renamed(name)))
+
+    return listen
+
+
+@contextmanager
+def optional_folder(
+    run: Callable[[], Run], out: Source | None, resume: bool, overwrite: bool
+) -> Iterator[Folder | None]:
+    """Open the folder that `out` names in a call from Python, or yield None where it names none."""
+    flags = require_flag("resume", resume), require_flag("overwrite", overwrite)
+    if out is None:
         if any(flags):
             raise InputError("resume and overwrite are for a run's folder; add out=")
-        return self.with_history(*self._followed(Journal(), listener))
+        yield None
+        return
+    path, record = Path(os.path.expanduser(out)), run()
+    with claimed(record, path, *flags) as entries, opened(record, path, entries) as folder:
+        yield folder
+
+
+def comparison_estimators(systems: Sequence[System], goal: Goal) -> list[RateEstimator]:
+    """Return an estimator for each code on the goal's first channel, then on the next."""
+    return [estimator_of(own, code, channel) for channel in goal.channels for code, own in systems]
+
+
+def comparison_plan(estimators: Sequence[RateEstimator], goal: Goal) -> Plan:
+    """Return the precision of the final curves. Finer ones could take longer than the learning."""
+    is_expensive = any(each.cheap_precision > 0.01 for each in estimators)
+    usual = 0.1 if is_expensive else Plan.precision
+    return Plan(target=goal.target, precision=goal.precision or usual, seed=goal.seed)
+
+
+def compare_and_store(
+    code: Codebook, fixed: Sequence[System], goal: Goal, folder: Folder
+) -> Comparison:
+    """Measure the new `code` beside the `fixed` ones, and store it with its figures."""
+    systems, journal = [*fixed, System(code, goal)], folder.journal.section("comparison")
+    save(code, folder.path / CODEBOOK_FILE, overwrite=True)
+    estimators = comparison_estimators(systems, goal)
+    if journal.has_section("curve 0"):
+        start = [each for each in fixed if each.code.name == "start"]
+        then = [*shown_up_to_0_3(offered_baselines(code, goal), code, goal), *start, systems[-1]]
+        adopt_numbered_curves(journal, comparison_estimators(then, goal), estimators)
+    codes = [each.code for each in systems]
+    comparison = compare(codes, estimators, comparison_plan(estimators, goal), journal)
+    measured = code.renamed(code.name, metrics=comparison.metrics[-1])
+    save(measured, folder.path / CODEBOOK_FILE, overwrite=True)
+    return comparison
+
+
+def draw_bler(comparison: Comparison, goal: Goal, folder: Folder) -> bytes:
+    """Write bler.png, with the sphere-packing bound where it holds, and return the picture."""
+    y, limit, codes = goal.target.measure, "sphere_packing", comparison.codebooks
+    holds = any(not any(why_not(limit, each, on) for each in codes) for on in goal.channels)
+    bounds = [limit] if holds and y == "bler" else []
+    figure = plot_bler(comparison.evaluation, bounds, x="ebn0" if y == "ber" else "snr", y=y)
+    return figure.write(folder.path / "bler.png")
+
+
+def result_of(comparison: Comparison, folder: Folder) -> dict[str, Any]:
+    """Return the fields of result.json that `train` and `design` share."""
+    record = training_record(comparison.codebooks[-1])
+    return comparison.to_dict() | {"history": folder.journal.get("history", []), "training": record}
+
+
+def open_dashboard(
+    folder: Folder,
+    name: str,
+    fixed: Sequence[System],
+    goal: Goal,
+    loss_title: str,
+    score_of: Callable[[Codebook], float | None] = lambda _: None,
+) -> LearningDashboard:
+    """Return the dashboard of a run. `score_of` gives a fixed code's value of the loss."""
+    shared = folder.run.shared
+
+    def is_shown_here(code: Codebook) -> bool:
+        # Of the jobs of a sweep that measure a fixed code alike, the first to ask shows it.
+        settings = (str(goal.target), goal.false_alarm, goal.max_undetected)
+        alike = (code.name, digest(code), goal.channels, *settings, decoder_of(goal, code))
+        asker = str(folder.path.resolve())
+        return shared is None or first_to_ask(shared / fingerprint(alike), asker)
+
+    levels = {c.name: None if shared else score_of(c) for c, _ in fixed if is_shown_here(c)}
+    board = folder.path / "tensorboard"
+    dashboard = LearningDashboard(board, name, fixed, levels, goal, loss_title, bool(shared))
+    dashboard.is_complete = board.exists() and folder.journal.get("shown", False)
+    return dashboard
+
+
+def finish_dashboard(
+    dashboard: LearningDashboard, comparison: Comparison, bler_png: bytes, folder: Folder
+) -> None:
+    """Add the final comparison to the dashboard, and note that it is complete."""
+    code = comparison.codebooks[-1]
+    shown = {
+        key.removesuffix("._target_"): value
+        for key, value in folder.run.identity.items()
+        if not key.startswith(("command", "input", "pucch", DEFINITIONS))
+        and "loss.channel" not in key
+    }
+    picture = family_of(code).picture
+    structure = picture.draw(code).rendered() if picture else None
+    dashboard.finish(comparison, bler_png, structure, shown)
+    folder.journal.put("shown", True)

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import Any
+from dataclasses import dataclass, replace
 
 from torch import Tensor, nn
 
 from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.evaluation.comparison import Comparison
+from scmasvc_opt.evaluation.results import Evaluation
 from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
 from scmasvc_opt.foundation.defaults import RESTARTS, STEPS, TARGET_BLER, is_given
 from scmasvc_opt.foundation.errors import InputError, require_integer
@@ -19,9 +20,24 @@ from scmasvc_opt.losses.base import Loss, as_loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.own import OwnModel
 from scmasvc_opt.registry import AnyDecoder, baselines_for, first_recipe, recipe_of
-from scmasvc_opt.reporting.dashboards import LearningDashboard
-from scmasvc_opt.runs.learning import History, LearningRun, training_record
-from scmasvc_opt.runs.run import digest, noted_warnings
+from scmasvc_opt.runs.learning import (
+    callback_listener,
+    code_keeper,
+    compare_and_store,
+    definitions_of,
+    draw_bler,
+    finish_dashboard,
+    fixed_codes,
+    history_keeper,
+    open_dashboard,
+    optional_folder,
+    result_of,
+    to_all,
+    training_record,
+    with_record,
+)
+from scmasvc_opt.runs.noting import noted_warnings
+from scmasvc_opt.runs.run import Folder, Run, digest
 from scmasvc_opt.training.baselines import System, same_words
 from scmasvc_opt.training.descent import Optimizer
 from scmasvc_opt.training.goal import Goal
@@ -29,63 +45,94 @@ from scmasvc_opt.training.measuring import require_decoder, warn_if_slow
 from scmasvc_opt.training.objectives import with_backoff
 from scmasvc_opt.training.safeguards import finished
 from scmasvc_opt.training.search import Listener
-from scmasvc_opt.training.train import Training
+from scmasvc_opt.training.train import Learn, Training
 
 
-class TrainingRun(LearningRun[Codebook]):
-    """One run of `train`. `shown` are codes to compare with, besides the usual ones.
-
-    The code where learning begins is always among them, so that its gain is told from learning's.
+@dataclass(frozen=True)
+class Trained:
+    """The outcome of a training in a folder.
 
     Attributes:
-        start_name: The name of that code in the comparison.
+        start: The name, in the comparison, of the code from which learning began.
+        gains_db: The new code's gain over that start on each channel, net of any back-off.
     """
 
-    kind = "train"
-    outputs = (CODEBOOK_FILE, "bler.png")
+    code: Codebook
+    comparison: Comparison
+    start: str
+    gains_db: dict[str, float | None]
 
-    def __init__(self, training: Training, name: str, shown: Sequence[Codebook] = ()) -> None:
-        super().__init__(training.goal, name, training.start, shown)
-        self._training, self.inputs = training, digest(training.start)
-        self.definitions += training.definitions
-        self.loss_title = training.loss.title
-        self._search = recipe_of(training.start).search(training)
-        names = [code.name for code, _ in self.fixed]
-        equal = (code.name for code, _ in self.fixed if same_words(code, training.start))
-        # A start from a file is shown already, but the constraints may have moved it.
-        self.start_name = next(equal, "constrained start" if "start" in names else "start")
-        if self.start_name not in names:
-            start = training.start.renamed(self.start_name)
-            self.fixed.append(System(start, self.goal.for_baselines))
 
-    def gains_by_learning(self) -> dict[str, float | None]:
-        """Return the new code's gain in dB over its start on each channel, net of back-off."""
-        evaluation, gains = self.comparison.evaluation, {}
-        for channel in evaluation.channels:
-            needs = {curve.codebook: curve.needed_db for curve in evaluation.on(channel)}
-            before, after = needs[self.start_name], needs[self.name]
-            gains[channel] = None if before is None or after is None else before - after
-        return gains
+def _learn(
+    training: Training, search: Learn, name: str, journal: Journal, listener: Listener
+) -> Codebook:
+    """Return the best code that `search` finds, and note the history of its loss in `journal`."""
+    if training.meets_baselines:
+        warn_if_slow(training.goal, training.start)
+    found = search(journal.section("train"), to_all(history_keeper(journal), listener))
+    return finished(training, found).renamed(name)
 
-    def report(
-        self, outcome: Codebook, folder: Path, dashboard: LearningDashboard
-    ) -> tuple[Codebook, dict[str, Any]]:
-        return outcome, {"start": self.start_name, "learning_gain_db": self.gains_by_learning()}
 
-    def score_of(self, code: Codebook) -> float | None:
-        loss = self._training.loss
+def _with_history(code: Codebook, journal: Journal) -> Codebook:
+    history = journal.get("history", [])
+    return code.renamed(code.name, history=history, training=training_record(code))
+
+
+def run_training(
+    training: Training,
+    search: Learn,
+    name: str,
+    fixed: Sequence[System],
+    folder: Folder,
+    listener: Listener,
+) -> Trained:
+    """Learn a code, compare it with the `fixed` ones, and leave all results in `folder`."""
+    goal, loss, journal = training.goal, training.loss, folder.journal
+
+    def score_of(code: Codebook) -> float | None:
         return None if loss.is_noisy or code.is_long or loss.learned() else loss.judge(code)
 
-    def learn(self, journal: Journal, listener: Listener) -> Codebook:
-        if self._training.meets_baselines:
-            warn_if_slow(self.goal, self._training.start)
-        return finished(self._training, self._search(journal, listener)).renamed(self.name)
+    dashboard = open_dashboard(folder, name, fixed, goal, loss.title, score_of)
+    listeners = to_all(code_keeper(folder, name, goal), dashboard.update, listener)
+    code = _learn(training, search, name, journal, listeners)
 
-    def with_history(self, outcome: Codebook, history: History) -> Codebook:
-        return outcome.renamed(self.name, history=history, training=training_record(outcome))
+    comparison = compare_and_store(with_record(code, name, goal, folder.run), fixed, goal, folder)
+    finish_dashboard(dashboard, comparison, draw_bler(comparison, goal, folder), folder)
+    start = next(each.name for each, _ in fixed if same_words(each, training.start))
+    gains_db = _gains_db(comparison.evaluation, start, name)
+    gains = {"start": start, "learning_gain_db": gains_db}
+    folder.write_result(gains | result_of(comparison, folder))
+    return Trained(_with_history(code, journal), comparison, start, gains_db)
 
-    def code_of(self, outcome: Codebook) -> Codebook:
-        return outcome
+
+def _gains_db(evaluation: Evaluation, start: str, name: str) -> dict[str, float | None]:
+    """Return the gain of the code `name` over the code `start` on each channel."""
+    gains = {}
+    for channel in evaluation.channels:
+        needs = {curve.codebook: curve.needed_db for curve in evaluation.on(channel)}
+        before, after = needs[start], needs[name]
+        gains[channel] = None if before is None or after is None else before - after
+    return gains
+
+
+def compared_with(training: Training, name: str, shown: Sequence[Codebook] = ()) -> list[System]:
+    """Return the baselines, the codes `shown`, and the start unless it is one of them.
+
+    The start is always measured, so that its gain is not credited to learning.
+    """
+    fixed = fixed_codes(training.goal, name, training.start, shown)
+    if any(same_words(code, training.start) for code, _ in fixed):
+        return fixed
+    # A start from a file is shown already, but the constraints may have moved it.
+    is_taken = any(code.name == "start" for code, _ in fixed)
+    start = training.start.renamed("constrained start" if is_taken else "start")
+    return [*fixed, System(start, training.goal.for_baselines)]
+
+
+def training_run(training: Training) -> Run:
+    """Return what a folder records about `training`, apart from its config."""
+    definitions = definitions_of(training.goal) + training.definitions
+    return Run("train", (CODEBOOK_FILE, "bler.png"), digest(training.start), definitions)
 
 
 def checked_training(
@@ -215,7 +262,15 @@ def train(
     budget = optimizer or Optimizer(), steps, restarts
     keep_structure = isinstance(start, nn.Module) or learn is not None
     training = checked_training(model, objective, goal, *budget, keep_structure)
-    run = TrainingRun(training, str(name))
-    if out is not None:
-        run.config = goal.settings | training.settings
-    return run.called(out, resume, overwrite, callback)
+    name = str(name)
+    fixed, search = compared_with(training, name), recipe_of(training.start).search(training)
+    listener = callback_listener(callback, name)
+
+    def run() -> Run:
+        return replace(training_run(training), config=goal.settings | training.settings)
+
+    with optional_folder(run, out, resume, overwrite) as folder:
+        if folder:
+            return run_training(training, search, name, fixed, folder, listener).code
+        journal = Journal()
+        return _with_history(_learn(training, search, name, journal, listener), journal)

@@ -32,43 +32,42 @@ _FAR_SMALLER = 20  # times
 _KEPT_METADATA = ("bit_places", "bit_order", "training", "learned_for")
 _KEPT_OF_A_BASELINE = (*_KEPT_METADATA, "ideal_places")
 UNCHANGED = ", unchanged"  # ends the origin of a baseline that is returned as it is
+# Gives the SNR that a baseline needs and its margin, in dB, where those are known from elsewhere.
+KnownSnr = Callable[[Codebook], tuple[float, float] | None]
 
 
 class Designer:
     """It runs the search of a space, and ranks what that finds together with the baselines.
 
     The least SNR needed wins, or with one of `METRICS` as the `loss`, the best value of that.
-
-    Attributes:
-        measures_winner: It is measured once more on fresh samples, as nothing else will do that.
-        shown_needs: Stands for `required_snr` of a baseline whose curves will be drawn in any case.
     """
-
-    measures_winner = True
-    shown_needs: Callable[[Codebook], tuple[float, float] | None] | None = None
 
     def __init__(self, space: Space, effort: str, loss: str, baselines: Sequence[Codebook]) -> None:
         self._effort = choose("effort", effort, EFFORTS)
         require_choice("loss", loss, ("union_bound", "cross_entropy", *METRICS))
-        self._goal, self.like = space.goal, space.like
+        self.goal, self.like = space.goal, space.like
         self._metric = METRICS[loss]() if loss in METRICS else None
         self.title = self._metric.title if self._metric else "union_bound (dB needed)"
-        require_measurable(self._goal, self.like, judged=True)
+        require_measurable(self.goal, self.like, judged=True)
         self._baselines = space.entrants(baselines)
         self._search = space.search(self._effort, loss, baselines)
         self._deciding = space.deciding_goal(self._effort)
 
     def _measured(
-        self, found: Finisher, precision: float, journal: Journal, goal: Goal | None = None
+        self,
+        found: Finisher,
+        precision: float,
+        journal: Journal,
+        goal: Goal | None = None,
+        known_snr: KnownSnr = lambda _: None,
     ) -> FrontPoint:
-        goal, code = goal or self._goal, found.codebook
+        goal, code = goal or self.goal, found.codebook
         if found.former_key:
             journal.rename(f"needs/{found.former_key}", f"needs/{found.key}")
 
         def measure(_: Journal) -> tuple[float, float]:
-            is_shown = code in self._baselines and found.key == code.name
-            if self.shown_needs and is_shown and (needs := self.shown_needs(code)):
-                return needs
+            if known := known_snr(code):
+                return known
             # Labels do not move a BLER, so there only the front is relabelled, at the end.
             measured = labelled(goal, code) if goal.target.measure == "ber" else code
             seed = derive_seed(goal.seed, found.former_key or found.key)
@@ -83,13 +82,13 @@ class Designer:
         self, finishers: Sequence[Finisher], precision: float, journal: Journal
     ) -> list[FrontPoint]:
         """A cheap decoder may save nothing, so each code is also shown under an exact one."""
-        goal = replace(self._goal, decoder=None)
+        goal = replace(self.goal, decoder=None)
         return [
             self._measured(
                 replace(each, key=f"{each.key}, exact", former_key=None), precision, journal, goal
             )
             for each in finishers
-            if other_than_ml(each.codebook, self._goal)
+            if other_than_ml(each.codebook, self.goal)
             and admits(goal, each.codebook)
             and not other_than_ml(each.codebook, goal)
             and cheapest_alike(each.codebook, goal.channels).is_exact
@@ -100,19 +99,15 @@ class Designer:
 
         A baseline wins a tie, and after it a code that stores far fewer numbers.
         """
-        final = self._goal.precision or self._effort.final_precision
-        deciding = min(final, self._effort.final_precision)
+        deciding = min(self.goal.precision or math.inf, self._effort.final_precision)
 
         def again(point: FrontPoint, key: str, precision: float, goal: Goal) -> FrontPoint:
             found = Finisher(point.codebook, point.origin, key)
             return self._measured(found, precision, journal, goal)
 
-        def chosen(point: FrontPoint) -> FrontPoint:
-            return again(point, "winner", final, self._goal) if self.measures_winner else point
-
         level = _level_with(ranked[0], ranked)
         if len(level) == 1:
-            return chosen(ranked[0])
+            return ranked[0]
         close = [
             again(point, f"close/{index}", deciding, self._deciding) if self._deciding else point
             for index, point in enumerate(level)
@@ -132,22 +127,22 @@ class Designer:
             if _FAR_SMALLER * point.parameters < best.parameters
             and point.codebook not in self._baselines
         ]
-        return chosen(min(ties or small or [best], key=lambda point: point.price))
+        return min(ties or small or [best], key=lambda point: point.price)
 
-    def run(self, journal: Journal, listener: Listener) -> Design:
-        """The winner, and the cheaper codes that come near it."""
-        warn_if_slow(self._goal, self.like)
+    def run(self, journal: Journal, listener: Listener, known_snr: KnownSnr) -> Design:
+        """Return the winner, and the cheaper codes that come near it."""
+        warn_if_slow(self.goal, self.like)
         finishers = self._search.run(journal, listener)
         fixed = [Finisher(code, code.name, code.name) for code in self._baselines]
         precision = max(self._effort.ranking_precision, workload_of(self.like).ranking_precision)
         if self._metric:  # the SNR decides nothing then
-            precision, judge = self._goal.precision or 0.1, self._metric.judge
+            precision, judge = self.goal.precision or 0.1, self._metric.judge
             finishers = sorted(finishers + fixed, key=lambda each: judge(each.codebook))[:1]
-        baselines = [self._measured(each, precision, journal) for each in fixed]
-        finishers = [each for each in finishers if admits(self._goal, each.codebook)]
+        baselines = [self._measured(each, precision, journal, None, known_snr) for each in fixed]
+        finishers = [each for each in finishers if admits(self.goal, each.codebook)]
         learned = [self._measured(each, precision, journal) for each in finishers]
         if self._metric and learned:
-            for rival in baselines if self._goal.is_noncoherent else ():
+            for rival in baselines if self.goal.is_noncoherent else ():
                 if rival.snr_db + rival.margin_db < learned[0].snr_db - learned[0].margin_db:
                     warn(
                         f"{rival.origin} needs less SNR than this code, whose loss has another aim"
@@ -162,8 +157,8 @@ class Designer:
                 "raise the limits or length, or leave out sparsity and orthogonal"
             )
         winner = self._winner(points, journal)
-        self._goal.limits.warn_of_ripple(winner.codebook)
-        warn_if_learned_for_another(winner.codebook, self._goal)
+        self.goal.limits.warn_of_ripple(winner.codebook)
+        warn_if_learned_for_another(winner.codebook, self.goal)
         exact = self._under_exact_decoders(finishers, precision, journal)
         near = [p for p in points + exact if p.snr_db < winner.snr_db + FRONT_SPAN_DB]
         near = [point for point in near if self._states_its_cost(point)]
@@ -177,9 +172,18 @@ class Designer:
         front = [self._finished(point, index) for index, point in enumerate([winner, *cheaper])]
         return Design(front, [point for point in baselines if point.snr_db < math.inf])
 
+    def measured_afresh(self, found: Design) -> Design:
+        """Measure the winner on new samples, since those that it won by are biased toward it."""
+        if self._metric:  # the SNR did not choose it
+            return found
+        precision = self.goal.precision or self._effort.final_precision
+        seed = derive_seed(self.goal.seed, "winner")
+        snr_db, margin_db = required_snr(self.goal, found.codebook, precision, seed)
+        return found.with_winner(snr_db=snr_db, margin_db=margin_db)
+
     def _states_its_cost(self, point: FrontPoint) -> bool:
         """The cost of a polar code's decoder, for one, is no count of products."""
-        estimators = estimators_of(self._goal, point.codebook)
+        estimators = estimators_of(self.goal, point.codebook)
         return all(each.decoder.cost(point.codebook, each.link) is not None for each in estimators)
 
     def _finished(self, point: FrontPoint, index: int) -> FrontPoint:
@@ -191,8 +195,8 @@ class Designer:
         keys = _KEPT_OF_A_BASELINE if kept else _KEPT_METADATA
         labels = {key: value for key, value in code.metadata.items() if key in keys}
         object.__setattr__(code, "metadata", labels)
-        code = with_goal(self._goal, code, name, origin=origin, decoder=point.decoder)
-        return replace(point, codebook=labelled(self._goal, code), origin=origin)
+        code = with_goal(self.goal, code, name, origin=origin, decoder=point.decoder)
+        return replace(point, codebook=labelled(self.goal, code), origin=origin)
 
 
 def _level_with(leader: FrontPoint, points: Sequence[FrontPoint]) -> list[FrontPoint]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 from scmasvc_opt.codes.codebook import Codebook
@@ -89,6 +89,10 @@ class Design:
     @property
     def codebook(self) -> Codebook:
         return self.front[0].codebook
+
+    def with_winner(self, **changes: Any) -> Design:
+        """Return a copy in which these fields of the first point are replaced."""
+        return replace(self, front=[replace(self.front[0], **changes), *self.front[1:]])
 
     def table(self) -> Table:
         rows = [

@@ -10,7 +10,8 @@ import pytest
 from scmasvc_opt import CodebookWarning, report
 from scmasvc_opt.files.report_files import REPORT_FILES
 from scmasvc_opt.foundation.errors import warn
-from scmasvc_opt.runs.run import Run, noted_warnings
+from scmasvc_opt.runs.noting import noted_warnings
+from scmasvc_opt.runs.run import Run, claimed, opened
 from tests.codes import complex_normal
 
 pytestmark = pytest.mark.usefixtures("brief_reports")
@@ -102,22 +103,18 @@ def test_every_printed_warning_is_in_the_result(words, folder, remark, scmasvc):
     assert all(cause in " ".join(printed) for cause in ("look like paths", "junk", remark))
 
 
-class Interrupted(Run):
-    kind, outputs = "evaluate", ()
-
-    def work(self, folder, journal, listener):
-        if not journal.get("first half"):
-            journal.once("first half", lambda _: warn("of the first half") or True)
-            raise KeyboardInterrupt
-        return None, {}
-
-
 @pytest.mark.filterwarnings("ignore::scmasvc_opt.CodebookWarning")
 def test_a_resume_keeps_the_earlier_warnings_whatever_the_filters(tmp_path):
-    run = Interrupted()
-    with pytest.raises(KeyboardInterrupt):
-        run.perform(tmp_path, run.claim(tmp_path, False, False), print)
-    run.perform(tmp_path, run.claim(tmp_path, True, False), print)
+    run = Run("evaluate", (), "", "")
+    with (
+        pytest.raises(KeyboardInterrupt),
+        claimed(run, tmp_path, False, False) as entries,
+        opened(run, tmp_path, entries),
+    ):
+        warn("of the first half")
+        raise KeyboardInterrupt
+    with claimed(run, tmp_path, True, False) as entries, opened(run, tmp_path, entries) as folder:
+        folder.write_result({})
     assert stored_warnings(tmp_path) == ["of the first half"]
 
 
