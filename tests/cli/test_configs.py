@@ -5,7 +5,7 @@ import pytest
 
 from scmasvc_opt.cli.arguments import parse
 from scmasvc_opt.cli.configs import Composer
-from scmasvc_opt.cli.job import build_job
+from scmasvc_opt.cli.running import build_job
 from scmasvc_opt.cli.usage import group_options
 from tests.codes import random_code
 
