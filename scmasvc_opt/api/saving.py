@@ -118,13 +118,15 @@ def save(
         usual = encoder_text if suffix == ".c" else partial(header_text, alphabet=alphabet)
         write_text(path, own or usual(*about))
         return report
+    antennas = codebook.transmit_antennas
     with replacing(path) as file:
         if suffix == ".npz":
             np.savez(file, **_arrays(codebook, alphabet, suffix))
         elif suffix == ".mat":
             scipy.io.savemat(file, _arrays(codebook, alphabet, suffix))
         elif suffix == ".npy":
-            write_npy(file, table, not is_plainly_rows(table))
+            words = codebook.by_antenna(table) if antennas > 1 else table
+            write_npy(file, words, antennas > 1 or not is_plainly_rows(table))
         else:
-            file.write((own or csv_text(table)).encode())
+            file.write((own or csv_text(table, antennas)).encode())
     return None

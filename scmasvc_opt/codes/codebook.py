@@ -32,6 +32,8 @@ from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.distances import table_distances
 from scmasvc_opt.metrics.girth import girth
 from scmasvc_opt.metrics.pairs import energy
+from scmasvc_opt.metrics.papr import each_antenna, papr_db
+from scmasvc_opt.metrics.ranks import flat_gram, matrix_distances
 
 _MOST_WORDS_TO_PAIR = 2**12  # of a code that computes its words; past it, pairs are sampled
 _SAMPLED_WORDS = 2**12
@@ -217,10 +219,17 @@ class Codebook:
         return sum(each.size * (1 + np.iscomplexobj(each)) for each in self.arrays().values())
 
     def distances(self) -> dict[str, Any]:
-        """Return the MED, diversity, MPD and PAPR, with None where the words are too many."""
+        """Return the MED, diversity, MPD and PAPR, with None where the words are too many.
+
+        For several antennas these are the rank and determinant criteria of flat fading.
+        """
         if self.is_long:
             return dict.fromkeys(("med", "diversity", "mpd", "papr_db"))
-        return table_distances(self.tensor())
+        table, antennas = self.tensor(), self.transmit_antennas
+        if antennas == 1:
+            return table_distances(table)
+        found = matrix_distances(table, partial(flat_gram, antennas=antennas))
+        return found | {"papr_db": papr_db(each_antenna(table, antennas))}
 
     def describe(self) -> dict[str, Any]:
         """Return what `inspect` says of the structure of this kind of code, as JSON values."""

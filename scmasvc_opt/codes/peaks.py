@@ -1,7 +1,7 @@
 """The highest peaks of a code: of all its words where they can be listed, and else by a search.
 
 A peak is the power of a symbol, or with `subcarriers` that of a sample of the OFDM waveform. It is
-given in dB over the code's mean power.
+given in dB over the mean power of the antenna that sends it.
 """
 
 from functools import lru_cache
@@ -15,7 +15,7 @@ from scmasvc_opt.codes.codebook import Codebook, word_batches
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.metrics.papr import ofdm_samples
+from scmasvc_opt.metrics.papr import each_antenna, ofdm_samples
 
 SEARCHED_FROM = 2**14  # random words
 _KEPT = 256  # words
@@ -84,10 +84,15 @@ def _searched(code: Code, subcarriers: int | None) -> tuple[Tensor, Tensor]:
 @lru_cache(maxsize=4)
 def highest_peaks(code: Codebook, subcarriers: int | None = None) -> Peaks:
     """Return the worst words of `code`. Above 16 bits, one that was not found may be worse."""
-    if isinstance(code, Code) and not code.listable:
+    mean_power = code.mean_powers().mean()
+    if code.transmit_antennas > 1:
+        rows = _powers(each_antenna(code.tensor(), code.transmit_antennas), subcarriers)
+        powers, messages = rows.view(-1, code.size).amax(0).topk(min(_KEPT, code.size))
+        mean_power, words = 1.0, code.size
+    elif isinstance(code, Code) and not code.listable:
         (messages, powers), words = _searched(code, subcarriers), SEARCHED_FROM
     else:
         powers = torch.cat([_powers(batch, subcarriers) for batch in word_batches(code)])
         (powers, messages), words = powers.topk(min(_KEPT, len(powers))), len(powers)
-    highest_db = float(10 * (powers[0] / code.mean_powers().mean()).log10())
+    highest_db = float(10 * (powers[0] / mean_power).log10())
     return Peaks(messages, max(0.0, highest_db), words)

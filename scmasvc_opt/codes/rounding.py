@@ -32,7 +32,7 @@ def as_sections(codebook: Codebook) -> Sequence[Section]:
             f"'{codebook.name}' is neither a table nor a sum of tables, so it has no form in "
             "fixed point here; use .npz or .mat, and leave out word_bits"
         )
-    return [Section(codebook.codewords, np.arange(codebook.length))]
+    return [Section(codebook.codewords, np.arange(codebook.codewords.shape[1]))]
 
 
 def quantise(sections: Sequence[Section], word_bits: int) -> tuple[list[Array], float]:
@@ -55,11 +55,12 @@ def quantise(sections: Sequence[Section], word_bits: int) -> tuple[list[Array], 
     return [table.astype(np.int64) for table in tables], scale
 
 
-def root_mean_energy(sections: Sequence[Section], tables: Sequence[Array], length: int) -> float:
-    """Of the words that the whole numbers `tables` add up to. Rounding has changed their energy."""
+def root_mean_energy(sections: Sequence[Section], tables: Sequence[Array], code: Codebook) -> float:
+    """Return the RMS amplitude, over all antennas, of the words of `code` after rounding."""
     words = [torch.tensor(table @ [1, 1j]) for table in tables]
     places = [torch.tensor(section.places) for section in sections]
-    return float(mean_powers(words, places, length).mean().sqrt())
+    powers = mean_powers(words, places, code.transmit_antennas * code.length)
+    return float((powers.mean() * code.transmit_antennas).sqrt())
 
 
 def rounded(codebook: Codebook, word_bits: int) -> Codebook:
@@ -76,7 +77,7 @@ def rounded(codebook: Codebook, word_bits: int) -> Codebook:
     name = f"{codebook.name} ({word_bits} bits)"
     if isinstance(codebook, Sum):
         return codebook.with_tables(tables, name, about)
-    return Codebook.from_table(tables[0]).renamed(name, **about)
+    return Codebook.from_table(codebook.by_antenna(tables[0])).renamed(name, **about)
 
 
 def whole_words(codebook: Codebook, word_bits: int) -> tuple[Array, float]:
@@ -86,5 +87,5 @@ def whole_words(codebook: Codebook, word_bits: int) -> tuple[Array, float]:
         amplitude = codebook.rounded_amplitude(word_bits)
     else:
         sections = as_sections(codebook)
-        amplitude = root_mean_energy(sections, quantise(sections, word_bits)[0], codebook.length)
+        amplitude = root_mean_energy(sections, quantise(sections, word_bits)[0], codebook)
     return np.rint(words * amplitude), amplitude

@@ -10,7 +10,7 @@ from scmasvc_opt.codes.binary import as_masks
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import as_sections, quantise, root_mean_energy
 from scmasvc_opt.codes.sections import Section, Sum
-from scmasvc_opt.files.c_header import c_comment, c_name, c_rows, c_type
+from scmasvc_opt.files.c_header import c_comment, c_length, c_name, c_rows, c_type
 
 _VECTORS = 8
 _TEXT = Template("""\
@@ -147,7 +147,7 @@ def encoder_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> 
     """The whole file."""
     places, sections = codebook.bit_places(), as_sections(codebook)
     tables, name, word = quantise(sections, word_bits)[0], c_name(stem), c_type(word_bits)
-    scale = root_mean_energy(sections, tables, codebook.length)
+    scale = root_mean_energy(sections, tables, codebook)
     firsts = np.cumsum([0, *(section.count.bit_length() - 1 for section in sections)]).tolist()
     texts = [
         _section_text(f"{name}_{index}", word, section, tables[index], firsts[index])
@@ -162,7 +162,7 @@ def encoder_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> 
     text = _TEXT.substitute(
         title=c_comment(codebook.name), report=c_comment(report)[1:-1], name=name,
         NAME=name.upper(), word=word, word_bits=word_bits, scale=repr(scale), bits=len(places),
-        length=codebook.length, bit_places=str(places.tolist())[1:-1], count=len(sections),
+        length=c_length(codebook, name), bit_places=str(places.tolist())[1:-1], count=len(sections),
         tables="".join(arrays for arrays, _ in texts),
         sections=",\n".join(entry for _, entry in texts),
     )  # fmt: skip

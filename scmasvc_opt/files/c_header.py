@@ -17,15 +17,20 @@ from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.metrics.distances import first_equal
 
 
+def usual_links(codebook: Codebook) -> dict[str, Link]:
+    """Return the links, by their titles, on which rounding is measured unless one is given."""
+    return {name: as_link(name.lower()) for name in ("AWGN", "Rayleigh")}
+
+
 def rounding_report(codebook: Codebook, word_bits: int, channel: Link | None = None) -> str:
     """What the rounded words lose at equal mean energy, by the union bound at BLER 1e-5.
 
-    That is on `channel`, or else on AWGN and on Rayleigh.
+    That is on `channel`, or else on the `usual_links`.
     """
     twin = rounded(codebook, word_bits)
-    if channel:
-        channel.bind(codebook)
-    by_graph = not lists_words(codebook, channel or as_link("awgn"))
+    links = {channel.name: channel} if channel else usual_links(codebook)
+    links = {title: link.bind(codebook) for title, link in links.items()}
+    by_graph = not lists_words(codebook, next(iter(links.values())))
     if codebook.is_long or by_graph or (channel and channel.surrogate.pairs is None):
         messages = codebook.random_messages(4096, stream(0, "words")).numpy()
         error = max(
@@ -39,11 +44,6 @@ def rounding_report(codebook: Codebook, word_bits: int, channel: Link | None = N
     repeats = len(table) - len(first_equal(table).unique())
     if repeats:
         return f"At {word_bits} bits {repeats} codeword(s) repeat another: the BLER has a floor."
-    links = (
-        {channel.name: channel}
-        if channel
-        else {name: as_link(name.lower()) for name in ("AWGN", "Rayleigh")}
-    )
     costs = []
     for name, link in links.items():
         loss = UnionBound(link)
@@ -66,6 +66,17 @@ def c_type(word_bits: int) -> str:
 def c_comment(text: str) -> str:
     """As ASCII without *, / or ?, a text can neither end a comment nor form a trigraph."""
     return re.sub(r"[*/?]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(text))
+
+
+def c_length(codebook: Codebook, name: str) -> str:
+    """Return the text that follows `#define NAME_LENGTH`: the symbols of all antennas together."""
+    antennas, length = codebook.transmit_antennas, codebook.length
+    if antennas == 1:
+        return str(length)
+    return (
+        f"{antennas * length} /* {length} symbols for each antenna, antenna after antenna */\n"
+        f"#define {name.upper()}_ANTENNAS {antennas} /* their energies add up to 1 per symbol */"
+    )
 
 
 def c_rows(values: Array) -> str:
@@ -129,7 +140,7 @@ def header_text(
 #include <stdint.h>
 
 #define {macro}_SIZE {codebook.size}
-#define {macro}_LENGTH {codebook.length}
+#define {macro}_LENGTH {c_length(codebook, name)}
 #define {macro}_WORD_BITS {word_bits}
 #define {macro}_SCALE {scale!r}
 {places}

@@ -57,7 +57,7 @@ class _Layout:
         self._shape = options.take("shape")
         self._words = variable.words or options.peek("words")
         self._axes = variable.axes or options.peek("axes")
-        if self.array.ndim == 3 and variable.words and not self._axes:  # as `save` marks a .npy
+        if self.array.ndim == 3 and variable.words and not self._axes:  # as `save` writes them
             self._axes = MATRIX_AXES
         self.has_matrix_words = "antennas" in listed(self._axes)
 
@@ -68,7 +68,7 @@ class _Layout:
         if array.ndim > 2 and self._values in layouts.PARTS:
             self.notes.append(f"re/im {self._values}")
             array, self._values = layouts.joined(array, self._values), "complex"
-            array = array[..., 0] if array.shape[-1] == 1 else array
+            array = array[..., 0] if array.shape[-1] == 1 and not self.has_matrix_words else array
         if self.has_matrix_words or (array.ndim > 2 and not self._is_one_table(array)):
             return self._cube(array)
         table = np.atleast_2d(array.squeeze() if array.ndim > 2 else array)

@@ -6,6 +6,7 @@ from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import as_masks
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files.layouts import has_level_rows
+from scmasvc_opt.files.text_columns import column_names
 
 
 def text_rows(table: Array, between: str) -> list[str]:
@@ -22,8 +23,8 @@ def by_label(codebook: Codebook) -> Array:
     return np.asarray(table[np.argsort(as_masks(codebook.labels()))])
 
 
-def csv_text(table: Array) -> str:
-    header = ",".join(f"x{symbol}_re,x{symbol}_im" for symbol in range(table.shape[1]))
+def csv_text(table: Array, antennas: int = 1) -> str:
+    header = ",".join(column_names(2 * table.shape[1], antennas))
     return "\n".join([header, *text_rows(table, ",")]) + "\n"
 
 

@@ -22,7 +22,7 @@ from scmasvc_opt.files.text_columns import (
 )
 from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.foundation.limits import MAX_ENTRIES
+from scmasvc_opt.foundation.limits import MAX_ENTRIES, MAX_TRANSMIT_ANTENNAS
 
 # A spreadsheet's #DIV/0! or #N/A is a damaged cell, and no comment.
 _COMMENT = re.compile(r"(^|\s)(#(?![A-Z/0]+[!?]|N/A|#*[,;])|//|%).*|(?<=[;\]])%.*")
@@ -231,8 +231,10 @@ def _table(rows: list[_Row], aff3ct: bool) -> Variable:
     if _counts_up(array[:, 0], array[:, 1:]):
         array = array[:, 1:]
         notes.append("the first column taken as row numbers")
-    if order := numbered_parts(header, array.shape[1]):  # as our own files have them
-        return in_memory(array[:, order], *notes, words="rows", values="pairs")
+    for antennas in range(1, MAX_TRANSMIT_ANTENNAS + 1):  # as our own files have them
+        if order := numbered_parts(header, array.shape[1], antennas):
+            shape = (len(array), antennas, -1) if antennas > 1 else array.shape
+            return in_memory(array[:, order].reshape(shape), *notes, words="rows", values="pairs")
     if layout := named_parts(header, array.shape[1]):
         return in_memory(array[:, layout[1]], *notes, values=layout[0])
     return in_memory(array, *notes)

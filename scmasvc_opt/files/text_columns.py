@@ -61,10 +61,17 @@ def without_remarks(rows: list[list[str]], counts: list[int]) -> tuple[list[list
     return rows[:top] + kept, [header[column] for column in dropped]
 
 
-def numbered_parts(header: Sequence[str], width: int) -> list[int] | None:
-    """Return the columns of x0_re, x0_im, x1_re and so on, if the header has those in any order."""
+def column_names(width: int, antennas: int) -> list[str]:
+    """Return our names for `width` real columns: x0_re, x0_im, ..., or antenna0_x0_re, ..."""
+    prefixes = [f"antenna{t}_" for t in range(antennas)] if antennas > 1 else [""]
+    symbols = range(width // (2 * antennas))
+    return [f"{p}x{symbol}_{half}" for p in prefixes for symbol in symbols for half in ("re", "im")]
+
+
+def numbered_parts(header: Sequence[str], width: int, antennas: int) -> list[int] | None:
+    """Return the column of each of `column_names`, if the header has those in any order."""
     names = [re.sub(r"[ _-]+", "_", name.lower()) for name in header[-width:]]
-    wanted = [f"x{symbol}_{half}" for symbol in range(width // 2) for half in ("re", "im")]
+    wanted = column_names(width, antennas)
     return [names.index(name) for name in wanted] if sorted(names) == sorted(wanted) else None
 
 

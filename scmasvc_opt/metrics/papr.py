@@ -17,6 +17,19 @@ def usual_subcarriers(length: int) -> int:
     return length if length % 12 else 12
 
 
+def each_antenna(words: Tensor, antennas: int) -> Tensor:
+    """Return words (M, T·L) as rows (T·M, L), antenna after antenna, for measuring their peaks.
+
+    Each antenna has its own amplifier, so each is scaled to mean power 1. A silent one is dropped.
+    """
+    if antennas == 1:
+        return words
+    signals = words.unflatten(1, (antennas, -1)).transpose(0, 1)
+    powers = energy(signals).mean((1, 2), keepdim=True)
+    sends = powers.flatten() > 0
+    return (signals[sends] * powers[sends].rsqrt()).flatten(0, 1)
+
+
 def papr_db(codewords: Tensor) -> float:
     """The largest symbol power in the table over the mean one, before any pulse shaping."""
     power = energy(codewords)

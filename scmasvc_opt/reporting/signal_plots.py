@@ -12,7 +12,7 @@ from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook, words_of
 from scmasvc_opt.evaluation.properties import subcarriers_for
-from scmasvc_opt.metrics.papr import subcarrier_powers, waveform_peaks_db
+from scmasvc_opt.metrics.papr import each_antenna, subcarrier_powers, waveform_peaks_db
 from scmasvc_opt.reporting.code_plots import listed, title_of
 from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
 
@@ -60,7 +60,8 @@ def plot_signal(codebooks: Codebook | Sequence[Codebook], channel: Link | None) 
 def _draw_peaks(axes: Axes, codebooks: Codebook | Sequence[Codebook], link: Link | None) -> None:
     for index, code in enumerate(listed(codebooks)):
         subcarriers = subcarriers_for(code, link)
-        peaks = np.sort(waveform_peaks_db(words_of(code), subcarriers).numpy(), None).clip(-30)
+        words = each_antenna(words_of(code), code.transmit_antennas)
+        peaks = np.sort(waveform_peaks_db(words, subcarriers).numpy(), None).clip(-30)
         shares = np.arange(len(peaks), 0, -1) / len(peaks)
         label = f"{title_of(code)}, {subcarriers} subcarriers"
         axes.step(peaks, shares, label=label, markevery=[-1], **line_style(index))

@@ -21,7 +21,7 @@ def test_the_energy_is_shared_by_the_antennas():
     )
 
 
-@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".npy", ".csv"])
 @pytest.mark.parametrize("length", [1, 3])
 def test_a_saved_code_reads_back(suffix, length, tmp_path):
     factors = Factors.unstructured(WORDS[..., :length].reshape(8, -1))
