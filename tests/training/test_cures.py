@@ -52,3 +52,12 @@ def test_the_makefile_refuses_an_unsupported_python(minor, supported, tmp_path):
     done = subprocess.run(script, shell=True, cwd=tmp_path, capture_output=True, check=False)
     assert done.returncode == (0 if supported else 2)
     assert (b"3.11 to 3.13; name one" in done.stderr) != supported
+
+
+@pytest.mark.parametrize(
+    ("bits", "settings", "cure"),
+    [(6, {"sparsity": 1}, "sparsity=2"), (14, {"symbols": 1}, "raise symbols")],
+)
+def test_an_array_code_that_repeats_patterns_or_is_too_large_is_refused(bits, settings, cure):
+    with pytest.raises(svc.InputError, match=cure):
+        svc.scma_svc(bits, 16, indicator="quasi_cyclic", **settings)

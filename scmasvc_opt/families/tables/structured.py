@@ -16,6 +16,7 @@ from scmasvc_opt.families.tables.indicator import girth_six_patterns
 from scmasvc_opt.foundation.errors import InputError
 
 _MOST_POSITIONS = 1024
+_MOST_TO_CHOOSE_FROM = 2**13  # patterns; the overlaps of all their pairs then take 270 MB
 
 
 class Shape(NamedTuple):
@@ -64,6 +65,10 @@ def _steiner(sparsity: int) -> Iterator[Shape]:
 
 def _quasi_cyclic(sparsity: int) -> Iterator[Shape]:
     """An array code: K × p circulant permutations of a prime size p."""
+    if sparsity == 1:
+        raise InputError(
+            "indicator=quasi_cyclic would repeat its patterns at sparsity=1; use sparsity=2 or more"
+        )
     for size in range(max(2, sparsity), _MOST_POSITIONS // sparsity):
         if prime_power(size) == (size, 1):
             yield Shape(sparsity * size, sparsity, size**2, partial(_lines, size, sparsity))
@@ -129,22 +134,34 @@ def structured(
 
 def good_subset(patterns: Array, positions: int, count: int) -> Array:
     """`count` of the `patterns`, in their order, that share few positions with one another."""
-    members = np.zeros((len(patterns), positions))
+    if len(patterns) > _MOST_TO_CHOOSE_FROM:
+        raise InputError(
+            f"{count} columns cannot be chosen from the {len(patterns)} of the indicator matrix, "
+            f"which is past the limit of {_MOST_TO_CHOOSE_FROM}; raise symbols, so that a smaller "
+            "matrix serves"
+        )
+    members = np.zeros((len(patterns), positions), np.float32)
     np.put_along_axis(members, patterns, 1, 1)
     harm = (members @ members.T) ** 2
     np.fill_diagonal(harm, 0)
+    all_loads = harm.sum(1, float)
     best, least = np.ones(len(patterns), bool), math.inf
     for seed in range(8):
         rng, kept = np.random.default_rng(seed), np.ones(len(patterns), bool)
+        loads = all_loads.copy()  # of each pattern, the harm that the kept ones do to it
         while kept.sum() > count:
-            kept[np.argmax(kept * (1 + harm @ kept + rng.random(len(kept)) / 2))] = False
+            worst = np.argmax(kept * (1 + loads + rng.random(len(kept)) / 2))
+            kept[worst] = False
+            loads -= harm[worst]
         while not kept.all():
-            loads = harm @ kept
-            gains = (loads[kept, None] - loads[~kept]) + harm[kept][:, ~kept]
-            leaving, joining = np.unravel_index(gains.argmax(), gains.shape)
-            if gains[leaving, joining] <= 0:
+            inside, outside = np.flatnonzero(kept), np.flatnonzero(~kept)
+            gains = (loads[inside, None] - loads[outside]) + harm[outside][:, inside].T
+            row, column = np.unravel_index(gains.argmax(), gains.shape)
+            if gains[row, column] <= 0:
                 break
-            kept[[np.flatnonzero(kept)[leaving], np.flatnonzero(~kept)[joining]]] = False, True
-        if (total := harm[kept][:, kept].sum()) < least:
+            leaving, joining = inside[row], outside[column]
+            kept[[leaving, joining]] = False, True
+            loads += harm[joining] - harm[leaving]
+        if (total := loads[kept].sum()) < least:
             best, least = kept, total
     return np.asarray(patterns[best])
