@@ -1,9 +1,30 @@
 """A multi-user code as AFF3CT's .cb file."""
 
+import numpy as np
+
+from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.families.users.code import require_users
+from scmasvc_opt.families.users.code import ScmaCodebook, require_users
 from scmasvc_opt.files.tables import text_rows
-from scmasvc_opt.foundation.errors import warn
+from scmasvc_opt.foundation.errors import InputError, warn
+
+
+def _by_label(code: ScmaCodebook) -> Array:
+    """Return the users' codewords, (J, M, K), in the order that a file without labels implies.
+
+    User j has the j-th run of bits, and they are the digits of its codeword's number, lowest first.
+    """
+    if not isinstance(code.bits, int):
+        return code.users_codewords
+    digits = code.bits // code.users
+    owners, places = np.divmod(code.bit_places().reshape(code.users, digits), digits)
+    if (owners != owners[:, :1]).any():
+        raise InputError(
+            f"'{code.name}' interleaves the bits of its users, which a .cb file cannot hold; "
+            "use .npz or .mat"
+        )
+    labels = np.arange(code.codewords_per_user)[:, None] >> np.arange(digits) & 1
+    return np.asarray(code.users_codewords[owners[:, :1], (1 << places) @ labels.T])
 
 
 def aff3ct_text(codebook: Codebook, stem: str, word_bits: int) -> str:
@@ -15,6 +36,6 @@ def aff3ct_text(codebook: Codebook, stem: str, word_bits: int) -> str:
             "AFF3CT's MPA is built for 4 codewords, 3 users on each resource and 2 resources for "
             f"each user, so it cannot decode '{code.name}'"
         )
-    cube = code.users_codewords.transpose(0, 2, 1)  # users, resources, codewords
+    cube = _by_label(code).transpose(0, 2, 1)  # users, resources, codewords
     rows = text_rows(cube.reshape(-1, cube.shape[2]), " ")
     return "\n".join([" ".join(map(str, cube.shape)), *rows]) + "\n"

@@ -204,3 +204,12 @@ def test_the_c_encoder(tmp_path, monkeypatch):
 @pytest.mark.parametrize("path", sorted(SHIPPED_FOLDER.glob("users_*")), ids=lambda path: path.stem)
 def test_what_is_shipped_is_whole(path):
     assert load(path).size > 1
+
+
+def test_a_cb_file_keeps_the_bits_of_each_word():
+    code = load("rotated_qam").renamed("own", bit_places=[3, 2, 0, 1, *range(11, 3, -1)])
+    save(code, "own.cb")
+    bits = code.labels()
+    np.testing.assert_allclose(load("own.cb").encode(bits), code.encode(bits), atol=1e-9)
+    with pytest.raises(InputError, match="interleaves"):
+        save(code.renamed("mixed", bit_places=[0, 2, 1, *range(3, 12)]), "mixed.cb")
