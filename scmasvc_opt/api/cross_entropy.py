@@ -1,5 +1,7 @@
 """`CrossEntropy`, which also takes a decoder by its name."""
 
+from __future__ import annotations
+
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.losses import cross_entropy
 from scmasvc_opt.registry import AnyDecoder, by_name

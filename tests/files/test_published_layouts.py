@@ -49,7 +49,7 @@ def test_planes_of_real_and_imaginary_parts(axis):
 def test_junk_on_null_carriers_is_avoided():
     h = np.column_stack([np.full((200, 2), [300, 200]), RESPONSES])
     with pytest.raises(InputError, match="first_subcarrier=2"):
-        Measured(h).require_length(24)
+        as_link(Measured(h)).require_length(24)
     with pytest.warns(CodebookWarning, match="2 of the 12 .* junk"):
         Measured(h, subcarriers=12)
 

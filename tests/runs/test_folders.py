@@ -101,9 +101,10 @@ def test_slow_work_says_what_it_does_and_how_long_it_will_take(monkeypatch, caps
         console.shown_activities(),
         activity("inspecting"),
     ):
-        for _ in tracked(range(10**9), 10**9, "adding", "rows"):
+        for row in tracked(range(10**9), 10**9, "adding", "rows"):
             time.sleep(0.01)
             said += capsys.readouterr().err
-            if "inspecting: adding" in said or time.monotonic() > deadline:
+            # The pace is known after two laps, since the first may have been spent on compiling.
+            if ("inspecting: adding" in said and row > 1) or time.monotonic() > deadline:
                 break
     assert "of 1,000,000,000 rows" in said

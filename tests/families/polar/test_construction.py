@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from scmasvc_opt import decode, load
+from scmasvc_opt import decode, inspect, load
 from tests.codes import ROOT
 
 STORED = json.loads((ROOT / "tests" / "fixtures" / "pucch_long.json").read_text())
@@ -30,3 +30,13 @@ def test_the_words_equal_the_vectors(case):
         decode(code, y, decoder="scl" if bits > 11 else "ml", bits=True)[0].tolist()
         == case["uci_bits"]
     )
+
+
+@pytest.mark.parametrize("settings", [{}, {"modulation": "pi2bpsk", "shaping": 0.28}])
+def test_the_ripple_above_16_bits_is_that_of_all_words(settings):
+    code = load("pucch3", 17, 48, pucch=settings)
+    batches = np.arange(code.size).reshape(16, -1)
+    powers = np.mean([(abs(code.words(each)) ** 2).mean(0) for each in batches], 0)
+    by_subcarrier = powers.reshape(-1, 12).mean(0)
+    expected = 10 * np.log10(by_subcarrier.max() / by_subcarrier.mean())
+    assert inspect(code, "tdl")["ripple_db"] == pytest.approx(expected, abs=1e-9)

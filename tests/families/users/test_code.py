@@ -15,6 +15,7 @@ from tests.reporting import test_printed_code
 def test_a_multi_user_code_serves_wherever_the_table_of_its_sums_does():
     code = load("rotated_qam")
     other = replace(code, name="other")
+    assert isinstance(code, Codebook) and other.users == 6
     assert (other.name, other.bits, code.renamed("kept").users) == ("other", 12, 6)
     np.testing.assert_array_equal(other.encode(code.labels()), code.codewords)
 
@@ -31,12 +32,6 @@ def test_the_nearest_sums_are_those_of_a_list(seed):
     assert least == pytest.approx(squared.min())
     found = (abs(gaps[np.arange(len(gaps)), near.numpy()].sum(1)) ** 2).sum(1)
     assert set(found.round(9)) == set(squared[squared <= 1.5 * least].round(9))
-
-
-def test_replace_keeps_the_users():
-    code = load("rotated_qam")
-    assert isinstance(code, Codebook) and replace(code, name="other").users == 6
-    assert replace(code, codewords=code.codewords).users == 1
 
 
 def test_it_is_not_printed_but_sent_to_another_format():

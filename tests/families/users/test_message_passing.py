@@ -170,7 +170,7 @@ def test_intervals_under_mpa_cover_the_truth():
     [
         (load("paper"), "awgn", "multi-user"),
         (on_graph(RING), Rayleigh(csi="unknown"), "known"),
-        (on_graph(np.ones((2, 9), int)), "awgn", "smaller code"),
+        (on_graph(np.ones((2, 9), int)), "awgn", "use decoder=ml"),
     ],
 )
 def test_refusals(code, channel, cure):

@@ -139,7 +139,7 @@ def test_a_multi_user_code_without_its_model_is_one_table():
 @pytest.mark.parametrize(
     ("options", "cure"),
     [
-        ({"users": 20, "resources": 5, "codewords": 8}, "smaller code"),
+        ({"users": 20, "resources": 5, "codewords": 8}, "use fewer codewords"),
         ({"users": 6, "bits": 8}, "not for a multi-user"),
         ({"users": 6, "max_papr_db": 3}, "several users"),
         ({"users": 6, "channel": Rayleigh(coherence=2)}, "each resource"),
