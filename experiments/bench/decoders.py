@@ -31,7 +31,7 @@ def table() -> Table:
                 *(partial(each.receiver(setting).read, received) for each in _DECODERS), rounds=3
             )
             cells = [
-                f"{decoder.operations(code, channel.fades):,} / {1e6 * taken / _BLOCKS:.2f}"
+                f"{decoder.cost(code, channel):,} / {1e6 * taken / _BLOCKS:.2f}"
                 for decoder, taken in zip(_DECODERS, times, strict=True)
             ]
             fastest = _DECODERS[times.index(min(times))].name

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import torch
 from torch import Tensor
@@ -18,7 +18,7 @@ from scmasvc_opt.decoders.receivers import (
 )
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.devices import arithmetic_type
-from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.errors import InputError, require_integer
 
 
 class Sampler(Protocol):
@@ -61,7 +61,6 @@ class Decoder:
     """
 
     is_exact = False  # it decides as ML does for every code that it takes
-    reads_any_code = True  # it is told the code, and is not written for one
     has_first_stage = False  # as its receiver has
     is_shown_with_ml = False  # `evaluate` adds the curve of ML where that is cheap
 
@@ -98,7 +97,7 @@ class Decoder:
         return self.is_exact
 
     def cost(self, codebook: Codebook, channel: Link) -> int | None:
-        """Its real multiplications for a block, where they are known."""
+        """Return its real multiplications for a block, bar what is computed beforehand, or None."""
         return None
 
     def within(self, codebook: Codebook, channel: Link, operations: float) -> Decoder:
@@ -143,7 +142,27 @@ class Decoder:
 
 
 class BuiltIn(Decoder):
-    """One of our own rules, which work on what the channel's `Knowledge` keeps."""
+    """One of our own rules, which work on what the channel's `Knowledge` keeps.
+
+    Attributes:
+        key: Its name in configs. Its `name` adds the settings.
+        ranges: The least and the most of each whole-number setting.
+        is_open: Such a setting may be None, which leaves it to the code or to a budget.
+    """
+
+    key: ClassVar[str]
+    ranges: ClassVar[Mapping[str, tuple[int, float]]] = {}
+    is_open = False
+
+    def __post_init__(self) -> None:
+        for key, span in self.ranges.items():
+            if (value := getattr(self, key)) is not None or not self.is_open:
+                object.__setattr__(self, key, require_integer(f"decoder.{key}", value, *span))
+
+    @property
+    def name(self) -> str:
+        settings = [f"{key}={v}" for key in self.ranges if (v := getattr(self, key)) is not None]
+        return f"{self.key}({', '.join(settings)})" if settings else self.key
 
     @property
     def never_refuses(self) -> bool:
@@ -163,18 +182,7 @@ class BuiltIn(Decoder):
 
 
 class GainDecoder(BuiltIn):
-    """A rule that needs the gains and not N0. It defines `prepare` and `operations`."""
-
-    def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
-        """Its receiver."""
-        raise NotImplementedError
-
-    def operations(self, codebook: Codebook, fading: bool) -> int:
-        """Real multiplications per block of that receiver, bar what can be computed beforehand."""
-        raise NotImplementedError
-
-    def cost(self, codebook: Codebook, channel: Link) -> int | None:
-        return self.operations(codebook, channel.fades)
+    """A rule that needs a known gain for each symbol. Its `cost` refuses an unsuited code."""
 
     def require(self, codebook: Codebook, channel: Link) -> None:
         if not channel.knows_gains:
@@ -182,10 +190,7 @@ class GainDecoder(BuiltIn):
                 f"{self.name} needs a known gain for each symbol, which {channel.name} does not "
                 "give; use decoder=ml"
             )
-        self.operations(codebook, channel.fades)
-
-    def receiver(self, setting: Setting) -> Receiver:
-        return self.prepare(setting.codebook, setting.dtype, setting.device)
+        self.cost(codebook, channel)
 
 
 def require_built_in_knowledge(channel: Link, rule: str) -> None:

@@ -21,8 +21,6 @@ Rule = Decoder | Callable[..., Any] | None  # None leaves the choice to the code
 class _Function(Decoder):
     function: Callable[..., Any]
 
-    reads_any_code = False
-
     @property
     def name(self) -> str:
         inner = getattr(self.function, "func", self.function)

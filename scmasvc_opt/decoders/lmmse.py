@@ -8,7 +8,7 @@ from scmasvc_opt.channels.knowledge import Covariance, Knowledge, Received, matc
 from scmasvc_opt.channels.link import Link, is_noncoherent
 from scmasvc_opt.codes.codebook import Codebook, words_of
 from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
-from scmasvc_opt.decoders.ml import Ml, require_listable
+from scmasvc_opt.decoders.ml import nearest_word, require_listable
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.errors import InputError
@@ -55,7 +55,7 @@ class _Estimating(Receiver):
     def __init__(self, setting: Setting) -> None:
         pilots = pilots_of(setting.codebook).to(setting.dtype.to_complex()).to(setting.device)
         self._pilots, self._knowledge = pilots[None], setting.knowledge.built_in
-        self._nearest = Ml().prepare(setting.codebook, setting.dtype, setting.device)
+        self._nearest = nearest_word(setting.codebook.tensor(), setting.dtype, setting.device)
         self.width = 8 * setting.codebook.length
 
     def read_batch(self, received: Received) -> Tensor:
@@ -66,9 +66,7 @@ class _Estimating(Receiver):
 class Lmmse(BuiltIn):
     """The linear estimate of h with the least mean square error, taken as if it were exact."""
 
-    @property
-    def name(self) -> str:
-        return "lmmse"
+    key = "lmmse"
 
     def require(self, codebook: Codebook, channel: Link) -> None:
         if not is_noncoherent(channel):

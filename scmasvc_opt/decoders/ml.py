@@ -14,7 +14,13 @@ from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received
 from scmasvc_opt.channels.link import Blocks, Link, require_likelihood
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.decoders.base import Decoder, GainDecoder, SamplerFactory, decoder_key, decoders_of
+from scmasvc_opt.decoders.base import (
+    BuiltIn,
+    Decoder,
+    SamplerFactory,
+    decoder_key,
+    decoders_of,
+)
 from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, best_index
 from scmasvc_opt.decoders.scores import Scorer, varies
@@ -36,9 +42,9 @@ class TableReceiver(Receiver):
         self._scorer = Scorer(codewords, dtype, device)
         self.width = self._scorer.width
 
-    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def read_batch(self, received: Received) -> Tensor:
         winners, best = [], []
-        for words, scores in self._scorer.scores(matched, powers):
+        for words, scores in self._scorer.scores(*received):
             index = best_index(scores, 1)[:, None]
             winners.append(index + words.start)
             best.append(scores.gather(1, index))
@@ -183,25 +189,15 @@ def _without_a_list(codebook: Codebook, channel: Link) -> Decoder | None:
 
 
 @dataclass(frozen=True)
-class Ml(GainDecoder):
+class Ml(BuiltIn):
     """The likeliest word. With known gains that is the x that minimises ‖y − Hx‖²."""
 
     is_exact = True
-
-    @property
-    def name(self) -> str:
-        return "ml"
+    key = "ml"
 
     def label(self, channel: Link) -> str:
         """Return `exhaustive` where it tries every word by a rule that is not the true one."""
         return "ml" if channel.is_matched else "exhaustive"
-
-    def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
-        return nearest_word(codebook.tensor(), dtype, device)
-
-    def operations(self, codebook: Codebook, fading: bool) -> int:
-        uneven = fading and varies(energy(codebook.tensor()), torch.float32)
-        return (3 if uneven else 2) * codebook.length * codebook.size
 
     def cost(self, codebook: Codebook, channel: Link) -> int:
         size, length = codebook.size, codebook.length
@@ -210,7 +206,9 @@ class Ml(GainDecoder):
             antennas = channel.propagation.antennas
             by_filters = size * antennas * modes * (4 * length + 2)  # see channels/gaussian.py
             return int(min(by_filters, (size + 2 * antennas) * span * length))
-        return 2 * length * size if codebook.is_long else self.operations(codebook, channel.fades)
+        fades = channel.fades and not codebook.is_long
+        uneven = fades and varies(energy(codebook.tensor()), torch.float32)
+        return (3 if uneven else 2) * length * size
 
     def caveat(self, codebook: Codebook, channel: Link) -> str | None:
         exact = _without_a_list(codebook, channel)
@@ -232,7 +230,7 @@ class Ml(GainDecoder):
         if exact := _without_a_list(code, setting.channel):
             return exact.receiver(setting)
         if by_distance(setting.channel) and code.size * code.length <= 2**24:
-            return super().receiver(setting)
+            return nearest_word(code.tensor(), setting.dtype, setting.device)
         exhaustive = partial(_Likeliest, setting)
         return LinearMl(setting, exhaustive) if has_linear_ml(setting) else exhaustive()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import torch
 from torch import Tensor
@@ -66,7 +66,7 @@ class Decisions:
 
 
 class Receiver:
-    """A decoder prepared for one setting. It defines `decide_batch`, `read_batch` or `decide`."""
+    """A decoder prepared for one setting. It defines `read_batch` or `decide`."""
 
     width: int  # about how many numbers it holds per block
     work = math.inf  # about its products per block, where far fewer than its code suggests
@@ -79,13 +79,9 @@ class Receiver:
         """Blocks to work on at a time."""
         return batch_size(self.width)
 
-    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
-        """The messages, (B,), where the gains are known. See `send_over_gains`."""
-        raise NotImplementedError
-
     def read_batch(self, received: Received) -> Tensor:
         """The messages, (B,)."""
-        return self.decide_batch(*received)
+        raise NotImplementedError
 
     def read(self, received: Received) -> Tensor:
         """The messages of any number of blocks."""
@@ -112,15 +108,19 @@ class Receiver:
         """If it has a first stage: where that has ruled out the messages `sent`, (B,)."""
         return None
 
-    def rivals(self, blocks: Blocks) -> tuple[Tensor, Tensor] | None:
-        """For a search: the messages that it finds, (B, n), and which places hold one."""
-        return None
-
     def send_and_read(
         self, sent: Tensor, setting: Setting, generator: torch.Generator
     ) -> Tensor | None:
         """The decisions on `sent`, where sending and deciding in one pass is faster."""
         return None
+
+
+@runtime_checkable
+class Searching(Protocol):
+    """A receiver whose search finds the words that compete with the one sent."""
+
+    def survivors(self, received: Received) -> tuple[Tensor, Tensor]:
+        """Return the messages that it finds, (B, n), and which places hold one."""
 
 
 class Candidates(NamedTuple):

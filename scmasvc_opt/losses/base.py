@@ -86,20 +86,9 @@ class Loss(Defined, nn.Module):
         """What `score` measures, as the name of a chart."""
         return type(self).__name__
 
-    def in_db(self, value: Tensor) -> Tensor:
-        """If it `aims_at_snr`: the Es/N0 needed that one of its values stands for."""
-        return value
-
     def trains_for(self) -> Rule:
         """The decoder that it knows of. None stands for the best one."""
         return None
-
-    def require_code(self, code: Codebook) -> None:
-        """Refuse a code that it is not built for, without drawing any block."""
-
-    def passes_gradient(self, code: Codebook) -> bool:
-        """Return False if a part of it, such as a quantiser, cuts the gradient to the words."""
-        return True
 
     def sharpened(self, sharpness: float) -> Loss | None:
         """If it is a soft minimum of distances: the same at a fixed `sharpness`."""
@@ -175,13 +164,6 @@ class WeightedSum(Loss):
 
     def trains_for(self) -> Rule:
         return next(filter(None, (loss.trains_for() for _, loss in self._terms)), None)
-
-    def require_code(self, code: Codebook) -> None:
-        for _, loss in self._terms:
-            loss.require_code(code)
-
-    def passes_gradient(self, code: Codebook) -> bool:
-        return all(loss.passes_gradient(code) for _, loss in self._terms)
 
     def sharpened(self, sharpness: float) -> Loss | None:
         return self._terms[0][1].sharpened(sharpness) if len(self._terms) == 1 else None

@@ -21,6 +21,7 @@ from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import Decoder, decoders_of
 from scmasvc_opt.decoders.choosing import Rule, decoder_for
 from scmasvc_opt.decoders.gates import Gate, Refusals, presence, silence_threshold
+from scmasvc_opt.decoders.receivers import Searching
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import bit_surprisals
 from scmasvc_opt.decoders.tilting import chosen_tilt, tilt_at
@@ -39,7 +40,7 @@ from scmasvc_opt.foundation.target import as_target
 from scmasvc_opt.losses.base import Loss, transformable
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.snr import noise_power
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.factor import LongModel, Trainable
 
 _LEAST_PLAIN_RATE = 1e-3  # below it, blocks without tilted fades hold too few errors to learn from
 _FALL_PER_DB = 0.9  # of the log BLER, about
@@ -73,8 +74,8 @@ class _Trial:
         return (scores.logsumexp(1, True) - agreeing).sum(1)
 
     def _surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
-        if found := self.receiver.rivals(blocks):
-            return self._listed(*found, blocks, sent)
+        if isinstance(self.receiver, Searching):
+            return self._listed(*self.receiver.survivors(blocks.received), blocks, sent)
         if self.per_bit:
             llrs = self.receiver.llrs(blocks, None)
             return bit_surprisals(llrs, self.setting.codebook, sent).sum(1)
@@ -182,11 +183,15 @@ class CrossEntropy(Loss):
         unit = f"nats at {float(self.design_snr_db[0]):g} dB" if self._fixed else "dB needed"
         return f"cross_entropy{' per bit' * self._per_bit} ({unit})"
 
-    def _trial(self, subject: _Subject, channel: Link, snr_db: float, rule: Rule) -> _Trial:
-        code, live, model = subject
+    def _link(self, code: Codebook, channel: Link, rule: Rule) -> tuple[Link, Decoder]:
         carrier = channel.bind(code)
         decoder = decoder_for(code, carrier, rule or decoders_of(code).training)
         self._refusals.require(code, carrier, decoder)
+        return carrier, decoder
+
+    def _trial(self, subject: _Subject, channel: Link, snr_db: float, rule: Rule) -> _Trial:
+        code, live, model = subject
+        carrier, decoder = self._link(code, channel, rule)
         dtype = (
             torch.float64
             if live is not None and live.dtype is torch.complex128
@@ -194,10 +199,11 @@ class CrossEntropy(Loss):
         )
         device = CPU if live is None else live.device
         setting = Setting(code, carrier, noise_power(snr_db), dtype, device, live, model=model)
-        words = model.encoder(dtype.to_complex()) if model and live is None else None
+        words = model.encoder(dtype.to_complex()) if isinstance(model, LongModel) else None
         return _Trial(setting, decoder, words, self._per_bit)
 
     def in_db(self, value: Tensor) -> Tensor:
+        """Return the Es/N0 needed that one of its values stands for."""
         usual = _NATS_PER_ERROR * self._rate
         return float(self.design_snr_db.mean()) + (value / usual - 1) / _FALL_PER_DB
 
@@ -205,12 +211,12 @@ class CrossEntropy(Loss):
         return self.decoder
 
     def require_code(self, code: Codebook) -> None:
+        """Refuse a code that it is not built for, without drawing any block."""
         for channel in self.channels:
-            carrier = channel.bind(code)
-            decoder = decoder_for(code, carrier, self.decoder or decoders_of(code).training)
-            self._refusals.require(code, carrier, decoder)
+            self._link(code, channel, self.decoder)
 
     def passes_gradient(self, code: Codebook) -> bool:
+        """Return False if a part of it, such as a quantiser, cuts the gradient to the words."""
         subject = code, None, None
         trials = (self._trial(subject, c, _PROBED_SNR_DB, self.decoder) for c in self.channels)
         return all(trial.passes_gradient() for trial in trials)
@@ -320,4 +326,4 @@ def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
     if model is None:
         parts = codewords.detach().resolve_conj().cpu().numpy()
         return code_of_parts(parts), codewords, None
-    return model.codebook(), None if model.is_long else codewords, model
+    return model.codebook(), None if isinstance(model, LongModel) else codewords, model

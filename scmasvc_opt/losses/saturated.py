@@ -13,6 +13,7 @@ from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.choosing import Rule
 from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.losses.cross_entropy import CrossEntropy
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.papr import OVERSAMPLING
 
@@ -52,12 +53,6 @@ class SaturatedPower(Loss):
     def trains_for(self) -> Rule:
         return self.needed.trains_for()
 
-    def require_code(self, code: Codebook) -> None:
-        self.needed.require_code(code)
-
-    def passes_gradient(self, code: Codebook) -> bool:
-        return self.needed.passes_gradient(code)
-
     def _words(self, codewords: Tensor, pairs: Pairs) -> Tensor:
         words = pairs.typical(codewords)
         stride = -(-words.numel() * OVERSAMPLING // _MOST_SAMPLES)
@@ -75,10 +70,10 @@ class SaturatedPower(Loss):
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         if self.drives_db.isnan().any():
             self._find_drives(codewords, pairs)
-        total, words = (
-            self.needed.in_db(self.needed(codewords, pairs)),
-            self._words(codewords, pairs),
-        )
+        total: Tensor = self.needed(codewords, pairs)
+        if isinstance(self.needed, CrossEntropy):
+            total = self.needed.in_db(total)
+        words = self._words(codewords, pairs)
         for index, amplifier in enumerate(self._amplifiers):
             backoff_db, self.drives_db[index] = amplifier.backoff_near(
                 words, float(self.drives_db[index])

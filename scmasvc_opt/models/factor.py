@@ -96,13 +96,11 @@ class Trainable(nn.Module):
 
     Attributes:
         anchors: See `Pairs`.
-        is_long: It gives only a few of its words at a time.
         usual_budget: The steps and restarts of `train` where none are given.
         jitter: The noise that a descent first adds, since hand-made codes often sit on a saddle.
     """
 
     anchors: int | None = None
-    is_long = False
     usual_budget = int(STEPS), int(RESTARTS)
     jitter = 0.05
     spreading: Any
@@ -112,37 +110,20 @@ class Trainable(nn.Module):
         """Whether the symbols sent are the entries of a learned, free C, bar their phases."""
         return False
 
-    def for_step(self, generator: torch.Generator) -> Tensor:
-        """The words that one step looks at."""
-        words: Tensor = self()
-        return words
-
     def sample(self, words: Tensor) -> Tensor:
         """Some of the codewords, at a mean energy of 1 among themselves."""
         return mean_energy_one(self()[words])
-
-    def encoder(self, dtype: torch.dtype = torch.complex128) -> Encoder:
-        """From int64 messages (...) to their words (..., L), with gradients to the parameters."""
-        return self.codebook().encoder_of_parts(self().to(dtype))
-
-    def random_words(self, count: int, generator: torch.Generator) -> Tensor:
-        """Those of `count` uniform messages, (count, L), with gradients."""
-        return self.sample(torch.randint(len(self()), (count,), generator=generator))
 
     def codebook(self, name: str = "learned") -> Codebook:
         """The current code, as a value that further training does not change."""
         raise NotImplementedError
 
-    def keep_premises(self) -> None:
-        """Meet every premise of the paper's theorems by construction, or refuse."""
-        raise InputError(
-            "theorems=true needs the paper's factors, which this model lacks; use CodebookModel"
-        )
-
     def keep_to(self, limits: Limits) -> set[str]:
         """Meet what it can of `limits` by construction, and return the names of those fields."""
         if limits.theorems:
-            self.keep_premises()
+            raise InputError(
+                "theorems=true needs the paper's factors, which this model lacks; use CodebookModel"
+            )
         if not self.sends_its_spreading:
             return set()
         self.spreading.max_papr_db = limits.max_papr_db
@@ -173,6 +154,26 @@ class Trainable(nn.Module):
             "learned": {each.key: each.kind for each in factors if each.raw.requires_grad},
             "frozen": {each.key: each.kind for each in factors if not each.raw.requires_grad},
         }
+
+
+class LongModel(Trainable):
+    """A model whose words are too many to list, so that `forward()` gives only a few of them."""
+
+    start: Codebook
+    jitter = 0.0
+
+    def encoder(self, dtype: torch.dtype = torch.complex128) -> Encoder:
+        """From int64 messages (...) to their words (..., L), with gradients to the parameters."""
+        raise NotImplementedError
+
+    def random_words(self, count: int, generator: torch.Generator) -> Tensor:
+        """Return the words of `count` uniform messages, (count, L), with gradients."""
+        messages = self.start.random_messages(count, generator)
+        return self.encoder()(messages.to(next(self.parameters()).device))
+
+    def forward(self, generator: torch.Generator | None = None) -> Tensor:
+        """Return the words that a step looks at. It may draw them afresh from `generator`."""
+        raise NotImplementedError
 
 
 def mean_energy_one(values: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ from scmasvc_opt.foundation.devices import threads_for
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.losses.pairs import Pairs
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.factor import LongModel, Trainable
 from scmasvc_opt.training.steps import minimise, weights
 
 SHARPNESS = (150, 400, 1_000, 3_000, 10_000, 30_000, 100_000)  # times d²/MED²
@@ -23,7 +23,7 @@ def climb(model: Trainable, metric: Loss) -> None:
     The usual way is L-BFGS in double precision, on a minimum that comes ever nearer the exact one.
     """
     # A step of a long code sees only a few words, so it has no exact optimum to climb to.
-    if metric.sharpened(1) is None or model.is_long:
+    if metric.sharpened(1) is None or isinstance(model, LongModel):
         return
     code = model.codebook()
     if code.size > _MOST_WORDS:

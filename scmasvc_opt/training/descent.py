@@ -18,7 +18,7 @@ from scmasvc_opt.foundation.progress import activity, tracked, warn_if_hours
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.losses.pairs import Pairs, pair_sums
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.factor import LongModel, Trainable
 from scmasvc_opt.training.steps import (
     Moments,
     adam,
@@ -99,14 +99,14 @@ class Descent:
         self._size, self._sums = len(words), pair_sums(words)
         large = model.anchors is None and self._size > 2 * sampled_words
         self._sampled = sampled_words if large else None
-        self._sees_few_words = model.is_long
+        self._sees_few_words = isinstance(model, LongModel)
         self.is_noisy = large or loss.is_noisy or self._sees_few_words
         self._first_order = steps if self.is_noisy else round(steps * (1 - optimizer.polish))
 
     def _arguments(self, generator: torch.Generator, precise: bool = False) -> tuple[Tensor, Pairs]:
         """What the loss is called with."""
         model, pairs = self._model, Pairs(anchors=self._model.anchors, model=self._model)
-        if self._sees_few_words:
+        if isinstance(model, LongModel):
             pairs = replace(pairs, fresh_words=partial(model.random_words, _FRESH_WORDS, generator))
         if self._sampled:
             words = torch.randperm(self._size, generator=generator)[: self._sampled]
@@ -114,7 +114,7 @@ class Descent:
         if self._sampled and self._loss.takes_samples:
             table, pairs = model.sample(words), Pairs(sample_of=self._size)
         else:
-            table = model.for_step(generator)
+            table = model(generator) if self._sees_few_words else model()
         dtype = torch.complex128 if precise else self._sums.step_type
         return table.to(dtype).to(self._device), pairs
 

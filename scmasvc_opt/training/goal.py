@@ -13,6 +13,7 @@ from scmasvc_opt.channels.link import Link, is_noncoherent
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.decoders.base import Decoder
+from scmasvc_opt.decoders.choosing import as_given
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.target import (
     USUAL_TARGET,
@@ -73,11 +74,8 @@ class Goal:
     @property
     def for_baselines(self) -> Goal:
         """A decoder that is written for one code cannot judge others, so they keep their own."""
-        return (
-            replace(self, decoder=None)
-            if self.decoder and not self.decoder.reads_any_code
-            else self
-        )
+        is_function = self.decoder and as_given(self.decoder) is not self.decoder
+        return replace(self, decoder=None) if is_function else self
 
 
 def with_goal(goal: Goal, code: Codebook, name: str, **metadata: Any) -> Codebook:

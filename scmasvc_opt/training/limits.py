@@ -12,7 +12,7 @@ from scmasvc_opt.codes.peaks import highest_peaks
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses import Loss, PaprPenalty, WeightedSum
 from scmasvc_opt.losses.papr import RipplePenalty
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.factor import LongModel, Trainable
 from scmasvc_opt.training.steps import minimise
 
 _MARGIN_DB = 0.01
@@ -38,7 +38,7 @@ def _penalties(limits: Limits, model: Trainable, growth: float) -> list[tuple[fl
         penalties.append(PaprPenalty(inside(limits.max_papr_db), growth))
     if limits.max_waveform_papr_db is not None:
         limit_db = limits.max_waveform_papr_db
-        limit_db -= min(_SAMPLED_MARGIN_DB, limit_db / 8) if model.is_long else 0
+        limit_db -= min(_SAMPLED_MARGIN_DB, limit_db / 8) if isinstance(model, LongModel) else 0
         grid = limits.grid_of(model.codebook())
         penalties.append(PaprPenalty(inside(limit_db), growth, subcarriers=grid))
     if limits.max_ripple_db is not None and "max_ripple_db" not in met:
@@ -65,14 +65,14 @@ def code_within(limits: Limits, model: Trainable) -> Codebook | None:
         return None
     trial, penalty = copy.deepcopy(model), WeightedSum(_penalties(limits, model, 1))
 
-    is_sampled = model.is_long
+    is_sampled = isinstance(model, LongModel)
     steps = 10 if is_sampled else 100
 
     worst = torch.empty(0, dtype=torch.long)
 
     def words(attempt: int) -> Tensor:
         """A long code is moved on its worst words, among others that give the mean power."""
-        if is_sampled:
+        if isinstance(trial, LongModel):
             others = trial.random_words(_PENALISED_WORDS, stream(attempt, "penalty"))
             return torch.cat([others, trial.encoder()(worst)])
         return trial.forward()

@@ -12,7 +12,7 @@ from scmasvc_opt.losses import CrossEntropy, Loss, SoftCoherence, SoftMed, Union
 from scmasvc_opt.losses.base import WeightedSum
 from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.losses.saturated import SaturatedPower
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.factor import LongModel, Trainable
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import decoder_of
 
@@ -33,11 +33,17 @@ def union_bound_for(goal: Goal, snr_db: float | None = None) -> UnionBound:
     return UnionBound(goal.channels, target.of("bler"), snr_db, target_ber=target.of("ber"))
 
 
+def terms_of(loss: Loss) -> list[Loss]:
+    """Return the losses that `loss` adds up, without their weights and without the back-off."""
+    if isinstance(loss, WeightedSum):
+        return [term for each in loss.losses for term in terms_of(cast(Loss, each))]
+    return terms_of(loss.needed) if isinstance(loss, SaturatedPower) else [loss]
+
+
 def as_union_bound(loss: Loss) -> UnionBound | None:
-    """Return the union bound that `loss` is, alone or as the only term of a sum, or else None."""
-    if isinstance(loss, WeightedSum) and len(loss.losses) == 1:
-        return as_union_bound(cast(Loss, loss.losses[0]))
-    return loss if isinstance(loss, UnionBound) else None
+    """Return the bound on the errors of ML, if that is the only term of `loss`, or else None."""
+    first, *others = terms_of(loss)
+    return first if isinstance(first, UnionBound) and not (others or first.trains_for()) else None
 
 
 def cross_entropy_for(goal: Goal, decoder: Decoder | None = None) -> CrossEntropy:
@@ -93,7 +99,7 @@ def sampled_loss(model: Trainable, goal: Goal) -> Loss:
 
 def usual_loss(model: Trainable, goal: Goal) -> Loss:
     """The loss where the user names none. The union bound needs all words, and knows only ML."""
-    if model.is_long:
+    if isinstance(model, LongModel):
         return sampled_loss(model, goal)
     if other_than_ml(model.codebook(), goal) and (loss := sampled_loss(model, goal)).trains_for():
         return loss

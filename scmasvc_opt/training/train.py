@@ -12,11 +12,13 @@ from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.losses import CrossEntropy
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.descent import Descent, Optimizer
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import require_measurable
+from scmasvc_opt.training.objectives import terms_of
 from scmasvc_opt.training.sampled import check_gradient
 from scmasvc_opt.training.search import Listener
 from scmasvc_opt.training.steps import shake
@@ -65,7 +67,9 @@ class Training:
     @cached_property
     def has_gradient(self) -> bool:
         """Whether a gradient reaches the code. A loss refuses here what it cannot take."""
-        self.loss.require_code(self.start)
+        for term in terms_of(self.loss):
+            if isinstance(term, CrossEntropy):
+                term.require_code(self.start)
         model, loss = copy.deepcopy(self.model), copy.deepcopy(self.loss)
         shake(model, Trainable.jitter, stream(0, "probe"))
         descent = Descent(model, loss, self.optimizer, self.steps, 0, self.goal.device)

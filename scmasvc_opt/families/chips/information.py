@@ -66,6 +66,8 @@ class Information(Loss):
     calls: Tensor
     is_noisy = aims_at_snr = True
     lr_factor = 0.4
+    most_judgements = 6
+    title = "information (dB needed, up to an offset)"
 
     def __init__(self, goal: Goal, like: ChipCode) -> None:
         super().__init__()
@@ -78,14 +80,6 @@ class Information(Loss):
         self._channels = len(goal.channels)
         self.register_buffer("levels_db", torch.zeros(1 + len(self._fading), dtype=torch.float64))
         self.register_buffer("calls", torch.zeros((), dtype=torch.long))
-
-    @property
-    def title(self) -> str:
-        return "information (dB needed, up to an offset)"
-
-    @property
-    def most_judgements(self) -> int:
-        return 6
 
     def _carried(self, responses: Tensor, snr: float) -> Tensor:
         """The bits in an OFDM symbol. Gaussian inputs take account of how its runs overlap."""

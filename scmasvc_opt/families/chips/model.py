@@ -17,7 +17,7 @@ from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.models.constellation import Constellation
-from scmasvc_opt.models.factor import Constraint, FactorModule, Trainable
+from scmasvc_opt.models.factor import Constraint, FactorModule, LongModel
 from scmasvc_opt.models.phases import PhaseRotation
 from scmasvc_opt.models.spreading import limit_peaks
 
@@ -37,7 +37,7 @@ class Shaping(FactorModule):
         self.raw.uniform_(0.8, 1.2, generator=generator)
 
 
-class ChipModel(Trainable):
+class ChipModel(LongModel):
     """The constellation, the phases and the shaping of `start` learn, and its generator stays.
 
     Args:
@@ -45,9 +45,8 @@ class ChipModel(Trainable):
         constellation: Its constraint, as in `Constellation`.
     """
 
-    is_long = True
+    start: ChipCode
     usual_budget = 600, 1
-    jitter = 0.0
     max_ripple_db: float | None = None
 
     def __init__(
@@ -93,10 +92,7 @@ class ChipModel(Trainable):
         constellation, phases, shaping = self.factors()
         return self.start.encoder_from(constellation.to(dtype), phases, shaping)
 
-    def random_words(self, count: int, generator: torch.Generator) -> Tensor:
-        return self.encoder()(self.start.random_messages(count, generator))
-
-    def forward(self) -> Tensor:
+    def forward(self, generator: torch.Generator | None = None) -> Tensor:
         if self.start.is_long:
             return self.random_words(_WORDS_IN_A_STEP, stream(0, "words"))
         return self.encoder()(torch.arange(self.start.size))

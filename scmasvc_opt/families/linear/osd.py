@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -20,7 +20,7 @@ from scmasvc_opt.decoders.lmmse import estimated_gains, pilots_of, require_pilot
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS
 
 # The words of the default order, each counted once for every 64 coded bits. This is the least
@@ -124,14 +124,9 @@ class Osd(BuiltIn):
 
     order: int | None = None
 
-    def __post_init__(self) -> None:
-        if self.order is not None:
-            order = require_integer("decoder.order", self.order, 0, MAX_LONG_BITS)
-            object.__setattr__(self, "order", order)
-
-    @property
-    def name(self) -> str:
-        return "osd" if self.order is None else f"osd(order={self.order})"
+    key = "osd"
+    ranges: ClassVar = {"order": (0, MAX_LONG_BITS)}
+    is_open = True
 
     def settled(self, codebook: Codebook) -> Osd:
         if self.order is not None or not isinstance(codebook, BinaryLinear):

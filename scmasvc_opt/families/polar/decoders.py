@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 import torch
@@ -25,7 +25,7 @@ from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.polar import kernels
 from scmasvc_opt.families.polar.construction import CRC, FROZEN, MESSAGE, Polar
-from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import spans
 
 _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
@@ -261,26 +261,20 @@ class Scl(BuiltIn):
 
     list_size: int = 8
 
-    def __post_init__(self) -> None:
-        size = require_integer("decoder.list_size", self.list_size, 1, _MOST_PATHS)
-        object.__setattr__(self, "list_size", size)
-
-    @property
-    def name(self) -> str:
-        return f"scl(list_size={self.list_size})"
+    key = "scl"
+    ranges: ClassVar = {"list_size": (1, _MOST_PATHS)}
 
     @property
     def never_refuses(self) -> bool:
         return False
 
     def require(self, codebook: Codebook, channel: Link) -> None:
-        rule = self.name.partition("(")[0]
         if not isinstance(codebook, PolarOnGrid):
             raise InputError(
-                f"{rule} is for 5G's polar code, from 12 bits on, and '{codebook.name}' is none; "
-                f"use decoder={decoder_key(codebook)}"
+                f"{self.key} is for 5G's polar code, from 12 bits on, and '{codebook.name}' is "
+                f"none; use decoder={decoder_key(codebook)}"
             )
-        require_pilots(codebook, channel, rule)
+        require_pilots(codebook, channel, self.key)
 
     def receiver(self, setting: Setting) -> Receiver:
         return _SinglePathFirst(_SclReceiver(setting, self.list_size))
@@ -309,13 +303,8 @@ class NearMl(Scl):
     list_size: int = 256
     rounds: int = 4
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        object.__setattr__(self, "rounds", require_integer("decoder.rounds", self.rounds, 1, 64))
-
-    @property
-    def name(self) -> str:
-        return f"near_ml(list_size={self.list_size}, rounds={self.rounds})"
+    key = "near_ml"
+    ranges: ClassVar = {**Scl.ranges, "rounds": (1, 64)}
 
     def receiver(self, setting: Setting) -> Receiver:
         return _SinglePathFirst(_NearMlReceiver(setting, self.list_size, self.rounds))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 from dataclasses import dataclass, replace
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import torch
 from torch import Tensor
@@ -20,7 +20,7 @@ from scmasvc_opt.decoders.ml import projections
 from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.sums.tree_search import TreeSearch
-from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy, halves
 
 _RESCORED, _RESCORED_FOR_SOFT = 8, 64
@@ -202,9 +202,6 @@ class BeamReceiver(ListReceiver):
             )
         return found
 
-    def rivals(self, blocks: Blocks) -> tuple[Tensor, Tensor]:
-        return self.survivors(blocks.received)
-
     def search(self, blocks: Blocks, prior: Tensor) -> Candidates:
         messages, listed = self.survivors(blocks.received, prior)
         ranks = torch.arange(messages.shape[1], device=messages.device)
@@ -229,14 +226,9 @@ class Beam(BuiltIn):
 
     width: int | None = None
 
-    def __post_init__(self) -> None:
-        if self.width is not None:
-            width = require_integer("decoder.width", self.width, 1, _MOST_WIDTH)
-            object.__setattr__(self, "width", width)
-
-    @property
-    def name(self) -> str:
-        return f"beam(width={self.width})" if self.width else "beam"
+    key = "beam"
+    ranges: ClassVar = {"width": (1, _MOST_WIDTH)}
+    is_open = True
 
     def settled(self, codebook: Codebook) -> Beam:
         if self.width:

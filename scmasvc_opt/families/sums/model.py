@@ -23,7 +23,7 @@ from scmasvc_opt.metrics.papr import subcarrier_powers
 from scmasvc_opt.models.factor import (
     Constraint,
     FactorModule,
-    Trainable,
+    LongModel,
     mean_energy_one,
     unit_modulus,
 )
@@ -66,7 +66,7 @@ class _Spectrum(_Powers):
         return torch.exp(torch.cos(torch.pi * torch.outer(centres, orders)) @ self())
 
 
-class SumModel(Trainable):
+class SumModel(LongModel):
     """A long code whose sections, their powers and its spectrum learn.
 
     Its layout stays as in `start`, and the spectrum learns only under a limit on the ripple.
@@ -84,9 +84,8 @@ class SumModel(Trainable):
         'sections of 8+8+8 bits'
     """
 
-    is_long = True
+    start: SumCode
     usual_budget = 500, 1  # its steps are dear
-    jitter = 0.0
     neighbours: Tensor  # the messages whose words `forward` gives
     # The subcarriers of an OFDM symbol, and the most dB by which one may exceed their mean.
     ripple: tuple[int, float] | None = None
@@ -129,13 +128,6 @@ class SumModel(Trainable):
 
     def settings(self) -> list[Any]:
         return [None, None, "_Powers()"]  # what releases up to 0.3.0 stored
-
-    def for_step(self, generator: torch.Generator) -> Tensor:
-        return self.forward(generator)
-
-    def random_words(self, count: int, generator: torch.Generator) -> Tensor:
-        messages = self.start.random_messages(count, generator)
-        return self.encoder()(messages.to(self.neighbours.device))
 
     def summary(self) -> dict[str, Any]:
         found = super().summary()

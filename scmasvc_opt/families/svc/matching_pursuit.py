@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.knowledge import KnownGains
-from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.channels.knowledge import KnownGains, Received
+from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors
@@ -25,7 +26,7 @@ from scmasvc_opt.decoders.receivers import (
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.tables.first_stage import safe_inverse
 from scmasvc_opt.families.tables.sparse_ml import SparseReceiver, require_factors, word_operations
-from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
 
 _MOST_PATHS = 4096
@@ -51,16 +52,9 @@ def _words_per_support(factors: Factors) -> int:
 class _Pursuit:
     """The greedy search through the columns of a `dictionary`, (L, N)."""
 
-    def __init__(
-        self,
-        dictionary: Array,
-        sparsity: int,
-        branches: int,
-        dtype: torch.dtype,
-        device: torch.device,
-    ) -> None:
+    def __init__(self, dictionary: Array, sparsity: int, branches: int, setting: Setting) -> None:
         self.sparsity, self._branches = sparsity, branches
-        self._columns = torch.tensor(dictionary).T.to(device, dtype.to_complex())
+        self._columns = torch.tensor(dictionary).T.to(setting.device, setting.dtype.to_complex())
         self._column_powers = energy(self._columns)
 
     def grow(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
@@ -103,7 +97,7 @@ class _CountingReceiver(ListReceiver):
     def __init__(self, setting: Setting, code: Combinatorial, branches: int) -> None:
         super().__init__(setting)
         self._code, sparsity = code, len(code.values)
-        self._pursuit = _Pursuit(code.spreading, sparsity, branches, setting.dtype, setting.device)
+        self._pursuit = _Pursuit(code.spreading, sparsity, branches, setting)
         self.width = branches**sparsity * sum(code.spreading.shape) * 2
 
     def candidates(self, blocks: Blocks) -> Candidates:
@@ -134,17 +128,16 @@ class _CountingReceiver(ListReceiver):
 
 
 class _PursuitReceiver(SparseReceiver):
-    def __init__(
-        self, factors: Factors, branches: int, dtype: torch.dtype, device: torch.device
-    ) -> None:
-        super().__init__(factors, dtype, device)
-        self._pursuit = _Pursuit(factors.dictionary, self.sparsity, branches, dtype, device)
+    def __init__(self, factors: Factors, branches: int, setting: Setting) -> None:
+        super().__init__(factors, setting)
+        self._pursuit = _Pursuit(factors.dictionary, self.sparsity, branches, setting)
         self._shortlist = _words_per_support(factors) // factors.symbols
         self._positions = factors.positions
         per_path = self.sparsity * (len(factors.patterns) + factors.positions)
         self.width += branches**self.sparsity * per_path
 
-    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
+    def read_batch(self, received: Received) -> Tensor:
+        matched, powers = received
         support, explained = self._pursuit.grow(matched, powers)
         marks = matched.new_zeros(self._positions, *explained.shape)
         marks.scatter_(0, support.permute(2, 0, 1), 1.0)
@@ -176,12 +169,8 @@ class MatchingPursuit(GainDecoder):
 
     branches: int = 1
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "branches", require_integer("decoder.branches", self.branches))
-
-    @property
-    def name(self) -> str:
-        return f"matching_pursuit(branches={self.branches})"
+    key = "matching_pursuit"
+    ranges: ClassVar = {"branches": (1, math.inf)}
 
     def _geometry(self, codebook: Codebook) -> tuple[int, int]:
         """N and K."""
@@ -201,16 +190,11 @@ class MatchingPursuit(GainDecoder):
     def receiver(self, setting: Setting) -> Receiver:
         if isinstance(setting.codebook, Combinatorial):
             return _CountingReceiver(setting, setting.codebook, self.branches)
-        return super().receiver(setting)
+        return _PursuitReceiver(require_factors(setting.codebook, self.key), self.branches, setting)
 
-    def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
-        factors = require_factors(codebook, "matching_pursuit")
-        return _PursuitReceiver(factors, self.branches, dtype, device)
-
-    def operations(self, codebook: Codebook, fading: bool) -> int:
-        length = codebook.length
-        factors = codebook.factors
-        (positions, k) = self._geometry(codebook)
+    def cost(self, codebook: Codebook, channel: Link) -> int:
+        length, factors, fading = codebook.length, codebook.factors, channel.fades
+        positions, k = self._geometry(codebook)
         gram_column = length * (2 + 4 * positions) if fading else 0
         inner_nodes = sum(
             self.branches**depth * (gram_column + positions * (4 * depth + 5))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
@@ -14,6 +14,7 @@ from torch import Tensor
 from scmasvc_opt.codes.arrays import as_array
 from scmasvc_opt.codes.codebook import Codebook, MultiUser, TableCode
 from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.codes.premises import unmet_premises
 from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.foundation.errors import InputError, require_choice
@@ -117,7 +118,13 @@ class CodebookModel(Trainable):
         for name in set(FACTORS) - set(names):
             getattr(self, name).requires_grad_(False)
 
+    def keep_to(self, limits: Limits) -> set[str]:
+        if limits.theorems:
+            self.keep_premises()
+        return super().keep_to(replace(limits, theorems=False))
+
     def keep_premises(self) -> None:
+        """Meet every premise of the paper's theorems by construction, or refuse."""
         length, positions = self.spreading.shape
         if positions > length:
             raise InputError(

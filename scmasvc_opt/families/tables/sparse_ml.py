@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from scmasvc_opt.channels.knowledge import Received
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.base import GainDecoder, decoder_key
 from scmasvc_opt.decoders.receivers import Receiver, best_index
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
 from scmasvc_opt.metrics.pairs import energy, halves
@@ -73,7 +76,8 @@ class SparseReceiver(Receiver):
     real and imaginary parts of its upper triangle. Blocks lie along the last axis throughout.
     """
 
-    def __init__(self, factors: Factors, dtype: torch.dtype, device: torch.device) -> None:
+    def __init__(self, factors: Factors, setting: Setting) -> None:
+        dtype, device = setting.dtype, setting.device
         columns, values = torch.tensor(factors.dictionary).T, torch.tensor(factors.values)
         self.patterns = torch.tensor(factors.patterns, device=device)
         self.statistics = PatternStatistics(columns.to(device), self.patterns, dtype)
@@ -86,8 +90,8 @@ class SparseReceiver(Receiver):
         self._weights = weights.to(device, dtype).contiguous()
         self.width = len(self.patterns) * (2 * weights.shape[2] + self.symbols) + 2 * len(columns)
 
-    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
-        correlations, gram = self.statistics(matched, powers)
+    def read_batch(self, received: Received) -> Tensor:
+        correlations, gram = self.statistics(*received)
         linear, quadratic = self._weights.tensor_split([2 * self.sparsity], dim=2)
         scores = torch.baddbmm(quadratic @ gram, linear, correlations)
         return best_index(scores.flatten(0, 1), 0)
@@ -118,15 +122,12 @@ class SparseMl(GainDecoder):
     """Exhaustive ML at a cost per word that grows with K, not with L."""
 
     is_exact = True
+    key = "sparse_ml"
 
-    @property
-    def name(self) -> str:
-        return "sparse_ml"
+    def receiver(self, setting: Setting) -> Receiver:
+        return SparseReceiver(require_factors(setting.codebook, self.key), setting)
 
-    def prepare(self, codebook: Codebook, dtype: torch.dtype, device: torch.device) -> Receiver:
-        return SparseReceiver(require_factors(codebook, "sparse_ml"), dtype, device)
-
-    def operations(self, codebook: Codebook, fading: bool) -> int:
-        factors = require_factors(codebook, "sparse_ml")
-        words = codebook.size * word_operations(factors, fading)
-        return statistics_operations(factors, fading) + words
+    def cost(self, codebook: Codebook, channel: Link) -> int:
+        factors = require_factors(codebook, self.key)
+        words = codebook.size * word_operations(factors, channel.fades)
+        return statistics_operations(factors, channel.fades) + words

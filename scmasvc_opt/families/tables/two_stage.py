@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import bisect
+import math
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -29,7 +31,7 @@ from scmasvc_opt.families.tables.sparse_ml import (
 from scmasvc_opt.families.tables.two_stage_errors import TwoStageErrors
 from scmasvc_opt.families.tables.two_stage_loss import TwoStageBound
 from scmasvc_opt.families.tables.two_stage_receiver import TwoStageReceiver
-from scmasvc_opt.foundation.errors import InputError, require_integer
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.losses import Loss
 from scmasvc_opt.training.goal import Goal
 
@@ -38,7 +40,7 @@ class _TrainingReceiver(TwoStageReceiver):
     """For the cross-entropy: a block is lost to a smooth first stage, or else as it is by ML."""
 
     def __init__(self, factors: Factors, beta: int, setting: Setting) -> None:
-        super().__init__(factors, beta, setting.dtype, setting.device)
+        super().__init__(factors, beta, setting)
         self._ml, self._noise_power = Ml().soft_receiver(setting), setting.noise_power
         if setting.model is not None:
             self._live = PatternStatistics(*columns_of(setting.model, setting.parts), setting.dtype)
@@ -69,11 +71,9 @@ class TwoStage(GainDecoder):
 
     beta: int | None = 3
 
-    has_first_stage = True
-
-    def __post_init__(self) -> None:
-        if self.beta is not None:
-            object.__setattr__(self, "beta", require_integer("decoder.beta", self.beta))
+    key = "two_stage"
+    ranges: ClassVar = {"beta": (1, math.inf)}
+    is_open = has_first_stage = True
 
     @property
     def shortlist(self) -> int:
@@ -84,10 +84,6 @@ class TwoStage(GainDecoder):
                 "always win; add that, or give a number"
             )
         return self.beta
-
-    @property
-    def name(self) -> str:
-        return f"two_stage(beta={self.beta})" if self.beta else "two_stage"
 
     def _factors(self, codebook: Codebook) -> Factors:
         factors = require_factors(codebook, "two_stage")
@@ -101,13 +97,11 @@ class TwoStage(GainDecoder):
     def is_ml(self, codebook: Codebook) -> bool:
         return self.beta == len(self._factors(codebook).patterns)
 
-    def prepare(
-        self, codebook: Codebook, dtype: torch.dtype, device: torch.device
-    ) -> TwoStageReceiver:
-        return TwoStageReceiver(self._factors(codebook), self.shortlist, dtype, device)
+    def receiver(self, setting: Setting) -> TwoStageReceiver:
+        return TwoStageReceiver(self._factors(setting.codebook), self.shortlist, setting)
 
-    def operations(self, codebook: Codebook, fading: bool) -> int:
-        factors = self._factors(codebook)
+    def cost(self, codebook: Codebook, channel: Link) -> int:
+        factors, fading = self._factors(codebook), channel.fades
         k = factors.sparsity
         solving = 3 * k + 2 * k * (k - 1)
         factoring = k + 2 * k * (k - 1) + 2 * k * (k - 1) * (k - 2) // 3 if fading else 0
@@ -122,7 +116,7 @@ class TwoStage(GainDecoder):
             return self
         betas = range(1, len(codebook.factors.patterns) + 1)
         affordable = bisect.bisect_right(
-            betas, operations, key=lambda beta: TwoStage(beta).operations(codebook, channel.fades)
+            betas, operations, key=lambda beta: TwoStage(beta).cost(codebook, channel)
         )
         return TwoStage(max(1, affordable))
 
@@ -142,7 +136,6 @@ class TwoStage(GainDecoder):
         pairs = cache(lambda device: PairSamplers(codebook.tensor().to(device), channel))
 
         def sampler(setting: Setting) -> TwoStageErrors:
-            receiver = self.prepare(codebook, setting.dtype, setting.device)
-            return TwoStageErrors(pairs(setting.device), exact, receiver, setting)
+            return TwoStageErrors(pairs(setting.device), exact, self.receiver(setting), setting)
 
         return sampler

@@ -62,6 +62,8 @@ class TwoStageBound(UnionBound):
     probe_db = 2.0
     lr_factor = 2.5  # noise makes Adam's steps short, and the paper's code lies on a plateau
     usual_budget = 1500, 1
+    most_judgements = 20
+    title = "two_stage (dB needed)"
 
     def __init__(self, goal: Goal, decoder: Decoder, beta: int) -> None:
         super().__init__(goal.channels, goal.target.of("bler"), target_ber=goal.target.of("ber"))
@@ -69,19 +71,8 @@ class TwoStageBound(UnionBound):
         self.register_buffer("calls", torch.zeros((), dtype=torch.long))
         self._batches = 1
 
-    @property
-    def title(self) -> str:
-        return "two_stage (dB needed)"
-
-    @property
-    def most_judgements(self) -> int:
-        return 20
-
     def trains_for(self) -> Decoder:
         return self._decoder
-
-    def as_union_bound(self) -> UnionBound | None:
-        return None
 
     def _log_drops(self, words: Tensor, channel: Link, model: Trainable) -> Tensor:
         """The log of the smoothed chance of a drop, for `words` at N0 = 1."""

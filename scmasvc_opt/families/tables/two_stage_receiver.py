@@ -13,6 +13,7 @@ from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.receivers import best_index
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.tables import kernels
 from scmasvc_opt.families.tables.first_stage import projected_energy
 from scmasvc_opt.families.tables.sparse_ml import (
@@ -27,11 +28,9 @@ class TwoStageReceiver(SparseReceiver):
 
     has_first_stage = True
 
-    def __init__(
-        self, factors: Factors, beta: int, dtype: torch.dtype, device: torch.device
-    ) -> None:
-        super().__init__(factors, dtype, device)
-        self.beta, self.columns = beta, torch.tensor(factors.dictionary, device=device).T
+    def __init__(self, factors: Factors, beta: int, setting: Setting) -> None:
+        super().__init__(factors, setting)
+        self.beta, self.columns = beta, torch.tensor(factors.dictionary, device=setting.device).T
         self.width += (beta - 1) * self.symbols * word_operations(factors, fading=True)
 
     @cached_property
@@ -67,8 +66,8 @@ class TwoStageReceiver(SparseReceiver):
                 energies.scatter_(0, row.copy_(best_index(energies, 0))[None], -1.0)
         return self.decide_among(shortlist, correlations, gram), shortlist
 
-    def decide_batch(self, matched: Tensor, powers: Tensor | None) -> Tensor:
-        return self._stages(matched, powers)[0]
+    def read_batch(self, received: Received) -> Tensor:
+        return self._stages(*received)[0]
 
     def read_both(self, received: Received, sent: Tensor) -> tuple[Tensor, Tensor]:
         """The messages, and whether the pattern of each of `sent` was dropped."""

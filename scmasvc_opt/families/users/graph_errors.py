@@ -99,6 +99,8 @@ class AlongTheGraph:
 class JointMl(BuiltIn):
     """ML along the factor graph, where the sums are too many to list or arrive apart."""
 
+    key = "ml"
+
     def require(self, codebook: Codebook, channel: Link) -> None:
         require_graph(codebook, channel, "joint ML", lambda graph: graph.width)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -24,7 +25,7 @@ from scmasvc_opt.families.users.superposition import (
     resource_likelihoods,
     users_tables,
 )
-from scmasvc_opt.foundation.errors import require_flag, require_integer
+from scmasvc_opt.foundation.errors import require_flag
 from scmasvc_opt.metrics.factor_graph import FactorGraph, aligned, graph_of
 from scmasvc_opt.metrics.pairs import spans
 
@@ -47,11 +48,12 @@ class Mpa(BuiltIn):
     iterations: int = 10
     max_log: bool = False
 
+    key = "mpa"
+    ranges: ClassVar = {"iterations": (1, 10_000)}
     is_shown_with_ml = True
 
     def __post_init__(self) -> None:
-        iterations = require_integer("decoder.iterations", self.iterations, 1, 10_000)
-        object.__setattr__(self, "iterations", iterations)
+        super().__post_init__()
         require_flag("decoder.max_log", self.max_log)
 
     @property

@@ -11,7 +11,9 @@ import torch
 
 import scmasvc_opt as svc
 from scmasvc_opt import InputError, TwoStage, evaluate, load
+from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.channels import as_link
+from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.estimate import Budget
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.rare_event import estimate_errors
@@ -19,6 +21,7 @@ from scmasvc_opt.families.tables import near_points
 from scmasvc_opt.families.tables.structured import STRUCTURES
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
+from scmasvc_opt.training.objectives import as_union_bound, union_bound_for
 from tests.codes import complex_normal, deviation
 
 
@@ -236,7 +239,7 @@ def test_every_code_of_a_design_keeps_to_the_budget(decoder):
     best = found.front[0]
     if decoder == TwoStage(None):
         beta = int(best.decoder.removeprefix("two_stage(beta=")[:-1])
-        assert TwoStage(beta).operations(best.codebook, False) == best.operations
+        assert TwoStage(beta).cost(best.codebook, as_link("awgn")) == best.operations
         assert best.codebook.metadata["decoder"] == best.decoder
 
 
@@ -310,7 +313,9 @@ def test_the_compiled_decoder_decides_as_the_plain_one(bits, length, beta):
     y = code.codewords[sent] + 1.5 * complex_normal(rng, 1000, length)
     matched = torch.tensor(np.concatenate([y.real, y.imag], 1))
     fast, plain = (
-        TwoStage(beta).prepare(code, dtype, torch.device("cpu")).read((matched.to(dtype), None))
+        TwoStage(beta)
+        .receiver(Setting(code, as_link("awgn"), 1.0, dtype))
+        .read((matched.to(dtype), None))
         for dtype in (torch.float32, torch.float64)
     )
     assert (fast != plain).sum() <= 1 and (plain.numpy() != sent).sum() > 50
@@ -319,3 +324,9 @@ def test_the_compiled_decoder_decides_as_the_plain_one(bits, length, beta):
 def test_a_design_on_an_alphabet_is_refused_with_its_cure():
     with pytest.raises(InputError, match=r"plain table.*leave out the alphabet, or use decoder=ml"):
         svc.design(4, 8, "awgn", decoder="two_stage", alphabet="qpsk")
+
+
+def test_its_own_loss_is_not_taken_for_the_bound_of_ml():
+    goal = goal_for("awgn", decoder="two_stage")
+    assert as_union_bound(union_bound_for(goal))
+    assert as_union_bound(TwoStage().own_loss(load("paper"), goal)) is None
