@@ -153,9 +153,7 @@ def _doubt_of_draws(errors: Array, blocks: Array, picks: int) -> float:
 def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float]) -> Estimate:
     """From the sums that `_count` draws."""
     names = [*link.names, "undetected", "likelier"]
-    # The sums of a checkpoint may lack all but those of the BLER.
-    extras = np.nan_to_num(sums[2 * len(names) :])
-    needless, lucky, fourth_powers = extras[:3].tolist() if len(extras) >= 3 else [0.0] * 3
+    needless, lucky, fourth_powers, *by_group = sums[2 * len(names) :]
     heaviest = 1 / link.tilt.shares[0] if link.tilt else 1.0
 
     def rate(total: float, squares: float) -> Rate:
@@ -172,8 +170,8 @@ def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float
         rates = {name: each if name == "likelier" else top for name, each in rates.items()}
     else:
         below, above = -math.log(max(1 - needless / sums[0], 1e-9)), math.log1p(lucky / sums[0])
-    if (sample := link.setting.channel.propagation.sample_size) and not unseen and extras[3:].any():
-        errors_by_group, blocks_by_group = extras[3:].reshape(2, -1)
+    if (sample := link.setting.channel.propagation.sample_size) and not unseen and any(by_group):
+        errors_by_group, blocks_by_group = np.reshape(by_group, (2, -1))
         of_draws = _doubt_of_draws(errors_by_group, blocks_by_group, sample[1])
         below, above = math.hypot(below, of_draws), math.hypot(above, of_draws)
     rates = {name: each.stretched(below**2, above**2) for name, each in rates.items()}
@@ -248,9 +246,9 @@ def add_counted_difference(ml: Estimate, link: Simulation, budget: Budget) -> Es
         bler = _shifted(ml.rate("bler"), lost, won)
         high = max(ml.high, bler.high)
         rates = {"bler": Rate(min(high, max(ml.bler, bler.value)), max(ml.low, bler.low), high)}
-        if len(sums) > 2 and not math.isnan(sums[2]):
-            bits = (counted_rate(sums[first], sums[first + 1], samples) for first in (2, 4))
-            rates["ber"] = _shifted(ml.rate("ber"), *bits)
+        sides = np.reshape(sums[2:], (-1, 2, 2)).tolist()  # rate, lost or won, Σ v or Σ v²
+        for (name, rate), both in zip(ml.bit_rates().items(), sides, strict=True):
+            rates[name] = _shifted(rate, *(counted_rate(v, v2, samples) for v, v2 in both))
         unseen = not lost.value and lost.high > ml.bler / 2
         if unseen:
             rates = {name: rate._replace(value=rate.high) for name, rate in rates.items()}

@@ -198,11 +198,6 @@ def adopt_numbered_curves(
         # That release set the threshold of max_undetected too high.
         keep = key in wanted and estimator.max_undetected is None
         journal.rename(f"curve {index}", key if keep else None)
-        has_more_sums = (
-            estimator.decoder.has_first_stage or estimator.channel.propagation.sample_size
-        )
-        if estimator.false_alarm is not None or has_more_sums:
-            journal.section(key).forget("sums")  # of a point under way, in another layout
 
 
 def measure_curves(

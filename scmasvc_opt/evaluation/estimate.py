@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import islice, zip_longest
+from itertools import islice
 from typing import Any, NamedTuple
 
 import torch
@@ -42,6 +42,7 @@ class Estimate:
 
     Attributes:
         users: `ser` and `ber`, with their intervals, for each user of a multi-user code.
+        ber_by_bit: The BER of each bit, in the order of the code's labels.
         undetected: The share of blocks that were delivered wrong.
         likelier: The share in which the decided word was wrong and likelier than the one sent.
         pattern_dropped: The share that a decoder's first stage has lost.
@@ -60,6 +61,9 @@ class Estimate:
     ber: float | None = None
     ber_low: float | None = None
     ber_high: float | None = None
+    ber_by_bit: list[float] | None = None
+    ber_by_bit_low: list[float] | None = None
+    ber_by_bit_high: list[float] | None = None
     ser: float | None = None
     ser_low: float | None = None
     ser_high: float | None = None
@@ -82,14 +86,24 @@ class Estimate:
         """From the rates that a `Tally` names."""
         users: dict[str, dict[str, float]] = {}
         for name, rate in rates.items():
-            measure, _, user = name.partition(" ")
-            if not math.isnan(rate.value):
-                fields = users.setdefault(user, {}) if user else rest
+            measure, _, number = name.partition(" ")
+            if measure == "bit":
+                for key, value in zip(rate_fields("ber_by_bit"), rate, strict=True):
+                    rest.setdefault(key, []).append(value)
+            else:
+                fields = users.setdefault(number, {}) if number else rest
                 fields.update(zip(rate_fields(measure), rate, strict=True))
         return cls(method=method, samples=samples, users=list(users.values()) or None, **rest)
 
     def rate(self, measure: str) -> Rate:
         return Rate(*(getattr(self, name) for name in rate_fields(measure)))
+
+    def bit_rates(self) -> dict[str, Rate]:
+        """Return the BER and the rate of each bit, under the names of a `Tally`."""
+        if self.ber_by_bit is None:
+            return {}
+        bits = zip(*(getattr(self, name) for name in rate_fields("ber_by_bit")), strict=True)
+        return {"ber": self.rate("ber")} | {f"bit {k}": Rate(*rate) for k, rate in enumerate(bits)}
 
     def sampled(self, measure: str) -> Rate:
         """`rate` without the `doubt`."""
@@ -196,7 +210,7 @@ def draw_until_precise(
     own random stream and they are added in order, so neither the thread count nor a resume
     changes the result.
     """
-    chunk, samples, sums = budget.journal.get("sums", (0, 0, []))
+    chunk, samples, sums = budget.journal.get("running sums", (0, 0, []))
 
     def finished() -> bool:
         if samples < max(1, least_samples):
@@ -224,10 +238,8 @@ def draw_until_precise(
         ):
             for size, parts in chunks:
                 chunk, samples = chunk + 1, samples + size
-                # A checkpoint may hold the sums of the BLER alone. The other rates stay unknown.
-                pairs = zip_longest(sums, parts, fillvalue=math.nan)
-                sums = [a + b for a, b in pairs] if sums else parts
-                budget.journal.put("sums", (chunk, samples, sums))
+                sums = [a + b for a, b in zip(sums, parts, strict=True)] if sums else parts
+                budget.journal.put("running sums", (chunk, samples, sums))
                 if finished():
                     break
                 if work.is_shown:

@@ -34,6 +34,8 @@ class Point:
         undetected: The share of blocks that are delivered wrong, as against refused.
         ml_low: Where the decoder is not ML, the least BLER that ML could reach.
         pattern_dropped: Under `two_stage`, the share of blocks whose pattern its first stage drops.
+        ber_by_bit: The BER of each bit, in the order of the code's `labels`, within
+            `ber_by_bit_low` and `ber_by_bit_high`. Their mean is `ber`, except in an upper limit.
     """
 
     snr_db: float
@@ -58,6 +60,9 @@ class Point:
     undetected: float | None = None
     ml_low: float | None = None
     pattern_dropped: float | None = None
+    ber_by_bit: Sequence[float] | None = None
+    ber_by_bit_low: Sequence[float] | None = None
+    ber_by_bit_high: Sequence[float] | None = None
 
 
 @dataclass(frozen=True)
@@ -256,6 +261,13 @@ def _rank(curve: Curve) -> float:
     return math.inf if curve.needed_db is None else ebn0_db(curve.needed_db, curve.subject[0])
 
 
+def _is_tie(better: Curve, worse: Curve) -> bool:
+    """Return whether the 95% intervals of two ranked curves overlap."""
+    above = (better.required_high_db or 0.0) - (better.required_snr_db or 0.0)
+    below = (worse.required_snr_db or 0.0) - (worse.required_low_db or 0.0)
+    return _rank(worse) - _rank(better) <= above + below
+
+
 @dataclass(frozen=True)
 class Evaluation:
     """What `evaluate` returns. It prints as a ranking.
@@ -281,7 +293,18 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """What `result.json` holds. Each gain is over the first curve of the same channel."""
-        return {"curves": [curve.to_dict() | self._gains(curve) for curve in self.curves]}
+        return {"curves": [c.to_dict() | self._gains(c) | self._standing(c) for c in self.curves]}
+
+    def _standing(self, curve: Curve) -> dict[str, Any]:
+        """Return a curve's rank on its channel, and the ranks whose intervals overlap its own."""
+        ranked = sorted((c for c in self.on(curve.channel) if c.needed_db is not None), key=_rank)
+        rank = next((rank for rank, each in enumerate(ranked, 1) if each is curve), None)
+        ties = [
+            other
+            for other, each in enumerate(ranked, 1)
+            if rank and each is not curve and _is_tie(*sorted((each, curve), key=_rank))
+        ]
+        return {"rank": rank, "ties_with": ties}
 
     def _gains(self, curve: Curve) -> dict[str, float | None]:
         first = self.on(curve.channel)[0]
@@ -333,6 +356,7 @@ class Evaluation:
         labels = dict(zip(map(id, self.curves), distinct_labels(self.curves), strict=True))
         gains = ["gain Es/N0", "gain Eb/N0"] if self.rates_differ else ["gain dB"]
         bounded = any(curve.required_ml_db is not None for curve in self.curves)
+        ranks = len(self.curves) > len(self.channels) and self.curves[0].target is not None
         for curves in map(self.on, self.channels):
             for curve in sorted(curves, key=_rank):
                 margin = curve.margin_db and math.ceil(1000 * curve.margin_db) / 1000
@@ -345,10 +369,14 @@ class Evaluation:
                 least = [cell(curve.required_ml_db)] if bounded else []
                 rows.append([labels[id(curve)], curve.channel, curve.decoder, *needs, *won, *least])
                 rows[-1] += amplifier_cells(curve, curves[0]) if self.has_amplifier else []
+                rank, ties = self._standing(curve).values()
+                rows[-1] += [cell(rank, "d"), ", ".join(map(str, ties)) or "-"] * ranks
         header = ["codebook", "channel", "decoder", "Es/N0 dB", "+/-", "Eb/N0 dB", *gains]
         header += ["ML at least"] if bounded else []
         header += AMPLIFIER_HEADER if self.has_amplifier else ()
-        return Table(header, rows, self.notes("SNR"), labels=3)
+        header += ["rank", "ties with"] * ranks
+        notes = ["ties with: the ranks whose 95% intervals overlap this one's"] * ranks
+        return Table(header, rows, [*self.notes("SNR"), *notes], labels=3)
 
     def __repr__(self) -> str:
         return repr(self.table())

@@ -7,16 +7,23 @@ from scmasvc_opt.codes.codebook import Codebook, MultiUser
 
 
 class Tally:
-    """`names` are `bler`, then `ber` where bits are whole, then `ser`, then those of each user."""
+    """The share of a block that is wrong, in each measure.
+
+    Attributes:
+        names: `bler`, then `ber` where bits are whole, then `ser` and the rates of each user, and
+            last `bit 0`, `bit 1` and so on, in the order of the code's labels.
+    """
 
     def __init__(self, codebook: Codebook) -> None:
         self._by_user = codebook.digits if isinstance(codebook, MultiUser) else None
         self._bits = codebook.bits if isinstance(codebook.bits, int) else 0
+        self._places = torch.tensor(codebook.bit_places() if self._bits else [], dtype=torch.long)
         self.names = ["bler", "ber"] if self._bits else ["bler"]
         if self._by_user:
             kinds = ["ser", "ber"] if self._bits else ["ser"]
             users = range(self._by_user(torch.zeros(1, dtype=torch.long)).shape[1])
             self.names += ["ser", *(f"{kind} {user}" for kind in kinds for user in users)]
+        self.names += [f"bit {bit}" for bit in range(self._bits)]
 
     def __call__(
         self,
@@ -28,15 +35,16 @@ class Tally:
         """The share that is wrong in each block, (B, names). A missed block is wrong throughout."""
         sent, by_word = sent.cpu(), by_word.cpu()
         by_bit = by_word if by_bit is None else by_bit.cpu()
-        # Blocks lie along the last axis, where torch is fast. Labels permute a message's bits.
-        flips = ((sent ^ by_bit) >> torch.arange(self._bits)[:, None] & 1).double()
+        # Blocks lie along the last axis, where torch is fast.
+        flips = ((sent ^ by_bit) >> self._places[:, None] & 1).double()
         rows = [(sent != by_word).double()[None]]
         rows += [flips.mean(0, True)] if self._bits else []
         if self._by_user:
             users = (self._by_user(sent) != self._by_user(by_word)).T.contiguous().double()
             rows += [users.mean(0, True), users]
-            rows += [flips.unflatten(0, (len(users), -1)).mean(1)] if self._bits else []
-        shares = torch.cat(rows)
+            by_digit = flips[self._places.argsort()]
+            rows += [by_digit.unflatten(0, (len(users), -1)).mean(1)] if self._bits else []
+        shares = torch.cat([*rows, flips])
         return shares.T if refused is None else shares.masked_fill_(refused.cpu(), 1.0).T
 
 

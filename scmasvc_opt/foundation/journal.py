@@ -60,12 +60,6 @@ class Journal:
             if new is not None:
                 self.entries[self._prefix + new + name.removeprefix(self._prefix + old)] = value
 
-    def forget(self, last_part: str) -> None:
-        """Drop every entry of this section whose key ends so."""
-        for name in list(self.entries):
-            if name.startswith(self._prefix) and name.endswith(f"/{last_part}"):
-                del self.entries[name]
-
     def once(self, key: str, work: Callable[["Journal"], T]) -> T:
         """The stored result of `work`, run now if need be, with a section for its snapshots."""
         full = self._prefix + key
