@@ -6,7 +6,9 @@ defaults:
   - channel: rayleigh
 
 codebooks: []           # filled from the command line
-json: false             # print one JSON object and nothing else
-picture: null           # a .png, .pdf or .svg for the waveform's CCDF, or the users' factor graph
-overwrite: false        # replace `picture` if it exists
+json: false             # print nothing but one JSON object, or a list of them for several codes
+picture: null           # a .png, .pdf or .svg: one code's peaks or factor graph, or several's spectra
+out: null               # a folder for the table and the spectra: inspect.csv, .tex, .png and .pdf
+labels: null            # the text for each code in those, with $mathtext$
+overwrite: false        # replace `picture` and the files in `out` if they exist
 loss: null              # med picks the multi-user learned code of the largest MED

@@ -16,7 +16,6 @@ from .codes.codebook import Codebook as Codebook
 from .codes.factors import Factors as Factors
 from .decoders.base import Decoder as Decoder
 from .evaluation.bounds import bound as bound
-from .evaluation.properties import inspect as inspect
 from .evaluation.results import Evaluation as Evaluation
 from .families.linear.osd import Osd as Osd
 from .families.polar.decoders import NearMl as NearMl
@@ -49,6 +48,7 @@ from .reporting.code_plots import plot_constellation as plot_constellation
 from .reporting.code_plots import plot_spectrum as plot_spectrum
 from .reporting.signal_plots import plot_papr as plot_papr
 from .runs.designing import design as design
+from .runs.inspecting import inspect as inspect
 from .runs.reporting import report as report
 from .runs.training import train as train
 from .training.descent import Optimizer as Optimizer

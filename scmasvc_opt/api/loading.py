@@ -87,13 +87,20 @@ def read(source: Source, wanted: Wanted, options: Options) -> Reading:
     return reading
 
 
+def warn_of_unused_seed(wanted: Wanted, codes: Mapping[Source, Codebook]) -> None:
+    """Warn where a seed was given, and no source is a name whose code was drawn from it."""
+    names = (code.name for source, code in codes.items() if is_name(source))
+    if is_given(wanted.seed) and not any(f"seed={wanted.seed}" in name for name in names):
+        sources = ", ".join(map(str, codes))
+        warn(f"seed={wanted.seed} is not used, as nothing of {sources} is drawn at random")
+
+
 def read_alone(source: Source, wanted: Wanted, options: Options) -> Reading:
     """As `read`, where every setting must be for this one source."""
     reading = read(source, wanted, options)
     options.require_all_taken([source])
     warn_of_unused(wanted, [reading.codebook])
-    if is_given(wanted.seed) and f"seed={wanted.seed}" not in reading.codebook.name:
-        warn(f"seed={wanted.seed} is not used, as nothing of {source} is drawn at random")
+    warn_of_unused_seed(wanted, {source: reading.codebook})
     return reading
 
 

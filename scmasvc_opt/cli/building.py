@@ -26,6 +26,7 @@ from scmasvc_opt.training.goal import Goal
 _GOAL = (
     "target_bler", "max_papr_db", "relabel", "seed", "device", "target_ber", "max_waveform_papr_db",
     "alphabet", "false_alarm", "max_ripple_db", "max_undetected", "precision", "max_operations",
+    "theorems",
 )  # fmt: skip
 _AIMS = {"scmasvc_opt.UnionBound": "union_bound", "scmasvc_opt.SoftMed": "med"}
 _AIMS |= {"scmasvc_opt.SoftCoherence": "coherence", "scmasvc_opt.CrossEntropy": "cross_entropy"}
@@ -146,10 +147,14 @@ def wanted_of(config: Config, channel: Link) -> Wanted:
     return Wanted(*size, channel, config["seed"], decoder if isinstance(decoder, Decoder) else None)
 
 
-def read_only_source(config: Config) -> tuple[Reading, Link]:
-    channel, *others = channels_of(config)
+def only_channel(config: Config) -> Link:
+    """Return the channel of a command that takes one."""
+    *others, channel = channels_of(config)
     if others:
-        warn(f"this command takes one channel, so only {others[-1].name} is used")
-        channel = others[-1]
-    options = options_of(config, loss_name(config))
+        warn(f"this command takes one channel, so only {channel.name} is used")
+    return channel
+
+
+def read_only_source(config: Config) -> tuple[Reading, Link]:
+    channel, options = only_channel(config), options_of(config, loss_name(config))
     return read_alone(config["codebooks"][0], wanted_of(config, channel), options), channel

@@ -1,14 +1,10 @@
 """`scmasvc evaluate`."""
 
-import os
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
-from scmasvc_opt.api.loading import is_name, read, runs_within
-from scmasvc_opt.channels import Link
+from scmasvc_opt.api.sources import read_several
 from scmasvc_opt.cli.building import (
     build,
     channels_of,
@@ -18,14 +14,11 @@ from scmasvc_opt.cli.building import (
 )
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
-from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.estimator import RateEstimator, fitting_estimators
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.results import Curve, Evaluation
-from scmasvc_opt.files.named import warn_of_unused
-from scmasvc_opt.files.run_folder import CODEBOOK_FILE
 from scmasvc_opt.foundation.devices import find_device
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.target import as_target
@@ -33,46 +26,6 @@ from scmasvc_opt.reporting import console
 from scmasvc_opt.reporting.bler_plot import Layout
 from scmasvc_opt.runs.evaluating import evaluation_run, run_evaluation
 from scmasvc_opt.runs.run import digest
-
-
-def _expanded(sources: list[str]) -> Iterator[str]:
-    """A sweep's folder stands for all of its runs."""
-    for source in sources:
-        is_run = is_name(source) or os.path.exists(Path(source, CODEBOOK_FILE))
-        runs = runs_within(Path(source)) if not is_run and os.path.isdir(source) else []
-        yield from [str(run) for run in runs] or [source]
-
-
-def _label(source: str, code: Codebook) -> str:
-    """A code that its maker gave no name is called after its folder or file."""
-    if is_name(source) or code.name not in ("learned", "designed"):
-        return code.name
-    path = Path(source).resolve()
-    return (
-        path.parent.name
-        if path.name == CODEBOOK_FILE
-        else path.name
-        if path.is_dir()
-        else path.stem
-    )
-
-
-def _read(
-    config: Config, channels: list[Link]
-) -> tuple[list[list[Codebook]], dict[str, list[str]]]:
-    """For each source its code on each channel, which only a name depends on, and its notes."""
-    options, codes, notes = options_of(config, loss_name(config)), {}, {}
-    for source in dict.fromkeys(_expanded(config["codebooks"])):
-        own = channels if is_name(source) else channels[:1]
-        readings = [read(source, wanted_of(config, channel), options) for channel in own]
-        notes[source] = list(dict.fromkeys(note for reading in readings for note in reading.notes))
-        codes[source] = [readings[index % len(own)].codebook for index in range(len(channels))]
-    options.require_all_taken(list(codes))
-    warn_of_unused(wanted_of(config, channels[0]), [each[0] for each in codes.values()])
-    labels = {source: _label(source, each[0]) for source, each in codes.items()}
-    uses = Counter(labels.values())
-    names = {source: label if uses[label] == 1 else source for source, label in labels.items()}
-    return [[code.renamed(names[source]) for code in each] for source, each in codes.items()], notes
 
 
 def _with_joint_ml(estimator: RateEstimator) -> Iterator[RateEstimator]:
@@ -112,7 +65,9 @@ def job(config: Config) -> Job:
         y,
         config["labels"],
     )
-    codes, notes = _read(config, channels)
+    wanted = [wanted_of(config, channel) for channel in channels]
+    loaded, notes = read_several(config["codebooks"], wanted, options_of(config, loss_name(config)))
+    codes = list(loaded.values())
     if config["word_bits"] is not None:
         codes = [[rounded(code, config["word_bits"]) for code in each] for each in codes]
     estimators = fitting_estimators(

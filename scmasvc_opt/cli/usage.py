@@ -60,18 +60,18 @@ COMMANDS = {
         "CODEBOOK... ",
     ),
     "inspect": Usage(
-        "show distances, diversity, PAPR and structure",
-        ("paper bits=8 length=20", "codebook.mat json=true"),
-        "CODEBOOK ",
+        "show distances, diversity, PAPR and structure, of one code or several side by side",
+        ("paper bits=8 length=20", "codebook.mat json=true", "paper nr runs/sweep out=tables"),
+        "CODEBOOK... ",
     ),
     "export": Usage(
-        "write a codebook as .npz, .npy, .mat, .csv, .cb, a C header or a C encoder",
+        "write a codebook as .npz, .npy, .mat, .csv, .cb, LaTeX, a C header or a C encoder",
         ("runs/mine to=mine.mat", "learned to=codebook.h word_bits=8"),
         "CODEBOOK ",
     ),
     "report": Usage(
-        "join finished runs and sweeps in one CSV, LaTeX table and figure",
-        ("runs/sweep x=bits", "runs/a runs/b x=channel.antennas y=gain_db out=paper"),
+        "rank or join finished runs and sweeps in one CSV, LaTeX table and figure",
+        ("runs", "runs/sweep x=bits", "runs/a runs/b x=channel.antennas y=gain_db out=paper"),
         "FOLDER... ",
     ),
 }

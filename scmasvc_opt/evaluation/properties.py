@@ -49,23 +49,8 @@ def subcarriers_for(codebook: Codebook, channel: Link | None = None) -> int:
 
 
 @activity("inspecting")
-def inspect(codebook: Codebook, channel: AnyChannel | None = None) -> dict[str, Any]:
-    """Distances, diversity, PAPR and structure, as JSON values. docs/commands.md lists the keys.
-
-    Args:
-        codebook: Any code. Above 16 bits, its peaks are the highest that a search finds from
-            `sampled_words` random words, so a word may pass them.
-        channel: It gives the OFDM grid of the waveform, and says which words a receiver confuses.
-
-    Returns:
-        A dict. Powers are in dB over the mean, and distances at mean energy 1 per symbol.
-
-    Examples:
-        >>> from scmasvc_opt import load
-        >>> found = inspect(load("paper"))
-        >>> round(found["med"], 2), found["diversity"], found["structure"]["girth"]
-        (4.62, 16, 6)
-    """
+def properties(codebook: Codebook, channel: AnyChannel | None = None) -> dict[str, Any]:
+    """Return what `inspect` shows of one code, as JSON values."""
     codebook.require_unit_energy()
     link = None if channel is None else as_link(channel)
     if link:
@@ -83,7 +68,8 @@ def inspect(codebook: Codebook, channel: AnyChannel | None = None) -> dict[str, 
     own = decoders_of(codebook).best
     if own and (cost := own.settled(codebook).cost(codebook, link or as_link("rayleigh"))):
         found["operations"] = cost
-    return found | codebook.describe()
+    origin = ("source", "reconstructed", "outside_standard")
+    return found | codebook.describe() | {key: codebook.metadata.get(key) for key in origin}
 
 
 def _inspect_waveform(code: Codebook, peaks: Tensor, subcarriers: int) -> dict[str, Any]:

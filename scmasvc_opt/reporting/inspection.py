@@ -34,36 +34,34 @@ class Inspection(Summary, Sequence[Row]):
     """A list of what `inspect` finds of each of `codebooks`. It prints as one table."""
 
     def __init__(self, codebooks: Sequence[Codebook], found: Sequence[Row], labels: Labels) -> None:
-        texts = labels_by_name(labels, [code.name for code in codebooks])
-        super().__init__(texts.values())
         self.codebooks, self._found = list(codebooks), list(found)
+        given = [code.name for code in codebooks]
+        names = [
+            f"{name} ({given[: index + 1].count(name)})" if given.count(name) > 1 else name
+            for index, name in enumerate(given)
+        ]
+        texts = labels_by_name(labels, names)
+        super().__init__(texts.values())
         self._names = [
-            texts.get(each["name"], each["name"]) + "*" * bool(each["reconstructed"])
-            for each in found
+            texts.get(name, name) + "*" * bool(each["reconstructed"])
+            for name, each in zip(names, found, strict=True)
         ]
-        self.rows = [
-            {key: value for key, value in flattened(each).items() if not isinstance(value, list)}
-            for each in found
-        ]
-        for row in self.rows:
-            row.pop("structure", None)  # where a code has one, its parts have columns
-        self.has_figure = any("spectrum" in each for each in found)
-        long = [
-            name for name, each in zip(self._names, found, strict=True) if "spectrum" not in each
-        ]
-        facts = {
-            f"too many words to list, so without a spectrum, and with peaks from a search: "
-            f"{', '.join(long)}": long,
-            "users' MED: that of the superimposed words, at energy 1 per user": any(
-                "users" in each for each in found
-            ),
-            "the MPD compares only at equal diversity": len(
-                {e.get("diversity") for e in found} - {None}
-            )
-            > 1,
-            RECONSTRUCTED_NOTE: any(each["reconstructed"] for each in found),
-        }
-        self.notes = [text for text, holds in facts.items() if holds]
+        for name, each in zip(names, found, strict=True):
+            row = flattened(each | {"structure": each.get("structure") or {}})
+            scalars = {key: value for key, value in row.items() if not isinstance(value, list)}
+            self.rows.append(scalars | {"name": name, "label": texts.get(name)})
+        unlisted = [name for name, each in zip(names, found, strict=True) if "spectrum" not in each]
+        self.has_figure = len(unlisted) < len(found)
+        if unlisted:
+            self.notes.append(f"too many words to list their distances: {', '.join(unlisted)}")
+        if any(each.get("sampled_words", each["size"]) != each["size"] for each in found):
+            self.notes.append("the peaks of a long code are the highest that a search has found")
+        if any("users" in each for each in found):
+            self.notes.append("users' MED: that of the superimposed words, at energy 1 per user")
+        if len({each.get("diversity") for each in found} - {None}) > 1:
+            self.notes.append("the MPD compares only at equal diversity")
+        if any(each["reconstructed"] for each in found):
+            self.notes.append(RECONSTRUCTED_NOTE)
 
     def __len__(self) -> int:
         return len(self._found)
@@ -91,8 +89,9 @@ class Inspection(Summary, Sequence[Row]):
         ):
             if "spectrum" in each:
                 distances, shares = (part.numpy() for part in distance_spectrum(code.tensor()))
-                style = line_style(index) | {"where": "post", "markevery": [0]}
-                axes.step(distances, shares.cumsum(), label=self._legend(name), **style)
+                style = line_style(index)
+                style.update(drawstyle="steps-post", markevery=[0], label=self._legend(name))
+                axes.plot(distances, shares.cumsum(), **style)
         axes.set_yscale("log")
         axes.set_xlabel("Euclidean distance $d$, marked at the MED", fontsize=8)
         axes.set_ylabel("share of pairs within $d$", fontsize=8)

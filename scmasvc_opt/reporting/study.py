@@ -11,7 +11,7 @@ from typing import Any
 from scmasvc_opt.evaluation.results import RECONSTRUCTED_NOTE
 from scmasvc_opt.files.results import StoredRun
 from scmasvc_opt.foundation.errors import InputError, require_choice
-from scmasvc_opt.foundation.text_table import as_latex, cell  # noqa: F401
+from scmasvc_opt.foundation.text_table import cell
 from scmasvc_opt.reporting.style import Labels, labels_by_name
 from scmasvc_opt.reporting.summary import Row, Summary
 
