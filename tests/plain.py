@@ -8,6 +8,8 @@ from tests.codes import complex_normal
 # TDL-C300 of TS 38.104, annex G.
 DELAYS = 1e-9 * np.array([0, 65, 70, 190, 195, 200, 240, 325, 520, 1045, 1510, 2595])
 POWERS = 10 ** (np.array([-6.9, 0, -7.7, -2.5, -2.4, -9.9, -8, -6.6, -7.1, -13, -14.2, -16]) / 10)
+# Those of every MatrixChannel here, for two transmit antennas.
+PATHS = complex_normal(np.random.default_rng(1), 3, 24, 48)
 
 
 def grid(channel, length):
@@ -50,6 +52,49 @@ def gains(channel, count, length, rng, measured):
         )
     assert kind == "Rayleigh", f"{kind} has no plain simulation yet"
     return h
+
+
+def delay_doppler_paths(channel, length):
+    """Each path's matrix, found by sending each symbol alone through a cyclic prefix."""
+    symbols = np.eye(length)
+    bins = {"ofdm": length, "otfs": channel.doppler_bins, "single_carrier": 1}[channel.waveform]
+    samples = np.fft.ifft(symbols.reshape(length, bins, -1), axis=1, norm="ortho")
+    prefixed = np.tile(samples.reshape(length, length), 2)
+    powers = 10 ** (np.array(channel.powers_db or np.zeros(len(channel.delays))) / 10)
+    for delay, doppler, power in zip(channel.delays, channel.dopplers, powers, strict=True):
+        turned = prefixed * np.exp(2j * np.pi * doppler * np.arange(-length, length) / length)
+        window = turned[:, length - delay :][:, :length].reshape(length, bins, -1)
+        arrived = np.fft.fft(window, axis=1, norm="ortho").reshape(length, length)
+        yield (power / powers.sum()) ** 0.5 * arrived.T
+
+
+def paths(channel, length):
+    """B₀, (L, T·L), and the Bᵢ, (r, L, T·L), of a channel that mixes symbols."""
+    kind, count = type(channel).__name__, channel.transmit_antennas
+    if kind == "DelayDoppler":
+        return np.zeros((length, length)), np.array(list(delay_doppler_paths(channel, length)))
+    if kind == "MatrixChannel":
+        return 0 * PATHS[0], PATHS * (count * length) ** 0.5 / np.linalg.norm(PATHS)
+    powers, shapes = np.linalg.eigh(covariance(channel, length))
+    modes = (shapes * powers.clip(0) ** 0.5).T[powers > 1e-9]
+    fading = np.array([np.kron(one, np.diag(mode)) for one in np.eye(count) for mode in modes])
+    factor = 10 ** (channel.k_factor_db / 10) if kind == "Rician" else 0
+    sight = np.tile(np.eye(length), count) * factor**0.5
+    return sight / (1 + factor) ** 0.5, fading / (1 + factor) ** 0.5
+
+
+def mixes(code, channel):
+    """Whether the words of `code` meet a matrix."""
+    kind = type(channel).__name__
+    blind_sight = kind == "Rician" and channel.csi == "unknown"
+    return code.transmit_antennas > 1 or blind_sight or kind in ("DelayDoppler", "MatrixChannel")
+
+
+def used_paths(code, channel):
+    """`paths`, from the antennas that `code` has."""
+    return [
+        each[..., : code.transmit_antennas * code.length] for each in paths(channel, code.length)
+    ]
 
 
 def waveform(words, subcarriers):
@@ -98,6 +143,15 @@ def send(code, channel, snr_db, count, rng, measured=None, silent=False):
         own = code.users_codewords[range(users), sent[:, None] // size ** np.arange(users) % size]
         h = complex_normal(rng, *own.shape)
         return sent, (h * own).sum(1) + noise_power**0.5 * complex_normal(rng, *words.shape), h
+    if mixes(code, channel):
+        sight, fading = used_paths(code, channel)
+        h = sight + np.tensordot(
+            complex_normal(rng, count, channel.antennas, len(fading)), fading, 1
+        )
+        y = (h @ words[:, None, :, None])[..., 0]
+        y = y + noise_power**0.5 * complex_normal(rng, *y.shape)
+        y, h = (each[:, 0] if channel.antennas == 1 else each for each in (y, h))
+        return sent, y, h if channel.csi == "known" else None
     given = h = gains(channel, count, code.length, rng, measured)
     if error := getattr(channel, "estimate_error", 0):
         given = (1 - error) ** 0.5 * h
@@ -116,10 +170,32 @@ def send(code, channel, snr_db, count, rng, measured=None, silent=False):
     )
 
 
+def laws_of_y(code, channel, noise_power):
+    """The mean of y, (M, L), and its covariance, (M, L, L), on a link with `paths`."""
+    sight, fading = used_paths(code, channel)
+    spread = np.einsum("rlc,mc->mlr", fading, code.codewords)
+    return code.codewords @ sight.T, spread @ spread.conj().mT + noise_power * np.eye(code.length)
+
+
+def matrix_log_ratios(code, channel, noise_power, y, h):
+    silence = (abs(y) ** 2).sum((1, 2)) / noise_power
+    if channel.csi == "known":
+        h = h.reshape(len(y), -1, h.shape[-1])
+        rests = (y.reshape(len(y), -1) - h @ word for word in code.codewords)
+        return np.stack([silence - (abs(r) ** 2).sum(1) / noise_power for r in rests], 1)
+    logs = []
+    for mean, spread in zip(*laws_of_y(code, channel, noise_power), strict=True):
+        distance = ((y - mean).conj() * ((y - mean) @ np.linalg.inv(spread).T)).real.sum((1, 2))
+        logs.append(silence - distance - y.shape[1] * np.linalg.slogdet(spread / noise_power)[1])
+    return np.stack(logs, 1)
+
+
 def log_ratios(code, channel, snr_db, y, h):
     """log p(y | word)/p(y | silence) of every word, where nothing impairs the channel."""
     noise_power, words = 10 ** (-snr_db / 10), code.codewords
     y = y.reshape(len(y), -1, code.length)
+    if mixes(code, channel):
+        return matrix_log_ratios(code, channel, noise_power, y, h)
     if getattr(channel, "csi", "known") == "known":
         h = np.ones_like(y) if h is None else h.reshape(y.shape)
         along = ((h.conj() * y).sum(1) @ words.conj().T).real

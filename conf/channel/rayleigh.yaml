@@ -1,5 +1,6 @@
 _target_: scmasvc_opt.Rayleigh
 coherence: 1            # adjacent symbols that share one gain
+transmit_antennas: 1    # up to 4; each pair of antennas fades on its own
 antennas: 1             # at the receiver
 csi: known              # known or unknown: whether the receiver is given h
 link: downlink          # downlink, or uplink, where each user has gains of its own

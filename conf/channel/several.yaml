@@ -3,6 +3,7 @@ _target_: scmasvc_opt.cli.building.several_channels
 names: [awgn, rayleigh]
 coherence: 1            # these go to each channel that has them
 k_factor_db: 6.0
+transmit_antennas: null
 antennas: null
 csi: null
 link: null

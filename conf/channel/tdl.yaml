@@ -4,6 +4,7 @@ spacing_khz: 30.0       # between subcarriers
 doppler_hz: 100.0
 subcarriers: 12         # places in each OFDM symbol
 hopping: false          # the second half of the symbols fades on its own
+transmit_antennas: 1    # up to 4; each pair of antennas fades on its own
 antennas: 2             # at the receiver
 csi: unknown            # known or unknown: whether the receiver is given h
 assumed_profile: null   # what the receiver believes, if not the true profile

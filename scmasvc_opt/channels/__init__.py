@@ -7,6 +7,7 @@ from scmasvc_opt.channels.base import Channel, link_of
 from scmasvc_opt.channels.fading import Rayleigh, Rician
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.measured import Measured
+from scmasvc_opt.channels.paths import DelayDoppler, MatrixChannel
 from scmasvc_opt.channels.tdl import Tdl, whole_cell
 from scmasvc_opt.foundation.errors import InputError, choose
 from scmasvc_opt.foundation.fingerprints import fingerprint
@@ -16,7 +17,9 @@ __all__ = [
     "Awgn",
     "Channel",
     "Channels",
+    "DelayDoppler",
     "Link",
+    "MatrixChannel",
     "Measured",
     "Rayleigh",
     "Rician",
@@ -34,6 +37,7 @@ BY_NAME: dict[str, Callable[[], Channel]] = {
     "rician": Rician,
     "tdl": Tdl,
     "cell": whole_cell,
+    "delay_doppler": DelayDoppler,
 }
 
 
@@ -43,6 +47,11 @@ def as_channel(channel: str | Channel) -> Channel:
         raise InputError(
             "measured needs draws of h; use channel=measured channel.file=FILE, "
             "or in Python Measured(gains)"
+        )
+    if channel == "matrix":
+        raise InputError(
+            "matrix needs paths; use channel=matrix channel.file=FILE, "
+            "or in Python MatrixChannel(paths)"
         )
     return channel if isinstance(channel, Channel) else choose("channel", channel, BY_NAME)()
 

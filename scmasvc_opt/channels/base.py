@@ -133,12 +133,13 @@ def _with_own_arrival(channel: Channel) -> Link:
     """Return the built-in link, with the subclass's `draw_powers` and `arrive` put in."""
     link = channel._built_in
     if _overrides(channel, "draw_powers"):
-        if link.propagation.antennas > 1 or link.csi != Csi():
+        grid = link.propagation
+        if grid.antennas > 1 or grid.mixes_symbols or link.csi != Csi():
             raise InputError(
                 f"{type(channel).__name__} draws its own powers, which say nothing of several "
-                "antennas, an unknown h or a cell; derive it from Channel, and define send"
+                "antennas, a matrix, an unknown h or a cell; "
+                "derive it from Channel, and define send"
             )
-        grid = link.propagation
         own = OwnPowers(channel.draw_powers, subcarriers=grid.subcarriers, hopping=grid.hopping)
         link = replace(link, propagation=Uplink(channel.draw_powers) if grid.is_uplink else own)
     if _overrides(channel, "arrive"):
@@ -171,7 +172,7 @@ def _with_own_law(channel: Channel, link: Link) -> Link:
         traits["has_likelihood"] = _is_written_for(channel, "log_likelihood", "send")
         csi = replace(csi, assumed_root=None)
     if send:
-        traits |= {"is_diagonal": False, "takes_tilt": False}
+        traits |= {"is_diagonal": False, "mixes_symbols": False, "takes_tilt": False}
         csi = replace(csi, has_gains=False)
     law = OwnLaw(inherited, send, rule, own_pairs if holds("log_overlap") else None, **traits)
     return Link(law, chain, csi)

@@ -1,6 +1,6 @@
 """The settings that all fading channels share: the antennas, the receiver and the cell."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from torch import Tensor
 
@@ -15,8 +15,18 @@ from scmasvc_opt.foundation.errors import (
     require_integer,
     require_number,
 )
+from scmasvc_opt.foundation.limits import MAX_TRANSMIT_ANTENNAS
 
 MOST_ANTENNAS = 256
+# The settings that are built for y = h ∘ x + noise alone, with their defaults.
+_FOR_GAINS = {"neighbour_db": None, "noise": "known", "estimate_error": 0, "amplifier": None}
+_FOR_GAINS |= {"assumed_profile": None, "timing_us": 0, "cfo_hz": 0}
+
+
+def _as_text(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_as_text, value))}]"
+    return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 
 class FadingChannel(Channel):
@@ -24,16 +34,23 @@ class FadingChannel(Channel):
 
     antennas: int
     csi: str
+    transmit_antennas: int = 1
     neighbour_db: float | None = None
     noise: str = "known"
     estimate_error: float = 0.0
     detector: str | None = None
 
     def __post_init__(self) -> None:
-        antennas = require_integer("channel.antennas", self.antennas, 1, MOST_ANTENNAS)
-        object.__setattr__(self, "antennas", antennas)
+        for key, most in ("antennas", MOST_ANTENNAS), ("transmit_antennas", MAX_TRANSMIT_ANTENNAS):
+            count = require_integer(f"channel.{key}", getattr(self, key), 1, most)
+            object.__setattr__(self, key, count)
         require_choice("channel.csi", self.csi, ("known", "unknown"))
         require_choice("channel.noise", self.noise, ("known", "unknown"))
+        for key, usual in _FOR_GAINS.items() if self._mixes_symbols else ():
+            if getattr(self, key, usual) != usual:
+                several = self.transmit_antennas > 1
+                link = "several transmit antennas" if several else "a line of sight without h"
+                raise InputError(f"channel.{key} is not built for {link}; leave it out")
         if self.neighbour_db is not None:
             require_number("channel.neighbour_db", self.neighbour_db, -100, 60)
         require_number("channel.estimate_error", self.estimate_error, 0, 0.999)
@@ -55,14 +72,21 @@ class FadingChannel(Channel):
         return self._labelled()
 
     def _labelled(self, *always: str) -> str:
-        shown = [
-            f"{key}={value:g}" if isinstance(value, float) else f"{key}={str(value).lower()}"
-            for key, entry in getattr(self, "__dataclass_fields__", {}).items()
-            for value in [getattr(self, key)]
-            if entry.repr and (key in always or value != entry.default)
-        ]
-        kind = type(self).__name__.lower()
+        entries = getattr(self, "__dataclass_fields__", {}).items()
+        return self._with_settings(
+            {key: None if key in always else entry.default for key, entry in entries if entry.repr}
+        )
+
+    def _with_settings(self, defaults: Mapping[str, object]) -> str:
+        """Return the kind of channel, with those of its settings that differ from `defaults`."""
+        values = {key: getattr(self, key) for key in defaults}
+        shown = [f"{key}={_as_text(v)}" for key, v in values.items() if v != defaults[key]]
+        kind = vars(type(self)).get("_label", type(self).__name__.lower())
         return f"{kind}({', '.join(shown)})" if shown else kind
+
+    @property
+    def _mixes_symbols(self) -> bool:
+        return self.transmit_antennas > 1
 
     @property
     def _is_in_cell(self) -> bool:

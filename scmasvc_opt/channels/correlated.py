@@ -9,14 +9,20 @@ from torch import Tensor
 
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.gaussian_pairs import CoherentPairs, NoncoherentPairs
-from scmasvc_opt.channels.knowledge import Covariance, Csi, Knowledge
-from scmasvc_opt.channels.pairs import PairLaw
+from scmasvc_opt.channels.knowledge import Covariance, Csi, Knowledge, Received
+from scmasvc_opt.channels.pairs import PairLaw, send_over_gains
 from scmasvc_opt.channels.propagation import Propagation
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.foundation.randomness import Draws
 from scmasvc_opt.metrics.pairs import energy
 
 _ROUNDING = 1e-12  # an eigenvalue this far below the largest is no mode of the channel
+WEAKEST_MODE = 3e-4
+
+
+def strong_modes(powers: Array, least: float) -> Array:
+    """Mark the modes whose `powers` reach `least`, and the strongest in any case."""
+    return np.asarray(powers >= min(max(least, _ROUNDING * powers.max()), powers.max()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +38,10 @@ class CorrelatedFading(Propagation):
     _: KW_ONLY
     takes_tilt: bool = True
     is_gaussian: bool = True
-    weakest_mode: float = 3e-4
+    weakest_mode: float = WEAKEST_MODE
     _modes: dict[int, tuple[Array, Array]] = field(default_factory=dict, repr=False)
+
+    has_sight = False  # h has zero mean
 
     def covariance(self, length: int) -> Array:
         """Return R over the first block of a word. Further blocks fade alike and independently."""
@@ -46,9 +54,25 @@ class CorrelatedFading(Propagation):
             self.require_length(length)
             self._modes[length] = np.linalg.eigh(self.covariance(length))
         powers, shapes = self._modes[length]
-        least = min(max(self.weakest_mode * noise_power, _ROUNDING * powers[-1]), powers[-1])
-        root = shapes[:, powers >= least] * np.sqrt(powers[powers >= least])
-        return torch.from_numpy(root).to(like.device, like.dtype)
+        kept = strong_modes(powers, self.weakest_mode * noise_power)
+        return torch.from_numpy(shapes[:, kept] * np.sqrt(powers[kept])).to(like.device, like.dtype)
+
+    def spread(self, words: Tensor, noise_power: float) -> Tensor:
+        """Return A = X·S, (..., G, n, r)."""
+        return gaussian.spread_by(self.root(words, noise_power), words)
+
+    def fade_costs(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        """Return Sᴴ·diag(|Δ|²)·S/(4·N0), (r, r, ..., G), for words that broadcast."""
+        root = self.root(first, noise_power)
+        g = gaussian.in_blocks(energy(first - second), len(root)) / (4 * noise_power)
+        return torch.tensordot(root.T.conj()[:, None] * root.T, g.to(root.dtype), ([2], [-1]))
+
+    def send_over_modes(
+        self, words: Tensor, amplitudes: Tensor, noise_power: float, draws: Draws
+    ) -> Received:
+        """Draw what a receiver with h keeps, where h is S·`amplitudes`, (B, G, r, antennas)."""
+        powers = energy(self.root(words, noise_power) @ amplitudes).sum(-1).flatten(1)
+        return send_over_gains(words, powers[:, : words.shape[1]], noise_power, draws)
 
     def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
         count, length = like.shape
@@ -70,7 +94,7 @@ class CorrelatedFading(Propagation):
 
     def pairs(self, csi: Csi) -> PairLaw | None:
         kind = CoherentPairs if csi.has_gains else NoncoherentPairs
-        return kind(self.root, self.antennas) if self.is_gaussian else None
+        return kind(self) if self.is_gaussian else None
 
     def surrogate(self, csi: Csi) -> Propagation:
         return replace(self, is_gaussian=True, weakest_mode=0.1)

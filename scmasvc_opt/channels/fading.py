@@ -14,7 +14,9 @@ from scmasvc_opt.channels.cell import FadingChannel
 from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.channels.knowledge import Csi
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.pairs import ExactPairs, PairLaw
+from scmasvc_opt.channels.matrix import TransmitAntennas
+from scmasvc_opt.channels.mixing import Mixing
+from scmasvc_opt.channels.pairs import CRAIG, ExactPairs, PairLaw
 from scmasvc_opt.channels.uplink import Uplink
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.foundation.errors import (
@@ -28,12 +30,6 @@ from scmasvc_opt.metrics import rayleigh_pairs
 from scmasvc_opt.metrics.pair_sums import log_fading_sum
 from scmasvc_opt.metrics.pairs import block_energies, log_product
 
-# Craig's form Q(t) = (1/π) ∫ exp(−t² / (2 sin²θ)) dθ over (0, π/2), by Gauss–Legendre.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(32)
-_CRAIG = [
-    (1 / math.sin((node + 1) * math.pi / 4) ** 2, math.log(weight / 4))
-    for node, weight in zip(_NODES, _WEIGHTS, strict=True)
-]
 _FEW_NUMBERS = 2**13  # up to here, one call for all nodes is faster than one for each
 
 
@@ -87,11 +83,11 @@ class BlockFading(CorrelatedFading, ExactPairs):
     def log_pep(self, g: Tensor) -> Tensor:
         largest = float(g.max())
         if g.numel() <= _FEW_NUMBERS:
-            rates, weights = g.new_tensor(_CRAIG).T
+            rates, weights = g.new_tensor(CRAIG).T
             return (
                 self._log_laplace(g[..., None] * rates, 1.0, largest * float(rates.max())) + weights
             ).logsumexp(-1)
-        terms = [self._log_laplace(g, rate, largest).add_(weight) for rate, weight in _CRAIG]
+        terms = [self._log_laplace(g, rate, largest).add_(weight) for rate, weight in CRAIG]
         return torch.stack(terms).logsumexp(0)
 
     @property
@@ -152,7 +148,7 @@ class Rayleigh(FadingChannel):
         csi: `known` gives the receiver h. `unknown` gives it only the statistics of h, and N0.
         link: For a multi-user code. On the `downlink` all users on a resource share its gain,
             and on the `uplink` each has its own.
-        neighbour_db, noise, estimate_error, detector: As in `Tdl`.
+        transmit_antennas, neighbour_db, noise, estimate_error, detector: As in `Tdl`.
 
     Examples:
         >>> Rayleigh(12, antennas=2, csi="unknown").name
@@ -160,6 +156,7 @@ class Rayleigh(FadingChannel):
     """
 
     coherence: int = 1
+    transmit_antennas: int = field(default=1, kw_only=True)
     antennas: int = field(default=1, kw_only=True)
     csi: str = field(default="known", kw_only=True)
     link: str = field(default="downlink", kw_only=True)
@@ -172,18 +169,22 @@ class Rayleigh(FadingChannel):
         super().__post_init__()
         object.__setattr__(self, "coherence", require_integer("channel.coherence", self.coherence))
         require_choice("channel.link", self.link, ("downlink", "uplink"))
-        plain = (self.coherence, self.antennas, self.csi) == (1, 1, "known")
+        sizes = {self.coherence, self.antennas, self.transmit_antennas}
+        plain = sizes == {1} and self.csi == "known"
         if self.link == "uplink" and (self._is_in_cell or not plain):
             raise InputError(
                 "the uplink is built for one antenna and known gains that change with each "
-                "resource; leave out channel.coherence, channel.antennas, channel.csi and "
-                "the keys of a cell"
+                "resource; leave out channel.coherence, channel.antennas, channel.csi, "
+                "channel.transmit_antennas and the keys of a cell"
             )
 
     def _compose(self) -> Link:
         if self.link == "uplink":
             return Link(Uplink())
-        return self._link_over(BlockFading(self.coherence, antennas=self.antennas))
+        fading = BlockFading(self.coherence, antennas=self.antennas)
+        if self._mixes_symbols:
+            return self._link_over(TransmitAntennas.over(fading, Mixing(self.transmit_antennas)))
+        return self._link_over(fading)
 
 
 @dataclass(frozen=True)
@@ -192,8 +193,9 @@ class Rician(FadingChannel):
 
     Attributes:
         k_factor_db: Its power over the scattered power.
-        coherence, antennas, neighbour_db, noise, estimate_error, detector: As in `Rayleigh`.
-        csi: It must be `known`.
+            It has the same phase between all antennas.
+        coherence, transmit_antennas, antennas, csi: As in `Rayleigh`.
+        neighbour_db, noise, estimate_error, detector: As in `Tdl`. They need `csi` known.
 
     Examples:
         >>> Rician(3).name
@@ -202,6 +204,7 @@ class Rician(FadingChannel):
 
     k_factor_db: float = 6.0
     coherence: int = 1
+    transmit_antennas: int = field(default=1, kw_only=True)
     antennas: int = field(default=1, kw_only=True)
     csi: str = field(default="known", kw_only=True)
     neighbour_db: float | None = field(default=None, kw_only=True)
@@ -213,11 +216,10 @@ class Rician(FadingChannel):
         super().__post_init__()
         object.__setattr__(self, "coherence", require_integer("channel.coherence", self.coherence))
         require_number("channel.k_factor_db", self.k_factor_db, -100, 40)
-        if self.csi == "unknown":
-            raise InputError(
-                "channel.csi=unknown is not built for a line of sight; use channel=rayleigh, "
-                "or give draws of h to channel=measured"
-            )
+
+    @property
+    def _mixes_symbols(self) -> bool:
+        return self.transmit_antennas > 1 or self.csi == "unknown"
 
     @property
     def name(self) -> str:
@@ -225,6 +227,8 @@ class Rician(FadingChannel):
 
     def _compose(self) -> Link:
         k_factor = float(10 ** (self.k_factor_db / 10))
-        return self._link_over(
-            BlockFading(self.coherence, k_factor, antennas=self.antennas, takes_tilt=False)
-        )
+        fading = BlockFading(self.coherence, k_factor, antennas=self.antennas, takes_tilt=False)
+        if self._mixes_symbols:
+            mixing = Mixing(self.transmit_antennas)
+            return self._link_over(TransmitAntennas.over(fading, mixing, k_factor))
+        return self._link_over(fading)

@@ -7,6 +7,7 @@ y ~ CN(0, Σ), Σ = A·Aᴴ + N0·I.
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import torch
 from torch import Tensor
@@ -16,6 +17,43 @@ from scmasvc_opt.metrics.pairs import energy, halves
 
 Explained = Callable[[Tensor], Tensor]
 _FEW_WORDS = 32
+
+
+class Spreading(Protocol):
+    """A fading whose `spread` gives A, (..., G, n, r). If it `has_sight`, the mean of y is last."""
+
+    @property
+    def has_sight(self) -> bool: ...
+
+    def spread(self, words: Tensor, noise_power: float) -> Tensor: ...
+
+
+def with_mean(fading: Spreading, words: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
+    """Return A, (..., G, n, r), and the mean of y, (..., G, n, 1)."""
+    spread = fading.spread(words, noise_power)
+    if fading.has_sight:
+        return spread[..., :-1], spread[..., -1:]
+    return spread, spread.new_zeros(1).expand(*spread.shape[:-1], 1)
+
+
+def spread_by(root: Tensor, words: Tensor) -> Tensor:
+    """Return A = X·S, (..., G, n, r)."""
+    return in_blocks(words, len(root))[..., None] * root
+
+
+def probe(span: int, like: Tensor) -> Tensor:
+    """Return a generic vector, (n,), on which different covariances act differently."""
+    return torch.exp(1j * torch.arange(1.0, span + 1).double() ** 1.5).to(like)
+
+
+def gram_of_differences(first: Tensor, second: Tensor) -> Tensor:
+    """Return (A₁ − A₂)ᴴ·(A₁ − A₂), (r, r, ..., G), for two A (..., G, n, r) that broadcast."""
+    first, second = (
+        each[(None,) * (max(first.ndim, second.ndim) - each.ndim)] for each in (first, second)
+    )
+    cross = torch.einsum("...ni,...nj->ij...", first.conj(), second)
+    left, right = ((each.mH @ each).movedim((-2, -1), (0, 1)) for each in (first, second))
+    return left.contiguous() + right.contiguous() - cross - cross.transpose(0, 1).conj()
 
 
 def in_blocks(symbols: Tensor, span: int) -> Tensor:
@@ -32,10 +70,10 @@ def draw_gains(root: Tensor, shape: tuple[int, ...], length: int, draws: Draws) 
     return (white @ root.T).flatten(-2)[..., :length]
 
 
-def whitened(words: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
-    """W, (..., G, r, n), with Σ⁻¹ = (I − WᴴW)/N0, and log det(Σ/N0), (...), by Woodbury."""
-    faded = (in_blocks(words, len(root))[..., None] * root).mH / math.sqrt(noise_power)
-    identity = torch.eye(root.shape[1], dtype=root.dtype, device=root.device)
+def whitened(spread: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
+    """From A to W, (..., G, r, n), with Σ⁻¹ = (I − WᴴW)/N0, and log det(Σ/N0), by Woodbury."""
+    faded = spread.mH / math.sqrt(noise_power)
+    identity = torch.eye(spread.shape[-1], dtype=spread.dtype, device=spread.device)
     lower = torch.linalg.cholesky_ex(faded @ faded.mH + identity).L
     log_det = 2 * lower.diagonal(dim1=-2, dim2=-1).real.log().sum((-2, -1))
     return torch.linalg.solve_triangular(lower, faded, upper=False), log_det
@@ -117,7 +155,7 @@ def table_projections(
     codewords: Tensor, root: Tensor, noise_power: float
 ) -> tuple[Explained, Tensor]:
     """As `projections`, for a table, (M, L), that is small enough to keep each word's W."""
-    filters, log_det = whitened(codewords, root, noise_power)
+    filters, log_det = whitened(spread_by(root, codewords), noise_power)
     explained = _by_filters(filters, apart=True)
     return lambda y: explained(in_blocks(y, len(root))).mT, log_det
 
@@ -158,15 +196,15 @@ def _by_covariance(filters: Tensor) -> Explained:
 
 
 def blind_likelihoods(
-    codewords: Tensor, root: Tensor, noise_power: float
+    filters: Tensor, log_det: Tensor, noise_power: float
 ) -> Callable[[Tensor], Tensor]:
     """From y, (B, antennas, L), to log p(y | x)/p(y | silence), (B, M).
 
-    That is ‖W·y‖²/N0 − log det(Σ/N0), summed over the antennas.
+    That is ‖W·y‖²/N0 − log det(Σ/N0), summed over the antennas, with the W of `whitened`.
     """
-    (span, rank), (filters, log_det) = root.shape, whitened(codewords, root, noise_power)
+    rank, span = filters.shape[-2:]
     # Forming y·yᴴ pays only where many words share it.
     form: Callable[[Tensor], Explained]
-    form = _by_covariance if len(codewords) >= 128 and span <= 16 * rank else _by_filters
+    form = _by_covariance if len(filters) >= 128 and span <= 16 * rank else _by_filters
     explained = form(filters / math.sqrt(noise_power))
     return lambda received: explained(in_blocks(received, span)) - received.shape[1] * log_det

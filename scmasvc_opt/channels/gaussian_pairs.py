@@ -1,57 +1,82 @@
-"""The pairs of words under Gaussian gains h ~ CN(0, R), in the notation of `gaussian`."""
+"""The pairs of words under Gaussian fading, by gains or a matrix, in the notation of `gaussian`."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.gaussian import in_blocks, whitened, whitening
-from scmasvc_opt.channels.knowledge import Covariance, Received
-from scmasvc_opt.channels.pairs import PairLaw, send_over_gains
-from scmasvc_opt.foundation.randomness import fastest_draws
+from scmasvc_opt.channels.gaussian import Spreading, whitened, with_mean
+from scmasvc_opt.channels.knowledge import Csi, Knowledge, Received
+from scmasvc_opt.channels.pairs import PairLaw
+from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.determinants import log_det_above_identity, log_det_below_identity
-from scmasvc_opt.metrics.pairs import energy
 
 _WORTH_A_TILT = 0.7  # nats by which Chernoff's bound is below Bhattacharyya's
 
 
+class GaussianFading(Spreading, Protocol):
+    """What the pairs need of `CorrelatedFading` and `MatrixFading`, which describe it."""
+
+    @property
+    def antennas(self) -> int: ...
+
+    @property
+    def transmit_antennas(self) -> int: ...
+
+    def fade_costs(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor: ...
+
+    def send_over_modes(
+        self, words: Tensor, amplitudes: Tensor, noise_power: float, draws: Draws
+    ) -> Received: ...
+
+    def knowledge(self, csi: Csi, noise_power: float) -> Knowledge: ...
+
+
 @dataclass(frozen=True)
 class _GaussianPairs(PairLaw):
-    """`root` gives S for words at a noise power, as `CorrelatedFading.root` does."""
+    fading: GaussianFading
 
-    root: Callable[[Tensor, float], Tensor]
-    antennas: int
+    def log_chernoff(self, costs: Tensor) -> Tensor:
+        """Return log E exp(−gᴴ·C·g) over all antennas and blocks, for C of shape (r, r, ..., G).
+
+        With a line of sight the last g is 1, and adds the Schur complement of the others.
+        """
+        logs = log_det_above_identity(costs)
+        if self.fading.has_sight:
+            scattered = log_det_above_identity(costs[:-1, :-1])
+            logs = scattered + (logs - scattered).expm1()
+        return -self.fading.antennas * logs.sum(-1)
+
+
+def _cholesky_above_identity(costs: Tensor) -> Tensor:
+    """Return the lower factor of I + C, (..., r, r), for C of shape (r, r, ...)."""
+    identity = torch.eye(len(costs), device=costs.device)
+    return torch.as_tensor(torch.linalg.cholesky_ex(costs.movedim((0, 1), (-2, -1)) + identity).L)
 
 
 class CoherentPairs(_GaussianPairs):
-    """The pairs of a receiver that is given h."""
-
-    def _fade_costs(self, gaps: Tensor, root: Tensor, noise_power: float) -> Tensor:
-        """Return Sᴴ·diag(|Δ|²)·S/(4·N0), (r, r, ..., G)."""
-        g = in_blocks(energy(gaps), len(root)) / (4 * noise_power)
-        return torch.tensordot(root.T.conj()[:, None] * root.T, g.to(root.dtype), ([2], [-1]))
+    """The pairs of a receiver that is given H."""
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        """Return log E exp(−‖h ∘ Δ‖²/(4·N0))."""
-        costs = self._fade_costs(first - second, self.root(first, noise_power), noise_power)
-        return -self.antennas * log_det_above_identity(costs).sum(-1)
+        """Return log E exp(−‖H·Δ‖²/(4·N0))."""
+        return self.log_chernoff(self.fading.fade_costs(first, second, noise_power))
 
     def draw_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
     ) -> tuple[Received, float]:
-        """Send the midpoint, with the density of h tilted by exp(−‖h ∘ Δ‖²/(4·N0))."""
-        root, draws = self.root(first, noise_power), fastest_draws(generator, first.real.dtype)
-        precision = self._fade_costs(first - second, root, noise_power).permute(2, 3, 0, 1)
-        precision.diagonal(dim1=-2, dim2=-1).add_(1)
-        white = draws.complex_normal((*precision.shape[:3], self.antennas))
-        lower = torch.linalg.cholesky_ex(precision).L
-        gains = root @ torch.linalg.solve_triangular(lower.mH, white, upper=True)
-        powers = energy(gains).sum(-1).flatten(1)[:, : first.shape[1]]
-        return send_over_gains((first + second) / 2, powers, noise_power, draws), 0.0
+        """Send the midpoint, with the density of H tilted by exp(−‖H·Δ‖²/(4·N0))."""
+        fading, draws = self.fading, fastest_draws(generator, first.real.dtype)
+        costs = fading.fade_costs(first, second, noise_power)
+        lower, rank = _cholesky_above_identity(costs), len(costs) - fading.has_sight
+        white = draws.complex_normal((*lower.shape[:2], rank, fading.antennas))
+        if fading.has_sight:  # the fades are drawn toward cancelling it
+            white -= lower[..., rank:, :rank].mH
+        amplitudes = torch.linalg.solve_triangular(lower[..., :rank, :rank].mH, white, upper=True)
+        return fading.send_over_modes((first + second) / 2, amplitudes, noise_power, draws), 0.0
 
 
 class NoncoherentPairs(_GaussianPairs):
@@ -63,15 +88,30 @@ class NoncoherentPairs(_GaussianPairs):
         The last determinant is a product of one for each word at twice the noise, and of
         det(I − C·Cᴴ) with C = W₁·W₂ᴴ. So a pair costs r × r numbers, whatever L is.
         """
-        root = self.root(first, noise_power)
+        if self.fading.has_sight:
+            return self._log_overlap_with_means(first, second, noise_power)
 
         def alone(words: Tensor) -> tuple[Tensor, Tensor]:
-            filters, log_det = whitened(words, root, 2 * noise_power)
-            return filters, whitened(words, root, noise_power)[1] / 2 - log_det
+            spread = self.fading.spread(words, noise_power)
+            filters, log_det = whitened(spread, 2 * noise_power)
+            return filters, whitened(spread, noise_power)[1] / 2 - log_det
 
         (left, left_share), (right, right_share) = alone(first), alone(second)
         cross = torch.einsum("...gin,...gjn->ijg...", left, right.conj())
-        return self.antennas * (left_share + right_share - log_det_below_identity(cross).sum(0))
+        logs = left_share + right_share - log_det_below_identity(cross).sum(0)
+        return self.fading.antennas * logs
+
+    def _log_overlap_with_means(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        """Means that differ by δ add −δᴴ·(Σ₁ + Σ₂)⁻¹·δ/2, as a line of sight does with H known."""
+        (left, left_mean), (right, right_mean) = (
+            with_mean(self.fading, words, noise_power) for words in (first, second)
+        )
+        alone = whitened(left, noise_power)[1] + whitened(right, noise_power)[1]
+        both = torch.cat(
+            [*torch.broadcast_tensors(left, right), (left_mean - right_mean) / 2**0.5], -1
+        )
+        costs = (both.mH @ both / (2 * noise_power)).movedim((-2, -1), (0, 1))
+        return self.fading.antennas * alone / 2 + self.log_chernoff(costs)
 
     def draw_between(
         self,
@@ -86,36 +126,42 @@ class NoncoherentPairs(_GaussianPairs):
         With u ~ CN(0, Σ₁/λ) and v ~ CN(0, Σ₂/(1 − λ)), what u + v leaves unexplained of u has that
         density. Antennas lie along the last axis here.
         """
-        root, draws = self.root(first, noise_power), fastest_draws(generator, first.real.dtype)
+        fading, draws = self.fading, fastest_draws(generator, first.real.dtype)
         share = first.real.new_full((1, 1, 1, 1), 0.5) if share is None else share.view(-1, 1, 1, 1)
         sizes = share.rsqrt(), (1 - share).rsqrt()
-        faded = [
-            in_blocks(words, len(root))[..., None] * root * size
-            for words, size in zip((first, second), sizes, strict=True)
-        ]
+        spreads, means = zip(
+            *(with_mean(fading, x, noise_power) for x in (first, second)), strict=True
+        )
+        faded = [spread * size for spread, size in zip(spreads, sizes, strict=True)]
         count, blocks, span, rank = faded[0].shape
         u, v = (
-            each @ draws.complex_normal((count, blocks, rank, self.antennas))
-            + draws.complex_normal((count, blocks, span, self.antennas), noise_power) * size
+            each @ draws.complex_normal((count, blocks, rank, fading.antennas))
+            + draws.complex_normal((count, blocks, span, fading.antennas), noise_power) * size
             for each, size in zip(faded, sizes, strict=True)
         )
+        u, v = u + means[0], v - means[1]
         both, total = torch.cat(faded, -1), u + v
         gram = both.mH @ both
         gram.diagonal(dim1=-2, dim2=-1).add_(noise_power / (share * (1 - share))[..., 0])
         gains = torch.cholesky_solve(both.mH @ total, torch.linalg.cholesky_ex(gram).L)
         explained = faded[0] @ gains[..., :rank, :] + (total - both @ gains) * (1 - share)
-        return (u - explained).flatten(1, 2)[:, : first.shape[1]].mT, 0.0
+        return (u - explained).flatten(1, 2)[
+            :, : first.shape[1] // fading.transmit_antennas
+        ].mT, 0.0
 
     def for_table(self, codewords: Tensor, noise_power: float) -> PairLaw:
         """Where two words' covariances differ much, their errors lie far from √(p₁·p₂)."""
-        root = self.root(codewords, noise_power)
-        log_dets = whitening(energy(in_blocks(codewords, len(root))), root, noise_power)[1].sum(1)
+        if self.fading.has_sight:
+            return self
+        costs = self.fading.fade_costs(codewords, -codewords, noise_power)  # AᴴA/N0
+        pivots = _cholesky_above_identity(costs).diagonal(dim1=-2, dim2=-1).real
+        log_dets = 2 * pivots.log().sum((1, 2))
         # The gain of the best tilt, were the whole difference that of one mode.
         spread, shares = float(log_dets.max() - log_dets.min()), np.linspace(0.5, 0.999, 100)
         bounds = (1 - shares) * spread - np.logaddexp(np.log1p(-shares) + spread, np.log(shares))
-        if self.antennas * (bounds[0] - bounds.min()) < _WORTH_A_TILT:
+        if self.fading.antennas * (bounds[0] - bounds.min()) < _WORTH_A_TILT:
             return self
-        return _ChernoffPairs(self.root, self.antennas)
+        return _ChernoffPairs(self.fading)
 
 
 class _ChernoffPairs(_GaussianPairs):
@@ -127,10 +173,9 @@ class _ChernoffPairs(_GaussianPairs):
         B_λ = det Σ₁^(1 − λ)·det Σ₂^λ / det((1 − λ)·Σ₁ + λ·Σ₂), whose log is convex in λ.
         """
         pair = torch.broadcast_tensors(first.to(torch.complex128), second.to(torch.complex128))
-        root = self.root(pair[0], noise_power)
-        both = torch.cat([in_blocks(words, len(root))[..., None] * root for words in pair], -1)
-        gram, rank = both.mH @ both / noise_power, root.shape[1]
-        identity = torch.eye(2 * rank, device=root.device)
+        both = torch.cat([self.fading.spread(words, noise_power) for words in pair], -1)
+        gram, rank = both.mH @ both / noise_power, both.shape[-1] // 2
+        identity = torch.eye(2 * rank, device=both.device)
 
         def log_det(share: Tensor) -> Tensor:
             sizes = torch.stack([1 - share, share], -1).sqrt().repeat_interleave(rank, -1)
@@ -151,16 +196,13 @@ class _ChernoffPairs(_GaussianPairs):
         return share, log_bound(share)
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        return self.antennas * self._best(first, second, noise_power)[1]
+        return self.fading.antennas * self._best(first, second, noise_power)[1]
 
     def draw_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator
     ) -> tuple[Received, Tensor]:
-        share, plain = (
-            self._best(first, second, noise_power)[0],
-            NoncoherentPairs(self.root, self.antennas),
-        )
+        share, plain = self._best(first, second, noise_power)[0], NoncoherentPairs(self.fading)
         y = plain.draw_between(first, second, noise_power, generator, share)[0]
-        knowledge = Covariance(lambda words: self.root(words, noise_power), noise_power)
+        knowledge = self.fading.knowledge(Csi(has_gains=False), noise_power)
         logs = knowledge.log_ratios(torch.stack([first, second], 1), y)
         return y, (0.5 - share) * (logs[:, 0] - logs[:, 1])

@@ -126,6 +126,13 @@ class Knowledge:
         """As `matched_filter` gives them, in units of the noise; None where h is not given."""
         return None
 
+    def signatures(self, table: Tensor) -> Tensor:
+        """Return a complex row for each word. Rows are equal where no receiver tells words apart.
+
+        Without h, a word shows only through the law of y, whose covariance is applied to a probe.
+        """
+        return table
+
 
 @dataclass(frozen=True)
 class KnownGains(Knowledge):
@@ -235,11 +242,18 @@ class Covariance(Knowledge):
         if len(table) > _MOST_WORDS_WITH_FILTERS:
             tiles = [self._ratios(tile[None]) for tile in table.split(1024)]
             return lambda y: torch.cat([scores(y) for scores in tiles], 1)
-        link = table, self.root(table), self.noise_power
+        root, noise_power = self.root(table), self.noise_power
         if self.finds_noise:
-            explained, log_det = gaussian.table_projections(*link)
+            explained, log_det = gaussian.table_projections(table, root, noise_power)
             return lambda y: self.scores(explained(y), log_det, y)
-        return gaussian.blind_likelihoods(*link)
+        filters, log_det = gaussian.whitened(gaussian.spread_by(root, table), noise_power)
+        return gaussian.blind_likelihoods(filters, log_det, noise_power)
+
+    def signatures(self, table: Tensor) -> Tensor:
+        root = self.root(table)
+        blocks = gaussian.in_blocks(table, len(root))
+        probed = (blocks.conj() * gaussian.probe(len(root), root)) @ root.conj() @ root.T
+        return (blocks * probed).flatten(1)
 
     def log_ratios(self, words: Tensor, received: Received) -> Tensor:
         return self._ratios(words)(received)

@@ -19,6 +19,8 @@ from scmasvc_opt.foundation.fingerprints import Derived
 from scmasvc_opt.foundation.randomness import Draws, Tilt, fastest_draws
 
 _MOST_SAMPLES = 2**15  # in a block, over all antennas
+_MOST_MATRIX_BITS = 12
+_MOST_MATRIX_WEIGHTS = 2**25  # by which ML scores a table against HᴴH, 256 MB of them
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,26 @@ class Link(Derived):
                 f"channel.link=uplink is for multi-user codes, and '{code.name}' has one user; "
                 "leave it out, or give an SCMA codebook"
             )
-        return replace(self, impairments=tuple(each.bind(code) for each in self.impairments))
+        chain = tuple(each.bind(code) for each in self.impairments)
+        return replace(self, propagation=self._propagation_of(code), impairments=chain)
+
+    def _propagation_of(self, code: Codebook) -> Propagation:
+        """Return the propagation from the antennas that `code` uses, which are the first."""
+        propagation, needed = self.propagation, code.transmit_antennas
+        if needed > propagation.transmit_antennas:
+            raise InputError(
+                f"'{code.name}' is for {needed} transmit antennas, and {self.name} has "
+                f"{propagation.transmit_antennas}; use rayleigh, rician or tdl with "
+                f"channel.transmit_antennas={needed}"
+            )
+        if needed < propagation.transmit_antennas:
+            propagation = propagation.from_first(needed, self.csi)
+        if propagation.mixes_symbols and (cause := _too_large(code, propagation)):
+            raise InputError(
+                f"{self.name} mixes symbols, which is built for {cause}; "
+                "use a smaller code, or a channel with one gain for each symbol"
+            )
+        return propagation
 
     def require_length(self, length: int) -> None:
         """Refuse words that do not fit the link."""
@@ -155,7 +176,7 @@ class Link(Derived):
         draws.tilt, draws.other_words = tilt, others
         y, h = self.arrive(words, noise_power, draws)
         knowledge = self.knowledge(noise_power)
-        return Blocks(knowledge.received(y, h), knowledge.samples(y, h), draws)
+        return Blocks(knowledge.received(y, h), knowledge.samples(y, h) if samples else None, draws)
 
     def knowledge(self, noise_power: float) -> Knowledge:
         """Return what the receiver keeps of a block, and how it scores words, at this N0."""
@@ -175,6 +196,11 @@ class Link(Derived):
     def knows_gains(self) -> bool:
         """Whether blocks are kept in the diagonal form that `send_over_gains` gives."""
         return self.propagation.is_diagonal and self.csi.has_gains and not self.csi.finds_noise
+
+    @property
+    def knows_matrix(self) -> bool:
+        """Whether blocks are kept as `Mixing.matched_filter` gives them."""
+        return self.propagation.mixes_symbols and self.csi.has_gains
 
     @property
     def needs_only_powers(self) -> bool:
@@ -200,6 +226,18 @@ class Link(Derived):
         return replace(self, propagation=propagation, impairments=chain, csi=csi)
 
 
+def _too_large(code: Codebook, propagation: Propagation) -> str | None:
+    """Return the limit on a link that mixes symbols which `code` is past, if there is one."""
+    if code.size > 2**_MOST_MATRIX_BITS:
+        return f"up to {_MOST_MATRIX_BITS} bits, and '{code.name}' has {code.bits:g}"
+    terms = propagation.mixing.terms(code.length)
+    if (entries := propagation.antennas * terms) > _MOST_SAMPLES:
+        return f"HᴴH of up to {_MOST_SAMPLES:,} entries over all antennas, not {entries:,}"
+    if code.size > (most := _MOST_MATRIX_WEIGHTS // terms):
+        return f"up to {most} words of length {code.length}, and '{code.name}' has {code.size}"
+    return None
+
+
 def has_deep_fades(link: Link) -> bool:
     """Return whether errors come from the fades of a few modes, which a `Tilt` can deepen."""
     return link.propagation.takes_tilt and not link.exact_pairs
@@ -207,7 +245,8 @@ def has_deep_fades(link: Link) -> bool:
 
 def is_noncoherent(link: Link) -> bool:
     """Return whether the receiver knows only the covariance of h."""
-    return link.propagation.is_diagonal and not link.csi.has_gains
+    propagation = link.propagation
+    return (propagation.is_diagonal or propagation.mixes_symbols) and not link.csi.has_gains
 
 
 def subcarriers_of(links: Iterable[Link]) -> int | None:

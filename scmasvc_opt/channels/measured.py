@@ -89,10 +89,7 @@ class Measured(FadingChannel):
 
     @property
     def name(self) -> str:
-        extra = [f"antennas={self.antennas}"] * (self.antennas > 1)
-        extra += ["csi=unknown"] * (self.csi == "unknown")
-        kind = type(self).__name__.lower()
-        return f"{kind}({', '.join(extra)})" if extra else kind
+        return self._with_settings({"antennas": 1, "csi": "known"})
 
     def __repr__(self) -> str:
         return f"Measured({self.name}, {len(self._grid)} draws, {self.digest})"

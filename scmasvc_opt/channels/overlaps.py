@@ -11,7 +11,7 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pair_sums import weighted_tiles, with_known_gradient
 from scmasvc_opt.metrics.pairs import Gaps
 
-_DEPTH = 32  # numbers held for each pair, about, where the law does not say
+DEPTH = 32  # numbers held for each pair, about, where the law does not say
 
 
 def table_pairs(link: Link) -> PairLaw:
@@ -31,7 +31,7 @@ class Overlaps:
 
     def __init__(self, codewords: Tensor, law: PairLaw, noise_power: float) -> None:
         self._codewords, self._law, self._noise_power = codewords, law, noise_power
-        self._exact, self.depth = law if isinstance(law, ExactPairs) else None, _DEPTH
+        self._exact, self.depth = law if isinstance(law, ExactPairs) else None, DEPTH
         if self._exact:
             span = self._exact.block_length(codewords.shape[1])
             self.gaps = Gaps(codewords / math.sqrt(4 * noise_power), span)
@@ -59,7 +59,7 @@ def log_overlap_sum(
     overlaps = Overlaps(table, law, noise_power)
     total, gradient = table.real.new_tensor(-math.inf), torch.zeros_like(table)
     # Each tile is differentiated at once, so that autograd never holds more than one.
-    for rows, columns, copies in weighted_tiles(len(table), _DEPTH, anchors):
+    for rows, columns, copies in weighted_tiles(len(table), DEPTH, anchors):
         shape = rows.stop - rows.start, columns.stop - columns.start
         same = torch.zeros(shape, dtype=torch.bool, device=table.device)
         same.diagonal(rows.start - columns.start).fill_(True)

@@ -4,12 +4,20 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.pairs import block_energies, halves
+
+# Craig's form Q(t) = (1/π) ∫ exp(−t² / (2 sin²θ)) dθ over (0, π/2), by Gauss–Legendre: the rate
+# and the log weight of each node.
+CRAIG = [
+    (1 / math.sin((node + 1) * math.pi / 4) ** 2, math.log(weight / 4))
+    for node, weight in zip(*np.polynomial.legendre.leggauss(32), strict=True)
+]
 
 
 class PairLaw:
@@ -29,6 +37,10 @@ class PairLaw:
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         """Return the log Bhattacharyya coefficient, log ∫ √(p₁·p₂), of words that broadcast."""
         raise NotImplementedError
+
+    def log_error(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        """Return the log of a pair's mean error probability, ½·∫ min(p₁, p₂), or a bound on it."""
+        return self.log_overlap(first, second, noise_power) - math.log(2)
 
     def draw_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator

@@ -10,9 +10,11 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import Csi, GainsAlone, Knowledge, KnownGains
+from scmasvc_opt.channels.mixing import DIAGONAL, Mixing
 from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.codes.arrays import Encoder, rows_at
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import Draws
 
 
@@ -31,6 +33,8 @@ class Propagation:
         is_diagonal: It is y = h ∘ x + noise, which the fast decoders and samplers need.
         has_powers: `draw_powers` then says all that a receiver with h needs of the law.
         is_uplink: A word is (J, K), with the users kept apart, and each has gains of its own.
+        mixes_symbols: It is y = H·x + noise with a matrix H, for words of T·L entries.
+        mixing: Where H may be other than zero.
     """
 
     _: KW_ONLY
@@ -44,6 +48,20 @@ class Propagation:
     is_diagonal: bool = True
     has_powers: bool = True
     is_uplink: bool = False
+    mixes_symbols: bool = False
+    mixing: Mixing = DIAGONAL
+
+    @property
+    def transmit_antennas(self) -> int:
+        """T."""
+        return self.mixing.transmit_antennas
+
+    def from_first(self, count: int, csi: Csi) -> Propagation:
+        """Return the propagation from the first `count` of the transmit antennas alone."""
+        raise InputError(
+            f"a channel with a law of its own cannot leave out any of its {self.transmit_antennas} "
+            f"transmit antennas; give it transmit_antennas={count}, as the code has"
+        )
 
     def require_length(self, length: int) -> None:
         """Refuse words that do not fit."""

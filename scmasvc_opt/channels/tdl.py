@@ -14,6 +14,8 @@ from scmasvc_opt.channels.cell import FadingChannel
 from scmasvc_opt.channels.correlated import CorrelatedFading
 from scmasvc_opt.channels.knowledge import Csi
 from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.matrix import TransmitAntennas
+from scmasvc_opt.channels.mixing import Mixing
 from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.channels.propagation import Propagation, traits_of
 from scmasvc_opt.codes.arrays import Array
@@ -59,6 +61,8 @@ class Tdl(FadingChannel):
         hopping: The second half of the OFDM symbols fades on its own.
         csi: `unknown` gives the receiver only the covariance of h, and N0. `known` gives it h.
         assumed_profile: The profile that the receiver believes, where it is not the true one.
+        transmit_antennas: From 1 to 4. Each pair of antennas fades on its own, and a code for
+            fewer is sent from the first. `assumed_profile` and the settings below need 1.
         timing_us: Each block is late by a time that is uniform on ± this.
         cfo_hz: Likewise its carrier frequency offset. The receiver knows both ranges.
         neighbour_db: A user of another cell sends a scrambled word of the same code, so far
@@ -88,6 +92,7 @@ class Tdl(FadingChannel):
     csi: str = "unknown"
     assumed_profile: str | None = None
     _: KW_ONLY
+    transmit_antennas: int = 1
     timing_us: float = 0.0
     cfo_hz: float = 0.0
     neighbour_db: float | None = None
@@ -148,6 +153,8 @@ class Tdl(FadingChannel):
 
     def _compose(self) -> Link:
         fading, assumed = self._fading(self.profile), None
+        if self._mixes_symbols:
+            return self._link_over(TransmitAntennas.over(fading, Mixing(self.transmit_antennas)))
         if self.assumed_profile and self.assumed_profile != self.profile:
             assumed = self._fading(self.assumed_profile).root
         elif isinstance(fading, Offsets) and self.csi == "unknown":

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.overlaps import log_overlap_sum
+from scmasvc_opt.channels.overlaps import DEPTH, table_pairs
 from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.metrics.distances import SYMBOL_TOLERANCE
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, over_tiles
@@ -17,18 +17,24 @@ from scmasvc_opt.metrics.snr import noise_power
 _TWO_EXPONENTIALS = ((1 / 12, 1.0), (1 / 6, 4 / 3))
 
 
+def _log_mean_sum(codewords: Tensor, depth: int, logs: Callable[[slice, slice], Tensor]) -> float:
+    """Return log((1/M)·Σ_{m≠k} term), where `logs` has each distinct pair of a tile once."""
+    sums = over_tiles(lambda *tile: float(logs(*tile).logsumexp(0)), codewords, depth)
+    total = torch.tensor(list(sums), dtype=torch.float64).logsumexp(0)
+    return float(total) + math.log(2 / len(codewords))
+
+
 def _log_union(
     codewords: Tensor, law: ExactPairs, snr_db: float, log_pep: Callable[[Tensor], Tensor]
 ) -> float:
-    size, length = codewords.shape
-    gaps = Gaps(codewords / math.sqrt(4 * noise_power(snr_db)), law.block_length(length))
+    span = law.block_length(codewords.shape[1])
+    gaps = Gaps(codewords / math.sqrt(4 * noise_power(snr_db)), span)
 
-    def tile_sum(rows: slice, columns: slice) -> float:
+    def logs(rows: slice, columns: slice) -> Tensor:
         g = distinct_pairs(gaps(rows, columns), rows, columns)
-        return float(log_pep(g).logsumexp(0)) if g.numel() else -math.inf
+        return log_pep(g) if g.numel() else g.flatten()
 
-    sums = torch.tensor(list(over_tiles(tile_sum, codewords, gaps.blocks)), dtype=torch.float64)
-    return float(sums.logsumexp(0)) + math.log(2 / size)
+    return _log_mean_sum(codewords, gaps.blocks, logs)
 
 
 def log_union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:
@@ -37,10 +43,15 @@ def log_union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:
     Elsewhere half the Bhattacharyya coefficient B stands for it, since a pair's two PEPs add up to
     ∫ min(p_m, p_k) ≤ B.
     """
-    if law := link.exact_pairs:
-        return _log_union(codewords, law, snr_db, law.log_pep)
-    total = log_overlap_sum(codewords, channel=link, noise_power=noise_power(snr_db))
-    return float(total) - math.log(2)
+    if exact := link.exact_pairs:
+        return _log_union(codewords, exact, snr_db, exact.log_pep)
+    law, n0 = table_pairs(link), noise_power(snr_db)
+
+    def logs(rows: slice, columns: slice) -> Tensor:
+        tile = law.log_error(codewords[rows, None], codewords[None, columns], n0)
+        return distinct_pairs(tile, rows, columns)
+
+    return _log_mean_sum(codewords.detach(), DEPTH, logs)
 
 
 def union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:

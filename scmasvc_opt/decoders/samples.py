@@ -13,6 +13,7 @@ from torch import Tensor
 from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.channels.knowledge import Covariance
 from scmasvc_opt.channels.link import Blocks
+from scmasvc_opt.channels.matrix import KnownPaths
 from scmasvc_opt.codes.arrays import as_array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, Decoder
@@ -65,8 +66,9 @@ class Samples:
             )
         block: tuple[int, ...] = (antennas, length) if antennas > 1 else (length,)
         # A user's own `send` has a layout of its own, unless it only alters the y of a fading link.
-        is_own = not (given.propagation.is_diagonal or given.propagation.is_uplink)
-        self._as_given = is_own and not isinstance(given.knowledge(1.0).built_in, Covariance)
+        kind, built_in = given.propagation, given.knowledge(1.0).built_in
+        is_own = not (kind.is_diagonal or kind.is_uplink or kind.mixes_symbols)
+        self._as_given = is_own and not isinstance(built_in, Covariance | KnownPaths)
         block = tuple(received.shape[1:]) if self._as_given else block
         if received.shape[-len(block) :] != block:
             axes = (
@@ -79,10 +81,41 @@ class Samples:
         self._y, self._h = received, None
         if not self._as_given:
             self._y = received.reshape(-1, antennas, length).to(torch.complex128)
-        if h is not None:
-            block = (codebook.users, length) if given.propagation.is_uplink else block
-            gains = broadcast("h", as_tensor("h", h).to(self._y), (*self.shape, *block))
+        if h is None:
+            return
+        gains = as_tensor("h", h).to(self._y)
+        is_matrix = kind.mixes_symbols and gains.ndim > received.ndim
+        if is_matrix or self.channel.propagation.mixes_symbols:
+            self._h = self._matrices(gains, block[:-1], kind.transmit_antennas)
+        else:
+            block = (codebook.users, length) if kind.is_uplink else block
+            gains = broadcast("h", gains, (*self.shape, *block))
             self._h = gains.reshape(len(self._y), math.prod(block[:-1]), length)
+
+    def _matrices(self, given: Tensor, antennas: tuple[int, ...], most: int) -> Tensor:
+        """Return a user's H as the link keeps it. It is for the code's antennas, or `most`."""
+        length, used = self._codebook.length, self._codebook.transmit_antennas
+        propagation, shape = self.channel.propagation, tuple(given.shape)
+        mixing, counts = propagation.mixing, {used, most}
+        if mixing.span == 1 and shape[-2:] in {(count, length) for count in counts}:
+            h = given[..., :used, :].mT[..., None, :]
+        elif shape[-2:] in {(length, count * length) for count in counts}:
+            dense = given[..., : used * length]
+            h = mixing.blocks(dense)
+            if h.count_nonzero() < dense.count_nonzero():
+                raise InputError(
+                    f"h mixes symbols that {self.channel.name} keeps apart; "
+                    "make those entries zero, or use a MatrixChannel"
+                )
+        else:
+            gains = f", or (T, L) = {most, length} for gains alone" if mixing.span == 1 else ""
+            raise InputError(
+                f"h has shape {shape}; its last axes must be (L, T·L) = {length, most * length}"
+                + gains
+            )
+        whole = broadcast("h", h.flatten(-3), (*self.shape, *antennas, h.shape[-3:].numel()))
+        h = whole.reshape(*self._y.shape[:2], *h.shape[-3:])
+        return h if propagation.mixes_symbols else h.flatten(2)
 
     def safe_snr_db(self) -> float:
         """For rules that need no SNR: one at which y could be all noise, so none prunes."""
@@ -92,6 +125,8 @@ class Samples:
     def require_unit_gains(self) -> None:
         """A threshold is set on the channel's own gains, so those given must be of their size."""
         power = float(energy(self._h).mean()) if self._h is not None and len(self._h) else 1.0
+        if self._h is not None and self._h.ndim > 3:  # a row of H has the power of one gain
+            power *= self._h.shape[3]
         if not 1e-4 < power < 1e4:
             raise InputError(
                 f"h has mean power {power:.3g}, and thresholds are set for 1; divide y and h by "
@@ -103,7 +138,7 @@ class Samples:
         if self._as_given:
             return Blocks(y, (y, None))
         h = torch.ones_like(y) if self._h is None else self._h[rows]
-        y, h = y * scales[:, None, None], h * scales[:, None, None]
+        y, h = y * scales[:, None, None], h * scales.view(-1, *[1] * (h.ndim - 1))
         knowledge = setting.knowledge.built_in
         return Blocks(knowledge.received(y, h), knowledge.samples(y, h))
 
@@ -115,7 +150,8 @@ class Samples:
         for extreme in given.aminmax() if given.numel() else ():
             require_number("snr_db", extreme.item(), -MAX_RAW_SNR_DB, MAX_RAW_SNR_DB)
         levels = broadcast("snr_db", given, self.shape).flatten().to(self.device)
-        scaled = self.channel.needs_only_powers or self.channel.propagation.is_uplink
+        link = self.channel
+        scaled = link.needs_only_powers or link.propagation.is_uplink or link.knows_matrix
         scaled = scaled and isinstance(decoder, BuiltIn) and not keep_levels
         shared = levels[:1].expand(len(levels)) if scaled else levels
         scales = 10 ** ((levels - shared) / 20)

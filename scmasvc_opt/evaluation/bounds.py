@@ -51,8 +51,8 @@ def bound(name: str, codebook: Codebook, channel: AnyChannel, snr_db: float) -> 
     """A formula for the BLER under ML at Es/N0 = `snr_db`.
 
     Args:
-        name: `union` is an upper bound, with the exact pairwise error probability where gains are
-            known and independent, and else with half the Bhattacharyya coefficient.
+        name: `union` is an upper bound, with the exact pairwise error probability where H or
+            independent gains are known, and else with half the Bhattacharyya coefficient.
             `two_exponential` and `high_snr` (Rayleigh) are the paper's approximations of it.
             `normal` (AWGN, and Rayleigh with independent gains) and `sphere_packing` (AWGN, a
             lower bound for equal energies) depend on the codebook's size alone.
@@ -67,8 +67,7 @@ def bound(name: str, codebook: Codebook, channel: AnyChannel, snr_db: float) -> 
         >>> f"{bound('union', load('nr', 8, 20), 'awgn', 4.0):.3e}"
         '3.678e-08'
     """
-    channel = as_link(channel)
-    channel.bind(codebook)
+    channel = as_link(channel).bind(codebook)
     require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
     if cause := why_not(name, codebook, channel):
         other = "evaluate" if why_not("union", codebook, channel) else "union"

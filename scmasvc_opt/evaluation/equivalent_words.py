@@ -5,27 +5,12 @@ import warnings
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels import as_link, gaussian
-from scmasvc_opt.channels.knowledge import Covariance
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.tally import Tally
 from scmasvc_opt.foundation.errors import CodebookWarning
 from scmasvc_opt.metrics.distances import first_equal
-
-
-def _signatures(codewords: Tensor, channel: Link) -> Tensor:
-    """Return a complex row for each word. Rows are equal where no receiver tells words apart.
-
-    Without h, a word shows only through X·R·Xᴴ. That is applied to one generic vector.
-    """
-    knowledge = channel.knowledge(0.0)
-    if not isinstance(knowledge, Covariance):
-        return codewords
-    root = knowledge.root(codewords)
-    blocks = gaussian.in_blocks(codewords, len(root))
-    probe = torch.exp(1j * torch.arange(1.0, len(root) + 1).double() ** 1.5).to(root)
-    return (blocks * ((blocks.conj() * probe) @ root.conj() @ root.T)).flatten(1)
 
 
 class EquivalentWords:
@@ -37,8 +22,11 @@ class EquivalentWords:
     """
 
     def __init__(self, codebook: Codebook, channel: Link | None = None) -> None:
-        self._codebook, self._channel = codebook, channel or as_link("awgn")
-        first = first_equal(_signatures(codebook.tensor(), self._channel))
+        self._codebook, self._channel = (
+            codebook,
+            channel.bind(codebook) if channel else as_link("awgn"),
+        )
+        first = first_equal(self._channel.knowledge(0.0).signatures(codebook.tensor()))
         self.leaders, self._sizes = first.unique(return_counts=True)
         self.repeats = codebook.size - len(self.leaders)
         self._members, self._tally = first.argsort(stable=True), Tally(codebook)

@@ -65,7 +65,7 @@ class RateEstimator(Subject):
         """About the closest that a point can be measured in some seconds."""
         if self.is_simulated:
             return _COUNTED_PRECISION * self.workload.roughness
-        if self.channel.exact_pairs or not self.equivalents:
+        if self.link.exact_pairs or not self.equivalents:
             return self._method.finest_precision
         return float(0.007 * (self.codebook.size / 64) ** 0.25)
 
@@ -100,7 +100,7 @@ class RateEstimator(Subject):
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         """The rates at one SNR."""
-        brief = self.equivalents and self.channel.exact_pairs and not self.is_simulated
+        brief = self.equivalents and self.link.exact_pairs and not self.is_simulated
         work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
         witness = self.ml_witness
         with_bound = bool(self.second_opinion or (witness and witness[0] is self))
@@ -114,7 +114,7 @@ class RateEstimator(Subject):
         """
         if not self.equivalents or (self._method.draws_pairs and found.method != "count"):
             return True
-        exact = self.channel.exact_pairs
+        exact = self.link.exact_pairs
         is_plain = exact and (not exact.fades or self.pair_samplers.is_compiled)
         most = _QUICK_PLAIN_WORDS if is_plain else _QUICK_WORDS
         return len(self.equivalents.leaders) <= most
@@ -124,9 +124,9 @@ class RateEstimator(Subject):
         if not self.has_ml_sampler or self.refusals:
             return None
         distinct = len(self.equivalents.leaders) if self.equivalents else math.inf
-        if distinct <= (1024 if self.channel.exact_pairs else 128):
+        if distinct <= (1024 if self.link.exact_pairs else 128):
             with threads_for(distinct**2):
-                bound = union_bound(self.pair_samplers.codewords, self.channel, snr_db)
+                bound = union_bound(self.pair_samplers.codewords, self.link, snr_db)
         else:
             rare_seed = derive_seed(seed, "rare_event", snr_db)
             bound = math.exp(log_union_bound(self.ml_sampler(snr_db), 1024, rare_seed))

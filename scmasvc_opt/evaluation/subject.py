@@ -90,7 +90,7 @@ class Subject:
     def pair_samplers(self) -> PairSamplers:
         assert self.equivalents
         words = self.codebook.tensor()[self.equivalents.leaders]
-        return PairSamplers(words.to(self.device), self.channel)
+        return PairSamplers(words.to(self.device), self.link)
 
     @cached_property
     def own_sampler(self) -> SamplerFactory | None:
@@ -110,6 +110,6 @@ class Subject:
             along_the_code = Ml().error_sampler(self.codebook, self.link)
             assert along_the_code
             return along_the_code(self.setting(snr_db, torch.float64))
-        if by_distance(self.channel) and (exact := self.channel.exact_pairs):
+        if by_distance(self.link) and (exact := self.link.exact_pairs):
             return HalfSpaceSampler(self.pair_samplers, exact, snr_db)
         return MidpointSampler(self.pair_samplers, snr_db)

@@ -121,18 +121,16 @@ class MidpointSampler(_FromPairs):
 
     def _words(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         sent, rivals, log_weight = self._pairs(count, generator)
-        first, second = self._codewords[sent], self._codewords[rivals]
-        return (
-            first,
-            second,
-            log_weight + self._law.log_overlap(first, second, self._noise_power),
-        )
+        return self._codewords[sent], self._codewords[rivals], log_weight
 
     def log_union_bound(self, count: int, generator: torch.Generator) -> float:
-        return float(self._words(count, generator)[2].logsumexp(0)) - math.log(2 * count)
+        first, second, log_weight = self._words(count, generator)
+        log_weight += self._law.log_error(first, second, self._noise_power)
+        return float(log_weight.logsumexp(0)) - math.log(count)
 
     def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         first, second, log_weight = self._words(count, generator)
+        log_weight += self._law.log_overlap(first, second, self._noise_power)
         received, log_ratio = self._law.draw_between(first, second, self._noise_power, generator)
         log_weight += log_ratio
         sent, decided = torch.empty(2, count, dtype=torch.long, device=self.device)

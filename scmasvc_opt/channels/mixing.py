@@ -1,0 +1,88 @@
+"""The algebra of y = H·x + noise, for an H that is zero outside small blocks."""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from scmasvc_opt.metrics.pairs import energy, halves
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """Which symbols of a word reach the same sample. The default is a diagonal H.
+
+    A word has T·L entries, antenna after antenna. It is cut into P groups of s adjacent symbols
+    that mix, so H is kept as (..., P, s, T·s). The Hermitian HᴴH is kept as `powers`, (..., F):
+    the sum of its real and imaginary parts, group by group. For a diagonal H that is |h|².
+
+    Attributes:
+        transmit_antennas: T.
+        span: s, or None where the whole word mixes.
+    """
+
+    transmit_antennas: int = 1
+    span: int | None = 1
+
+    def terms(self, length: int) -> int:
+        """Return F, the real numbers of HᴴH, for words of `length` symbols on each antenna."""
+        return length * (self.span or length) * self.transmit_antennas**2
+
+    def grouped(self, words: Tensor) -> Tensor:
+        """Return words (..., T·L) as (..., P, T·s)."""
+        shape = (-1, self.span) if self.span else (1, -1)
+        return words.unflatten(-1, (self.transmit_antennas, *shape)).movedim(-3, -2).flatten(-2)
+
+    def flat(self, groups: Tensor) -> Tensor:
+        """Undo `grouped`."""
+        return groups.unflatten(-1, (self.transmit_antennas, -1)).movedim(-2, -3).flatten(-3)
+
+    def dense(self, h: Tensor) -> Tensor:
+        """Return H, (..., P, s, T·s), as the whole matrix, (..., L, T·L)."""
+        own_group = torch.eye(h.shape[-3], dtype=h.dtype, device=h.device)[:, None, :, None]
+        return self.flat(h[..., None, :] * own_group).flatten(-3, -2)
+
+    def blocks(self, dense: Tensor) -> Tensor:
+        """Undo `dense`. Entries outside the groups are dropped."""
+        columns = self.grouped(dense)
+        by_group = columns.unflatten(-3, (columns.shape[-2], -1))
+        return by_group.diagonal(dim1=-4, dim2=-2).movedim(-1, -3)
+
+    def matched_filter(self, y: Tensor, h: Tensor) -> tuple[Tensor, Tensor]:
+        """Return Hᴴy as `halves`, (B, 2·T·L), and `powers`, both summed over the receive antennas.
+
+        `y` is (B, antennas, L), and `h` is (B, antennas, P, s, T·s).
+        """
+        rows, seen = (
+            each.transpose(1, 2).flatten(2, 3) for each in (h, y.reshape(*h.shape[:-1], 1))
+        )
+        adjoint = rows.conj_physical().mT
+        matched, gram = self.flat((adjoint @ seen)[..., 0]), adjoint @ rows
+        return halves(matched), (gram.real + gram.imag).flatten(1)
+
+    def products(self, left: Tensor, right: Tensor) -> Tensor:
+        """Return the complex weights of `powers`, (..., F), that add up to leftᴴ·HᴴH·right."""
+        if self == DIAGONAL:
+            return left.conj() * right
+        outer = self.grouped(left).conj()[..., None] * self.grouped(right)[..., None, :]
+        return _hermitian_from(outer).flatten(-3)
+
+    def squares(self, words: Tensor) -> Tensor:
+        """Return the real weights of `powers`, (..., F), that add up to ‖H·x‖²."""
+        return energy(words) if self == DIAGONAL else self.products(words, words).real
+
+    def gram_times(self, powers: Tensor, words: Tensor) -> Tensor:
+        """Return HᴴH·x for each block's own words, (B, n, T·L), from its `powers`, (B, F)."""
+        if self == DIAGONAL:
+            return powers[:, None] * words
+        groups = self.grouped(words).movedim(1, -1)
+        gram = _hermitian_from(powers.unflatten(1, (-1, *2 * groups.shape[2:3])))
+        return self.flat((gram @ groups).movedim(-1, 1))
+
+
+DIAGONAL = Mixing()
+
+
+def _hermitian_from(sums: Tensor) -> Tensor:
+    """Return the Hermitian matrices whose real and imaginary parts add up to `sums`."""
+    return (0.5 + 0.5j) * sums + (0.5 - 0.5j) * sums.mT
