@@ -7,6 +7,8 @@ from .api.soft_output import SoftDecoder as SoftDecoder
 from .api.soft_output import llr as llr
 from .channels import Awgn as Awgn
 from .channels import Channel as Channel
+from .channels import DelayDoppler as DelayDoppler
+from .channels import MatrixChannel as MatrixChannel
 from .channels import Measured as Measured
 from .channels import Rayleigh as Rayleigh
 from .channels import Rician as Rician

@@ -67,7 +67,12 @@ class Simulation:
         workload = workload_of(codebook)
         symbols, work = workload.block_size(codebook, receivers[0].width)
         work = int(min(work, max(each.work for each in receivers)))
-        symbols *= -(-setting.channel.propagation.antennas // 4)
+        propagation = setting.channel.propagation
+        symbols *= -(-propagation.antennas // 4)
+        if propagation.mixes_symbols:  # a block holds H, and a user's decoder takes all of it
+            whole = any(each.takes_samples for each in receivers)
+            mixing = replace(propagation.mixing, span=None) if whole else propagation.mixing
+            symbols = max(symbols, propagation.antennas * mixing.terms(codebook.length))
         largest = max(1, min(_SYMBOLS_PER_CHUNK // symbols, 2**32 // work))
         least = min(_LEAST_TILTED_BLOCKS if tilt else _LEAST_CHUNK, workload.least_blocks)
         self.chunk_sizes = (min(least, largest), largest)

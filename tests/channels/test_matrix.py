@@ -6,7 +6,7 @@ import torch
 from scipy import special
 
 import scmasvc_opt as svc
-from scmasvc_opt.channels import DelayDoppler, MatrixChannel, as_link
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.overlaps import log_overlap_sum
 from scmasvc_opt.decoders.setting import Setting
 from tests import plain
@@ -18,10 +18,12 @@ LINKS = {
     "sight": lambda csi: svc.Rician(0, 12, transmit_antennas=2, antennas=2, csi=csi),
     "one_sight": lambda csi: svc.Rician(3, 12, csi="unknown"),
     "tdl": lambda csi: svc.Tdl(transmit_antennas=2, hopping=True, doppler_hz=0, csi=csi),
-    "ofdm": lambda csi: DelayDoppler(csi=csi),
-    "otfs": lambda csi: DelayDoppler([0, 5], [0.3, -2], [0, -4], "otfs", doppler_bins=3, csi=csi),
-    "single": lambda csi: DelayDoppler(waveform="single_carrier", antennas=2, csi=csi),
-    "own": lambda csi: MatrixChannel(plain.PATHS, 2, csi),
+    "ofdm": lambda csi: svc.DelayDoppler(csi=csi),
+    "otfs": lambda csi: svc.DelayDoppler(
+        [0, 5], [0.3, -2], [0, -4], "otfs", doppler_bins=3, csi=csi
+    ),
+    "single": lambda csi: svc.DelayDoppler(waveform="single_carrier", antennas=2, csi=csi),
+    "own": lambda csi: svc.MatrixChannel(plain.PATHS, 2, csi),
 }
 each_link = pytest.mark.parametrize(
     "channel",
