@@ -15,6 +15,7 @@ from scmasvc_opt.cli.building import (
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
 from scmasvc_opt.codes.rounding import rounded
+from scmasvc_opt.decoders.base import decoders_of
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.estimator import RateEstimator, fitting_estimators
 from scmasvc_opt.evaluation.plan import Plan
@@ -31,7 +32,8 @@ from scmasvc_opt.runs.run import digest
 def _with_joint_ml(estimator: RateEstimator) -> Iterator[RateEstimator]:
     """Beside message passing stands joint ML, where rare events make it cheap."""
     yield estimator
-    if estimator.decoder.is_shown_with_ml and estimator.method == "auto":
+    is_usual = isinstance(estimator.decoder, type(decoders_of(estimator.codebook).design))
+    if is_usual and estimator.method == "auto":
         try:
             joint = replace(estimator, rule=Ml())
         except InputError:

@@ -66,3 +66,16 @@ def rank_mod_2(rows: Array) -> int:
         if number:
             basis.append(number)
     return len(basis)
+
+
+def row_reduced(matrix: Array) -> tuple[Array, list[int]]:
+    """Return the nonzero rows of the reduced echelon form over GF(2), and their pivot columns."""
+    reduced, pivots = matrix.copy(), list[int]()
+    for column in range(matrix.shape[1]):
+        row = len(pivots)
+        if (below := np.flatnonzero(reduced[row:, column])).size:
+            reduced[[row, row + below[0]]] = reduced[[row + below[0], row]]
+            others = reduced[:, column].astype(bool) & (np.arange(len(reduced)) != row)
+            reduced[others] ^= reduced[row]
+            pivots.append(column)
+    return reduced[: len(pivots)], pivots

@@ -82,19 +82,17 @@ class Code(Codebook):
 
     def arrays(self) -> dict[str, Array]:
         """What a file holds of it."""
-        own = (entry.name for entry in fields(self) if entry.name not in ("name", "metadata"))
-        return {name: np.asarray(getattr(self, name)) for name in own}
+        return {name: np.asarray(getattr(self, name)) for name in _stored_fields(type(self))}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
         """The inverse of `arrays`. From MATLAB they come with two axes at least."""
-        own = (entry.name for entry in fields(cls) if entry.name not in ("name", "metadata"))
-        values: dict[str, Any] = {name: arrays[name] for name in own}
+        values: dict[str, Any] = {name: arrays[name] for name in _stored_fields(cls)}
         return cls(**{k: v.item() if v.size == 1 else v for k, v in values.items()})
 
-    def damage(self) -> str | None:
-        """What shows that the file it came from had lost an array, where no checksum can tell."""
-        return None
+
+def _stored_fields(kind: type[Code]) -> list[str]:
+    return [f.name for f in fields(kind) if f.init and f.name not in ("name", "metadata")]
 
 
 def code_of_kind(kind: str, **arrays: Array) -> Code:

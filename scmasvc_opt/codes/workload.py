@@ -39,6 +39,8 @@ class Workload:
 
     def block_size(self, code: Codebook, receiver_width: int) -> tuple[int, int]:
         """The symbols that are drawn for a block, and about the products that decode it."""
+        if isinstance(code, MultiUser):
+            return code.length * code.users, 16 * receiver_width
         return code.length, int(min(code.size * code.length, self.most_work))
 
 
@@ -47,12 +49,7 @@ LISTED = Workload()
 SAMPLED = Workload(256, 256, 2, 2, 2**15, 2**22, 16, (256, 1024), 0.25, 0.2)
 
 
-class _UsersWorkload(Workload):
-    def block_size(self, code: Codebook, receiver_width: int) -> tuple[int, int]:
-        return code.length * code.users, 16 * receiver_width
-
-
-_SEVERAL_USERS = _UsersWorkload(step_blocks=(1024, 1024), weighs_blocks=False)
+_SEVERAL_USERS = Workload(step_blocks=(1024, 1024), weighs_blocks=False)
 
 
 def workload_of(code: Codebook) -> Workload:

@@ -62,7 +62,6 @@ class Decoder:
 
     is_exact = False  # it decides as ML does for every code that it takes
     has_first_stage = False  # as its receiver has
-    is_shown_with_ml = False  # `evaluate` adds the curve of ML where that is cheap
 
     @property
     def name(self) -> str:
@@ -83,10 +82,6 @@ class Decoder:
             floats: log likelihoods of all words, (B, M), or LLRs log P(0)/P(1), (B, bits).
         """
         raise InputError(f"{type(self).__name__} decides nothing; define decide in it")
-
-    def label(self, channel: Link) -> str:
-        """Its `name` on this channel."""
-        return self.name
 
     def settled(self, codebook: Codebook) -> Decoder:
         """With the settings that were left to the code."""

@@ -195,10 +195,6 @@ class Ml(BuiltIn):
     is_exact = True
     key = "ml"
 
-    def label(self, channel: Link) -> str:
-        """Return `exhaustive` where it tries every word by a rule that is not the true one."""
-        return "ml" if channel.is_matched else "exhaustive"
-
     def cost(self, codebook: Codebook, channel: Link) -> int:
         size, length = codebook.size, codebook.length
         if blind := _covariance(channel):

@@ -9,7 +9,6 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.knowledge import block_count
 from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.arrays import as_array
 from scmasvc_opt.decoders.receivers import (
@@ -21,7 +20,6 @@ from scmasvc_opt.decoders.receivers import (
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import bit_surprisals, table_llrs
 from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.metrics.pairs import spans
 
 
 class OwnReceiver(Receiver):
@@ -90,8 +88,7 @@ class OwnReceiver(Receiver):
 
     @torch.no_grad()
     def decide(self, blocks: Blocks) -> Decisions:
-        batches = spans(block_count(blocks.received), self.batch)
-        return Decisions.joined([self._decisions(self._answer(blocks.rows(b))) for b in batches])
+        return self.in_batches(lambda batch: self._decisions(self._answer(batch)), blocks)
 
     def _soft(self, blocks: Blocks) -> Tensor:
         answer = self._answer(blocks)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields, replace
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import torch
@@ -21,8 +21,7 @@ _FORCING_LLR = 1e4  # a prior that no block outweighs
 _COUNTER_WORDS = 8  # kept of each search in which one bit is forced
 
 
-@dataclass(frozen=True)
-class Decisions:
+class Decisions(NamedTuple):
     """What a receiver makes of B blocks. Each field is (B,), or None where it says nothing.
 
     Attributes:
@@ -38,18 +37,9 @@ class Decisions:
     confidence: Tensor | None = None
     borderline: Tensor | None = None
 
-    def _each(self) -> list[Tensor | None]:
-        return [getattr(self, entry.name) for entry in fields(self)]
-
     def rows(self, rows: Tensor) -> Decisions:
         """Some of them."""
-        return Decisions(*rows_of(tuple(self._each()), rows))
-
-    @staticmethod
-    def joined(batches: list[Decisions]) -> Decisions:
-        """Batches in a row."""
-        columns: Any = zip(*(batch._each() for batch in batches), strict=True)
-        return Decisions(*(None if c[0] is None else torch.cat(c) for c in columns))  # type: ignore[arg-type]
+        return Decisions(*rows_of(self, rows))
 
     def refusing(self, refused: Tensor, borderline: Tensor) -> Decisions:
         """With further blocks refused."""
@@ -57,7 +47,7 @@ class Decisions:
             refused, borderline = refused | self.refused, borderline & ~self.refused
         if self.borderline is not None:
             borderline = borderline | self.borderline
-        return replace(self, refused=refused, borderline=borderline)
+        return self._replace(refused=refused, borderline=borderline)
 
     def failures(self, sent: Tensor) -> Tensor:
         """Where the block is wrong or refused."""
@@ -95,6 +85,11 @@ class Receiver:
     def decide(self, blocks: Blocks) -> Decisions:
         """All that it has to say of any number of blocks."""
         return Decisions(self.read(blocks.received))
+
+    def in_batches(self, decide: Callable[[Blocks], Decisions], blocks: Blocks) -> Decisions:
+        """Return what `decide` makes of `blocks`, which it is given a batch at a time."""
+        batches = spans(block_count(blocks.received), self.batch)
+        return Decisions(*joined_rows([decide(blocks.rows(rows)) for rows in batches]))
 
     def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
         """log P(0)/P(1) of each bit of a batch, (B, bits), given the a-priori `prior` too."""
@@ -178,8 +173,7 @@ class ListReceiver(Receiver):
         raise NotImplementedError
 
     def decide(self, blocks: Blocks) -> Decisions:
-        batches = spans(block_count(blocks.received), self.batch)
-        return Decisions.joined([self.candidates(blocks.rows(b)).decisions() for b in batches])
+        return self.in_batches(lambda batch: self.candidates(batch).decisions(), blocks)
 
     def search(self, blocks: Blocks, prior: Tensor) -> Candidates:
         """Codewords, the best first. `prior`, (B, bits), has the LLR of each binary digit."""
@@ -229,3 +223,8 @@ def best_index(scores: Tensor, dim: int) -> Tensor:
     index = torch.arange(scores.shape[dim], dtype=scores.dtype, device=scores.device).view(shape)
     is_best = torch.ge(scores, scores.amax(dim, keepdim=True), out=torch.empty_like(scores))
     return is_best.mul_(index).amax(dim).long()
+
+
+def joined_rows(batches: Sequence[Sequence[Any]]) -> list[Any]:
+    """Concatenate tuples of tensors field by field. A field that is None stays None."""
+    return [None if each[0] is None else torch.cat(each) for each in zip(*batches, strict=True)]

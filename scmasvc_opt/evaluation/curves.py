@@ -13,9 +13,11 @@ from typing import Any
 
 from scmasvc_opt.channels import distinct_names
 from scmasvc_opt.channels.amplifier import amplifier_of, backoff_of
+from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.measured import too_few_draws
-from scmasvc_opt.decoders.base import decoders_of
+from scmasvc_opt.decoders.base import Decoder, decoders_of
 from scmasvc_opt.decoders.choosing import decoder_for
+from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
@@ -108,6 +110,11 @@ def _estimate_of(point: Point) -> Estimate:
     return Estimate(**{key: value for key, value in asdict(point).items() if key in names})
 
 
+def decoder_label(decoder: Decoder, channel: Link) -> str:
+    """Return its name, or `exhaustive` for ML by a likelihood that is not the true one."""
+    return "exhaustive" if isinstance(decoder, Ml) and not channel.is_matched else decoder.name
+
+
 def _other_decoder(estimator: RateEstimator) -> str | None:
     """A remark for a code that is measured under another decoder than it was learned for."""
     code, decoder = estimator.codebook, estimator.decoder
@@ -154,7 +161,7 @@ def _curve(
     return Curve(
         codebook=codebook.name,
         channel=channel_name,
-        decoder=estimator.decoder.label(estimator.channel),
+        decoder=decoder_label(estimator.decoder, estimator.channel),
         size=codebook.size,
         length=codebook.length,
         reconstructed=bool(codebook.metadata.get("reconstructed")),

@@ -1,8 +1,8 @@
 """Error rates by sampling only blocks in error. docs/estimator.md derives the samplers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 import torch
 from torch import Tensor
@@ -27,8 +27,7 @@ _LEAST_SAMPLES = 2048
 _SMALLEST_RATE = 1e-300
 
 
-class Costs(Protocol):
-    def __call__(self, sent: Tensor, decided: Tensor, generator: torch.Generator) -> Tensor: ...
+Costs = Callable[[Tensor, Tensor, torch.Generator], Tensor]  # of what was sent and decided
 
 
 def log_union_bound(sampler: Sampler, count: int, seed: int) -> float:

@@ -4,6 +4,7 @@ import numpy as np
 
 from scmasvc_opt.codes.alphabets import qpsk
 from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.binary import row_reduced
 from scmasvc_opt.codes.code import Code, code_of_kind
 from scmasvc_opt.files.options import doubt
 from scmasvc_opt.foundation.errors import InputError
@@ -44,20 +45,13 @@ def binary_word_axis(table: Array, values: str) -> str:
 
 def generator_of(checks: Array) -> Array:
     """A systematic generator of the words that meet `checks`, whose rows may be dependent."""
-    reduced, pivots = checks.copy(), list[int]()
-    for column in reversed(range(checks.shape[1])):  # so the message takes the first places
-        rank = len(pivots)
-        if reduced[rank:, column].any():
-            row = rank + int(reduced[rank:, column].argmax())
-            reduced[[rank, row]] = reduced[[row, rank]]
-            others = (reduced[:, column] == 1) & (np.arange(len(reduced)) != rank)
-            reduced[others] ^= reduced[rank]
-            pivots.append(column)
+    reduced, from_the_end = row_reduced(checks[:, ::-1])  # so the message takes the first places
+    pivots = [checks.shape[1] - 1 - column for column in from_the_end]
     free = [column for column in range(checks.shape[1]) if column not in pivots]
     if not free:
         raise InputError("only the zero word meets its parity checks; is it a generator matrix?")
     generator = np.eye(checks.shape[1], dtype=np.uint8)[free]
-    generator[:, pivots] = reduced[: len(pivots), free].T
+    generator[:, pivots] = reduced[:, ::-1][:, free].T
     return generator
 
 

@@ -1,6 +1,8 @@
 """A self-contained C99 encoder in fixed point, for a table or a sum, with test vectors."""
 
+from collections.abc import Callable
 from string import Template
+from typing import Any
 
 import numpy as np
 import torch
@@ -13,13 +15,13 @@ from scmasvc_opt.codes.sections import Section, Sum
 from scmasvc_opt.files.c_header import c_comment, c_length, c_name, c_rows, c_type
 
 _VECTORS = 8
-_TEXT = Template("""\
+_FILE = Template("""\
 /* Encoder of $title, written by scmasvc-opt. C99, in fixed point.
  *
  * ${name}_encode takes ${NAME}_BITS bits, one in each byte and the first bit first.
  * It writes ${NAME}_LENGTH symbols as {real, imaginary}: on an OFDM grid subcarrier first,
  * then OFDM symbol. Divide by ${NAME}_SCALE for mean energy 1 per symbol.
- * $report
+ * $remark
  *
  * ${name}_self_test returns how many of the test vectors fail. To run it:
  *     cc -std=c99 -DSCMASVC_SELF_TEST THIS_FILE.c && ./a.out
@@ -35,6 +37,36 @@ _TEXT = Template("""\
 void ${name}_encode(const uint8_t bits[${NAME}_BITS], $word out[${NAME}_LENGTH][2]);
 int ${name}_self_test(void);
 
+${body}static const uint8_t ${name}_test_bits[$vectors][${NAME}_BITS] = $test_bits;
+static const $word ${name}_test_words[$vectors][${NAME}_LENGTH][2] = $test_words;
+
+int ${name}_self_test(void)
+{
+    int failures = 0;
+    for (size_t v = 0; v < $vectors; v++) {
+        $word out[${NAME}_LENGTH][2];
+        int wrong = 0;
+        ${name}_encode(${name}_test_bits[v], out);
+        for (size_t n = 0; n < 2 * ${NAME}_LENGTH; n++)
+            wrong |= out[n / 2][n % 2] != ${name}_test_words[v][n / 2][n % 2];
+        failures += wrong;
+    }
+    return failures;
+}
+
+#ifdef SCMASVC_SELF_TEST
+#include <stdio.h>
+
+int main(void)
+{
+    int failures = ${name}_self_test();
+    printf("%d of $vectors test vectors passed\\n", $vectors - failures);
+    return failures != 0;
+}
+#endif
+""")
+
+_SUM = Template("""\
 /* The message is the sum over i of bits[i] << ${name}_bit_places[i]. */
 static const uint8_t ${name}_bit_places[${NAME}_BITS] = {$bit_places};
 
@@ -75,54 +107,31 @@ void ${name}_encode(const uint8_t bits[${NAME}_BITS], $word out[${NAME}_LENGTH][
 }
 
 """)
-_SELF_TEST = Template("""\
-static const uint8_t ${name}_test_bits[$vectors][${NAME}_BITS] = $test_bits;
-static const $word ${name}_test_words[$vectors][${NAME}_LENGTH][2] = $test_words;
-
-int ${name}_self_test(void)
-{
-    int failures = 0;
-    for (size_t v = 0; v < $vectors; v++) {
-        $word out[${NAME}_LENGTH][2];
-        int wrong = 0;
-        ${name}_encode(${name}_test_bits[v], out);
-        for (size_t n = 0; n < 2 * ${NAME}_LENGTH; n++)
-            wrong |= out[n / 2][n % 2] != ${name}_test_words[v][n / 2][n % 2];
-        failures += wrong;
-    }
-    return failures;
-}
-
-#ifdef SCMASVC_SELF_TEST
-#include <stdio.h>
-
-int main(void)
-{
-    int failures = ${name}_self_test();
-    printf("%d of $vectors test vectors passed\\n", $vectors - failures);
-    return failures != 0;
-}
-#endif
-""")
 
 
-def vector_bits(count: int) -> Array:
-    """The messages of an encoder's test vectors, as so many bits each."""
-    bits = np.random.default_rng(0).integers(2, size=(_VECTORS, count))
+def encoder_file(
+    code: Codebook,
+    stem: str,
+    word_bits: int,
+    body: Template,
+    whole_words: Callable[[Array], Array],
+    **fields: Any,
+) -> str:
+    """Return a C file: what all encoders begin with, their `body`, and the test vectors.
+
+    Args:
+        whole_words: From messages, (B,), to what the encoder must write for them, (B, L, 2).
+        fields: The `scale`, a `remark` for the first comment, and what else `body` names.
+    """
+    bits = np.random.default_rng(0).integers(2, size=(_VECTORS, len(code.bit_places())))
     bits[0], bits[1] = 0, 1
-    return bits
-
-
-def self_test_text(name: str, word_bits: int, bits: Array, words: Array) -> str:
-    """The end of every encoder: the test vectors `bits` and `words`, and what checks them."""
-    return _SELF_TEST.substitute(
-        name=name,
-        NAME=name.upper(),
-        word=c_type(word_bits),
-        vectors=len(bits),
-        test_bits=c_rows(bits),
-        test_words=c_rows(words),
-    )
+    name = c_name(stem)
+    fields |= {"name": name, "NAME": name.upper(), "word": c_type(word_bits)}
+    return _FILE.substitute(
+        fields, title=c_comment(code.name), bits=code.bits, length=c_length(code, name),
+        word_bits=word_bits, body=body.substitute(fields), vectors=_VECTORS,
+        test_bits=c_rows(bits), test_words=c_rows(whole_words(code.messages(bits))),
+    )  # fmt: skip
 
 
 def _section_text(
@@ -153,17 +162,15 @@ def encoder_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> 
         _section_text(f"{name}_{index}", word, section, tables[index], firsts[index])
         for index, section in enumerate(sections)
     ]
-    bits = vector_bits(len(places))
-    messages = torch.tensor(codebook.messages(bits))
-    whole = [torch.tensor(t @ [1, 1j]) for t in tables]
-    words = (
-        codebook.encoder_from(whole)(messages) if isinstance(codebook, Sum) else whole[0][messages]
-    )
-    text = _TEXT.substitute(
-        title=c_comment(codebook.name), report=c_comment(report)[1:-1], name=name,
-        NAME=name.upper(), word=word, word_bits=word_bits, scale=repr(scale), bits=len(places),
-        length=c_length(codebook, name), bit_places=str(places.tolist())[1:-1], count=len(sections),
+
+    def whole_words(messages: Array) -> Array:
+        whole, numbers = [torch.tensor(t @ [1, 1j]) for t in tables], torch.tensor(messages)
+        encode = codebook.encoder_from(whole) if isinstance(codebook, Sum) else whole[0].__getitem__
+        return torch.view_as_real(encode(numbers)).long().numpy()
+
+    return encoder_file(
+        codebook, stem, word_bits, _SUM, whole_words, scale=repr(scale), count=len(sections),
+        remark=c_comment(report)[1:-1], bit_places=str(places.tolist())[1:-1],
         tables="".join(arrays for arrays, _ in texts),
         sections=",\n".join(entry for _, entry in texts),
     )  # fmt: skip
-    return text + self_test_text(name, word_bits, bits, torch.view_as_real(words).long().numpy())

@@ -15,6 +15,7 @@ from scmasvc_opt.codes.arrays import Array, root_mean_square
 from scmasvc_opt.codes.code import KINDS, Code, code_of_parts
 from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.codes.factors import Factors, require_agreement
+from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError, choose, warn
 from scmasvc_opt.version import __version__
@@ -143,13 +144,19 @@ def stored_codebook(variables: Mapping[str, Variable], table: Array, default_nam
     return replace(code, name=name, metadata=metadata)
 
 
-def _unlike_its_run(code: Codebook, metadata: Mapping[str, Any]) -> str | None:
-    """For a file without checksums: whether the run that wrote it asked for other bits."""
+def _lost_array(code: Codebook, metadata: Mapping[str, Any]) -> str | None:
+    """Return what shows that a file without checksums has lost an array, or None."""
     config = metadata["config"] if isinstance(metadata.get("config"), dict) else {}
     from_a_file = config.get("init", "paper") not in ("paper", "random")
-    if from_a_file or config.get("bits", code.bits) == code.bits:
-        return None
-    return f"it has {code.bits} bits, and was made for {config['bits']}"
+    if not from_a_file and config.get("bits", code.bits) != code.bits:
+        return f"it has {code.bits} bits, and was made for {config['bits']}"
+    # Every construction gives all sections factors or none, and the first the most bits.
+    sections = code.sections if isinstance(code, Sum) else ()
+    if len({section.factors is None for section in sections}) > 1:
+        return "only some of its sections have factors"
+    if any(section.count > sections[0].count for section in sections):
+        return "a later section has more bits than the first"
+    return None
 
 
 def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Codebook:
@@ -173,7 +180,7 @@ def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Code
     except (ValueError, TypeError) as error:
         raise InputError(f"its arrays do not fit together ({error}); write it again") from None
     metadata = _metadata(variables)
-    if checksums is None and (damage := _unlike_its_run(code, metadata) or code.damage()):
+    if checksums is None and (damage := _lost_array(code, metadata)):
         raise InputError(f"{damage}, so an array is missing; write the file again")
     return replace(code, name=str(metadata.pop("name", default_name)), metadata=metadata)
 

@@ -3,12 +3,10 @@
 LAPACK takes them one by one. Elimination on whole planes of entries is many times faster.
 """
 
-from typing import Any
-
 import torch
 from torch import Tensor
 
-from scmasvc_opt.metrics.first_order import last_derivative
+from scmasvc_opt.metrics.pair_sums import with_known_gradient
 
 _LEAST_PIVOT = 1e-30
 
@@ -36,18 +34,6 @@ def _inverse(matrices: Tensor) -> Tensor:
     return work
 
 
-class _LogDet(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, matrices: Tensor) -> Tensor:
-        ctx.save_for_backward(matrices)
-        return _log_det(matrices)
-
-    @staticmethod
-    def backward(ctx: Any, upstream: Tensor) -> Tensor:
-        (matrices,) = ctx.saved_tensors
-        return last_derivative(_inverse(matrices.detach()).mul_(upstream), matrices)
-
-
 def _plus_identity(matrices: Tensor) -> Tensor:
     rank = len(matrices)
     eye = torch.eye(rank, dtype=matrices.dtype, device=matrices.device)
@@ -56,8 +42,10 @@ def _plus_identity(matrices: Tensor) -> Tensor:
 
 def log_det_above_identity(matrices: Tensor) -> Tensor:
     """log det(I + A), (...), for Hermitian A ⪰ 0 of shape (r, r, ...)."""
-    value: Tensor = _LogDet.apply(_plus_identity(matrices))
-    return value
+    whole = _plus_identity(matrices.detach())
+    if not (torch.is_grad_enabled() and matrices.requires_grad):
+        return _log_det(whole)
+    return with_known_gradient(matrices, _log_det(whole), _inverse(whole))
 
 
 def _product(left: Tensor, right: Tensor) -> Tensor:
@@ -67,20 +55,10 @@ def _product(left: Tensor, right: Tensor) -> Tensor:
     return total
 
 
-class _LogDetBelow(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, cross: Tensor) -> Tensor:
-        rest = _plus_identity(_product(cross, cross.conj_physical().neg_().transpose(0, 1)))
-        ctx.save_for_backward(cross, rest)
-        return _log_det(rest)
-
-    @staticmethod
-    def backward(ctx: Any, upstream: Tensor) -> Tensor:
-        cross, rest = ctx.saved_tensors
-        return last_derivative(_product(_inverse(rest), cross.detach()).mul_(-2 * upstream), cross)
-
-
 def log_det_below_identity(cross: Tensor) -> Tensor:
     """log det(I − C·Cᴴ), (...), for C of shape (r, r, ...) with singular values below 1."""
-    value: Tensor = _LogDetBelow.apply(cross.contiguous())
-    return value
+    plain = cross.detach().contiguous()
+    rest = _plus_identity(_product(plain, plain.conj_physical().neg_().transpose(0, 1)))
+    if not (torch.is_grad_enabled() and cross.requires_grad):
+        return _log_det(rest)
+    return with_known_gradient(cross, _log_det(rest), _product(_inverse(rest), plain).mul_(-2))

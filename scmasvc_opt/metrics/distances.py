@@ -35,17 +35,15 @@ def minimum_distance(codewords: Tensor) -> float:
 
 
 @activity("finding the distance spectrum")
-def distance_spectrum(
-    codewords: Tensor, tolerance: float = SPECTRUM_TOLERANCE
-) -> tuple[Tensor, Tensor]:
+def distance_spectrum(codewords: Tensor) -> tuple[Tensor, Tensor]:
     """Distances in rising order, and the share of pairs at each.
 
-    A line starts at the least distance not yet counted, takes all within `tolerance` of it, and
-    stands at their mean.
+    A line starts at the least distance not yet counted, takes all within `SPECTRUM_TOLERANCE` of
+    it, and stands at their mean.
     """
     gaps = Gaps(codewords, codewords.shape[1])
     bins_per_line = 8
-    width = tolerance / bins_per_line
+    width = SPECTRUM_TOLERANCE / bins_per_line
     bins = int(2 * float(codewords.norm(dim=1).max()) / width) + 2
 
     def histogram(rows: slice, columns: slice) -> Tensor:
@@ -70,13 +68,11 @@ def distance_spectrum(
 
 
 @activity("finding the product distance")
-def diversity_and_product_distance(
-    codewords: Tensor, tolerance: float = SYMBOL_TOLERANCE
-) -> tuple[int, float]:
+def diversity_and_product_distance(codewords: Tensor) -> tuple[int, float]:
     """The fewest symbols in which two words differ, and the MPD of the pairs that have so few.
 
-    A pair's product distance is Π |Δ_i| over the symbols with |Δ_i| > `tolerance`. Where a word
-    is repeated, both numbers are 0.
+    A pair's product distance is Π |Δ_i| over the symbols with |Δ_i| > `SYMBOL_TOLERANCE`. Where a
+    word is repeated, both numbers are 0.
     """
     length = codewords.shape[1]
     gaps = Gaps(codewords, 1)
@@ -86,8 +82,8 @@ def diversity_and_product_distance(
         squared = distinct_pairs(gaps(rows, columns), rows, columns)
         if not squared.numel():
             return length, math.inf
-        equal = squared <= tolerance**2
-        logs = log_product(squared.masked_fill_(equal, 1.0), largest, min(1.0, tolerance**2))
+        equal = squared <= SYMBOL_TOLERANCE**2
+        logs = log_product(squared.masked_fill_(equal, 1.0), largest, min(1.0, SYMBOL_TOLERANCE**2))
         shared = equal.sum(0, dtype=torch.int16)
         most = shared.max()
         return length - int(most), float(logs[shared == most].min()) / 2

@@ -20,6 +20,7 @@ from scmasvc_opt import (
 )
 from scmasvc_opt.channels import as_link
 from scmasvc_opt.decoders.ml import Ml
+from scmasvc_opt.evaluation.curves import decoder_label
 from tests.codes import (
     assert_agree,
     complex_normal,
@@ -150,7 +151,7 @@ def test_a_receiver_that_assumes_another_profile_is_simulated_and_loses():
     code, true = random_code(16, 8), {"subcarriers": 8, "spacing_khz": 240}
     wrong, right = (point(code, Tdl(**true, assumed_profile=p), 10) for p in ("a30", None))
     assert wrong.union_bound is None and wrong.low > right.high
-    assert Ml().label(as_link(Tdl(assumed_profile="a30"))) == "exhaustive"
+    assert decoder_label(Ml(), as_link(Tdl(assumed_profile="a30"))) == "exhaustive"
 
 
 def test_opposite_words_give_a_warning_and_their_floor():

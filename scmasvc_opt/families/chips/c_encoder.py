@@ -11,37 +11,19 @@ import torch
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import as_masks
 from scmasvc_opt.families.chips.code import ChipCode
-from scmasvc_opt.files.c_encoder import self_test_text, vector_bits
-from scmasvc_opt.files.c_header import c_comment, c_name, c_rows, c_type
+from scmasvc_opt.files.c_encoder import encoder_file
+from scmasvc_opt.files.c_header import c_rows
 
 _FRACTION = 24
-_TEXT = Template("""\
-/* Encoder of $title, written by scmasvc-opt. C99, in fixed point.
- *
- * ${name}_encode takes ${NAME}_BITS bits, one in each byte and the first bit first.
- * It writes ${NAME}_LENGTH symbols as {real, imaginary}, subcarrier first, then OFDM symbol.
- * Divide by ${NAME}_SCALE for mean energy 1 per symbol.
- *
- * ${name}_encode_in_cell also gives each OFDM symbol a cyclic shift and a number of quarter
- * turns. That tells one cell from the next, and leaves the peaks of the waveform as they are.
- *
- * ${name}_self_test returns how many of the test vectors fail. To run it:
- *     cc -std=c99 -DSCMASVC_SELF_TEST THIS_FILE.c && ./a.out
- */
-#include <stddef.h>
-#include <stdint.h>
-
-#define ${NAME}_BITS $bits
-#define ${NAME}_LENGTH $length
+_REMARK = "Another cell may send the same code with other cyclic shifts, as described below."
+_BODY = Template("""\
 #define ${NAME}_SUBCARRIERS $subcarriers
 #define ${NAME}_SYMBOLS $symbols
-#define ${NAME}_WORD_BITS $word_bits
-#define ${NAME}_SCALE $scale
 
-void ${name}_encode(const uint8_t bits[${NAME}_BITS], $word out[${NAME}_LENGTH][2]);
+/* This also gives each OFDM symbol a cyclic shift and a number of quarter turns.
+ * That tells one cell from the next, and leaves the peaks of the waveform as they are. */
 void ${name}_encode_in_cell(const uint8_t bits[${NAME}_BITS], const uint16_t shifts[$symbols],
                             const uint8_t turns[$symbols], $word out[${NAME}_LENGTH][2]);
-int ${name}_self_test(void);
 
 /* Coded bit i is offset[i] plus the XOR of the message's bits under masks[i]. */
 static const uint64_t ${name}_masks[$coded] = {$masks};
@@ -165,18 +147,15 @@ class FixedPoint:
 
 
 def chip_encoder_text(code: ChipCode, stem: str, word_bits: int) -> str:
-    """The whole file."""
-    fixed, name, (run, points) = FixedPoint(code, word_bits), c_name(stem), code.constellation.shape
-    bits, amplitude = vector_bits(int(code.bits)), code.rounded(word_bits).amplitude
+    """Return the C file that encodes `code`."""
+    fixed, (run, points) = FixedPoint(code, word_bits), code.constellation.shape
     masks = ", ".join(f"UINT64_C({int(mask) % 2**64:#x})" for mask in as_masks(code.generator.T))
-    text = _TEXT.substitute(
-        title=c_comment(code.name), name=name, NAME=name.upper(), word=c_type(word_bits),
-        word_bits=word_bits, scale=repr(amplitude), bits=code.bits, length=code.length,
+    return encoder_file(
+        code, stem, word_bits, _BODY, fixed.words, scale=repr(code.rounded(word_bits).amplitude),
         subcarriers=code.subcarriers, symbols=code.length // code.subcarriers, run=run,
         points=points, point_bits=code.point_bits, coded=len(code.offset), masks=masks,
         offset=str(code.offset.tolist())[1:-1], fraction=_FRACTION, shift=fixed.shift,
         precoded=int(code.precoded), constellation=c_rows(fixed.constellation),
         phases=c_rows(fixed.phases), twiddles=c_rows(fixed.twiddles),
-        shaping=str(fixed.shaping.tolist())[1:-1],
+        shaping=str(fixed.shaping.tolist())[1:-1], remark=_REMARK,
     )  # fmt: skip
-    return text + self_test_text(name, word_bits, bits, fixed.words(code.messages(bits)))

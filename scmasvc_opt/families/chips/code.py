@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from scmasvc_opt.codes.arrays import Array, Encoder, frozen, real_numbers, root_mean_square, rows_at
-from scmasvc_opt.codes.binary import as_masks, bits_of, merged, rank_mod_2
+from scmasvc_opt.codes.binary import as_masks, bits_of, merged, rank_mod_2, row_reduced
 from scmasvc_opt.codes.code import Code
 from scmasvc_opt.codes.sections import Section
 from scmasvc_opt.decoders.base import Decoders
@@ -42,19 +41,6 @@ def symbol_powers(responses: Tensor) -> Tensor:
     """The mean power of each subcarrier, (N,), if all runs pick their points independently."""
     means = responses.mean(1, True)
     return energy(responses - means).mean(1).sum(0) + energy(means.sum(0)[0])
-
-
-def _independent_columns(matrix: Array) -> tuple[Array, Array]:
-    """B, (p, rows), and T, (p, columns), with `matrix` = Bᵀ·T modulo 2, and p its rank."""
-    reduced, pivots = matrix.copy(), list[int]()
-    for column in range(matrix.shape[1]):
-        row = len(pivots)
-        if (below := np.flatnonzero(reduced[row:, column])).size:
-            reduced[[row, row + below[0]]] = reduced[[row + below[0], row]]
-            others = reduced[:, column].astype(bool) & (np.arange(len(reduced)) != row)
-            reduced[others] ^= reduced[row]
-            pivots.append(column)
-    return matrix[:, pivots].T, reduced[: len(pivots)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -271,13 +257,6 @@ class ChipCode(Code):
         """Return the RMS amplitude of the whole numbers that its encoder writes."""
         return self.rounded(word_bits).amplitude
 
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        names = [entry.name for entry in fields(ChipCode) if entry.name not in ("name", "metadata")]
-        values: dict[str, Any] = {name: arrays[name] for name in names}
-        values["precoded"] = bool(arrays["precoded"].item())
-        return cls(**values)
-
     def _section(self, index: int, turns: Array) -> Section:
         """Its chips for each value of its own bits and of its checks, times `turns`."""
         end, own = self.section_bits.cumsum()[index], self.section_bits[index]
@@ -285,7 +264,8 @@ class ChipCode(Code):
             np.flatnonzero(self.owners == index),
             self.owners.repeat(self.point_bits) == index,
         )
-        parity, mixing = _independent_columns(self.generator[: end - own, columns])
+        earlier = self.generator[: end - own, columns]
+        mixing, pivots = row_reduced(earlier)  # earlier = earlier[:, pivots] · mixing
         rows = np.concatenate([self.generator[end - own : end, columns], mixing])
         inputs = np.arange(2 ** len(rows))[:, None] >> np.arange(len(rows)) & 1
         coded = (inputs @ rows + self.offset[columns]) % 2
@@ -293,7 +273,7 @@ class ChipCode(Code):
         run = len(self.constellation)
         places = (run * runs[:, None] + np.arange(run)).ravel()
         chips = self.constellation.T[points].reshape(len(points), -1)
-        return Section(chips * turns[places], places, parity)
+        return Section(chips * turns[places], places, earlier[:, pivots].T)
 
     @cached_property
     def _tree(self) -> tuple[SumCode, Tensor | None]:

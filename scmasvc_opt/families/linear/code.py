@@ -41,7 +41,7 @@ class LinearCode(Sum):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        generator = frozen("generator", self.generator, np.int64, 2)
+        generator = frozen("generator", np.atleast_2d(self.generator), np.int64, 2)
         pilots = frozen("pilots", np.ravel(self.pilots), np.complex128, 1)
         vars(self).update(generator=generator, pilots=pilots)
         (bits, coded), places = generator.shape, len(self.data_places)
@@ -131,7 +131,3 @@ class LinearCode(Sum):
 
     def arrays(self) -> dict[str, Array]:
         return {"generator": self.generator.astype(np.uint8), "pilots": self.pilots}
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        return cls(arrays["generator"], arrays["pilots"])

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, block_count, rows_of
+from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received, rows_of
 from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import as_masks
@@ -26,7 +26,6 @@ from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.polar import kernels
 from scmasvc_opt.families.polar.construction import CRC, FROZEN, MESSAGE, Polar
 from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.metrics.pairs import spans
 
 _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
 _MOST_PATHS, _RESCORED = 4096, 16
@@ -185,8 +184,7 @@ class _SinglePathFirst(Receiver):
         return Decisions(messages, None, refused)
 
     def decide(self, blocks: Blocks) -> Decisions:
-        batches = spans(block_count(blocks.received), self.batch)
-        return Decisions.joined([self._decided(blocks.rows(rows)) for rows in batches])
+        return self.in_batches(self._decided, blocks)
 
 
 class _NearMlReceiver(_SclReceiver):

@@ -176,11 +176,3 @@ class SumCode(Sum):
                 Section(own["words"], own["places"], own.get("parity", np.zeros(0)), factors)
             )
         return cls(sections, int(arrays["length"].item()))
-
-    def damage(self) -> str | None:
-        """Every construction gives all sections factors or none, and the first the most bits."""
-        if len({section.factors is None for section in self.sections}) > 1:
-            return "only some of its sections have factors"
-        if any(section.count > self.sections[0].count for section in self.sections):
-            return "a later section has more bits than the first"
-        return None

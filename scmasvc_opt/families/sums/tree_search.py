@@ -12,6 +12,7 @@ from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Received, block_count, rows_of
 from scmasvc_opt.codes.binary import as_masks
 from scmasvc_opt.codes.sections import Sum, mean_powers
+from scmasvc_opt.decoders.receivers import joined_rows
 from scmasvc_opt.decoders.soft import log_priors
 from scmasvc_opt.families.sums import kernels
 from scmasvc_opt.foundation.randomness import stream
@@ -202,11 +203,11 @@ class TreeSearch:
         """
         if not self._depth and self._mixing is not None:
             seen = _unmixed(seen[0], seen[1], self._mixing)
-        searches = (
+        searches = [
             self._search(rows_of(seen, rows), count, None if prior is None else prior[rows], margin)
             for rows in spans(block_count(seen), self._searched_at_once)
-        )
-        messages, listed = (torch.cat(parts) for parts in zip(*searches, strict=True))
+        ]
+        messages, listed = joined_rows(searches)
         return messages, listed
 
 

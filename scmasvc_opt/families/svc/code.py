@@ -1,10 +1,9 @@
 """Classic sparse vector coding, whose bits pick K of N columns by counting combinations."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import numpy as np
 import torch
@@ -44,11 +43,9 @@ class SparseCode(Code):
     def __post_init__(self) -> None:
         super().__post_init__()
         spreading = frozen("spreading", self.spreading, np.complex128, 2)
-        object.__setattr__(self, "spreading", spreading)
-        object.__setattr__(
-            self, "values", frozen("values", np.ravel(self.values), np.complex128, 1)
-        )
-        require_integer("bits", self.message_bits, 1, MAX_LONG_BITS)
+        values = frozen("values", np.ravel(self.values), np.complex128, 1)
+        bits = require_integer("bits", self.message_bits, 1, MAX_LONG_BITS)
+        vars(self).update(spreading=spreading, values=values, message_bits=bits)
         require_integer("length", len(spreading), 1, MAX_LENGTH)
         require_integer("sparsity", len(self.values), 1, MOST_NONZEROS)
         if math.comb(spreading.shape[1], len(self.values)) < self.size:
@@ -142,7 +139,3 @@ class SparseCode(Code):
                 break
             top = top + terms[k - 1, n]
         return total / self.size
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        return cls(arrays["spreading"], arrays["values"], int(arrays["message_bits"].item()))

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -19,6 +19,7 @@ from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.ml import by_distance
+from scmasvc_opt.decoders.receivers import joined_rows
 from scmasvc_opt.evaluation.pair_sampling import categorical
 from scmasvc_opt.families.tables.drop_mixture import Mixture
 from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
@@ -55,12 +56,6 @@ class Drawn(NamedTuple):
     def rows(self, rows: Tensor) -> Drawn:
         """Some of them."""
         return Drawn(*rows_of(tuple(self), rows))
-
-    @staticmethod
-    def joined(parts: list[Drawn]) -> Drawn:
-        """All of their blocks in a row."""
-        fields: Any = zip(*parts, strict=True)
-        return Drawn(*(None if each[0] is None else torch.cat(each) for each in fields))  # type: ignore[arg-type]
 
     def matched(self, words: Tensor) -> Tensor:
         """What a receiver keeps of them, (B, 2L), if the code is `words`, (M, L), at N0 = 1."""
@@ -265,7 +260,7 @@ class Drops:
             log_means[rows] = log_mean.to(self._dtype)
             parts.append(part)
             places.append(rows)
-        drawn = Drawn.joined(parts).rows(torch.cat(places).argsort())
+        drawn = Drawn(*joined_rows(parts)).rows(torch.cat(places).argsort())
         matched = drawn.matched(self._words)
         energies = [projected_energy(*k.statistics(matched, drawn.powers)) for k in self._kinds]
         # A drop is shared out among the rivals by how often each would have drawn it.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -164,10 +164,6 @@ class ScmaCodebook(Sum):
             "user_energies": energies.tolist(),
             "user_mpd": min(_least_product(self.constellation(user)) for user in range(users)),
         }
-
-    @classmethod
-    def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        return cls(arrays["users_codewords"])
 
     def __repr__(self) -> str:
         return (

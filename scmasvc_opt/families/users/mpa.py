@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.knowledge import Received, block_count, rows_of
+from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.arrays import used
 from scmasvc_opt.codes.codebook import Codebook
@@ -26,8 +26,7 @@ from scmasvc_opt.families.users.superposition import (
     users_tables,
 )
 from scmasvc_opt.foundation.errors import require_flag
-from scmasvc_opt.metrics.factor_graph import FactorGraph, aligned, graph_of
-from scmasvc_opt.metrics.pairs import spans
+from scmasvc_opt.metrics.factor_graph import aligned
 
 _MOST_COMPILED_DEGREE = 4  # above it, the floors of the compiled messages could show
 
@@ -50,7 +49,6 @@ class Mpa(BuiltIn):
 
     key = "mpa"
     ranges: ClassVar = {"iterations": (1, 10_000)}
-    is_shown_with_ml = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -84,47 +82,6 @@ class Mpa(BuiltIn):
         fits = fits and int(plain.words.any(1).sum(1).max()) <= 3
         return _Compiled(setting, self) if fits and setting.device.type == "cpu" else plain
 
-    def total(self, logs: Tensor, axes: list[int]) -> Tensor:
-        if not axes:
-            return logs
-        return logs.amax(axes) if self.max_log else logs.logsumexp(axes)
-
-    def beliefs(
-        self,
-        users_codewords: Tensor,
-        y: Tensor,
-        h: Tensor,
-        priors: Tensor | None = None,
-        graph: FactorGraph | None = None,
-    ) -> Tensor:
-        """Each user's log posterior up to a constant, (B, J, M), as its log `priors` are.
-
-        See `whitened` for y and h.
-        """
-        graph = graph or graph_of(users_codewords)
-        steps, logs = graph.steps, resource_likelihoods(graph, users_codewords, y, h)
-        nothing = y.real.new_zeros(len(y), users_codewords.shape[1])
-        answers = {(step.resource, user): nothing for step in steps for user in step.users}
-        before = [nothing] * len(users_codewords) if priors is None else list(priors.unbind(1))
-        beliefs = before
-        for _ in range(self.iterations):
-            for step, joint in zip(steps, logs, strict=True):
-                told = [beliefs[user] - answers[step.resource, user] for user in step.users]
-                for user, message in zip(step.users, told, strict=True):
-                    joint = joint + aligned(message, (user,), step.users)
-                for axis, (user, message) in enumerate(zip(step.users, told, strict=True), 1):
-                    others = [other for other in range(1, joint.ndim) if other != axis]
-                    answer = self.total(joint, others) - message
-                    answers[step.resource, user] = answer - answer.amax(1, True)
-            beliefs = list(before)
-            for (_, user), answer in answers.items():
-                beliefs[user] = beliefs[user] + answer
-        return torch.stack(beliefs, 1)
-
-    def bit_llrs(self, beliefs: Tensor) -> Tensor:
-        """log P(0)/P(1), (B, J, log2 M), lowest bit first."""
-        return digit_llrs(beliefs, self.total)
-
 
 class MessagePassing(GraphReceiver):
     def __init__(self, setting: Setting, rule: Mpa) -> None:
@@ -132,37 +89,57 @@ class MessagePassing(GraphReceiver):
         self._rule = rule
         self.width = len(self.graph.steps) * self.count**self.graph.degree
 
+    def _total(self, logs: Tensor, axes: list[int]) -> Tensor:
+        if not axes:
+            return logs
+        return logs.amax(axes) if self._rule.max_log else logs.logsumexp(axes)
+
     def beliefs(self, received: Received, priors: Tensor | None = None) -> Tensor:
-        return self._rule.beliefs(self.words, *self.whitened(received), priors, self.graph)
+        """Return each user's log posterior up to a constant, (B, J, M), as its log `priors` are."""
+        steps, (y, h) = self.graph.steps, self.whitened(received)
+        logs = resource_likelihoods(self.graph, self.words, y, h)
+        nothing = y.real.new_zeros(len(y), self.count)
+        answers = {(step.resource, user): nothing for step in steps for user in step.users}
+        before = [nothing] * self.users if priors is None else list(priors.unbind(1))
+        beliefs = before
+        for _ in range(self._rule.iterations):
+            for step, joint in zip(steps, logs, strict=True):
+                told = [beliefs[user] - answers[step.resource, user] for user in step.users]
+                for user, message in zip(step.users, told, strict=True):
+                    joint = joint + aligned(message, (user,), step.users)
+                for axis, (user, message) in enumerate(zip(step.users, told, strict=True), 1):
+                    others = [other for other in range(1, joint.ndim) if other != axis]
+                    answer = self._total(joint, others) - message
+                    answers[step.resource, user] = answer - answer.amax(1, True)
+            beliefs = list(before)
+            for (_, user), answer in answers.items():
+                beliefs[user] = beliefs[user] + answer
+        return torch.stack(beliefs, 1)
 
     def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
         priors = None if prior is None else log_priors(prior.unflatten(1, (self.users, -1)))
-        return self._rule.bit_llrs(self.beliefs(blocks.received, priors)).flatten(1)
+        return digit_llrs(self.beliefs(blocks.received, priors), self._total).flatten(1)
 
     def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
         digits, beliefs = sent[:, None] // self._places % self.count, self.beliefs(blocks.received)
         return torch.nn.functional.cross_entropy(beliefs.mT, digits, reduction="none").sum(1)
 
-    def decide(self, blocks: Blocks) -> Decisions:
-        return Decisions(*self.read_twice(blocks.received))
-
-    def read(self, received: Received) -> Tensor:
-        return self.read_twice(received)[0]
-
-    def read_twice(self, received: Received) -> tuple[Tensor, Tensor]:
-        """The messages as decided word by word, and bit by bit."""
-        batches = spans(block_count(received), self.batch)
-        beliefs = torch.cat([self.beliefs(rows_of(received, rows)) for rows in batches])
+    def _decided(self, blocks: Blocks) -> Decisions:
+        beliefs = self.beliefs(blocks.received)
         by_word = self.messages(beliefs.argmax(2))
         if self.count.bit_count() > 1:
-            return by_word, by_word
-        ones = (self._rule.bit_llrs(beliefs) < 0).long()
-        return by_word, self.messages((ones << torch.arange(ones.shape[2]).to(ones)).sum(2))
+            return Decisions(by_word, by_word)
+        ones = (digit_llrs(beliefs, self._total) < 0).long()
+        by_bit = self.messages((ones << torch.arange(ones.shape[2]).to(ones)).sum(2))
+        return Decisions(by_word, by_bit)
+
+    def decide(self, blocks: Blocks) -> Decisions:
+        return self.in_batches(self._decided, blocks)
 
 
 class _Compiled(MessagePassing):
-    def read_twice(self, received: Received) -> tuple[Tensor, Tensor]:
-        steps, (y, h) = self.graph.steps, self.whitened(received)
+    def decide(self, blocks: Blocks) -> Decisions:
+        steps, (y, h) = self.graph.steps, self.whitened(blocks.received)
         owners = np.concatenate([step.users for step in steps])
         resources = np.concatenate([[step.resource] * len(step.users) for step in steps])
         decided = np.zeros((2, len(y)), np.int64)
@@ -177,4 +154,4 @@ class _Compiled(MessagePassing):
             decided,
         )
         by_word, by_bit = torch.from_numpy(decided)
-        return by_word, by_bit if self.count.bit_count() == 1 else by_word
+        return Decisions(by_word, by_bit if self.count.bit_count() == 1 else by_word)

@@ -59,19 +59,6 @@ def require_graph(
         )
 
 
-def whitened(received: Received, users: int, noise_power: float) -> tuple[Tensor, Tensor]:
-    """y, (B, K), and h, (B, J, K), such that y = Σ_j h_j ∘ x_j + CN(0, 1)."""
-    (first, second), scale = received, 1 / math.sqrt(noise_power)
-    if first.is_complex():
-        return first * scale, second * scale
-    # The users share each gain.
-    real, imaginary = first.chunk(2, 1)
-    gains = torch.ones_like(real) if second is None else second.sqrt()
-    sizes = gains.clamp(min=torch.finfo(gains.dtype).tiny)
-    y = torch.complex(real / sizes, imaginary / sizes) * scale
-    return y, (gains * scale).to(y.dtype)[:, None].expand(-1, users, -1)
-
-
 def resource_likelihoods(
     graph: FactorGraph, users_codewords: Tensor, y: Tensor, h: Tensor
 ) -> list[Tensor]:
@@ -93,7 +80,16 @@ class GraphReceiver(Receiver):
         self._places = self.count ** torch.arange(self.users, device=setting.device)
 
     def whitened(self, received: Received) -> tuple[Tensor, Tensor]:
-        return whitened(received, self.users, self._noise_power)
+        """Return y, (B, K), and h, (B, J, K), such that y = Σ_j h_j ∘ x_j + CN(0, 1)."""
+        (first, second), scale = received, 1 / math.sqrt(self._noise_power)
+        if first.is_complex():
+            return first * scale, second * scale
+        # The users share each gain.
+        real, imaginary = first.chunk(2, 1)
+        gains = torch.ones_like(real) if second is None else second.sqrt()
+        sizes = gains.clamp(min=torch.finfo(gains.dtype).tiny)
+        y = torch.complex(real / sizes, imaginary / sizes) * scale
+        return y, (gains * scale).to(y.dtype)[:, None].expand(-1, self.users, -1)
 
     def messages(self, digits: Tensor) -> Tensor:
         return (digits * self._places).sum(-1)

@@ -76,9 +76,9 @@ def test_the_compiled_mpa_decides_as_the_plain_one(code, channel, rule):
     setting = Setting(code, as_link(channel).bind(code), 0.08, torch.float32, CPU)
     sent = torch.randint(code.size, (1000,), generator=stream(0))
     words = setting.words(sent)
-    received = setting.send(words, stream(1)).received
+    blocks = setting.send(words, stream(1))
     fast, plain = (
-        r.read_twice(received) for r in (rule.receiver(setting), MessagePassing(setting, rule))
+        r.decide(blocks)[:2] for r in (rule.receiver(setting), MessagePassing(setting, rule))
     )
     assert (plain[0] != sent).sum() > 50
     assert all(
