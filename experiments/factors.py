@@ -32,16 +32,6 @@ def gains(learned: str, loss: str) -> list[float]:
     return found
 
 
-def against_the_paper(bits: int, length: int, channel: str) -> list[float]:
-    """What the paper's code needs, and the one that `train` learns from it."""
-    paper = load("paper", bits, length)
-    learned = train(paper, channel)
-    if (bits, channel) == (6, "rayleigh"):
-        curves = evaluate([paper, learned], channel, snr_db=range(-2, 9))
-        plot_bler(curves).savefig(FIGURES / "learned.png", dpi=150)
-    return [needed(code, channel) for code in (paper, learned)]
-
-
 def main() -> None:
     found = measure_all("factors", gains, list(itertools.product(LEARNED, LOSSES)))
     header = ["What learns", *(f"{loss}, {channel}" for loss in LOSSES for channel in CHANNELS)]
@@ -50,15 +40,9 @@ def main() -> None:
         for name in LEARNED
     ]
     publish("docs/tutorial.md", "factors", Table(header, rows))
-    cases = [(*size, channel) for size in ((6, 16), (8, 20)) for channel in CHANNELS]
-    rows = [
-        [f"{bits}, {length}", channel, cell(paper), cell(learned), cell(paper - learned)]
-        for (bits, length, channel), (paper, learned) in measure_all(
-            "train", against_the_paper, cases
-        ).items()
-    ]
-    header = ["bits, L", "Channel", "paper", "learned", "Gain"]
-    publish("README.md", "learned", Table(header, rows, labels=2))
+    paper = load("paper")
+    curves = evaluate([paper, train(paper, "rayleigh")], "rayleigh", snr_db=range(-2, 9))
+    plot_bler(curves).savefig(FIGURES / "learned.png", dpi=150)
 
 
 if __name__ == "__main__":

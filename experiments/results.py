@@ -1,5 +1,6 @@
-"""What the training presets and the design search reach at their default settings."""
+"""What the training presets and the design search reach, for docs/results.md and the README."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from experiments.cells import measure_all
@@ -17,6 +18,7 @@ PRESETS = {
     "constellation_3x8": "unit_med",
     "unstructured": "rayleigh",
 }
+_PAPER_SIZES = ((6, 16), (8, 20))
 _QUANTITIES = {"med": "MED", "mpd": "MPD", "unit_med": "MED of unit vectors"}
 DESIGNS = [
     *(
@@ -35,6 +37,17 @@ DESIGNS = [
 
 def _figure(metrics: dict[str, Any], key: str) -> str:
     return f"{metrics[key]:.4g}" if key in _QUANTITIES else cell(metrics["required_snr_db"][key])
+
+
+def front_page(found: Mapping[tuple[str, ...], Any]) -> Table:
+    """Return the README's table, from the result of each command."""
+    rows = []
+    for bits, length, channel in ((b, n, c) for b, n in _PAPER_SIZES for c in ("awgn", "rayleigh")):
+        trained = found[f"train experiment=paper{bits}_{channel}",]["metrics"]
+        designed = found[f"design bits={bits} length={length} channel={channel}",]["metrics"]
+        codes = trained["paper"], trained["nr"], trained["learned"], designed["designed"]
+        rows.append([f"{bits}, {length}", channel, *(_figure(each, channel) for each in codes)])
+    return Table(["bits, L", "Channel", "paper", "nr", "train", "design"], rows, labels=2)
 
 
 def main() -> None:
@@ -72,6 +85,7 @@ def main() -> None:
         )
     header = ["Settings", "Channel", "Winner", "paper", "nr", "designed", "PAPR dB"]
     publish("docs/results.md", "designs", Table(header, rows[::-1], labels=3))
+    publish("README.md", "learned", front_page(found))
 
 
 if __name__ == "__main__":
