@@ -11,7 +11,7 @@ from torch import Tensor
 
 from experiments.bench.timing import in_turns, seconds
 from scmasvc_opt import Codebook, Tdl, decode, evaluate, load
-from scmasvc_opt.evaluation.estimate import Z_95
+from scmasvc_opt.evaluation.intervals import Z_95
 from scmasvc_opt.foundation.text_table import Table
 
 _LINK, _CARRIER_HZ, _LIGHT = Tdl(), 3.5e9, 299_792_458.0

@@ -30,7 +30,6 @@ from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_BITS, MAX_TRANSMIT_ANTENNAS, require_table_shape
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.distances import table_distances
-from scmasvc_opt.metrics.girth import girth
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import each_antenna, papr_db
 from scmasvc_opt.metrics.ranks import flat_gram, matrix_distances
@@ -341,27 +340,11 @@ class TableCode(Codebook):
 
     def stored_numbers(self) -> int:
         """The real numbers that a transmitter stores: of the factors or the table, the fewer."""
-        table, factors = real_numbers(self.codewords), self.factors
-        if factors is None:
-            return table
-        count = real_numbers(factors.spreading) + real_numbers(factors.constellation)
-        if np.abs(factors.operators - np.eye(factors.sparsity)).max() > 1e-12:
-            count += min(real_numbers(factors.operators), factors.operators.size)  # K² if unitary
-        return min(table, count + int(np.count_nonzero(factors.phases)))
+        table = real_numbers(self.codewords)
+        return min(table, self.factors.stored_numbers()) if self.factors else table
 
     def describe(self) -> dict[str, Any]:
-        factors = self.factors
-        if factors is None:
-            return {}
-        structure = {
-            "positions": factors.positions,
-            "sparsity": factors.sparsity,
-            "patterns": len(factors.patterns),
-            "symbols": factors.symbols,
-            "girth": girth(factors.patterns.tolist()),
-            "orthogonal": factors.is_orthogonal,
-        }
-        return {"structure": structure}
+        return {"structure": self.factors.describe()} if self.factors else {}
 
 
 @runtime_checkable

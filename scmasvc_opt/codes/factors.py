@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scmasvc_opt.codes.arrays import Array, frozen, root_mean_square
+from scmasvc_opt.codes.arrays import Array, frozen, real_numbers, root_mean_square
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES, require_table_shape
+from scmasvc_opt.metrics.girth import girth
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +129,24 @@ class Factors:
 
     def arrays(self) -> dict[str, Array]:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    def stored_numbers(self) -> int:
+        """Return how many real numbers a transmitter stores of them."""
+        count = real_numbers(self.spreading) + real_numbers(self.constellation)
+        if np.abs(self.operators - np.eye(self.sparsity)).max() > 1e-12:
+            count += min(real_numbers(self.operators), self.operators.size)  # K² if unitary
+        return count + int(np.count_nonzero(self.phases))
+
+    def describe(self) -> dict[str, Any]:
+        """Return their geometry, as JSON values."""
+        return {
+            "positions": self.positions,
+            "sparsity": self.sparsity,
+            "patterns": len(self.patterns),
+            "symbols": self.symbols,
+            "girth": girth(self.patterns.tolist()),
+            "orthogonal": self.is_orthogonal,
+        }
 
     def __repr__(self) -> str:
         return f"N={self.positions}, K={self.sparsity}, J={len(self.patterns)}, Q={self.symbols}"

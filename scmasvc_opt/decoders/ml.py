@@ -22,7 +22,8 @@ from scmasvc_opt.decoders.base import (
     decoders_of,
 )
 from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
-from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver, best_index
+from scmasvc_opt.decoders.lists import Candidates, ListReceiver
+from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.decoders.scores import Scorer, varies
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import table_llrs

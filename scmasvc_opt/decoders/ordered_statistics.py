@@ -10,7 +10,7 @@ from torch import Tensor
 from scmasvc_opt import kernels
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import as_masks
-from scmasvc_opt.decoders.receivers import Candidates
+from scmasvc_opt.decoders.lists import Candidates
 
 
 @cache

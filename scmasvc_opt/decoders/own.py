@@ -11,12 +11,8 @@ from torch import Tensor
 
 from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.arrays import as_array
-from scmasvc_opt.decoders.receivers import (
-    SILENCE,
-    Candidates,
-    Decisions,
-    Receiver,
-)
+from scmasvc_opt.decoders.lists import Candidates
+from scmasvc_opt.decoders.receivers import SILENCE, Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import bit_surprisals, table_llrs
 from scmasvc_opt.foundation.errors import InputError

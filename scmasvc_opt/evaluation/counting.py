@@ -17,13 +17,10 @@ from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS
-from scmasvc_opt.evaluation.estimate import (
-    SETTLED,
-    Budget,
-    Estimate,
+from scmasvc_opt.evaluation.estimate import SETTLED, Budget, Estimate, draw_until_precise
+from scmasvc_opt.evaluation.intervals import (
     Rate,
     counted_rate,
-    draw_until_precise,
     tail_factor,
     upper_limit,
     weighted_rate,

@@ -8,17 +8,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.decoders.base import Sampler
-from scmasvc_opt.evaluation.estimate import (
-    SETTLED,
-    Z_95,
-    Budget,
-    Estimate,
-    Rate,
-    draw_until_precise,
-    tail_factor,
-    upper_limit,
-    weighted_rate,
-)
+from scmasvc_opt.evaluation.estimate import SETTLED, Budget, Estimate, draw_until_precise
+from scmasvc_opt.evaluation.intervals import Z_95, Rate, tail_factor, upper_limit, weighted_rate
 from scmasvc_opt.evaluation.tally import moments
 from scmasvc_opt.foundation.randomness import has_collapsed, stream
 

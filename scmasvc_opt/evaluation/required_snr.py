@@ -6,8 +6,9 @@ from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from scmasvc_opt.evaluation.estimate import Z_95, Budget, Estimate
+from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.intervals import Z_95
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.randomness import derive_seed

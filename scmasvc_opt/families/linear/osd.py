@@ -16,9 +16,10 @@ from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, decoder_key
+from scmasvc_opt.decoders.lists import Candidates, ListReceiver
 from scmasvc_opt.decoders.lmmse import estimated_gains, pilots_of, require_pilots
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
-from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
+from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS

@@ -8,7 +8,8 @@ from scmasvc_opt.channels import as_link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.nr.block_code import LongerCode, nr
-from scmasvc_opt.families.nr.pucch import MOST_PRBS, PRB, Pucch, data_places, pucch2, with_pilots
+from scmasvc_opt.families.nr.piloted import data_places, with_pilots
+from scmasvc_opt.families.nr.pucch import MOST_PRBS, PRB, Pucch, pucch2
 from scmasvc_opt.families.nr.pucch3 import pucch3
 from scmasvc_opt.families.nr.settings import on_hopping_link, pucch_settings
 from scmasvc_opt.families.tables.family import PAPER

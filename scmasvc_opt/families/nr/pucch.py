@@ -1,13 +1,12 @@
-"""NR PUCCH format 2 (3GPP TS 38.211, sections 6.3.2.5 and 6.4.1.3.2), and pilots for any code."""
+"""NR PUCCH format 2 (3GPP TS 38.211, sections 6.3.2.5 and 6.4.1.3.2)."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Protocol, runtime_checkable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from scmasvc_opt.codes.alphabets import qpsk
 from scmasvc_opt.codes.arrays import Array
-from scmasvc_opt.codes.code import Code
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.nr.block_code import LongerCode, on_grid
 from scmasvc_opt.families.nr.grid import Grid
@@ -34,14 +33,6 @@ _RANGES = {
     "second_hop_prb": (0, 274),
     "hopping_id": (0, 1023),
 }
-
-
-@runtime_checkable
-class TakesPilots(Protocol):
-    """A code that can be sent between pilots without a list of its words."""
-
-    def with_pilots(self, pilots: Array) -> Code | None:
-        """Return the code in the zeros of `pilots`, (L,), or None if it has pilots already."""
 
 
 @dataclass(frozen=True)
@@ -103,14 +94,15 @@ def gold_sequence(seed: int, count: int) -> Array:
     return np.array(bits[1600:])
 
 
-def _pilots(settings: Pucch, symbol: int, first_prb: int, prbs: int) -> Array:
-    """Four to a PRB. The sequence is counted from the carrier's first PRB."""
+def format_2_pilots(settings: Pucch, symbol: int, first_prb: int, prbs: int) -> Array:
+    """Return the pilots of an OFDM symbol, four to a PRB, counted from the carrier's first."""
     time, identity = SYMBOLS_IN_A_SLOT * settings.slot + symbol + 1, 2 * settings.n_id0
     seed = (2**17 * time * (identity + 1) + identity) % 2**31
     return qpsk(gold_sequence(seed, 8 * (first_prb + prbs))[8 * first_prb :])
 
 
-def _interleaved(data: Array, pilots: Array, length: int) -> Array:
+def interleaved(data: Array, pilots: Array, length: int) -> Array:
+    """Return words (M, `length`) of `data`, with a pilot in every third place from the second."""
     table, is_pilot = np.empty((len(data), length), complex), np.arange(length) % 3 == 1
     table[:, is_pilot], table[:, ~is_pilot] = pilots[: is_pilot.sum()], data
     return table
@@ -135,36 +127,7 @@ def pucch2(
         if symbols == 1:
             raise InputError("one OFDM symbol cannot hop; leave out pucch.second_hop_prb")
         hops[1] = settings.second_hop_prb
-    pilots = [_pilots(settings, start + index, prb, prbs) for index, prb in enumerate(hops)]
-    places = _interleaved(np.zeros((1, 8 * prbs * symbols)), np.concatenate(pilots), length)[0]
+    pilots = [format_2_pilots(settings, start + index, prb, prbs) for index, prb in enumerate(hops)]
+    places = interleaved(np.zeros((1, 8 * prbs * symbols)), np.concatenate(pilots), length)[0]
     grid = Grid(settings.scrambling(16 * prbs * symbols), places)
     return on_grid("pucch2", bits, grid, longer, **settings.about())
-
-
-def data_places(length: int) -> int:
-    """What is left of `length` places beside their pilots."""
-    return length - (length + 1) // 3
-
-
-def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
-    """`code` with a pilot in every third place, from the second. Pilots have the data's power."""
-    if code.users > 1:
-        raise InputError(
-            f"'{code.name}' has several users, who cannot share pilots; leave them out"
-        )
-    if length is None or data_places(length) != code.length:
-        length = max(2, 3 * code.length // 2)
-    symbols = range(-length // PRB, 0)
-    pilots = [_pilots(Pucch(), symbol % SYMBOLS_IN_A_SLOT, 0, 1) for symbol in symbols]
-    about = {
-        key: code.metadata[key]
-        for key in ("source", "reconstructed", "notes", "outside_standard")
-        if key in code.metadata
-    }
-    if isinstance(code.bits, int):
-        about["bit_places"] = code.bit_places().tolist()
-    places = _interleaved(np.zeros((1, code.length)), np.concatenate(pilots), length)[0]
-    if isinstance(code, TakesPilots) and (computed := code.with_pilots(places)):
-        return replace(computed, name=f"{code.name}+pilots", metadata=about)
-    table = _interleaved(code.codewords, np.concatenate(pilots), length)
-    return Codebook.from_table(table, f"{code.name}+pilots", **about)

@@ -18,9 +18,10 @@ from scmasvc_opt.codes.binary import as_masks
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, decoder_key
 from scmasvc_opt.decoders.linear_ml import LinearScores
+from scmasvc_opt.decoders.lists import Candidates, ListReceiver
 from scmasvc_opt.decoders.lmmse import estimated_gains, require_pilots
 from scmasvc_opt.decoders.ordered_statistics import OrderedStatistics
-from scmasvc_opt.decoders.receivers import Candidates, Decisions, ListReceiver, Receiver
+from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.nr.grid import Grid
 from scmasvc_opt.families.polar import kernels

@@ -16,8 +16,9 @@ from scmasvc_opt.channels.link import Blocks, Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.decoders.base import BuiltIn, decoder_key, require_built_in_knowledge
+from scmasvc_opt.decoders.lists import Candidates, ListReceiver
 from scmasvc_opt.decoders.ml import projections
-from scmasvc_opt.decoders.receivers import Candidates, ListReceiver, Receiver
+from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.sums.tree_search import TreeSearch
 from scmasvc_opt.foundation.errors import InputError

@@ -16,13 +16,8 @@ from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.base import GainDecoder
-from scmasvc_opt.decoders.receivers import (
-    Candidates,
-    ListReceiver,
-    Receiver,
-    best_index,
-    without_repeats,
-)
+from scmasvc_opt.decoders.lists import Candidates, ListReceiver, without_repeats
+from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.tables.first_stage import safe_inverse
 from scmasvc_opt.families.tables.sparse_ml import SparseReceiver, require_factors, word_operations
