@@ -1,5 +1,6 @@
 """Putting results into the docs, between the markers <!-- name --> and <!-- /name -->."""
 
+import html
 import os
 import platform
 import re
@@ -14,11 +15,20 @@ ROOT = Path(__file__).parents[1]
 FIGURES = ROOT / "docs" / "figures"
 
 
+def markdown(table: Table) -> str:
+    def escaped(text: str) -> str:
+        return html.escape(text, quote=False).replace("|", "\\|").replace("*", "\\*")
+
+    rule = ["---" if index < table.labels else "--:" for index in range(len(table.header))]
+    lines = [f"| {' | '.join(map(escaped, row))} |" for row in (table.header, rule, *table.rows)]
+    return "\n\n".join(["\n".join(lines), *map(escaped, table.notes)])
+
+
 def publish(page: str, name: str, table: Table) -> None:
     print(f"\n{table}\n", flush=True)
     path = ROOT / page
     block = re.compile(rf"(<!-- {name} -->\n).*?(<!-- /{name} -->)", re.DOTALL)
-    text, found = block.subn(lambda m: f"{m[1]}{table.markdown()}\n{m[2]}", path.read_text("utf-8"))
+    text, found = block.subn(lambda m: f"{m[1]}{markdown(table)}\n{m[2]}", path.read_text("utf-8"))
     if not found:
         raise LookupError(f"{page} has no block named {name}")
     write_text(path, text)

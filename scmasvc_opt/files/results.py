@@ -44,6 +44,12 @@ class StoredRun:
     sweep: Path | None = None
 
 
+def _option(target: str) -> str:
+    """Return the name by which a user picks a config's `_target_`, such as `med` for `SoftMed`."""
+    name = target.rpartition(".")[2].removeprefix("Soft").removesuffix("Penalty")
+    return re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()
+
+
 def _settings(folder: Path) -> dict[str, Any]:
     found: dict[str, Any] = {}
     if (folder / "config.yaml").exists():
@@ -52,9 +58,7 @@ def _settings(folder: Path) -> dict[str, Any]:
         found = read_checkpoint(folder / CHECKPOINT_FILE)[0]
         found |= {"start": found.get("input file"), "channels": found.pop("channel", None)}
     named = {
-        k.removesuffix("._target_"): v.rpartition(".")[2].lower()
-        for k, v in found.items()
-        if k.endswith("._target_")
+        k.removesuffix("._target_"): _option(v) for k, v in found.items() if k.endswith("._target_")
     }
     own = {
         k: v
@@ -62,12 +66,8 @@ def _settings(folder: Path) -> dict[str, Any]:
         if k not in _NO_SETTINGS and "_target_" not in k and not k.startswith(("plot.", "labels."))
     }
     # A loss repeats the keys of the run.
-    kept = {
-        k: v
-        for k, v in (own | named).items()
-        if not (k.startswith("loss.") and k[5:] in own | named)
-    }
-    return kept
+    own |= named
+    return {k: v for k, v in own.items() if not (k.startswith("loss.") and k[5:] in own)}
 
 
 def _labels(folder: Path, names: Sequence[str]) -> dict[str, str]:

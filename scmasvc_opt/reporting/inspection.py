@@ -24,6 +24,7 @@ _COLUMNS = {
     "backoff_db": ("back-off", ".2f"),
     "parameters": ("stored", "d"),
 }
+_HALF_A_LEGEND = 24  # letters
 _CAPTION = (
     "Distances at mean energy 1 per symbol, the PAPR of the symbols and of the OFDM waveform "
     "in dB, and the real numbers stored"
@@ -82,7 +83,8 @@ class Inspection(Summary, Sequence[Row]):
         """Return the distance spectra: the share of pairs that are no farther apart than d."""
         if not self.has_figure:
             raise InputError("none of these codes has a spectrum; that needs 16 bits or fewer")
-        figure = Plot(COLUMN_INCHES, 2.5 + 0.15 * len(self))
+        columns = 2 if max(map(len, self._names)) <= _HALF_A_LEGEND else 1
+        figure = Plot(COLUMN_INCHES, 2.5 + 0.15 * len(self) / columns)
         axes = figure.subplots()
         for index, (name, code, each) in enumerate(
             zip(self._names, self.codebooks, self, strict=True)
@@ -97,5 +99,5 @@ class Inspection(Summary, Sequence[Row]):
         axes.set_ylabel("share of pairs within $d$", fontsize=8)
         axes.tick_params(which="both", labelsize=7)
         axes.grid(alpha=0.3)
-        figure.legend(loc="outside lower center", frameon=False, fontsize=7, handlelength=3)
+        figure.legend(loc="outside lower center", ncols=columns, frameon=False, fontsize=7)
         return figure

@@ -17,9 +17,10 @@ from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import USUAL_TARGET
-from scmasvc_opt.foundation.text_table import as_latex, cell
+from scmasvc_opt.foundation.text_table import cell
 from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.metrics.distances import minimum_distance
+from scmasvc_opt.reporting.latex import as_latex
 
 _MOST_LOSS_DB = 0.01
 _MOST_WORDS = 2**12  # each trial of the digits adds up all pairs of words

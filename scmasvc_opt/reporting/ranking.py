@@ -3,14 +3,16 @@
 import math
 import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from scmasvc_opt.foundation.text_table import Table
-from scmasvc_opt.reporting.study import CONDITIONS, Entry, Study, shown, varying_keys
+from scmasvc_opt.reporting.study import CONDITIONS, Entry, Study, limit_shown, shown, varying_keys
 from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, as_text, line_style
+from scmasvc_opt.reporting.summary import Row
 
 _MOST_KEYS = 3  # in the name of a run that its folder identifies anyway
 _LONGEST_NAME = 32  # letters that leave room for the bars in a figure one column wide
@@ -21,11 +23,7 @@ def _title(entry: Entry) -> str:
     """Return the size, channel, decoder, target and thresholds of an entry."""
     curve = entry.first
     size = f"{shown(curve['bits'])} bits in {curve['length']}"
-    limits = [
-        f"{key[7:].upper()} {curve[key]:g}" if "target" in key else f"{key}={curve[key]:g}"
-        for key in CONDITIONS
-        if curve[key] is not None
-    ]
+    limits = [limit_shown(key, curve[key]) for key in CONDITIONS if curve[key] is not None]
     return ", ".join([size, curve["channel"], curve["decoder"], *limits])
 
 
@@ -36,47 +34,64 @@ def _need(entry: Entry) -> float:
     return math.inf if mean is None else mean
 
 
+def _is_evaluated_too(entry: Entry, others: Sequence[Entry]) -> bool:
+    """Return whether `evaluate` has measured a baseline of this name too, and agrees with it."""
+    if not (entry.first["baseline"] and entry.values):
+        return False
+    twins = (e for e in others if e.code == entry.code and e.values and not e.first["baseline"])
+    return any(abs(_need(e) - _need(entry)) <= max(e.reach) + max(entry.reach) for e in twins)
+
+
+def _parting_settings(own: Row, of_namesakes: Sequence[Row]) -> list[str]:
+    """Return as `key=value` the settings that part a code from the others of its name."""
+    keys = varying_keys(of_namesakes)
+    return [
+        f"{key}={shown(own[key])}"
+        for key in keys
+        if own.get(key) is not None
+        and key.partition(".")[0] not in _NOT_OF_A_CODE
+        and not any(key.startswith(f"{group}.") for group in keys)
+    ]
+
+
 class Ranking(Study):
     """The entries from the best, in groups of one size, channel, decoder, target and thresholds."""
 
-    def _name_entries(self) -> list[str]:
-        """A code goes by the settings that part it from those of the same name in its group."""
-        self._groups: dict[str, list[Entry]] = {}
-        self._is_sweep = len({run.sweep for run in self._runs if run.rows}) == 1
-        settings = dict(
-            zip((str(run.folder) for run in self._runs if run.rows), self._settings, strict=True)
-        )
+    def _grouped(self) -> dict[str, list[Entry]]:
+        """Return the entries that can be compared under each title, from the best."""
+        groups: dict[str, list[Entry]] = {}
         links: dict[str, list[dict[str, str]]] = {}
         for entry in self._entries:
             links.setdefault(_title(entry), []).append(entry.first["link_keys"])
         for entry in self._entries:
             # The name of a measured channel, or of a user's own, does not hold all its settings.
-            alike, own = links[_title(entry)], entry.first["link_keys"]
+            own, alike = entry.first["link_keys"], links[_title(entry)]
             hidden = [f"{k}={v}" for k, v in own.items() if any(o.get(k) != v for o in alike)]
-            title = ", ".join([_title(entry), *hidden])
-            title += "; saturated power" if entry.y != self.y else ""
-            self._groups.setdefault(title, []).append(entry)
+            title = ", ".join([_title(entry), *hidden]) + "; saturated power" * (entry.y != self.y)
+            groups.setdefault(title, []).append(entry)
+        return {
+            title: sorted((e for e in entries if not _is_evaluated_too(e, entries)), key=_need)
+            for title, entries in groups.items()
+        }
+
+    def _name_entries(self) -> list[str]:
+        """Name each code by the settings that part it from those of the same name in its group."""
+        self._groups = self._grouped()
+        ranked = {id(entry) for entries in self._groups.values() for entry in entries}
+        self._entries = [entry for entry in self._entries if id(entry) in ranked]
+        finished = [run for run in self._runs if run.rows]
+        self._is_sweep = len({run.sweep for run in finished}) == 1
+        settings = {str(run.folder): own for run, own in zip(finished, self._settings, strict=True)}
         for title, entries in self._groups.items():
-            entries.sort(key=_need)
-            references = {entry.first["reference"] for entry in entries}
+            by_reference = self._is_gain and len({e.first["reference"] for e in entries}) > 1
             for rank, entry in enumerate(entries, 1):
-                own = settings[entry.first["run"]]
-                keys = varying_keys(
-                    [settings[e.first["run"]] for e in entries if e.code == entry.code]
-                )
-                keys = [
-                    key
-                    for key in keys
-                    if key in own
-                    and key.partition(".")[0] not in _NOT_OF_A_CODE
-                    and not any(key.startswith(f"{group}.") for group in keys)
-                ]
-                keys = keys if self._is_sweep or len(keys) <= _MOST_KEYS else []
-                parts = [entry.code, *(f"{key}={shown(own[key])}" for key in keys)]
-                parts += [f"over {entry.first['reference']}"] * (
-                    self._is_gain and len(references) > 1
-                )
-                entry.name = ", ".join(parts)
+                namesakes = [settings[e.first["run"]] for e in entries if e.code == entry.code]
+                parts = _parting_settings(settings[entry.first["run"]], namesakes)
+                # Outside a sweep a row has its folder, and a baseline owes nothing to a run's keys.
+                if not self._is_sweep and (len(parts) > _MOST_KEYS or entry.first["baseline"]):
+                    parts = []
+                parts += [f"over {entry.first['reference']}"] if by_reference else []
+                entry.name = ", ".join([entry.code, *parts])
                 for curve in entry.curves:
                     curve.update(group=title, rank=rank if _need(entry) < math.inf else None)
         return []
@@ -109,12 +124,12 @@ class Ranking(Study):
 
     def figure(self) -> Plot:
         """Return a panel for each group, with its best entry at the top."""
-        heights = [0.17 * len(entries) + 0.95 for entries in self._groups.values()]  # inches
+        counts = [len(entries) for entries in self._groups.values()]
         is_wide = max(len(entry.name) for entry in self._entries) > _LONGEST_NAME
-        figure = Plot(COLUMN_INCHES * (1 + is_wide), sum(heights))
-        panels = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)
-        for panel, (title, entries) in zip(panels.flat, self._groups.items(), strict=True):
-            axes, (quantity, bar) = panel.subplots(), self._error_bars(entries)
+        figure = Plot(COLUMN_INCHES * (1 + is_wide), 0.19 * sum(counts) + 0.75 * len(counts))
+        panels = figure.subplots(len(counts), squeeze=False, height_ratios=counts)
+        for axes, (title, entries) in zip(panels.flat, self._groups.items(), strict=True):
+            quantity, bar = self._error_bars(entries)
             known = [(at, each.mean, *bar(each)) for at, each in enumerate(entries) if each.values]
             places, means, *bars = np.array(known, float).reshape(-1, 4).T
             style: dict[str, Any] = line_style(0) | {"linestyle": "none"}
@@ -127,7 +142,8 @@ class Ranking(Study):
             axes.set_ylim(len(entries) - 0.5, -0.5)
             axes.set_xlabel(quantity, fontsize=8, loc="right")
             axes.tick_params(labelsize=7)
+            axes.locator_params("x", nbins=5)
             axes.grid(alpha=0.3)
             lines = textwrap.wrap(self._heading(title), 56)
-            panel.suptitle("\n".join(map(as_text, lines)), fontsize=8)
+            axes.set_title("\n".join(map(as_text, lines)), fontsize=8, loc="right")
         return figure

@@ -10,7 +10,15 @@ from matplotlib.ticker import MaxNLocator
 
 from scmasvc_opt.foundation.errors import require_choice
 from scmasvc_opt.foundation.text_table import Table
-from scmasvc_opt.reporting.study import CONDITIONS, Entry, Study, is_number, shown, varying_keys
+from scmasvc_opt.reporting.study import (
+    CONDITIONS,
+    Entry,
+    Study,
+    is_number,
+    limit_shown,
+    shown,
+    varying_keys,
+)
 from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, as_text, line_style
 from scmasvc_opt.reporting.summary import TERMINAL_WIDTH, Row
 
@@ -75,15 +83,17 @@ class Series(Study):
 
     @property
     def conditions(self) -> str:
-        """What all curves share of their link, their target and their limits."""
-        keys = ("link", *CONDITIONS, *(["reference"] if self._is_gain else []))
-        values = {k: list(dict.fromkeys(shown(e.first[k]) for e in self._entries)) for k in keys}
-        shared = [
-            f"{key}={' or '.join(v)}"
-            for key, v in values.items()
-            if v != ["none"] and (len(v) == 1 or key == "reference")
-        ]
-        return ", ".join(shared).replace("link=", "").replace("reference=", "gain_over=")
+        """What all curves share of their size, link, decoder, target and limits."""
+        curves = [entry.first for entry in self._entries]
+        first, varying = curves[0], varying_keys(curves)
+        is_one_size = "bits" not in varying and "length" not in varying
+        parts = [f"{shown(first['bits'])} bits in {first['length']}"] if is_one_size else []
+        parts += [first[key] for key in ("link", "decoder") if key not in varying]
+        limits = (key for key in CONDITIONS if key not in varying and first[key] is not None)
+        parts += [limit_shown(key, first[key]) for key in limits]
+        if self._is_gain:
+            parts.append(f"over {' or '.join(dict.fromkeys(c['reference'] for c in curves))}")
+        return ", ".join(parts)
 
     def _grid(self) -> tuple[list[Any], dict[str, dict[str, Entry]]]:
         """Return the values of `x` in order, and each series' entry at those that it has."""

@@ -38,6 +38,11 @@ def is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
+def limit_shown(key: str, rate: float) -> str:
+    """Return one of `CONDITIONS` as a caption has it, such as `BLER 1e-05`."""
+    return f"{key[7:].upper()} {rate:g}" if key.startswith("target_") else f"{key}={rate:g}"
+
+
 def varying_keys(rows: Sequence[Row]) -> list[str]:
     """Return the keys that have several values among the rows that hold them."""
     keys = dict.fromkeys(key for row in rows for key in row)

@@ -10,6 +10,7 @@ from typing import Any
 
 from scmasvc_opt.files.atomic import require_writable, write_text
 from scmasvc_opt.foundation.text_table import Table, as_csv
+from scmasvc_opt.reporting.latex import latex_table
 from scmasvc_opt.reporting.style import Plot, as_mathtext, as_text
 
 Row = dict[str, Any]
@@ -44,12 +45,12 @@ class Summary(ABC):
         """Return the `rows` as CSV text."""
         return as_csv(list(dict.fromkeys(key for row in self.rows for key in row)), self.rows)
 
-    def latex(self) -> str:
-        """Return the `table`, for the package booktabs."""
+    def latex(self, key: str = "tab:codes") -> str:
+        """Return the `table` for the package booktabs, with `key` as its label."""
         # Mathtext has no command that reads a file, and TeX would take these signs for its own.
         found = (re.findall(r"(?<!\\)\$[^$]+\$", label) for label in self._labels)
         formulas = {each for own in found for each in own if not re.search(r"[%#&]|\^\^", each)}
-        return self.table().latex({each for each in formulas if each.isascii()})
+        return latex_table(self.table(), key, {each for each in formulas if each.isascii()})
 
     def _legend(self, name: str) -> str:
         """Return `name` for matplotlib. Only a label at its start may be mathematics."""
@@ -63,7 +64,7 @@ class Summary(ABC):
         for path in paths:
             require_writable(path, overwrite)
         write_text(paths[0], self.csv())
-        write_text(paths[1], self.latex())
+        write_text(paths[1], self.latex(f"tab:{folder.resolve().name}:{stem}"))
         if self.has_figure:
             figure = self.figure()
             for path in paths[2:]:

@@ -8,7 +8,8 @@ import pytest
 import yaml
 
 from scmasvc_opt import InputError, report
-from scmasvc_opt.foundation.text_table import Table, as_latex
+from scmasvc_opt.foundation.text_table import Table
+from scmasvc_opt.reporting.latex import as_latex, latex_table
 
 
 @pytest.fixture(autouse=True)
@@ -51,12 +52,13 @@ def test_seeds_are_repeats_and_a_baseline_is_none():
         ["2", "learned, loss=med", "7.00 ± 2.00", "5.00", "3", "0.13"],
         ["3", "paper", "9.00", "-", "1", "0.13"],
     ]
-    assert r"$7.00 \pm 2.00$" in Path("s/report.tex").read_text()
+    latex = Path("s/report.tex").read_text()
+    assert r"$7.00 \pm 2.00$" in latex and r"BLER $10^{-5}$.}\label{tab:s:report}" in latex
     rows = {r["series"]: r for r in csv.DictReader(Path("s/report.csv").read_text().splitlines())}
     keys = "repeats", "mean_db", "std_db", "best_db", "best_run"
     assert [rows["learned, loss=mpd"][key] for key in keys] == ["3", "6.5", "0.5", "6", "s/4"]
     assert rows["paper"]["std_db"] == ""
-    bars = study.figure().subfigs[0].axes[0].containers[0].lines[2][0].get_segments()
+    bars = study.figure().axes[0].containers[0].lines[2][0].get_segments()
     assert [bar[:, 0].tolist() for bar in bars if len(bar)] == [[6, 7], [5, 9]]
     assert report("s", y="gain_db").table().rows[1][2:4] == ["2.01 ± 1.99", "4.00"]
     assert len(report("s", x="seed").table().rows) == 7
@@ -70,6 +72,7 @@ def test_a_sweep_over_a_number_has_its_repeats_at_each_value():
         ["learned", "10", "6.00 ± 1.41", "5.00", "2"],
         ["learned", "20", "4.00", "-", "1 of 2"],
     ]
+    assert study.table().notes[0].endswith("4 bits in 8, awgn, ml, BLER 1e-05")
     low, high = study.figure().axes[0].containers[1].lines[2][0].get_segments()[0][:, 1]
     assert (low, high) == pytest.approx((6 - 2**0.5, 6 + 2**0.5))
 
@@ -112,6 +115,19 @@ def test_unrelated_runs_are_ranked_within_their_groups_only(other):
     assert rows[0] == ["4 bits in 8, awgn, ml, BLER 1e-05"] != rows[4] and len(rows[4]) == 1
 
 
+@pytest.mark.parametrize(("evaluated", "papers"), [(9.1, ["r/e"]), (9.5, ["r/a", "r/e"])])
+def test_a_baseline_that_was_also_evaluated_stands_once_if_the_figures_agree(evaluated, papers):
+    trained("r/a", 8, loss={"_target_": "scmasvc_opt.SoftMed"})
+    trained("r/e", 7, evaluated, loss=None)
+    result = json.loads(Path("r/e/result.json").read_text())
+    Path("r/e/result.json").write_text(json.dumps({"curves": result["curves"]}))
+    assert [row[1:3] for row in report("r").table().rows] == [
+        ["learned", "r/e"],
+        ["learned, loss=med", "r/a"],
+        *(["paper", folder] for folder in papers),
+    ]
+
+
 def test_neither_a_reference_nor_a_back_off_misleads_the_ranking():
     trained("r/a", 8, 20)
     trained("r/b", 7, 9, loss="mpd")
@@ -143,4 +159,4 @@ def test_a_table_aligns_its_figures_and_keeps_text_as_text():
         "a b",
     ]
     assert as_latex("λΔ码é$") == r"$\lambda$$\Delta$U+7801é\$"
-    assert r"$1.5\cdot10^{-7}$" in Table(["a", "b"], [["1e-07", "1.5e-07"]]).latex()
+    assert r"$1.5\cdot10^{-7}$" in latex_table(Table(["a", "b"], [["1e-07", "1.5e-07"]]), "t")
