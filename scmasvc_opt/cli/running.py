@@ -53,6 +53,10 @@ def run_once(arguments: Arguments, composed: Composed) -> None:
     config, home = composed.config, Path.cwd()
     job = build_job(arguments.command, config, arguments.remarks)
     folder = named_folder(composed, "hydra.run.dir")
+    if folder is None and not config.get("name"):  # nothing else tells this run from others
+        typed = (word.lstrip("+") for word in arguments.overrides if not word.startswith("hydra"))
+        title = " ".join(word for word in typed if word.partition("=")[0] not in _WHERE_NOT_WHAT)
+        job = replace(job, run=replace(job.run, title=title))
     if folder is None and config["resume"]:
         folder = latest_folder(f"{arguments.command}-*", job.run.identity)
     path = folder or new_folder(arguments.command)

@@ -23,6 +23,7 @@ from scmasvc_opt.foundation.progress import activity
 CHECKPOINT_FILE = "checkpoint.npz"
 
 CODEBOOK_FILE = "codebook.npz"
+EVENT_FILE = re.compile(r"events\.out\.tfevents\.\d+\.\d+")  # other writers add their host
 
 Source = str | os.PathLike[str]
 _RUNS = Path("runs")
@@ -36,7 +37,7 @@ _LEFT_BY = {
 # The files that runs write into these folders. The user's own may lie beside them.
 _WRITTEN_IN = {
     "front": re.compile(r"front_\d+\.npz"),
-    "tensorboard": re.compile(r"events\.out\.tfevents\.\d+\.\d+"),
+    "tensorboard": EVENT_FILE,
 }
 _DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink", "theorems": False}
 _DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb", "hopping_id"), 0)
@@ -85,14 +86,6 @@ def locked(folder: Path, name: str = ".lock") -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def first_to_ask(path: Path, asker: str) -> bool:
-    """Whether `asker` was the first process to ask for `path`, now or before a resume."""
-    path.parent.mkdir(exist_ok=True)
-    with suppress(FileExistsError), path.open("x") as file:
-        file.write(asker)
-    return path.read_text() == asker
 
 
 def new_folder(label: str) -> Path:

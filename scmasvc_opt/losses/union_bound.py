@@ -13,7 +13,7 @@ from scmasvc_opt.channels.union_bounds import log_union_bound
 from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.errors import InputError, require_number
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
-from scmasvc_opt.foundation.target import as_target
+from scmasvc_opt.foundation.target import Target, as_target
 from scmasvc_opt.losses.base import Loss, transformable
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs, pair_sums
 from scmasvc_opt.metrics.snr import noise_power
@@ -77,6 +77,11 @@ class UnionBound(Loss):
         start = 4.0 if snr_db is None else require_number("snr_db", snr_db, -MAX_SNR_DB, MAX_SNR_DB)
         self.register_buffer("design_snr_db", torch.full((len(self.channels),), start).double())
         self.register_buffer("slopes", torch.zeros(len(self.channels)).double())  # 0 until tuned
+
+    @property
+    def design_target(self) -> Target:
+        """The error rate at which the design SNR is taken."""
+        return Target("ber" if self._per_bit else "bler", math.exp(self._log_target))
 
     @property
     def title(self) -> str:

@@ -1,15 +1,17 @@
-"""One TensorBoard run.
+"""TensorBoard's runs and their event files.
 
 Records are written at once. The stock writer uses a thread, which a kill leaves unflushed and a
 full disk stops out of sight.
 """
 
+import io
 import math
 import os
 import re
 import struct
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -20,74 +22,109 @@ from tensorboard.plugins.hparams.summary_v2 import hparams_pb
 from tensorboard.summary.writer.record_writer import RecordWriter
 
 from scmasvc_opt.evaluation.results import Curve
+from scmasvc_opt.files.atomic import write_text
+from scmasvc_opt.files.run_folder import EVENT_FILE
 
 FIRST_STEP = -100_000  # the steps of a curve are hundredths of a dB, and may be negative
+_LEVEL_POINTS = 100  # about as many as a run has, or a chart would crop the line as an outlier
+_MOST_BYTES = 200  # of a folder's name, where file systems take 255
+Scalars = dict[str, float | None]
 
 
-def run_name(name: str) -> str:
-    return re.sub(r"[^\w=,+ -]+", "_", name)[-100:].strip() or "_"
+class Board:
+    """Names the runs in the TensorBoard folder of one command.
+
+    A running TensorBoard keeps the charts of a run for as long as one of that name exists. So
+    the runs that replace others are numbered.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._names = folder, dict[str, str]()
+
+    @cached_property
+    def _suffix(self) -> str:
+        counter = self._folder.with_name(f".{self._folder.name}.count")
+        number = int(counter.read_text()) if counter.exists() else 0
+        if not any(EVENT_FILE.fullmatch(file.name) for file in self._folder.glob("*/events*")):
+            number += 1
+            write_text(counter, str(number))
+        return f" ({number})" * (number > 1)
+
+    def run(self, name: str) -> Path:
+        """Return the folder of the run `name`. A path in a `key=value` keeps two parts."""
+        short = re.sub(r"=[^=]*/(?=[^=/]+/[^=/])", "=", name)
+        kept = re.sub(r"[^\w=,+.()\[\] -]+", "_", short).encode()[-_MOST_BYTES:]
+        plain = kept.decode(errors="ignore").strip(" .") or "_"
+        while self._names.setdefault(plain, name) != name:
+            plain += "_"
+        return self._folder / (plain + self._suffix)
 
 
 class Events:
-    """An earlier process may have logged past its checkpoint: steps from `first` on are void."""
+    """A new event file of the run in `folder`.
 
-    def __init__(self, folder: Path, first: int = FIRST_STEP) -> None:
+    Args:
+        first: The run's earlier steps from this one on are void, such as those past a checkpoint.
+            Without it, only a chart whose steps start again loses its earlier ones.
+    """
+
+    def __init__(self, folder: Path, first: int | None = None) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         self._path = folder / f"events.out.tfevents.{time.time_ns()}.{os.getpid()}"
-        self._write(file_version="brain.Event:2")
-        for _ in range(2):  # TensorBoard's Python loader ignores the first start of a run
-            self._write(step=first, session_log=SessionLog(status=SessionLog.START))
+        if first is not None:  # TensorBoard's Python loader ignores the first start of a run
+            start = Event(step=first, session_log=SessionLog(status=SessionLog.START))
+            self._append([Event(file_version="brain.Event:2"), start, start])
 
     def _append(self, events: Iterable[Event]) -> None:
+        records = io.BytesIO()
+        for event in events:
+            event.wall_time = time.time()
+            RecordWriter(records).write(event.SerializeToString())
         with self._path.open("ab") as file:
-            for event in events:
-                event.wall_time = time.time()
-                RecordWriter(file).write(event.SerializeToString())
+            file.write(records.getvalue())
 
-    def _write(self, **content: Any) -> None:
-        self._append([Event(**content)])
-
-    def scalars(self, step: int, values: Mapping[str, float | None]) -> None:
+    def scalars(self, values: Scalars, *steps: int) -> None:
         known = [
             Summary.Value(tag=tag, simple_value=value)
             for tag, value in values.items()
             if value is not None and math.isfinite(value)
         ]
-        self._write(step=step, summary=Summary(value=known))
+        self._append(Event(step=step, summary=Summary(value=known)) for step in steps)
 
-    def picture(self, tag: str, png: bytes, step: int = 0) -> None:
+    def levels(self, values: Scalars, last: int) -> None:
+        """Draw a level line from step 0 to `last` on each chart, in place of the one it had."""
+        self.scalars(values, *range(0, last, 1 + last // _LEVEL_POINTS), last)
+
+    def picture(self, name: str, conditions: str, png: bytes, step: int = 0) -> None:
         width, height = struct.unpack(">II", png[16:24])
         image = Summary.Image(height=height, width=width, colorspace=4, encoded_image_string=png)
-        self._write(step=step, summary=Summary(value=[Summary.Value(tag=tag, image=image)]))
+        value = Summary.Value(tag=f"pictures of {conditions}/{name}", image=image)
+        self._append([Event(step=step, summary=Summary(value=[value]))])
 
-    def curve(self, curve: Curve, measures: Sequence[str] = ("bler", "ber")) -> None:
-        """Its error rates over the SNR. Steps are whole numbers, so they count hundredths of a dB.
+    def curve(self, curve: Curve, measure: str, conditions: str) -> None:
+        """Draw an error rate over the SNR. Steps are whole, so they count hundredths of a dB.
 
         The lines between the points are filled in, or TensorBoard's smoothing would shift a curve.
         """
         points = sorted((p for p in curve.points if not p.upper_limit), key=lambda p: p.snr_db)
-        for measure in measures:
-            known = {
-                round(100 * p.snr_db): getattr(p, measure) for p in points if getattr(p, measure)
-            }
-            if not known:
-                continue
-            stride = max(2, (max(known) - min(known)) // 500)
-            steps = sorted({*known, *range(min(known), max(known), stride)})
-            logs = np.interp(steps, list(known), np.log10(list(known.values())))
-            tag = f"log10_{measure}_over_esn0_in_hundredths_of_db/{curve.channel}"
-            self._append(
-                Event(step=step, summary=Summary(value=[Summary.Value(tag=tag, simple_value=log)]))
-                for step, log in zip(steps, logs, strict=True)
-            )
+        known = {round(100 * p.snr_db): getattr(p, measure) for p in points if getattr(p, measure)}
+        if not known:
+            return
+        stride = max(2, (max(known) - min(known)) // 500)
+        steps = sorted({*known, *range(min(known), max(known), stride)})
+        logs = np.interp(steps, list(known), np.log10(list(known.values())))
+        tag = f"{conditions}/rate: log10 {measure.upper()} over 100·esn0_db"
+        self._append(
+            Event(step=step, summary=Summary(value=[Summary.Value(tag=tag, simple_value=log)]))
+            for step, log in zip(steps, logs, strict=True)
+        )
 
-    def settings(self, settings: Mapping[str, Any], results: Mapping[str, float | None]) -> None:
-        """A row of the hparams table. Its results get tags of their own, or they hide curves.
+    def hparams(self, row: Mapping[str, Any]) -> None:
+        """Add the run's row of the HParams table.
 
-        What a run lacks is left out, since a column of mixed types cannot be sorted. No list of
-        columns is written, since TensorBoard would take that of one run for all.
+        No list of columns is written, since TensorBoard would take that of one run for all.
         """
-        given = {key: value for key, value in settings.items() if value is not None}
-        plain = {key: v if isinstance(v, int | float) else str(v) for key, v in given.items()}
-        self._write(summary=hparams_pb(plain, trial_id=""))
-        self.scalars(0, {f"result/{tag}": value for tag, value in results.items()})
+        folder = self._path.parent.resolve()
+        # Rows of one trial would be averaged, and the table shows only how its name begins.
+        trial = f"{folder.name}, in {folder.parents[1]}"
+        self._append([Event(summary=hparams_pb(row, trial_id=trial))])

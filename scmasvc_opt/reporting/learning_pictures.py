@@ -12,22 +12,27 @@ from typing import Any
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.image import imsave
+from matplotlib.patches import Circle
 
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook, MultiUser, words_of
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.code_plots import title_of
-from scmasvc_opt.reporting.style import Plot, as_text, line_style, panels, shortened
+from scmasvc_opt.reporting.style import Plot, line_style, panels
 
 # A figure, and what adds a code's marks to it.
 Canvas = tuple[Plot, Callable[[Codebook], Sequence[Artist]]]
 
-_MOST_DIMENSIONS, _MOST_COLUMNS, _MOST_LABELS = 4, 64, 16
+_MOST_DIMENSIONS, _MOST_COLUMNS, _MOST_LABELS = 4, 256, 16
 _MOST_WORDS_WHILE_LEARNING = 1024
 _BINS = 60
+_TITLE = "this run"  # whose name TensorBoard prints above the picture
+_RING: dict[str, Any] = {"marker": "o", "linestyle": "", "fillstyle": "none", "markersize": 9}
+_CENTRED: dict[str, Any] = {"ha": "center", "va": "center_baseline"}
 
 
 def _factors(code: Codebook) -> Factors:
@@ -52,22 +57,16 @@ class _Frames:
 
 
 class LearningPictures:
-    """The new code `name` has the colour after those of the `fixed` ones, as in the BLER plot.
+    """The new code has the colour after those of the `fixed` ones, as in the BLER plot."""
 
-    Attributes:
-        count: How many steps have been drawn.
-    """
-
-    def __init__(self, fixed: Sequence[Codebook], name: str) -> None:
+    def __init__(self, fixed: Sequence[Codebook]) -> None:
         self._fixed = [(code, line_style(index)["color"]) for index, code in enumerate(fixed)]
-        self._title, self._colour = as_text(shortened(name)), line_style(len(fixed))["color"]
+        self._colour = line_style(len(fixed))["color"]
         self._reference = [(code, colour) for code, colour in self._fixed if code.factors][:1]
         self._frames: dict[tuple[str, str], _Frames] = {}
-        self.count = 0
 
     def of(self, code: Codebook, last: bool) -> Iterator[tuple[str, bytes]]:
-        """The name and the PNG of each of its pictures. Some are too dear until the `last`."""
-        self.count += 1
+        """Yield the name and the PNG of each picture. Slow ones wait for the `last` code."""
         kinds: dict[str, Callable[[Codebook], Canvas]] = {}
         if code.factors:
             kinds = {
@@ -88,37 +87,51 @@ class LearningPictures:
                     self._frames[key] = _Frames(*build(code))
             yield tag, self._frames[key].png(code)
 
-    def _constellation(self, first: Codebook) -> Canvas:
-        codes = [*(code for code, _ in self._reference), first]
-        columns = min(_MOST_DIMENSIONS, max(_factors(code).sparsity for code in codes))
-        figure, grid = panels(len(codes), columns, 1.7, 1.7)
-        titles = [*(title_of(code) for code, _ in self._reference), self._title]
-        for row, title in zip(grid, titles, strict=True):
-            for k, axes in enumerate(row):
-                ticks = [-1, 0, 1]
-                axes.set(xlim=(-2.2, 2.2), ylim=(-2.2, 2.2), xticks=ticks, yticks=ticks)
-                axes.set_title(f"{title}\ndimension {k}", y=1, fontsize=9)
-        figure.supxlabel("mother constellation: real part", fontsize=10)
-        figure.supylabel("imaginary part", fontsize=10)
+    def _legend(self, figure: Plot) -> None:
+        for code, colour in self._reference:
+            figure.axes[0].plot([], color=colour, label=title_of(code), **_RING)
+        figure.axes[0].plot([], "o", color=self._colour, label=_TITLE)
+        figure.legend(loc="upper center", ncols=2, frameon=False, handletextpad=0)
 
-        def draw(row: Any, code: Codebook, colour: str) -> list[Artist]:
-            mother, marks = _factors(code).constellation, []
-            mother = mother / np.sqrt(np.mean(abs(mother) ** 2))
-            for axes, points in zip(row, mother, strict=False):
-                marks += axes.plot(points.real, points.imag, "o", color=colour, markersize=5)
-                for q, point in enumerate(points if len(points) <= _MOST_LABELS else ()):
-                    marks.append(axes.text(point.real + 0.1, point.imag + 0.1, q, fontsize=8))
+    def _constellation(self, first: Codebook) -> Canvas:
+        """A card of TensorBoard is about 320 pixels wide, so the panels have no ticks."""
+        count = min(_MOST_DIMENSIONS, _factors(first).sparsity)
+        rows, columns = (2, 2) if count > 2 else (1, count)
+        figure = Plot(4, 0.6 + 4 * rows / columns)
+        figure.set_layout_engine(None)
+        edge = 0.3 / figure.get_figheight()
+        figure.subplots_adjust(0, edge, 1, 1 - edge, wspace=0, hspace=0)
+        for k in range(count):
+            axes = figure.add_subplot(rows, columns, k + 1, xlim=(-1.25, 1.25), ylim=(-1.2, 1.3))
+            axes.set_axis_off()
+            axes.add_patch(Circle((0, 0), 1, fill=False, color="0.8"))
+            axes.plot([-1, 1, np.nan, 0, 0], [0, 0, np.nan, -1, 1], color="0.8", linewidth=1)
+            axes.text(-1.2, 1.12, f"dimension {k}")
+        figure.supxlabel("complex plane; the circle is the largest modulus", fontsize=10)
+
+        def draw(code: Codebook, ink: str, size: int, **style: Any) -> list[Artist]:
+            mother, marks = _factors(code).constellation, list[Artist]()
+            has_labels = mother.shape[1] <= _MOST_LABELS
+            style["markersize"] = size if has_labels else size / 3
+            for axes, points in zip(figure.axes, mother / abs(mother).max(), strict=False):
+                if not has_labels:
+                    marks += axes.plot(points.real, points.imag, **style)
+                for q, z in enumerate(points if has_labels else ()):  # a dot hides those below
+                    marks += axes.plot(z.real, z.imag, **style)
+                    marks.append(axes.text(z.real, z.imag, str(q), color=ink, **_CENTRED))
             return marks
 
-        for code, colour in self._reference:
-            draw(grid[0], code, colour)
-        return figure, lambda code: draw(grid[-1], code, self._colour)
+        for code, _ in self._reference:
+            draw(code, "0.4", 17, color="0.4", **_RING)
+        self._legend(figure)
+        dots = {"color": self._colour, "marker": "o", "linestyle": ""}
+        return figure, lambda code: draw(code, "white", 14, **dots)
 
     def _symbols(self, first: Codebook) -> Canvas:
         figure, grid = panels(1, 1, 3, 3)
         axes, reach = grid[0, 0], 1.1 * float(words_of(first).abs().max())
         axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="real part")
-        axes.set(ylabel="imaginary part", title=f"{self._title}: symbols sent")
+        axes.set(ylabel="imaginary part", title=f"{_TITLE}: symbols sent")
 
         def draw(code: Codebook) -> list[Artist]:
             sent = words_of(code).numpy().ravel()[: 2**14]
@@ -127,46 +140,44 @@ class LearningPictures:
         return figure, draw
 
     def _phases(self, first: Codebook) -> Canvas:
-        figure, grid = panels(1, 1, 5, 2.4)
+        figure, grid = panels(1, 1, 3.3, 2.2)
         axes, codes = grid[0, 0], [*(code for code, _ in self._reference), first]
         count = min(_MOST_COLUMNS, max(_factors(code).positions for code in codes))
         axes.set(xlim=(-0.5, count - 0.5), ylim=(-0.3, 6.6), xlabel="position", ylabel="phase in P")
         axes.set_yticks([0, np.pi, 2 * np.pi], ["0", "π", "2π"])
+        axes.locator_params("x", integer=True)
 
         def angles(code: Codebook) -> Array:
             return _factors(code).phases[:count] % (2 * np.pi)
 
         for code, colour in self._reference:
-            style = {"color": colour, "markerfacecolor": "none", "markersize": 9}
-            axes.plot(angles(code), "o", label=title_of(code), **style)
-        axes.plot([], "o", color=self._colour, label=self._title)
-        figure.legend(loc="upper center", ncols=2, frameon=False)
+            axes.plot(angles(code), color=colour, **_RING)
+        self._legend(figure)
         return figure, lambda code: axes.plot(angles(code), "o", color=self._colour)
 
     def _gram(self, first: Codebook) -> Canvas:
-        figure, grid = panels(1, 1 + len(self._reference), 2.4, 2.4)
-        figure.supxlabel("|CᴴC| over its mean diagonal: white is 0, full colour is 1", fontsize=10)
+        figure = Plot(4, 2.8)
+        grid = figure.subplots(1, 1 + len(self._reference), squeeze=False)
+        scale = ScalarMappable(Normalize(0, 1), "Blues")
+        figure.colorbar(scale, ax=grid, location="bottom", label="|CᴴC| over its largest entry")
 
-        def draw(axes: Any, code: Codebook, colour: str) -> list[Artist]:
+        def draw(axes: Any, code: Codebook) -> list[Artist]:
             columns = _factors(code).spreading[:, :_MOST_COLUMNS]
             gram = abs(columns.conj().T @ columns)
-            shades = LinearSegmentedColormap.from_list("", ["white", colour])
-            return [axes.imshow(gram / gram.diagonal().mean(), shades, vmin=0, vmax=1)]
+            return [axes.imshow(gram / gram.max(), scale.cmap, scale.norm)]
 
-        shown = [(*each, title_of(each[0])) for each in self._reference]
-        for axes, (code, colour, title) in zip(
-            grid[0], [*shown, (first, self._colour, self._title)], strict=True
-        ):
-            draw(axes, code, colour)
+        shown = [*((code, title_of(code)) for code, _ in self._reference), (first, _TITLE)]
+        for axes, (code, title) in zip(grid[0], shown, strict=True):
+            draw(axes, code)
             axes.set_title(title, y=1, fontsize=10)
             axes.locator_params(integer=True)
-        return figure, lambda code: draw(grid[0, -1], code, self._colour)
+        return figure, lambda code: draw(grid[0, -1], code)
 
     def _spectrum(self, first: Codebook) -> Canvas:
-        figure, grid = panels(1, 1, 5, 2.6)
+        figure, grid = panels(1, 1, 3.3, 2.4)
         axes, edges = grid[0, 0], np.linspace(0, 2.2 * first.length**0.5, _BINS + 1)
         least = 0.5 / min(first.size, 1024) ** 2
-        axes.set(yscale="log", ylim=(least, 1.5), xlim=(0, edges[-1]))
+        axes.set(yscale="log", ylim=(least, 10), xlim=(0, edges[-1]))
         axes.set(xlabel="Euclidean distance", ylabel="share of pairs")
         axes.minorticks_off()
 
@@ -182,4 +193,4 @@ class LearningPictures:
         shown = self._reference or [each for each in self._fixed if not each[0].is_long][:1]
         for code, colour in shown:
             draw(code, colour, 0, title_of(code), fill=True, alpha=0.3)
-        return figure, lambda code: draw(code, self._colour, len(shown), self._title, linewidth=2)
+        return figure, lambda code: draw(code, self._colour, len(shown), _TITLE, linewidth=2)

@@ -22,6 +22,7 @@ from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
 from scmasvc_opt.foundation.defaults import BITS, LENGTH, TARGET_BLER
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.registry import AnyDecoder, baselines_of_a_design, first_recipe
+from scmasvc_opt.reporting.charts import Charts
 from scmasvc_opt.reporting.code_plots import plot_front
 from scmasvc_opt.runs.learning import (
     callback_listener,
@@ -30,8 +31,7 @@ from scmasvc_opt.runs.learning import (
     comparison_estimators,
     comparison_plan,
     definitions_of,
-    draw_bler,
-    finish_dashboard,
+    final_pictures,
     fixed_codes,
     history_keeper,
     open_dashboard,
@@ -89,8 +89,8 @@ def run_design(
 ) -> tuple[Design, Comparison]:
     """Search for a code, compare it with the `fixed` ones, and leave all results in `folder`."""
     goal, curves = designer.goal, folder.journal.section("comparison")
-    dashboard = open_dashboard(folder, name, fixed, goal, designer.title)
-    listeners = to_all(code_keeper(folder, name, goal), dashboard.update, listener)
+    dashboard = open_dashboard(folder, name, Charts(goal, fixed, designer.like, designer.metric))
+    listeners = to_all(code_keeper(folder, name, goal), dashboard, listener)
     known_snr = partial(_snr_from_curves, fixed, goal, curves)
     found = _search(designer, name, folder.journal, listeners, known_snr)
 
@@ -101,8 +101,9 @@ def run_design(
     if snr := _mean_snr([each for each in comparison.evaluation.curves if each.codebook == name]):
         found = found.with_winner(snr_db=snr[0], margin_db=snr[1])
     front = _store_front(found, goal, folder)
-    dashboard.add_front(found, plot_front(found).write(folder.path / "front.png"))
-    finish_dashboard(dashboard, comparison, draw_bler(comparison, goal, folder), folder)
+    pictures = final_pictures(comparison, goal, folder)
+    pictures["front"] = plot_front(found).write(folder.path / "front.png")
+    dashboard.finish(comparison, pictures, found.front)
     folder.write_result({"front": front} | result_of(comparison, folder))
     return found, comparison
 

@@ -15,17 +15,18 @@ from scmasvc_opt.evaluation.comparison import Comparison, compare
 from scmasvc_opt.evaluation.curves import adopt_numbered_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
-from scmasvc_opt.files.run_folder import CODEBOOK_FILE, DEFINITIONS, Source, first_to_ask
+from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.registry import baselines_for, family_of, offered_baselines
 from scmasvc_opt.reporting.bler_plot import plot_bler
+from scmasvc_opt.reporting.charts import Charts
 from scmasvc_opt.reporting.dashboards import LearningDashboard
-from scmasvc_opt.runs.run import Folder, Run, claimed, digest, opened
+from scmasvc_opt.runs.run import Folder, Run, claimed, opened
 from scmasvc_opt.training.baselines import System, shown_up_to_0_3, with_decoders
 from scmasvc_opt.training.goal import Goal, with_goal
-from scmasvc_opt.training.measuring import decoder_of, estimator_of
+from scmasvc_opt.training.measuring import estimator_of
 from scmasvc_opt.training.search import Listener, Progress
 
 
@@ -155,7 +156,7 @@ def compare_and_store(
     return comparison
 
 
-def draw_bler(comparison: Comparison, goal: Goal, folder: Folder) -> bytes:
+def _draw_bler(comparison: Comparison, goal: Goal, folder: Folder) -> bytes:
     """Write bler.png, with the sphere-packing bound where it holds, and return the picture."""
     y, limit, codes = goal.target.measure, "sphere_packing", comparison.codebooks
     holds = any(not any(why_not(limit, each, on) for each in codes) for on in goal.channels)
@@ -170,43 +171,16 @@ def result_of(comparison: Comparison, folder: Folder) -> dict[str, Any]:
     return comparison.to_dict() | {"history": folder.journal.get("history", []), "training": record}
 
 
-def open_dashboard(
-    folder: Folder,
-    name: str,
-    fixed: Sequence[System],
-    goal: Goal,
-    loss_title: str,
-    score_of: Callable[[Codebook], float | None] = lambda _: None,
-) -> LearningDashboard:
-    """Return the dashboard of a run. `score_of` gives a fixed code's value of the loss."""
-    shared = folder.run.shared
-
-    def is_shown_here(code: Codebook) -> bool:
-        # Of the jobs of a sweep that measure a fixed code alike, the first to ask shows it.
-        settings = (str(goal.target), goal.false_alarm, goal.max_undetected)
-        alike = (code.name, digest(code), goal.channels, *settings, decoder_of(goal, code))
-        asker = str(folder.path.resolve())
-        return shared is None or first_to_ask(shared / fingerprint(alike), asker)
-
-    levels = {c.name: None if shared else score_of(c) for c, _ in fixed if is_shown_here(c)}
-    board = folder.path / "tensorboard"
-    dashboard = LearningDashboard(board, name, fixed, levels, goal, loss_title, bool(shared))
-    dashboard.is_complete = board.exists() and folder.journal.get("shown", False)
-    return dashboard
+def open_dashboard(folder: Folder, name: str, charts: Charts) -> LearningDashboard:
+    """Return the listener that shows the run of the code `name` in TensorBoard."""
+    run, board = folder.run, folder.path / "tensorboard"
+    return LearningDashboard(
+        board, folder.journal, run.title or name, charts, run.identity, run.shared
+    )
 
 
-def finish_dashboard(
-    dashboard: LearningDashboard, comparison: Comparison, bler_png: bytes, folder: Folder
-) -> None:
-    """Add the final comparison to the dashboard, and note that it is complete."""
-    code = comparison.codebooks[-1]
-    shown = {
-        key.removesuffix("._target_"): value
-        for key, value in folder.run.identity.items()
-        if not key.startswith(("command", "input", "pucch", DEFINITIONS))
-        and "loss.channel" not in key
-    }
+def final_pictures(comparison: Comparison, goal: Goal, folder: Folder) -> dict[str, bytes]:
+    """Write bler.png, and return it with any picture that the new code's family draws of it."""
+    code, pictures = comparison.codebooks[-1], {"bler": _draw_bler(comparison, goal, folder)}
     picture = family_of(code).picture
-    structure = picture.draw(code).rendered() if picture else None
-    dashboard.finish(comparison, bler_png, structure, shown)
-    folder.journal.put("shown", True)
+    return pictures | ({"structure": picture.draw(code).rendered()} if picture else {})

@@ -37,6 +37,7 @@ class Run:
         warnings: Those that were given while the input was checked.
         swept: In a sweep, the values that set this job apart, as the user typed them.
         shared: In a sweep, a folder in which the jobs agree on which of them shows a baseline.
+        title: Its name in TensorBoard, where that is not the name of its code.
     """
 
     command: str
@@ -47,6 +48,7 @@ class Run:
     warnings: Sequence[str] = ()
     swept: Mapping[str, str] = field(default_factory=dict)
     shared: Path | None = None
+    title: str = ""
 
     @property
     def identity(self) -> dict[str, Any]:

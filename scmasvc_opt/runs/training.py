@@ -20,13 +20,13 @@ from scmasvc_opt.losses.base import Loss, as_loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.own import OwnModel
 from scmasvc_opt.registry import AnyDecoder, baselines_for, first_recipe, recipe_of
+from scmasvc_opt.reporting.charts import Charts
 from scmasvc_opt.runs.learning import (
     callback_listener,
     code_keeper,
     compare_and_store,
     definitions_of,
-    draw_bler,
-    finish_dashboard,
+    final_pictures,
     fixed_codes,
     history_keeper,
     open_dashboard,
@@ -87,17 +87,13 @@ def run_training(
     listener: Listener,
 ) -> Trained:
     """Learn a code, compare it with the `fixed` ones, and leave all results in `folder`."""
-    goal, loss, journal = training.goal, training.loss, folder.journal
-
-    def score_of(code: Codebook) -> float | None:
-        return None if loss.is_noisy or code.is_long or loss.learned() else loss.judge(code)
-
-    dashboard = open_dashboard(folder, name, fixed, goal, loss.title, score_of)
-    listeners = to_all(code_keeper(folder, name, goal), dashboard.update, listener)
+    goal, journal = training.goal, folder.journal
+    dashboard = open_dashboard(folder, name, Charts(goal, fixed, training.start, training.loss))
+    listeners = to_all(code_keeper(folder, name, goal), dashboard, listener)
     code = _learn(training, search, name, journal, listeners)
 
     comparison = compare_and_store(with_record(code, name, goal, folder.run), fixed, goal, folder)
-    finish_dashboard(dashboard, comparison, draw_bler(comparison, goal, folder), folder)
+    dashboard.finish(comparison, final_pictures(comparison, goal, folder))
     start = next(each.name for each, _ in fixed if same_words(each, training.start))
     gains_db = _gains_db(comparison.evaluation, start, name)
     gains = {"start": start, "learning_gain_db": gains_db}

@@ -46,8 +46,7 @@ class Designer:
         self._effort = choose("effort", effort, EFFORTS)
         require_choice("loss", loss, ("union_bound", "cross_entropy", *METRICS))
         self.goal, self.like = space.goal, space.like
-        self._metric = METRICS[loss]() if loss in METRICS else None
-        self.title = self._metric.title if self._metric else "union_bound (dB needed)"
+        self.metric = METRICS[loss]() if loss in METRICS else None
         require_measurable(self.goal, self.like, judged=True)
         self._baselines = space.entrants(baselines)
         self._search = space.search(self._effort, loss, baselines)
@@ -135,13 +134,13 @@ class Designer:
         finishers = self._search.run(journal, listener)
         fixed = [Finisher(code, code.name, code.name) for code in self._baselines]
         precision = max(self._effort.ranking_precision, workload_of(self.like).ranking_precision)
-        if self._metric:  # the SNR decides nothing then
-            precision, judge = self.goal.precision or 0.1, self._metric.judge
+        if self.metric:  # the SNR decides nothing then
+            precision, judge = self.goal.precision or 0.1, self.metric.judge
             finishers = sorted(finishers + fixed, key=lambda each: judge(each.codebook))[:1]
         baselines = [self._measured(each, precision, journal, None, known_snr) for each in fixed]
         finishers = [each for each in finishers if admits(self.goal, each.codebook)]
         learned = [self._measured(each, precision, journal) for each in finishers]
-        if self._metric and learned:
+        if self.metric and learned:
             for rival in baselines if self.goal.is_noncoherent else ():
                 if rival.snr_db + rival.margin_db < learned[0].snr_db - learned[0].margin_db:
                     warn(
@@ -174,7 +173,7 @@ class Designer:
 
     def measured_afresh(self, found: Design) -> Design:
         """Measure the winner on new samples, since those that it won by are biased toward it."""
-        if self._metric:  # the SNR did not choose it
+        if self.metric:  # the SNR did not choose it
             return found
         precision = self.goal.precision or self._effort.final_precision
         seed = derive_seed(self.goal.seed, "winner")

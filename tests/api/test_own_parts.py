@@ -53,7 +53,7 @@ def test_a_plain_module_gets_the_whole_workflow(tmp_path, monkeypatch):
     point = svc.evaluate(loaded, "awgn", snr_db=[6], target_bler=None).curves[0].points[0]
     assert 0.7 * point.union_bound < point.bler < 1.1 * point.union_bound
     events = EventAccumulator(str(tmp_path / "tensorboard" / "learned")).Reload()
-    assert "code/esn0_needed_awgn" in events.Tags()["scalars"]
+    assert any(tag.endswith("/esn0_needed") for tag in events.Tags()["scalars"])
 
 
 def test_a_module_that_gives_no_table_is_refused():

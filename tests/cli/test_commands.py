@@ -47,10 +47,11 @@ def test_train_shows_and_stores_the_comparison(scmasvc):
     assert (code.metadata["seed"], code.metadata["config"]["steps"]) == (0, 500)
     assert "steps: 500" in (folder / "config.yaml").read_text()
 
-    learned, paper = (events(folder, "tensorboard", name) for name in ("learned", "paper"))
-    charts = {tag for tag in learned.Tags()["scalars"] if tag.startswith("code/")}
-    assert len(charts) == 5 and charts <= set(paper.Tags()["scalars"])
-    needs = [run.Scalars("code/esn0_needed_rayleigh")[-1] for run in (learned, paper)]
+    names = ("steps=500 restarts=1", "paper")
+    learned, paper = (events(folder, "tensorboard", name) for name in names)
+    charts = set(learned.Tags()["scalars"])
+    assert len(charts) == 7 and charts == set(paper.Tags()["scalars"])
+    needs = [run.Scalars(min(charts))[-1] for run in (learned, paper)]
     assert needs[0].step == needs[1].step <= 520 and needs[1].value - needs[0].value > 0.8
     assert len(learned.Tags()["images"]) == 5
     assert learned.PluginTagToContent("hparams")
@@ -179,7 +180,7 @@ def test_an_earlier_run_is_kept_unless_overwrite_is_given(scmasvc):
         ("evaluate paper length=513", "1 to 512"),
         ("evaluate paper channel=rayleigh channel.coherence=0", "1 or more"),
         ("evaluate paper out=file/inside", "choose another folder"),
-        ("inspect paper nr", "exactly one"),
+        ("export paper nr", "exactly one"),
         ("inspect file", "empty"),
         ("export paper", "to=FILE"),
         ("export paper to=a.xls", ".npz"),

@@ -37,13 +37,6 @@ def test_a_sweep_ends_with_its_report_and_nothing_is_measured_again(scmasvc, mon
     assert "did you mean" in scmasvc("report", "a", "x=channel.antenas").err
 
 
-def test_a_sweep_shows_each_baseline_once(scmasvc):
-    words = ["bits=3", "length=4", "steps=25", "restarts=1", "channel=awgn", "out=a"]
-    assert scmasvc("train", "-m", "seed=0,1", *words).status == 0
-    runs = sorted(path.name for path in Path("a").glob("*/tensorboard/*"))
-    assert runs == ["nr", "paper", "seed=0", "seed=1"]
-
-
 def test_unfinished_and_mixed_runs_are_named_and_names_stay_text(scmasvc):
     save(load("nr").renamed("=50% a_b & \\input{x}"), "mine.npz")
     for number, target in enumerate((1e-2, 1e-3, 1e-3, 1e-3)):
