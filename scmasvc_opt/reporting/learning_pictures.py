@@ -22,7 +22,7 @@ from scmasvc_opt.codes.codebook import Codebook, MultiUser, words_of
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.code_plots import title_of
-from scmasvc_opt.reporting.style import Plot, line_style, panels
+from scmasvc_opt.reporting.style import Plot, line_style
 
 # A figure, and what adds a code's marks to it.
 Canvas = tuple[Plot, Callable[[Codebook], Sequence[Artist]]]
@@ -33,11 +33,20 @@ _BINS = 60
 _TITLE = "this run"  # whose name TensorBoard prints above the picture
 _RING: dict[str, Any] = {"marker": "o", "linestyle": "", "fillstyle": "none", "markersize": 9}
 _CENTRED: dict[str, Any] = {"ha": "center", "va": "center_baseline"}
+_CARD = 3.8, 2.1  # inches at 100 dpi. TensorBoard shrinks a larger picture by dropping pixels
 
 
 def _factors(code: Codebook) -> Factors:
     assert code.factors
     return code.factors
+
+
+def _card(panels: int, **margins: float) -> tuple[Plot, Any]:
+    """Return a figure of a card's size, and its row of axes. Margins are shares of the figure."""
+    figure = Plot(*_CARD)
+    figure.set_layout_engine(None)
+    usual = {"left": 0.17, "right": 0.98, "bottom": 0.21, "top": 0.88}
+    return figure, figure.subplots(1, panels, squeeze=False, gridspec_kw=usual | margins)[0]
 
 
 class _Frames:
@@ -91,46 +100,44 @@ class LearningPictures:
         for code, colour in self._reference:
             figure.axes[0].plot([], color=colour, label=title_of(code), **_RING)
         figure.axes[0].plot([], "o", color=self._colour, label=_TITLE)
-        figure.legend(loc="upper center", ncols=2, frameon=False, handletextpad=0)
+        figure.legend(loc="upper center", ncols=2, frameon=False, borderaxespad=0)
 
     def _constellation(self, first: Codebook) -> Canvas:
-        """A card of TensorBoard is about 320 pixels wide, so the panels have no ticks."""
         count = min(_MOST_DIMENSIONS, _factors(first).sparsity)
-        rows, columns = (2, 2) if count > 2 else (1, count)
-        figure = Plot(4, 0.6 + 4 * rows / columns)
-        figure.set_layout_engine(None)
-        edge = 0.3 / figure.get_figheight()
-        figure.subplots_adjust(0, edge, 1, 1 - edge, wspace=0, hspace=0)
-        for k in range(count):
-            axes = figure.add_subplot(rows, columns, k + 1, xlim=(-1.25, 1.25), ylim=(-1.2, 1.3))
+        figure, row = _card(count, left=0, right=1, bottom=0.11, top=0.78, wspace=0)
+        for k, axes in enumerate(row):
+            axes.set(xlim=(-1.3, 1.3), ylim=(-1.3, 1.3), aspect=1)
+            axes.set_title(f"dimension {k}", y=1, pad=2, fontsize=10)
             axes.set_axis_off()
             axes.add_patch(Circle((0, 0), 1, fill=False, color="0.8"))
             axes.plot([-1, 1, np.nan, 0, 0], [0, 0, np.nan, -1, 1], color="0.8", linewidth=1)
-            axes.text(-1.2, 1.12, f"dimension {k}")
-        figure.supxlabel("complex plane; the circle is the largest modulus", fontsize=10)
+        figure.supxlabel("complex plane; the circle is the largest modulus", fontsize=9)
 
-        def draw(code: Codebook, ink: str, size: int, **style: Any) -> list[Artist]:
-            mother, marks = _factors(code).constellation, list[Artist]()
-            has_labels = mother.shape[1] <= _MOST_LABELS
-            style["markersize"] = size if has_labels else size / 3
-            for axes, points in zip(figure.axes, mother / abs(mother).max(), strict=False):
-                if not has_labels:
-                    marks += axes.plot(points.real, points.imag, **style)
-                for q, z in enumerate(points if has_labels else ()):  # a dot hides those below
-                    marks += axes.plot(z.real, z.imag, **style)
-                    marks.append(axes.text(z.real, z.imag, str(q), color=ink, **_CENTRED))
+        def points_of(code: Codebook) -> Iterator[tuple[Any, Array]]:
+            mother = _factors(code).constellation
+            return zip(row, mother / abs(mother).max(), strict=False)
+
+        def draw(code: Codebook) -> list[Artist]:
+            marks: list[Artist] = []
+            for axes, points in points_of(code):
+                if len(points) > _MOST_LABELS:
+                    marks += axes.plot(points.real, points.imag, ".", color=self._colour)
+                    continue
+                for q, z in enumerate(points):  # a dot hides the number of one below it
+                    marks += axes.plot(z.real, z.imag, "o", color=self._colour, markersize=12)
+                    marks.append(axes.text(z.real, z.imag, q, color="w", size=9, **_CENTRED))
             return marks
 
-        for code, _ in self._reference:
-            draw(code, "0.4", 17, color="0.4", **_RING)
+        for code, colour in self._reference:
+            for axes, points in points_of(code):
+                axes.plot(points.real, points.imag, color=colour, **_RING | {"markersize": 14})
         self._legend(figure)
-        dots = {"color": self._colour, "marker": "o", "linestyle": ""}
-        return figure, lambda code: draw(code, "white", 14, **dots)
+        return figure, draw
 
     def _symbols(self, first: Codebook) -> Canvas:
-        figure, grid = panels(1, 1, 3, 3)
-        axes, reach = grid[0, 0], 1.1 * float(words_of(first).abs().max())
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="real part")
+        figure, (axes,) = _card(1)
+        reach = 1.1 * float(words_of(first).abs().max())
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="real part", aspect=1)
         axes.set(ylabel="imaginary part", title=f"{_TITLE}: symbols sent")
 
         def draw(code: Codebook) -> list[Artist]:
@@ -140,8 +147,8 @@ class LearningPictures:
         return figure, draw
 
     def _phases(self, first: Codebook) -> Canvas:
-        figure, grid = panels(1, 1, 3.3, 2.2)
-        axes, codes = grid[0, 0], [*(code for code, _ in self._reference), first]
+        figure, (axes,) = _card(1)
+        codes = [*(code for code, _ in self._reference), first]
         count = min(_MOST_COLUMNS, max(_factors(code).positions for code in codes))
         axes.set(xlim=(-0.5, count - 0.5), ylim=(-0.3, 6.6), xlabel="position", ylabel="phase in P")
         axes.set_yticks([0, np.pi, 2 * np.pi], ["0", "π", "2π"])
@@ -156,10 +163,12 @@ class LearningPictures:
         return figure, lambda code: axes.plot(angles(code), "o", color=self._colour)
 
     def _gram(self, first: Codebook) -> Canvas:
-        figure = Plot(4, 2.8)
-        grid = figure.subplots(1, 1 + len(self._reference), squeeze=False)
+        figure, row = _card(
+            1 + len(self._reference), left=0.08, right=0.83, bottom=0.1, wspace=0.25
+        )
         scale = ScalarMappable(Normalize(0, 1), "Blues")
-        figure.colorbar(scale, ax=grid, location="bottom", label="|CᴴC| over its largest entry")
+        bar = figure.add_axes((0.85, 0.2, 0.025, 0.6))
+        figure.colorbar(scale, bar, ticks=[0, 1], label="|CᴴC| over its largest")
 
         def draw(axes: Any, code: Codebook) -> list[Artist]:
             columns = _factors(code).spreading[:, :_MOST_COLUMNS]
@@ -167,17 +176,17 @@ class LearningPictures:
             return [axes.imshow(gram / gram.max(), scale.cmap, scale.norm)]
 
         shown = [*((code, title_of(code)) for code, _ in self._reference), (first, _TITLE)]
-        for axes, (code, title) in zip(grid[0], shown, strict=True):
+        for axes, (code, title) in zip(row, shown, strict=True):
             draw(axes, code)
             axes.set_title(title, y=1, fontsize=10)
-            axes.locator_params(integer=True)
-        return figure, lambda code: draw(grid[0, -1], code)
+            axes.locator_params(nbins=4, integer=True)
+        return figure, lambda code: draw(row[-1], code)
 
     def _spectrum(self, first: Codebook) -> Canvas:
-        figure, grid = panels(1, 1, 3.3, 2.4)
-        axes, edges = grid[0, 0], np.linspace(0, 2.2 * first.length**0.5, _BINS + 1)
+        figure, (axes,) = _card(1, top=0.97)
+        edges = np.linspace(0, 2.2 * first.length**0.5, _BINS + 1)
         least = 0.5 / min(first.size, 1024) ** 2
-        axes.set(yscale="log", ylim=(least, 10), xlim=(0, edges[-1]))
+        axes.set(yscale="log", ylim=(least, 50), xlim=(0, edges[-1]))
         axes.set(xlabel="Euclidean distance", ylabel="share of pairs")
         axes.minorticks_off()
 
@@ -187,7 +196,7 @@ class LearningPictures:
             text = f"{title}: MED {lines[0]:.2f}"
             return [
                 axes.stairs(heights.clip(least / 2), edges, color=colour, **style),
-                axes.text(0.02, 0.92 - 0.09 * row, text, color=colour, transform=axes.transAxes),
+                axes.text(0.02, 0.9 - 0.11 * row, text, color=colour, transform=axes.transAxes),
             ]
 
         shown = self._reference or [each for each in self._fixed if not each[0].is_long][:1]
