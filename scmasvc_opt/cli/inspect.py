@@ -19,13 +19,15 @@ from scmasvc_opt.cli.building import (
     wanted_of,
 )
 from scmasvc_opt.cli.configs import Config
+from scmasvc_opt.cli.export import rounding_channel
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.properties import properties
 from scmasvc_opt.files.atomic import require_writable
 from scmasvc_opt.foundation.defaults import GIVEN
-from scmasvc_opt.foundation.errors import require_choice, require_flag, warn
+from scmasvc_opt.foundation.errors import InputError, require_choice, require_flag, warn
 from scmasvc_opt.registry import family_of
 from scmasvc_opt.reporting import console
+from scmasvc_opt.runs.inspecting import ONE_CODE_ONLY, factors_to_print
 
 if TYPE_CHECKING:
     from scmasvc_opt.reporting.inspection import Inspection
@@ -65,7 +67,8 @@ def _inspect_one(config: Config, picture: Path | None) -> tuple[Any, list[object
     """Return what is found of the one code as JSON values, and as the parts to print."""
     reading, channel = read_only_source(config)
     code, own = reading.codebook, family_of(reading.codebook).picture
-    found = _found(code, channel, reading.notes)
+    found, link = _found(code, channel, reading.notes), rounding_channel(config, channel)
+    printed = factors_to_print(code, config["factors"], config["digits"], link)
     if config["out"] is not None:
         _side_by_side(config, [code], [found])
     elif config["labels"] is not None:
@@ -76,6 +79,9 @@ def _inspect_one(config: Config, picture: Path | None) -> tuple[Any, list[object
         (own.draw(code) if own else plot_signal(code, channel)).write(picture)
     content = own.shows if own else "the CCDF of the waveform's peaks, and the spectrum"
     parts: list[object] = [console.properties_table(found)]
+    if printed:
+        found["factors"] = printed.to_dict()
+        parts.append(f"\n{printed.text()}")
     parts.append(
         f"\nWrote {picture}: {content}" if picture else f"\npicture=FILE.png draws {content}"
     )
@@ -86,6 +92,8 @@ def _inspect_one(config: Config, picture: Path | None) -> tuple[Any, list[object
 
 def _inspect_several(config: Config, picture: Path | None) -> tuple[Any, list[object]]:
     """Return what is found of several codes as a JSON list, and as the parts to print."""
+    if config["factors"] or config["digits"] is not None:
+        raise InputError(ONE_CODE_ONLY)
     channel, options = only_channel(config), options_of(config, loss_name(config))
     wanted = wanted_of(config, channel)
     loaded, notes = read_several(config["codebooks"], [wanted], options)
@@ -102,7 +110,8 @@ def _inspect_several(config: Config, picture: Path | None) -> tuple[Any, list[ob
 
 def run(config: Config) -> None:
     as_json, picture = require_flag("json", config["json"]), _picture_to_write(config)
-    for key in sorted(config[GIVEN]):
+    measures = require_flag("factors", config["factors"])  # what the rounded code needs
+    for key in () if measures else sorted(config[GIVEN]):
         group, _, name = key.partition(".")
         if group == "channel" and name and name not in (*_OF_THE_CHANNEL, *_OF_THE_AMPLIFIER):
             warn(f"{key} is not used, as inspect sends nothing through the channel")

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.channels import Channels, Rayleigh, as_links
 from scmasvc_opt.codes.arrays import Array, root_mean_square
-from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.code import code_of_parts
+from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
@@ -19,13 +20,14 @@ from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import USUAL_TARGET
 from scmasvc_opt.foundation.text_table import cell
 from scmasvc_opt.losses.union_bound import UnionBound
-from scmasvc_opt.metrics.distances import minimum_distance
 from scmasvc_opt.reporting.latex import as_latex
 
 _MOST_LOSS_DB = 0.01
 _MOST_WORDS = 2**12  # each trial of the digits adds up all pairs of words
 _MOST_ENTRIES = 2**14  # some thirty pages
 _PRECISION = 0.02  # of the BLER, which is about 0.01 dB
+_ROUGH_PRECISION = 0.1  # where the usual one would take a minute
+_LEAST_SLOPE = 0.2  # the log of a BLER without a floor falls by at least 0.23 for each dB
 # The characters in a row of a block, gaps included, and its rows. In LaTeX they are what fits a
 # column of IEEEtran, 252 pt by 672 pt.
 _TERMINAL_BLOCK, _LATEX_BLOCK = (96, _MOST_ENTRIES), (54, 48)
@@ -49,6 +51,9 @@ TEXT
 
 def _matrices(code: Codebook) -> dict[str, Array]:
     """Return what is printed of `code`, by name and before rounding."""
+    if isinstance(code, MultiUser):  # at energy 1 for a codeword, as the SCMA literature has them
+        tables = code.users_codewords / (root_mean_square(code.users_codewords) * code.length**0.5)
+        return {f"X_{user}": table.T for user, table in enumerate(tables)}
     factors = code.factors
     if factors is None or factors.sparsity == factors.symbols == 1:
         return {"X": code.codewords.T}
@@ -76,12 +81,14 @@ def _cells(matrix: Array, digits: int) -> Array:
     rounded = matrix.round(digits) + 0
     form = f".{digits if (rounded != rounded.round()).any() else 0}f"
     entries = rounded if rounded.imag.any() else rounded.real
-    return np.array([[format(entry, form) for entry in row] for row in entries.tolist()])
+    return np.array([[format(x, form) if x else "0" for x in row] for row in entries.tolist()])
 
 
 def _typed_in(cells: Mapping[str, Array]) -> Array:
-    """Return the codewords (M, L) that a reader gets from the printed text alone."""
+    """Return what a reader gets from the text alone: the words (M, L), or the users' (J, M, K)."""
     read = {name: text.astype(complex) for name, text in cells.items()}
+    if "X_0" in read:
+        return np.array([table.T for table in read.values()])
     if "X" in read:
         return read["X"].T
     patterns = read["F"].T.nonzero()[1].reshape(-1, len(read["A"]))
@@ -135,6 +142,14 @@ class PrintedCode:
             plain = " + ".join(f"{weight} b{bit}" for bit, weight in terms)
             math = "+".join(f"{weight}b_{{{bit}}}" for bit, weight in terms)
             found.append((f"The bits give m = {plain}.", f"The bits give $m={math}$."))
+        if self.code.transmit_antennas > 1:
+            order = f"A word lists {self.code.length} symbols for each antenna in turn."
+            found.append((order, order))
+        if "X_0" in cells:
+            base = cells["X_0"].shape[1]
+            plain = f"User j sends column q_j of X_j, where m is the sum of {base}^j q_j."
+            math = rf"User $j$ sends column $q_j$ of $\mathbf X_j$, where $m=\sum_j{base}^jq_j$."
+            return [*found, (plain, math), ("Their sum is the word.", "Their sum is the word.")]
         if "X" in cells:
             return [*found, ("Word m is column m of X.", r"Word $m$ is column $m$ of $\mathbf X$.")]
         symbols = cells["A"].shape[1]
@@ -198,46 +213,65 @@ def _needs(code: Codebook, bound: UnionBound) -> str:
     """Return the Es/N0 that `code` needs on the channel of `bound`, in words."""
     (link,) = bound.channels
     estimator = RateEstimator(code, link)
-    if estimator.must_count:  # which takes far too long at this BLER
-        return f"about {bound.score(code.tensor()):.1f} dB on {link.name} (by the union bound)"
-    found = snr_needed(estimator, USUAL_TARGET, _PRECISION)
+    if estimator.must_count or not estimator.decoder.is_exact:  # ML's rare errors are out of reach
+        return f"about {bound.score(code.parts()):.1f} dB on {link.name} (by the union bound)"
+    is_rough = estimator.cheap_precision > _PRECISION
+    found = snr_needed(estimator, USUAL_TARGET, _ROUGH_PRECISION if is_rough else _PRECISION)
     if found.snr_db is None:
         return f"more than any SNR that was tried on {link.name}"
-    return f"{found.snr_db:.2f} dB on {link.name}"
+    margin = f" (within {found.margin_db:.2f} dB)" if is_rough and found.margin_db else ""
+    return f"{found.snr_db:.2f} dB on {link.name}{margin}"
+
+
+def _cost(loss_db: float) -> str:
+    """Return a loss in words. A large one comes from an error floor, and its size means nothing."""
+    return "over 10 dB" if loss_db > 10 else f"{cell(loss_db, '.3f')} dB"
 
 
 @activity("rounding the factors")
 def printed_code(
     code: Codebook, digits: int | None = None, channel: Channels | None = None
 ) -> PrintedCode:
-    """Round the factors of `code`, or its table if it has none, to `digits` decimals.
+    """Round the factors of `code`, or else its table or its users' tables, to `digits` decimals.
 
     By default these are the fewest that move the union bound by under 0.01 dB on each channel.
-    The channels are AWGN and Rayleigh unless one is given.
+    Unless one is given, these are Rayleigh and, for a single transmit antenna, AWGN.
     """
-    matrices = _matrices(code) if code.users == 1 and code.size <= _MOST_WORDS else {}
+    matrices = _matrices(code) if code.users > 1 or code.size <= _MOST_WORDS else {}
     if not 0 < sum(each.size for each in matrices.values()) <= _MOST_ENTRIES:
         raise InputError(
-            f"printing takes a code of one user with up to 12 bits and {_MOST_ENTRIES:,} entries, "
-            f"which '{code.name}' is not; export it to .mat or .npz"
+            f"printing takes up to 12 bits for a user and {_MOST_ENTRIES:,} entries, "
+            f"and '{code.name}' has more; export it to .mat or .npz"
         )
     tried = range(1, 16) if digits is None else [require_integer("digits", digits, 1, 15)]
-    bounds = [UnionBound(link.bind(code)) for link in as_links(channel or ["awgn", "rayleigh"])]
+    antennas = code.transmit_antennas
+    usual: Channels = Rayleigh(transmit_antennas=antennas) if antennas > 1 else ["awgn", "rayleigh"]
+    bounds = [UnionBound(link.bind(code)) for link in as_links(channel or usual)]
     for bound in bounds:
-        bound.adapt(code.tensor())
-    exact = np.array([bound.score(code.tensor()) for bound in bounds])
+        bound.adapt(code.parts())
+        if digits is None and float(bound.slopes) < _LEAST_SLOPE:
+            raise InputError(
+                f"'{code.name}' has an error floor on {bound.channels[0].name}, which hides the "
+                "cost of rounding; name the channel that it is for, or give digits"
+            )
+    exact = np.array([bound.score(code.parts()) for bound in bounds])
     for decimals in tried:
         cells = {name: _cells(matrix, decimals) for name, matrix in matrices.items()}
-        words = _typed_in(cells)
-        typed = Codebook.from_table(words, code.name)
-        losses = np.array([bound.score(typed.tensor()) for bound in bounds]) - exact
+        numbers = _typed_in(cells)
+        typed = (
+            code_of_parts(numbers)
+            if code.users > 1
+            else Codebook.from_table(code.by_antenna(numbers))
+        )
+        losses = np.array([bound.score(typed.parts()) for bound in bounds]) - exact
         if np.abs(losses).max() < _MOST_LOSS_DB:
             break
+    energy = (root_mean_square(numbers) / root_mean_square(typed.parts().numpy())) ** 2
     report = (
         f"As printed, with {decimals} decimal{'s' * (decimals > 1)}, the words have mean energy "
-        f"{root_mean_square(words) ** 2:.3f} per symbol. Scaled to 1, they have an MED of "
-        f"{minimum_distance(typed.tensor()):.3f}, and for BLER 1e-5 under ML they need an Es/N0 of "
+        f"{energy:.3f} per symbol. Scaled to 1, they have an MED of "
+        f"{typed.distances()['med']:.3f}, and for BLER 1e-5 under ML they need an Es/N0 of "
         f"{' and '.join(_needs(typed, bound) for bound in bounds)}. By the union bound, rounding "
-        f"costs {' and '.join(cell(loss, '.3f') + ' dB' for loss in losses)}."
+        f"costs {' and '.join(map(_cost, losses))}."
     )
     return PrintedCode(code, decimals, cells, report)

@@ -15,10 +15,24 @@ from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.run_folder import Source
 from scmasvc_opt.foundation.defaults import BITS, LENGTH
-from scmasvc_opt.foundation.errors import InputError, require_flag
+from scmasvc_opt.foundation.errors import InputError, require_flag, warn
+from scmasvc_opt.reporting.printed_code import PrintedCode, printed_code
 
 if TYPE_CHECKING:
     from scmasvc_opt.reporting.style import Labels
+
+ONE_CODE_ONLY = "factors and digits print one code; inspect each code on its own"
+
+
+def factors_to_print(
+    code: Codebook, factors: bool, digits: int | None, channel: AnyChannel | None
+) -> PrintedCode | None:
+    """Return the rounded factors of `code` if `factors` asks for them."""
+    if require_flag("factors", factors):
+        return printed_code(code, digits, channel)
+    if digits is not None:
+        warn("digits is not used, as nothing is rounded without factors=true")
+    return None
 
 
 def inspect(
@@ -28,6 +42,8 @@ def inspect(
     labels: Labels = None,
     out: Source | None = None,
     overwrite: bool = False,
+    factors: bool = False,
+    digits: int | None = None,
 ) -> Any:
     """Distances, diversity, PAPR and structure, as JSON values. docs/commands.md lists the keys.
 
@@ -38,6 +54,9 @@ def inspect(
         labels: The text for each of several codes, in their order or by name.
         out: A folder for the table and the distance spectra, as inspect.csv, .tex, .png and .pdf.
         overwrite: Replace the files of these names in `out`.
+        factors: Add the rounded matrices of one code under `factors`, with what the rounded code
+            needs on `channel`, or else on AWGN and Rayleigh.
+        digits: Their decimals. By default, the fewest that cost under 0.01 dB.
 
     Returns:
         For one code a dict. Powers are in dB over the mean, and distances at mean energy 1 per
@@ -54,8 +73,13 @@ def inspect(
     """
     if require_flag("overwrite", overwrite) and out is None:
         raise InputError("overwrite is for the files in a folder; add out=")
+
+    def found_of(code: Codebook) -> dict[str, Any]:
+        printed = factors_to_print(code, factors, digits, channel)
+        return properties(code, channel) | ({"factors": printed.to_dict()} if printed else {})
+
     if isinstance(codebook, Codebook) and out is labels is None:
-        return properties(codebook, channel)
+        return found_of(codebook)
     from scmasvc_opt.reporting.inspection import Inspection  # matplotlib is slow to import
 
     given: list[Any] = list(codebook) if isinstance(codebook, list | tuple) else [codebook]
@@ -64,11 +88,13 @@ def inspect(
     items = [
         x for each in given for x in ([each] if isinstance(each, Codebook) else expanded(each))
     ]
+    if items != [codebook] and (factors or digits is not None):
+        raise InputError(ONE_CODE_ONLY)
     sources = [each for each in items if not isinstance(each, Codebook)]
     wanted = Wanted(BITS, LENGTH, as_link(channel or "rayleigh"))
     loaded = read_several(sources, [wanted], Options())[0] if sources else {}
     codes = [each if isinstance(each, Codebook) else loaded[each][0] for each in items]
-    found = Inspection(codes, [properties(code, channel) for code in codes], labels)
+    found = Inspection(codes, [found_of(code) for code in codes], labels)
     if out is not None:
         found.write(Path(os.path.expanduser(out)), "inspect", overwrite)
     return found[0] if items == [codebook] else found

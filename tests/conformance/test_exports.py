@@ -7,10 +7,12 @@ import subprocess
 
 import numpy as np
 import pytest
+import scipy.io
 
 from scmasvc_opt import InputError, load, save
 from tests.conformance.examples import CODES, MORE_CODES, example, merged
 from tests.families import rounded
+from tests.reporting.test_printed_code import typed_in
 
 QUICK = ("factors", "users", "highest_bit_first", "square", "shaped_3")
 NAMES = [
@@ -26,12 +28,18 @@ def some_bits(code):
     return np.random.default_rng(0).integers(2, size=(64, code.bits), dtype=np.uint8)
 
 
+def numbers_of(code):
+    """The complex entries of a plain table. Factors and users' tables are far fewer."""
+    return 0 if code.factors or code.users > 1 else code.size * code.length
+
+
 def saved(name, path, **settings):
     """Whether the format is one for this code. It must be refused if it is not."""
     code, suffix = example(name), path.suffix
     is_refused = (
         (suffix == ".cb" and code.users == 1)
         or (suffix in OF_A_TABLE and code.bits > 16)
+        or (suffix == ".tex" and (code.bits > 12 * code.users or numbers_of(code) > 2**14))
         or suffix in merged("NOT_EXPORTED").get(name, ())
     )
     if not is_refused:
@@ -76,6 +84,25 @@ def test_a_file_is_loaded_as_the_same_code(name, suffix, tmp_path):
     if saved(name, path):
         bits = some_bits(code)
         np.testing.assert_allclose(load(path).encode(bits), code.encode(bits), atol=1e-9)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_matlab_is_told_the_bits_of_each_word_that_it_gets(name, tmp_path):
+    saved(name, tmp_path / "code.mat")
+    stored = scipy.io.loadmat(tmp_path / "code.mat")
+    if "codewords" in stored:
+        words = example(name).encode(stored["bits"].astype(int))
+        np.testing.assert_allclose(stored["codewords"].reshape(words.shape), words, atol=1e-9)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_latex_that_is_typed_in_gives_the_same_words(name, tmp_path):
+    code, path = example(name), tmp_path / "code.tex"
+    if saved(name, path, digits=6, channel="rayleigh"):
+        bits, text = some_bits(code), path.read_text()
+        energy = float(re.search(r"mean\s+energy\s+(\S+)", text)[1])
+        words = np.array([*map(typed_in(text), bits)]) / energy**0.5
+        np.testing.assert_allclose(words, code.encode(bits), atol=2e-3)
 
 
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")

@@ -54,6 +54,9 @@ def typed_in(latex):
         number = np.dot([int(weight) for weight in re.findall(r"(\d+)b_", latex)], bits)
         if "X" in m:
             return m["X"][:, number]
+        if "X_0" in m:
+            base = m["X_0"].shape[1]
+            return sum(m[f"X_{j}"][:, number // base**j % base] for j in range(len(m)))
         j, q = divmod(number, m["A"].shape[1])
         turns = np.exp(1j * m["Theta"][:, j]) if "Theta" in m else np.ones(len(m["A"]))
         sparse = np.zeros(len(m["F"]), complex)
@@ -131,6 +134,44 @@ def test_the_papers_code_is_printed_as_the_paper_has_it():
 def test_a_code_that_cannot_be_printed_is_sent_to_another_format(code):
     with pytest.raises(svc.InputError, match=r"export it to \.mat"):
         printed_code(code)
+
+
+def test_an_error_floor_does_not_pass_for_a_small_cost():
+    close = [[1, 1j], [1.01, 1j], [-1, 1], [1, -1]]
+    assert "costs over 10 dB" in printed_code(svc.Codebook.from_table(close), 1, "awgn").report
+    with pytest.raises(svc.InputError, match="error floor on awgn"):
+        printed_code(svc.Codebook.from_table([close[0], close[0], *close[2:]]))
+
+
+def test_the_words_of_several_antennas_keep_their_energy():
+    code = svc.Codebook.from_table(complex_normal(np.random.default_rng(0), 4, 2, 3))
+    printed = printed_code(code, 4)
+    np.testing.assert_allclose(words_of(printed), code.codewords, atol=1e-4)
+    assert (
+        "mean energy 1.000" in printed.report
+        and "3 symbols for each antenna" in printed.latex().replace("\n", " ")
+    )
+
+
+def test_the_commands_and_python_print_the_same_rounded_code(scmasvc):
+    size = "paper", "bits=3", "length=4", "digits=3"
+    written = scmasvc("export", *size, "to=code.tex", "channel=rayleigh")
+    found = scmasvc("inspect", *size, "factors=true", "channel=rayleigh", "json=true").json()
+    code = svc.load("paper", 3, 4)
+    assert found["factors"] == svc.inspect(code, "rayleigh", factors=True, digits=3)["factors"]
+    report = written.out.splitlines()[-1]
+    assert found["factors"]["report"].endswith(report) and "awgn" not in report
+    assert "3 decimals" in report and "3 decimals" in Path("code.tex").read_text()
+    shown = scmasvc("inspect", *size, "factors=true").out
+    assert found["factors"]["matrices"]["A"][0][1] in shown and "awgn" in shown
+
+
+def test_digits_that_cannot_apply_are_not_ignored(scmasvc):
+    assert "digits is not used" in scmasvc("inspect", "paper", "digits=3").err
+    assert "not used for .npz" in scmasvc("export", "paper", "to=a.npz", "digits=3").err
+    assert "print one code" in scmasvc("inspect", "paper", "nr", "factors=true").err
+    assert scmasvc("export", "paper", "to=a.tex", "digits=0").status == 2
+    assert not Path("a.tex").exists()
 
 
 @pytest.mark.slow
