@@ -96,12 +96,15 @@ def changes(context):
             yield prepare, f"{key}={value if value != usual[0] else 'known'}"
 
 
-CASES = [
-    (context, *change)
-    for context in CONTEXTS
-    for change in changes(context)
-    if change[1] not in SAME
-]
+def pytest_generate_tests(metafunc):
+    """Composing all configs takes 20 seconds, which the quick suite does not spend."""
+    if "change" in metafunc.fixturenames:
+        contexts = [] if metafunc.config.option.markexpr == "not slow" else CONTEXTS
+        cases = [(c, *change) for c in contexts for change in changes(c) if change[1] not in SAME]
+        ids = [" ".join([context[:20], *prepare, change]) for context, prepare, change in cases]
+        metafunc.parametrize(("context", "prepare", "change"), cases, ids=ids)
+
+
 OUTCOMES = {}
 
 
@@ -149,12 +152,8 @@ def outcome(scmasvc, words, figures):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("context", "prepare", "change"),
-    CASES,
-    ids=lambda x: " ".join(x) if type(x) is tuple else x[:20],
-)
 def test_a_key_is_never_ignored(context, prepare, change, scmasvc, tmp_path_factory, monkeypatch):
+    assert not change.endswith(MISSING), "add a value for this key to VALUES"
     shared = tmp_path_factory.getbasetemp() / "inputs"
     shared.mkdir(exist_ok=True)
     shutil.copytree(inputs(shared), ".", dirs_exist_ok=True)
@@ -189,7 +188,3 @@ def test_a_key_is_never_ignored(context, prepare, change, scmasvc, tmp_path_fact
 
 def test_every_command_is_tried():
     assert {context.split()[0] for context in CONTEXTS} == set(COMMANDS)
-
-
-def test_every_key_has_a_value_to_try():
-    assert not {change for *_, change in CASES if change.endswith(MISSING)}, "add them to VALUES"
