@@ -47,6 +47,11 @@ class _TrainingReceiver(TwoStageReceiver):
         else:
             self._live = self.statistics
 
+    def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
+        raise InputError(
+            "two_stage has no soft value for each bit; use loss.per=word, or decoder=ml"
+        )
+
     def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
         nats = self._ml.surprisals(blocks, sent)
         if self.beta == len(self.patterns):
