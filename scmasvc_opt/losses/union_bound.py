@@ -8,10 +8,11 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.channels.amplifier import amplifier_of
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.union_bounds import log_union_bound
 from scmasvc_opt.foundation.defaults import TARGET_BLER
-from scmasvc_opt.foundation.errors import InputError, require_number
+from scmasvc_opt.foundation.errors import InputError, require_number, warn
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.target import Target, as_target
 from scmasvc_opt.losses.base import Loss, transformable
@@ -24,12 +25,26 @@ _HIGHEST_DESIGN_SNR_DB = 60.0
 _MOST_WORDS_FOR_EXACT_SCORE = 2048
 
 
+def _warn_of_missing_terms(link: Link) -> None:
+    """Name the settings of `link` that leave the value of the bound as it is."""
+    parts = {
+        "the amplifier": amplifier_of(link),
+        "the unknown noise": link.csi.finds_noise,
+        "the assumed profile": link.csi.assumed_root,
+    }
+    if missing := [name for name, is_there in parts.items() if is_there]:
+        warn(
+            f"the union bound has no term for {' or '.join(missing)} of {link.name}; "
+            "train makes up for that if it is given this channel and this loss"
+        )
+
+
 class UnionBound(Loss):
     """The log union bound, shifted and scaled to read as the Es/N0 needed, in dB.
 
     A neighbour and the error of an estimate of h count as white noise, and offsets as Gaussian
     fading. The bound has no term for an amplifier, a wrong profile or unknown noise, so on such a
-    link `train` ends on sampled blocks, and adds the back-off.
+    link `train` ends on sampled blocks, and adds the back-off. Your own loop gets a warning.
 
     Args:
         channel: One or several. The value is their mean, so a dB counts alike on each.
@@ -121,6 +136,9 @@ class UnionBound(Loss):
 
     @transformable
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
+        if pairs is ALL_PAIRS:  # the user's own loop calls it, since `train` passes its pairs
+            for channel in self.channels:
+                _warn_of_missing_terms(channel)
         if not all(self.slopes.tolist()):
             self.retune(codewords, 0.0, pairs)
         tuned = zip(

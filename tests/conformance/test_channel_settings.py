@@ -1,5 +1,6 @@
 """Every setting of a channel reaches whatever takes a channel, or is refused there."""
 
+import warnings
 from functools import cache
 
 import pytest
@@ -31,17 +32,22 @@ USES = {
     "union_bound": lambda code, link: value_of(svc.UnionBound(link, snr_db=SNR_DB), code),
     "cross_entropy": lambda code, link: value_of(svc.CrossEntropy(link, snr_db=SNR_DB), code),
 }
+LOSSES = ("union_bound", "cross_entropy")
 
 
 @cache
 def outcome(use, link, key=None):
-    """None where it is refused."""
+    """The figure, or None where it is refused, and the warnings."""
     kind, usual, changes = LINKS[link]
-    try:
-        return USES[use](example("table"), kind(**usual | ({key: changes[key]} if key else {})))
-    except svc.InputError as error:
-        assert "\n" not in str(error) and ";" in str(error)
-        return None
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", svc.CodebookWarning)
+        try:
+            channel = kind(**usual | ({key: changes[key]} if key else {}))
+            figure = USES[use](example("table"), channel)
+        except svc.InputError as error:
+            assert "\n" not in str(error) and ";" in str(error)
+            figure = None
+    return figure, {str(each.message) for each in caught}
 
 
 @pytest.mark.parametrize(
@@ -55,9 +61,11 @@ def outcome(use, link, key=None):
     ],
 )
 def test_a_setting_of_a_channel_is_never_ignored(link, key, use):
-    changed = outcome(use, link, key)
-    assert changed is None or changed != outcome(use, link)
-    assert use != "count" or outcome(use, link) is not None
+    (usual, usual_warnings), (changed, said) = outcome(use, link), outcome(use, link, key)
+    # A loss only steers training, so it may say that it has no term for a setting. No result may.
+    is_named = any(key in text and "no term" in text for text in said - usual_warnings)
+    assert changed is None or changed != usual or (use in LOSSES and is_named)
+    assert use != "count" or usual is not None
 
 
 class WeakFades(svc.Rayleigh):

@@ -147,3 +147,17 @@ def test_a_weighted_sum_has_the_abilities_of_its_terms():
         svc.train(svc.load("paper", 3, 4), "awgn", loss=loss, **settings) for loss in (bound, alone)
     )
     assert (first.codewords == second.codewords).all()
+
+
+def test_algorithm_1_is_refused_for_a_cross_entropy_of_bits():
+    loss = svc.CrossEntropy("awgn", snr_db=0, decoder="two_stage", per="bit")
+    with pytest.raises(InputError, match=r"use loss\.per=word"):
+        svc.train(load("paper"), "awgn", loss=loss, steps=1, restarts=1)
+
+
+@pytest.mark.filterwarnings("error:the union bound has no term")
+def test_only_a_loop_of_ones_own_is_told_what_the_union_bound_leaves_out():
+    link, code = svc.Tdl(amplifier="rapp"), load("paper", 3, 12)
+    with pytest.warns(svc.CodebookWarning, match="no term for the amplifier"):
+        UnionBound(link)(code.tensor())
+    svc.train(code, link, loss=UnionBound(link), target_bler=0.2, steps=1, restarts=1)
