@@ -208,7 +208,10 @@ class Composer:
             raise self._unknown_key(added, [])
         with open_dict(config):
             for key in known - set(config):
-                config[key] = self._compose([])._get_node(key, validate_access=False)
+                if config_groups(self._arguments.command).get(key) == "null":
+                    config[key] = None  # Hydra leaves such a group out of every config
+                else:
+                    config[key] = self._compose([])._get_node(key, validate_access=False)
         shown = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
         OmegaConf.copy_cache(config, shown)
         plain: Any = OmegaConf.to_container(shown, resolve=True, throw_on_missing=True)
