@@ -54,7 +54,8 @@ VALUES = yaml.safe_load("""
  method: rare_event, max_samples: 50, bounds: "[normal]", word_bits: 2, labels: "[A]", y: gain_db,
  x: seed, plot.x: ebn0, plot.y: ber, width: 3, list_size: 2, rounds: 1, branches: 3, iterations: 1,
  amplifier: rapp, leakage_db: -30, evm: 0.1, shaping: 0.2, max_operations: 30, order: 1,
- max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz, theorems: true}
+ max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz, theorems: true,
+ digits: 1, factors: true}
 """)
 MISSING = "???"
 # What a run does with a folder that is there is the subject of test_resume.py.

@@ -73,6 +73,7 @@ def test_a_few_of_several_fades_are_tilted():
     assert_agree(found, repeated_bler(17, 1, 40))
 
 
+@pytest.mark.slow
 def test_one_subcarrier_of_a_wide_band():
     """Each bit fades alone, in one direction among the channel's modes."""
     channel = Tdl(subcarriers=17, spacing_khz=960, antennas=1, csi="known")

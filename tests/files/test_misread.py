@@ -120,6 +120,7 @@ for name in sys.argv[1:]:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 def test_what_would_take_gigabytes_or_hours_is_refused_under_a_cap(tmp_path):
     start = "X = [1 2; 3 4];\n"

@@ -62,6 +62,7 @@ def test_a_rival_that_wins_unchanged_keeps_its_back_off_and_is_measured_once(mon
         assert getattr(stored, key) == pytest.approx(curves["designed"][key])
 
 
+@pytest.mark.slow
 def test_the_default_target_is_one_that_counting_reaches(scmasvc):
     words = ["evaluate", "nr", "bits=13", "length=12", "channel=awgn", "decoder=scl", "snr_db=[]"]
     done = scmasvc(*words, "max_samples=3e4")
