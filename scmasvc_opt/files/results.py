@@ -57,6 +57,8 @@ def _settings(folder: Path) -> dict[str, Any]:
     elif (folder / CHECKPOINT_FILE).exists():  # a run from Python
         found = read_checkpoint(folder / CHECKPOINT_FILE)[0]
         found |= {"start": found.get("input file"), "channels": found.pop("channel", None)}
+        if found.get("command") == "train":  # its loss may be any function, and has no name
+            found["loss_digest"] = fingerprint(found.pop("loss", None), found.get(DEFINITIONS))[:6]
     named = {
         k.removesuffix("._target_"): _option(v) for k, v in found.items() if k.endswith("._target_")
     }

@@ -73,7 +73,7 @@ def latex_table(table: Table, key: str, formulas: Collection[str] = ()) -> str:
     for start in range(0, len(table.rows), _PAGE_ROWS):
         lines += [
             rf"\begin{{{kind}}}\centering",
-            rf"\caption{{{caption}}}" + ("" if start else label),
+            rf"\caption{{{caption}}}" + ("" if start else label) + r"\smallskip",
             rf"\footnotesize\begin{{tabular}}{{{'l' * labels}{'r' * (count - labels)}}}\toprule",
             " & ".join(map(text, table.header)) + r" \\ \midrule",
             *map(line, table.rows[start : start + _PAGE_ROWS]),

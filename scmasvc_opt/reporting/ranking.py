@@ -16,7 +16,8 @@ from scmasvc_opt.reporting.summary import Row
 
 _MOST_KEYS = 3  # in the name of a run that its folder identifies anyway
 _LONGEST_NAME = 32  # letters that leave room for the bars in a figure one column wide
-_NOT_OF_A_CODE = ("seed", "codebooks", "channel", "decoder", "bits", "length", *CONDITIONS)
+_OF_A_GROUP = ("channel", "decoder", "bits", "length", *CONDITIONS)
+_NOT_IN_A_NAME = ("seed", "codebooks", "start", "loss_digest", *_OF_A_GROUP)
 
 
 def _title(entry: Entry) -> str:
@@ -49,7 +50,7 @@ def _parting_settings(own: Row, of_namesakes: Sequence[Row]) -> list[str]:
         f"{key}={shown(own[key])}"
         for key in keys
         if own.get(key) is not None
-        and key.partition(".")[0] not in _NOT_OF_A_CODE
+        and key.partition(".")[0] not in _NOT_IN_A_NAME
         and not any(key.startswith(f"{group}.") for group in keys)
     ]
 

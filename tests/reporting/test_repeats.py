@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from scmasvc_opt import InputError, report
+from scmasvc_opt import InputError, SoftMed, SoftMpd, load, report, train
 from scmasvc_opt.foundation.text_table import Table
 from scmasvc_opt.reporting.latex import as_latex, latex_table
 
@@ -15,7 +15,7 @@ from scmasvc_opt.reporting.latex import as_latex, latex_table
 @pytest.fixture(autouse=True)
 def _quick(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("scmasvc_opt.reporting.style.Plot.rendered", lambda *_: b"")
+    monkeypatch.setattr("scmasvc_opt.reporting.style.Plot.rendered", lambda *_: bytes(24))
 
 
 def trained(folder, needs, paper=9.0, swept=(), curve=(), **config):
@@ -75,6 +75,16 @@ def test_a_sweep_over_a_number_has_its_repeats_at_each_value():
     assert study.table().notes[0].endswith("4 bits in 8, awgn, ml, BLER 1e-05")
     low, high = study.figure().axes[0].containers[1].lines[2][0].get_segments()[0][:, 1]
     assert (low, high) == pytest.approx((6 - 2**0.5, 6 + 2**0.5))
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("brief_reports")
+def test_runs_from_python_are_repeats_only_under_one_loss():
+    for seed, loss in enumerate([SoftMed(), SoftMed(), SoftMpd()]):
+        settings = {"steps": 5, "restarts": 1, "seed": seed, "out": f"r/{seed}"}
+        train(load("paper", 3, 4), "awgn", loss=loss, **settings)
+    rows = {row["run"]: row for row in report("r").rows if row["series"] == "learned"}
+    assert [rows[f"r/{seed}"]["repeats"] for seed in range(3)] == [2, 2, 1]
 
 
 def test_neither_the_same_seed_again_nor_another_setting_is_a_repeat():
