@@ -16,6 +16,7 @@ from scmasvc_opt.families.chips import family as chips
 from scmasvc_opt.families.linear import family as linear
 from scmasvc_opt.families.nr import family as nr
 from scmasvc_opt.families.polar import family as polar
+from scmasvc_opt.families.space_time import family as space_time
 from scmasvc_opt.families.sums import family as sums
 from scmasvc_opt.families.svc import family as svc
 from scmasvc_opt.families.tables import family as tables
@@ -28,6 +29,7 @@ from scmasvc_opt.foundation.errors import choose
 from scmasvc_opt.training.baselines import measurable
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.recipe import Recipe
+from scmasvc_opt.training.transmit_diversity import with_transmit_diversity
 
 AnyDecoder = str | Decoder | Callable[..., Any] | None
 Suffix = Callable[[str, Reader, Wanted, Options], Reading]
@@ -42,11 +44,16 @@ FAMILIES = (
     ),
     polar.FAMILY,
     linear.FAMILY,
+    space_time.FAMILY,
     sums.FAMILY,
     chips.FAMILY,
     users.FAMILY,
 )
-SUFFIXES: dict[str, Suffix] = {"pilots": nr.read_with_pilots}
+SUFFIXES: dict[str, Suffix] = {
+    "pilots": nr.read_with_pilots,
+    "alamouti": space_time.read_with_alamouti,
+    "cdd": space_time.read_with_cyclic_delay,
+}
 NAMED_CODES: dict[str, Reader] = {"learned": read_shipped}
 NAMED_CODES |= {name: read for family in FAMILIES for name, read in family.named.items()}
 DECODERS: dict[str, Callable[[], Decoder]] = {"ml": Ml, "lmmse": Lmmse}
@@ -81,7 +88,8 @@ def offered_baselines(like: Codebook, goal: Goal) -> list[Codebook]:
 
 def baselines_for(like: Codebook, goal: Goal) -> list[Codebook]:
     """Return the fixed codes that a new code such as `like` is held against and shown beside."""
-    return measurable(offered_baselines(like, goal), like, goal)
+    codes = measurable(offered_baselines(like, goal), like, goal)
+    return with_transmit_diversity(codes, goal.channels)
 
 
 def existing_baselines(bits: float, length: int) -> list[Codebook]:
@@ -92,6 +100,6 @@ def existing_baselines(bits: float, length: int) -> list[Codebook]:
 
 def baselines_of_a_design(like: Codebook, goal: Goal) -> list[Codebook]:
     """Return the fixed codes that the design of a code such as `like` tries, and may return."""
-    if isinstance(like, TableCode) and not goal.is_noncoherent:
+    if isinstance(like, TableCode) and like.transmit_antennas == 1 and not goal.is_noncoherent:
         return measurable(existing_baselines(like.bits, like.length), like, goal)
     return baselines_for(like, goal)

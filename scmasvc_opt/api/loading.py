@@ -30,7 +30,10 @@ def _without_suffix(source: str) -> tuple[str, Suffix | None]:
 
 def is_name(source: Source) -> bool:
     """Return whether `source` is the name of a code, and no path."""
-    return isinstance(source, str) and _without_suffix(source)[0] in NAMED_CODES
+    if not isinstance(source, str):
+        return False
+    inner, suffix = _without_suffix(source)
+    return is_name(inner) if suffix else source in NAMED_CODES
 
 
 def runs_within(folder: Path) -> list[Path]:
@@ -171,17 +174,20 @@ def load(
 
     Args:
         source: A path, or `paper`, `svc`, `esvc`, `cr_svc`, `ir_svc`, `bsvc`, `cwc_svc`, `nr`,
-            `pucch2`, `pucch3`, `shaped_bpsk`, `linear_qpsk`, `learned` or `rotated_qam`. `+pilots`
-            after any of them puts a pilot in every third place.
+            `pucch2`, `pucch3`, `shaped_bpsk`, `linear_qpsk`, `learned`, `rotated_qam`, `qam` or
+            `golden`. After any source, `+pilots` puts a pilot in every third place, and
+            `+alamouti` or `+cdd` sends it from several antennas.
         bits, length: The size of a named code: message bits, and complex symbols with pilots.
-        channel: Which of the shipped `learned` codes to take, and the PRBs of `pucch2`.
+        channel: Which of the shipped `learned` codes to take, the PRBs of `pucch2`, and the
+            antennas and the delay of `+cdd`.
         variable: The array to take from a file of several, or a list with one for each user.
         words: Whether the codewords are the `rows` or the `columns`.
         values: What real numbers are: `real` symbols, re/im `pairs`, re then im `halves` of
             each word, all re then all im (`split`), the `bits` of a binary code, or its
             `generator` or `parity_check` matrix.
         bit_labels: The bits of each word, as an array of the same file or as another file.
-        axes: The order of `resources`, `codewords` and `users` in an SCMA codebook.
+        axes: The order of `resources`, `codewords` and `users` in an SCMA codebook, or of
+            `symbols`, `antennas` and `codewords` in a code for several antennas.
         user: One user of an SCMA codebook, from 0, in place of the sum of all.
         shape: (M, L), for a flat list or for words that are matrices.
         modulation: `bpsk` or `qpsk`, for a binary code.

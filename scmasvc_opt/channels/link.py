@@ -249,6 +249,11 @@ def is_noncoherent(link: Link) -> bool:
     return (propagation.is_diagonal or propagation.mixes_symbols) and not link.csi.has_gains
 
 
+def mixing_link(links: Iterable[Link]) -> Link | None:
+    """Return the first of `links` on which a code is learned for y = H·x + noise, if any."""
+    return next((each for each in links if each.surrogate.propagation.mixes_symbols), None)
+
+
 def subcarriers_of(links: Iterable[Link]) -> int | None:
     """Return the width of the first OFDM grid among `links`, if there is one."""
     return next(filter(None, (each.propagation.subcarriers for each in links)), None)

@@ -51,7 +51,13 @@ def log_overlap_sum(
 
     With `anchors`, m runs over only the first so many words.
     """
-    law = table_pairs(channel)
+    return log_law_sum(codewords, anchors, law=table_pairs(channel), noise_power=noise_power)
+
+
+def log_law_sum(
+    codewords: Tensor, anchors: int | None, *, law: PairLaw, noise_power: float
+) -> Tensor:
+    """Return `log_overlap_sum` with the coefficients B of any `law`."""
     if isinstance(law, ExactPairs):
         return law.log_chernoff_sum(codewords / math.sqrt(4 * noise_power), anchors)
     with_gradient = torch.is_grad_enabled() and codewords.requires_grad

@@ -32,7 +32,7 @@ from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.distances import table_distances
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import each_antenna, papr_db
-from scmasvc_opt.metrics.ranks import flat_gram, matrix_distances
+from scmasvc_opt.metrics.ranks import flat_spread, matrix_distances
 
 _MOST_WORDS_TO_PAIR = 2**12  # of a code that computes its words; past it, pairs are sampled
 _SAMPLED_WORDS = 2**12
@@ -227,7 +227,7 @@ class Codebook:
         table, antennas = self.tensor(), self.transmit_antennas
         if antennas == 1:
             return table_distances(table)
-        found = matrix_distances(table, partial(flat_gram, antennas=antennas))
+        found = matrix_distances(table, partial(flat_spread, antennas=antennas))
         return found | {"papr_db": papr_db(each_antenna(table, antennas))}
 
     def describe(self) -> dict[str, Any]:

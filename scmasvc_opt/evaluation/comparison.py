@@ -73,8 +73,9 @@ def compare(
     evaluation, metrics = measure_curves(estimators, plan, journal), []
     for index, code in enumerate(codebooks):
         needs = {c.channel: c.required_snr_db for c in evaluation.curves[index :: len(codebooks)]}
-        found = distances(code)
+        found = distances(code, (each.channel for each in estimators))
         unit_med = found["med"] and found["med"] / code.length**0.5
-        found["coherence"] = coherence(code.tensor()) if code.size <= 2**12 else None
+        has_lines = code.size <= 2**12 and code.transmit_antennas == 1
+        found["coherence"] = coherence(code.tensor()) if has_lines else None
         metrics.append(found | {"unit_med": unit_med, "required_snr_db": needs})
     return Comparison(codebooks, metrics, evaluation)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -11,7 +12,8 @@ from torch import Tensor
 
 from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.channels.amplifier import backoff_of, waveform_words
-from scmasvc_opt.channels.link import Link, subcarriers_of
+from scmasvc_opt.channels.link import Link, mixing_link, subcarriers_of
+from scmasvc_opt.channels.matrix import MatrixFading
 from scmasvc_opt.codes.alphabets import psk_of
 from scmasvc_opt.codes.codebook import Codebook, word_batches, words_of
 from scmasvc_opt.codes.peaks import highest_peaks
@@ -26,17 +28,27 @@ from scmasvc_opt.metrics.distances import (
 )
 from scmasvc_opt.metrics.papr import (
     cubic_metric_db,
+    each_antenna,
     ripple_db,
     ripple_range_db,
     usual_subcarriers,
     waveform_peaks_db,
 )
+from scmasvc_opt.metrics.ranks import matrix_distances
 
 _SPECTRUM_LINES = 5
 
 
-def distances(code: Codebook) -> dict[str, Any]:
-    """Return the MED, diversity, MPD and PAPR, with None where they cannot be found."""
+def distances(code: Codebook, links: Iterable[Link] = ()) -> dict[str, Any]:
+    """Return the MED, diversity, MPD and PAPR, with None where they cannot be found.
+
+    If one of `links` mixes symbols, the first three take its form, and there is a determinant.
+    """
+    if (link := mixing_link(links)) and not code.is_long:
+        fading = cast(MatrixFading, link.surrogate.propagation)
+        silent = (fading.transmit_antennas - code.transmit_antennas) * code.length
+        words = torch.nn.functional.pad(code.tensor(), (0, silent))
+        return matrix_distances(words, fading.spread) | {"papr_db": highest_peaks(code).highest_db}
     searched = {"papr_db": highest_peaks(code).highest_db} if code.is_long else {}
     return code.distances() | searched
 
@@ -56,6 +68,8 @@ def properties(codebook: Codebook, channel: AnyChannel | None = None) -> dict[st
     if link:
         link.bind(codebook)
     found = {key: getattr(codebook, key) for key in ("name", "size", "length", "bits")}
+    if codebook.transmit_antennas > 1:
+        found["transmit_antennas"] = codebook.transmit_antennas
     subcarriers = subcarriers_for(codebook, link)
     powers = torch.tensor(codebook.mean_powers())
     found["ripple_db"] = ripple_db(powers, subcarriers)
@@ -82,26 +96,31 @@ def _inspect_waveform(code: Codebook, peaks: Tensor, subcarriers: int) -> dict[s
 
 def cubic_metric_of(code: Codebook, subcarriers: int) -> float:
     """That of the OFDM symbols that an amplifier would see, in dB."""
-    words = waveform_words(code)
-    return cubic_metric_db(words_of(code) if words.shape[1] % subcarriers else words, subcarriers)
+    words = waveform_words(code) if code.transmit_antennas == 1 else words_of(code)
+    words = words_of(code) if words.shape[1] % subcarriers else words
+    return cubic_metric_db(each_antenna(words, code.transmit_antennas), subcarriers)
 
 
 def _inspect_table(code: Codebook, channel: Link | None, subcarriers: int) -> dict[str, Any]:
     table = code.tensor()
-    found = table_distances(table)
+    found = distances(code, [channel] if channel else [])
+    if found["mpd"] is None:  # the sums of many users are paired only here
+        found = table_distances(table)
     lines, shares = (part[:_SPECTRUM_LINES].tolist() for part in distance_spectrum(table))
-    peaks, equivalents = waveform_peaks_db(table, subcarriers), EquivalentWords(code, channel)
+    peaks = waveform_peaks_db(each_antenna(table, code.transmit_antennas), subcarriers)
+    equivalents = EquivalentWords(code, channel and channel.bind(code))
     equivalents.warn()
+    is_vector = code.transmit_antennas == 1
     return {
         **found,
         "unit_med": found["med"] / math.sqrt(code.length),
         "unit_mpd": found["mpd"] * code.length ** (-found["diversity"] / 2),
         "spectrum": [{"distance": d, "share": s} for d, s in zip(lines, shares, strict=True)],
-        "coherence": coherence(table) if len(table) <= 2**14 else None,
+        "coherence": coherence(table) if len(table) <= 2**14 and is_vector else None,
         "repeated": equivalents.repeats,
         "subcarriers": subcarriers,
         **_inspect_waveform(code, peaks, subcarriers),
-        "waveform_worst_word": int(peaks.amax(1).argmax()),
+        "waveform_worst_word": int(peaks.amax(1).argmax()) % code.size,
         "alphabet": psk_of(code.codewords, code.metadata.get("alphabet")),
         "parameters": code.stored_numbers(),
         "structure": None,

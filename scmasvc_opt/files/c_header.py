@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from scmasvc_opt.channels import as_link
+from scmasvc_opt.channels.fading import Rayleigh
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.alphabets import nearest_indices, psk_points
 from scmasvc_opt.codes.arrays import Array
@@ -19,6 +20,9 @@ from scmasvc_opt.metrics.distances import first_equal
 
 def usual_links(codebook: Codebook) -> dict[str, Link]:
     """Return the links, by their titles, on which rounding is measured unless one is given."""
+    if (antennas := codebook.transmit_antennas) > 1:
+        flat = Rayleigh(coherence=codebook.length, transmit_antennas=antennas)
+        return {"flat Rayleigh fading": as_link(flat)}
     return {name: as_link(name.lower()) for name in ("AWGN", "Rayleigh")}
 
 

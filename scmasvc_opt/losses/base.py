@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 import torch
 from torch import Tensor, nn
 from torch.autograd.forward_ad import unpack_dual
 
+from scmasvc_opt.channels import Channels, as_links
+from scmasvc_opt.channels.link import mixing_link
+from scmasvc_opt.channels.matrix import MatrixFading
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.choosing import Rule
 from scmasvc_opt.foundation.errors import InputError, require_number
@@ -35,6 +38,8 @@ class Loss(Defined, nn.Module):
         usual_budget: The steps and restarts of `train`, where the model's are too dear with it.
         lr_factor: By which the learning rate is multiplied under it.
         aims_at_snr: Its aim is the least SNR needed, so a rival that needs less is the better code.
+        mixing: The propagation whose form distances take, where it mixes symbols. `bind` sets it.
+        transmit_antennas: Likewise T. `codewords` is then (M, T·L), antenna after antenna.
         pairs: The pairs that stand for all while `retune` runs. Otherwise they are all pairs.
 
     Examples:
@@ -50,9 +55,21 @@ class Loss(Defined, nn.Module):
     lr_factor = 1.0
     takes_samples = is_noisy = aims_at_snr = False
     pairs = ALL_PAIRS
+    mixing: MatrixFading | None = None
+    transmit_antennas = 1
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         raise NotImplementedError
+
+    def bind(self, channel: Channels) -> Self:
+        """Tell this loss and all inside it of the links that a code is for, as `train` does."""
+        link = mixing_link(as_links(channel))
+        mixing = cast(MatrixFading, link.surrogate.propagation) if link else None
+        for each in self.modules():
+            if isinstance(each, Loss):
+                each.mixing = mixing
+                each.transmit_antennas = mixing.transmit_antennas if mixing else 1
+        return self
 
     def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
         """Retune for these codewords. `progress` goes from 0 to 1 over a run.
@@ -79,7 +96,8 @@ class Loss(Defined, nn.Module):
 
     def judge(self, code: Codebook) -> float:
         """The `score` of a whole code."""
-        return self.score(code.parts())
+        silent = max(0, self.transmit_antennas - code.transmit_antennas) * code.length
+        return self.score(nn.functional.pad(code.parts(), (0, silent)))
 
     @property
     def title(self) -> str:

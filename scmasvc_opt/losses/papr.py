@@ -7,7 +7,7 @@ from scmasvc_opt.foundation.errors import require_integer, require_number
 from scmasvc_opt.losses.base import Loss, rising
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs, pair_sums
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.metrics.papr import ofdm_samples, subcarrier_powers
+from scmasvc_opt.metrics.papr import each_antenna, ofdm_samples, subcarrier_powers
 
 
 class RipplePenalty(Loss):
@@ -54,9 +54,8 @@ class PaprPenalty(Loss):
 
     def _excess(self, codewords: Tensor) -> Tensor:
         pair_sums(codewords).require_table("the PAPR penalty")
-        power = energy(
-            ofdm_samples(codewords, self._subcarriers) if self._subcarriers else codewords
-        )
+        words = each_antenna(codewords, self.transmit_antennas)
+        power = energy(ofdm_samples(words, self._subcarriers) if self._subcarriers else words)
         excess = power / (self._limit * power.mean()) - 1
         # At 0 dB no symbol may be weak either, and saying so makes the penalty smooth.
         return (excess if self._limit == 1 else excess.relu()).square().mean()

@@ -96,11 +96,13 @@ class Trainable(nn.Module):
 
     Attributes:
         anchors: See `Pairs`.
+        transmit_antennas: T. Its words then have T·L entries, and mean energy L.
         usual_budget: The steps and restarts of `train` where none are given.
         jitter: The noise that a descent first adds, since hand-made codes often sit on a saddle.
     """
 
     anchors: int | None = None
+    transmit_antennas = 1
     usual_budget = int(STEPS), int(RESTARTS)
     jitter = 0.05
     spreading: Any
@@ -112,7 +114,7 @@ class Trainable(nn.Module):
 
     def sample(self, words: Tensor) -> Tensor:
         """Some of the codewords, at a mean energy of 1 among themselves."""
-        return mean_energy_one(self()[words])
+        return mean_energy_one(self()[words], self.transmit_antennas)
 
     def codebook(self, name: str = "learned") -> Codebook:
         """The current code, as a value that further training does not change."""
@@ -127,6 +129,7 @@ class Trainable(nn.Module):
         if not self.sends_its_spreading:
             return set()
         self.spreading.max_papr_db = limits.max_papr_db
+        self.spreading.transmit_antennas = self.transmit_antennas
         self.spreading.real = limits.alphabet == "real"
         return {"max_papr_db", "alphabet"}
 
@@ -176,10 +179,13 @@ class LongModel(Trainable):
         raise NotImplementedError
 
 
-def mean_energy_one(values: Tensor) -> Tensor:
+def mean_energy_one(values: Tensor, antennas: int = 1) -> Tensor:
+    """Scale `values` to mean energy 1 per symbol, which so many `antennas` share."""
     # On a small code each call of torch costs more than its arithmetic, so there are few here.
     parts = torch.view_as_real(values)
-    size = torch.add(_TINY, torch.linalg.vector_norm(parts), alpha=values.numel() ** -0.5)
+    size = torch.add(
+        _TINY, torch.linalg.vector_norm(parts), alpha=(antennas / values.numel()) ** 0.5
+    )
     return torch.view_as_complex(parts / size)
 
 

@@ -16,25 +16,28 @@ from scmasvc_opt.models.factor import Trainable, mean_energy_one
 class OwnModel(Trainable):
     """A module with ordinary parameters, whose `forward()` gives (M, L) complex codewords.
 
-    They are scaled to mean energy 1 per symbol here, so the module need not do that.
+    They are scaled to mean energy 1 per symbol here, so the module need not do that. For T
+    transmit antennas it gives (M, T, L).
     """
 
     def __init__(self, module: nn.Module) -> None:
         super().__init__()
         self.module = module
         words = module()
-        if not (isinstance(words, Tensor) and words.ndim == 2):
+        if not (isinstance(words, Tensor) and words.ndim in (2, 3)):
             raise InputError(
                 f"{type(module).__name__}() gives no table; return the codewords as (M, L)"
             )
-        require_table_shape(len(words), words.shape[1], MAX_TRAINING_BITS)
+        require_table_shape(len(words), words.shape[-1], MAX_TRAINING_BITS)
+        self.transmit_antennas = words.shape[1] if words.ndim == 3 else 1
 
     def forward(self) -> Tensor:
-        return mean_energy_one(self.module().to(torch.complex128).resolve_conj())
+        words = self.module().to(torch.complex128).resolve_conj().flatten(1)
+        return mean_energy_one(words, self.transmit_antennas)
 
     @torch.no_grad()
     def codebook(self, name: str = "learned") -> Codebook:
-        return Codebook.from_table(self().cpu().numpy(), name)
+        return Codebook.from_table(self().unflatten(1, (self.transmit_antennas, -1)), name)
 
     def settings(self) -> list[Any]:
         return [self.module]

@@ -57,6 +57,7 @@ class Spreading(FactorModule):
     # With K = 1 the entries are the symbols sent, so limits on those can hold by construction.
     max_papr_db: float | None = None
     real = False
+    transmit_antennas = 1
 
     def __init__(
         self, values: ArrayLike, kind: str | None = None, learn: bool = True, *, seed: int = 0
@@ -72,4 +73,7 @@ class Spreading(FactorModule):
     def forward(self) -> Tensor:
         matrix = super().forward()
         matrix = matrix.real.to(matrix.dtype) if self.real else matrix
-        return matrix if self.max_papr_db is None else limit_peaks(matrix, self.max_papr_db)
+        if self.max_papr_db is None:
+            return matrix
+        antennas = matrix.chunk(self.transmit_antennas)
+        return torch.cat([limit_peaks(rows, self.max_papr_db) for rows in antennas])

@@ -14,10 +14,12 @@ from scmasvc_opt.reporting.summary import Row, Summary
 _COLUMNS = {
     "bits": ("bits", ".4g"),
     "length": ("length", "d"),
+    "transmit_antennas": ("antennas", "d"),
     "med": ("MED", ".3f"),
     "superimposed_med": ("users' MED", ".4f"),
     "diversity": ("diversity", "d"),
     "mpd": ("MPD", ".3g"),
+    "determinant": ("determinant", ".3g"),
     "coherence": ("coherence", ".4f"),
     "papr_db": ("PAPR", ".2f"),
     "waveform_papr_db": ("waveform", ".2f"),
@@ -59,6 +61,8 @@ class Inspection(Summary, Sequence[Row]):
             self.notes.append("the peaks of a long code are the highest that a search has found")
         if any("users" in each for each in found):
             self.notes.append("users' MED: that of the superimposed words, at energy 1 per user")
+        if any("determinant" in each for each in found):
+            self.notes.append("where a determinant is shown, the diversity is the least rank")
         if len({each.get("diversity") for each in found} - {None}) > 1:
             self.notes.append("the MPD compares only at equal diversity")
         if any(each["reconstructed"] for each in found):

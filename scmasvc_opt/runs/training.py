@@ -46,6 +46,7 @@ from scmasvc_opt.training.objectives import with_backoff
 from scmasvc_opt.training.safeguards import finished
 from scmasvc_opt.training.search import Listener
 from scmasvc_opt.training.train import Learn, Training
+from scmasvc_opt.training.transmit_diversity import on_all_antennas
 
 
 @dataclass(frozen=True)
@@ -144,7 +145,7 @@ def checked_training(
     start = model.codebook()
     require_decoder(goal, start)
     objective = recipe_of(start).loss(model, goal) if loss is None else loss
-    with_amplifier = with_backoff(objective, goal)
+    with_amplifier = with_backoff(objective, goal).bind(goal.channels)
     usual_steps, usual_restarts = with_amplifier.usual_budget or model.usual_budget
     # A loss is the user's measure, unless it only stands for the SNR that the goal needs.
     more_than_loss = goal.decoder is not None or (goal.needs_samples and not objective.trains_for())
@@ -209,7 +210,8 @@ def train(
     Args:
         start: A codebook, of which every factor is learned, or a model that says which are.
             A `ScmaModel` gives a multi-user code. Any other `nn.Module` whose `forward()` gives
-            (M, L) complex codewords serves too.
+            (M, L) complex codewords serves too, or (M, T, L) for T transmit antennas. A table for
+            one antenna starts on several with its best cyclic delay.
         learn: The factors that learn, such as `["constellation"]`. All others are frozen.
         channel: One channel, or several to serve at once.
         loss: Any function of the codewords, (M, L) or (J, M, K). The default is the union bound,
@@ -246,13 +248,14 @@ def train(
         >>> train(load("paper", 3, 4), "awgn", steps=50, restarts=1).name
         'learned'
     """
-    model = _model_of(start, learn, sections)
     goal = goal_for(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected, seed=seed,
         device=device, decoder=decoder,
     )  # fmt: skip
+    first = on_all_antennas(start, goal.channels) if isinstance(start, Codebook) else start
+    model = _model_of(first, learn, sections)
     goal = recipe_of(model.codebook()).resolved(goal)
     objective = None if loss is None else as_loss(loss)
     budget = optimizer or Optimizer(), steps, restarts

@@ -46,7 +46,7 @@ class Designer:
         self._effort = choose("effort", effort, EFFORTS)
         require_choice("loss", loss, ("union_bound", "cross_entropy", *METRICS))
         self.goal, self.like = space.goal, space.like
-        self.metric = METRICS[loss]() if loss in METRICS else None
+        self.metric = METRICS[loss]().bind(self._goal.channels) if loss in METRICS else None
         require_measurable(self.goal, self.like, judged=True)
         self._baselines = space.entrants(baselines)
         self._search = space.search(self._effort, loss, baselines)

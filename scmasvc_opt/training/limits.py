@@ -44,6 +44,8 @@ def _penalties(limits: Limits, model: Trainable, growth: float) -> list[tuple[fl
     if limits.max_ripple_db is not None and "max_ripple_db" not in met:
         grid = limits.grid_of(model.codebook())
         penalties.append(RipplePenalty(inside(limits.max_ripple_db), growth, grid))
+    for penalty in penalties:
+        penalty.transmit_antennas = model.transmit_antennas
     return [(3.0, penalty) for penalty in penalties]
 
 

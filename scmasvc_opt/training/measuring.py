@@ -22,6 +22,7 @@ from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import MOST_BLOCKS, QUICK_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.labelling import require_labels
+from scmasvc_opt.training.transmit_diversity import transmit_antennas_of
 
 
 def decoder_of(goal: Goal, code: Codebook) -> Decoder | None:
@@ -103,6 +104,12 @@ def is_slow_to_measure(goal: Goal, code: Codebook) -> bool:
 
 def require_measurable(goal: Goal, like: Codebook, judged: bool = False) -> None:
     """Refuse a code such as `like` before any work. A `judged` one must reach the target."""
+    if like.transmit_antennas < (antennas := transmit_antennas_of(goal.channels)):
+        raise InputError(
+            f"the channel has {antennas} transmit antennas, and this code would use "
+            f"{like.transmit_antennas}; learn one table of up to 12 bits for all of them, from a "
+            "start such as paper+cdd, or lower transmit_antennas"
+        )
     Plan(target=goal.target).require_possible(like)
     require_decoder(goal, like)
     if goal.relabel:

@@ -100,7 +100,7 @@ class Race:
 
     def _loss(self, stage: int, snr_db: float | None = None) -> Loss:
         if self._metric:
-            return METRICS[self._metric](_SHARPNESS[stage])
+            return METRICS[self._metric](_SHARPNESS[stage]).bind(self._goal.channels)
         return with_backoff(union_bound_for(self._goal, snr_db), self._goal)
 
     def _decoders_loss(self, code: Codebook) -> Loss | None:

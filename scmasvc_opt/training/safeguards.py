@@ -53,7 +53,8 @@ def better_baseline(
     if not training.loss.aims_at_snr and is_slow_to_measure(goal, code):
         warn(f"{goal.target} is too rare to count, so the code was not held against its rivals")
         return None
-    allowed = [each for each in training.baselines if goal.limits.hold(each)]
+    alike = (c for c in training.baselines if c.transmit_antennas == code.transmit_antennas)
+    allowed = [each for each in alike if goal.limits.hold(each)]
     needs = {each: snr_of(training, each, each.name, journal) for each in allowed}
     best = min(allowed, key=needs.__getitem__, default=None)
     if best is None or snr_of(training, code, "trained", journal) <= needs[best]:

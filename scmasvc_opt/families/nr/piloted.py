@@ -39,6 +39,11 @@ def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
         raise InputError(
             f"'{code.name}' has several users, who cannot share pilots; leave them out"
         )
+    if code.transmit_antennas > 1:
+        raise InputError(
+            f"+pilots is for one antenna, and '{code.name}' has several; "
+            "add the pilots first, as in nr+pilots+cdd"
+        )
     if length is None or data_places(length) != code.length:
         length = max(2, 3 * code.length // 2)
     symbols = range(-length // PRB, 0)

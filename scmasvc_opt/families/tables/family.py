@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from scmasvc_opt.channels.link import mixing_link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.tables.model import CodebookModel
@@ -44,13 +45,16 @@ def _baselines(like: Codebook, goal: Goal) -> Sequence[Codebook]:
     own, found = like.factors, list(PAPER.if_possible(like.bits, like.length))
     # The paper has N ≤ L, so more positions gain by themselves. K = Q = 1 is a free table.
     if own and own.positions > like.length and own.sparsity * own.symbols > 1:
-        found.append(paper_in_geometry(own))
+        found.append(paper_in_geometry(own, like.length))
     return found
 
 
 def resolved(goal: Goal) -> Goal:
     """Return `goal` with the usual limit on the ripple behind an amplifier, and cheap decoders."""
     limits = goal.limits
+    if (limits.on_psk or limits.theorems) and (link := mixing_link(goal.channels)):
+        key = f"alphabet={limits.alphabet}" if limits.on_psk else "theorems=true"
+        raise InputError(f"{key} is not built for {link.name}, where symbols mix; leave it out")
     if goal.has_amplifier and limits.max_ripple_db is None:
         limits = replace(limits, max_ripple_db=SHAPED_RIPPLE_DB)
     return replace(goal, limits=limits, choices=(SparseMl(), TwoStage(beta=None)))

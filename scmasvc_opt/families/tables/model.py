@@ -100,6 +100,7 @@ class CodebookModel(Trainable):
             raise InputError(f"'{start.name}' is too long for a table; train it with {own_model}")
         require_table_shape(start.size, start.length, MAX_TRAINING_BITS)
         factors = start.factors or Factors.unstructured(start.codewords)
+        self.transmit_antennas = start.transmit_antennas
         self.register_buffer("patterns", torch.tensor(factors.patterns), persistent=False)
         self.constellation: Constellation = _build(Constellation, constellation, factors, seed)
         self.operators: Operators = _build(Operators, operators, factors, seed)
@@ -167,7 +168,8 @@ class CodebookModel(Trainable):
     def forward(self) -> Tensor:
         columns, values = self._columns_and_values()
         product = torch.mul if self.patterns.shape[1] == 1 else torch.matmul
-        return mean_energy_one(product(values, columns[self.patterns]).flatten(0, 1))
+        words = product(values, columns[self.patterns]).flatten(0, 1)
+        return mean_energy_one(words, self.transmit_antennas)
 
     def sample(self, words: Tensor) -> Tensor:
         columns, values = self._columns_and_values()
@@ -175,8 +177,9 @@ class CodebookModel(Trainable):
         entries = values[q] if values.ndim == 2 else values[j, q]
         sparse = entries.new_zeros(len(words), len(columns)) if entries.shape[1] > 1 else None
         if sparse is None:
-            return mean_energy_one(entries * columns[self.patterns[j, 0]])
-        return mean_energy_one(sparse.scatter(1, self.patterns[j], entries) @ columns)
+            return mean_energy_one(entries * columns[self.patterns[j, 0]], self.transmit_antennas)
+        sparse = sparse.scatter(1, self.patterns[j], entries)
+        return mean_energy_one(sparse @ columns, self.transmit_antennas)
 
     @torch.no_grad()
     def _factors(self) -> Factors:
@@ -184,7 +187,7 @@ class CodebookModel(Trainable):
         return Factors(*(part.detach().cpu().numpy() for part in (self.patterns, *parts)))
 
     def codebook(self, name: str = "learned") -> Codebook:
-        return Codebook.from_factors(self._factors(), name)
+        return Codebook.from_factors(self._factors(), name, self.transmit_antennas)
 
 
 def column_model(start: Codebook) -> CodebookModel:
@@ -193,9 +196,14 @@ def column_model(start: Codebook) -> CodebookModel:
     return CodebookModel(start, constellation=frozen, operators="identity", phases="none")
 
 
+def plain_table(code: Codebook) -> TableCode:
+    """Return the words of `code` alone, without its factors, name and metadata."""
+    return TableCode(code.codewords, transmit_antennas=code.transmit_antennas)
+
+
 def table_model(start: Codebook) -> CodebookModel:
     """Every entry of the table is free."""
-    return column_model(TableCode(start.codewords))
+    return column_model(plain_table(start))
 
 
 def columns_of(model: Trainable, words: Tensor) -> tuple[Tensor, Tensor]:

@@ -177,9 +177,9 @@ def _factors_on(patterns: Array, symbols: int, matrix: Array) -> Factors:
     return replace(factors, phases=np.array(phases))
 
 
-def paper_in_geometry(own: Factors) -> Codebook:
+def paper_in_geometry(own: Factors, length: int) -> Codebook:
     """Return the baseline of the paper's recipe with the N, K, Q and F of `own`."""
-    matrix, notes = codebook_matrix(*own.spreading.shape)
+    matrix, notes = codebook_matrix(length, own.positions)
     return Codebook.from_factors(
         _factors_on(own.patterns, own.symbols, matrix),
         f"paper (N={own.positions} K={own.sparsity} Q={own.symbols})",

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import torch
 
+from scmasvc_opt.channels.link import mixing_link
 from scmasvc_opt.channels.own import OwnPairs
 from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.codes.factors import Factors
@@ -35,6 +36,7 @@ from scmasvc_opt.training.objectives import METRICS, other_than_ml, own_loss, un
 from scmasvc_opt.training.race import FREE_TABLE, Candidate, Race
 from scmasvc_opt.training.search import Search, Space
 from scmasvc_opt.training.steps import shake
+from scmasvc_opt.training.transmit_diversity import transmit_antennas_of, with_transmit_diversity
 
 _SPARSITIES = (1, 2, 3, 4)
 _MOST_SYMBOLS = 64
@@ -73,18 +75,24 @@ class TableSpace(Space):
     @property
     def like(self) -> Codebook:
         """Any code of this size."""
-        turns = np.random.default_rng(0).random((2**self.bits, self.length))
-        words = np.exp(2j * np.pi * turns)
-        if self.goal.decoder and self._costs_count:  # it may work on factors
-            return Codebook.from_factors(Factors.unstructured(words), "designed")
-        return Codebook.from_table(words, "designed")
+        turns = np.random.default_rng(0).random((2**self.bits, self._antennas, self.length))
+        table = Codebook.from_table(np.exp(2j * np.pi * turns), "designed")
+        if self.goal.decoder and not self.goal.is_noncoherent:  # it may work on factors
+            factors = Factors.unstructured(table.codewords)
+            return Codebook.from_factors(factors, "designed", self._antennas)
+        return table
+
+    @property
+    def _antennas(self) -> int:
+        return transmit_antennas_of(self.goal.channels)
 
     @property
     def allows_free_table(self) -> bool:
         return self.sparsity in (None, 1) and not self.orthogonal
 
     def holds(self, codebook: Codebook) -> bool:
-        return self._holds_structure(codebook) and super().holds(codebook)
+        uses_all_antennas = codebook.transmit_antennas == self._antennas
+        return uses_all_antennas and self._holds_structure(codebook) and super().holds(codebook)
 
     def _holds_structure(self, codebook: Codebook) -> bool:
         factors = codebook.factors
@@ -103,6 +111,8 @@ class TableSpace(Space):
     @property
     def _costs_count(self) -> bool:
         """Whether factors make decoding cheaper, which they do only with known gains."""
+        if mixing_link(self.goal.channels) and not self.goal.is_noncoherent:
+            return bool(self.goal.decoder or self.goal.max_operations)  # else too slow to try
         return all(channel.knows_gains for channel in self.goal.channels)
 
     @property
@@ -156,11 +166,14 @@ class TableSpace(Space):
     def _sparse_model(self, positions: int, sparsity: int, symbols: int, seed: int) -> Trainable:
         patterns = quick_patterns(positions, 2**self.bits // symbols, sparsity, seed)
         psk = np.tile(np.exp(2j * np.pi * np.arange(symbols) / symbols), (sparsity, 1))
-        spreading = codebook_matrix(self.length, positions)[0]
-        if sparsity > 1 or positions > self.length:
-            noise = np.random.default_rng(seed).normal(size=(*spreading.shape, 2)) @ [1, 1j]
-            spreading = spreading + 0.3 * noise
-        start = Codebook.from_factors(Factors.plain(patterns, psk, spreading))
+        spreading, shape = codebook_matrix(self.length, positions)[0], (self.length, positions, 2)
+        noise = np.random.default_rng(seed).normal(size=(self._antennas, *shape)) @ [1, 1j]
+        if self._antennas > 1:  # antennas that send the same columns would have rank 1
+            spreading = np.concatenate(noise)
+        elif sparsity > 1 or positions > self.length:
+            spreading = spreading + 0.3 * noise[0]
+        factors = Factors.plain(patterns, psk, spreading)
+        start = Codebook.from_factors(factors, transmit_antennas=self._antennas)
         if sparsity == 1 and not self.orthogonal:
             return column_model(start)
         return CodebookModel(
@@ -211,7 +224,8 @@ class TableSpace(Space):
         if loss in METRICS:
             race = self._race(effort, loss, baselines)
             trials = effort.packing_trials
-            return WithPackings(race, self, loss, trials) if self._takes_packings else race
+            takes_packings = self._takes_packings and not mixing_link(goal.channels)
+            return WithPackings(race, self, loss, trials) if takes_packings else race
         through_a_decoder = other_than_ml(self.like, goal) and not own_loss(self.like, goal)
         if goal.needs_samples or loss == "cross_entropy" or (goal.decoder and through_a_decoder):
             race = self._race(EFFORTS[effort.before_samples], loss, baselines)
@@ -257,8 +271,10 @@ class TableSpace(Space):
 
         def is_too_dear(positions: int) -> bool:
             patterns = np.tile(np.arange(sparsity), (count, 1))
-            shape = patterns, np.ones((sparsity, symbols)), np.ones((self.length, positions))
-            return not admits(self.goal, Codebook.from_factors(Factors.plain(*shape)))
+            matrix = np.ones((self._antennas * self.length, positions))
+            factors = Factors.plain(patterns, np.ones((sparsity, symbols)), matrix)
+            code = Codebook.from_factors(factors, transmit_antennas=self._antennas)
+            return not admits(self.goal, code)
 
         sizes = range(sparsity, 4 * self.length)
         return sparsity - 1 + bisect.bisect_left(sizes, True, key=is_too_dear)
@@ -279,7 +295,8 @@ class TableSpace(Space):
         )
 
         def build(index: int) -> Trainable:
-            return self.warm_model(found()[index], seed, free=True)
+            start = with_transmit_diversity([found()[index]], self.goal.channels)[0]
+            return self.warm_model(start, seed, free=True)
 
         return [
             Candidate("from a packing", partial(build, index)) for index in range(1 + trials // 200)
@@ -288,7 +305,7 @@ class TableSpace(Space):
     def _candidates(self, baselines: Sequence[Codebook], draws: int, seed: int) -> list[Candidate]:
         """`draws` is how many indicator matrices and groups to try for each shape."""
         # An orbit's words are alike only on a channel that no turn of a symbol changes.
-        turnable = self.goal.limits.alphabet is None and all(
+        turnable = not (self.goal.limits.alphabet or mixing_link(self.goal.channels)) and all(
             not isinstance(each.surrogate.pairs, OwnPairs) for each in self.goal.channels
         )
         found = []
@@ -313,7 +330,7 @@ class TableSpace(Space):
                 found.append(
                     Candidate(f"orbits of {order}", partial(self._orbit_model, order, own_seed))
                 )
-        for code in baselines:
+        for code in (each for each in baselines if each.transmit_antennas == self._antennas):
             if self._holds_structure(code) or self.allows_free_table:
                 free = not self._holds_structure(code)
                 build = partial(self.warm_model, code, derive_seed(seed, code.name), free)

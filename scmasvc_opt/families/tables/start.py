@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.training.start import Request, Start
+from scmasvc_opt.training.transmit_diversity import on_all_antennas
 
 GEOMETRY = ("sparsity", "positions", "symbols")
 
@@ -29,11 +31,12 @@ def table_start(request: Request) -> Start:
         given = recipe_settings(request)
         if theorems and _leaves_positions_open(given):
             given["positions"] = _most_positions(request.wanted, given)
-        code = recipe_for(request.wanted, girth_six=theorems, **given)
+        code = _by_the_recipe(request.wanted, theorems, given)
         if given["indicator"] is not None:  # so the gain of F is told from that of learning
             shown.append(paper_on(code, given["indicator"]))
         request.readings["paper"] = code.metadata["notes"]
     request.require_agreement({"sections": 1})
+    code = on_all_antennas(code, request.goal.channels)
     factors = factor_settings(request, code.factors or Factors.unstructured(code.codewords))
     model = CodebookModel(code, **factors, seed=request.goal.seed)
     if theorems:
@@ -47,6 +50,16 @@ def table_start(request: Request) -> Start:
     return Start(
         model, code if code.users == 1 else TableCode(code.codewords), asked or not free, shown
     )
+
+
+def _by_the_recipe(wanted: Wanted, theorems: bool, given: dict[str, Any]) -> Codebook:
+    """Return the paper's code. It is for one antenna, unless the given C has T·L rows."""
+    antennas, matrix = wanted.channel.propagation.transmit_antennas, given["spreading"]
+    if antennas == 1 or matrix is None or len(matrix) != antennas * wanted.length:
+        return recipe_for(wanted, girth_six=theorems, **given)
+    code = recipe_for(replace(wanted, length=len(matrix)), **given)
+    assert code.factors
+    return Codebook.from_factors(code.factors, code.name, antennas, **code.metadata)
 
 
 def _leaves_positions_open(given: dict[str, Any]) -> bool:

@@ -3,9 +3,9 @@
 from functools import partial
 
 from scmasvc_opt.codes.alphabets import nearest_indices, psk_points
-from scmasvc_opt.codes.codebook import Codebook, TableCode
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.tables.characters import Annealing
-from scmasvc_opt.families.tables.model import table_model
+from scmasvc_opt.families.tables.model import plain_table, table_model
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS
@@ -95,7 +95,7 @@ def _from_baseline(
             warn(f"this geometry does not reach {baseline.name}, so the table is free")
             return free
     warn(f"training found nothing better than {baseline.name}, which was kept")
-    return TableCode(baseline.codewords)
+    return plain_table(baseline)
 
 
 def train_table(training: Training, journal: Journal, listener: Listener) -> Codebook:

@@ -1,0 +1,1 @@
+"""Classic codes for several transmit antennas: Alamouti, cyclic delay and the Golden code."""
