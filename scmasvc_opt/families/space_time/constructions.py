@@ -41,4 +41,4 @@ def golden(bits: int, length: int) -> Codebook:
         [alpha * (a + b * theta), alpha * (c + d * theta)],
         [1j * alpha_bar * (c + d * conjugate), alpha_bar * (a + b * conjugate)],
     ]
-    return Codebook.from_table(np.moveaxis(words, 2, 0))
+    return Codebook.from_table(np.array(words).transpose(2, 0, 1))
