@@ -16,8 +16,9 @@ from scmasvc_opt.codes.code import Code
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files.atomic import replacing, require_writable, write_text
 from scmasvc_opt.files.c_encoder import encoder_text
-from scmasvc_opt.files.c_header import header_text, rounding_report
+from scmasvc_opt.files.c_header import header_text
 from scmasvc_opt.files.numpy_files import write_npy
+from scmasvc_opt.files.rounding_cost import rounding_report
 from scmasvc_opt.files.stored import stored_arrays
 from scmasvc_opt.files.tables import by_label, csv_text, is_plainly_rows
 from scmasvc_opt.foundation.defaults import WORD_BITS, is_given
