@@ -1,28 +1,33 @@
-"""`CrossEntropy`, which also takes a decoder by its name."""
+"""The losses on sampled blocks: `CrossEntropy` and `Gmi`."""
 
 from __future__ import annotations
 
 from scmasvc_opt.channels import Channels
-from scmasvc_opt.losses import cross_entropy
+from scmasvc_opt.foundation.errors import InputError, require_choice
+from scmasvc_opt.foundation.target import USUAL_TARGET, Target, as_target
+from scmasvc_opt.losses.sampled import SampledLoss
 from scmasvc_opt.registry import AnyDecoder, by_name
 
 
-class CrossEntropy(cross_entropy.CrossEntropy):
+class CrossEntropy(SampledLoss):
     """−log of the chance that a receiver gives what was sent, in nats, on fresh blocks.
 
     It needs no formula for pairs of words, only a channel that can send. The design SNR follows
-    the code to where `target_bler` is met. A long code's rivals are those that `beam` finds.
+    the code to where `target_bler` is met. For a long code,
+    it weighs the words that `beam` finds.
 
     Args:
         channel: One channel, or several for the mean of their losses.
-        target_bler: Where errors must be counted, it is taken as 1e-3 at the least.
+        target_bler: Under ML, a table of up to 10 bits reaches any rate by importance sampling,
+            and the value is then scaled to the size that it has at 1e-3. Where errors must be
+            counted, the target is taken as 1e-3 at the least.
         target_ber: In its place. A wrong block is taken to have a quarter of its bits wrong.
         snr_db: A fixed design Es/N0 in dB, in its place.
         per: `word`, or `bit` for the mean over the bits.
         decoder: `two_stage`, or any with soft output: `ml`, `mpa`, or a function or module that
             returns scores or LLRs. A module's parameters learn too.
-        false_alarm: The threshold on silence for this rate is one more rival of each word.
-        blocks: In each step. By default 4,096, and fewer where fades are tilted or words are many.
+        false_alarm: The threshold on silence for this rate competes with each word.
+        blocks: In each step. By default 4,096, or fewer for weighted blocks and large tables.
         seed: Of the blocks.
 
     Examples:
@@ -44,7 +49,13 @@ class CrossEntropy(cross_entropy.CrossEntropy):
         seed: int = 0,
         target_ber: float | None = None,
     ) -> None:
+        require_choice("loss.per", per, ("word", "bit"))
+        target = as_target(target_bler if target_ber is None else None, target_ber)
+        if target is None and snr_db is None:
+            raise InputError("the cross-entropy needs a target; give target_bler or snr_db")
         super().__init__(
-            channel, target_bler, snr_db, per=per, decoder=by_name(decoder),
-            false_alarm=false_alarm, blocks=blocks, seed=seed, target_ber=target_ber,
+            channel, target or USUAL_TARGET, snr_db, per_bit=per == "bit",
+            decoder=by_name(decoder), false_alarm=false_alarm, blocks=blocks, seed=seed,
         )  # fmt: skip
+        if snr_db is not None and target not in (None, Target("bler", 1e-2)):
+            self._unused.append(f"target_{self._target.measure}, as snr_db is fixed")

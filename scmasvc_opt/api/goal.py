@@ -37,7 +37,9 @@ def goal_for(
 ) -> Goal:
     """The goal that a user's settings describe. `limits` are fields of `Limits`."""
     channels = as_links(channel)
-    target = as_target(None if target_bler is TARGET_BLER else target_bler, target_ber, 0.5)
+    target = as_target(
+        None if target_bler is TARGET_BLER else target_bler, target_ber, most_bler=0.5
+    )
     if target_bler is None and target is None:
         warn("learning needs a target, so it takes the usual one although target_bler is null")
     if precision is not None:

@@ -13,7 +13,7 @@ from scmasvc_opt.foundation.defaults import GIVEN, is_given
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
 from scmasvc_opt.losses.base import as_loss
-from scmasvc_opt.losses.cross_entropy import CrossEntropy
+from scmasvc_opt.losses.sampled import SampledLoss
 from scmasvc_opt.registry import first_recipe, recipe_of
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.learning import training_record
@@ -65,13 +65,11 @@ def job(config: Config) -> Job:
     usual |= {key: config[key] for key in ("channel", "target_bler", "target_ber")}
     chosen = config["loss"] != usual or any(k.partition(".")[0] == "loss" for k in config[GIVEN])
     loss = as_loss(build(config, "loss", goal)) if chosen else None
-    if isinstance(loss, CrossEntropy) and loss.decoder is None:
+    if isinstance(loss, SampledLoss) and loss.decoder is None:
         loss.decoder = goal.decoder
     budget = build(config, "optimizer"), config["steps"], config["restarts"]
     training = checked_training(start.model, loss, goal, *budget, start.keep_structure)
-    if (
-        isinstance(training.objective, CrossEntropy) and not chosen
-    ):  # config.yaml says what was used
+    if isinstance(training.objective, SampledLoss) and not chosen:  # config.yaml says what was used
         used = {"false_alarm": goal.false_alarm, "seed": goal.seed}
         config = config | {"loss": used | {"_target_": "scmasvc_opt.CrossEntropy"}}
     elif not (chosen or as_union_bound(training.objective)):

@@ -1,26 +1,42 @@
-"""The error rate at which the SNR needed is taken."""
+"""The error rate, or the information, at which the SNR needed is taken."""
 
 from dataclasses import dataclass
 
 from scmasvc_opt.foundation.defaults import TARGET_BLER, is_given
 from scmasvc_opt.foundation.errors import InputError, require_number
 
+INFORMATION = ("gmi", "mi")
+MEASURES = ("bler", "ber", *INFORMATION)
+
 
 @dataclass(frozen=True)
 class Target:
-    """`measure` is `bler` or `ber`."""
+    """A level of one of the `MEASURES`.
+
+    Attributes:
+        rate: The error rate, or the share of a word's information that is missing, 1 − GMI/m.
+            Either falls as the SNR rises.
+    """
 
     measure: str
     rate: float
 
     def __str__(self) -> str:
-        return f"{self.measure.upper()} {self.rate:g}"
+        return f"{self.measure.upper()}{'/m' * self.is_information} {self.of(self.measure):g}"
+
+    @property
+    def is_information(self) -> bool:
+        """Whether it is a target on the GMI or on the mutual information."""
+        return self.measure in INFORMATION
 
     def of(self, measure: str) -> float | None:
-        return self.rate if measure == self.measure else None
+        """Return the value of the setting `target_<measure>` that gives this target."""
+        if measure != self.measure:
+            return None
+        return round(1 - self.rate, 12) if self.is_information else self.rate
 
     def is_too_rare(self, blocks: float, errors: float = 100) -> bool:
-        """Whether counting so many `blocks` would not place it."""
+        """Return whether counting so many `blocks` would not place it."""
         return self.rate < rarest_counted(blocks, errors)
 
 
@@ -28,17 +44,23 @@ USUAL_TARGET = Target("bler", float(TARGET_BLER))
 
 
 def as_target(
-    target_bler: float | None, target_ber: float | None = None, most: float = 1.0
+    target_bler: float | None,
+    target_ber: float | None = None,
+    target_gmi: float | None = None,
+    target_mi: float | None = None,
+    most_bler: float = 1.0,
 ) -> Target | None:
-    if target_ber is not None:
-        if is_given(target_bler):
-            raise InputError("target_bler and target_ber are both set; give one of them")
-        return Target("ber", require_number("target_ber", target_ber, 1e-100, 0.5, strict=True))
-    if target_bler is None:
-        return None
-    if target_bler is TARGET_BLER:
-        return USUAL_TARGET
-    return Target("bler", require_number("target_bler", target_bler, 1e-100, most, strict=True))
+    """Return the one target that these settings name, or None where they name none."""
+    values = dict(zip(MEASURES, (target_bler, target_ber, target_gmi, target_mi), strict=True))
+    given = [measure for measure, value in values.items() if is_given(value)]
+    if len(given) > 1:
+        raise InputError(f"target_{given[0]} and target_{given[1]} are both set; give one of them")
+    if not given:
+        return None if target_bler is None else USUAL_TARGET
+    measure = given[0]
+    least, most = {"bler": (1e-100, most_bler), "ber": (1e-100, 0.5)}.get(measure, (0, 1))
+    value = require_number(f"target_{measure}", values[measure], least, most, strict=True)
+    return Target(measure, 1 - value if measure in INFORMATION else value)
 
 
 # The blocks that can be counted at a point: of a code that is searched, within some seconds, and

@@ -9,6 +9,7 @@ import lazy_loader
 _MODULES = [
     "best_words",
     "draws",
+    "entropy",
     "fading_pairs",
     "near_sums",
     "nearest",

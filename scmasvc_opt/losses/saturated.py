@@ -13,8 +13,8 @@ from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.choosing import Rule
 from scmasvc_opt.losses.base import Loss
-from scmasvc_opt.losses.cross_entropy import CrossEntropy
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
+from scmasvc_opt.losses.sampled import SampledLoss
 from scmasvc_opt.metrics.papr import OVERSAMPLING
 
 _MOST_SAMPLES = 2**17  # of the waveform in a step
@@ -71,7 +71,7 @@ class SaturatedPower(Loss):
         if self.drives_db.isnan().any():
             self._find_drives(codewords, pairs)
         total: Tensor = self.needed(codewords, pairs)
-        if isinstance(self.needed, CrossEntropy):
+        if isinstance(self.needed, SampledLoss):
             total = self.needed.in_db(total)
         words = self._words(codewords, pairs)
         for index, amplifier in enumerate(self._amplifiers):

@@ -1,6 +1,6 @@
 """The losses that stand for a goal."""
 
-from typing import Any, Protocol, cast, runtime_checkable
+from typing import Protocol, cast, runtime_checkable
 
 import torch
 
@@ -8,7 +8,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.choosing import as_decoder, as_given
 from scmasvc_opt.foundation.errors import InputError, warn
-from scmasvc_opt.losses import CrossEntropy, Loss, SoftCoherence, SoftMed, UnionBound
+from scmasvc_opt.losses import Loss, SampledLoss, SoftCoherence, SoftMed, UnionBound
 from scmasvc_opt.losses.base import WeightedSum
 from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.losses.saturated import SaturatedPower
@@ -46,16 +46,11 @@ def as_union_bound(loss: Loss) -> UnionBound | None:
     return first if isinstance(first, UnionBound) and not (others or first.trains_for()) else None
 
 
-def cross_entropy_for(goal: Goal, decoder: Decoder | None = None) -> CrossEntropy:
-    """The loss on sampled blocks, which knows of silence and of impairments too."""
-    through: dict[str, Any] = {"decoder": as_given(decoder)} if decoder else {}
-    return CrossEntropy(
-        goal.channels,
-        goal.target.of("bler"),
-        target_ber=goal.target.of("ber"),
-        false_alarm=goal.false_alarm,
-        seed=goal.seed,
-        **through,
+def cross_entropy_for(goal: Goal, decoder: Decoder | None = None) -> SampledLoss:
+    """Return the loss on sampled blocks, which knows of silence and of impairments too."""
+    rule = as_given(decoder) if decoder else None
+    return SampledLoss(
+        goal.channels, goal.target, decoder=rule, false_alarm=goal.false_alarm, seed=goal.seed
     )
 
 
@@ -72,12 +67,12 @@ def other_than_ml(code: Codebook, goal: Goal) -> Decoder | None:
 
 def own_loss(code: Codebook, goal: Goal) -> Loss | None:
     """The loss that the code's decoder has of its own, if any."""
-    decoder = other_than_ml(code, goal)
+    decoder = None if goal.target.is_information else other_than_ml(code, goal)
     return decoder.own_loss(code, goal) if isinstance(decoder, HasOwnLoss) else None
 
 
 def _has_gradient(model: Trainable, goal: Goal, decoder: Decoder) -> bool:
-    trial = CrossEntropy(goal.channels, snr_db=0, decoder=as_given(decoder), blocks=8)
+    trial = SampledLoss(goal.channels, goal.target, 0, decoder=as_given(decoder), blocks=8)
     try:
         with torch.enable_grad():
             return bool(trial(model(), Pairs(model=model)).requires_grad)
@@ -99,7 +94,7 @@ def sampled_loss(model: Trainable, goal: Goal) -> Loss:
 
 def usual_loss(model: Trainable, goal: Goal) -> Loss:
     """The loss where the user names none. The union bound needs all words, and knows only ML."""
-    if isinstance(model, LongModel):
+    if isinstance(model, LongModel) or goal.target.is_information:
         return sampled_loss(model, goal)
     if other_than_ml(model.codebook(), goal) and (loss := sampled_loss(model, goal)).trains_for():
         return loss

@@ -6,7 +6,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.errors import warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
-from scmasvc_opt.losses import CrossEntropy, Loss
+from scmasvc_opt.losses import Loss, SampledLoss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
@@ -18,7 +18,7 @@ SAMPLED_STEPS = 800
 
 def check_gradient(loss: Loss, code: Codebook) -> bool:
     """Return whether the gradient of `loss` reaches the words that are sent, and warn if not."""
-    if all(each.passes_gradient(code) for each in terms_of(loss) if isinstance(each, CrossEntropy)):
+    if all(each.passes_gradient(code) for each in terms_of(loss) if isinstance(each, SampledLoss)):
         return True
     warn(
         "no gradient comes back through the decoder and the channel to the words that are sent; "

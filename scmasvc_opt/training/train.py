@@ -12,7 +12,7 @@ from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
-from scmasvc_opt.losses import CrossEntropy
+from scmasvc_opt.losses import SampledLoss
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.descent import Descent, Optimizer
@@ -68,7 +68,7 @@ class Training:
     def has_gradient(self) -> bool:
         """Whether a gradient reaches the code. A loss refuses here what it cannot take."""
         for term in terms_of(self.loss):
-            if isinstance(term, CrossEntropy):
+            if isinstance(term, SampledLoss):
                 term.require_code(self.start)
         model, loss = copy.deepcopy(self.model), copy.deepcopy(self.loss)
         shake(model, Trainable.jitter, stream(0, "probe"))
