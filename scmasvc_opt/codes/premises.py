@@ -71,6 +71,6 @@ def premises_record(code: Codebook) -> dict[str, Any]:
         "unmet_premises": factors and unmet_premises(factors),
     }
     if factors is None or not meets_premises(code):
-        return record | {"closed_form_med": None}
+        return record | {"closed_form_med": None, "med": None}
     med = minimum_distance(code.tensor())
     return record | {"closed_form_med": closed_form_med(factors), "med": med}

@@ -198,14 +198,14 @@ def what_learned(record: Mapping[str, Any]) -> str:
     if listed("frozen"):
         lines.append(f"Frozen: {listed('frozen')}")
     if record["orthogonal"] is False:
-        lines.append(
-            "CᴴC = α·I is lost, and with it the paper's Theorem 1; orthogonal=true keeps it"
-        )
+        cure = "orthogonal=true keeps it, and theorems=true every premise"
+        lines.append(f"CᴴC = α·I is lost, and with it the paper's Theorem 1; {cure}")
     elif record["orthogonal"] and record["unmet_premises"] is None:
         lines.append("CᴴC = α·I holds in each section; the paper's theorems do not cover their sum")
     elif record["orthogonal"]:
         unmet = " and ".join(record["unmet_premises"]["closed_form"])
-        verdict = f"does not apply: it also needs {unmet}" if unmet else "holds as a lower bound"
+        bound = "gives a lower bound of {closed_form_med:.3f}, and the true MED is {med:.3f}"
+        verdict = f"does not apply: it also needs {unmet}" if unmet else bound.format_map(record)
         lines.append("CᴴC = α·I holds, so the paper's Theorem 1 and Corollary 1 apply")
         lines.append(f"The paper's closed form of the MED {verdict}")
     return "\n".join(lines)

@@ -61,9 +61,9 @@ class LearningDashboard:
         """The learned code's run, which is opened at the step where the work goes on."""
         return Events(self._board.run(self._name), self._latest.step or FIRST_STEP)
 
-    def _begin(self) -> None:
-        """Draw the baselines, unless another job of the sweep has drawn the same."""
-        for code in self._charts.baselines:
+    def _begin(self, baselines: Sequence[Codebook]) -> None:
+        """Draw those of `baselines` that neither this job nor another of the sweep has drawn."""
+        for code in (each for each in baselines if each.name not in self._lines):
             words = identifying_words(code).numpy().round(6) + 0  # the nodes' last digits differ
             alike = fingerprint(code.name, words, self._charts.conditions())
             record = self._shared / f"{alike}.json" if self._shared else None
@@ -83,7 +83,7 @@ class LearningDashboard:
         if self._is_complete or is_passing or step == self._logged:
             return
         if is_first:
-            self._begin()
+            self._begin(self._charts.baselines)
         self._logged, started = step, time.monotonic()
         if not (best := leader.best):
             return
@@ -110,9 +110,8 @@ class LearningDashboard:
         """End every line at the comparison's figure, and add curves, `pictures` and HParams."""
         if self._is_complete:
             return
-        if self._logged < 0:
-            self._begin()
         charts, codes, goal = self._charts, comparison.codebooks, self._charts.goal
+        self._begin(codes[:-1])  # a design's winner may bring a baseline of its own geometry
         # After the last round, whose best code need not be the one that is kept.
         tail = range(self._latest.step + 1, self._latest.step + 1 + _TAIL)
 

@@ -96,6 +96,10 @@ def run_design(
 
     code = with_record(found.codebook, name, goal, folder.run)
     _copy_curves_of_baseline(code, goal, curves)
+    # A winner with factors may have a baseline in its own geometry, which is known only now.
+    shown = {each.code.name for each in fixed}
+    own = fixed_codes(goal, name, code) if code.factors else []
+    fixed = [*fixed, *(each for each in own if each.code.name not in shown)]
     comparison = compare_and_store(code, fixed, goal, folder)
     # The comparison has measured the winner on fresh samples, and its figure is the one given.
     if snr := _mean_snr([each for each in comparison.evaluation.curves if each.codebook == name]):
@@ -179,6 +183,7 @@ def design(
     precision: float | None = None,
     decoder: AnyDecoder = None,
     max_operations: int | None = None,
+    theorems: bool = False,
 ) -> Design:
     """Search for the code that needs the least SNR, and for cheaper ones that come near.
 
@@ -193,6 +198,7 @@ def design(
         effort: `quick`, `normal` or `thorough`. Each is a budget in steps, so a seed repeats.
         sparsity: Keep to SCMA-SVC codes with this K. For several users, the resources of each.
         orthogonal: Keep to codes with CᴴC = α·I.
+        theorems: Keep to codes that meet every premise of the paper's theorems, as in `train`.
         loss: `med` seeks the largest minimum distance, and `coherence` the least coherence, in
             place of the least SNR. `cross_entropy` adds a stage on sampled blocks.
         users, resources, codewords: J, K and M of a multi-user code, in place of bits and length.
@@ -214,7 +220,7 @@ def design(
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected,
         precision=precision, seed=seed, device=device, decoder=decoder,
-        max_operations=max_operations,
+        max_operations=max_operations, theorems=theorems,
     )  # fmt: skip
     size = {
         "bits": bits, "length": length, "sparsity": sparsity, "orthogonal": orthogonal,

@@ -9,7 +9,7 @@ from typing import Any
 
 from scmasvc_opt.api.saving import save
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.codes.premises import unmet_premises
+from scmasvc_opt.codes.premises import premises_record
 from scmasvc_opt.evaluation.bounds import why_not
 from scmasvc_opt.evaluation.comparison import Comparison, compare
 from scmasvc_opt.evaluation.curves import adopt_numbered_curves
@@ -51,10 +51,8 @@ def definitions_of(goal: Goal) -> str:
 
 
 def training_record(code: Codebook) -> dict[str, Any]:
-    """Return which factors of a new code learned, and which premises of the paper it fails."""
-    premises = unmet_premises(code.factors) if code.factors else None
-    found = {"orthogonal": code.is_orthogonal, "unmet_premises": premises}
-    return {**code.metadata.get("training", {}), **found}
+    """Return which factors of a new code learned, and which results of the paper hold for it."""
+    return {**code.metadata.get("training", {}), **premises_record(code)}
 
 
 def with_record(code: Codebook, name: str, goal: Goal, run: Run, **metadata: Any) -> Codebook:
