@@ -15,7 +15,8 @@ from scipy import optimize
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Impairment, Link
-from scmasvc_opt.codes.codebook import Codebook, words_of
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import words_of
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import Draws, stream

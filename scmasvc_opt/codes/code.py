@@ -12,9 +12,11 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codes.arrays import Array
-from scmasvc_opt.codes.codebook import Codebook, words_of
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import word_batches, words_of
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.errors import InputError, choose
+from scmasvc_opt.metrics.pairs import energy
 
 KINDS: dict[str, type[Code]] = {}  # a class with a `kind` enters when it is defined
 
@@ -60,6 +62,10 @@ class Code(Codebook):
         energies = words_of(self).abs().square().sum(1) / self.length
         spread = float(energies.std()) / len(energies) ** 0.5 if self.is_long else 0.0
         return float(energies.mean()), 5 * spread
+
+    def mean_powers(self) -> Array:
+        sums, counts = zip(*((energy(w).sum(0), len(w)) for w in word_batches(self)), strict=True)
+        return torch.stack(sums).sum(0).numpy() / sum(counts)
 
     def require_unit_energy(self) -> None:
         mean, reach = self._energy

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import html
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, Protocol, Self, runtime_checkable
@@ -36,8 +36,6 @@ from scmasvc_opt.metrics.ranks import flat_spread, matrix_distances
 
 _MOST_WORDS_TO_PAIR = 2**12  # of a code that computes its words; past it, pairs are sampled
 _SAMPLED_WORDS = 2**12
-
-_LISTED_AT_ONCE = 2**10
 
 
 class Codebook:
@@ -201,9 +199,8 @@ class Codebook:
         return partial(rows_at, parts)
 
     def mean_powers(self) -> Array:
-        """Return the mean of |x|² at each symbol, (L,), over all words or over a sample."""
-        sums, counts = zip(*((energy(w).sum(0), len(w)) for w in word_batches(self)), strict=True)
-        return torch.stack(sums).sum(0).numpy() / sum(counts)
+        """Return the mean of |x|² at each symbol, (L,). A long code's may be that of a sample."""
+        return energy(self.tensor()).mean(0).numpy()
 
     def require_unit_energy(self) -> None:
         """Refuse words that would gain or lose dB by their scale."""
@@ -362,25 +359,6 @@ class MultiUser(Protocol):
 
     def constellation(self, user: int) -> Array:
         """Return the codewords of `user` on its own resources, one to a row."""
-
-
-def words_of(codebook: Codebook) -> Tensor:
-    """Return all words, (M, L), or a fixed sample where the code is long or cannot be listed."""
-    return codebook.sample() if codebook.is_long or not codebook.listable else codebook.tensor()
-
-
-def word_batches(codebook: Codebook) -> Iterator[Tensor]:
-    """Yield all words, in batches (n, L), or a fixed sample where they are too many to list."""
-    if not (codebook.listable and codebook.is_long):
-        yield words_of(codebook)
-        return
-    encode = codebook.encoder(torch.complex128, CPU)
-    yield from map(encode, torch.arange(codebook.size).split(_LISTED_AT_ONCE))
-
-
-def identifying_words(codebook: Codebook) -> Tensor:
-    """What tells a code from others: `words_of` it, or its parts where those are too many."""
-    return words_of(codebook) if codebook.listable or codebook.is_long else codebook.parts()
 
 
 def _divisor(table: Array, antennas: int) -> float:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import torch
 
 from scmasvc_opt.codes.alphabets import ALPHABETS, PSK_ORDERS, lies_on
-from scmasvc_opt.codes.codebook import Codebook, word_batches
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.peaks import highest_peaks
 from scmasvc_opt.codes.premises import meets_premises
+from scmasvc_opt.codes.words import word_batches
 from scmasvc_opt.foundation.errors import (
     InputError,
     require_choice,

@@ -11,7 +11,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.codes.code import Code
-from scmasvc_opt.codes.codebook import Codebook, word_batches
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import word_batches
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy

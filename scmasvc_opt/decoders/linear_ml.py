@@ -12,7 +12,7 @@ from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Received
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import as_masks, binary_encoder
-from scmasvc_opt.codes.codebook import words_of
+from scmasvc_opt.codes.words import words_of
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.scores import varies
 from scmasvc_opt.decoders.setting import Setting

@@ -6,7 +6,8 @@ from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import Covariance, Knowledge, Received, matched_filter
 from scmasvc_opt.channels.link import Link, is_noncoherent
-from scmasvc_opt.codes.codebook import Codebook, words_of
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import words_of
 from scmasvc_opt.decoders.base import BuiltIn, require_built_in_knowledge
 from scmasvc_opt.decoders.ml import nearest_word, require_listable
 from scmasvc_opt.decoders.receivers import Receiver

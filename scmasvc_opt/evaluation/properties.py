@@ -15,17 +15,14 @@ from scmasvc_opt.channels.amplifier import backoff_of, waveform_words
 from scmasvc_opt.channels.link import Link, mixing_link, subcarriers_of
 from scmasvc_opt.channels.matrix import MatrixFading
 from scmasvc_opt.codes.alphabets import psk_of
-from scmasvc_opt.codes.codebook import Codebook, word_batches, words_of
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.peaks import highest_peaks
+from scmasvc_opt.codes.words import word_batches, words_of
 from scmasvc_opt.decoders.base import decoders_of
 from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.equivalent_words import EquivalentWords
 from scmasvc_opt.foundation.progress import activity
-from scmasvc_opt.metrics.distances import (
-    coherence,
-    distance_spectrum,
-    table_distances,
-)
+from scmasvc_opt.metrics.distances import coherence, distance_spectrum, table_distances
 from scmasvc_opt.metrics.papr import (
     cubic_metric_db,
     each_antenna,

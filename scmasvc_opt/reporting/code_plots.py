@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 from matplotlib.transforms import Bbox
 
 from scmasvc_opt.codes.arrays import Array
-from scmasvc_opt.codes.codebook import Codebook, words_of
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import words_of
 from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.style import Plot, as_text, line_style, panels, shortened
 from scmasvc_opt.training.front import Design

@@ -6,7 +6,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from scmasvc_opt.codes.codebook import Codebook, identifying_words
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import identifying_words
 from scmasvc_opt.evaluation.comparison import Comparison
 from scmasvc_opt.evaluation.results import Curve, Evaluation, distinct_labels
 from scmasvc_opt.foundation.fingerprints import fingerprint

@@ -10,7 +10,8 @@ from matplotlib.axes import Axes
 
 from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.codes.codebook import Codebook, words_of
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import words_of
 from scmasvc_opt.evaluation.properties import subcarriers_for
 from scmasvc_opt.metrics.papr import each_antenna, subcarrier_powers, waveform_peaks_db
 from scmasvc_opt.reporting.code_plots import listed, title_of

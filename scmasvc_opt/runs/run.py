@@ -9,7 +9,8 @@ from typing import Any
 
 import torch
 
-from scmasvc_opt.codes.codebook import Codebook, identifying_words
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import identifying_words
 from scmasvc_opt.files.atomic import write_json
 from scmasvc_opt.files.run_folder import DEFINITIONS, checkpointed, claim, locked
 from scmasvc_opt.foundation.journal import Journal

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from scmasvc_opt.channels.link import has_deep_fades
-from scmasvc_opt.codes.codebook import Codebook, identifying_words
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import identifying_words
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import decoders_of
 from scmasvc_opt.foundation.target import QUICK_BLOCKS, rarest_counted

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from scmasvc_opt.codes.arrays import Encoder
 from scmasvc_opt.codes.code import Code
-from scmasvc_opt.codes.codebook import word_batches
 from scmasvc_opt.codes.sections import Sum
+from scmasvc_opt.codes.words import word_batches
 from scmasvc_opt.decoders.base import Decoders, decoders_of
 from scmasvc_opt.families.sums.beam import Searchable
 from scmasvc_opt.foundation.errors import InputError
