@@ -11,6 +11,7 @@ from experiments.bench import (
     message_passing,
     optimisers,
     rare_drops,
+    rare_matrix,
     scale,
 )
 from experiments.pages import hardware, publish
@@ -52,6 +53,7 @@ PARTS = {
     "release": lambda: _publish("release", against_release.table("release")),
     "long": lambda: _publish("long", against_release.table("long")),
     "drops": lambda: _publish("drops", rare_drops.table()),
+    "matrix": lambda: _publish("matrix", rare_matrix.table()),
     "loss": lambda: _publish("loss", loss_step.table()),
     "decoders": lambda: _publish("decoders", decoders.table()),
     "scale": _scale,

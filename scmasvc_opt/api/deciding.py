@@ -44,6 +44,7 @@ def decode(
         codebook: The code that was sent.
         y: (..., L) complex, at the scale of the codewords.
         h: It broadcasts to `y`, and is 1 if left out. On the uplink it is (..., users, L).
+            Where symbols mix it is H, (..., L, T·L), or the gains of T antennas, (..., T, L).
         decoder: A name, a `Decoder` or a function. By default the code's best receiver.
         bits: Return bits, and not message numbers.
         channel: Says that `y` is (..., antennas, L), that h is unknown, or that it is the uplink.
@@ -75,7 +76,7 @@ def decode(
 
     @cache
     def at_whole_db(level: int) -> Threshold:
-        setting = samples.setting(level)
+        setting = samples.setting(level, rule)
         return silence_threshold(setting, rule.receiver(setting), false_alarm or 0, *budget)
 
     groups = list(

@@ -164,7 +164,7 @@ def _with_own_law(channel: Channel, link: Link) -> Link:
     own_pairs = OwnPairs(channel.log_overlap, channel.send_between, holds("send_between"))
     send = channel.send if _overrides(channel, "send") else None
     rule = channel.log_likelihood if _overrides(channel, "log_likelihood") else None
-    traits = traits_of(link.propagation, has_powers=False)
+    traits = traits_of(link.propagation, has_powers=False, leakage=0)  # `inherited` adds that
     inherited, chain, csi = replace(link, impairments=()), link.impairments, link.csi
     if send or rule:
         # The user's law takes in the impairments. Only an amplifier's back-off is still charged.

@@ -229,6 +229,9 @@ class Rician(FadingChannel):
         k_factor = float(10 ** (self.k_factor_db / 10))
         fading = BlockFading(self.coherence, k_factor, antennas=self.antennas, takes_tilt=False)
         if self._mixes_symbols:
-            mixing = Mixing(self.transmit_antennas)
-            return self._link_over(TransmitAntennas.over(fading, mixing, k_factor))
+            mixing, sight = (
+                Mixing(self.transmit_antennas),
+                {"k_factor": k_factor, "has_sight": True},
+            )
+            return self._link_over(TransmitAntennas.over(fading, mixing, **sight))
         return self._link_over(fading)

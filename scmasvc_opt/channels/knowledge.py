@@ -36,6 +36,7 @@ class Csi:
         detector: `separate` or `joint`, where the user chose how it then tests for silence.
         interference: The power of a neighbour over N0. It is taken for white noise.
         estimate_error: The share of the power of h that its estimate misses, taken likewise.
+        leakage: The share of the power that leaks between subcarriers, taken likewise.
     """
 
     has_gains: bool = True
@@ -44,10 +45,11 @@ class Csi:
     detector: str | None = None
     interference: float = 0.0
     estimate_error: float = 0.0
+    leakage: float = 0.0
 
     def white_noise(self, noise_power: float) -> float:
         """Return the power of all that the receiver takes for white noise."""
-        return noise_power * (1 + self.interference) + self.estimate_error
+        return noise_power * (1 + self.interference) + self.estimate_error + self.leakage
 
     def equivalent_noise(self, noise_power: float) -> float:
         """Return the N0 at which a link with no neighbour and no error has the same SINR."""

@@ -19,6 +19,7 @@ from scmasvc_opt.foundation.fingerprints import Derived
 from scmasvc_opt.foundation.randomness import Draws, Tilt, fastest_draws
 
 _MOST_SAMPLES = 2**15  # in a block, over all antennas
+_NEGLIGIBLE_LEAKAGE = 0.01  # of the noise, to which it would add 0.04 dB
 _MOST_MATRIX_BITS = 12
 _MOST_MATRIX_WEIGHTS = 2**25  # by which ML scores a table against HᴴH, 256 MB of them
 
@@ -117,7 +118,7 @@ class Link(Derived):
             )
         if needed < propagation.transmit_antennas:
             propagation = propagation.from_first(needed, self.csi)
-        if propagation.mixes_symbols and (cause := _too_large(code, propagation)):
+        if cause := exceeded_limit(code, propagation):
             raise InputError(
                 f"{self.name} mixes symbols, which is built for {cause}; "
                 "use a smaller code, or a channel with one gain for each symbol"
@@ -145,10 +146,34 @@ class Link(Derived):
         chain, name = (impairment, *self.impairments), type(impairment).__name__.lower()
         return Link(self.propagation, chain, self.csi, f"{self.name}+{name}", (self, impairment))
 
+    def leaks_at(self, noise_power: float) -> bool:
+        """Return whether the propagation leaves out leakage that matters at this N0."""
+        return self.propagation.leakage > _NEGLIGIBLE_LEAKAGE * noise_power
+
+    def at(self, noise_power: float, exact: bool = False) -> Link:
+        """Return the link with the leakage between subcarriers, where that matters at this N0.
+
+        An `exact` receiver goes by the whole matrix, if its rule is the true one otherwise. Any
+        other takes the leakage for noise.
+        """
+        if not self.leaks_at(noise_power):
+            return self
+        is_matrix = self.propagation.mixes_symbols or (exact and self.is_matched)
+        return self._with_leakage_matrix if is_matrix else self._with_leakage_noise
+
+    @cached_property
+    def _with_leakage_matrix(self) -> Link:
+        return replace(self, propagation=self.propagation.with_leakage(exact=True))
+
+    @cached_property
+    def _with_leakage_noise(self) -> Link:
+        csi = replace(self.csi, leakage=self.propagation.leakage)
+        return replace(self, propagation=self.propagation.with_leakage(exact=False), csi=csi)
+
     def arrive(self, words: Tensor, noise_power: float, draws: Draws) -> tuple[Tensor, Tensor]:
         """Draw y, (B, antennas, L), and the h that a receiver may be given."""
         if not self.impairments:
-            return self.propagation.arrive(words, noise_power, draws)
+            return self.at(noise_power).propagation.arrive(words, noise_power, draws)
         first, *others = self.impairments
         return first.arrive(replace(self, impairments=tuple(others)), words, noise_power, draws)
 
@@ -170,7 +195,7 @@ class Link(Derived):
             samples: Asks for y and h themselves.
         """
         draws = fastest_draws(generator, words.real.dtype)
-        if self.needs_only_powers and not (samples or tilt):
+        if self.at(noise_power).needs_only_powers and not (samples or tilt):
             powers = self.propagation.draw_powers(len(words), words.shape[1], draws)
             return Blocks(send_over_gains(words, powers, noise_power, draws))
         draws.tilt, draws.other_words = tilt, others
@@ -180,7 +205,8 @@ class Link(Derived):
 
     def knowledge(self, noise_power: float) -> Knowledge:
         """Return what the receiver keeps of a block, and how it scores words, at this N0."""
-        return self.propagation.knowledge(self.csi, noise_power)
+        link = self.at(noise_power)
+        return link.propagation.knowledge(link.csi, noise_power)
 
     @property
     def fades(self) -> bool:
@@ -190,7 +216,8 @@ class Link(Derived):
     @property
     def is_matched(self) -> bool:
         """Whether the receiver's rule is the true likelihood."""
-        return not (self.impairments or self.csi.finds_noise or self.csi.assumed_root)
+        csi = self.csi
+        return not (self.impairments or csi.finds_noise or csi.assumed_root or csi.leakage)
 
     @property
     def knows_gains(self) -> bool:
@@ -222,12 +249,14 @@ class Link(Derived):
         """A similar link with cheap `pairs`, which steers a search. No result is taken from it."""
         propagation = self.propagation.surrogate(self.csi)
         chain = tuple(each for each in self.impairments if not each.is_additive)
-        csi = replace(self.csi, assumed_root=None, finds_noise=False, detector=None)
+        csi = replace(self.csi, assumed_root=None, finds_noise=False, detector=None, leakage=0)
         return replace(self, propagation=propagation, impairments=chain, csi=csi)
 
 
-def _too_large(code: Codebook, propagation: Propagation) -> str | None:
+def exceeded_limit(code: Codebook, propagation: Propagation) -> str | None:
     """Return the limit on a link that mixes symbols which `code` is past, if there is one."""
+    if not propagation.mixes_symbols:
+        return None
     if code.size > 2**_MOST_MATRIX_BITS:
         return f"up to {_MOST_MATRIX_BITS} bits, and '{code.name}' has {code.bits:g}"
     terms = propagation.mixing.terms(code.length)

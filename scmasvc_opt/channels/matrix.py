@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -214,13 +215,11 @@ class TransmitAntennas(MatrixFading):
     k_factor: float = 0.0
 
     @classmethod
-    def over(
-        cls, fading: CorrelatedFading, mixing: Mixing, k_factor: float = 0.0
-    ) -> TransmitAntennas:
+    def over(cls, fading: CorrelatedFading, mixing: Mixing, **settings: Any) -> Self:
         """Build it on the grid and with the receive antennas of `fading`."""
         traits = traits_of(fading, is_diagonal=False, has_powers=False, mixes_symbols=True)
         traits |= {"mixing": mixing, "weakest_mode": fading.weakest_mode}
-        return cls(fading, k_factor, has_sight=k_factor > 0, **traits)
+        return cls(fading, **traits | settings)
 
     def require_length(self, length: int) -> None:
         self.fading.require_length(length)
@@ -243,8 +242,14 @@ class TransmitAntennas(MatrixFading):
             paths = np.concatenate([paths, np.full_like(paths[:1], math.sqrt(self.k_factor))])
         return paths / math.sqrt(1 + self.k_factor)
 
+    def with_leakage(self, exact: bool) -> Propagation:
+        one = self.fading.with_leakage(True)
+        assert isinstance(one, MatrixFading)
+        mixing = replace(one.mixing, transmit_antennas=self.transmit_antennas)
+        return replace(one, mixing=mixing, weakest_mode=self.weakest_mode)
+
     def from_first(self, count: int, csi: Csi) -> Propagation:
         # The diagonal form has no receiver for a line of sight without h.
-        if count == self.mixing.span == 1 and (csi.has_gains or not self.has_sight):
+        if count == 1 and (csi.has_gains or not self.has_sight):
             return self.fading
         return replace(self, mixing=replace(self.mixing, transmit_antennas=count))

@@ -76,11 +76,27 @@ class Mixing:
         if self == DIAGONAL:
             return powers[:, None] * words
         groups = self.grouped(words).movedim(1, -1)
-        gram = _hermitian_from(powers.unflatten(1, (-1, *2 * groups.shape[2:3])))
-        return self.flat((gram @ groups).movedim(-1, 1))
+        return self.flat((_gram(powers, groups) @ groups).movedim(-1, 1))
+
+    def gaussian_ratio(self, matched: Tensor, powers: Tensor) -> Tensor:
+        """Return log p(y | a white Gaussian word)/p(y | silence), (B,), at N0 = 1."""
+        if self == DIAGONAL:
+            explained = matched.square().unflatten(1, (2, -1)).sum(1) / (1 + powers)
+            return (explained - powers.log1p()).sum(1)
+        along = self.grouped(torch.complex(*matched.chunk(2, 1)))[..., None]
+        gram = _gram(powers / self.transmit_antennas, along)
+        lower = torch.linalg.cholesky(gram + torch.eye(along.shape[2], device=along.device))
+        explained = energy(torch.linalg.solve_triangular(lower, along, upper=False))[..., 0]
+        log_pivots = 2 * lower.diagonal(dim1=2, dim2=3).real.log()
+        return torch.as_tensor(explained / self.transmit_antennas - log_pivots).sum((1, 2))
 
 
 DIAGONAL = Mixing()
+
+
+def _gram(powers: Tensor, groups: Tensor) -> Tensor:
+    """Return HᴴH, (B, P, T·s, T·s), which acts on `groups`, (B, P, T·s, n)."""
+    return _hermitian_from(powers.unflatten(1, (-1, *2 * groups.shape[2:3])))
 
 
 def _hermitian_from(sums: Tensor) -> Tensor:

@@ -51,7 +51,8 @@ def log_overlap_sum(
 
     With `anchors`, m runs over only the first so many words.
     """
-    return log_law_sum(codewords, anchors, law=table_pairs(channel), noise_power=noise_power)
+    law = table_pairs(channel.at(noise_power, exact=True))
+    return log_law_sum(codewords, anchors, law=law, noise_power=noise_power)
 
 
 def log_law_sum(

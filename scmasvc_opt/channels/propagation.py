@@ -35,6 +35,8 @@ class Propagation:
         is_uplink: A word is (J, K), with the users kept apart, and each has gains of its own.
         mixes_symbols: It is y = H·x + noise with a matrix H, for words of T·L entries.
         mixing: Where H may be other than zero.
+        leakage: The share of its power that a subcarrier loses to others, which only
+            `with_leakage` takes into account.
     """
 
     _: KW_ONLY
@@ -50,6 +52,7 @@ class Propagation:
     is_uplink: bool = False
     mixes_symbols: bool = False
     mixing: Mixing = DIAGONAL
+    leakage: float = 0.0
 
     @property
     def transmit_antennas(self) -> int:
@@ -62,6 +65,10 @@ class Propagation:
             f"a channel with a law of its own cannot leave out any of its {self.transmit_antennas} "
             f"transmit antennas; give it transmit_antennas={count}, as the code has"
         )
+
+    def with_leakage(self, exact: bool) -> Propagation:
+        """Return it with its `leakage`: as a matrix if `exact`, or else beside a diagonal h."""
+        return self
 
     def require_length(self, length: int) -> None:
         """Refuse words that do not fit."""

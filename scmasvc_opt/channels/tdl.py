@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import torch
@@ -11,8 +12,15 @@ from torch import Tensor
 
 from scmasvc_opt.channels.amplifier import PRB, Amplifier
 from scmasvc_opt.channels.cell import FadingChannel
-from scmasvc_opt.channels.correlated import CorrelatedFading
+from scmasvc_opt.channels.correlated import CorrelatedFading, strong_modes
 from scmasvc_opt.channels.knowledge import Csi
+from scmasvc_opt.channels.leakage import (
+    SYMBOL_PERIOD,
+    LeakyGains,
+    LeakyPaths,
+    leaked_power,
+    time_modes,
+)
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.channels.matrix import TransmitAntennas
 from scmasvc_opt.channels.mixing import Mixing
@@ -50,7 +58,8 @@ PROFILES = {
 class Tdl(FadingChannel):
     """Multipath with Jakes' Doppler spectrum. Places run subcarrier first, then OFDM symbol.
 
-    Interference between subcarriers is left out.
+    Subcarriers leak into each other as the Doppler demands, unless that is 20 dB below the noise.
+    Up to 12 bits, `ml` and the sparse decoders go by the whole matrix. Others take it for noise.
 
     Attributes:
         profile: `a30`, `b100` or `c300`.
@@ -146,6 +155,7 @@ class Tdl(FadingChannel):
             subcarriers=self.subcarriers,
             hopping=self.hopping,
             antennas=self.antennas,
+            leakage=leaked_power(self.doppler_hz / (1e3 * self.spacing_khz)),
         )
         if not (self.timing_us or self.cfo_hz):
             return paths
@@ -189,21 +199,44 @@ class Multipath(CorrelatedFading):
                 "or set channel.subcarriers"
             )
 
-    def covariance(self, length: int) -> Array:
-        """Return Σ_k p_k·exp(−j2π·(f − f′)·τ_k) × J0(2π·f_D·(t − t′)), over one hop."""
+    @cached_property
+    def _over_frequency(self) -> Array:
+        """Σ_k p_k·exp(−j2π·(f − f′)·τ_k), (N, N)."""
         delays_ns, powers_db = map(np.array, PROFILES[self.profile])
         powers = 10 ** (powers_db / 10)
         frequencies = np.arange(self.subcarriers) * self.spacing_khz * 1e3
         taps = np.exp(-2j * np.pi * np.outer(frequencies, delays_ns * 1e-9))
-        over_frequency = (taps * powers / powers.sum()) @ taps.conj().T
+        return np.asarray((taps * powers / powers.sum()) @ taps.conj().T)
+
+    @cached_property
+    def _frequency_modes(self) -> Array:
+        powers, shapes = np.linalg.eigh(self._over_frequency)
+        kept = strong_modes(powers, 0)
+        return np.asarray(shapes[:, kept] * np.sqrt(powers[kept])).T
+
+    def leaking_modes(self, length: int) -> tuple[Array, Array]:
+        """Return the `Modes` of one hop."""
+        symbols = length // self.subcarriers // (1 + self.hopping)
+        doppler = self.doppler_hz / (1e3 * self.spacing_khz)
+        return self._frequency_modes, time_modes(doppler, symbols, self.subcarriers)
+
+    def with_leakage(self, exact: bool) -> Propagation:
+        if not exact:
+            return LeakyGains.over(self, self.leaking_modes)
+        return LeakyPaths.over(
+            self, Mixing(1, self.subcarriers), modes=self.leaking_modes, leakage=0
+        )
+
+    def covariance(self, length: int) -> Array:
+        """Return `_over_frequency` × J0(2π·f_D·(t − t′)), over one hop."""
         times = self.grid(length // (1 + self.hopping))[1][:: self.subcarriers]
         over_time = special.j0(2 * np.pi * self.doppler_hz * (times[:, None] - times))
-        return np.kron(over_time, over_frequency)
+        return np.kron(over_time, self._over_frequency)
 
     def grid(self, length: int) -> tuple[Array, Array]:
         """Return the frequency in Hz and the time in seconds of each symbol of a word."""
         symbols, subcarriers = np.divmod(np.arange(length), self.subcarriers)
-        symbol_seconds = 15e-3 / self.spacing_khz / 14  # a slot of 14 lasts 1 ms at 15 kHz
+        symbol_seconds = SYMBOL_PERIOD / (1e3 * self.spacing_khz)
         return subcarriers * self.spacing_khz * 1e3, symbols * symbol_seconds
 
 
@@ -228,15 +261,24 @@ class Offsets(CorrelatedFading):
         return np.asarray(matrix * smear)
 
     def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
-        gains = self.paths.gains(like, draws)
+        return self.paths.gains(like, draws) * self._turns(like, draws)
+
+    def with_leakage(self, exact: bool) -> Propagation:
+        if exact:  # the receiver is then given H, and undoes the offsets
+            return self.paths.with_leakage(exact)
+        return LeakyGains.over(self, self.paths.leaking_modes, self._turns)
+
+    def _turns(self, like: Tensor, draws: Draws) -> Tensor:
         frequencies, times = (like.real.new_tensor(axis) for axis in self.paths.grid(like.shape[1]))
         late = draws.uniform((len(like), 1, 1), self.timing_us * 1e-6)
         offset = draws.uniform((len(like), 1, 1), self.cfo_hz)
         angles = 2 * np.pi * (offset * times - late * frequencies)
-        return gains * torch.complex(angles.cos(), angles.sin())
+        return torch.complex(angles.cos(), angles.sin())
 
     def pairs(self, csi: Csi) -> PairLaw | None:
         return self.paths.pairs(csi) if csi.has_gains else super().pairs(csi)
 
     def surrogate(self, csi: Csi) -> Propagation:
-        return self.paths.surrogate(csi) if csi.has_gains else super().surrogate(csi)
+        if csi.has_gains:
+            return self.paths.surrogate(csi)
+        return replace(super().surrogate(csi), leakage=0)  # its matrix would lack the offsets

@@ -45,7 +45,8 @@ def log_union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:
     """
     if exact := link.exact_pairs:
         return _log_union(codewords, exact, snr_db, exact.log_pep)
-    law, n0 = table_pairs(link), noise_power(snr_db)
+    n0 = noise_power(snr_db)
+    law = table_pairs(link.at(n0, exact=True))
 
     def logs(rows: slice, columns: slice) -> Tensor:
         tile = law.log_error(codewords[rows, None], codewords[None, columns], n0)

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Protocol
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.link import Link, exceeded_limit
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.own import OwnReceiver
 from scmasvc_opt.decoders.receivers import (
@@ -62,6 +62,7 @@ class Decoder:
 
     is_exact = False  # it decides as ML does for every code that it takes
     has_first_stage = False  # as its receiver has
+    reads_leakage = False  # it goes by the whole matrix of a link whose subcarriers leak
 
     @property
     def name(self) -> str:
@@ -73,7 +74,8 @@ class Decoder:
 
         Args:
             y: complex128, (B, L), or (B, antennas, L) for several antennas.
-            h: Like `y`, or (B, users, L) on the uplink. It is None where it is not known.
+            h: Like `y`, or (B, users, L) on the uplink. It is None where it is not known. Where
+                symbols mix it is H, with one more axis: (B, L, T·L), or (B, antennas, L, T·L).
             noise_power: N0, where words have mean energy 1 per symbol. It is None in a call of
                 `decode` without `snr_db`.
 
@@ -122,6 +124,12 @@ class Decoder:
 
     def require(self, codebook: Codebook, channel: Link) -> None:
         """Refuse what the rule cannot decode."""
+
+    def link_at(self, codebook: Codebook, channel: Link, noise_power: float) -> Link:
+        """Return the bound `channel` with the leakage that matters, as this rule receives it."""
+        exact = channel.at(noise_power, exact=True)
+        is_read = self.reads_leakage and not exceeded_limit(codebook, exact.propagation)
+        return exact if is_read else channel.at(noise_power)
 
     def receiver(self, setting: Setting) -> Receiver:
         """The rule, prepared for one code, channel and SNR."""
@@ -177,10 +185,12 @@ class BuiltIn(Decoder):
 
 
 class GainDecoder(BuiltIn):
-    """A rule that needs a known gain for each symbol. Its `cost` refuses an unsuited code."""
+    """A rule that needs to be given H. Its `cost` refuses an unsuited code."""
+
+    reads_leakage = True
 
     def require(self, codebook: Codebook, channel: Link) -> None:
-        if not channel.knows_gains:
+        if not (channel.knows_gains or channel.knows_matrix):
             raise InputError(
                 f"{self.name} needs a known gain for each symbol, which {channel.name} does not "
                 "give; use decoder=ml"
@@ -190,6 +200,11 @@ class GainDecoder(BuiltIn):
 
 def require_built_in_knowledge(channel: Link, rule: str) -> None:
     """For rules that look into y, and so cannot go by a channel's own likelihood."""
+    if channel.propagation.mixes_symbols:
+        raise InputError(
+            f"{rule} needs one gain for each symbol, and {channel.name} mixes symbols; "
+            "use decoder=ml"
+        )
     if not channel.propagation.is_diagonal:
         raise InputError(
             f"{rule} needs y = h ∘ x + noise, and {channel.name} sends in a way of its own; "

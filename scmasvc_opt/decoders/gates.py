@@ -12,6 +12,7 @@ from torch import Tensor
 from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Knowledge, KnownGains, Received, rows_of
 from scmasvc_opt.channels.link import Blocks, Impairment, Link, require_likelihood
+from scmasvc_opt.channels.matrix import MatrixFading
 from scmasvc_opt.codes.codebook import Codebook, MultiUser
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import Decoder
@@ -168,10 +169,11 @@ class _Silence:
         self._setting, self._receiver, self._seed = setting, receiver, seed
         channel, code = setting.channel, setting.codebook
         is_counted = code.is_long and false_alarm >= _EASILY_COUNTED
-        is_built_in = (
+        has_law = (
             channel.propagation.is_diagonal and setting.knowledge is setting.knowledge.built_in
         )
-        is_white = is_built_in and all(each.is_additive for each in channel.impairments)
+        is_white = has_law and all(each.is_additive for each in channel.impairments)
+        is_white |= isinstance(channel.propagation, MatrixFading) and channel.is_matched
         self._plants = is_white and not is_counted
         energy_needed = math.log(code.size / false_alarm) * setting.noise_power
         unit = energy_needed / (channel.propagation.antennas * code.length)
@@ -179,7 +181,7 @@ class _Silence:
         self._law = setting.knowledge
         if isinstance(self._law, Covariance):
             self._law = Covariance(self._law.root, setting.noise_power)
-        else:
+        elif not channel.propagation.mixes_symbols:
             self._law = KnownGains(setting.noise_power)
 
     def _statistics(self, blocks: Blocks) -> tuple[Tensor, Tensor]:
@@ -199,7 +201,9 @@ class _Silence:
         planting = _Planting(words, self._amplitudes, law)
         link = replace(channel, impairments=(*channel.impairments, planting))
         others = partial(setting.random_words, count, generator)
-        blocks = link.send(0 * words, setting.noise_power, generator, others)
+        blocks = link.send(
+            0 * words, setting.noise_power, generator, others, samples=self._receiver.takes_samples
+        )
         values, decided = self._statistics(blocks)
         faint, kept = setting.words(decided)[:, None], planting.kept
         ratios = torch.cat([law.log_ratios(size * faint, kept) for size in self._amplitudes], 1)

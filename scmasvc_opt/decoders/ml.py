@@ -11,7 +11,8 @@ from torch import Tensor
 
 from scmasvc_opt import kernels
 from scmasvc_opt.channels.knowledge import Covariance, KnownGains, Received
-from scmasvc_opt.channels.link import Blocks, Link, require_likelihood
+from scmasvc_opt.channels.link import Blocks, Link, is_noncoherent, require_likelihood
+from scmasvc_opt.channels.matrix import MatrixFading
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import (
@@ -110,9 +111,9 @@ def by_distance(channel: Link) -> bool:
 
 def likelihood_width(channel: Link, length: int) -> int:
     """Return about how many numbers are held for each block and word, which sets a batch's size."""
-    if channel.knows_gains:
+    if channel.knows_gains or channel.knows_matrix:
         return 1
-    return 8 * channel.propagation.antennas if channel.propagation.is_diagonal else 2 * length
+    return 8 * channel.propagation.antennas if is_noncoherent(channel) else 2 * length
 
 
 def _covariance(channel: Link) -> Covariance | None:
@@ -193,11 +194,16 @@ def _without_a_list(codebook: Codebook, channel: Link) -> Decoder | None:
 class Ml(BuiltIn):
     """The likeliest word. With known gains that is the x that minimises ‖y − Hx‖²."""
 
-    is_exact = True
+    is_exact = reads_leakage = True
     key = "ml"
 
     def cost(self, codebook: Codebook, channel: Link) -> int:
         size, length = codebook.size, codebook.length
+        if isinstance(fading := channel.propagation, MatrixFading):
+            if channel.csi.has_gains:
+                return size * (2 * fading.transmit_antennas * length + fading.mixing.terms(length))
+            modes = fading.spread(codebook.tensor()[0], USUAL_NOISE_POWER).shape[-1]
+            return size * fading.antennas * modes * (4 * length + 2)
         if blind := _covariance(channel):
             span, modes = blind.root(codebook.parts()[:1].flatten(0, -2)).shape
             antennas = channel.propagation.antennas

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import torch
@@ -84,24 +85,29 @@ class Samples:
         if h is None:
             return
         gains = as_tensor("h", h).to(self._y)
-        is_matrix = kind.mixes_symbols and gains.ndim > received.ndim
+        is_matrix = (kind.mixes_symbols or kind.leakage) and gains.ndim > received.ndim
         if is_matrix or self.channel.propagation.mixes_symbols:
             self._h = self._matrices(gains, block[:-1], kind.transmit_antennas)
         else:
             block = (codebook.users, length) if kind.is_uplink else block
             gains = broadcast("h", gains, (*self.shape, *block))
             self._h = gains.reshape(len(self._y), math.prod(block[:-1]), length)
+        if self.channel.propagation.leakage:  # the h that was given has none
+            self.channel = replace(
+                self.channel, propagation=replace(self.channel.propagation, leakage=0)
+            )
 
     def _matrices(self, given: Tensor, antennas: tuple[int, ...], most: int) -> Tensor:
         """Return a user's H as the link keeps it. It is for the code's antennas, or `most`."""
         length, used = self._codebook.length, self._codebook.transmit_antennas
-        propagation, shape = self.channel.propagation, tuple(given.shape)
-        mixing, counts = propagation.mixing, {used, most}
+        mixing, shape, counts = self.channel.propagation.mixing, tuple(given.shape), {used, most}
         if mixing.span == 1 and shape[-2:] in {(count, length) for count in counts}:
             h = given[..., :used, :].mT[..., None, :]
         elif shape[-2:] in {(length, count * length) for count in counts}:
             dense = given[..., : used * length]
-            h = mixing.blocks(dense)
+            if mixing.blocks(dense).count_nonzero() < dense.count_nonzero():
+                self.channel = self.channel.at(0.0, exact=True).bind(self._codebook)
+            h = self.channel.propagation.mixing.blocks(dense)
             if h.count_nonzero() < dense.count_nonzero():
                 raise InputError(
                     f"h mixes symbols that {self.channel.name} keeps apart; "
@@ -115,7 +121,7 @@ class Samples:
             )
         whole = broadcast("h", h.flatten(-3), (*self.shape, *antennas, h.shape[-3:].numel()))
         h = whole.reshape(*self._y.shape[:2], *h.shape[-3:])
-        return h if propagation.mixes_symbols else h.flatten(2)
+        return h if self.channel.propagation.mixes_symbols else h.flatten(2)
 
     def safe_snr_db(self) -> float:
         """For rules that need no SNR: one at which y could be all noise, so none prunes."""
@@ -158,7 +164,7 @@ class Samples:
         distinct, counts = shared.unique(return_counts=True)
         members = shared.argsort(stable=True).split(counts.tolist()) if len(levels) else ()
         for level, rows in zip(distinct.tolist(), members, strict=True):
-            setting = self.setting(level)
+            setting = self.setting(level, decoder)
             yield level, setting, self._parts(rows, scales, setting)
 
     def _parts(
@@ -167,9 +173,10 @@ class Samples:
         for part in rows.split(2**14):
             yield part, self._blocks(part, scales[part], setting)
 
-    def setting(self, snr_db: float) -> Setting:
-        """What a receiver at this SNR knows."""
-        return Setting(self._codebook, self.channel, noise_power(snr_db), device=self.device)
+    def setting(self, snr_db: float, decoder: Decoder) -> Setting:
+        """What the receiver of `decoder` knows at this SNR."""
+        link = decoder.link_at(self._codebook, self.channel, noise_power(snr_db))
+        return Setting(self._codebook, link, noise_power(snr_db), device=self.device)
 
     def decoder(self, decoder: Rule) -> Decoder:
         """The rule that `decoder` names, if it fits."""

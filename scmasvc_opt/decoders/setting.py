@@ -42,6 +42,9 @@ class Setting:
     is_guess: bool = False
     model: Trainable | None = None
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "channel", self.channel.at(self.noise_power))
+
     @cached_property
     def parts(self) -> Tensor:
         """The table (M, L), or the users' codewords (J, M, K)."""

@@ -156,12 +156,13 @@ def _curve(
         codebook.metadata.get("outside_standard"),
         amplifier_of(estimator.channel),
     )
+    highest_db = max([required.snr_db or -MAX_SNR_DB, *(point.snr_db for point in points)])
     has_ideal_pilots = amplifier and "ideal_places" in codebook.metadata
     pilots = "only its data count for the back-off" if has_ideal_pilots else None
     return Curve(
         codebook=codebook.name,
         channel=channel_name,
-        decoder=decoder_label(estimator.decoder, estimator.channel),
+        decoder=decoder_label(estimator.decoder, estimator.at(highest_db).link),
         size=codebook.size,
         length=codebook.length,
         reconstructed=bool(codebook.metadata.get("reconstructed")),

@@ -26,7 +26,8 @@ class EquivalentWords:
             codebook,
             channel.bind(codebook) if channel else as_link("awgn"),
         )
-        first = first_equal(self._channel.knowledge(0.0).signatures(codebook.tensor()))
+        knowledge = self._channel.propagation.knowledge(self._channel.csi, 0.0)
+        first = first_equal(knowledge.signatures(codebook.tensor()))
         self.leaders, self._sizes = first.unique(return_counts=True)
         self.repeats = codebook.size - len(self.leaders)
         self._members, self._tally = first.argsort(stable=True), Tally(codebook)

@@ -18,6 +18,7 @@ from scmasvc_opt.foundation.devices import threads_for
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import derive_seed
+from scmasvc_opt.metrics.snr import noise_power
 
 _COUNTED_PRECISION = 0.04
 _DEAR_OPERATIONS = 2**15  # for a block that must be simulated
@@ -36,6 +37,14 @@ class RateEstimator(Subject):
     @cached_property
     def _method(self) -> Method:
         return choose_method(self)
+
+    def at(self, snr_db: float) -> "RateEstimator":
+        """Return the estimator for the link with the leakage that matters at this SNR."""
+        return self._with_leakage if self.link.leaks_at(noise_power(snr_db)) else self
+
+    @cached_property
+    def _with_leakage(self) -> "RateEstimator":
+        return replace(self, channel=self.decoder.link_at(self.codebook, self.link, 0.0))
 
     @property
     def must_count(self) -> bool:
@@ -105,7 +114,8 @@ class RateEstimator(Subject):
         witness = self.ml_witness
         with_bound = bool(self.second_opinion or (witness and witness[0] is self))
         with threads_for(work), activity(f"{self.decoder.name} at {snr_db:.2f} dB"):
-            return self._method.measure(self, snr_db, seed, budget, with_bound)
+            here = self.at(snr_db)
+            return here._method.measure(here, snr_db, seed, budget, with_bound)
 
     def has_quick_union_bound(self, found: Estimate) -> bool:
         """Whether the union bound adds little to the time of a point that has `found` its rates.
@@ -121,6 +131,8 @@ class RateEstimator(Subject):
 
     def union_bound(self, snr_db: float, seed: int) -> float | None:
         """That of ML: exact for small tables, and else an unbiased estimate from sampled pairs."""
+        if (leaky := self.at(snr_db)) is not self:
+            return leaky.union_bound(snr_db, seed)
         if not self.has_ml_sampler or self.refusals:
             return None
         distinct = len(self.equivalents.leaders) if self.equivalents else math.inf

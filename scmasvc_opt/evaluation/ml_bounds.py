@@ -35,7 +35,7 @@ class MlBounds:
     def low(self, estimator: RateEstimator, snr_db: float, found: Estimate) -> float | None:
         """The least BLER at a point where `estimator` has `found` its own."""
         self._points[_key(estimator), snr_db] = found
-        if estimator.ml_witness is None:
+        if estimator.ml_witness is None or estimator.at(snr_db).ml_witness is None:
             return None
         witness, measure = estimator.ml_witness
         seen = found if witness is estimator else self._points.get((_key(witness), snr_db))
@@ -58,7 +58,8 @@ class MlBounds:
             # The bound runs beside the curve here, so the same blocks place both.
             shift_db = math.log(own.likelier_share or 1) / own.slope
             self._required[_key(estimator), "likelier"] = own_db + shift_db
-        if estimator.ml_witness is None:
+        there = estimator if own_db is None else estimator.at(own_db)
+        if estimator.ml_witness is None or there.ml_witness is None:
             return None
         witness, measure = estimator.ml_witness
         most = self._max_samples if witness.must_count else min(self._max_samples, QUICK_BLOCKS)

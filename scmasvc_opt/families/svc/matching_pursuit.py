@@ -20,7 +20,12 @@ from scmasvc_opt.decoders.lists import Candidates, ListReceiver, without_repeats
 from scmasvc_opt.decoders.receivers import Receiver, best_index
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.tables.first_stage import safe_inverse
-from scmasvc_opt.families.tables.sparse_ml import SparseReceiver, require_factors, word_operations
+from scmasvc_opt.families.tables.sparse_ml import (
+    SparseReceiver,
+    gram_terms,
+    require_factors,
+    word_operations,
+)
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
 
@@ -50,7 +55,8 @@ class _Pursuit:
     def __init__(self, dictionary: Array, sparsity: int, branches: int, setting: Setting) -> None:
         self.sparsity, self._branches = sparsity, branches
         self._columns = torch.tensor(dictionary).T.to(setting.device, setting.dtype.to_complex())
-        self._column_powers = energy(self._columns)
+        self._mixing = setting.channel.propagation.mixing
+        self._column_powers = self._mixing.squares(self._columns)
 
     def grow(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
         """Every path's positions, (B, paths, K), and the energy of y that they explain."""
@@ -78,7 +84,8 @@ class _Pursuit:
             coefficient = at(residual, chosen) * scale
             explained = branch(explained) + energy(coefficient[..., 0])
             if depth < self.sparsity:
-                column = (gains[:, None] * self._columns[chosen[..., 0]]) @ self._columns.mH
+                column = self._mixing.gram_times(gains, self._columns[chosen[..., 0]])
+                column = column @ self._columns.mH
                 for vector, part in zip(basis, along, strict=True):
                     column = column - vector * part.conj()
                 basis.append(column * scale)
@@ -118,8 +125,7 @@ class _CountingReceiver(ListReceiver):
     def unsearched(self, blocks: Blocks) -> Tensor:
         """The other words are taken for Gaussian ones."""
         matched, powers = KnownGains(self.setting.noise_power).gains(blocks.received)
-        explained = matched.square().unflatten(1, (2, -1)).sum(1) / (1 + powers)
-        return (explained - powers.log1p()).sum(1)
+        return self.setting.channel.propagation.mixing.gaussian_ratio(matched, powers)
 
 
 class _PursuitReceiver(SparseReceiver):
@@ -188,14 +194,15 @@ class MatchingPursuit(GainDecoder):
         return _PursuitReceiver(require_factors(setting.codebook, self.key), self.branches, setting)
 
     def cost(self, codebook: Codebook, channel: Link) -> int:
-        length, factors, fading = codebook.length, codebook.factors, channel.fades
+        factors, fading, terms = codebook.factors, channel.fades, gram_terms(codebook, channel)
+        length = codebook.transmit_antennas * codebook.length
         positions, k = self._geometry(codebook)
-        gram_column = length * (2 + 4 * positions) if fading else 0
+        gram_column = 2 * terms + 4 * length * positions if fading else 0
         inner_nodes = sum(
             self.branches**depth * (gram_column + positions * (4 * depth + 5))
             for depth in range(1, k)
         )
-        first = positions * (3 + length * (5 if fading else 4))
+        first = positions * (3 + 4 * length + terms)
         if factors is None:
             symbols = self.branches**k * 4 * length
         else:

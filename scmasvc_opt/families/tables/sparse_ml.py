@@ -7,6 +7,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.mixing import DIAGONAL, Mixing
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.decoders.base import GainDecoder, decoder_key
@@ -37,14 +38,19 @@ class PatternStatistics:
     Args:
         columns: (C·P)ᵀ, (N, L).
         patterns: (J, K).
+        mixing: The form of H, which says how `powers` hold HᴴH.
     """
 
-    def __init__(self, columns: Tensor, patterns: Tensor, dtype: torch.dtype) -> None:
+    def __init__(
+        self, columns: Tensor, patterns: Tensor, dtype: torch.dtype, mixing: Mixing = DIAGONAL
+    ) -> None:
         first, second = torch.triu_indices(patterns.shape[1], patterns.shape[1], 1)
-        cross = columns[patterns[:, first]].conj() * columns[patterns[:, second]]
+        cross = mixing.products(columns[patterns[:, first]], columns[patterns[:, second]])
         self._correlator = torch.cat([halves(columns), halves(1j * columns)]).to(dtype)
         self.rows = torch.cat([patterns, patterns + len(columns)], 1)
-        self._products = torch.cat([energy(columns)[patterns], cross.real, cross.imag], 1).to(dtype)
+        self._products = torch.cat(
+            [mixing.squares(columns)[patterns], cross.real, cross.imag], 1
+        ).to(dtype)
 
     def by_column(self, matched: Tensor) -> Tensor:
         """Re and Im of Φᴴy, (2N, B). Pattern j has the `rows[j]` of it."""
@@ -80,7 +86,8 @@ class SparseReceiver(Receiver):
         dtype, device = setting.dtype, setting.device
         columns, values = torch.tensor(factors.dictionary).T, torch.tensor(factors.values)
         self.patterns = torch.tensor(factors.patterns, device=device)
-        self.statistics = PatternStatistics(columns.to(device), self.patterns, dtype)
+        mixing = setting.channel.propagation.mixing
+        self.statistics = PatternStatistics(columns.to(device), self.patterns, dtype, mixing)
         self.sparsity, self.symbols = factors.sparsity, factors.symbols
         first, second = torch.triu_indices(self.sparsity, self.sparsity, 1)
         products = values[..., first].conj() * values[..., second]
@@ -107,10 +114,16 @@ class SparseReceiver(Receiver):
         return shortlist[best // self.symbols, block] * self.symbols + best % self.symbols
 
 
-def statistics_operations(factors: Factors, fading: bool) -> int:
+def gram_terms(codebook: Codebook, channel: Link) -> int:
+    """Count the real numbers of HᴴH that change from block to block."""
+    return channel.propagation.mixing.terms(codebook.length) if channel.fades else 0
+
+
+def statistics_operations(factors: Factors, terms: int) -> int:
+    """Count the real multiplications for b and G, where HᴴH has so many `terms`."""
     length, positions = factors.spreading.shape
     gram = positions + len(factors.patterns) * factors.sparsity * (factors.sparsity - 1)
-    return int(length * (4 * positions + (gram if fading else 0)))
+    return int(4 * length * positions + gram * terms)
 
 
 def word_operations(factors: Factors, fading: bool) -> int:
@@ -130,4 +143,4 @@ class SparseMl(GainDecoder):
     def cost(self, codebook: Codebook, channel: Link) -> int:
         factors = require_factors(codebook, self.key)
         words = codebook.size * word_operations(factors, channel.fades)
-        return statistics_operations(factors, channel.fades) + words
+        return statistics_operations(factors, gram_terms(codebook, channel)) + words

@@ -24,6 +24,7 @@ from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lea
 from scmasvc_opt.families.tables.model import columns_of
 from scmasvc_opt.families.tables.sparse_ml import (
     PatternStatistics,
+    gram_terms,
     require_factors,
     statistics_operations,
     word_operations,
@@ -43,7 +44,9 @@ class _TrainingReceiver(TwoStageReceiver):
         super().__init__(factors, beta, setting)
         self._ml, self._noise_power = Ml().soft_receiver(setting), setting.noise_power
         if setting.model is not None:
-            self._live = PatternStatistics(*columns_of(setting.model, setting.parts), setting.dtype)
+            columns, patterns = columns_of(setting.model, setting.parts)
+            mixing = setting.channel.propagation.mixing
+            self._live = PatternStatistics(columns, patterns, setting.dtype, mixing)
         else:
             self._live = self.statistics
 
@@ -111,7 +114,7 @@ class TwoStage(GainDecoder):
         solving = 3 * k + 2 * k * (k - 1)
         factoring = k + 2 * k * (k - 1) + 2 * k * (k - 1) * (k - 2) // 3 if fading else 0
         return (
-            statistics_operations(factors, fading)
+            statistics_operations(factors, gram_terms(codebook, channel))
             + len(factors.patterns) * (solving + factoring)
             + self.shortlist * factors.symbols * word_operations(factors, fading)
         )
