@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from scmasvc_opt.channels import AnyChannel, as_link
 from scmasvc_opt.codes.arrays import Array
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.files.containers import open_variables
 from scmasvc_opt.files.named import Wanted, warn_of_unused
 from scmasvc_opt.files.options import Options

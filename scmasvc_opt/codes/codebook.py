@@ -8,7 +8,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any, Protocol, Self, runtime_checkable
+from typing import Any, Self
 
 import numpy as np
 import torch
@@ -342,23 +342,6 @@ class TableCode(Codebook):
 
     def describe(self) -> dict[str, Any]:
         return {"structure": self.factors.describe()} if self.factors else {}
-
-
-@runtime_checkable
-class MultiUser(Protocol):
-    """A code whose word is the sum of one codeword from each of J users.
-
-    Attributes:
-        users_codewords: (J, M, K) complex.
-    """
-
-    users_codewords: Array
-
-    def digits(self, messages: Any) -> Any:
-        """Return the number of each user's codeword, (..., J), for messages (...)."""
-
-    def constellation(self, user: int) -> Array:
-        """Return the codewords of `user` on its own resources, one to a row."""
 
 
 def _divisor(table: Array, antennas: int) -> float:

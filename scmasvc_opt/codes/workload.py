@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.multi_user import MultiUser
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from scmasvc_opt.channels import gaussian
 from scmasvc_opt.channels.knowledge import Covariance, Knowledge, KnownGains, Received, rows_of
 from scmasvc_opt.channels.link import Blocks, Impairment, Link, require_likelihood
 from scmasvc_opt.channels.matrix import MatrixFading
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.ml import Ml, lists_words

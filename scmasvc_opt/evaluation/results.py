@@ -8,7 +8,8 @@ from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.evaluation.estimate import rate_fields
 from scmasvc_opt.foundation.target import Target, as_target
 from scmasvc_opt.foundation.text_table import Table, cell

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.multi_user import MultiUser
 
 
 class Tally:

@@ -13,8 +13,9 @@ import numpy as np
 
 from scmasvc_opt.codes.arrays import Array, root_mean_square
 from scmasvc_opt.codes.code import KINDS, Code, code_of_parts
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors, require_agreement
+from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError, choose, warn

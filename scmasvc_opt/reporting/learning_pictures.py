@@ -18,8 +18,9 @@ from matplotlib.image import imsave
 from matplotlib.patches import Circle
 
 from scmasvc_opt.codes.arrays import Array
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.codes.words import words_of
 from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.code_plots import title_of

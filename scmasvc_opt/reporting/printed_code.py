@@ -11,8 +11,9 @@ import numpy as np
 from scmasvc_opt.channels import Channels, Rayleigh, as_links
 from scmasvc_opt.codes.arrays import Array, root_mean_square
 from scmasvc_opt.codes.code import code_of_parts
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors
+from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
 from scmasvc_opt.foundation.errors import InputError, require_integer

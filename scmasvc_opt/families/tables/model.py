@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from scmasvc_opt.codes.arrays import as_array
-from scmasvc_opt.codes.codebook import Codebook, MultiUser, TableCode
+from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.codes.limits import Limits
+from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.codes.premises import unmet_premises
 from scmasvc_opt.codes.sections import Sum
 from scmasvc_opt.foundation.errors import InputError, require_choice

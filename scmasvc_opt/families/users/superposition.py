@@ -9,7 +9,8 @@ from torch import Tensor
 from scmasvc_opt.channels.knowledge import Received
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.arrays import Array
-from scmasvc_opt.codes.codebook import Codebook, MultiUser
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.errors import InputError
