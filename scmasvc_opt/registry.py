@@ -81,14 +81,10 @@ def recipe_of(code: Codebook) -> Recipe:
     return family_of(code).recipe or tables.RECIPE
 
 
-def offered_baselines(like: Codebook, goal: Goal) -> list[Codebook]:
-    """Return all the fixed codes that the families set against a code such as `like`."""
-    return [code for f in FAMILIES if f.baselines for code in f.baselines(like, goal)]
-
-
 def baselines_for(like: Codebook, goal: Goal) -> list[Codebook]:
     """Return the fixed codes that a new code such as `like` is held against and shown beside."""
-    codes = measurable(offered_baselines(like, goal), like, goal)
+    offered = [code for f in FAMILIES if f.baselines for code in f.baselines(like, goal)]
+    codes = measurable(offered, like, goal)
     return with_transmit_diversity(codes, goal.channels)
 
 

@@ -6,7 +6,7 @@ from scmasvc_opt.channels import Channels, as_links
 from scmasvc_opt.channels.link import subcarriers_of
 from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.decoders.choosing import as_decoder
-from scmasvc_opt.foundation.defaults import TARGET_BLER
+from scmasvc_opt.foundation.defaults import TARGET_BLER, is_given
 from scmasvc_opt.foundation.devices import find_device
 from scmasvc_opt.foundation.errors import (
     InputError,
@@ -37,9 +37,7 @@ def goal_for(
 ) -> Goal:
     """The goal that a user's settings describe. `limits` are fields of `Limits`."""
     channels = as_links(channel)
-    target = as_target(
-        None if target_bler is TARGET_BLER else target_bler, target_ber, most_bler=0.5
-    )
+    target = as_target(target_bler if is_given(target_bler) else None, target_ber, most_bler=0.5)
     if target_bler is None and target is None:
         warn("learning needs a target, so it takes the usual one although target_bler is null")
     if precision is not None:

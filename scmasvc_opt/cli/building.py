@@ -17,7 +17,7 @@ from scmasvc_opt.families.nr.pucch import Pucch
 from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.files.options import PURPOSES, Options, listed
 from scmasvc_opt.files.reading import Reading, read_array
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import plain
 from scmasvc_opt.foundation.errors import InputError, choose, warn
 from scmasvc_opt.losses import Loss, WeightedSum
 from scmasvc_opt.registry import DECODERS
@@ -51,7 +51,7 @@ def build(config: Config, group: str, goal: Goal | None = None) -> Any:
     if not isinstance(config[group], Mapping):
         raise InputError(f"{group}={config[group]} is not possible; name one of its options")
     try:
-        return instantiate(_prepared(config[group], goal), _convert_="all")
+        return instantiate(_prepared(plain(config[group]), goal), _convert_="all")
     except InstantiationException as error:
         cause = error.__cause__
         if isinstance(cause, InputError):
@@ -114,7 +114,7 @@ def goal_of(config: Config) -> Goal:
     """The goal of `train` or `design`."""
     decoder = build(config, "decoder") if config.get("decoder") is not None else None
     settings = {key: config[key] for key in _GOAL if key in config}
-    if config.get("users") and config["target_bler"] is None and "target_bler" not in config[GIVEN]:
+    if config.get("users") and config["target_bler"] is None:
         del settings["target_bler"]  # the config leaves it null, as several users aim at a BER
     return goal_for(channels_of(config), decoder=None if decoder == [None] else decoder, **settings)
 

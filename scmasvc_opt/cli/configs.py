@@ -6,7 +6,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -28,17 +28,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.usage import config_groups, config_keys, group_options
-from scmasvc_opt.foundation.defaults import (
-    BITS,
-    GIVEN,
-    LENGTH,
-    RESTARTS,
-    SEED,
-    STEPS,
-    TARGET_BLER,
-    WORD_BITS,
-    is_given,
-)
+from scmasvc_opt.foundation.defaults import as_default, plain
 from scmasvc_opt.foundation.errors import InputError, suggestion
 from scmasvc_opt.foundation.text_table import flattened
 
@@ -46,8 +36,6 @@ CONFIG_MODULE = "scmasvc_opt.conf"
 FOLDER = "SCMASVC_FOLDER"  # see conf/shared/hydra.yaml
 Config = dict[str, Any]
 _VERSION_BASE = "1.3"
-_USUAL: dict[str, float] = {"bits": BITS, "length": LENGTH, "seed": SEED, "word_bits": WORD_BITS}
-_USUAL |= {"steps": STEPS, "restarts": RESTARTS, "target_bler": TARGET_BLER}
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm"}
 
 # A default that gives way to other keys.
@@ -59,12 +47,43 @@ OmegaConf.register_new_resolver(
 
 
 def as_yaml(config: Config) -> str:
-    plain = {
-        k: v + 0 if k in _USUAL and not is_given(v) and v is not None else v  # a plain number
-        for k, v in config.items()
-        if k != GIVEN
-    }
-    return str(yaml.safe_dump(plain, sort_keys=False, allow_unicode=True))
+    return str(yaml.safe_dump(plain(config), sort_keys=False, allow_unicode=True))
+
+
+def _values(config: DictConfig, resolve: bool) -> Any:
+    """Return a command's own keys as nested dicts, with or without their `${...}` worked out."""
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    OmegaConf.copy_cache(config, own)
+    values = OmegaConf.to_container(own, resolve=resolve, throw_on_missing=True)
+    OmegaConf.copy_cache(own, config)
+    return values
+
+
+@cache
+def _defaults(command: str) -> list[Any]:
+    """Return the keys of `command` without any override, as they are written and worked out."""
+    config = Composer(Arguments(command)).master
+    return [_values(config, resolve=False), _values(config, resolve=True)]
+
+
+def _marked(values: Config, written: Config, defaults: list[Any], typed: set[str]) -> Config:
+    """Return `values` with each default marked, which is a key that is neither typed nor changed.
+
+    Where a group has another option, that choice is given, and its keys are its own defaults.
+    """
+    defaults = [each for each in defaults if isinstance(each, dict)]
+    if not defaults or defaults[0].get("_target_") != written.get("_target_"):
+        defaults = [written | {"_target_": None}]
+    found = dict(values)
+    for key, value in values.items():
+        usual = [each.get(key) for each in defaults]
+        if isinstance(written[key], dict):
+            inner = {each.partition(".")[2] for each in typed if each.startswith(f"{key}.")}
+            inner |= {"_target_", "kind"} if key in typed else set()
+            found[key] = _marked(value, written[key], usual, inner)
+        elif key not in typed and written[key] in usual:
+            found[key] = as_default(value)
+    return found
 
 
 def _missing_option(error: MissingConfigException) -> InputError:
@@ -208,21 +227,10 @@ class Composer:
             raise self._unknown_key(added, [])
         with open_dict(config):
             for key in known - set(config):
-                if config_groups(self._arguments.command).get(key) == "null":
-                    config[key] = None  # Hydra leaves such a group out of every config
-                else:
-                    config[key] = self._compose([])._get_node(key, validate_access=False)
-        shown = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
-        OmegaConf.copy_cache(config, shown)
-        plain: Any = OmegaConf.to_container(shown, resolve=True, throw_on_missing=True)
-        OmegaConf.copy_cache(shown, config)
-        given = {override.lstrip("+").partition("=")[0] for override in overrides}
-        for key in _USUAL.keys() & plain.keys() - given:
-            if plain[key] == _USUAL[key] and not (
-                key == "word_bits" and self._arguments.command == "evaluate"
-            ):
-                plain[key] = _USUAL[key]
-        return dict(plain) | {GIVEN: frozenset(given)}
+                config[key] = _defaults(self._arguments.command)[0].get(key)
+        typed = {override.lstrip("+").partition("=")[0] for override in overrides}
+        values, written = _values(config, resolve=True), _values(config, resolve=False)
+        return _marked(values, written, _defaults(self._arguments.command), typed)
 
     def _unknown_key(self, key: str, overrides: Sequence[str]) -> InputError:
         command = self._arguments.command
@@ -240,7 +248,7 @@ class Composer:
         ]
         if cures := [c for c in cures if inner in self._compose([*choices, c]).get(group, ())]:
             return InputError(f"the chosen {group} has no key '{inner}'; add {' or '.join(cures)}")
-        known = {name for name in (*config, *flattened(config)) if "_target_" not in name} - {GIVEN}
+        known = {name for name in (*config, *flattened(config)) if "_target_" not in name}
         within = [name for name in sorted(known) if name.endswith(f".{key}")]
         cure = f"did you mean '{within[0]}'?" if within else suggestion(key, known)
         cure = cure if cure.endswith("?") else f"see scmasvc {command} --help"

@@ -6,7 +6,6 @@ from scmasvc_opt.cli.building import goal_of, loss_name
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
 from scmasvc_opt.evaluation.comparison import Comparison
-from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.designing import design_run, designer_for, run_design
 from scmasvc_opt.runs.learning import fixed_codes, training_record
@@ -14,7 +13,7 @@ from scmasvc_opt.training.front import Design
 
 _SIZE = (
     "bits", "length", "sparsity", "orthogonal", "users", "resources", "codewords", "indicator",
-    "powers", "structure", "sections", GIVEN,
+    "powers", "structure", "sections",
 )  # fmt: skip
 
 

@@ -4,19 +4,18 @@ import os
 
 from scmasvc_opt.api.loading import is_name
 from scmasvc_opt.api.saving import ROUNDED_SUFFIXES, save
-from scmasvc_opt.channels.fading import Rayleigh
 from scmasvc_opt.channels.link import Link
 from scmasvc_opt.cli.building import read_only_source
 from scmasvc_opt.cli.configs import Config
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError
+from scmasvc_opt.foundation.text_table import flattened
 from scmasvc_opt.reporting import console
 
 
 def rounding_channel(config: Config, channel: Link) -> Link | None:
     """Return the channel on which rounding is measured, or None if the user has chosen none."""
-    is_default = "channel" not in config[GIVEN] and channel.source == Rayleigh()
-    return None if is_default else channel
+    return channel if any(map(is_given, flattened(config["channel"]).values())) else None
 
 
 def run(config: Config) -> None:

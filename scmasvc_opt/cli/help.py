@@ -16,7 +16,7 @@ from scmasvc_opt.cli.usage import (
     config_texts,
     group_options,
 )
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import plain
 from scmasvc_opt.foundation.text_table import flattened
 
 _FLAGS = """\
@@ -73,7 +73,7 @@ def command_help(arguments: Arguments, whole: bool) -> str:
     command, usage = arguments.command, COMMANDS[arguments.command]
     with plain_errors(arguments):
         composer = Composer(arguments)
-        config, choices = composer.jobs()[0].config, composer.master.hydra.runtime.choices
+        config, choices = plain(composer.jobs()[0].config), composer.master.hydra.runtime.choices
     groups = config_groups(command)
     meanings = {key: text for each in config_texts(command) for key, text in _meanings(each)}
     is_short = bool(usage.first) and not whole
@@ -83,7 +83,7 @@ def command_help(arguments: Arguments, whole: bool) -> str:
         if key in groups:
             with_keys = not is_short or key not in _GROUPS
             lines += _group_lines(key, choices.get(key), config, with_keys)
-        elif key not in ("codebooks", GIVEN):
+        elif key != "codebooks":
             values = flattened({key: config[key]})
             lines += [_line(name, value, meanings.get(name, "")) for name, value in values.items()]
     sections = [

@@ -23,8 +23,9 @@ from scmasvc_opt.cli.export import rounding_channel
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.properties import properties
 from scmasvc_opt.files.atomic import require_writable
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_flag, warn
+from scmasvc_opt.foundation.text_table import flattened
 from scmasvc_opt.registry import family_of
 from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.inspecting import ONE_CODE_ONLY, factors_to_print
@@ -111,9 +112,9 @@ def _inspect_several(config: Config, picture: Path | None) -> tuple[Any, list[ob
 def run(config: Config) -> None:
     as_json, picture = require_flag("json", config["json"]), _picture_to_write(config)
     measures = require_flag("factors", config["factors"])  # what the rounded code needs
-    for key in () if measures else sorted(config[GIVEN]):
-        group, _, name = key.partition(".")
-        if group == "channel" and name and name not in (*_OF_THE_CHANNEL, *_OF_THE_AMPLIFIER):
+    for key, value in () if measures else flattened({"channel": config["channel"]}).items():
+        name = key.partition(".")[2]
+        if is_given(value) and name not in ("", "_target_", *_OF_THE_CHANNEL, *_OF_THE_AMPLIFIER):
             warn(f"{key} is not used, as inspect sends nothing through the channel")
     sources = [each for given in config["codebooks"] for each in expanded(given)]
     is_one = sources == config["codebooks"][:1]

@@ -11,7 +11,6 @@ from scmasvc_opt.cli.building import channels_of
 from scmasvc_opt.cli.configs import FOLDER, Composed, Config, hand_to_hydra
 from scmasvc_opt.cli.job import Job, perform
 from scmasvc_opt.files.run_folder import latest_folder, new_folder
-from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.runs.noting import noted_warnings
@@ -19,7 +18,7 @@ from scmasvc_opt.runs.run import claimed
 
 _JOBS = {"train": train.job, "design": design.job, "evaluate": evaluate.job}
 # These keys say where and how a run is shown, and leave its outcome as it is.
-_WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device", "plot", "labels", GIVEN)
+_WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device", "plot", "labels")
 
 
 @activity("preparing the run")

@@ -9,9 +9,10 @@ from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.cli.job import Job
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.files.named import Wanted, warn_of_unused
-from scmasvc_opt.foundation.defaults import GIVEN, is_given
+from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
+from scmasvc_opt.foundation.text_table import flattened
 from scmasvc_opt.losses.base import as_loss
 from scmasvc_opt.losses.sampled import SampledLoss
 from scmasvc_opt.registry import first_recipe, recipe_of
@@ -25,13 +26,13 @@ from scmasvc_opt.runs.training import (
     training_run,
 )
 from scmasvc_opt.training.objectives import as_union_bound
-from scmasvc_opt.training.start import FACTOR_KINDS, Request
+from scmasvc_opt.training.start import FACTORS, Request
 
 
 def _request(config: Config) -> Request:
     """Return the keys of the command, with the code and the factors that they name."""
     goal, options = goal_of(config), options_of(config)
-    for name in FACTOR_KINDS:
+    for name in FACTORS:
         if not isinstance(config[name], Mapping):
             raise InputError(f"{name}={config[name]} is not possible; name an option of it")
         for key in config[name]:
@@ -46,7 +47,7 @@ def _request(config: Config) -> Request:
         reading = read(source, wanted, options)
         code, readings[source] = reading.codebook, reading.notes
         warn_of_unused(wanted, [code])
-    files: dict[str, Array | None] = dict.fromkeys(FACTOR_KINDS)
+    files: dict[str, Array | None] = dict.fromkeys(FACTORS)
     for name in files:
         if (source := config[name]["init"]) not in (None, "random", "identity"):
             found = read_factor(name, str(source), wanted, options)
@@ -61,9 +62,7 @@ def job(config: Config) -> Job:
     request.options.require_all_taken([f"init={config['init']}"])
     goal = recipe_of(start.code).resolved(request.goal)
     # The default of the group stands for the loss that suits the code.
-    usual = {"_target_": "scmasvc_opt.UnionBound", "snr_db": None}
-    usual |= {key: config[key] for key in ("channel", "target_bler", "target_ber")}
-    chosen = config["loss"] != usual or any(k.partition(".")[0] == "loss" for k in config[GIVEN])
+    chosen = any(map(is_given, flattened({"loss": config["loss"]}).values()))
     loss = as_loss(build(config, "loss", goal)) if chosen else None
     if isinstance(loss, SampledLoss) and loss.decoder is None:
         loss.decoder = goal.decoder

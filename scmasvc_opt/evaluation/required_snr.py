@@ -230,9 +230,7 @@ class Crossings:
             return too_few
         if rate >= self._ceiling:
             return RequiredSnr(note=f"a blind guess already has {name} {self._ceiling:.3g}")
-        # A search in a checkpoint that has begun with rough points of its own goes on with those.
-        centre = None if self._journal.has_key_starting("1 at ") else self._through(points, rate)
-        if centre:
+        if centre := self._through(points, rate):
             self._measurements += len(points)
         elif rough := self.roughly(rate):
             centre = _Line(rough.snr_db, rough.odds, *self._slope(rough, rate, 3 * precision))

@@ -17,7 +17,8 @@ from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal
 
-CHECKPOINT_VERSION = 1
+CHECKPOINT_VERSION = 2
+DEFINITIONS = "channel, loss or decoder"  # the setting that holds a hash of those
 _LEAST_SECONDS_BETWEEN_WRITES = 1.0
 
 
@@ -38,8 +39,8 @@ def write_checkpoint(path: Path, settings: Mapping[str, Any], entries: Mapping[s
         np.savez(file, format_version=CHECKPOINT_VERSION, journal=np.array(tree), **arrays)
 
 
-def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings of the run, and the entries of its journal."""
+def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any], int]:
+    """Return the settings of a run and the entries of its journal as stored, and their format."""
     with open_variables(path) as variables:
         if "journal" not in variables:
             raise InputError("it is no checkpoint; start again with overwrite=true")
@@ -53,7 +54,7 @@ def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             return node
 
         tree = json.loads(variables["journal"].read().item(), object_hook=decode)
-        return tree["settings"], tree["entries"]
+        return tree["settings"], tree["entries"], int(variables["format_version"].read().item())
 
 
 def _within(variables: Mapping[str, Variable], prefix: str) -> dict[str, Variable]:

@@ -11,8 +11,8 @@ from typing import Any
 
 import yaml
 
-from scmasvc_opt.files.checkpoint import read_checkpoint
-from scmasvc_opt.files.run_folder import CHECKPOINT_FILE, DEFINITIONS
+from scmasvc_opt.files.checkpoint import DEFINITIONS, read_checkpoint
+from scmasvc_opt.files.run_folder import CHECKPOINT_FILE
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.text_table import flattened

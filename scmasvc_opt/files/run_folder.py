@@ -14,9 +14,12 @@ from typing import Any
 import filelock
 
 from scmasvc_opt.files.atomic import remove_leftovers, require_writable
-from scmasvc_opt.files.checkpoint import Checkpoint, read_checkpoint
+from scmasvc_opt.files.checkpoint import DEFINITIONS, Checkpoint, read_checkpoint
+from scmasvc_opt.files.migration import migrated
 from scmasvc_opt.files.report_files import unedited_report
+from scmasvc_opt.foundation.defaults import is_given, plain
 from scmasvc_opt.foundation.errors import InputError, warn
+from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
 
@@ -39,11 +42,6 @@ _WRITTEN_IN = {
     "front": re.compile(r"front_\d+\.npz"),
     "tensorboard": EVENT_FILE,
 }
-_DEFAULTS = {"antennas": 1, "csi": "known", "link": "downlink", "theorems": False}
-_DEFAULTS |= dict.fromkeys(("rnti", "n_id", "n_id0", "slot", "start_prb", "hopping_id"), 0)
-_DEFAULTS |= dict.fromkeys(("timing_us", "cfo_hz", "estimate_error", "additional_dmrs"), 0)
-_DEFAULTS |= {"noise": "known", "modulation": "qpsk", "shaping": 0, "leakage_db": -25, "evm": 0.175}
-DEFINITIONS = "channel, loss or decoder"  # earlier releases have no such key
 
 
 def _acquired(folder: Path, name: str) -> filelock.BaseFileLock:
@@ -99,25 +97,30 @@ def new_folder(label: str) -> Path:
     return folder
 
 
-def _differences(stored: Mapping[str, Any], settings: Mapping[str, Any]) -> list[str]:
-    """A checkpoint from before a key existed was made with that key's default."""
+def _as_stored(settings: Mapping[str, Any]) -> Any:
+    """Return `settings` as JSON values, with a hash in place of the objects under `DEFINITIONS`."""
+    digest = fingerprint(*settings[DEFINITIONS].values())
+    return json.loads(json.dumps(plain({**settings, DEFINITIONS: digest})))
 
-    def value(among: Mapping[str, Any], key: str) -> Any:
-        return _DEFAULTS.get(key.rpartition(".")[2]) if among.get(key) is None else among[key]
 
-    now = json.loads(json.dumps(settings))
-    changed = [key for key in {**stored, **now} if value(stored, key) != value(now, key)]
-    if DEFINITIONS in stored and DEFINITIONS not in changed:  # that digest covers both
-        changed = [key for key in changed if key != "channel" and not key.startswith("loss.")]
-    named = [key for key in changed if key != DEFINITIONS]
-    return named or (changed if DEFINITIONS in stored else [])
+def _earlier_work(path: Path, settings: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Return the journal entries of a checkpoint, and the names of the settings that differ.
+
+    A setting that the checkpoint lacks agrees while it has its default, or is switched off.
+    """
+    (stored, entries, version), now = read_checkpoint(path), _as_stored(settings)
+    if version == 1:
+        stored, entries = migrated(stored, entries, now, settings[DEFINITIONS])
+    given = {key: None for key, v in settings.items() if is_given(v) and v is not False}
+    changed = [key for key, value in (given | stored).items() if value != now.get(key)]
+    return entries, [key for key in changed if key != DEFINITIONS] or changed
 
 
 def latest_folder(pattern: str, settings: Mapping[str, Any]) -> Path | None:
     """Of the default folders that match `pattern`, the newest of a run with these settings."""
     for path in sorted(_RUNS.glob(f"{pattern}/{CHECKPOINT_FILE}"), reverse=True):
         with suppress(InputError):
-            if not _differences(read_checkpoint(path)[0], settings):
+            if not _earlier_work(path, settings)[1]:
                 return path.parent
     return None
 
@@ -129,8 +132,7 @@ def claim(
     checkpoint = folder / CHECKPOINT_FILE
     require_writable(checkpoint, overwrite=True)
     if resume and checkpoint.exists():
-        stored, entries = read_checkpoint(checkpoint)
-        changed = _differences(stored, settings)
+        entries, changed = _earlier_work(checkpoint, settings)
         if not changed:
             remove_leftovers(folder)
             return entries
@@ -185,7 +187,7 @@ def checkpointed(
     folder: Path, settings: Mapping[str, Any], entries: dict[str, Any]
 ) -> Iterator[Journal]:
     """A journal that is on the disk at the start, every few seconds, and however the block ends."""
-    checkpoint = Checkpoint(folder / CHECKPOINT_FILE, settings, entries)
+    checkpoint = Checkpoint(folder / CHECKPOINT_FILE, _as_stored(settings), entries)
     checkpoint.write()
     try:
         yield checkpoint.journal

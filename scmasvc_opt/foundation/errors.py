@@ -9,6 +9,8 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
+from scmasvc_opt.foundation.defaults import plain
+
 T = TypeVar("T")
 
 
@@ -83,9 +85,9 @@ def require_number(
 
 
 def require_flag(key: str, value: object) -> bool:
-    if not isinstance(value, bool):
+    if not isinstance(plain(value), bool):
         raise InputError(f"{key}={value} is not possible; give true or false")
-    return value
+    return bool(value)
 
 
 def warn(message: str) -> None:

@@ -47,7 +47,8 @@ def fingerprint(*values: Any) -> str:
     return digest.hexdigest()
 
 
-def _is_users(thing: Any) -> bool:
+def is_users(thing: Any) -> bool:
+    """Return whether a class or function is the user's own, and not of a library."""
     return (getattr(thing, "__module__", None) or "").partition(".")[0] not in _LIBRARIES
 
 
@@ -67,7 +68,7 @@ def _of_function(function: FunctionType) -> list[Any]:
 def _of_class(kind: type) -> list[Any]:
     members = [
         (name, getattr(member, "fget", None) or getattr(member, "__func__", member))
-        for owner in filter(_is_users, kind.__mro__)
+        for owner in filter(is_users, kind.__mro__)
         for name, member in vars(owner).items()
         if name in ("__init__", "__post_init__", "__call__") or not name.startswith(("__", "_abc"))
     ]
@@ -75,7 +76,7 @@ def _of_class(kind: type) -> list[Any]:
 
 
 def _of_object(value: Any) -> list[Any]:
-    own = _is_users(type(value))
+    own = is_users(type(value))
     state = {k: v for k, v in getattr(value, "__dict__", {}).items() if k not in _BOOKKEEPING}
     if is_dataclass(value):
         usual = {entry.name: entry.default for entry in fields(value)}
@@ -111,7 +112,7 @@ def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[str | bytes]:
         yield repr(float(value))
     elif value is None or isinstance(value, str | bytes | complex | range | torch.dtype):
         yield repr(value)
-    elif isinstance(value, ModuleType) or (inspect.isroutine(value) and not _is_users(value)):
+    elif isinstance(value, ModuleType) or (inspect.isroutine(value) and not is_users(value)):
         yield value.__name__
     elif id(value) not in within and len(within) < _DEEPEST:
         for part in _parts(value):

@@ -35,30 +35,11 @@ class Journal:
     def section(self, key: str) -> "Journal":
         return Journal(self.entries, self._on_change, f"{self._prefix}{key}/")
 
-    def _keys_under(self, key: str) -> list[str]:
-        full = self._prefix + key
-        return [name for name in self.entries if name == full or name.startswith(full + "/")]
-
-    def has_section(self, key: str) -> bool:
-        """Whether anything is stored at or under `key`."""
-        return bool(self._keys_under(key))
-
-    def has_key_starting(self, start: str) -> bool:
-        """Whether some key of this section begins with `start`."""
-        return any(name.startswith(self._prefix + start) for name in self.entries)
-
     def copy(self, old: str, new: str) -> None:
         """Store what is at or under one key at another too, for work that would be the same."""
-        for name in self._keys_under(old):
-            ending = name.removeprefix(self._prefix + old)
-            self.entries[self._prefix + new + ending] = self.entries[name]
-
-    def rename(self, old: str, new: str | None) -> None:
-        """Move what is stored at or under a key of an earlier release, or drop it."""
-        for name in self._keys_under(old):
-            value = self.entries.pop(name)
-            if new is not None:
-                self.entries[self._prefix + new + name.removeprefix(self._prefix + old)] = value
+        old, new = self._prefix + old, self._prefix + new
+        for name in [each for each in self.entries if f"{each}/".startswith(f"{old}/")]:
+            self.entries[new + name.removeprefix(old)] = self.entries[name]
 
     def once(self, key: str, work: Callable[["Journal"], T]) -> T:
         """The stored result of `work`, run now if need be, with a section for its snapshots."""

@@ -135,7 +135,7 @@ class Trainable(nn.Module):
 
     def settings(self) -> list[Any]:
         """What a resume must repeat, of that which its first code does not show."""
-        return [None, None, "None"]  # what releases up to 0.3.0 stored for a model without any
+        return []
 
     def learned_factors(self) -> list[FactorModule]:
         """Its factors that are not frozen."""

@@ -4,13 +4,12 @@ import itertools
 from collections.abc import Callable, Sequence
 
 from scmasvc_opt.evaluation.bounds import holds_on, why_not
-from scmasvc_opt.evaluation.curves import adopt_numbered_curves, measure_curves
+from scmasvc_opt.evaluation.curves import curve_keys, measure_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.results import Curve, Evaluation
 from scmasvc_opt.files.atomic import write_text
 from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.reporting.bler_plot import Layout, bound_values
 from scmasvc_opt.reporting.csv_table import points_csv
 from scmasvc_opt.reporting.dashboards import log_evaluation
@@ -29,10 +28,14 @@ def evaluation_run(estimators: Sequence[RateEstimator], plan: Plan, layout: Layo
     layout.require_possible(codes)
     for code in codes:
         plan.require_possible(code)
-    labels = [code.bit_places() for code in codes if isinstance(code.bits, int)]
-    patterns = [code.factors.patterns for code in codes if code.factors]
-    definitions = fingerprint([(m.channel, m.decoder) for m in estimators], labels, patterns)
-    definitions += digest(*{id(code): code for code in codes}.values())
+    definitions = {
+        "curves": curve_keys(estimators),
+        "channels": [each.channel for each in estimators],
+        "decoders": [each.decoder for each in estimators],
+        "labels": [code.bit_places() for code in codes if isinstance(code.bits, int)],
+        "patterns": [code.factors.patterns for code in codes if code.factors],
+        "words": digest(*{id(code): code for code in codes}.values()),
+    }
     return Run("evaluate", ("bler.csv", "bler.png", "bler.pdf"), "", definitions)
 
 
@@ -52,7 +55,6 @@ def run_evaluation(
         listener(Progress(next(done), len(estimators)))
 
     listener(Progress(0, len(estimators)))
-    adopt_numbered_curves(folder.journal, estimators, estimators)
     evaluation = measure_curves(estimators, plan, folder.journal, on_curve)
     figure, path = layout.draw(evaluation), folder.path
     figure.write(path / "bler.pdf")

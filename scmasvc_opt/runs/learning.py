@@ -12,19 +12,18 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.premises import premises_record
 from scmasvc_opt.evaluation.bounds import why_not
 from scmasvc_opt.evaluation.comparison import Comparison, compare
-from scmasvc_opt.evaluation.curves import adopt_numbered_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
+from scmasvc_opt.foundation.defaults import plain
 from scmasvc_opt.foundation.errors import InputError, require_flag
-from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
-from scmasvc_opt.registry import baselines_for, family_of, offered_baselines
+from scmasvc_opt.registry import baselines_for, family_of
 from scmasvc_opt.reporting.bler_plot import plot_bler
 from scmasvc_opt.reporting.charts import Charts
 from scmasvc_opt.reporting.dashboards import LearningDashboard
 from scmasvc_opt.runs.run import Folder, Run, claimed, opened
-from scmasvc_opt.training.baselines import System, shown_up_to_0_3, with_decoders
+from scmasvc_opt.training.baselines import System, with_decoders
 from scmasvc_opt.training.goal import Goal, with_goal
 from scmasvc_opt.training.measuring import estimator_of
 from scmasvc_opt.training.search import Listener, Progress
@@ -45,9 +44,9 @@ def fixed_codes(
     return list(named.values())
 
 
-def definitions_of(goal: Goal) -> str:
-    """Return a hash of the goal's channels and decoder."""
-    return fingerprint(goal.channels, *[goal.decoder] * bool(goal.decoder))
+def definitions_of(goal: Goal) -> dict[str, Any]:
+    """Return the goal's channels and decoder, which a resume must repeat."""
+    return {"channels": goal.channels, "decoders": [goal.decoder] if goal.decoder else []}
 
 
 def training_record(code: Codebook) -> dict[str, Any]:
@@ -57,7 +56,7 @@ def training_record(code: Codebook) -> dict[str, Any]:
 
 def with_record(code: Codebook, name: str, goal: Goal, run: Run, **metadata: Any) -> Codebook:
     """Return `code` as a run stores it, with metadata on how and for what it was learned."""
-    record = {"config": dict(run.config), "training": training_record(code)}
+    record = {"config": plain(run.config), "training": training_record(code)}
     return with_goal(goal, code, name, **record, **metadata)
 
 
@@ -143,10 +142,6 @@ def compare_and_store(
     systems, journal = [*fixed, System(code, goal)], folder.journal.section("comparison")
     save(code, folder.path / CODEBOOK_FILE, overwrite=True)
     estimators = comparison_estimators(systems, goal)
-    if journal.has_section("curve 0"):
-        start = [each for each in fixed if each.code.name == "start"]
-        then = [*shown_up_to_0_3(offered_baselines(code, goal), code, goal), *start, systems[-1]]
-        adopt_numbered_curves(journal, comparison_estimators(then, goal), estimators)
     codes = [each.code for each in systems]
     comparison = compare(codes, estimators, comparison_plan(estimators, goal), journal)
     measured = code.renamed(code.name, metrics=comparison.metrics[-1])
@@ -173,7 +168,7 @@ def open_dashboard(folder: Folder, name: str, charts: Charts) -> LearningDashboa
     """Return the listener that shows the run of the code `name` in TensorBoard."""
     run, board = folder.run, folder.path / "tensorboard"
     return LearningDashboard(
-        board, folder.journal, run.title or name, charts, run.identity, run.shared
+        board, folder.journal, run.title or name, charts, plain(run.identity), run.shared
     )
 
 

@@ -12,7 +12,8 @@ import torch
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.words import identifying_words
 from scmasvc_opt.files.atomic import write_json
-from scmasvc_opt.files.run_folder import DEFINITIONS, checkpointed, claim, locked
+from scmasvc_opt.files.checkpoint import DEFINITIONS
+from scmasvc_opt.files.run_folder import checkpointed, claim, locked
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.text_table import flattened
 from scmasvc_opt.runs.noting import noted_warnings
@@ -33,7 +34,7 @@ class Run:
     Attributes:
         outputs: The names of the files that the command writes, besides those of every run.
         inputs: A hash of the codes and files that were read.
-        definitions: A hash of the channels, losses and decoders, a user's own code included.
+        definitions: The channels, decoders, loss and model, whose hash covers a user's own code.
         config: The settings that decide the outcome.
         warnings: Those that were given while the input was checked.
         swept: In a sweep, the values that set this job apart, as the user typed them.
@@ -44,7 +45,7 @@ class Run:
     command: str
     outputs: tuple[str, ...]
     inputs: str
-    definitions: str
+    definitions: Mapping[str, Any]
     config: Mapping[str, Any] = field(default_factory=dict)
     warnings: Sequence[str] = ()
     swept: Mapping[str, str] = field(default_factory=dict)
@@ -53,15 +54,13 @@ class Run:
 
     @property
     def identity(self) -> dict[str, Any]:
-        """The settings and hashes that a resume must repeat."""
+        """The settings, inputs and definitions that a resume must repeat."""
         flat = flattened(self.config)
         # The class behind an option may move between releases.
-        named = {k: v.rpartition(".")[2] if k.endswith("_target_") else v for k, v in flat.items()}
-        if named.get("decoder._target_") == "best_decoders":
-            named["decoder._target_"] = "Ml"  # what earlier releases wrote for the default
+        classes = {k: type(v)(v.rpartition(".")[2]) for k, v in flat.items() if "_target_" in k}
         return {
             "command": self.command,
-            **named,
+            **flat | classes,
             "input file": self.inputs,
             DEFINITIONS: self.definitions,
         }

@@ -128,7 +128,7 @@ def compared_with(training: Training, name: str, shown: Sequence[Codebook] = ())
 
 def training_run(training: Training) -> Run:
     """Return what a folder records about `training`, apart from its config."""
-    definitions = definitions_of(training.goal) + training.definitions
+    definitions = definitions_of(training.goal) | training.definitions
     return Run("train", (CODEBOOK_FILE, "bler.png"), digest(training.start), definitions)
 
 
@@ -204,6 +204,7 @@ def train(
     max_undetected: float | None = None,
     learn: Sequence[str] | None = None,
     decoder: AnyDecoder = None,
+    theorems: bool = False,
 ) -> Codebook:
     """Learn a codebook in the geometry of `start`, which is not changed.
 
@@ -231,6 +232,7 @@ def train(
         target_ber: In place of `target_bler`. Several users have 1e-4, or 1e-3 under fading.
         max_waveform_papr_db: A hard limit on the peaks of the OFDM waveform.
         alphabet: `bpsk`, `qpsk`, `8psk`, `16psk` or `real`, for every symbol.
+        theorems: Keep every premise of the paper's theorems.
         false_alarm: Codes are trained and judged with a threshold on silence, as in `evaluate`.
         max_undetected: Codes are judged as `evaluate` does with it.
         out: A folder for all that the command leaves: the code, its comparison, a checkpoint
@@ -252,7 +254,7 @@ def train(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected, seed=seed,
-        device=device, decoder=decoder,
+        device=device, decoder=decoder, theorems=theorems,
     )  # fmt: skip
     first = on_all_antennas(start, goal.channels) if isinstance(start, Codebook) else start
     model = _model_of(first, learn, sections)

@@ -14,7 +14,6 @@ from scmasvc_opt.foundation.target import QUICK_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import estimators_of, required_snr
 
-_NAMES_UP_TO_0_3 = ("paper", "nr", "pucch2", "pucch3", "rotated_qam")
 _CHECKED_BLOCKS = 10**4  # that a first comparison counts at a point, so that it takes seconds
 _ROUGH_PRECISION = 0.5  # some tens of errors, which tell apart codes that lie half a dB apart
 
@@ -32,13 +31,10 @@ def _can_wait_for(like: Codebook, goal: Goal) -> bool:
     return is_quick or like.is_long
 
 
-def _quick_enough(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Codebook]:
-    return [code for code in codes if _can_wait_for(like, goal) or not code.is_long]
-
-
 def measurable(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Codebook]:
     """Those of `codes` that 5G allows, and that can be measured about as fast as `like`."""
-    return [c for c in _quick_enough(codes, like, goal) if "outside_standard" not in c.metadata]
+    quick = [code for code in codes if _can_wait_for(like, goal) or not code.is_long]
+    return [code for code in quick if "outside_standard" not in code.metadata]
 
 
 def with_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[System]:
@@ -87,10 +83,3 @@ def needs_more_snr(code: Codebook, start: Codebook, goal: Goal) -> bool:
 
     quick, full = (_countable(goal, code, blocks) for blocks in (_CHECKED_BLOCKS, QUICK_BLOCKS))
     return loses(quick) and (quick.target == full.target or loses(full))
-
-
-def shown_up_to_0_3(offered: Sequence[Codebook], like: Codebook, goal: Goal) -> list[System]:
-    """Those of the releases that numbered their curves, and took codes outside the standard."""
-    codes = _quick_enough(offered, like, goal)
-    codes = [code for code in codes if code.name.removesuffix("+pilots") in _NAMES_UP_TO_0_3]
-    return with_decoders(codes, like, goal)

@@ -46,7 +46,7 @@ class Designer:
         self._effort = choose("effort", effort, EFFORTS)
         require_choice("loss", loss, ("union_bound", "cross_entropy", *METRICS))
         self.goal, self.like = space.goal, space.like
-        self.metric = METRICS[loss]().bind(self._goal.channels) if loss in METRICS else None
+        self.metric = METRICS[loss]().bind(space.goal.channels) if loss in METRICS else None
         require_measurable(self.goal, self.like, judged=True)
         self._baselines = space.entrants(baselines)
         self._search = space.search(self._effort, loss, baselines)
@@ -61,15 +61,13 @@ class Designer:
         known_snr: KnownSnr = lambda _: None,
     ) -> FrontPoint:
         goal, code = goal or self.goal, found.codebook
-        if found.former_key:
-            journal.rename(f"needs/{found.former_key}", f"needs/{found.key}")
 
         def measure(_: Journal) -> tuple[float, float]:
             if known := known_snr(code):
                 return known
             # Labels do not move a BLER, so there only the front is relabelled, at the end.
             measured = labelled(goal, code) if goal.target.measure == "ber" else code
-            seed = derive_seed(goal.seed, found.former_key or found.key)
+            seed = derive_seed(goal.seed, found.key)
             return required_snr(goal, measured, precision, seed)
 
         snr_db, margin_db = journal.once(f"needs/{found.key}", measure)
@@ -83,9 +81,7 @@ class Designer:
         """A cheap decoder may save nothing, so each code is also shown under an exact one."""
         goal = replace(self.goal, decoder=None)
         return [
-            self._measured(
-                replace(each, key=f"{each.key}, exact", former_key=None), precision, journal, goal
-            )
+            self._measured(replace(each, key=f"{each.key}, exact"), precision, journal, goal)
             for each in finishers
             if other_than_ml(each.codebook, self.goal)
             and admits(goal, each.codebook)

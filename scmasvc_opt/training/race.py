@@ -55,12 +55,11 @@ class Candidate:
 class _Entry:
     """A candidate after some stages. Its price has the loss in place of the SNR needed.
 
-    `key` names it in the journal. Its random streams are labelled by `number`, where it has one.
+    `key` names it in the journal and labels its random streams. A candidate's is its number.
     """
 
     candidate: Candidate
     key: str
-    number: str | None = None
     weights: dict[str, torch.Tensor] | None = None
     price: tuple[float, int, int] = (math.inf, 0, 0)
     design_snr_db: float | None = None
@@ -136,10 +135,7 @@ class Race:
         stages, (model, loss) = self._stages, self._restored(entry, stage)
         noise, polish = stages.noise if stage >= 2 else 0.0, stages.polish[stage]
         optimizer = Optimizer(lr=stages.rates[stage], noise=noise, polish=polish)
-        seed, steps = (
-            derive_seed(self._goal.seed, entry.number or entry.key, stage),
-            stages.steps[stage],
-        )
+        seed, steps = derive_seed(self._goal.seed, entry.key, stage), stages.steps[stage]
         descent = Descent(
             model, loss, optimizer, steps, seed, self._goal.device, stages.sampled[stage]
         )
@@ -220,16 +216,6 @@ class Race:
         chosen += [front[index * len(front) // room] for index in range(room)]
         return list({entry.key: entry for entry in (*chosen, *ranked)}.values())[:count]
 
-    def _first_entries(self, journal: Journal) -> list[_Entry]:
-        """Each is keyed by its name. Releases up to 0.3.0 keyed them by their number."""
-        entries = list[_Entry]()
-        for number, candidate in enumerate(self._candidates):
-            earlier = sum(entry.candidate.name == candidate.name for entry in entries)
-            entries.append(_Entry(candidate, f"{candidate.name} #{earlier}", str(number)))
-            for stage in range(_LAST_STAGE + 1):
-                journal.rename(f"stage {stage}/{number}", f"stage {stage}/{entries[-1].key}")
-        return entries
-
     def _matured(self, journal: Journal, listener: Listener) -> list[_Entry]:
         """Every candidate that went through two stages or more, in its best state."""
         self._done, self._total, least = 0, self._most, math.inf
@@ -244,7 +230,7 @@ class Race:
                 least, best = value, baseline
         if least < math.inf:
             listener(Progress(0, self._total, best=best, score=least))
-        entries = self._first_entries(journal)
+        entries = [_Entry(each, str(number)) for number, each in enumerate(self._candidates)]
         matured: dict[str, _Entry] = {}
         for stage in range(_LAST_STAGE + 1):
             entrants, entries = self._entrants(entries, stage) if stage else entries, []
@@ -269,12 +255,7 @@ class Race:
         It then asks for too high an SNR, and a code that is made for a lower one does better.
         """
         return [
-            replace(
-                leader,
-                key=f"{below:g} dB below",
-                number=None,
-                design_snr_db=leader.price[0] - below,
-            )
+            replace(leader, key=f"{below:g} dB below", design_snr_db=leader.price[0] - below)
             for leader in ranked[:1]
             for below in self._below_db
         ]
@@ -299,7 +280,7 @@ class Race:
         may_fail = bool(str(self._goal.limits))
         entries = [entry for entry in entries if entry.key in hopeful or may_fail] + lowered
         codes = ((entry, self._code(entry)) for entry in entries)
-        finishers = [Finisher(code, e.candidate.name, e.key, e.number) for e, code in codes if code]
+        finishers = [Finisher(code, e.candidate.name, e.key) for e, code in codes if code]
         if self._goal.limits.max_papr_db == 0 and not self._as_table:
             finishers += self._feasible_starts()
         return finishers

@@ -121,14 +121,16 @@ def descents(
     goal, best = training.goal, best_of_restarts(training, template, journal, count, climb)
     if not (best and goal.needs_samples and as_union_bound(training.objective)):
         return best["codebook"] if best else None
-    model, steps = copy.deepcopy(template), min(training.steps, SAMPLED_STEPS)
-    if "weights" in best:  # a checkpoint of an earlier release lacks them
+    steps = min(training.steps, SAMPLED_STEPS)
+
+    def on_samples(section: Journal) -> Codebook | None:
+        model = copy.deepcopy(template)
         model.load_state_dict(best["weights"])
+        return finished_on_samples(
+            model, goal, steps, lambda step, _: count.report(step, steps, None), section
+        )
 
-    def report(step: int, value: float) -> None:
-        count.report(step, steps, None)
-
-    code = journal.once("sampled", partial(finished_on_samples, model, goal, steps, report))
+    code = journal.once("sampled", on_samples)
     count.done += steps
     codes: list[Codebook] = [best["codebook"], code] if code else [best["codebook"]]
     needs = journal.once(

@@ -43,14 +43,12 @@ class Finisher:
 
     Attributes:
         origin: Where the search started it.
-        key: Its name in the journal.
-        former_key: That of releases up to 0.3.0, where it differs. It labels the random streams.
+        key: Its name in the journal, which also labels its random streams.
     """
 
     codebook: Codebook
     origin: str
     key: str
-    former_key: str | None = None
 
 
 class Search(Protocol):

@@ -10,33 +10,20 @@ from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.files.named import Wanted
 from scmasvc_opt.files.options import PURPOSES, Options, listed
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.text_table import flattened
 from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.training.goal import Goal
 
 Settings = Mapping[str, Any]
-FACTOR_KINDS = {
-    "constellation": "mean_energy",
-    "operators": "unitary",
-    "phases": "free",
-    "spreading": "free",
-}
-# The keys that say how the factors learn, with the values that say nothing.
-FACTOR_KEYS = {
-    "symbols": None,
-    "learn": None,
-    **flattened(
-        {name: {"kind": kind, "learn": True, "init": None} for name, kind in FACTOR_KINDS.items()}
-    ),
-}
+FACTORS = ("constellation", "operators", "phases", "spreading")
 
 
-def is_set(settings: Settings, key: str, usual: object) -> bool:
-    """Whether the user has set a key of the flattened `settings`, if only to its `usual` value."""
-    typed = {key, key.removesuffix(".kind")} & set(settings.get(GIVEN, ()))
-    return settings[key] != usual or bool(typed and settings[key] is not None)
+def given_factor_keys(settings: Settings) -> dict[str, Any]:
+    """Return the dotted keys with which the user has said how factors learn, and their values."""
+    about = flattened({key: settings.get(key) for key in ("symbols", "learn", *FACTORS)})
+    return {key: value for key, value in about.items() if is_given(value)}
 
 
 @dataclass(frozen=True)

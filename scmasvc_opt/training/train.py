@@ -9,7 +9,6 @@ import torch
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.errors import InputError, warn
-from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses import SampledLoss
@@ -80,12 +79,16 @@ class Training:
         return loss.is_noisy or descent.try_loss(self.restarts)
 
     @property
-    def definitions(self) -> str:
-        """A digest of the loss, and of what the start's codewords leave open of the model."""
-        model, start = self.model, self.start
-        about = [*model.settings(), start.geometry, self.keep_structure]
-        patterns = start.factors.patterns if start.factors else None
-        return fingerprint(self.loss, type(model), about, patterns)
+    def definitions(self) -> dict[str, object]:
+        """The loss, and what the start's codewords leave open of the model."""
+        return {
+            "loss": self.loss,
+            "model": type(self.model),
+            "model_settings": self.model.settings(),
+            "geometry": self.start.geometry,
+            "patterns": self.start.factors.patterns if self.start.factors else None,
+            "keep_structure": self.keep_structure,
+        }
 
     @property
     def settings(self) -> dict[str, object]:

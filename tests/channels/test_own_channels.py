@@ -134,18 +134,3 @@ def test_an_inherited_arrive_has_the_amplifier_at_the_drive_of_the_code():
         for kind in (Unchanged, Tdl)
     )
     assert torch.equal(own, built_in)
-
-
-@pytest.mark.usefixtures("brief_reports")
-def test_a_run_resumes_whose_subclass_was_labelled_by_its_parent(tmp_path, monkeypatch):
-    class Slow(Rayleigh):
-        pass
-
-    def run(**keys):
-        brief = {"steps": 5, "restarts": 1, "target_bler": 0.1, "out": tmp_path / "run"}
-        return train(load("paper", 2, 3), Slow(), **brief, **keys)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Rayleigh, "name", "rayleigh")  # as 0.4.0 labelled it
-        first = run()
-    assert np.array_equal(run(resume=True).codewords, first.codewords)

@@ -14,7 +14,6 @@ from scmasvc_opt import load, save
 from scmasvc_opt.cli.arguments import Arguments
 from scmasvc_opt.cli.configs import Composer
 from scmasvc_opt.cli.usage import COMMANDS, config_groups, group_options
-from scmasvc_opt.foundation.defaults import GIVEN
 from scmasvc_opt.foundation.text_table import flattened
 from tests.codes import complex_normal
 
@@ -81,10 +80,10 @@ def changes(context):
     for choice in ["", *(choices if is_first else [])]:
         prepare = [choice] * bool(choice) + NEEDED.get(choice, [])
         config = config_of(command, [*words, *prepare])
-        found += [((), *prepare[:1])] if choice and config != base | {GIVEN: config[GIVEN]} else []
+        found += [((), *prepare[:1])] if choice and config != base else []
         for key, usual in config.items():
             inherited = re.match(r"loss\.(.*\.)?(channel|target_|seed|false_al)|loss\.terms", key)
-            internal = key.endswith(("_target_", ".kind")) or key in ("codebooks", GIVEN, *groups)
+            internal = key.endswith(("_target_", ".kind")) or key in ("codebooks", *groups)
             if not (key in tried or inherited or internal):
                 tried.add(key)
                 found.append((tuple(prepare), key, usual))

@@ -100,7 +100,7 @@ def test_the_checkpoint_fixture_resumes_to_the_codebook_fixture(scmasvc, tmp_pat
         ("codebook_v1.npz", {"phases": np.zeros(8)}, "contradict"),
         ("codebook_v1.npz", {"phases": np.zeros(7)}, "do not fit"),
         ("codebook_v1.npz", {"metadata": "{"}, "metadata"),
-        ("checkpoint_v1.npz", {"format_version": 2}, "format version 2.*upgrade"),
+        ("checkpoint_v1.npz", {"format_version": 3}, "format version 3.*upgrade"),
     ],
 )
 def test_newer_or_inconsistent_files_are_refused(name, change, cause, tmp_path):

@@ -27,7 +27,7 @@ from scmasvc_opt.families.tables.space import geometry_of
 from scmasvc_opt.files.named import Construction, Wanted
 from scmasvc_opt.files.options import Options
 from scmasvc_opt.files.reading import Reading
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, MAX_TRAINING_BITS
 from scmasvc_opt.foundation.text_table import flattened
@@ -38,7 +38,7 @@ from scmasvc_opt.training.objectives import usual_loss
 from scmasvc_opt.training.recipe import Recipe
 from scmasvc_opt.training.restarts import train_model
 from scmasvc_opt.training.search import Space
-from scmasvc_opt.training.start import FACTOR_KEYS, Request, Start, is_set
+from scmasvc_opt.training.start import Request, Start, given_factor_keys
 
 _SOURCE = "a random linear code, drawn from seed"
 _MOST_BITS_OF_A_TABLE = 10  # behind an amplifier, up to where a free table is the better design
@@ -82,7 +82,7 @@ def _model(code: Codebook, learn: Sequence[str] | None, sections: int | None) ->
 def _start(request: Request) -> Start | None:
     """Behind an amplifier, it is the usual start of a code that is too long for a table."""
     settings, goal, wanted = request.settings, request.goal, request.wanted
-    code, is_usual = request.code, "init" not in settings.get(GIVEN, ())
+    code, is_usual = request.code, not is_given(settings["init"])
     is_usual = is_usual and code is None and not _wants_other_factors(settings)
     if is_usual and goal.has_amplifier and wanted.bits > MAX_TRAINING_BITS:
         waveform = bpsk_runs(goal.limits.grid(wanted.length), *_TRAINED_RUN, goal.seed)
@@ -97,8 +97,7 @@ def _start(request: Request) -> Start | None:
         "phases.learn",
         "spreading.learn",
     )
-    others = (key for key, usual in FACTOR_KEYS.items() if is_set(given, key, usual))
-    if _wants_other_factors(settings) or set(others) - set(own):
+    if _wants_other_factors(settings) or given_factor_keys(settings).keys() - set(own):
         raise InputError(
             f"'{code.geometry}' has a geometry and a C of its own; of the factors' keys, give "
             "only learn, constellation and FACTOR.learn"

@@ -43,7 +43,7 @@ class _Table(FactorModule):
 
 class _Powers(FactorModule):
     key = "powers"
-    dtype: ClassVar[type] = np.float32  # as checkpoints hold them
+    dtype: ClassVar[type] = np.float32
     constraints: ClassVar[Mapping[str, Constraint]] = {
         "free": lambda raw: (_GAIN_PER_UNIT * raw).exp()
     }
@@ -125,9 +125,6 @@ class SumModel(LongModel):
         if limits.max_ripple_db is not None:
             self.ripple = limits.grid(self.start.length), limits.max_ripple_db
         return {"max_ripple_db"}
-
-    def settings(self) -> list[Any]:
-        return [None, None, "_Powers()"]  # what releases up to 0.3.0 stored
 
     def summary(self) -> dict[str, Any]:
         found = super().summary()

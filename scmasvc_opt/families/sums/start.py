@@ -12,11 +12,10 @@ from scmasvc_opt.families.tables.start import (
     factor_settings,
     recipe_settings,
 )
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError, require_integer, warn
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS, require_size
-from scmasvc_opt.foundation.text_table import flattened
-from scmasvc_opt.training.start import FACTOR_KEYS, Request, Start, is_set
+from scmasvc_opt.training.start import Request, Start, given_factor_keys
 
 
 def is_sum(bits: int, sections: int | None) -> bool:
@@ -28,10 +27,9 @@ def is_sum(bits: int, sections: int | None) -> bool:
 
 
 def _asks_for_factors(request: Request) -> bool:
-    given = flattened(request.settings)
-    geometry = any(given[key] is not None for key in (*GEOMETRY, "indicator"))
-    factors = any(is_set(given, key, usual) for key, usual in FACTOR_KEYS.items())
-    return geometry or factors or bool(given["orthogonal"])
+    settings = request.settings
+    geometry = any(settings[key] is not None for key in (*GEOMETRY, "indicator"))
+    return geometry or bool(given_factor_keys(settings) or settings["orthogonal"])
 
 
 def _built(request: Request) -> Codebook:
@@ -39,7 +37,7 @@ def _built(request: Request) -> Codebook:
     settings, wanted = request.settings, request.wanted
     if settings["sections"] is None and not _asks_for_factors(request):
         wanted.channel.require_length(wanted.length)
-        if settings["init"] == "random" or "init" in settings[GIVEN]:
+        if is_given(settings["init"]):
             warn(
                 f"init={settings['init']} is not used, as a tree code always starts from "
                 "tables that are drawn from seed; sections= gives a sum in the paper's form"

@@ -35,7 +35,7 @@ class ThenOnSamples:
     steps: int
 
     def _trained(self, start: Finisher, steps: int, journal: Journal) -> Finisher | None:
-        key = f"{steps} on samples/{start.former_key or start.key}"
+        key = f"{steps} on samples/{start.key}"
         model = self.model(start.codebook)
         work = partial(finished_on_samples, model, self.goal, steps, lambda *_: None)
         code = journal.once(key, work)

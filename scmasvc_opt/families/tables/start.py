@@ -15,7 +15,7 @@ from scmasvc_opt.families.tables.model import PREMISE_KINDS, CodebookModel, Fact
 from scmasvc_opt.families.tables.own_indicator import indicator_named, paper_on, recipe_for
 from scmasvc_opt.families.tables.paper import recipe
 from scmasvc_opt.files.named import Wanted
-from scmasvc_opt.foundation.defaults import GIVEN
+from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.training.start import Request, Start
 from scmasvc_opt.training.transmit_diversity import on_all_antennas
@@ -117,9 +117,8 @@ def _factor(request: Request, name: str, values: Array | None, shape: Factors) -
         if kind == "unit_modulus":
             raise InputError("orthogonal=true excludes spreading=unit_modulus; leave one out")
         kind = "orthogonal" if kind == "free" else kind
-    is_typed = {name, f"{name}.kind"} & set(request.settings[GIVEN])
     kept = PREMISE_KINDS.get(name, kind), "identity", "fixed"
-    if limits.theorems and is_typed and learn and kind not in kept:
+    if limits.theorems and is_given(kind) and learn and kind not in kept:
         raise InputError(f"theorems=true excludes {name}={kind}; leave one out")
     if kind == "mean_energy" and shape.sparsity == 1 and limits.max_papr_db is not None:
         kind = "constant_modulus"  # with K = 1 the limit then holds by construction
@@ -128,7 +127,7 @@ def _factor(request: Request, name: str, values: Array | None, shape: Factors) -
             raise InputError(f"{name}.init=identity is not possible; it is for spreading only")
         return Factor(kind, learn, np.eye(*shape.spreading.shape))
     named = request.learn is None or name in request.learn
-    if not named and learn and f"{name}.learn" in request.settings[GIVEN]:
+    if not named and learn and is_given(learn):
         raise InputError(f"{name}.learn=true contradicts learn, which lacks it; leave one out")
     if init is None and learn and named and request.settings["init"] == "random":
         init = "random"

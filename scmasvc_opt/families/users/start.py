@@ -9,15 +9,12 @@ from scmasvc_opt.families.users.model import ScmaModel
 from scmasvc_opt.families.users.rotated_qam import factor_graph, rotated_qam
 from scmasvc_opt.files.named import indicator_of
 from scmasvc_opt.files.options import Options
-from scmasvc_opt.foundation.defaults import GIVEN, is_given
+from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import stream
-from scmasvc_opt.foundation.text_table import flattened
-from scmasvc_opt.training.start import FACTOR_KEYS, Request, Settings, Start, is_set
+from scmasvc_opt.training.start import Request, Settings, Start, given_factor_keys
 
 GRAPH = ("users", "resources", "codewords", "sparsity", "indicator")
-# What only a single user has, with the values that say nothing.
-_SINGLE_USER = {"bits": 6, "length": 16, "orthogonal": False, "sections": None, **FACTOR_KEYS}
 
 
 def default_users(options: Options) -> ScmaCodebook:
@@ -25,11 +22,6 @@ def default_users(options: Options) -> ScmaCodebook:
     users, resources, sparsity = map(options.take, ("users", "resources", "sparsity"))
     graph = factor_graph(users, resources, sparsity, indicator_of(options))
     return rotated_qam(graph, options.take("codewords"))
-
-
-def _is_set(given: Settings, key: str) -> bool:
-    from_python = key in ("bits", "length") and GIVEN not in given and is_given(given[key])
-    return from_python or is_set(given, key, _SINGLE_USER[key])
 
 
 def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
@@ -41,12 +33,12 @@ def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
                     f"{key} is for a multi-user code here; add users=, or leave it out"
                 )
         return
-    given = flattened(settings)
-    for key in _SINGLE_USER:
-        mothers = key in ("operators.kind", "operators.learn") and given["structure"] == "mother"
-        if key in given and _is_set(given, key) and not mothers:
+    given = {k: settings[k] for k in ("bits", "length", "sections") if is_given(settings[k])}
+    given |= {"orthogonal": True} if settings["orthogonal"] else {}
+    for key, value in (given | given_factor_keys(settings)).items():
+        if key not in ("operators.kind", "operators.learn") or settings["structure"] != "mother":
             raise InputError(
-                f"{key}={given[key]} is not for a multi-user code; leave it out, and use "
+                f"{key}={value} is not for a multi-user code; leave it out, and use "
                 "users, resources, codewords, structure and init"
             )
 
