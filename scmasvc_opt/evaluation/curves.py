@@ -195,19 +195,6 @@ def curve_keys(estimators: Sequence[RateEstimator]) -> list[str]:
     return keys
 
 
-def adopt_numbered_curves(
-    journal: Journal, then: Sequence[RateEstimator], now: Sequence[RateEstimator]
-) -> None:
-    """Up to 0.3.0 the journal numbered the curves, which were those of `then`."""
-    if not journal.has_section("curve 0"):
-        return
-    wanted = set(curve_keys(now))
-    for index, (estimator, key) in enumerate(zip(then, curve_keys(then), strict=True)):
-        # That release set the threshold of max_undetected too high.
-        keep = key in wanted and estimator.max_undetected is None
-        journal.rename(f"curve {index}", key if keep else None)
-
-
 def measure_curves(
     estimators: Sequence[RateEstimator],
     plan: Plan,
