@@ -52,4 +52,6 @@ def perform(job: Job, path: Path, entries: dict[str, Any], home: Path) -> None:
         ):
             outcome = job.work(folder, lambda p: bar.move(p.step, p.total, p.loss))
     job.show(outcome)
-    console.show_files(path, (*job.run.outputs, "result.json", "config.yaml"), home)
+    # In a sweep, the baselines may lie in the folder of another job.
+    logdir = job.run.shared.parent if job.run.shared else path / "tensorboard"
+    console.show_files(path, (*job.run.outputs, "result.json", "config.yaml"), logdir, home)

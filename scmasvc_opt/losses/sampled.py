@@ -92,6 +92,11 @@ class SampledLoss(Loss):
         self._table_code: Codebook | None = None
 
     @property
+    def design_target(self) -> Target:
+        """The target at which the design SNR is taken."""
+        return self._target
+
+    @property
     def title(self) -> str:
         name, unit = f"cross_entropy{' per bit' * self._per_bit}", "nats"
         if self._target.is_information:

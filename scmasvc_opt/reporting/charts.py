@@ -23,6 +23,7 @@ from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.losses.base import Loss
+from scmasvc_opt.losses.sampled import SampledLoss
 from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.reporting.events import Scalars
 from scmasvc_opt.training.baselines import System, same_words
@@ -94,7 +95,7 @@ class Charts:
         usual = {channel_label(without_amplifier(link)) for link in self.goal.channels}
         own = []
         for term in self.loss.modules():
-            if isinstance(term, UnionBound):
+            if isinstance(term, UnionBound | SampledLoss):
                 links = {channel_label(without_amplifier(link)) for link in term.channels}
                 own += sorted(links) * (links != usual)
                 own += {str(term.design_target)} - {str(self.goal.target)}

@@ -28,12 +28,13 @@ def show_reading(source: str, notes: Sequence[str]) -> None:
         show(f"{source}: {'; '.join(notes)}")
 
 
-def show_files(folder: Path, names: Sequence[str], home: Path) -> None:
+def show_files(folder: Path, names: Sequence[str], logdir: Path, home: Path) -> None:
+    """Print what a run has left in `folder`, and the command that shows it in TensorBoard."""
     show(f"\nFiles in {folder}: {', '.join(names)}")
     beside = Path(sys.executable).with_name("tensorboard")
     program = beside if beside.exists() else Path("tensorboard")
     program = program.relative_to(home) if program.is_relative_to(home) else program
-    command = [str(program), "--logdir", str(folder / "tensorboard")]
+    command = [str(program), "--logdir", str(logdir)]
     show(f"TensorBoard: {shlex.join(command)}")
 
 

@@ -93,7 +93,8 @@ class Events:
 
     def levels(self, values: Scalars, last: int) -> None:
         """Draw a level line from step 0 to `last` on each chart, in place of the one it had."""
-        self.scalars(values, *range(0, last, 1 + last // _LEVEL_POINTS), last)
+        # TensorBoard's Python loader drops the old line only on a step back from the latest event.
+        self.scalars(values, last, *range(0, last, 1 + last // _LEVEL_POINTS), last)
 
     def picture(self, name: str, conditions: str, png: bytes, step: int = 0) -> None:
         width, height = struct.unpack(">II", png[16:24])

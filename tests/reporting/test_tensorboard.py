@@ -81,7 +81,7 @@ def ask(sweep, request):
 
 
 @pytest.mark.slow
-def test_curves_go_forward_and_the_table_begins_with_the_result_and_sorts(ask):
+def test_a_server_shows_whole_lines_and_the_result_first_and_drops_overwritten_runs(ask, scmasvc):
     def steps(run):
         return [step for _, step, _ in ask("scalars/scalars", run=f"0/tensorboard/{run}", tag=LOSS)]
 
@@ -99,9 +99,6 @@ def test_curves_go_forward_and_the_table_begins_with_the_result_and_sorts(ask):
         rows = ask("hparams/session_groups", request | {"allowedStatuses": statuses})
         assert rows["totalSize"] == 6, column
 
-
-@pytest.mark.slow
-def test_an_overwritten_run_leaves_no_chart_under_a_running_server(ask, scmasvc):
     before = runs_with_curves(ask)
     assert scmasvc(*SWEEP, *SWEPT, "steps=25", "target_bler=1e-3", "overwrite=true").status == 0
     wait_until(lambda: runs_with_curves(ask) == {f"{run} (2)" for run in before})
@@ -179,6 +176,7 @@ def test_a_sweep_over_losses_has_each_baseline_once_and_fits_a_terminal(scmasvc)
     closing = done.out[done.out.rindex("\nrank ") :].splitlines()
     assert max(map(len, closing)) <= 100 and sum(" nr " in line for line in closing) == 1
     assert sum("learned, loss=med " in line for line in closing) == 1
+    assert done.out.count(f"--logdir {Path('a').resolve()}\n") == 4
     assert len(list(Path("a").glob("*/tensorboard/*"))) == 6
     found = charts("a")
     assert_each_chart_has_each_baseline_once(found, losses=2)
@@ -204,9 +202,14 @@ def test_jobs_that_run_at_once_show_each_baseline_once(launcher, spawn, tmp_path
 @pytest.mark.slow
 @pytest.mark.usefixtures("brief_reports")
 def test_runs_under_other_conditions_share_no_chart(scmasvc):
-    others = ["channel=rayleigh", "target_bler=1e-3", "length=8", "decoder=two_stage"]
+    others = [
+        "channel=rayleigh",
+        "target_bler=1e-3",
+        "length=8",
+        "decoder=two_stage decoder.beta=1",
+    ]
     for other in ["seed=0", *others]:
-        assert scmasvc("train", *SMALL, "channel=awgn", other).status == 0
+        assert scmasvc("train", *SMALL, "channel=awgn", *other.split()).status == 0
     found = charts("runs")
     for tag, lines in found.items():
         assert len({folder.parent for folder in lines}) == 1, tag
@@ -220,7 +223,7 @@ def test_runs_under_other_conditions_share_no_chart(scmasvc):
     ("loss", "title"),
     [
         (UnionBound("rayleigh", 1e-3), "union_bound (dB needed) for rayleigh, BLER 0.001"),
-        (CrossEntropy("awgn", 1e-2), "cross_entropy (dB needed)"),
+        (CrossEntropy("awgn", 1e-2), "cross_entropy (dB needed) for BLER 0.01"),
     ],
 )
 def test_a_loss_with_an_aim_of_its_own_has_its_own_chart_with_baselines(loss, title, tmp_path):
