@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from experiments.pages import publish
-from experiments.paper import claims, figures, spread
+from experiments.paper import claims, figures, spread, theorems
 from scmasvc_opt import Evaluation
 from scmasvc_opt.foundation.text_table import Table, cell
 
@@ -29,3 +29,4 @@ if __name__ == "__main__":
     publish("docs/paper.md", "spread", spread.table())
     figures.two_stage()
     publish("docs/paper.md", "claims", claims.table(found))
+    publish("docs/paper.md", "theorems", theorems.table())

@@ -232,7 +232,8 @@ def train(
         target_ber: In place of `target_bler`. Several users have 1e-4, or 1e-3 under fading.
         max_waveform_papr_db: A hard limit on the peaks of the OFDM waveform.
         alphabet: `bpsk`, `qpsk`, `8psk`, `16psk` or `real`, for every symbol.
-        theorems: Keep every premise of the paper's theorems.
+        theorems: Keep every premise of the paper's theorems, by narrowing the constraints of the
+            factors that learn. `metadata["training"]` then has `closed_form_med` and `med`.
         false_alarm: Codes are trained and judged with a threshold on silence, as in `evaluate`.
         max_undetected: Codes are judged as `evaluate` does with it.
         out: A folder for all that the command leaves: the code, its comparison, a checkpoint
