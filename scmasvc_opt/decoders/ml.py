@@ -15,13 +15,7 @@ from scmasvc_opt.channels.link import Blocks, Link, is_noncoherent, require_like
 from scmasvc_opt.channels.matrix import MatrixFading
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.decoders.base import (
-    BuiltIn,
-    Decoder,
-    SamplerFactory,
-    decoder_key,
-    decoders_of,
-)
+from scmasvc_opt.decoders.base import BuiltIn, Decoder, SamplerFactory, decoder_key, decoders_of
 from scmasvc_opt.decoders.linear_ml import LinearMl, has_linear_ml
 from scmasvc_opt.decoders.lists import Candidates, ListReceiver
 from scmasvc_opt.decoders.receivers import Receiver, best_index
@@ -54,7 +48,7 @@ class TableReceiver(Receiver):
         return (winners[0] if tile is None else torch.cat(winners, 1).gather(1, tile))[:, 0]
 
 
-class _CompiledReceiver(TableReceiver):
+class CompiledReceiver(TableReceiver):
     """The same on the CPU in float32, where no score is ever stored."""
 
     def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
@@ -77,11 +71,8 @@ class _CompiledReceiver(TableReceiver):
         kernels.nearest.decide(features, self._weights(received[1] is not None), decided)
         return torch.from_numpy(decided)
 
-    def send_and_read(
-        self, sent: Tensor, setting: Setting, generator: torch.Generator
-    ) -> Tensor | None:
-        if not setting.channel.needs_only_powers:
-            return None
+    def send_and_read(self, sent: Tensor, setting: Setting, generator: torch.Generator) -> Tensor:
+        """Return the decisions on `sent`, in one pass. The link must need only the powers of h."""
         length, draws = setting.codebook.length, fastest_draws(generator, torch.float32)
         powers = setting.channel.propagation.draw_powers(len(sent), length, draws)
         gains = torch.empty(0, length) if powers is None else powers.float().contiguous()
@@ -101,7 +92,7 @@ class _CompiledReceiver(TableReceiver):
 def nearest_word(codewords: Tensor, dtype: torch.dtype, device: torch.device) -> Receiver:
     compiled = device.type == "cpu" and dtype is torch.float32
     compiled = compiled and codewords.numel() <= _MOST_COMPILED_SYMBOLS
-    return (_CompiledReceiver if compiled else TableReceiver)(codewords, dtype, device)
+    return (CompiledReceiver if compiled else TableReceiver)(codewords, dtype, device)
 
 
 def by_distance(channel: Link) -> bool:

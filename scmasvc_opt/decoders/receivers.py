@@ -11,7 +11,7 @@ from torch import Tensor
 
 from scmasvc_opt.channels.knowledge import Received, block_count, device_of, rows_of
 from scmasvc_opt.channels.link import Blocks
-from scmasvc_opt.decoders.setting import Setting, batch_size
+from scmasvc_opt.decoders.setting import batch_size
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import spans
 
@@ -98,12 +98,6 @@ class Receiver:
 
     def dropped(self, blocks: Blocks, sent: Tensor) -> Tensor | None:
         """If it has a first stage: where that has ruled out the messages `sent`, (B,)."""
-        return None
-
-    def send_and_read(
-        self, sent: Tensor, setting: Setting, generator: torch.Generator
-    ) -> Tensor | None:
-        """The decisions on `sent`, where sending and deciding in one pass is faster."""
         return None
 
 

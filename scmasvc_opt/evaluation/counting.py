@@ -14,6 +14,7 @@ from torch import Tensor
 from scmasvc_opt.channels.link import Blocks
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.workload import workload_of
+from scmasvc_opt.decoders.ml import CompiledReceiver
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS
@@ -86,14 +87,13 @@ class Simulation:
         setting, receivers, blocks = self.setting, self._receivers, None
         generator = stream(self._seed, chunk, device=setting.device)
         sent = setting.codebook.random_messages(count, generator)
-        alone = len(receivers) == 1 and not (self.tilt or self.better)
-        decided = receivers[0].send_and_read(sent, setting, generator) if alone else None
-        if decided is None:
+        first, alone = receivers[0], len(receivers) == 1 and not (self.tilt or self.better)
+        if alone and setting.channel.needs_only_powers and isinstance(first, CompiledReceiver):
+            decisions = [Decisions(first.send_and_read(sent, setting, generator))]
+        else:
             samples = any(receiver.takes_samples for receiver in receivers)
             blocks = setting.send(setting.words(sent), generator, self.tilt, samples)
             decisions = [receiver.decide(blocks) for receiver in receivers]
-        else:
-            decisions = [Decisions(decided)]
         marks = [each.failures(sent) for each in decisions]
         marks += [each.by_bit != sent for each in decisions if each.by_bit is not None]
         marks += [each.borderline for each in decisions if each.borderline is not None]
