@@ -1,3 +1,4 @@
+import io
 import json
 import logging
 import os
@@ -12,6 +13,7 @@ import pytest
 import torch
 from hypothesis import settings
 from matplotlib.figure import Figure
+from matplotlib.image import imsave
 
 from scmasvc_opt.cli.main import main
 from scmasvc_opt.reporting.style import Plot
@@ -49,11 +51,26 @@ def scmasvc(tmp_path, monkeypatch, capsys):
     return run
 
 
+class UnpaintedFrames:
+    """It stands in for the frames of a dashboard's picture. Painting them takes a run a second."""
+
+    def __init__(self, figure, marks):
+        self._marks = marks
+
+    def png(self, code):
+        for mark in self._marks(code):
+            mark.remove()
+        file = io.BytesIO()
+        imsave(file, [[0]])
+        return file.getvalue()
+
+
 @pytest.fixture
 def brief_reports(monkeypatch):
     """For tests of something else: figures are built but not painted, and curves have 2 points."""
     blank = Plot(0.1, 0.1)
     monkeypatch.setattr(Plot, "savefig", partial(Figure.savefig, blank))
+    monkeypatch.setattr("scmasvc_opt.reporting.learning_pictures._Frames", UnpaintedFrames)
     monkeypatch.setattr("scmasvc_opt.evaluation.curves._default_grid", lambda *_: [0.0, 3.0])
 
 
@@ -62,7 +79,9 @@ def brief_search(monkeypatch):
     """For tests that ask nothing of a design's quality."""
     race = Stages((5, 25, 25, 25), (8, 4, 1))
     brief = replace(EFFORTS["quick"], race=race, ranking_precision=0.1, final_precision=0.1)
-    monkeypatch.setitem(EFFORTS, "quick", brief)
+    steps = {"sampled_steps": 25, "long_steps": 10, "waveform_steps": 25, "annealing_steps": 200}
+    decoder_race = replace(brief.decoder_race, steps=race.steps)
+    monkeypatch.setitem(EFFORTS, "quick", replace(brief, decoder_race=decoder_race, **steps))
 
 
 @pytest.fixture

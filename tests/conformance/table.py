@@ -13,6 +13,7 @@ from functools import cache
 from typing import NamedTuple
 
 from scmasvc_opt import InputError
+from scmasvc_opt.channels import as_link
 from tests.conformance.examples import (
     CHANNELS,
     CODES,
@@ -107,12 +108,19 @@ def is_long(case):
     return example(case.code).size > 2**12
 
 
+def cost(case):
+    """Its time over a small table's. A search is slow without h, or with a threshold."""
+    if not (is_long(case) or case.decoder == "beam"):
+        return 1
+    has_gains = as_link(CHANNELS[case.channel]).csi.has_gains
+    return 2 * (1 if case.thresholds == "none" else 3) * (1 if has_gains else 3)
+
+
 def covering(cases):
     """Few and quick `cases` that hold every pair of features that any of them holds."""
     cases = random.Random(0).sample(cases, len(cases))
     pairs = {case: set(itertools.combinations(enumerate(case), 2)) for case in cases}
-    # A long code takes about twice as long, and far longer where it has a threshold to set.
-    costs = {case: 1 + is_long(case) * (1 if case.thresholds == "none" else 4) for case in cases}
+    costs = {case: cost(case) for case in cases}
     chosen = []
     while pairs := {case: own for case, own in pairs.items() if own}:
         chosen.append(max(pairs, key=lambda case: len(pairs[case]) / costs[case]))
