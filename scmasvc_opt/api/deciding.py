@@ -13,9 +13,10 @@ from numpy.typing import ArrayLike
 from scmasvc_opt.channels import AnyChannel
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.decoders.gates import Gate, Refusals, interpolated, presence, silence_threshold
+from scmasvc_opt.decoders.gates import Gate, Refusals
 from scmasvc_opt.decoders.receivers import SILENCE, Receiver
 from scmasvc_opt.decoders.samples import Samples
+from scmasvc_opt.decoders.silence import interpolated, presence, silence_threshold
 from scmasvc_opt.decoders.thresholds import Threshold
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.registry import AnyDecoder, by_name

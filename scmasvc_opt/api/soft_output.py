@@ -16,7 +16,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.samples import Samples, as_tensor, broadcast
 from scmasvc_opt.foundation.errors import InputError, require_flag
 from scmasvc_opt.metrics.pairs import spans
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.registry import AnyDecoder, by_name
 
 _LARGEST_PRIOR = 1e6

@@ -15,7 +15,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.foundation.randomness import Tilt
 from scmasvc_opt.metrics.pairs import spans
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 
 
 def batch_size(width: int) -> int:

@@ -17,7 +17,7 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.differences import log_error_sum, nearest_sums
 from scmasvc_opt.metrics.distances import minimum_distance
 from scmasvc_opt.metrics.first_order import first_order
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 
 _DEEPEST = 140.0  # sharpness × MED²/K, past which the products along the graph leave their range
 

@@ -18,8 +18,9 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import Decoder, decoders_of
 from scmasvc_opt.decoders.choosing import Rule, decoder_for
-from scmasvc_opt.decoders.gates import Gate, Refusals, presence, silence_threshold
+from scmasvc_opt.decoders.gates import Gate, Refusals
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.decoders.silence import presence, silence_threshold
 from scmasvc_opt.decoders.tilting import chosen_tilt
 from scmasvc_opt.foundation.devices import CPU, arithmetic_type
 from scmasvc_opt.foundation.errors import require_integer, require_number, warn
@@ -31,7 +32,7 @@ from scmasvc_opt.losses.base import Loss, transformable
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.losses.trials import Sampling, Trial
 from scmasvc_opt.metrics.snr import noise_power
-from scmasvc_opt.models.factor import LongModel, Trainable
+from scmasvc_opt.models.trainable import LongModel, Trainable
 
 _LEAST_PLAIN_RATE = 1e-3  # below it, plain blocks hold too few errors to learn from
 _FALL_PER_DB = 0.9  # of the log BLER, about, where the blocks are too noisy to show it

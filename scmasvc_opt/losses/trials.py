@@ -11,10 +11,10 @@ from scmasvc_opt.channels.overlaps import Overlaps, table_pairs
 from scmasvc_opt.codes.arrays import Encoder
 from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.decoders.base import Decoder
-from scmasvc_opt.decoders.gates import presence
 from scmasvc_opt.decoders.ml import LikelihoodReceiver, lists_words
 from scmasvc_opt.decoders.receivers import Searching
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.decoders.silence import presence
 from scmasvc_opt.decoders.soft import bit_surprisals
 from scmasvc_opt.decoders.tilting import tilt_at
 from scmasvc_opt.foundation.randomness import Tilt, stream

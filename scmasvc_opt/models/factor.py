@@ -1,20 +1,17 @@
-"""What all models share: factors, each of raw numbers and a map onto a constraint."""
+"""The factors of all models: raw numbers, each with a map onto a constraint."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
-from scmasvc_opt.codes.arrays import Encoder, as_array, frozen
-from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.codes.limits import Limits
-from scmasvc_opt.foundation.defaults import RESTARTS, STEPS
+from scmasvc_opt.codes.arrays import as_array, frozen
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_flag, require_integer
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
 from scmasvc_opt.foundation.randomness import stream
@@ -87,96 +84,6 @@ class FactorModule(nn.Module):
         """Move the raw numbers onto the constraint. Steps push them outwards, and so shrink."""
         if self._complex and self.raw.requires_grad:
             self.raw.copy_(torch.view_as_real(mean_energy_one(self())))
-
-
-class Trainable(nn.Module):
-    """A module whose `forward()` gives what a loss takes, as `Codebook.parts` does.
-
-    That is (M, L) complex128 codewords of mean energy 1 per symbol, or (J, M, K) for several users.
-
-    Attributes:
-        anchors: See `Pairs`.
-        transmit_antennas: T. Its words then have T·L entries, and mean energy L.
-        usual_budget: The steps and restarts of `train` where none are given.
-        jitter: The noise that a descent first adds, since hand-made codes often sit on a saddle.
-    """
-
-    anchors: int | None = None
-    transmit_antennas = 1
-    usual_budget = int(STEPS), int(RESTARTS)
-    jitter = 0.05
-    spreading: Any
-
-    @property
-    def sends_its_spreading(self) -> bool:
-        """Whether the symbols sent are the entries of a learned, free C, bar their phases."""
-        return False
-
-    def sample(self, words: Tensor) -> Tensor:
-        """Some of the codewords, at a mean energy of 1 among themselves."""
-        return mean_energy_one(self()[words], self.transmit_antennas)
-
-    def codebook(self, name: str = "learned") -> Codebook:
-        """The current code, as a value that further training does not change."""
-        raise NotImplementedError
-
-    def keep_to(self, limits: Limits) -> set[str]:
-        """Meet what it can of `limits` by construction, and return the names of those fields."""
-        if limits.theorems:
-            raise InputError(
-                "theorems=true needs the paper's factors, which this model lacks; use CodebookModel"
-            )
-        if not self.sends_its_spreading:
-            return set()
-        self.spreading.max_papr_db = limits.max_papr_db
-        self.spreading.transmit_antennas = self.transmit_antennas
-        self.spreading.real = limits.alphabet == "real"
-        return {"max_papr_db", "alphabet"}
-
-    def settings(self) -> list[Any]:
-        """What a resume must repeat, of that which its first code does not show."""
-        return []
-
-    def learned_factors(self) -> list[FactorModule]:
-        """Its factors that are not frozen."""
-        return [m for m in self.modules() if isinstance(m, FactorModule) and m.raw.requires_grad]
-
-    def raws(self) -> list[Tensor]:
-        """The parameters that learn."""
-        return [each for each in self.parameters() if each.requires_grad]
-
-    def randomise(self, generator: torch.Generator) -> None:
-        """Start again from random values."""
-        for factor in self.learned_factors():
-            factor.randomise(generator)
-
-    def summary(self) -> dict[str, Any]:
-        """Each factor that learns and each that is frozen, with its constraint, as JSON values."""
-        factors = [module for module in self.modules() if isinstance(module, FactorModule)]
-        return {
-            "learned": {each.key: each.kind for each in factors if each.raw.requires_grad},
-            "frozen": {each.key: each.kind for each in factors if not each.raw.requires_grad},
-        }
-
-
-class LongModel(Trainable):
-    """A model whose words are too many to list, so that `forward()` gives only a few of them."""
-
-    start: Codebook
-    jitter = 0.0
-
-    def encoder(self, dtype: torch.dtype = torch.complex128) -> Encoder:
-        """From int64 messages (...) to their words (..., L), with gradients to the parameters."""
-        raise NotImplementedError
-
-    def random_words(self, count: int, generator: torch.Generator) -> Tensor:
-        """Return the words of `count` uniform messages, (count, L), with gradients."""
-        messages = self.start.random_messages(count, generator)
-        return self.encoder()(messages.to(next(self.parameters()).device))
-
-    def forward(self, generator: torch.Generator | None = None) -> Tensor:
-        """Return the words that a step looks at. It may draw them afresh from `generator`."""
-        raise NotImplementedError
 
 
 def mean_energy_one(values: Tensor, antennas: int = 1) -> Tensor:

@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS, require_table_shape
-from scmasvc_opt.models.factor import Trainable, mean_energy_one
+from scmasvc_opt.models.factor import mean_energy_one
+from scmasvc_opt.models.trainable import Trainable
 
 
 class OwnModel(Trainable):

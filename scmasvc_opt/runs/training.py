@@ -17,8 +17,8 @@ from scmasvc_opt.foundation.defaults import RESTARTS, STEPS, TARGET_BLER, is_giv
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.losses.base import Loss, as_loss
-from scmasvc_opt.models.factor import Trainable
 from scmasvc_opt.models.own import OwnModel
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.registry import AnyDecoder, baselines_for, first_recipe, recipe_of
 from scmasvc_opt.reporting.charts import Charts
 from scmasvc_opt.runs.learning import (

@@ -6,7 +6,7 @@ from scmasvc_opt.foundation.devices import threads_for
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.losses.pairs import Pairs
-from scmasvc_opt.models.factor import LongModel, Trainable
+from scmasvc_opt.models.trainable import LongModel, Trainable
 from scmasvc_opt.training.steps import minimise, weights
 
 SHARPNESS = (150, 400, 1_000, 3_000, 10_000, 30_000, 100_000)  # times d²/MED²

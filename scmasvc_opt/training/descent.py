@@ -18,7 +18,7 @@ from scmasvc_opt.foundation.progress import activity, tracked, warn_if_hours
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.losses.pairs import Pairs, pair_sums
-from scmasvc_opt.models.factor import LongModel, Trainable
+from scmasvc_opt.models.trainable import LongModel, Trainable
 from scmasvc_opt.training.steps import (
     Moments,
     adam,

@@ -12,7 +12,7 @@ from scmasvc_opt.codes.peaks import highest_peaks
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses import Loss, PaprPenalty, WeightedSum
 from scmasvc_opt.losses.papr import RipplePenalty
-from scmasvc_opt.models.factor import LongModel, Trainable
+from scmasvc_opt.models.trainable import LongModel, Trainable
 from scmasvc_opt.training.steps import minimise
 
 _MARGIN_DB = 0.01

@@ -12,7 +12,7 @@ from scmasvc_opt.losses import Loss, SampledLoss, SoftCoherence, SoftMed, UnionB
 from scmasvc_opt.losses.base import WeightedSum
 from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.losses.saturated import SaturatedPower
-from scmasvc_opt.models.factor import LongModel, Trainable
+from scmasvc_opt.models.trainable import LongModel, Trainable
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import decoder_of
 

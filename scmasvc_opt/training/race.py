@@ -14,7 +14,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed, stream
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.losses.pairs import Pairs, pair_sums
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.climb import Refine, climb
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.efforts import Stages

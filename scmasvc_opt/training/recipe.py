@@ -6,7 +6,7 @@ from typing import Any
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.losses.base import Loss
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.objectives import usual_loss
 from scmasvc_opt.training.search import Space

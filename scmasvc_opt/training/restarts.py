@@ -12,7 +12,7 @@ from scmasvc_opt.foundation.errors import warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed, stream
 from scmasvc_opt.losses.base import Loss
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.climb import Refine, climb
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged
 from scmasvc_opt.training.limits import code_within, with_penalties

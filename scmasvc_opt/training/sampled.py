@@ -7,7 +7,7 @@ from scmasvc_opt.foundation.errors import warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.losses import Loss, SampledLoss
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.limits import code_within, with_penalties

@@ -13,7 +13,7 @@ from scmasvc_opt.files.options import PURPOSES, Options, listed
 from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.text_table import flattened
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.goal import Goal
 
 Settings = Mapping[str, Any]

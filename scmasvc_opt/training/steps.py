@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.optim.adam import adam as torch_adam
 from torch.optim.sgd import sgd as torch_sgd
 
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 
 Moments = dict[str, Tensor]  # of one parameter, under the names that checkpoints have
 _BETAS = 0.9, 0.99

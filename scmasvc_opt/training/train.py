@@ -13,7 +13,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses import SampledLoss
 from scmasvc_opt.losses.base import Loss
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.descent import Descent, Optimizer
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import require_measurable

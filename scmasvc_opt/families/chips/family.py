@@ -32,7 +32,7 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, MAX_TRAINING_BITS
 from scmasvc_opt.foundation.text_table import flattened
 from scmasvc_opt.losses.base import Loss
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.objectives import usual_loss
 from scmasvc_opt.training.recipe import Recipe

@@ -17,9 +17,10 @@ from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.models.constellation import Constellation
-from scmasvc_opt.models.factor import Constraint, FactorModule, LongModel
+from scmasvc_opt.models.factor import Constraint, FactorModule
 from scmasvc_opt.models.phases import PhaseRotation
 from scmasvc_opt.models.spreading import limit_peaks
+from scmasvc_opt.models.trainable import LongModel
 
 _WORDS_IN_A_STEP = 128
 

@@ -17,7 +17,7 @@ from scmasvc_opt.families.sums.start import is_sum, sum_start
 from scmasvc_opt.families.tables import family as tables
 from scmasvc_opt.families.tables.space import geometry_of
 from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.recipe import Recipe
 from scmasvc_opt.training.restarts import train_model

@@ -20,14 +20,9 @@ from scmasvc_opt.families.tables.model import CodebookModel
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import derive_seed, stream
 from scmasvc_opt.metrics.papr import subcarrier_powers
-from scmasvc_opt.models.factor import (
-    Constraint,
-    FactorModule,
-    LongModel,
-    mean_energy_one,
-    unit_modulus,
-)
+from scmasvc_opt.models.factor import Constraint, FactorModule, mean_energy_one, unit_modulus
 from scmasvc_opt.models.spreading import limit_peaks
+from scmasvc_opt.models.trainable import LongModel
 
 _GAIN_PER_UNIT = 0.02  # keeps a step of the powers as small as one of the words
 _SHAPE_PER_UNIT, _SHAPE_TERMS = 0.6, 3

@@ -22,10 +22,11 @@ from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS, require_table_shape
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.models.constellation import Constellation
-from scmasvc_opt.models.factor import FactorModule, Trainable, mean_energy_one
+from scmasvc_opt.models.factor import FactorModule, mean_energy_one
 from scmasvc_opt.models.operators import Operators
 from scmasvc_opt.models.phases import PhaseRotation
 from scmasvc_opt.models.spreading import Spreading
+from scmasvc_opt.models.trainable import Trainable
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from torch import Tensor
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.factors import Factors
-from scmasvc_opt.models.factor import Trainable, mean_energy_one
+from scmasvc_opt.models.factor import mean_energy_one
 from scmasvc_opt.models.spreading import Spreading
+from scmasvc_opt.models.trainable import Trainable
 
 
 class OrbitModel(Trainable):

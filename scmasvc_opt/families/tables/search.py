@@ -13,7 +13,7 @@ from scmasvc_opt.families.tables.packing import packings
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS
 from scmasvc_opt.foundation.randomness import derive_seed
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.climb import climb
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import required_snr

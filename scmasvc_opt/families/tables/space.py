@@ -28,7 +28,7 @@ from scmasvc_opt.families.tables.two_stage import TwoStage
 from scmasvc_opt.foundation.errors import InputError, require_flag, require_integer
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS, require_size
 from scmasvc_opt.foundation.randomness import derive_seed, stream
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.efforts import EFFORTS, Effort
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import admits, require_decoder

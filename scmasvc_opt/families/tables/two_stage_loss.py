@@ -22,7 +22,7 @@ from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.snr import noise_power
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.goal import Goal
 
 _SHARP, _SMOOTH = 0.2, 0.8  # in N0, the widths of the step for the value and for its gradient

@@ -9,7 +9,7 @@ from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.metrics.differences import Differences, differences_of, nearest_sums
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.climb import CLIMB_STEPS, SHARPNESS
 from scmasvc_opt.training.steps import minimise, weights
 

@@ -26,7 +26,7 @@ from scmasvc_opt.foundation.target import (
     Target,
     rarest_counted,
 )
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.recipe import Recipe
 from scmasvc_opt.training.restarts import StepCount, best_of_restarts

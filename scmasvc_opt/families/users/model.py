@@ -15,8 +15,9 @@ from scmasvc_opt.foundation.errors import InputError, require_choice
 from scmasvc_opt.metrics.differences import SYMMETRIES, differences, generator, products
 from scmasvc_opt.metrics.factor_graph import graph_of
 from scmasvc_opt.metrics.pairs import energy
-from scmasvc_opt.models.factor import Constraint, FactorModule, Trainable, mean_energy_one
+from scmasvc_opt.models.factor import Constraint, FactorModule, mean_energy_one
 from scmasvc_opt.models.operators import Operators
+from scmasvc_opt.models.trainable import Trainable
 
 _MOST_PRODUCTS = 6e7  # in one step, so that a run takes minutes
 _MOST_CODEWORDS = 32

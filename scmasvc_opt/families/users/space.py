@@ -12,7 +12,7 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.differences import differences, products
 from scmasvc_opt.metrics.factor_graph import graph_of
-from scmasvc_opt.models.factor import Trainable
+from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.efforts import Effort, Stages
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.race import Candidate, Race
