@@ -31,7 +31,7 @@ VALUES = {"Code", "Codebook", "Design", "Evaluation", "Factors", "ScmaCodebook"}
 GOAL = {
     "channel": "awgn", "target_bler": 0.02, "target_ber": 0.01, "max_papr_db": 0,
     "seed": 3, "device": "cuda:99", "max_waveform_papr_db": 2.5, "alphabet": "qpsk",
-    "name": "mine", "sections": 2, "max_ripple_db": 0.01,
+    "name": "mine", "sections": 2, "max_ripple_db": 0.01, "theorems": True,
 }  # fmt: skip
 # The same code may win under these, and then only its figures show them.
 MEASURE = {"false_alarm": 0.05, "max_undetected": 0.02, "decoder": svc.TwoStage(1)}
@@ -120,6 +120,7 @@ TRIALS = [
     Trial(
         with_signature(saved, svc.save), {"to": "code.c"}, {"word_bits": 4, "channel": "rician"}
     ),
+    Trial(with_signature(saved, svc.save), {"to": "code.tex"}, {"digits": 5, "channel": "awgn"}),
     Trial(
         svc.scma_svc,
         {"bits": 4, "length": 8},
@@ -128,6 +129,7 @@ TRIALS = [
         words,
     ),
     Trial(svc.inspect, {"codebook": PILOTED}, {"channel": svc.Tdl(subcarriers=24)}, str),
+    Trial(svc.inspect, {"codebook": PAPER, "factors": True}, {"factors": False, "digits": 5}, str),
     Trial(
         svc.evaluate,
         {"codebooks": PAPER, "channel": "rayleigh", "snr_db": [-3], "target_bler": 0.2}
