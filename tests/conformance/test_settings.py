@@ -130,6 +130,7 @@ TRIALS = [
     ),
     Trial(svc.inspect, {"codebook": PILOTED}, {"channel": svc.Tdl(subcarriers=24)}, str),
     Trial(svc.inspect, {"codebook": PAPER, "factors": True}, {"factors": False, "digits": 5}, str),
+    Trial(svc.inspect, {"codebook": [PAPER, SMALL]}, {"labels": ["A", "B"]}, str),
     Trial(
         svc.evaluate,
         {"codebooks": PAPER, "channel": "rayleigh", "snr_db": [-3], "target_bler": 0.2}

@@ -166,6 +166,7 @@ def test_the_commands_and_python_print_the_same_rounded_code(scmasvc):
     assert found["factors"]["matrices"]["A"][0][1] in shown and "awgn" in shown
 
 
+@pytest.mark.slow
 def test_digits_that_cannot_apply_are_not_ignored(scmasvc):
     assert "digits is not used" in scmasvc("inspect", "paper", "digits=3").err
     assert "not used for .npz" in scmasvc("export", "paper", "to=a.npz", "digits=3").err
