@@ -68,6 +68,25 @@ def delay_doppler_paths(channel, length):
         yield (power / powers.sum()) ** 0.5 * arrived.T
 
 
+def ofdm_paths(channel, length):
+    """The matrix of each tap and angle of arrival, by sending each subcarrier alone in time."""
+    size, prefix, angles = 112, 8, 12  # samples of a symbol and of its prefix, and rays in a tap
+    width, symbols = channel.subcarriers, length // channel.subcarriers
+    times = ((size + prefix) * np.arange(symbols)[:, None] + np.arange(0.5, size)) / (size * 30e3)
+    shifts = channel.doppler_hz * np.cos(np.pi * (np.arange(angles) + 0.5) / angles)
+    rays = np.exp(2j * np.pi * shifts[:, None, None] * times)
+    # Behind the prefix, a late copy of a subcarrier is still one sinusoid.
+    tones = np.exp(2j * np.pi * 30e3 * np.arange(width) * (times[0] - DELAYS[:, None])[..., None])
+    arrived = np.einsum("p,rst,ptm->prstm", (POWERS / POWERS.sum() / angles) ** 0.5, rays, tones)
+    blocks = np.exp(-2j * np.pi * 30e3 * np.outer(range(width), times[0])) @ arrived / size
+    return np.einsum("prskm,su->prskum", blocks, np.eye(symbols)).reshape(-1, length, length)
+
+
+def leaks(channel):
+    """The leakage at the usual Doppler is left out."""
+    return getattr(channel, "doppler_hz", 0) > 100
+
+
 def paths(channel, length):
     """B₀, (L, T·L), and the Bᵢ, (r, L, T·L), of a channel that mixes symbols."""
     kind, count = type(channel).__name__, channel.transmit_antennas
@@ -77,7 +96,8 @@ def paths(channel, length):
         return 0 * PATHS[0], PATHS * (count * length) ** 0.5 / np.linalg.norm(PATHS)
     powers, shapes = np.linalg.eigh(covariance(channel, length))
     modes = (shapes * powers.clip(0) ** 0.5).T[powers > 1e-9]
-    fading = np.array([np.kron(one, np.diag(mode)) for one in np.eye(count) for mode in modes])
+    single = ofdm_paths(channel, length) if leaks(channel) else list(map(np.diag, modes))
+    fading = np.array([np.kron(one, path) for one in np.eye(count) for path in single])
     factor = 10 ** (channel.k_factor_db / 10) if kind == "Rician" else 0
     sight = np.tile(np.eye(length), count) * factor**0.5
     return sight / (1 + factor) ** 0.5, fading / (1 + factor) ** 0.5
@@ -87,7 +107,8 @@ def mixes(code, channel):
     """Whether the words of `code` meet a matrix."""
     kind = type(channel).__name__
     blind_sight = kind == "Rician" and channel.csi == "unknown"
-    return code.transmit_antennas > 1 or blind_sight or kind in ("DelayDoppler", "MatrixChannel")
+    has_paths = blind_sight or leaks(channel) or kind in ("DelayDoppler", "MatrixChannel")
+    return has_paths or code.transmit_antennas > 1
 
 
 def used_paths(code, channel):

@@ -68,18 +68,21 @@ class MatrixFading(Propagation):
         groups = gaussian.in_blocks(self.mixing.grouped(words).mT, paths.shape[1])
         return torch.einsum("...cgp,rpsc->...gpsr", groups, paths).flatten(-3, -2)
 
-    def pair_gram(self, differences: Tensor) -> Tensor:
-        """Return A(Δ)ᴴ·A(Δ), (..., G, r, r). Its eigenvalues give a pair's rank and distances."""
-        spread = self.spread(differences)
-        return spread.mH @ spread
+    def fade_costs(
+        self, first: Tensor, second: Tensor, noise_power: float, smaller: bool = False
+    ) -> Tensor:
+        """Return A(Δ)ᴴ·A(Δ)/(4·N0), (r, r, ..., G), for words that broadcast.
 
-    def fade_costs(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        """Return A(Δ)ᴴ·A(Δ)/(4·N0), (r, r, ..., G), for words that broadcast."""
-        scale = (4 * noise_power) ** -0.5
+        With `smaller`, A is transposed where n < r, which keeps the nonzero eigenvalues.
+        """
+
+        def scaled(words: Tensor) -> Tensor:
+            spread = self.spread(words / math.sqrt(4 * noise_power), noise_power)
+            return spread.mT if smaller and spread.shape[-2] < spread.shape[-1] else spread
+
         if first.shape != second.shape:  # all against all, which one matrix product does
-            spreads = (self.spread(scale * words, noise_power) for words in (first, second))
-            return gaussian.gram_of_differences(*spreads)
-        spread = self.spread(scale * (first - second), noise_power)
+            return gaussian.gram_of_differences(scaled(first), scaled(second))
+        spread = scaled(first - second)
         return (spread.mH @ spread).movedim((-2, -1), (0, 1))
 
     def _matrices(self, amplitudes: Tensor, paths: Tensor, words: Tensor) -> Tensor:
@@ -132,8 +135,16 @@ class MatrixFading(Propagation):
 class _KnownMatrixPairs(CoherentPairs):
     """The pairs of a receiver that is given H, with their exact error probability."""
 
+    fading: MatrixFading
+
+    def _costs(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        return self.fading.fade_costs(first, second, noise_power, smaller=not self.fading.has_sight)
+
+    def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
+        return self.log_chernoff(self._costs(first, second, noise_power))
+
     def log_error(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        costs = self.fading.fade_costs(first, second, noise_power)
+        costs = self._costs(first, second, noise_power)
         terms = [self.log_chernoff(rate * costs) + log_weight for rate, log_weight in CRAIG]
         return torch.stack(terms).logsumexp(0)
 

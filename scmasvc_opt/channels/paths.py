@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -25,6 +24,7 @@ from scmasvc_opt.foundation.errors import (
     require_integer,
     require_number,
 )
+from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_TRANSMIT_ANTENNAS
 from scmasvc_opt.foundation.randomness import Draws, stream
 
@@ -163,7 +163,7 @@ class MatrixChannel(FadingChannel):
 
     Attributes:
         transmit_antennas: T. A subclass without `paths` sets it, unless it is 1.
-        scale: The factor by which `paths` were scaled.
+        notes: How `paths` were read, and the factor by which they were scaled.
 
     Examples:
         >>> echo = np.stack([np.eye(8), np.eye(8, k=-1)])  # two taps, and no prefix
@@ -176,7 +176,7 @@ class MatrixChannel(FadingChannel):
     def __init__(
         self, paths: ArrayLike | None = None, antennas: int = 1, csi: str = "known"
     ) -> None:
-        self.antennas, self.csi, self.scale = antennas, csi, 1.0
+        self.antennas, self.csi, self.notes, self.digest = antennas, csi, list[str](), ""
         self._given = None if paths is None else self._scaled(as_array("paths", paths))
         if paths is None and not self._draws_its_own:
             raise InputError("MatrixChannel needs paths; give them, or define draw_matrices")
@@ -194,8 +194,13 @@ class MatrixChannel(FadingChannel):
         if not paths.any():
             raise InputError("the paths are all zero; give at least one that carries the word")
         self.transmit_antennas = count
-        self.scale = 1 / (root_mean_square(paths) * math.sqrt(len(paths) * paths.shape[1]))
-        return np.asarray(self.scale * paths.astype(np.complex128))
+        scale = 1 / (root_mean_square(paths) * math.sqrt(len(paths) * paths.shape[1]))
+        self.notes = [
+            f"{len(paths)} path(s) for length {paths.shape[1]} on {count} transmit antenna(s)",
+            f"scaled by {scale:.6g} to mean power 1",
+        ]
+        self.digest = fingerprint(paths)
+        return np.asarray(scale * paths.astype(np.complex128))
 
     @property
     def _draws_its_own(self) -> bool:
@@ -206,8 +211,7 @@ class MatrixChannel(FadingChannel):
         return self._with_settings({"transmit_antennas": 1, "antennas": 1, "csi": "known"})
 
     def __repr__(self) -> str:
-        given = b"" if self._given is None else self._given.tobytes()
-        return f"MatrixChannel({self.name}, {hashlib.blake2b(given, digest_size=8).hexdigest()})"
+        return f"MatrixChannel({self.name}, {self.digest})"
 
     def draw_matrices(self, count: int, length: int, draws: Draws) -> Tensor:
         """Draw H for `count` blocks, (count, antennas, L, T·L). A subclass's H is not scaled."""

@@ -10,7 +10,7 @@ from hydra.utils import instantiate
 
 from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.api.loading import read_alone
-from scmasvc_opt.channels import Channel, Link, Measured, as_channel, as_links
+from scmasvc_opt.channels import Channel, Link, MatrixChannel, Measured, as_channel, as_links
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.families.nr.pucch import Pucch
@@ -100,6 +100,12 @@ def measured_channel(
         raise InputError("channel=measured needs draws of h; add channel.file=FILE")
     names = None if axes is None else listed(axes)
     return Measured(read_array(str(file), "h", "H"), antennas, csi, axes=names, **band)
+
+
+def matrix_channel(file: Path | None, antennas: int, csi: str) -> Channel:
+    if file is None:
+        raise InputError("channel=matrix needs paths, (paths, L, T·L); add channel.file=FILE")
+    return MatrixChannel(read_array(str(file), "paths", "B"), antennas, csi)
 
 
 def weighted_sum(weights: Mapping[str, float], terms: Mapping[str, Loss]) -> Loss:

@@ -11,22 +11,10 @@ from scmasvc_opt.channels import as_link
 from tests import plain
 from tests.codes import complex_normal, deviation, point
 
-SIZE, PREFIX, RAYS = 56, 4, 8  # samples of a symbol and of its prefix, and sinusoids in a tap
-
 
 def ofdm_matrices(channel, length, count, rng):
-    """H, (count, L, L), from sending each subcarrier alone through taps that change in time."""
-    width, symbols = channel.subcarriers, length // channel.subcarriers
-    times = ((SIZE + PREFIX) * np.arange(symbols)[:, None] + np.arange(SIZE)) / (SIZE * 30e3)
-    shifts = channel.doppler_hz * np.cos(rng.uniform(0, np.pi, (count, 12, RAYS, 1, 1)))
-    rays = complex_normal(rng, count, 12, RAYS, 1, 1) * np.exp(2j * np.pi * shifts * times)
-    taps = rays.sum(2) * np.sqrt(plain.POWERS / plain.POWERS.sum() / RAYS)[:, None, None]
-    # Behind the prefix, a late copy of a subcarrier is still one sinusoid.
-    late = times[0, :, None] - plain.DELAYS[:, None, None]
-    tones = np.exp(2j * np.pi * 30e3 * np.arange(width) * late)
-    arrived = np.einsum("bpst,ptm->bstm", taps, tones, optimize=True)
-    blocks = np.fft.fft(arrived, axis=2, norm="forward")[:, :, :width]
-    return np.einsum("bskm,su->bskum", blocks, np.eye(symbols)).reshape(count, length, length)
+    paths = plain.ofdm_paths(channel, length)
+    return np.tensordot(complex_normal(rng, count, len(paths)), paths, 1)
 
 
 @pytest.mark.parametrize("exact", [True, False])

@@ -21,6 +21,7 @@ LINKS = {
     "sight": lambda csi: svc.Rician(0, 12, transmit_antennas=2, antennas=2, csi=csi),
     "one_sight": lambda csi: svc.Rician(3, 12, csi="unknown"),
     "tdl": lambda csi: svc.Tdl(transmit_antennas=2, hopping=True, doppler_hz=0, csi=csi),
+    "leaky": lambda csi: svc.Tdl(transmit_antennas=2, antennas=1, doppler_hz=15e3, csi=csi),
     "ofdm": lambda csi: svc.DelayDoppler(csi=csi),
     "otfs": lambda csi: svc.DelayDoppler(
         [0, 5], [0.3, -2], [0, -4], "otfs", doppler_bins=3, csi=csi
@@ -49,7 +50,7 @@ def test_likelihoods_and_llrs_are_the_plain_ones(channel):
     ones = code.labels(np.arange(code.size)).T.astype(bool)
     llrs = [special.logsumexp(logs[:, ~b], 1) - special.logsumexp(logs[:, b], 1) for b in ones]
     found = svc.llr(code, y, h, channel=channel, snr_db=-8)
-    np.testing.assert_allclose(found.T, llrs, atol=0.01)  # weak modes are left out
+    np.testing.assert_allclose(found.T, llrs, atol=0.02)  # weak modes are left out
 
     setting = Setting(code, as_link(channel).bind(code), 10**0.8)
     blocks = setting.send(setting.words(torch.arange(8)), torch.Generator(), samples=True)

@@ -26,6 +26,7 @@ NEEDS = {
     "decoder=scl": "nr bits=16 length=24",
     "decoder=near_ml": "nr bits=16 length=24",
     "channel=measured": "channel.file=h.npy",
+    "channel=matrix": "channel.file=paths.npy",
     "decoder=lmmse": "pucch2 length=24 channel=tdl",
     "decoder=osd": "g.npy values=generator",
     "decoder=mpa": "rotated_qam",
@@ -42,6 +43,7 @@ CASES += [("evaluate", f"decoder={option}") for option in group_options("decoder
 def test_every_option_composes_and_builds_a_job(command, line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     np.save("h.npy", random_code(50, 16).codewords)
+    np.save("paths.npy", np.eye(16)[None])
     np.save("g.npy", np.tile(np.eye(17), 2))
     words = [line, *NEEDS.get(line, "paper" * (command == "evaluate")).split()]
     run = build_job(command, Composer(parse(command, words)).jobs()[0].config).run

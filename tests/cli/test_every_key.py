@@ -54,13 +54,15 @@ VALUES = yaml.safe_load("""
  x: seed, plot.x: ebn0, plot.y: ber, width: 3, list_size: 2, rounds: 1, branches: 3, iterations: 1,
  amplifier: rapp, leakage_db: -30, evm: 0.1, shaping: 0.2, max_operations: 30, order: 1,
  max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz, theorems: true,
- digits: 1, factors: true}
+ transmit_antennas: 2, delays: "[0,0,1,1]", dopplers: "[0,0,0,0]", powers_db: "[0,-9,-9,-9]",
+ waveform: otfs, doppler_bins: 2, digits: 1, factors: true}
 """)
 MISSING = "???"
 # What a run does with a folder that is there is the subject of test_resume.py.
 OF_A_FOLDER = ("resume", "overwrite")
 # Without these, an option is incomplete or has nothing to do.
 NEEDED = {"channel=measured": ["channel.file=h.npy"], "loss=papr": ["loss.limit_db=0.1"]}
+NEEDED["channel=matrix"] = ["channel.file=paths.npy"]
 # These name what the default gives for the code in question.
 SAME = ("decoder=ml", "decoder=several", "decoder=best")
 
@@ -112,6 +114,7 @@ def shorten_curves(monkeypatch):
     """Every point has a few blocks, since only a difference matters here."""
     monkeypatch.setattr("scmasvc_opt.evaluation.estimate.Estimate.within", lambda *_: True)
     monkeypatch.setattr("scmasvc_opt.evaluation.counting._LEAST_CHUNK", 256)
+    monkeypatch.setattr("scmasvc_opt.evaluation.methods.chosen_tilt", lambda *_: None)
 
 
 @cache
@@ -122,6 +125,7 @@ def inputs(folder):
     np.save(folder / "b.npy", np.arange(8)[::-1])
     for name in ("h", "h2"):
         np.save(folder / f"{name}.npy", complex_normal(rng, 200, 1) * np.ones(12))
+    np.save(folder / "paths.npy", complex_normal(rng, 2, 12, 12))
     save(load("nr"), folder / "nr.npz")
     return folder
 

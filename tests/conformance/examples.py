@@ -14,9 +14,10 @@ from importlib import import_module
 
 import numpy as np
 
-from scmasvc_opt import Awgn, Measured, Rayleigh, Rician, Tdl, evaluate
+from scmasvc_opt import Awgn, DelayDoppler, MatrixChannel, Measured, Rayleigh, Rician, Tdl, evaluate
 from tests.codes import complex_normal
 from tests.families import FAMILIES
+from tests.plain import PATHS
 
 _MODULES = {family: import_module(f"tests.families.{family}.examples") for family in FAMILIES}
 
@@ -48,6 +49,10 @@ CHANNELS = {
     "wide": Tdl(subcarriers=24, amplifier="rapp"),  # no example is spread over 24 subcarriers
     "measured": Measured(DRAWS),
     "uplink": Rayleigh(link="uplink"),
+    "antennas": Rayleigh(6, transmit_antennas=2),
+    "delay_doppler": DelayDoppler(waveform="otfs"),
+    "matrix": MatrixChannel(PATHS, csi="unknown"),
+    "leaky": Tdl(doppler_hz=6000),
 }
 THRESHOLDS = {
     "none": {},

@@ -7,7 +7,7 @@ import pytest
 
 import scmasvc_opt as svc
 from tests.conformance.examples import CODES, example
-from tests.conformance.trials import LINKS
+from tests.conformance.trials import ANTENNA_LINKS, LINKS
 
 SNR_DB = -2
 
@@ -43,7 +43,7 @@ def outcome(use, link, key=None):
         warnings.simplefilter("always", svc.CodebookWarning)
         try:
             channel = kind(**usual | ({key: changes[key]} if key else {}))
-            figure = USES[use](example("table"), channel)
+            figure = USES[use](example("antennas" if link in ANTENNA_LINKS else "table"), channel)
         except svc.InputError as error:
             assert "\n" not in str(error) and ";" in str(error)
             figure = None
@@ -88,10 +88,12 @@ class WeakWords(svc.Rayleigh):
 def test_what_a_subclass_overrides_is_never_ignored(code, kind, link, method):
     """Both subclasses lose 30 dB, so that most blocks fail at 10 dB."""
     settings = {"snr_db": [10], "target_bler": None, "max_samples": 128, "method": method}
+    count = example(code).transmit_antennas
     try:
-        (curve,) = svc.evaluate(example(code), kind(link=link), **settings).curves
+        channel = kind(link=link, transmit_antennas=count)
+        (curve,) = svc.evaluate(example(code), channel, **settings).curves
     except svc.InputError:
-        assert link == "uplink" or method == "rare_event"
+        assert link == "uplink" or method == "rare_event" or (kind is WeakFades and count > 1)
     else:
         assert curve.points[0].bler > 0.5 and curve.channel != "rayleigh"
 

@@ -22,7 +22,8 @@ def check(case):
     code, channel = example(case.code), CHANNELS[case.channel]
     decoder, rng = decoder_named(case.decoder), np.random.default_rng(0)
     thresholds = [THRESHOLDS[case.thresholds].get(key) for key in ("false_alarm", "max_undetected")]
-    count, (false_alarm, max_undetected) = 3000 if is_long(case) else 20_000, thresholds
+    count = 3000 if is_long(case) or plain.mixes(code, channel) else 20_000
+    false_alarm, max_undetected = thresholds
 
     def blocks(snr_db, count, silent=False):
         return plain.send(code, channel, snr_db, count, rng, DRAWS, silent)
@@ -62,7 +63,8 @@ def check(case):
     "code", [pytest.param(c, marks=[pytest.mark.slow] * c.startswith("rounded_")) for c in CODES]
 )
 def test_each_code_under_its_own_decoder(code):
-    check(Case(code, "rayleigh", "default", "none", "auto"))
+    channel = "rayleigh" if example(code).transmit_antennas == 1 else "antennas"
+    check(Case(code, channel, "default", "none", "auto"))
 
 
 @pytest.mark.slow

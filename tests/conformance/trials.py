@@ -5,7 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scmasvc_opt import Measured, Rayleigh, Rician, Tdl, decode, evaluate
+from scmasvc_opt import (
+    DelayDoppler,
+    MatrixChannel,
+    Measured,
+    Rayleigh,
+    Rician,
+    Tdl,
+    decode,
+    evaluate,
+)
 from tests import plain
 from tests.codes import complex_normal
 
@@ -16,6 +25,8 @@ _GRID |= {"hopping": True, "antennas": 1, "neighbour_db": 3}
 _BLIND = {"assumed_profile": "a30", "timing_us": 5, "cfo_hz": 9000, "noise": "unknown"}
 _REFUSED = {"noise": "unknown", "detector": "joint"}  # Rician has no receiver without N0
 _GAINS = complex_normal(np.random.default_rng(0), 400, 6).repeat(4, 1)
+_PATHS = {"delays": [0, 0, 1, 1], "dopplers": [0, 0.1, 0, 0], "powers_db": [0, -9, -9, -9]}
+_OWN = plain.PATHS[..., :24]
 # A class of channel, its usual arguments, and another value for each of some parameters.
 LINKS = {
     "rayleigh": (Rayleigh, {}, _FADING | {"link": "uplink"}),
@@ -24,6 +35,17 @@ LINKS = {
     "tdl": (Tdl, {}, _GRID | _BLIND | {"csi": "known", "amplifier": "rapp"}),
     "known_tdl": (Tdl, {"csi": "known"}, _GRID | {"estimate_error": 0.2, "amplifier": "rapp"}),
     "handset": (Tdl, {"amplifier": "rapp"}, {"leakage_db": -35, "evm": 0.05}),
+    "delay_doppler": (
+        DelayDoppler,
+        {},
+        _PATHS | {"waveform": "otfs", "antennas": 2, "csi": "unknown"},
+    ),
+    "otfs": (DelayDoppler, {"waveform": "otfs"}, {"doppler_bins": 2}),
+    "matrix": (
+        MatrixChannel,
+        {"paths": _OWN},
+        {"paths": _OWN[1:], "antennas": 2, "csi": "unknown"},
+    ),
     "measured": (Measured, {"gains": _GAINS}, {"antennas": 2, "csi": "unknown", "subcarriers": 12}),
     "band": (Measured, {"gains": _GAINS, "subcarriers": 12}, {"first_subcarrier": 2}),
     "cube": (
@@ -32,8 +54,14 @@ LINKS = {
         {"axes": ["draws", "symbols", "subcarriers"]},
     ),
 }
+# These are tried on a code for two transmit antennas.
+ANTENNA_LINKS = {
+    f"{name}_antennas": (kind, {"transmit_antennas": 2}, changes | {"transmit_antennas": 1})
+    for name in ("rayleigh", "rician", "tdl")
+    for kind, _, changes in [LINKS[name]]
+}
 _TWO_BLIND = {"antennas": 2, "csi": "unknown", "noise": "unknown"}
-LINKS |= {
+LINKS |= ANTENNA_LINKS | {
     f"{kind.__name__.lower()}_detector": (kind, _TWO_BLIND | own, {"detector": "joint"})
     for kind, own in ((Rayleigh, {"coherence": 12}), (Tdl, {}))
 }

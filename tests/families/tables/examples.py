@@ -1,12 +1,12 @@
 """Tables, with factors and without, and a user's own kind of code."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import torch
 
 from scmasvc_opt import Code, Codebook, TwoStage, load
-from tests.codes import random_code
+from tests.codes import complex_normal, random_code
 from tests.conformance.trials import decoder_trials
 from tests.families import rounded
 
@@ -20,7 +20,13 @@ class Own(Code):
         return lambda messages: (1 - 2 * (messages[..., None] >> places & 1)).to(dtype)
 
 
-CODES = {"factors": lambda: load("paper", 5, 24), "own": Own}
+def for_two_antennas():
+    factors = load("paper", 5, 24).factors
+    spreading = complex_normal(np.random.default_rng(0), 48, factors.positions)
+    return Codebook.from_factors(replace(factors, spreading=spreading), transmit_antennas=2)
+
+
+CODES = {"factors": lambda: load("paper", 5, 24), "own": Own, "antennas": for_two_antennas}
 MORE_CODES = {
     "unequal": lambda: random_code(16, 12),
     "square": lambda: random_code(8, 8),
