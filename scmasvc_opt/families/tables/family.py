@@ -43,7 +43,7 @@ def _baselines(like: Codebook, goal: Goal) -> Sequence[Codebook]:
     if goal.is_noncoherent or like.is_long or like.users > 1:
         return []
     own, found = like.factors, list(PAPER.if_possible(like.bits, like.length))
-    # The paper has N ≤ L, so more positions gain by themselves. K = Q = 1 is a free table.
+    # The paper has N ≤ L, so its own code is no control for N > L. K = Q = 1 is a free table.
     if own and own.positions > like.length and own.sparsity * own.symbols > 1:
         found.append(paper_in_geometry(own, like.length))
     return found
