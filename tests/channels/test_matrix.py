@@ -146,7 +146,7 @@ def test_decode_takes_the_gains_of_each_antenna_too():
 
 
 @pytest.mark.parametrize("name", ["flat", "single", "own"])
-@pytest.mark.parametrize("decoder", ["sparse_ml", svc.TwoStage(2), svc.MatchingPursuit(2)], ids=str)
+@pytest.mark.parametrize("decoder", ["sparse_ml", svc.TwoStage(2)], ids=str)
 def test_the_sparse_decoders_take_h_times_the_dictionary(name, decoder):
     """Each block is also decoded without fading, by a code whose matrix is H·C·P."""
     channel, rng = LINKS[name]("known"), np.random.default_rng(0)

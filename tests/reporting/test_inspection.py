@@ -59,7 +59,7 @@ def test_a_users_text_stays_text(tmp_path):
 
 @pytest.mark.slow
 def test_codes_without_a_spectrum_have_a_table_and_no_figure(tmp_path):
-    found = inspect([load("nr", 24, 48)], out=tmp_path)
+    found = inspect([load("learned", 24, 96)], out=tmp_path)
     assert {path.suffix for path in tmp_path.iterdir()} == {".csv", ".tex"}
     with pytest.raises(InputError, match="16 bits"):
         found.figure()

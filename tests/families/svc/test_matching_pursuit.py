@@ -12,6 +12,7 @@ from scmasvc_opt import (
     evaluate,
     load,
 )
+from tests.channels import test_matrix
 from tests.codes import assert_agree, point
 from tests.decoders import test_decoders, test_soft_values
 from tests.decoders.test_decoders import assert_fewer_errors, received
@@ -93,3 +94,8 @@ def test_classic_svc_names_its_seed_and_is_decoded_by_mmp(scmasvc):
     assert "svc(N=96, bernoulli, seed=3) on awgn" in done.out
     spreading = load("svc", 12, 42, positions=96, matrix="bernoulli", seed=3).factors.spreading
     assert spreading.shape == (42, 96) and len(np.unique(spreading)) == 2
+
+
+@pytest.mark.parametrize("link", ["flat", "single", "own"])
+def test_it_takes_h_times_the_dictionary(link):
+    test_matrix.test_the_sparse_decoders_take_h_times_the_dictionary(link, MatchingPursuit(2))
