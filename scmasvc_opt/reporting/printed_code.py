@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from scmasvc_opt.channels import Channels, Rayleigh, as_links
+from scmasvc_opt.channels import Channels, as_links
 from scmasvc_opt.codes.arrays import Array, root_mean_square
 from scmasvc_opt.codes.code import code_of_parts
 from scmasvc_opt.codes.codebook import Codebook
@@ -16,6 +16,7 @@ from scmasvc_opt.codes.factors import Factors
 from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import snr_needed
+from scmasvc_opt.files.c_header import usual_links
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import USUAL_TARGET
@@ -236,7 +237,7 @@ def printed_code(
     """Round the factors of `code`, or else its table or its users' tables, to `digits` decimals.
 
     By default these are the fewest that move the union bound by under 0.01 dB on each channel.
-    Unless one is given, these are Rayleigh and, for a single transmit antenna, AWGN.
+    Unless one is given, these are AWGN and Rayleigh, or flat fading for several antennas.
     """
     matrices = _matrices(code) if code.users > 1 or code.size <= _MOST_WORDS else {}
     if not 0 < sum(each.size for each in matrices.values()) <= _MOST_ENTRIES:
@@ -245,9 +246,8 @@ def printed_code(
             f"and '{code.name}' has more; export it to .mat or .npz"
         )
     tried = range(1, 16) if digits is None else [require_integer("digits", digits, 1, 15)]
-    antennas = code.transmit_antennas
-    usual: Channels = Rayleigh(transmit_antennas=antennas) if antennas > 1 else ["awgn", "rayleigh"]
-    bounds = [UnionBound(link.bind(code)) for link in as_links(channel or usual)]
+    links = as_links(channel) if channel else usual_links(code).values()
+    bounds = [UnionBound(link.bind(code)) for link in links]
     for bound in bounds:
         bound.adapt(code.parts())
         if digits is None and float(bound.slopes) < _LEAST_SLOPE:

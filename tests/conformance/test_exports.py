@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.io
 
-from scmasvc_opt import InputError, load, save
+from scmasvc_opt import InputError, Rayleigh, load, save
 from tests.conformance.examples import CODES, MORE_CODES, example, merged
 from tests.families import rounded
 from tests.reporting.test_printed_code import typed_in
@@ -98,7 +98,7 @@ def test_matlab_is_told_the_bits_of_each_word_that_it_gets(name, tmp_path):
 @pytest.mark.parametrize("name", NAMES)
 def test_latex_that_is_typed_in_gives_the_same_words(name, tmp_path):
     code, path = example(name), tmp_path / "code.tex"
-    if saved(name, path, digits=6, channel="rayleigh"):
+    if saved(name, path, digits=6, channel=Rayleigh(transmit_antennas=code.transmit_antennas)):
         bits, text = some_bits(code), path.read_text()
         energy = float(re.search(r"mean\s+energy\s+(\S+)", text)[1])
         words = np.array([*map(typed_in(text), bits)]) / energy**0.5

@@ -27,8 +27,11 @@ def encoded_words(code):
     return code.encode(np.arange(code.size)[:, None] >> np.arange(code.bits) & 1)
 
 
-def power_figures(words, subcarriers):
-    levels = (abs(words) ** 2).reshape(-1, subcarriers).mean(0)
+def power_figures(words, subcarriers, antennas=1):
+    levels = antennas * (abs(words) ** 2).reshape(-1, subcarriers).mean(0)
+    if antennas > 1:  # each is measured against its own mean power
+        each = np.split(words, antennas, 1)
+        words = np.concatenate([sent / np.mean(abs(sent) ** 2) ** 0.5 for sent in each])
     peaks, cubes = [], []
     for some in np.array_split(words, -(-len(words) // 2048)):
         powers = abs(plain.waveform(some, subcarriers)) ** 2
@@ -45,11 +48,14 @@ def power_figures(words, subcarriers):
     }
 
 
-def pair_figures(words):
+def pair_figures(words, antennas=1):
     first, second = np.triu_indices(len(words), 1)
     gaps = abs(words[first] - words[second])
+    if antennas > 1:  # singular values take the place of the symbols' distances
+        differences = (words[first] - words[second]).reshape(len(first), antennas, -1)
+        gaps = np.linalg.svd(differences, compute_uv=False)
     distances, differing = np.linalg.norm(gaps, axis=1), (gaps > 1e-4).sum(1)
-    diversity, length = differing.min(), words.shape[1]
+    diversity, length = differing.min(), words.shape[1] // antennas
     mpd = np.where(gaps > 1e-4, gaps, 1)[differing == diversity].prod(1).min() * (diversity > 0)
     lines = words / np.linalg.norm(words, axis=1, keepdims=True).clip(1e-30)
     products = abs(lines @ lines.conj().T)[first, second]
@@ -60,7 +66,7 @@ def pair_figures(words):
         "unit_med": distances.min() / length**0.5,
         "unit_mpd": mpd * length ** (-diversity / 2),
         "coherence": products.max() if abs(words).max(1).all() else 1,
-    }
+    } | ({"coherence": None, "determinant": mpd**2} if antennas > 1 else {})
 
 
 def user_figures(code, words):
@@ -89,11 +95,12 @@ def test_the_stated_figures_are_those_of_the_words(name):
     is_listed = code.bits <= MOST_LISTED_BITS
     # A sample of 4,096 words has its powers to about 1/64, or 0.07 dB, on each subcarrier.
     tolerance = 1e-6 if is_listed else 0.3
-    assert (stated["size"], stated["length"]) == (2 ** stated["bits"], words.shape[1])
-    assert np.mean(abs(words) ** 2) == pytest.approx(1, abs=1e-6 if is_listed else 0.02)
-    found = power_figures(words, stated["subcarriers"])
+    antennas = stated.get("transmit_antennas", 1)
+    assert (stated["size"], antennas * stated["length"]) == (2 ** stated["bits"], words.shape[1])
+    assert antennas * np.mean(abs(words) ** 2) == pytest.approx(1, abs=1e-6 if is_listed else 0.02)
+    found = power_figures(words, stated["subcarriers"], antennas)
     if code.bits <= MOST_PAIRED_BITS:
-        found |= pair_figures(words)
+        found |= pair_figures(words, antennas)
         nearest = stated["spectrum"][0]["distance"]
         assert found["med"] - 1e-6 <= nearest <= found["med"] + 0.003
         assert stated["repeated"] == len(words) - len(np.unique(words.round(9) + 0, axis=0))
@@ -114,7 +121,7 @@ def test_the_stated_figures_are_those_of_the_words(name):
 @pytest.mark.parametrize("name", cases([*CODES, *MORE_CODES]))
 def test_the_stated_back_off_is_that_of_the_words(name):
     code = example(name)
-    if code.length % 12:
+    if code.length % 12 or code.transmit_antennas > 1:
         assert inspect(code)["backoff_db"] is None
         return
     words = encoded_words(code)
