@@ -5,7 +5,7 @@ SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-slow docs paper bench factors two_stage peaks atlas results links long cell records multiuser ship
+.PHONY: run test test-slow docs paper bench ldpc factors two_stage peaks atlas results links long cell records multiuser shaping ship
 .NOTPARALLEL:
 
 # Learn a 6-bit code for Rayleigh fading. ARGS="experiment=paper8_awgn" changes that.
@@ -30,10 +30,13 @@ docs: .venv/.docs
 paper: .venv/.installed
 	$(BIN)/python -m experiments.paper
 
+ldpc: .venv/.sionna
+	$(BIN)/python -m experiments.shaping_ldpc
+
 bench: .venv/.sionna
 	$(BIN)/python -m experiments.bench $(ARGS)
 
-factors two_stage peaks atlas results links long cell records multiuser ship: .venv/.installed
+factors two_stage peaks atlas results links long cell records multiuser shaping ship: .venv/.installed
 	$(BIN)/python -m experiments.$@
 
 .venv/.installed: pyproject.toml constraints.txt

@@ -14,11 +14,13 @@ precision: 0.05         # relative half-width of the 95% interval at which a poi
 max_samples: 1e7        # where a point stops at the latest
 bounds: []              # any of union, two_exponential, high_snr, normal, sphere_packing
 ebn0_db: null           # Eb/N0 of the points, in place of snr_db
-target_bler: ${scmasvc.unless:1e-5,${target_ber}} # where the SNR needed is taken; null skips that
+target_bler: ${scmasvc.unless:1e-5,${target_ber},${target_gmi},${target_mi}} # where the SNR needed is taken; null skips that
 target_ber: null        # in place of target_bler
+target_gmi: null        # in its place, the share of the bits that the GMI is to reach, as in 0.8
+target_mi: null         # the same for the mutual information of whole words
 word_bits: null         # measure the codes as rounded to fixed point of this width
 labels: null            # the legend's text for each CODEBOOK, with $mathtext$
 plot:
   x: null               # snr or ebn0; by default as the points were given
-  y: null               # bler or ber; by default as the target
+  y: null               # bler, ber, gmi or mi; by default as the target
 loss: null              # med picks the multi-user learned code of the largest MED

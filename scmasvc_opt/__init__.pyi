@@ -1,4 +1,5 @@
 from .api.cross_entropy import CrossEntropy as CrossEntropy
+from .api.cross_entropy import Gmi as Gmi
 from .api.deciding import decode as decode
 from .api.evaluating import evaluate as evaluate
 from .api.loading import load as load

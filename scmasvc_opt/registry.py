@@ -16,6 +16,7 @@ from scmasvc_opt.families.chips import family as chips
 from scmasvc_opt.families.linear import family as linear
 from scmasvc_opt.families.nr import family as nr
 from scmasvc_opt.families.polar import family as polar
+from scmasvc_opt.families.shaping import family as shaping
 from scmasvc_opt.families.space_time import family as space_time
 from scmasvc_opt.families.sums import family as sums
 from scmasvc_opt.families.svc import family as svc
@@ -48,6 +49,7 @@ FAMILIES = (
     sums.FAMILY,
     chips.FAMILY,
     users.FAMILY,
+    shaping.FAMILY,
 )
 SUFFIXES: dict[str, Suffix] = {
     "pilots": nr.read_with_pilots,
@@ -96,6 +98,7 @@ def existing_baselines(bits: float, length: int) -> list[Codebook]:
 
 def baselines_of_a_design(like: Codebook, goal: Goal) -> list[Codebook]:
     """Return the fixed codes that the design of a code such as `like` tries, and may return."""
-    if isinstance(like, TableCode) and like.transmit_antennas == 1 and not goal.is_noncoherent:
+    is_table = isinstance(like, TableCode) and like.transmit_antennas == 1
+    if is_table and not (goal.is_noncoherent or goal.target.is_information):
         return measurable(existing_baselines(like.bits, like.length), like, goal)
     return baselines_for(like, goal)

@@ -1,6 +1,8 @@
 # @package _global_
-target_bler: ${scmasvc.unless:1e-5,${target_ber},${users}} # where the SNR needed is to be least
+target_bler: ${scmasvc.unless:1e-5,${target_ber},${target_gmi},${target_mi},${users}} # where the SNR needed is to be least
 target_ber: null        # in its place; with users= by default 1e-4, or 1e-3 under fading
+target_gmi: null        # in its place, the share of the bits that the GMI is to reach, as in 0.8
+target_mi: null         # the same for the mutual information of whole words
 max_papr_db: null       # a hard limit on peak over mean symbol power; 0 is constant envelope
 max_waveform_papr_db: null # a hard limit on the peaks of the OFDM waveform
 max_ripple_db: null     # a hard limit on the strongest subcarrier; 1 for a long code on tdl

@@ -12,6 +12,7 @@ from experiments.bench import (
     optimisers,
     rare_drops,
     rare_matrix,
+    sampled_training,
     scale,
 )
 from experiments.pages import hardware, publish
@@ -20,7 +21,7 @@ _publish = partial(publish, "docs/speed.md")
 
 
 def _sionna() -> None:
-    from experiments.bench import against_sionna  # only this part and the next need Sionna
+    from experiments.bench import against_sionna  # only this part and the next two need Sionna
 
     ratios, agreement = against_sionna.tables()
     _publish("sionna", replace(ratios, notes=[hardware()]))
@@ -31,6 +32,12 @@ def _tdl() -> None:
     from experiments.bench import sionna_tdl
 
     _publish("tdl", sionna_tdl.table())
+
+
+def _autoencoder() -> None:
+    from experiments.bench import autoencoder
+
+    _publish("autoencoder", autoencoder.table())
 
 
 def _lists() -> None:
@@ -48,6 +55,8 @@ PARTS = {
     "optimisers": lambda: _publish("optimisers", optimisers.table()),
     "sionna": _sionna,
     "tdl": _tdl,
+    "autoencoder": _autoencoder,
+    "sampled": lambda: _publish("sampled", sampled_training.table()),
     "lists": _lists,
     "mpa": lambda: _publish("mpa", message_passing.table()),
     "release": lambda: _publish("release", against_release.table("release")),

@@ -59,3 +59,43 @@ class CrossEntropy(SampledLoss):
         )  # fmt: skip
         if snr_db is not None and target not in (None, Target("bler", 1e-2)):
             self._unused.append(f"target_{self._target.measure}, as snr_db is fixed")
+
+
+class Gmi(SampledLoss):
+    """The Es/N0 in dB at which the LLRs of a word's m bits carry `target_gmi`·m bits.
+
+    That is about the SNR at which an ideal binary outer code of this rate works. Each call
+    estimates it from fresh blocks.
+
+    Args:
+        channel: One channel, or several for the mean over them.
+        target_gmi: GMI/m, between 0 and 1.
+        snr_db: A fixed Es/N0 in dB. The value is then m − GMI, in bits.
+        target_mi: In place of `target_gmi`, for the mutual information of whole words.
+        decoder, seed: As in `CrossEntropy`.
+        blocks: In each step. By default 1,024, and fewer where words are many.
+
+    Examples:
+        >>> from scmasvc_opt import load
+        >>> round(Gmi("awgn", 0.8).score(load("qam", 4, 1).tensor()), 1)
+        10.2
+    """
+
+    def __init__(
+        self,
+        channel: Channels = "rayleigh",
+        target_gmi: float | None = None,
+        snr_db: float | None = None,
+        *,
+        target_mi: float | None = None,
+        decoder: AnyDecoder = None,
+        blocks: int | None = None,
+        seed: int = 0,
+    ) -> None:
+        target = as_target(None, None, target_gmi, target_mi)
+        if target is None and snr_db is None:
+            raise InputError("loss=gmi needs a target; add one, such as target_gmi=0.8")
+        super().__init__(
+            channel, target or Target("gmi", 0.5), snr_db, decoder=by_name(decoder), blocks=blocks,
+            seed=seed,
+        )  # fmt: skip

@@ -42,6 +42,8 @@ def evaluate(
     false_alarm: float | None = None,
     max_undetected: float | None = None,
     word_bits: int | None = None,
+    target_gmi: float | None = None,
+    target_mi: float | None = None,
 ) -> Evaluation:
     """A curve of BLER and BER, and the SNR needed, for each channel, codebook and decoder.
 
@@ -60,6 +62,8 @@ def evaluate(
         seed, device: Of all random numbers, and `cpu` or `cuda`.
         ebn0_db: Eb/N0 of the points, in place of `snr_db`.
         target_ber: In place of `target_bler`. Then `precision` is that of the BER.
+        target_gmi, target_mi: In its place, the share of a word's bits that the GMI or the mutual
+            information is to reach. Each point then has both.
         false_alarm: The receiver may answer that nothing was sent, and takes silence for a block
             this often. A missed block is an error, in all its bits.
         max_undetected: The receiver refuses doubtful blocks, so that at most this share of all
@@ -87,5 +91,6 @@ def evaluate(
         false_alarm=false_alarm,
         max_undetected=max_undetected,
     )
-    plan = Plan(snr_db, as_target(target_bler, target_ber), precision, max_samples, seed, ebn0_db)
+    target = as_target(target_bler, target_ber, target_gmi, target_mi)
+    plan = Plan(snr_db, target, precision, max_samples, seed, ebn0_db)
     return measure_curves(estimators, plan, Journal())

@@ -25,6 +25,8 @@ def goal_for(
     *,
     target_bler: float | None = TARGET_BLER,
     target_ber: float | None = None,
+    target_gmi: float | None = None,
+    target_mi: float | None = None,
     relabel: bool = False,
     false_alarm: float | None = None,
     max_undetected: float | None = None,
@@ -37,7 +39,8 @@ def goal_for(
 ) -> Goal:
     """The goal that a user's settings describe. `limits` are fields of `Limits`."""
     channels = as_links(channel)
-    target = as_target(target_bler if is_given(target_bler) else None, target_ber, most_bler=0.5)
+    bler = target_bler if is_given(target_bler) else None
+    target = as_target(bler, target_ber, target_gmi, target_mi, most_bler=0.5)
     if target_bler is None and target is None:
         warn("learning needs a target, so it takes the usual one although target_bler is null")
     if precision is not None:

@@ -146,12 +146,12 @@ class KnownGains(Knowledge):
         return matched_filter(y, h)
 
     def likelihoods(self, table: Tensor) -> Scores:
-        words, energies = halves(table), energy(table)
+        words, costs = halves(table) * (2 / self.noise_power), energy(table) / -self.noise_power
 
         def scores(received: Received) -> Tensor:
             matched, powers = received
-            faded = energies.sum(1) if powers is None else powers @ energies.T
-            return torch.as_tensor((2 * matched @ words.T - faded) / self.noise_power)
+            faded = costs.sum(1) if powers is None else powers @ costs.T
+            return torch.addmm(faded, matched, words.T)
 
         return scores
 

@@ -26,10 +26,11 @@ from scmasvc_opt.training.goal import Goal
 _GOAL = (
     "target_bler", "max_papr_db", "relabel", "seed", "device", "target_ber", "max_waveform_papr_db",
     "alphabet", "false_alarm", "max_ripple_db", "max_undetected", "precision", "max_operations",
-    "theorems",
+    "theorems", "target_gmi", "target_mi",
 )  # fmt: skip
 _AIMS = {"scmasvc_opt.UnionBound": "union_bound", "scmasvc_opt.SoftMed": "med"}
 _AIMS |= {"scmasvc_opt.SoftCoherence": "coherence", "scmasvc_opt.CrossEntropy": "cross_entropy"}
+_AIMS |= {"scmasvc_opt.Gmi": "gmi"}
 _USUAL_LOSS_SETTINGS: tuple[Any, ...] = (None, [5, 1000], [10, 2000], "word")
 _USUAL_SETTINGS = {"coherence": 1, "k_factor_db": 6.0}
 
@@ -42,7 +43,14 @@ def _prepared(node: Any, goal: Goal | None) -> Any:
     if found.get("file") is not None:
         found["file"] = Path(str(found["file"]))
     if goal and found.get("target_bler", 0) is found.get("target_ber", 0) is None:
-        found[f"target_{goal.target.measure}"] = goal.target.rate
+        if not goal.target.is_information:
+            return found | {f"target_{goal.target.measure}": goal.target.rate}
+        if found.get("snr_db") is None:
+            raise InputError(
+                f"this loss aims at an error rate, and not at {goal.target}; "
+                "use loss=gmi, or add loss.target_bler or loss.snr_db"
+            )
+        del found["target_bler"]
     return found
 
 

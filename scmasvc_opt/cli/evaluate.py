@@ -22,7 +22,7 @@ from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.results import Curve, Evaluation
 from scmasvc_opt.foundation.devices import find_device
 from scmasvc_opt.foundation.errors import InputError
-from scmasvc_opt.foundation.target import as_target
+from scmasvc_opt.foundation.target import MEASURES, as_target
 from scmasvc_opt.reporting import console
 from scmasvc_opt.reporting.bler_plot import Layout
 from scmasvc_opt.runs.evaluating import evaluation_run, run_evaluation
@@ -48,7 +48,7 @@ def _show_curve(curve: Curve) -> None:
 
 
 def job(config: Config) -> Job:
-    target = as_target(config["target_bler"], config["target_ber"])
+    target = as_target(*(config[f"target_{measure}"] for measure in MEASURES))
     plan = Plan(
         config["snr_db"],
         target,
@@ -67,6 +67,7 @@ def job(config: Config) -> Job:
         y,
         config["labels"],
     )
+    plan = replace(plan, plotted=y)
     wanted = [wanted_of(config, channel) for channel in channels]
     loaded, notes = read_several(config["codebooks"], wanted, options_of(config, loss_name(config)))
     codes = list(loaded.values())

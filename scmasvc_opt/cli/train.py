@@ -68,7 +68,8 @@ def job(config: Config) -> Job:
         loss.decoder = goal.decoder
     budget = build(config, "optimizer"), config["steps"], config["restarts"]
     training = checked_training(start.model, loss, goal, *budget, start.keep_structure)
-    if isinstance(training.objective, SampledLoss) and not chosen:  # config.yaml says what was used
+    # config.yaml says which loss was used.
+    if isinstance(training.objective, SampledLoss) and not (chosen or goal.target.is_information):
         used = {"false_alarm": goal.false_alarm, "seed": goal.seed}
         config = config | {"loss": used | {"_target_": "scmasvc_opt.CrossEntropy"}}
     elif not (chosen or as_union_bound(training.objective)):

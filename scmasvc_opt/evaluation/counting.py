@@ -32,7 +32,7 @@ from scmasvc_opt.foundation.randomness import Tilt, derive_seed, has_collapsed, 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
 _LEAST_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 1024
 _ROUGH = 0.15  # a precision for which half of those tilted blocks will do
-_GROUPS = 64  # of the draws of a measured channel
+GROUPS = 64  # of the draws of a measured channel
 
 
 class Failures(NamedTuple):
@@ -137,17 +137,17 @@ class Simulation:
         return torch.stack(kinds, 1).double().cpu()
 
 
-def _doubt_of_draws(errors: Array, blocks: Array, picks: int) -> float:
-    """The 95% reach, in the log of the BLER, that comes of the draws of h being a sample.
+def doubt_of_draws(errors: Array, blocks: Array, picks: int, of_a_block: float) -> float:
+    """Return the 95% reach, in the log of a rate, that comes of the draws of h being a sample.
 
-    It follows from how far groups of the draws differ in their rates, beyond what counting
-    explains. A block that takes several draws depends on the sample that many times over.
+    It follows from how far groups of the draws differ in their rates, beyond what the variance
+    `of_a_block` explains. A block that takes several draws depends on the sample that many times.
     """
     seen = blocks > 0
     rates, groups = errors[seen] / blocks[seen], int(seen.sum())
     if groups < 2 or not rates.any():
         return 0.0
-    variance = rates.var(ddof=1) - np.mean(rates.mean() * (1 - rates.mean()) / blocks[seen])
+    variance = rates.var(ddof=1) - np.mean(of_a_block / blocks[seen])
     reach = special.stdtrit(groups - 1, 0.975) * picks * math.sqrt(max(0.0, variance) / groups)
     return float(reach / rates.mean())
 
@@ -174,7 +174,8 @@ def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float
         below, above = -math.log(max(1 - needless / sums[0], 1e-9)), math.log1p(lucky / sums[0])
     if (sample := link.setting.channel.propagation.sample_size) and not unseen and any(by_group):
         errors_by_group, blocks_by_group = np.reshape(by_group, (2, -1))
-        of_draws = _doubt_of_draws(errors_by_group, blocks_by_group, sample[1])
+        bler = sums[0] / samples
+        of_draws = doubt_of_draws(errors_by_group, blocks_by_group, sample[1], bler * (1 - bler))
         below, above = math.hypot(below, of_draws), math.hypot(above, of_draws)
     rates = {name: each.stretched(below**2, above**2) for name, each in rates.items()}
     if not with_bound:
@@ -195,9 +196,9 @@ def _count(link: Simulation, budget: Budget, with_bound: bool) -> Estimate:
         sums = moments(weighted[:, :-2]) + weighted[:, -2:].sum(0).tolist()
         sums.append(float(weighted[:, 0].pow(4).sum()))
         if found.origins is not None:
-            groups = found.origins % _GROUPS
-            sums += groups[found.rows.cpu()].bincount(costs[:, 0], _GROUPS).tolist()
-            sums += groups.bincount(None, _GROUPS).tolist()
+            groups = found.origins % GROUPS
+            sums += groups[found.rows.cpu()].bincount(costs[:, 0], GROUPS).tolist()
+            sums += groups.bincount(None, GROUPS).tolist()
         return sums
 
     least = _LEAST_TILTED_BLOCKS if link.tilt else 0

@@ -18,7 +18,7 @@ from scmasvc_opt.channels.measured import too_few_draws
 from scmasvc_opt.decoders.base import Decoder, decoders_of
 from scmasvc_opt.decoders.choosing import decoder_for
 from scmasvc_opt.decoders.ml import Ml
-from scmasvc_opt.evaluation.estimate import Budget, Estimate
+from scmasvc_opt.evaluation.estimate import Budget, Estimate, rate_fields
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
 from scmasvc_opt.evaluation.plan import Plan, within_reach
@@ -28,26 +28,30 @@ from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.errors import (
     CodebookWarning,
+    InputError,
     warn,
 )
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.progress import activity
+from scmasvc_opt.foundation.target import INFORMATION
 
 _LOWEST_DEFAULT_RATE = 1e-9
+_LEAST_MISSING = 0.02  # the share of the information at which the default points end
 _DOUBT_OF_A_THRESHOLD = 4  # times the precision; a threshold that is found in full leaves less
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 
 
 def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Iterator[float]:
-    """Round SNRs, from about BLER 0.2 up to the limit."""
+    """Yield round SNRs, from about BLER 0.2 or 30% of the information up to the limit."""
     # So high a BLER is soon counted, and a tilt or a threshold would cost more than the blocks.
     plain = replace(estimator, false_alarm=None, method="count") if estimator.is_dear else estimator
-    floor, ceiling = plain.floors["bler"], plain.ceiling("bler")
+    measure = plan.information[0] if plan.information else "bler"
+    plain, floor, ceiling = plain.of_measure(measure), plain.floor(measure), plain.ceiling(measure)
     start = None
     if floor < ceiling:
-        level = floor + (ceiling - floor) * min(0.2 / ceiling, 0.4)
-        start = Crossings(plain, "bler", plan.seed, plan.max_samples, journal).roughly(level)
+        level = 0.7 if plan.information else floor + (ceiling - floor) * min(0.2 / ceiling, 0.4)
+        start = Crossings(plain, measure, plan.seed, plan.max_samples, journal).roughly(level)
     snr_db = math.floor(start.snr_db) if start else -10
     # Where a few fades decide it a curve is shallow, and a long code's points are dear.
     tilts = estimator.is_simulated and not estimator.must_count
@@ -60,14 +64,37 @@ def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Ite
         snr_db += step if index < 20 else 5 - snr_db % 5
 
 
+def _information(
+    estimator: RateEstimator, snr_db: float, plan: Plan, journal: Journal
+) -> dict[str, Any]:
+    """Return the fields of a point on the GMI and the MI, as far as the receiver gives them."""
+    found: dict[str, Any] = {}
+    bits = math.log2(estimator.codebook.size)
+    for measure in INFORMATION if plan.information else ():
+        try:
+            own = estimator.of_measure(measure)
+        except InputError:  # `require_possible` has refused one that was asked for
+            continue
+        budget = Budget(plan.precision, plan.max_samples, journal.section(measure), measure)
+        estimate = own.measure(snr_db, plan.seed, budget)
+        missing, least, most = estimate.rate(measure)
+        values = (bits * (1 - each) for each in (missing, most, least))
+        found |= zip(rate_fields(measure), values, strict=True)
+        if estimate.samples >= plan.max_samples and not estimate.within(plan.precision, measure):
+            found["precision_reached"] = False
+    return found
+
+
 def _points(
     estimator: RateEstimator, plan: Plan, bounds: MlBounds, journal: Journal
 ) -> Iterator[Point]:
+    errors = "ber" if plan.measure == "ber" else "bler"
+
     def measure(snr_db: float, section: Journal) -> dict[str, Any]:
         started = time.perf_counter()
-        budget = Budget(plan.precision, plan.max_samples, section, plan.measure)
+        budget = Budget(plan.precision, plan.max_samples, section, errors)
         found = estimator.measure(snr_db, plan.seed, budget)
-        precise = found.within(plan.precision, plan.measure) or found.samples < plan.max_samples
+        precise = found.within(plan.precision, errors) or found.samples < plan.max_samples
         # A threshold has samples of its own, and more blocks do not make up for too few of those.
         if estimator.false_alarm or estimator.max_undetected:
             precise = precise and found.doubt < _DOUBT_OF_A_THRESHOLD * plan.precision
@@ -87,12 +114,14 @@ def _points(
             "precision_reached": precise,
             "union_bound": estimator.union_bound(snr_db, plan.seed) if has_bound else None,
             "ml_low": bounds.low(estimator, snr_db, found),
+            **_information(estimator, snr_db, plan, section),
         }
 
-    lowest = plan.target.rate if plan.target else TARGET_BLER
+    target = plan.target
+    lowest = target.rate if target else TARGET_BLER
     lowest = lowest if estimator.is_simulated else min(lowest, _LOWEST_DEFAULT_RATE)
     lowest, levels = (
-        max(lowest, estimator.floors[plan.measure] * 1.1),
+        max(lowest, estimator.floors[errors] * 1.1),
         plan.levels(estimator.codebook),
     )
     for snr_db in (
@@ -100,8 +129,13 @@ def _points(
     ):
         point = Point(**journal.once(f"at {snr_db}", partial(measure, snr_db)))
         yield point
-        done = getattr(point, plan.measure) <= lowest or not point.precision_reached
-        if levels is None and done:
+        done = getattr(point, errors) <= lowest
+        if plan.information:
+            share = getattr(point, plan.information[0]) / math.log2(estimator.codebook.size)
+            done = 1 - share <= min(
+                _LEAST_MISSING, target.rate if target and target.is_information else 1.0
+            )
+        if levels is None and (done or not point.precision_reached):
             return
 
 
@@ -129,20 +163,20 @@ def _other_decoder(estimator: RateEstimator) -> str | None:
 def _curve(
     estimator: RateEstimator, channel_name: str, plan: Plan, bounds: MlBounds, journal: Journal
 ) -> Curve:
-    codebook, target = estimator.codebook, plan.target
+    codebook, target, estimator = estimator.codebook, plan.target, estimator.of_measure("bler")
     if estimator.equivalents:
         estimator.equivalents.warn()
     if estimator.why_slow:
         warnings.warn(estimator.why_slow, CodebookWarning, stacklevel=4)
     points, required = list(_points(estimator, plan, bounds, journal)), RequiredSnr()
     if target:
-        finest = (
-            1.0 if estimator.is_simulated else max(_CROSSING_PRECISION, estimator.cheap_precision)
-        )
+        own = estimator.of_measure(target.measure)
+        finest = 1.0 if own.is_simulated else max(_CROSSING_PRECISION, own.cheap_precision)
         precision = min(plan.precision, finest)
         section = journal.section("required")
-        crossings = Crossings(estimator, target.measure, plan.seed, plan.max_samples, section)
-        known = [(point.snr_db, _estimate_of(point)) for point in points if estimator.is_dear]
+        crossings = Crossings(own, target.measure, plan.seed, plan.max_samples, section)
+        is_reused = own.is_dear and not target.is_information
+        known = [(point.snr_db, _estimate_of(point)) for point in points if is_reused]
         required = crossings.required(target, precision, known)
     least_db = None
     if target and target.measure == "bler":
@@ -177,6 +211,8 @@ def _curve(
         points=points,
         subject=(codebook, estimator.channel),
         target_ber=target.of("ber") if target else None,
+        target_gmi=target.of("gmi") if target else None,
+        target_mi=target.of("mi") if target else None,
         false_alarm=estimator.false_alarm,
         max_undetected=estimator.max_undetected,
         required_ml_db=least_db,
@@ -195,6 +231,14 @@ def curve_keys(estimators: Sequence[RateEstimator]) -> list[str]:
     return keys
 
 
+def require_possible(estimators: Sequence[RateEstimator], plan: Plan) -> None:
+    """Refuse a plan that asks for a measure which a code or its decoder does not have."""
+    for estimator in estimators:
+        plan.require_possible(estimator.codebook)
+        for measure in plan.information:
+            estimator.of_measure(measure)
+
+
 def measure_curves(
     estimators: Sequence[RateEstimator],
     plan: Plan,
@@ -202,8 +246,7 @@ def measure_curves(
     on_curve: Callable[[Curve], None] = lambda curve: None,
 ) -> Evaluation:
     """The one loop over curves. `on_curve` is given each as soon as it is measured."""
-    for estimator in estimators:
-        plan.require_possible(estimator.codebook)
+    require_possible(estimators, plan)
     if any(m.channel.csi.detector and m.false_alarm is None for m in estimators):
         warn("channel.detector has no effect without false_alarm")
     if plan.target:

@@ -1,6 +1,6 @@
 """Estimates of error rates, and the loop that draws until they are precise."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -28,6 +28,8 @@ class Estimate:
         undetected: The share of blocks that were delivered wrong.
         likelier: The share in which the decided word was wrong and likelier than the one sent.
         pattern_dropped: The share that a decoder's first stage has lost.
+        gmi, mi: The share of a word's information that is missing, by either measure.
+        scale: A precision is relative to the rate, after that is clipped to this range.
         doubt: The part of the intervals, in the log of a rate, that no more blocks would remove.
         is_settled: Enough samples carry the variance for the interval to end the drawing.
         collapsed: The weights of importance sampling collapsed, so it is a count or a limit.
@@ -59,6 +61,13 @@ class Estimate:
     pattern_dropped: float | None = None
     pattern_dropped_low: float | None = None
     pattern_dropped_high: float | None = None
+    gmi: float | None = None
+    gmi_low: float | None = None
+    gmi_high: float | None = None
+    mi: float | None = None
+    mi_low: float | None = None
+    mi_high: float | None = None
+    scale: Sequence[float] = (0.0, 1.0)
     doubt: float = 0.0
     is_settled: bool = True
     collapsed: bool = False
@@ -93,15 +102,16 @@ class Estimate:
 
     def within(self, precision: float, measure: str = "bler") -> bool:
         """Whether it is that precise, or as near to it as more blocks could bring it."""
-        value, low, high = (
-            self.sampled(measure) if self.doubt > 0.7 * precision else self.rate(measure)
-        )
-        return (
-            self.is_settled
-            and not self.upper_limit
-            and value > 0
-            and max(high - value, value - low) <= precision * value
-        )
+        value, low, high = self.rate(measure)
+        reach = self.reach_at(precision, value)
+        if self.doubt * value > 0.7 * reach:
+            value, low, high = self.sampled(measure)
+        is_seen = self.is_settled and not self.upper_limit and reach > 0
+        return is_seen and max(high - value, value - low) <= reach
+
+    def reach_at(self, precision: float, value: float) -> float:
+        """Return the half-width of the interval that `precision` asks for around `value`."""
+        return precision * min(max(value, self.scale[0]), self.scale[1])
 
 
 def rate_fields(measure: str) -> tuple[str, str, str]:
@@ -130,7 +140,8 @@ def _samples_needed(found: Estimate, budget: Budget) -> float:
     value, _, high = found.sampled(budget.measure)
     if found.upper_limit or not value:
         return budget.max_samples
-    return min(budget.max_samples, found.samples * ((high / value - 1) / budget.precision) ** 2)
+    excess = (high - value) / found.reach_at(budget.precision, value)
+    return min(budget.max_samples, found.samples * excess**2)
 
 
 def draw_until_precise(

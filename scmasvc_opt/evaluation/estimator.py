@@ -18,6 +18,7 @@ from scmasvc_opt.foundation.devices import threads_for
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import derive_seed
+from scmasvc_opt.foundation.target import INFORMATION
 from scmasvc_opt.metrics.snr import noise_power
 
 _COUNTED_PRECISION = 0.04
@@ -37,6 +38,11 @@ class RateEstimator(Subject):
     @cached_property
     def _method(self) -> Method:
         return choose_method(self)
+
+    def of_measure(self, measure: str) -> "RateEstimator":
+        """Return the estimator of the same code, link and decoder for one of the `MEASURES`."""
+        information = measure if measure in INFORMATION else None
+        return self if information == self.information else replace(self, information=information)
 
     def at(self, snr_db: float) -> "RateEstimator":
         """Return the estimator for the link with the leakage that matters at this SNR."""
@@ -74,7 +80,7 @@ class RateEstimator(Subject):
         """About the closest that a point can be measured in some seconds."""
         if self.is_simulated:
             return _COUNTED_PRECISION * self.workload.roughness
-        if self.link.exact_pairs or not self.equivalents:
+        if self.information or self.link.exact_pairs or not self.equivalents:
             return self._method.finest_precision
         return float(0.007 * (self.codebook.size / 64) ** 0.25)
 
@@ -109,9 +115,10 @@ class RateEstimator(Subject):
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         """The rates at one SNR."""
-        brief = self.equivalents and self.link.exact_pairs and not self.is_simulated
+        is_paired = not (self.is_simulated or self.information)
+        brief = is_paired and self.equivalents and self.link.exact_pairs
         work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
-        witness = self.ml_witness
+        witness = None if self.information else self.ml_witness
         with_bound = bool(self.second_opinion or (witness and witness[0] is self))
         with threads_for(work), activity(f"{self.decoder.name} at {snr_db:.2f} dB"):
             here = self.at(snr_db)

@@ -12,6 +12,7 @@ from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.tilting import chosen_tilt
 from scmasvc_opt.evaluation.counting import Simulation, add_counted_difference, count_errors
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
+from scmasvc_opt.evaluation.information import missing_information, require_soft_output
 from scmasvc_opt.evaluation.rare_event import Costs, estimate_errors, log_union_bound
 from scmasvc_opt.evaluation.subject import Subject
 from scmasvc_opt.evaluation.table_errors import SMALL_TABLE
@@ -23,6 +24,7 @@ from scmasvc_opt.foundation.randomness import Tilt, derive_seed
 METHODS = ("auto", "count", "rare_event")
 _PILOT_BLOCKS = 1024
 _EASILY_COUNTED = 0.03
+_QUICK_WORDS = 1024  # of a table whose information is measured closely in seconds
 
 
 class Method:
@@ -182,12 +184,50 @@ class PairedBlocks(MlErrors):
         return add_counted_difference(ml, self._simulation(of, snr_db, seed, budget, Ml()), budget)
 
 
+class Information(Method):
+    """The information in a receiver's soft output, as a mean over plain blocks."""
+
+    must_count = False
+    finest_precision = 0.005
+
+    def __init__(self, of: Subject) -> None:
+        code, measure = of.codebook, str(of.information)
+        if of.refusals:
+            raise InputError(
+                f"the {measure.upper()} is that of a receiver that refuses no block; "
+                "leave out false_alarm and max_undetected"
+            )
+        if measure == "gmi" and not isinstance(code.bits, int):
+            raise InputError(
+                f"'{code.name}' has no whole number of bits, and no GMI; use target_mi"
+            )
+        setting = of.setting(0.0, torch.float64)
+        try:
+            receiver = of.decoder.soft_receiver(setting)
+            require_soft_output(setting, receiver, measure)
+        except InputError:
+            raise InputError(
+                f"{of.decoder.name} has no soft output from which the {measure.upper()} of "
+                f"'{code.name}' follows; use {'target_gmi, or ' * (measure == 'mi')}another decoder"
+            ) from None
+        self.is_simulated = not receiver.is_posterior or code.size > _QUICK_WORDS
+
+    def measure(
+        self, of: Subject, snr_db: float, seed: int, budget: Budget, with_bound: bool
+    ) -> Estimate:
+        setting = of.setting(snr_db, of.decoder.arithmetic_type(snr_db))
+        receiver, seed = of.decoder.soft_receiver(setting), derive_seed(seed, "information", snr_db)
+        return missing_information(setting, receiver, seed, budget)
+
+
 _BY_PREFERENCE = (MlErrors(), OwnErrors(), PairedBlocks(), TiltedFades())
 
 
 def choose_method(of: Subject) -> Method:
     """The first that applies, or else plain counting."""
     require_choice("method", of.method, METHODS)
+    if of.information:
+        return Information(of)
     # A second opinion needs the blocks that were counted.
     methods = _BY_PREFERENCE[-1:] if of.second_opinion else _BY_PREFERENCE
     for method in () if of.method == "count" else methods:

@@ -19,6 +19,7 @@ from scmasvc_opt.foundation.errors import (
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.target import (
     DEAR_BLOCKS,
+    INFORMATION,
     MOST_BLOCKS,
     USUAL_TARGET,
     Target,
@@ -30,7 +31,7 @@ _COUNTED_TARGET = Target("bler", rarest_counted(DEAR_BLOCKS))
 
 @dataclass(frozen=True)
 class Plan:
-    """What to measure on each curve. It checks its values."""
+    """What to measure on each curve. `plotted` is a measure that its points must have."""
 
     snr_db: Sequence[float] | None = None
     target: Target | None = USUAL_TARGET
@@ -38,6 +39,7 @@ class Plan:
     max_samples: int = MOST_BLOCKS
     seed: int = 0
     ebn0_db: Sequence[float] | None = None
+    plotted: str = "bler"
 
     def __post_init__(self) -> None:
         if self.snr_db is not None and self.ebn0_db is not None:
@@ -55,6 +57,11 @@ class Plan:
     def measure(self) -> str:
         """The rate whose precision ends a point."""
         return self.target.measure if self.target else "bler"
+
+    @property
+    def information(self) -> list[str]:
+        """Those of `gmi` and `mi` that were asked for."""
+        return [each for each in INFORMATION if each in (self.measure, self.plotted)]
 
     def require_possible(self, codebook: Codebook) -> None:
         """Refuse a target that the code cannot have."""

@@ -232,10 +232,12 @@ class Crossings:
             return RequiredSnr(note=f"a blind guess already has {name} {self._ceiling:.3g}")
         if centre := self._through(points, rate):
             self._measurements += len(points)
-        elif rough := self.roughly(rate):
+        elif rough := self.roughly(rate, 0.1 if target.is_information else 0.4):
             centre = _Line(rough.snr_db, rough.odds, *self._slope(rough, rate, 3 * precision))
         elif self._latest.upper_limit:
             return too_few
+        elif target.is_information:
+            return RequiredSnr(note=f"{target} is not reached up to {MAX_SNR_DB:g} dB")
         else:
             return RequiredSnr(note=f"the {name} stays above {rate:g} up to {MAX_SNR_DB:g} dB")
         goal, slope, doubt = self._odds(rate), centre.slope, centre.doubt

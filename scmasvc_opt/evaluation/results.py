@@ -11,7 +11,7 @@ from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.multi_user import MultiUser
 from scmasvc_opt.evaluation.estimate import rate_fields
-from scmasvc_opt.foundation.target import Target, as_target
+from scmasvc_opt.foundation.target import INFORMATION, Target, as_target
 from scmasvc_opt.foundation.text_table import Table, cell
 
 RECONSTRUCTED_NOTE = "* reconstructed: its authors' exact code is not published"
@@ -28,6 +28,8 @@ class Point:
         precision_reached: False where `max_samples` ran out first.
         errors: Block errors, where they were counted.
         ber: The bit error rate, where the bits are whole, within `ber_low` and `ber_high`.
+        gmi, mi: The information that the bits' LLRs carry and that of whole words, in bits for a
+            word, within `gmi_low` and `gmi_high` and so on. They are measured where asked for.
         union_bound: That on the BLER under ML, where the channel has one. A simulated point of
             a large table has none, as it would take longer than the point. Ask `bound`.
         ser: For a multi-user code, the share of users' codewords that are wrong.
@@ -64,13 +66,19 @@ class Point:
     ber_by_bit: Sequence[float] | None = None
     ber_by_bit_low: Sequence[float] | None = None
     ber_by_bit_high: Sequence[float] | None = None
+    gmi: float | None = None
+    gmi_low: float | None = None
+    gmi_high: float | None = None
+    mi: float | None = None
+    mi_low: float | None = None
+    mi_high: float | None = None
 
 
 @dataclass(frozen=True)
 class Curve:
     """One codebook on one channel under one decoder.
 
-    `required_snr_db` is the Es/N0 at `target_bler` or `target_ber`, with its 95% interval from
+    `required_snr_db` is the Es/N0 at the one `target_…` that is set, with its 95% interval from
     `required_low_db` to `required_high_db`. Where it is None or less precise than asked, `note`
     says why. Where the decoder is not ML, `required_ml_db` is the least that ML could need.
     Behind an amplifier it has the code's `backoff_db` and `cubic_metric_db`.
@@ -96,6 +104,8 @@ class Curve:
     outside_standard: bool = False
     backoff_db: float | None = None
     cubic_metric_db: float | None = None
+    target_gmi: float | None = None
+    target_mi: float | None = None
 
     @property
     def required_saturated_db(self) -> float | None:
@@ -118,7 +128,7 @@ class Curve:
 
     @property
     def target(self) -> Target | None:
-        return as_target(self.target_bler, self.target_ber)
+        return as_target(self.target_bler, self.target_ber, self.target_gmi, self.target_mi)
 
     @property
     def required_ebn0_db(self) -> float | None:
@@ -155,7 +165,9 @@ class Curve:
 
     def table(self) -> Table:
         first = vars(self.points[0]) if self.points else {}
-        measures = ["bler", *(name for name in ("ber", "ser") if first.get(name) is not None)]
+        informs = any(first.get(name) is not None for name in INFORMATION)
+        wanted = (*INFORMATION, "bler") if informs else ("bler", "ber", "ser")
+        measures = [name for name in wanted if name == "bler" or first.get(name) is not None]
         extras = {}
         if any(point.undetected not in (None, point.bler) for point in self.points):
             extras["undetected"] = "undetected"
@@ -204,6 +216,8 @@ class Curve:
 
 def _rate(rates: Mapping[str, Any], measure: str) -> tuple[str, str]:
     value, low, high = (rates[name] for name in rate_fields(measure))
+    if measure in INFORMATION:
+        return f"{value:.4f}", f"{low:.4f} .. {high:.4f}"
     interval = "-" if low is None else f"{low:.2e} .. {high:.2e}"
     sign = "< " if value is not None and rates.get("upper_limit") else ""
     return sign + cell(value, ".3e"), interval

@@ -18,6 +18,7 @@ from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.evaluation.table_errors import HalfSpaceSampler, MidpointSampler
 from scmasvc_opt.evaluation.tally import Tally
 from scmasvc_opt.foundation.devices import CPU
+from scmasvc_opt.foundation.target import INFORMATION
 from scmasvc_opt.metrics.snr import noise_power
 
 
@@ -26,6 +27,7 @@ class Subject:
     """Without a `rule`, the code gets its best decoder. See `evaluate` for the rest.
 
     `second_opinion` reads the failed blocks again, for a closer count of those that ML loses too.
+    With `information`, which is `gmi` or `mi`, that is measured in place of the error rates.
     """
 
     codebook: Codebook
@@ -36,6 +38,7 @@ class Subject:
     false_alarm: float | None = None
     max_undetected: float | None = None
     second_opinion: Decoder | None = None
+    information: str | None = None
 
     @cached_property
     def link(self) -> Link:
@@ -76,6 +79,8 @@ class Subject:
 
     def ceiling(self, measure: str) -> float:
         """The rate without signal."""
+        if measure in INFORMATION:
+            return 1.0
         if self.max_undetected is not None or not self.decoder.never_refuses:
             return 1.0
         if self.false_alarm is not None:

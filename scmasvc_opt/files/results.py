@@ -23,7 +23,8 @@ _SEED = re.compile(r",? ?\bseed=(\d+)")
 _COPIED = (
     "channel", "decoder", "target_bler", "target_ber", "false_alarm", "max_undetected",
     "required_snr_db", "required_low_db", "required_high_db", "required_ebn0_db", "required_ml_db",
-    "gain_db", "note", "backoff_db", "required_saturated_db", "net_gain_db",
+    "gain_db", "note", "backoff_db", "required_saturated_db", "net_gain_db", "target_gmi",
+    "target_mi",
 )  # fmt: skip
 
 

@@ -25,6 +25,7 @@ def _read(pattern: str, preferred: str, have: str, cure: str) -> Reading:
     path = min(paths, key=lambda each: not each.stem.endswith(preferred))
     code = read_file(path, Options()).codebook.renamed("learned")
     purpose = re.split(r"_\d+_", path.stem)[-1].lstrip("0123456789_")
+    purpose = purpose.replace("gmi", "target_gmi=0.8 on awgn")
     return Reading(code, [f"the shipped code that was designed for {purpose}"])
 
 

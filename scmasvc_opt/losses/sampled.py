@@ -22,6 +22,7 @@ from scmasvc_opt.decoders.gates import Gate, Refusals
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.silence import presence, silence_threshold
 from scmasvc_opt.decoders.tilting import chosen_tilt
+from scmasvc_opt.foundation.defaults import STEPS
 from scmasvc_opt.foundation.devices import CPU, arithmetic_type
 from scmasvc_opt.foundation.errors import require_integer, require_number, warn
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
@@ -108,6 +109,13 @@ class SampledLoss(Loss):
     @property
     def most_judgements(self) -> int:
         return 2 if self._table_code is None else 4
+
+    @property
+    def usual_budget(self) -> tuple[int, int] | None:  # type: ignore[override]
+        """One restart where blocks say much, since others then gain about 0.01 dB."""
+        is_rare = self._target.rate < _LEAST_PLAIN_RATE and not self._fixed
+        is_plain_ml = self.decoder is None and not self._refusals
+        return (int(STEPS), 1) if is_plain_ml and (is_rare or self._target.is_information) else None
 
     def trains_for(self) -> Rule:
         return self.decoder

@@ -18,8 +18,10 @@ from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.bounds import BOUND_TITLES, OF_A_TABLE, bound, holds_on, why_not
 from scmasvc_opt.evaluation.estimate import rate_fields
 from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.information import capacity
 from scmasvc_opt.evaluation.results import Curve, Evaluation, distinct_labels, ebn0_db
 from scmasvc_opt.foundation.errors import CodebookWarning, InputError, require_choice
+from scmasvc_opt.foundation.target import INFORMATION, MEASURES
 from scmasvc_opt.reporting.style import (
     COLUMN_INCHES,
     Labels,
@@ -66,7 +68,7 @@ class Layout:
 
     def __post_init__(self) -> None:
         require_choice("plot.x", self.x, _X_TITLES)
-        require_choice("plot.y", self.y, ("bler", "ber"))
+        require_choice("plot.y", self.y, MEASURES)
         for name in self.bounds:
             require_choice("bound", name, BOUND_TITLES)
         if self.bounds and self.y != "bler":
@@ -97,7 +99,7 @@ class Layout:
             (
                 p.snr_db + self._shift(curve),
                 *(getattr(p, f) for f in rate_fields(self.y)),
-                p.upper_limit,
+                p.upper_limit and self.y not in INFORMATION,
             )
             for p in sorted(curve.points, key=lambda point: point.snr_db)
         ]
@@ -142,6 +144,17 @@ class Layout:
                     grid, values, color="0.6", linewidth=1.6, label=BOUND_TITLES[name], **style
                 )
 
+    def _draw_capacity(self, axes: Axes, curves: Sequence[Curve]) -> None:
+        """Draw the capacity of the curves' channel for each length, and scale the axis to them."""
+        if any(getattr(point, self.y) is None for curve in curves for point in curve.points):
+            raise InputError(f"these curves have no {self.y}; evaluate with target_{self.y}")
+        axes.set(ylim=(0, 1.05 * math.log2(max(curve.size for curve in curves))))
+        grid = np.linspace(*axes.get_xlim(), 40).clip(-100, 100)
+        for curve in {(each.length, self._shift(each)): each for each in curves}.values():
+            bits = capacity(curve.subject[1], curve.length, list(grid - self._shift(curve)))
+            if bits is not None:
+                axes.plot(grid, bits, color="0.6", linewidth=1.6, zorder=1, label="capacity")
+
     def _legend_texts(self, curves: Sequence[Curve]) -> dict[int, str]:
         marked = distinct_labels(curves)
         names = [
@@ -180,9 +193,14 @@ class Layout:
             decoders = {curve.decoder for curve in evaluation.curves}
             title = f"{channel}, decoder {curves[0].decoder}" if len(decoders) == 1 else channel
             title += curves[0].conditions
-            axes.set(yscale="log", ylim=(lowest, 1), xlim=axes.get_xlim())
+            axes.set(xlim=axes.get_xlim())
+            if self.y in INFORMATION:
+                self._draw_capacity(axes, curves)
+            else:
+                axes.set(yscale="log", ylim=(lowest, 1))
             axes.set_xlabel(_X_TITLES[self.x], fontsize=_POINTS)
-            axes.set_ylabel(self.y.upper(), fontsize=_POINTS)
+            unit = " (bits for a word)" * (self.y in INFORMATION)
+            axes.set_ylabel(self.y.upper() + unit, fontsize=_POINTS)
             axes.set_title("\n".join(map(as_text, textwrap.wrap(title, 48))), fontsize=_POINTS)
             axes.tick_params(labelsize=_POINTS - 1)
             if lowest < 1e-4:
@@ -219,7 +237,7 @@ def plot_bler(
         evaluation: From `evaluate`.
         bounds: Names as in `bound`. Each is drawn where it holds.
         x: `snr` for Es/N0, or `ebn0`.
-        y: `bler` or `ber`.
+        y: `bler`, `ber`, or `gmi` or `mi` beside the capacity where each symbol has a known gain.
         labels: The legend's text for each codebook, in their order or by name, with $mathtext$.
 
     Returns:

@@ -50,7 +50,11 @@ def conditions(code: Codebook, links: Sequence[Link], *others: object, **limits:
     """Return text such as `6 bits in 16, awgn, BLER 1e-05, two_stage`. ML is not named."""
     parts = [size_of(code), " and ".join(map(channel_label, links)), *others]
     parts += [f"{key}={value}" for key, value in limits.items() if value is not None]
-    return ", ".join(str(part) for part in parts if part and part != "ml").replace("/", "_")
+    return (
+        ", ".join(str(part) for part in parts if part and part != "ml")
+        .replace("/m", " per bit")
+        .replace("/", "_")
+    )
 
 
 def curve_conditions(curve: Curve, decoder: str) -> str:
@@ -149,7 +153,8 @@ class Charts:
             crossings = Crossings(estimator, target.measure, 0, 2**18, Journal())
             needs = crossings.near(target, precision, self._latest.get(name, RequiredSnr()))
             self._latest[name] = needs
-            self._bound_snr_db.setdefault(name, round(needs.snr_db or 10))
+            if not target.is_information:  # there the bound is far above 1
+                self._bound_snr_db.setdefault(name, round(needs.snr_db or 10))
             values |= self._needs(code, name, needs.snr_db)
         return values
 

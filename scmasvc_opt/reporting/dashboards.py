@@ -12,6 +12,7 @@ from scmasvc_opt.evaluation.comparison import Comparison
 from scmasvc_opt.evaluation.results import Curve, Evaluation, distinct_labels
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
+from scmasvc_opt.foundation.target import MEASURES
 from scmasvc_opt.reporting.charts import RESULT, Charts, curve_conditions
 from scmasvc_opt.reporting.events import FIRST_STEP, Board, Events, Scalars
 from scmasvc_opt.reporting.hparams import hparams_row
@@ -153,7 +154,7 @@ def log_evaluation(folder: Path, evaluation: Evaluation, png: bytes) -> None:
         events = Events(board.run(name), FIRST_STEP)
         for curve in curves:
             group = curve_conditions(curve, "several decoders" if several else curve.decoder)
-            for measure in ("bler", "ber"):
+            for measure in MEASURES:
                 events.curve(curve, measure, group)
             events.scalars({f"{group}/{RESULT}": curve.required_snr_db}, 0)
         events.hparams(hparams_row(curves, {}, False))

@@ -24,6 +24,7 @@ from tensorboard.summary.writer.record_writer import RecordWriter
 from scmasvc_opt.evaluation.results import Curve
 from scmasvc_opt.files.atomic import write_text
 from scmasvc_opt.files.run_folder import EVENT_FILE
+from scmasvc_opt.foundation.target import INFORMATION
 
 FIRST_STEP = -100_000  # the steps of a curve are hundredths of a dB, and may be negative
 _LEVEL_POINTS = 100  # about as many as a run has, or a chart would crop the line as an outlier
@@ -103,21 +104,25 @@ class Events:
         self._append([Event(step=step, summary=Summary(value=[value]))])
 
     def curve(self, curve: Curve, measure: str, conditions: str) -> None:
-        """Draw an error rate over the SNR. Steps are whole, so they count hundredths of a dB.
+        """Draw a measure over the SNR. Steps are whole, so they count hundredths of a dB.
 
         The lines between the points are filled in, or TensorBoard's smoothing would shift a curve.
         """
-        points = sorted((p for p in curve.points if not p.upper_limit), key=lambda p: p.snr_db)
+        is_rate = measure not in INFORMATION
+        seen = (point for point in curve.points if not (point.upper_limit and is_rate))
+        points = sorted(seen, key=lambda point: point.snr_db)
         known = {round(100 * p.snr_db): getattr(p, measure) for p in points if getattr(p, measure)}
         if not known:
             return
         stride = max(2, (max(known) - min(known)) // 500)
         steps = sorted({*known, *range(min(known), max(known), stride)})
-        logs = np.interp(steps, list(known), np.log10(list(known.values())))
-        tag = f"{conditions}/rate: log10 {measure.upper()} over 100·esn0_db"
+        values = np.array(list(known.values()))
+        heights = np.interp(steps, list(known), np.log10(values) if is_rate else values)
+        title = f"rate: log10 {measure.upper()}" if is_rate else f"information: {measure.upper()}"
+        tag = f"{conditions}/{title} over 100·esn0_db"
         self._append(
-            Event(step=step, summary=Summary(value=[Summary.Value(tag=tag, simple_value=log)]))
-            for step, log in zip(steps, logs, strict=True)
+            Event(step=step, summary=Summary(value=[Summary.Value(tag=tag, simple_value=height)]))
+            for step, height in zip(steps, heights, strict=True)
         )
 
     def hparams(self, row: Mapping[str, Any]) -> None:

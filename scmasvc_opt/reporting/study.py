@@ -11,6 +11,7 @@ from typing import Any
 from scmasvc_opt.evaluation.results import RECONSTRUCTED_NOTE
 from scmasvc_opt.files.results import StoredRun
 from scmasvc_opt.foundation.errors import InputError, require_choice
+from scmasvc_opt.foundation.target import INFORMATION, MEASURES
 from scmasvc_opt.foundation.text_table import cell
 from scmasvc_opt.reporting.style import Labels, labels_by_name
 from scmasvc_opt.reporting.summary import Row, Summary
@@ -22,7 +23,7 @@ QUANTITIES = {
     "required_saturated_db": ("saturated", "Saturated power over N0"),
     "net_gain_db": ("net_gain", "Net gain"),
 }
-CONDITIONS = ("target_bler", "target_ber", "false_alarm", "max_undetected")
+CONDITIONS = (*(f"target_{each}" for each in MEASURES), "false_alarm", "max_undetected")
 _BEHIND_AN_AMPLIFIER = ("required_saturated_db", "net_gain_db")
 _OF_A_REPEAT = ("experiment_id", "seedless", "bits", "length", "channel", "decoder", *CONDITIONS)
 _INTERNAL = ("gain_over_label", "baseline", "experiment_id", "code_seed", "seedless", "link_keys")
@@ -40,7 +41,12 @@ def is_number(value: Any) -> bool:
 
 def limit_shown(key: str, rate: float) -> str:
     """Return one of `CONDITIONS` as a caption has it, such as `BLER 1e-05`."""
-    return f"{key[7:].upper()} {rate:g}" if key.startswith("target_") else f"{key}={rate:g}"
+    name = key.removeprefix("target_")
+    return (
+        f"{name.upper()}{'/m' * (name in INFORMATION)} {rate:g}"
+        if name != key
+        else f"{key}={rate:g}"
+    )
 
 
 def varying_keys(rows: Sequence[Row]) -> list[str]:

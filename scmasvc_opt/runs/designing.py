@@ -184,6 +184,8 @@ def design(
     decoder: AnyDecoder = None,
     max_operations: int | None = None,
     theorems: bool = False,
+    target_gmi: float | None = None,
+    target_mi: float | None = None,
 ) -> Design:
     """Search for the code that needs the least SNR, and for cheaper ones that come near.
 
@@ -205,6 +207,7 @@ def design(
         indicator: Its factor graph, (resources, users). By default it is regular.
         powers, structure: As in `ScmaModel`.
         channel, target_bler, target_ber, false_alarm, max_undetected: The aim, as in `train`.
+        target_gmi, target_mi: As in `train`. The search then goes by that loss, up to 12 bits.
         max_papr_db, max_waveform_papr_db, max_ripple_db, alphabet: Hard limits, as in `train`.
         relabel, seed, device, name, out, resume, overwrite, callback: As in `train`.
 
@@ -220,7 +223,8 @@ def design(
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected,
         precision=precision, seed=seed, device=device, decoder=decoder,
-        max_operations=max_operations, theorems=theorems,
+        max_operations=max_operations, theorems=theorems, target_gmi=target_gmi,
+        target_mi=target_mi,
     )  # fmt: skip
     size = {
         "bits": bits, "length": length, "sparsity": sparsity, "orthogonal": orthogonal,

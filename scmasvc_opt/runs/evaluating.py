@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Sequence
 
 from scmasvc_opt.evaluation.bounds import holds_on, why_not
-from scmasvc_opt.evaluation.curves import curve_keys, measure_curves
+from scmasvc_opt.evaluation.curves import curve_keys, measure_curves, require_possible
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.results import Curve, Evaluation
@@ -26,8 +26,7 @@ def evaluation_run(estimators: Sequence[RateEstimator], plan: Plan, layout: Layo
                 f"the bound {name} is not defined on {estimators[0].channel.name}; leave it out"
             )
     layout.require_possible(codes)
-    for code in codes:
-        plan.require_possible(code)
+    require_possible(estimators, plan)
     definitions = {
         "curves": curve_keys(estimators),
         "channels": [each.channel for each in estimators],

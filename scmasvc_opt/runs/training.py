@@ -146,7 +146,8 @@ def checked_training(
     require_decoder(goal, start)
     objective = recipe_of(start).loss(model, goal) if loss is None else loss
     with_amplifier = with_backoff(objective, goal).bind(goal.channels)
-    usual_steps, usual_restarts = with_amplifier.usual_budget or model.usual_budget
+    budgets = model.usual_budget, with_amplifier.usual_budget or model.usual_budget
+    usual_steps, usual_restarts = map(min, *budgets)
     # A loss is the user's measure, unless it only stands for the SNR that the goal needs.
     more_than_loss = goal.decoder is not None or (goal.needs_samples and not objective.trains_for())
     return Training(
@@ -205,6 +206,8 @@ def train(
     learn: Sequence[str] | None = None,
     decoder: AnyDecoder = None,
     theorems: bool = False,
+    target_gmi: float | None = None,
+    target_mi: float | None = None,
 ) -> Codebook:
     """Learn a codebook in the geometry of `start`, which is not changed.
 
@@ -230,6 +233,7 @@ def train(
         sections: Start from a sum of so many sections, by the paper's recipe at this size.
         max_ripple_db: A hard limit on the strongest subcarrier's mean power over the mean of all.
         target_ber: In place of `target_bler`. Several users have 1e-4, or 1e-3 under fading.
+        target_gmi, target_mi: In its place, as in `evaluate`. The default loss is then `Gmi`.
         max_waveform_papr_db: A hard limit on the peaks of the OFDM waveform.
         alphabet: `bpsk`, `qpsk`, `8psk`, `16psk` or `real`, for every symbol.
         theorems: Keep every premise of the paper's theorems, by narrowing the constraints of the
@@ -255,7 +259,8 @@ def train(
         channel, target_bler=target_bler, target_ber=target_ber, max_papr_db=max_papr_db,
         max_waveform_papr_db=max_waveform_papr_db, max_ripple_db=max_ripple_db, alphabet=alphabet,
         relabel=relabel, false_alarm=false_alarm, max_undetected=max_undetected, seed=seed,
-        device=device, decoder=decoder, theorems=theorems,
+        device=device, decoder=decoder, theorems=theorems, target_gmi=target_gmi,
+        target_mi=target_mi,
     )  # fmt: skip
     first = on_all_antennas(start, goal.channels) if isinstance(start, Codebook) else start
     model = _model_of(first, learn, sections)

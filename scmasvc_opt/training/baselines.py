@@ -10,6 +10,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.words import identifying_words
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import decoders_of
+from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.target import QUICK_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import estimators_of, required_snr
@@ -31,10 +32,21 @@ def _can_wait_for(like: Codebook, goal: Goal) -> bool:
     return is_quick or like.is_long
 
 
+def _has_measure(system: System) -> bool:
+    """Return whether the decoder has the soft output that a target on information needs."""
+    try:
+        return not system.goal.target.is_information or bool(
+            estimators_of(system.goal, system.code)
+        )
+    except InputError:
+        return False
+
+
 def measurable(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Codebook]:
     """Those of `codes` that 5G allows, and that can be measured about as fast as `like`."""
     quick = [code for code in codes if _can_wait_for(like, goal) or not code.is_long]
-    return [code for code in quick if "outside_standard" not in code.metadata]
+    allowed = [code for code in quick if "outside_standard" not in code.metadata]
+    return [code for code in allowed if _has_measure(System(code, goal.for_baselines))]
 
 
 def with_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[System]:
@@ -44,7 +56,7 @@ def with_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list
         if usual := decoders_of(code).common:
             named = code.renamed(f"{code.name} (usual)")
             systems.append(System(named, replace(goal, decoder=usual, max_operations=None)))
-    return systems
+    return [each for each in systems if _has_measure(each)]
 
 
 def same_words(first: Codebook, second: Codebook) -> bool:

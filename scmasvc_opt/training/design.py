@@ -44,7 +44,9 @@ class Designer:
 
     def __init__(self, space: Space, effort: str, loss: str, baselines: Sequence[Codebook]) -> None:
         self._effort = choose("effort", effort, EFFORTS)
-        require_choice("loss", loss, ("union_bound", "cross_entropy", *METRICS))
+        require_choice("loss", loss, ("union_bound", "cross_entropy", "gmi", *METRICS))
+        if loss == "gmi" and not space.goal.target.is_information:
+            raise InputError("loss=gmi needs a target; add one, such as target_gmi=0.8")
         self.goal, self.like = space.goal, space.like
         self.metric = METRICS[loss]().bind(space.goal.channels) if loss in METRICS else None
         require_measurable(self.goal, self.like, judged=True)

@@ -38,6 +38,7 @@ class Effort:
         race: The stages of a race.
         smooth_race: Those for a small code without constraints, where L-BFGS soon takes over.
         decoder_race: Those where a decoder has a loss of its own, on sampled blocks.
+        shaping_race: Those under a target on information.
         draws: The indicator matrices and groups that a race tries for each geometry.
         packing_starts: The packings that are drawn as starts of a race.
         packing_trials: Those that are drawn where a metric is the aim.
@@ -56,6 +57,7 @@ class Effort:
     race: Stages
     smooth_race: Stages | None
     decoder_race: Stages
+    shaping_race: Stages
     draws: int
     packing_starts: int
     packing_trials: int
@@ -72,11 +74,13 @@ class Effort:
 
 
 _NOISY_RATES = (0.15, 0.1, 0.03, 0.02)
+_SHAPING_RATES = (0.08, 0.08, 0.04, 0.01)  # the noise of long steps carries rings off their saddle
 EFFORTS = {
     "quick": Effort(
         race=Stages((40, 120, 300, 200), (8, 4, 1)),
         smooth_race=None,
         decoder_race=Stages((40, 120, 50, 150), (5, 2, 1), rates=_NOISY_RATES),
+        shaping_race=Stages((50, 150, 200, 200), (4, 2, 1), rates=_SHAPING_RATES),
         draws=1,
         packing_starts=0,
         packing_trials=100,
@@ -95,6 +99,7 @@ EFFORTS = {
             (25, 75, 150, 600), (12, 6, 1), rates=(0.2, 0.15, 0.08, 0.05), polish=(0, 0, 0.66, 0.6)
         ),
         decoder_race=Stages((80, 500, 200, 800), (10, 4, 1), rates=_NOISY_RATES),
+        shaping_race=Stages((200, 600, 1500, 3000), (6, 3, 1), rates=_SHAPING_RATES),
         draws=1,
         packing_starts=12,
         packing_trials=2500,
@@ -111,6 +116,7 @@ EFFORTS = {
         race=Stages((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
         smooth_race=None,
         decoder_race=Stages((100, 1000, 800, 4000), (24, 8, 2), rates=_NOISY_RATES),
+        shaping_race=Stages((500, 2000, 6000, 12000), (16, 6, 2), rates=_SHAPING_RATES),
         draws=3,
         packing_starts=600,
         packing_trials=20_000,

@@ -55,7 +55,9 @@ def estimator_of(goal: Goal, code: Codebook, channel: Link) -> RateEstimator:
         code, channel.bind(code), decoder_of(goal, code) or decoders_of(code).design
     )
     refusals = goal.false_alarm, goal.max_undetected
-    return RateEstimator(code, channel, decoder, "auto", goal.device, *refusals)
+    return RateEstimator(code, channel, decoder, "auto", goal.device, *refusals).of_measure(
+        goal.target.measure
+    )
 
 
 def estimators_of(goal: Goal, code: Codebook) -> list[RateEstimator]:
@@ -112,6 +114,10 @@ def require_measurable(goal: Goal, like: Codebook, judged: bool = False) -> None
         )
     Plan(target=goal.target).require_possible(like)
     require_decoder(goal, like)
+    if goal.relabel and goal.target.is_information:
+        raise InputError(
+            f"for {goal.target} the points are learned under their labels; leave out relabel"
+        )
     if goal.relabel:
         require_labels(like.bits)
     for channel in goal.channels:

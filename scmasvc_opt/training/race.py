@@ -23,6 +23,7 @@ from scmasvc_opt.training.limits import code_within, with_penalties
 from scmasvc_opt.training.measuring import admits, operations_of
 from scmasvc_opt.training.objectives import (
     METRICS,
+    cross_entropy_for,
     learned_for,
     own_loss,
     union_bound_for,
@@ -100,6 +101,8 @@ class Race:
     def _loss(self, stage: int, snr_db: float | None = None) -> Loss:
         if self._metric:
             return METRICS[self._metric](_SHARPNESS[stage]).bind(self._goal.channels)
+        if self._goal.target.is_information:
+            return with_backoff(cross_entropy_for(self._goal), self._goal)
         return with_backoff(union_bound_for(self._goal, snr_db), self._goal)
 
     def _decoders_loss(self, code: Codebook) -> Loss | None:
@@ -147,8 +150,9 @@ class Race:
         if stage >= stages.climb_from:
             self._refine(model, loss)
         code = model.codebook()
-        if own := self._decoders_loss(code):
-            value = own.judge(code)
+        own = self._decoders_loss(code)
+        if own or loss.is_noisy:
+            value = (own or loss).judge(code)
         else:
             value = self._value(loss, model().detach(), model.anchors, stage)
         price = value, operations_of(self._goal, code), code.stored_numbers()
@@ -220,11 +224,11 @@ class Race:
         """Every candidate that went through two stages or more, in its best state."""
         self._done, self._total, least = 0, self._most, math.inf
         for baseline in self._to_beat:
-            own = self._decoders_loss(baseline)
+            loss = self._decoders_loss(baseline) or self._loss(0)
             value = (
-                own.judge(baseline)
-                if own
-                else self._value(self._loss(0), baseline.parts(), None, 1)
+                loss.judge(baseline)
+                if loss.is_noisy
+                else self._value(loss, baseline.parts(), None, 1)
             )
             if value < least:
                 least, best = value, baseline

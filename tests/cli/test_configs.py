@@ -29,6 +29,7 @@ NEEDS = {
     "channel=matrix": "channel.file=paths.npy",
     "decoder=lmmse": "pucch2 length=24 channel=tdl",
     "decoder=osd": "g.npy values=generator",
+    "loss=gmi": "target_gmi=0.8",
     "decoder=mpa": "rotated_qam",
 }
 CASES = [

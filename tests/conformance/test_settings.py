@@ -32,6 +32,7 @@ GOAL = {
     "channel": "awgn", "target_bler": 0.02, "target_ber": 0.01, "max_papr_db": 0,
     "seed": 3, "device": "cuda:99", "max_waveform_papr_db": 2.5, "alphabet": "qpsk",
     "name": "mine", "sections": 2, "max_ripple_db": 0.01, "theorems": True,
+    "target_gmi": 0.5, "target_mi": 0.5,
 }  # fmt: skip
 # The same code may win under these, and then only its figures show them.
 MEASURE = {"false_alarm": 0.05, "max_undetected": 0.02, "decoder": svc.TwoStage(1)}
@@ -111,6 +112,7 @@ MEASURING = {
     "channel": "awgn", "decoder": svc.TwoStage(1), "snr_db": [1], "target_bler": 0.1, "seed": 1,
     "method": "rare_event", "precision": 0.03, "max_samples": 50, "device": "cuda:99",
     "ebn0_db": [1], "target_ber": 0.1, "false_alarm": 0.01, "max_undetected": 0.02, "word_bits": 2,
+    "target_gmi": 0.5, "target_mi": 0.5,
 }  # fmt: skip
 AIM = {"channel": "awgn", "target_bler": 0.1, "snr_db": 9, "target_ber": 0.1}
 TRIALS = [

@@ -1,0 +1,1 @@
+"""Constellations behind an outer code: Gray-labelled QAM, and the search for the highest GMI."""

@@ -1,0 +1,58 @@
+"""Labelled constellations: QAM, and the other starts of a search. Row n has the bits of n."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from scmasvc_opt.codes.arrays import Array
+from scmasvc_opt.codes.codebook import Codebook
+
+
+def _gray_ranks(bits: int) -> Array:
+    """Return the place of each label in the Gray sequence, (2^bits,)."""
+    places = np.arange(2**bits)
+    return np.argsort(places ^ places >> 1)
+
+
+def rectangle(bits: int) -> Array:
+    """Return Gray-labelled QAM on one symbol. An odd bit goes to the real axis."""
+    real, imaginary = (2 * _gray_ranks(n) + 1 - 2**n for n in (bits - bits // 2, bits // 2))
+    return np.ravel(real + 1j * imaginary[:, None])
+
+
+def rings(bits: int, ring_bits: int) -> Array:
+    """Return 2^`ring_bits` rings of Gray-labelled PSK, with radii as those of a Gaussian signal."""
+    shares = (_gray_ranks(ring_bits) + 0.5) / 2**ring_bits
+    turns = (_gray_ranks(bits - ring_bits) + 0.5) / 2 ** (bits - ring_bits)
+    return np.ravel(np.sqrt(-np.log1p(-shares))[:, None] * np.exp(2j * np.pi * turns))
+
+
+def shared_bits(bits: int, length: int) -> list[int]:
+    """Return the bits of each symbol, as even as they go."""
+    return [bits // length + (symbol < bits % length) for symbol in range(length)]
+
+
+def product(symbols: Sequence[Array]) -> Array:
+    """Return the (M, L) table of one point from each constellation, all at the same mean energy.
+
+    The lowest bits choose the first symbol. A symbol with a single point is left empty.
+    """
+    numbers, columns = np.arange(np.prod([len(each) for each in symbols])), []
+    for points in symbols:
+        numbers, own = np.divmod(numbers, len(points))
+        scale = np.mean(np.abs(points) ** 2) ** -0.5 if len(points) > 1 else 0.0
+        columns.append(scale * points[own])
+    return np.stack(columns, 1)
+
+
+def qam(bits: int, length: int) -> Codebook:
+    """Return Gray-labelled QAM on each symbol, with the bits shared out as evenly as they go."""
+    return Codebook.from_table(product([rectangle(n) for n in shared_bits(bits, length)]), "qam")
+
+
+def linear_map(bits: int, length: int, seed: int) -> Array:
+    """Return the (M, L) table that a random matrix makes of the bits' signs."""
+    signs = 1 - 2 * (np.arange(2**bits)[:, None] >> np.arange(bits) & 1)
+    return np.asarray(
+        signs @ (np.random.default_rng(seed).normal(size=(bits, length, 2)) @ [1, 1j])
+    )
