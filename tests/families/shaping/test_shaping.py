@@ -7,6 +7,9 @@ import pytest
 from scmasvc_opt import Gmi, InputError, design, evaluate, inspect, load, train
 from scmasvc_opt.families.shaping.constellations import rings
 
+MOST_DB = {(4, 1): 10.13, (6, 1): 15.015, (4, 2): 4.08, (5, 2): 5.83, (6, 2): 7.36}
+MOST_DB |= {(7, 2): 8.68, (8, 2): 9.975}
+
 
 def needed(code, channel="awgn", **target):
     settings = {"snr_db": [], "seed": 1, **(target or {"target_gmi": 0.8})}
@@ -60,13 +63,9 @@ def test_refusals(settings, cause):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("bits", "length", "most_db"),
-    [(4, 1, 10.13), (6, 1, 15.015), (4, 2, 4.08), (5, 2, 5.83), (6, 2, 7.36), (7, 2, 8.68)]
-    + [(8, 2, 9.975)],
-)  # fmt: skip
-def test_the_shipped_constellations_are_level_with_the_records(bits, length, most_db):
-    assert needed(load("learned", bits, length, channel="awgn")) < most_db
+@pytest.mark.parametrize(("bits", "length"), MOST_DB)
+def test_the_shipped_constellations_are_level_with_the_records(bits, length):
+    assert needed(load("learned", bits, length, channel="awgn")) < MOST_DB[bits, length]
 
 
 @pytest.mark.slow
