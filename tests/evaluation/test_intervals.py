@@ -4,18 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from scmasvc_opt import (
-    Awgn,
-    Codebook,
-    InputError,
-    Measured,
-    Rayleigh,
-    Tdl,
-    decode,
-    llr,
-    load,
-)
-from scmasvc_opt.decoders import gates
+from scmasvc_opt import Awgn, Codebook, InputError, Measured, Rayleigh, Tdl, decode, llr, load
+from scmasvc_opt.decoders import silence
 from tests.codes import assert_agree, complex_normal, covered, point, repetition, repetition_bler
 
 ON_OFF = Codebook.from_table([[0, 0], [1, 1]])
@@ -58,9 +48,9 @@ def test_an_snr_for_each_block_keeps_the_rate_of_false_alarms():
 
 def test_rare_false_alarms_take_few_samples_and_max_samples_bounds_them(monkeypatch):
     assert_agree(point(repetition(1), "awgn", 12, false_alarm=1e-6), missed_bpsk(12, 1e-6))
-    sent, draw = [], gates._Silence.draw
+    sent, draw = [], silence._Silence.draw
     monkeypatch.setattr(
-        gates._Silence, "draw", lambda *given: sent.append(given[2]) or draw(*given)
+        silence._Silence, "draw", lambda *given: sent.append(given[2]) or draw(*given)
     )
     point(
         repetition(1),
