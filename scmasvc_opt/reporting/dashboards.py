@@ -23,7 +23,7 @@ from scmasvc_opt.training.front import FrontPoint
 from scmasvc_opt.training.search import Progress
 
 _SHARE = 0.2  # of a run's time, the most that measuring its codes may take
-_PICTURES = 8  # over the most steps of a run; TensorBoard keeps ten of each kind
+_PICTURES = 10  # over the most steps of a run; TensorBoard keeps ten of each kind
 _TAIL = 20  # steps that repeat the final values, so that smoothed lines reach them
 
 
@@ -101,7 +101,7 @@ class LearningDashboard:
 
     def _draw(self, pictures: Mapping[str, bytes], step: int) -> None:
         for name, png in pictures.items():
-            self._events.picture(name, self._charts.conditions(), png, step)
+            self._events.picture(name, png, step)
 
     def finish(
         self,
@@ -159,4 +159,4 @@ def log_evaluation(folder: Path, evaluation: Evaluation, png: bytes) -> None:
             events.scalars({f"{group}/{RESULT}": curve.required_snr_db}, 0)
         events.hparams(hparams_row(curves, {}, False))
         if not index:
-            events.picture("bler", "an evaluation", png)
+            events.picture("bler", png)

@@ -97,10 +97,10 @@ class Events:
         # TensorBoard's Python loader drops the old line only on a step back from the latest event.
         self.scalars(values, last, *range(0, last, 1 + last // _LEVEL_POINTS), last)
 
-    def picture(self, name: str, conditions: str, png: bytes, step: int = 0) -> None:
+    def picture(self, name: str, png: bytes, step: int = 0) -> None:
         width, height = struct.unpack(">II", png[16:24])
         image = Summary.Image(height=height, width=width, colorspace=4, encoded_image_string=png)
-        value = Summary.Value(tag=f"pictures of {conditions}/{name}", image=image)
+        value = Summary.Value(tag=f"pictures/{name}", image=image)
         self._append([Event(step=step, summary=Summary(value=[value]))])
 
     def curve(self, curve: Curve, measure: str, conditions: str) -> None:

@@ -160,7 +160,7 @@ def test_the_default_run_shows_the_learning_of_real_codes(scmasvc):
     assert values == sorted(values, reverse=True) and kept < values[-1] < kept + 0.2
     assert min(entry["loss"] for entry in result["history"]) > kept - 0.05
     for name in ("constellation", "phases", "gram", "distance_spectrum"):
-        images = learned.Images(f"pictures of {usual}/{name}")
+        images = learned.Images(f"pictures/{name}")
         assert len({image.encoded_image_string for image in images}) >= 5
         assert max(np.diff([0, *(image.step for image in images), last])) < last / 4
     found = charts("a")
