@@ -246,7 +246,7 @@ class SampledLoss(Loss):
     @torch.no_grad()
     @activity("finding the design SNR")
     def adapt(self, codewords: Tensor, progress: float = 0.0, pairs: Pairs | None = None) -> None:
-        subject = _subject(codewords, (pairs or self.pairs).model)
+        subject = _subject(codewords, (pairs or self.pairs).model, self.channels[0])
         seed = derive_seed(self._seed, "adapt", int(self.calls))
         self._prepare(subject)
         for index, channel in enumerate(self.channels):
@@ -275,7 +275,9 @@ class SampledLoss(Loss):
         known, seed = self._table_code, derive_seed(self._seed, int(self.calls))
         is_known = known is not None and known.codewords.shape == codewords.shape
         subject = (
-            (known, codewords, None) if known and is_known else _subject(codewords, pairs.model)
+            (known, codewords, None)
+            if known and is_known
+            else _subject(codewords, pairs.model, self.channels[0])
         )
         samplings = map(Sampling, self.tilts.tolist(), self.thresholds.tolist())
         states = self.channels, self.design_snr_db.tolist(), self._falls, samplings
@@ -288,7 +290,7 @@ class SampledLoss(Loss):
         return losses[0] if len(losses) == 1 else torch.stack(losses).mean()
 
     def score(self, codewords: Tensor) -> float:
-        return self.judge(_subject(codewords, None)[0])
+        return self.judge(_subject(codewords, None, self.channels[0])[0])
 
     @torch.no_grad()
     @activity("scoring the code on sampled blocks")
@@ -308,8 +310,10 @@ class SampledLoss(Loss):
         return fmean(scores)
 
 
-def _subject(codewords: Tensor, model: Trainable | None) -> _Subject:
+def _subject(codewords: Tensor, model: Trainable | None, link: Link) -> _Subject:
     if model is None:
         parts = codewords.detach().resolve_conj().cpu().numpy()
+        if (antennas := link.propagation.transmit_antennas) > 1:
+            return Codebook.from_table(parts.reshape(len(parts), antennas, -1)), codewords, None
         return code_of_parts(parts), codewords, None
     return model.codebook(), None if isinstance(model, LongModel) else codewords, model

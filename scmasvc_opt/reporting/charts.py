@@ -125,7 +125,9 @@ class Charts:
 
     def _distances(self, code: Codebook, found: Mapping[str, Any]) -> Scalars:
         values = {key: found.get(key) for key in ("med", "superimposed_med", "papr_db")}
-        if found["mpd"] and (code.factors or found["diversity"] == code.length):
+        if "determinant" in found:
+            values["rank"] = found["diversity"]
+        if found["mpd"] and (code.factors or found["diversity"] == code.length or "rank" in values):
             values["mpd_log10"] = math.log10(found["mpd"])  # that of nr is of few symbols
         if width := self.goal.limits.subcarriers:
             values[f"ripple_db on {width} subcarriers"] = self.goal.limits.ripple_db(code)
@@ -144,7 +146,8 @@ class Charts:
     @activity("measuring a code for TensorBoard")
     def quickly(self, code: Codebook) -> Scalars:
         """Return the values that are quick to find. The first code sets the union bound's SNR."""
-        values, target = self._distances(code, distances(code)), self.goal.target
+        values = self._distances(code, distances(code, self.goal.channels))
+        target = self.goal.target
         for name in self._links:
             estimator = self._estimator(code, name)
             if estimator.is_dear:

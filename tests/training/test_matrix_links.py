@@ -23,6 +23,7 @@ from scmasvc_opt import (
     load,
     train,
 )
+from scmasvc_opt.losses.pairs import Pairs
 from tests.codes import complex_normal
 
 FLAT = Rayleigh(4, antennas=2, transmit_antennas=2)
@@ -51,8 +52,9 @@ def test_a_loss_takes_a_code_for_one_antenna_as_sent_from_the_first():
 
 
 def test_the_cross_entropy_takes_flat_words():
-    loss = CrossEntropy(FLAT, snr_db=30, blocks=64)
-    assert float(loss(load("paper+alamouti", 4, 4).tensor())) < 1e-3
+    alone, with_model = (CrossEntropy(FLAT, snr_db=0, blocks=64) for _ in range(2))
+    expected = with_model(WORDS.tensor(), Pairs(model=CodebookModel(WORDS)))
+    assert float(alone(WORDS.tensor())) == pytest.approx(float(expected))
 
 
 @pytest.mark.slow
