@@ -10,6 +10,7 @@ from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.text_table import flattened
+from scmasvc_opt.registry import SUFFIXES
 from scmasvc_opt.reporting import console
 
 
@@ -23,7 +24,9 @@ def run(config: Config) -> None:
         raise InputError("export needs a file to write; add to=FILE, as in to=code.npz")
     (reading, channel), to = read_only_source(config), os.path.expanduser(config["to"])
     # The channel also picks among the named codes.
-    for_name = is_name(config["codebooks"][0]) and not to.lower().endswith(ROUNDED_SUFFIXES)
+    source = str(config["codebooks"][0])
+    is_built = is_name(source) or source.rpartition("+")[2] in SUFFIXES
+    for_name = is_built and not to.lower().endswith(ROUNDED_SUFFIXES)
     link = None if for_name else rounding_channel(config, channel)
     settings = {key: config[key] for key in ("overwrite", "word_bits", "digits")}
     report = save(reading.codebook, to, channel=link, **settings)

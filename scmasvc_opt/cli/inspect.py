@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 from scmasvc_opt.api.loading import warn_of_unused_seed
 from scmasvc_opt.api.sources import expanded, read_several
-from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.link import Link, mixing_link
 from scmasvc_opt.cli.building import (
+    channels_of,
     loss_name,
     only_channel,
     options_of,
@@ -23,6 +24,7 @@ from scmasvc_opt.cli.export import rounding_channel
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.properties import properties
 from scmasvc_opt.files.atomic import require_writable
+from scmasvc_opt.files.c_header import usual_links
 from scmasvc_opt.foundation.defaults import is_given
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_flag, warn
 from scmasvc_opt.foundation.text_table import flattened
@@ -60,7 +62,9 @@ def _side_by_side(config: Config, codes: list[Codebook], found: list[dict[str, A
     return inspection
 
 
-def _found(code: Codebook, channel: Link, notes: Sequence[str]) -> dict[str, Any]:
+def _found(code: Codebook, config: Config, channel: Link, notes: Sequence[str]) -> dict[str, Any]:
+    if code.transmit_antennas > 1 and rounding_channel(config, channel) is None:
+        (channel,) = usual_links(code).values()  # the default channel has one transmit antenna
     return properties(code, channel) | {"channel": channel.name, "read_as": list(notes)}
 
 
@@ -68,7 +72,7 @@ def _inspect_one(config: Config, picture: Path | None) -> tuple[Any, list[object
     """Return what is found of the one code as JSON values, and as the parts to print."""
     reading, channel = read_only_source(config)
     code, own = reading.codebook, family_of(reading.codebook).picture
-    found, link = _found(code, channel, reading.notes), rounding_channel(config, channel)
+    found, link = _found(code, config, channel, reading.notes), rounding_channel(config, channel)
     printed = factors_to_print(code, config["factors"], config["digits"], link)
     if config["out"] is not None:
         _side_by_side(config, [code], [found])
@@ -100,7 +104,7 @@ def _inspect_several(config: Config, picture: Path | None) -> tuple[Any, list[ob
     loaded, notes = read_several(config["codebooks"], [wanted], options)
     codes = {source: each[0] for source, each in loaded.items()}
     warn_of_unused_seed(wanted, codes)
-    found = [_found(code, channel, notes[str(source)]) for source, code in codes.items()]
+    found = [_found(code, config, channel, notes[str(source)]) for source, code in codes.items()]
     inspection = _side_by_side(config, list(codes.values()), found)
     if picture:
         inspection.figure().write(picture)
@@ -112,7 +116,10 @@ def _inspect_several(config: Config, picture: Path | None) -> tuple[Any, list[ob
 def run(config: Config) -> None:
     as_json, picture = require_flag("json", config["json"]), _picture_to_write(config)
     measures = require_flag("factors", config["factors"])  # what the rounded code needs
-    for key, value in () if measures else flattened({"channel": config["channel"]}).items():
+    mixes = mixing_link(channels_of(config))  # then all of its paths shape the distances
+    for key, value in (
+        () if measures or mixes else flattened({"channel": config["channel"]}).items()
+    ):
         name = key.partition(".")[2]
         if is_given(value) and name not in ("", "_target_", *_OF_THE_CHANNEL, *_OF_THE_AMPLIFIER):
             warn(f"{key} is not used, as inspect sends nothing through the channel")

@@ -116,6 +116,11 @@ class ProgressBar:
             self._bar.close()
 
 
+def _rows_of(found: Mapping[str, Any], key: str) -> list[list[str]]:
+    """Return the row of a number that only some codes have, or no row."""
+    return [[key.replace("_", " "), f"{found[key]:.4g}"]] if key in found else []
+
+
 def properties_table(found: Mapping[str, Any]) -> Table:
     """What `inspect` found, for people."""
     rows = []
@@ -139,10 +144,12 @@ def properties_table(found: Mapping[str, Any]) -> Table:
         )
         rows += [
             ["size", "{size} codewords ({bits:.4g} bits) of length {length}".format_map(found)],
+            *_rows_of(found, "transmit_antennas"),
             ["MED", "{med:.4f} ({unit_med:.4f} at energy 1 per codeword)".format_map(found)],
             ["least distances", lines],
             ["coherence", cell(found["coherence"], ".4f")],
-            ["diversity", str(found["diversity"])],
+            ["diversity", str(found["diversity"]) + " (the least rank)" * ("determinant" in found)],
+            *_rows_of(found, "determinant"),
             ["MPD", "{mpd:.4g} ({unit_mpd:.4g} at energy 1 per codeword)".format_map(found)],
             ["PAPR", f"{found['papr_db']:.2f} dB"],
             ["waveform PAPR", _WAVEFORM.format_map(found)],

@@ -1,5 +1,7 @@
 """Alamouti's scheme, cyclic delay and the Golden code, alone and as baselines."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -46,6 +48,11 @@ def test_the_golden_code_has_its_known_determinant(bits, spacing):
     """The least |det Δ|² is 1/5 on a lattice of unit steps."""
     found = inspect(load("golden", bits, 2))
     assert found["diversity"] == 2 and found["determinant"] == pytest.approx(spacing**4 / 5)
+
+
+def test_the_command_inspects_without_being_told_the_antennas(scmasvc):
+    found = json.loads(scmasvc("inspect", "golden", "bits=8", "length=2", "json=true").out)
+    assert found["transmit_antennas"] == 2 and found["determinant"] == pytest.approx(0.2)
 
 
 def test_neighbours_in_qam_differ_in_one_bit():
