@@ -85,6 +85,13 @@ def brief_search(monkeypatch):
 
 
 @pytest.fixture
+def unmeasured_training(monkeypatch):
+    """For tests of a long code's form: `train` does not take minutes to measure what it returns."""
+    monkeypatch.setattr("scmasvc_opt.training.safeguards.needs_more_snr", lambda *_: False)
+    monkeypatch.setattr("scmasvc_opt.training.safeguards.required_snr", lambda *_: (0.0, 0.0))
+
+
+@pytest.fixture
 def spawn(tmp_path):
     """Start a command as a process of its own, in an empty folder."""
     started = []

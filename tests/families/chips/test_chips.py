@@ -189,6 +189,7 @@ def test_the_c_encoder_shifts_and_turns_as_a_neighbour_does(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("unmeasured_training")
 def test_a_frozen_factor_stays_and_the_shaping_lowers_the_back_off():
     channel = Tdl(subcarriers=48, amplifier="rapp")
     start = load("shaped_bpsk", 17, 48, channel=channel)
