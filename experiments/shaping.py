@@ -1,5 +1,7 @@
 """Designs for GMI/m = 0.8 on AWGN, beside Gray-labelled QAM and the best published ones."""
 
+import time
+
 from experiments.cells import measure_all
 from experiments.commands import folder_of, result_of
 from experiments.pages import publish
@@ -31,7 +33,9 @@ def _measured(code: Codebook) -> Curve:
 def _design(bits: int, length: int) -> list[str]:
     """Design one size, ship its winner, and return its row."""
     command = f"design bits={bits} length={length} channel=awgn target_gmi={RATE}"
+    started = time.process_time()
     result = result_of(command)
+    seconds = time.process_time() - started
     code = load(folder_of(command)).renamed("learned", command=f"scmasvc {command}")
     save(code, SHIPPED_FOLDER / f"{bits}_{length}_gmi.npz", overwrite=True)
     qam, designed = _measured(load("qam", bits, length)), _measured(code)
@@ -40,14 +44,14 @@ def _design(bits: int, length: int) -> list[str]:
         f"{bits}, {length}",
         result["front"][0]["origin"],
         *(cell(each, ".3f") for each in (*figures, designed.margin_db)),
-        f"{result['seconds']:.0f}",
+        f"{seconds:.0f}",
     ]
 
 
 def main() -> None:
     """Design, measure and publish."""
     rows = list(measure_all("shaping", _design, list(RECORDS)).values())
-    header = ["bits, L", "Found", "qam", "Record", "designed", "+/-", "Seconds"]
+    header = ["bits, L", "Found", "qam", "Record", "designed", "+/-", "CPU seconds"]
     publish("docs/shaping.md", "shaping", Table(header, rows, labels=2))
 
 
