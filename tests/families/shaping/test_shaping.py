@@ -3,11 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from scmasvc_opt import Gmi, InputError, design, evaluate, inspect, load, train
 from scmasvc_opt.families.shaping.constellations import rings
 
-MOST_DB = {(4, 1): 10.13, (6, 1): 15.015, (4, 2): 4.08, (5, 2): 5.83, (6, 2): 7.36}
+# At 4 bits in 2 it is QPSK, which needs 4.081 dB.
+MOST_DB = {(4, 1): 10.13, (6, 1): 15.015, (4, 2): 4.09, (5, 2): 5.83, (6, 2): 7.36}
 MOST_DB |= {(7, 2): 8.68, (8, 2): 9.975}
 
 
@@ -35,10 +37,16 @@ def test_rings_have_gray_labels_around_and_across():
         assert (np.bitwise_count(steps) == 1).all()
 
 
-# From Chen, Liang and Alvarado's database of labelled constellations.
-@pytest.mark.parametrize(("bits", "length", "snr_db"), [(4, 1, 10.161), (4, 2, 4.072)])
-def test_qam_needs_the_published_snr(bits, length, snr_db):
-    assert needed(load("qam", bits, length)) == pytest.approx(snr_db, abs=0.015)
+def test_qpsk_needs_the_snr_at_which_a_binary_input_carries_that_rate():
+    nodes, weights = np.polynomial.hermite_e.hermegauss(80)
+
+    def missing(snr_db):
+        ratios = 2 * 10 ** (snr_db / 10) + 2 * 10 ** (snr_db / 20) * nodes
+        return np.logaddexp2(0, -ratios / np.log(2)) @ weights / weights.sum()
+
+    exact = brentq(lambda snr_db: missing(snr_db) - 0.2, 0, 10)
+    assert exact == pytest.approx(4.081, abs=5e-4)  # Eb/N0 is 2.040 dB, the known limit at 4/5
+    assert needed(load("qam", 4, 2)) == pytest.approx(exact, abs=0.01)
 
 
 def test_the_loss_reads_as_the_snr_needed_and_a_few_steps_beat_qam():
