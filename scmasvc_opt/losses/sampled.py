@@ -75,8 +75,8 @@ class SampledLoss(Loss):
         super().__init__()
         # What an amplifier costs is its back-off. Its distortion is lost in the deep fades.
         self.channels = [without_amplifier(each) for each in as_links(channel)]
-        has_amplifier = any(map(amplifier_of, as_links(channel)))
-        self._unused = ["the amplifier, whose back-off train adds"] * has_amplifier
+        amplified = filter(amplifier_of, as_links(channel))
+        self._unused = [f"the amplifier of {c.name}, whose back-off train adds" for c in amplified]
         self.decoder, self._target = decoder, target
         self._per_bit = per_bit or target.measure == "gmi"
         self._refusals = Refusals(false_alarm)

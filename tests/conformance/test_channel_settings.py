@@ -1,5 +1,6 @@
 """Every setting of a channel reaches whatever takes a channel, or is refused there."""
 
+import re
 import warnings
 from functools import cache
 
@@ -63,7 +64,7 @@ def outcome(use, link, key=None):
 def test_a_setting_of_a_channel_is_never_ignored(link, key, use):
     (usual, usual_warnings), (changed, said) = outcome(use, link), outcome(use, link, key)
     # A loss only steers training, so it may say that it has no term for a setting. No result may.
-    is_named = any(key in text and "no term" in text for text in said - usual_warnings)
+    is_named = any(re.search(f"(no term|not depend).*{key}", t) for t in said - usual_warnings)
     assert changed is None or changed != usual or (use in LOSSES and is_named)
     assert use != "count" or usual is not None
 
