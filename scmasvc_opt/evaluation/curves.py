@@ -23,7 +23,7 @@ from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
 from scmasvc_opt.evaluation.plan import Plan, within_reach
 from scmasvc_opt.evaluation.properties import cubic_metric_of
-from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
+from scmasvc_opt.evaluation.required_snr import USUAL_SLACK, Crossings, RequiredSnr
 from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
 from scmasvc_opt.foundation.defaults import TARGET_BLER
 from scmasvc_opt.foundation.errors import (
@@ -36,7 +36,6 @@ from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import INFORMATION
 
-_LOWEST_DEFAULT_RATE = 1e-9
 _LEAST_MISSING = 0.02  # the share of the information at which the default points end
 _DOUBT_OF_A_THRESHOLD = 4  # times the precision; a threshold that is found in full leaves less
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
@@ -51,7 +50,8 @@ def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Ite
     start = None
     if floor < ceiling:
         level = 0.7 if plan.information else floor + (ceiling - floor) * min(0.2 / ceiling, 0.4)
-        start = Crossings(plain, measure, plan.seed, plan.max_samples, journal).roughly(level)
+        crossings = Crossings(plain, measure, plan.seed, plan.max_samples, journal)
+        start = crossings.roughly(level, USUAL_SLACK * estimator.workload.roughness)
     snr_db = math.floor(start.snr_db) if start else -10
     # Where a few fades decide it a curve is shallow, and a long code's points are dear.
     tilts = estimator.is_simulated and not estimator.must_count
@@ -89,15 +89,16 @@ def _points(
     estimator: RateEstimator, plan: Plan, bounds: MlBounds, journal: Journal
 ) -> Iterator[Point]:
     errors = "ber" if plan.measure == "ber" else "bler"
+    precision = plan.point_precision or plan.precision
 
     def measure(snr_db: float, section: Journal) -> dict[str, Any]:
         started = time.perf_counter()
-        budget = Budget(plan.precision, plan.max_samples, section, errors)
+        budget = Budget(precision, plan.max_samples, section, errors)
         found = estimator.measure(snr_db, plan.seed, budget)
-        precise = found.within(plan.precision, errors) or found.samples < plan.max_samples
+        precise = found.within(precision, errors) or found.samples < plan.max_samples
         # A threshold has samples of its own, and more blocks do not make up for too few of those.
         if estimator.false_alarm or estimator.max_undetected:
-            precise = precise and found.doubt < _DOUBT_OF_A_THRESHOLD * plan.precision
+            precise = precise and found.doubt < _DOUBT_OF_A_THRESHOLD * precision
         if found.collapsed and not precise:
             outcome = "an upper limit" if found.upper_limit else "a plain count"
             warn(
@@ -119,7 +120,7 @@ def _points(
 
     target = plan.target
     lowest = target.rate if target else TARGET_BLER
-    lowest = lowest if estimator.is_simulated else min(lowest, _LOWEST_DEFAULT_RATE)
+    lowest = lowest if estimator.is_simulated else min(lowest, plan.lowest_rate)
     lowest, levels = (
         max(lowest, estimator.floors[errors] * 1.1),
         plan.levels(estimator.codebook),
@@ -128,6 +129,7 @@ def _points(
         _default_grid(estimator, plan, journal.section("grid")) if levels is None else levels
     ):
         point = Point(**journal.once(f"at {snr_db}", partial(measure, snr_db)))
+        bounds.note(estimator, point)
         yield point
         done = getattr(point, errors) <= lowest
         if plan.information:
@@ -252,7 +254,7 @@ def measure_curves(
     if plan.target:
         long_on = [estimator.channel for estimator in estimators if estimator.codebook.is_long]
         plan = replace(plan, target=within_reach(plan.target, long_on))
-    bounds = MlBounds(plan.precision, plan.max_samples, plan.seed)
+    bounds = MlBounds(plan)
     curves, names = [], distinct_names([estimator.channel for estimator in estimators])
     keys = curve_keys(estimators)
     for index, (estimator, name) in enumerate(zip(estimators, names, strict=True)):

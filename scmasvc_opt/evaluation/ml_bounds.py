@@ -6,7 +6,9 @@ from dataclasses import replace
 from scmasvc_opt.channels.link import has_deep_fades
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
+from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
+from scmasvc_opt.evaluation.results import Point
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
@@ -27,23 +29,30 @@ def _key(estimator: RateEstimator) -> str:
 class MlBounds:
     """Lower bounds on the BLER of ML, from each code's best decoder, cached across curves."""
 
-    def __init__(self, precision: float, max_samples: int, seed: int) -> None:
-        self._precision, self._max_samples, self._seed = precision, max_samples, seed
-        self._points: dict[tuple[str, float], Estimate] = {}
+    def __init__(self, plan: Plan) -> None:
+        self._precision, self._max_samples, self._seed = plan.precision, plan.max_samples, plan.seed
+        self._point_precision = max(plan.point_precision or plan.precision, _POINT_PRECISION)
+        self._points: dict[tuple[str, float], float | None] = {}
         self._required: dict[tuple[str, str], float | None] = {}
+
+    def note(self, estimator: RateEstimator, point: Point) -> None:
+        """Keep the bound that a point of a curve gives, for the same code under other decoders."""
+        own = 0.0 if point.upper_limit else point.bler
+        is_ml = estimator.decoder.is_ml(estimator.codebook)
+        self._points[_key(estimator), point.snr_db] = own if is_ml else point.ml_low
 
     def low(self, estimator: RateEstimator, snr_db: float, found: Estimate) -> float | None:
         """The least BLER at a point where `estimator` has `found` its own."""
-        self._points[_key(estimator), snr_db] = found
         if estimator.ml_witness is None or estimator.at(snr_db).ml_witness is None:
             return None
-        witness, measure = estimator.ml_witness
-        seen = found if witness is estimator else self._points.get((_key(witness), snr_db))
-        if seen is None:
+        (witness, measure), seen = estimator.ml_witness, found
+        if witness is not estimator:
+            if (known := self._points.get((_key(witness), snr_db))) is not None:
+                return min(known, found.bler)
             most = min(self._max_samples, max(_LEAST_SAMPLES, found.samples))
             most = int(min(most, estimator.workload.most_bound_blocks))
-            budget = Budget(max(self._precision, _POINT_PRECISION), most, Journal())
             witness, measure = estimator.screened(witness, measure)
+            budget = Budget(self._point_precision, most, Journal())
             seen = witness.measure(snr_db, self._seed, budget)
         if getattr(seen, measure) is None:
             return None

@@ -31,7 +31,13 @@ _COUNTED_TARGET = Target("bler", rarest_counted(DEAR_BLOCKS))
 
 @dataclass(frozen=True)
 class Plan:
-    """What to measure on each curve. `plotted` is a measure that its points must have."""
+    """What to measure on each curve.
+
+    Attributes:
+        plotted: A measure that its points must have.
+        point_precision: That of its points, where it is not `precision`. The SNR needed keeps that.
+        lowest_rate: Where the default points end, if rare events cost no more than frequent ones.
+    """
 
     snr_db: Sequence[float] | None = None
     target: Target | None = USUAL_TARGET
@@ -40,6 +46,8 @@ class Plan:
     seed: int = 0
     ebn0_db: Sequence[float] | None = None
     plotted: str = "bler"
+    point_precision: float | None = None
+    lowest_rate: float = 1e-9
 
     def __post_init__(self) -> None:
         if self.snr_db is not None and self.ebn0_db is not None:

@@ -15,6 +15,7 @@ from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.foundation.target import MOST_BLOCKS, Target
 from scmasvc_opt.metrics.finite_blocklength import normal_approximation, snr_db_at
 
+USUAL_SLACK = 0.4  # in log odds, by which a rough point may miss its rate
 _LOWEST_SNR_DB = -60.0
 _AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where a rate falls as exp(−SNR)
 _CURVATURE = 0.3  # the share by which a slope may change over one unit of log odds
@@ -146,7 +147,7 @@ class Crossings:
         reach = 6.0 * len(self._seen)
         return nearest[0] + min(max(step, -reach), reach)
 
-    def roughly(self, rate: float, slack: float = 0.4) -> _Sighting | None:
+    def roughly(self, rate: float, slack: float = USUAL_SLACK) -> _Sighting | None:
         """A point whose log odds are within `slack` of those of `rate`, if the curve has one."""
         precision = self._relative(rate, slack / 2)
         for _ in range(40):
@@ -232,7 +233,7 @@ class Crossings:
             return RequiredSnr(note=f"a blind guess already has {name} {self._ceiling:.3g}")
         if centre := self._through(points, rate):
             self._measurements += len(points)
-        elif rough := self.roughly(rate, 0.1 if target.is_information else 0.4):
+        elif rough := self.roughly(rate, 0.1 if target.is_information else USUAL_SLACK):
             centre = _Line(rough.snr_db, rough.odds, *self._slope(rough, rate, 3 * precision))
         elif self._latest.upper_limit:
             return too_few

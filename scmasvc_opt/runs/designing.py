@@ -95,11 +95,11 @@ def run_design(
     found = _search(designer, name, folder.journal, listeners, known_snr)
 
     code = with_record(found.codebook, name, goal, folder.run)
-    _copy_curves_of_baseline(code, goal, curves)
     # A winner with factors may have a baseline in its own geometry, which is known only now.
     shown = {each.code.name for each in fixed}
     own = fixed_codes(goal, name, code) if code.factors else []
     fixed = [*fixed, *(each for each in own if each.code.name not in shown)]
+    _share_curves_with_baseline(code, fixed, goal, curves)
     comparison = compare_and_store(code, fixed, goal, folder)
     # The comparison has measured the winner on fresh samples, and its figure is the one given.
     if snr := _mean_snr([each for each in comparison.evaluation.curves if each.codebook == name]):
@@ -124,16 +124,19 @@ def _snr_from_curves(
     return _mean_snr(curves) or (math.inf, 0.0)
 
 
-def _copy_curves_of_baseline(winner: Codebook, goal: Goal, journal: Journal) -> None:
-    """Let a baseline that wins unchanged keep any curves that it was ranked by."""
+def _share_curves_with_baseline(
+    winner: Codebook, fixed: Sequence[System], goal: Goal, journal: Journal
+) -> None:
+    """Give a baseline that wins unchanged its own curves, so that it is measured once."""
     origin = winner.metadata["origin"]
-    if origin.endswith(UNCHANGED) and not goal.relabel:
-        theirs, ours = (
-            curve_keys(comparison_estimators([System(each, goal)], goal))
-            for each in (winner.renamed(origin.removesuffix(UNCHANGED)), winner)
-        )
-        for old, new in zip(theirs, ours, strict=True):
-            journal.copy(old, new)
+    same = [each for each in fixed if each.code.name + UNCHANGED == origin]
+    if not same or goal.relabel:
+        return
+    theirs, ours = (comparison_estimators(each, goal) for each in (same, [System(winner, goal)]))
+    plan = comparison_plan(comparison_estimators(fixed, goal), goal)
+    measure_curves(theirs, plan, journal)
+    for old, new in zip(curve_keys(theirs), curve_keys(ours), strict=True):
+        journal.copy(old, new)
 
 
 def _store_front(found: Design, goal: Goal, folder: Folder) -> list[dict[str, Any]]:

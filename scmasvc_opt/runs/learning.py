@@ -28,6 +28,9 @@ from scmasvc_opt.training.goal import Goal, with_goal
 from scmasvc_opt.training.measuring import estimator_of
 from scmasvc_opt.training.search import Listener, Progress
 
+_ROUGH_PRECISION = 0.1  # of a rate; on a curve of diversity 2 that is about 0.2 dB
+_BELOW_THE_TARGET = 1e-3  # far enough to show a code that has given up diversity
+
 
 def fixed_codes(
     goal: Goal, name: str, like: Codebook, shown: Sequence[Codebook] = ()
@@ -129,10 +132,21 @@ def comparison_estimators(systems: Sequence[System], goal: Goal) -> list[RateEst
 
 
 def comparison_plan(estimators: Sequence[RateEstimator], goal: Goal) -> Plan:
-    """Return the precision of the final curves. Finer ones could take longer than the learning."""
-    is_expensive = any(each.cheap_precision > 0.01 for each in estimators)
-    usual = 0.1 if is_expensive else Plan.precision
-    return Plan(target=goal.target, precision=goal.precision or usual, seed=goal.seed)
+    """Return the plan of the final curves. Finer ones could take longer than the learning.
+
+    The SNRs needed are the result, and the points draw the picture around them. So expensive curves
+    end a few decades below the target, and those of long codes have rougher points.
+    """
+    plan = Plan(target=goal.target, precision=goal.precision or Plan.precision, seed=goal.seed)
+    if all(each.cheap_precision <= 0.01 for each in estimators):
+        return plan
+    roughness = max(each.workload.roughness for each in estimators)
+    return replace(
+        plan,
+        precision=goal.precision or _ROUGH_PRECISION,
+        point_precision=goal.precision or roughness * _ROUGH_PRECISION,
+        lowest_rate=max(plan.lowest_rate, goal.target.rate * _BELOW_THE_TARGET),
+    )
 
 
 def compare_and_store(
