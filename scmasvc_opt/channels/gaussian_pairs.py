@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Protocol
 
 import numpy as np
@@ -11,11 +13,19 @@ from torch import Tensor
 
 from scmasvc_opt.channels.gaussian import Spreading, whitened, with_mean
 from scmasvc_opt.channels.knowledge import Csi, Knowledge, Received
-from scmasvc_opt.channels.pairs import PairLaw
+from scmasvc_opt.channels.pairs import PairLaw, Terms, Tiling
 from scmasvc_opt.foundation.randomness import Draws, fastest_draws
-from scmasvc_opt.metrics.determinants import log_det_above_identity, log_det_below_identity
+from scmasvc_opt.metrics.determinants import (
+    log_det_above_identity,
+    log_det_below_identity,
+    log_det_of_pairs,
+    pair_terms,
+)
 
 _WORTH_A_TILT = 0.7  # nats by which Chernoff's bound is below Bhattacharyya's
+# Where two log determinants differ by up to 30, one of these λ is within 0.4 nats of the best.
+_SHARES = (0.07, 0.22, 0.5, 0.78, 0.93)
+_FEW_WORDS = 32  # the pairs of so few do not repay the start of a kernel
 
 
 class GaussianFading(Spreading, Protocol):
@@ -79,6 +89,37 @@ class CoherentPairs(_GaussianPairs):
         return fading.send_over_modes((first + second) / 2, amplitudes, noise_power, draws), 0.0
 
 
+def _grams(fading: GaussianFading, words: Tensor, noise_power: float) -> Tensor:
+    """Return AᴴA/N0, (r, r, ..., G)."""
+    return fading.fade_costs(words, -words, noise_power)
+
+
+def _compiled_tiling(
+    fading: GaussianFading, codewords: Tensor, noise_power: float, shares: Sequence[float]
+) -> Tiling | None:
+    """Return the least log ∫ p₁^λ·p₂^(1 − λ) over λ in `shares`, or None where no kernel applies.
+
+    The determinant of (1 − λ)·Σ₁ + λ·Σ₂ is that of a matrix of 2r × 2r, so no word is whitened.
+    """
+    is_single = codewords.dtype is torch.complex64 and codewords.device.type == "cpu"
+    if fading.has_sight or not is_single or len(codewords) <= _FEW_WORDS:
+        return None
+    grams = _grams(fading, codewords, noise_power)
+    spread = fading.spread(codewords * noise_power**-0.5, noise_power)
+
+    def log_bound(rows: Terms, columns: Terms, share: float) -> Tensor:
+        sides = (rows, 1 - share), (columns, share)
+        mixed = log_det_of_pairs(*((t[1] * part**0.5, t[2] * part) for t, part in sides))
+        return (1 - share) * rows[0][:, None] + share * columns[0] - mixed
+
+    def log_overlaps(rows: Terms, columns: Terms) -> Tensor:
+        bounds = (log_bound(rows, columns, share) for share in shares)
+        return fading.antennas * reduce(torch.minimum, bounds)
+
+    terms = log_det_above_identity(grams).sum(-1), *pair_terms(spread, grams)
+    return Tiling(terms, log_overlaps, 2 * grams[:, :, 0].numel())
+
+
 class NoncoherentPairs(_GaussianPairs):
     """The pairs of a receiver that has only R and N0. Blocks arrive as y, (B, antennas, L)."""
 
@@ -92,14 +133,18 @@ class NoncoherentPairs(_GaussianPairs):
             return self._log_overlap_with_means(first, second, noise_power)
 
         def alone(words: Tensor) -> tuple[Tensor, Tensor]:
-            spread = self.fading.spread(words, noise_power)
-            filters, log_det = whitened(spread, 2 * noise_power)
-            return filters, whitened(spread, noise_power)[1] / 2 - log_det
+            filters, log_det = whitened(self.fading.spread(words, noise_power), 2 * noise_power)
+            own = log_det_above_identity(_grams(self.fading, words, noise_power)).sum(-1)
+            return filters, own / 2 - log_det
 
         (left, left_share), (right, right_share) = alone(first), alone(second)
         cross = torch.einsum("...gin,...gjn->ijg...", left, right.conj())
         logs = left_share + right_share - log_det_below_identity(cross).sum(0)
         return self.fading.antennas * logs
+
+    def tiling(self, codewords: Tensor, noise_power: float) -> Tiling:
+        compiled = _compiled_tiling(self.fading, codewords, noise_power, [0.5])
+        return compiled or super().tiling(codewords, noise_power)
 
     def _log_overlap_with_means(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         """Means that differ by δ add −δᴴ·(Σ₁ + Σ₂)⁻¹·δ/2, as a line of sight does with H known."""
@@ -153,7 +198,7 @@ class NoncoherentPairs(_GaussianPairs):
         """Where two words' covariances differ much, their errors lie far from √(p₁·p₂)."""
         if self.fading.has_sight:
             return self
-        costs = self.fading.fade_costs(codewords, -codewords, noise_power)  # AᴴA/N0
+        costs = _grams(self.fading, codewords, noise_power)
         pivots = _cholesky_above_identity(costs).diagonal(dim1=-2, dim2=-1).real
         log_dets = 2 * pivots.log().sum((1, 2))
         # The gain of the best tilt, were the whole difference that of one mode.
@@ -197,6 +242,11 @@ class _ChernoffPairs(_GaussianPairs):
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         return self.fading.antennas * self._best(first, second, noise_power)[1]
+
+    def tiling(self, codewords: Tensor, noise_power: float) -> Tiling:
+        """Pairs are only drawn by these values, so the best of a few λ will do."""
+        compiled = _compiled_tiling(self.fading, codewords, noise_power, _SHARES)
+        return compiled or super().tiling(codewords, noise_power)
 
     def draw_between(
         self, first: Tensor, second: Tensor, noise_power: float, generator: torch.Generator

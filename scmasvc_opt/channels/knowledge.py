@@ -87,6 +87,17 @@ def rows_of(received: Received, rows: slice | Tensor) -> Received:
     return of(received) if isinstance(received, Tensor) else tuple(map(of, received))
 
 
+def in_precision(received: Received, dtype: torch.dtype) -> Received:
+    """Return the blocks with their real and complex numbers in the precision of `dtype`."""
+
+    def of(part: Any) -> Any:
+        if not (isinstance(part, Tensor) and (part.is_complex() or part.is_floating_point())):
+            return part
+        return part.to(dtype.to_complex() if part.is_complex() else dtype)
+
+    return of(received) if isinstance(received, Tensor) else tuple(map(of, received))
+
+
 def matched_filter(y: Tensor, h: Tensor) -> tuple[Tensor, Tensor]:
     """conj(h) ∘ y as `halves`, (B, 2L), and |h|², (B, L), both summed over the antennas."""
     return halves((h.conj() * y).sum(1)), energy(h).sum(1)

@@ -6,12 +6,10 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.pairs import ExactPairs, PairLaw
+from scmasvc_opt.channels.pairs import ExactPairs, PairLaw, Terms
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pair_sums import weighted_tiles, with_known_gradient
 from scmasvc_opt.metrics.pairs import Gaps
-
-DEPTH = 32  # numbers held for each pair, about, where the law does not say
 
 
 def table_pairs(link: Link) -> PairLaw:
@@ -26,22 +24,26 @@ def table_pairs(link: Link) -> PairLaw:
     return link.pairs
 
 
+def _of_words(terms: Terms, words: slice | Tensor) -> Terms:
+    return tuple(each[..., words] for each in terms)
+
+
 class Overlaps:
     """log B for any rows of a table against any columns."""
 
     def __init__(self, codewords: Tensor, law: PairLaw, noise_power: float) -> None:
-        self._codewords, self._law, self._noise_power = codewords, law, noise_power
-        self._exact, self.depth = law if isinstance(law, ExactPairs) else None, DEPTH
+        self._exact = law if isinstance(law, ExactPairs) else None
         if self._exact:
             span = self._exact.block_length(codewords.shape[1])
             self.gaps = Gaps(codewords / math.sqrt(4 * noise_power), span)
             self.depth = self.gaps.blocks
+        else:
+            self._terms, self._log_overlaps, self.depth = law.tiling(codewords, noise_power)
 
     def __call__(self, rows: slice | Tensor, columns: slice = slice(None)) -> Tensor:
         if self._exact:
             return self._exact.log_chernoff(self.gaps(rows, columns))
-        first, second = self._codewords[rows, None], self._codewords[None, columns]
-        return self._law.log_overlap(first, second, self._noise_power)
+        return self._log_overlaps(_of_words(self._terms, rows), _of_words(self._terms, columns))
 
 
 def log_overlap_sum(
@@ -62,20 +64,34 @@ def log_law_sum(
     if isinstance(law, ExactPairs):
         return law.log_chernoff_sum(codewords / math.sqrt(4 * noise_power), anchors)
     with_gradient = torch.is_grad_enabled() and codewords.requires_grad
-    table = codewords.detach().requires_grad_(with_gradient)
-    overlaps = Overlaps(table, law, noise_power)
-    total, gradient = table.real.new_tensor(-math.inf), torch.zeros_like(table)
+    terms, log_overlaps, depth = law.tiling(codewords, noise_power)
+    gradients = tuple(torch.zeros_like(each) for each in terms if with_gradient)
+    total, peak = 0.0, -math.inf  # the sum and the gradients are kept in units of exp(peak)
     # Each tile is differentiated at once, so that autograd never holds more than one.
-    for rows, columns, copies in weighted_tiles(len(table), DEPTH, anchors):
+    for rows, columns, copies in weighted_tiles(len(codewords), depth, anchors):
         shape = rows.stop - rows.start, columns.stop - columns.start
-        same = torch.zeros(shape, dtype=torch.bool, device=table.device)
+        same = torch.zeros(shape, dtype=torch.bool, device=codewords.device)
         same.diagonal(rows.start - columns.start).fill_(True)
         if same.all():
             continue
-        part = overlaps(rows, columns).masked_fill(same, -math.inf).logsumexp((0, 1))
-        before, total = total, torch.logaddexp(total, part.detach() + math.log(copies))
-        if with_gradient:
-            share = -torch.expm1(before - total)
-            gradient += share * (torch.autograd.grad(part, table)[0] - gradient)
-    value = total - math.log(anchors or len(table))
-    return with_known_gradient(codewords, value, gradient) if with_gradient else value
+        first, second = (
+            tuple(each.detach().requires_grad_(with_gradient) for each in _of_words(terms, side))
+            for side in (rows, columns)
+        )
+        part = log_overlaps(first, second).masked_fill(same, -math.inf).logsumexp((0, 1))
+        if (level := part.item()) > peak:
+            shrink, peak = math.exp(peak - level), level
+            total *= shrink
+            for each in gradients:
+                each.mul_(shrink)
+        weight = 0.0 if level == -math.inf else copies * math.exp(level - peak)
+        total += weight
+        if with_gradient and weight:
+            sums = _of_words(gradients, rows) + _of_words(gradients, columns)
+            for each, slope in zip(sums, torch.autograd.grad(part, first + second), strict=True):
+                each.add_(slope, alpha=weight)
+    log_mean = peak + math.log(total / (anchors or len(codewords))) if total else -math.inf
+    value = codewords.real.new_tensor(log_mean)
+    for term, gradient in zip(terms, gradients, strict=False):
+        value = value + with_known_gradient(term, value.new_zeros(()), gradient / (total or 1))
+    return value

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -18,6 +20,24 @@ CRAIG = [
     (1 / math.sin((node + 1) * math.pi / 4) ** 2, math.log(weight / 4))
     for node, weight in zip(*np.polynomial.legendre.leggauss(32), strict=True)
 ]
+
+
+DEPTH = 32  # numbers held for each pair, about, where the law does not say
+Terms = tuple[Tensor, ...]  # each has the words on its last axis
+
+
+class Tiling(NamedTuple):
+    """A table that is prepared for the pairs of any rows with any columns.
+
+    Attributes:
+        terms: What is computed once for each word.
+        log_overlaps: From the terms of a words and those of b words to log B, (a, b).
+        depth: About how many numbers that holds for each pair.
+    """
+
+    terms: Terms
+    log_overlaps: Callable[[Terms, Terms], Tensor]
+    depth: int = DEPTH
 
 
 class PairLaw:
@@ -37,6 +57,15 @@ class PairLaw:
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         """Return the log Bhattacharyya coefficient, log ∫ √(p₁·p₂), of words that broadcast."""
         raise NotImplementedError
+
+    def tiling(self, codewords: Tensor, noise_power: float) -> Tiling:
+        """Return `log_overlap` for all pairs of `codewords`, (M, L), a tile at a time."""
+
+        def log_overlaps(rows: Terms, columns: Terms) -> Tensor:
+            first, second = rows[0].T.contiguous(), columns[0].T.contiguous()
+            return self.log_overlap(first[:, None], second[None], noise_power)
+
+        return Tiling((codewords.T,), log_overlaps)
 
     def log_error(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         """Return the log of a pair's mean error probability, ½·∫ min(p₁, p₂), or a bound on it."""

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.overlaps import DEPTH, table_pairs
-from scmasvc_opt.channels.pairs import ExactPairs
+from scmasvc_opt.channels.overlaps import table_pairs
+from scmasvc_opt.channels.pairs import DEPTH, ExactPairs
 from scmasvc_opt.metrics.distances import SYMBOL_TOLERANCE
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, over_tiles
 from scmasvc_opt.metrics.snr import noise_power

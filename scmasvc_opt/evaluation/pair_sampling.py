@@ -53,8 +53,7 @@ class PairSamplers:
         return self._table_at(snr_db if self._exact else spacing * round(snr_db / spacing))
 
     def _overlaps(self, snr_db: float, dtype: torch.dtype) -> Overlaps:
-        tilted = self.law_at(snr_db)
-        law = table_pairs(self.channel.surrogate) if tilted is self._law else tilted
+        law = table_pairs(self.channel.surrogate).for_table(self.codewords, noise_power(snr_db))
         return Overlaps(self.codewords.to(dtype.to_complex()), law, noise_power(snr_db))
 
     def _scaled(self, snr_db: float) -> Tensor:

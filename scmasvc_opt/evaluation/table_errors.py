@@ -7,7 +7,7 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.knowledge import Received, rows_of
+from scmasvc_opt.channels.knowledge import Received, Scores, in_precision, rows_of
 from scmasvc_opt.channels.pairs import ExactPairs
 from scmasvc_opt.decoders.ml import TableReceiver, likelihood_width, nearest_word
 from scmasvc_opt.decoders.receivers import Receiver, best_index
@@ -19,6 +19,7 @@ from scmasvc_opt.metrics.pairs import block_energies, halves, spans
 from scmasvc_opt.metrics.snr import noise_power
 
 SMALL_TABLE = 2**13  # symbols, up to which a few thousand blocks do not repay a kernel's start
+_FLOOR = -40.0  # the log of a negligible root, whose square is still no denormal float32
 
 
 def normal_tail(threshold: Tensor, generator: torch.Generator) -> Tensor:
@@ -116,8 +117,13 @@ class MidpointSampler(_FromPairs):
     def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
         super().__init__(pairs, snr_db)
         self._law, (size, length) = pairs.law_at(snr_db), self._codewords.shape
-        self._likelihoods = pairs.channel.knowledge(self._noise_power).likelihoods(self._codewords)
+        self._knowledge = pairs.channel.knowledge(self._noise_power)
+        self._dtype = arithmetic_type(snr_db) if size * length > SMALL_TABLE else torch.float64
         self._batch = batch_size(size * likelihood_width(pairs.channel, length))
+
+    @cached_property
+    def _likelihoods(self) -> Scores:
+        return self._knowledge.likelihoods(self._codewords.to(self._dtype.to_complex()))
 
     def _words(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         sent, rivals, log_weight = self._pairs(count, generator)
@@ -133,16 +139,19 @@ class MidpointSampler(_FromPairs):
         log_weight += self._law.log_overlap(first, second, self._noise_power)
         received, log_ratio = self._law.draw_between(first, second, self._noise_power, generator)
         log_weight += log_ratio
+        received = in_precision(received, self._dtype)
         sent, decided = torch.empty(2, count, dtype=torch.long, device=self.device)
         for rows in spans(count, self._batch):
             logs = self._likelihoods(rows_of(received, rows))
             decided[rows] = best_index(logs, 1)
-            # s = √(p / max p) of every word but the likeliest
-            halved = ((logs - logs.amax(1, True)) / 2).scatter_(1, decided[rows, None], -math.inf)
-            log_top = halved.amax(1).clamp_(min=-1e300)  # s is kept in units of the largest
-            roots = (halved - log_top[:, None]).clamp_(min=-300).exp_()
-            squares = roots.scatter_(1, decided[rows, None], 0.0).square()
-            s1, s2 = roots.sum(1), squares.sum(1)
+            best = decided[rows, None]
+            # s = √(p / max p) of every word but the likeliest, in units of the largest s
+            roots = logs.scatter(1, best, -math.inf)
+            second_best = roots.amax(1, True).clamp_(min=torch.finfo(logs.dtype).min)
+            roots.sub_(second_best).mul_(0.5).clamp_(min=_FLOOR).exp_().scatter_(1, best, 0.0)
+            log_top = (second_best.double() - logs.gather(1, best))[:, 0] / 2
+            s1, squares = roots.sum(1), roots.square_()
+            s2 = squares.sum(1)
             log_weight[rows] += log_top + (s2 / (2 * s1 + log_top.exp() * (s1**2 - s2))).log()
             sent[rows] = pick_by_weight(squares, generator)[0]  # from the posterior
         return log_weight, sent, decided

@@ -15,6 +15,7 @@ _MODULES = [
     "nearest",
     "octets",
     "ordered_statistics",
+    "pair_determinants",
     "row_products",
     "transposing",
     "walsh",

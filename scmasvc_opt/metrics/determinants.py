@@ -3,9 +3,13 @@
 LAPACK takes them one by one. Elimination on whole planes of entries is many times faster.
 """
 
+from typing import Any
+
 import torch
 from torch import Tensor
 
+from scmasvc_opt import kernels
+from scmasvc_opt.metrics.first_order import last_derivative
 from scmasvc_opt.metrics.pair_sums import with_known_gradient
 
 _LEAST_PIVOT = 1e-30
@@ -62,3 +66,48 @@ def log_det_below_identity(cross: Tensor) -> Tensor:
     if not (torch.is_grad_enabled() and cross.requires_grad):
         return _log_det(rest)
     return with_known_gradient(cross, _log_det(rest), _product(_inverse(rest), plain).mul_(-2))
+
+
+class _PairDeterminants(torch.autograd.Function):
+    """The tensors are those of `kernels.pair_determinants`, for G blocks on a first axis."""
+
+    @staticmethod
+    def forward(ctx: Any, left: Tensor, right: Tensor, cross: Tensor) -> Tensor:
+        ctx.save_for_backward(left, right, cross)
+        pivots = left.new_empty(len(left), 2 * left.shape[2], left.shape[-1], right.shape[-1])
+        for block in zip(left, right, cross, pivots, strict=True):
+            kernels.pair_determinants.find_pivots(*(each.detach().numpy() for each in block))
+        return pivots.log_().sum((0, 1))
+
+    @staticmethod
+    def backward(ctx: Any, upstream: Tensor) -> tuple[Tensor, ...]:
+        left, right, cross = inputs = ctx.saved_tensors
+        weights = upstream.contiguous().expand(len(left), -1, -1)
+        gradients = torch.zeros_like(left), torch.zeros_like(right), torch.empty_like(cross)
+        for block in zip(*inputs, weights, *gradients, strict=True):
+            kernels.pair_determinants.add_gradients(*(each.detach().numpy() for each in block))
+        return tuple(last_derivative(each, *inputs) for each in gradients)
+
+
+def pair_terms(vectors: Tensor, grams: Tensor) -> tuple[Tensor, Tensor]:
+    """Return what `log_det_of_pairs` takes of M words, with the words on the last axis.
+
+    `vectors` is each word's A, (M, G, n, r), and `grams` its AᴴA, (r, r, M, G).
+    """
+    parts = torch.view_as_real(vectors).permute(1, 4, 2, 3, 0).contiguous()
+    return parts, torch.view_as_real(grams).permute(3, 4, 0, 1, 2).contiguous()
+
+
+def log_det_of_pairs(rows: tuple[Tensor, ...], columns: tuple[Tensor, ...]) -> Tensor:
+    """Return Σ log det(I + [A₁ A₂]ᴴ·[A₁ A₂]) over the blocks, (a, b), from two `pair_terms`.
+
+    It is compiled, and takes float32 on the CPU.
+    """
+    (first, left), (second, right) = rows, columns
+    blocks, _, span, rank, count = first.shape
+    real, imaginary = first.permute(1, 0, 4, 3, 2)  # (G, a, r, n)
+    factor = torch.stack([torch.cat([real, imaginary], 3), torch.cat([imaginary, -real], 3)], 2)
+    cross = torch.bmm(factor.flatten(1, 3), second.reshape(blocks, 2 * span, -1))
+    cross = cross.view(blocks, count, 2, rank, rank, -1)
+    logs: Tensor = _PairDeterminants.apply(left.contiguous(), right.contiguous(), cross)
+    return logs
