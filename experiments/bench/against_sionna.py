@@ -16,7 +16,7 @@ from experiments.bench.timing import in_turns
 from experiments.commands import needed
 from scmasvc_opt import Codebook, evaluate, load
 from scmasvc_opt.evaluation.intervals import Z_95
-from scmasvc_opt.evaluation.results import Point
+from scmasvc_opt.evaluation.points import Point
 from scmasvc_opt.foundation.text_table import Table
 
 _BLOCKS = 2**20

@@ -1,7 +1,7 @@
 """Rare events under Algorithm 1, beside counting."""
 
 from scmasvc_opt import TwoStage, evaluate, load
-from scmasvc_opt.evaluation.results import Point
+from scmasvc_opt.evaluation.points import Point
 from scmasvc_opt.foundation.text_table import Table
 
 # The channel and β, with about the Es/N0 in dB at which `paper` has a BLER of 1e-5 and of 1e-9.

@@ -5,7 +5,7 @@ import time
 from functools import partial
 
 from scmasvc_opt import Channel, Codebook, DelayDoppler, Rayleigh, Tdl, evaluate, load
-from scmasvc_opt.evaluation.results import Point
+from scmasvc_opt.evaluation.points import Point
 from scmasvc_opt.foundation.text_table import Table
 
 _BLER, _PRECISION, _ERRORS = 1e-7, 0.05, 1537  # so many errors give that precision

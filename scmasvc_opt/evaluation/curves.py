@@ -22,15 +22,12 @@ from scmasvc_opt.evaluation.estimate import Budget, Estimate, rate_fields
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
 from scmasvc_opt.evaluation.plan import Plan, within_reach
+from scmasvc_opt.evaluation.points import Point
 from scmasvc_opt.evaluation.properties import cubic_metric_of
 from scmasvc_opt.evaluation.required_snr import USUAL_SLACK, Crossings, RequiredSnr
-from scmasvc_opt.evaluation.results import Curve, Evaluation, Point, ebn0_db
+from scmasvc_opt.evaluation.results import Curve, Evaluation, ebn0_db
 from scmasvc_opt.foundation.defaults import TARGET_BLER
-from scmasvc_opt.foundation.errors import (
-    CodebookWarning,
-    InputError,
-    warn,
-)
+from scmasvc_opt.foundation.errors import CodebookWarning, InputError, warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.progress import activity

@@ -7,8 +7,8 @@ from scmasvc_opt.channels.link import has_deep_fades
 from scmasvc_opt.evaluation.estimate import Budget, Estimate
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
+from scmasvc_opt.evaluation.points import Point
 from scmasvc_opt.evaluation.required_snr import Crossings, RequiredSnr
-from scmasvc_opt.evaluation.results import Point
 from scmasvc_opt.foundation.fingerprints import fingerprint
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream

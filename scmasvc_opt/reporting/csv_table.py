@@ -3,7 +3,8 @@
 from dataclasses import fields
 
 from scmasvc_opt.evaluation.estimate import rate_fields
-from scmasvc_opt.evaluation.results import Evaluation, Point
+from scmasvc_opt.evaluation.points import Point
+from scmasvc_opt.evaluation.results import Evaluation
 from scmasvc_opt.foundation.text_table import as_csv
 
 _BY_BIT = rate_fields("ber_by_bit")
