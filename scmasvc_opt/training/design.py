@@ -11,7 +11,7 @@ from scmasvc_opt.decoders.choosing import cheapest_alike
 from scmasvc_opt.foundation.errors import InputError, choose, require_choice, warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
-from scmasvc_opt.training.efforts import EFFORTS
+from scmasvc_opt.training.efforts import EFFORTS, Effort
 from scmasvc_opt.training.front import FRONT_SPAN_DB, Design, FrontPoint, pareto_front
 from scmasvc_opt.training.goal import Goal, with_goal
 from scmasvc_opt.training.labelling import labelled
@@ -31,6 +31,7 @@ _LEAST_REAL_GAIN_DB = 0.04
 _FAR_SMALLER = 20  # times
 _KEPT_METADATA = ("bit_places", "bit_order", "training", "learned_for")
 _KEPT_OF_A_BASELINE = (*_KEPT_METADATA, "ideal_places")
+_RANKED_TO = 0.1  # the precision that the first ranking of long codes has already
 UNCHANGED = ", unchanged"  # ends the origin of a baseline that is returned as it is
 # Gives the SNR that a baseline needs and its margin, in dB, where those are known from elsewhere.
 KnownSnr = Callable[[Codebook], tuple[float, float] | None]
@@ -52,7 +53,7 @@ class Designer:
         require_measurable(self.goal, self.like, judged=True)
         self._baselines = space.entrants(baselines)
         self._search = space.search(self._effort, loss, baselines)
-        self._deciding = space.deciding_goal(self._effort)
+        self._deciding = _deciding_goal(self.goal, self.like, self._effort)
 
     def _measured(
         self,
@@ -194,6 +195,18 @@ class Designer:
         object.__setattr__(code, "metadata", labels)
         code = with_goal(self.goal, code, name, origin=origin, decoder=point.decoder)
         return replace(point, codebook=labelled(self.goal, code), origin=origin)
+
+
+def _deciding_goal(goal: Goal, like: Codebook, effort: Effort) -> Goal | None:
+    """Return the goal under which the leaders are measured again, or None to skip that.
+
+    For long codes it takes minutes, and they differ by tenths of a dB only where peaks count.
+    """
+    if workload_of(like).roughness == 1:
+        return goal
+    precision = goal.precision or effort.round_precision / 2
+    is_worth_it = goal.has_peak_cost and precision < _RANKED_TO
+    return replace(goal, precision=precision) if is_worth_it else None
 
 
 def _level_with(leader: FrontPoint, points: Sequence[FrontPoint]) -> list[FrontPoint]:

@@ -55,6 +55,11 @@ class Goal:
         return any(amplifier_of(channel) for channel in self.channels)
 
     @property
+    def has_peak_cost(self) -> bool:
+        """Whether the peaks of the waveform cost power or are limited."""
+        return self.has_amplifier or self.limits.max_waveform_papr_db is not None
+
+    @property
     def fades(self) -> bool:
         return any(channel.fades for channel in self.channels)
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.training.efforts import Effort
 from scmasvc_opt.training.goal import Goal
@@ -71,10 +70,6 @@ class Space(ABC):
     @abstractmethod
     def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
         """The search for the best by the named `loss`, or an error where it has none."""
-
-    def deciding_goal(self, effort: Effort) -> Goal | None:
-        """Under which the leaders are measured again. None where that takes minutes in vain."""
-        return None if workload_of(self.like).roughness > 1 else self.goal
 
     def holds(self, codebook: Codebook) -> bool:
         """Whether `codebook` may be returned as it is."""

@@ -19,7 +19,7 @@ from scmasvc_opt.families.chips.constructions import (
 )
 from scmasvc_opt.families.chips.information import Information
 from scmasvc_opt.families.chips.model import ChipModel
-from scmasvc_opt.families.chips.search import ChipSpace, minds_peaks
+from scmasvc_opt.families.chips.search import ChipSpace
 from scmasvc_opt.families.sums import family as sums
 from scmasvc_opt.families.sums.search import LongSpace
 from scmasvc_opt.families.tables.family import SHAPED_RIPPLE_DB
@@ -66,7 +66,7 @@ def _baselines(like: Codebook, goal: Goal) -> Sequence[Codebook]:
     """Return the plain code that suits the link, so that a user sees what learning has added."""
     if like.users > 1 or not (like.is_long or goal.has_amplifier):
         return []
-    plain = _SHAPED_BPSK if minds_peaks(goal) else _LINEAR_QPSK
+    plain = _SHAPED_BPSK if goal.has_peak_cost else _LINEAR_QPSK
     grid = goal.limits.subcarriers
     return plain.if_possible(like.bits, like.length, subcarriers=grid, seed=goal.seed)
 
@@ -115,12 +115,12 @@ def _space(size: Mapping[str, Any], goal: Goal) -> Space | None:
     )
     on_symbols = limits.alphabet or limits.max_papr_db is not None
     is_free = not (_wants_other_factors(size) or on_symbols or goal.relabel or limits.theorems)
-    if not (is_free and bits > least and (limits.subcarriers or minds_peaks(goal))):
+    if not (is_free and bits > least and (limits.subcarriers or goal.has_peak_cost)):
         return None
     for channel in goal.channels:
         channel.require_length(length)
     goal = _resolved(goal)
-    tables = None if minds_peaks(goal) else LongSpace(bits, length, None, False, None, goal)
+    tables = None if goal.has_peak_cost else LongSpace(bits, length, None, False, None, goal)
     space = ChipSpace(bits, length, goal, tables)
     return space if space.starts else None
 

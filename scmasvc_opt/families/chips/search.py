@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 
 from scmasvc_opt.codes.codebook import Codebook
@@ -29,7 +29,6 @@ from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Sp
 _RUNS = ((1, 1), (4, 6), (6, 8))
 _LR = 0.1
 _GENERATORS = 48  # that are drawn where all their distances can be listed
-_RANKED_TO = 0.1  # the precision that the first ranking has already
 _MOST_BITS_NEAR_ML = 32  # so far the beam is near ML in each layout, and they lie within 0.1 dB
 _MOST_RATE_ON_QPSK = 0.8  # bits in a symbol
 
@@ -46,7 +45,7 @@ class ChipSpace(Space):
     def waveforms(self) -> dict[str, Waveform]:
         """The untrained ones that are worth learning, by their names."""
         subcarriers, seed = self.goal.limits.grid(self.length), self.goal.seed
-        if not minds_peaks(self.goal):
+        if not self.goal.has_peak_cost:
             point_bits = 2 if self.bits <= _MOST_RATE_ON_QPSK * self.length else 4
             return {f"{2**point_bits} points": plain_psk(subcarriers, point_bits)}
         return {
@@ -79,21 +78,10 @@ class ChipSpace(Space):
     def like(self) -> Codebook:
         return next(iter(self.starts.values())).renamed("designed")
 
-    def deciding_goal(self, effort: Effort) -> Goal | None:
-        """Learning gains some tenths of a dB where peaks count, and next to nothing elsewhere."""
-        precision = self.goal.precision or effort.round_precision / 2
-        is_worth_it = minds_peaks(self.goal) and precision < _RANKED_TO
-        return replace(self.goal, precision=precision) if is_worth_it else None
-
     def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
         if loss != "union_bound":
             raise InputError(f"this code is built for the least SNR needed; leave out loss={loss}")
         return ChipSearch(self, effort)
-
-
-def minds_peaks(goal: Goal) -> bool:
-    """Whether the peaks of the waveform cost anything."""
-    return goal.has_amplifier or goal.limits.max_waveform_papr_db is not None
 
 
 class ChipSearch:
@@ -101,7 +89,7 @@ class ChipSearch:
 
     def __init__(self, space: ChipSpace, effort: Effort) -> None:
         self._space, self._goal, self._effort = space, space.goal, effort
-        self._steps = effort.waveform_steps // (1 if minds_peaks(space.goal) else 5)
+        self._steps = effort.waveform_steps // (1 if space.goal.has_peak_cost else 5)
         self._done = 0
         self._total = len(space.starts) * self._steps + len(layouts(space.bits))
 
