@@ -83,10 +83,14 @@ def recipe_of(code: Codebook) -> Recipe:
     return family_of(code).recipe or tables.RECIPE
 
 
+def offered_baselines(like: Codebook, goal: Goal) -> list[Codebook]:
+    """Return every fixed code that the families set against a new code such as `like`."""
+    return [code for f in FAMILIES if f.baselines for code in f.baselines(like, goal)]
+
+
 def baselines_for(like: Codebook, goal: Goal) -> list[Codebook]:
     """Return the fixed codes that a new code such as `like` is held against and shown beside."""
-    offered = [code for f in FAMILIES if f.baselines for code in f.baselines(like, goal)]
-    codes = measurable(offered, like, goal)
+    codes = measurable(offered_baselines(like, goal), like, goal)
     return with_transmit_diversity(codes, goal.channels)
 
 

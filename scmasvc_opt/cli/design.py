@@ -37,4 +37,4 @@ def job(config: Config) -> Job:
 
     readings = {code.name: code.metadata.get("notes", []) for code, _ in fixed}
     work = partial(run_design, designer, name, fixed)
-    return Job(config, design_run(designer, size), readings, work, show)
+    return Job(config, design_run(designer, name, fixed, size), readings, work, show)

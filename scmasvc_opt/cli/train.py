@@ -80,7 +80,7 @@ def job(config: Config) -> Job:
     fixed = compared_with(training, name, [*start.shown, *shown])
     search = recipe_of(training.start).search(training)
     work = partial(run_training, training, search, name, fixed)
-    return Job(config, training_run(training), request.readings, work, _show)
+    return Job(config, training_run(training, name, fixed), request.readings, work, _show)
 
 
 def _show(trained: Trained) -> None:

@@ -30,3 +30,18 @@ def word_batches(codebook: Codebook) -> Iterator[Tensor]:
 def identifying_words(codebook: Codebook) -> Tensor:
     """What tells a code from others: `words_of` it, or its parts where those are too many."""
     return words_of(codebook) if codebook.listable or codebook.is_long else codebook.parts()
+
+
+def same_words(first: Codebook, second: Codebook, tolerance: float = 1e-3) -> bool:
+    """Return whether two codes have equal words, by default to the digits that the paper prints."""
+    if first.size != second.size:
+        return False
+    ours, theirs = identifying_words(first), identifying_words(second)
+    return ours.shape == theirs.shape and bool((ours - theirs).abs().max() < tolerance)
+
+
+def is_same_code(first: Codebook, second: Codebook) -> bool:
+    """Return whether two codes send the same word for the same bits, up to single precision."""
+    if not same_words(first, second, 1e-5):
+        return False
+    return not isinstance(first.bits, int) or list(first.bit_places()) == list(second.bit_places())

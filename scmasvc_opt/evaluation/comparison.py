@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.evaluation.curves import measure_curves
+from scmasvc_opt.codes.words import is_same_code
+from scmasvc_opt.evaluation.curves import curve_keys, measure_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.evaluation.properties import distances
@@ -66,13 +67,24 @@ class Comparison:
         return Table(header, rows, self.evaluation.notes("Eb/N0" if several else "Es/N0"), labels=2)
 
 
+def _note_new_code(code: Codebook, estimators: Sequence[RateEstimator], journal: Journal) -> None:
+    """Note which code the new curves are of. A resume that ends at another must not keep them."""
+    key = f"code of {code.name!r}"
+    if not is_same_code(code, journal.get(key, code)):
+        for curve in curve_keys(estimators):
+            journal.forget(curve)
+    journal.put(key, code)
+
+
 def compare(
     codebooks: Sequence[Codebook], estimators: Sequence[RateEstimator], plan: Plan, journal: Journal
 ) -> Comparison:
     """`estimators` has all of `codebooks` for one channel, then all for the next."""
+    count = len(codebooks)
+    _note_new_code(codebooks[-1], estimators[count - 1 :: count], journal)
     evaluation, metrics = measure_curves(estimators, plan, journal), []
     for index, code in enumerate(codebooks):
-        needs = {c.channel: c.required_snr_db for c in evaluation.curves[index :: len(codebooks)]}
+        needs = {c.channel: c.required_snr_db for c in evaluation.curves[index::count]}
         found = distances(code, (each.channel for each in estimators))
         unit_med = found["med"] and found["med"] / code.length**0.5
         has_lines = code.size <= 2**12 and code.transmit_antennas == 1

@@ -19,6 +19,7 @@ from scmasvc_opt.foundation.journal import Journal
 
 CHECKPOINT_VERSION = 2
 DEFINITIONS = "channel, loss or decoder"  # the setting that holds a hash of those
+COMPARED = "compared"  # among those objects, the codes of the comparison, which are not hashed
 _LEAST_SECONDS_BETWEEN_WRITES = 1.0
 
 

@@ -14,8 +14,9 @@ from typing import Any
 import filelock
 
 from scmasvc_opt.files.atomic import remove_leftovers, require_writable
-from scmasvc_opt.files.checkpoint import DEFINITIONS, Checkpoint, read_checkpoint
-from scmasvc_opt.files.migration import migrated
+from scmasvc_opt.files.checkpoint import COMPARED, DEFINITIONS, Checkpoint, read_checkpoint
+from scmasvc_opt.files.migration.entries import migrated_entries
+from scmasvc_opt.files.migration.settings import migrated_settings
 from scmasvc_opt.files.report_files import unedited_report
 from scmasvc_opt.foundation.defaults import is_given, plain
 from scmasvc_opt.foundation.errors import InputError, warn
@@ -99,7 +100,7 @@ def new_folder(label: str) -> Path:
 
 def _as_stored(settings: Mapping[str, Any]) -> Any:
     """Return `settings` as JSON values, with a hash in place of the objects under `DEFINITIONS`."""
-    digest = fingerprint(*settings[DEFINITIONS].values())
+    digest = fingerprint(*(v for key, v in settings[DEFINITIONS].items() if key != COMPARED))
     return json.loads(json.dumps(plain({**settings, DEFINITIONS: digest})))
 
 
@@ -109,10 +110,12 @@ def _earlier_work(path: Path, settings: Mapping[str, Any]) -> tuple[dict[str, An
     A setting that the checkpoint lacks agrees while it has its default, or is switched off.
     """
     (stored, entries, version), now = read_checkpoint(path), _as_stored(settings)
-    if version == 1:
-        stored, entries = migrated(stored, entries, now, settings[DEFINITIONS])
+    then = migrated_settings(stored, now, settings[DEFINITIONS]) if version == 1 else stored
     given = {key: None for key, v in settings.items() if is_given(v) and v is not False}
-    changed = [key for key, value in (given | stored).items() if value != now.get(key)]
+    changed = [key for key, value in (given | then).items() if value != now.get(key)]
+    if version == 1 and not changed:
+        code_file = path.with_name(CODEBOOK_FILE)
+        entries = migrated_entries(stored, entries, settings[DEFINITIONS], code_file)
     return entries, [key for key in changed if key != DEFINITIONS] or changed
 
 

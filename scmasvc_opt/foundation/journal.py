@@ -41,13 +41,17 @@ class Journal:
         for name in [each for each in self.entries if f"{each}/".startswith(f"{old}/")]:
             self.entries[new + name.removeprefix(old)] = self.entries[name]
 
+    def forget(self, key: str) -> None:
+        """Remove all that is stored under `key`, though not the entry `key` itself."""
+        for name in [each for each in self.entries if each.startswith(f"{self._prefix}{key}/")]:
+            del self.entries[name]
+
     def once(self, key: str, work: Callable[["Journal"], T]) -> T:
         """The stored result of `work`, run now if need be, with a section for its snapshots."""
         full = self._prefix + key
         if full not in self.entries:
             self.entries[full] = work(self.section(key))
-            for snapshot in [name for name in self.entries if name.startswith(full + "/")]:
-                del self.entries[snapshot]
+            self.forget(key)
             self._on_change()
         result: T = self.entries[full]
         return result

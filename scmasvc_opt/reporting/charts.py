@@ -14,6 +14,7 @@ from typing import Any
 from scmasvc_opt.channels import Link, distinct_names
 from scmasvc_opt.channels.amplifier import backoff_of, without_amplifier
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import same_words
 from scmasvc_opt.decoders.choosing import as_decoder
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.properties import distances
@@ -26,7 +27,7 @@ from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.losses.sampled import SampledLoss
 from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.reporting.events import Scalars
-from scmasvc_opt.training.baselines import System, same_words
+from scmasvc_opt.training.baselines import System
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import admits, estimator_of
 from scmasvc_opt.training.search import Progress

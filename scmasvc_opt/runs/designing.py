@@ -18,12 +18,14 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.evaluation.comparison import Comparison
 from scmasvc_opt.evaluation.curves import curve_keys, measure_curves
 from scmasvc_opt.evaluation.results import Curve
+from scmasvc_opt.files.checkpoint import COMPARED
 from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
 from scmasvc_opt.foundation.defaults import BITS, LENGTH, TARGET_BLER
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.registry import AnyDecoder, baselines_of_a_design, first_recipe
 from scmasvc_opt.reporting.charts import Charts
 from scmasvc_opt.reporting.code_plots import plot_front
+from scmasvc_opt.runs.compared import Compared
 from scmasvc_opt.runs.learning import (
     callback_listener,
     code_keeper,
@@ -63,11 +65,14 @@ def designer_for(goal: Goal, effort: str, loss: str, size: Mapping[str, Any]) ->
     return Designer(space, effort, loss, baselines_of_a_design(space.like, space.goal))
 
 
-def design_run(designer: Designer, size: Mapping[str, Any]) -> Run:
+def design_run(
+    designer: Designer, name: str, fixed: Sequence[System], size: Mapping[str, Any]
+) -> Run:
     """Return what a folder records about a design, apart from its config."""
     inputs = "" if size["indicator"] is None else digest(designer.like)
     outputs = (CODEBOOK_FILE, "front", "front.png", "bler.png")
-    return Run("design", outputs, inputs, definitions_of(designer.goal))
+    compared = Compared(designer.goal, name, designer.like, fixed)
+    return Run("design", outputs, inputs, definitions_of(designer.goal) | {COMPARED: compared})
 
 
 def _search(
@@ -241,7 +246,7 @@ def design(
 
     def run() -> Run:
         config = designer.goal.settings | size | {"effort": effort, "loss": loss}
-        return replace(design_run(designer, keys), config=config)
+        return replace(design_run(designer, name, fixed, keys), config=config)
 
     with optional_folder(run, out, resume, overwrite) as folder:
         if folder:

@@ -10,8 +10,10 @@ from torch import Tensor, nn
 from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.channels import Channels
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import same_words
 from scmasvc_opt.evaluation.comparison import Comparison
 from scmasvc_opt.evaluation.results import Evaluation
+from scmasvc_opt.files.checkpoint import COMPARED
 from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
 from scmasvc_opt.foundation.defaults import RESTARTS, STEPS, TARGET_BLER, is_given
 from scmasvc_opt.foundation.errors import InputError, require_integer
@@ -21,6 +23,7 @@ from scmasvc_opt.models.own import OwnModel
 from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.registry import AnyDecoder, baselines_for, first_recipe, recipe_of
 from scmasvc_opt.reporting.charts import Charts
+from scmasvc_opt.runs.compared import Compared
 from scmasvc_opt.runs.learning import (
     callback_listener,
     code_keeper,
@@ -38,7 +41,7 @@ from scmasvc_opt.runs.learning import (
 )
 from scmasvc_opt.runs.noting import noted_warnings
 from scmasvc_opt.runs.run import Folder, Run, digest
-from scmasvc_opt.training.baselines import System, same_words
+from scmasvc_opt.training.baselines import System
 from scmasvc_opt.training.descent import Optimizer
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import require_decoder, warn_if_slow
@@ -126,9 +129,10 @@ def compared_with(training: Training, name: str, shown: Sequence[Codebook] = ())
     return [*fixed, System(start, training.goal.for_baselines)]
 
 
-def training_run(training: Training) -> Run:
+def training_run(training: Training, name: str, fixed: Sequence[System]) -> Run:
     """Return what a folder records about `training`, apart from its config."""
-    definitions = definitions_of(training.goal) | training.definitions
+    compared = Compared(training.goal, name, training.start, fixed)
+    definitions = definitions_of(training.goal) | training.definitions | {COMPARED: compared}
     return Run("train", (CODEBOOK_FILE, "bler.png"), digest(training.start), definitions)
 
 
@@ -274,7 +278,8 @@ def train(
     listener = callback_listener(callback, name)
 
     def run() -> Run:
-        return replace(training_run(training), config=goal.settings | training.settings)
+        config = goal.settings | training.settings
+        return replace(training_run(training, name, fixed), config=config)
 
     with optional_folder(run, out, resume, overwrite) as folder:
         if folder:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from scmasvc_opt.channels.link import has_deep_fades
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.codes.words import identifying_words
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.base import decoders_of
 from scmasvc_opt.foundation.errors import InputError
@@ -42,9 +41,14 @@ def _has_measure(system: System) -> bool:
         return False
 
 
+def quick_to_measure(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Codebook]:
+    """Return those of `codes` that can be measured about as fast as `like`."""
+    return [code for code in codes if _can_wait_for(like, goal) or not code.is_long]
+
+
 def measurable(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Codebook]:
     """Those of `codes` that 5G allows, and that can be measured about as fast as `like`."""
-    quick = [code for code in codes if _can_wait_for(like, goal) or not code.is_long]
+    quick = quick_to_measure(codes, like, goal)
     allowed = [code for code in quick if "outside_standard" not in code.metadata]
     return [code for code in allowed if _has_measure(System(code, goal.for_baselines))]
 
@@ -57,14 +61,6 @@ def with_decoders(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list
             named = code.renamed(f"{code.name} (usual)")
             systems.append(System(named, replace(goal, decoder=usual, max_operations=None)))
     return [each for each in systems if _has_measure(each)]
-
-
-def same_words(first: Codebook, second: Codebook) -> bool:
-    """Return whether two codes are equal, to the four digits that the paper prints."""
-    if first.size != second.size:
-        return False
-    ours, theirs = identifying_words(first), identifying_words(second)
-    return ours.shape == theirs.shape and bool((ours - theirs).abs().max() < 1e-3)
 
 
 def _countable(goal: Goal, code: Codebook, blocks: int) -> Goal:

@@ -1,10 +1,11 @@
 """What a trained code is held against before it is returned: its start, and the baselines."""
 
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.codes.words import same_words
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.journal import Journal
-from scmasvc_opt.training.baselines import needs_more_snr, same_words
+from scmasvc_opt.training.baselines import needs_more_snr
 from scmasvc_opt.training.goal import with_goal
 from scmasvc_opt.training.labelling import labelled
 from scmasvc_opt.training.limits import described
@@ -57,7 +58,8 @@ def better_baseline(
     allowed = [each for each in alike if goal.limits.hold(each)]
     needs = {each: snr_of(training, each, each.name, journal) for each in allowed}
     best = min(allowed, key=needs.__getitem__, default=None)
-    if best is None or snr_of(training, code, "trained", journal) <= needs[best]:
+    key = "start" if same_words(code, described(training.model)) else "trained"
+    if best is None or snr_of(training, code, key, journal) <= needs[best]:
         return None
     if not training.loss.aims_at_snr:
         warn(f"{best.name} needs less SNR than this code, whose loss has another aim")

@@ -4,16 +4,21 @@ tests/runs resumes the other killed runs of each release.
 """
 
 import json
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 
 import scmasvc_opt as svc
+from scmasvc_opt.api.goal import goal_for
 from scmasvc_opt.channels import as_links
-from scmasvc_opt.files.checkpoint import DEFINITIONS, read_checkpoint, write_checkpoint
-from scmasvc_opt.files.migration import migrated
+from scmasvc_opt.files.checkpoint import COMPARED, DEFINITIONS, read_checkpoint, write_checkpoint
+from scmasvc_opt.files.migration.entries import migrated_entries
+from scmasvc_opt.runs.compared import Compared
+from scmasvc_opt.runs.learning import fixed_codes
 from tests.codes import ROOT
+from tests.families import FAMILIES
 
 pytestmark = pytest.mark.usefixtures("brief_reports")
 FIXTURES = ROOT / "tests" / "fixtures"
@@ -42,12 +47,6 @@ def resumed(scmasvc, folder, name):
     return before, after
 
 
-def is_kept(key, channel="rayleigh", method="count", **stored):
-    definitions = {"channels": as_links(channel), "decoders": []}
-    entries = {key: {"method": method}}
-    return key in migrated(stored, entries, {DEFINITIONS: ""}, definitions)[1]
-
-
 @pytest.mark.parametrize(
     ("decoder", "channel", "method", "kept"),
     [
@@ -64,16 +63,69 @@ def is_kept(key, channel="rayleigh", method="count", **stored):
     ],
 )
 def test_only_points_that_were_measured_rightly_are_kept(decoder, channel, method, kept):
-    key = f"curve of 'mine' on {getattr(channel, 'name', channel)} under {decoder} #0/at 3.0"
-    assert is_kept(key, channel, method) is kept
+    curve = f"curve of 'mine' on {getattr(channel, 'name', channel)} under {decoder} #0"
+    entries = {f"{curve}/at 3.0": {"method": method}}
+    definitions = {"channels": as_links(channel), "curves": [curve]}
+    assert migrated_entries({}, entries, definitions, Path()) == (entries if kept else {})
+
+
+def migrated_run(entries, stored, like, channel="awgn", shown=(), **goal):
+    """Return what is kept of the `entries` of a training or a design of a code such as `like`."""
+    goal = goal_for(channel, target_bler=0.01, **goal)
+    compared = Compared(goal, "learned", like, fixed_codes(goal, "learned", like, shown))
+    definitions = {"channels": goal.channels, COMPARED: compared}
+    return migrated_entries(stored, entries, definitions, Path("codebook.npz"))
+
+
+def owners(count, stored, like, **run):
+    """Return, by its number, the code and channel that each old curve is credited to."""
+    entries = {f"comparison/curve {n}/at 3.0": {"number": n} for n in range(count)}
+    entries["train/factors/best"] = {"codebook": like, "weights": {}}
+    kept = migrated_run(entries | run.pop("entries", {}), stored, like, **run)
+    named = ((re.search("'(.+)' on (.+) under", key), point) for key, point in kept.items())
+    return {point["number"]: " ".join(name.groups()) for name, point in named if name}
+
+
+def test_numbered_curves_go_by_channel_and_then_by_baseline_start_and_new_code():
+    like, stored = svc.load("paper", 3, 4), {DEFINITIONS: "", "init": "mine.npz"}
+    found = owners(8, stored, like, channel=["awgn", "rayleigh"], shown=[like.renamed("start")])
+    codes = ("paper", "nr", "start", "learned")
+    assert found == dict(enumerate(f"{c} {on}" for on in ("awgn", "rayleigh") for c in codes))
+    assert not owners(3, {DEFINITIONS: "", "max_undetected": 0.01}, like)
+
+
+@pytest.mark.skipif("polar" not in FAMILIES, reason="only a polar code is outside the standard")
+def test_a_baseline_outside_the_standard_had_its_numbers_in_0_3_and_none_in_0_2():
+    like = svc.load("paper", 12, 11)  # 1 and 2 were nr and nr (usual), at a rate of 0.82
+    assert owners(4, {DEFINITIONS: ""}, like) == {0: "paper awgn", 3: "learned awgn"}
+    assert owners(2, {}, like) == {0: "paper awgn", 1: "learned awgn"}
 
 
 def test_a_comparison_keeps_no_point_of_a_code_that_may_be_another_today():
-    point = "comparison/curve of {!r} on awgn under ml #0/at 3.0".format
-    assert is_kept(point("paper")) and is_kept(point("nr+pilots"))
-    assert not is_kept(point("learned")) and not is_kept(point("paper_v2"))
-    assert not is_kept(point("paper"), **{"spreading.init": "identity"})
-    assert not is_kept("design/needs/winner") and not is_kept("comparison/curve 0/at 3.0")
+    like, stored = svc.load("paper", 3, 4), {DEFINITIONS: ""}
+    other_paper = svc.load("nr", 3, 4).renamed("paper")
+    assert owners(3, stored, like, shown=[other_paper]) == {1: "nr awgn", 2: "learned awgn"}
+    lost = {"train/needs/nr": [1.0, 0.1], "train/needs/trained": [2.0, 0.1]}
+    for later in (lost, {"train/factors/sampled": like}):
+        assert owners(3, stored, like, entries=later) == {0: "paper awgn", 1: "nr awgn"}
+    assert 2 not in owners(3, stored | {"relabel": True}, like)
+
+
+@pytest.mark.parametrize(
+    ("stored", "run", "kept"),
+    [
+        ({"decoder": None}, {}, ["nr", "0", "close/0"]),
+        ({"decoder": "two_stage"}, {"decoder": "two_stage"}, ["nr", "0", "close/0"]),
+        ({"decoder": "two_stage"}, {"decoder": "two_stage", "channel": "rayleigh"}, ["nr"]),
+        ({"decoder": None, "max_operations": 99}, {}, []),
+        ({}, {}, ["nr", "0"]),  # 0.3.0
+        ({"max_undetected": 0.01}, {}, []),
+    ],
+)
+def test_a_ranking_is_kept_unless_it_may_be_wrong(stored, run, kept):
+    entries = {f"design/needs/{key}": [1.0, 0.1] for key in ("nr", "free table #0", "close/0")}
+    found = migrated_run(entries, stored, svc.load("paper", 4, 8), **run)
+    assert list(found) == [f"design/needs/{key}" for key in kept]
 
 
 @pytest.mark.slow

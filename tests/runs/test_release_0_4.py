@@ -18,6 +18,7 @@ from tests.codes import ROOT
 from tests.families import FAMILIES
 
 KILLED, STORED = (ROOT / "tests" / "fixtures" / f"{what}_0.4.0" for what in ("killed", "stored"))
+COMPARISONS = KILLED.with_name("killed_0.4.0_comparisons")  # killed in the new code's last curve
 COMMANDS = json.loads((KILLED / "commands.json").read_text())
 # These fixtures are opened only while their family is there.
 FAMILY_OF = {"users": "users", "polar": "polar", "polar_precoded": "polar", "sparse": "svc"}
@@ -28,9 +29,13 @@ FILES = {file: then for file, then in WORDS.items() if Path(file).stem not in GO
 FINISHED_STEPS = {"train": 100, "python_train": 100, "users": 100, "comparison": 50, "design": 480}
 
 
-def journal_of(name):
-    with np.load(KILLED / name / "checkpoint.npz") as arrays:
+def entries_of(checkpoint):
+    with np.load(checkpoint) as arrays:
         return json.loads(arrays["journal"].item())["entries"]
+
+
+def journal_of(name):
+    return entries_of(KILLED / name / "checkpoint.npz")
 
 
 def resumed(scmasvc, name):
@@ -106,6 +111,39 @@ def test_finished_points_are_not_measured_again(name, scmasvc, gradients):
     assert {(point["snr_db"], point["bler"], point["seconds"]) for point in kept} < found
     assert len(kept) >= 3 and all(curve["points"] for curve in result["curves"])
     assert len(gradients) < FINISHED_STEPS["comparison"] / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "code"), [("train", "own"), ("train", None), ("train", "another"), ("design", "own")]
+)
+@pytest.mark.usefixtures("brief_reports")
+def test_a_comparison_keeps_the_points_of_each_code_for_that_code(name, code, scmasvc):
+    Path("run").mkdir()
+    stored = entries_of(shutil.copy(COMPARISONS / f"{name}.npz", "run/checkpoint.npz"))
+    if code == "own":
+        shutil.copy(COMPARISONS / f"{name}_code.npz", "run/codebook.npz")
+    elif code == "another":  # as where the run ends at another code today
+        svc.save(svc.load("paper", 3, 12), "run/codebook.npz")
+    command = json.loads((COMPARISONS / "commands.json").read_text())[name]["command"]
+    done = scmasvc(*command.split(), "out=run", "resume=true")
+    assert done.status == 0, done.err
+    curves = json.loads(Path("run/result.json").read_text())["curves"]
+    curves = [curve for curve in curves if curve["codebook"] != "start"]  # 0.4.0 had no such row
+    assert len(curves) == {"train": 8, "design": 3}[name]
+    for curve in curves:
+        key = "comparison/curve of {codebook!r} on {channel} under {decoder} #0".format(**curve)
+        is_of_another = code == "another" and curve["codebook"] == "learned"
+        for point in curve["points"]:
+            then = stored[f"{key}/at {point['snr_db']}"]
+            is_kept = (point["bler"], point["seconds"]) == (then["bler"], then["seconds"])
+            assert is_kept != is_of_another
+    # The SNRs that ranked the codes are all there, and none was added.
+    before, after = (
+        sorted(value for key, value in each.items() if "/needs/" in key)
+        for each in (stored, entries_of("run/checkpoint.npz"))
+    )
+    assert len(before) >= 4 and after == before
 
 
 @pytest.mark.usefixtures("brief_reports")

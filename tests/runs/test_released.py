@@ -81,9 +81,10 @@ def test_a_killed_run_of_0_3_does_no_work_twice(name, scmasvc, steps_taken):
         assert_near(curve, earlier["required_snr_db"])
         for point in curve["points"]:
             key = f"curve {number}/at {point['snr_db']}"
-            if kept := stored.get(key):  # a comparison's numbers do not tell its codes apart
+            if kept := stored.get(key) or stored.get(f"comparison/{key}"):
                 # No two measurements take the same time, so this is the very point that was kept.
-                assert (point["bler"], point["seconds"]) == (kept["bler"], kept["seconds"])
+                is_kept = (point["bler"], point["seconds"]) == (kept["bler"], kept["seconds"])
+                assert is_kept != curve["decoder"].startswith("scl")  # which lost words
 
 
 @pytest.mark.parametrize("expression", PINNED["fingerprints"])

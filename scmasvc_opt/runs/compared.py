@@ -1,0 +1,42 @@
+"""The codes that a `train` or `design` compares, and the names of their curves in its journal."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.evaluation.curves import curve_keys
+from scmasvc_opt.registry import offered_baselines
+from scmasvc_opt.training.baselines import System, quick_to_measure, with_decoders
+from scmasvc_opt.training.goal import Goal
+from scmasvc_opt.training.measuring import estimators_of
+
+
+class Compared:
+    """What a resume needs to tell whose a stored curve is. Nothing is built until it is asked for.
+
+    Attributes:
+        name: That of the new code.
+        like: A code such as the new one.
+        codes: The fixed codes of the comparison, by their names.
+    """
+
+    def __init__(self, goal: Goal, name: str, like: Codebook, fixed: Sequence[System]) -> None:
+        self._goal, self.name, self.like = goal, name, like
+        self._fixed = {each.code.name: each for each in fixed}
+        self.codes = {each.code.name: each.code for each in fixed}
+
+    @cached_property
+    def offered(self) -> list[Codebook]:
+        """The baselines in their order, also those that are left out as outside the standard."""
+        like, goal = self.like, self._goal
+        codes = quick_to_measure(offered_baselines(like, goal), like, goal)
+        return [each.code for each in with_decoders(codes, like, goal)]
+
+    def curves_of(self, name: str) -> list[str]:
+        """Return the journal's key of the curve of the fixed code `name` on each channel."""
+        code, goal = self._fixed[name]
+        return curve_keys(estimators_of(goal, code))
+
+    def curves_of_new(self, code: Codebook) -> list[str]:
+        """Return the journal's key of the curve on each channel, if `code` is the new code."""
+        return curve_keys(estimators_of(self._goal, code.renamed(self.name)))
