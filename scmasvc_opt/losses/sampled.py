@@ -132,6 +132,7 @@ class SampledLoss(Loss):
         is_double = live is not None and live.dtype is torch.complex128
         dtype = torch.float64 if is_double else arithmetic_type(snr_db)
         device = CPU if live is None else live.device
+        carrier = decoder.link_at(code, carrier, noise_power(snr_db))
         setting = Setting(code, carrier, noise_power(snr_db), dtype, device, live, model=model)
         words = model.encoder(dtype.to_complex()) if isinstance(model, LongModel) else None
         return Trial(setting, decoder, words, self._per_bit)
