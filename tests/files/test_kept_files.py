@@ -105,7 +105,7 @@ def test_every_printed_warning_is_in_the_result(words, folder, remark, scmasvc):
 
 @pytest.mark.filterwarnings("ignore::scmasvc_opt.CodebookWarning")
 def test_a_resume_keeps_the_earlier_warnings_whatever_the_filters(tmp_path):
-    run = Run("evaluate", (), "", "")
+    run = Run("evaluate", (), "", {})
     with (
         pytest.raises(KeyboardInterrupt),
         claimed(run, tmp_path, False, False) as entries,
