@@ -197,7 +197,8 @@ class _NearMlReceiver(_SclReceiver):
         blind = isinstance(self._knowledge, Covariance)
         self._rounds = rounds if blind else 1
         self._screen = LinearScores(setting).of if blind else setting.log_ratios
-        self.width, self.work = 4 * paths * setting.codebook.length, math.inf
+        # Later rounds take a part of a batch, and a few blocks would not repay their many calls.
+        self.width, self.work = paths * setting.codebook.length, math.inf
         # Where each bit's LLR is exact, a single path with any lead is the likeliest word.
         if not (isinstance(setting.knowledge, KnownGains) and self._grid.precoding == 1):
             self.least_lead = _SINGLE_PATH_LEAD - self.polar.crc_bits * math.log(2)
