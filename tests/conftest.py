@@ -88,7 +88,7 @@ def brief_search(monkeypatch):
 def unmeasured_training(monkeypatch):
     """For tests of a long code's form: `train` does not take minutes to measure what it returns."""
     monkeypatch.setattr("scmasvc_opt.training.safeguards.needs_more_snr", lambda *_: False)
-    monkeypatch.setattr("scmasvc_opt.training.safeguards.required_snr", lambda *_: (0.0, 0.0))
+    monkeypatch.setattr("scmasvc_opt.training.safeguards.contenders", lambda *_: [])
 
 
 @pytest.fixture

@@ -13,9 +13,10 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.target import QUICK_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import estimators_of, required_snr
+from scmasvc_opt.training.one_snr import ROUGH_PRECISION, AtOneSnr
 
 _CHECKED_BLOCKS = 10**4  # that a first comparison counts at a point, so that it takes seconds
-_ROUGH_PRECISION = 0.5  # some tens of errors, which tell apart codes that lie half a dB apart
+_COARSEST_VERDICT = 0.1  # the precision of the roughest SNR needed
 
 
 class System(NamedTuple):
@@ -75,19 +76,35 @@ def _countable(goal: Goal, code: Codebook, blocks: int) -> Goal:
 def needs_more_snr(code: Codebook, start: Codebook, goal: Goal) -> bool:
     """Return whether `code` needs more SNR than `start`, by more than the 95% margin.
 
-    A rough measurement is refined only where it cannot tell. Where errors must be counted, the
-    codes meet at a rate that is quick to count, and at the target only if `code` loses there.
+    The two are compared where `start` meets the target, closely only if a rough look cannot tell.
+    Where errors must be counted, they meet at a rate that is quick to count, and at the target only
+    if `code` loses there.
     """
+    fine = min(workload_of(code).rival_precision, _COARSEST_VERDICT)
 
     def loses(goal: Goal) -> bool:
-        for precision in (_ROUGH_PRECISION, workload_of(code).rival_precision):
-            before, its_margin = required_snr(goal, start, precision, goal.seed)
-            if before == math.inf:
-                return False
-            after, margin = required_snr(goal, code, precision, goal.seed)
-            if abs(after - before) > math.hypot(margin, its_margin):
-                return after > before
-        return False
+        comparison = AtOneSnr(start, goal)
+        for precision in (ROUGH_PRECISION, fine):
+            orders = comparison.orders(code, goal, precision)
+            if orders in (set(), {-1}, {1}):
+                return orders == {1}
+        if len(goal.channels) == 1:
+            return False
+        # Only the SNRs needed can weigh one channel against another.
+        (after, margin), (before, its_margin) = (
+            required_snr(goal, each, fine, goal.seed) for each in (code, start)
+        )
+        return after - before > math.hypot(margin, its_margin)
 
     quick, full = (_countable(goal, code, blocks) for blocks in (_CHECKED_BLOCKS, QUICK_BLOCKS))
     return loses(quick) and (quick.target == full.target or loses(full))
+
+
+def contenders(code: Codebook, baselines: Sequence[Codebook], goal: Goal) -> list[str]:
+    """Return the names of the `baselines` that a rough look does not show to be behind `code`."""
+    comparison = AtOneSnr(code, goal)
+    return [
+        each.name
+        for each in baselines
+        if comparison.orders(each, goal.for_baselines, ROUGH_PRECISION) != {1}
+    ]

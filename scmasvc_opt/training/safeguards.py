@@ -5,7 +5,7 @@ from scmasvc_opt.codes.words import same_words
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.journal import Journal
-from scmasvc_opt.training.baselines import needs_more_snr
+from scmasvc_opt.training.baselines import contenders, needs_more_snr
 from scmasvc_opt.training.goal import with_goal
 from scmasvc_opt.training.labelling import labelled
 from scmasvc_opt.training.limits import described
@@ -56,9 +56,10 @@ def better_baseline(
         return None
     alike = (c for c in training.baselines if c.transmit_antennas == code.transmit_antennas)
     allowed = [each for each in alike if goal.limits.hold(each)]
-    needs = {each: snr_of(training, each, each.name, journal) for each in allowed}
-    best = min(allowed, key=needs.__getitem__, default=None)
     key = "start" if same_words(code, described(training.model)) else "trained"
+    near = journal.once(f"contenders of {key}", lambda _: contenders(code, allowed, goal))
+    needs = {c: snr_of(training, c, c.name, journal) for c in allowed if c.name in near}
+    best = min(needs, key=needs.__getitem__, default=None)
     if best is None or snr_of(training, code, key, journal) <= needs[best]:
         return None
     if not training.loss.aims_at_snr:
