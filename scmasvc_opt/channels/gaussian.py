@@ -195,6 +195,11 @@ def _by_covariance(filters: Tensor) -> Explained:
     return lambda y: as_reals(y.movedim(1, 3) @ y.movedim(1, 2).conj()) @ weights
 
 
+def covariance_pays(size: int, span: int, rank: int) -> bool:
+    """Return whether so many words share y·yᴴ that `blind_likelihoods` forms it."""
+    return size >= 128 and span <= 16 * rank
+
+
 def blind_likelihoods(
     filters: Tensor, log_det: Tensor, noise_power: float
 ) -> Callable[[Tensor], Tensor]:
@@ -203,8 +208,7 @@ def blind_likelihoods(
     That is ‖W·y‖²/N0 − log det(Σ/N0), summed over the antennas, with the W of `whitened`.
     """
     rank, span = filters.shape[-2:]
-    # Forming y·yᴴ pays only where many words share it.
     form: Callable[[Tensor], Explained]
-    form = _by_covariance if len(filters) >= 128 and span <= 16 * rank else _by_filters
+    form = _by_covariance if covariance_pays(len(filters), span, rank) else _by_filters
     explained = form(filters / math.sqrt(noise_power))
     return lambda received: explained(in_blocks(received, span)) - received.shape[1] * log_det

@@ -251,6 +251,11 @@ class Covariance(Knowledge):
             return _share_explained(energies, y) - y.shape[1] * log_det
         return energies.sum(2) / self.noise_power - y.shape[1] * log_det
 
+    def is_one_product(self, table: Tensor) -> bool:
+        """Return whether `likelihoods` scores a batch by a single product with its y·yᴴ."""
+        has_filters = len(table) <= _MOST_WORDS_WITH_FILTERS and not self.finds_noise
+        return has_filters and gaussian.covariance_pays(len(table), *self.root(table).shape)
+
     def likelihoods(self, table: Tensor) -> Scores:
         if len(table) > _MOST_WORDS_WITH_FILTERS:
             tiles = [self._ratios(tile[None]) for tile in table.split(1024)]

@@ -100,11 +100,14 @@ def by_distance(channel: Link) -> bool:
     return isinstance(channel.knowledge(USUAL_NOISE_POWER), KnownGains)
 
 
-def likelihood_width(channel: Link, length: int) -> int:
-    """Return about how many numbers are held for each block and word, which sets a batch's size."""
+def likelihood_width(channel: Link, table: Tensor) -> int:
+    """Return about how many numbers a block's scores of `table` hold, which sets a batch's size."""
+    (size, length), knowledge = table.shape, channel.knowledge(USUAL_NOISE_POWER)
     if channel.knows_gains or channel.knows_matrix:
-        return 1
-    return 8 * channel.propagation.antennas if is_noncoherent(channel) else 2 * length
+        return size
+    if isinstance(knowledge, Covariance) and knowledge.is_one_product(table):
+        return size + 4 * length * len(knowledge.root(table))
+    return size * (8 * channel.propagation.antennas if is_noncoherent(channel) else 2 * length)
 
 
 def _covariance(channel: Link) -> Covariance | None:
@@ -128,7 +131,7 @@ class LikelihoodReceiver(ListReceiver):
         built_in = setting.knowledge is setting.knowledge.built_in
         self.is_posterior = built_in and channel.is_matched and not channel.propagation.sample_size
         # A large table is scored tile by tile, and a few blocks at a time would starve those.
-        self.width = min(codebook.size * likelihood_width(channel, codebook.length), 2**16)
+        self.width = min(likelihood_width(channel, self._table), 2**16)
 
     def candidates(self, blocks: Blocks) -> Candidates:
         logs = self.likelihoods(blocks.received)

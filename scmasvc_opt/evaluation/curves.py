@@ -174,7 +174,8 @@ def _curve(
         precision = min(plan.precision, finest)
         section = journal.section("required")
         crossings = Crossings(own, target.measure, plan.seed, plan.max_samples, section)
-        is_reused = own.is_dear and not target.is_information
+        is_large = not own.is_simulated and own.cheap_precision > _CROSSING_PRECISION
+        is_reused = (own.is_dear or is_large) and not target.is_information
         known = [(point.snr_db, _estimate_of(point)) for point in points if is_reused]
         required = crossings.required(target, precision, known)
     least_db = None

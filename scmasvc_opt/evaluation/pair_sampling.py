@@ -12,7 +12,7 @@ from functools import cache, lru_cache
 import torch
 from torch import Tensor
 
-from scmasvc_opt.channels.link import Link
+from scmasvc_opt.channels.link import Link, has_deep_fades
 from scmasvc_opt.channels.overlaps import Overlaps, table_pairs
 from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.foundation.devices import arithmetic_type
@@ -49,7 +49,9 @@ class PairSamplers:
         if len(self.codewords) > MOST_WORDS_IN_A_TABLE:
             return self._row_by_row(snr_db)
         # Without exact pairs a table is dear, and one serves the SNRs around it.
-        spacing = 1.0 if len(self.codewords) <= 128 else _ANCHOR_SPACING_DB
+        # Where a few fades decide it, all pairs fall about alike with the SNR.
+        spacing = _ANCHOR_SPACING_DB * (2 if has_deep_fades(self.channel) else 1)
+        spacing = 1.0 if len(self.codewords) <= 128 else spacing
         return self._table_at(snr_db if self._exact else spacing * round(snr_db / spacing))
 
     def _overlaps(self, snr_db: float, dtype: torch.dtype) -> Overlaps:

@@ -116,10 +116,10 @@ class MidpointSampler(_FromPairs):
 
     def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
         super().__init__(pairs, snr_db)
-        self._law, (size, length) = pairs.law_at(snr_db), self._codewords.shape
+        self._law, is_small = pairs.law_at(snr_db), self._codewords.numel() <= SMALL_TABLE
         self._knowledge = pairs.channel.knowledge(self._noise_power)
-        self._dtype = arithmetic_type(snr_db) if size * length > SMALL_TABLE else torch.float64
-        self._batch = batch_size(size * likelihood_width(pairs.channel, length))
+        self._dtype = torch.float64 if is_small else arithmetic_type(snr_db)
+        self._batch = batch_size(likelihood_width(pairs.channel, self._codewords))
 
     @cached_property
     def _likelihoods(self) -> Scores:

@@ -20,6 +20,19 @@ from scmasvc_opt.metrics.first_order import first_order
 from scmasvc_opt.models.trainable import Trainable
 
 _DEEPEST = 140.0  # sharpness × MED²/K, past which the products along the graph leave their range
+_MANY_PAIRS = 2**15  # for fewer, a second call costs more than half of them do
+Kernel = Callable[[Tensor, int | None], Tensor]  # from words and anchors to the log of a pair sum
+
+
+def _over_half_a_cycle(kernel: Kernel, codewords: Tensor, anchors: int) -> Tensor:
+    """Return the sum of `kernel` over orbits of even order G, from the powers 0 to G/2.
+
+    The pairs at the power −g are those at g, so all count twice but those at 0 and at G/2.
+    """
+    middle = len(codewords) // 2
+    half = kernel(codewords[: middle + anchors], anchors)
+    ends = kernel(torch.cat([codewords[:anchors], codewords[middle : middle + anchors]]), anchors)
+    return half + (2 - (ends - half).exp()).log()
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,7 @@ class Pairs:
     Attributes:
         words: A random subset of the table, whose pair sum is scaled up without bias.
         anchors: The first so many words, where a symmetry maps them onto all the others.
+        is_cyclic: Word g·A + a is anchor a of A, under the g-th power of one symmetry.
         sample_of: The codewords are themselves a random subset of so many.
         model: What the codewords come from. Of a long code they are only a few neighbours.
         fresh_words: For a long code, what draws random words of the model.
@@ -39,6 +53,7 @@ class Pairs:
     sample_of: int | None = None
     model: Trainable | None = None
     fresh_words: Callable[[], Tensor] | None = None
+    is_cyclic: bool = False
 
     def typical(self, codewords: Tensor) -> Tensor:
         """Words that stand for all that is sent: `codewords`, unless those are a few neighbours."""
@@ -55,8 +70,11 @@ class Pairs:
         """
         return pair_sums(codewords).log_overlaps(codewords, self, channel, noise_power, per_bit)
 
-    def log_sum(self, kernel: Callable[[Tensor, int | None], Tensor], codewords: Tensor) -> Tensor:
+    def log_sum(self, kernel: Kernel, codewords: Tensor) -> Tensor:
         if self.words is None and self.sample_of is None:
+            count = self.anchors if self.is_cyclic else None
+            if count and count * len(codewords) >= _MANY_PAIRS and not len(codewords) % (2 * count):
+                return _over_half_a_cycle(kernel, codewords, count)
             return kernel(codewords, self.anchors)
         sample = codewords if self.words is None else codewords[self.words]
         share = (len(sample) - 1) / ((self.sample_of or len(codewords)) - 1)

@@ -21,7 +21,7 @@ class Trainable(nn.Module):
     That is (M, L) complex128 codewords of mean energy 1 per symbol, or (J, M, K) for several users.
 
     Attributes:
-        anchors: See `Pairs`.
+        anchors: Those of a code whose words are cyclic orbits. See `Pairs`.
         transmit_antennas: T. Its words then have T·L entries, and mean energy L.
         usual_budget: The steps and restarts of `train` where none are given.
         jitter: The noise that a descent first adds, since hand-made codes often sit on a saddle.

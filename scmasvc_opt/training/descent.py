@@ -105,7 +105,8 @@ class Descent:
 
     def _arguments(self, generator: torch.Generator, precise: bool = False) -> tuple[Tensor, Pairs]:
         """What the loss is called with."""
-        model, pairs = self._model, Pairs(anchors=self._model.anchors, model=self._model)
+        model = self._model
+        pairs = Pairs(anchors=model.anchors, model=model, is_cyclic=True)
         if isinstance(model, LongModel):
             pairs = replace(pairs, fresh_words=partial(model.random_words, _FRESH_WORDS, generator))
         if self._sampled:

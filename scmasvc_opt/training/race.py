@@ -127,7 +127,7 @@ class Race:
         """What entries are ranked by. All see the same sample of a table too large to add up."""
         if self._metric and stage:
             return loss.score(table)
-        pairs, most = Pairs(anchors=anchors), 4 * self._stages.sampled[_LAST_STAGE]
+        pairs, most = Pairs(anchors=anchors, is_cyclic=True), 4 * self._stages.sampled[_LAST_STAGE]
         if anchors is None and len(table) > most:
             pairs = Pairs(torch.randperm(len(table), generator=stream(0))[:most])
         table = table.to(pair_sums(table).step_type)

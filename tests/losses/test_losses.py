@@ -17,6 +17,7 @@ from scmasvc_opt import (
     inspect,
     load,
 )
+from scmasvc_opt.channels import as_link
 from scmasvc_opt.families.tables.orbit import OrbitModel
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.losses.pairs import Pairs
@@ -85,6 +86,17 @@ def test_products_stay_in_the_range_of_float32():
     table = 30 * random_code(8, 512).tensor()
     single = log_fading_sum(table.to(torch.complex64))
     assert float(single) == pytest.approx(float(log_fading_sum(table)), rel=1e-4)
+
+
+@pytest.mark.parametrize("channel", ["awgn", "tdl"])
+def test_half_of_a_cycle_stands_for_the_whole(channel):
+    model = OrbitModel(random_code(12, 32).tensor(), 32, 5 * torch.arange(12))
+    values = [
+        Pairs(anchors=32, is_cyclic=is_cyclic).log_overlaps(model(), as_link(channel), 0.5)
+        for is_cyclic in (False, True)
+    ]
+    torch.testing.assert_close(*values)
+    torch.testing.assert_close(*(torch.autograd.grad(v, model.spreading.raw) for v in values))
 
 
 def test_anchors_stand_for_their_orbits():
