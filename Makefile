@@ -5,7 +5,7 @@ SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 14))
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: run test test-slow docs paper bench ldpc factors two_stage peaks atlas results links long cell records multiuser shaping ship
+.PHONY: run test test-slow docs paper bench ldpc factors two_stage peaks atlas results links long cell records multiuser shaping ship matrix
 .NOTPARALLEL:
 
 # Learn a 6-bit code for Rayleigh fading. ARGS="experiment=paper8_awgn" changes that.
@@ -38,6 +38,9 @@ bench: .venv/.sionna
 
 factors two_stage peaks atlas results links long cell records multiuser shaping ship: .venv/.installed
 	$(BIN)/python -m experiments.$@
+
+matrix: .venv/.installed
+	$(BIN)/python -m experiments.matrix $(ARGS)
 
 .venv/.installed: pyproject.toml constraints.txt
 	@test ! -x $(BIN)/python || $(BIN)/python $(SUPPORTED) || { \

@@ -26,7 +26,7 @@ validation:
   omitted_files: warn
 nav:
   - Start: [index.md, tutorial.md]
-  - Guides: [two_stage.md, links.md, long.md, amplifier.md, cell.md, multiuser.md, shaping.md]
+  - Guides: [two_stage.md, links.md, long.md, amplifier.md, cell.md, multiuser.md, shaping.md, matrix.md]
   - Reference:
       [commands.md, python.md, api.md, formats.md, conventions.md, estimator.md, glossary.md, architecture.md]
   - Results: [paper.md, results.md, speed.md, bibliography.md]

@@ -2,10 +2,10 @@
 variable: null          # which array of a file to read, or [C1,C2,...] with one for each user
 words: null             # whether a file's codewords are its rows or columns
 values: null            # its real numbers: real, pairs, halves, split, bits, generator or parity_check
-shape: null             # [M,L], for a flat list or words that are matrices
+shape: null             # [M,L], for a flat list
 modulation: null        # of a binary code: bpsk (the default) or qpsk
 bit_labels: null        # the bits of each word: an array of the same file, or another file
-axes: null              # an SCMA codebook's axes, as in [resources,codewords,users]
+axes: null              # a file's axes, as in [resources,codewords,users] or [symbols,antennas,codewords]
 user: null              # one user of an SCMA codebook, from 0, in place of the sum of all
 positions: null         # N, of svc, of paper with an indicator, or of the code to train
 symbols: null           # Q, of paper with an indicator or of the code to train; J is 2^bits / Q
