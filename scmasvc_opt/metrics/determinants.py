@@ -1,6 +1,6 @@
 """Determinants of very many small matrices, with the matrix axes first.
 
-LAPACK takes them one by one. Elimination on whole planes of entries is many times faster.
+LAPACK handles one matrix at a time. Elimination on whole planes of entries is many times faster.
 """
 
 from typing import Any
@@ -16,7 +16,7 @@ _LEAST_PIVOT = 1e-30
 
 
 def _log_det(matrices: Tensor) -> Tensor:
-    """The sum of the log pivots of Gaussian elimination."""
+    """Return log det of positive definite matrices, (r, r, ...), by Gaussian elimination."""
     total = matrices.real.new_zeros(matrices.shape[2:])
     while len(matrices):
         pivot = matrices[0, 0].real.clamp(min=_LEAST_PIVOT)
@@ -27,7 +27,7 @@ def _log_det(matrices: Tensor) -> Tensor:
 
 
 def _inverse(matrices: Tensor) -> Tensor:
-    """By Gauss–Jordan elimination in place."""
+    """Invert positive definite matrices, (r, r, ...), by Gauss–Jordan elimination."""
     work = matrices.clone()
     for k in range(len(work)):
         scale = work[k, k].real.clamp(min=_LEAST_PIVOT).reciprocal_()
@@ -45,7 +45,7 @@ def _plus_identity(matrices: Tensor) -> Tensor:
 
 
 def log_det_above_identity(matrices: Tensor) -> Tensor:
-    """log det(I + A), (...), for Hermitian A ⪰ 0 of shape (r, r, ...)."""
+    """Return log det(I + A), (...), for Hermitian A ⪰ 0 of shape (r, r, ...)."""
     whole = _plus_identity(matrices.detach())
     if not (torch.is_grad_enabled() and matrices.requires_grad):
         return _log_det(whole)
@@ -60,7 +60,7 @@ def _product(left: Tensor, right: Tensor) -> Tensor:
 
 
 def log_det_below_identity(cross: Tensor) -> Tensor:
-    """log det(I − C·Cᴴ), (...), for C of shape (r, r, ...) with singular values below 1."""
+    """Return log det(I − C·Cᴴ), (...), for C of shape (r, r, ...) with singular values below 1."""
     plain = cross.detach().contiguous()
     rest = _plus_identity(_product(plain, plain.conj_physical().neg_().transpose(0, 1)))
     if not (torch.is_grad_enabled() and cross.requires_grad):
@@ -69,7 +69,7 @@ def log_det_below_identity(cross: Tensor) -> Tensor:
 
 
 class _PairDeterminants(torch.autograd.Function):
-    """The tensors are those of `kernels.pair_determinants`, for G blocks on a first axis."""
+    """An autograd wrapper of `kernels.pair_determinants`, for G blocks on the first axis."""
 
     @staticmethod
     def forward(ctx: Any, left: Tensor, right: Tensor, cross: Tensor) -> Tensor:
@@ -90,7 +90,7 @@ class _PairDeterminants(torch.autograd.Function):
 
 
 def pair_terms(vectors: Tensor, grams: Tensor) -> tuple[Tensor, Tensor]:
-    """Return what `log_det_of_pairs` takes of M words, with the words on the last axis.
+    """Return the inputs of `log_det_of_pairs` for M words, with the words on the last axis.
 
     `vectors` is each word's A, (M, G, n, r), and `grams` its AᴴA, (r, r, M, G).
     """
@@ -101,7 +101,7 @@ def pair_terms(vectors: Tensor, grams: Tensor) -> tuple[Tensor, Tensor]:
 def log_det_of_pairs(rows: tuple[Tensor, ...], columns: tuple[Tensor, ...]) -> Tensor:
     """Return Σ log det(I + [A₁ A₂]ᴴ·[A₁ A₂]) over the blocks, (a, b), from two `pair_terms`.
 
-    It is compiled, and takes float32 on the CPU.
+    The computation is compiled, and takes float32 on the CPU.
     """
     (first, left), (second, right) = rows, columns
     blocks, _, span, rank, count = first.shape

@@ -14,11 +14,14 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.metrics.factor_graph import FactorGraph, Step, graph_of, outer_sum
 
-# From the freest to the one with the fewest differences. See `generator`.
+# From the least restrictive symmetry to the one with the fewest differences. See `generator`.
 SYMMETRIES = ("none", "antipodal", "linear")
+# Limits on memory and time: the entries of one array, and the multiplications of one sum.
 _MOST_HELD, _MOST_PRODUCTS = 2e7, 2e9
+# Limits on the memory of the MED search: the pairs it returns, and the sums on one resource.
 _MOST_NEAR, _MOST_COMBINATIONS = 20_000, 2e7
-_FLOOR = -170.0  # four factors this small still leave a normal float64
+# The least log factor. A product of four factors this small is still a normal float64.
+_FLOOR = -170.0
 
 # The differences of the users on a resource, (D,) each -> the log of its factor, (D, ..., D)
 LogFactor = Callable[[list[Tensor]], Tensor]
@@ -26,7 +29,7 @@ LogFactor = Callable[[list[Tensor]], Tensor]
 
 @cache
 def generator(count: int, symmetry: str) -> Tensor:
-    """G, (M, n), such that a user's codewords are G times n free vectors.
+    """Return G, (M, n), such that a user's codewords are G times n free vectors.
 
     `antipodal` makes word M − 1 − m the negative of word m. `linear` gives each bit a vector to
     add or to subtract.
@@ -43,10 +46,10 @@ class Differences:
     """The D different values that x_k − x_m takes for one user. The first is zero.
 
     Attributes:
-        of_words: (D, M), from the codewords to the differences.
-        of_pair: (M, M), which difference the pair (m, k) has.
-        shares: (D,), its pairs for each sent word.
-        wrong_bits: (D,), the mean number of bits in which those pairs differ.
+        of_words: The matrix that maps the codewords to their differences, (D, M).
+        of_pair: The index of the difference of each pair (m, k), (M, M).
+        shares: The number of pairs with each difference, divided by M, (D,).
+        wrong_bits: The mean Hamming distance of the pairs with each difference, (D,).
     """
 
     of_words: Tensor
@@ -55,12 +58,13 @@ class Differences:
     wrong_bits: Tensor
 
     def __call__(self, users_codewords: Tensor) -> Tensor:
-        """(J, D, K)."""
+        """Return each user's differences, (J, D, K), from the codewords, (J, M, K)."""
         return self.of_words.to(users_codewords) @ users_codewords
 
 
 @cache
 def differences(count: int, symmetry: str) -> Differences:
+    """Return the distinct differences among `count` codewords that have this `symmetry`."""
     rows, eye = generator(count, symmetry).numpy(), np.eye(count)
     gaps = (rows - rows[:, None]).reshape(count**2, -1)
     keyed = np.column_stack([gaps.any(1), gaps]) + 0.0
@@ -74,7 +78,7 @@ def differences(count: int, symmetry: str) -> Differences:
 
 
 def differences_of(users_codewords: Tensor) -> Differences:
-    """Those of the strongest symmetry that the codewords have."""
+    """Return the distinct differences under the strongest symmetry that the codewords have."""
     words, count = users_codewords.detach(), users_codewords.shape[1]
     tolerance = 100 * torch.finfo(words.dtype).eps
     for symmetry in SYMMETRIES[:0:-1] if count.bit_count() == 1 else ():
@@ -85,13 +89,14 @@ def differences_of(users_codewords: Tensor) -> Differences:
 
 
 def products(graph: FactorGraph, found: Differences) -> float:
-    """About the multiplications in one sum over all pairs; infinite where that cannot be done."""
+    """Estimate the multiplications in one sum over all pairs, or infinity past the limits."""
     count = float(len(found.shares))
     fits = count**graph.held <= _MOST_HELD and count**graph.width <= _MOST_PRODUCTS
     return count**graph.width if fits else math.inf
 
 
 def can_sum_pairs(users_codewords: Tensor) -> bool:
+    """Return whether a sum over all pairs of superimposed codewords is affordable."""
     count = users_codewords.shape[1]
     return count <= 32 and (
         products(graph_of(users_codewords), differences_of(users_codewords)) < math.inf
@@ -99,12 +104,12 @@ def can_sum_pairs(users_codewords: Tensor) -> bool:
 
 
 def on_opened(step: Step, rows: list[Tensor]) -> Tensor:
-    """Σ rows[j] over the users j that `step` opens, shaped to broadcast over its factor."""
+    """Return Σ rows[j] over the users j that `step` opens, shaped to broadcast over its factor."""
     return outer_sum([rows[j] if j in step.opened else rows[j].new_zeros(1) for j in step.users])
 
 
 def log_factors(users_codewords: Tensor, log_factor: LogFactor) -> list[Tensor]:
-    """One for each step. A user's share of pairs goes in where the user opens."""
+    """Return the log factor of each step of the graph, with the shares of the users it opens."""
     if not can_sum_pairs(users_codewords):
         raise InputError(
             "this code has too many pairs to add up; use fewer users or codewords, "
@@ -120,7 +125,7 @@ def log_factors(users_codewords: Tensor, log_factor: LogFactor) -> list[Tensor]:
 
 
 def log_error_sum(users_codewords: Tensor, log_factor: LogFactor, per_bit: bool) -> Tensor:
-    """log of the mean over sent sums of Σ over rivals of weight × Π factors, differentiable.
+    """Return the log union bound: the mean of Σ weight × Π factors over competing codewords.
 
     The weight is the share of wrong bits, or else the number of wrong users. It adds up over the
     users, so the weighted sum is carried beside the plain one, as a derivative would be.
@@ -142,9 +147,10 @@ def log_error_sum(users_codewords: Tensor, log_factor: LogFactor, per_bit: bool)
 
 @activity("searching for the nearest sums")
 def nearest_sums(users_codewords: Tensor, slack: float = 1.0) -> tuple[float, Tensor]:
-    """The least squared distance of two sums, and the differences within `slack` times that.
+    """Return the least squared distance of superimposed codewords, and the closest differences.
 
-    They are (n, J) numbers of `differences_of` the codewords. The search is exhaustive.
+    The differences, (n, J), index `differences_of` the codewords, and their squared distances are
+    within `slack` times the least. The search is exhaustive.
     """
     words = users_codewords.detach().cpu().to(torch.complex128)
     gaps, steps = differences_of(words)(words), graph_of(words).steps
@@ -167,8 +173,8 @@ def nearest_sums(users_codewords: Tensor, slack: float = 1.0) -> tuple[float, Te
     if not alone:
         return 0.0, torch.zeros(0, users, dtype=torch.long)
     chosen, distances = np.empty((_MOST_NEAR, users), np.int64), np.empty(_MOST_NEAR)
-    for reach in alone * 1.001 / 2.0 ** np.arange(8, -1, -1):  # a short reach prunes far more
-        least, filled = kernels.near_sums.search(*lists, reach, slack, chosen, distances)
-        if least < reach:
+    for radius in alone * 1.001 / 2.0 ** np.arange(8, -1, -1):  # a small radius prunes far more
+        least, filled = kernels.near_sums.search(*lists, radius, slack, chosen, distances)
+        if least < radius:
             break
     return float(least), torch.from_numpy(chosen[:filled][distances[:filled] <= slack * least])

@@ -10,15 +10,15 @@ from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.metrics.pairs import Gaps, distinct_pairs, log_product, over_tiles
 from scmasvc_opt.metrics.papr import papr_db
 
-# Published constellations have four decimals, so symbols closer than this count as equal ...
+# Published constellations have four decimals, so symbols closer than this count as equal.
 SYMBOL_TOLERANCE = 1e-4
-# ... and distances closer than this are one line of the spectrum.
+# Distances closer than this form one line of the spectrum, which absorbs the same rounding.
 SPECTRUM_TOLERANCE = 2e-3
 
 
 @activity("finding the minimum distance")
 def minimum_distance(codewords: Tensor) -> float:
-    """MED: the least ‖x_m − x_k‖ over m ≠ k, for (M, L) complex codewords."""
+    """Return the MED, the least ‖x_m − x_k‖ over m ≠ k, of (M, L) complex codewords."""
     gaps = Gaps(codewords, codewords.shape[1])
 
     def closest(rows: slice, columns: slice) -> float:
@@ -36,7 +36,7 @@ def minimum_distance(codewords: Tensor) -> float:
 
 @activity("finding the distance spectrum")
 def distance_spectrum(codewords: Tensor) -> tuple[Tensor, Tensor]:
-    """Distances in rising order, and the share of pairs at each.
+    """Return the distances of (M, L) codewords in rising order, and the share of pairs at each.
 
     A line starts at the least distance not yet counted, takes all within `SPECTRUM_TOLERANCE` of
     it, and stands at their mean.
@@ -69,7 +69,7 @@ def distance_spectrum(codewords: Tensor) -> tuple[Tensor, Tensor]:
 
 @activity("finding the product distance")
 def diversity_and_product_distance(codewords: Tensor) -> tuple[int, float]:
-    """The fewest symbols in which two words differ, and the MPD of the pairs that have so few.
+    """Return the fewest symbols in which two words differ, and the MPD among such pairs.
 
     A pair's product distance is Π |Δ_i| over the symbols with |Δ_i| > `SYMBOL_TOLERANCE`. Where a
     word is repeated, both numbers are 0.
@@ -93,7 +93,7 @@ def diversity_and_product_distance(codewords: Tensor) -> tuple[int, float]:
 
 
 def first_equal(rows: Tensor) -> Tensor:
-    """For each of (M, n) complex rows, the first row that equals it bar rounding, (M,)."""
+    """Return for each of (M, n) complex rows the index of the first row equal up to rounding."""
     parts = torch.view_as_real(rows.cpu().resolve_conj()).flatten(1)
     # Along a generic direction, equal rows are neighbours.
     order = (parts @ torch.arange(1.0, parts.shape[1] + 1).to(parts).pow(1.5).sin()).argsort()
@@ -106,7 +106,7 @@ def first_equal(rows: Tensor) -> Tensor:
 
 @activity("finding the coherence")
 def coherence(codewords: Tensor) -> float:
-    """The largest |xᴴx′| over pairs of words at norm 1. A zero word counts as on every line."""
+    """Return the largest |xᴴx′| over pairs of words scaled to norm 1, or 1 if a word is zero."""
     norms = codewords.norm(dim=1, keepdim=True)
     if not norms.all():
         return 1.0
@@ -120,7 +120,7 @@ def coherence(codewords: Tensor) -> float:
 
 
 def table_distances(table: Tensor) -> dict[str, Any]:
-    """The MED, diversity, MPD and PAPR of (M, L) words."""
+    """Return the MED, the diversity, the MPD and the PAPR in dB of (M, L) words."""
     diversity, mpd = diversity_and_product_distance(table)
     med, peak = minimum_distance(table), papr_db(table)
     return {"med": med, "diversity": diversity, "mpd": mpd, "papr_db": peak}

@@ -1,4 +1,4 @@
-"""What a block leaves unknown of the word that was sent, or of its bits."""
+"""The entropy of the sent word, or of its bits, given a received block."""
 
 from typing import Any
 
@@ -8,17 +8,18 @@ from torch import Tensor
 from scmasvc_opt import kernels
 from scmasvc_opt.metrics.first_order import is_transformed, last_derivative
 
-DEPTH = 50.0  # nats below the likeliest word; further down, float32 soon turns to slow denormals
+# Log likelihoods are floored this many nats below the largest, to avoid slow float32 denormals.
+DEPTH = 50.0
 
 
 def plain_entropy(logs: Tensor, bits: int = 0) -> Tensor:
     """Compute `posterior_entropy` in plain torch, on any device and in any precision."""
-    chances = (logs - logs.detach().amax(1, True)).clamp(min=-DEPTH).softmax(1)
+    probabilities = (logs - logs.detach().amax(1, True)).clamp(min=-DEPTH).softmax(1)
     if bits:
-        places = torch.arange(bits, device=logs.device)
-        ones = (torch.arange(2**bits, device=logs.device)[:, None] >> places & 1).to(logs)
-        chances = chances @ torch.cat([ones, 1 - ones], 1)
-    return -(chances * chances.log()).sum(1)
+        shifts = torch.arange(bits, device=logs.device)
+        ones = (torch.arange(2**bits, device=logs.device)[:, None] >> shifts & 1).to(logs)
+        probabilities = probabilities @ torch.cat([ones, 1 - ones], 1)
+    return -(probabilities * probabilities.log()).sum(1)
 
 
 class _CompiledEntropy(torch.autograd.Function):

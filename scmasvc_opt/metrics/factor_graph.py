@@ -1,4 +1,4 @@
-"""Sums and maxima over one choice for each user, of a product with one factor for each resource.
+"""Sum-product and max-sum elimination over the users' choices on a factor graph.
 
 Resources are taken in turn. Only the users that have both a finished and an unfinished resource
 stay open, so the cost grows with the graph's width, and not with the number of users.
@@ -25,18 +25,21 @@ class Step:
 
     @property
     def involved(self) -> Users:
+        """The users that are open before this step or are on its resource."""
         return tuple(sorted({*self.before, *self.users}))
 
     @property
     def opened(self) -> Users:
+        """The users whose first resource is this step's."""
         return tuple(user for user in self.users if user not in self.before)
 
     @property
     def closed(self) -> Users:
+        """The users whose last resource is this step's."""
         return tuple(user for user in self.involved if user not in self.after)
 
     def contract(self, state: Tensor, factor: Tensor) -> Tensor:
-        """Σ over the closed users of `state` (before) × `factor` (users)."""
+        """Return `state` (axes `before`) × `factor` (axes `users`), summed over `closed`."""
         before, users, after = (
             [self.involved.index(user) for user in each]
             for each in (self.before, self.users, self.after)
@@ -45,22 +48,22 @@ class Step:
 
 
 def aligned(values: Tensor, own: Users, among: Users) -> Tensor:
-    """`values`, with a batch axis and one for each of `own`, shaped to broadcast over `among`."""
+    """Reshape `values`, with a batch axis and one per user in `own`, to broadcast over `among`."""
     return values[(slice(None), *(slice(None) if user in own else None for user in among))]
 
 
 def outer_sum(rows: Sequence[Tensor]) -> Tensor:
-    """From d tensors (..., n), the sum of every combination, (..., n, ..., n) with d such axes."""
+    """Return the sum of every combination of d tensors (..., n), as (..., n, ..., n)."""
     count = len(rows)
     shaped = (
-        row[(..., *(None,) * place, slice(None), *(None,) * (count - 1 - place))]
-        for place, row in enumerate(rows)
+        row[(..., *(None,) * axis, slice(None), *(None,) * (count - 1 - axis))]
+        for axis, row in enumerate(rows)
     )
     return reduce(torch.add, shaped)
 
 
 class FactorGraph:
-    """`users_of[k]` are the users on resource k. Resources that no user has are passed over."""
+    """A factor graph with an elimination order. `users_of[k]` are the users on resource k."""
 
     def __init__(self, users_of: Sequence[Users]) -> None:
         self.users = 1 + max(max(users, default=0) for users in users_of)
@@ -72,7 +75,7 @@ class FactorGraph:
         self.held = max(self.degree, *(len(step.after) for step in self.steps))  # in one array
 
     def best(self, logs: Sequence[Tensor]) -> Tensor:
-        """The choices (B, J) with the largest sum of `logs`, which have a batch axis first."""
+        """Return the users' choices, (B, J), that maximise the sum of the steps' batched `logs`."""
         states = [logs[0].new_zeros(len(logs[0]))]
         for step, factor in zip(self.steps[:-1], logs, strict=False):
             both = aligned(states[-1], step.before, step.involved)
@@ -88,7 +91,10 @@ class FactorGraph:
         count: int,
         pick: Callable[[Tensor], Tensor],
     ) -> Tensor:
-        """(count, J) choices, last step first. `pick` takes one from each row of log weights."""
+        """Return the users' choices, (count, J), going from the last step to the first.
+
+        `pick` selects one index from each row of log weights, by a maximum or at random.
+        """
         chosen = torch.zeros(count, self.users, dtype=torch.long, device=logs[0].device)
         rows = torch.arange(count, device=chosen.device)
 
@@ -109,7 +115,7 @@ class FactorGraph:
 
 
 def _greedy_steps(users_of: dict[int, Users], first: int) -> list[Step]:
-    """From `first`, always on to the resource that leaves the fewest users open."""
+    """Order the resources from `first` on, always taking the one that leaves fewest users open."""
     left, steps = dict(users_of), list[Step]()
 
     def step(resource: int) -> Step:
@@ -128,6 +134,6 @@ _cached_graph = lru_cache(64)(FactorGraph)
 
 
 def graph_of(users_codewords: Tensor) -> FactorGraph:
-    """The graph that the zeros of a (J, M, K) codebook give."""
+    """Return the factor graph that the nonzero entries of a (J, M, K) codebook define."""
     resources = (users_codewords.detach() != 0).any(1).T.tolist()
     return _cached_graph(tuple(tuple(j for j, on in enumerate(row) if on) for row in resources))

@@ -1,4 +1,4 @@
-"""What any code of a given size can do: the sphere-packing bound and the normal approximation."""
+"""Finite-blocklength limits: the sphere-packing bound and the normal approximation."""
 
 import math
 from collections.abc import Callable
@@ -10,9 +10,9 @@ from scmasvc_opt.metrics.snr import noise_power
 
 
 def sphere_packing_bound(size: int, length: int, snr_db: float) -> float:
-    """Shannon's 1959 lower bound on the BLER of `size` equal-energy codewords on AWGN.
+    """Return Shannon's 1959 lower bound on the BLER of `size` equal-energy codewords on AWGN.
 
-    It is the chance that noise carries a word out of a cone that holds 1/size of the sphere in
+    The bound is the probability that noise moves a word out of a cone with 1/size of the sphere in
     n = 2·length real dimensions. The noise across the cone's axis has a chi density, integrated
     here in logarithms.
     """
@@ -34,12 +34,12 @@ def sphere_packing_bound(size: int, length: int, snr_db: float) -> float:
 
 
 def awgn_capacity_and_dispersion(snr: float) -> tuple[float, float]:
-    """Per complex symbol, in bits and bits²."""
+    """Return the capacity in bits and the dispersion in bits² of a complex AWGN symbol."""
     return math.log2(1 + snr), snr * (snr + 2) / (snr + 1) ** 2 / math.log(2) ** 2
 
 
 def rayleigh_capacity_and_dispersion(snr: float) -> tuple[float, float]:
-    """Per complex symbol, for independent gains that the receiver knows."""
+    """Return the capacity in bits and the dispersion in bits² of i.i.d. Rayleigh with known h."""
     log_gain, step = np.linspace(-40, 4, 2001, retstep=True)
     gain = np.exp(log_gain)
     weights = gain * np.exp(-gain) * step
@@ -50,7 +50,10 @@ def rayleigh_capacity_and_dispersion(snr: float) -> tuple[float, float]:
 
 
 def normal_approximation(size: int, length: int, snr_db: float, fading: bool = False) -> float:
-    """ε in log2 M = L·C − √(L·V)·Q⁻¹(ε) + ½·log2(2L). Good short codes beat it: it is no bound."""
+    """Return the BLER ε that solves log2 M = L·C − √(L·V)·Q⁻¹(ε) + ½·log2(2L).
+
+    This is an approximation and not a bound, so good short codes can beat it.
+    """
     moments = rayleigh_capacity_and_dispersion if fading else awgn_capacity_and_dispersion
     capacity, dispersion = moments(1 / noise_power(snr_db))
     margin = length * capacity + math.log2(2 * length) / 2 - math.log2(size)
@@ -58,7 +61,7 @@ def normal_approximation(size: int, length: int, snr_db: float, fading: bool = F
 
 
 def snr_db_at(bler_at: Callable[[float], float], target_bler: float) -> float:
-    """Where a falling formula for BLER meets `target_bler`."""
+    """Return the SNR in dB at which the decreasing function `bler_at` equals `target_bler`."""
     return float(
         optimize.brentq(
             lambda snr_db: math.log(max(bler_at(snr_db), 1e-300) / target_bler), -30, 60, xtol=1e-5

@@ -27,7 +27,7 @@ class _LastDerivative(torch.autograd.Function):
 
     @staticmethod
     def setup_context(ctx: Any, inputs: Any, output: Tensor) -> None:
-        """Nothing is saved. `torch.func` needs the method all the same."""
+        """Save nothing. `torch.func` requires this method to exist."""
 
 
 def last_derivative(gradient: Tensor, *arguments: Tensor) -> Tensor:
@@ -56,12 +56,12 @@ def first_order(argument: Tensor) -> Tensor:
 
 
 def is_transformed() -> bool:
-    """Return whether this runs inside a transform of `torch.func`."""
+    """Return whether the caller runs inside a transform of `torch.func`."""
     return bool(torch._C._are_functorch_transforms_active())
 
 
 class _ValueAndGradients(torch.autograd.Function):
-    """Torch calls `forward` with plain tensors, outside all transforms."""
+    """A function whose `forward` finds value and gradients on plain, untransformed tensors."""
 
     @staticmethod
     def forward(function: Callable[..., Tensor], *arguments: Tensor) -> tuple[Tensor, ...]:

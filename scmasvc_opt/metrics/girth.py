@@ -4,7 +4,7 @@ import math
 
 
 def girth(supports: list[list[int]]) -> int | None:
-    """The shortest cycle of the graph of columns and their rows, or None if it has no cycle."""
+    """Return the length of the shortest cycle, or None. `supports` lists each column's rows."""
     neighbours: dict[int, list[int]] = {}
     for column, rows in enumerate(supports):
         for row in rows:

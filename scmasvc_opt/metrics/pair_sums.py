@@ -31,9 +31,9 @@ Kernel = Callable[[Tensor], tuple[Tensor, Callable[[Tensor], Tensor]]]
 
 
 def log_gaussian_sum(codewords: Tensor, anchors: int | None = None) -> Tensor:
-    """log of the mean over words m of Σ_{k≠m} exp(−‖x_m − x_k‖²), for (M, L) complex words.
+    """Return log of the mean over words m of Σ_{k≠m} exp(−‖x_m − x_k‖²), for (M, L) words.
 
-    With `anchors`, m runs over only the first so many words. That is the same number where a
+    With `anchors`, m runs over only the first `anchors` words. The result is unchanged if a
     symmetry of the code maps them onto all the others.
     """
 
@@ -51,9 +51,10 @@ def log_fading_sum(
     k_factor: float = 0.0,
     exponent: float = 1.0,
 ) -> Tensor:
-    """As `log_gaussian_sum`, of [Π exp(−k_factor·g/(1 + g)) / (1 + g)]^exponent.
+    """Return log of the mean over m of Σ_{k≠m} [Π exp(−k_factor·g/(1 + g)) / (1 + g)]^exponent.
 
     The product is over blocks of `coherence` symbols, and g is ‖x_m − x_k‖² within a block.
+    With `anchors`, m runs over only the first `anchors` words.
     """
     blocks = as_blocks(codewords, coherence)
     largest = 1 + 4 * blocks.shape[2] * float(blocks.detach().abs().max()) ** 2
@@ -79,7 +80,7 @@ def log_fading_sum(
 def weighted_tiles(
     size: int, depth: int, anchors: int | None
 ) -> Iterator[tuple[slice, slice, int]]:
-    """Rows, columns, and how many ordered pairs each entry of the tile stands for."""
+    """Yield each tile's rows and columns, and how many ordered pairs one entry represents."""
     # One tile that holds each pair twice is faster than three, as long as it is small.
     side = size if depth * size**2 <= 3 * TILE_ENTRIES and size <= 256 else tile_side(depth)
     if anchors is None:
@@ -139,6 +140,6 @@ class _KnownGradient(torch.autograd.Function):
 
 
 def with_known_gradient(argument: Tensor, value: Tensor, gradient: Tensor) -> Tensor:
-    """`value` as a function of `argument`, where its `gradient` came out of the same pass."""
+    """Return `value` as a differentiable function of `argument` with the given `gradient`."""
     known: Tensor = _KnownGradient.apply(argument, value, gradient)
     return known

@@ -15,23 +15,24 @@ TILE_ENTRIES = 2**19  # a few megabytes, to stay in the cache
 
 
 def tile_side(depth: int) -> int:
-    """The side of a square tile with `depth` numbers per pair: a power of two."""
+    """Return the side, a power of two, of a square tile with `depth` numbers per pair."""
     return max(16, min(512, 1 << int(math.log2(TILE_ENTRIES / depth) / 2)))
 
 
 def spans(size: int, side: int, first: int = 0) -> Iterator[slice]:
+    """Yield consecutive slices of at most `side` indices, from `first` up to `size`."""
     return (slice(start, min(start + side, size)) for start in range(first, size, side))
 
 
 def upper_tiles(size: int, side: int) -> Iterator[tuple[slice, slice]]:
-    """Rows and columns of the tiles on and above the diagonal of a size × size matrix."""
+    """Yield the rows and columns of the tiles on and above the diagonal of a square matrix."""
     for rows in spans(size, side):
         for columns in spans(size, side, rows.start):
             yield rows, columns
 
 
 def over_tiles(work: Callable[[slice, slice], T], codewords: Tensor, depth: int) -> Iterator[T]:
-    """`work(rows, columns)` for every upper tile, in order; in threads where there are many."""
+    """Yield `work(rows, columns)` for each upper tile of word pairs, in threads if many."""
     side = tile_side(depth)
     tiles, across = upper_tiles(len(codewords), side), -(-len(codewords) // side)
     if across <= 4:
@@ -41,7 +42,7 @@ def over_tiles(work: Callable[[slice, slice], T], codewords: Tensor, depth: int)
 
 
 def distinct_pairs(values: Tensor, rows: slice, columns: slice) -> Tensor:
-    """`values` (..., rows, columns) as (..., pairs), with each unordered pair once."""
+    """Flatten a tile (..., rows, columns) to (..., pairs), with each unordered pair once."""
     if rows != columns:
         return values.flatten(-2)
     side = values.shape[-1]
@@ -50,23 +51,23 @@ def distinct_pairs(values: Tensor, rows: slice, columns: slice) -> Tensor:
 
 
 def energy(symbols: Tensor) -> Tensor:
-    """|x|², with a finite gradient at zero."""
+    """Return |x|² of each complex entry, with a finite gradient at zero."""
     return symbols.real.square() + symbols.imag.square()
 
 
 def halves(values: Tensor) -> Tensor:
-    """(..., L) complex as (..., 2L) real: the real parts, then the imaginary ones."""
+    """Return complex (..., L) as real (..., 2L): the real parts, then the imaginary parts."""
     return torch.cat([values.real, values.imag], -1)
 
 
 def block_energies(symbols: Tensor, span: int) -> Tensor:
-    """Σ |x|² over each run of `span` symbols: (..., L) becomes (blocks, ...)."""
+    """Return Σ |x|² over each block of `span` symbols, as (blocks, ...) from (..., L)."""
     padded = torch.nn.functional.pad(energy(symbols), (0, -symbols.shape[-1] % span))
     return padded.unflatten(-1, (-1, span)).sum(-1).movedim(-1, 0)
 
 
 def as_blocks(codewords: Tensor, coherence: int) -> Tensor:
-    """(M, L) complex as (blocks, M, 2·coherence) real. Zeros pad a short last block."""
+    """Return complex (M, L) as real (blocks, M, 2·coherence). Zeros pad a short last block."""
     size, length = codewords.shape
     coherence = min(coherence, length)
     real = torch.view_as_real(codewords.resolve_conj())
@@ -76,7 +77,7 @@ def as_blocks(codewords: Tensor, coherence: int) -> Tensor:
 
 
 def gap_factors(blocks: Tensor, offset: float = 0.0) -> tuple[Tensor, Tensor]:
-    """Left (blocks, M, r) and right (blocks, r, M) factors of offset + ‖a − b‖² per block.
+    """Return the factors (blocks, M, r) and (blocks, r, M) of offset + ‖a − b‖² per block.
 
     ‖a − b‖² = −2·a·b + ‖a‖² + ‖b‖² is a product of rank r = 2·coherence + 2. The right factor
     holds the coordinates, then ones, then the energies.
@@ -89,19 +90,19 @@ def gap_factors(blocks: Tensor, offset: float = 0.0) -> tuple[Tensor, Tensor]:
 
 
 class Gaps:
-    """‖Δ‖² over each block of `coherence` symbols, for any rows against any columns."""
+    """The squared distances ‖Δ‖² between codewords within each block of `coherence` symbols."""
 
     def __init__(self, codewords: Tensor, coherence: int) -> None:
         self._left, self._right = gap_factors(as_blocks(codewords, coherence))
         self.blocks = len(self._left)
 
     def __call__(self, rows: slice | Tensor, columns: slice = slice(None)) -> Tensor:
-        """(blocks, rows, columns)."""
+        """Return the squared distances from `rows` to `columns`, (blocks, rows, columns)."""
         return torch.bmm(self._left[:, rows], self._right[:, :, columns]).clamp_(min=0)
 
 
 def log_product(terms: Tensor, largest: float, smallest: float = 1.0) -> Tensor:
-    """Σ log over axis 0, as logarithms of products that are as long as the range allows."""
+    """Return Σ log `terms` over axis 0, with as few logarithms as the float range allows."""
     room = 0.95 * math.log(torch.finfo(terms.dtype).max)
     growth = max(math.log(max(largest, 2.0)), -math.log(smallest))
     parts = terms.split(max(1, int(room / growth)) if math.isfinite(growth) else 1)

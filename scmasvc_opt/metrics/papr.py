@@ -9,11 +9,12 @@ from torch import Tensor
 
 from scmasvc_opt.metrics.pairs import energy
 
+# Waveforms are sampled at this multiple of the symbol rate, to catch the peaks between samples.
 OVERSAMPLING = 8
 
 
 def usual_subcarriers(length: int) -> int:
-    """Without an OFDM grid: one resource block if the words fill such, or else one symbol."""
+    """Return the default OFDM width: 12 subcarriers if they divide `length`, else `length`."""
     return length if length % 12 else 12
 
 
@@ -31,37 +32,37 @@ def each_antenna(words: Tensor, antennas: int) -> Tensor:
 
 
 def papr_db(codewords: Tensor) -> float:
-    """The largest symbol power in the table over the mean one, before any pulse shaping."""
+    """Return the table's largest symbol power over its mean in dB, before any pulse shaping."""
     power = energy(codewords)
     return max(0.0, 10 * math.log10(float(power.max() / power.mean())))
 
 
 def subcarrier_powers(powers: Tensor, subcarriers: int) -> Tensor:
-    """From the mean power at each place, (L,), that of each subcarrier over the mean of all."""
+    """Return each subcarrier's mean power over the overall mean, from symbol `powers`, (L,)."""
     return powers.view(-1, subcarriers).mean(0) / powers.mean()
 
 
 def ripple_db(powers: Tensor, subcarriers: int) -> float:
-    """The strongest subcarrier's mean power over the mean of all, from those of the places."""
+    """Return the strongest subcarrier's power over the mean in dB, from symbol `powers`, (L,)."""
     return max(0.0, 10 * math.log10(float(subcarrier_powers(powers, subcarriers).max())))
 
 
 def ofdm_samples(codewords: Tensor, subcarriers: int) -> Tensor:
-    """The waveform of each OFDM symbol of each word, (M·symbols, 8·subcarriers), at its power."""
+    """Return each OFDM symbol's waveform, (M·symbols, 8·subcarriers), at unchanged mean power."""
     symbols = codewords.reshape(-1, subcarriers)
     samples: Tensor = torch.fft.ifft(symbols, OVERSAMPLING * subcarriers, norm="forward")
     return samples / math.sqrt(subcarriers)
 
 
 def waveform_peaks_db(codewords: Tensor, subcarriers: int, mean: float | None = None) -> Tensor:
-    """The highest power of each OFDM symbol, (M, symbols), over `mean` or the table's own."""
+    """Return each OFDM symbol's peak power in dB, (M, symbols), over `mean` or the words' mean."""
     batches = codewords.split(max(1, 2**17 // codewords.shape[1]))
     peaks = torch.cat([energy(ofdm_samples(words, subcarriers)).amax(1) for words in batches])
     return 10 * (peaks / (mean or energy(codewords).mean())).log10().view(len(codewords), -1)
 
 
 def cubic_metric_db(codewords: Tensor, subcarriers: int) -> float:
-    """(10·log10 E|v|⁶ − 1.52)/1.56 of the waveform v at mean power 1."""
+    """Return the cubic metric in dB, (10·log10 E|v|⁶ − 1.52)/1.56, of the unit-power waveform v."""
     batches = codewords.split(max(1, 2**17 // codewords.shape[1]))
     cubes = torch.cat(
         [energy(ofdm_samples(words, subcarriers)).pow(3).mean(1) for words in batches]
@@ -70,15 +71,16 @@ def cubic_metric_db(codewords: Tensor, subcarriers: int) -> float:
 
 
 def ripple_range_db(powers: Tensor, subcarriers: int) -> float | None:
-    """The strongest subcarrier's mean power over the weakest one's. None where that is empty."""
+    """Return the strongest subcarrier's power over the weakest's in dB, or None if one is empty."""
     levels = subcarrier_powers(powers, subcarriers)
     return 10 * math.log10(float(levels.max() / levels.min())) if levels.min() > 1e-20 else None
 
 
-USUAL_SHAPING = 0.28  # with it, DFT-spread π/2-BPSK has a nearly constant envelope
+# This shaping strength gives DFT-spread π/2-BPSK a nearly constant envelope.
+USUAL_SHAPING = 0.28
 
 
 def shaping_window(strength: float, subcarriers: int) -> NDArray[np.float64]:
-    """1 − 2a·cos(2πk/N) over the subcarriers k, at mean power 1."""
+    """Return 1 − 2a·cos(2πk/N) over the subcarriers k, with a = `strength`, at mean power 1."""
     window = 1 - 2 * strength * np.cos(2 * np.pi * np.arange(subcarriers) / subcarriers)
     return np.asarray(window / np.sqrt(np.mean(window**2)))

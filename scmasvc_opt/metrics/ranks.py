@@ -1,4 +1,4 @@
-"""The rank and determinant criteria, for words whose symbols mix on their way.
+"""The rank and determinant criteria, for channels that mix the symbols of a word.
 
 A pair of words with difference Δ has a Gram matrix A(Δ)ᴴ·A(Δ) for each block that fades on its
 own. Its eigenvalues take the place of the |Δ_i|² of a diagonal link.

@@ -1,6 +1,6 @@
-"""The compiled twin of `log_fading_sum`, for a gain on each symbol and one antenna, on the CPU.
+"""A compiled CPU version of `log_fading_sum`, for i.i.d. Rayleigh fading and one antenna.
 
-It takes no logarithms, so each function gives None where the terms leave its range.
+The kernel takes no logarithms, so each function returns None if the terms leave the float range.
 """
 
 import math
@@ -15,11 +15,13 @@ from scmasvc_opt import kernels
 from scmasvc_opt.foundation.devices import in_threads
 from scmasvc_opt.metrics.pair_sums import with_known_gradient
 
+# Smaller sums could be biased by the kernel's floor of 1e-32 on each term.
 _LEAST_SUM = 1e-22
 _PAIRS_IN_A_SHARE = 2**18
 
 
 def as_planes(scaled: Tensor) -> NDArray[Any]:
+    """Return complex words, (M, L), as real and imaginary planes, (2, L, M)."""
     parts = torch.view_as_real(scaled.detach().resolve_conj())
     return np.ascontiguousarray(parts.numpy().transpose(2, 1, 0))
 
@@ -45,19 +47,20 @@ def _add_up(
 
 
 def log_row_sums(scaled: Tensor) -> Tensor | None:
-    """log Σ over the rivals of each word, (M,)."""
+    """Return each word's log sum of Chernoff terms over its competitors, (M,), or None."""
     sums = _add_up(scaled, None, False)[0]
     return torch.from_numpy(sums).double().log() if sums.max() > _LEAST_SUM else None
 
 
 def rows_of_terms(planes: NDArray[Any], rows: Tensor) -> Tensor | None:
-    """The terms of `rows` against all words, with 0 for a word's own."""
+    """Return the Chernoff terms of the words `rows` against all words (0 for itself), or None."""
     terms = np.empty((len(rows), planes.shape[2]), planes.dtype)
     kernels.fading_pairs.rows_of_terms(planes, rows.numpy(), terms)
     return torch.from_numpy(terms) if terms.max(1).min() > _LEAST_SUM else None
 
 
 def log_mean_sum(scaled: Tensor, anchors: int | None) -> Tensor | None:
+    """Return the log of the words' mean sum of Chernoff terms, with a gradient, or None."""
     with_gradient = torch.is_grad_enabled() and scaled.requires_grad
     sums, pulls = _add_up(scaled, anchors, with_gradient)
     total = float(sums.sum(dtype=np.float64)) / 2  # each pair was added at both its words

@@ -14,6 +14,7 @@ from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.files.c_encoder import encoder_file
 from scmasvc_opt.files.c_header import c_rows
 
+# The fractional bits of the encoder's tables. Products of two entries then fit an int64.
 _FRACTION = 24
 _REMARK = "Another cell may send the same code with other cyclic shifts, as described below."
 _BODY = Template("""\
@@ -104,8 +105,8 @@ void ${name}_encode(const uint8_t bits[${NAME}_BITS], $word out[${NAME}_LENGTH][
 """)
 
 
-def _whole(values: Array) -> Array:
-    """Complex numbers as pairs of integers, (..., 2)."""
+def _fixed_point(values: Array) -> Array:
+    """Return complex numbers as pairs of fixed-point integers, (..., 2)."""
     return np.rint(np.stack([values.real, values.imag], -1) * 2**_FRACTION).astype(np.int64)
 
 
@@ -120,7 +121,7 @@ def _product(z: Array, factor: Array) -> Array:
 
 
 class FixedPoint:
-    """The tables of the C encoder. No word can leave the range of `word_bits`."""
+    """The integer tables of the C encoder, scaled so that no output overflows `word_bits`."""
 
     def __init__(self, code: ChipCode, word_bits: int) -> None:
         self._code, count = code, code.subcarriers
@@ -131,12 +132,12 @@ class FixedPoint:
         self.shaping = np.rint(gains * self.scale * 2.0 ** (self.shift - _FRACTION)).astype(
             np.int64
         )
-        self.constellation = _whole(code.constellation.T / peak)
-        self.phases = _whole(np.exp(1j * code.phases))
-        self.twiddles = _whole(np.exp(-2j * np.pi * np.arange(count) / count))
+        self.constellation = _fixed_point(code.constellation.T / peak)
+        self.phases = _fixed_point(np.exp(1j * code.phases))
+        self.twiddles = _fixed_point(np.exp(-2j * np.pi * np.arange(count) / count))
 
     def words(self, messages: Array) -> Array:
-        """What the encoder writes for each of B messages, (B, L, 2)."""
+        """Return the integers that the C encoder writes for B messages, (B, L, 2)."""
         code, count = self._code, self._code.subcarriers
         points = code.points(torch.tensor(messages)).numpy()
         chips = _product(self.constellation[points].reshape(-1, count, 2), self.phases)

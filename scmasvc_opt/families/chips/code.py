@@ -1,4 +1,4 @@
-"""x = C·P·s for each OFDM symbol, where a binary linear code picks the words that make up s."""
+"""The chip code: x = C·P·s in each OFDM symbol, where a binary linear code selects the chips s."""
 
 from __future__ import annotations
 
@@ -22,43 +22,44 @@ from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_LONG_BITS
 from scmasvc_opt.metrics.pairs import energy
 
+# A section depends on at most this many bits, so the beam search scores 4,096 rows at most.
 MOST_ROW_BITS = 12
 
 
 def run_responses(constellation: Tensor, phases: Tensor, shaping: Tensor, precoded: bool) -> Tensor:
-    """What each point of the constellation sends from each run of an OFDM symbol, (runs, Q, N)."""
+    """Return the OFDM symbol that each constellation point gives in each run, (runs, Q, N)."""
     columns = spreading_matrix(shaping, precoded).T * torch.exp(1j * phases)[:, None]
     return constellation.T @ columns.unflatten(0, (-1, len(constellation)))
 
 
 def spreading_matrix(shaping: Tensor, precoded: bool) -> Tensor:
-    """C, (N, N): the shaping times the unitary DFT, or the shaping alone."""
+    """Return C, (N, N): the shaping times the unitary DFT if `precoded`, else the shaping alone."""
     identity = torch.eye(len(shaping), dtype=shaping.dtype.to_complex())
     return shaping[:, None] * (torch.fft.fft(identity, norm="ortho") if precoded else identity)
 
 
 def symbol_powers(responses: Tensor) -> Tensor:
-    """The mean power of each subcarrier, (N,), if all runs pick their points independently."""
+    """Return the mean power of each subcarrier, (N,), if the runs' points are independent."""
     means = responses.mean(1, True)
     return energy(responses - means).mean(1).sum(0) + energy(means.sum(0)[0])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ChipCode(Code):
-    """A code of one user and 3 to 64 bits that stores little more than its generator.
+    """A single-user code of 3 to 64 bits, made of a binary generator and a small constellation.
 
     The chips s of an OFDM symbol are cut into runs of K. Each run is a point of the mother
     constellation, picked by log2 Q coded bits. The generator is causal: the runs belong to
     sections, and each depends on its own message bits and on a few checks of the earlier ones.
 
     Attributes:
-        generator: (bits, E) zeros and ones.
-        offset: (E,) bits that are added to the coded ones.
-        constellation: (K, Q) complex.
-        phases: (N,) angles of P.
-        shaping: (N,) amplitudes of the subcarriers. They are scaled to mean energy 1 per symbol.
+        generator: The binary generator matrix, (bits, E).
+        offset: The bits that are added to the coded bits, (E,).
+        constellation: The complex mother constellation, (K, Q).
+        phases: The angles of P in radians, (N,).
+        shaping: The amplitude of each subcarrier, (N,), scaled to mean energy 1 per symbol.
         precoded: Whether C has the DFT.
-        owners: (runs,), the section of each run of the word.
+        owners: The section to which each run of the word belongs, (runs,).
         section_bits: The message bits of each section, in order.
     """
 
@@ -98,7 +99,7 @@ class ChipCode(Code):
             object.__setattr__(self, "shaping", scaled)
 
     def _is_scaled_by_its_sample(self) -> bool:
-        """Whether it has the scale of a file from 0.4.0, whose words must stay as they are."""
+        """Return whether the code is scaled as 0.4.0 stored it. Such words must not be rescaled."""
         return not self.listable and abs(float(energy(self.sample()).mean()) - 1) <= 1e-12
 
     def _require_fit(self) -> None:
@@ -129,12 +130,12 @@ class ChipCode(Code):
 
     @property
     def point_bits(self) -> int:
-        """log2 Q."""
+        """The number of coded bits that select one constellation point, log2 Q."""
         return int(self.constellation.shape[1]).bit_length() - 1
 
     @property
     def subcarriers(self) -> int:
-        """N."""
+        """The number of subcarriers in an OFDM symbol, N."""
         return len(self.shaping)
 
     @property
@@ -159,7 +160,7 @@ class ChipCode(Code):
         return f"{points} points of {run} chip{'s' * (run > 1)}{', DFT-spread' * self.precoded}"
 
     def tensors(self) -> tuple[Tensor, Tensor, Tensor]:
-        """The constellation, the phases and the shaping."""
+        """Return the constellation, the phases and the shaping as tensors."""
         return (
             torch.tensor(self.constellation),
             torch.tensor(self.phases),
@@ -167,7 +168,7 @@ class ChipCode(Code):
         )
 
     def points(self, messages: Tensor) -> Tensor:
-        """The point of the constellation in each run, (..., runs)."""
+        """Return the index of the constellation point in each run of `messages`, (..., runs)."""
         generator = torch.tensor(self.generator, dtype=torch.float32, device=messages.device)
         sums = (bits_of(messages, len(generator)).float() @ generator).int()
         coded = (sums + torch.tensor(self.offset).to(sums)).bitwise_and_(1)
@@ -175,7 +176,7 @@ class ChipCode(Code):
         return (coded.unflatten(-1, (-1, self.point_bits)) << shifts).sum(-1)
 
     def encoder_from(self, constellation: Tensor, phases: Tensor, shaping: Tensor) -> Encoder:
-        """The encoder with other factors, of the same shapes. It is differentiable in them."""
+        """Return a differentiable encoder that uses these factors in place of the code's own."""
         rows, turns = constellation.T.contiguous(), torch.exp(1j * phases).to(constellation)
         gains = shaping.to(constellation.real)
 
@@ -193,7 +194,10 @@ class ChipCode(Code):
         return self.encoder_from(constellation.to(dtype).to(device), phases, shaping)
 
     def signed_vectors(self) -> tuple[Array, Array]:
-        """Each run's points as a Walsh series in its coded bits."""
+        """Return the vectors whose signed sum is a codeword, and the generator of their signs.
+
+        The vectors are the terms of each run's Walsh series in its coded bits.
+        """
         responses = run_responses(*self.tensors(), self.precoded).numpy()
         points, symbols = responses.shape[1], self.length // self.subcarriers
         subsets = np.arange(points)[:, None] >> np.arange(self.point_bits) & 1
@@ -243,22 +247,22 @@ class ChipCode(Code):
         return tree.messages_along(turned, starts)
 
     def stored_numbers(self) -> int:
-        """Beside the binary generator."""
+        """Return the number of real values that the code stores beside its binary generator."""
         return real_numbers(self.constellation) + 2 * self.subcarriers
 
     def rounded(self, word_bits: int) -> Rounded:
-        """Return the code that its encoder in `word_bits` sends. No word can leave their range."""
+        """Return the code as its fixed-point encoder sends it, scaled to fit `word_bits`."""
         largest = 2 ** (require_integer("word_bits", word_bits, 2, 32) - 1) - 1
-        reach = float(abs(self.constellation).max() * abs(self.shaping).max())
-        reach *= self.subcarriers**0.5 if self.precoded else 1
-        return Rounded(self, largest / reach / (1 + 1e-5), metadata=self.metadata)
+        peak = float(abs(self.constellation).max() * abs(self.shaping).max())
+        peak *= self.subcarriers**0.5 if self.precoded else 1
+        return Rounded(self, largest / peak / (1 + 1e-5), metadata=self.metadata)
 
     def rounded_amplitude(self, word_bits: int) -> float:
-        """Return the RMS amplitude of the whole numbers that its encoder writes."""
+        """Return the RMS amplitude of the integers that the fixed-point encoder writes."""
         return self.rounded(word_bits).amplitude
 
     def _section(self, index: int, turns: Array) -> Section:
-        """Its chips for each value of its own bits and of its checks, times `turns`."""
+        """Return section `index`: its chips times `turns`, for all its bits and checks."""
         end, own = self.section_bits.cumsum()[index], self.section_bits[index]
         runs, columns = (
             np.flatnonzero(self.owners == index),
@@ -271,9 +275,9 @@ class ChipCode(Code):
         coded = (inputs @ rows + self.offset[columns]) % 2
         points = coded.reshape(len(coded), len(runs), -1) @ 2 ** np.arange(self.point_bits)
         run = len(self.constellation)
-        places = (run * runs[:, None] + np.arange(run)).ravel()
+        positions = (run * runs[:, None] + np.arange(run)).ravel()
         chips = self.constellation.T[points].reshape(len(points), -1)
-        return Section(chips * turns[places], places, earlier[:, pivots].T)
+        return Section(chips * turns[positions], positions, earlier[:, pivots].T)
 
     @cached_property
     def _tree(self) -> tuple[SumCode, Tensor | None]:
@@ -289,5 +293,5 @@ class ChipCode(Code):
         return tree, torch.block_diag(*[spreading] * (self.length // self.subcarriers))
 
     def as_tree(self) -> tuple[SumCode, Tensor | None]:
-        """What the beam searches: the chips as a tree code, and the matrix that sends them."""
+        """Return the chips s as a tree code for the beam search, and C in x = C·s or None."""
         return self._tree

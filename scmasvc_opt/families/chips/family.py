@@ -1,4 +1,4 @@
-"""What the long codes in the paper's form offer."""
+"""The family of chip codes: its constructions, baselines, training recipe and C export."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,9 +12,9 @@ from scmasvc_opt.families.chips.c_encoder import chip_encoder_text
 from scmasvc_opt.families.chips.code import ChipCode
 from scmasvc_opt.families.chips.constructions import (
     bpsk_runs,
-    drawn,
     layouts,
     linear_qpsk,
+    random_code,
     shaped_bpsk,
 )
 from scmasvc_opt.families.chips.information import Information
@@ -41,13 +41,15 @@ from scmasvc_opt.training.search import Space
 from scmasvc_opt.training.start import Request, Start, given_factor_keys
 
 _SOURCE = "a random linear code, drawn from seed"
-_MOST_BITS_OF_A_TABLE = 10  # behind an amplifier, up to where a free table is the better design
-_TRAINED_RUN = 4, 6  # chips and bits
+# With an amplifier, a free table is the better design up to this many bits.
+_MOST_BITS_OF_A_TABLE = 10
+# The chips in a run, and the bits that select its point, when `train` builds its own start.
+_TRAINED_RUN = 4, 6
 _SHAPED_BPSK = Construction("shaped_bpsk", shaped_bpsk, _SOURCE, False, MAX_LONG_BITS)
 _LINEAR_QPSK = Construction("linear_qpsk", linear_qpsk, _SOURCE, False, MAX_LONG_BITS)
 
 
-def _own(code: Codebook) -> ChipCode:
+def _as_chip_code(code: Codebook) -> ChipCode:
     assert isinstance(code, ChipCode)
     return code
 
@@ -63,7 +65,7 @@ def _read(construction: Construction, wanted: Wanted, options: Options) -> Readi
 
 
 def _baselines(like: Codebook, goal: Goal) -> Sequence[Codebook]:
-    """Return the plain code that suits the link, so that a user sees what learning has added."""
+    """Return the untrained linear code for the link, which shows what learning has added."""
     if like.users > 1 or not (like.is_long or goal.has_amplifier):
         return []
     plain = _SHAPED_BPSK if goal.has_peak_cost else _LINEAR_QPSK
@@ -80,13 +82,13 @@ def _model(code: Codebook, learn: Sequence[str] | None, sections: int | None) ->
 
 
 def _start(request: Request) -> Start | None:
-    """Behind an amplifier, it is the usual start of a code that is too long for a table."""
+    """Return the initial chip model (the default for long codes with an amplifier), or None."""
     settings, goal, wanted = request.settings, request.goal, request.wanted
     code, is_usual = request.code, not is_given(settings["init"])
     is_usual = is_usual and code is None and not _wants_other_factors(settings)
     if is_usual and goal.has_amplifier and wanted.bits > MAX_TRAINING_BITS:
         waveform = bpsk_runs(goal.limits.grid(wanted.length), *_TRAINED_RUN, goal.seed)
-        code = drawn(layouts(wanted.bits)[0], waveform, wanted.length, goal.seed)
+        code = random_code(layouts(wanted.bits)[0], waveform, wanted.length, goal.seed)
     if not isinstance(code, ChipCode):
         return None
     given = flattened(settings)
@@ -132,13 +134,17 @@ def _resolved(goal: Goal) -> Goal:
 
 
 def _loss(model: Trainable, goal: Goal) -> Loss:
-    return usual_loss(model, goal) if goal.decoder else Information(goal, _own(model.codebook()))
+    return (
+        usual_loss(model, goal)
+        if goal.decoder
+        else Information(goal, _as_chip_code(model.codebook()))
+    )
 
 
 def _draw(code: Codebook) -> Any:
     from scmasvc_opt.families.chips.plots import plot_chips
 
-    return plot_chips(_own(code))
+    return plot_chips(_as_chip_code(code))
 
 
 FAMILY = Family(
@@ -149,5 +155,7 @@ FAMILY = Family(
         _start, _model, _space, _resolved, lambda training: partial(train_model, training), _loss
     ),
     picture=Picture("the constellation, the phases and the spectrum", _draw),
-    exports={".c": lambda code, stem, word_bits: chip_encoder_text(_own(code), stem, word_bits)},
+    exports={
+        ".c": lambda code, stem, word_bits: chip_encoder_text(_as_chip_code(code), stem, word_bits)
+    },
 )

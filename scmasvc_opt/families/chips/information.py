@@ -1,8 +1,8 @@
-"""The loss of a `ChipCode`: what its waveform can carry, whichever generator is drawn.
+"""The loss of a `ChipCode`, from the mutual information of its waveform alone.
 
-A good long code fails where the channel's mutual information falls below its rate. So the SNR that
-it needs is the sum of two parts: that at which the waveform carries the rate, and a margin for the
-fades. Both are smooth in the factors, while errors on sampled blocks give a noisy gradient.
+A good long code fails where the channel's mutual information falls below its rate. So the required
+SNR has two parts: the SNR at which the waveform carries the rate, and a margin for fading. Both
+are smooth in the factors, whereas errors on sampled blocks give a noisy gradient.
 """
 
 from __future__ import annotations
@@ -27,19 +27,22 @@ from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.metrics.pairs import halves
 from scmasvc_opt.training.goal import Goal
 
-_EXTRA_BITS = 6.0  # about what a short block and an unknown h cost
-_NOISE_DRAWS = 2**16  # pairs of points, times draws of the noise
-_CHERNOFF_EXCESS = 10.0  # about how far that bound lies above the chance of a deep fade
+# A rough allowance in bits per word for the short block length and the unknown h.
+_EXTRA_BITS = 6.0
+# The budget of pairs of points times noise samples, which trades time for gradient noise.
+_NOISE_DRAWS = 2**16
+# The rough factor by which the Chernoff bound exceeds the probability of a deep fade.
+_CHERNOFF_EXCESS = 10.0
 
 
 def _gaussian_bits(covariance: Tensor, snr: float) -> Tensor:
-    """What Gaussian inputs of that real covariance carry."""
+    """Return the mutual information in bits of Gaussian inputs with this real covariance."""
     identity = torch.eye(covariance.shape[-1], dtype=covariance.dtype)
     return torch.logdet(identity + 2 * snr * covariance) / (2 * math.log(2))
 
 
 def _discrete_bits(points: Tensor, snr: float, generator: torch.Generator) -> Tensor:
-    """What equally likely real `points`, (Q, n), carry."""
+    """Estimate the mutual information in bits of equally likely real `points`, (Q, n)."""
     points = points @ torch.linalg.qr(points.detach().T).Q  # noise off their span changes nothing
     count = max(2, _NOISE_DRAWS // len(points) ** 2 // 2)
     noise = torch.randn(
@@ -51,8 +54,8 @@ def _discrete_bits(points: Tensor, snr: float, generator: torch.Generator) -> Te
     return (math.log(len(points)) + nats) / math.log(2)
 
 
-def _solved(rising: Callable[[float], Tensor], wanted: float, start_db: float) -> Tensor:
-    """The dB at which a smooth function has the `wanted` value, by a Newton step from near it."""
+def _newton_step_db(rising: Callable[[float], Tensor], wanted: float, start_db: float) -> Tensor:
+    """Return the dB value at which `rising` equals `wanted`, by one Newton step from `start_db`."""
     here = rising(10 ** (start_db / 10))
     with torch.no_grad():
         slope = (rising(10 ** (start_db / 10 + 0.01)) - here) / 0.1
@@ -60,7 +63,7 @@ def _solved(rising: Callable[[float], Tensor], wanted: float, start_db: float) -
 
 
 class Information(Loss):
-    """An estimate of the Es/N0 needed in dB, up to an offset that the factors do not change."""
+    """A loss that estimates the required Es/N0 in dB, up to an offset that no factor changes."""
 
     levels_db: Tensor  # the SNR that carries the rate, and then the margin on each channel
     calls: Tensor
@@ -81,8 +84,8 @@ class Information(Loss):
         self.register_buffer("levels_db", torch.zeros(1 + len(self._fading), dtype=torch.float64))
         self.register_buffer("calls", torch.zeros((), dtype=torch.long))
 
-    def _carried(self, responses: Tensor, snr: float) -> Tensor:
-        """The bits in an OFDM symbol. Gaussian inputs take account of how its runs overlap."""
+    def _mutual_information(self, responses: Tensor, snr: float) -> Tensor:
+        """Return the bits per OFDM symbol: the Gaussian rate times one run's discrete share."""
         points = halves(responses - responses.mean(1, True))
         covariances = points.mT @ points / points.shape[1]
         run = int(self.calls) % len(points)
@@ -91,29 +94,32 @@ class Information(Loss):
         return _gaussian_bits(covariances.sum(0), snr) * share
 
     def _fade_exponent(self, powers: Tensor, channel: CorrelatedFading, strength: float) -> Tensor:
-        """−log E exp(−strength·(the share of its mean energy that a word arrives with))."""
+        """Return −log E exp(−strength·g), where g is a word's received energy over its mean."""
         root = channel.root(powers + 0j, 1e-3)
         blocks = gaussian.in_blocks(powers / (channel.antennas * len(powers)), len(root))
         return channel.antennas * gaussian.whitening(blocks, root, 1 / strength)[1].sum()
 
-    def _needs(self, factors: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+    def _snr_parts_db(self, factors: tuple[Tensor, Tensor, Tensor]) -> Tensor:
+        """Return the SNR that carries the rate, then each channel's fading margin, all in dB."""
         responses, levels = run_responses(*factors, self._precoded), self.levels_db.tolist()
         powers = symbol_powers(responses).repeat(self._length // responses.shape[2])
-        parts = [_solved(partial(self._carried, responses), self._bits, levels[0])]
+        parts = [
+            _newton_step_db(partial(self._mutual_information, responses), self._bits, levels[0])
+        ]
         for channel, level in zip(self._fading, levels[1:], strict=True):
             exponent = partial(self._fade_exponent, powers, channel)
-            parts.append(_solved(exponent, self._fade_nats, level))
+            parts.append(_newton_step_db(exponent, self._fade_nats, level))
         return torch.stack(parts)
 
     def _tune(self, factors: tuple[Tensor, Tensor, Tensor]) -> None:
         for _ in range(20):
-            steps = (self._needs(factors) - self.levels_db).clamp(-3, 3)
+            steps = (self._snr_parts_db(factors) - self.levels_db).clamp(-3, 3)
             self.levels_db += steps
             if steps.abs().max() < 0.1:
                 break
 
     def _total(self, factors: tuple[Tensor, Tensor, Tensor]) -> Tensor:
-        parts = self._needs(factors)
+        parts = self._snr_parts_db(factors)
         return parts[0] + parts[1:].sum() / self._channels
 
     @torch.no_grad()

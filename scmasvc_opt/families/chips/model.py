@@ -22,6 +22,7 @@ from scmasvc_opt.models.phases import PhaseRotation
 from scmasvc_opt.models.spreading import limit_peaks
 from scmasvc_opt.models.trainable import LongModel
 
+# The number of random words that represent a long code in a training step.
 _WORDS_IN_A_STEP = 128
 
 
@@ -39,11 +40,11 @@ class Shaping(FactorModule):
 
 
 class ChipModel(LongModel):
-    """The constellation, the phases and the shaping of `start` learn, and its generator stays.
+    """A chip code whose constellation, phases and shaping learn, with the generator of `start`.
 
     Args:
         learn: The names of the factors that learn. All others are frozen.
-        constellation: Its constraint, as in `Constellation`.
+        constellation: The constraint on the constellation, as in `Constellation`.
     """
 
     start: ChipCode
@@ -69,7 +70,7 @@ class ChipModel(LongModel):
     def keep_to(self, limits: Limits) -> set[str]:
         if limits.alphabet or limits.max_papr_db is not None:
             raise InputError(
-                f"'{self.start.name}' keeps to no alphabet or max_papr_db, which are for the "
+                f"'{self.start.name}' cannot meet alphabet or max_papr_db, which are for the "
                 "symbols on the subcarriers; use max_waveform_papr_db or channel.amplifier"
             )
         if limits.subcarriers not in (None, self.start.subcarriers):
@@ -81,7 +82,7 @@ class ChipModel(LongModel):
         return {"max_ripple_db"}
 
     def factors(self) -> tuple[Tensor, Tensor, Tensor]:
-        """The constellation, the phases and the shaping, within the limit on the ripple."""
+        """Return the constellation, the phases and the shaping, within the limit on the ripple."""
         factors = self.constellation(), self.phases(), self.spreading()
         sizes = self.start.powers_from(*factors).mean(0).add(1e-24).sqrt()
         allowed = sizes * sizes.square().mean().rsqrt()

@@ -8,15 +8,15 @@ from scmasvc_opt.reporting.style import Plot, panels
 
 
 def plot_chips(code: ChipCode) -> Plot:
-    """The chips of the constellation, the phases, and the mean power of each subcarrier."""
+    """Plot the constellation's chips, the phases, and the mean power of each subcarrier."""
     figure, grid = panels(1, 3, 2.8, 2.8)
     chips, phases, spectrum = grid[0]
     points = code.constellation / root_mean_square(code.constellation)
-    for place, row in enumerate(points):
-        chips.plot(row.real, row.imag, ".", label=f"chip {place}")
-    reach = 1.15 * float(abs(points).max())
+    for index, row in enumerate(points):
+        chips.plot(row.real, row.imag, ".", label=f"chip {index}")
+    limit = 1.15 * float(abs(points).max())
     chips.set(
-        xlim=(-reach, reach), ylim=(-reach, reach), xlabel="real part", ylabel="imaginary part"
+        xlim=(-limit, limit), ylim=(-limit, limit), xlabel="real part", ylabel="imaginary part"
     )
     chips.set_title(f"mother constellation\n{code.geometry}", fontsize=9)
     phases.plot(code.phases % (2 * np.pi), "o", markersize=3)

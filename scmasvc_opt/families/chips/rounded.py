@@ -1,4 +1,4 @@
-"""A code of chips as its encoder in fixed point sends it."""
+"""A chip code as its fixed-point encoder sends it."""
 
 import math
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from scmasvc_opt.metrics.pairs import energy
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rounded(Code):
-    """The words of `code` times `scale`, rounded to whole numbers, at mean energy 1 again."""
+    """The words of `code` times `scale`, rounded to integers and rescaled to mean energy 1."""
 
     code: Code
     scale: float
@@ -50,14 +50,14 @@ class Rounded(Code):
     def stored_numbers(self) -> int:
         return self.code.stored_numbers()
 
-    def _whole_words(self, exact: Tensor) -> Tensor:
+    def _integer_words(self, exact: Tensor) -> Tensor:
         return torch.view_as_complex(torch.view_as_real(exact * self.scale).round())
 
     @cached_property
     def amplitude(self) -> float:
-        """The RMS amplitude of the whole numbers that the encoder writes."""
+        """The RMS amplitude of the integers that the encoder writes."""
         batches = word_batches(self.code)
-        power = float(torch.cat([energy(self._whole_words(b)).mean(1) for b in batches]).mean())
+        power = float(torch.cat([energy(self._integer_words(b)).mean(1) for b in batches]).mean())
         if not power:
             raise InputError(f"word_bits rounds '{self.code.name}' to zero; use more bits")
         return math.sqrt(power)
@@ -65,11 +65,11 @@ class Rounded(Code):
     def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
         # In single precision, a symbol near a step could be rounded the other way.
         exact, amplitude = self.code.encoder(torch.complex128, device), self.amplitude
-        return lambda messages: (self._whole_words(exact(messages)) / amplitude).to(dtype)
+        return lambda messages: (self._integer_words(exact(messages)) / amplitude).to(dtype)
 
     @cached_property
     def _tree(self) -> tuple[Sum, Tensor | None, float]:
-        """The tree, its mixing matrix and its error.
+        """The tree code, its mixing matrix, and the mean squared rounding error that they omit.
 
         Without a DFT, the tables themselves are rounded. With one, each subcarrier is the exact
         one times a gain, plus an error that is uncorrelated with it (Bussgang).
@@ -77,7 +77,7 @@ class Rounded(Code):
         assert isinstance(self.code, Searchable)
         tree, mixing = self.code.as_tree()
         if mixing is None:
-            tables = [self._whole_words(torch.tensor(s.words)).numpy() for s in tree.sections]
+            tables = [self._integer_words(torch.tensor(s.words)).numpy() for s in tree.sections]
             return tree.with_tables(tables, self.name, {}), None, 0.0
         count = self.fixed_subcarriers or self.length
         exact, sent = self.code.sample().view(-1, count), self.sample().view(-1, count)
@@ -87,9 +87,9 @@ class Rounded(Code):
 
     @property
     def tree_error(self) -> float:
-        """See `Searchable`."""
+        """The mean squared difference per symbol between a rounded word and its tree model."""
         return self._tree[2]
 
     def as_tree(self) -> tuple[Sum, Tensor | None]:
-        """What the beam searches. It then scores the survivors as they were rounded."""
+        """Return the tree code and mixing matrix with which the beam search models this code."""
         return self._tree[:2]

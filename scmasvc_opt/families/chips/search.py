@@ -1,4 +1,4 @@
-"""The design of a `ChipCode`: its waveform learns first, and then layouts race."""
+"""The design of a `ChipCode`: train the waveform first, and then compare layouts."""
 
 from __future__ import annotations
 
@@ -9,11 +9,17 @@ from functools import cached_property, partial
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.chips.code import ChipCode
-from scmasvc_opt.families.chips.constructions import Waveform, bpsk_runs, drawn, layouts, plain_psk
+from scmasvc_opt.families.chips.constructions import (
+    Waveform,
+    bpsk_runs,
+    layouts,
+    plain_psk,
+    random_code,
+)
 from scmasvc_opt.families.chips.information import Information
 from scmasvc_opt.families.chips.model import ChipModel
-from scmasvc_opt.families.chips.spectrum import farthest_apart
-from scmasvc_opt.families.sums.rounds import Rounds
+from scmasvc_opt.families.chips.spectrum import with_least_union_bound
+from scmasvc_opt.families.sums.rounds import LayoutComparison
 from scmasvc_opt.families.sums.search import LongSearch, LongSpace
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal
@@ -28,14 +34,17 @@ from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Sp
 # The chips in a run, and the bits that pick its point. The largest has 3,072 real numbers.
 _RUNS = ((1, 1), (4, 6), (6, 8))
 _LR = 0.1
-_GENERATORS = 48  # that are drawn where all their distances can be listed
-_MOST_BITS_NEAR_ML = 32  # so far the beam is near ML in each layout, and they lie within 0.1 dB
-_MOST_RATE_ON_QPSK = 0.8  # bits in a symbol
+# The best of this many random generators is kept, if the code's words can be listed.
+_GENERATORS = 48
+# Up to this many bits the beam search is near ML in each layout, and all lie within 0.1 dB.
+_MOST_BITS_NEAR_ML = 32
+# Above this many bits per symbol, QPSK leaves little redundancy, and 16 points are used.
+_MOST_RATE_ON_QPSK = 0.8
 
 
 @dataclass(frozen=True)
 class ChipSpace(Space):
-    """The codes of that size on the goal's OFDM grid. `tables` may compete with them."""
+    """The chip codes of one size on the goal's OFDM grid. The sums in `tables` may compete."""
 
     bits: int
     length: int
@@ -43,7 +52,7 @@ class ChipSpace(Space):
     tables: LongSpace | None
 
     def waveforms(self) -> dict[str, Waveform]:
-        """The untrained ones that are worth learning, by their names."""
+        """Return the untrained waveforms that the design starts from, by name."""
         subcarriers, seed = self.goal.limits.grid(self.length), self.goal.seed
         if not self.goal.has_peak_cost:
             point_bits = 2 if self.bits <= _MOST_RATE_ON_QPSK * self.length else 4
@@ -57,18 +66,18 @@ class ChipSpace(Space):
         }
 
     def codes(self, waveform: Waveform, draws: int = 1) -> dict[str, ChipCode]:
-        """One of each layout that has room, by its name. It is the best of so many `draws`."""
+        """Return a code for each layout that fits the length, each the best of `draws` draws."""
         found = {}
         for layout in layouts(self.bits):
             with suppress(InputError):
                 seed = derive_seed(self.goal.seed, layout)
-                codes = [drawn(layout, waveform, self.length, seed + n) for n in range(draws)]
-                found[str(layout)] = farthest_apart(codes) if draws > 1 else codes[0]
+                codes = [random_code(layout, waveform, self.length, seed + n) for n in range(draws)]
+                found[str(layout)] = with_least_union_bound(codes) if draws > 1 else codes[0]
         return found
 
     @cached_property
     def starts(self) -> dict[str, ChipCode]:
-        """A code for each waveform that has room."""
+        """An untrained code for each waveform that fits the length, by the waveform's name."""
         firsts = {
             name: list(self.codes(each).values())[:1] for name, each in self.waveforms().items()
         }
@@ -85,7 +94,7 @@ class ChipSpace(Space):
 
 
 class ChipSearch:
-    """Every waveform learns by `Information`, and the best of them gets a layout."""
+    """A search that trains each waveform by `Information`, then finds the best one a layout."""
 
     def __init__(self, space: ChipSpace, effort: Effort) -> None:
         self._space, self._goal, self._effort = space, space.goal, effort
@@ -94,7 +103,7 @@ class ChipSearch:
         self._total = len(space.starts) * self._steps + len(layouts(space.bits))
 
     def _learned(self, journal: Journal, listener: Listener) -> dict[str, tuple[float, ChipCode]]:
-        """For each waveform, its loss and its code."""
+        """Train each waveform, and return its final loss and its code by the waveform's name."""
         goal, found = self._goal, {}
 
         def report(step: int, value: float) -> None:
@@ -126,12 +135,14 @@ class ChipSearch:
                 codes[f"{name}, {layout}"] = code.renamed(start.name, **learned.metadata)
         if len(codes) < 2 or not (self._effort.races_all or learned.bits > _MOST_BITS_NEAR_ML):
             return [Finisher(code, key, name) for key, code in codes.items()][:1]
-        rounds = Rounds(codes, self._goal, self._effort.round_precision, journal.section(name))
-        best = rounds.winner(lambda done: listener(Progress(self._done + done, self._total)))
+        comparison = LayoutComparison(
+            codes, self._goal, self._effort.round_precision, journal.section(name)
+        )
+        best = comparison.winner(lambda done: listener(Progress(self._done + done, self._total)))
         return [Finisher(codes[best], best, name)]
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
-        """The best code, and the best of the large tables where those compete."""
+        """Return the best chip code, and the best sum of tables if such sums compete."""
         self._done, own = 0, journal.section("chips")
         learned = self._learned(own, listener)
         names = sorted(learned, key=lambda name: learned[name][0])[:1]
@@ -148,7 +159,7 @@ class ChipSearch:
                 listener(Progress(*steps, progress.loss))
 
             found += LongSearch(tables, self._effort).run(journal, follow)
-        elif tables:  # their race and their training add under 0.1 dB to the usual layout
+        elif tables:  # comparing and training layouts gains under 0.1 dB over the default one
             name, build = next(iter(tables.starts(self._goal.seed).items()))
             found.append(Finisher(build(), name, name))
         return found

@@ -1,4 +1,4 @@
-"""The choice among random generators, by the distances that they give to the words."""
+"""The choice among random generators, by the union bound of their distance spectra."""
 
 from __future__ import annotations
 
@@ -14,11 +14,12 @@ from scmasvc_opt.families.chips.code import ChipCode, run_responses
 from scmasvc_opt.foundation.devices import CPU
 from scmasvc_opt.metrics.pairs import halves
 
-_BOUND = 0.01  # of a typical generator, at the SNR where all are compared
+# Generators are compared at the SNR where the average generator has this union bound.
+_BOUND = 0.01
 
 
-def _log_overlaps(code: ChipCode) -> Tensor:
-    """For each XOR of two points' bits, the log of their mean Bhattacharyya overlap, (2, Q).
+def _log_bhattacharyya(code: ChipCode) -> Tensor:
+    """Return the log of the mean Bhattacharyya coefficient for each XOR of two labels, (2, Q).
 
     In the second row one point is negated, since a receiver without h cannot tell x from −x.
     """
@@ -37,15 +38,15 @@ def _log_overlaps(code: ChipCode) -> Tensor:
     return at(optimize.minimize_scalar(excess, bounds=(-6, 3), method="bounded").x)
 
 
-def _log_union_bound(code: ChipCode, log_overlaps: Tensor) -> float:
-    """The code is linear, so each message stands for all pairs whose bits differ by it."""
+def _log_union_bound(code: ChipCode, log_coefficients: Tensor) -> float:
+    """Return the log union bound. By linearity, each message covers all pairs with that XOR."""
     coded = binary_encoder(code.generator, CPU)(torch.arange(1, code.size))
-    places = 2 ** torch.arange(code.point_bits, dtype=torch.uint8)
-    differences = (coded.unflatten(1, (-1, code.point_bits)) * places).sum(2)
-    return float(log_overlaps[:, differences].sum(2).logsumexp((0, 1)))
+    bit_weights = 2 ** torch.arange(code.point_bits, dtype=torch.uint8)
+    differences = (coded.unflatten(1, (-1, code.point_bits)) * bit_weights).sum(2)
+    return float(log_coefficients[:, differences].sum(2).logsumexp((0, 1)))
 
 
-def farthest_apart(codes: Sequence[ChipCode]) -> ChipCode:
-    """Of codes with one waveform and few enough words to list, that with the least union bound."""
-    log_overlaps = _log_overlaps(codes[0])
-    return min(codes, key=lambda code: _log_union_bound(code, log_overlaps))
+def with_least_union_bound(codes: Sequence[ChipCode]) -> ChipCode:
+    """Return the code with the least union bound. All must be listable and share a waveform."""
+    log_coefficients = _log_bhattacharyya(codes[0])
+    return min(codes, key=lambda code: _log_union_bound(code, log_coefficients))

@@ -1,4 +1,4 @@
-"""5G's polar code on QPSK or π/2-BPSK, among pilots."""
+"""5G's polar code, modulated by QPSK or π/2-BPSK and sent with pilots."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -64,7 +64,7 @@ class PolarCode(Code):
 
     @cached_property
     def _vectors(self) -> tuple[Array, Array]:
-        """The pilots, and one vector for each coded bit."""
+        """The pilot vector and one vector for each coded bit, with the generator of their signs."""
         flipped = self.grid.words(np.eye(self.polar.coded + 1)[:, 1:])
         pilots = self.grid.pilots * self.grid.window
         vectors = np.concatenate([pilots[None], (flipped[:1] - flipped[1:]) / 2])
@@ -72,17 +72,17 @@ class PolarCode(Code):
 
     @cached_property
     def _gain(self) -> float:
-        """Shaping mixes neighbouring chips, so coded bits that repeat change the energy."""
+        """The factor that restores mean energy 1, which shaping changes where coded bits repeat."""
         if not self.grid.shaping:
             return 1.0
         return float(self.length / np.sum(abs(merged(*self._vectors)[0]) ** 2)) ** 0.5
 
     def signed_vectors(self) -> tuple[Array, Array]:
-        """See `Linear`."""
+        """Return the vectors whose signed sum is a codeword, and the generator of their signs."""
         return self._vectors[0] * self._gain, self._vectors[1]
 
     def with_pilots(self, pilots: Array) -> Self | None:
-        """Return the code in the zeros of `pilots`, (L,), or None if it has pilots already."""
+        """Return this code on the zeros of `pilots`, (L,), or None if it already has pilots."""
         grid = self.grid
         return None if grid.pilots.any() else replace(self, grid=replace(grid, pilots=pilots))
 

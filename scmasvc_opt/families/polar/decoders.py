@@ -29,11 +29,14 @@ from scmasvc_opt.families.polar.construction import CRC, FROZEN, MESSAGE, Polar
 from scmasvc_opt.foundation.errors import InputError
 
 _CERTAIN = 1e12  # the LLR of a bit that shortening has set to 0
+# The largest list, and the number of its best words whose exact likelihood near-ML computes.
 _MOST_PATHS, _RESCORED = 4096, 16
+# The list size and the OSD test patterns for soft outputs. Larger values give better LLRs, slowly.
 _SOFT_PATHS, _TRIED_FOR_SOFT = 32, 4096
-_CLEAR_LEAD = 12.0  # nats over the next word, at which near-ML stops looking
-# Nats, with those of its CRC, by which a single path must lead for near-ML to stop at it, where
-# the LLRs are not the likelihood. With 4, format 2 on tdl had 1% more errors at 19 bits in 24.
+# Near-ML runs no further round once its best word leads the second by this many nats.
+_CLEAR_LEAD = 12.0
+# Where the LLRs are not exact, near-ML accepts a single path that leads by this many nats, of which
+# each CRC bit supplies log 2. With 4, format 2 on tdl had 1% more errors at 19 bits in 24.
 _SINGLE_PATH_LEAD = 8.0
 _TRIED_PER_PATH = 64  # ordered statistics then take about as long as the list decoder
 
@@ -47,7 +50,7 @@ class PolarOnGrid(Protocol):
 
 
 def _program(polar: Polar, forces_crc: bool) -> Array:
-    """The walk through the code's tree, for `kernels.polar_list`."""
+    """Return the schedule of operations on the code's tree that `kernels.polar_list` runs."""
     ops, masks = kernels.polar_list, as_masks(polar.inputs.T)
     at_leaf = {MESSAGE: ops.FREE, CRC: ops.FORCED if forces_crc else ops.CHECKED}
 
@@ -67,7 +70,7 @@ def _program(polar: Polar, forces_crc: bool) -> Array:
 
 
 class ListDecoding:
-    """From the LLRs of the bits sent, (B, E), to `paths` candidates for each block.
+    """Successive cancellation list decoding of coded-bit LLRs, (B, E), into `paths` candidates.
 
     With `forces_crc`, a path's CRC bits follow from its message, so every path is a codeword.
     """
@@ -79,7 +82,7 @@ class ListDecoding:
         self._code = np.array(polar.sources, np.int64), blank, _program(polar, forces_crc)
 
     def __call__(self, llrs: Tensor, prior: Tensor | None = None) -> Candidates:
-        """`prior`, (B, bits), has the a-priori LLRs of the message's bits."""
+        """Return each block's candidates. `prior`, (B, bits), holds a-priori message LLRs."""
         sent = llrs.cpu().float().contiguous().numpy()
         priors = np.zeros((0 if prior is None else len(llrs), len(self._is_message)), np.float32)
         if prior is not None:
@@ -93,7 +96,7 @@ class ListDecoding:
         return Candidates(*(torch.from_numpy(each).to(llrs.device) for each in found))
 
     def single_path(self, llrs: Tensor) -> tuple[Tensor, Tensor]:
-        """The message that a list of one finds, and its lead: see `kernels.polar_single`."""
+        """Return the message that a list of one finds, (B,), and its lead in nats, (B,)."""
         messages, leads = np.empty(len(llrs), np.int64), np.empty(len(llrs), np.float32)
         kernels.polar_single.decode(
             llrs.cpu().float().contiguous().numpy(), *self._code, messages, leads
@@ -121,31 +124,31 @@ class _SclReceiver(ListReceiver):
         self.width, self.work = 8 * code.length, 2**6 * paths * code.polar.size
 
     def _bit_llrs(self, received: Received, known: Tensor) -> Tensor:
-        """(B, E), with any h estimated from the symbols `known`."""
+        """Return the coded bits' LLRs, (B, E), with any unknown h estimated from `known`."""
         matched, powers = estimated_gains(self._knowledge, received, known)
-        if self._grid.shaping:  # to the data, it is a part of the channel
+        if self._grid.shaping:  # the data see the window as a part of the channel
             matched, powers = matched * self._window.repeat(2), powers * self._window.square()
-        places, span = self._grid.data_places, self._grid.precoding
+        positions, span = self._grid.data_places, self._grid.precoding
         if span == 1 and self._grid.axes.shape[1] == 2:  # each bit has an axis of its own
             parts = torch.stack(matched.chunk(2, 1), 2)
-            parts = parts if len(places) == parts.shape[1] else parts[:, places]
+            parts = parts if len(positions) == parts.shape[1] else parts[:, positions]
             return parts.flatten(1) * (4 * (self._axes.real + self._axes.imag).flatten())
-        symbols = torch.complex(*matched.chunk(2, 1))[:, places]
+        symbols = torch.complex(*matched.chunk(2, 1))[:, positions]
         if span > 1:  # MMSE equalisation, then back to the time domain
-            rest = 1 / (1 + powers[:, places].unflatten(1, (-1, span)))
+            rest = 1 / (1 + powers[:, positions].unflatten(1, (-1, span)))
             equalised = torch.fft.ifft(symbols.unflatten(1, (-1, span)) * rest, norm="ortho")
             symbols = (equalised / rest.mean(2, True)).flatten(1)
         return 4 * (symbols[..., None] * self._axes.conj()).real.flatten(1)
 
     def llrs_by_pilots(self, blocks: Blocks) -> Tensor:
-        """Those of the coded bits, (B, E), with any h estimated from the pilots alone."""
+        """Return the coded bits' LLRs, (B, E). An unknown h is estimated from the pilots alone."""
         return self._bit_llrs(blocks.received, self._pilots)
 
     def candidates(self, blocks: Blocks) -> Candidates:
         return self._list(self.llrs_by_pilots(blocks))
 
     def decide_rows(self, blocks: Blocks, llrs: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
-        """The messages of some of the blocks, whose `llrs` are known, and which are refused."""
+        """Decode the blocks `rows` from `llrs`. Return their messages, and which are rejected."""
         messages, scores, valid = self._list(llrs.index_select(0, rows))
         assert valid is not None
         refused = ~valid.any(1)
@@ -154,7 +157,7 @@ class _SclReceiver(ListReceiver):
 
     @cached_property
     def _soft_lists(self) -> tuple[ListDecoding, OrderedStatistics]:
-        """Soft values weigh codewords alone, so every path of this list keeps the CRC."""
+        """The list decoder and the OSD for soft outputs, both of which yield only codewords."""
         ordered = OrderedStatistics(self.polar.generator, _TRIED_FOR_SOFT, _SOFT_PATHS)
         return ListDecoding(self.polar, _SOFT_PATHS, forces_crc=True), ordered
 
@@ -163,13 +166,13 @@ class _SclReceiver(ListReceiver):
         return self._soft_lists[0](llrs, prior).best(_SOFT_PATHS)
 
     def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
-        """A list that has lost the word sent is sure of a wrong one. Ordered statistics find it."""
+        """Add OSD's words, since a list that lost the sent word gives confident, wrong LLRs."""
         ordered = self._soft_lists[1](self.llrs_by_pilots(blocks))
         return super()._pool(blocks, prior).joined(ordered)
 
 
 class _SinglePathFirst(Receiver):
-    """A list of one first, and the `whole` receiver wherever that might decide otherwise."""
+    """A receiver that tries a list of one, and runs `whole` only where it might disagree."""
 
     def __init__(self, whole: _SclReceiver) -> None:
         self._whole, self.width = whole, 8 * whole.setting.codebook.length
@@ -227,7 +230,7 @@ class _NearMlReceiver(_SclReceiver):
             rows = rows[lead[rows] < _CLEAR_LEAD]
             if not len(rows):
                 break
-            # h is estimated again: from the leaders' weighted mean, or from a rival.
+            # h is estimated again: from the best words' weighted mean, or from a competing word.
             leaders = self.setting.words(found.messages.gather(1, order)[rows, :_RESCORED])
             if number % 2:
                 known = ((scores[rows, :_RESCORED] / 2).softmax(1)[..., None] * leaders).sum(1)
@@ -238,8 +241,8 @@ class _NearMlReceiver(_SclReceiver):
             added = torch.full_like(messages, -torch.inf, dtype=scores.dtype)
             messages[rows], added[rows] = more.messages, more.scores
             found = found.joined(Candidates(messages, added))
-        heard = self.llrs_by_pilots(blocks).any(1, True)
-        return found._replace(valid=heard)
+        has_signal = self.llrs_by_pilots(blocks).any(1, True)
+        return found._replace(valid=has_signal)
 
     def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
         return self.candidates(blocks).joined(super()._pool(blocks, prior))
@@ -247,12 +250,12 @@ class _NearMlReceiver(_SclReceiver):
 
 @dataclass(frozen=True)
 class Scl(BuiltIn):
-    """What base stations run: h by LMMSE from the pilots, then CRC-aided list decoding.
+    """CRC-aided successive cancellation list decoding, with h estimated from the pilots by LMMSE.
 
-    A block is refused where no path passes the CRC.
+    This is the usual receiver of a base station. It rejects a block if no path passes the CRC.
 
     Attributes:
-        list_size: The paths that it keeps.
+        list_size: The number of paths in the list.
 
     Examples:
         >>> Scl(list_size=32).name
@@ -272,7 +275,7 @@ class Scl(BuiltIn):
         if not isinstance(codebook, PolarOnGrid):
             raise InputError(
                 f"{self.key} is for 5G's polar code, from 12 bits on, and '{codebook.name}' is "
-                f"none; use decoder={decoder_key(codebook)}"
+                f"not one; use decoder={decoder_key(codebook)}"
             )
         require_pilots(codebook, channel, self.key)
 
@@ -285,15 +288,15 @@ class Scl(BuiltIn):
 
 @dataclass(frozen=True)
 class NearMl(Scl):
-    """The best receiver that we have for a polar code that is too long to list.
+    """The strongest built-in decoder for a polar code that has too many words for exact ML.
 
     A list decoder whose paths all keep the CRC, and ordered statistics decoding, each give a list,
     which is scored by the exact likelihood. Without h, the best words then serve as pilots for
-    further rounds. It stops early where a list of one passes the CRC with a clear lead.
+    further rounds. Decoding stops early if a list of one passes the CRC with a clear lead.
 
     Attributes:
-        list_size: The words of each list. Ordered statistics try 64 times as many.
-        rounds: The most rounds.
+        list_size: The number of words in each list. Ordered statistics try 64 times as many.
+        rounds: The largest number of rounds of channel estimation and decoding.
 
     Examples:
         >>> NearMl().name

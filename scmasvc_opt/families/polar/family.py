@@ -1,4 +1,4 @@
-"""What the polar code offers. From 12 bits on, it is `nr`, `pucch2` and `pucch3`."""
+"""The family of 5G's polar code, which `nr`, `pucch2` and `pucch3` use from 12 bits on."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ _HIGHEST_RATE = 0.8  # maxCodeRate of TS 38.213, Table 9.2.5.2-1
 
 
 def on_grid(bits: int, grid: Grid, name: str, metadata: dict[str, Any]) -> Codebook:
-    """Return 5G's polar code for so many `bits` on `grid`."""
+    """Return 5G's polar code for `bits` message bits on `grid`."""
     polar = Polar(bits, len(grid.scrambling))
     if (rate := (bits + polar.crc_bits) / polar.coded) > _HIGHEST_RATE:
         cause = (

@@ -24,10 +24,15 @@ from scmasvc_opt.families.sums.tree_search import TreeSearch
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy, halves
 
+# The number of survivors whose exact likelihood is computed, for hard and for soft outputs.
 _RESCORED, _RESCORED_FOR_SOFT = 8, 64
-_RESCORED_PER_ERROR = 2048  # times `tree_error`; at 0.4, four errors in five are then ML's too
+# Rounded codes rescore this many survivors per unit of `tree_error`. At an error of 0.4, ML then
+# makes four in five of the search's errors too.
+_RESCORED_PER_ERROR = 2048
 _MOST_WIDTH = 16384
-_DEVIATIONS = 4.0  # of the noise's energy; noise alone passes this in under one block in 1,000
+# A block is searched again if its residual energy lies this many standard deviations above that of
+# the noise. Noise alone does so in under one block in 1,000.
+_DEVIATIONS = 4.0
 # A wrong word explains much of the crosstalk that misled the search. For shaped_bpsk of 38 bits in
 # 48 at 18 dB, 13 blocks of 2,500 stay wrong with a factor of 1, 9 with 4, and 5 with 16.
 _CROSSTALK = 16.0
@@ -39,14 +44,14 @@ _NOISE_STEP = 4.0  # without h, a search is prepared for each such step of the n
 
 @runtime_checkable
 class Searchable(Protocol):
-    """A code that the beam can search."""
+    """The protocol of a code that the beam search can decode."""
 
     @property
     def tree_error(self) -> float:
         """The mean of |x − C·s|² over a word's symbols. It is 0 unless x is rounded."""
 
     def as_tree(self) -> tuple[Sum, Tensor | None]:
-        """A sum s with the same messages, and the matrix C, (L, L), with x = C·s. None for I."""
+        """Return a sum s with this code's messages, and C, (L, L), with x = C·s (None for I)."""
 
 
 def _rescored(code: Searchable, least: int) -> int:
@@ -57,7 +62,7 @@ def _rescored(code: Searchable, least: int) -> int:
 
 
 class BeamReceiver(ListReceiver):
-    """Searches with `paths` partial sums, and gives the best `rescored` their exact likelihood.
+    """A beam search with `paths` survivors, whose best `rescored` get their exact likelihood.
 
     The search trusts N0: it drops paths that trail by many nats, and uses every mode of h that
     stands above the noise. At a high SNR other things disturb it more than noise does, such as an
@@ -87,7 +92,7 @@ class BeamReceiver(ListReceiver):
         self._has_crosstalk = self._root is not None and code.as_tree()[1] is not None
 
     def _search_at(self, steps: int | None) -> TreeSearch:
-        """Return the search without h for a noise so many steps up, or for None that with h."""
+        """Return the search without h for N0 raised by `steps` steps, or with h for None."""
         if steps not in self._searches:
             root = None
             if steps is not None and self._root is not None:
@@ -130,9 +135,9 @@ class BeamReceiver(ListReceiver):
     def survivors(
         self, received: Received, prior: Tensor | None = None, noise: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
-        """Return the best messages by the search's own scores, (B, n), and which places hold one.
+        """Return the best messages by the search's own scores, (B, n), and a mask of valid ones.
 
-        `noise`, (B,), asks for a second search, with so many times the assumed noise power.
+        `noise`, (B,), asks for a second search, and multiplies the assumed noise power.
         """
         noise = None if noise is None else noise.cpu().float()
         prior = None if prior is None else prior.cpu()
@@ -147,10 +152,10 @@ class BeamReceiver(ListReceiver):
         return Candidates(messages, scores.masked_fill(~listed, -torch.inf))
 
     @torch.no_grad()
-    def _unexplained(self, received: Received, best: Candidates) -> tuple[Tensor, float]:
-        """Return the power that each block's `best` word leaves, over the assumed noise power.
+    def _residual_power(self, received: Received, best: Candidates) -> tuple[Tensor, float]:
+        """Return the residual power that each block's `best` word leaves, (B,), and a threshold.
 
-        Also return the most of it that noise alone accounts for.
+        Both are relative to the assumed noise power. Noise alone rarely exceeds the threshold.
         """
         knowledge = self._knowledge
         if not isinstance(knowledge, Covariance):
@@ -168,7 +173,7 @@ class BeamReceiver(ListReceiver):
         return total - explained, 1 + _DEVIATIONS / (antennas * length) ** 0.5
 
     def _with_more_noise(self, received: Received, best: Candidates, noise: Tensor) -> Candidates:
-        """Search with the noise that `best` leaves."""
+        """Search again, treating the residual that `best` leaves as noise."""
         if self._has_crosstalk:
             noise = 1 + _CROSSTALK * (noise - 1)
         return self._scored(received, *self.survivors(received, noise=noise))
@@ -190,7 +195,7 @@ class BeamReceiver(ListReceiver):
     def candidates(self, blocks: Blocks) -> Candidates:
         found = self._scored(blocks.received, *self.survivors(blocks.received))
         for search in [self._with_more_noise] + [self._with_best_as_pilots] * self._has_crosstalk:
-            noise, most = self._unexplained(blocks.received, found.best(1))
+            noise, most = self._residual_power(blocks.received, found.best(1))
             rows = (noise > most).nonzero()[:, 0]
             if not len(rows):
                 break
@@ -218,7 +223,7 @@ class Beam(BuiltIn):
     """A search through the sections of a sum that keeps the best partial sums (the M-algorithm).
 
     Attributes:
-        width: How many it keeps. By default 256, and 1,024 above 32 bits or through a DFT.
+        width: The number of survivors. By default 256, or 1,024 above 32 bits or through a DFT.
 
     Examples:
         >>> Beam(width=64).name
@@ -249,7 +254,7 @@ class Beam(BuiltIn):
     def require(self, codebook: Codebook, channel: Link) -> None:
         if not isinstance(codebook, Searchable):
             raise InputError(
-                f"beam searches the sections of one user's sum, and '{codebook.name}' is none; "
+                f"beam is for a single-user sum of sections, and '{codebook.name}' is not one; "
                 f"use decoder={decoder_key(codebook)}"
             )
         require_built_in_knowledge(channel, "beam")
@@ -274,7 +279,7 @@ class Beam(BuiltIn):
         return self.operations(tree, depth) + unmixing + rescoring
 
     def operations(self, code: Sum, depth: int) -> int:
-        """The most real multiplications of one search, with `depth` real projections of y."""
+        """Return the most real multiplications in one search with `depth` real projections of y."""
         total, paths, width = 0, 1, self.settled(code).width or 1
         across = 2 * code.length if code.overlaps else 0
         for section in code.sections:
@@ -284,4 +289,5 @@ class Beam(BuiltIn):
         return total + _RESCORED * code.length * max(4, 2 * depth)
 
 
-TRAINING_BEAM = Beam(96)  # it only has to find the words that compete with the one sent
+# Training only needs the codewords that compete with the sent one, so a narrow beam suffices.
+TRAINING_BEAM = Beam(96)

@@ -1,4 +1,4 @@
-"""The long code of one user that is a sum of sections."""
+"""The long single-user code that is a sum of sections."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -19,18 +19,19 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES, MAX_LENGTH, MAX_LONG_BITS
 from scmasvc_opt.foundation.randomness import stream
 
-_NEIGHBOURHOOD = 256  # words
+# The most words that `neighbours` returns. The cost of a pair loss grows with its square.
+_NEIGHBOURHOOD = 256
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SumCode(Sum):
-    """A code of one user and up to 64 bits. Its sections carry the bits in order, lowest first.
+    """A single-user sum of sections of up to 64 bits, which the sections take lowest first.
 
     The sections are scaled together to mean energy 1 per symbol.
     """
 
     sections: Sequence[Section]
-    places: int  # L
+    places: int  # the length L
 
     tree_error: ClassVar[float] = 0.0
     kind: ClassVar[str] = "sum"
@@ -52,7 +53,7 @@ class SumCode(Sum):
         last = max(int(section.places.max()) for section in self.sections)
         if not last < self.places <= MAX_LENGTH:
             raise InputError(
-                f"the sections reach place {last} of {self.places}; "
+                f"the sections reach position {last} of {self.places}; "
                 f"give a length above that, of at most {MAX_LENGTH}"
             )
         if sum(section.words.size for section in self.sections) > MAX_ENTRIES:
@@ -65,7 +66,7 @@ class SumCode(Sum):
             ):
                 raise InputError(
                     "parity needs independent rows with a column for each earlier bit, "
-                    "and sections that share no place; correct the sections"
+                    "and sections that share no position; correct the sections"
                 )
         power = float(self.mean_powers().mean())
         if not power:
@@ -84,7 +85,7 @@ class SumCode(Sum):
         return Decoders(Beam(), training=TRAINING_BEAM)
 
     def as_tree(self) -> tuple["SumCode", None]:
-        """What the beam searches."""
+        """Return the code itself for the beam search, and None, as it needs no mixing matrix."""
         return self, None
 
     def messages_along(self, directions: Tensor, starts: Tensor) -> Tensor:
@@ -127,7 +128,10 @@ class SumCode(Sum):
         return all(found) if found else None
 
     def bit_places(self) -> Array:
-        """Within each section, as in a code of its factors: the bits of j, then those of q."""
+        """Return the binary digit of the message number that each information bit sets.
+
+        A section with factors takes the bits of the pattern j first, and then those of the point q.
+        """
         if "bit_places" in self.metadata:
             return super().bit_places()
         places = []
@@ -139,7 +143,7 @@ class SumCode(Sum):
         return np.concatenate(places)
 
     def neighbours(self, generator: torch.Generator) -> Tensor:
-        """Messages that differ in one section's digit alone. They stand for the close pairs."""
+        """Draw messages that differ in one section's digit alone, as a sample of close pairs."""
         carrying = [index for index, section in enumerate(self.sections) if section.count > 1]
         index = carrying[int(torch.randint(len(carrying), (), generator=generator))]
         count, shift = self.sections[index].count, self.radices[index].bit_length() - 1

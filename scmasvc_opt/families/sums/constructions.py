@@ -1,4 +1,4 @@
-"""Untrained long codes: plain sums of small codes, and tree codes on interleaved places."""
+"""Untrained long codes: superpositions of small codes, and tree codes on interleaved symbols."""
 
 import math
 from collections.abc import Sequence
@@ -16,18 +16,21 @@ from scmasvc_opt.foundation.errors import InputError, require_integer
 
 SECTION_BITS = 8
 MOST_SECTION_BITS = 12
-_AMPLITUDE_FALL = 0.9  # from one section of a plain sum to the next, which helps the search
-_MOST_RATE_ON_A_CIRCLE = 0.9  # bits in a symbol; above it, amplitudes must carry some too
+# The amplitude ratio of successive superposed sections. The beam search decides the strong sections
+# first, and is then less disturbed by the later ones.
+_AMPLITUDE_FALL = 0.9
+# Above this many bits per symbol, the amplitudes must carry information as well as the phases.
+_MOST_RATE_ON_A_CIRCLE = 0.9
 
 
 def bit_shares(bits: int, sections: int) -> list[int]:
-    """The bits of each section, as equal as can be."""
+    """Split `bits` among `sections` as evenly as possible."""
     sections = require_integer("sections", sections, -(-bits // MOST_SECTION_BITS), bits)
     return [bits // sections + (index < bits % sections) for index in range(sections)]
 
 
 def superposed(codes: Sequence[Codebook]) -> SumCode:
-    """The sum of codes with factors. Each is scrambled by phases of its own, through its C."""
+    """Return the sum of `codes`, each with random phases multiplied into the rows of its C."""
     sections, length = [], codes[0].length
     for index, code in enumerate(codes):
         assert code.factors
@@ -40,14 +43,14 @@ def superposed(codes: Sequence[Codebook]) -> SumCode:
 
 @dataclass(frozen=True)
 class Tree:
-    """The layout of a tree code, whose sections have places of their own.
+    """The layout of a tree code, whose sections occupy separate symbols.
 
     Attributes:
         bits: The message bits of each section. The last may have none, and is then parity alone.
         row_bits: Each table has up to 2^row_bits rows. Parity of earlier bits fills them up.
-        head: The first section gets places as if it had so many more bits, since a search
-            without h starts blind.
-        tail: Likewise the last, whose bits no later section checks.
+        head: The first section gets symbols as if it had this many more bits, since a search
+            without h starts with no knowledge of the channel.
+        tail: The extra bits by which the last section gets symbols, as no later one checks it.
     """
 
     bits: tuple[int, ...]
@@ -61,15 +64,15 @@ class Tree:
         )
 
     def counts(self, length: int) -> Array:
-        """How many of `length` places each section has."""
-        worth = np.array(self.bits, float)
-        worth[0] += self.head
-        worth[-1] += self.tail
-        ends = np.rint(worth.cumsum() / worth.sum() * (length - len(worth)))
+        """Return how many of the `length` symbols each section gets."""
+        weights = np.array(self.bits, float)
+        weights[0] += self.head
+        weights[-1] += self.tail
+        ends = np.rint(weights.cumsum() / weights.sum() * (length - len(weights)))
         return 1 + np.diff(ends, prepend=0).astype(int)
 
     def owners(self, length: int, subcarriers: int, rng: np.random.Generator) -> Array:
-        """The section of each place. Each one's places are spread over frequency and time."""
+        """Return the section of each symbol, (L,), spreading each over frequency and time."""
         counts = self.counts(length)
         turns = np.concatenate([(np.arange(count) + rng.random()) / count for count in counts])
         combs = np.repeat(np.arange(len(counts)), counts)[turns.argsort()]
@@ -84,13 +87,13 @@ class Tree:
         return grid.T.ravel()
 
     def parity(self, index: int, rng: np.random.Generator) -> Array:
-        """Random checks on the earlier bits, (p, earlier), that fill up the rows of a section."""
+        """Draw the parity checks on earlier bits, (p, earlier), that fill a section's table."""
         earlier = sum(self.bits[:index])
         checks = max(0, min(self.row_bits - self.bits[index], earlier))
         previous = self.bits[index - 1] if index else 0
         while True:
             parity = rng.integers(2, size=(checks, earlier))
-            # Words that part in the previous section are then sure to differ in this one.
+            # Words that first differ in the previous section then differ in this one too.
             newest = rank_mod_2(parity[:, earlier - previous :])
             if rank_mod_2(parity) == checks and newest >= min(checks, previous):
                 return parity
@@ -98,19 +101,19 @@ class Tree:
     def draw(
         self, length: int, subcarriers: int | None, seed: int, symbols: str | None = None
     ) -> SumCode:
-        """A random code of this layout, level over the places.
+        """Draw a random code of this layout, with the same mean power on every symbol.
 
-        `symbols` is an alphabet or `unit_modulus`. By default it suits the rate.
+        `symbols` is an alphabet or `unit_modulus`. By default, low rates get unit modulus.
         """
         if length < len(self.bits):
-            raise InputError(f"length={length} has no place for each section; use a larger one")
+            raise InputError(f"length={length} has fewer symbols than sections; use a larger one")
         rng, sections = np.random.default_rng(seed), []
         owners = self.owners(length, subcarriers or length, rng)
         for index, bits in enumerate(self.bits):
             parity = self.parity(index, rng)
             checks = len(parity)
-            (places,) = np.nonzero(owners == index)
-            words = rng.normal(size=(2 ** (bits + checks), len(places), 2)) @ [1, 1j]
+            (positions,) = np.nonzero(owners == index)
+            words = rng.normal(size=(2 ** (bits + checks), len(positions), 2)) @ [1, 1j]
             if symbols in PSK_ORDERS:
                 words = psk_points(symbols)[nearest_indices(words, symbols)]
             elif symbols == "real":
@@ -118,12 +121,12 @@ class Tree:
             elif symbols or sum(self.bits) <= _MOST_RATE_ON_A_CIRCLE * length:
                 words /= abs(words)
             words /= np.sqrt(np.mean(abs(words) ** 2, 0))
-            sections.append(Section(words, places, parity))
+            sections.append(Section(words, positions, parity))
         return SumCode(sections, length)
 
 
 def _imbalance(grid: Array) -> int:
-    """How unevenly the sections of a (subcarriers, symbols) grid share its two halves in time."""
+    """Return how unevenly the sections of a (subcarriers, symbols) grid share its time halves."""
     early, late = (
         np.bincount(half.ravel(), minlength=grid.max() + 1) for half in np.array_split(grid, 2, 1)
     )
@@ -131,7 +134,7 @@ def _imbalance(grid: Array) -> int:
 
 
 def trees(bits: int, sections: int | None = None) -> list[Tree]:
-    """The layouts worth trying, the usual best first."""
+    """Return the tree layouts to try for `bits` message bits, the default first."""
     if sections is not None:
         shares = tuple(bit_shares(bits, sections))
         rows = max(10, *shares)

@@ -1,4 +1,4 @@
-"""What sums of sections offer: the long codes of one user."""
+"""The family of long single-user codes that are sums of sections."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -23,6 +23,7 @@ from scmasvc_opt.training.recipe import Recipe
 from scmasvc_opt.training.restarts import train_model
 from scmasvc_opt.training.search import Space
 
+# The default limit on a subcarrier's power over the mean, which keeps the spectrum nearly flat.
 _USUAL_RIPPLE_DB = 1.0
 
 
@@ -45,7 +46,7 @@ def _space(size: Mapping[str, Any], goal: Goal) -> Space | None:
 
 
 def resolved(goal: Goal) -> Goal:
-    """Return `goal` with a level spectrum and a target within reach, unless the user set them."""
+    """Return `goal` with defaults for a long code: a ripple limit and a measurable target."""
     if goal.relabel:
         raise InputError(
             "relabel is not built for a sum of sections or a linear code; leave it out"

@@ -24,7 +24,9 @@ from scmasvc_opt.models.factor import Constraint, FactorModule, mean_energy_one,
 from scmasvc_opt.models.spreading import limit_peaks
 from scmasvc_opt.models.trainable import LongModel
 
-_GAIN_PER_UNIT = 0.02  # keeps a step of the powers as small as one of the words
+# The log gain per unit of its parameter, which keeps steps of the powers as small as the words'.
+_GAIN_PER_UNIT = 0.02
+# The log amplitude per unit of a spectrum parameter, and the number of cosine terms.
 _SHAPE_PER_UNIT, _SHAPE_TERMS = 0.6, 3
 
 
@@ -45,7 +47,7 @@ class _Powers(FactorModule):
 
     @torch.no_grad()
     def randomise(self, generator: torch.Generator) -> None:
-        """They stay, as the search depends on their order."""
+        """Keep the powers unchanged, since the beam search depends on their order."""
 
 
 class _Spectrum(_Powers):
@@ -55,7 +57,7 @@ class _Spectrum(_Powers):
     constraints: ClassVar[Mapping[str, Constraint]] = {"free": lambda raw: _SHAPE_PER_UNIT * raw}
 
     def amplitudes(self, subcarriers: int) -> Tensor:
-        """(subcarriers,)."""
+        """Return the amplitude of each subcarrier, (subcarriers,)."""
         centres = (torch.arange(subcarriers).to(self.raw) + 0.5) / subcarriers
         orders = 2 * torch.arange(1, len(self.raw) + 1).to(self.raw)
         return torch.exp(torch.cos(torch.pi * torch.outer(centres, orders)) @ self())
@@ -65,13 +67,13 @@ class SumModel(LongModel):
     """A long code whose sections, their powers and its spectrum learn.
 
     Its layout stays as in `start`, and the spectrum learns only under a limit on the ripple.
-    Calling it gives a few neighbouring words, (n, L), and `encoder()` any word.
+    Calling the model returns a few neighbouring words, (n, L), and `encoder()` gives any word.
 
     Args:
         start: A sum, such as `scma_svc(24, 96, sections=3)` or a long `learned` code.
-        seed: For factors that start at random.
+        seed: The seed of the factors that start at random.
         factors: As in `CodebookModel`, for each section that has the paper's form. A section
-            that is a table of one modulus keeps that.
+            that is a table of constant modulus keeps a constant modulus.
 
     Examples:
         >>> from scmasvc_opt import scma_svc
@@ -80,7 +82,7 @@ class SumModel(LongModel):
     """
 
     start: SumCode
-    usual_budget = 500, 1  # its steps are dear
+    usual_budget = 500, 1  # each step is expensive
     neighbours: Tensor  # the messages whose words `forward` gives
     # The subcarriers of an OFDM symbol, and the most dB by which one may exceed their mean.
     ripple: tuple[int, float] | None = None
@@ -89,8 +91,8 @@ class SumModel(LongModel):
         super().__init__()
         if not isinstance(start, SumCode):
             raise InputError(
-                f"'{getattr(start, 'name', start)}' is no sum of sections, and too long to train "
-                "as a table; start from scma_svc(bits, length, sections=S)"
+                f"'{getattr(start, 'name', start)}' is not a sum of sections, and too long to "
+                "train as a table; start from scma_svc(bits, length, sections=S)"
             )
         self.start, self.tables = start, nn.ModuleList()
         for index, section in enumerate(start.sections):
@@ -116,7 +118,7 @@ class SumModel(LongModel):
 
     def keep_to(self, limits: Limits) -> set[str]:
         if limits.alphabet or limits.max_papr_db is not None:
-            raise InputError("train holds a long code to no alphabet or max_papr_db; use design")
+            raise InputError("train cannot hold a long code to alphabet or max_papr_db; use design")
         if limits.max_ripple_db is not None:
             self.ripple = limits.grid(self.start.length), limits.max_ripple_db
         return {"max_ripple_db"}
@@ -128,7 +130,7 @@ class SumModel(LongModel):
         return found
 
     def _scales(self, tables: list[Tensor]) -> list[Tensor]:
-        """For each section, what its symbols are multiplied by at each of its places."""
+        """Return for each section the factor on each of its symbols, from powers and spectrum."""
         places = [torch.tensor(s.places, device=tables[0].device) for s in self.start.sections]
         gains, length = self.powers(), self.start.length
         powers = mean_powers([g * t for g, t in zip(gains, tables, strict=True)], places, length)
@@ -142,7 +144,7 @@ class SumModel(LongModel):
         return [gain * level[where] for gain, where in zip(gains, places, strict=True)]
 
     def encoder(self, dtype: torch.dtype = torch.complex128) -> Encoder:
-        """From int64 messages (...) to their words (..., L), with gradients to the parameters."""
+        """Return a differentiable encoder from int64 messages, (...), to words, (..., L)."""
         tables = [table() for table in self.tables]
         scaled = zip(tables, self._scales(tables), strict=True)
         return self.start.encoder_from([(table * scale).to(dtype) for table, scale in scaled])

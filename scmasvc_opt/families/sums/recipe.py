@@ -23,7 +23,7 @@ def scma_svc(
     spreading: ArrayLike | None = None,
     sections: int | None = None,
 ) -> Codebook:
-    """An SCMA-SVC code by the paper's recipe, in a geometry of one's choice.
+    """Build an SCMA-SVC code by the recipe in Section III of the paper, in any geometry.
 
     Args:
         bits: log2 of the number of codewords.
@@ -35,8 +35,8 @@ def scma_svc(
             `steiner`, `projective`, `affine` or `quasi_cyclic`. With `symbols`, columns that F has
             to spare are left out.
         spreading: Your own C, (L, N). It sets N.
-        sections: S, for a sum of so many such codes, which share up to 64 bits. The geometry is
-            then that of each. By default it is 1 up to 16 bits, and else one for every 8 bits.
+        sections: S, for a sum of S such codes, which share up to 64 bits and each have the given
+            geometry. The default is 1 up to 16 bits, and above that one for every 8 bits.
 
     Returns:
         The code, with its factors.

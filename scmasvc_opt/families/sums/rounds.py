@@ -1,4 +1,4 @@
-"""The race of long codes: all are measured at one SNR under the real receiver."""
+"""The comparison of long codes by their error rates at one SNR, under the goal's decoder."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,11 +18,12 @@ from scmasvc_opt.foundation.target import DEAR_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import decoder_of
 
+# The cap on the blocks of one measurement, which bounds its time where errors are rare.
 _MOST_BLOCKS_IN_A_ROUND = 200_000
 
 
-class Rounds:
-    """Error rates of some `codes`, by their names, which the journal keeps."""
+class LayoutComparison:
+    """The error rates of named `codes` at a common SNR, which the journal keeps for a resume."""
 
     def __init__(
         self, codes: dict[str, Codebook], goal: Goal, precision: float, journal: Journal
@@ -31,7 +32,7 @@ class Rounds:
         self._snr_db = journal.once("levels", partial(self._levels, next(iter(codes.values()))))
 
     def _estimators(self, code: Codebook) -> list[RateEstimator]:
-        """Without thresholds or distortion, which cost most of the time."""
+        """Return an estimator for each channel, without the slow thresholds and amplifier."""
         return [
             RateEstimator(
                 code,
@@ -43,7 +44,7 @@ class Rounds:
         ]
 
     def _levels(self, code: Codebook, journal: Journal) -> list[float]:
-        """The SNR of the rounds on each channel."""
+        """Return the SNR in dB at which the codes are compared on each channel."""
         found = []
         for estimator in self._estimators(code):
             target = self._goal.target
@@ -59,7 +60,7 @@ class Rounds:
     def _log_rate(
         self, code: Codebook, levels: list[float], precision: float, journal: Journal
     ) -> float:
-        """The mean log of the error rate."""
+        """Return the log error rate of `code`, averaged over the channels."""
         measure, rates = self._goal.target.measure, []
         for estimator, snr_db in zip(self._estimators(code), levels, strict=True):
             budget = Budget(precision, _MOST_BLOCKS_IN_A_ROUND, Journal(), measure)
@@ -71,11 +72,14 @@ class Rounds:
         return self._journal.once(f"heat to {precision:g}/{name}", work)
 
     def best_of(self, names: Sequence[str]) -> str:
-        """The one with the fewest errors."""
+        """Return the name, among `names`, of the code with the lowest error rate."""
         return min(names, key=partial(self._result, precision=self._precision))
 
     def winner(self, report: Callable[[int], None]) -> str:
-        """The better of the two that lead after a rough round. `report` hears of each run."""
+        """Return the name of the better of the two codes that lead after a rough measurement.
+
+        `report` is called with the number of codes that have been measured so far.
+        """
         rough = partial(self._result, precision=2 * self._precision)
         for done, name in enumerate(self.codes, 1):
             rough(name)

@@ -1,4 +1,4 @@
-"""The design of a long code: a race of layouts under the real receiver, then training."""
+"""The design of a long code: compare layouts under the goal's decoder, then train the best."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.sums.constructions import SECTION_BITS, trees
 from scmasvc_opt.families.sums.model import SumModel
 from scmasvc_opt.families.sums.recipe import scma_svc
-from scmasvc_opt.families.sums.rounds import Rounds
+from scmasvc_opt.families.sums.rounds import LayoutComparison
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
@@ -39,7 +39,7 @@ class LongSpace(Space):
             channel.require_length(self.length)
         if self.has_factors and (limits.alphabet or limits.max_papr_db is not None):
             raise InputError(
-                "sections with factors keep to no alphabet or max_papr_db; leave one out"
+                "sections with factors cannot meet alphabet or max_papr_db; leave one out"
             )
 
     @property
@@ -48,7 +48,7 @@ class LongSpace(Space):
         return self.sparsity is not None or self.orthogonal
 
     def starts(self, seed: int) -> dict[str, Callable[[], Codebook]]:
-        """The untrained codes, by the name of their layout."""
+        """Return a function that builds each untrained code, by the name of its layout."""
         if self.has_factors:
             sections = self.sections or -(-self.bits // SECTION_BITS)
             plain = partial(
@@ -62,24 +62,24 @@ class LongSpace(Space):
         ]
         if not layouts:
             raise InputError(
-                f"length={self.length} has no place for each section; use a larger one"
+                f"length={self.length} has fewer symbols than sections; use a larger one"
             )
         grid = self.length, limits.subcarriers
         return {str(t): partial(t.draw, *grid, derive_seed(seed, t), symbols) for t in layouts}
 
     def model(self, start: Codebook) -> SumModel:
-        """`start` with all that may learn, within the limits."""
+        """Return a model of `start` in which every factor learns, within the goal's limits."""
         model = SumModel(start, **({"spreading": "orthogonal"} if self.orthogonal else {}))  # type: ignore[arg-type]
         model.keep_to(self.goal.limits)
         return model
 
     @property
     def like(self) -> Codebook:
-        """Any code of this size."""
+        """An untrained code that shows the size and the kind of the codes in this space."""
         return next(iter(self.starts(0).values()))().renamed("designed")
 
     def holds(self, codebook: Codebook) -> bool:
-        """Whether a rival may be returned as it is."""
+        """Return whether the design may return the baseline `codebook` unchanged."""
         return not (self.has_factors or self.sections) and super().holds(codebook)
 
     def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
@@ -91,7 +91,7 @@ class LongSpace(Space):
 
 
 class LongSearch:
-    """All layouts are measured at one SNR, and the best of them is trained."""
+    """A search that measures all layouts at one SNR, and trains the best of them."""
 
     def __init__(self, space: LongSpace, effort: Effort) -> None:
         self._space, self._goal = space, space.goal
@@ -100,14 +100,14 @@ class LongSearch:
             self._steps = 0  # its symbols and powers are fixed
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
-        """The best code that was found."""
+        """Return the best code in a list, which is empty if no code meets the goal's limits."""
         goal, starts = self._goal, self._space.starts(self._goal.seed)
         codes = {name: code for name, build in starts.items() if admits(goal, code := build())}
         if not codes:
             return []
-        count, rounds = len(codes), Rounds(codes, goal, self._precision, journal)
+        count, comparison = len(codes), LayoutComparison(codes, goal, self._precision, journal)
         total = count + self._steps
-        name = rounds.winner(lambda done: listener(Progress(done, total)))
+        name = comparison.winner(lambda done: listener(Progress(done, total)))
         listener(Progress(count, total, best=codes[name]))
 
         def report(step: int, value: float) -> None:
@@ -118,10 +118,10 @@ class LongSearch:
             work = partial(finished_on_samples, model, goal, self._steps, report, lr=_LR)
             if trained := journal.once("trained", work):
                 codes[f"{name}, trained"] = trained
-                # A round knows nothing of peaks, which only the trained code has been held to.
+                # The comparison ignores peaks, and only the trained code was optimised for them.
                 if goal.has_amplifier or not goal.limits.hold(codes[name]):
                     name = f"{name}, trained"
                 else:
-                    name = rounds.best_of([f"{name}, trained", name])
+                    name = comparison.best_of([f"{name}, trained", name])
         listener(Progress(total, total, best=codes[name]))
         return [Finisher(codes[name], name, "long")] if goal.limits.hold(codes[name]) else []

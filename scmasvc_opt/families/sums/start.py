@@ -1,4 +1,4 @@
-"""The model of a sum that `scmasvc train` begins with."""
+"""The initial model of a sum of sections in `scmasvc train`."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from scmasvc_opt.training.start import Request, Start, given_factor_keys
 
 
 def is_sum(bits: int, sections: int | None) -> bool:
-    """Whether a code of one user is a sum of sections, and no single table."""
+    """Return whether a single-user code of this size is a sum of sections rather than one table."""
     if sections is not None and require_integer("sections", sections) == 1:
         require_size(bits, 1, MAX_TRAINING_BITS)
         return False
@@ -33,7 +33,7 @@ def _asks_for_factors(request: Request) -> bool:
 
 
 def _built(request: Request) -> Codebook:
-    """A tree code, unless the user asks for something that only the paper's form has."""
+    """Build a tree code, or the paper's form if the settings ask for sections or factors."""
     settings, wanted = request.settings, request.wanted
     if settings["sections"] is None and not _asks_for_factors(request):
         wanted.channel.require_length(wanted.length)
@@ -51,7 +51,7 @@ def _built(request: Request) -> Codebook:
 
 
 def sum_start(request: Request) -> Start | None:
-    """The start, if it is a sum or too long for a table."""
+    """Return the initial model of a sum, or None if the request is for one table."""
     code = request.code
     if code is None and not is_sum(request.wanted.bits, request.settings["sections"]):
         return None

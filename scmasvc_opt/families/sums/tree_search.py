@@ -18,22 +18,25 @@ from scmasvc_opt.families.sums import kernels
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy, halves, spans
 
+# The beam width of `farthest_along`. A wider beam finds higher peaks, in more time.
 _PATHS_ALONG = 64
-_MARGIN = 18.0  # nats behind the best, past which a path is dropped
+# A path is dropped once it trails the best by this many nats, a likelihood ratio of 1.5e-8.
+_MARGIN = 18.0
 _NO_MARGIN = 1e30
-_WEAKEST_MODE = 0.05  # of the noise; weaker modes are left to the exact scores at the end
+# Channel modes below this share of the noise power are left to the final, exact scores.
+_WEAKEST_MODE = 0.05
 
 
 def _real_form(matrix: Tensor) -> Tensor:
-    """The real matrix that does to rows of (re, im) pairs what `matrix` does to complex rows."""
+    """Return the real matrix that acts on rows of (re, im) pairs as `matrix` on complex rows."""
     pairs = torch.stack([torch.view_as_real(matrix), torch.view_as_real(1j * matrix)], 1)
     return pairs.reshape(2 * len(matrix), -1)
 
 
 def _unmixed(matched: Tensor, powers: Tensor, mixing: Tensor) -> tuple[Tensor, Tensor]:
-    """`Knowledge.gains` of s, from those of x = C·s, by MMSE equalisation.
+    """Return the matched-filter outputs and powers of s from those of x = C·s, by MMSE.
 
-    The rows of C are orthogonal, so that works subcarrier by subcarrier.
+    The rows of C are orthogonal, so the equaliser works subcarrier by subcarrier.
     """
     mixing = mixing.to(torch.complex64)
     row_powers = energy(mixing).sum(1)
@@ -44,11 +47,11 @@ def _unmixed(matched: Tensor, powers: Tensor, mixing: Tensor) -> tuple[Tensor, T
 
 
 class _Stage:
-    """One section, as the search meets it.
+    """The tables with which the search extends its paths by one section.
 
     Attributes:
-        table: Its words as `halves`, (2n, K).
-        basis: Without h, (R, n): the channel's modes at its places, whitened for the sum so far.
+        table: The section's words as real and then imaginary parts, (2n, K).
+        basis: Without h, (R, n): the channel's modes on its symbols, whitened for the sum so far.
             Through a mixing matrix it is (L, R, n), and takes all of y.
     """
 
@@ -79,14 +82,14 @@ class _Stage:
         )
 
     def log_priors(self, prior: Tensor) -> Tensor:
-        """Of each row, (B, K), from the LLRs of all binary digits of the message, (B, bits)."""
+        """Return each row's log prior, (B, K), from the LLRs of the message's digits, (B, bits)."""
         first, fan = self.step.shift, self.step.fan
         own = log_priors(prior[:, first : first + fan.bit_length() - 1].cpu().double()).float()
         return own.repeat(1, self.table.shape[1] // fan)
 
 
 class TreeSearch:
-    """Keeps `paths` partial words of x = C·s, where s is a word of `code` and C is `mixing`.
+    """A search that keeps `paths` partial words of x = C·s, with s from `code` and C `mixing`.
 
     With h, a path scores its distance through the gains. Without, it scores the energy of y that
     its projections on the channel's modes explain, and those add over the sections.
@@ -155,16 +158,16 @@ class TreeSearch:
             array[:, 0] = 0
         return kernels.beam.Paths(np.ones(count, np.int64), np.zeros(shape, np.int64), *numbers)
 
-    def _rows(self, stage: _Stage, seen: Received) -> tuple[Tensor, ...]:
-        """What `kernels.beam.extend` takes of a section's rows."""
+    def _rows(self, stage: _Stage, observed: Received) -> tuple[Tensor, ...]:
+        """Return the per-row terms of a section that `kernels.beam.extend` takes."""
         if self._depth:
             if self._mixing is None:
-                features = seen[:, :, None, stage.places] * stage.basis  # (B, antennas, R, n)
+                features = observed[:, :, None, stage.places] * stage.basis  # (B, antennas, R, n)
             else:
-                features = torch.tensordot(seen, stage.basis, 1)
+                features = torch.tensordot(observed, stage.basis, 1)
             real, imaginary = features.real, features.imag
             both = torch.stack([real, -imaginary, imaginary, real], 3).view(
-                len(seen), self._depth, -1
+                len(observed), self._depth, -1
             )
             return (
                 0 * stage.energies,
@@ -172,17 +175,17 @@ class TreeSearch:
                 both @ stage.table,
                 torch.ones(1, self._columns),
             )
-        matched, powers = seen
+        matched, powers = observed
         linear = 2 * matched.unflatten(1, (2, -1))[..., stage.places].flatten(1) @ stage.table
         nothing = linear.new_empty(len(linear), 0, linear.shape[1])
         return linear, powers[:, stage.places] @ stage.powers, nothing, powers.repeat(1, 2)
 
     def _search(
-        self, seen: Received, count: int, prior: Tensor | None, margin: bool
+        self, observed: Received, count: int, prior: Tensor | None, margin: bool
     ) -> tuple[Tensor, Tensor]:
-        old, new = (self._empty_paths(block_count(seen)) for _ in range(2))
+        old, new = (self._empty_paths(block_count(observed)) for _ in range(2))
         for stage in self._stages:
-            linear, *others = self._rows(stage, seen)
+            linear, *others = self._rows(stage, observed)
             if prior is not None:
                 linear = linear + stage.log_priors(prior)
             step = stage.step if margin else stage.step._replace(margin=_NO_MARGIN)
@@ -192,20 +195,22 @@ class TreeSearch:
         return torch.from_numpy(old.messages).gather(1, best), scores > -torch.inf
 
     def survivors(
-        self, seen: Received, count: int, prior: Tensor | None = None, margin: bool = True
+        self, observed: Received, count: int, prior: Tensor | None = None, margin: bool = True
     ) -> tuple[Tensor, Tensor]:
-        """Return the best `count` messages by the search's scores, (B, n), and which are real.
+        """Return the best `count` messages by the search's scores, (B, n), and a validity mask.
 
         Args:
-            seen: In units of the noise: conj(y), or with h what `Knowledge.gains` gives.
+            observed: conj(y), or with h the result of `Knowledge.gains`, at noise power 1.
             prior: The LLRs of the binary digits of the message, (B, bits).
             margin: Drop the paths that trail far behind, even where the beam has room.
         """
         if not self._depth and self._mixing is not None:
-            seen = _unmixed(seen[0], seen[1], self._mixing)
+            observed = _unmixed(observed[0], observed[1], self._mixing)
         searches = [
-            self._search(rows_of(seen, rows), count, None if prior is None else prior[rows], margin)
-            for rows in spans(block_count(seen), self._searched_at_once)
+            self._search(
+                rows_of(observed, rows), count, None if prior is None else prior[rows], margin
+            )
+            for rows in spans(block_count(observed), self._searched_at_once)
         ]
         messages, listed = joined_rows(searches)
         return messages, listed
@@ -214,10 +219,10 @@ class TreeSearch:
 def farthest_along(code: Sum, directions: Tensor) -> Tensor:
     """Return for each d of `directions`, (n, L), the message found with the largest Re(dᴴ·x)."""
     matched = halves(directions).float()
-    # Places where d is 0 would tie, and of paths that tie the beam keeps too few or too alike.
+    # Symbols where d is 0 would cause ties, among which the beam keeps too few distinct paths.
     dither = torch.randn(matched.shape, generator=stream(0, "ties"))
     matched = matched + 1e-3 * matched.abs().amax(1, True) * dither
-    seen = matched, torch.zeros(directions.shape)
+    observed = matched, torch.zeros(directions.shape)
     # Without parity, each section's best row is the best whatever the others send.
     paths = _PATHS_ALONG if any(len(section.parity) for section in code.sections) else 1
-    return TreeSearch(code, None, paths).survivors(seen, 1, margin=False)[0][:, 0]
+    return TreeSearch(code, None, paths).survivors(observed, 1, margin=False)[0][:, 0]

@@ -1,4 +1,4 @@
-"""A multi-user code as AFF3CT's .cb file."""
+"""Export of a multi-user code to AFF3CT's .cb format."""
 
 import numpy as np
 
@@ -12,23 +12,23 @@ from scmasvc_opt.foundation.errors import InputError, warn
 def _by_label(code: ScmaCodebook) -> Array:
     """Return the users' codewords, (J, M, K), in the order that a file without labels implies.
 
-    User j has the j-th run of bits, and they are the digits of its codeword's number, lowest first.
+    User j takes the j-th group of bits, which spell the index of its codeword, lowest bit first.
     """
     if not isinstance(code.bits, int):
         return code.users_codewords
     digits = code.bits // code.users
-    owners, places = np.divmod(code.bit_places().reshape(code.users, digits), digits)
+    owners, positions = np.divmod(code.bit_places().reshape(code.users, digits), digits)
     if (owners != owners[:, :1]).any():
         raise InputError(
             f"'{code.name}' interleaves the bits of its users, which a .cb file cannot hold; "
             "use .npz or .mat"
         )
     labels = np.arange(code.codewords_per_user)[:, None] >> np.arange(digits) & 1
-    return np.asarray(code.users_codewords[owners[:, :1], (1 << places) @ labels.T])
+    return np.asarray(code.users_codewords[owners[:, :1], (1 << positions) @ labels.T])
 
 
 def aff3ct_text(codebook: Codebook, stem: str, word_bits: int) -> str:
-    """At mean power 1 on a resource, which AFF3CT assumes and does not restore."""
+    """Return the text of a .cb file, at the mean power of 1 per resource that AFF3CT assumes."""
     code = require_users(codebook, "a .cb file")
     graph = code.indicator
     if code.codewords_per_user != 4 or (graph.sum(1) != 3).any() or (graph.sum(0) != 2).any():

@@ -1,4 +1,4 @@
-"""The last climb of a multi-user code to a local optimum of its exact MED."""
+"""The final refinement of a multi-user code to a local optimum of its exact MED."""
 
 from functools import partial
 
@@ -13,7 +13,10 @@ from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.climb import CLIMB_STEPS, SHARPNESS
 from scmasvc_opt.training.steps import minimise, weights
 
-_SLACK, _TRIES = 1.25, 6
+# Pairs within this factor of the least squared distance are optimised together. A larger factor
+# makes each step slower, and a smaller one makes more steps miss a pair and be repeated.
+_SLACK = 1.25
+_TRIES = 6  # the most attempts at each sharpness
 
 
 def _soft_minimum(model: Trainable, found: Differences, near: Tensor, sharpness: float) -> Tensor:
@@ -22,12 +25,12 @@ def _soft_minimum(model: Trainable, found: Differences, near: Tensor, sharpness:
     return (-sharpness * squared).logsumexp(0) / sharpness
 
 
-@activity("climbing to the exact optimum")
+@activity("refining the minimum distance")
 def maximise_med(model: Trainable, metric: Loss) -> None:
-    """L-BFGS on an ever sharper minimum over a list of the nearest pairs.
+    """Refine `model` in place by L-BFGS on an ever sharper soft minimum of the pair distances.
 
-    A step may bring a pair near that is not on the list. Then it joins the list, and the step is
-    taken again.
+    Only the nearest pairs are listed. If a step brings an unlisted pair close, that pair joins the
+    list and the step is repeated. Nothing is done unless `metric` can be sharpened.
     """
     if metric.sharpened(1) is None:
         return

@@ -1,4 +1,4 @@
-"""A multi-user SCMA codebook: a sum of sections, each of which one user owns."""
+"""A multi-user SCMA codebook: a sum of sections, one for each user."""
 
 from __future__ import annotations
 
@@ -24,15 +24,16 @@ from scmasvc_opt.metrics.differences import nearest_sums
 from scmasvc_opt.metrics.distances import table_distances
 from scmasvc_opt.metrics.girth import girth
 
+# Diversity and MPD need all pairs of superimposed codewords, whose number grows quadratically.
 _MOST_SUMS_TO_PAIR = 4096
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class ScmaCodebook(Sum):
-    """J users with M codewords each on K resources, from (J, M, K) numbers of any scale.
+    """An SCMA codebook of J users with M codewords each on K resources, given at any scale.
 
-    Message Σ m_j·M^j is the sum of codeword m_j of each user j. `codewords` lists those sums
-    where there are at most 2^16 of them. Nothing else needs the list.
+    Message Σ m_j·M^j is the sum of codeword m_j of each user j. `codewords` lists these sums
+    if there are at most 2^16 of them. Decoding and training do not need that list.
 
     Attributes:
         users_codewords: (J, M, K) complex128, scaled so that the sum has mean energy 1 on a
@@ -76,12 +77,12 @@ class ScmaCodebook(Sum):
 
     @property
     def users(self) -> int:  # type: ignore[override]
-        """J."""
+        """The number of users, J."""
         return len(self.users_codewords)
 
     @property
     def codewords_per_user(self) -> int:
-        """M."""
+        """The number of codewords of each user, M."""
         return int(self.users_codewords.shape[1])
 
     @property
@@ -107,7 +108,7 @@ class ScmaCodebook(Sum):
 
     @property
     def indicator(self) -> Array:
-        """(resources, users) of zeros and ones."""
+        """The factor graph's indicator matrix of zeros and ones, (resources, users)."""
         return used(self.users_codewords, 1).T.astype(int)
 
     def _require_listable(self) -> None:
@@ -119,7 +120,7 @@ class ScmaCodebook(Sum):
 
     @property
     def decoders(self) -> Decoders:
-        """The code is designed for message passing, by which it will be received."""
+        """The default decoders: message passing for design and training, and joint ML as exact."""
         return Decoders(design=Mpa(), training=Mpa(), exact=JointMl())
 
     def parts(self) -> torch.Tensor:
@@ -132,13 +133,13 @@ class ScmaCodebook(Sum):
         return real_numbers(self.users_codewords)
 
     def constellation(self, user: int) -> Array:
-        """The codewords of `user` on its own resources, one to a row, at `user_energy` 1."""
+        """Return the codewords of `user` on its resources, (M, sparsity), at `user_energy` 1."""
         user = require_integer("user", user, 0, self.users - 1)
         words = self.users_codewords[user][:, self.indicator[:, user] > 0]
         return np.asarray(words / math.sqrt(self.user_energy))
 
     def distances(self) -> dict[str, Any]:
-        """Those of its sums, as far as they can be had without a list."""
+        """Return the superimposed codewords' distances, or only the MED above 4,096 words."""
         if self.size > _MOST_SUMS_TO_PAIR:
             med = math.sqrt(nearest_sums(self.parts())[0])
             found: dict[str, Any] = {"med": med, "diversity": None, "mpd": None, "papr_db": None}
@@ -147,7 +148,7 @@ class ScmaCodebook(Sum):
         return found | {"superimposed_med": found["med"] / math.sqrt(self.user_energy)}
 
     def describe(self) -> dict[str, Any]:
-        """At mean energy 1 for a user's codeword, as the SCMA literature scales them."""
+        """Return the code's sizes, graph and distances, at mean energy 1 per user codeword."""
         users, codewords, resources = self.users_codewords.shape
         try:
             med = math.sqrt(nearest_sums(self.parts())[0] / self.user_energy)
@@ -173,13 +174,13 @@ class ScmaCodebook(Sum):
 
 
 def require_users(code: Codebook, purpose: str) -> ScmaCodebook:
-    """Return `code` as the multi-user code that `purpose` needs, or refuse it."""
+    """Return `code` as an `ScmaCodebook`, or raise an error that names the `purpose`."""
     users_tables(code, purpose)
     assert isinstance(code, ScmaCodebook)
     return code
 
 
 def _least_product(words: Array) -> float:
-    """The least Π |Δ_i| of any two rows. It is 0 where two share an entry."""
+    """Return the least Π |Δ_i| over all pairs of rows, which is 0 if two share an entry."""
     products = (np.abs(words[row + 1 :] - words[row]).prod(1) for row in range(len(words) - 1))
     return float(min(each.min() for each in products))

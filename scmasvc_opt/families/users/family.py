@@ -1,4 +1,4 @@
-"""What multi-user codes offer."""
+"""The family of multi-user codes: its constructions, decoder, training recipe and export."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -62,7 +62,7 @@ def _space(size: Mapping[str, Any], goal: Goal) -> Space | None:
 
 
 def _resolved(goal: Goal) -> Goal:
-    """Return `goal` with a default target that counting reaches, as message passing is counted."""
+    """Return `goal` with a default BER target that plain Monte Carlo of the MPA can measure."""
     if goal.relabel or str(goal.limits):
         key = "relabel" if goal.relabel else goal.limits
         raise InputError(f"{key} is not built for several users; leave it out")

@@ -1,4 +1,4 @@
-"""Joint ML along a factor graph, and the sampler of its errors, where the sums are not listed."""
+"""Joint ML decoding along a factor graph, and importance sampling of its errors."""
 
 import math
 
@@ -17,14 +17,18 @@ from scmasvc_opt.metrics.differences import can_sum_pairs, differences_of, log_f
 from scmasvc_opt.metrics.factor_graph import graph_of
 from scmasvc_opt.metrics.pairs import energy, spans
 
+# With more combinations of codewords in one step, users are warned that joint ML is slow.
 _QUICK_COMBINATIONS = 2**12
-_FLOOR = -100.0  # of a resource's log weight, so that products stay in range
+# The least log weight of a resource, which keeps products of weights within the range of float64.
+_FLOOR = -100.0
 
 
-class AlongTheGraph:
-    """Pairs of sums in proportion to their overlap B, and blocks drawn between the two.
+class GraphErrorSampler:
+    """An importance sampler of joint ML's errors that never lists the superimposed codewords.
 
-    A block counts if ML decides for one of the pair, with the weight B·√(p_other / p_decided).
+    It draws a pair of superimposed codewords in proportion to their Bhattacharyya coefficient B,
+    and then a received block between the two. The block counts if ML decides for one of the pair,
+    with the weight B·√(p_other / p_decided).
     """
 
     has_heavy_tail = False
@@ -38,7 +42,7 @@ class AlongTheGraph:
         self._differences = differences_of(parts)
         overlap = resource_overlap(setting.channel, setting.noise_power)
         self._logs = [logs.clamp(min=_FLOOR) for logs in log_factors(parts, overlap)]
-        # The pair of equal sums has weight 1, which would drown all others. So it is kept apart.
+        # The pair of equal sums has weight 1, which would swamp the others, so it is kept apart.
         others = parts.real.new_zeros(())
         self._log_states, self._log_unequal = [], []
         for step, logs in zip(self._steps, self._logs, strict=True):
@@ -52,7 +56,7 @@ class AlongTheGraph:
         self._log_total = float(others.log())
 
     def _draw_differences(self, count: int, generator: torch.Generator) -> Tensor:
-        """(count, J), never all zero."""
+        """Draw the index of each user's codeword difference, (count, J), never zero for all."""
         all_zero = torch.ones(count, dtype=torch.bool, device=self.device)
         log_unequal = reversed(self._log_unequal)
 
@@ -66,7 +70,7 @@ class AlongTheGraph:
         return self._receiver.graph.trace_back(self._log_states, batched, count, pick)
 
     def _pairs(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
-        """Two messages, and log(B / the chance of drawing them) per sent word."""
+        """Draw pairs of messages, and return log(B / their sampling probability) per sent word."""
         found, words = self._differences, self._receiver.count
         widest = len(found.shares) ** max(len(step.closed) for step in self._steps)
         batches = spans(count, max(1, 2**20 // widest))
@@ -97,7 +101,7 @@ class AlongTheGraph:
 
 
 class JointMl(BuiltIn):
-    """ML along the factor graph, where the sums are too many to list or arrive apart."""
+    """Joint ML along the factor graph, for codes too large to list and for the uplink."""
 
     key = "ml"
 
@@ -111,7 +115,7 @@ class JointMl(BuiltIn):
         applies = (
             channel.pairs and channel.pairs.is_per_resource and can_sum_pairs(codebook.parts())
         )
-        return AlongTheGraph if applies else None
+        return GraphErrorSampler if applies else None
 
     def caveat(self, codebook: Codebook, channel: Link) -> str | None:
         combinations = codebook.parts().shape[1] ** graph_of(codebook.parts()).width

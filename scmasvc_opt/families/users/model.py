@@ -19,7 +19,8 @@ from scmasvc_opt.models.factor import Constraint, FactorModule, mean_energy_one
 from scmasvc_opt.models.operators import Operators
 from scmasvc_opt.models.trainable import Trainable
 
-_MOST_PRODUCTS = 6e7  # in one step, so that a run takes minutes
+# The budget of multiplications in one training step, which keeps a run to minutes.
+_MOST_PRODUCTS = 6e7
 _MOST_CODEWORDS = 32
 
 
@@ -29,23 +30,27 @@ class _Vectors(FactorModule):
 
 
 def affordable_symmetries(start: ScmaCodebook) -> list[str]:
-    """Those at which all pairs of sums can be added up in each step, the freest first."""
+    """Return the symmetries whose sum over all pairs fits a training step, the freest first."""
     count, graph = start.codewords_per_user, graph_of(start.parts())
     possible = (
         SYMMETRIES[: 1 if count.bit_count() > 1 else None] if count <= _MOST_CODEWORDS else ()
     )
     costs = {differences(count, name).shares.numel(): name for name in possible}  # one of each kind
-    prices = {name: products(graph, differences(count, name)) for name in costs.values()}
-    if min(prices.values(), default=np.inf) > 10 * _MOST_PRODUCTS:
+    multiplications = {name: products(graph, differences(count, name)) for name in costs.values()}
+    if min(multiplications.values(), default=np.inf) > 10 * _MOST_PRODUCTS:
         raise InputError(
             f"{start.users} users with {count} codewords on {start.length} resources have too "
             "many pairs to train on; use fewer users or codewords"
         )
-    return [name for name in prices if prices[name] <= max(_MOST_PRODUCTS, min(prices.values()))]
+    return [
+        name
+        for name in multiplications
+        if multiplications[name] <= max(_MOST_PRODUCTS, min(multiplications.values()))
+    ]
 
 
 def _in_opposite_pairs(words: Tensor) -> Tensor:
-    """One user's (M, K) words, reordered so that word M − 1 − m is the nearest to −word m."""
+    """Reorder one user's (M, K) words so that word M − 1 − m is the nearest to −word m."""
     left, first, second = list(range(len(words))), [], []
     while left:
         first.append(left.pop(0))
@@ -54,18 +59,18 @@ def _in_opposite_pairs(words: Tensor) -> Tensor:
 
 
 class ScmaModel(Trainable):
-    """The codewords of J users on the factor graph of `start`. `forward()` gives (J, M, K).
+    """Trainable codewords of J users on the factor graph of `start`. A call returns (J, M, K).
 
     Each user's mean is held at zero, since it would only waste energy.
 
     Args:
         start: A multi-user code. It gives the factor graph and the first values.
         structure: `free` codewords, or a `mother` constellation A with an operator Δ_j for each
-            user, as in the paper: S_j = V_j·Δ_j·A.
+            user, as in Section II-B of the paper: S_j = V_j·Δ_j·A.
         powers: `equal` mean energies for all users, or `free` ones of a fixed total.
         operators: For a mother constellation, `unitary` or `diagonal`.
         symmetry: `none`, `antipodal` (words in ± pairs) or `linear` (a vector for each bit). By
-            default the freest that keeps a step cheap.
+            default, the least restrictive one that keeps a training step cheap.
 
     Examples:
         >>> from scmasvc_opt import load

@@ -28,16 +28,17 @@ from scmasvc_opt.families.users.superposition import (
 from scmasvc_opt.foundation.errors import require_flag
 from scmasvc_opt.metrics.factor_graph import aligned
 
-_MOST_COMPILED_DEGREE = 4  # above it, the floors of the compiled messages could show
+# With more users on a resource, the floor on the compiled kernel's messages could alter decisions.
+_MOST_COMPILED_DEGREE = 4
 
 
 @dataclass(frozen=True)
 class Mpa(BuiltIn):
-    """Sum-product on the factor graph, with all messages renewed at once in each iteration.
+    """The message passing algorithm (MPA): sum-product on the factor graph, with flooding.
 
     Attributes:
-        iterations: Rounds of flooding.
-        max_log: Take the largest term for each sum.
+        iterations: The number of iterations, each of which updates all messages.
+        max_log: Whether each sum is replaced by its largest term (max-log MPA).
 
     Examples:
         >>> Mpa(6, max_log=True).name
@@ -84,6 +85,8 @@ class Mpa(BuiltIn):
 
 
 class MessagePassing(GraphReceiver):
+    """The MPA receiver in plain torch, which is differentiable and gives soft outputs."""
+
     def __init__(self, setting: Setting, rule: Mpa) -> None:
         super().__init__(setting)
         self._rule = rule
@@ -95,24 +98,26 @@ class MessagePassing(GraphReceiver):
         return logs.amax(axes) if self._rule.max_log else logs.logsumexp(axes)
 
     def beliefs(self, received: Received, priors: Tensor | None = None) -> Tensor:
-        """Return each user's log posterior up to a constant, (B, J, M), as its log `priors` are."""
+        """Return each user's unnormalised log posterior, (B, J, M), given log `priors` likewise."""
         steps, (y, h) = self.graph.steps, self.whitened(received)
         logs = resource_likelihoods(self.graph, self.words, y, h)
-        nothing = y.real.new_zeros(len(y), self.count)
-        answers = {(step.resource, user): nothing for step in steps for user in step.users}
-        before = [nothing] * self.users if priors is None else list(priors.unbind(1))
+        uniform = y.real.new_zeros(len(y), self.count)
+        to_users = {(step.resource, user): uniform for step in steps for user in step.users}
+        before = [uniform] * self.users if priors is None else list(priors.unbind(1))
         beliefs = before
         for _ in range(self._rule.iterations):
             for step, joint in zip(steps, logs, strict=True):
-                told = [beliefs[user] - answers[step.resource, user] for user in step.users]
-                for user, message in zip(step.users, told, strict=True):
+                to_resource = [beliefs[user] - to_users[step.resource, user] for user in step.users]
+                for user, message in zip(step.users, to_resource, strict=True):
                     joint = joint + aligned(message, (user,), step.users)
-                for axis, (user, message) in enumerate(zip(step.users, told, strict=True), 1):
+                for axis, (user, message) in enumerate(
+                    zip(step.users, to_resource, strict=True), 1
+                ):
                     others = [other for other in range(1, joint.ndim) if other != axis]
                     answer = self._total(joint, others) - message
-                    answers[step.resource, user] = answer - answer.amax(1, True)
+                    to_users[step.resource, user] = answer - answer.amax(1, True)
             beliefs = list(before)
-            for (_, user), answer in answers.items():
+            for (_, user), answer in to_users.items():
                 beliefs[user] = beliefs[user] + answer
         return torch.stack(beliefs, 1)
 
@@ -121,7 +126,7 @@ class MessagePassing(GraphReceiver):
         return digit_llrs(self.beliefs(blocks.received, priors), self._total).flatten(1)
 
     def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
-        digits, beliefs = sent[:, None] // self._places % self.count, self.beliefs(blocks.received)
+        digits, beliefs = sent[:, None] // self._radices % self.count, self.beliefs(blocks.received)
         return torch.nn.functional.cross_entropy(beliefs.mT, digits, reduction="none").sum(1)
 
     def _decided(self, blocks: Blocks) -> Decisions:
@@ -138,6 +143,8 @@ class MessagePassing(GraphReceiver):
 
 
 class _Compiled(MessagePassing):
+    """The MPA receiver whose hard decisions come from a compiled float32 kernel on the CPU."""
+
     def decide(self, blocks: Blocks) -> Decisions:
         steps, (y, h) = self.graph.steps, self.whitened(blocks.received)
         owners = np.concatenate([step.users for step in steps])

@@ -15,7 +15,7 @@ _MOST_RESOURCES, _MOST_SUMS = 12, 2**14
 
 
 def plot_users(codebook: Codebook) -> Plot:
-    """A multi-user code's factor graph, and on each resource its users' points and their sums.
+    """Plot a multi-user code's factor graph, and the users' points and sums on each resource.
 
     Args:
         codebook: An `ScmaCodebook`.
@@ -42,14 +42,14 @@ def plot_users(codebook: Codebook) -> Plot:
         top.plot(
             [users[user], resources[resource]], [1, 0], color=line_style(user)["color"], linewidth=1
         )
-    for height, places, kind, box in (
+    for height, positions, kind, box in (
         (1, users, "user", "round"),
         (0, resources, "resource", "square"),
     ):
-        for number, place in enumerate(places):
-            text = f"{kind} {number}" if len(places) <= 10 else str(number)
+        for number, position in enumerate(positions):
+            text = f"{kind} {number}" if len(positions) <= 10 else str(number)
             top.text(
-                place,
+                position,
                 height,
                 text,
                 ha="center",
@@ -67,8 +67,8 @@ def plot_users(codebook: Codebook) -> Plot:
             style = line_style(user)
             style.update(linestyle="none", label=str(user))
             axes.plot(points.real, points.imag, **style)
-        reach = 1.15 * max(np.abs(sums).max(), 1e-3)
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+        limit = 1.15 * max(np.abs(sums).max(), 1e-3)
+        axes.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
         axes.set_title(f"resource {resource}", fontsize=10)
         if len(active):
             axes.legend(

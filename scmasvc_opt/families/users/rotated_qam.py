@@ -1,4 +1,4 @@
-"""Multi-user SCMA as the paper describes it: one mother constellation, and phases for each user."""
+"""Multi-user SCMA as in Section II-B of the paper: a mother constellation with user phases."""
 
 import itertools
 import math
@@ -18,7 +18,7 @@ _MOST_CODEWORDS = 64
 def factor_graph(
     users: int | None, resources: int | None, sparsity: int | None, indicator: ArrayLike | None
 ) -> Array:
-    """F, (resources, users): `indicator`, checked against the rest, or else a regular graph."""
+    """Return F, (resources, users): `indicator` if it fits the sizes, or else a regular graph."""
     if indicator is not None:
         graph = as_indicator(indicator)
         if graph.shape != graph.shape[::-1] == (resources or graph.shape[1], users):
@@ -52,7 +52,7 @@ def _gray_qam(count: int) -> Array:
 
 
 def _mother(count: int, sparsity: int) -> Array:
-    """(K, M): QAM in each dimension, interleaved for the largest least product distance."""
+    """Return a QAM mother constellation, (sparsity, M), interleaved at random for a large MPD."""
     rows, rng, pairs = [_gray_qam(count)], np.random.default_rng(0), np.triu_indices(count, 1)
 
     def least_product(row: Array) -> float:
@@ -66,15 +66,15 @@ def _mother(count: int, sparsity: int) -> Array:
 
 
 def rotated_qam(graph: Array, codewords: int | None = None) -> ScmaCodebook:
-    """The d users on a resource are turned by equal steps, within a quarter turn."""
+    """Return rotated QAM on `graph`, where the users of a resource have evenly spaced phases."""
     count = require_integer("codewords", 4 if codewords is None else codewords, 2, _MOST_CODEWORDS)
     if count.bit_count() > 1:
-        raise InputError(f"codewords={count} is no power of two; use 2, 4, 8, ...")
+        raise InputError(f"codewords={count} is not a power of two; use 2, 4, 8, ...")
     mother = _mother(count, int(graph.sum(0).max()))
     cube = np.zeros((graph.shape[1], count, len(graph)), complex)
     for resource, row in enumerate(graph):
         (users,) = row.nonzero()
-        # BPSK has half a turn to share out, but three points 60° apart would add up to zero.
+        # BPSK repeats after 180°, but three users that are 60° apart could add up to zero.
         period = math.pi if count == 2 and len(users) % 3 else math.pi / 2
         for rank, user in enumerate(users):
             turn = np.exp(1j * period * ((rank + resource) % len(users)) / len(users))

@@ -1,4 +1,4 @@
-"""Where the design of a multi-user code may start: at random, under each affordable symmetry."""
+"""The search space of a multi-user design: random starts under each affordable symmetry."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,13 +18,16 @@ from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.race import Candidate, Race
 from scmasvc_opt.training.search import Search, Space
 
+# The training steps in each round of successive halving. Early rounds are short, as they train the
+# most candidates.
 _STEPS = (150, 300, 400, 400)
-_CHEAP_PRODUCTS = 2e6  # below this, the calls of a step cost more than its arithmetic
+# With fewer multiplications than this, a step's time is mostly the overhead of calling torch.
+_CHEAP_PRODUCTS = 2e6
 
 
 @dataclass(frozen=True)
 class ScmaSpace(Space):
-    """The codes on the factor graph of `start`, with as many codewords."""
+    """The codes that have the factor graph and the number of codewords of `start`."""
 
     goal: Goal
     start: ScmaCodebook
@@ -43,7 +46,7 @@ class ScmaSpace(Space):
         return model
 
     def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
-        """The surface has many local optima, so the effort goes into starts."""
+        """Return successive halving over many random starts, as the loss has many local optima."""
         if loss == "cross_entropy":
             raise InputError(
                 "design has no loss=cross_entropy for such a code; use train, or leave it out"
@@ -59,6 +62,6 @@ class ScmaSpace(Space):
             Candidate(f"{self.structure}, symmetry {name}", partial(self._model, name, draw))
             for draw, name in enumerate(names)
         ]
-        entrants = max(2, starts // 3), max(2, starts // 8), max(1, starts // 30)
-        stages = Stages(_STEPS, entrants, rates=(0.1, 0.05, 0.03, 0.01), climb_from=2)
+        survivors = max(2, starts // 3), max(2, starts // 8), max(1, starts // 30)
+        stages = Stages(_STEPS, survivors, rates=(0.1, 0.05, 0.03, 0.01), climb_from=2)
         return Race(self, candidates, stages, loss, self.entrants(baselines), refine=maximise_med)

@@ -1,4 +1,4 @@
-"""The multi-user code that a command begins with."""
+"""The initial multi-user code and model of a command."""
 
 from __future__ import annotations
 
@@ -18,14 +18,14 @@ GRAPH = ("users", "resources", "codewords", "sparsity", "indicator")
 
 
 def default_users(options: Options) -> ScmaCodebook:
-    """Rotated QAM on the factor graph that `options` describe."""
+    """Return rotated QAM on the factor graph that `options` describe."""
     users, resources, sparsity = map(options.take, ("users", "resources", "sparsity"))
     graph = factor_graph(users, resources, sparsity, indicator_of(options))
     return rotated_qam(graph, options.take("codewords"))
 
 
 def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
-    """`users` turns on the multi-user mode, and neither mode passes over the other's keys."""
+    """Refuse multi-user settings without `users`, and single-user settings with `users`."""
     if settings["users"] is None:
         for key in ("resources", "codewords", "powers", "structure", *for_users):
             if settings[key] is not None:
@@ -44,7 +44,7 @@ def require_one_mode(settings: Settings, for_users: Sequence[str] = ()) -> None:
 
 
 def users_start(request: Request) -> Start | None:
-    """The start, if the request is for several users."""
+    """Return the initial multi-user model, or None if the request is for one user."""
     settings = request.settings
     require_one_mode(settings)
     if settings["users"] is None:

@@ -1,4 +1,4 @@
-"""What each resource says of the users on it, and joint ML from that."""
+"""The likelihood of the users' codewords on each resource, and the joint ML receiver."""
 
 import math
 from collections.abc import Callable
@@ -17,11 +17,12 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.factor_graph import FactorGraph, graph_of, outer_sum
 from scmasvc_opt.metrics.pairs import energy
 
-MOST_FOR_ML, MOST_FOR_MPA = 2**22, 2**16  # combinations of codewords that are weighed at once
+# The most combinations of codewords that a decoder scores at once, which bounds its memory.
+MOST_FOR_ML, MOST_FOR_MPA = 2**22, 2**16
 
 
 def users_tables(code: Codebook, purpose: str) -> Array:
-    """Return each user's codewords, (J, M, K), or refuse a `purpose` for a code of one user."""
+    """Return each user's codewords, (J, M, K), or refuse a single-user code for `purpose`."""
     if not isinstance(code, MultiUser):
         raise InputError(
             f"{purpose} is for multi-user codes, and '{code.name}' has one user; "
@@ -37,6 +38,10 @@ def require_graph(
     users_at_once: Callable[[FactorGraph], int],
     most: int = MOST_FOR_ML,
 ) -> None:
+    """Refuse a code or channel that the factor-graph decoder named `rule` cannot handle.
+
+    `users_at_once` gives the number of users whose codewords that decoder combines in one step.
+    """
     code, tables = codebook, users_tables(codebook, rule)
     if not (channel.knows_gains or channel.propagation.is_uplink):
         raise InputError(
@@ -63,7 +68,7 @@ def require_graph(
 def resource_likelihoods(
     graph: FactorGraph, users_codewords: Tensor, y: Tensor, h: Tensor
 ) -> list[Tensor]:
-    """−|y_k − Σ h·x|², (B, M, ..., M), for each step of the graph. See `whitened`."""
+    """Return −|y_k − Σ h·x|², (B, M, ..., M), on each resource, for y and h at noise power 1."""
     logs = []
     for step in graph.steps:
         k = step.resource
@@ -73,12 +78,14 @@ def resource_likelihoods(
 
 
 class GraphReceiver(Receiver):
+    """The base of the receivers that work on a multi-user code's factor graph."""
+
     def __init__(self, setting: Setting) -> None:
         self.words, self.graph = setting.parts, graph_of(setting.codebook.parts())
         known = setting.knowledge.built_in
         self._noise_power = getattr(known, "noise_power", setting.noise_power)
         self.users, self.count, _ = self.words.shape
-        self._places = self.count ** torch.arange(self.users, device=setting.device)
+        self._radices = self.count ** torch.arange(self.users, device=setting.device)
 
     def whitened(self, received: Received) -> tuple[Tensor, Tensor]:
         """Return y, (B, K), and h, (B, J, K), such that y = Σ_j h_j ∘ x_j + CN(0, 1)."""
@@ -93,15 +100,16 @@ class GraphReceiver(Receiver):
         return y, (gains * scale).to(y.dtype)[:, None].expand(-1, self.users, -1)
 
     def messages(self, digits: Tensor) -> Tensor:
-        return (digits * self._places).sum(-1)
+        """Return the messages, (B,), that the users' codeword indices, (B, J), make up."""
+        return (digits * self._radices).sum(-1)
 
     def parts(self, messages: Tensor) -> Tensor:
-        """Each user's codeword, (B, J, K)."""
-        return self.words[range(self.users), messages[:, None] // self._places % self.count]
+        """Return each user's codeword, (B, J, K), for `messages`, (B,)."""
+        return self.words[range(self.users), messages[:, None] // self._radices % self.count]
 
 
 class JointReceiver(GraphReceiver):
-    """The likeliest sum, exactly, by (max, +) along the factor graph."""
+    """The exact joint ML receiver, by max-sum elimination along the factor graph."""
 
     @property
     def width(self) -> int:  # type: ignore[override]

@@ -13,20 +13,20 @@ from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.amplifier import Amplifier, backoff_of
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.families.chips.c_encoder import FixedPoint
-from scmasvc_opt.families.chips.constructions import bpsk_runs, drawn, layouts, plain_psk
+from scmasvc_opt.families.chips.constructions import bpsk_runs, layouts, plain_psk, random_code
 from scmasvc_opt.families.chips.model import ChipModel
-from scmasvc_opt.families.chips.spectrum import farthest_apart
+from scmasvc_opt.families.chips.spectrum import with_least_union_bound
 from scmasvc_opt.families.sums.constructions import Tree
 from tests import plain
 from tests.codes import ROOT, complex_normal
 
 HANDSET = Tdl(amplifier="rapp")
-RUNS = drawn(layouts(18)[0], bpsk_runs(12, 4, 6), 48, 0)
+RUNS = random_code(layouts(18)[0], bpsk_runs(12, 4, 6), 48, 0)
 CODES = {
     "runs": RUNS,
-    "listed": drawn(layouts(13)[0], bpsk_runs(12, 2, 3), 24, 0),
+    "listed": random_code(layouts(13)[0], bpsk_runs(12, 2, 3), 24, 0),
     "short": load("shaped_bpsk", 5, 24),
-    "qpsk": drawn(layouts(64)[0], plain_psk(24), 96, 0),
+    "qpsk": random_code(layouts(64)[0], plain_psk(24), 96, 0),
 }
 
 
@@ -210,11 +210,11 @@ def test_a_table_learns_low_peaks():
 
 def test_the_generator_that_is_picked_has_the_fewest_close_pairs():
     layout, waveform = Tree((8,), 8), plain_psk(12, 1)
-    codes = [drawn(layout, waveform, 24, seed) for seed in range(12)]
+    codes = [random_code(layout, waveform, 24, seed) for seed in range(12)]
 
     def union_bound(code):
         others = np.concatenate([code.codewords[1:], -code.codewords[1:]])
         return np.exp(-1.8 * (abs(others - code.codewords[0]) ** 2).sum(1) / 4).sum()
 
     bounds = sorted(map(union_bound, codes))
-    assert union_bound(farthest_apart(codes)) <= bounds[1] < bounds[-1] / 1.5
+    assert union_bound(with_least_union_bound(codes)) <= bounds[1] < bounds[-1] / 1.5

@@ -12,12 +12,12 @@ from scmasvc_opt.codes import peaks
 from scmasvc_opt.codes.limits import Limits
 from scmasvc_opt.codes.rounding import rounded
 from scmasvc_opt.families.chips.c_encoder import FixedPoint
-from scmasvc_opt.families.chips.constructions import bpsk_runs, drawn, layouts
+from scmasvc_opt.families.chips.constructions import bpsk_runs, layouts, random_code
 from scmasvc_opt.families.chips.model import ChipModel
 
 LISTED = {
     "3 bits": load("shaped_bpsk", 3, 24),
-    "runs": drawn(layouts(7)[0], bpsk_runs(12, 4, 6), 36, 0),
+    "runs": random_code(layouts(7)[0], bpsk_runs(12, 4, 6), 36, 0),
     "14 bits": load("shaped_bpsk", 14, 24),
     "qpsk": load("linear_qpsk", 14, 24),
     "rounded": rounded(load("shaped_bpsk", 14, 24), 3),
@@ -45,7 +45,7 @@ def test_inspect_states_the_figures_of_all_words(code):
 
 
 def test_above_16_bits_the_powers_are_exact_too():
-    code = drawn(layouts(17)[0], bpsk_runs(12, 2, 4), 24, 0)
+    code = random_code(layouts(17)[0], bpsk_runs(12, 2, 4), 24, 0)
     powers = np.mean(abs(code.words(np.arange(code.size))) ** 2, 0)
     np.testing.assert_allclose(code.mean_powers(), powers, atol=1e-9)
     assert powers.mean() == pytest.approx(1, abs=1e-9)
