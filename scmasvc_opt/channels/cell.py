@@ -25,7 +25,7 @@ _FOR_GAINS |= {"assumed_profile": None, "timing_us": 0, "cfo_hz": 0}
 
 def _as_text(value: object) -> str:
     if isinstance(value, tuple):
-        return f"[{', '.join(map(_as_text, value))}]"
+        return f"[{','.join(map(_as_text, value))}]"  # as typed; ", " parts the settings
     return f"{value:g}" if isinstance(value, float) else str(value).lower()
 
 

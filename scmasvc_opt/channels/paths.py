@@ -83,7 +83,7 @@ class DelayDoppler(FadingChannel):
 
     Examples:
         >>> DelayDoppler([0, 2], [0, 0.5], waveform="otfs").name
-        'delay_doppler(delays=[0, 2], dopplers=[0, 0.5], waveform=otfs)'
+        'delay_doppler(delays=[0,2], dopplers=[0,0.5], waveform=otfs)'
     """
 
     delays: Sequence[int] = (0, 1, 2, 3)

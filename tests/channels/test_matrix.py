@@ -193,6 +193,7 @@ class RandomEcho(svc.MatrixChannel):
         return turns * shifts[draws.integers(2, count), None]
 
 
+@pytest.mark.slow
 def test_a_subclass_draws_any_matrix_and_is_counted():
     code = random_code(1, 8, 4)
     found = point(code, RandomEcho(), 2)

@@ -45,8 +45,8 @@ def require_graph(
     code, tables = codebook, users_tables(codebook, rule)
     if not (channel.knows_gains or channel.propagation.is_uplink):
         raise InputError(
-            f"{rule} needs known gains, which {channel.name} does not give; "
-            "use channel=awgn, or channel.csi=known"
+            f"{rule} needs a known gain for each symbol, which {channel.name} does not give; "
+            "use channel=awgn, or channel=rayleigh with channel.csi=known"
         )
     if not tables.any((1, 2)).all():
         raise InputError(f"a user of '{code.name}' sends nothing but zeros; leave that user out")
