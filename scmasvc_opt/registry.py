@@ -1,4 +1,4 @@
-"""The list of families. It maps names to codes and decoders, and a request to a recipe.
+"""The list of code families, which maps names to codes and decoders, and requests to recipes.
 
 Only `api`, `runs` and `cli` use it. They choose once, and pass their choice down.
 """
@@ -63,45 +63,48 @@ DECODERS |= {name: build for family in FAMILIES for name, build in family.decode
 
 
 def by_name(decoder: AnyDecoder) -> Rule:
-    """Return the decoder that a name stands for, and anything else as it is."""
+    """Return the decoder called `decoder`. A value that is not a name is returned unchanged."""
     return choose("decoder", decoder, DECODERS)() if isinstance(decoder, str) else decoder
 
 
 def family_of(code: Codebook) -> Family:
-    """Return the family of `code`. That of the tables takes every code that no other owns."""
+    """Return the family of `code`. A code that no other family owns belongs to the tables."""
     return next((f for f in FAMILIES if f.code and isinstance(code, f.code)), tables.FAMILY)
 
 
 def first_recipe(answer: Callable[[Recipe], T | None]) -> T:
-    """Return the answer of the last recipe that has one. That of the tables always has."""
+    """Return the first `answer(recipe)` that is not None, going through `FAMILIES` backwards.
+
+    The recipe of the tables is tried last, and it always answers.
+    """
     answers = (answer(family.recipe) for family in reversed(FAMILIES) if family.recipe)
     return next(each for each in answers if each is not None)
 
 
 def recipe_of(code: Codebook) -> Recipe:
-    """Return the recipe by which a model that gives `code` is trained."""
+    """Return the training recipe of the family of `code`, or else that of the tables."""
     return family_of(code).recipe or tables.RECIPE
 
 
 def offered_baselines(like: Codebook, goal: Goal) -> list[Codebook]:
-    """Return every fixed code that the families set against a new code such as `like`."""
+    """Return every baseline that the families offer for a new code such as `like`."""
     return [code for f in FAMILIES if f.baselines for code in f.baselines(like, goal)]
 
 
 def baselines_for(like: Codebook, goal: Goal) -> list[Codebook]:
-    """Return the fixed codes that a new code such as `like` is held against and shown beside."""
+    """Return the baselines with which a new code such as `like` is compared under `goal`."""
     codes = measurable(offered_baselines(like, goal), like, goal)
     return with_transmit_diversity(codes, goal.channels)
 
 
 def existing_baselines(bits: float, length: int) -> list[Codebook]:
-    """Return every fixed code of this size that a receiver with known gains can be sent."""
+    """Return every fixed code of this size for a receiver that knows the channel gains."""
     starts = (start for family in FAMILIES for start in family.starts)
     return [code for start in starts for code in start.if_possible(bits, length)]
 
 
 def baselines_of_a_design(like: Codebook, goal: Goal) -> list[Codebook]:
-    """Return the fixed codes that the design of a code such as `like` tries, and may return."""
+    """Return the baselines that compete in the design of a code such as `like`, and may win it."""
     is_table = isinstance(like, TableCode) and like.transmit_antennas == 1
     if is_table and not (goal.is_noncoherent or goal.target.is_information):
         return measurable(existing_baselines(like.bits, like.length), like, goal)

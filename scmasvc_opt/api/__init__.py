@@ -1,1 +1,1 @@
-"""The public functions and classes that take a code or a decoder by its name."""
+"""The public functions and classes that accept a code or a decoder by its name."""

@@ -10,25 +10,27 @@ from scmasvc_opt.registry import AnyDecoder, by_name
 
 
 class CrossEntropy(SampledLoss):
-    """−log of the chance that a receiver gives what was sent, in nats, on fresh blocks.
+    """The cross-entropy loss, −log P(sent message | y) in nats, on freshly sampled blocks.
 
-    It needs no formula for pairs of words, only a channel that can send. The design SNR follows
-    the code to where `target_bler` is met. For a long code,
-    it weighs the words that `beam` finds.
+    The loss needs no formula for pairwise errors, only a channel that can be simulated. The design
+    SNR tracks the SNR at which the current code meets `target_bler`. For a long code, the
+    probability is taken over the codewords that the `beam` decoder finds.
 
     Args:
         channel: One channel, or several for the mean of their losses.
-        target_bler: Under ML, a table of up to 10 bits reaches any rate by importance sampling,
-            and the value is then scaled to the size that it has at 1e-3. Where errors must be
-            counted, the target is taken as 1e-3 at the least.
-        target_ber: In its place. A wrong block is taken to have a quarter of its bits wrong.
-        snr_db: A fixed design Es/N0 in dB, in its place.
-        per: `word`, or `bit` for the mean over the bits.
-        decoder: `two_stage`, or any with soft output: `ml`, `mpa`, or a function or module that
+        target_bler: The BLER that sets the design SNR. Under ML, a table of up to 10 bits reaches
+            any rate by importance sampling, and the loss is then scaled to its size at 1e-3.
+            Where errors must be counted, a target below 1e-3 is raised to 1e-3.
+        target_ber: A BER in place of `target_bler`. A wrong block is assumed to have a quarter of
+            its bits wrong.
+        snr_db: A fixed design Es/N0 in dB, in place of a target.
+        per: `word` for the loss of whole messages, or `bit` for the mean over the bits.
+        decoder: `two_stage`, or one with soft output: `ml`, `mpa`, or a function or module that
             returns scores or LLRs. A module's parameters learn too.
-        false_alarm: The threshold on silence for this rate competes with each word.
-        blocks: In each step. By default 4,096, or fewer for weighted blocks and large tables.
-        seed: Of the blocks.
+        false_alarm: A false-alarm rate, whose detection threshold then competes with each word.
+        blocks: The blocks sampled in each step. By default 4,096, or fewer with importance sampling
+            and for large tables.
+        seed: The seed of the sampled blocks.
 
     Examples:
         >>> from scmasvc_opt import load
@@ -62,18 +64,18 @@ class CrossEntropy(SampledLoss):
 
 
 class Gmi(SampledLoss):
-    """The Es/N0 in dB at which the LLRs of a word's m bits carry `target_gmi`·m bits.
+    """A loss: the Es/N0 in dB at which the GMI of a word's m bits reaches `target_gmi`·m.
 
-    That is about the SNR at which an ideal binary outer code of this rate works. Each call
-    estimates it from fresh blocks.
+    The GMI (generalised mutual information) is what the bits' LLRs carry. So the loss is about the
+    SNR at which an ideal binary outer code of that rate works. Each call samples fresh blocks.
 
     Args:
         channel: One channel, or several for the mean over them.
-        target_gmi: GMI/m, between 0 and 1.
+        target_gmi: The target GMI/m, between 0 and 1.
         snr_db: A fixed Es/N0 in dB. The value is then m − GMI, in bits.
         target_mi: In place of `target_gmi`, for the mutual information of whole words.
         decoder, seed: As in `CrossEntropy`.
-        blocks: In each step. By default 1,024, and fewer where words are many.
+        blocks: The blocks sampled in each step. By default 1,024, or fewer for large tables.
 
     Examples:
         >>> from scmasvc_opt import load

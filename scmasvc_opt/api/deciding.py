@@ -1,4 +1,4 @@
-"""`decode`: from a user's samples to messages."""
+"""`decode`, which turns a user's received samples into messages."""
 
 from __future__ import annotations
 
@@ -21,9 +21,11 @@ from scmasvc_opt.decoders.thresholds import Threshold
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.registry import AnyDecoder, by_name
 
-_DETECTION_PRECISION = 0.04  # of the rate of false alarms
+# These two trade the time to set a detection threshold against the accuracy of its false alarms.
+_DETECTION_PRECISION = 0.04  # the relative precision of the false-alarm rate
 _MOST_SILENT_BLOCKS = 10**8
-_MOST_LEVELS_BY_THEMSELVES = 3
+# With more distinct SNRs than this, thresholds are interpolated between whole dB to save time.
+_MOST_EXACT_THRESHOLDS = 3
 
 
 @torch.no_grad()
@@ -39,23 +41,25 @@ def decode(
     false_alarm: float | None = None,
     max_undetected: float | None = None,
 ) -> Array:
-    """The messages in y = h∘x + noise.
+    """Return the messages that a decoder finds in the received samples y = h∘x + noise.
 
     Args:
         codebook: The code that was sent.
-        y: (..., L) complex, at the scale of the codewords.
-        h: It broadcasts to `y`, and is 1 if left out. On the uplink it is (..., users, L).
-            Where symbols mix it is H, (..., L, T·L), or the gains of T antennas, (..., T, L).
+        y: The complex received samples, (..., L), at the scale of the codewords.
+        h: The channel gains, which broadcast to `y` and are 1 by default. On the uplink they are
+            (..., users, L). Where symbols mix, give the matrix H, (..., L, T·L), or the gains of T
+            antennas, (..., T, L).
         decoder: A name, a `Decoder` or a function. By default the code's best receiver.
         bits: Return bits, and not message numbers.
-        channel: Says that `y` is (..., antennas, L), that h is unknown, or that it is the uplink.
+        channel: The channel model. Give it if `y` is (..., antennas, L), if h is unknown, or on
+            the uplink.
         snr_db: Es/N0 in dB, for all blocks or for each. `mpa` needs it, as does any receiver
             without h.
         false_alarm, max_undetected: As in `evaluate`.
 
     Returns:
         int64 messages (...), or bits (..., bits). A refused block gives −1 throughout. At 64 bits
-        that is also the message of all ones, so ask for bits there.
+        −1 is also the message of all ones, so ask for bits there.
 
     Examples:
         >>> code = Codebook.from_table([[1, 1], [1, -1], [-1, 1], [-1, -1]])
@@ -83,16 +87,16 @@ def decode(
     groups = list(
         samples.groups(samples.safe_snr_db() if snr_db is None else snr_db, rule, bool(refusals))
     )
-    if max_undetected is not None and len(groups) > _MOST_LEVELS_BY_THEMSELVES**3:
+    if max_undetected is not None and len(groups) > _MOST_EXACT_THRESHOLDS**3:
         raise InputError("max_undetected is set anew for each SNR; round snr_db to whole dB")
-    between = max_undetected is None and len(groups) > _MOST_LEVELS_BY_THEMSELVES
+    interpolates = max_undetected is None and len(groups) > _MOST_EXACT_THRESHOLDS
     messages = torch.zeros(math.prod(samples.shape), dtype=torch.long, device=samples.device)
     refused, may_refuse = torch.zeros_like(messages, dtype=torch.bool), bool(refusals)
-    while groups:  # each setting is let go when it is done
+    while groups:  # popping frees each group's memory once it is decoded
         level, setting, parts = groups.pop()
         setting = replace(setting, is_guess=snr_db is None)
         receiver: Receiver
-        if false_alarm and between:
+        if false_alarm and interpolates:
             threshold = interpolated(level, at_whole_db)
             receiver = Gate(rule.receiver(setting), partial(presence, setting), threshold)
         else:

@@ -1,4 +1,4 @@
-"""Error-rate curves and the SNR needed, for any codebooks, channels and decoders."""
+"""`evaluate`, which measures error-rate curves and the required SNR."""
 
 from __future__ import annotations
 
@@ -45,33 +45,34 @@ def evaluate(
     target_gmi: float | None = None,
     target_mi: float | None = None,
 ) -> Evaluation:
-    """A curve of BLER and BER, and the SNR needed, for each channel, codebook and decoder.
+    """Measure BLER and BER curves and the required SNR for each channel, codebook and decoder.
 
     Args:
         codebooks: One code or several.
         channel: A name or a `Channel`, or several.
-        decoder: A name, a `Decoder` or a function of (y, h, noise_power). Of several, each code
-            gets those that fit it. By default it gets the best receiver that we have for it.
+        decoder: A name, a `Decoder` or a function of (y, h, noise_power). Given several, each
+            code gets those that fit it. By default each code gets its best receiver.
         snr_db: Es/N0 of the points in dB. By default they go from about BLER 0.2 down to 1e-9, or
             to `target_bler` where blocks must be simulated. An empty list gives no points.
-        target_bler: Where to find the SNR needed. None skips that. A long code whose errors
-            must be counted has 1e-3 by default.
+        target_bler: The BLER at which to find the required SNR. None skips that search. For a long
+            code whose errors must be counted, the default is 1e-3.
         method: `count`, `rare_event`, or `auto` to pick per point.
         precision: The relative half-width of the 95% interval at which a point stops.
-        max_samples: Where a point stops at the latest.
-        seed, device: Of all random numbers, and `cpu` or `cuda`.
+        max_samples: The most samples for one point, even if `precision` is not yet reached.
+        seed: The seed of all random numbers.
+        device: `cpu` or `cuda`.
         ebn0_db: Eb/N0 of the points, in place of `snr_db`.
-        target_ber: In place of `target_bler`. Then `precision` is that of the BER.
-        target_gmi, target_mi: In its place, the share of a word's bits that the GMI or the mutual
-            information is to reach. Each point then has both.
-        false_alarm: The receiver may answer that nothing was sent, and takes silence for a block
-            this often. A missed block is an error, in all its bits.
-        max_undetected: The receiver refuses doubtful blocks, so that at most this share of all
-            blocks is delivered wrong. A refused block is an error too.
+        target_ber: A BER in place of `target_bler`. `precision` then applies to the BER.
+        target_gmi, target_mi: In place of `target_bler`, the share of a word's bits that the GMI or
+            the mutual information is to reach. Each point then has both measures.
+        false_alarm: The rate at which the receiver may take noise alone for a block. It can then
+            answer that nothing was sent, and a missed block is an error in all its bits.
+        max_undetected: The largest share of all blocks that may be delivered wrong. The receiver
+            refuses unreliable blocks to meet it, and a refused block is an error too.
         word_bits: Measure the codes as rounded to fixed point of this width.
 
     Returns:
-        The curves. They print as a ranking.
+        An `Evaluation` with the curves. It prints as a ranking of the codes.
 
     Examples:
         >>> from scmasvc_opt import load

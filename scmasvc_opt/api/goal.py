@@ -1,4 +1,4 @@
-"""The goal that a user's settings describe."""
+"""The conversion of a user's settings into the `Goal` of a training or a design."""
 
 from typing import Any
 
@@ -37,7 +37,7 @@ def goal_for(
     max_operations: int | None = None,
     **limits: Any,
 ) -> Goal:
-    """The goal that a user's settings describe. `limits` are fields of `Limits`."""
+    """Check a user's settings and return their `Goal`. `limits` are the fields of `Limits`."""
     channels = as_links(channel)
     bler = target_bler if is_given(target_bler) else None
     target = as_target(bler, target_ber, target_gmi, target_mi, most_bler=0.5)

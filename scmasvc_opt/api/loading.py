@@ -1,4 +1,4 @@
-"""A codebook from whatever names one: a baseline, a shipped code, a run folder or a file."""
+"""`load`, which gives a codebook from a baseline, a shipped code, a run folder or a file."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ def is_name(source: Source) -> bool:
 
 
 def runs_within(folder: Path) -> list[Path]:
-    """The run folders under a sweep's folder, with numbered ones in their order."""
+    """Return the run folders under `folder`, with numbered ones in numerical order."""
     runs = [path.parent for path in folder.rglob(CODEBOOK_FILE)]
     return sorted(runs, key=lambda run: [(len(part), part) for part in run.parts])
 
@@ -71,7 +71,10 @@ def _one_user(reading: Reading, user: int) -> Reading | None:
 
 
 def read_whole(source: Source, wanted: Wanted, options: Options) -> Reading:
-    """Names come first, so a file called `paper` is given as `./paper`."""
+    """Read the code that `source` names, with all of its users.
+
+    The name of a code takes precedence over a path, so a file called `paper` is given as `./paper`.
+    """
     inner, suffix = _without_suffix(os.fspath(source))
     if suffix and (is_name(source) or not os.path.exists(source)):
         return suffix(inner, partial(read, inner), wanted, options)
@@ -81,7 +84,7 @@ def read_whole(source: Source, wanted: Wanted, options: Options) -> Reading:
 
 
 def read(source: Source, wanted: Wanted, options: Options) -> Reading:
-    """As `read_whole`, but the option `user` takes one user of several."""
+    """Read the code that `source` names, or just one of its users if the option `user` is set."""
     reading = read_whole(source, wanted, options)
     if cause := reading.codebook.metadata.get("outside_standard"):
         warn(f"'{reading.codebook.name}' is no code of 5G at this size: {cause}")
@@ -92,7 +95,7 @@ def read(source: Source, wanted: Wanted, options: Options) -> Reading:
 
 
 def warn_of_unused_seed(wanted: Wanted, codes: Mapping[Source, Codebook]) -> None:
-    """Warn where a seed was given, and no source is a name whose code was drawn from it."""
+    """Warn if a seed was given, but none of the named `codes` was drawn at random from it."""
     names = (code.name for source, code in codes.items() if is_name(source))
     if is_given(wanted.seed) and not any(f"seed={wanted.seed}" in name for name in names):
         sources = ", ".join(map(str, codes))
@@ -100,7 +103,7 @@ def warn_of_unused_seed(wanted: Wanted, codes: Mapping[Source, Codebook]) -> Non
 
 
 def read_alone(source: Source, wanted: Wanted, options: Options) -> Reading:
-    """As `read`, where every setting must be for this one source."""
+    """Read a command's only `source`, and refuse or warn of settings that do not apply to it."""
     reading = read(source, wanted, options)
     options.require_all_taken([source])
     warn_of_unused(wanted, [reading.codebook])
@@ -120,11 +123,11 @@ def _is_plain_matrix(source: str) -> bool:
 def read_factor(
     name: str, source: str, wanted: Wanted, options: Options
 ) -> tuple[Array, Sequence[str]]:
-    """The factor `name` of a codebook, and how it was read.
+    """Return the factor `name` from `source`, such as `spreading`, and notes on how it was read.
 
     A plain matrix serves as C. A table serves as a constellation, and so does one user of an SCMA
-    codebook: by default the first, of which the others are rotations where the design has a
-    mother constellation.
+    codebook. By default that is the first user, since in a design with a mother constellation the
+    others are rotations of it.
     """
     if name == "spreading" and _is_plain_matrix(source):
         matrix = read_array(source, "C", "spreading", options=options)
@@ -168,22 +171,22 @@ def load(
     bit_labels: Source | None = None,
     symbols: int | None = None,
 ) -> Codebook:
-    """A codebook by name, from a run folder, or from .npz, .npy, .mat, .cb, source or text.
+    """Load a codebook by name, from a run folder, or from .npz, .npy, .mat, .cb, source or text.
 
-    `metadata["read_as"]` says how a file from elsewhere was read. Where that is in doubt, the
-    error names the argument that settles it. An argument that does not apply is an error.
+    `metadata["read_as"]` says how another program's file was read. If its layout is ambiguous, the
+    error names the argument to add. An argument that does not apply is an error.
 
     Args:
         source: A path, or `paper`, `svc`, `esvc`, `cr_svc`, `ir_svc`, `bsvc`, `cwc_svc`, `nr`,
             `pucch2`, `pucch3`, `shaped_bpsk`, `linear_qpsk`, `learned`, `rotated_qam`, `qam` or
-            `golden`. After any source, `+pilots` puts a pilot in every third place, and
+            `golden`. After any source, `+pilots` makes every third symbol a pilot, and
             `+alamouti` or `+cdd` sends it from several antennas.
         bits, length: The size of a named code: message bits, and complex symbols with pilots.
-        channel: Which of the shipped `learned` codes to take, the PRBs of `pucch2`, and the
-            antennas and the delay of `+cdd`.
+        channel: The channel, which picks among the shipped `learned` codes, and sets the PRBs of
+            `pucch2` and the antennas and delay of `+cdd`.
         variable: The array to take from a file of several, or a list with one for each user.
         words: Whether the codewords are the `rows` or the `columns`.
-        values: What real numbers are: `real` symbols, re/im `pairs`, re then im `halves` of
+        values: The meaning of real numbers: `real` symbols, re/im `pairs`, re then im `halves` of
             each word, all re then all im (`split`), the `bits` of a binary code, or its
             `generator` or `parity_check` matrix.
         bit_labels: The bits of each word, as an array of the same file or as another file.

@@ -1,4 +1,4 @@
-"""Writing a codebook, in the format that its file's suffix names."""
+"""`save`, which writes a codebook in the format that the file's suffix names."""
 
 from __future__ import annotations
 
@@ -56,10 +56,10 @@ def save(
     channel: AnyChannel | None = None,
     digits: int | None = None,
 ) -> str | None:
-    """Write a code in the format that its suffix names.
+    """Write a code to a file, in the format that the file's suffix names.
 
     Args:
-        codebook: For a code on a PSK alphabet, .npz, .mat and .h also hold its table of indices.
+        codebook: The code. On a PSK alphabet, .npz, .mat and .h also hold its table of indices.
             A multi-user code goes to .mat as `CB`, and to AFF3CT's .cb too.
         to: .npz or .mat for the whole code, .npy or .csv for its table, .h for the table in C,
             .c for an encoder with test vectors, or .tex for its factors as LaTeX matrices. In .npy
@@ -67,10 +67,10 @@ def save(
         overwrite: Replace a file that exists.
         word_bits: The width of the signed fixed-point numbers in C.
         digits: The decimals in LaTeX. By default, the fewest that cost under 0.01 dB.
-        channel: Where the cost of rounding is taken. By default on AWGN and Rayleigh.
+        channel: The channel for measuring the cost of rounding. By default AWGN and Rayleigh.
 
     Returns:
-        For C and LaTeX, a few words on what the rounding loses.
+        For C and LaTeX, a sentence on what the rounding loses. For other formats, None.
 
     Examples:
         >>> import tempfile

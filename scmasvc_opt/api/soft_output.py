@@ -1,4 +1,4 @@
-"""`llr` and `SoftDecoder`: from a user's samples to LLRs, with gradients."""
+"""`llr` and `SoftDecoder`, which turn a user's received samples into LLRs."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.registry import AnyDecoder, by_name
 
-_LARGEST_PRIOR = 1e6
+_LARGEST_PRIOR = 1e6  # priors are clipped to this, so that infinite ones give no NaN
 
 
 class SoftDecoder(nn.Module):
-    """The LLRs of `llr` as a torch module, with gradients to y, h, the prior and the codewords.
+    """A torch module that computes `llr`, with gradients to y, h, the prior and the codewords.
 
     Args:
         codebook: A code, or a model, whose present codewords are then used in every call.
@@ -50,7 +50,7 @@ class SoftDecoder(nn.Module):
             raise InputError("a long code has no table to differentiate; give model.codebook()")
         self._channel, self.decoder = channel, decoder
 
-    def _live(self, codewords: Tensor | None) -> Tensor | None:
+    def _differentiable_codewords(self, codewords: Tensor | None) -> Tensor | None:
         if codewords is None:
             return self.model() if self.model else None
         usual = self._codebook.parts()
@@ -76,12 +76,15 @@ class SoftDecoder(nn.Module):
         extrinsic: bool = False,
         codewords: Tensor | None = None,
     ) -> Tensor:
-        """float64 LLRs, (..., bits). The arguments are those of `llr`.
+        """Return the LLRs of the bits, (..., bits) in float64. The arguments are those of `llr`.
 
         `codewords`, (M, L) or (J, M, K), take the place of the code's own, and are not rescaled.
         """
         samples = Samples(self._codebook, y, h, self._channel)
-        rule, live = samples.decoder(by_name(self.decoder)), self._live(codewords)
+        rule, live = (
+            samples.decoder(by_name(self.decoder)),
+            self._differentiable_codewords(codewords),
+        )
         count = len(self._codebook.bit_places())
         known = None
         if prior is not None:
@@ -120,12 +123,12 @@ def llr(
     prior: ArrayLike | None = None,
     extrinsic: bool = False,
 ) -> Array:
-    """Soft values of the bits: exact with `ml`, or from `mpa` or the list of `beam`.
+    """Return the LLRs of the message bits: exact with `ml`, and approximate with `mpa` or `beam`.
 
     Args:
         codebook, y, h, snr_db, channel, decoder: As in `decode`.
         prior: A-priori LLRs, as from an outer decoder. They broadcast to the result.
-        extrinsic: Take `prior` out of the result, as iterative detection needs.
+        extrinsic: Subtract `prior` from the result, as iterative detection needs.
 
     Returns:
         log P(bit = 0 | y) − log P(bit = 1 | y), (..., bits).

@@ -1,4 +1,4 @@
-"""Several codebooks at once: a sweep's folder stands for its runs, and each code gets a name."""
+"""Reading several codebooks at once, from names, files and sweeps, each under its own label."""
 
 import os
 from collections import Counter
@@ -13,7 +13,7 @@ from scmasvc_opt.files.run_folder import CODEBOOK_FILE, Source
 
 
 def expanded(source: Source) -> list[Source]:
-    """Return the runs within a sweep's folder, and any other source by itself."""
+    """Return the run folders within `source` if it is a sweep's folder, and else `[source]`."""
     path = Path(os.path.expanduser(source))
     is_run = is_name(source) or os.path.exists(path / CODEBOOK_FILE)
     runs = runs_within(path) if not is_run and os.path.isdir(path) else []
@@ -21,7 +21,7 @@ def expanded(source: Source) -> list[Source]:
 
 
 def _label(source: Source, code: Codebook) -> str:
-    """A code that its maker gave no name is called after its folder or file."""
+    """Return the code's name, or the name of its folder or file if it has only a default name."""
     if is_name(source) or code.name not in ("learned", "designed"):
         return code.name
     path = Path(source).resolve()
@@ -34,7 +34,8 @@ def read_several(
 ) -> tuple[dict[Source, list[Codebook]], dict[str, list[str]]]:
     """Return each source's code for each of `wanted`, and the notes on how it was read.
 
-    Only a name depends on what is wanted. Codes that share a label are called after their sources.
+    Only a named code depends on `wanted`, so a file is read once. Codes that would share a label
+    are named after their sources.
     """
     codes, notes = {}, {}
     for source in dict.fromkeys(each for given in sources for each in expanded(given)):

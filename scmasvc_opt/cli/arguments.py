@@ -24,8 +24,8 @@ _TEXT_KEYS = (
 )
 _SOURCE_KEYS = ("init", "indicator", "file")  # these may be swept
 _FUNCTION = re.compile(r"(choice|glob|range|sort|shuffle)\(.*\)")
-# Flags that Hydra answers without a run, and whether each takes a value.
-_HYDRAS_OWN = {
+# Flags that Hydra answers without a run, with the values that each takes. None allows any value.
+_HYDRA_FLAGS = {
     "--cfg": ("job", "hydra", "all"),
     "--info": ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath"),
     "--resolve": (),
@@ -46,17 +46,25 @@ _SHORT = {
 
 @dataclass
 class Arguments:
-    """`asks` has Hydra's own flags with their values. `remarks` are for the user."""
+    """A parsed command line.
+
+    `hydra_flags` maps the flags that Hydra answers itself to their values. `remarks` are warnings
+    for the user.
+    """
 
     command: str
     overrides: list[str] = field(default_factory=list)
     config_dir: str | None = None
     multirun: bool = False
-    asks: dict[str, str] = field(default_factory=dict)
+    hydra_flags: dict[str, str] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
 
     def quoted(self, text: str, literal: bool = False) -> str:
-        """`${key}` is left to Hydra where there is such a key, and no path of that very name."""
+        """Return `text` in quotes for Hydra's override grammar.
+
+        `${key}` stays an interpolation only if the key exists, `literal` is false, and no file or
+        folder is called `text`.
+        """
         literal, known = literal or os.path.exists(text), {*config_keys(self.command), "hydra"}
 
         def escaped(match: re.Match[str]) -> str:
@@ -88,6 +96,7 @@ class Arguments:
         return ",".join(map(self.quoted, value.split(",")))
 
     def add(self, prefix: str, key: str, value: str) -> None:
+        """Append the override `key=value`, with its short forms expanded and its paths quoted."""
         if key in ("channel", "decoder") and value.startswith("["):
             self.overrides += [f"{key}=several", f"{key}.names={value}"]
             return
@@ -96,7 +105,7 @@ class Arguments:
         if key == "experiment":
             prefix = prefix.strip("+")  # Hydra's habit is +experiment=, but there is a default here
         elif key == "labels" and re.fullmatch(r"\[[^'\"]+\]", value):
-            # Commas within mathematics or parentheses do not part labels.
+            # Commas within mathematics or parentheses do not separate labels.
             texts = re.findall(r"(?:\$[^$]*\$|\([^()]*\)|[^,])+", value[1:-1])
             value = f"[{','.join(self.quoted(text.strip(), True) for text in texts)}]"
         elif (key in _TEXT_KEYS or key.rpartition(".")[2] in _SOURCE_KEYS) and value != "null":
@@ -111,23 +120,24 @@ def _flag(parsed: Arguments, word: str, rest: list[str]) -> None:
         parsed.config_dir = value or (rest.pop(0) if rest else "")
         if not os.path.isdir(parsed.config_dir):
             raise InputError(f"--config-dir '{parsed.config_dir}' is no folder; check the path")
-    elif flag in _HYDRAS_OWN:
-        choices = _HYDRAS_OWN[flag]
+    elif flag in _HYDRA_FLAGS:
+        choices = _HYDRA_FLAGS[flag]
         if not value and rest and (choices is None or rest[0] in choices):
             value = rest.pop(0)
         if choices is not None and value and value not in choices:
             raise InputError(f"unknown {flag} '{value}'; {suggestion(value, choices)}")
-        parsed.asks[flag] = value
+        parsed.hydra_flags[flag] = value
     elif flag in ("--multirun", "--run"):
         parsed.multirun = flag == "--multirun"
     else:
-        known = ("--multirun", "--config-dir", "--help", *_HYDRAS_OWN)
+        known = ("--multirun", "--config-dir", "--help", *_HYDRA_FLAGS)
         raise InputError(
             f"unknown flag {flag}; settings are key=value, or {suggestion(flag, known)}"
         )
 
 
 def parse(command: str, words: Sequence[str], for_help: bool = False) -> Arguments:
+    """Split the `words` that follow `command` into codebooks, flags and Hydra overrides."""
     parsed = Arguments(command)
     wanted = COMMANDS[command].codebooks
     codebooks = []
@@ -152,10 +162,11 @@ def parse(command: str, words: Sequence[str], for_help: bool = False) -> Argumen
             raise InputError(f"'{word}' is not key=value; see scmasvc {command} --help")
     if parsed.multirun and command not in RUNS:
         raise InputError(f"{command} has no --multirun; run it once for each codebook")
-    if parsed.asks.keys() & {"--resolve", "--package"} and "--cfg" not in parsed.asks:
+    if parsed.hydra_flags.keys() & {"--resolve", "--package"} and "--cfg" not in parsed.hydra_flags:
         raise InputError("--resolve and --package go with --cfg; add --cfg job")
     if wanted and (
-        not (codebooks or parsed.asks or for_help) or (len(codebooks) > 1 and "..." not in wanted)
+        not (codebooks or parsed.hydra_flags or for_help)
+        or (len(codebooks) > 1 and "..." not in wanted)
     ):
         raise InputError(
             f"{command} takes {'at least' if '...' in wanted else 'exactly'} one "

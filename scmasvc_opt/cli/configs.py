@@ -1,4 +1,4 @@
-"""From overrides to plain, resolved configs, with Hydra's errors put in one line."""
+"""Hydra's composition of overrides into plain, resolved configs, with errors of one line."""
 
 import os
 import re
@@ -38,7 +38,7 @@ Config = dict[str, Any]
 _VERSION_BASE = "1.3"
 _EXTRAS = {"joblib": "joblib", "submitit": "slurm"}
 
-# A default that gives way to other keys.
+# ${scmasvc.unless:value,a,b} is `value` while a and b are null, and is null otherwise.
 OmegaConf.register_new_resolver(
     "scmasvc.unless",
     lambda value, *others: value if all(o is None for o in others) else None,
@@ -51,7 +51,7 @@ def as_yaml(config: Config) -> str:
 
 
 def _values(config: DictConfig, resolve: bool) -> Any:
-    """Return a command's own keys as nested dicts, with or without their `${...}` worked out."""
+    """Return a command's own keys as nested dicts, with `${...}` resolved if `resolve` is set."""
     own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
     OmegaConf.copy_cache(config, own)
     values = OmegaConf.to_container(own, resolve=resolve, throw_on_missing=True)
@@ -61,15 +61,16 @@ def _values(config: DictConfig, resolve: bool) -> Any:
 
 @cache
 def _defaults(command: str) -> list[Any]:
-    """Return the keys of `command` without any override, as they are written and worked out."""
+    """Return the default config of `command` twice: as it is written, and resolved."""
     config = Composer(Arguments(command)).master
     return [_values(config, resolve=False), _values(config, resolve=True)]
 
 
 def _marked(values: Config, written: Config, defaults: list[Any], typed: set[str]) -> Config:
-    """Return `values` with each default marked, which is a key that is neither typed nor changed.
+    """Return `values` with `as_default` applied to each key that was neither typed nor changed.
 
-    Where a group has another option, that choice is given, and its keys are its own defaults.
+    If the user picks another option of a group, that choice counts as given, and the keys that the
+    option sets count as defaults.
     """
     defaults = [each for each in defaults if isinstance(each, dict)]
     if not defaults or defaults[0].get("_target_") != written.get("_target_"):
@@ -98,6 +99,7 @@ def _missing_option(error: MissingConfigException) -> InputError:
 
 @contextmanager
 def plain_errors(arguments: Arguments) -> Iterator[None]:
+    """Turn an error of Hydra, OmegaConf or YAML within the block into a one-line `InputError`."""
     try:
         yield
     except MissingConfigException as error:
@@ -120,7 +122,7 @@ def hand_to_hydra(
     task: Callable[[DictConfig], None] = print,
     **environment: str,
 ) -> None:
-    """Jobs inherit `environment`, on Slurm too."""
+    """Run `task` through Hydra with the command-line `words`. Its jobs inherit `environment`."""
     folder = [] if arguments.config_dir is None else [f"--config-dir={arguments.config_dir}"]
     with (
         patch.object(sys, "argv", ["scmasvc", *folder, *words]),
@@ -132,7 +134,7 @@ def hand_to_hydra(
 
 @dataclass(frozen=True)
 class Composed:
-    """One job. `folder` is hydra.run.dir or hydra.sweep.dir, if the user has set it."""
+    """The config of one job. `folder` is hydra.run.dir or hydra.sweep.dir, if the user set it."""
 
     config: Config
     overrides: Sequence[str]
@@ -141,7 +143,7 @@ class Composed:
 
 
 class Composer:
-    """Hydra's composition, before Hydra runs anything."""
+    """A composer of a command's configs, which lets every job be checked before Hydra runs any."""
 
     def __init__(self, arguments: Arguments) -> None:
         self._arguments = arguments
@@ -169,7 +171,7 @@ class Composer:
 
     @cached_property
     def master(self) -> DictConfig:
-        """Without the overrides that are swept."""
+        """The composed config without the overrides that are swept."""
         return self._compose(self._arguments.overrides, RunMode.MULTIRUN)
 
     @property
@@ -186,15 +188,17 @@ class Composer:
 
     @property
     def swept(self) -> list[str]:
+        """The keys that are given several values on the command line or in the sweeper's params."""
         last = {each.key_or_group: each for each in self._parsed}
         return [key for key, each in last.items() if each.is_sweep_override()]
 
     @property
     def is_planned(self) -> bool:
-        """Whether the jobs are known beforehand. An optimising sweeper picks them as it goes."""
+        """Whether all jobs are known beforehand, which is not so with an optimising sweeper."""
         return bool(self.master.hydra.sweeper._target_.endswith(".BasicSweeper"))
 
     def jobs(self) -> list[Composed]:
+        """Return the config of each job of a sweep, or of the single run."""
         if not self.is_sweep:
             whole = self._compose(self._arguments.overrides) if self.swept else self.master
             return [self._job(whole, self._arguments.overrides, 0)]
@@ -221,7 +225,10 @@ class Composer:
         )
 
     def resolved(self, config: DictConfig, overrides: Sequence[str] = ()) -> Config:
-        """A key that was removed with ~ takes its default, and defaults are marked as such."""
+        """Return `config` as plain values, with its defaults marked by `as_default`.
+
+        A key that was removed with ~ takes its default, and an unknown key is refused.
+        """
         known = config_keys(self._arguments.command) - {"experiment"}
         for added in set(map(str, config)) - known - {"hydra"}:  # with +, or by an experiment file
             raise self._unknown_key(added, [])

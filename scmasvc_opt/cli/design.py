@@ -1,4 +1,4 @@
-"""`scmasvc design`."""
+"""The `scmasvc design` command, which searches for the best code of a size."""
 
 from functools import partial
 

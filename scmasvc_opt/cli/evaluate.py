@@ -1,4 +1,4 @@
-"""`scmasvc evaluate`."""
+"""The `scmasvc evaluate` command, which measures error-rate curves and the required SNR."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -30,7 +30,7 @@ from scmasvc_opt.runs.run import digest
 
 
 def _with_joint_ml(estimator: RateEstimator) -> Iterator[RateEstimator]:
-    """Beside message passing stands joint ML, where rare events make it cheap."""
+    """Yield `estimator`. After message passing add joint ML, if that is cheap to estimate."""
     yield estimator
     is_usual = isinstance(estimator.decoder, type(decoders_of(estimator.codebook).design))
     if is_usual and estimator.method == "auto":
@@ -48,6 +48,7 @@ def _show_curve(curve: Curve) -> None:
 
 
 def job(config: Config) -> Job:
+    """Return the evaluation that `config` describes, with all of its input checked."""
     target = as_target(*(config[f"target_{measure}"] for measure in MEASURES))
     plan = Plan(
         config["snr_db"],

@@ -1,4 +1,4 @@
-"""`scmasvc export`."""
+"""The `scmasvc export` command, which writes a codebook in another format."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""The help of a command. Values come from the config in force, and meanings from its comments."""
+"""The help page of a command, made of its config's values and the comments in its YAML files."""
 
 import re
 import textwrap
@@ -35,7 +35,7 @@ _GROUPS = {
 
 
 def _meanings(text: str) -> Iterator[tuple[str, str]]:
-    """The dotted keys of a YAML file that have a comment, with that comment."""
+    """Yield each dotted key of a YAML text that has a comment, together with that comment."""
     parent = ""
     for indent, key, comment in re.findall(r"^(  )?([a-z]\w*):[^#\n]*(?:# (.*))?$", text, re.M):
         parent = parent if indent else key
@@ -52,7 +52,7 @@ def _line(key: str, value: Any, meaning: str) -> str:
 def _group_lines(
     group: str, choice: str | None, config: Mapping[str, Any], own: bool
 ) -> Iterator[str]:
-    """The group with its options, and with `own` the keys of the one that is chosen."""
+    """Yield the help lines of a config group, and if `own` is set, of its chosen option's keys."""
     options = group_options(group)
     title = f"{_GROUPS[group]}: " if group in _GROUPS else ""
     yield _line(group, choice, title + ", ".join(options))
@@ -69,7 +69,7 @@ def _group_lines(
 
 
 def command_help(arguments: Arguments, whole: bool) -> str:
-    """The short help where the command has one, unless the `whole` is asked for."""
+    """Return a command's help: the short page if it has one, or every key if `whole` is set."""
     command, usage = arguments.command, COMMANDS[arguments.command]
     with plain_errors(arguments):
         composer = Composer(arguments)

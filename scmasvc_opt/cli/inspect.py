@@ -1,4 +1,4 @@
-"""`scmasvc inspect`."""
+"""The `scmasvc inspect` command, which shows the distances, peaks and structure of codes."""
 
 from __future__ import annotations
 
@@ -35,7 +35,8 @@ from scmasvc_opt.runs.inspecting import ONE_CODE_ONLY, factors_to_print
 if TYPE_CHECKING:
     from scmasvc_opt.reporting.inspection import Inspection
 
-# They set the OFDM grid, say which words a receiver confuses, or pick a named code.
+# The channel keys that inspect uses. They set the OFDM grid, decide which words a receiver
+# confuses, or pick a named code.
 _OF_THE_CHANNEL = ("subcarriers", "hopping", "csi", "coherence", "antennas", "link", "file", "axes")
 _OF_THE_AMPLIFIER = ("amplifier", "leakage_db", "evm")
 
@@ -62,17 +63,22 @@ def _side_by_side(config: Config, codes: list[Codebook], found: list[dict[str, A
     return inspection
 
 
-def _found(code: Codebook, config: Config, channel: Link, notes: Sequence[str]) -> dict[str, Any]:
+def _properties_of(
+    code: Codebook, config: Config, channel: Link, notes: Sequence[str]
+) -> dict[str, Any]:
     if code.transmit_antennas > 1 and rounding_channel(config, channel) is None:
         (channel,) = usual_links(code).values()  # the default channel has one transmit antenna
     return properties(code, channel) | {"channel": channel.name, "read_as": list(notes)}
 
 
 def _inspect_one(config: Config, picture: Path | None) -> tuple[Any, list[object]]:
-    """Return what is found of the one code as JSON values, and as the parts to print."""
+    """Return the properties of a single code as JSON values, and as the parts to print."""
     reading, channel = read_only_source(config)
     code, own = reading.codebook, family_of(reading.codebook).picture
-    found, link = _found(code, config, channel, reading.notes), rounding_channel(config, channel)
+    found, link = (
+        _properties_of(code, config, channel, reading.notes),
+        rounding_channel(config, channel),
+    )
     printed = factors_to_print(code, config["factors"], config["digits"], link)
     if config["out"] is not None:
         _side_by_side(config, [code], [found])
@@ -96,7 +102,7 @@ def _inspect_one(config: Config, picture: Path | None) -> tuple[Any, list[object
 
 
 def _inspect_several(config: Config, picture: Path | None) -> tuple[Any, list[object]]:
-    """Return what is found of several codes as a JSON list, and as the parts to print."""
+    """Return the properties of several codes as a JSON list, and as the parts to print."""
     if config["factors"] or config["digits"] is not None:
         raise InputError(ONE_CODE_ONLY)
     channel, options = only_channel(config), options_of(config, loss_name(config))
@@ -104,7 +110,9 @@ def _inspect_several(config: Config, picture: Path | None) -> tuple[Any, list[ob
     loaded, notes = read_several(config["codebooks"], [wanted], options)
     codes = {source: each[0] for source, each in loaded.items()}
     warn_of_unused_seed(wanted, codes)
-    found = [_found(code, config, channel, notes[str(source)]) for source, code in codes.items()]
+    found = [
+        _properties_of(code, config, channel, notes[str(source)]) for source, code in codes.items()
+    ]
     inspection = _side_by_side(config, list(codes.values()), found)
     if picture:
         inspection.figure().write(picture)
@@ -115,7 +123,7 @@ def _inspect_several(config: Config, picture: Path | None) -> tuple[Any, list[ob
 
 def run(config: Config) -> None:
     as_json, picture = require_flag("json", config["json"]), _picture_to_write(config)
-    measures = require_flag("factors", config["factors"])  # what the rounded code needs
+    measures = require_flag("factors", config["factors"])  # the rounded code is then measured
     mixes = mixing_link(channels_of(config))  # then all of its paths shape the distances
     for key, value in (
         () if measures or mixes else flattened({"channel": config["channel"]}).items()

@@ -1,4 +1,4 @@
-"""A run as a command does it: in a folder, with a progress bar and its results printed."""
+"""A run started by a command, which has a folder, shows a progress bar and prints its results."""
 
 import gc
 from collections.abc import Callable, Mapping, Sequence
@@ -33,12 +33,15 @@ class Job:
 
 
 def perform(job: Job, path: Path, entries: dict[str, Any], home: Path) -> None:
-    """Do `job` in a claimed folder. `path` starts at `home`, which Hydra may have left."""
+    """Run `job` in its claimed folder, from the journal `entries` on, and print the results.
+
+    `path` is relative to `home`, because Hydra may have changed the working directory.
+    """
     for source, notes in job.readings.items():
         console.show_reading(source, notes)
     if entries:
         console.show(f"Resuming the run in {path}")
-    if not gc.isenabled():  # see main
+    if not gc.isenabled():  # `main` switches the collector off during the imports
         gc.freeze()
         gc.set_threshold(50_000)
         gc.enable()

@@ -1,4 +1,4 @@
-"""Every job is composed and checked here first, and then handed to Hydra."""
+"""The launch of a command: every job is composed and checked first, and then handed to Hydra."""
 
 import os
 import sys
@@ -13,7 +13,7 @@ _FOR_SWEEPS = ("hydra.sweep", "hydra.launcher", "hydra/launcher", "hydra/sweeper
 
 
 def complete(words: Sequence[str]) -> None:
-    """The shell asks without naming a command, which is the second word of its line."""
+    """Answer a shell's request for tab completion, taking the command from COMP_LINE."""
     line = os.environ.get("COMP_LINE", "")
     program, command, *rest = [*line.split(" "), ""] if " " in line else ("", "", "")
     if not any(word.startswith("query=") for word in words):
@@ -27,7 +27,7 @@ def complete(words: Sequence[str]) -> None:
 
 
 def _remarks(arguments: Arguments, composer: Composer) -> list[str]:
-    """Hydra passes over the settings of the mode that it is not in."""
+    """Return a warning for each Hydra setting that this mode, sweep or single run, ignores."""
     keys = [override.lstrip("+~").partition("=")[0] for override in arguments.overrides]
     if arguments.command not in RUNS:
         for key in keys:
@@ -47,20 +47,22 @@ def _remarks(arguments: Arguments, composer: Composer) -> list[str]:
 
 
 def launch(arguments: Arguments) -> None:
-    if "--shell-completion" in arguments.asks:
+    """Run a parsed command, or answer its Hydra flags such as --cfg."""
+    if "--shell-completion" in arguments.hydra_flags:
         complete(arguments.overrides)
         return
     with plain_errors(arguments):
         composer = Composer(arguments)
-        if arguments.asks == {"--cfg": ""}:
+        if arguments.hydra_flags == {"--cfg": ""}:
             print(as_yaml(composer.jobs()[0].config), end="")
             return
-        if arguments.asks:
+        if arguments.hydra_flags:
             values = {"--cfg": "job", "--info": "all"} | {
-                k: v for k, v in arguments.asks.items() if v
+                k: v for k, v in arguments.hydra_flags.items() if v
             }
             flags = [
-                f"{flag}={values[flag]}" if flag in values else flag for flag in arguments.asks
+                f"{flag}={values[flag]}" if flag in values else flag
+                for flag in arguments.hydra_flags
             ]
             hand_to_hydra(
                 arguments, [*flags, *["--multirun"] * arguments.multirun, *arguments.overrides]

@@ -1,4 +1,4 @@
-"""The entry point. It imports torch only once the command line and the config make sense."""
+"""The entry point of `scmasvc`. It imports torch only after the config has been checked."""
 
 import atexit
 import gc
@@ -43,7 +43,11 @@ def _report(cause: str, error: BaseException) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """The exit status: 2 for a mistake, 1 for a failed write or job, 128 + N for a signal."""
+    """Run a command line, and return its exit status.
+
+    The status is 0 for success, 2 for bad input, 1 for a failed write or job, and 128 + N for
+    signal N.
+    """
     if argv is None:
         # Importing torch makes a million objects that live on, and each collection would visit all.
         gc.disable()  # until the work begins

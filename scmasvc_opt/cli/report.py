@@ -1,4 +1,4 @@
-"""`scmasvc report`."""
+"""The `scmasvc report` command, which joins finished runs in one table and figure."""
 
 from scmasvc_opt.cli.configs import Config
 from scmasvc_opt.reporting import console

@@ -1,4 +1,4 @@
-"""Builds the job of a `train`, `design` or `evaluate`, and runs a single one through Hydra."""
+"""Building the job of a `train`, `design` or `evaluate`, and running a single one in Hydra."""
 
 import os
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from scmasvc_opt.runs.run import claimed
 
 _JOBS = {"train": train.job, "design": design.job, "evaluate": evaluate.job}
 # These keys say where and how a run is shown, and leave its outcome as it is.
-_WHERE_NOT_WHAT = ("out", "resume", "overwrite", "device", "plot", "labels")
+_PRESENTATION_KEYS = ("out", "resume", "overwrite", "device", "plot", "labels")
 
 
 @activity("preparing the run")
@@ -33,13 +33,13 @@ def build_job(command: str, config: Config, remarks: Sequence[str] = ()) -> Job:
             channel = channels_of(config)[0].source
             inputs += getattr(channel, "digest", "")
             readings = {file: getattr(channel, "notes", []), **readings}
-    settings = {key: value for key, value in job.config.items() if key not in _WHERE_NOT_WHAT}
+    settings = {key: value for key, value in job.config.items() if key not in _PRESENTATION_KEYS}
     run = replace(job.run, config=settings, inputs=inputs, warnings=[*remarks, *noted])
     return replace(job, run=run, readings=readings)
 
 
 def named_folder(composed: Composed, key: str) -> Path | None:
-    """What `out` names, or Hydra's `key` for the same."""
+    """Return the folder that `out` or Hydra's `key` names, or None. Refuse two different ones."""
     given = [each for each in (composed.config["out"], composed.folder) if each is not None]
     folders = [Path(os.path.expanduser(str(each))) for each in given]
     if len({folder.resolve() for folder in folders}) > 1:
@@ -54,7 +54,7 @@ def run_once(arguments: Arguments, composed: Composed) -> None:
     folder = named_folder(composed, "hydra.run.dir")
     if folder is None and not config.get("name"):  # nothing else tells this run from others
         typed = (word.lstrip("+") for word in arguments.overrides if not word.startswith("hydra"))
-        title = " ".join(word for word in typed if word.partition("=")[0] not in _WHERE_NOT_WHAT)
+        title = " ".join(word for word in typed if word.partition("=")[0] not in _PRESENTATION_KEYS)
         job = replace(job, run=replace(job.run, title=title))
     if folder is None and config["resume"]:
         folder = latest_folder(f"{arguments.command}-*", job.run.identity)

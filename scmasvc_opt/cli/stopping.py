@@ -1,4 +1,4 @@
-"""How a command ends when it is told to stop, or cannot write."""
+"""The orderly end of a command that is interrupted or cannot write."""
 
 import signal
 import threading
@@ -10,7 +10,10 @@ from types import FrameType
 
 @contextmanager
 def resumable(folder: Path) -> Iterator[None]:
-    """SIGTERM unwinds the stack as Ctrl-C does, unless a launcher handles it."""
+    """Add a note on resuming the run in `folder` to an interrupt or an `OSError` in the block.
+
+    SIGTERM unwinds the stack as Ctrl-C does, unless a launcher handles that signal itself.
+    """
 
     def terminate(number: int, frame: FrameType | None) -> None:
         raise KeyboardInterrupt(number)
@@ -22,7 +25,7 @@ def resumable(folder: Path) -> Iterator[None]:
     try:
         yield
     except (KeyboardInterrupt, OSError) as stop:
-        # That of a sweep replaces that of its job.
+        # The note of a sweep replaces the note of its job.
         stop.__notes__ = [f"the same command with resume=true continues the run in {folder}"]
         raise
     finally:

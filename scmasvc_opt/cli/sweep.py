@@ -1,4 +1,4 @@
-"""`--multirun`: every job is checked and given its folder, and then Hydra's launcher runs them."""
+"""Sweeps with `--multirun`: each job is checked and given a folder before any is launched."""
 
 import json
 import os
@@ -28,13 +28,13 @@ from scmasvc_opt.reporting import console
 from scmasvc_opt.runs.reporting import report
 from scmasvc_opt.runs.run import claimed
 
-# The variable names a file. submitit starts sbatch with our environment, and Linux takes no
-# variable above 128 kB, which the folders of a few thousand jobs would pass.
+# The environment variable holds only the path of the plan. submitit passes our environment to
+# sbatch, and Linux limits a variable to 128 kB, which a few thousand folder names would exceed.
 _PLAN, _PLAN_FILE, _SHARED = "SCMASVC_SWEEP_PLAN", ".plan.json", ".baselines"
 
 
 def _job(command: str, config: Config, overrides: Sequence[str], swept: Sequence[str]) -> Job:
-    """Its code is named after the values that set the job apart."""
+    """Return one job of a sweep, with its code named after the job's swept values."""
     given = dict(override.lstrip("+").partition("=")[::2] for override in overrides)
     typed = {key: given[key].strip("'") for key in swept if key in given}
     if "name" in config and swept:
@@ -45,7 +45,7 @@ def _job(command: str, config: Config, overrides: Sequence[str], swept: Sequence
 
 
 def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:
-    """What Slurm allots, or else an equal share of this machine among the jobs that run at once."""
+    """Return a job's thread count: Slurm's allotment, or else an equal share of the `cores`."""
     if launcher.get("cpus_per_task"):
         return int(launcher.cpus_per_task)
     if "n_jobs" in launcher:
@@ -56,7 +56,7 @@ def _threads(launcher: DictConfig, cores: int, jobs: int) -> int:
 
 
 def run_job(config: DictConfig) -> None:
-    """Run one job of a sweep, which resumes what a requeued job has left in its folder."""
+    """Run one job of a sweep. A requeued job resumes from the checkpoint in its folder."""
     state: Any = HydraConfig.get()
     plan = json.loads(Path(os.environ[_PLAN]).read_text())
     torch.set_num_threads(_threads(state.launcher, plan["cores"], len(plan["folders"]) or 1))
@@ -78,7 +78,7 @@ def run_job(config: DictConfig) -> None:
 
 
 def _folders(composed: Sequence[Composed], first: Job) -> tuple[Path, list[Path]]:
-    """The sweep's folder, and that of each job. `out` may differ between jobs, by ${key}."""
+    """Return the sweep's folder and each job's folder. With ${key}, `out` may differ by job."""
     named = [named_folder(each, "hydra.sweep.dir") for each in composed]
     own = [folder for folder in named if folder]
     if len(set(own)) == len(composed) > 1 and all(each.folder is None for each in composed):
@@ -118,7 +118,10 @@ def _require_own_record(root: Path) -> None:
 
 
 def _for_slurm(launcher: DictConfig, configs: Sequence[Config]) -> tuple[list[Config], list[str]]:
-    """The configs as this machine can check them, and the override that asks for a GPU."""
+    """Return the configs to check on a Slurm login node, and any override that asks for a GPU.
+
+    A login node may have no GPU, so a job for CUDA is checked on the CPU.
+    """
     if not launcher._target_.endswith("SlurmLauncher"):
         return list(configs), []
     if not shutil.which("sbatch"):
@@ -135,6 +138,7 @@ def _for_slurm(launcher: DictConfig, configs: Sequence[Config]) -> tuple[list[Co
 
 
 def run_sweep(arguments: Arguments, composer: Composer, composed: Sequence[Composed]) -> None:
+    """Check and run all jobs of a sweep, and then write and print its report."""
     command, swept = arguments.command, composer.swept
     configs, gpu = _for_slurm(composer.master.hydra.launcher, [each.config for each in composed])
     jobs = [

@@ -1,4 +1,4 @@
-"""`scmasvc train`."""
+"""The `scmasvc train` command, which learns the factors of one code."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -30,7 +30,7 @@ from scmasvc_opt.training.start import FACTORS, Request
 
 
 def _request(config: Config) -> Request:
-    """Return the keys of the command, with the code and the factors that they name."""
+    """Return the command's settings, together with the start code and factors that they name."""
     goal, options = goal_of(config), options_of(config)
     for name in FACTORS:
         if not isinstance(config[name], Mapping):
@@ -56,12 +56,12 @@ def _request(config: Config) -> Request:
 
 
 def job(config: Config) -> Job:
-    """The run that `config` describes, with all of its input checked."""
+    """Return the training that `config` describes, with all of its input checked."""
     request = _request(config)
     start = first_recipe(lambda recipe: recipe.start(request))
     request.options.require_all_taken([f"init={config['init']}"])
     goal = recipe_of(start.code).resolved(request.goal)
-    # The default of the group stands for the loss that suits the code.
+    # If the user has chosen no loss, the recipe of the code picks one.
     chosen = any(map(is_given, flattened({"loss": config["loss"]}).values()))
     loss = as_loss(build(config, "loss", goal)) if chosen else None
     if isinstance(loss, SampledLoss) and loss.decoder is None:

@@ -1,4 +1,4 @@
-"""The help pages. Keys and their meanings come from the config files themselves."""
+"""The summaries and examples of the commands, and the keys that their config files define."""
 
 import re
 from dataclasses import dataclass
@@ -7,6 +7,8 @@ from importlib.resources import files
 
 @dataclass(frozen=True)
 class Usage:
+    """The fixed parts of one command's help page."""
+
     summary: str
     examples: tuple[str, ...]
     codebooks: str = ""
@@ -84,6 +86,7 @@ SNR is Es/N0 in dB."""
 
 
 def overview() -> str:
+    """Return the page of `scmasvc --help`, which lists the commands."""
     rows = "\n".join(f"  {name:<10}{usage.summary}" for name, usage in COMMANDS.items())
     return (
         "usage: scmasvc COMMAND [CODEBOOK...] [key=value ...]\n\n"
@@ -103,18 +106,18 @@ def group_options(group: str) -> list[str]:
 
 
 def config_texts(command: str) -> list[str]:
-    """The text of a command's config files, bar its groups."""
+    """Return the text of a command's own and shared config files, without those of its groups."""
     root = config_text(command)
     shared = [config_text(name) for name in re.findall(r"- (shared/\w+)", root)]
     return [*shared[:1], root, *shared[1:]]
 
 
 def config_groups(command: str) -> dict[str, str]:
-    """Each with its default."""
+    """Return the config groups of `command`, such as `channel`, each with its default option."""
     return dict(re.findall(r"- (\w+): (\w+)", config_text(command)))
 
 
 def config_keys(command: str) -> set[str]:
-    """Those at the top of a command's config, with its groups."""
+    """Return the top-level keys of a command's config, including its groups."""
     found = re.findall(r"^(?:  - )?([a-z]\w*):", "\n".join(config_texts(command)), re.MULTILINE)
     return set(found) - {"defaults", "hydra"}

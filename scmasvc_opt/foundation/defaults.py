@@ -1,7 +1,7 @@
-"""Defaults that can be told from the same value given on purpose.
+"""Default values that can be told apart from the same values given on purpose.
 
-A default in a signature or in a command's config is an instance of a subclass of its type. It
-serves wherever the plain value does, and `is_given` is the one test that tells them apart.
+A default in a signature or in a command's config is an instance of a subclass of its type. It works
+wherever the plain value does, and only `is_given` tells the two apart.
 """
 
 from collections.abc import Mapping
@@ -25,7 +25,7 @@ class _List(list[Any]):
 
 
 class _Flag(int):
-    """Python's bool takes no subclass. `require_flag` turns this into one."""
+    """A default of true or false. It is an int, because `bool` cannot be subclassed."""
 
 
 _DEFAULT_TYPES = {int: _Integer, float: _Number, str: _Text, list: _List, bool: _Flag}
@@ -49,7 +49,7 @@ def plain(value: Any) -> Any:
 
 
 def is_given(value: object) -> bool:
-    """Return whether the user has set `value`, even if to what its default is. None is not set."""
+    """Return whether the user has set `value`, even to its default. None counts as not set."""
     return value is not None and type(value) not in _PLAIN_TYPES
 
 

@@ -16,6 +16,7 @@ Result = TypeVar("Result")
 
 
 def find_device(name: str | torch.device) -> torch.device:
+    """Return the torch device called `name`, or refuse one that is not available."""
     try:
         device = torch.device(str(name))
     except RuntimeError:
@@ -34,13 +35,16 @@ def find_device(name: str | torch.device) -> torch.device:
 
 
 def arithmetic_type(snr_db: float) -> torch.dtype:
-    """float32, unless the noise is so weak that its rounding could decide an error."""
+    """Return float32, or float64 above 30 dB, where rounding could decide a decoding error."""
     return torch.float32 if snr_db <= 30 else torch.float64
 
 
 @contextmanager
 def threads_for(pairs: float) -> Iterator[None]:
-    """One thread for work on so few pairs of words that waking others costs more than it saves."""
+    """Limit torch to one thread within the block if the work covers few `pairs` of codewords.
+
+    For such small work, waking the other threads costs more time than they save.
+    """
     threads = torch.get_num_threads()
     torch.set_num_threads(threads if pairs > 2**14 else 1)
     try:
@@ -52,7 +56,7 @@ def threads_for(pairs: float) -> Iterator[None]:
 def in_threads(
     work: Callable[[Item], Result], items: Iterable[Item], device: torch.device = CPU
 ) -> Generator[Result, None, None]:
-    """`map(work, items)`, in order, on as many single-threaded workers as torch has threads.
+    """Yield `work(item)` for each item in order, using one worker for each of torch's threads.
 
     Torch draws random numbers on one core and splits small tensors poorly, so whole items
     in parallel are faster than each operation in parallel. Close the generator to stop early.

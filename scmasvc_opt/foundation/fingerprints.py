@@ -1,4 +1,4 @@
-"""A digest of all that defines a value, so that two things of one name are told apart."""
+"""Hashes of all that defines a value, which tell apart two objects of the same name."""
 
 import hashlib
 import inspect
@@ -14,13 +14,13 @@ import torch
 _PACKAGE = __name__.partition(".")[0]
 _LIBRARIES = (_PACKAGE, "torch", "numpy", "scipy", "builtins", "abc", "typing")
 _DEEPEST = 12
-# What torch keeps in every module.
+# The attributes that torch keeps in every module.
 _WEIGHTS = {"_parameters", "_buffers", "_modules"}
 _BOOKKEEPING = set(vars(torch.nn.Module())) - _WEIGHTS
 
 
 class Defined:
-    """A base class that notes the arguments that each object was built with."""
+    """A base class that records each object's constructor arguments for `fingerprint`."""
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         made = super().__new__(cls)
@@ -29,16 +29,16 @@ class Defined:
 
 
 class Derived:
-    """A base class for values that follow from their `source`, and have its fingerprint."""
+    """A base class for objects that are built from a `source`, and share its fingerprint."""
 
     source: Any
 
 
 def fingerprint(*values: Any) -> str:
-    """It covers numbers, settings, and the code of a user's own classes and functions.
+    """Return a hash of `values`: their numbers, their settings, and any code that a user wrote.
 
-    Our own objects are known by their unusual fields, or by their arguments. So a later release
-    that adds a field leaves the digest as it is.
+    An object of this package is hashed by its constructor arguments, or by those fields that differ
+    from their defaults. So a later release can add a field without changing the hash.
     """
     digest = hashlib.blake2b(digest_size=8)
     for piece in _pieces(values, ()):
@@ -48,7 +48,7 @@ def fingerprint(*values: Any) -> str:
 
 
 def is_users(thing: Any) -> bool:
-    """Return whether a class or function is the user's own, and not of a library."""
+    """Return whether a class or function was written by the user, and not by a known library."""
     return (getattr(thing, "__module__", None) or "").partition(".")[0] not in _LIBRARIES
 
 
@@ -58,7 +58,7 @@ def _names(code: CodeType) -> set[str]:
 
 
 def _of_function(function: FunctionType) -> list[Any]:
-    """Its code, and the values that it reads from outside."""
+    """Return what defines a function: its code, and the outside values that it reads."""
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
     read = sorted(_names(function.__code__) & function.__globals__.keys())
     outside = [function.__globals__[name] for name in read]
@@ -79,22 +79,22 @@ def _of_object(value: Any) -> list[Any]:
     own = is_users(type(value))
     state = {k: v for k, v in getattr(value, "__dict__", {}).items() if k not in _BOOKKEEPING}
     if is_dataclass(value):
-        usual = {entry.name: entry.default for entry in fields(value)}
-        unusual = {k: state.get(k) for k, v in usual.items() if not _is_default(state.get(k), v)}
+        defaults = {entry.name: entry.default for entry in fields(value)}
+        changed = {k: state.get(k) for k, v in defaults.items() if not _is_default(state.get(k), v)}
         return [
             type(value),
-            unusual,
-            {k: v for k, v in state.items() if own and _is_public(k, usual)},
+            changed,
+            {k: v for k, v in state.items() if own and _is_public(k, defaults)},
         ]
     if not isinstance(value, Defined):
         return [type(value), state]
-    # Its other private attributes follow from the arguments, or are caches.
+    # The object's other private attributes follow from the arguments, or are caches.
     kept = {k: v for k, v in state.items() if own and (_is_public(k, ()) or k in _WEIGHTS)}
     return [type(value), state.get("_arguments"), kept]
 
 
-def _is_default(held: Any, usual: Any) -> bool:
-    return held is usual or (np.isscalar(held) and np.isscalar(usual) and held == usual)
+def _is_default(held: Any, default: Any) -> bool:
+    return held is default or (np.isscalar(held) and np.isscalar(default) and held == default)
 
 
 def _is_public(name: str, besides: Collection[str]) -> bool:

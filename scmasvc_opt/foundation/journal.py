@@ -1,4 +1,4 @@
-"""What a long computation has finished so far, so that it can be resumed."""
+"""The record of what a long computation has finished, from which it can be resumed."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -33,21 +33,25 @@ class Journal:
         self._on_change()
 
     def section(self, key: str) -> "Journal":
+        """Return a view of this journal in which every key lies under `key`."""
         return Journal(self.entries, self._on_change, f"{self._prefix}{key}/")
 
     def copy(self, old: str, new: str) -> None:
-        """Store what is at or under one key at another too, for work that would be the same."""
+        """Copy the entries at or under the key `old` to the key `new`, so that work is reused."""
         old, new = self._prefix + old, self._prefix + new
         for name in [each for each in self.entries if f"{each}/".startswith(f"{old}/")]:
             self.entries[new + name.removeprefix(old)] = self.entries[name]
 
     def forget(self, key: str) -> None:
-        """Remove all that is stored under `key`, though not the entry `key` itself."""
+        """Remove all entries under `key`, but not the entry `key` itself."""
         for name in [each for each in self.entries if each.startswith(f"{self._prefix}{key}/")]:
             del self.entries[name]
 
     def once(self, key: str, work: Callable[["Journal"], T]) -> T:
-        """The stored result of `work`, run now if need be, with a section for its snapshots."""
+        """Return the result stored under `key`, and run `work` first if there is none.
+
+        `work` gets a section for its snapshots, which are removed once it has finished.
+        """
         full = self._prefix + key
         if full not in self.entries:
             self.entries[full] = work(self.section(key))

@@ -1,4 +1,4 @@
-"""The largest sizes that the toolkit takes on. They are checked before anything is allocated."""
+"""The largest sizes that the toolkit accepts. They are checked before anything is allocated."""
 
 from scmasvc_opt.foundation.errors import InputError, require_integer
 
@@ -14,6 +14,7 @@ MAX_RAW_SNR_DB = 300.0  # of a user's samples, whose gains may hold the path los
 
 
 def require_size(bits: float, length: int, max_bits: int = MAX_BITS) -> tuple[int, int]:
+    """Return `bits` and `length` as ints, or refuse a size beyond the limits."""
     return (
         require_integer("bits", bits, 1, max_bits),
         require_integer("length", length, 1, MAX_LENGTH),
@@ -21,6 +22,7 @@ def require_size(bits: float, length: int, max_bits: int = MAX_BITS) -> tuple[in
 
 
 def require_table_shape(size: int, length: int, max_bits: int = MAX_BITS) -> None:
+    """Refuse a table of `size` codewords of `length` symbols if it is too small or too large."""
     if size < 2 or length < 1:
         raise InputError(
             f"the table has {size} codeword(s) of length {length}; a codebook needs at least two"

@@ -1,4 +1,4 @@
-"""What long computations are doing, for whoever wants to show it. Nothing here prints."""
+"""The progress of long computations, recorded for a caller to display. Nothing here prints."""
 
 import time
 from collections.abc import Iterable, Iterator
@@ -11,7 +11,7 @@ from scmasvc_opt.foundation.errors import warn
 
 T = TypeVar("T")
 
-QUIET_SECONDS = 3.0  # work that ends sooner is not worth a word
+QUIET_SECONDS = 3.0  # shorter work shows no progress, so that quick commands stay quiet
 _HOUR = 3600.0
 
 
@@ -25,30 +25,31 @@ class Activity:
     total: float | None = None
     started: float = field(default_factory=time.monotonic)
     _has_warned: bool = False
-    _lap: tuple[float, float] = (0.0, 0.0)  # the seconds and the units done when it began
-    _last_pace: float = 0.0  # seconds for each unit in the lap before
+    _lap: tuple[float, float] = (0.0, 0.0)  # the seconds and the units done when this lap began
+    _last_pace: float = 0.0  # seconds per unit in the previous lap
 
     @property
     def seconds(self) -> float:
-        """Since it began."""
+        """The wall time since the activity began, in seconds."""
         return time.monotonic() - self.started
 
     @property
     def is_shown(self) -> bool:
-        """Whether it has run long enough for its progress to matter."""
+        """Whether the activity has run long enough for its progress to be shown."""
         return self.seconds > QUIET_SECONDS
 
     @property
     def seconds_left(self) -> float | None:
-        """At its pace so far."""
+        """The estimated time to finish at the mean pace so far, or None if that is unknown."""
         if not (self.done and self.total):
             return None
         return self.seconds * max(0.0, self.total / self.done - 1)
 
     def move(self, done: float, total: float | None = None) -> None:
-        """Note the progress. Work that will take hours warns as soon as its pace is known.
+        """Record that `done` units are finished, and warn once if the rest will take hours.
 
-        That is the faster of two laps in a row, since one may have been spent on compiling.
+        The estimate uses the faster of the last two timed intervals (laps), because one of them may
+        have been spent on compiling.
         """
         self.done, self.total = done, total or self.total
         seconds, units = self.seconds - self._lap[0], done - self._lap[1]
@@ -59,7 +60,7 @@ class Activity:
 
 
 def warn_if_hours(description: str, seconds: float) -> bool:
-    """Whether work of so many `seconds` was worth a warning."""
+    """Warn if the work described will take more than an hour, and return whether it will."""
     if seconds > _HOUR:
         warn(f"at this pace, {description} may take about {seconds / _HOUR:.0f} hour(s)")
     return seconds > _HOUR
@@ -70,7 +71,7 @@ _UNDER_WAY: ContextVar[list[Activity] | None] = ContextVar("under way", default=
 
 @contextmanager
 def watched() -> Iterator[list[Activity]]:
-    """The activities under way in this block, outermost first. Another thread may read the list."""
+    """Yield the live list of running activities, outermost first. Another thread may read it."""
     under_way: list[Activity] = []
     token = _UNDER_WAY.set(under_way)
     try:
@@ -81,7 +82,7 @@ def watched() -> Iterator[list[Activity]]:
 
 @contextmanager
 def activity(description: str, unit: str = "") -> Iterator[Activity]:
-    """Announce a piece of work, named as in `finding the minimum distance`."""
+    """Record the block as an `Activity`, with a description like `finding the minimum distance`."""
     work, under_way = Activity(description, unit), _UNDER_WAY.get()
     under_way = [] if under_way is None else under_way
     under_way.append(work)
@@ -92,7 +93,7 @@ def activity(description: str, unit: str = "") -> Iterator[Activity]:
 
 
 def tracked(items: Iterable[T], total: int, description: str, unit: str) -> Iterator[T]:
-    """`items`, as an activity that moves on with each of them."""
+    """Yield `items`, and record an activity that advances by one unit with each item."""
     with activity(description, unit) as work:
         for done, item in enumerate(items, 1):
             work.move(done, total)

@@ -1,4 +1,4 @@
-"""The error rate, or the information, at which the SNR needed is taken."""
+"""The target error rate, or target information, that defines the required SNR."""
 
 from dataclasses import dataclass
 
@@ -11,9 +11,10 @@ MEASURES = ("bler", "ber", *INFORMATION)
 
 @dataclass(frozen=True)
 class Target:
-    """A level of one of the `MEASURES`.
+    """The value of BLER, BER, GMI or mutual information at which the required SNR is taken.
 
     Attributes:
+        measure: `bler`, `ber`, `gmi` or `mi`.
         rate: The error rate, or the share of a word's information that is missing, 1 − GMI/m.
             Either falls as the SNR rises.
     """
@@ -26,17 +27,17 @@ class Target:
 
     @property
     def is_information(self) -> bool:
-        """Whether it is a target on the GMI or on the mutual information."""
+        """Whether this target is on the GMI or the mutual information, and not on an error rate."""
         return self.measure in INFORMATION
 
     def of(self, measure: str) -> float | None:
-        """Return the value of the setting `target_<measure>` that gives this target."""
+        """Return the value of the setting `target_<measure>`, or None for another measure."""
         if measure != self.measure:
             return None
         return round(1 - self.rate, 12) if self.is_information else self.rate
 
     def is_too_rare(self, blocks: float, errors: float = 100) -> bool:
-        """Return whether counting so many `blocks` would not place it."""
+        """Return whether `blocks` blocks at this target hold fewer than `errors` errors."""
         return self.rate < rarest_counted(blocks, errors)
 
 
@@ -63,11 +64,14 @@ def as_target(
     return Target(measure, 1 - value if measure in INFORMATION else value)
 
 
-# The blocks that can be counted at a point: of a code that is searched, within some seconds, and
-# at the most by default.
+# Budgets of simulated blocks for one SNR point, which trade time against the lowest rate that can
+# be counted: for a code whose decoder is expensive, for a few seconds' work, and the default limit.
 DEAR_BLOCKS, QUICK_BLOCKS, MOST_BLOCKS = 10**5, 10**6, 10**7
 
 
 def rarest_counted(blocks: float, errors: float = 100) -> float:
-    """The lowest rate at which so many `blocks` hold so many `errors`. A hundred give ±20%."""
+    """Return the lowest error rate at which `blocks` blocks hold `errors` errors on average.
+
+    A hundred errors give a 95% confidence interval of about ±20%.
+    """
     return errors / blocks

@@ -1,4 +1,4 @@
-"""A table for a terminal or a notebook, laid out by tabulate, and rows of figures as CSV."""
+"""Tables as text for a terminal, as HTML for a notebook, and as CSV."""
 
 import csv
 import html
@@ -11,7 +11,7 @@ from typing import Any
 
 
 def flattened(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested settings as one row, under dotted keys."""
+    """Return nested settings as one flat dict with dotted keys, such as `channel.antennas`."""
     flat: dict[str, Any] = {}
     for key, value in nested.items():
         name = f"{prefix}{key}"
@@ -33,7 +33,7 @@ def one_line(text: str) -> str:
 
 
 def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
-    """Return these columns of `rows`. Text that a spreadsheet would run gets an apostrophe."""
+    """Return `columns` of `rows` as CSV. Text that looks like a formula gets an apostrophe."""
 
     def entry(value: Any) -> Any:
         is_formula = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
@@ -46,10 +46,10 @@ def as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> str:
 
 @dataclass(frozen=True)
 class Table:
-    """Cells of text. A row of one cell is a heading for the rows below it.
+    """A table of text cells. A row of one cell is a heading for the rows below it.
 
     Attributes:
-        labels: So many columns at the left hold text. The others hold figures, and stand right.
+        labels: The number of text columns at the left. The others hold right-aligned figures.
     """
 
     header: Sequence[str]
@@ -63,13 +63,13 @@ class Table:
 
     @cached_property
     def _margins(self) -> list[str]:
-        """The longest part from ± on, in each column."""
+        """The longest `± margin` text in each column, or an empty text where a column has none."""
         columns = zip(self.header, *(r for r in self.rows if not self.is_heading(r)), strict=True)
         parts = ([text.partition(" ± ")[1:] for text in cells] for _, *cells in columns)
         return [max(map("".join, each), key=len, default="") for each in parts]
 
     def missing_margin(self, column: int, text: str) -> str:
-        """Return the ± part for which a figure without one leaves room, to align its column."""
+        """Return the `± margin` text whose width a cell without one must pad, to stay aligned."""
         return "" if "±" in text or column < self.labels else self._margins[column]
 
     def _tabulated(self, rows: Sequence[Any], **style: Any) -> str:
