@@ -1,1 +1,1 @@
-"""What a code is: a table of words with its factors, or an encoder, or a sum of sections."""
+"""The types of code: a table of codewords with its factors, an encoder, or a sum of sections."""

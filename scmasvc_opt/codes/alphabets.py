@@ -1,4 +1,4 @@
-"""The sets of symbols that a transmitter may be held to."""
+"""The symbol alphabets to which a transmitter may be restricted."""
 
 import numpy as np
 
@@ -10,19 +10,21 @@ _ROUNDING = 1e-9
 
 
 def psk_points(alphabet: str) -> Array:
-    """Point i is exp(2πj·i/order). QPSK is turned by π/4, as in the standards."""
+    """Return the PSK points exp(2πj·i/order). QPSK is rotated by π/4, as in the standards."""
     order = PSK_ORDERS[alphabet]
     points = np.exp(1j * np.pi * (2 * np.arange(order) + (order == 4)) / order)
     return np.where(abs(points.imag) < _ROUNDING, points.real, points)
 
 
 def nearest_indices(table: Array, alphabet: str) -> Array:
+    """Return the index of the PSK point that is nearest to each entry of `table`, as uint8."""
     points = psk_points(alphabet)
     turns = np.angle(table / points[0]) / (2 * np.pi)
     return np.asarray(np.rint(turns * len(points)) % len(points)).astype(np.uint8)
 
 
 def lies_on(table: Array, alphabet: str) -> bool:
+    """Return whether every entry of `table` belongs to `alphabet`, up to rounding."""
     nearest = (
         table.real if alphabet == "real" else psk_points(alphabet)[nearest_indices(table, alphabet)]
     )
@@ -30,12 +32,12 @@ def lies_on(table: Array, alphabet: str) -> bool:
 
 
 def psk_of(table: Array, preferred: str | None = None) -> str | None:
-    """The PSK alphabet that holds every symbol: `preferred`, or else the smallest."""
+    """Return the PSK alphabet of `table`, if any: `preferred` if it fits, or else the smallest."""
     names = sorted(PSK_ORDERS, key=lambda name: name != preferred)
     return next((name for name in names if lies_on(table, name)), None)
 
 
 def qpsk(bits: Array) -> Array:
-    """Two bits to a symbol of energy 1, along the last axis."""
+    """Map pairs of bits along the last axis to QPSK symbols of energy 1."""
     signs = 1 - 2 * bits
     return np.asarray(signs[..., 0::2] + 1j * signs[..., 1::2]) / np.sqrt(2)

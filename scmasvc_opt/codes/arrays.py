@@ -15,12 +15,12 @@ Encoder = Callable[[torch.Tensor], torch.Tensor]
 
 
 def rows_at(table: torch.Tensor, numbers: torch.Tensor) -> torch.Tensor:
-    """`table[numbers]`, by torch's faster way."""
+    """Return `table[numbers]` through `index_select`, which is faster than indexing."""
     return table.index_select(0, numbers.flatten()).view(*numbers.shape, *table.shape[1:])
 
 
 def as_array(name: str, values: ArrayLike) -> Array:
-    """Finite numbers from an array, a tensor or nested lists."""
+    """Convert an array, a tensor or nested lists to an array, and refuse non-finite entries."""
     if isinstance(values, torch.Tensor):
         values = values.detach().resolve_conj().cpu().numpy()
     try:
@@ -36,6 +36,7 @@ def as_array(name: str, values: ArrayLike) -> Array:
 
 
 def frozen(name: str, values: ArrayLike, dtype: type, axes: int) -> Array:
+    """Return a read-only copy of `values` with this `dtype` and number of `axes`, or refuse."""
     given = as_array(name, values)
     if given.ndim != axes or given.size == 0:
         raise InputError(f"{name} has shape {given.shape}; give numbers on {axes} axes")
@@ -47,6 +48,7 @@ def frozen(name: str, values: ArrayLike, dtype: type, axes: int) -> Array:
 
 
 def root_mean_square(table: Array) -> float:
+    """Return the RMS amplitude of `table` without overflow, and refuse a table of zeros."""
     magnitudes = np.abs(table)
     peak = magnitudes.max()
     if peak == 0:
@@ -55,12 +57,15 @@ def root_mean_square(table: Array) -> float:
 
 
 def real_numbers(values: Array) -> int:
-    """One number for each nonzero entry where all are real or of one modulus, and else two."""
+    """Count the real numbers that are needed to store `values`.
+
+    A nonzero entry takes one if all are real or all have the same modulus, and two otherwise.
+    """
     sizes = np.abs(values[np.abs(values) > 1e-12])
     simple = not values.imag.any() or np.ptp(sizes) < 1e-9
     return len(sizes) * (1 if simple else 2)
 
 
 def used(cube: Array, axis: int) -> Array:
-    """Where any entry along `axis` is more than rounding."""
+    """Return a mask of where `cube` has an entry along `axis` that is above rounding error."""
     return np.asarray(np.abs(cube).max(axis) > 1e-9 * np.abs(cube).max())

@@ -10,12 +10,12 @@ from scmasvc_opt.codes.arrays import Array, rows_at
 
 
 def bits_of(messages: Tensor, count: int) -> Tensor:
-    """The binary digits of int64 `messages`, lowest first, (..., count)."""
+    """Return the binary digits of int64 `messages`, lowest first, (..., count)."""
     return messages[..., None] >> torch.arange(count, device=messages.device) & 1
 
 
 def binary_encoder(generator: Array, device: torch.device) -> Callable[[Tensor], Tensor]:
-    """From messages to their coded bits under `generator`, (bits, E), as uint8, (..., E).
+    """Return the map from messages to uint8 coded bits, (..., E), for `generator`, (bits, E).
 
     Each byte of a message picks a row of a table, which is quicker than a product modulo 2.
     """
@@ -32,7 +32,7 @@ def binary_encoder(generator: Array, device: torch.device) -> Callable[[Tensor],
 
 
 def parities(messages: Tensor, masks: Tensor) -> Tensor:
-    """For each of `masks`, (p,), the XOR of the bits that it selects, (..., p)."""
+    """Return the XOR of the message bits that each of `masks`, (p,), selects, as (..., p)."""
     folded = messages[..., None] & masks
     for shift in (32, 16, 8, 4, 2, 1):
         folded = folded ^ folded >> shift
@@ -40,14 +40,15 @@ def parities(messages: Tensor, masks: Tensor) -> Tensor:
 
 
 def as_masks(rows: Array) -> Array:
-    """Rows of zeros and ones, (p, n), as int64 numbers whose lowest bit is column 0."""
+    """Pack rows of zeros and ones, (p, n), into int64 numbers whose lowest bit is column 0."""
     return np.asarray(rows.astype(np.int64) @ (np.int64(1) << np.arange(rows.shape[1])))
 
 
 def merged(vectors: Array, generator: Array) -> tuple[Array, Array]:
-    """Signed `vectors`, (T, L), with those added up that always have the same sign.
+    """Add up the `vectors`, (T, L), that always get the same sign from `generator`, (bits, T).
 
-    `generator`, (bits, T), gives the signs. The mean energy of a word is then that of all vectors.
+    Return the nonzero sums and their generator columns. The mean energy of a codeword is then the
+    total energy of these sums.
     """
     distinct, which = np.unique(generator, axis=1, return_inverse=True)
     sums = np.zeros((distinct.shape[1], vectors.shape[1]), complex)
@@ -57,10 +58,10 @@ def merged(vectors: Array, generator: Array) -> tuple[Array, Array]:
 
 
 def rank_mod_2(rows: Array) -> int:
-    """The rank of a 0/1 matrix over GF(2)."""
+    """Return the rank of a 0/1 matrix over GF(2)."""
     basis: list[int] = []
     for row in rows.tolist():
-        number = sum(bit << place for place, bit in enumerate(row))
+        number = sum(bit << position for position, bit in enumerate(row))
         for known in basis:
             number = min(number, number ^ known)
         if number:

@@ -1,4 +1,4 @@
-"""The base class of the codes that compute their words, and the kinds that files can hold."""
+"""The base class of codes that compute their codewords, and the kinds that files can store."""
 
 from __future__ import annotations
 
@@ -46,8 +46,8 @@ class Code(Codebook):
     name: str = field(default="codebook", kw_only=True)
     metadata: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
 
-    kind: ClassVar[str | None] = None  # its name in files
-    description: ClassVar[str] = ""  # how its stored arrays give its words
+    kind: ClassVar[str | None] = None  # the name of the class in files
+    description: ClassVar[str] = ""  # how the stored arrays give the codewords
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls) and cls.kind:
@@ -58,7 +58,7 @@ class Code(Codebook):
 
     @cached_property
     def _energy(self) -> tuple[float, float]:
-        """The mean energy of a symbol, and the most by which sampling could have moved it."""
+        """The mean energy per symbol, and five standard errors of it if codewords are sampled."""
         energies = words_of(self).abs().square().sum(1) / self.length
         spread = float(energies.std()) / len(energies) ** 0.5 if self.is_long else 0.0
         return float(energies.mean()), 5 * spread
@@ -68,8 +68,8 @@ class Code(Codebook):
         return torch.stack(sums).sum(0).numpy() / sum(counts)
 
     def require_unit_energy(self) -> None:
-        mean, reach = self._energy
-        if not abs(mean - 1) <= 1e-3 + reach:
+        mean, margin = self._energy
+        if not abs(mean - 1) <= 1e-3 + margin:
             raise InputError(
                 f"the words of '{self.name}' have mean energy {mean:.4g} per symbol, and every "
                 f"SNR assumes 1; divide them by {mean**0.5:.6g} in {type(self).__name__}.encoder"
@@ -78,8 +78,8 @@ class Code(Codebook):
     def messages_along(self, directions: Tensor, starts: Tensor) -> Tensor:
         """Return for each d of `directions`, (n, L), a message whose word x has a large Re(dᴴ·x).
 
-        This one changes the best single bit of each of `starts`, (n,). A code with a search of its
-        own does far better.
+        By default this flips the best single bit of each message in `starts`, (n,). A subclass that
+        overrides it with a full search does far better.
         """
         flipped = starts[:, None] ^ 1 << torch.arange(self.size.bit_length() - 1)
         flipped = flipped % self.size if self.size.bit_count() > 1 else flipped
@@ -87,12 +87,12 @@ class Code(Codebook):
         return flipped.gather(1, (words @ directions.conj()[..., None]).real.argmax(1))[:, 0]
 
     def arrays(self) -> dict[str, Array]:
-        """What a file holds of it."""
+        """Return the arrays that a file stores for this code, by field name."""
         return {name: np.asarray(getattr(self, name)) for name in _stored_fields(type(self))}
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> Self:
-        """The inverse of `arrays`. From MATLAB they come with two axes at least."""
+        """Build a code from the output of `arrays`. Arrays from MATLAB have at least two axes."""
         values: dict[str, Any] = {name: arrays[name] for name in _stored_fields(cls)}
         return cls(**{k: v.item() if v.size == 1 else v for k, v in values.items()})
 

@@ -1,4 +1,4 @@
-"""A code: a size, a length and an encoder. A table of words is the simplest kind."""
+"""The `Codebook` interface of size, length and encoder, and `TableCode`, its simplest kind."""
 
 from __future__ import annotations
 
@@ -34,6 +34,7 @@ from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import each_antenna, papr_db
 from scmasvc_opt.metrics.ranks import flat_spread, matrix_distances
 
+# The cost of all pairs grows as M². A code that computes its codewords is sampled above this size.
 _MOST_WORDS_TO_PAIR = 2**12  # of a code that computes its words; past it, pairs are sampled
 _SAMPLED_WORDS = 2**12
 
@@ -48,7 +49,7 @@ class Codebook:
             computes its words lists them on first use, up to 16 bits.
         transmit_antennas: T. Every word then has T·L entries where L is stated, antenna after
             antenna, and mean energy L over all of them. `by_antenna` gives (..., T, L).
-        factors: What reproduces the table, or None.
+        factors: The paper's factors that reproduce the table, or None.
         name: The label in tables and plots.
         metadata: JSON values that travel with the file, such as config, seed and metrics.
 
@@ -103,22 +104,22 @@ class Codebook:
 
     @property
     def bits(self) -> float:
-        """log2 M: an int where M is a power of two."""
+        """The number of bits in a message, log2 M. It is an int where M is a power of two."""
         return self.size.bit_length() - 1 if self.size.bit_count() == 1 else math.log2(self.size)
 
     @property
     def bit_energy(self) -> float:
-        """Eb, in units of Es."""
+        """The energy per message bit, Eb, in units of the symbol energy Es."""
         return self.length / math.log2(self.size)
 
     @property
     def listable(self) -> bool:
-        """Whether `codewords` can be had. It cannot above 16 bits."""
+        """Whether the code is small enough (16 bits at most) for `codewords` to list it."""
         return self.size <= 2**MAX_BITS
 
     @property
     def is_long(self) -> bool:
-        """Whether the code is known by samples of its words, and not by all pairs of them."""
+        """Whether the code is so large that its codewords are sampled instead of all paired."""
         return self.size > _MOST_WORDS_TO_PAIR
 
     @property
@@ -128,14 +129,14 @@ class Codebook:
 
     @property
     def is_orthogonal(self) -> bool | None:
-        """Whether CᴴC = α·I, which the paper's theorems need. None where it has no C."""
+        """Whether CᴴC = α·I, which the paper's theorems need. None if the code has no factors."""
         return self.factors.is_orthogonal if self.factors else None
 
     @property
     def fixed_subcarriers(self) -> int | None:
-        """The width of the only OFDM grid on which the words are this code, or None for any.
+        """The number of OFDM subcarriers that the code was built for, or None if any will do.
 
-        A DFT over the subcarriers fixes it, and so do the pilots of a format of TS 38.211.
+        A DFT over the subcarriers fixes this number, and so do the pilots of a PUCCH format.
         """
         is_format = "TS 38.211" in str(self.metadata.get("source"))
         return self.metadata.get("subcarriers") if is_format else None
@@ -167,7 +168,7 @@ class Codebook:
         return table
 
     def tensor(self) -> torch.Tensor:
-        """A copy of the codewords, (M, L) complex128."""
+        """Return a copy of the codewords as a tensor, (M, L) complex128."""
         return torch.tensor(self.codewords)
 
     def words(self, messages: Array) -> Array:
@@ -180,33 +181,33 @@ class Codebook:
         return words.reshape(*words.shape[:-1], self.transmit_antennas, -1)
 
     def random_messages(self, count: int, generator: torch.Generator) -> torch.Tensor:
-        """`count` uniform messages. Those of 64 bits are int64 in two's complement."""
+        """Draw `count` uniform messages as int64. Messages of 64 bits are in two's complement."""
         draw = partial(torch.randint, size=(count,), generator=generator, device=generator.device)
         if self.size < 2**63:
             return draw(self.size)
         return draw(self.size >> 32) << 32 | draw(2**32)
 
     def sample(self, count: int = _SAMPLED_WORDS) -> Tensor:
-        """The same `count` random words every time, (count, L)."""
+        """Return `count` random codewords, (count, L), which are the same on every call."""
         return self.encoder(torch.complex128, CPU)(self.random_messages(count, stream(0, "words")))
 
     def parts(self) -> Tensor:
-        """Return what a loss takes: the table, a sample of a long code, or each user's table."""
+        """Return the input of a loss: the table, a sample of a long code, or each user's table."""
         return self.sample(256) if self.is_long else self.tensor()
 
     def encoder_of_parts(self, parts: torch.Tensor) -> Encoder:
-        """The encoder with `parts` in place of its own `parts()`. It is differentiable."""
+        """Return a differentiable encoder that uses the tensor `parts` instead of `parts()`."""
         return partial(rows_at, parts)
 
     def mean_powers(self) -> Array:
-        """Return the mean of |x|² at each symbol, (L,). A long code's may be that of a sample."""
+        """Return the mean of |x|² at each symbol, (L,). A long code may estimate it by sampling."""
         return energy(self.tensor()).mean(0).numpy()
 
     def require_unit_energy(self) -> None:
-        """Refuse words that would gain or lose dB by their scale."""
+        """Refuse a code whose mean energy per symbol is not 1, which would shift every SNR."""
 
     def arrays(self) -> dict[str, Array]:
-        """Return the arrays by which a file holds the code."""
+        """Return the arrays that a file stores for this code, by name."""
         table = self.by_antenna(self.codewords) if self.transmit_antennas > 1 else self.codewords
         return (self.factors.arrays() if self.factors else {}) | {"codewords": table}
 
@@ -233,28 +234,29 @@ class Codebook:
 
     def renamed(self, name: str, **metadata: Any) -> Self:
         """Return a copy under another name, with `metadata` added."""
-        twin = copy.copy(self)
-        vars(twin).update(name=name, metadata={**self.metadata, **metadata})
-        return twin
+        duplicate = copy.copy(self)
+        vars(duplicate).update(name=name, metadata={**self.metadata, **metadata})
+        return duplicate
 
     def bit_places(self) -> Array:
-        """For each bit of a label, which binary digit of the message number it is."""
+        """Return the binary digit of the message number that each bit of a label is, (bits,)."""
         if not isinstance(self.bits, int):
             raise InputError(
                 f"{self.size} codewords carry no whole number of bits; use message numbers"
             )
-        places = np.arange(self.bits)
-        if sorted(self.metadata.get("bit_places", ())) == places.tolist():
+        digits = np.arange(self.bits)
+        if sorted(self.metadata.get("bit_places", ())) == digits.tolist():
             return np.array(self.metadata["bit_places"])
         if self.metadata.get("bit_order") == "msb":
-            return places[::-1].copy()
-        return np.roll(places, 1 - self.factors.symbols.bit_length()) if self.factors else places
+            return digits[::-1].copy()
+        return np.roll(digits, 1 - self.factors.symbols.bit_length()) if self.factors else digits
 
     def labels(self, messages: ArrayLike | None = None) -> Array:
-        """The bits of `messages`, or of all, (M, bits): those of j, then of q, each lowest first.
+        """Return the bit labels of `messages`, or of all M messages, (..., bits).
 
-        A plain table has Q = 1, so its bits are those of the row number. Where the metadata
-        has `bit_order="msb"`, they are those of the row number, highest first.
+        The bits of the pattern j come before those of the symbol q, each lowest first. A plain
+        table has Q = 1, so its bits are those of the row number. Where the metadata has
+        `bit_order="msb"`, they are those of the row number, highest first.
         """
         if messages is None:
             self._require_listable()
@@ -262,16 +264,16 @@ class Codebook:
         return np.asarray(numbers[..., None] >> self.bit_places() & 1).astype(np.uint8)
 
     def messages(self, bits: ArrayLike) -> Array:
-        """The message numbers (...) of `bits` (..., bits)."""
-        places, given = self.bit_places(), np.asarray(bits)
+        """Return the message numbers (...) of `bits` (..., bits)."""
+        digits, given = self.bit_places(), np.asarray(bits)
         if given.shape[-1:] != (self.bits,) or not np.isin(given, (0, 1)).all():
             raise InputError(
                 f"the bits have shape {given.shape}; give 0s and 1s of shape (..., {self.bits})"
             )
-        return given.astype(np.int64) @ (np.int64(1) << places)
+        return given.astype(np.int64) @ (np.int64(1) << digits)
 
     def encode(self, bits: ArrayLike) -> Array:
-        """The codewords (..., L) of `bits` (..., bits)."""
+        """Return the codewords (..., L) of `bits` (..., bits)."""
         return self.words(np.asarray(self.messages(bits)))
 
     def __repr__(self) -> str:
@@ -336,7 +338,7 @@ class TableCode(Codebook):
         return np.asarray(self.codewords[messages])
 
     def stored_numbers(self) -> int:
-        """The real numbers that a transmitter stores: of the factors or the table, the fewer."""
+        """Count the real numbers stored for the factors or the table, whichever are fewer."""
         table = real_numbers(self.codewords)
         return min(table, self.factors.stored_numbers()) if self.factors else table
 
@@ -345,6 +347,6 @@ class TableCode(Codebook):
 
 
 def _divisor(table: Array, antennas: int) -> float:
-    """Return what scales flat words to energy L. It is exactly 1 if they have it already."""
+    """Return the divisor that gives `table` mean codeword energy L, or exactly 1 if it has it."""
     scale = root_mean_square(table) * math.sqrt(antennas)
     return 1.0 if abs(scale - 1) < 1e-12 else scale

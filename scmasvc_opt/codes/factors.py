@@ -1,4 +1,4 @@
-"""The five factors of the paper's formula."""
+"""The five factors of an SCMA-SVC codeword, x = C · P · V_j · Δ_j · a_q."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ class Factors:
 
     @classmethod
     def plain(cls, patterns: ArrayLike, constellation: ArrayLike, spreading: Array) -> Factors:
-        """Factors with identity operators and no phase rotation."""
+        """Return factors with identity operators and no phase rotation."""
         supports = np.asarray(patterns)
         count, sparsity = supports.shape
         operators = np.tile(np.eye(sparsity), (count, 1, 1))
@@ -78,7 +78,7 @@ class Factors:
 
     @classmethod
     def stored(cls, arrays: Mapping[str, Array]) -> Factors:
-        """From a file's arrays. MATLAB has no vectors, and drops last axes of length 1."""
+        """Build factors from a file's arrays, and restore the axes that MATLAB adds or drops."""
         shaped = {
             "phases": arrays["phases"].ravel(),
             "operators": np.atleast_3d(arrays["operators"]),
@@ -87,7 +87,7 @@ class Factors:
 
     @classmethod
     def unstructured(cls, codewords: Array) -> Factors:
-        """Any table as the case K = 1, Q = 1, N = M."""
+        """Return the factors of any table, (M, L), as the special case K = 1, Q = 1, N = M."""
         return cls.plain(np.arange(len(codewords))[:, None], [[1.0]], codewords.T)
 
     @property
@@ -97,7 +97,7 @@ class Factors:
 
     @property
     def sparsity(self) -> int:
-        """K, the number of its nonzero entries."""
+        """K, the number of nonzero entries of the sparse vector."""
         return int(self.patterns.shape[1])
 
     @property
@@ -107,7 +107,7 @@ class Factors:
 
     @property
     def dictionary(self) -> Array:
-        """C · P, (L, N)."""
+        """The codebook matrix after the phase rotation, C · P, (L, N)."""
         return self.spreading * np.exp(1j * self.phases)
 
     @property
@@ -117,13 +117,14 @@ class Factors:
 
     @property
     def is_orthogonal(self) -> bool:
-        """Whether CᴴC = α·I."""
+        """Whether the codebook matrix has CᴴC = α·I, the premise of the paper's Theorem 1."""
         if self.positions > len(self.spreading):
             return False
         gram = self.spreading.conj().T @ self.spreading
         return bool(np.abs(gram - gram[0, 0] * np.eye(len(gram))).max() < 1e-6 * gram[0, 0].real)
 
     def codewords(self) -> Array:
+        """Return the table of all J·Q codewords, (M, L)."""
         columns = self.dictionary.T[self.patterns]
         return (self.values @ columns).reshape(-1, len(self.spreading))
 
@@ -131,14 +132,14 @@ class Factors:
         return {entry.name: getattr(self, entry.name) for entry in fields(self)}
 
     def stored_numbers(self) -> int:
-        """Return how many real numbers a transmitter stores of them."""
+        """Return how many real numbers a transmitter needs to store the factors."""
         count = real_numbers(self.spreading) + real_numbers(self.constellation)
         if np.abs(self.operators - np.eye(self.sparsity)).max() > 1e-12:
             count += min(real_numbers(self.operators), self.operators.size)  # K² if unitary
         return count + int(np.count_nonzero(self.phases))
 
     def describe(self) -> dict[str, Any]:
-        """Return their geometry, as JSON values."""
+        """Return the geometry of the factors, as JSON values."""
         return {
             "positions": self.positions,
             "sparsity": self.sparsity,
@@ -153,6 +154,7 @@ class Factors:
 
 
 def require_agreement(factors: Factors, table: Array, tolerance: float = 1e-8) -> None:
+    """Refuse `factors` whose product differs from `table` by over `tolerance` times its RMS."""
     product = factors.codewords()
     if product.shape != table.shape or (
         np.abs(product - table).max() > tolerance * root_mean_square(table)

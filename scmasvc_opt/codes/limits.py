@@ -18,15 +18,16 @@ from scmasvc_opt.foundation.errors import (
 )
 from scmasvc_opt.metrics.papr import ripple_db, usual_subcarriers
 
-# Sums of K > 1 columns seldom get below this, and then only at a high price.
+# Codewords that are sums of K > 1 columns seldom reach a lower PAPR, and lose much SNR if they do.
 _LEAST_PAPR_DB_OF_SUMS = 1.0
 _ROUNDING_DB = 1e-7
-_WORRYING_RIPPLE_DB = 3.0
+# A ripple of 3 dB means that one subcarrier has twice the mean power.
+_WARNING_RIPPLE_DB = 3.0
 
 
 @dataclass(frozen=True)
 class Limits:
-    """`subcarriers` are those of an OFDM symbol, where the channel has any."""
+    """The hard limits on a code. `subcarriers` is the width of the channel's OFDM grid, if any."""
 
     max_papr_db: float | None = None
     max_waveform_papr_db: float | None = None
@@ -66,34 +67,37 @@ class Limits:
 
     @property
     def allow_sums(self) -> bool:
-        """Whether a code with K > 1 stands a chance."""
+        """Whether the limits are loose enough that a code with sparsity K > 1 can meet them."""
         tight = self.max_papr_db is not None and self.max_papr_db < _LEAST_PAPR_DB_OF_SUMS
         return not (tight or self.alphabet)
 
     def grid(self, length: int) -> int:
-        """The subcarriers on which a word of that length is sent."""
+        """Return the number of subcarriers on which a codeword of `length` symbols is sent."""
         return self.subcarriers or usual_subcarriers(length)
 
     def grid_of(self, code: Codebook) -> int:
-        """Return the subcarriers on which `code` is sent."""
+        """Return the number of subcarriers on which `code` is sent."""
         return self.subcarriers or code.fixed_subcarriers or usual_subcarriers(code.length)
 
     def ripple_db(self, code: Codebook) -> float:
-        """The strongest subcarrier's mean power over the mean of all."""
+        """Return the mean power of the strongest subcarrier over that of all subcarriers, in dB."""
         return ripple_db(torch.tensor(code.mean_powers()), self.grid_of(code))
 
     def warn_of_ripple(self, code: Codebook) -> None:
-        """Training tends to move power to the band's edges, where it lies open to a neighbour."""
+        """Warn if `code` has a high ripple over its subcarriers and no limit on it was set.
+
+        Training tends to move power to the band edges, which exposes it to neighbouring cells.
+        """
         if self.subcarriers and self.max_ripple_db is None and code.users == 1:
             ripple = self.ripple_db(code)
-            if ripple > _WORRYING_RIPPLE_DB:
+            if ripple > _WARNING_RIPPLE_DB:
                 warn(
                     f"the code has a ripple of {ripple:.1f} dB over its subcarriers, which a "
                     "neighbour cell can turn into false alarms; add max_ripple_db=1"
                 )
 
     def hold(self, code: Codebook) -> bool:
-        """Whether `code` is within them all. Above 16 bits, its peaks are searched for."""
+        """Return whether `code` meets all limits. Above 16 bits, its peaks are found by search."""
         if self.theorems and not meets_premises(code):
             return False
         if (

@@ -1,4 +1,4 @@
-"""What sets a code of several users apart, for the layers below its family."""
+"""The interface of a multi-user code, for the layers that cannot import its family."""
 
 from __future__ import annotations
 

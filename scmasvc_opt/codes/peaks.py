@@ -1,4 +1,4 @@
-"""The highest peaks of a code: of all its words where they can be listed, and else by a search.
+"""The highest power peaks of a code, found by listing its codewords or else by a search.
 
 A peak is the power of a symbol, or with `subcarriers` that of a sample of the OFDM waveform. It is
 given in dB over the mean power of the antenna that sends it.
@@ -18,11 +18,12 @@ from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import each_antenna, ofdm_samples
 
+# Larger values of these sizes find higher peaks, and take longer.
 SEARCHED_FROM = 2**14  # random words
 _KEPT = 256  # words
 _ROUNDS = 2
 _PHASES, _MOST_DIRECTIONS = 8, 2048
-_GOLDEN = (5**0.5 - 1) / 2  # of a turn, which spreads any run of phases evenly
+_GOLDEN = (5**0.5 - 1) / 2  # a phase step in turns, which spreads any run of phases evenly
 _SYMBOLS_AT_ONCE = 2**17
 
 
@@ -30,9 +31,9 @@ class Peaks(NamedTuple):
     """The words of a code with the highest peaks.
 
     Attributes:
-        messages: Theirs, the worst first.
-        highest_db: The peak of the worst.
-        words: How many were listed, or else drawn as the starts of a search.
+        messages: The message numbers of these words, with the highest peak first.
+        highest_db: The highest peak, in dB over the mean power.
+        words: The number of words that were listed, or drawn as the starts of a search.
     """
 
     messages: Tensor
@@ -52,11 +53,11 @@ def _powers(words: Tensor, subcarriers: int | None) -> Tensor:
 
 
 def _searched(code: Code, subcarriers: int | None) -> tuple[Tensor, Tensor]:
-    """Return messages and their highest powers.
+    """Search for the messages with the highest peaks, and return them with their peak powers.
 
-    A sample of the waveform is linear in the word, so the code can be asked for the word that
-    lies farthest along it. It is asked at times and phases all round, and then again at those
-    where the worst words so far have their peaks.
+    A sample of the waveform is linear in the codeword, so `messages_along` can maximise it. The
+    search first does so over a spread of times and phases, and then again at the times and phases
+    where the worst codewords so far have their peaks.
     """
     encode = code.encoder(torch.complex128, CPU)
     impulses = _samples(torch.eye(code.length, dtype=torch.complex128), subcarriers)
@@ -84,7 +85,7 @@ def _searched(code: Code, subcarriers: int | None) -> tuple[Tensor, Tensor]:
 
 @lru_cache(maxsize=4)
 def highest_peaks(code: Codebook, subcarriers: int | None = None) -> Peaks:
-    """Return the worst words of `code`. Above 16 bits, one that was not found may be worse."""
+    """Return the words of `code` with the highest peaks. Above 16 bits the search may miss one."""
     mean_power = code.mean_powers().mean()
     if code.transmit_antennas > 1:
         rows = _powers(each_antenna(code.tensor(), code.transmit_antennas), subcarriers)

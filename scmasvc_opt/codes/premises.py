@@ -1,4 +1,4 @@
-"""The paper's results on the MED: Theorem 1, Corollary 1, the closed form, and their premises.
+"""The paper's results on the MED (Theorem 1, Corollary 1, the closed form) and their premises.
 
 Theorem 2 is left out. It is about phases drawn at random, and learning chooses them.
 """
@@ -42,12 +42,12 @@ def unmet_premises(factors: Factors) -> dict[str, list[str]]:
 
 
 def meets_premises(code: Codebook) -> bool:
-    """Return whether `code` has factors that meet every premise."""
+    """Return whether `code` has factors that meet every premise of the paper's theorems."""
     return code.factors is not None and not unmet_premises(code.factors)["closed_form"]
 
 
 def distance_scale(factors: Factors) -> float:
-    """Return √α. By Theorem 1, C scales every distance by it, and by Corollary 1 so does C·P."""
+    """Return √α, by which C scales every distance (Theorem 1), as does C·P (Corollary 1)."""
     return float(np.linalg.svd(factors.spreading, compute_uv=False).min())
 
 
@@ -55,8 +55,8 @@ def closed_form_med(factors: Factors) -> float:
     """Return the closed form of the MED, √α·min(√(2(K − 1)/K), MED of A).
 
     The first term is the worst case of two patterns, whose shared position holds the same symbol.
-    So this is a lower bound, and it is 0 for K = 1. The least modulus stands for 1/√K, which keeps
-    it a bound at any scale and for rounded symbols.
+    So this is a lower bound, and it is 0 for K = 1. The least modulus replaces 1/√K, which keeps it
+    a bound at any scale and for rounded symbols.
     """
     between_patterns = (2 * (factors.sparsity - 1)) ** 0.5 * np.abs(factors.values).min()
     within_one = minimum_distance(torch.tensor(factors.constellation.T))

@@ -14,17 +14,17 @@ from scmasvc_opt.foundation.errors import InputError, require_integer
 
 @runtime_checkable
 class HasOwnEncoder(Protocol):
-    """A code whose encoder in fixed point computes its words, and adds up no tables."""
+    """A code with a fixed-point encoder of its own, which is not a sum of table rows."""
 
     def rounded(self, word_bits: int) -> Codebook:
-        """Return the code that this encoder sends, at mean energy 1 again."""
+        """Return the code that the fixed-point encoder sends, rescaled to mean energy 1."""
 
     def rounded_amplitude(self, word_bits: int) -> float:
-        """Return the RMS amplitude of the whole numbers that this encoder writes."""
+        """Return the RMS amplitude of the integers that the fixed-point encoder writes."""
 
 
 def as_sections(codebook: Codebook) -> Sequence[Section]:
-    """The tables that an encoder adds up. A listed code is a single one."""
+    """Return the tables whose rows an encoder adds up. A listed code has a single table."""
     if isinstance(codebook, Sum):
         return codebook.sections
     if not codebook.listable:
@@ -36,21 +36,21 @@ def as_sections(codebook: Codebook) -> Sequence[Section]:
 
 
 def quantise(sections: Sequence[Section], word_bits: int) -> tuple[list[Array], float]:
-    """Each table as whole numbers, (rows, n, 2), and what it was multiplied by.
+    """Return each section's table as integers, (rows, n, 2), and their common scale factor.
 
-    The tables use the symmetric range of `word_bits` so far that no sum of them leaves it.
+    The scale is reduced until every sum of rows fits the symmetric range of `word_bits` bits.
     """
     largest = 2 ** (require_integer("word_bits", word_bits, 2, 32) - 1) - 1
     parts = [np.stack([section.words.real, section.words.imag], -1) for section in sections]
 
-    def reach(tables: list[Array]) -> float:
+    def largest_sum(tables: list[Array]) -> float:
         total = np.zeros((1 + max(section.places.max() for section in sections), 2))
         for section, table in zip(sections, tables, strict=True):
             total[section.places] += np.abs(table).max(0)
         return float(total.max())
 
-    scale = largest / reach(parts)
-    while reach(tables := [np.rint(table * scale) for table in parts]) > largest:
+    scale = largest / largest_sum(parts)
+    while largest_sum(tables := [np.rint(table * scale) for table in parts]) > largest:
         scale *= 1 - 0.25 / largest
     return [table.astype(np.int64) for table in tables], scale
 
@@ -64,24 +64,24 @@ def root_mean_energy(sections: Sequence[Section], tables: Sequence[Array], code:
 
 
 def rounded(codebook: Codebook, word_bits: int) -> Codebook:
-    """The code that an export in `word_bits` sends, at mean energy 1 again."""
+    """Return the code that an export with `word_bits` bits sends, rescaled to mean energy 1."""
     if isinstance(codebook, HasOwnEncoder):
         return codebook.rounded(word_bits).renamed(f"{codebook.name} ({word_bits} bits)")
     sections = as_sections(codebook)
     tables = [table @ [1, 1j] for table in quantise(sections, word_bits)[0]]
     if not any(table.any() for table in tables):
         raise InputError(f"word_bits={word_bits} rounds '{codebook.name}' to zero; use more")
-    about = dict(codebook.metadata)
+    metadata = dict(codebook.metadata)
     if isinstance(codebook.bits, int):
-        about["bit_places"] = codebook.bit_places().tolist()
+        metadata["bit_places"] = codebook.bit_places().tolist()
     name = f"{codebook.name} ({word_bits} bits)"
     if isinstance(codebook, Sum):
-        return codebook.with_tables(tables, name, about)
-    return Codebook.from_table(codebook.by_antenna(tables[0])).renamed(name, **about)
+        return codebook.with_tables(tables, name, metadata)
+    return Codebook.from_table(codebook.by_antenna(tables[0])).renamed(name, **metadata)
 
 
 def whole_words(codebook: Codebook, word_bits: int) -> tuple[Array, float]:
-    """Return the whole numbers of `rounded`'s words, (M, L) complex, and their RMS amplitude."""
+    """Return the fixed-point codewords as complex integers, (M, L), and their RMS amplitude."""
     words = rounded(codebook, word_bits).codewords
     if isinstance(codebook, HasOwnEncoder):
         amplitude = codebook.rounded_amplitude(word_bits)

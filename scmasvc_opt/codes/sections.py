@@ -1,4 +1,4 @@
-"""Words as sums of rows of small tables: x = x_1 + ... + x_S. Several families are such sums."""
+"""Codes whose codewords are sums of rows of small tables, x = x_1 + ... + x_S."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -26,10 +26,10 @@ class Section:
     the XOR of those earlier bits that row i of `parity` selects. With parity, a sum is a tree code.
 
     Attributes:
-        words: (count·2^p, n) complex.
-        places: (n,), where its symbols go among the L.
+        words: (count·2^p, n) complex, the table.
+        places: (n,), the indices among the L symbols of a codeword to which a row is added.
         parity: (p, earlier bits) zeros and ones.
-        factors: What reproduces `words`, if it has the paper's form.
+        factors: The paper's factors that reproduce `words`, or None.
     """
 
     words: Array
@@ -45,23 +45,23 @@ class Section:
             raise InputError("a section's parity does not fit its words; give 0s and 1s, (p, bits)")
         object.__setattr__(self, "parity", parity.astype(np.uint8))
         if len(set(self.places.tolist())) != self.words.shape[1] or self.places.min() < 0:
-            raise InputError("a section needs one place for each of its symbols; correct places")
+            raise InputError("a section needs a distinct index for each symbol; correct its places")
         if self.factors is not None:
             require_agreement(self.factors, self.words)
 
     @property
     def count(self) -> int:
-        """The values of its own digit."""
+        """The number of values that the section's own digit of the message can take."""
         return len(self.words) >> len(self.parity)
 
     def scaled(self, gain: float) -> "Section":
-        """With all its words times `gain`."""
+        """Return a copy of the section with all its words multiplied by `gain`."""
         factors = self.factors and replace(self.factors, spreading=self.factors.spreading * gain)
         return replace(self, words=self.words * gain, factors=factors)
 
 
 def mean_powers(tables: Sequence[Tensor], places: Sequence[Tensor], length: int) -> Tensor:
-    """E|x|² at each place, (L,), of a sum of uniform and independent rows of `tables`."""
+    """Return E|x|² at each symbol, (L,), of a sum of uniform and independent rows of `tables`."""
     spread, mean = tables[0].real.new_zeros(length), tables[0].new_zeros(length)
     for table, where in zip(tables, places, strict=True):
         mean = mean.index_add(0, where, table.mean(0))
@@ -70,7 +70,7 @@ def mean_powers(tables: Sequence[Tensor], places: Sequence[Tensor], length: int)
 
 
 class Sum(Code):
-    """What all sums share. A subclass has `sections` and `length`."""
+    """The base class of codes that are sums of sections. Subclasses set `sections` and `length`."""
 
     sections: Sequence[Section]
 
@@ -80,7 +80,7 @@ class Sum(Code):
 
     @cached_property
     def radices(self) -> list[int]:
-        """For each section, the worth of its digit in a message."""
+        """The weight of each section's digit in the message number."""
         counts = [section.count for section in self.sections]
         return [math.prod(counts[:index]) for index in range(len(counts))]
 
@@ -91,21 +91,21 @@ class Sum(Code):
         return messages // radix % count
 
     def digits(self, messages: Any) -> Any:
-        """Each section's own digit, (..., S), for an array or a tensor of messages."""
+        """Return each section's digit, (..., S), for an array or a tensor of messages (...)."""
         stack: Any = torch.stack if isinstance(messages, Tensor) else np.stack
         return stack([self._digit(messages, index) for index in range(len(self.sections))], -1)
 
     def rows(self, messages: Tensor, index: int) -> Tensor:
-        """The row of section `index` that each message picks."""
+        """Return the row of section `index` that each message picks."""
         section, rows = self.sections[index], self._digit(messages, index)
         if len(section.parity):
             masks = torch.from_numpy(as_masks(section.parity)).to(messages.device)
-            worth = section.count << torch.arange(len(masks), device=messages.device)
-            rows = rows + (parities(messages, masks) * worth).sum(-1)
+            weights = section.count << torch.arange(len(masks), device=messages.device)
+            rows = rows + (parities(messages, masks) * weights).sum(-1)
         return torch.as_tensor(rows)
 
     def encoder_from(self, tables: Sequence[Tensor]) -> Encoder:
-        """The encoder with `tables` in place of the sections' words. It is differentiable."""
+        """Return a differentiable encoder that uses `tables` instead of the sections' words."""
         places = [torch.tensor(section.places).to(tables[0].device) for section in self.sections]
         in_order = torch.cat(places).argsort()
         side_by_side = len(in_order) == self.length and not self.overlaps
@@ -128,18 +128,18 @@ class Sum(Code):
         )
 
     def with_tables(self, tables: Sequence[Array], name: str, metadata: Mapping[str, Any]) -> "Sum":
-        """The same layout with other words in its sections, at mean energy 1 again."""
+        """Return a code of this layout with `tables` in its sections, rescaled to mean energy 1."""
         raise NotImplementedError
 
     def encoder_of_parts(self, parts: Tensor) -> Encoder:
-        """`parts` are a table, or the sections' tables stacked."""
+        """Return a differentiable encoder from one table, or from the sections' stacked tables."""
         return (
             self.encoder_from(list(parts)) if parts.ndim == 3 else super().encoder_of_parts(parts)
         )
 
     @cached_property
     def overlaps(self) -> bool:
-        """Whether two sections share a place."""
+        """Whether two sections add to the same symbol of the codeword."""
         places = np.concatenate([section.places for section in self.sections])
         return len(set(places.tolist())) < len(places)
 
@@ -147,7 +147,7 @@ class Sum(Code):
         return _section_powers(self.sections, self.length)
 
     def require_unit_energy(self) -> None:
-        """A sum is scaled exactly when it is built."""
+        """Accept the code, because a sum is scaled exactly when it is built."""
 
 
 def _section_powers(sections: Sequence[Section], length: int) -> Array:

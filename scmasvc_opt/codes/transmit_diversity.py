@@ -1,4 +1,4 @@
-"""The classic ways to send a code for one antenna from several: Alamouti's, and cyclic delay."""
+"""Transmit diversity for any single-antenna code: Alamouti's scheme, and cyclic delay."""
 
 from dataclasses import replace
 from typing import Any
@@ -18,10 +18,10 @@ def _inherited(code: Codebook, suffix: str) -> dict[str, Any]:
             f"+{suffix} takes a code for one user and one antenna, and '{code.name}' is none; "
             "leave it out"
         )
-    about = {key: code.metadata[key] for key in _INHERITED if key in code.metadata}
+    metadata = {key: code.metadata[key] for key in _INHERITED if key in code.metadata}
     if isinstance(code.bits, int):
-        about["bit_places"] = code.bit_places().tolist()
-    return about
+        metadata["bit_places"] = code.bit_places().tolist()
+    return metadata
 
 
 def with_alamouti(code: Codebook, antennas: int = 2) -> Codebook:
@@ -29,7 +29,7 @@ def with_alamouti(code: Codebook, antennas: int = 2) -> Codebook:
 
     Among more than two antennas, successive pairs of symbols take the next two in turn.
     """
-    about = _inherited(code, "alamouti")
+    metadata = _inherited(code, "alamouti")
     if code.length % 2:
         raise InputError(
             f"+alamouti sends pairs of symbols, and '{code.name}' has length {code.length}; "
@@ -40,7 +40,7 @@ def with_alamouti(code: Codebook, antennas: int = 2) -> Codebook:
     words[:, 2 * numbers % antennas, numbers] = pairs
     words[:, (2 * numbers + 1) % antennas, numbers] = pairs[..., ::-1].conj() * [-1, 1]
     table = words.reshape(code.size, antennas, code.length)
-    return Codebook.from_table(table, f"{code.name}+alamouti", **about)
+    return Codebook.from_table(table, f"{code.name}+alamouti", **metadata)
 
 
 def with_cyclic_delay(code: Codebook, antennas: int, cycles: int, subcarriers: int) -> Codebook:
@@ -48,12 +48,12 @@ def with_cyclic_delay(code: Codebook, antennas: int, cycles: int, subcarriers: i
 
     The map is linear, so a code with factors keeps them.
     """
-    name, about = f"{code.name}+cdd", _inherited(code, "cdd")
-    about["cyclic_delay"] = f"{cycles} cycle(s) across {subcarriers} subcarriers"
+    name, metadata = f"{code.name}+cdd", _inherited(code, "cdd")
+    metadata["cyclic_delay"] = f"{cycles} cycle(s) across {subcarriers} subcarriers"
     steps = np.outer(np.arange(antennas), np.arange(code.length))  # (T, L)
     turns = np.exp(-2j * np.pi * steps * cycles / subcarriers)
     if code.factors is None:
-        return Codebook.from_table(code.codewords[:, None] * turns, name, **about)
+        return Codebook.from_table(code.codewords[:, None] * turns, name, **metadata)
     spreading = np.concatenate(turns[..., None] * code.factors.spreading)
     factors = replace(code.factors, spreading=spreading)
-    return Codebook.from_factors(factors, name, antennas, **about)
+    return Codebook.from_factors(factors, name, antennas, **metadata)

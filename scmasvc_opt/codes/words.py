@@ -1,4 +1,4 @@
-"""The words that stand for a code: all of them, or a fixed sample where they are too many."""
+"""Access to the codewords of any code: all of them, or a fixed sample if they are too many."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def word_batches(codebook: Codebook) -> Iterator[Tensor]:
 
 
 def identifying_words(codebook: Codebook) -> Tensor:
-    """What tells a code from others: `words_of` it, or its parts where those are too many."""
+    """Return a tensor that identifies a code: `words_of`, or its parts if it cannot be listed."""
     return words_of(codebook) if codebook.listable or codebook.is_long else codebook.parts()
 
 

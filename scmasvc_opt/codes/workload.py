@@ -1,4 +1,4 @@
-"""How much to sample of a code. A block of a long one costs a search, so it gets fewer."""
+"""Sample sizes for each kind of code. Long codes get fewer blocks, as each needs a search."""
 
 import math
 from dataclasses import dataclass
@@ -9,21 +9,23 @@ from scmasvc_opt.codes.multi_user import MultiUser
 
 @dataclass(frozen=True)
 class Workload:
-    """The numbers that suit a code whose words are listed.
+    """The sample sizes and precisions for a code. The defaults suit a table of codewords.
 
     Attributes:
-        least_blocks: In the first chunks that are counted.
-        pilot_blocks: From which the tilt of the fades is chosen.
-        roughness: How many times wider than usual a quick interval is.
-        shallow_step_db: Between the default points of a shallow curve.
-        most_bound_blocks: For the bound on ML, under a dearer decoder than the curve's.
-        most_work: The products that a block is taken to cost at most, when chunks are sized.
-        judged_batches: On which the cross-entropy judges a code.
-        step_blocks: In a step of the cross-entropy, with and without tilted fades. None for as
-            many as the size of the table allows.
-        ranking_precision: Of the SNRs by which a design is first ranked.
-        rival_precision: Of those by which a trained code is held against its baselines.
-        weighs_blocks: Tilted fades and paired blocks may stand in for plain counting.
+        least_blocks: The least number of blocks in the first chunks of a simulation.
+        pilot_blocks: The number of blocks in the pilot run that chooses the tilt of the fades.
+        roughness: The factor by which a quick confidence interval is wider than usual.
+        shallow_step_db: The step between the default SNR points of a shallow curve, in dB.
+        most_bound_blocks: The most blocks for the bound on ML, whose decoder is more expensive than
+            the one that the curve measures.
+        most_work: The cap on the multiplications per block that is assumed when sizing chunks.
+        judged_batches: The number of batches on which the cross-entropy loss evaluates a code.
+        step_blocks: The blocks in a training step of the cross-entropy, with and without tilted
+            fades. None takes as many as the size of the table allows.
+        ranking_precision: The precision of the required SNRs in the first ranking of a design.
+        rival_precision: The precision of the required SNRs that compare a trained code with its
+            baselines.
+        weighs_blocks: Whether tilted fades and paired blocks may replace plain Monte Carlo.
     """
 
     least_blocks: int = 4096
@@ -39,14 +41,14 @@ class Workload:
     weighs_blocks: bool = True
 
     def block_size(self, code: Codebook, receiver_width: int) -> tuple[int, int]:
-        """The symbols that are drawn for a block, and about the products that decode it."""
+        """Return the symbols drawn per block, and roughly the multiplications that decode one."""
         if isinstance(code, MultiUser):
             return code.length * code.users, 16 * receiver_width
         return code.length, int(min(code.size * code.length, self.most_work))
 
 
 LISTED = Workload()
-# Long codes lie decibels apart, so a rough ranking will do.
+# Long codes differ by whole decibels, so a rough ranking is enough.
 SAMPLED = Workload(256, 256, 2, 2, 2**15, 2**22, 16, (256, 1024), 0.25, 0.2)
 
 
@@ -54,7 +56,7 @@ _SEVERAL_USERS = Workload(step_blocks=(1024, 1024), weighs_blocks=False)
 
 
 def workload_of(code: Codebook) -> Workload:
-    """Return how much to sample of `code`."""
+    """Return the sample sizes and precisions that suit `code`."""
     if isinstance(code, MultiUser):
         return _SEVERAL_USERS
     return SAMPLED if code.is_long else LISTED

@@ -1,4 +1,4 @@
-"""What a family of codes offers. It is data, which the registry reads."""
+"""The description of a family of codes, which the registry reads."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ Export = Callable[[Codebook, str, int], str]  # from a code, a file's stem and w
 
 @dataclass(frozen=True)
 class Picture:
-    """A figure of a code. `draw` returns it, and imports matplotlib only when it is called."""
+    """A figure of a code: what it `shows`, and `draw`, which imports matplotlib and returns it."""
 
     shows: str
     draw: Callable[[Codebook], Any]
@@ -23,17 +23,17 @@ class Picture:
 
 @dataclass(frozen=True)
 class Family:
-    """The names, the baselines and the way of learning that come with one kind of code.
+    """The named codes, decoders, baselines and training recipe of one family of codes.
 
     Attributes:
-        code: The class of its codes, where they are no plain tables.
-        named: What gives each of its codes by name.
+        code: The class of the family's codes, or None if they are plain tables.
+        named: The reader of each code that can be loaded by name.
         starts: The constructions that the design of a table tries, and may return.
-        decoders: Its decoders by name, each with its default settings.
-        baselines: It returns the fixed codes that a new code is shown beside under a goal.
-        recipe: How `train` and `design` find such codes.
-        picture: A figure that says more about its codes than that of their waveform.
-        exports: For each file suffix that it writes in its own way, what gives the text.
+        decoders: The family's decoders by name, each with its default settings.
+        baselines: A function that returns the fixed codes to compare a code with under a goal.
+        recipe: How `train` and `design` find codes of this family.
+        picture: A figure that shows the family's codes better than a plot of their waveform.
+        exports: The writer for each file suffix that the family exports in its own way.
     """
 
     code: type[Codebook] | None = None

@@ -15,15 +15,15 @@ def _unit_norm(points: Tensor) -> Tensor:
 
 
 class Constellation(FactorModule):
-    """The mother constellation A, (K, Q) complex. Calling it gives A, whose column q is a_q.
+    """The mother constellation A, (K, Q) complex. Calling it returns A, whose column q is a_q.
 
     Args:
         values: A itself, or its size (K, Q) for random points.
         kind: The constraint, which holds at every step. With `mean_energy` (the default) the
             points have mean energy 1, with `unit_norm` each has norm 1, and with
             `constant_modulus` every entry has modulus 1/√K.
-        learn: False freezes it.
-        seed: Of the random points.
+        learn: False freezes the constellation.
+        seed: The seed of the random points.
 
     Examples:
         >>> Constellation((3, 4), "unit_norm")().norm(dim=0).detach().round(decimals=9)

@@ -1,4 +1,4 @@
-"""The factors of all models: raw numbers, each with a map onto a constraint."""
+"""The base class of trainable factors, which map free parameters onto a constraint."""
 
 from __future__ import annotations
 
@@ -31,16 +31,16 @@ def _require_shape(key: str, sizes: list[int]) -> list[int]:
 
 
 class FactorModule(nn.Module):
-    """`forward()` gives the factor. It meets its constraint whatever the raw numbers are.
+    """A trainable factor. `forward()` maps the parameter `raw` onto the factor's constraint.
 
     The raw numbers are float64 and of size about 1, so one learning rate suits all factors.
     """
 
     key: ClassVar[str]
-    constraints: ClassVar[Mapping[str, Constraint]]  # the first is the usual one
+    constraints: ClassVar[Mapping[str, Constraint]]  # the first is the default
     fixed_kinds: ClassVar[tuple[str, ...]] = ()
     dtype: ClassVar[type] = np.complex128
-    axes: ClassVar[int | None] = None  # where it is fixed, a size may stand for the values
+    axes: ClassVar[int | None] = None  # if set, a shape may be given instead of the values
 
     def __init__(
         self, values: ArrayLike, kind: str | None = None, learn: bool = True, *, seed: int = 0
@@ -62,7 +62,7 @@ class FactorModule(nn.Module):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of the factor."""
+        """The shape of the factor, without the axis of real and imaginary parts in `raw`."""
         return tuple(self.raw.shape[: -1 if self._complex else None])
 
     def extra_repr(self) -> str:
@@ -81,13 +81,13 @@ class FactorModule(nn.Module):
 
     @torch.no_grad()
     def settle(self) -> None:
-        """Move the raw numbers onto the constraint. Steps push them outwards, and so shrink."""
+        """Project `raw` onto the constraint. Otherwise its norm grows, and later steps do less."""
         if self._complex and self.raw.requires_grad:
             self.raw.copy_(torch.view_as_real(mean_energy_one(self())))
 
 
 def mean_energy_one(values: Tensor, antennas: int = 1) -> Tensor:
-    """Scale `values` to mean energy 1 per symbol, which so many `antennas` share."""
+    """Scale `values` to mean energy 1 per symbol, summed over the transmit `antennas`."""
     # On a small code each call of torch costs more than its arithmetic, so there are few here.
     parts = torch.view_as_real(values)
     size = torch.add(
@@ -97,13 +97,13 @@ def mean_energy_one(values: Tensor, antennas: int = 1) -> Tensor:
 
 
 def unit_modulus(values: Tensor) -> Tensor:
-    """A zero becomes 1."""
+    """Scale each entry to modulus 1, and map zeros to 1."""
     values = values + (values == 0)
     return values * energy(values).rsqrt()
 
 
 def orthonormal_columns(matrices: Tensor) -> Tensor:
-    """The Q of a QR decomposition whose R has a positive diagonal, so that it is continuous."""
+    """Return the Q of a QR decomposition, with R's diagonal positive so that Q is continuous."""
     q, r = torch.linalg.qr(matrices)
     negative = r.detach().diagonal(dim1=-2, dim2=-1).real < 0  # that diagonal is always real
     columns: Tensor = q * (1 - 2 * negative[..., None, :])

@@ -18,7 +18,7 @@ def _diagonal(operators: Tensor) -> Tensor:
 
 
 class Operators(FactorModule):
-    """The identity, a phase for each nonzero entry, or any unitary matrix."""
+    """The operators Δ_j, (J, K, K): the identity, diagonal phases, or any unitary matrices."""
 
     key = "operators"
     constraints: ClassVar[Mapping[str, Constraint]] = {

@@ -1,4 +1,4 @@
-"""A user's own `nn.Module`, as the training loop needs it."""
+"""The adapter that lets the training loop train a user's own `nn.Module`."""
 
 from __future__ import annotations
 
@@ -15,10 +15,10 @@ from scmasvc_opt.models.trainable import Trainable
 
 
 class OwnModel(Trainable):
-    """A module with ordinary parameters, whose `forward()` gives (M, L) complex codewords.
+    """A wrapper for a user's module, whose `forward()` returns (M, L) complex codewords.
 
-    They are scaled to mean energy 1 per symbol here, so the module need not do that. For T
-    transmit antennas it gives (M, T, L).
+    The wrapper scales the codewords to mean energy 1 per symbol, so the module need not. For T
+    transmit antennas the module returns (M, T, L).
     """
 
     def __init__(self, module: nn.Module) -> None:
@@ -45,7 +45,7 @@ class OwnModel(Trainable):
 
     @torch.no_grad()
     def randomise(self, generator: torch.Generator) -> None:
-        """Each parameter keeps its size, or gets that of 1 where it was all zeros."""
+        """Redraw each parameter from a Gaussian with its current RMS, or RMS 1 if it is zero."""
         for raw in self.raws():
             size = float(raw.abs().square().mean().sqrt()) or 1.0
             raw.normal_(0, size, generator=generator)

@@ -15,8 +15,8 @@ class PhaseRotation(FactorModule):
     Args:
         values: The angles, or their number N for random ones.
         kind: `free` (the default), or `none` for P = I.
-        learn: False freezes it.
-        seed: Of the random angles.
+        learn: False freezes the angles.
+        seed: The seed of the random angles.
 
     Examples:
         >>> PhaseRotation([0.0, 1.5], learn=False)()

@@ -15,7 +15,7 @@ from scmasvc_opt.models.factor import Constraint, FactorModule, orthonormal_colu
 
 
 def limit_peaks(values: Tensor, max_papr_db: float) -> Tensor:
-    """`values` at mean power 1, with those that would then exceed the limit clipped to it."""
+    """Scale `values` to mean power 1, and clip those whose power would exceed `max_papr_db`."""
     if max_papr_db == 0:
         return unit_modulus(values)
     limit = 10 ** (max_papr_db / 10)
@@ -37,8 +37,8 @@ class Spreading(FactorModule):
         values: C itself at any scale, or its size (L, N) for a random one.
         kind: The constraint, which holds at every step: `free` (the default), `orthogonal` for
             CᴴC = L·I, `unit_modulus` for entries of modulus 1, or `fixed` for C as it is given.
-        learn: False freezes it.
-        seed: Of the random matrix.
+        learn: False freezes the matrix.
+        seed: The seed of the random matrix.
 
     Examples:
         >>> matrix = Spreading((4, 2), "orthogonal")().detach()

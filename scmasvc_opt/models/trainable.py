@@ -1,4 +1,4 @@
-"""What the training loop needs from a model."""
+"""The interface between a trainable model and the training loop."""
 
 from __future__ import annotations
 
@@ -16,15 +16,15 @@ from scmasvc_opt.models.factor import FactorModule, mean_energy_one
 
 
 class Trainable(nn.Module):
-    """A module whose `forward()` gives what a loss takes, as `Codebook.parts` does.
+    """A module whose `forward()` returns the input of a loss, as `Codebook.parts` does.
 
     That is (M, L) complex128 codewords of mean energy 1 per symbol, or (J, M, K) for several users.
 
     Attributes:
-        anchors: Those of a code whose words are cyclic orbits. See `Pairs`.
-        transmit_antennas: T. Its words then have T·L entries, and mean energy L.
+        anchors: The number of leading codewords whose cyclic orbits give all others, or None.
+        transmit_antennas: T. The codewords then have T·L entries, and mean energy L.
         usual_budget: The steps and restarts of `train` where none are given.
-        jitter: The noise that a descent first adds, since hand-made codes often sit on a saddle.
+        jitter: The size of the noise added before training, as constructions often sit on a saddle.
     """
 
     anchors: int | None = None
@@ -35,19 +35,19 @@ class Trainable(nn.Module):
 
     @property
     def sends_its_spreading(self) -> bool:
-        """Whether the symbols sent are the entries of a learned, free C, bar their phases."""
+        """Whether the symbols sent are the entries of a learned, free C, up to their phases."""
         return False
 
     def sample(self, words: Tensor) -> Tensor:
-        """Some of the codewords, at a mean energy of 1 among themselves."""
+        """Return the codewords with the indices `words`, rescaled to mean energy 1 per symbol."""
         return mean_energy_one(self()[words], self.transmit_antennas)
 
     def codebook(self, name: str = "learned") -> Codebook:
-        """The current code, as a value that further training does not change."""
+        """Return the current code, as a value that further training does not change."""
         raise NotImplementedError
 
     def keep_to(self, limits: Limits) -> set[str]:
-        """Meet what it can of `limits` by construction, and return the names of those fields."""
+        """Build into the model the `limits` that it can meet exactly, and return their names."""
         if limits.theorems:
             raise InputError(
                 "theorems=true needs the paper's factors, which this model lacks; use CodebookModel"
@@ -60,24 +60,24 @@ class Trainable(nn.Module):
         return {"max_papr_db", "alphabet"}
 
     def settings(self) -> list[Any]:
-        """What a resume must repeat, of that which its first code does not show."""
+        """Return the settings that a resumed run must repeat and the first code does not show."""
         return []
 
     def learned_factors(self) -> list[FactorModule]:
-        """Its factors that are not frozen."""
+        """Return the factors that are not frozen."""
         return [m for m in self.modules() if isinstance(m, FactorModule) and m.raw.requires_grad]
 
     def raws(self) -> list[Tensor]:
-        """The parameters that learn."""
+        """Return the parameters that are not frozen."""
         return [each for each in self.parameters() if each.requires_grad]
 
     def randomise(self, generator: torch.Generator) -> None:
-        """Start again from random values."""
+        """Redraw every learned factor at random, for a restart."""
         for factor in self.learned_factors():
             factor.randomise(generator)
 
     def summary(self) -> dict[str, Any]:
-        """Each factor that learns and each that is frozen, with its constraint, as JSON values."""
+        """Return the constraint of each learned and each frozen factor, as JSON values."""
         factors = [module for module in self.modules() if isinstance(module, FactorModule)]
         return {
             "learned": {each.key: each.kind for each in factors if each.raw.requires_grad},
@@ -92,7 +92,7 @@ class LongModel(Trainable):
     jitter = 0.0
 
     def encoder(self, dtype: torch.dtype = torch.complex128) -> Encoder:
-        """From int64 messages (...) to their words (..., L), with gradients to the parameters."""
+        """Return the differentiable map from int64 messages (...) to codewords (..., L)."""
         raise NotImplementedError
 
     def random_words(self, count: int, generator: torch.Generator) -> Tensor:
@@ -101,5 +101,5 @@ class LongModel(Trainable):
         return self.encoder()(messages.to(next(self.parameters()).device))
 
     def forward(self, generator: torch.Generator | None = None) -> Tensor:
-        """Return the words that a step looks at. It may draw them afresh from `generator`."""
+        """Return the codewords for one training step, which may be drawn from `generator`."""
         raise NotImplementedError

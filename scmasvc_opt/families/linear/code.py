@@ -1,4 +1,4 @@
-"""A binary linear code on BPSK or QPSK, known by its generator matrix."""
+"""A binary linear code on BPSK or QPSK, defined by its generator matrix."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -44,7 +44,7 @@ class LinearCode(Sum):
         generator = frozen("generator", np.atleast_2d(self.generator), np.int64, 2)
         pilots = frozen("pilots", np.ravel(self.pilots), np.complex128, 1)
         vars(self).update(generator=generator, pilots=pilots)
-        (bits, coded), places = generator.shape, len(self.data_places)
+        (bits, coded), symbols = generator.shape, len(self.data_places)
         if bits > MAX_LONG_BITS or self.length > MAX_LENGTH:
             could_fit = bits <= MAX_LONG_BITS and self.length == coded <= 2 * MAX_LENGTH
             cure = "use modulation=qpsk" if could_fit else "use a shorter code"
@@ -52,7 +52,7 @@ class LinearCode(Sum):
                 f"a code of {bits} bits in {self.length} symbols is past the limit of "
                 f"{MAX_LONG_BITS} bits in {MAX_LENGTH}; {cure}"
             )
-        fits = coded in (places, 2 * places) and np.vdot(pilots, pilots).real < self.length
+        fits = coded in (symbols, 2 * symbols) and np.vdot(pilots, pilots).real < self.length
         if not (fits and np.isin(generator, (0, 1)).all()):
             raise InputError("the generator and the pilots do not fit together; correct them")
         if rank_mod_2(generator) < bits:
@@ -72,12 +72,12 @@ class LinearCode(Sum):
 
     @property
     def data_places(self) -> Array:
-        """The symbols that carry coded bits, in their order."""
+        """The indices of the symbols that carry coded bits, in order."""
         return np.flatnonzero(self.pilots == 0)
 
     @property
     def axes(self) -> Array:
-        """What each coded bit of a symbol adds to it where that bit is 0, (1,) or (2,) complex."""
+        """The complex value that each coded bit adds to its symbol if it is 0, (1,) or (2,)."""
         coded = self.generator.shape[1]
         amplitude = ((self.length - np.vdot(self.pilots, self.pilots).real) / coded) ** 0.5
         return np.asarray(amplitude * np.array([1, 1j])[: coded // len(self.data_places)])
@@ -92,25 +92,25 @@ class LinearCode(Sum):
         return f"({coded}, {bits}) binary linear code on {('BPSK', 'QPSK')[len(self.axes) - 1]}"
 
     def _symbol_sections(self) -> list[Section]:
-        """Return a section for each data symbol, which its coded bits pick, and one of pilots."""
+        """Return a section for each data symbol, indexed by its coded bits, and one for pilots."""
         width = len(self.axes)
         points = (1 - 2 * bits_of(torch.arange(2**width), width).numpy()) @ self.axes[:, None]
         checks = self.generator.T.reshape(-1, width, len(self.generator))
         data = [Section(points, *each) for each in zip(self.data_places, checks, strict=True)]
-        places = np.flatnonzero(self.pilots)
-        return [*data, Section(self.pilots[None, places], places)] if len(places) else data
+        indices = np.flatnonzero(self.pilots)
+        return [*data, Section(self.pilots[None, indices], indices)] if len(indices) else data
 
     def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
         coded = binary_encoder(self.generator, device)
         axes, pilots = (torch.tensor(x).to(dtype).to(device) for x in (self.axes, self.pilots))
-        places, parts = torch.tensor(self.data_places, device=device), torch.view_as_real(axes)
+        indices, parts = torch.tensor(self.data_places, device=device), torch.view_as_real(axes)
 
         def encode(messages: Tensor) -> Tensor:
             signs = (1 - 2 * coded(messages).view(torch.int8)).to(parts.dtype)
-            data = torch.view_as_complex(signs.unflatten(-1, (len(places), len(axes))) @ parts)
-            if len(places) == len(pilots):
+            data = torch.view_as_complex(signs.unflatten(-1, (len(indices), len(axes))) @ parts)
+            if len(indices) == len(pilots):
                 return data
-            return pilots.expand(*messages.shape, -1).index_copy(-1, places, data)
+            return pilots.expand(*messages.shape, -1).index_copy(-1, indices, data)
 
         return encode
 

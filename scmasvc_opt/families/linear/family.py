@@ -1,4 +1,4 @@
-"""What binary linear codes offer. They come from files, so none has a name."""
+"""The family of binary linear codes. They are read from files, so none is built by name."""
 
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.linear.code import LinearCode

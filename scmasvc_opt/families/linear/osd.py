@@ -24,15 +24,15 @@ from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS
 
-# The words of the default order, each counted once for every 64 coded bits. This is the least
-# power of two that gives a (128, 64) code order 4, which it needs to come near ML.
+# The default order tries at most this many codewords, each counted once per 64 coded bits. This is
+# the least power of two that gives a (128, 64) code order 4, which it needs to come near ML.
 _MOST_WORK = 2**21
-_TRIED, _KEPT = 4096, 32  # for soft values, as in the polar code's receiver
+_TRIED, _KEPT = 4096, 32  # list sizes for soft output, as in the polar code's receiver
 
 
 @runtime_checkable
 class BinaryLinear(Protocol):
-    """A binary linear code whose coded bits go, along `axes`, to the `data_places`."""
+    """A binary linear code whose coded bits modulate the symbols `data_places` along `axes`."""
 
     generator: Array
     pilots: Array
@@ -45,7 +45,7 @@ class BinaryLinear(Protocol):
 
 
 class _BitMetrics(Receiver):
-    """The best word by the LLRs of the coded bits, which is all that known gains call for."""
+    """A receiver that runs OSD on the LLRs of the coded bits, which suffices if h is known."""
 
     def __init__(self, setting: Setting, order: int) -> None:
         code, kind = setting.codebook, setting.dtype.to_complex()
@@ -54,7 +54,7 @@ class _BitMetrics(Receiver):
         self.ordered = OrderedStatistics(code.generator, _TRIED, _KEPT)
         self.pilots = pilots_of(code).to(kind).to(setting.device)[None]
         self._axes = torch.tensor(code.axes).to(kind).to(setting.device)
-        self._places = torch.tensor(code.data_places, device=setting.device)
+        self._data_symbols = torch.tensor(code.data_places, device=setting.device)
         self._knowledge = setting.knowledge.built_in
         self.width = 8 * code.length
         self.work = 8 * code.generator.size
@@ -62,11 +62,11 @@ class _BitMetrics(Receiver):
     def coded_llrs(self, received: Received, known: Tensor) -> Tensor:
         """Return the LLRs, (B, E), with any h estimated from the symbols `known`, (B or 1, L)."""
         matched, _ = estimated_gains(self._knowledge, received, known)
-        symbols = torch.complex(*matched.chunk(2, 1))[:, self._places]
+        symbols = torch.complex(*matched.chunk(2, 1))[:, self._data_symbols]
         return 4 * (symbols[..., None] * self._axes.conj()).real.flatten(1)
 
     def best(self, llrs: Tensor) -> Tensor:
-        """Return the message, (B,), of the best word of this order."""
+        """Return the message, (B,), of the best codeword that OSD finds for `llrs`, (B, E)."""
         return self.ordered.best(llrs, self._order)
 
     def read_batch(self, received: Received) -> Tensor:
@@ -74,7 +74,7 @@ class _BitMetrics(Receiver):
 
 
 class _Rescoring(ListReceiver):
-    """The best word and a list of further ones, weighed by the likelihood of whole words."""
+    """A receiver that rescores OSD's best codeword and a list by their full likelihoods."""
 
     def __init__(self, setting: Setting, order: int) -> None:
         super().__init__(setting)
@@ -89,12 +89,12 @@ class _Rescoring(ListReceiver):
         found = self._found(blocks.received, self._bits.pilots)
         if self.setting.channel.csi.has_gains:
             return found
-        leader = self.setting.words(found.best(1).messages[:, 0])  # h is estimated again from it
-        return found.joined(self._found(blocks.received, leader))
+        best_word = self.setting.words(found.best(1).messages[:, 0])  # h is estimated again from it
+        return found.joined(self._found(blocks.received, best_word))
 
     @cached_property
     def _with_message_bits(self) -> OrderedStatistics:
-        """The search in a code that also sends its message, whose LLRs are then the prior."""
+        """OSD for the code with its message bits appended, so that their LLRs carry the prior."""
         generator = self._bits.generator
         extended = np.hstack([generator, np.eye(len(generator), dtype=generator.dtype)])
         return OrderedStatistics(extended, _TRIED, _KEPT)
@@ -116,7 +116,8 @@ class Osd(BuiltIn):
     and then once more from its best word.
 
     Attributes:
-        order: By default the highest that tries at most about a million words.
+        order: The most basis bits that are flipped. By default it is the highest order that tries
+            at most about a million words.
 
     Examples:
         >>> Osd(order=3).name

@@ -26,12 +26,15 @@ _BASIS = (
     "11111111111111110000111101000010",
 )
 
-# It gives the code for more bits than the block code takes, with a name and metadata.
+# Builds the code for more than 11 bits, from the bits, a grid, a name and metadata.
 LongerCode = Callable[[int, Grid, str, dict[str, Any]], Codebook]
 
 
 def coded_bits(name: str, bits: int, count: int) -> Array:
-    """(M, count): the 32 coded bits, repeated or cut. Bit c_0 is the message's lowest."""
+    """Return the 32 coded bits of each message, repeated or cut to `count`, (M, count).
+
+    This is TS 38.212, clauses 5.3.3.3 and 5.4.3. Bit c_0 is the lowest bit of the message.
+    """
     if not isinstance(bits, int) or not 3 <= bits <= len(_BASIS):
         raise InputError(f"{name} is defined for 3 to 64 bits, not {bits}; use one of those")
     basis = np.array([[int(digit) for digit in sequence] for sequence in _BASIS[:bits]])
@@ -50,7 +53,7 @@ def on_grid(
 
 
 def nr(bits: int, length: int, longer: LongerCode | None = None) -> Codebook:
-    """The bare code, with no scrambling and no pilots."""
+    """Return the 5G NR uplink control code on QPSK, with no scrambling and no pilots."""
     if bits > len(_BASIS):
         return on_grid("nr", bits, Grid(np.zeros(2 * length), np.zeros(length)), longer)
     needed = int(coded_bits("nr", bits, 32)[1:].argmax(axis=1).max()) // 2 + 1

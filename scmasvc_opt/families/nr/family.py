@@ -1,4 +1,4 @@
-"""What 5G's codes offer: their names, pilots for any code, and baselines."""
+"""The 5G NR family: the codes nr, pucch2 and pucch3, pilots for any code, and baselines."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -25,7 +25,7 @@ PUCCH_FORMATS = ("pucch2", "pucch3")
 
 
 class _Standard:
-    """5G's three constructions. `longer` gives their code from 12 bits on."""
+    """The builders of nr, pucch2 and pucch3. `longer` builds their code from 12 bits on."""
 
     def __init__(self, longer: LongerCode | None) -> None:
         sources: dict[str, tuple[Callable[..., Codebook], str]] = {
@@ -53,7 +53,7 @@ class _Standard:
         return self.codes[name].if_possible(like.bits, like.length, settings=settings)
 
     def _with_pilots(self, like: Codebook, goal: Goal) -> list[Codebook]:
-        """Return what a receiver without h is sent today, as far as it exists at this size."""
+        """Return the pilot-aided baselines for a receiver without h that exist at this size."""
         found = [code for name in PUCCH_FORMATS for code in self._format(name, like, goal)]
         if (found and found[0].is_long) or like.length == 1:
             return found
@@ -80,7 +80,7 @@ class _Standard:
 
 
 def _with_known_gains(wanted: Wanted, length: int) -> Wanted:
-    """What is wanted of the data between pilots, which stand in for a known h."""
+    """Return the request for the data between the pilots, as a code for a receiver that knows h."""
     return Wanted(
         wanted.bits,
         length,
@@ -93,8 +93,8 @@ def read_with_pilots(data: str, read: Reader, wanted: Wanted, options: Options) 
     """Return the code `data`, which `read` gives, with a pilot in every third symbol."""
     if data in PUCCH_FORMATS:
         raise InputError(f"{data} has its pilots already; leave out +pilots")
-    places = data_places(require_size(wanted.bits, wanted.length, MAX_LONG_BITS)[1])
-    reading = read(_with_known_gains(wanted, places), options)
+    data_length = data_places(require_size(wanted.bits, wanted.length, MAX_LONG_BITS)[1])
+    reading = read(_with_known_gains(wanted, data_length), options)
     code = with_pilots(reading.codebook, wanted.length)
     if cause := contradiction(code, wanted.bits, wanted.length):
         raise InputError(f"{data}+pilots {cause}, pilots included; correct that, or leave it out")

@@ -15,13 +15,14 @@ from scmasvc_opt.metrics.papr import shaping_window
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """How E coded bits become L symbols.
+    """The mapping of E coded bits to the L symbols of a resource grid.
 
     Attributes:
         scrambling: (E,) bits that are added to the coded ones.
         pilots: (L,) complex, and 0 where data go.
-        precoding: Data symbols in each DFT of transform precoding, or 1 for none.
-        shaping: The a of `shaping_window`, which goes over each DFT's subcarriers, pilots included.
+        precoding: The number of data symbols in each DFT of transform precoding, or 1 for none.
+        shaping: The parameter a of `shaping_window`, which weights the subcarriers of each DFT,
+            pilots included.
     """
 
     scrambling: Array
@@ -32,41 +33,43 @@ class Grid:
     def __post_init__(self) -> None:
         for name, dtype in (("scrambling", np.int64), ("pilots", np.complex128)):
             object.__setattr__(self, name, frozen(name, np.ravel(getattr(self, name)), dtype, 1))
-        places, coded = len(self.data_places), len(self.scrambling)
-        fits = coded in (places, 2 * places) and self.precoding > 0 and not places % self.precoding
-        level = (
+        symbols, coded = len(self.data_places), len(self.scrambling)
+        fits = (
+            coded in (symbols, 2 * symbols) and self.precoding > 0 and not symbols % self.precoding
+        )
+        valid_pilots = (
             np.allclose(abs(self.pilots[self.pilots != 0]), 1) and len(self.pilots) <= MAX_LENGTH
         )
-        if not (fits and level and np.isin(self.scrambling, (0, 1)).all()):
+        if not (fits and valid_pilots and np.isin(self.scrambling, (0, 1)).all()):
             raise InputError(
                 "the scrambling, pilots and precoding do not fit together; correct them"
             )
 
     @property
     def data_places(self) -> Array:
-        """Where the data symbols go, in their order."""
+        """The indices of the resource elements that carry data, in order."""
         return np.flatnonzero(self.pilots == 0)
 
     @cached_property
     def window(self) -> Array:
-        """What the symbol at each place is multiplied by, (L,)."""
+        """The spectral shaping weight of each resource element, (L,)."""
         window = shaping_window(self.shaping, self.precoding) if self.shaping else np.ones(1)
         return np.resize(window, len(self.pilots))
 
     @cached_property
     def axes(self) -> Array:
-        """What each coded bit adds to its symbol where it is 0, (symbols, bits in a symbol)."""
+        """The value that each coded bit adds to its symbol if it is 0, (symbols, bits in one)."""
         count = len(self.data_places)
         if len(self.scrambling) == count:  # π/2-BPSK
             return np.asarray(1j ** (np.arange(count) % 2) * (1 + 1j) / np.sqrt(2))[:, None]
         return np.tile(np.array([1, 1j]) / np.sqrt(2), (count, 1))
 
     def mapper(self, dtype: torch.dtype, device: torch.device) -> Encoder:
-        """From coded bits (..., E) to words (..., L)."""
+        """Return the map from coded bits (..., E) to codewords (..., L)."""
         signs = 1 - 2 * self.scrambling.reshape(self.axes.shape)
         axes = torch.view_as_real(torch.tensor(self.axes * signs).to(dtype).to(device))
         pilots = torch.tensor(self.pilots).to(dtype).to(device)
-        places = torch.tensor(self.data_places, device=device)
+        indices = torch.tensor(self.data_places, device=device)
         window = torch.tensor(self.window).to(dtype.to_real()).to(device)
 
         def words(coded: Tensor) -> Tensor:
@@ -79,14 +82,14 @@ class Grid:
             if self.precoding > 1:
                 data = torch.fft.fft(data.unflatten(-1, (-1, self.precoding)), norm="ortho")
                 data = data.flatten(-2)
-            if len(places) < len(pilots):
-                data = pilots.expand(*coded.shape[:-1], -1).index_copy(-1, places, data)
+            if len(indices) < len(pilots):
+                data = pilots.expand(*coded.shape[:-1], -1).index_copy(-1, indices, data)
             return data * window if self.shaping else data
 
         return words
 
     def words(self, coded: Array) -> Array:
-        """The words (..., L) of coded bits (..., E)."""
+        """Return the codewords (..., L) of coded bits (..., E)."""
         return self.mapper(torch.complex128, torch.device("cpu"))(
             torch.tensor(coded).double()
         ).numpy()

@@ -6,7 +6,7 @@ import numpy as np
 
 from scmasvc_opt.codes.arrays import Array
 
-# Tables 5.2.2.2-2 and -4, a text for each group. Digit d stands for the phase (2·d − 3)·π/4.
+# Tables 5.2.2.2-2 and -4, with a run of digits for each group. Digit d is the phase (2·d − 3)·π/4.
 _PHASES = {
     12: (
         "020003012220 032023112333 033203123030 001333030210 011232212102 003200013123 "
@@ -31,10 +31,10 @@ _PHASES = {
 
 
 def base_sequence(group: int, length: int) -> Array:
-    """Sequence 0 of `group`, 0 to 29. From 36 symbols on it is Zadoff–Chu."""
+    """Return base sequence 0 of `group` (0 to 29). From 36 symbols on it is Zadoff–Chu."""
     if length in _PHASES:
         digits = np.array(list(_PHASES[length].split()[group]), int)
         return np.asarray(np.exp(1j * np.pi / 4 * (2 * digits - 3)))
     prime = max(n for n in range(2, length) if all(n % d for d in range(2, n)))
-    root, places = math.floor(prime * (group + 1) / 31 + 0.5), np.arange(length) % prime
-    return np.asarray(np.exp(-1j * np.pi * root * places * (places + 1) / prime))
+    root, indices = math.floor(prime * (group + 1) / 31 + 0.5), np.arange(length) % prime
+    return np.asarray(np.exp(-1j * np.pi * root * indices * (indices + 1) / prime))

@@ -29,12 +29,12 @@ class TakesPilots(Protocol):
 
 
 def data_places(length: int) -> int:
-    """What is left of `length` places beside their pilots."""
+    """Return how many of `length` symbols carry data when every third one is a pilot."""
     return length - (length + 1) // 3
 
 
 def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
-    """`code` with a pilot in every third place, from the second. Pilots have the data's power."""
+    """Return `code` with a pilot of the data's power in every third symbol, from the second."""
     if code.users > 1:
         raise InputError(
             f"'{code.name}' has several users, who cannot share pilots; leave them out"
@@ -48,15 +48,15 @@ def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
         length = max(2, 3 * code.length // 2)
     symbols = range(-length // PRB, 0)
     pilots = [format_2_pilots(Pucch(), symbol % SYMBOLS_IN_A_SLOT, 0, 1) for symbol in symbols]
-    about = {
+    metadata = {
         key: code.metadata[key]
         for key in ("source", "reconstructed", "notes", "outside_standard")
         if key in code.metadata
     }
     if isinstance(code.bits, int):
-        about["bit_places"] = code.bit_places().tolist()
-    places = interleaved(np.zeros((1, code.length)), np.concatenate(pilots), length)[0]
-    if isinstance(code, TakesPilots) and (computed := code.with_pilots(places)):
-        return replace(computed, name=f"{code.name}+pilots", metadata=about)
+        metadata["bit_places"] = code.bit_places().tolist()
+    pilot_word = interleaved(np.zeros((1, code.length)), np.concatenate(pilots), length)[0]
+    if isinstance(code, TakesPilots) and (computed := code.with_pilots(pilot_word)):
+        return replace(computed, name=f"{code.name}+pilots", metadata=metadata)
     table = interleaved(code.codewords, np.concatenate(pilots), length)
-    return Codebook.from_table(table, f"{code.name}+pilots", **about)
+    return Codebook.from_table(table, f"{code.name}+pilots", **metadata)

@@ -37,7 +37,7 @@ _RANGES = {
 
 @dataclass(frozen=True)
 class Pucch:
-    """The resource and the identities. By default the symbols end the slot."""
+    """The resource and identities of a PUCCH transmission. By default it ends with the slot."""
 
     prbs: int | None = None
     rnti: int = 0
@@ -53,17 +53,17 @@ class Pucch:
     shaping: float = 0.0
 
     def first_symbol(self, symbols: int) -> int:
-        """Where in the slot so many OFDM symbols start."""
+        """Return the index in the slot of the first of `symbols` OFDM symbols."""
         last = SYMBOLS_IN_A_SLOT - symbols
         given = last if self.start_symbol is None else self.start_symbol
         return require_integer("pucch.start_symbol", given, 0, last)
 
     def scrambling(self, count: int) -> Array:
-        """The bits that are added to the coded ones."""
+        """Return `count` scrambling bits (TS 38.211, clauses 6.3.2.5.1 and 6.3.2.6.1)."""
         return gold_sequence(self.rnti * 2**15 + self.n_id, count)
 
-    def about(self) -> dict[str, Any]:
-        """What a channel must agree with."""
+    def metadata(self) -> dict[str, Any]:
+        """Return the metadata that a channel must match: the subcarriers, and any hopping."""
         hops = self.second_hop_prb not in (None, self.start_prb)
         return {"subcarriers": PRB * (self.prbs or 1)} | ({"hopping": True} if hops else {})
 
@@ -85,7 +85,7 @@ class Pucch:
 
 
 def gold_sequence(seed: int, count: int) -> Array:
-    """The standard's pseudo-random bits (section 5.2.1), for c_init = `seed`."""
+    """Return `count` pseudo-random bits for c_init = `seed` (TS 38.211, clause 5.2.1)."""
     first, second, bits = 1, seed, []
     for _ in range(1600 + count):
         bits.append((first ^ second) & 1)
@@ -95,14 +95,17 @@ def gold_sequence(seed: int, count: int) -> Array:
 
 
 def format_2_pilots(settings: Pucch, symbol: int, first_prb: int, prbs: int) -> Array:
-    """Return the pilots of an OFDM symbol, four to a PRB, counted from the carrier's first."""
+    """Return the format 2 DMRS of one OFDM symbol (TS 38.211, clause 6.4.1.3.2).
+
+    There are four pilots to a PRB, and `first_prb` is counted from the start of the carrier.
+    """
     time, identity = SYMBOLS_IN_A_SLOT * settings.slot + symbol + 1, 2 * settings.n_id0
     seed = (2**17 * time * (identity + 1) + identity) % 2**31
     return qpsk(gold_sequence(seed, 8 * (first_prb + prbs))[8 * first_prb :])
 
 
 def interleaved(data: Array, pilots: Array, length: int) -> Array:
-    """Return words (M, `length`) of `data`, with a pilot in every third place from the second."""
+    """Return `data` as (M, `length`) words with a pilot in every third symbol, from the second."""
     table, is_pilot = np.empty((len(data), length), complex), np.arange(length) % 3 == 1
     table[:, is_pilot], table[:, ~is_pilot] = pilots[: is_pilot.sum()], data
     return table
@@ -111,7 +114,10 @@ def interleaved(data: Array, pilots: Array, length: int) -> Array:
 def pucch2(
     bits: int, length: int, settings: Pucch | None = None, longer: LongerCode | None = None
 ) -> Codebook:
-    """Subcarrier first, then OFDM symbol, pilots included. Bit c_0 is the message's lowest."""
+    """Return the PUCCH format 2 code, with its pilots (TS 38.211, clause 6.3.2.5).
+
+    Symbols are ordered by subcarrier first, then by OFDM symbol. Bit c_0 is the message's lowest.
+    """
     settings = settings or Pucch()
     prbs = settings.prbs or 1
     symbols, rest = divmod(length, PRB * prbs)
@@ -128,6 +134,6 @@ def pucch2(
             raise InputError("one OFDM symbol cannot hop; leave out pucch.second_hop_prb")
         hops[1] = settings.second_hop_prb
     pilots = [format_2_pilots(settings, start + index, prb, prbs) for index, prb in enumerate(hops)]
-    places = interleaved(np.zeros((1, 8 * prbs * symbols)), np.concatenate(pilots), length)[0]
-    grid = Grid(settings.scrambling(16 * prbs * symbols), places)
-    return on_grid("pucch2", bits, grid, longer, **settings.about())
+    pilot_word = interleaved(np.zeros((1, 8 * prbs * symbols)), np.concatenate(pilots), length)[0]
+    grid = Grid(settings.scrambling(16 * prbs * symbols), pilot_word)
+    return on_grid("pucch2", bits, grid, longer, **settings.metadata())

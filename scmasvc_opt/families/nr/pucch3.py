@@ -11,7 +11,7 @@ from scmasvc_opt.families.nr.pucch import PRB, SYMBOLS_IN_A_SLOT, Pucch, gold_se
 from scmasvc_opt.foundation.errors import InputError
 
 _PRBS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16)
-# Table 6.4.1.3.3.2-1: for each number of OFDM symbols, those that hold pilots.
+# Table 6.4.1.3.3.2-1: the OFDM symbols that hold pilots, for each duration in OFDM symbols.
 _DMRS = {4: (1,), 5: (0, 3), 6: (1, 4), 7: (1, 4), 8: (1, 5), 9: (1, 6)}
 _DMRS |= {10: (2, 7), 11: (2, 7), 12: (2, 8), 13: (2, 9), 14: (3, 10)}
 _ADDITIONAL_DMRS = {10: (1, 3, 6, 8), 11: (1, 3, 6, 9), 12: (1, 4, 7, 10)}
@@ -19,7 +19,7 @@ _ADDITIONAL_DMRS |= {13: (1, 4, 7, 11), 14: (1, 5, 8, 12)}
 
 
 def _pilots(settings: Pucch, symbol: int, subcarriers: int) -> Array:
-    """The base sequence, with a cyclic shift that changes from symbol to symbol."""
+    """Return the DMRS of one OFDM symbol: the base sequence with that symbol's cyclic shift."""
     first = 8 * (SYMBOLS_IN_A_SLOT * settings.slot + symbol)
     shift = gold_sequence(settings.hopping_id, first + 8)[first:] @ 2 ** np.arange(8)
     turns = np.exp(2j * np.pi * (shift % PRB) / PRB * np.arange(subcarriers))
@@ -29,7 +29,10 @@ def _pilots(settings: Pucch, symbol: int, subcarriers: int) -> Array:
 def pucch3(
     bits: int, length: int, settings: Pucch | None = None, longer: LongerCode | None = None
 ) -> Codebook:
-    """Subcarrier first, then OFDM symbol, after transform precoding and with the pilots."""
+    """Return the PUCCH format 3 code, with its pilots (TS 38.211, clause 6.3.2.6).
+
+    Symbols are taken after transform precoding, by subcarrier first and then by OFDM symbol.
+    """
     settings = settings or Pucch()
     prbs = settings.prbs or 1
     subcarriers = PRB * prbs
@@ -56,8 +59,9 @@ def pucch3(
     bits_per_symbol = 2 if settings.modulation == "qpsk" else 1
     count = bits_per_symbol * subcarriers * (symbols - len(with_pilots))
     grid = Grid(settings.scrambling(count), pilots.ravel(), subcarriers, settings.shaping)
-    about = settings.about()
+    metadata = settings.metadata()
     if settings.modulation == "pi2bpsk":
-        # It may have pilots of type 2, whose peaks are like its data's. Ours are of type 1.
-        about["ideal_places"] = np.flatnonzero(pilots).tolist()
-    return on_grid("pucch3", bits, grid, longer, **about)
+        # The standard also allows type 2 pilots, whose peaks are as low as those of the data. These
+        # are of type 1, so they are marked as symbols that the amplifier does not distort.
+        metadata["ideal_places"] = np.flatnonzero(pilots).tolist()
+    return on_grid("pucch3", bits, grid, longer, **metadata)

@@ -12,7 +12,7 @@ _OF_FORMAT_3 = ("hopping_id", "additional_dmrs", "modulation", "shaping")
 
 
 def on_hopping_link(name: str, settings: Pucch) -> Pucch:
-    """Format 3 needs pilots in each hop, so it hops where its channel does."""
+    """Return `settings` with a second hop for format 3, which needs pilots in each hop."""
     if name != "pucch3" or settings.second_hop_prb is not None:
         return settings
     return replace(settings, second_hop_prb=int(not settings.start_prb))

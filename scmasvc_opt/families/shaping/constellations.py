@@ -1,4 +1,4 @@
-"""Labelled constellations: QAM, and the other starts of a search. Row n has the bits of n."""
+"""Labelled constellations: QAM, and other starts for a search. The label of row n is n."""
 
 from collections.abc import Sequence
 
@@ -9,9 +9,9 @@ from scmasvc_opt.codes.codebook import Codebook
 
 
 def _gray_ranks(bits: int) -> Array:
-    """Return the place of each label in the Gray sequence, (2^bits,)."""
-    places = np.arange(2**bits)
-    return np.argsort(places ^ places >> 1)
+    """Return the index of each label in the Gray sequence, (2^bits,)."""
+    indices = np.arange(2**bits)
+    return np.argsort(indices ^ indices >> 1)
 
 
 def rectangle(bits: int) -> Array:
@@ -28,7 +28,7 @@ def rings(bits: int, ring_bits: int) -> Array:
 
 
 def shared_bits(bits: int, length: int) -> list[int]:
-    """Return the bits of each symbol, as even as they go."""
+    """Return the number of bits on each of `length` symbols, shared as evenly as possible."""
     return [bits // length + (symbol < bits % length) for symbol in range(length)]
 
 
@@ -46,12 +46,12 @@ def product(symbols: Sequence[Array]) -> Array:
 
 
 def qam(bits: int, length: int) -> Codebook:
-    """Return Gray-labelled QAM on each symbol, with the bits shared out as evenly as they go."""
+    """Return Gray-labelled QAM on each symbol, with the bits shared as evenly as possible."""
     return Codebook.from_table(product([rectangle(n) for n in shared_bits(bits, length)]), "qam")
 
 
 def linear_map(bits: int, length: int, seed: int) -> Array:
-    """Return the (M, L) table that a random matrix makes of the bits' signs."""
+    """Return an (M, L) table that is a random linear map of the bits, taken as ±1."""
     signs = 1 - 2 * (np.arange(2**bits)[:, None] >> np.arange(bits) & 1)
     return np.asarray(
         signs @ (np.random.default_rng(seed).normal(size=(bits, length, 2)) @ [1, 1j])

@@ -1,4 +1,4 @@
-"""What shaping offers: the `qam` baseline, and the design of a table for its information."""
+"""The shaping family: the `qam` baseline, and the design of tables for information rates."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,7 +16,7 @@ from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.search import Space
 
 QAM = Construction("qam", qam, "Gray-labelled QAM on each symbol", reconstructed=False)
-_MOST_BITS = 12  # a step weighs every word for each block, and needs a block for each word
+_MOST_BITS = 12  # a step scores every word in each block and needs a block per word, so costs M²
 
 
 def _baselines(like: Codebook, goal: Goal) -> Sequence[Codebook]:

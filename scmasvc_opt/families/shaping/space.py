@@ -1,4 +1,4 @@
-"""Where the search for the highest GMI starts. Gradients cannot exchange two labels."""
+"""The starts of the search for the highest GMI, which matter as gradients cannot swap labels."""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -17,7 +17,8 @@ from scmasvc_opt.training.objectives import METRICS
 from scmasvc_opt.training.race import Candidate, Race
 from scmasvc_opt.training.search import Search
 
-_LINEAR_MAPS = 6  # for each of an effort's draws
+# Random starts per unit of `Effort.draws`; more cover more labellings and take longer.
+_LINEAR_MAPS = 6
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class ShapingSpace(TableSpace):
     """The tables that a design may return under a target on the GMI or the mutual information."""
 
     def _ring_products(self) -> Iterator[tuple[str, Array]]:
-        """Yield products of Gray-labelled rings. Symbols of equal bits differ by one ring bit."""
+        """Yield named products of Gray-labelled rings, with the ring bits shared evenly."""
         shares = shared_bits(self.bits, self.length)
         for total in range(self.bits // 2 + 1):
             ring_bits = shared_bits(total, self.length)

@@ -1,4 +1,4 @@
-"""Uncoded QAM, and the Golden code on it."""
+"""Uncoded QAM, and the Golden code on QAM symbols."""
 
 import numpy as np
 

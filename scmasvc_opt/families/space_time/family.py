@@ -1,4 +1,4 @@
-"""What the classic codes for several antennas offer: names, suffixes and baselines."""
+"""The family of classic multi-antenna codes: their names, suffixes and baselines."""
 
 from collections.abc import Sequence
 

@@ -17,16 +17,18 @@ from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_LONG_BITS
 
 MOST_POSITIONS, MOST_NONZEROS = 4 * MAX_LENGTH, 32
-_OFFSET = 2**63  # with it taken off, numbers of 64 bits are ordered as int64
+_OFFSET = 2**63  # subtracting this makes unsigned 64-bit numbers sort correctly as int64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SparseCode(Code):
-    """Message Σ_k binomial(p_k, k + 1) has `values[k]` on column p_k, for p_0 < p_1 < ...
+    """A classic sparse vector code, whose message numbers a choice of K of N columns.
+
+    Message Σ_k binomial(p_k, k + 1) has `values[k]` on column p_k, for p_0 < p_1 < ...
 
     Attributes:
         spreading: C, (L, N). It is scaled to mean energy 1 per symbol.
-        values: (K,) complex.
+        values: (K,) complex, the nonzero entries of the sparse vector.
     """
 
     spreading: Array
@@ -75,14 +77,14 @@ class SparseCode(Code):
 
     @cached_property
     def _binomials(self) -> Tensor:
-        """binomial(p, k + 1) − 2^63, (K, N), cut off at the top of 64 bits."""
-        places, counts = range(self.spreading.shape[1]), range(1, len(self.values) + 1)
+        """The table of binomial(p, k + 1) − 2^63, (K, N), clipped to the range of int64."""
+        positions, counts = range(self.spreading.shape[1]), range(1, len(self.values) + 1)
         return torch.tensor(
-            [[min(math.comb(p, k), 2**64 - 1) - _OFFSET for p in places] for k in counts]
+            [[min(math.comb(p, k), 2**64 - 1) - _OFFSET for p in positions] for k in counts]
         )
 
     def patterns(self, messages: Tensor) -> Tensor:
-        """The positions of each message, in rising order, (..., K)."""
+        """Return the nonzero positions of each message, in ascending order, (..., K)."""
         rest, found = messages.flatten() ^ -_OFFSET, []
         for k, row in reversed(list(enumerate(self._binomials.to(messages.device)))):
             possible = sum(math.comb(p, k + 1) < 2**64 for p in range(len(row)))
@@ -91,7 +93,7 @@ class SparseCode(Code):
         return torch.stack(found[::-1], -1).view(*messages.shape, -1)
 
     def numbered(self, patterns: Tensor) -> tuple[Tensor, Tensor]:
-        """The messages of rising `patterns` (..., K), and whether the code has those patterns."""
+        """Return the messages of ascending `patterns` (..., K), and whether the code has each."""
         table = self._binomials.to(patterns.device)
         terms = table[torch.arange(len(table)), patterns] ^ -_OFFSET
         messages = terms.sum(-1)
@@ -110,16 +112,19 @@ class SparseCode(Code):
         return encode
 
     def mean_powers(self) -> Array:
-        """Exactly, by splitting the messages into runs that share their highest positions."""
+        """Return the exact mean of |x|² at each symbol, (L,), without listing the codewords.
+
+        The messages are split into runs that share their highest positions.
+        """
         terms = self.values[:, None, None] * self.spreading.T  # (K, N, L)
-        places = terms.shape[1]
+        columns = terms.shape[1]
         # For all k-subsets of the first n columns: their number, Σ x and Σ |x|², over n.
-        counts = [np.ones((places + 1, 1))]
-        sums = [np.zeros((places + 1, self.length), complex)]
-        squares = [np.zeros((places + 1, self.length))]
+        counts = [np.ones((columns + 1, 1))]
+        sums = [np.zeros((columns + 1, self.length), complex)]
+        squares = [np.zeros((columns + 1, self.length))]
 
         def shifted(k: int, n: int | slice, by: Array) -> Array:
-            """Σ |x + by|² over those subsets."""
+            """Return Σ |x + by|² over the k-subsets of the first n columns."""
             cross = 2 * (sums[k][n] * by.conj()).real
             return np.asarray(squares[k][n] + cross + counts[k][n] * abs(by) ** 2)
 
@@ -132,7 +137,7 @@ class SparseCode(Code):
             counts.append(running(counts[k][:-1]))
         rest, total, top = self.size, np.zeros(self.length), np.zeros(self.length, complex)
         for k in range(len(terms), 0, -1):
-            n = max(n for n in range(places + 1) if math.comb(n, k) <= rest)
+            n = max(n for n in range(columns + 1) if math.comb(n, k) <= rest)
             total += shifted(k, n, top)
             rest -= math.comb(n, k)
             if not rest:

@@ -1,4 +1,4 @@
-"""The sparse vector codes that the paper compares itself with. It defines few of them."""
+"""The sparse vector codes that the paper uses as baselines. Most are reconstructed."""
 
 import itertools
 import math
@@ -24,7 +24,7 @@ _PAPER_SIGNS = [[1, 1, -1, -1], [1, -1, -1, 1], [1, -1, 1, -1]]
 def _code(
     name: str, length: int, patterns: ArrayLike, constellation: ArrayLike, turns: ArrayLike = 0.0
 ) -> Codebook:
-    """`turns` is an angle for each nonzero entry of each pattern, broadcast to (J, K)."""
+    """Return an SVC code whose nonzero entries are rotated by `turns`, (J, K) radians."""
     supports = np.asarray(patterns)
     positions = int(supports.max()) + 1
     _require_room(name, positions, length)
@@ -62,7 +62,7 @@ def _index_count(name: str, bits: int, least: int = 4) -> int:
 def _classic_svc(
     bits: int, length: int, sparsity: int, positions: int | None, matrix: str | None, seed: int
 ) -> Codebook:
-    """For any K and without a table. The values are 1 and j in turn."""
+    """Return classic SVC for any K, without a table. The nonzero values alternate 1 and j."""
     sparsity = require_integer("sparsity", sparsity, 1, MOST_NONZEROS)
     enough = (n for n in range(sparsity, MOST_POSITIONS + 1) if math.comb(n, sparsity) >= 2**bits)
     least = next(enough, None)
@@ -72,9 +72,9 @@ def _classic_svc(
             "use a larger sparsity"
         )
     count = require_integer("positions", positions or least, least, MOST_POSITIONS)
-    spreading, about, notes = _matrix(matrix or _usual_matrix(count, length), length, count, seed)
+    spreading, suffix, notes = _matrix(matrix or _usual_matrix(count, length), length, count, seed)
     values = 1j ** (np.arange(sparsity) % 2) / math.sqrt(sparsity)
-    name = f"svc(K={sparsity}, N={count}{about})"
+    name = f"svc(K={sparsity}, N={count}{suffix})"
     return SparseCode(spreading, values, bits, name=name, metadata={"notes": notes})
 
 
@@ -83,7 +83,7 @@ def _usual_matrix(positions: int, length: int) -> str:
 
 
 def _matrix(kind: str, length: int, positions: int, seed: int) -> tuple[Array, str, list[str]]:
-    """C, what the code's name says of it, and notes."""
+    """Return the codebook matrix C, (L, N), a suffix for the code's name, and notes."""
     require_choice("matrix", kind, ("hadamard", "bernoulli"))
     if kind == "hadamard":
         _require_room("svc", positions, length, "or matrix=bernoulli")
@@ -102,9 +102,10 @@ def svc(
     seed: int = 0,
     sparsity: int | None = None,
 ) -> Codebook:
-    """Values (1, j)/√2, and all bits pick the support, highest bit first.
+    """Return classic SVC, where all bits pick the support, highest bit first.
 
-    `matrix=bernoulli` draws C from ±1, as the scheme's authors do, so N may be far above L.
+    With the default K = 2 the nonzero values are (1, j)/√2. `matrix=bernoulli` draws C from ±1, as
+    the scheme's authors do, so N may be far above L.
     """
     if sparsity not in (None, 2) or bits > MAX_BITS:
         return _classic_svc(
@@ -117,25 +118,25 @@ def svc(
         if positions is None
         else require_integer("positions", positions, least, 4 * MAX_LENGTH)
     )
-    spreading, about, notes = _matrix(matrix or "hadamard", length, count, seed)
-    name = f"svc(N={count}{about})" if about else "svc"
+    spreading, suffix, notes = _matrix(matrix or "hadamard", length, count, seed)
+    name = f"svc(N={count}{suffix})" if suffix else "svc"
     factors = Factors.plain(patterns, values, spreading)
     return Codebook.from_factors(factors, name, notes=notes, bit_order="msb")
 
 
 def esvc(bits: int, length: int) -> Codebook:
-    """Four bits pick two 4-QAM symbols, and the rest the support."""
+    """Return enhanced SVC, where four bits pick two 4-QAM symbols and the rest the support."""
     return _code("esvc", length, _first_pairs(_index_count("esvc", bits)), _TWO_QAM_SYMBOLS)
 
 
 def cr_svc(bits: int, length: int) -> Codebook:
-    """`esvc` with nonzero entry k turned by π·k/(2K)."""
+    """Return constellation-rotation SVC: `esvc` with nonzero entry k rotated by π·k/(2K)."""
     patterns = _first_pairs(_index_count("cr_svc", bits))
     return _code("cr_svc", length, patterns, _TWO_QAM_SYMBOLS, [0, math.pi / 4])
 
 
 def ir_svc(bits: int, length: int) -> Codebook:
-    """`esvc` with one position fewer. The first supports serve again, with 4-QAM turned by π/4."""
+    """Return IR-SVC: `esvc` with one position fewer, reusing supports with 4-QAM rotated by π/4."""
     count = _index_count("ir_svc", bits, least=5)
     pairs = np.array(colexicographic_pairs(_positions_for(count) - 1))
     use, support = np.divmod(np.arange(count), len(pairs))
@@ -143,14 +144,17 @@ def ir_svc(bits: int, length: int) -> Codebook:
 
 
 def bsvc(bits: int, length: int) -> Codebook:
-    """Two 4-QAM symbols on adjacent positions: aligned blocks where they fit, else sliding."""
+    """Return block SVC, with two 4-QAM symbols on adjacent positions.
+
+    The blocks are aligned where they fit into the length, and slide by one position otherwise.
+    """
     count = _index_count("bsvc", bits)
     starts = np.arange(count) * (2 if 2 * count <= length else 1)
     return _code("bsvc", length, starts[:, None] + [0, 1], _TWO_QAM_SYMBOLS)
 
 
 def cwc_svc(bits: int, length: int) -> Codebook:
-    """The F of `paper` with ±1 values: the paper's four sign vectors, or all eight."""
+    """Return CWC-SVC: the F of `paper` with ±1 values, the paper's four sign vectors or all 8."""
     symbols = min(8, 2**bits // recipe_geometry(bits, length)[1])
     positions, count = recipe_geometry(bits, length, symbols=symbols)
     _require_room("cwc_svc", positions, length)

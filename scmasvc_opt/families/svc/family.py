@@ -1,4 +1,4 @@
-"""What classic SVC offers. Its short codes are tables, and its long ones count combinations."""
+"""The classic SVC family. Its short codes are tables, and its long ones number combinations."""
 
 from functools import partial
 

@@ -29,6 +29,7 @@ from scmasvc_opt.families.tables.sparse_ml import (
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
 
+# This cap on branches^K bounds the time and memory for a block.
 _MOST_PATHS = 4096
 
 
@@ -44,7 +45,7 @@ class Combinatorial(Protocol):
 
 
 def _words_per_support(factors: Factors) -> int:
-    """Usually Q, but several patterns may have one support."""
+    """Return the most codewords on one support: Q, or a multiple if patterns share a support."""
     repeats = np.unique(np.sort(factors.patterns), axis=0, return_counts=True)[1]
     return int(repeats.max()) * factors.symbols
 
@@ -59,7 +60,7 @@ class _Pursuit:
         self._column_powers = self._mixing.squares(self._columns)
 
     def grow(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
-        """Every path's positions, (B, paths, K), and the energy of y that they explain."""
+        """Return each path's positions, (B, paths, K), and the energy of y that they explain."""
         gains = torch.ones_like(self._column_powers[:1]) if powers is None else powers
         norms = (gains @ self._column_powers.T)[:, None].expand(len(matched), 1, -1)
         residual = (torch.complex(*matched.chunk(2, 1)) @ self._columns.mH)[:, None]  # Φᴴr
@@ -94,7 +95,7 @@ class _Pursuit:
 
 
 class _CountingReceiver(ListReceiver):
-    """For a code that counts combinations: each path's support is a message, scored exactly."""
+    """Matching pursuit for a `Combinatorial` code, which scores each path's codeword exactly."""
 
     def __init__(self, setting: Setting, code: Combinatorial, branches: int) -> None:
         super().__init__(setting)
@@ -113,22 +114,27 @@ class _CountingReceiver(ListReceiver):
         )
 
     def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
-        """A bit says nothing of a column, so the prior's own best word joins the pursuit's."""
+        """Return the pursuit's candidates, the prior's best message and its one-bit neighbours.
+
+        The prior on the bits cannot guide the pursuit, because a bit says nothing about a column.
+        """
         found = self.candidates(blocks)
         digits = torch.arange(prior.shape[1], device=prior.device)
-        favourite = ((prior < 0).long() << digits).sum(1, True)
-        messages = torch.cat([found.messages, favourite, favourite ^ 1 << digits], 1)
+        prior_best = ((prior < 0).long() << digits).sum(1, True)
+        messages = torch.cat([found.messages, prior_best, prior_best ^ 1 << digits], 1)
         return without_repeats(
             messages, torch.nn.functional.pad(found.scores, (0, 1 + len(digits)))
         )
 
     def unsearched(self, blocks: Blocks) -> Tensor:
-        """The other words are taken for Gaussian ones."""
+        """Return the log mean likelihood ratio of unsearched codewords, taken as Gaussian."""
         matched, powers = KnownGains(self.setting.noise_power).gains(blocks.received)
         return self.setting.channel.propagation.mixing.gaussian_ratio(matched, powers)
 
 
 class _PursuitReceiver(SparseReceiver):
+    """Matching pursuit for a code with factors, followed by ML within the nearest pattern."""
+
     def __init__(self, factors: Factors, branches: int, setting: Setting) -> None:
         super().__init__(factors, setting)
         self._pursuit = _Pursuit(factors.dictionary, self.sparsity, branches, setting)
@@ -142,26 +148,28 @@ class _PursuitReceiver(SparseReceiver):
         support, explained = self._pursuit.grow(matched, powers)
         marks = matched.new_zeros(self._positions, *explained.shape)
         marks.scatter_(0, support.permute(2, 0, 1), 1.0)
-        overlaps = marks[self.patterns].sum(1)  # (J, B, paths)
-        nearness = overlaps.amax(0)
+        shared = marks[self.patterns].sum(1)  # (J, B, paths)
+        nearness = shared.amax(0)
         path = best_index(explained.masked_fill_(nearness < nearness.amax(1, True), -1.0), 1)
-        overlaps = overlaps[:, torch.arange(len(path), device=path.device), path]
+        shared = shared[:, torch.arange(len(path), device=path.device), path]
         correlations, gram = self.statistics(matched, powers)
-        strength = correlations.square().sum(1)  # settles which of equally near patterns is meant
-        overlaps += 0.5 * strength / strength.amax(0).clamp_(min=torch.finfo(strength.dtype).tiny)
-        return self.decide_among(overlaps.topk(self._shortlist, 0).indices, correlations, gram)
+        strength = correlations.square().sum(1)  # breaks ties between equally near patterns
+        shared += 0.5 * strength / strength.amax(0).clamp_(min=torch.finfo(strength.dtype).tiny)
+        return self.decide_among(shared.topk(self._shortlist, 0).indices, correlations, gram)
 
 
 @dataclass(frozen=True)
 class MatchingPursuit(GainDecoder):
-    """K greedy steps, each of which follows the `branches` best columns. One branch is OMP.
+    """Matching pursuit: K greedy steps that each follow the `branches` best columns.
 
-    Of the supports that come nearest to a pattern, the one with the least residual wins. It is
-    read as the pattern that it overlaps most, and ML picks the symbol. A code without a table
-    of patterns has the word of each support scored, and refuses a block where none is a word.
+    Of the supports that come nearest to a pattern, the one with the least residual wins. The
+    pattern that shares most positions with it is decided, and ML picks the symbol. For a code
+    without a table of patterns, the codeword of each support is scored, and a block is rejected if
+    no support is a codeword.
 
     Attributes:
-        branches: More than 1 is multipath matching pursuit (MMP), with branches^K paths.
+        branches: 1 is orthogonal matching pursuit (OMP). More is multipath matching pursuit (MMP),
+            with branches^K paths.
 
     Examples:
         >>> MatchingPursuit(branches=2).name
@@ -174,7 +182,7 @@ class MatchingPursuit(GainDecoder):
     ranges: ClassVar = {"branches": (1, math.inf)}
 
     def _geometry(self, codebook: Codebook) -> tuple[int, int]:
-        """N and K."""
+        """Return the code's N and K, and refuse more branches than these allow."""
         if isinstance(codebook, Combinatorial):
             positions, sparsity = codebook.spreading.shape[1], len(codebook.values)
         else:

@@ -1,1 +1,1 @@
-"""Short codes whose words are one table, x = C·P·V_j·Δ_j·a_q: the paper's, and free ones."""
+"""Short codes that fit in one table, x = C·P·V_j·Δ_j·a_q: the paper's codes, and free tables."""

@@ -14,9 +14,10 @@ Block = tuple[int, ...]
 
 
 def hill_climb(points: int, count: int, weight: int, rng: random.Random) -> list[Block]:
-    """Up to `count` blocks. Each move adds one, in place of at most one that is in its way.
+    """Return up to `count` blocks of `weight` points, of which no two share a pair of points.
 
-    This is Stinson's method for triple systems, for any weight.
+    This is Stinson's hill climbing for triple systems, for any weight. Each move adds a block, and
+    removes at most one that conflicts with it.
     """
     free = [set(range(points)) - {point} for point in range(points)]
     owner: dict[tuple[int, ...], Block] = {}
@@ -35,10 +36,11 @@ def hill_climb(points: int, count: int, weight: int, rng: random.Random) -> list
     while len(blocks) < count and stalled < 400 * points:
         stalled += 1
         first, other = rng.randrange(points), rng.randrange(points)
-        if len(free[other]) > len(free[first]):  # favouring idle points keeps the rows level
+        # Favouring little-used points balances the row weights.
+        if len(free[other]) > len(free[first]):
             first = other
         chosen, options, obstacle = [first], set(free[first]), None
-        if stalled % (20 * points) == 0:  # the idle pairs may all lie where no move reaches
+        if stalled % (20 * points) == 0:  # the unused pairs may all lie where no move can use them
             toggle(rng.choice(list(blocks)), False)
         while options and len(chosen) < weight:
             chosen.append(rng.choice(sorted(options)))
@@ -60,7 +62,7 @@ def hill_climb(points: int, count: int, weight: int, rng: random.Random) -> list
 
 
 def from_planes(points: int, weight: int) -> list[Block]:
-    """The most blocks that the lines of a finite plane give."""
+    """Return the largest set of blocks of `weight` points that the lines of a finite plane give."""
     best: list[Block] = [tuple(range(weight))] if points >= weight else []
     for order in range(max(2, weight - 1), points // (weight - 1) + 1):
         if not prime_power(order) or order**2 + order + 1 <= len(best):
@@ -86,7 +88,7 @@ def from_planes(points: int, weight: int) -> list[Block]:
 def from_orbits(
     points: int, count: int, weight: int, groups: Iterable[Array], rng: random.Random
 ) -> list[Block]:
-    """`count` blocks or more that one of `groups` permutes, or none if the search finds none."""
+    """Return at least `count` blocks that one of `groups` permutes, or [] if none are found."""
     if math.comb(points, weight) > 150_000:
         return []
     subsets = np.array(list(itertools.combinations(range(points), weight)))
@@ -119,7 +121,10 @@ def _pair_numbers(move: Array, points: int) -> Array:
 def _cover(
     masks: Array, left: int, sizes: Array, slack: int, rng: random.Random, budget: list[int]
 ) -> list[int] | None:
-    """Disjoint masks that leave at most `slack` pairs of the orbits in `left` uncovered."""
+    """Return disjoint masks that leave at most `slack` pairs of the orbits in `left` uncovered.
+
+    Return None if there are none, or if the `budget` of search nodes runs out.
+    """
     budget[0] -= 1
     counts = (masks[:, None] >> np.arange(len(sizes)) & 1).sum(0)
     open_orbits = [orbit for orbit in range(len(sizes)) if left >> orbit & 1]

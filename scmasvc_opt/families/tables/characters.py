@@ -1,7 +1,7 @@
 """Codes on a PSK alphabet: L characters of an abelian group, chosen by annealing.
 
 Word g of the group Z_n1 × ... × Z_nr has symbol l = χ_l(g). All words see the same distances, so
-the union bound is one sum over g, and a move gives one place another character.
+the union bound is one sum over g. A move assigns another character to one symbol.
 """
 
 import copy
@@ -26,16 +26,25 @@ from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.search import Finisher, Listener, Progress
 
-# The best choices lie in narrow wells, which many short runs find sooner than a few long ones.
+# The best choices lie in narrow minima, which many short runs find sooner than a few long ones.
 _TEMPERATURES_DB, _SWEEPS = (0.008, 0.002), 40
-_TURNS = (0, 0, 0, 1, 0, 0, 0, 2)  # which of the best groups gets each further run
+_NEXT_GROUP = (
+    0,
+    0,
+    0,
+    1,
+    0,
+    0,
+    0,
+    2,
+)  # the rank of the group that gets each further run, cyclically
 _MOST_GROUPS = 8
-_TRIED_AT_ONCE = 12  # characters in a move, where each must be tried by itself
+_TRIED_AT_ONCE = 12  # characters per move, on channels where each is evaluated separately
 _FROM_ONE_WORD = Pairs(anchors=1)
 
 
 def _groups(size: int, order: int) -> Iterator[tuple[int, ...]]:
-    """The ways to write `size` as a product of powers of two up to `order`."""
+    """Yield the ways to write `size` as a product of powers of two up to `order`."""
     if size == 1:
         yield ()
     for first in (2**power for power in range(min(size, order).bit_length() - 1, 0, -1)):
@@ -43,6 +52,8 @@ def _groups(size: int, order: int) -> Iterator[tuple[int, ...]]:
 
 
 class _Group:
+    """The abelian group Z_n1 × ... × Z_nr of this `shape`, with characters on the PSK `points`."""
+
     def __init__(self, shape: tuple[int, ...], points: Array) -> None:
         self.shape, self.points, self.size = shape, points, math.prod(shape)
         self._digits = np.indices(shape).reshape(len(shape), -1)
@@ -51,24 +62,24 @@ class _Group:
         self._multiples = np.ravel_multi_index(tuple(multiples), shape, mode="wrap")
 
     def indices(self, characters: Any) -> Array:
-        """The alphabet's point that each of `characters` gives each word, (..., M)."""
+        """Return the index of the PSK point that each character gives each word, (..., M)."""
         return np.asarray(self._steps[characters] @ self._digits % len(self.points))
 
     def sums(self, weights: Array, factor: Array) -> Array:
-        """Σ_g weights[g]·factor[χ(g)] for every χ at once, since both are Fourier series."""
+        """Return Σ_g weights[g]·factor[χ(g)] for every character χ at once, (M,), by FFT."""
         spectrum = np.fft.fftn(weights.reshape(self.shape)).real.ravel()
         return np.asarray(np.fft.fft(factor).real @ spectrum[self._multiples] / len(factor))
 
 
 class _Link(NamedTuple):
-    """A channel at its design SNR. `slope` turns its log bound into dB of the mean SNR needed."""
+    """A channel at its design SNR. `slope` converts its log bound to dB of mean required SNR."""
 
     law: PairLaw
     noise_power: float
     slope: float
 
     def log_overlaps(self, words: Array) -> Array:
-        """Of the first word with each of `words`, (..., n, L)."""
+        """Return the log Bhattacharyya coefficient of the first word with each, (..., n, L)."""
         table = torch.from_numpy(words).to(torch.complex64)
         first = table.flatten(0, -2)[:1]
         return self.law.log_overlap(first, table, self.noise_power).double().numpy()
@@ -76,19 +87,23 @@ class _Link(NamedTuple):
 
 class _Move(NamedTuple):
     rng: np.random.Generator
-    heat_db: float
+    temperature_db: float
     length: int
 
-    def places(self) -> Array:
+    def symbol_order(self) -> Array:
         return self.rng.permutation(self.length)
 
-    def pick(self, needs_db: Array) -> int:
-        """One choice, with a chance in proportion to exp(−need/heat)."""
-        return int(np.argmin(needs_db - self.heat_db * self.rng.gumbel(size=len(needs_db))))
+    def pick(self, costs_db: Array) -> int:
+        """Draw an index with probability proportional to exp(−`costs_db`/`temperature_db`)."""
+        return int(np.argmin(costs_db - self.temperature_db * self.rng.gumbel(size=len(costs_db))))
 
 
 class Annealing:
-    """A step is a sweep over all places. Every group gets a run, and the best share `steps`."""
+    """A simulated annealing search for a group code on a PSK alphabet.
+
+    A step is a sweep over all symbols. Every group gets one run, and the best groups share `steps`
+    further steps.
+    """
 
     def __init__(self, bits: int, length: int, goal: Goal, loss: UnionBound, steps: int) -> None:
         self._goal, self._length, self._loss = goal, length, loss
@@ -115,29 +130,35 @@ class Annealing:
         ]
 
     def _sweep_all(self, group: _Group, characters: Array, links: list[_Link], move: _Move) -> None:
-        """Where an overlap is a product over the places, every character is tried at once."""
-        everyone, indices = np.arange(group.size), group.indices(characters)
+        """Update each symbol's character in place, trying all characters at once.
+
+        This needs a channel whose Bhattacharyya coefficient is a product over the symbols.
+        """
+        all_words, indices = np.arange(group.size), group.indices(characters)
         factors = [link.log_overlaps(self._points[:, None]) for link in links]
-        totals = [factor[indices].sum(0) for factor in factors]  # log overlaps with word 0, (M,)
-        for place in move.places():
-            needs = np.zeros(group.size)
+        totals = [factor[indices].sum(0) for factor in factors]  # with word 0, as logs, (M,)
+        for symbol in move.symbol_order():
+            costs = np.zeros(group.size)
             for total, factor, link in zip(totals, factors, links, strict=True):
-                total -= factor[indices[place]]
-                weights = np.exp(np.minimum(total - total[1:].max(), 0)) * (everyone > 0)
-                needs += np.log(group.sums(weights, np.exp(factor)).clip(1e-14)) / link.slope
-            characters[place] = move.pick(needs)
-            indices[place] = group.indices(characters[place])
+                total -= factor[indices[symbol]]
+                weights = np.exp(np.minimum(total - total[1:].max(), 0)) * (all_words > 0)
+                costs += np.log(group.sums(weights, np.exp(factor)).clip(1e-14)) / link.slope
+            characters[symbol] = move.pick(costs)
+            indices[symbol] = group.indices(characters[symbol])
             for total, factor in zip(totals, factors, strict=True):
-                total += factor[indices[place]]
+                total += factor[indices[symbol]]
 
     def _sweep_few(self, group: _Group, characters: Array, links: list[_Link], move: _Move) -> None:
-        for place in move.places():
-            tried = np.append(characters[place], move.rng.integers(group.size, size=_TRIED_AT_ONCE))
+        """Update each symbol's character in place, trying a few random characters one by one."""
+        for symbol in move.symbol_order():
+            tried = np.append(
+                characters[symbol], move.rng.integers(group.size, size=_TRIED_AT_ONCE)
+            )
             words = np.repeat(self._points[group.indices(characters).T][None], len(tried), 0)
-            words[:, :, place] = self._points[group.indices(tried)]
+            words[:, :, symbol] = self._points[group.indices(tried)]
             logs = (link.log_overlaps(words)[:, 1:] for link in links)
-            needs = [np.logaddexp.reduce(a, 1) / b.slope for a, b in zip(logs, links, strict=True)]
-            characters[place] = tried[move.pick(np.sum(needs, 0))]
+            costs = [np.logaddexp.reduce(a, 1) / b.slope for a, b in zip(logs, links, strict=True)]
+            characters[symbol] = tried[move.pick(np.sum(costs, 0))]
 
     def _anneal(self, group: _Group, seed: int, _: Journal) -> tuple[float, list[int]]:
         rng, loss = np.random.default_rng(seed), copy.deepcopy(self._loss)
@@ -150,17 +171,17 @@ class Annealing:
             return float(loss(table, _FROM_ONE_WORD)), characters.tolist()
 
         best = measured()
-        for heat in [*np.geomspace(*_TEMPERATURES_DB, self._sweeps), 0.0]:
-            sweep(group, characters, self._links(loss), _Move(rng, heat, self._length))
+        for temperature in [*np.geomspace(*_TEMPERATURES_DB, self._sweeps), 0.0]:
+            sweep(group, characters, self._links(loss), _Move(rng, temperature, self._length))
             best = min(best, measured())
         return best
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
-        """The best code of each of the best groups."""
+        """Run the annealing, and return the best code of each of the three best groups."""
         results: dict[tuple[int, ...], tuple[float, Finisher]] = {}
         for number in range(len(self._shapes) + self._runs):
             ranked = sorted(results, key=lambda shape: results[shape][0])
-            untried, turn = self._shapes[number:], _TURNS[number % len(_TURNS)]
+            untried, turn = self._shapes[number:], _NEXT_GROUP[number % len(_NEXT_GROUP)]
             shape = untried[0] if untried else ranked[turn % len(ranked)]
             group, key = _Group(shape, self._points), f"annealing {number}"
             work = partial(self._anneal, group, derive_seed(self._goal.seed, key))

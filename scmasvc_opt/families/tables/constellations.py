@@ -22,11 +22,15 @@ PAPER_3X8 = np.array([
      0.4082 + 0.4082j, 0.5774j, -0.5774j, -0.4082 - 0.4082j],
 ])
 # fmt: on
+# Refinement costs Q² for each step, so larger constellations stay cyclic.
 _MOST_POINTS_TO_REFINE = 128
 
 
 def mother_constellation(sparsity: int, symbols: int) -> Array:
-    """(K, Q) with entries of modulus 1/√K: the paper's where it prints one of this shape."""
+    """Return a mother constellation, (K, Q), whose entries have modulus 1/√K.
+
+    It is the paper's if the paper prints one of this shape, and is optimised for the MED otherwise.
+    """
     for printed in (PAPER_3X4, PAPER_3X8):
         if printed.shape == (sparsity, symbols):
             return printed.copy()
@@ -45,7 +49,10 @@ def _best_angles(sparsity: int, symbols: int) -> Array:
 
 
 def _best_cyclic_angles(sparsity: int, symbols: int, rng: np.random.Generator) -> Array:
-    """Angles 2π·u_k·q/Q for the best of many u. Every point then sees the same distances."""
+    """Return the angles 2π·u_k·q/Q, (K, Q), for the random vector u with the largest MED.
+
+    All points of such a cyclic constellation see the same distances.
+    """
     turns = np.arange(symbols)
     cosines = np.cos(2 * np.pi * turns / symbols)
     trials = rng.integers(
@@ -66,6 +73,7 @@ def _correlations(angles: Array) -> Array:
 
 
 def _refined(angles: Array) -> Array:
+    """Return `angles`, (K, Q), after L-BFGS has lowered the largest correlation of two points."""
     shape = angles.shape
 
     def soft_maximum(flat: Array, sharpness: float) -> tuple[float, Array]:

@@ -1,9 +1,10 @@
-"""How often to draw each word with each competing space, as fitted to a pilot run under fading.
+"""The mixture of (codeword, competing subspace) pairs that `Drops` draws from under fading.
 
-A pair's chance is π, and D is the mean of the tilt of its fades. The pair then draws a block about
-π·exp(θ·(E′ − E))/D times as often as that block occurs, and the mixture's density is the sum over
-the word's pairs. A drop takes β competing patterns, and is best drawn toward the one with the
-least D. Distances do not show which that is. A pilot run does, and it can cause no bias.
+A pair has probability π, and D is the mean of the tilt of its fades. The pair then draws a block
+about π·exp(θ·(E′ − E))/D times as often as that block occurs, and the mixture's density is the sum
+over the word's pairs. A drop takes β competing patterns, and is best drawn toward the one with the
+least D. Distances do not show which that is, so the mixture is fitted to a pilot run. The fit
+affects only the variance, and causes no bias.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ _PRIOR_TRIES, _FITTING_STEPS = 0.5, 8
 
 
 def _pooled(logs: Tensor, groups: Tensor, prior: Tensor) -> Tensor:
-    """The log of the mean of exp(`logs`) in each group, drawn toward `prior` where it has few."""
+    """Return the log mean of exp(`logs`) in each group, shrunk toward `prior` for small groups."""
     counts = groups.bincount(minlength=len(prior))
     sums = torch.zeros_like(prior).index_add_(0, groups, logs.exp())
     means = (sums / counts.clamp(min=1)).clamp(min=1e-300).log()
@@ -26,12 +27,13 @@ def _pooled(logs: Tensor, groups: Tensor, prior: Tensor) -> Tensor:
 
 
 class Mixture:
-    """What a pilot run has shown of M words and R spaces. A pair is numbered word·R + space.
+    """The statistics of a pilot run on M words and R subspaces. A pair's index is word·R + space.
 
     Args:
-        rough: About log D, up to a constant, (M, R), and −inf for a pair that causes no drop.
+        rough: An approximation of log D up to a constant, (M, R). It is −inf for a pair that causes
+            no drop.
         classes: (M, R), whole numbers from 0. Pairs of one class compete by their D alone.
-        symbols: The words of each pattern.
+        symbols: Q, the number of words in each pattern.
     """
 
     def __init__(self, rough: Tensor, classes: Tensor, symbols: int) -> None:
@@ -41,16 +43,16 @@ class Mixture:
         self._blocks: list[tuple[Tensor, Tensor, Tensor]] = []
 
     def add_tries(self, pairs: Tensor, log_means: Tensor) -> None:
-        """Note the log of an unbiased estimate of D for each of `pairs`."""
+        """Record the log of an unbiased estimate of D for each of `pairs`."""
         logs = log_means.double() - self._rough.flatten()[pairs]
         self._tries.append((pairs[logs.isfinite()], logs[logs.isfinite()]))
 
     def add_blocks(self, sent: Tensor, log_weights: Tensor, log_tilts: Tensor) -> None:
-        """Note drops: their words and log weights, (B,), and θ·(E′ − E) of each space, (B, R)."""
+        """Record drops: their words and log weights, (B,), and each space's θ·(E′ − E), (B, R)."""
         self._blocks.append((sent, log_weights.double(), log_tilts.double()))
 
     def _log_means(self) -> Tensor:
-        """log D, (M, R). A word that was seldom tried goes by the others of its pattern."""
+        """Return log D, (M, R). A seldom tried word borrows from the other words of its pattern."""
         pairs, logs = map(torch.cat, zip(*self._tries, strict=True))
         size, spaces = self._rough.shape
         centre = logs.mean() if len(logs) else 0.0
@@ -61,7 +63,7 @@ class Mixture:
         return self._rough + centre + _pooled(logs, pairs, prior).view(size, spaces)
 
     def _fitted(self, start: Tensor, log_means: Tensor) -> Tensor:
-        """The chances under which the drops so far are likeliest, by expectation-maximisation."""
+        """Return the probabilities, (M, R), that make the recorded drops likeliest, by EM."""
         sent, log_weights, log_tilts = map(torch.cat, zip(*self._blocks, strict=True))
         words, rows = sent.unique(return_inverse=True)
         masses = log_weights.softmax(0)[:, None]
@@ -73,7 +75,7 @@ class Mixture:
         return torch.zeros_like(start).index_copy_(0, words, chances)
 
     def _within_classes(self, log_means: Tensor) -> Tensor:
-        """Chances, (M, R), that go by D and add up to 1 in each class."""
+        """Return probabilities, (M, R), that grow with D and add up to 1 in each class."""
         logs, classes = log_means.flatten(), self._classes.flatten()
         tops = logs.new_full((self._class_count,), -1e300).scatter_reduce_(0, classes, logs, "amax")
         logs, chances = logs - tops[classes], torch.zeros_like(logs)
@@ -83,7 +85,7 @@ class Mixture:
         return chances.view_as(log_means) / len(_POWERS)
 
     def plan(self) -> tuple[Tensor, Tensor]:
-        """The chances π, which add up to 1, and log(π/D), both (M, R)."""
+        """Return the probabilities π of the pairs, which add up to 1, and log(π/D), both (M, R)."""
         log_means = self._log_means()
         within = self._within_classes(log_means)
         chances = within / within.sum()

@@ -1,8 +1,8 @@
 """Importance sampling of the blocks in which Algorithm 1 drops the pattern that was sent.
 
-A word and a rival are drawn first: another pattern, or a column that β other patterns share. Then
-come fades that bring the word near the rival's space, and noise that moves y from the word's own
-space into it. docs/estimator.md has the weights.
+A codeword and a competing subspace are drawn first. The subspace is that of another pattern, or a
+column that β other patterns share. Then come fades that bring the codeword near that subspace, and
+noise that moves y into it from the codeword's own. docs/estimator.md gives the weights.
 """
 
 from __future__ import annotations
@@ -22,29 +22,37 @@ from scmasvc_opt.decoders.ml import by_distance
 from scmasvc_opt.decoders.receivers import joined_rows
 from scmasvc_opt.evaluation.pair_sampling import categorical
 from scmasvc_opt.families.tables.drop_mixture import Mixture
-from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
-from scmasvc_opt.families.tables.near_points import by_block, inside, near_fades, spanned
+from scmasvc_opt.families.tables.first_stage import competitors_lead, projected_energy
+from scmasvc_opt.families.tables.near_points import (
+    by_block,
+    coordinates_in,
+    near_fades,
+    vectors_from,
+)
 from scmasvc_opt.families.tables.sparse_ml import PatternStatistics
 from scmasvc_opt.families.tables.tilted_noise import tilted_noise
 from scmasvc_opt.foundation.randomness import Draws, fastest_draws
 from scmasvc_opt.metrics.pairs import energy, halves
 
-_MOST_PAIRS = 2**22  # of a word and a pattern
-# A pilot run tries the fades of so many pairs, and then draws rounds of so many batches, until the
-# weights of a round's drops are worth so many equal ones. On `paper` at a BLER of 1e-9, that takes
-# about three rounds at 6 bits and five at 12, and fewer blocks than the point itself.
+_MOST_PAIRS = 2**22  # (word, pattern) pairs; this bounds the memory of the mixture
+# A pilot run tries the fades of _TRIES pairs, and then draws rounds of _PILOT_ROUNDS batches, until
+# the drops of a round have an effective sample size of _ENOUGH_DROPS. On `paper` at a BLER of 1e-9,
+# that takes about three rounds at 6 bits and five at 12, and fewer blocks than the point itself.
 _TRIES, _PILOT_BLOCKS = 2048, 1024
 _PILOT_ROUNDS, _ENOUGH_DROPS = (1, 2, 4, 8, 16, 32), 40
-_NEAR_MISS = 1.0  # in N0, the width of the step by which a pilot's block counts; 0.4 did worse
-# A drop has a chance of about exp(−depth·‖h ∘ (x − x′)‖²), where x′ is the rival's nearest point.
+_NEAR_MISS = 1.0  # in N0, the width of the soft step that counts near drops; 0.4 did worse
+# A drop has a probability of about exp(−depth·‖h ∘ (x − x′)‖²), where x′ is the nearest point of
+# the competing subspace. Like θ below, the depth affects the variance of the estimate, not its
+# mean.
 _PATTERN_DEPTH, _COLUMN_DEPTH = 0.31, 0.37
-# The usual θ. A column's is mild, since its patterns often win while it trails the word's.
+# The default θ. It is lower for a column, whose patterns often win even if the column alone loses.
 _PATTERN_STRENGTH, _COLUMN_STRENGTH = 0.6, 0.55
 
 
-class Drawn(NamedTuple):
-    """B blocks y = √powers ∘ x + noise, at N0 = 1. Their mean weight on the drops is its chance.
+class DrawnBlocks(NamedTuple):
+    """B sampled blocks y = √powers ∘ x + noise at N0 = 1, with their log importance weights.
 
+    The mean weight, with 0 for blocks that are not dropped, estimates the probability of a drop.
     `powers` is |h|², (B, L), or None without fading.
     """
 
@@ -53,18 +61,18 @@ class Drawn(NamedTuple):
     noise: Tensor
     log_weights: Tensor
 
-    def rows(self, rows: Tensor) -> Drawn:
-        """Some of them."""
-        return Drawn(*rows_of(tuple(self), rows))
+    def rows(self, rows: Tensor) -> DrawnBlocks:
+        """Return the blocks with the indices `rows`."""
+        return DrawnBlocks(*rows_of(tuple(self), rows))
 
     def matched(self, words: Tensor) -> Tensor:
-        """What a receiver keeps of them, (B, 2L), if the code is `words`, (M, L), at N0 = 1."""
+        """Return the matched filter output, (B, 2L), for the code `words`, (M, L), at N0 = 1."""
         gains = 1.0 if self.powers is None else self.powers.sqrt()
         return halves(gains * (gains * words.index_select(0, self.sent) + self.noise))
 
 
 def _orthonormal(rows: Tensor) -> Tensor:
-    """Gram-Schmidt on (B, K, L)."""
+    """Return the Gram-Schmidt orthonormalisation of the K rows of each matrix, (B, K, L)."""
     found = list[Tensor]()
     for row in rows.unbind(1):
         for earlier in found:
@@ -73,14 +81,14 @@ def _orthonormal(rows: Tensor) -> Tensor:
     return torch.stack(found, 1)
 
 
-class _Rivals(NamedTuple):
-    """R spaces of one dimension, into which y may stray.
+class _Subspaces(NamedTuple):
+    """R competing subspaces of equal dimension, into which the received y may fall.
 
     Attributes:
         bases: (R, dimension, L), orthonormal.
-        threatens: (J, R), whether each can cause the drop of each pattern.
-        depth: That of the tilt of the fades.
-        strength: The usual θ in the tilt exp(θ·(E′ − E)) of the noise.
+        threatens: (J, R), whether each subspace can cause the drop of each pattern.
+        depth: The factor of the residual energy in the exponential tilt of the fades.
+        strength: The default θ in the tilt exp(θ·(E′ − E)) of the noise.
         adapts: Whether each block gets a θ of its own.
         classes: (J, R), for `Mixture`: 1 + the columns that two patterns share, and 0 for a column.
     """
@@ -95,7 +103,10 @@ class _Rivals(NamedTuple):
 
 
 def can_tilt(code: Codebook, channel: Link) -> ExactPairs | None:
-    """The channel, if `Drops` suits it. With few fades, deepening those alone does better."""
+    """Return the channel's exact pair model if `Drops` suits this code and channel, or None.
+
+    With only a few independent fades, tilting the fades alone does better.
+    """
     exact, factors = channel.exact_pairs, code.factors
     if not (exact and factors and by_distance(channel)):
         return None
@@ -105,12 +116,12 @@ def can_tilt(code: Codebook, channel: Link) -> ExactPairs | None:
 
 
 class Drops:
-    """The sampler of one code on one channel.
+    """An importance sampler of the first-stage errors of Algorithm 1, for one code and channel.
 
     Args:
         columns: (C·P)ᵀ, (N, L).
         patterns: (J, K).
-        words: (M, L), divided by √N0. Their type is that of all arithmetic.
+        words: (M, L), divided by √N0. All arithmetic has their precision.
     """
 
     def __init__(
@@ -133,55 +144,55 @@ class Drops:
         others = ~torch.eye(len(patterns), dtype=torch.bool, device=words.device)
         members = torch.nn.functional.one_hot(patterns, len(columns)).sum(1)
         classes = 1 + (members.float() @ members.float().T).long()
-        self._kinds = [_Rivals(*own, others, _PATTERN_DEPTH, _PATTERN_STRENGTH, True, classes)]
-        # Where fades make y look like one column, all patterns that have it pass the word's.
+        self._kinds = [_Subspaces(*own, others, _PATTERN_DEPTH, _PATTERN_STRENGTH, True, classes)]
+        # Where fades make y look like one column, every pattern with it beats the pattern sent.
         is_shared = (members.sum(0) >= beta) & (members == 0)
         if channel.fades and beta > 1 and is_shared.any():
             shared = is_shared.any(0).nonzero()
             threatens = is_shared[:, shared[:, 0]]
             lines, classes = spaces(shared), 0 * threatens
             self._kinds.append(
-                _Rivals(*lines, threatens, _COLUMN_DEPTH, _COLUMN_STRENGTH, False, classes)
+                _Subspaces(*lines, threatens, _COLUMN_DEPTH, _COLUMN_STRENGTH, False, classes)
             )
         self._threatens = torch.cat([kind.threatens for kind in self._kinds], 1)
         self._harmless = ~self._threatens.repeat_interleave(self._symbols, 0)
         plans = [self._plan(kind) for kind in self._kinds]
         self._follow(*(torch.cat(each, 1) for each in zip(*plans, strict=True)))
 
-    def _plan(self, kind: _Rivals) -> tuple[Tensor, Tensor]:
-        """What `Mixture.plan` gives for those spaces, from their distances alone."""
+    def _plan(self, kind: _Subspaces) -> tuple[Tensor, Tensor]:
+        """Return `Mixture.plan`'s two tensors for the subspaces `kind`, from distances alone."""
         words, (size, length) = self._words, self._words.shape
         harmless = ~kind.threatens.repeat_interleave(self._symbols, 0)
         shares = by_block(words.real.new_full((length,), 1 / length), self._span)[:, None]
 
-        def log_overlaps(exponents: Tensor) -> Tensor:
+        def log_coefficients(exponents: Tensor) -> Tensor:
             logs = self._channel.log_chernoff(shares * exponents.flatten()).view(size, -1)
             return logs.double().masked_fill(harmless, -torch.inf).flatten()
 
         totals = energy(words).sum(1, True)
         explained = projected_energy(*kind.statistics(halves(words), None)).T
         cosines = (explained / totals.clamp(min=1e-30)).clamp(0, 1).sqrt()
-        # The nearest boundary halves the angle between the word and the rival's space.
-        logs = [log_overlaps(each * (totals * (1 - cosines) / 2)) for each in (0.9, 0.45)]
+        # The nearest boundary halves the angle between the word and the competing subspace.
+        logs = [log_coefficients(each * (totals * (1 - cosines) / 2)) for each in (0.9, 0.45)]
         chances = torch.stack([each.softmax(0) for each in logs]).mean(0).view(size, -1)
-        overlaps = log_overlaps(kind.depth * totals * (1 - cosines**2))
-        return chances, -overlaps.logsumexp(0).expand(chances.shape)
+        coefficients = log_coefficients(kind.depth * totals * (1 - cosines**2))
+        return chances, -coefficients.logsumexp(0).expand(chances.shape)
 
     def _follow(self, chances: Tensor, log_densities: Tensor) -> None:
         self._choose = categorical(chances.log().flatten())
         self._log_densities = log_densities.to(self._dtype).masked_fill(self._harmless, -torch.inf)
 
-    def _by_kind(self, pairs: Tensor) -> Iterator[tuple[_Rivals, Tensor, Tensor, Tensor]]:
-        """For each kind that occurs in `pairs`: where it does, and those words and rivals."""
-        sent, rival = pairs // self._threatens.shape[1], pairs % self._threatens.shape[1]
+    def _by_kind(self, pairs: Tensor) -> Iterator[tuple[_Subspaces, Tensor, Tensor, Tensor]]:
+        """Yield each kind of subspace in `pairs`, with its rows, words and subspace indices."""
+        sent, competitor = pairs // self._threatens.shape[1], pairs % self._threatens.shape[1]
         for kind in self._kinds:
-            rows = ((rival >= 0) & (rival < len(kind.bases))).nonzero()[:, 0]
+            rows = ((competitor >= 0) & (competitor < len(kind.bases))).nonzero()[:, 0]
             if len(rows):
-                yield kind, rows, sent[rows], rival[rows]
-            rival = rival - len(kind.bases)
+                yield kind, rows, sent[rows], competitor[rows]
+            competitor = competitor - len(kind.bases)
 
-    def _rough_means(self, kind: _Rivals) -> Tensor:
-        """log D, (M, R), up to a constant, as if fades could only reach the nearest point."""
+    def _rough_means(self, kind: _Subspaces) -> Tensor:
+        """Return log D, (M, R), up to a constant, from each subspace's nearest point alone."""
         logs = []
         for basis in kind.bases:
             residuals = energy(self._words - self._words @ basis.mH @ basis)
@@ -189,7 +200,7 @@ class Drops:
         return torch.stack(logs, 1).double()
 
     def fit(self, generator: torch.Generator) -> None:
-        """Under fading, set how often each word and rival are drawn by a pilot run."""
+        """Fit the probability of each word and subspace under fading, by a pilot run."""
         rough = torch.cat([self._rough_means(kind) for kind in self._kinds], 1)
         classes = torch.cat([kind.classes for kind in self._kinds], 1)
         mixture = Mixture(
@@ -202,8 +213,8 @@ class Drops:
         if len(pairs) > _TRIES:
             pairs = pairs[Draws(generator, self._dtype).integers(len(pairs), _TRIES)]
         pairs = pairs.repeat(_TRIES // len(pairs))
-        for kind, rows, sent, rival in self._by_kind(pairs):
-            tried = self._words[sent], kind.bases[rival], kind.depth, self._channel
+        for kind, rows, sent, competitor in self._by_kind(pairs):
+            tried = self._words[sent], kind.bases[competitor], kind.depth, self._channel
             mixture.add_tries(pairs[rows], near_fades(*tried, generator)[1])
         self._follow(*mixture.plan())
         for batches in _PILOT_ROUNDS:
@@ -215,8 +226,8 @@ class Drops:
     def _pilot(self, mixture: Mixture, generator: torch.Generator) -> Tensor:
         """Give `mixture` one batch of blocks, and return the log weights of the drops in it."""
         drawn, energies, pairs, log_means, log_tilts = self._draw(_PILOT_BLOCKS, generator)
-        leads = rivals_lead(energies, drawn.sent // self._symbols, self._beta)
-        # Blocks that were nearly dropped are many, and point the same way.
+        leads = competitors_lead(energies, drawn.sent // self._symbols, self._beta)
+        # Nearly dropped blocks are far more common than drops, and favour the same pairs.
         logs = drawn.log_weights + torch.nn.functional.logsigmoid(leads / _NEAR_MISS)
         near = (leads > -6 * _NEAR_MISS) & logs.isfinite()
         mixture.add_tries(pairs, log_means)
@@ -224,26 +235,26 @@ class Drops:
         return drawn.log_weights[near & (leads > 0)]
 
     def _toward(
-        self, kind: _Rivals, sent: Tensor, rival: Tensor, generator: torch.Generator
-    ) -> tuple[Drawn, Tensor]:
-        """Blocks that stray toward those rivals, weighted for their fades and noise, and log D."""
+        self, kind: _Subspaces, sent: Tensor, competitor: Tensor, generator: torch.Generator
+    ) -> tuple[DrawnBlocks, Tensor]:
+        """Draw weighted blocks near the subspaces `competitor`, and return them with log D."""
         signal, ours = self._words[sent], self._bases[sent // self._symbols]
-        theirs, powers = kind.bases[rival], None
+        theirs, powers = kind.bases[competitor], None
         of_fades = log_mean = signal.real.new_zeros(())
         if self._channel.fades:
             powers, log_mean = near_fades(signal, theirs, kind.depth, self._channel, generator)
             gains = powers.sqrt()
             signal = gains * signal
             ours, theirs = (_orthonormal(gains[:, None] * basis) for basis in (ours, theirs))
-            residual = energy(signal - spanned(theirs, inside(theirs, signal))).sum(1)
+            residual = energy(signal - vectors_from(theirs, coordinates_in(theirs, signal))).sum(1)
             of_fades = log_mean + kind.depth * residual
         draws = fastest_draws(generator, self._dtype)
         strength = None if kind.adapts else kind.strength
         y, of_noise = tilted_noise(signal, ours, theirs, strength, draws)
-        return Drawn(sent, powers, y - signal, of_fades + of_noise), log_mean
+        return DrawnBlocks(sent, powers, y - signal, of_fades + of_noise), log_mean
 
-    def _log_tilts(self, kind: _Rivals, energies: Tensor, own: Tensor) -> Tensor:
-        """θ·(E′ − E), (R, B), less about the log of the mean of that tilt for plain noise."""
+    def _log_tilts(self, kind: _Subspaces, energies: Tensor, own: Tensor) -> Tensor:
+        """Return θ·(E′ − E), (R, B), less roughly the log mean of that tilt under plain noise."""
         logs = kind.strength * (energies - own)
         if kind.adapts:
             return logs
@@ -251,19 +262,19 @@ class Drops:
 
     def _draw(
         self, count: int, generator: torch.Generator
-    ) -> tuple[Drawn, Tensor, Tensor, Tensor, Tensor]:
-        """As `draw`, then each block's pair and its estimate of log D, and all `_log_tilts`."""
+    ) -> tuple[DrawnBlocks, Tensor, Tensor, Tensor, Tensor]:
+        """Return the results of `draw`, each block's pair and log D, and all `_log_tilts`."""
         pairs, log_chances = self._choose(count, generator)
-        parts, places, log_means = [], [], self._words.real.new_empty(count)
-        for kind, rows, sent, rival in self._by_kind(pairs):
-            part, log_mean = self._toward(kind, sent, rival, generator)
+        parts, indices, log_means = [], [], self._words.real.new_empty(count)
+        for kind, rows, sent, competitor in self._by_kind(pairs):
+            part, log_mean = self._toward(kind, sent, competitor, generator)
             log_means[rows] = log_mean.to(self._dtype)
             parts.append(part)
-            places.append(rows)
-        drawn = Drawn(*joined_rows(parts)).rows(torch.cat(places).argsort())
+            indices.append(rows)
+        drawn = DrawnBlocks(*joined_rows(parts)).rows(torch.cat(indices).argsort())
         matched = drawn.matched(self._words)
         energies = [projected_energy(*k.statistics(matched, drawn.powers)) for k in self._kinds]
-        # A drop is shared out among the rivals by how often each would have drawn it.
+        # A block's weight is shared among the subspaces by how often each would have drawn it.
         own = energies[0].gather(0, drawn.sent[None] // self._symbols)
         by_kind = zip(self._kinds, energies, strict=True)
         log_tilts = torch.cat([self._log_tilts(kind, each, own) for kind, each in by_kind])
@@ -272,6 +283,6 @@ class Drops:
         log_weights = drawn.log_weights + share - log_chances - math.log(len(self._words))
         return drawn._replace(log_weights=log_weights), energies[0], pairs, log_means, log_tilts
 
-    def draw(self, count: int, generator: torch.Generator) -> tuple[Drawn, Tensor]:
-        """`count` blocks, and the energy that each pattern explains of them, (J, B)."""
+    def draw(self, count: int, generator: torch.Generator) -> tuple[DrawnBlocks, Tensor]:
+        """Draw `count` blocks, and return them with each pattern's projected energy, (J, B)."""
         return self._draw(count, generator)[:2]

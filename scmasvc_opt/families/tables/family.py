@@ -1,4 +1,4 @@
-"""What tables offer: the paper's code, its decoders, and the training of its factors."""
+"""The table family: the paper's code, its decoders, and the training of its factors."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,7 +22,8 @@ from scmasvc_opt.foundation.limits import MAX_BITS, MAX_LONG_BITS
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.recipe import Recipe
 
-SHAPED_RIPPLE_DB = 3.3  # behind an amplifier, it admits the usual shaping of π/2-BPSK
+# The default limit behind an amplifier; it admits the usual shaping of π/2-BPSK.
+SHAPED_RIPPLE_DB = 3.3
 PAPER = Construction("paper", paper, "the paper, which leaves F, C and most phases open")
 
 
@@ -50,7 +51,7 @@ def _baselines(like: Codebook, goal: Goal) -> Sequence[Codebook]:
 
 
 def resolved(goal: Goal) -> Goal:
-    """Return `goal` with the usual limit on the ripple behind an amplifier, and cheap decoders."""
+    """Return `goal` with a default ripple limit behind an amplifier, and the sparse decoders."""
     limits = goal.limits
     if (limits.on_psk or limits.theorems) and (link := mixing_link(goal.channels)):
         key = f"alphabet={limits.alphabet}" if limits.on_psk else "theorems=true"

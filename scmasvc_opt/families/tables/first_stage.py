@@ -11,7 +11,7 @@ from torch import Tensor
 
 
 def safe_inverse(pivot: Tensor, scale: Tensor) -> Tensor:
-    """1/pivot, or 0 where it is mere rounding beside `scale`: such a column adds no direction."""
+    """Return 1/`pivot`, or 0 where it is rounding error beside `scale` (a dependent column)."""
     limits = torch.finfo(pivot.dtype)
     return torch.where(
         pivot > 100 * limits.eps * scale + limits.tiny, pivot, torch.inf
@@ -19,9 +19,9 @@ def safe_inverse(pivot: Tensor, scale: Tensor) -> Tensor:
 
 
 def _eliminate(gram: Tensor) -> Iterator[tuple[Tensor, Tensor, dict[int, _Parts]]]:
-    """Gaussian elimination on all G at once, as `PatternStatistics.gram` gives them.
+    """Run Gaussian elimination on all Gram matrices, in the layout of `PatternStatistics.gram`.
 
-    For each column: its pivot, the inverse of that, and what it has in common with each later one.
+    Yield each column's pivot, the inverse of the pivot, and its multiplier for each later column.
     """
     sparsity = math.isqrt(gram.shape[1])
     pairs = list(itertools.combinations(range(sparsity), 2))
@@ -42,7 +42,7 @@ def _eliminate(gram: Tensor) -> Iterator[tuple[Tensor, Tensor, dict[int, _Parts]
 
 
 def projected_energy(correlations: Tensor, gram: Tensor) -> Tensor:
-    """bᴴG⁺b for each pattern and block, (J, B)."""
+    """Return bᴴG⁺b, the energy of y in each pattern's subspace (the paper's GLRT), (J, B)."""
     parts = correlations.unbind(1)
     rest = list(zip(parts[: len(parts) // 2], parts[len(parts) // 2 :], strict=True))
     total = torch.zeros_like(parts[0])
@@ -54,7 +54,7 @@ def projected_energy(correlations: Tensor, gram: Tensor) -> Tensor:
 
 
 def log_determinant(gram: Tensor) -> Tensor:
-    """Of each G, (J, B)."""
+    """Return log det G for each pattern and block, (J, B), from `gram`, (J, K², B)."""
     return torch.stack([pivot for pivot, _, _ in _eliminate(gram)]).clamp(min=0).log().sum(0)
 
 
@@ -62,15 +62,18 @@ _Parts = tuple[Tensor, Tensor]
 
 
 def _less_product(value: _Parts, left: _Parts, right: _Parts) -> _Parts:
-    """value − conj(left)·right, on real and imaginary parts."""
+    """Return value − conj(left)·right, with each given as real and imaginary parts."""
     return (
         value[0].addcmul(left[0], right[0], value=-1).addcmul_(left[1], right[1], value=-1),
         value[1].addcmul(left[0], right[1], value=-1).addcmul_(left[1], right[0]),
     )
 
 
-def rivals_lead(energies: Tensor, own: Tensor, beta: int) -> Tensor:
-    """How far the β-th best rival is ahead of the pattern `own`, (B,). Above 0, that is dropped."""
-    rivals = energies.scatter(0, own[None], -torch.inf)
-    last_kept = rivals.amax(0) if beta == 1 else rivals.topk(beta, 0).values[-1]
+def competitors_lead(energies: Tensor, own: Tensor, beta: int) -> Tensor:
+    """Return the β-th best energy of the other patterns less that of pattern `own`, (B,).
+
+    The first stage drops `own` where this is positive. `energies` has the shape (J, B).
+    """
+    others = energies.scatter(0, own[None], -torch.inf)
+    last_kept = others.amax(0) if beta == 1 else others.topk(beta, 0).values[-1]
     return last_kept - energies.gather(0, own[None])[0]

@@ -8,7 +8,7 @@ from scmasvc_opt.codes.arrays import Array
 
 
 def prime_power(number: int) -> tuple[int, int] | None:
-    """(p, e) with number = p^e, or None."""
+    """Return (p, e) with `number` = p^e for a prime p, or None."""
     if number < 2:
         return None
     prime = next(divisor for divisor in range(2, number + 1) if number % divisor == 0)
@@ -18,17 +18,20 @@ def prime_power(number: int) -> tuple[int, int] | None:
 
 @cache
 def field_tables(order: int) -> tuple[Array, Array]:
-    """Sums and products in GF(order). The base-p digits of an element are its coefficients."""
+    """Return the addition and multiplication tables of GF(`order`).
+
+    The base-p digits of an element are the coefficients of its polynomial.
+    """
     factored = prime_power(order)
     if factored is None:
         raise ValueError(f"no field has {order} elements")
     prime, degree = factored
-    places = prime ** np.arange(degree)
-    digits = np.arange(order)[:, None] // places % prime
-    sums = (digits[:, None] + digits) % prime @ places
+    digit_weights = prime ** np.arange(degree)
+    digits = np.arange(order)[:, None] // digit_weights % prime
+    sums = (digits[:, None] + digits) % prime @ digit_weights
     for reduction in digits[1:]:  # what x^degree equals, tried until x generates the field
         shifted = np.pad(digits[:, :-1], ((0, 0), (1, 0))) + digits[:, -1:] * reduction
-        times_x = (shifted % prime @ places).tolist()
+        times_x = (shifted % prime @ digit_weights).tolist()
         powers = [1]
         while len(powers) < order - 1:
             powers.append(times_x[powers[-1]])

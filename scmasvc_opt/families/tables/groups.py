@@ -1,4 +1,4 @@
-"""Small permutation groups, each as an array with one permutation of the points in a row."""
+"""Small permutation groups, each as an array whose rows are permutations of the points."""
 
 import itertools
 import math
@@ -10,7 +10,7 @@ from scmasvc_opt.codes.arrays import Array
 
 
 def abelian_groups(points: int) -> Iterator[Array]:
-    """Z_a × Z_b × Z_c on copies of itself, with up to two fixed points; the largest first."""
+    """Yield Z_a × Z_b × Z_c on copies of itself and up to two fixed points, largest first."""
     for order in range(points, 3, -1):
         if points % order > 2:
             continue
@@ -28,7 +28,7 @@ def abelian_groups(points: int) -> Iterator[Array]:
 
 
 def _coset_actions(table: Array) -> dict[int, Array]:
-    """By their number of points, actions of a group on the cosets of a cyclic subgroup."""
+    """Return a group's actions on the cosets of its cyclic subgroups, by their number of points."""
     actions = {1: np.zeros((len(table), 1), int)}
     for generator in range(len(table)):
         subgroup = [0]
@@ -40,7 +40,7 @@ def _coset_actions(table: Array) -> dict[int, Array]:
 
 
 def metacyclic_groups(points: int) -> Iterator[Array]:
-    """Z_n ⋊ Z_m, cyclic ones included, on copies of itself and up to three shorter orbits."""
+    """Yield Z_n ⋊ Z_m, or Z_n, acting on copies of itself and up to three shorter orbits."""
     for order, m in itertools.product(range(min(points, 24), 5, -1), range(1, 7)):
         n = order // m
         twists = [r for r in range(2, n) if pow(r, m, n) == 1 and math.gcd(r, n) == 1]

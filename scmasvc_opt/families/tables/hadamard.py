@@ -1,4 +1,4 @@
-"""Orthogonal codebook matrices: Hadamard where one is known here, DFT otherwise."""
+"""Orthogonal codebook matrices: Hadamard where one can be constructed, and DFT otherwise."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _SYLVESTER = np.array([[1, 1], [1, -1]])
 
 
 def _conference_matrix(order: int) -> Array:
-    """The quadratic character of a − b over GF(order), with a border."""
+    """Return Paley's conference matrix: the quadratic character of a − b, with a border."""
     sums, products = field_tables(order)
     character = np.where(np.isin(np.arange(order), products.diagonal()), 1, -1)
     character[0] = 0
@@ -26,7 +26,7 @@ def _normalised(matrix: Array) -> Array:
 
 
 def hadamard(order: int) -> Array | None:
-    """A ±1 matrix with HᵀH = order·I by Sylvester, Paley or their products, or else None.
+    """Return a ±1 matrix with HᵀH = order·I by Sylvester, Paley or their products, or None.
 
     >>> hadamard(2).tolist(), hadamard(6)
     ([[1, 1], [1, -1]], None)
@@ -50,10 +50,10 @@ def hadamard(order: int) -> Array | None:
 
 
 def codebook_matrix(length: int, positions: int) -> tuple[Array, list[str]]:
-    """C, (L, N) with unit-modulus entries, and any note that its user should see.
+    """Return a codebook matrix C, (L, N), with unit-modulus entries, and notes for the user.
 
     For N ≤ L it is the first N columns of an orthogonal matrix. For N > L, where no such C
-    exists, each further L columns are that matrix again under another chirp.
+    exists, each further L columns repeat that matrix, multiplied by another chirp.
     """
     square, notes = hadamard(length), []
     index = np.arange(length)

@@ -20,7 +20,7 @@ _WEIGHT_4_EXCEPTIONS = {8: 2, 9: 3, 10: 5, 11: 6, 17: 20, 19: 25}
 
 
 def most_patterns(positions: int, sparsity: int) -> int:
-    """The most columns of girth 6: exact up to weight 4, and Johnson's upper bounds above.
+    """Return the largest J of girth 6: exact up to K = 4, and Johnson's upper bound above.
 
     >>> most_patterns(12, 3), most_patterns(16, 4)
     (20, 20)
@@ -34,7 +34,7 @@ def most_patterns(positions: int, sparsity: int) -> int:
         return most - (positions % 6 == 5)
     if sparsity == 4:
         return _WEIGHT_4_EXCEPTIONS.get(positions, most - (positions % 12 in (7, 10)))
-    while True:  # even with level rows, the pairs of columns may have to meet more than once
+    while True:  # even with equal row weights, two columns may have to share two rows
         degree, extra = divmod(most * sparsity, positions)
         if positions * math.comb(degree, 2) + extra * degree <= math.comb(most, 2):
             return most
@@ -42,11 +42,12 @@ def most_patterns(positions: int, sparsity: int) -> int:
 
 
 def fewest_positions(count: int, sparsity: int) -> int:
+    """Return the least N for which `most_patterns` allows `count` patterns of girth 6."""
     return next(n for n in itertools.count(sparsity) if most_patterns(n, sparsity) >= count)
 
 
 def girth_six_patterns(positions: int, count: int, sparsity: int, seed: int = 0) -> Array:
-    """(J, K) patterns of which no two share two positions, with row weights within one."""
+    """Return (J, K) patterns of girth 6, whose row weights differ by at most one, or refuse."""
     most = most_patterns(positions, sparsity)
     geometry = f"N={positions}, J={count}, K={sparsity}"
     if count > most:
@@ -74,7 +75,7 @@ def _search(positions: int, count: int, sparsity: int, seed: int) -> list[Block]
     for packing in _packings(positions, count, sparsity, rng):
         for _ in range(5 if len(packing) >= count else 0):
             blocks = [set(block) for block in rng.sample(packing, count)]
-            if _level_rows(blocks, positions):
+            if _balance_rows(blocks, positions):
                 return sorted(tuple(sorted(block)) for block in blocks)
     return None
 
@@ -94,8 +95,8 @@ def _packings(
     yield from_orbits(positions, count, sparsity, metacyclic_groups(positions), rng)
 
 
-def _level_rows(blocks: list[set[int]], positions: int) -> bool:
-    """Move blocks from heavy rows to light ones, keeping the girth. False if that gets stuck."""
+def _balance_rows(blocks: list[set[int]], positions: int) -> bool:
+    """Balance the row weights of `blocks` in place, keeping the girth. Return False if stuck."""
     through: list[list[set[int]]] = [[] for _ in range(positions)]
     for block in blocks:
         for point in block:
@@ -112,7 +113,7 @@ def _level_rows(blocks: list[set[int]], positions: int) -> bool:
 
 
 def _swap(through: list[list[set[int]]], heavy: int, light: int) -> bool:
-    """Exchange the two points in a chain of blocks that holds `heavy` the more often."""
+    """Swap two points in a chain of blocks that has `heavy` more often. Return whether one did."""
     pair, gap = {heavy, light}, len(through[heavy]) - len(through[light])
     both = through[heavy] + through[light]
     waiting = [block for block in both if not pair <= block]
@@ -133,23 +134,25 @@ def _swap(through: list[list[set[int]]], heavy: int, light: int) -> bool:
 
 
 def low_overlap_patterns(positions: int, count: int, sparsity: int, seed: int = 0) -> Array:
-    """Patterns that overlap little, by local search, for geometries too tight for girth 6."""
+    """Return (J, K) patterns that share few positions, where girth 6 is out of the question."""
     rng = np.random.default_rng(seed)
     matrix = np.zeros((count, positions))
     for column in matrix:
         column[rng.choice(positions, sparsity, replace=False)] = 1
-    harm = 8.0 ** np.arange(sparsity)  # what a further shared position costs, by those shared
+    penalty = 8.0 ** np.arange(
+        sparsity
+    )  # the cost of one more shared position, by the number shared
     for j in rng.integers(count, size=30 * count):
         column = matrix[j]
         column[column.nonzero()[0][rng.integers(sparsity)]] = 0
-        costs = harm[matrix.dot(column).astype(np.intp)].dot(matrix) + rng.random(positions)
+        costs = penalty[matrix.dot(column).astype(np.intp)].dot(matrix) + rng.random(positions)
         costs[column > 0] = np.inf
         column[costs.argmin()] = 1
     return np.nonzero(matrix)[1].reshape(count, sparsity)
 
 
 def quick_patterns(positions: int, count: int, sparsity: int, seed: int = 0) -> Array:
-    """A packing where one is quick to find, and else the least overlap by local search."""
+    """Return (J, K) patterns of girth 6 if quick to find, or else ones that share few positions."""
     if count <= most_patterns(positions, sparsity) * (1 if sparsity <= 3 else 0.85):
         with suppress(InputError):
             return girth_six_patterns(positions, count, sparsity, seed)
@@ -157,13 +160,14 @@ def quick_patterns(positions: int, count: int, sparsity: int, seed: int = 0) -> 
 
 
 def balanced_patterns(positions: int, count: int, sparsity: int) -> Array:
-    """As `quick_patterns`, for any J: a pattern repeats only once all others have been used."""
+    """Return `count` patterns, (J, K), of which one repeats only after all have been used."""
     copies, rest = divmod(count, math.comb(positions, sparsity))
     every = list(itertools.combinations(range(positions), sparsity)) * copies if copies else []
     return np.array([*every, *(quick_patterns(positions, rest, sparsity) if rest else ())])
 
 
 def as_indicator(matrix: ArrayLike) -> Array:
+    """Return `matrix` as an integer indicator matrix F, (N, J), or refuse it."""
     given = as_array("indicator", matrix)
     if given.ndim != 2 or not np.isin(given, (0, 1)).all() or not given.any():
         raise InputError(
@@ -174,7 +178,7 @@ def as_indicator(matrix: ArrayLike) -> Array:
 
 
 def patterns_of(matrix: ArrayLike) -> Array:
-    """(J, K) from F, (N, J)."""
+    """Return the patterns, (J, K), of an indicator matrix F, (N, J)."""
     columns = as_indicator(matrix).T
     if np.ptp(columns.sum(1)):
         cure = "transpose it" if not np.ptp(columns.sum(0)) else "give each the same number K"
@@ -183,5 +187,5 @@ def patterns_of(matrix: ArrayLike) -> Array:
 
 
 def colexicographic_pairs(positions: int) -> list[tuple[int, int]]:
-    """{0,1}, {0,2}, {1,2}, {0,3}, ...: the order of the paper's Table I."""
+    """Return the pairs {0,1}, {0,2}, {1,2}, {0,3}, ..., in the order of the paper's Table I."""
     return [(low, high) for high in range(positions) for low in range(high)]

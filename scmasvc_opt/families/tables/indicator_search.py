@@ -1,4 +1,4 @@
-"""`indicator=search`: the F that suits the other factors, a channel and a decoder."""
+"""`indicator=search`: a local search for the F that suits the factors, channel and decoder."""
 
 from statistics import fmean
 
@@ -17,15 +17,15 @@ from scmasvc_opt.foundation.progress import tracked
 from scmasvc_opt.metrics.pairs import energy
 
 _TARGET = 1e-4
-_WORK = 1.5e9  # about the products in a whole search
+_WORK = 1.5e9  # the rough budget of multiplications, which trades search time against quality
 _MOST_MOVES, _MOST_WORDS = 4000, 4096
 
 
 class _Bound:
-    """An estimate of the BLER, which is quick to renew when one pattern changes.
+    """An estimate of the BLER that is quick to update when one pattern changes.
 
-    It adds up the overlaps of all pairs of words. Under Algorithm 1 it also adds those of each
-    word with each rival pattern's space, which fall faster the more rivals must win at once.
+    It adds up the Bhattacharyya coefficients of all pairs of words. Under Algorithm 1 it adds those
+    of each word with every other pattern's subspace, which fall faster the larger β is.
     """
 
     def __init__(self, factors: Factors, channel: Link, beta: int | None) -> None:
@@ -38,22 +38,25 @@ class _Bound:
         self.patterns = torch.tensor(factors.patterns)
         self.snr = 1.0
 
-    def _overlaps(self, powers: Tensor) -> Tensor:
+    def _coefficients(self, powers: Tensor) -> Tensor:
         span = self._channel.block_length(powers.shape[-1])
         tilts = by_block(powers * self.snr, span).flatten(1)
         return self._channel.log_chernoff(tilts).view(powers.shape[:-1]).double().exp()
 
     def _drops(self, words: Tensor, bases: Tensor) -> Tensor:
-        """Of words, (J, Q, L), with orthonormal bases, (J, K, L). Either J may be 1."""
+        """Return the first-stage terms, (J,), of `words`, (J, Q, L), and `bases`, (J, K, L).
+
+        The bases are orthonormal. Either J may be 1.
+        """
         left = energy(words - (words @ bases.mH) @ bases)
         cosines = (1 - left.sum(2, True) / energy(words).sum(2, True)).clamp(0, 1).sqrt()
-        return self._overlaps(left * (self._depth / (1 + cosines))).sum(1)
+        return self._coefficients(left * (self._depth / (1 + cosines))).sum(1)
 
     def share(self, j: int) -> float:
-        """All terms in which pattern j and another take part, as a mean over the words sent."""
+        """Return the part of the BLER that involves pattern j and another, averaged over words."""
         spaces = self._columns[self.patterns]
         words = self._values @ spaces
-        terms = 0.3 * self._overlaps(energy(words[:, :, None] - words[j]) / 4).sum((1, 2))
+        terms = 0.3 * self._coefficients(energy(words[:, :, None] - words[j]) / 4).sum((1, 2))
         if self._depth:
             bases = torch.linalg.qr(spaces.mT).Q.mT
             terms += self._drops(words, bases[j, None]) + self._drops(words[j, None], bases)
@@ -64,7 +67,7 @@ class _Bound:
 def searched_patterns(
     factors: Factors, channel: Link, beta: int | None, seed: int, girth_six: bool = False
 ) -> Array:
-    """From those of `factors`, by moving one position of a pattern at a time.
+    """Return better patterns, (J, K), for `factors`, found by moving one position at a time.
 
     `beta` is the shortlist of Algorithm 1, or None for ML. The SNR is where the BLER is about 1e-4.
     """
@@ -80,8 +83,8 @@ def searched_patterns(
     moves = min(_MOST_MOVES, int(_WORK / (8 * count * factors.symbols**2 * length)))
     for j in tracked(rng.integers(count, size=moves).tolist(), moves, "searching for F", "moves"):
         old, before = bound.patterns[j].clone(), bound.share(j)
-        place, position = int(rng.integers(sparsity)), int(rng.integers(factors.positions))
-        bound.patterns[j, place] = position
+        entry, position = int(rng.integers(sparsity)), int(rng.integers(factors.positions))
+        bound.patterns[j, entry] = position
         bound.patterns[j] = bound.patterns[j].sort().values
         is_better = position not in old and bound.share(j) < before
         if not is_better or (girth_six and not has_girth_six(bound.patterns.numpy())):

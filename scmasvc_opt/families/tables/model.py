@@ -31,12 +31,12 @@ from scmasvc_opt.models.trainable import Trainable
 
 @dataclass(frozen=True)
 class Factor:
-    """How one factor is trained.
+    """The training settings of one factor of a `CodebookModel`.
 
     Attributes:
-        kind: Its constraint. By default the loosest that the factor has.
-        learn: False freezes it.
-        init: Its first values: an array, "random", or None for those of the starting codebook.
+        kind: The factor's constraint. By default the loosest that the factor has.
+        learn: False freezes the factor.
+        init: The initial values: an array, "random", or None for those of the starting codebook.
 
     Examples:
         >>> Factor("unit_norm", learn=False)
@@ -59,10 +59,11 @@ PREMISE_KINDS = {
 
 
 class CodebookModel(Trainable):
-    """One module for each factor of `start`. A plain table counts as K = 1, Q = 1, N = M.
+    """A trainable codebook x = C · P · V_j · Δ_j · a_q, with a module for each factor of `start`.
 
     Calling it gives the (M, L) codewords. Each factor is given as its kind, as False to freeze it,
-    as a `Factor`, or as a module such as `Constellation`, which the model then holds itself.
+    as a `Factor`, or as a module such as `Constellation`, which the model then holds itself. A
+    plain table counts as K = 1, Q = 1, N = M.
 
     Args:
         start: A code of up to 14 bits. It gives the geometry and the first values.
@@ -71,7 +72,7 @@ class CodebookModel(Trainable):
         phases: `free` or `none`.
         spreading: `fixed`, `orthogonal`, `unit_modulus` or `free`.
         learn: The names of the factors that learn. All others are frozen.
-        seed: For factors that start at random.
+        seed: The seed of the factors that start at random.
 
     Examples:
         >>> from scmasvc_opt import load
@@ -154,14 +155,14 @@ class CodebookModel(Trainable):
         return self.patterns.shape[1] == 1 and every_column_once and level and free
 
     def columns(self) -> Tensor:
-        """(C·P)ᵀ, (N, L)."""
+        """Return the columns of the rotated codebook matrix as rows, (C·P)ᵀ, (N, L)."""
         columns: Tensor = self.spreading().T
         if self.phases.kind == "none":
             return columns
         return columns * torch.exp(1j * self.phases())[:, None]
 
     def _columns_and_values(self) -> tuple[Tensor, Tensor]:
-        """(C·P)ᵀ, (N, L), and the nonzero entries Δ_j·a_q, (J, Q, K) or (Q, K)."""
+        """Return (C·P)ᵀ, (N, L), and the nonzero entries Δ_j·a_q, (J, Q, K) or (Q, K)."""
         values = self.constellation()
         return self.columns(), (
             values if self.operators.kind == "identity" else self.operators() @ values
@@ -193,7 +194,7 @@ class CodebookModel(Trainable):
 
 
 def column_model(start: Codebook) -> CodebookModel:
-    """For K = 1 and PSK symbols, where C can do all that the other factors could."""
+    """Return a model that learns only C, which loses nothing for K = 1 and PSK symbols."""
     frozen = Factor("constant_modulus", learn=False)
     return CodebookModel(start, constellation=frozen, operators="identity", phases="none")
 
@@ -204,12 +205,12 @@ def plain_table(code: Codebook) -> TableCode:
 
 
 def table_model(start: Codebook) -> CodebookModel:
-    """Every entry of the table is free."""
+    """Return a model that starts from the codewords of `start`, with every entry free."""
     return column_model(plain_table(start))
 
 
 def columns_of(model: Trainable, words: Tensor) -> tuple[Tensor, Tensor]:
-    """The columns, (N, L), and the patterns, (J, K), of a model that gives `words`, as those lie.
+    """Return a model's columns, (N, L), and patterns, (J, K), on the device of its `words`.
 
     Without factors, each word is a column and a pattern of its own.
     """

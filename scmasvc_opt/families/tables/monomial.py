@@ -7,13 +7,13 @@ import numpy as np
 
 from scmasvc_opt.codes.arrays import Array
 
-_SWEEPS = 5  # over all places, in the choice of characters
+_SWEEPS = 5  # passes over all coordinates when characters are chosen
 
 
 class Group(NamedTuple):
-    """Element i maps a vector v to v[sources[i]]·phases[s, i]. The identity is first.
+    """A finite group, whose element i maps a vector v to v[sources[i]]·phases[s, i].
 
-    Each of the S starts of a search may have phases of its own.
+    The identity comes first. Each of the S starts of a search may have phases of its own.
     """
 
     name: str
@@ -22,7 +22,7 @@ class Group(NamedTuple):
 
 
 def _factors(number: int, rng: np.random.Generator) -> list[int]:
-    """`number` as a random product, with small factors as likely as large ones."""
+    """Return a random factorisation of `number`, with small factors as likely as large ones."""
     if number == 1:
         return []
     divisors = [d for d in range(2, number + 1) if not number % d]
@@ -39,7 +39,7 @@ def _title(shape: list[int]) -> str:
 
 
 def _homocyclic(number: int, rng: np.random.Generator) -> list[int]:
-    """`number` as a power of a small base, times what is left."""
+    """Return factors of `number`: a small base as often as it divides, then random ones."""
     base = int(rng.choice([b for b in range(3, 9) if not number % b] or [number]))
     shape: list[int] = []
     while not number % base:
@@ -48,22 +48,25 @@ def _homocyclic(number: int, rng: np.random.Generator) -> list[int]:
 
 
 def _spread_characters(table: Array, length: int, lines: bool, rng: np.random.Generator) -> Array:
-    """Rows of the character `table`, (g, g), whose sum is small off the identity, by descent."""
+    """Return `length` characters of `table`, (g, g), whose sum is small off the identity.
+
+    They are found by coordinate descent, and returned as columns, (g, length).
+    """
     values = table[:, 1:].astype(np.complex64) if lines else table[:, 1:].real.astype(np.float32)
     chosen, sharpness = rng.integers(len(table), size=length), np.float32(12 / length)
     growth = None if lines else np.exp(sharpness * values)
-    for place in np.tile(np.arange(length), _SWEEPS):
-        rest = values[chosen].sum(0) - values[chosen[place]]
+    for axis in np.tile(np.arange(length), _SWEEPS):
+        rest = values[chosen].sum(0) - values[chosen[axis]]
         if growth is None:
             costs = np.exp(sharpness * abs(rest + values)).sum(1)
         else:
             costs = np.einsum("ce,e->c", growth, np.exp(sharpness * rest))
-        chosen[place] = np.argmin(costs * (1 + 0.02 * rng.random(len(costs))))
+        chosen[axis] = np.argmin(costs * (1 + 0.02 * rng.random(len(costs))))
     return np.asarray(table[chosen].T)
 
 
 def diagonal(order: int, length: int, starts: int, lines: bool, rng: np.random.Generator) -> Group:
-    """An abelian group that turns each place by a character. Its orbits are harmonic frames."""
+    """Return a random abelian group of diagonal matrices, whose orbits are harmonic frames."""
     shape = (_homocyclic if rng.random() < 0.6 else _factors)(order, rng)
     elements = _elements(shape)
     table = np.exp(2j * np.pi * np.einsum("cr,er->ce", elements / shape, elements))
@@ -72,7 +75,7 @@ def diagonal(order: int, length: int, starts: int, lines: bool, rng: np.random.G
 
 
 def heisenberg(length: int, lines: bool, real: bool, rng: np.random.Generator) -> Group:
-    """Shifts and modulations along some axes of the places: a Weyl–Heisenberg or Pauli group."""
+    """Return a random Weyl–Heisenberg or Pauli group, of shifts and modulations of coordinates."""
     twos = (length & -length).bit_length() - 1
     shape = [2] * twos + [length >> twos] if real else _factors(length, rng) or [1]
     modes = rng.choice(3, len(shape), p=(0.1, 0.15, 0.75))  # nothing, shifts alone, or both
@@ -83,19 +86,19 @@ def heisenberg(length: int, lines: bool, real: bool, rng: np.random.Generator) -
     shift, turn, scalar = np.split(
         _elements([*shifts, *turns, scalars]), [len(shape), 2 * len(shape)], 1
     )
-    places = _elements(shape)
-    sources = np.ravel_multi_index(tuple((shift[:, None] + places).T), shape, mode="wrap").T
-    phases = np.exp(2j * np.pi * (turn / shape @ places.T + scalar / scalars))
+    coordinates = _elements(shape)
+    sources = np.ravel_multi_index(tuple((shift[:, None] + coordinates).T), shape, mode="wrap").T
+    phases = np.exp(2j * np.pi * (turn / shape @ coordinates.T + scalar / scalars))
     return Group(f"the Heisenberg group of {_title(shape)}", sources, phases[None])
 
 
 def metacyclic(order: int, length: int, starts: int, rng: np.random.Generator) -> Group:
-    """Z_n ⋊ Z_m: turns by frequencies that a multiplier permutes, and that permutation."""
+    """Return a random group Z_n ⋊ Z_m, of diagonal rotations and a permutation of them."""
     m = int(rng.integers(2, max(2, min(length, 8)) + 1))
     n = max(2, order // m + int(rng.integers(3)))
     twist = int(rng.choice([r for r in range(1, n) if pow(r, m, n) == 1][1:] or [1]))
     (t, k), (block, j) = _elements([n, m]).T, np.divmod(np.arange(length), m)
-    whole = block < length // m  # the other places stay, and turn with the permutation
+    whole = block < length // m  # the other coordinates are only rotated, not permuted
     sources = np.where(whole, block * m + (j + k[:, None]) % m, np.arange(length))
     bases = rng.integers(n, size=(starts, 1, length))[..., block]
     frequencies = bases * np.array([pow(twist, int(each), n) for each in j])
@@ -104,5 +107,5 @@ def metacyclic(order: int, length: int, starts: int, rng: np.random.Generator) -
 
 
 def trivial(length: int) -> Group:
-    """No symmetry."""
+    """Return the group with only the identity, which imposes no symmetry."""
     return Group("no group", np.arange(length)[None], np.ones((1, 1, length), complex))

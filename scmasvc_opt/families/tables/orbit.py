@@ -11,13 +11,13 @@ from scmasvc_opt.models.trainable import Trainable
 
 
 class OrbitModel(Trainable):
-    """Word g·A + a is anchor a with symbol l turned by 2π·g·u_l/G.
+    """A trainable group code, whose word g·A + a is anchor a with symbol l rotated by 2π·g·u_l/G.
 
     All words of an orbit see the same distances, so a step costs 1/G of that of a free table.
 
     Args:
-        anchors: (L, A) first values.
-        order: G.
+        anchors: (L, A), the initial values of the A words that generate the orbits.
+        order: G, the order of the cyclic group.
         frequencies: (L,) whole numbers u.
     """
 

@@ -16,7 +16,10 @@ from scmasvc_opt.files.options import Options
 
 
 def indicator_named(options: Options) -> str | Array | None:
-    """The kind of F, `search`, or the matrix in a file. Names come first, as for codebooks."""
+    """Return the `indicator` option: a kind of F, `search`, a matrix from a file, or None.
+
+    A name takes precedence over a file of that name, as for codebooks.
+    """
     given = options.peek("indicator")
     is_name = isinstance(given, str) and given in (*STRUCTURES, "search")
     return options.take("indicator") if is_name else indicator_of(options)
@@ -25,7 +28,7 @@ def indicator_named(options: Options) -> str | Array | None:
 def recipe_for(
     wanted: Wanted, indicator: str | Array | None = None, girth_six: bool = False, **settings: Any
 ) -> Codebook:
-    """Return the code of `recipe`. The `indicator` may also be `search`, held to `girth_six`."""
+    """Return the paper's `recipe` code. `indicator` may be `search`, which obeys `girth_six`."""
     if not (isinstance(indicator, str) and indicator == "search"):
         return recipe(wanted.bits, wanted.length, indicator=indicator, **settings)
     start, decoder = recipe(wanted.bits, wanted.length, **settings), wanted.decoder
@@ -40,6 +43,6 @@ def recipe_for(
 
 
 def paper_on(code: Codebook, indicator: str | Array) -> Codebook:
-    """The untrained `code` of `recipe_for`, labelled as the baseline on that F."""
+    """Return the untrained `code` of `recipe_for`, labelled as the paper's baseline on its F."""
     label = indicator if isinstance(indicator, str) else "own"
     return code.renamed(f"paper ({label} F)", source="the paper's recipe", reconstructed=True)

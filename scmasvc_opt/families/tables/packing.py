@@ -23,6 +23,8 @@ from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.metrics.pairs import spans
 
 MOST_WORDS = 512
+# The starts for each group, and the probability of each kind of group. These settings and the
+# schedules below affect only how soon a good packing is found.
 _STARTS = 8
 _KINDS = {"diagonal": 0.35, "heisenberg": 0.15, "real": 0.1, "metacyclic": 0.37, "none": 0.03}
 # The sharpness of the soft maximum at each step.
@@ -35,7 +37,7 @@ def _unit(vectors: Array) -> Array:
 
 
 def _repelled(starts: Array, group: Group, lines: bool, sharpness: Array) -> tuple[float, Array]:
-    """Of the orbits of S sets of anchors, (S, A, D), the best after descent, with its score."""
+    """Optimise S sets of anchors, (S, A, D), and return the best one's similarity and orbits."""
     found, sources = [], np.ascontiguousarray(group.sources, np.int64)
     for index, anchors in enumerate(_unit(starts).astype(np.complex64, order="C")):
         phases = group.phases[index % len(group.phases)].astype(np.complex64, order="C")
@@ -46,7 +48,7 @@ def _repelled(starts: Array, group: Group, lines: bool, sharpness: Array) -> tup
 
 
 def _cap(words: Array, size: int, rng: np.random.Generator) -> Array:
-    """The `size` points that lie closest together, about their own centre."""
+    """Return the `size` points that lie closest together, centred and scaled to norm 1."""
     points = torch.view_as_real(torch.tensor(words)).flatten(1).float()
     centres = torch.tensor(rng.normal(size=(64, points.shape[1]))).float()
     for _ in range(20):
@@ -57,7 +59,7 @@ def _cap(words: Array, size: int, rng: np.random.Generator) -> Array:
 
 
 def _subset(words: Array, size: int, lines: bool, rng: np.random.Generator) -> Array:
-    """`size` of the points: a cap of a far larger spherical code, or all but the most crowded."""
+    """Return `size` of the points: a cap of a far larger code, or all but the most crowded."""
     products = (torch.tensor(words) @ torch.tensor(words).mH).numpy()
     near = abs(products) ** 2 if lines else products.real.copy()
     np.fill_diagonal(near, -1.0)
@@ -74,7 +76,7 @@ def _subset(words: Array, size: int, lines: bool, rng: np.random.Generator) -> A
 def _random_group(
     points: int, length: int, lines: bool, rng: np.random.Generator
 ) -> tuple[Group, bool]:
-    """One for about so many points, and whether it acts on the 2L real coordinates."""
+    """Return a random group for about `points` words, and whether it acts on 2L real numbers."""
     while True:
         kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
         order = max(2, math.ceil(points / rng.choice([1, 1, 2, 3, 4, 8, 16])))
@@ -93,7 +95,7 @@ def _random_group(
 
 
 def _trial(size: int, length: int, lines: bool, seed: int) -> tuple[float, str, Tensor]:
-    """One random group: the largest similarity of its code, its name, and the words (M, L)."""
+    """Try one random group, and return its code's largest similarity, name and words, (M, L)."""
     rng = np.random.default_rng(seed)
     some_more = int(rng.integers(size, int(1.3 * size) + 1))
     twice = size if lines or size > MOST_WORDS // 4 else 2 * size
@@ -114,9 +116,9 @@ def _trial(size: int, length: int, lines: bool, seed: int) -> tuple[float, str, 
 def packings(
     size: int, length: int, lines: bool, trials: int, seed: int, journal: Journal | None = None
 ) -> list[Codebook]:
-    """The best few codes of so many `trials`, each named after its group.
+    """Return the best 12 codes from `trials` random groups, each named after its group.
 
-    `lines` seeks the least coherence, and not the largest minimum distance.
+    With `lines` the search minimises the coherence, instead of maximising the minimum distance.
     """
     best: list[tuple[float, str, Tensor]] = []
     for part in tracked(spans(trials, 50), -(-trials // 50), "trying groups", "batches"):

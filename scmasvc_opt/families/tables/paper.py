@@ -27,7 +27,7 @@ from scmasvc_opt.foundation.limits import MAX_LENGTH, require_size
 SPARSITY = 3
 
 # The paper prints only the 12 phases. The two F and the 20 phases are reconstructed: each is a
-# random draw whose SNR needed lies near the median of all draws (experiments/paper/spread.py).
+# random draw whose required SNR lies near the median of all draws (experiments/paper/spread.py).
 # fmt: off
 _PATTERNS = {
     (12, 16, 3): [
@@ -52,6 +52,7 @@ _PHASES = {
 
 
 def recipe_patterns(positions: int, count: int, sparsity: int) -> Array:
+    """Return (J, K) patterns of girth 6: stored for the paper's two sizes, or else searched."""
     stored = _PATTERNS.get((positions, count, sparsity))
     return np.array(stored) if stored else girth_six_patterns(positions, count, sparsity)
 
@@ -68,7 +69,7 @@ def recipe_geometry(
     positions: int | None = None,
     symbols: int | None = None,
 ) -> tuple[int, int]:
-    """N and J, following the paper's two codes in whatever is not given.
+    """Return N and J, following the paper's two codes in whatever is not given.
 
     One bit more than half picks the pattern, or fewer if F would not fit. F has three rows for
     every four columns, or as near to that as girth 6 and N ≤ L allow.
@@ -99,7 +100,7 @@ def _own_patterns(
     positions: int | None,
     symbols: int | None,
 ) -> tuple[Array, int, list[str]]:
-    """The patterns of a matrix or of a named kind, their N, and what the user should know."""
+    """Return the patterns of a matrix or of a named kind of F, their N, and notes for the user."""
     for key, value in (("sparsity", sparsity), ("positions", positions)):
         if value is not None:
             require_integer(key, value)
@@ -139,7 +140,7 @@ def recipe(
     indicator: ArrayLike | None = None,
     spreading: ArrayLike | None = None,
 ) -> Codebook:
-    """One table by the paper's recipe. The arguments are those of `scma_svc`."""
+    """Return an SCMA-SVC table by the paper's recipe. The arguments are those of `scma_svc`."""
     bits, length = require_size(bits, length)
     own_matrix = None if spreading is None else frozen("spreading", spreading, np.complex128, 2)
     own_patterns, remarks = None, list[str]()
@@ -190,7 +191,7 @@ def paper_in_geometry(own: Factors, length: int) -> Codebook:
 
 
 def paper(bits: int, length: int) -> Codebook:
-    """The baseline: the paper's own code at its two sizes, and its recipe at all others."""
+    """Return the `paper` baseline: the paper's code at its two sizes, and its recipe elsewhere."""
     if length < SPARSITY:
         raise InputError(f"paper needs {SPARSITY} orthogonal columns; use length=3 or more")
     return recipe(bits, length)

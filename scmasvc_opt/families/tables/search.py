@@ -1,4 +1,4 @@
-"""What may follow the race of a table: a stage on sampled blocks, or packings for a metric."""
+"""The stages after successive halving: training on sampled blocks, or packings for a metric."""
 
 from __future__ import annotations
 
@@ -21,14 +21,19 @@ from scmasvc_opt.training.objectives import METRICS, union_bound_for, with_backo
 from scmasvc_opt.training.sampled import finished_on_samples
 from scmasvc_opt.training.search import Finisher, Listener, Search, Space
 
-_TRIAL_SHARE = 7  # each start is first tried for so small a part of the steps
+# Each start is first tried for 1/7 of the steps; longer trials choose better and cost more.
+_TRIAL_SHARE = 7
 
 
 @dataclass(frozen=True)
 class ThenOnSamples:
-    """The race's leader, and the better of it and the first baseline after sampled blocks."""
+    """A search that follows successive halving with training on sampled blocks.
 
-    race: Search
+    The best code of the halving and the baselines get a short trial, and the best of them is
+    trained in full.
+    """
+
+    halving: Search
     goal: Goal
     model: Callable[[Codebook], Trainable]
     baselines: Sequence[Codebook]
@@ -41,8 +46,8 @@ class ThenOnSamples:
         code = journal.once(key, work)
         return Finisher(code, f"{start.origin}, on samples", key) if code else None
 
-    def _promise(self, start: Finisher, journal: Journal) -> float:
-        """The Es/N0 that it needs after a short trial."""
+    def _snr_after_trial(self, start: Finisher, journal: Journal) -> float:
+        """Return the Es/N0 in dB that `start` requires after a short trial, or infinity."""
         goal, tried = self.goal, self._trained(start, self.steps // _TRIAL_SHARE, journal)
         if tried is None:
             return math.inf
@@ -52,9 +57,9 @@ class ThenOnSamples:
         )[0]
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
-        """The codes that are worth measuring."""
+        """Return the best code of successive halving, and the code trained on sampled blocks."""
         bound = with_backoff(union_bound_for(self.goal), self.goal)
-        finishers = self.race.run(journal, listener)
+        finishers = self.halving.run(journal, listener)
         leaders = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
         starts = leaders + [
             Finisher(code, f"from {code.name}", code.name)
@@ -64,33 +69,33 @@ class ThenOnSamples:
         if not starts:
             return []
         best = self._trained(
-            min(starts, key=partial(self._promise, journal=journal)), self.steps, journal
+            min(starts, key=partial(self._snr_after_trial, journal=journal)), self.steps, journal
         )
         return [*leaders, best] if best else leaders
 
 
 @dataclass(frozen=True)
 class WithPackings:
-    """The race's codes, and the best from orbits of groups at their exact local optima."""
+    """A search that adds packings from group orbits to the codes of successive halving."""
 
-    race: Search
+    halving: Search
     space: Space
     metric: str
     trials: int
 
-    def _climbed(self, start: Codebook, _: Journal) -> Codebook:
+    def _refined(self, start: Codebook, _: Journal) -> Codebook:
         model = table_model(start)
         climb(model, METRICS[self.metric]())
         return model.codebook()
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
-        """The codes that are worth measuring."""
-        space, found = self.space, self.race.run(journal, listener)
+        """Return the codes of the successive halving, and the best packings after refinement."""
+        space, found = self.space, self.halving.run(journal, listener)
         like, of_lines = space.like, self.metric == "coherence"
         trials = round(self.trials / (1 + like.size * like.length / 1500))
         starts = packings(like.size, like.length, of_lines, trials, space.goal.seed, journal)
         for index, start in enumerate(starts[: 2 + trials // 500]):
-            code = journal.once(f"packing {index}", partial(self._climbed, start))
+            code = journal.once(f"packing {index}", partial(self._refined, start))
             if space.holds(code):
                 found.append(Finisher(code, start.name, f"packing {index}"))
         return found

@@ -1,4 +1,4 @@
-"""Where the design search may start: geometries, orbits of a group, and the baselines."""
+"""The starts of the design search for a table: geometries, group orbits and the baselines."""
 
 import bisect
 import itertools
@@ -40,8 +40,9 @@ from scmasvc_opt.training.transmit_diversity import transmit_antennas_of, with_t
 
 _SPARSITIES = (1, 2, 3, 4)
 _MOST_SYMBOLS = 64
+# The codewords sampled per step in each stage, on channels where a pair is expensive.
 _FEW_WORDS = (96, 128, 192, 256)
-# Up to here, and without constraints, the surface is smooth and L-BFGS soon takes over from Adam.
+# Up to this size the unconstrained loss is smooth, and L-BFGS soon takes over from Adam.
 _MOST_SMOOTH_BITS = 8
 
 
@@ -74,7 +75,7 @@ class TableSpace(Space):
 
     @property
     def like(self) -> Codebook:
-        """Any code of this size."""
+        """A random code of the size that is being designed."""
         turns = np.random.default_rng(0).random((2**self.bits, self._antennas, self.length))
         table = Codebook.from_table(np.exp(2j * np.pi * turns), "designed")
         if self.goal.decoder and not self.goal.is_noncoherent:  # it may work on factors
@@ -110,20 +111,20 @@ class TableSpace(Space):
 
     @property
     def _costs_count(self) -> bool:
-        """Whether factors make decoding cheaper, which they do only with known gains."""
+        """Whether to try codes with K > 1 for cheaper decoding, which needs known gains."""
         if mixing_link(self.goal.channels) and not self.goal.is_noncoherent:
             return bool(self.goal.decoder or self.goal.max_operations)  # else too slow to try
         return all(channel.knows_gains for channel in self.goal.channels)
 
     @property
     def _most_phases(self) -> int:
-        """The most PSK symbols on one column. Without h a common phase carries nothing."""
+        """The most PSK symbols on one column. Without h a common phase carries no information."""
         if self.goal.is_noncoherent and self.allows_free_table:
             return 1
         return 2 if self.goal.limits.alphabet == "real" else 2**self.bits
 
     def _positions(self, sparsity: int, count: int, symbols: int) -> list[int]:
-        """The N worth trying with this K, J and Q."""
+        """Return the values of N that are worth trying with this K, J and Q."""
         length = self.length
         if sparsity == 1:
             # PSK loses fast above 8 points, so more serve only to bring N down to L.
@@ -137,7 +138,7 @@ class TableSpace(Space):
             least = max(least, min(length // 2, self.bits))
             most = min(most, count * symbols - 1, max(length, count * symbols // 4))
         options = {length, fewest_positions(count, sparsity), 2 * length}
-        if self.goal.max_operations:  # a column less pays for a longer shortlist
+        if self.goal.max_operations:  # one column fewer pays for a longer shortlist
             most_affordable = self._most_affordable(sparsity, count, symbols)
             options |= {most_affordable, most_affordable - 1, most_affordable - 3}
         options = {min(positions, count * sparsity) for positions in options}
@@ -146,7 +147,7 @@ class TableSpace(Space):
         ]
 
     def _geometries(self) -> Iterator[tuple[int, int, int]]:
-        """N, K and Q."""
+        """Yield each geometry (N, K, Q) that the search tries."""
         usual: Sequence[int] = _SPARSITIES if self._tries_sums else (1,)
         if self.goal.limits.theorems:
             usual = usual[1:]  # with K = 1 the closed form of the MED is 0
@@ -199,7 +200,7 @@ class TableSpace(Space):
         return OrbitModel(anchors, order, torch.cat(rounds)[: self.length] * stride + stride - 1)
 
     def warm_model(self, start: Codebook, seed: int, free: bool = False) -> Trainable:
-        """The model that begins near `start`, as a `free` table or with its factors."""
+        """Return a model that begins at a perturbed `start`, as a `free` table or with factors."""
         if free or start.factors is None or not self._tries_sums:
             model = table_model(start)
         else:
@@ -222,23 +223,23 @@ class TableSpace(Space):
             bound = union_bound_for(goal)
             return Annealing(self.bits, self.length, goal, bound, effort.annealing_steps)
         if loss in METRICS:
-            race = self._race(effort, loss, baselines)
+            race = self._halving(effort, loss, baselines)
             trials = effort.packing_trials
             takes_packings = self._takes_packings and not mixing_link(goal.channels)
             return WithPackings(race, self, loss, trials) if takes_packings else race
         through_a_decoder = other_than_ml(self.like, goal) and not own_loss(self.like, goal)
         if goal.needs_samples or loss == "cross_entropy" or (goal.decoder and through_a_decoder):
-            race = self._race(EFFORTS[effort.before_samples], loss, baselines)
+            race = self._halving(EFFORTS[effort.before_samples], loss, baselines)
             model = partial(self.warm_model, seed=goal.seed, free=self.allows_free_table)
             fixed = self.entrants(baselines)[:1]
             return ThenOnSamples(race, goal, model, fixed, effort.sampled_steps)
-        return self._race(effort, loss, baselines)
+        return self._halving(effort, loss, baselines)
 
-    def _race(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Race:
+    def _halving(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Race:
         stages, seed = effort.race, self.goal.seed
         is_free = self.sparsity is None and not (self.orthogonal or str(self.goal.limits))
         if not all(channel.surrogate.exact_pairs for channel in self.goal.channels):
-            # A pair costs determinants here, and fewer kinds of code are worth a place.
+            # A pair costs determinants here, so fewer candidates and fewer words are affordable.
             first, second, last = stages.entrants
             entrants = max(2, first // 3), max(2, second // 3), last
             stages = replace(stages, entrants=entrants, sampled=_FEW_WORDS, below_db=(3, 6))
@@ -267,9 +268,9 @@ class TableSpace(Space):
         return own if self.goal.decoder else min(own, usual)
 
     def _most_affordable(self, sparsity: int, count: int, symbols: int) -> int:
-        """The largest N that `max_operations` allows with this K, J and Q, or about that."""
+        """Return roughly the largest N that `max_operations` allows with this K, J and Q."""
 
-        def is_too_dear(positions: int) -> bool:
+        def is_too_expensive(positions: int) -> bool:
             patterns = np.tile(np.arange(sparsity), (count, 1))
             matrix = np.ones((self._antennas * self.length, positions))
             factors = Factors.plain(patterns, np.ones((sparsity, symbols)), matrix)
@@ -277,7 +278,7 @@ class TableSpace(Space):
             return not admits(self.goal, code)
 
         sizes = range(sparsity, 4 * self.length)
-        return sparsity - 1 + bisect.bisect_left(sizes, True, key=is_too_dear)
+        return sparsity - 1 + bisect.bisect_left(sizes, True, key=is_too_expensive)
 
     @property
     def _takes_packings(self) -> bool:
@@ -287,7 +288,7 @@ class TableSpace(Space):
         )
 
     def _from_packings(self, trials: int, seed: int) -> list[Candidate]:
-        """Spherical codes, or without h packings of lines. They are found when first built."""
+        """Return lazily built starts from spherical codes, or without h from packings of lines."""
         if not (trials and self._takes_packings):
             return []
         found = cache(
@@ -303,11 +304,11 @@ class TableSpace(Space):
         ]
 
     def _candidates(self, baselines: Sequence[Codebook], draws: int, seed: int) -> list[Candidate]:
-        """`draws` is how many indicator matrices and groups to try for each shape."""
-        # An orbit's words are alike only on a channel that no turn of a symbol changes.
-        turnable = not (self.goal.limits.alphabet or mixing_link(self.goal.channels)) and all(
-            not isinstance(each.surrogate.pairs, OwnPairs) for each in self.goal.channels
-        )
+        """Return the starts of the search, with `draws` matrices F and groups for each shape."""
+        # An orbit's words are equivalent only on a channel that is invariant to symbol phases.
+        phase_invariant = not (
+            self.goal.limits.alphabet or mixing_link(self.goal.channels)
+        ) and all(not isinstance(each.surrogate.pairs, OwnPairs) for each in self.goal.channels)
         found = []
         for (positions, sparsity, symbols), draw in itertools.product(
             self._geometries(), range(draws)
@@ -324,7 +325,7 @@ class TableSpace(Space):
         for order, draw in itertools.product(
             orders, range((2 - self.goal.is_noncoherent) * draws**2)
         ):
-            if order >= 8 and self.allows_free_table and turnable:
+            if order >= 8 and self.allows_free_table and phase_invariant:
                 with_opposites = draw % 2 and not self.goal.is_noncoherent
                 own_seed = 2 * (derive_seed(seed, order, draw) // 2) + with_opposites
                 found.append(
@@ -344,7 +345,7 @@ class TableSpace(Space):
 
 
 def geometry_of(size: Mapping[str, Any]) -> tuple[int, int, int | None, bool]:
-    """The checked `bits`, `length`, `sparsity` and `orthogonal` of a design."""
+    """Return the validated `bits`, `length`, `sparsity` and `orthogonal` of a design."""
     bits, length = require_size(size["bits"], size["length"], MAX_LONG_BITS)
     sparsity = size["sparsity"]
     sparsity = None if sparsity is None else require_integer("sparsity", sparsity, 1, 16)

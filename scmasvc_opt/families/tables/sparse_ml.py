@@ -19,6 +19,7 @@ from scmasvc_opt.metrics.pairs import energy, halves
 
 
 def require_factors(codebook: Codebook, decoder: str) -> Factors:
+    """Return the factors of `codebook`, or refuse a code that the named `decoder` cannot take."""
     factors = codebook.factors
     if factors is None:
         raise InputError(
@@ -33,12 +34,12 @@ def require_factors(codebook: Codebook, decoder: str) -> Factors:
 
 
 class PatternStatistics:
-    """b = Φ_jᴴy and G = Φ_jᴴΦ_j of every pattern j. They are differentiable in the columns.
+    """The statistics b = Φ_jᴴy and G = Φ_jᴴΦ_j of every pattern j, differentiable in the columns.
 
     Args:
         columns: (C·P)ᵀ, (N, L).
         patterns: (J, K).
-        mixing: The form of H, which says how `powers` hold HᴴH.
+        mixing: The structure of H, which defines how `powers` represents HᴴH.
     """
 
     def __init__(
@@ -53,11 +54,11 @@ class PatternStatistics:
         ).to(dtype)
 
     def by_column(self, matched: Tensor) -> Tensor:
-        """Re and Im of Φᴴy, (2N, B). Pattern j has the `rows[j]` of it."""
+        """Return Re and Im of Φᴴy, (2N, B), of which pattern j uses the rows `rows[j]`."""
         return self._correlator @ matched.T
 
     def correlations(self, matched: Tensor) -> Tensor:
-        """Re b and Im b, (J, 2K, B)."""
+        """Return Re b and Im b of each pattern, (J, 2K, B)."""
         return (
             self.by_column(matched)
             .index_select(0, self.rows.flatten())
@@ -65,21 +66,25 @@ class PatternStatistics:
         )
 
     def gram(self, powers: Tensor | None) -> Tensor:
-        """The diagonal of G, then Re and Im of its upper triangle: (J, K², B), or B = 1."""
+        """Return G's diagonal, then Re and Im of its upper triangle, (J, K², B).
+
+        Without fading, `powers` is None and B is 1.
+        """
         if powers is None:
             return self._products.sum(2, keepdim=True)
         return (self._products.flatten(0, 1) @ powers.T).unflatten(0, self._products.shape[:2])
 
     def __call__(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
-        """Both."""
+        """Return the `correlations` b and the `gram` matrices G of all patterns."""
         return self.correlations(matched), self.gram(powers)
 
 
 class SparseReceiver(Receiver):
-    """With b = Φ_jᴴy and G = Φ_jᴴΦ_j, the word with nonzero values v scores Re(vᴴb) − vᴴGv/2.
+    """An ML receiver that scores the word with nonzero values v by Re(vᴴb) − vᴴGv/2.
 
-    That is linear in 2K + K² real statistics per pattern: Re b, Im b, the diagonal of G, and the
-    real and imaginary parts of its upper triangle. Blocks lie along the last axis throughout.
+    Here b = Φ_jᴴy and G = Φ_jᴴΦ_j. The score is linear in 2K + K² real statistics per pattern: Re
+    b, Im b, the diagonal of G, and the real and imaginary parts of its upper triangle. Blocks lie
+    along the last axis throughout.
     """
 
     def __init__(self, factors: Factors, setting: Setting) -> None:
@@ -104,7 +109,7 @@ class SparseReceiver(Receiver):
         return best_index(scores.flatten(0, 1), 0)
 
     def decide_among(self, shortlist: Tensor, correlations: Tensor, gram: Tensor) -> Tensor:
-        """ML over the words of the patterns in `shortlist`, (n, B)."""
+        """Return the ML message, (B,), among the words of the patterns in `shortlist`, (n, B)."""
         count = shortlist.shape[1]
         block = torch.arange(count, device=shortlist.device)
         known = [part.expand(-1, -1, count)[shortlist, :, block] for part in (correlations, gram)]
@@ -120,13 +125,14 @@ def gram_terms(codebook: Codebook, channel: Link) -> int:
 
 
 def statistics_operations(factors: Factors, terms: int) -> int:
-    """Count the real multiplications for b and G, where HᴴH has so many `terms`."""
+    """Count the real multiplications for b and G, where `terms` numbers of HᴴH vary."""
     length, positions = factors.spreading.shape
     gram = positions + len(factors.patterns) * factors.sparsity * (factors.sparsity - 1)
     return int(4 * length * positions + gram * terms)
 
 
 def word_operations(factors: Factors, fading: bool) -> int:
+    """Count the real multiplications that score one codeword from b and G."""
     return 2 * factors.sparsity + (factors.sparsity**2 if fading else 0)
 
 

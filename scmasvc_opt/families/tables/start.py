@@ -24,7 +24,7 @@ GEOMETRY = ("sparsity", "positions", "symbols")
 
 
 def table_start(request: Request) -> Start:
-    """From the code that `init` names, or else from the paper's recipe."""
+    """Return the start of training: the code that `init` names, or else the paper's recipe."""
     settings, theorems = request.settings, request.goal.limits.theorems
     code, shown = request.code, []
     if code is None:
@@ -32,7 +32,7 @@ def table_start(request: Request) -> Start:
         if theorems and _leaves_positions_open(given):
             given["positions"] = _most_positions(request.wanted, given)
         code = _by_the_recipe(request.wanted, theorems, given)
-        if given["indicator"] is not None:  # so the gain of F is told from that of learning
+        if given["indicator"] is not None:  # this separates the gain of F from that of learning
             shown.append(paper_on(code, given["indicator"]))
         request.readings["paper"] = code.metadata["notes"]
     request.require_agreement({"sections": 1})
@@ -69,7 +69,7 @@ def _leaves_positions_open(given: dict[str, Any]) -> bool:
 
 
 def _most_positions(wanted: Wanted, given: dict[str, Any]) -> int:
-    """Return the largest N of use to an orthogonal C, which spans no more than N dimensions."""
+    """Return the largest N of use to an orthogonal C: min(L, J·K), or the recipe's if larger."""
     usual = recipe(wanted.bits, wanted.length, **given | {"indicator": None}).factors
     assert usual
     return max(usual.positions, min(wanted.length, usual.patterns.size))
@@ -92,7 +92,10 @@ def _papers_constellation(sparsity: int, symbols: int) -> Codebook:
 
 
 def recipe_settings(request: Request) -> dict[str, Any]:
-    """A constellation from a file sets K and Q, a matrix C sets N, and F sets all three."""
+    """Return the arguments of the paper's recipe, from the user's keys and files.
+
+    A constellation from a file sets K and Q, a matrix C sets N, and F sets N, K and J.
+    """
     given = {key: request.settings[key] for key in GEOMETRY if request.settings[key] is not None}
     if request.files["constellation"] is not None:
         sparsity, symbols = request.files["constellation"].shape
@@ -104,7 +107,7 @@ def recipe_settings(request: Request) -> dict[str, Any]:
 
 
 def factor_settings(request: Request, shape: Factors) -> dict[str, Any]:
-    """The arguments of `CodebookModel`, for a start of that `shape`."""
+    """Return the arguments of `CodebookModel`, for a start with the factors `shape`."""
     request.require_agreement({key: getattr(shape, key) for key in GEOMETRY}, shape)
     factors = {name: _factor(request, name, request.files[name], shape) for name in request.files}
     return {**factors, "learn": request.learn}

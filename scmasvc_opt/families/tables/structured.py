@@ -16,11 +16,11 @@ from scmasvc_opt.families.tables.indicator import girth_six_patterns
 from scmasvc_opt.foundation.errors import InputError
 
 _MOST_POSITIONS = 1024
-_MOST_TO_CHOOSE_FROM = 2**13  # patterns; the overlaps of all their pairs then take 270 MB
+_MOST_TO_CHOOSE_FROM = 2**13  # patterns; the matrix of their shared positions takes 270 MB
 
 
 class Shape(NamedTuple):
-    """N, K and J of one matrix of a kind, and what builds its patterns."""
+    """The N, K and J of a structured indicator matrix, and the builder of its patterns."""
 
     positions: int
     sparsity: int
@@ -29,7 +29,7 @@ class Shape(NamedTuple):
 
 
 def _lines(order: int, groups: int) -> Array:
-    """The lines y = slope·x + offset over a finite field, at `groups` values of x."""
+    """Return the lines y = slope·x + offset over GF(`order`), at `groups` values of x."""
     sums, products = field_tables(order)
     slope, offset, x = np.ogrid[:order, :order, :groups]
     return np.asarray(x * order + sums[products[slope, x], offset]).reshape(-1, groups)
@@ -40,7 +40,7 @@ def _affine_plane(order: int) -> Array:
 
 
 def _projective_plane(order: int) -> Array:
-    """Each class of parallel lines gains a point, and those points make one more line."""
+    """Return the lines of the projective plane: the affine plane with its points at infinity."""
     lines = _affine_plane(order)
     far = order**2 + np.arange(order + 1)
     return np.vstack([np.column_stack([lines, far.repeat(order)]), far])
@@ -51,7 +51,7 @@ def _orders() -> Iterator[int]:
 
 
 def _steiner(sparsity: int) -> Iterator[Shape]:
-    """Every pair of positions lies in exactly one pattern."""
+    """Yield the Steiner systems, where every pair of positions lies in exactly one pattern."""
     if sparsity not in (2, 3, 4):
         raise InputError(
             f"indicator=steiner has sparsity 2, 3 or 4, not {sparsity}; use one of those"
@@ -64,7 +64,7 @@ def _steiner(sparsity: int) -> Iterator[Shape]:
 
 
 def _quasi_cyclic(sparsity: int) -> Iterator[Shape]:
-    """An array code: K × p circulant permutations of a prime size p."""
+    """Yield the array codes, which are K × p circulant permutations of a prime size p."""
     if sparsity == 1:
         raise InputError(
             "indicator=quasi_cyclic would repeat its patterns at sparsity=1; use sparsity=2 or more"
@@ -112,7 +112,7 @@ def _no_matrix(kind: str, count: int, sparsity: int | None, positions: int | Non
 def structured(
     kind: str, count: int, length: int, sparsity: int | None, positions: int | None, exactly: bool
 ) -> tuple[Array, int]:
-    """All patterns of the matrix of a `kind` that suits a code, and its N.
+    """Return all patterns of the structured matrix of this `kind` that suits a code, and its N.
 
     That is the smallest with `count` patterns. Unless it must have so many `exactly`, a smaller one
     is taken where only that leaves room for orthogonal columns, N ≤ `length`.
@@ -133,7 +133,7 @@ def structured(
 
 
 def good_subset(patterns: Array, positions: int, count: int) -> Array:
-    """`count` of the `patterns`, in their order, that share few positions with one another."""
+    """Return `count` of the `patterns`, in their order, that share few positions pairwise."""
     if len(patterns) > _MOST_TO_CHOOSE_FROM:
         raise InputError(
             f"{count} columns cannot be chosen from the {len(patterns)} of the indicator matrix, "
@@ -142,26 +142,26 @@ def good_subset(patterns: Array, positions: int, count: int) -> Array:
         )
     members = np.zeros((len(patterns), positions), np.float32)
     np.put_along_axis(members, patterns, 1, 1)
-    harm = (members @ members.T) ** 2
-    np.fill_diagonal(harm, 0)
-    all_loads = harm.sum(1, float)
+    costs = (members @ members.T) ** 2
+    np.fill_diagonal(costs, 0)
+    all_loads = costs.sum(1, float)
     best, least = np.ones(len(patterns), bool), math.inf
     for seed in range(8):
         rng, kept = np.random.default_rng(seed), np.ones(len(patterns), bool)
-        loads = all_loads.copy()  # of each pattern, the harm that the kept ones do to it
+        loads = all_loads.copy()  # each pattern's total cost with the kept patterns
         while kept.sum() > count:
             worst = np.argmax(kept * (1 + loads + rng.random(len(kept)) / 2))
             kept[worst] = False
-            loads -= harm[worst]
+            loads -= costs[worst]
         while not kept.all():
             inside, outside = np.flatnonzero(kept), np.flatnonzero(~kept)
-            gains = (loads[inside, None] - loads[outside]) + harm[outside][:, inside].T
+            gains = (loads[inside, None] - loads[outside]) + costs[outside][:, inside].T
             row, column = np.unravel_index(gains.argmax(), gains.shape)
             if gains[row, column] <= 0:
                 break
             leaving, joining = inside[row], outside[column]
             kept[[leaving, joining]] = False, True
-            loads += harm[joining] - harm[leaving]
+            loads += costs[joining] - costs[leaving]
         if (total := loads[kept].sum()) < least:
             best, least = kept, total
     return np.asarray(patterns[best])

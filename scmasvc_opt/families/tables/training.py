@@ -75,7 +75,7 @@ def _descended(training: Training, journal: Journal, count: StepCount) -> Codebo
         best = descents(training, model, journal.section("factors"), count)
     if best is None and not is_fixed:
         if not limits.alphabet:
-            warn(f"{limits} is out of this geometry's reach, so the table is free")
+            warn(f"this geometry cannot meet {limits}, so the table is free")
         best = descents(training, table_model(training.start), journal.section("table"), count)
     if best is None:
         has_sums = is_fixed and not model.sends_its_spreading
@@ -111,6 +111,6 @@ def train_table(training: Training, journal: Journal, listener: Listener) -> Cod
 
 
 def table_search(training: Training) -> Learn:
-    """Refuse an alphabet that the settings contradict, and return `train_table` for them."""
+    """Refuse an alphabet that the settings contradict, and return `train_table` bound to them."""
     _require_alphabet(training)
     return partial(train_table, training)

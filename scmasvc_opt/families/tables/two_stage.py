@@ -20,7 +20,7 @@ from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.evaluation.pair_sampling import PairSamplers
 from scmasvc_opt.families.tables.drops import can_tilt
-from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
+from scmasvc_opt.families.tables.first_stage import competitors_lead, projected_energy
 from scmasvc_opt.families.tables.model import columns_of
 from scmasvc_opt.families.tables.sparse_ml import (
     PatternStatistics,
@@ -38,7 +38,7 @@ from scmasvc_opt.training.goal import Goal
 
 
 class _TrainingReceiver(TwoStageReceiver):
-    """For the cross-entropy: a block is lost to a smooth first stage, or else as it is by ML."""
+    """A soft Algorithm 1 for the cross-entropy: the larger of a first-stage loss and ML's loss."""
 
     def __init__(self, factors: Factors, beta: int, setting: Setting) -> None:
         super().__init__(factors, beta, setting)
@@ -60,16 +60,16 @@ class _TrainingReceiver(TwoStageReceiver):
         if self.beta == len(self.patterns):
             return nats
         energies = projected_energy(*self._live(*blocks.received)) / self._noise_power
-        leads = rivals_lead(energies, sent // self.symbols, self.beta)
+        leads = competitors_lead(energies, sent // self.symbols, self.beta)
         return torch.maximum(nats, torch.nn.functional.softplus(leads))
 
 
 @dataclass(frozen=True)
 class TwoStage(GainDecoder):
-    """ML over the words of the `beta` patterns whose columns explain most of y.
+    """The paper's Algorithm 1: ML over the `beta` patterns whose columns explain most of y.
 
     Attributes:
-        beta: The length of the shortlist. With all J patterns it is exact ML. With None,
+        beta: The length of the shortlist. With all J patterns the decoder is exact ML. With None,
             `design` takes the longest that `max_operations` allows.
 
     Examples:
@@ -85,7 +85,7 @@ class TwoStage(GainDecoder):
 
     @property
     def shortlist(self) -> int:
-        """β, once it is settled."""
+        """The length β of the shortlist. Reading it raises an error while `beta` is None."""
         if self.beta is None:
             raise InputError(
                 "decoder.beta=null is for design with max_operations, as all patterns would "

@@ -18,11 +18,12 @@ from scmasvc_opt.families.tables.drops import Drops
 from scmasvc_opt.families.tables.two_stage_receiver import TwoStageReceiver
 from scmasvc_opt.foundation.randomness import stream
 
+# These blocks give only the order of magnitude of the first-stage error rate.
 _BLOCKS_FOR_A_SCALE = 512
 
 
 class TwoStageErrors(Sampler):
-    """Each sample has one block of each kind, and stands for both."""
+    """Estimate the BLER of Algorithm 1 as the sum of its first-stage and second-stage errors."""
 
     has_heavy_tail = True
 
@@ -39,10 +40,10 @@ class TwoStageErrors(Sampler):
         if channel.fades:
             self._drops.fit(stream(0, "pairs", device=self.device))
 
-    def _is_decided(self, received: Received, sent: Tensor, rivals: Tensor) -> Tensor:
-        """Where the first stage keeps the pattern sent, and the second then decides the rival."""
+    def _is_decided(self, received: Received, sent: Tensor, competitors: Tensor) -> Tensor:
+        """Return where the pattern sent is kept and the second stage decides `competitors`."""
         decided, dropped = self._receiver.read_both(received, sent)
-        return (decided == rivals) & ~dropped
+        return (decided == competitors) & ~dropped
 
     def _dropped(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         drawn, _ = self._drops.draw(count, generator)
@@ -58,8 +59,8 @@ class TwoStageErrors(Sampler):
     def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, ...]:
         first, second = self._dropped(count, generator), self._kept.errors(count, generator)
         total = torch.logaddexp(first[0], second[0])
-        lots = torch.empty_like(total).uniform_(generator=generator)
-        dropped = lots.log() < first[0] - total
+        uniform = torch.empty_like(total).uniform_(generator=generator)
+        dropped = uniform.log() < first[0] - total
         sent, decided = (
             torch.where(dropped, a, b) for a, b in zip(first[1:], second[1:], strict=True)
         )

@@ -14,7 +14,7 @@ from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.families.tables.drops import Drops
-from scmasvc_opt.families.tables.first_stage import projected_energy, rivals_lead
+from scmasvc_opt.families.tables.first_stage import competitors_lead, projected_energy
 from scmasvc_opt.families.tables.model import CodebookModel, columns_of
 from scmasvc_opt.families.tables.sparse_ml import PatternStatistics
 from scmasvc_opt.foundation.errors import InputError
@@ -26,8 +26,9 @@ from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.goal import Goal
 
 _SHARP, _SMOOTH = 0.2, 0.8  # in N0, the widths of the step for the value and for its gradient
-_FLATTENING = 0.3  # the power of its weight by which a block counts in the gradient
-_BLOCKS, _JUDGED_BATCHES = 1024, 12
+# The exponent of a block's weight in the gradient; a lower one has less variance and more bias.
+_FLATTENING = 0.3
+_BLOCKS, _EVALUATION_BATCHES = 1024, 12
 
 
 @dataclass(frozen=True)
@@ -49,10 +50,10 @@ class _WithinPatterns(Pairs):
 
 
 class TwoStageBound(UnionBound):
-    """The chance that the first stage drops the pattern, plus the union bound for the second.
+    """A loss for Algorithm 1: the probability of a drop, plus the second stage's union bound.
 
     Both are parts of one error rate, so there is no weight to tune. The drops are importance
-    sampled, and each counts by a smooth step of the rivals' lead, through which gradients pass.
+    sampled. Each counts by a smooth step of the competing patterns' lead, so that gradients pass.
     """
 
     calls: Tensor
@@ -75,7 +76,7 @@ class TwoStageBound(UnionBound):
         return self._decoder
 
     def _log_drops(self, words: Tensor, channel: Link, model: Trainable) -> Tensor:
-        """The log of the smoothed chance of a drop, for `words` at N0 = 1."""
+        """Return the log of the smoothed probability of a drop, for `words` at N0 = 1."""
         exact, (columns, patterns) = channel.exact_pairs, columns_of(model, words)
         assert exact
         generator = stream(self._seed, "drops", int(self.calls), device=words.device)
@@ -83,7 +84,7 @@ class TwoStageBound(UnionBound):
             drops = Drops(columns.detach(), patterns, words.detach(), exact, self._beta)
             drawn, energies = drops.draw(_BLOCKS * self._batches, generator)
             own = drawn.sent // (len(words) // len(patterns))
-            leads = rivals_lead(energies, own, self._beta)
+            leads = competitors_lead(energies, own, self._beta)
             value = (drawn.log_weights + logsigmoid(leads / _SHARP)).logsumexp(0) - math.log(
                 len(own)
             )
@@ -93,7 +94,7 @@ class TwoStageBound(UnionBound):
         logs, rows = (drawn.log_weights + logsigmoid(leads / _SMOOTH)).topk(_BLOCKS // 2)
         few, statistics = drawn.rows(rows), PatternStatistics(columns, patterns, words.real.dtype)
         energies = projected_energy(*statistics(few.matched(words), few.powers))
-        live = logsigmoid(rivals_lead(energies, own[rows], self._beta) / _SMOOTH)
+        live = logsigmoid(competitors_lead(energies, own[rows], self._beta) / _SMOOTH)
         return value + ((_FLATTENING * logs).softmax(0) * (live - live.detach())).sum()
 
     def _excess(self, codewords: Tensor, channel: Link, snr_db: float, pairs: Pairs) -> Tensor:
@@ -112,10 +113,10 @@ class TwoStageBound(UnionBound):
 
     @torch.no_grad()
     def judge(self, code: Codebook) -> float:
-        """About the Es/N0 in dB that the code needs, on fixed blocks."""
+        """Return roughly the Es/N0 in dB that `code` requires, estimated on fixed blocks."""
         model, fixed = CodebookModel(code), copy.deepcopy(self)
         words, pairs = code.tensor().to(torch.complex64), Pairs(model=model)
         fixed.calls.zero_()
         fixed.adapt(words, 1.0, pairs)
-        fixed._batches = _JUDGED_BATCHES
+        fixed._batches = _EVALUATION_BATCHES
         return float(fixed(words, pairs))

@@ -24,7 +24,7 @@ from scmasvc_opt.metrics.pairs import spans
 
 
 class TwoStageReceiver(SparseReceiver):
-    """Both stages. The second works on the statistics that the first has found."""
+    """The receiver of Algorithm 1, whose second stage reuses the statistics of the first."""
 
     has_first_stage = True
 
@@ -35,7 +35,7 @@ class TwoStageReceiver(SparseReceiver):
 
     @cached_property
     def _without_fading(self) -> tuple[Array, ...]:
-        """What `kernels.two_stage.decide` takes of the code."""
+        """The arrays of the code that `kernels.two_stage.decide` takes."""
         spaces = self.columns[self.patterns].mT.numpy()
         # The inverse of a triangular factor has zeros, which the kernel skips.
         inverse = np.linalg.pinv(np.linalg.qr(spaces).R.conj().mT, 1e-5)
@@ -47,7 +47,7 @@ class TwoStageReceiver(SparseReceiver):
         return self.statistics.rows.numpy(), *(np.ascontiguousarray(a, np.float32) for a in arrays)
 
     def _stages(self, matched: Tensor, powers: Tensor | None) -> tuple[Tensor, Tensor]:
-        """The messages, (B,), and the patterns that were kept, (β, B)."""
+        """Return the decided messages, (B,), and the patterns that were kept, (β, B)."""
         is_plain = powers is None and self.sparsity <= self.columns.shape[1]
         if is_plain and matched.dtype is torch.float32 and matched.device.type == "cpu":
             found = torch.empty(1 + self.beta, len(matched), dtype=torch.long)
@@ -70,7 +70,7 @@ class TwoStageReceiver(SparseReceiver):
         return self._stages(*received)[0]
 
     def read_both(self, received: Received, sent: Tensor) -> tuple[Tensor, Tensor]:
-        """The messages, and whether the pattern of each of `sent` was dropped."""
+        """Return the decided messages, and whether the pattern of each of `sent` was dropped."""
         messages, dropped = torch.empty_like(sent), torch.empty_like(sent, dtype=torch.bool)
         for rows in spans(len(sent), self.batch):
             messages[rows], shortlist = self._stages(*rows_of(received, rows))

@@ -12,22 +12,22 @@ Complexes = NDArray[np.complex64]
 
 @compiled
 def _orbits(anchors: Complexes, sources: NDArray[np.int64], phases: Complexes, out: Floats) -> None:
-    """The real and the imaginary plane of all words, (2, D, g·A). The anchors come first."""
+    """Write the real and imaginary parts of all words to `out`, (2, D, g·A), anchors first."""
     count, length = anchors.shape
     for element in range(len(sources)):
-        for place in range(length):
-            source, phase = sources[element, place], phases[element, place]
+        for axis in range(length):
+            source, phase = sources[element, axis], phases[element, axis]
             for anchor in range(count):
                 value, word = anchors[anchor, source] * phase, element * count + anchor
-                out[0, place, word], out[1, place, word] = value.real, value.imag
+                out[0, axis, word], out[1, axis, word] = value.real, value.imag
 
 
 @compiled
 def _products(anchor: Complexes, words: Floats, real: Floats, imag: Floats, lines: bool) -> None:
-    """Σ anchor·conj(word) for each word. Only `lines` need the imaginary part."""
+    """Write Σ anchor·conj(word) for each word to `real`, and with `lines` also to `imag`."""
     real[:], imag[:] = 0, 0
-    for place in range(len(anchor)):
-        a, b, x, y = anchor[place].real, anchor[place].imag, words[0, place], words[1, place]
+    for axis in range(len(anchor)):
+        a, b, x, y = anchor[axis].real, anchor[axis].imag, words[0, axis], words[1, axis]
         for word in range(len(real)):
             real[word] += a * x[word] + b * y[word]
         for word in range(len(real) if lines else 0):
@@ -36,22 +36,22 @@ def _products(anchor: Complexes, words: Floats, real: Floats, imag: Floats, line
 
 @compiled
 def _weighted_sum(real: Floats, imag: Floats, words: Floats, lines: bool, out: Complexes) -> None:
-    for place in range(len(out)):
-        x, y, along, across = words[0, place], words[1, place], f32(0), f32(0)
+    for axis in range(len(out)):
+        x, y, along, across = words[0, axis], words[1, axis], f32(0), f32(0)
         for word in range(len(real)):
             along += real[word] * x[word]
             across += real[word] * y[word]
         for word in range(len(real) if lines else 0):
             along -= imag[word] * y[word]
             across += imag[word] * x[word]
-        out[place] = complex(along, across)
+        out[axis] = complex(along, across)
 
 
 @compiled
 def _inner(first: Complexes, second: Complexes) -> np.float32:
     total = f32(0)
-    for place in range(len(first)):
-        total += first[place].real * second[place].real + first[place].imag * second[place].imag
+    for axis in range(len(first)):
+        total += first[axis].real * second[axis].real + first[axis].imag * second[axis].imag
     return total
 
 
@@ -64,9 +64,10 @@ def repel(
     sharpness: Floats,
     words: Floats,
 ) -> float:
-    """One step for each `sharpness` of the soft maximum. Returns the largest similarity.
+    """Take one descent step for each `sharpness`, and return the largest similarity of a pair.
 
-    That is Re xᴴx′, or for `lines` |xᴴx′|². `anchors`, (A, D), move, and `words` are their orbits.
+    The steps lower a soft maximum of the similarity, which is Re xᴴx′, or |xᴴx′|² for `lines`. The
+    `anchors`, (A, D), are updated in place, and `words` receives their orbits.
     """
     count, length = anchors.shape
     real, imag = np.empty((count, words.shape[2]), f32), np.empty((count, words.shape[2]), f32)
@@ -93,16 +94,16 @@ def repel(
                 y[word] *= weight
             _weighted_sum(x, y, words, lines, push[anchor])
             radial = _inner(push[anchor], own)
-            for place in range(length):
-                push[anchor, place] -= radial * own[place]
+            for axis in range(length):
+                push[anchor, axis] -= radial * own[axis]
             largest = max(largest, _inner(push[anchor], push[anchor]))
         stride = f32(0.5) / (sharp * np.sqrt(largest))
         for anchor in range(count):
             own, moving = anchors[anchor], velocity[anchor]
-            for place in range(length):
-                moving[place] = f32(0.8) * moving[place] - stride * push[anchor, place]
-                own[place] += moving[place]
+            for axis in range(length):
+                moving[axis] = f32(0.8) * moving[axis] - stride * push[anchor, axis]
+                own[axis] += moving[axis]
             scale = f32(1) / np.sqrt(_inner(own, own))
-            for place in range(length):
-                own[place] *= scale
+            for axis in range(length):
+                own[axis] *= scale
     return float(worst)

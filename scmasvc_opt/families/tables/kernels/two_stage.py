@@ -1,4 +1,4 @@
-"""Algorithm 1 without fading, with a block in each lane. All Gram matrices are then known."""
+"""Algorithm 1 without fading, where the Gram matrices are fixed. Each SIMD lane has a block."""
 
 import numpy as np
 from numpy import float32 as f32
@@ -13,7 +13,7 @@ _LANES = 64
 
 @compiled
 def _energies(own: Floats, rows: Integers, whitening: Floats, sums: Floats, out: Floats) -> None:
-    """out = ‖whitening·b‖², where b has the `rows` of `own`."""
+    """Write ‖whitening·b‖² to `out` for each lane, where b is the `rows` of `own`."""
     out[:] = 0
     for i in range(len(rows)):
         sums[:] = 0
@@ -27,9 +27,9 @@ def _energies(own: Floats, rows: Integers, whitening: Floats, sums: Floats, out:
 
 @compiled
 def _insert(energies: Floats, labels: Floats, kept: Floats, shortlist: Floats) -> None:
-    """Each lane's pattern sinks into its sorted shortlist, and pushes the others down."""
-    for place in range(len(kept)):
-        held, names = kept[place], shortlist[place]
+    """Insert each lane's pattern into that lane's shortlist, which is sorted by energy."""
+    for rank in range(len(kept)):
+        held, names = kept[rank], shortlist[rank]
         for lane in range(_LANES):
             new, old, label, name = energies[lane], held[lane], labels[lane], names[lane]
             wins = new >= old
@@ -47,7 +47,7 @@ def decide(
     messages: Integers,
     shortlists: Integers,
 ) -> None:
-    """From Re and Im of Φᴴy, (2N, B), the messages, (B,), and the patterns kept, (β, B).
+    """Decode B blocks from Re and Im of Φᴴy, (2N, B), into `messages` and `shortlists`, (β, B).
 
     Pattern j has the `rows`, (J, 2K), and its energy is ‖whitening[j]·b‖². Its word q scores
     constant[j, q] + b·linear[j, :, q].
@@ -69,8 +69,8 @@ def decide(
             _insert(energies, labels, kept, shortlist)
         for lane in range(count):
             best, messages[start + lane] = f32(-1e30), 0
-            for place in range(beta):
-                j = shortlists[place, start + lane] = int(shortlist[place, lane])
+            for rank in range(beta):
+                j = shortlists[rank, start + lane] = int(shortlist[rank, lane])
                 for q in range(symbols):
                     scores[q] = constant[j, q]
                 for k in range(rows.shape[1]):
