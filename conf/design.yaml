@@ -10,5 +10,5 @@ defaults:
 
 effort: normal          # quick, normal or thorough
 loss: null              # med or coherence in place of the least SNR; cross_entropy adds a stage
-precision: null         # of the rate at which the final SNRs are taken, as in evaluate
+precision: null         # the relative precision of the error rate at the final SNRs, as in evaluate
 max_operations: null    # a hard limit on the real multiplications that decode a block

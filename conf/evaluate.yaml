@@ -11,13 +11,13 @@ codebooks: []           # filled from the command line
 snr_db: null            # Es/N0 of the points, as in [0,2,4]; by default from BLER 0.2 to 1e-9
 method: auto            # auto, count or rare_event
 precision: 0.05         # relative half-width of the 95% interval at which a point stops
-max_samples: 1e7        # where a point stops at the latest
+max_samples: 1e7        # the most samples for one point
 bounds: []              # any of union, two_exponential, high_snr, normal, sphere_packing
 ebn0_db: null           # Eb/N0 of the points, in place of snr_db
-target_bler: ${scmasvc.unless:1e-5,${target_ber},${target_gmi},${target_mi}} # where the SNR needed is taken; null skips that
-target_ber: null        # in place of target_bler
-target_gmi: null        # in its place, the share of the bits that the GMI is to reach, as in 0.8
-target_mi: null         # the same for the mutual information of whole words
+target_bler: ${scmasvc.unless:1e-5,${target_ber},${target_gmi},${target_mi}} # the BLER at which the required SNR is found; null skips that
+target_ber: null        # a BER in place of target_bler
+target_gmi: null        # in place of target_bler, the GMI per message bit to reach, as in 0.8
+target_mi: null         # like target_gmi, for the mutual information of whole words
 word_bits: null         # measure the codes as rounded to fixed point of this width
 labels: null            # the legend's text for each CODEBOOK, with $mathtext$
 plot:

@@ -1,4 +1,4 @@
-# The whole cell. It does not set false_alarm.
+# The channel of a whole cell, with the impairments below. It does not set false_alarm.
 defaults: [tdl, _self_]
 timing_us: 1.0
 cfo_hz: 200.0

@@ -1,3 +1,3 @@
 _target_: scmasvc_opt.Mpa
-iterations: 10          # rounds of flooding
-max_log: false          # maxima in place of sums
+iterations: 10          # rounds of message passing, on a flooding schedule
+max_log: false          # use the max-log approximation, with maxima in place of sums

@@ -1,2 +1,2 @@
 _target_: scmasvc_opt.Osd
-order: null             # the most bits of the basis that it flips; by default by the code's size
+order: null             # the most basis bits that are flipped; by default set by the code's size

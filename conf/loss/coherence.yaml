@@ -1,2 +1,2 @@
 _target_: scmasvc_opt.SoftCoherence
-sharpness: [10, 2000]   # at the first and the last step
+sharpness: [10, 2000]   # of the soft maximum, at the first and the last step

@@ -1,2 +1,2 @@
 _target_: scmasvc_opt.SoftMed
-sharpness: [5, 1000]    # at the first and the last step
+sharpness: [5, 1000]    # of the soft minimum, at the first and the last step

@@ -1,2 +1,2 @@
 _target_: scmasvc_opt.SoftMpd
-sharpness: [0.5, 20]    # at the first and the last step
+sharpness: [0.5, 20]    # of the soft minimum, at the first and the last step

@@ -19,7 +19,7 @@ from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.registry import AnyDecoder, by_name
 
-_LARGEST_PRIOR = 1e6  # priors are clipped to this, so that infinite ones give no NaN
+_LARGEST_PRIOR = 1e6  # priors are clipped to this, so that infinite LLRs can be given
 
 
 class SoftDecoder(nn.Module):

@@ -1,4 +1,4 @@
-"""The formats in which code databases keep parity-check matrices: MacKay's alist, AFF3CT's QC."""
+"""Readers of parity-check matrices in MacKay's alist format and in AFF3CT's QC format."""
 
 import re
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import rank_mod_2
 from scmasvc_opt.files.binary_codes import generator_of
-from scmasvc_opt.files.options import doubt
+from scmasvc_opt.files.options import ambiguity_error
 from scmasvc_opt.files.variables import Variable, in_memory
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LENGTH
@@ -18,7 +18,7 @@ _MOST_CHECKS = 2**14
 
 
 def _rows(lines: Sequence[str]) -> list[list[int]]:
-    """Return the lines of whole numbers. A title is passed over."""
+    """Return the lines that hold only whole numbers, as lists. Any other line is skipped."""
     numeric = filter(_WHOLE_NUMBERS.fullmatch, lines)
     return [[int(digits) for digits in re.findall(r"-?\d+", line)] for line in numeric]
 
@@ -29,7 +29,7 @@ def _require_size(rows: int, columns: int) -> None:
 
 
 def is_alist(lines: Sequence[str]) -> bool:
-    """Whether they begin with two sizes, two largest weights, and two such lists of weights."""
+    """Return whether `lines` begin like an alist: two sizes, two largest weights, two lists."""
     head = _rows(lines[:20])[:4]
     return len(head) == 4 and head[:2] == [[*map(len, head[2:])], [*map(max, head[2:])]]
 
@@ -59,7 +59,7 @@ def _listed_matrix(lines: Sequence[str]) -> Array:
 
 
 def _may_be_generator(matrix: Array, stem: str) -> bool:
-    """Whether the file's name says so, or else the matrix is a systematic generator's [I | P]."""
+    """Return whether the file's name, or else the form [I | P], suggests a generator matrix."""
     words = set(re.findall(r"[a-z]+", stem.lower()))
     if words & {"g", "gen", "generator", "genmat", "gmatrix"}:
         return True
@@ -68,13 +68,14 @@ def _may_be_generator(matrix: Array, stem: str) -> bool:
 
 
 def alist_variable(lines: Sequence[str], stem: str) -> Variable:
-    """Return H, (checks, coded bits), with the questions that the file named `stem` leaves open.
+    """Return an alist's matrix H, (checks, coded bits), with any ambiguity of its layout.
 
-    MacKay's header gives the bits first, and some tools give the checks first. Where that means
-    more checks than bits, the dimension of that code tells the two apart. The few dependent rows
-    of a regular LDPC code give up to 2, while redundant checks leave a code of a usual rate.
+    MacKay's header gives the bits first, and some tools give the checks first. If the header
+    implies more checks than bits, the dimension of that code tells the two cases apart. A
+    transposed regular LDPC matrix gives a dimension of up to 2, from its few dependent rows, while
+    redundant checks leave a code of a usual rate. `stem` is the file's name without its suffix.
     """
-    matrix, notes, doubts = _listed_matrix(lines), ["alist"], {}
+    matrix, notes, ambiguities = _listed_matrix(lines), ["alist"], {}
     rows, columns = matrix.shape
     if rows > columns:
         dimension = columns - rank_mod_2(matrix.T.astype(int))
@@ -86,16 +87,16 @@ def alist_variable(lines: Sequence[str], stem: str) -> Variable:
                 "words=rows": f"{columns} checks on {rows} bits",
                 "words=columns": f"{rows} checks on {columns} bits",
             }
-            doubts["words"] = doubt("its alist", readings)
+            ambiguities["words"] = ambiguity_error("its alist", readings)
     if _may_be_generator(matrix, stem):
         readings = {"values=generator": "a generator", "values=parity_check": "parity checks"}
-        doubts["values"] = doubt("its alist", readings)
-    words = None if "words" in doubts else "rows"
-    return in_memory(matrix, *notes, words=words, values="parity_check", doubts=doubts)
+        ambiguities["values"] = ambiguity_error("its alist", readings)
+    words = None if "words" in ambiguities else "rows"
+    return in_memory(matrix, *notes, words=words, values="parity_check", ambiguities=ambiguities)
 
 
 def is_quasi_cyclic(lines: Sequence[str]) -> bool:
-    """Whether a line of columns, rows and lifting size is followed by a table of such shifts."""
+    """Return whether `lines` hold the columns, rows and lifting size, then a table of shifts."""
     head, *body = _rows(lines) or [[]]
     return (
         len(head) == 3
@@ -107,10 +108,11 @@ def is_quasi_cyclic(lines: Sequence[str]) -> bool:
 
 
 def quasi_cyclic_variable(lines: Sequence[str]) -> Variable:
-    """Return H, in which row r of a block has its one in column r + shift, and −1 is no block.
+    """Return the parity-check matrix H of a quasi-cyclic code, built from its table of shifts.
 
-    A last line may have a 0 for each block of columns that is punctured, and a 1 for the others.
-    The generator of the bits that are sent is then returned.
+    Row r of a block has its one in column r + shift, and a shift of −1 is a zero block. A last line
+    may have a 0 for each block of columns that is punctured, and a 1 for the others. The generator
+    of the bits that are sent is then returned in place of H.
     """
     head, *body = _rows(lines) or [[]]
     columns, rows, lifting = head if len(head) == 3 else (0, 0, 0)

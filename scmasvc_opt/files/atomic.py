@@ -1,4 +1,4 @@
-"""Writes that happen whole or not at all."""
+"""Atomic file writes, which either complete or leave the earlier file as it was."""
 
 import json
 import os
@@ -40,7 +40,7 @@ def remove_leftovers(folder: Path) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `path` once it is complete and on the disk."""
+    """Yield a temporary file that replaces `path` once it is complete and on the disk."""
     temporary = _temporary_beside(path)
     try:
         with temporary.open("xb") as file:
@@ -53,9 +53,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` to `path` atomically, as UTF-8."""
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))
 
 
 def write_json(path: Path, value: Any) -> None:
+    """Write `value` to `path` atomically, as strict JSON without NaN or infinity."""
     write_text(path, json.dumps(value, indent=2, allow_nan=False) + "\n")

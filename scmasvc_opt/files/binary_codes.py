@@ -1,4 +1,4 @@
-"""A table of zeros and ones as a code: its words, or its generator or parity-check matrix."""
+"""Reading a table of zeros and ones as codewords, a generator or a parity-check matrix."""
 
 import numpy as np
 
@@ -6,27 +6,33 @@ from scmasvc_opt.codes.alphabets import qpsk
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.binary import row_reduced
 from scmasvc_opt.codes.code import Code, code_of_kind
-from scmasvc_opt.files.options import doubt
+from scmasvc_opt.files.options import ambiguity_error
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_BITS, MAX_LENGTH
 
 
 def is_binary(array: Array) -> bool:
+    """Return whether `array` is real and holds only zeros and ones."""
     return np.isrealobj(array) and bool(np.isin(array, (0, 1)).all())
 
 
-def binary_doubt() -> InputError:
+def binary_ambiguity_error() -> InputError:
+    """Return the error that asks the user what a table of zeros and ones means."""
     readings = {
         "values=bits": "the words of a binary code",
         "values=generator": "its generator matrix",
         "values=parity_check": "its parity-check matrix",
         "values=real": "amplitudes",
     }
-    return doubt("its table of zeros and ones", readings)
+    return ambiguity_error("its table of zeros and ones", readings)
 
 
 def binary_word_axis(table: Array, values: str) -> str:
-    """A matrix has fewer rows than a word has bits. A binary code has 2^k different words."""
+    """Return whether the words of a binary `table` are its `rows` or its `columns`.
+
+    A generator or parity-check matrix has no more rows than a word has bits, and a list of
+    codewords has 2^k different ones. If both ways fit, the error asks for `words`.
+    """
     if values != "bits":
         fitting = ["rows"] if len(table) <= table.shape[1] else ["columns"]
     else:
@@ -39,13 +45,13 @@ def binary_word_axis(table: Array, values: str) -> str:
         fitting = ["rows"] if tall and "rows" in whole else list(whole)
     if fitting[1:]:
         readings = {f"words={key}": f"in the {key}" for key in fitting}
-        raise doubt(f"the words of its {table.shape} table", readings)
+        raise ambiguity_error(f"the words of its {table.shape} table", readings)
     return fitting[0]
 
 
 def generator_of(checks: Array) -> Array:
-    """A systematic generator of the words that meet `checks`, whose rows may be dependent."""
-    reduced, from_the_end = row_reduced(checks[:, ::-1])  # so the message takes the first places
+    """Return a systematic generator, (k, n), for parity `checks` whose rows may be dependent."""
+    reduced, from_the_end = row_reduced(checks[:, ::-1])  # so the message bits come first
     pivots = [checks.shape[1] - 1 - column for column in from_the_end]
     free = [column for column in range(checks.shape[1]) if column not in pivots]
     if not free:
@@ -56,9 +62,10 @@ def generator_of(checks: Array) -> Array:
 
 
 def modulated(table: Array, values: str, modulation: str) -> Array | Code:
-    """Return the words of a binary code, (M, L), or the code itself if they are too many to list.
+    """Return a binary code's modulated words, (M, L), or the code if they are too many to list.
 
-    Bit 0 is +1. Bit i of a message, counted from its lowest, adds row i of a generator.
+    A bit of 0 is sent as +1. Bit i of a message, counted from its lowest, adds row i of the
+    generator.
     """
     if not is_binary(table):
         raise InputError(f"values={values} needs zeros and ones, and it holds other numbers too")

@@ -1,4 +1,4 @@
-"""Which bits each word of a table from elsewhere carries."""
+"""The bit labels that a user gives for the words of an imported table."""
 
 from collections.abc import Mapping
 
@@ -10,7 +10,10 @@ from scmasvc_opt.foundation.errors import InputError
 
 
 def _messages(labels: Array, size: int) -> Array | None:
-    """The row that each word must take, if `labels` are all the `size` rows of bits, or numbers."""
+    """Return each word's message number, or None if `labels` do not label `size` words.
+
+    `labels` are message numbers, or rows of bits with the lowest bit first.
+    """
     bits = size.bit_length() - 1
     if size.bit_count() > 1 or np.iscomplexobj(labels):
         return None
@@ -24,14 +27,14 @@ def _messages(labels: Array, size: int) -> Array | None:
 
 
 def may_be_labels(variables: Mapping[str, Variable], size: int) -> list[str]:
-    """The arrays that hold each row of log2 `size` bits once."""
+    """Return the names of the arrays that hold every pattern of log2(`size`) bits exactly once."""
     shapes = {(size, size.bit_length() - 1), (size.bit_length() - 1, size)}
     fitting = (name for name, v in variables.items() if v.numeric and v.shape in shapes)
     return [name for name in fitting if _messages(variables[name].read(), size) is not None]
 
 
 def in_order_of(labels: Array, table: Array, source: str) -> Array:
-    """`table`, reordered so that a plain table's bits are `labels`."""
+    """Return `table` with each word in the row of the message that `labels` give it."""
     messages = _messages(labels, len(table))
     if messages is None:
         raise InputError(

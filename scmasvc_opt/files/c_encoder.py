@@ -117,11 +117,11 @@ def encoder_file(
     whole_words: Callable[[Array], Array],
     **fields: Any,
 ) -> str:
-    """Return a C file: what all encoders begin with, their `body`, and the test vectors.
+    """Return the text of a C encoder: the common preamble, its `body`, and the test vectors.
 
     Args:
-        whole_words: From messages, (B,), to what the encoder must write for them, (B, L, 2).
-        fields: The `scale`, a `remark` for the first comment, and what else `body` names.
+        whole_words: A function from messages, (B,), to the encoder's integer output, (B, L, 2).
+        fields: The `scale`, a `remark` for the first comment, and any other field of `body`.
     """
     bits = np.random.default_rng(0).integers(2, size=(_VECTORS, len(code.bit_places())))
     bits[0], bits[1] = 0, 1
@@ -137,7 +137,7 @@ def encoder_file(
 def _section_text(
     prefix: str, word: str, section: Section, table: Array, first_bit: int
 ) -> tuple[str, str]:
-    """Its arrays, and its entry in the list of sections."""
+    """Return the C arrays of one section, and its entry in the list of sections."""
     masks = [1 << first_bit + bit for bit in range(section.count.bit_length() - 1)]
     masks += [int(mask) % 2**64 for mask in as_masks(section.parity)]
     rows = ",\n".join("    " + str(row.ravel().tolist())[1:-1] for row in table)
@@ -153,8 +153,11 @@ static const uint64_t {prefix}_masks[] = {{{", ".join(f"UINT64_C({m:#x})" for m 
 
 
 def encoder_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> str:
-    """The whole file."""
-    places, sections = codebook.bit_places(), as_sections(codebook)
+    """Return a C99 encoder for `codebook` in fixed point of `word_bits` bits, with a self-test.
+
+    `stem` prefixes the identifiers, and `report` is the sentence on the cost of rounding.
+    """
+    bit_positions, sections = codebook.bit_places(), as_sections(codebook)
     tables, name, word = quantise(sections, word_bits)[0], c_name(stem), c_type(word_bits)
     scale = root_mean_energy(sections, tables, codebook)
     firsts = np.cumsum([0, *(section.count.bit_length() - 1 for section in sections)]).tolist()
@@ -170,7 +173,7 @@ def encoder_text(codebook: Codebook, word_bits: int, stem: str, report: str) -> 
 
     return encoder_file(
         codebook, stem, word_bits, _SUM, whole_words, scale=repr(scale), count=len(sections),
-        remark=c_comment(report)[1:-1], bit_places=str(places.tolist())[1:-1],
+        remark=c_comment(report)[1:-1], bit_places=str(bit_positions.tolist())[1:-1],
         tables="".join(arrays for arrays, _ in texts),
         sections=",\n".join(entry for _, entry in texts),
     )  # fmt: skip

@@ -1,4 +1,4 @@
-"""A codebook as a C array of fixed-point words, and what all exports to C share."""
+"""A codebook as a C header of fixed-point words, and the helpers that all C exports share."""
 
 import json
 import re
@@ -15,7 +15,7 @@ from scmasvc_opt.codes.rounding import whole_words
 
 
 def usual_links(codebook: Codebook) -> dict[str, Link]:
-    """Return the links, by their titles, on which rounding is measured unless one is given."""
+    """Return the default links for measuring the cost of rounding, keyed by their titles."""
     if (antennas := codebook.transmit_antennas) > 1:
         flat = Rayleigh(coherence=codebook.length, transmit_antennas=antennas)
         return {"flat Rayleigh fading": as_link(flat)}
@@ -23,17 +23,17 @@ def usual_links(codebook: Codebook) -> dict[str, Link]:
 
 
 def c_name(stem: str) -> str:
-    """The prefix of every identifier."""
+    """Return the prefix of every C identifier in the file called `stem`."""
     return "scmasvc_" + re.sub(r"[^a-z0-9]+", "_", stem.lower()).strip("_")
 
 
 def c_type(word_bits: int) -> str:
-    """The narrowest that holds a word."""
+    """Return the narrowest signed C integer type that holds `word_bits` bits."""
     return f"int{next(bits for bits in (8, 16, 32) if bits >= word_bits)}_t"
 
 
 def c_comment(text: str) -> str:
-    """As ASCII without *, / or ?, a text can neither end a comment nor form a trigraph."""
+    """Return `text` in quotes, escaped so that it cannot end a C comment or form a trigraph."""
     return re.sub(r"[*/?]", lambda match: f"\\u{ord(match[0]):04x}", json.dumps(text))
 
 
@@ -49,13 +49,13 @@ def c_length(codebook: Codebook, name: str) -> str:
 
 
 def c_rows(values: Array) -> str:
-    """The initialiser of an array, with a line for each entry of its first axis."""
+    """Return `values` as a C array initialiser, with a line for each entry of the first axis."""
     rows = (str(row).replace("[", "{").replace("]", "}") for row in values.tolist())
     return "{\n" + ",\n".join(f"    {row}" for row in rows) + "\n}"
 
 
 def _bit_mapping(codebook: Codebook, name: str) -> tuple[str, str]:
-    """How bits give a message: as a sentence, and as C."""
+    """Return the mapping from bits to a message number, as a sentence and as C code."""
     if not isinstance(codebook.bits, int):
         return "Its size is no power of two, so messages are numbers and not bits.", ""
     places, macro = codebook.bit_places().tolist(), name.upper()
@@ -71,10 +71,13 @@ def _bit_mapping(codebook: Codebook, name: str) -> tuple[str, str]:
 
 
 def _index_table(codebook: Codebook, words: Array, alphabet: str, name: str, kind: str) -> str:
-    """The rounded `words` as indices, or nothing where a point is rounded in several ways."""
-    indices, reach = nearest_indices(codebook.codewords, alphabet), abs(words.view(float)).max()
-    exact = psk_points(alphabet).view(float) * reach / abs(codebook.codewords.view(float)).max()
-    points = np.rint(exact).clip(-reach, reach).view(complex)  # for those that no word has
+    """Return C arrays of the alphabet's points and of the rounded `words` as indices into them.
+
+    The text is empty if one point is rounded differently in different words.
+    """
+    indices, peak = nearest_indices(codebook.codewords, alphabet), abs(words.view(float)).max()
+    exact = psk_points(alphabet).view(float) * peak / abs(codebook.codewords.view(float)).max()
+    points = np.rint(exact).clip(-peak, peak).view(complex)  # for the points that no word uses
     points[indices] = words
     if (points[indices] != words).any():
         return ""
@@ -90,7 +93,7 @@ static const uint8_t {name}_indices[{name.upper()}_SIZE][{name.upper()}_LENGTH] 
 def header_text(
     codebook: Codebook, word_bits: int, stem: str, report: str, alphabet: str | None
 ) -> str:
-    """Return the table of all words, rounded as the C encoder and `evaluate` round them."""
+    """Return a C header with all codewords, rounded as the C encoder and `evaluate` round them."""
     words, scale = whole_words(codebook, word_bits)
     parts = np.stack([words.real, words.imag], -1).astype(np.int64)
     name, kind = c_name(stem), c_type(word_bits)

@@ -18,12 +18,13 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal
 
 CHECKPOINT_VERSION = 2
-DEFINITIONS = "channel, loss or decoder"  # the setting that holds a hash of those
-COMPARED = "compared"  # among those objects, the codes of the comparison, which are not hashed
+DEFINITIONS = "channel, loss or decoder"  # the setting that holds the hash of these objects
+COMPARED = "compared"  # the entry of the definitions for the compared codes, which is not hashed
 _LEAST_SECONDS_BETWEEN_WRITES = 1.0
 
 
 def write_checkpoint(path: Path, settings: Mapping[str, Any], entries: Mapping[str, Any]) -> None:
+    """Write a run's `settings` and journal `entries` to `path` atomically."""
     arrays: dict[str, Any] = {}
     keys: dict[int, str] = {}
 
@@ -41,7 +42,7 @@ def write_checkpoint(path: Path, settings: Mapping[str, Any], entries: Mapping[s
 
 
 def read_checkpoint(path: Path) -> tuple[dict[str, Any], dict[str, Any], int]:
-    """Return the settings of a run and the entries of its journal as stored, and their format."""
+    """Return a checkpoint's settings and journal entries as stored, and its format version."""
     with open_variables(path) as variables:
         if "journal" not in variables:
             raise InputError("it is no checkpoint; start again with overwrite=true")
@@ -65,7 +66,7 @@ def _within(variables: Mapping[str, Variable], prefix: str) -> dict[str, Variabl
 
 
 class Checkpoint:
-    """A journal that writes itself to `path` now and then, in at most a twentieth of the time."""
+    """A journal that is saved to `path` as it changes, using at most 5% of the run's time."""
 
     def __init__(self, path: Path, settings: Mapping[str, Any], entries: dict[str, Any]) -> None:
         self._path, self._settings = path, settings

@@ -1,4 +1,4 @@
-"""The arrays in a file of any known format. Its content decides the format, not its name."""
+"""Opening the arrays in a file of any known format, which is recognised by its content."""
 
 import itertools
 import struct
@@ -29,7 +29,7 @@ def _is_torch(path: Path, head: bytes) -> bool:
 
 
 def _conversion(path: Path, head: bytes) -> str:
-    """Return a line of Python that writes a torch file's tensors to a file that is not there yet.
+    """Return a line of Python that converts a torch file to a NumPy file with an unused name.
 
     The file holds a tensor, a `state_dict`, or a checkpoint with such dicts in it.
     """
@@ -49,7 +49,10 @@ def _conversion(path: Path, head: bytes) -> str:
 
 @contextmanager
 def open_variables(path: Path) -> Iterator[dict[str, Variable]]:
-    """Any fault in the block names the file."""
+    """Yield the arrays of the file at `path` by name, to be read on demand.
+
+    An error within the block is raised as an `InputError` that names the file.
+    """
     try:
         with path.open("rb") as file:
             head = file.read(520)

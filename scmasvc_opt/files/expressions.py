@@ -1,4 +1,4 @@
-"""The value of a constant expression in MATLAB or NumPy source. It is parsed, and never run."""
+"""A parser for constant expressions in MATLAB or NumPy source, which never executes them."""
 
 import math
 import re
@@ -22,13 +22,17 @@ _CONSTANTS = {"i": 1j, "j": 1j, "pi": math.pi, "nan": math.nan, "inf": math.inf}
 
 
 class Token(NamedTuple):
+    """One number, name, quoted text or punctuation mark of the source, with its line number."""
+
     kind: str
     text: str
     line: int
-    spaced: bool  # whether a gap comes before it
+    spaced: bool  # whether white space precedes the token
 
 
 class Unparsed(ValueError):
+    """The error for a token at which an expression cannot be evaluated."""
+
     def __init__(self, token: Token) -> None:
         super().__init__(
             f"line {token.line} cannot be parsed at '{token.text.strip() or 'its end'}'"
@@ -36,6 +40,7 @@ class Unparsed(ValueError):
 
 
 def tokens(text: str) -> Iterator[Token]:
+    """Yield the tokens of MATLAB or NumPy source, without its comments and spaces."""
     line, spaced = 1, False
     for match in _TOKEN.finditer(text + "\n"):
         if match.lastgroup != "gap":
@@ -63,13 +68,13 @@ def _zeros(*sizes: Array) -> Array:
 
 
 def _entrywise(function: Callable[..., Any], *operands: Any) -> Any:
-    """The size of the result is checked before it is built."""
+    """Apply `function` to the broadcast `operands`, unless the result would be too large."""
     _require_small(math.prod(np.broadcast_shapes(*map(np.shape, operands))))
     return function(*operands)
 
 
 def _norm(matrix: Array) -> Any:
-    _require_small(matrix.size * min(matrix.shape) / 64)  # the work
+    _require_small(matrix.size * min(matrix.shape) / 64)  # limits the time, not the memory
     return np.linalg.norm(matrix, 2)
 
 
@@ -79,7 +84,7 @@ def _reduced(function: Callable[..., Array]) -> Callable[[Array], Array]:
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{
-        name: partial(lambda function, a: function(a), getattr(np, name))  # a second is no `out`
+        name: partial(lambda function, a: function(a), getattr(np, name))  # bars NumPy's `out`
         for name in ("exp", "cos", "sin", "abs", "conj", "real", "imag")
     },
     **dict.fromkeys(("array", "asarray", "tensor", "double", "single"), lambda a: a),
@@ -90,7 +95,7 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
         [np.atleast_3d(p) for p in parts], int(axis.item()) - 1
     ),
 }
-# These mean something else in NumPy.
+# These functions mean something else in NumPy, so only MATLAB source may use them.
 _MATLAB_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "reshape": lambda a, *sizes: a.reshape(_sizes(*sizes), order="F"),
     "transpose": lambda a: a.T,
@@ -101,7 +106,11 @@ _MATLAB_FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 class Parser:
-    """MATLAB's grammar, or with `python` NumPy's, where brackets stack along a new axis."""
+    """A recursive-descent evaluator of one expression, which may use the `known` variables.
+
+    It follows MATLAB's grammar. With `python` it follows NumPy's, where brackets stack along a new
+    axis.
+    """
 
     def __init__(
         self, statement: Sequence[Token], known: Mapping[str, Array], python: bool
@@ -123,6 +132,7 @@ class Parser:
             raise Unparsed(self._peek())
 
     def value(self) -> Array:
+        """Return the value of the expression, or raise `Unparsed`."""
         try:
             with np.errstate(all="ignore"):
                 value = self._sum()
@@ -158,7 +168,7 @@ class Parser:
                 if mark == "/":
                     raise ValueError
                 _require_small(value.size / value.shape[-1] * other.shape[-1])
-                _require_small(value.size * other.shape[-1] / 256)  # the work
+                _require_small(value.size * other.shape[-1] / 256)  # limits the time
                 value = value @ other
             else:
                 value = _entrywise(np.multiply if mark[-1] == "*" else np.divide, value, other)
@@ -205,7 +215,7 @@ class Parser:
         return self._array(_CONSTANTS[name.lower()])
 
     def _arguments(self) -> list[Any]:
-        """Up to the closing parenthesis. A lone colon is a slice."""
+        """Parse the arguments up to the closing parenthesis. A lone colon gives a slice."""
         outer, self._in_brackets, found = self._in_brackets, False, list[Any]()
         held = 0
         while not found or self._accept(","):

@@ -1,4 +1,4 @@
-"""The arrays in MATLAB's .mat files, versions 5 to 7.3."""
+"""Readers of MATLAB's .mat files, versions 5 to 7.3."""
 
 import io
 import math
@@ -28,7 +28,10 @@ _NUMERIC_NAMES = {b"double", b"single", b"logical"} | {
 
 
 def v5_variables(path: Path) -> dict[str, Variable]:
-    """`scipy.io.whosmat` fails on workspaces that hold objects, so the headers are read here."""
+    """Return the arrays of a .mat file of version 5 to 7, by name.
+
+    The headers are parsed here because `scipy.io.whosmat` fails on workspaces that hold objects.
+    """
     variables: dict[str, Variable] = {}
     with path.open("rb") as file:
         order = "<" if file.read(_HEADER_BYTES)[-2:] == b"IM" else ">"
@@ -58,7 +61,7 @@ def _dense(value: Any) -> Array:
 
 
 def _members(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
-    """The numeric arrays in a cell or a struct, under the names that MATLAB gives them."""
+    """Yield the numeric arrays in a cell or a struct, under the names that MATLAB gives them."""
     if value.dtype.kind in "biufc":
         yield name, Variable(value.shape, 8, True, partial(_dense, value))
     elif type(value) is np.ndarray and (value.dtype.names or value.dtype.hasobject):
@@ -71,7 +74,7 @@ def _members(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
 
 
 def _describe(head: bytes, order: str) -> tuple[str, tuple[int, ...], int] | None:
-    """The name, shape and class of a matrix that is no object."""
+    """Return the name, shape and class from a matrix's header, or None for any other element."""
     kind, size = struct.unpack_from(order + "II", head)
     if kind != _MATRIX or not size:
         return None
@@ -98,13 +101,16 @@ def _fetch_v5(path: Path, name: str, start: int, size: int) -> Array:
 
 @contextmanager
 def v73_variables(path: Path) -> Iterator[dict[str, Variable]]:
-    """HDF5, with the axes reversed and complex numbers as real/imag records."""
+    """Yield the arrays of a .mat file of version 7.3, by name.
+
+    Such a file is HDF5, with the axes reversed and complex numbers as real/imag records.
+    """
     with h5py.File(path, "r") as file:
         yield dict(_nodes("", file, 0))
 
 
 def _children(group: Any) -> dict[str, Any]:
-    """Links that lead out of the file are not followed."""
+    """Return the members of an HDF5 group, without links that may lead out of the file."""
     own = (name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink))
     return {name: group[name] for name in own if not name.startswith("#")}
 

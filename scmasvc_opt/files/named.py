@@ -1,4 +1,4 @@
-"""What a name of a code leaves open, and the constructions that fill it in."""
+"""Codes that are built from a name, such as `paper`, at the size that a user asks for."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -19,7 +19,7 @@ from scmasvc_opt.foundation.limits import MAX_BITS, require_size
 
 @dataclass(frozen=True)
 class Wanted:
-    """What a name leaves open."""
+    """The size, channel, seed and decoder for which a named code is to be built."""
 
     bits: int
     length: int
@@ -28,17 +28,18 @@ class Wanted:
     decoder: Decoder | None = None
 
 
-Reader = Callable[[Wanted, Options], Reading]  # gives the code that a name stands for
+Reader = Callable[[Wanted, Options], Reading]  # builds the code of one name
 
 
 @dataclass(frozen=True)
 class Construction:
-    """A fixed code of any size.
+    """A named method that builds a fixed code, such as a baseline, at a given size.
 
     Attributes:
-        build: From `bits` and `length` to the code. It raises `InputError` for other sizes.
-        source: Where its definition comes from.
-        reconstructed: That definition is a guess in part.
+        build: A function from `bits` and `length` to the code. It raises `InputError` for a size
+            at which the code does not exist.
+        source: The publication or standard that defines the code.
+        reconstructed: Whether part of the definition had to be guessed.
     """
 
     name: str
@@ -65,12 +66,13 @@ class Construction:
 
 
 def indicator_of(options: Options) -> Array | None:
+    """Return the matrix F of the option `indicator`, read from a file if it names one, or None."""
     given: Any = options.take("indicator")
     return read_array(str(given), "F") if isinstance(given, str | Path) else given
 
 
 def contradiction(code: Codebook, bits: int, length: int) -> str | None:
-    """How `code` differs from a size that was given on purpose."""
+    """Return text on how `code` differs from a size that the user gave, or None if it agrees."""
     for key, given in (("bits", bits), ("length", length)):
         if is_given(given) and given != getattr(code, key):
             return f"has {key}={getattr(code, key):g} and not {key}={given}"
@@ -78,7 +80,10 @@ def contradiction(code: Codebook, bits: int, length: int) -> str | None:
 
 
 def warn_of_unused(wanted: Wanted, codes: Sequence[Codebook]) -> None:
-    """A file has its own size, and so has a multi-user code."""
+    """Warn if none of `codes` has the size that the user gave.
+
+    That happens because a file has its own size, and so has a multi-user code.
+    """
     causes = [contradiction(code, wanted.bits, wanted.length) for code in codes]
     if all(causes):
         warn(f"'{codes[0].name}' {causes[0]}: it has its own size, so that setting is not used")

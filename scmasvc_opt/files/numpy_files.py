@@ -1,4 +1,4 @@
-"""The arrays in .npy and .npz files."""
+"""Readers of NumPy's .npy and .npz files, and the writer of .npy tables."""
 
 import zipfile
 from collections.abc import Callable, Iterator
@@ -14,8 +14,8 @@ from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.files.variables import Variable
 from scmasvc_opt.foundation.errors import InputError
 
-# Our tables say that their rows are the words by the padding of their header, which every
-# reader skips. Those of version 0.1 say it in a comment there.
+# A header padded to this length marks the rows of our .npy tables as the codewords. Other readers
+# skip the padding. Files of version 0.1 have a comment in the header instead.
 _PADDED_BYTES, _COMMENT = 192, b"# rows are codewords"
 Opener = Callable[[], AbstractContextManager[IO[bytes]]]
 
@@ -38,11 +38,13 @@ def _variable(opener: Opener) -> Variable:
 
 
 def npy_variables(path: Path) -> dict[str, Variable]:
+    """Return the single array of a .npy file, under the empty name."""
     return {"": _variable(lambda: path.open("rb"))}
 
 
 @contextmanager
 def npz_variables(path: Path) -> Iterator[dict[str, Variable]]:
+    """Yield the arrays of a .npz file by name. They can be read until the block ends."""
     with zipfile.ZipFile(path) as archive:
         yield {
             member.removesuffix(".npy"): _variable(partial(archive.open, member))
@@ -52,6 +54,7 @@ def npz_variables(path: Path) -> Iterator[dict[str, Variable]]:
 
 
 def write_npy(file: BinaryIO, table: Array, marked: bool) -> None:
+    """Write `table` as .npy. With `marked`, the header records that its rows are the words."""
     if not marked:
         np.save(file, table)
         return

@@ -1,4 +1,4 @@
-"""Octave's text format, which its plain `save` writes."""
+"""A reader of Octave's text format, which its plain `save` command writes."""
 
 import math
 import re
@@ -60,6 +60,7 @@ class _Record:
 
 
 def is_octave(text: str) -> bool:
+    """Return whether `text` has the name and type lines of Octave's text format."""
     return re.search(r"^\s*[#%] name: \S+\s*[#%] type: ", text, re.MULTILINE) is not None
 
 
@@ -79,6 +80,7 @@ def _members(name: str, record: _Record, rest: Iterator[_Record]) -> Iterator[tu
 
 
 def octave_variables(text: str) -> dict[str, Variable]:
+    """Return the arrays of a file in Octave's text format, by name."""
     records = [_Record(0)]
     for number, line in enumerate(text.splitlines(), 1):
         if found := _FIELD.fullmatch(line):
@@ -90,7 +92,7 @@ def octave_variables(text: str) -> dict[str, Variable]:
     lines: dict[str, int] = {}
     for record in rest:
         for name, variable in _members(record.fields["name"], record, rest):
-            if name in variables:  # `load` takes the last of a name
+            if name in variables:  # Octave's `load` keeps the last array of a name
                 variables[f"{name}@{lines[name]}"] = variables[name]
                 variables[f"{name}@{record.line}"] = replace(variable, on_request=True)
             variables[name], lines[name] = variable, record.line

@@ -1,7 +1,7 @@
-"""What a user may say of a codebook besides its source, and the rule for files in doubt.
+"""The options that say how a codebook is read or built, and the error for an ambiguous file.
 
-A reader lists the readings that a file allows, and drops those that its content rules out. If
-more than one is left, `doubt` names them, each with the option that picks it.
+A reader lists the interpretations that a file allows, and drops those that its content rules out.
+If more than one is left, `ambiguity_error` names them, each with the option that picks it.
 """
 
 import re
@@ -42,7 +42,7 @@ PURPOSES = {
 
 
 class Options:
-    """Values under the keys of `PURPOSES`. It keeps track of which ones a reader has taken."""
+    """A user's options, under the keys of `PURPOSES`, with a record of which ones were used."""
 
     def __init__(self, **given: Any) -> None:
         self._given = {key: value for key, value in given.items() if value is not None}
@@ -56,18 +56,21 @@ class Options:
             self._given["shape"] = tuple(require_integer("shape", int(size)) for size in sizes)
 
     def peek(self, key: str) -> Any:
+        """Return the option `key`, or None if it was not given, without marking it as used."""
         return self._given.get(key)
 
     def take(self, key: str) -> Any:
+        """Return the option `key`, or None if it was not given, and mark it as used."""
         self._taken.add(key)
         return self.peek(key)
 
     def take_if(self, key: str, value: Any) -> None:
-        """For what a file says itself: an option that agrees has applied, and no other has."""
+        """Mark the option `key` as used if it agrees with the `value` that the source fixes."""
         if self.peek(key) == value:
             self.take(key)
 
     def require_all_taken(self, sources: Sequence[object]) -> None:
+        """Refuse any given option that was not used in reading `sources`."""
         for key, value in self._given.items():
             if key not in self._taken:
                 setting = f"{key}={value}" if isinstance(value, str | int) else key
@@ -78,14 +81,17 @@ class Options:
 
 
 def listed(value: Any) -> list[str]:
-    """The entries of a list, or of text such as `[a,b]`."""
+    """Return the entries of a list, or of text such as `[a,b]`, as strings."""
     if isinstance(value, str):
         return re.findall(r"[^\s,\[\]'\"]+", value)
     return [str(each) for each in value] if isinstance(value, Sequence) else [str(value)]
 
 
-def doubt(subject: str, readings: Mapping[str, str]) -> InputError:
-    """`readings` has what the file would hold under each option."""
+def ambiguity_error(subject: str, readings: Mapping[str, str]) -> InputError:
+    """Return the error that asks the user to pick one interpretation of `subject`.
+
+    `readings` maps each option, such as `words=rows`, to what the file would then hold.
+    """
     return InputError(
         f"{subject} may be {', or '.join(readings.values())}; add {' or '.join(readings)}"
     )

@@ -12,7 +12,7 @@ _LEAST_UNEVEN_WIDTH = 4  # 1, 10 and 100 may well be numbers
 
 
 def _spaced(lines: Sequence[str], rows: dict[int, str]) -> list[str]:
-    """Return `lines`, with those that `rows` has by their index as numbers between spaces."""
+    """Return `lines` with the packed `rows`, keyed by line index, as space-separated numbers."""
     width = max(map(len, rows.values()))
     for index, row in rows.items():
         if len(row) < width:

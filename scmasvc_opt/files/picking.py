@@ -1,4 +1,4 @@
-"""Which of a file's arrays is meant."""
+"""The choice of the array that a user means, in a file that holds several."""
 
 import re
 from collections import Counter
@@ -19,7 +19,7 @@ Variables = Mapping[str, Variable]
 
 
 def by_packet(variables: Variables) -> dict[str, Variable]:
-    """`variables`, with the fields `s{1}.x`, `s{2}.x`, ... as `s.x`, stacked on a first axis."""
+    """Return `variables` with fields such as `s{1}.x` and `s{2}.x` stacked into one array `s.x`."""
     packets: dict[str, list[str]] = {}
     for name in variables:
         packets.setdefault(re.sub(r"[({]\d+[)}]", "", name), []).append(name)
@@ -42,7 +42,7 @@ def by_packet(variables: Variables) -> dict[str, Variable]:
 
 
 def _stacked(variables: Variables, names: Sequence[str]) -> Variable:
-    """One table for each user."""
+    """Return the tables called `names`, one for each user, stacked along a new first axis."""
     tables = [as_array(name, choose("variable", name, variables).read()) for name in names]
     if len({table.shape for table in tables}) > 1 or tables[0].ndim != 2:
         shapes = ", ".join(f"{name} {t.shape}" for name, t in zip(names, tables, strict=True))
@@ -50,8 +50,11 @@ def _stacked(variables: Variables, names: Sequence[str]) -> Variable:
     return replace(in_memory(np.stack(tables)), by_user=True)
 
 
-def _family(variables: Variables, names: Sequence[str]) -> list[str]:
-    """`names` in order, if they differ in a number alone and their zeros are those of users."""
+def _user_table_names(variables: Variables, names: Sequence[str]) -> list[str]:
+    """Return `names` in numerical order if they are the tables of SCMA users, and else [].
+
+    Such names differ only in a number, and the tables have the zeros of an overloaded codebook.
+    """
     if len({(re.sub(r"\d+", "", name), variables[name].shape) for name in names}) > 1:
         return []
     if len(names) < 3 or len(variables[names[0]].shape) != 2:
@@ -63,7 +66,7 @@ def _family(variables: Variables, names: Sequence[str]) -> list[str]:
 
 
 def _adds_nothing(other: Variable, cube: Variable) -> bool:
-    """Whether `other` is the cube, a flat copy of it, or an indicator matrix beside it."""
+    """Return whether `other` is the 3-D array `cube`, a flat copy, or its indicator matrix."""
     if len(other.shape) == 2 and set(other.shape) <= set(cube.shape):
         return bool(np.isin(other.read(), (0, 1)).all())
     return np.prod(other.shape) == np.prod(cube.shape) and np.array_equal(
@@ -72,7 +75,7 @@ def _adds_nothing(other: Variable, cube: Variable) -> bool:
 
 
 def _without_copies(tables: Variables) -> dict[str, Variable]:
-    """Of arrays that are equal, the first."""
+    """Return `tables` without the arrays that equal an earlier one."""
     kept: dict[str, Variable] = {}
     for name, table in tables.items():
         alike = (each for each in kept.values() if each.shape == table.shape and not each.unparsed)
@@ -81,7 +84,8 @@ def _without_copies(tables: Variables) -> dict[str, Variable]:
     return kept
 
 
-def _evident(variables: Variables, usual: Sequence[str], option: str) -> list[str]:
+def _default_names(variables: Variables, usual: Sequence[str], option: str) -> list[str]:
+    """Return the names of the arrays to read if the user names none, or refuse an unclear file."""
     numeric = {name: v for name, v in variables.items() if v.numeric and not v.on_request}
     if len(variables) == 1 or len(numeric) == 1:
         return list(numeric or variables)
@@ -102,9 +106,11 @@ def _evident(variables: Variables, usual: Sequence[str], option: str) -> list[st
     if not left:
         raise InputError("it holds no numeric array; save the table as a variable of its own")
     users = [name for name in left if re.search(r"\d", name) and "@" not in name]
-    family = _family(variables, users) if "codewords" in usual else []
-    if family and all(np.isin(left[name].read(), (0, 1)).all() for name in left.keys() - users):
-        return family
+    user_tables = _user_table_names(variables, users) if "codewords" in usual else []
+    if user_tables and all(
+        np.isin(left[name].read(), (0, 1)).all() for name in left.keys() - users
+    ):
+        return user_tables
     extra = {name: v for name, v in variables.items() if v.on_request}
     arrays = ", ".join(f"{name} {v.shape or ''}".strip() for name, v in (left | extra).items())
     each = f", or one for each user with variable=[{users[0]},{users[1]},...]" if users[1:] else ""
@@ -116,10 +122,14 @@ def _evident(variables: Variables, usual: Sequence[str], option: str) -> list[st
 def pick(
     variables: Variables, options: Options, usual: Sequence[str], option: str = "variable="
 ) -> tuple[str, Variable, list[str]]:
-    """The array's name, the array, and notes. One with a `usual` name needs no option."""
+    """Return the name of the array to read, that array, and notes on the choice.
+
+    The option `variable` decides. Without it, an array with a `usual` name is taken, or else the
+    only plausible one.
+    """
     wanted = options.take("variable") if any(variables) else None
     if wanted is None:
-        names = _evident(variables, usual, option)
+        names = _default_names(variables, usual, option)
     elif isinstance(wanted, str) and wanted in variables:
         names = [wanted]
     else:

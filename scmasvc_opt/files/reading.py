@@ -1,4 +1,4 @@
-"""From a file of any known format to a codebook, with an account of how it was read."""
+"""Reading a codebook from a file of any known format, with notes on how it was interpreted."""
 
 import math
 import os
@@ -28,6 +28,8 @@ _BINARY = {"bits": "words", "generator": "generators", "parity_check": "parity c
 
 @dataclass(frozen=True)
 class Reading:
+    """A codebook, with notes for the user on how its source was interpreted."""
+
     codebook: Codebook
     notes: Sequence[str] = ()
 
@@ -37,16 +39,16 @@ def _scaling(scale: float, energy: str = "1 per symbol") -> list[str]:
 
 
 class _Layout:
-    """The steps from one array to a table (M, L), users' codewords (J, M, K), or a long code.
+    """The conversion of one array to a table (M, L), users' codewords (J, M, K), or a long code.
 
     Where `has_matrix_words`, an array of three axes is (M, T, L) instead.
     """
 
     def __init__(self, name: str, variable: Variable, options: Options) -> None:
         self._variable, self._options, self.notes = variable, options, list[str]()
-        for key, question in variable.doubts.items():
+        for key, error in variable.ambiguities.items():
             if options.peek(key) is None:
-                raise question
+                raise error
         self._named = name == "codewords"
         self.array = as_array(name or "the table", variable.read())
         if self.array.size == 0 or not 1 <= self.array.ndim <= 4:
@@ -78,7 +80,7 @@ class _Layout:
         return self._by_evidence(table)
 
     def _is_one_table(self, array: Array) -> bool:
-        """Whether the further axes have length 1, and nothing speaks of users."""
+        """Return whether an array of 3 or 4 axes is one table, with no sign of several users."""
         if array.squeeze().ndim > 2 or self._axes:
             return False
         return bool(self._words) or array.ndim > 3 or scma_layouts.scma_axes(array) is None
@@ -103,7 +105,7 @@ class _Layout:
     def _require_amplitudes(self, table: Array) -> None:
         one_hot = self._named and (table.sum(-1) == 1).all()
         if self._values is None and binary_codes.is_binary(table) and not one_hot:
-            raise binary_codes.binary_doubt()
+            raise binary_codes.binary_ambiguity_error()
 
     def _by_evidence(self, table: Array) -> Array:
         self._require_amplitudes(table)
@@ -130,7 +132,7 @@ class _Layout:
             self.notes.append(f"re/im {self._values} {way}")
             words = "columns" if down else words
         elif self._values is None and not self._named and table.shape[1] % 2 == 0:
-            raise layouts.parts_doubt(table.shape[1], "columns")
+            raise layouts.parts_ambiguity_error(table.shape[1], "columns")
         elif self._values != "complex":
             self.notes.append("real values")
         if not words and (flat := scma_layouts.flat_scma(table, self._options)):
@@ -174,11 +176,13 @@ class _Layout:
         return self._symbols(layouts.reshaped(array, shape[0], self._words))
 
     def _compare_parts(self, numbers: Array, size: int) -> None:
-        level = [kind for kind in layouts.level_readings(numbers, size) if kind in layouts.PARTS]
-        if level and self._values not in level:
+        equal = [
+            kind for kind in layouts.equal_energy_readings(numbers, size) if kind in layouts.PARTS
+        ]
+        if equal and self._values not in equal:
             warn(
                 f"values={self._values} gives words of unequal energies, and only "
-                f"{' or '.join(f'values={kind}' for kind in level)} gives equal ones"
+                f"{' or '.join(f'values={kind}' for kind in equal)} gives equal ones"
             )
 
     def _cube(self, cube: Array) -> Array:
@@ -246,6 +250,7 @@ def _of_users(cube: Array, options: Options, name: str, notes: list[str]) -> Rea
 
 
 def read_file(path: Path, options: Options) -> Reading:
+    """Read the codebook in the file at `path`, inferring any layout that `options` leave open."""
     with open_variables(path) as variables:
         if "format_version" in variables:
             code = own_codebook(variables, path.stem)
@@ -279,7 +284,10 @@ def _labels_file(source: str) -> Array:
 
 
 def read_array(source: str, *usual: str, options: Options | None = None) -> Array:
-    """A plain array, as it stands. `FILE:NAME` picks one of several that has no `usual` name."""
+    """Read a plain array from a file, without rescaling it.
+
+    In a file of several arrays, one with a `usual` name is taken. `FILE:NAME` picks another.
+    """
     path, options = Path(os.path.expanduser(source)), options or Options()
     own = options
     if not os.path.exists(path) and ":" in path.name:

@@ -1,4 +1,4 @@
-"""The four files of a report, and telling an earlier report from a user's files of those names."""
+"""The four files of a report, and how to tell them from a user's files of the same names."""
 
 import hashlib
 import itertools
@@ -10,7 +10,7 @@ from scmasvc_opt.files.atomic import write_json
 
 REPORT_FILES = ("report.csv", "report.tex", "report.png", "report.pdf")
 _RECORD = ".report.json"
-# What the files of release 0.4 and before hold, which kept no record.
+# Releases up to 0.4 kept no record, so their reports are recognised by these bytes in each file.
 _MARKS = (b"run,status,", rb" in dB, with 95\% intervals; ", b"Matplotlib", b"Matplotlib")
 
 
@@ -19,7 +19,7 @@ def _digest(path: Path) -> str:
 
 
 def record_report(folder: Path) -> None:
-    """Note the content of the report that has just been written to `folder`."""
+    """Store the hashes of the report just written to `folder`, so that later edits are seen."""
     write_json(folder / _RECORD, {name: _digest(folder / name) for name in REPORT_FILES})
 
 
@@ -36,7 +36,7 @@ def unedited_report(folder: Path) -> list[Path]:
 
 
 def free_report_folder(folder: Path) -> Path:
-    """Return where a report replaces nothing of the user's: `folder`, or else one within it."""
+    """Return `folder`, or a subfolder if a report would replace a user's file in `folder`."""
     inner = (folder / ("report" if n == 1 else f"report-{n}") for n in itertools.count(1))
 
     def is_free(place: Path) -> bool:

@@ -30,12 +30,13 @@ _COPIED = (
 
 @dataclass(frozen=True)
 class StoredRun:
-    """A run as a report sees it.
+    """The settings and results of one run folder, as a report reads them.
 
     Attributes:
-        settings: They have dotted keys.
-        rows: One for each curve. It is empty unless the run is finished.
-        sweep: The folder of its sweep, or its own.
+        status: `finished`, `unfinished` or `unreadable`.
+        settings: The run's settings, under dotted keys.
+        rows: A row of results for each curve. There are none unless the run is finished.
+        sweep: The folder of the run's sweep, or the run's own folder if it is in no sweep.
     """
 
     folder: Path
@@ -74,7 +75,7 @@ def _settings(folder: Path) -> dict[str, Any]:
 
 
 def _labels(folder: Path, names: Sequence[str]) -> dict[str, str]:
-    """What `labels=` of an evaluation called its codes."""
+    """Return the label that an evaluation's `labels=` gave each code, by the code's name."""
     path = folder / "config.yaml"
     given = yaml.safe_load(path.read_bytes()).get("labels") if path.exists() else None
     if isinstance(given, dict):
@@ -85,9 +86,9 @@ def _labels(folder: Path, names: Sequence[str]) -> dict[str, str]:
 
 
 def _link_keys(curve: dict[str, Any], settings: dict[str, Any], number: int) -> dict[str, str]:
-    """Return all that is known of the settings of a curve's channel, the run's `number`-th.
+    """Return the known settings of a curve's channel, which has the index `number` in its run.
 
-    A measured channel, or one of a user's, has them only in the config, or as a digest.
+    A measured or user-defined channel has its settings only in the config, or as a hash.
     """
     own = {f"channel.{key}": value for key, value in curve.get("channel_settings", {}).items()}
     if not own and "channel.names" not in settings:
@@ -98,7 +99,7 @@ def _link_keys(curve: dict[str, Any], settings: dict[str, Any], number: int) -> 
 
 
 def _identity(curve: dict[str, Any], result: dict[str, Any], link_keys: dict[str, str]) -> str:
-    """What is the same wherever runs have measured one fixed code alike."""
+    """Return a hash that agrees between runs that measured the same baseline in the same way."""
     keys = ("codebook", "size", "length", *_COPIED[:6])
     metrics = result["metrics"][curve["codebook"]]
     measured = [curve.get(key) for key in keys], sorted(link_keys.items())
@@ -106,14 +107,14 @@ def _identity(curve: dict[str, Any], result: dict[str, Any], link_keys: dict[str
 
 
 def _intervals(curve: dict[str, Any], first: dict[str, Any]) -> dict[str, float | None]:
-    """The ends of the gains over the `first` curve, and those of the saturated power."""
+    """Return the 95% limits of a curve's gains over `first` and of its saturated power, in dB."""
     ends: dict[str, float | None] = {}
     for name in ("gain", "net_gain"):
         low = high = curve.get(f"{name}_db")
         if low is not None and curve is not first:
             widths = (c["required_high_db"] - c["required_low_db"] for c in (curve, first))
-            reach = math.hypot(*widths) / 2
-            low, high = low - reach, low + reach
+            half_width = math.hypot(*widths) / 2
+            low, high = low - half_width, low + half_width
         ends |= {f"{name}_low_db": low, f"{name}_high_db": high}
     for side in ("low", "high"):
         end, backoff = curve[f"required_{side}_db"], curve.get("backoff_db")
@@ -163,7 +164,7 @@ def _rows(
 
 
 def _as_typed(settings: dict[str, Any], swept: Mapping[str, str]) -> dict[str, Any]:
-    """A group that was swept is known by the option typed, and not by all the keys that it set."""
+    """Return `settings` with each swept group as the option typed, in place of the keys it set."""
     options = {
         key: text for key, text in swept.items() if not isinstance(settings.get(key), int | float)
     }
@@ -184,16 +185,16 @@ def _stored_run(folder: Path) -> StoredRun:
             return StoredRun(folder, "unfinished", _as_typed(settings, {}))
         result = json.loads((folder / "result.json").read_bytes())
         settings |= {"version": result.get("version")}
-        rows, place = list(_rows(result, folder, settings)), folder.resolve()
-        is_job = "swept" in result or place.with_name("multirun.yaml").exists()
+        rows, path = list(_rows(result, folder, settings)), folder.resolve()
+        is_in_sweep = "swept" in result or path.with_name("multirun.yaml").exists()
         typed = _as_typed(settings, result.get("swept", {}))
-        return StoredRun(folder, "finished", typed, rows, place.parent if is_job else place)
+        return StoredRun(folder, "finished", typed, rows, path.parent if is_in_sweep else path)
     except (ValueError, LookupError, TypeError, AttributeError, yaml.YAMLError):
         return StoredRun(folder, "unreadable")
 
 
 def stored_runs(sources: Sequence[str | os.PathLike[str]]) -> list[StoredRun]:
-    """Every run in or under `sources`, once, with numbered ones in their order."""
+    """Return every run in or under `sources` once, with numbered ones in numerical order."""
     found: dict[Path, Path] = {}
     for source in sources:
         root = Path(os.path.expanduser(source))

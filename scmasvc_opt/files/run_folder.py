@@ -32,7 +32,7 @@ EVENT_FILE = re.compile(r"events\.out\.tfevents\.\d+\.\d+")  # other writers add
 Source = str | os.PathLike[str]
 _RUNS = Path("runs")
 _LEASE_SECONDS = 15.0
-# Besides its own outputs, a run removes what the command before it left, lest it pass for its own.
+# A run also removes these outputs of the command before it, so that nobody takes them for its own.
 _LEFT_BY = {
     "evaluate": ("bler.csv", "bler.png", "bler.pdf"),
     "train": ("bler.png",),
@@ -46,10 +46,11 @@ _WRITTEN_IN = {
 
 
 def _acquired(folder: Path, name: str) -> filelock.BaseFileLock:
-    """The operating system's lock, which goes with a process that is killed, or else a lease.
+    """Lock `folder` and return the lock, which is a lease if the file system has no locks.
 
-    A run renews its lease every second. Another takes it over once it has stood still for a
-    while, so a job that was killed on one node can resume on any other.
+    The operating system frees its lock when a process is killed. A lease is renewed every second,
+    and another run takes it over once it has expired. So a job that was killed on one node can
+    resume on any other.
     """
     lock = filelock.FileLock(folder / name, thread_local=False, fallback_to_soft=False)
     try:
@@ -73,7 +74,7 @@ def _acquired(folder: Path, name: str) -> filelock.BaseFileLock:
 
 @contextmanager
 def locked(folder: Path, name: str = ".lock") -> Iterator[None]:
-    """Keep every other run out of `folder`."""
+    """Lock `folder` for the block, or refuse it if another run is using it."""
     require_writable(folder / CHECKPOINT_FILE, overwrite=True)
     try:
         lock = _acquired(folder, name)
@@ -88,6 +89,7 @@ def locked(folder: Path, name: str = ".lock") -> Iterator[None]:
 
 
 def new_folder(label: str) -> Path:
+    """Create and return a new folder under runs/, named after `label` and the current time."""
     stamp = time.strftime(f"{label}-%Y%m%d-%H%M%S")
     require_writable(_RUNS / CHECKPOINT_FILE, True)
     for attempt in itertools.count(1):
@@ -107,7 +109,7 @@ def _as_stored(settings: Mapping[str, Any]) -> Any:
 def _earlier_work(path: Path, settings: Mapping[str, Any]) -> tuple[dict[str, Any], list[str]]:
     """Return the journal entries of a checkpoint, and the names of the settings that differ.
 
-    A setting that the checkpoint lacks agrees while it has its default, or is switched off.
+    A setting that the checkpoint lacks counts as equal if it has its default or is switched off.
     """
     (stored, entries, version), now = read_checkpoint(path), _as_stored(settings)
     then = migrated_settings(stored, now, settings[DEFINITIONS]) if version == 1 else stored
@@ -120,7 +122,7 @@ def _earlier_work(path: Path, settings: Mapping[str, Any]) -> tuple[dict[str, An
 
 
 def latest_folder(pattern: str, settings: Mapping[str, Any]) -> Path | None:
-    """Of the default folders that match `pattern`, the newest of a run with these settings."""
+    """Return the newest folder under runs/ that matches `pattern` and these settings, or None."""
     for path in sorted(_RUNS.glob(f"{pattern}/{CHECKPOINT_FILE}"), reverse=True):
         with suppress(InputError):
             if not _earlier_work(path, settings)[1]:
@@ -131,7 +133,10 @@ def latest_folder(pattern: str, settings: Mapping[str, Any]) -> Path | None:
 def claim(
     folder: Path, outputs: Sequence[str], settings: Mapping[str, Any], resume: bool, overwrite: bool
 ) -> dict[str, Any]:
-    """Make `folder` ready for a run, and return what that run has done already."""
+    """Prepare `folder` for a run, and return the journal entries from which the run resumes.
+
+    The outputs of an earlier run are refused, or removed if `overwrite` is set.
+    """
     checkpoint = folder / CHECKPOINT_FILE
     require_writable(checkpoint, overwrite=True)
     if resume and checkpoint.exists():
@@ -165,7 +170,7 @@ def claim(
 
 
 def _left_by_earlier_run(folder: Path) -> list[str]:
-    """Return the names of what a run in `folder` has written, going by its checkpoint."""
+    """Return the names of the outputs of the earlier run in `folder`, going by its checkpoint."""
     try:
         command = read_checkpoint(folder / CHECKPOINT_FILE)[0].get("command", "")
     except InputError:
@@ -174,7 +179,7 @@ def _left_by_earlier_run(folder: Path) -> list[str]:
 
 
 def _remove(path: Path) -> None:
-    """Remove a file. Of a folder, remove the files that runs write, and what that leaves empty."""
+    """Remove a file, or within a folder the files that runs write and any folders left empty."""
     if not path.is_dir():
         path.unlink(missing_ok=True)
     elif written := _WRITTEN_IN.get(path.name):
@@ -189,7 +194,7 @@ def _remove(path: Path) -> None:
 def checkpointed(
     folder: Path, settings: Mapping[str, Any], entries: dict[str, Any]
 ) -> Iterator[Journal]:
-    """A journal that is on the disk at the start, every few seconds, and however the block ends."""
+    """Yield a journal that is saved at the start, every few seconds, and however the block ends."""
     checkpoint = Checkpoint(folder / CHECKPOINT_FILE, _as_stored(settings), entries)
     checkpoint.write()
     try:

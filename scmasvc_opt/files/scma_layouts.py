@@ -1,4 +1,4 @@
-"""Where the users, codewords and resources of an SCMA codebook lie. Its zeros tell.
+"""Inference of the user, codeword and resource axes of an SCMA codebook from its zeros.
 
 A user's codewords share their support, so whole lines along the codewords' axis are zero.
 """
@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scmasvc_opt.codes.arrays import Array, used
-from scmasvc_opt.files.options import Options, doubt, listed
+from scmasvc_opt.files.options import Options, ambiguity_error, listed
 from scmasvc_opt.foundation.errors import InputError
 
 SCMA_AXES = ("users", "codewords", "resources")
@@ -30,10 +30,10 @@ def named_axes(axes: str | Sequence[str], wanted: Sequence[str] = SCMA_AXES) -> 
 
 
 def scma_axes(cube: Array, by_user: bool = False) -> list[int] | None:
-    """The axes of users, codewords and resources, if the zeros tell.
+    """Return the axes of users, codewords and resources, or None if the zeros do not show them.
 
-    Unless the first is known to be that of the users, they have the longer of the two that are
-    left, since SCMA is overloaded.
+    With `by_user`, the first axis is known to be that of the users. Otherwise the users get the
+    longer of the two axes that are not the codewords', since SCMA is overloaded.
     """
     idle = [1 - used(cube, axis).mean() if cube.shape[axis] > 1 else 0 for axis in range(3)]
     if by_user:
@@ -46,7 +46,7 @@ def scma_axes(cube: Array, by_user: bool = False) -> list[int] | None:
 
 
 def is_overloaded(users: Array) -> bool:
-    """Whether (J, M, K) numbers are those of more users than resources, each on some of its own."""
+    """Return whether codewords (J, M, K) have J > K, and each user a distinct sparse support."""
     supports = used(users, 1)
     weights, distinct = supports.sum(1), len(np.unique(supports, axis=0))
     sparse = weights.min() >= 1 and 1 < weights.max() < users.shape[2]
@@ -55,7 +55,11 @@ def is_overloaded(users: Array) -> bool:
 
 @dataclass(frozen=True)
 class Unfolding:
-    """A table read row by row into `shape`, with its users, codewords and resources at `order`."""
+    """One way to read a flat table as an SCMA codebook.
+
+    The table is reshaped row by row to `shape`, and `order` gives the axes of its users, codewords
+    and resources.
+    """
 
     table: Array
     shape: tuple[int, ...]
@@ -63,16 +67,22 @@ class Unfolding:
 
     @property
     def users(self) -> Array:
+        """The users' codewords, (J, M, K)."""
         return self.table.reshape(self.shape).transpose(self.order)
 
     @property
     def option(self) -> str:
+        """The options by which a user picks this unfolding."""
         axes = ",".join(SCMA_AXES[self.order.index(axis)] for axis in range(3))
         return f"shape=[{','.join(map(str, self.shape))}] axes=[{axes}]"
 
     @property
     def evidence(self) -> tuple[bool, float, bool]:
-        """Whether the users have equal degrees, the zeros explained, and the same of resources."""
+        """A sort key for how well this unfolding fits an SCMA codebook, where larger is better.
+
+        It holds whether all users have equal degrees, the share of entries that the supports leave
+        zero, and whether all resources have equal degrees.
+        """
         supports = used(self.users, 1)
         return not np.ptp(supports.sum(1)), 1 - supports.mean(), not np.ptp(supports.sum(0))
 
@@ -93,7 +103,7 @@ def _unfoldings(table: Array) -> Iterator[Unfolding]:
 
 
 def flat_scma(table: Array, options: Options) -> Unfolding | None:
-    """The SCMA codebook that was flattened to `table`, or None where it is a plain table."""
+    """Return the SCMA codebook that was flattened to `table`, or None if it is a plain table."""
     if table.size > _MOST_FLAT_ENTRIES or used(table[None], 0).mean() > 0.85:
         return None
     found = list(_unfoldings(table))
@@ -111,4 +121,4 @@ def flat_scma(table: Array, options: Options) -> Unfolding | None:
         return found[0]
     words = "rows" if len(table) >= table.shape[1] else "columns"
     readings = {each.option: f"an SCMA codebook of {each}" for each in found[:4]}
-    raise doubt("by its zeros it", readings | {f"words={words}": "a plain table"})
+    raise ambiguity_error("by its zeros it", readings | {f"words={words}": "a plain table"})

@@ -16,7 +16,7 @@ _SIZE_OF_USERS = (("users", 6), ("resources", 4), ("codewords", 4))
 
 
 def _read(pattern: str, preferred: str, have: str, cure: str) -> Reading:
-    """The learned code whose file matches `pattern`, if possible one made for `preferred`."""
+    """Read the shipped code whose file matches `pattern`, if possible one made for `preferred`."""
     paths = sorted(SHIPPED_FOLDER.glob(f"{pattern}.npz"), reverse=True)
     if not paths:
         raise InputError(
@@ -41,17 +41,17 @@ def _of_one_user(wanted: Wanted) -> Reading:
 
 def _of_several_users(channel: Link, options: Options) -> Reading:
     users, resources, count = (options.take(key) or usual for key, usual in _SIZE_OF_USERS)
-    aim = "uplink" if channel.propagation.is_uplink else "downlink" if channel.fades else "awgn"
+    purpose = "uplink" if channel.propagation.is_uplink else "downlink" if channel.fades else "awgn"
     if options.take("loss") == "med":
-        aim = f"med_{options.take('powers') or 'equal'}"
+        purpose = f"med_{options.take('powers') or 'equal'}"
     options.take_if("powers", "equal")
     have = "users=6 resources=4 codewords=4, and codewords=8 with loss=med powers=free"
     cure = f"users={users} resources={resources} codewords={count}"
-    return _read(f"users_{users}_{resources}_{count}_{aim}", aim, have, cure)
+    return _read(f"users_{users}_{resources}_{count}_{purpose}", purpose, have, cure)
 
 
 def read_shipped(wanted: Wanted, options: Options) -> Reading:
-    """Return the code that the name `learned` stands for at this size and on this channel."""
+    """Read the shipped code that the name `learned` means at this size and on this channel."""
     if any(options.peek(key) for key, _ in _SIZE_OF_USERS):
         return _of_several_users(wanted.channel, options)
     return _of_one_user(wanted)

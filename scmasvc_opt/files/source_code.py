@@ -1,4 +1,4 @@
-"""The tables that MATLAB or NumPy source assigns, or that were pasted from either."""
+"""A reader of the tables in MATLAB or NumPy source, or in text that was pasted from either."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -45,7 +45,7 @@ def _looks_like_data(statement: Sequence[Token]) -> bool:
 
 @dataclass
 class _Table:
-    """What one name holds: a value or pages, or else why it is not known."""
+    """The content of one variable: a value, its pages, or the reason why it is not known."""
 
     name: str
     line: int
@@ -80,7 +80,10 @@ class _Table:
 
 
 class _Script:
-    """A name that is assigned anew keeps its earlier table too, since that may be meant."""
+    """The tables that a script has assigned so far, statement by statement.
+
+    A variable that is assigned again keeps its earlier table too, since the user may mean that one.
+    """
 
     def __init__(self, python: bool) -> None:
         self.tables: list[_Table] = []
@@ -178,7 +181,10 @@ class _Script:
 
 
 def source_variables(text: str, matlab: bool) -> dict[str, Variable]:
-    """`matlab` says so for sure. Otherwise rows in brackets of their own are taken as Python's."""
+    """Return the tables that MATLAB or NumPy source assigns, by name, without running it.
+
+    `matlab` says that the text is known to be MATLAB. Otherwise nested brackets are read as Python.
+    """
     text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), text)
     python = (
         not matlab and bool(re.search(r"\[\s*\[", text)) and not re.search(r"\]\s*;\s*\[", text)

@@ -1,4 +1,4 @@
-"""A codebook as named arrays.
+"""The package's own file format, which stores a codebook as named arrays.
 
 Format 1 is for a table, 2 for several users, 3 for any `Code`, and 4 for a table of matrix words.
 """
@@ -30,14 +30,14 @@ def _plain(value: Any) -> Any:
 
 
 def _checksum(array: Array) -> str:
-    """It survives what MATLAB does to shapes and types, and single precision."""
+    """Return a hash of `array` that survives single precision and MATLAB's changes of shape."""
     shape = repr([size for size in array.shape if size != 1]).encode()
     numbers = np.ascontiguousarray(array, np.complex64) + np.complex64(0)  # no −0
     return hashlib.blake2b(shape + numbers.tobytes(), digest_size=8).hexdigest()
 
 
 def _damage(variables: Mapping[str, Variable], checksums: Mapping[str, str]) -> str | None:
-    """The first array that is no longer as it was written."""
+    """Return text on the first array that is missing or fails its checksum, or None."""
     for name, checksum in checksums.items():
         if name not in variables:
             return f"it lacks the array {name}"
@@ -47,10 +47,10 @@ def _damage(variables: Mapping[str, Variable], checksums: Mapping[str, str]) -> 
 
 
 def _copies(code: Codebook, suffix: str | None) -> dict[str, Array]:
-    """Return what a file of a multi-user code holds for other programs.
+    """Return the extra arrays that the file of a multi-user code holds for other programs.
 
-    Those are the sums, where they can be listed. MATLAB also gets CB, (K, M, J), at mean energy
-    1 for a codeword, as the SCMA literature has it.
+    `codewords` has the superposed words, if they can be listed. MATLAB also gets CB, (K, M, J), at
+    mean energy 1 per codeword, as is usual in the SCMA literature.
     """
     copies = {"codewords": code.codewords} if suffix and code.listable else {}
     if suffix == ".mat":
@@ -60,7 +60,7 @@ def _copies(code: Codebook, suffix: str | None) -> dict[str, Array]:
 
 
 def stored_arrays(codebook: Codebook, suffix: str | None = None) -> dict[str, Any]:
-    """For a file with that `suffix`, or without one for a checkpoint."""
+    """Return the arrays that store `codebook` in a file with `suffix`, or in a checkpoint."""
     blank: dict[str, Any] = {"version": __version__, "config": None, "seed": None, "metrics": {}}
     metadata = {**blank, **codebook.metadata, "name": codebook.name}
     if isinstance(codebook, MultiUser):
@@ -84,6 +84,7 @@ def stored_arrays(codebook: Codebook, suffix: str | None = None) -> dict[str, An
 
 
 def require_known_version(variables: Mapping[str, Variable], newest: int) -> float:
+    """Return a file's `format_version`, or refuse one that is invalid or above `newest`."""
     version = variables["format_version"].read()
     if version.size != 1 or version.dtype.kind not in "iuf" or not version.item() >= 1:
         raise InputError("its format_version is no version number; write the file again")
@@ -96,19 +97,24 @@ def require_known_version(variables: Mapping[str, Variable], newest: int) -> flo
 
 
 def stored_json(variable: Variable) -> Any:
+    """Return the JSON value that a text array holds, or None if the array is not text."""
     text = variable.read().item()
     return json.loads(text) if isinstance(text, str | bytes) else None
 
 
 def _is_usable(key: str, value: Any) -> bool:
-    """Whether an entry of the metadata has the type that the package relies on."""
+    """Return whether an entry of the metadata has the type that the package relies on."""
     if key in ("bit_places", "ideal_places"):
         return isinstance(value, list) and all(type(entry) is int for entry in value)
     return key != "checksums" or isinstance(value, dict | None)
 
 
 def _metadata(variables: Mapping[str, Variable], checksums: bool = False) -> dict[str, Any]:
-    """Ours must be whole. In anyone else's file the name may mean anything."""
+    """Return a file's metadata as a dict, with its checksums only if `checksums` is set.
+
+    Damaged metadata is an error in a file of this package. In another program's file an array
+    called `metadata` may mean anything, so what is unusable is skipped.
+    """
     try:
         metadata = stored_json(variables["metadata"]) if "metadata" in variables else {}
     except ValueError:
@@ -133,7 +139,7 @@ def _factors(variables: Mapping[str, Variable]) -> Factors | None:
 
 
 def stored_codebook(variables: Mapping[str, Variable], table: Array, default_name: str) -> Codebook:
-    """The codebook of `table`, with the factors and metadata that stand beside it."""
+    """Return the codebook of `table`, with any factors and metadata that `variables` hold."""
     metadata, factors = _metadata(variables), _factors(variables)
     name = str(metadata.pop("name", default_name))
     code = Codebook.from_table(table)
@@ -146,7 +152,7 @@ def stored_codebook(variables: Mapping[str, Variable], table: Array, default_nam
 
 
 def _lost_array(code: Codebook, metadata: Mapping[str, Any]) -> str | None:
-    """Return what shows that a file without checksums has lost an array, or None."""
+    """Return the evidence that a file without checksums has lost an array, or None."""
     config = metadata["config"] if isinstance(metadata.get("config"), dict) else {}
     from_a_file = config.get("init", "paper") not in ("paper", "random")
     if not from_a_file and config.get("bits", code.bits) != code.bits:
@@ -187,6 +193,7 @@ def _computed_code(variables: Mapping[str, Variable], default_name: str) -> Code
 
 
 def own_codebook(variables: Mapping[str, Variable], default_name: str) -> Codebook:
+    """Return the codebook in a file that this package wrote, in any known format version."""
     version = require_known_version(variables, FORMAT_VERSION)
     if version == 3:
         return _computed_code(variables, default_name)

@@ -1,4 +1,4 @@
-"""Tables in text as people save it, and AFF3CT's .cb files."""
+"""A reader of tables in text files, such as CSV, pasted output and AFF3CT's .cb format."""
 
 import re
 from dataclasses import dataclass, replace
@@ -53,6 +53,7 @@ class _Row:
 
 
 def text_variables(path: Path) -> dict[str, Variable]:
+    """Return the arrays of a text file by name. A single unnamed table has the empty name."""
     if path.stat().st_size > 16 * MAX_ENTRIES:
         raise InputError("it is too large for a text table; save it as .npy or .mat")
     text, suffix = "\n".join(text_of(path.read_bytes()).splitlines()), path.suffix.lower()
@@ -90,7 +91,7 @@ def text_variables(path: Path) -> dict[str, Variable]:
 
 
 def _in_blocks(rows: list[_Row], aff3ct: bool) -> dict[str, Variable]:
-    """Empty lines may part several tables, or only make one easier to read."""
+    """Return the table in `rows`, or several tables if empty lines appear to separate them."""
     cells, remarks = without_remarks([row.cells for row in rows], [row.numbers for row in rows])
     if remarks:
         shorter = (_Row(row.line, kept) for row, kept in zip(rows, cells, strict=True))
@@ -115,7 +116,10 @@ def _in_blocks(rows: list[_Row], aff3ct: bool) -> dict[str, Variable]:
 
 
 def _printed(lines: list[str], aff3ct: bool) -> dict[str, Variable]:
-    """MATLAB prints a large array in pages and in blocks of columns, under a common factor."""
+    """Return the arrays in lines of plain numbers, also as MATLAB prints them.
+
+    MATLAB prints a large array in pages and in blocks of columns, under a common factor.
+    """
     pages: list[list[list[tuple[int, str]]]] = [[[]]]
     scales = [1.0]
     for index, line in enumerate(lines, 1):
@@ -150,18 +154,20 @@ def _rows(numbered: list[tuple[int, str]]) -> list[_Row]:
 
 
 def _data(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
-    """The header's cells and the rows of numbers. Only titles and footers are passed over."""
-    places = [index for index, row in enumerate(rows) if row.is_data]
-    if not places and not any(row.numbers > 1 for row in rows):
+    """Return the header's cells and the rows of numbers. Only titles and footers are skipped."""
+    data_rows = [index for index, row in enumerate(rows) if row.is_data]
+    if not data_rows and not any(row.numbers > 1 for row in rows):
         raise InputError("it holds no rows of numbers; give a table with one codeword a line")
-    header = rows[places[0] - 1].cells if places and places[0] else []
-    width = len(rows[places[-1]].cells) if places else 0
+    header = rows[data_rows[0] - 1].cells if data_rows and data_rows[0] else []
+    width = len(rows[data_rows[-1]].cells) if data_rows else 0
     for index, row in enumerate(rows):
-        if row.is_data or (row.cells == header and places[0] <= index):
+        if row.is_data or (row.cells == header and data_rows[0] <= index):
             continue
-        inside = places[0] < index < places[-1] if places else row.numbers > 1
+        inside = data_rows[0] < index < data_rows[-1] if data_rows else row.numbers > 1
         cut_off = (
-            places and index > places[-1] and re.fullmatch(r"[-+\d.eij ]*\d[-+.e ]*", row.cells[0])
+            data_rows
+            and index > data_rows[-1]
+            and re.fullmatch(r"[-+\d.eij ]*\d[-+.e ]*", row.cells[0])
         )
         if (
             inside
@@ -176,9 +182,9 @@ def _data(rows: list[_Row]) -> tuple[list[str], list[_Row]]:
                 "correct it, or start the line with # to skip it"
             )
     # A row of units may stand between the names of the columns and their numbers.
-    above = [row.cells for row in rows[: places[0]] if len(row.cells) >= width > 1]
+    above = [row.cells for row in rows[: data_rows[0]] if len(row.cells) >= width > 1]
     names = [cells for cells in above if {"r", "i"} <= set(map(part, cells))]
-    return names[-1] if names else header, [rows[index] for index in places]
+    return names[-1] if names else header, [rows[index] for index in data_rows]
 
 
 def _array(rows: list[_Row]) -> Array:
@@ -194,7 +200,7 @@ def _array(rows: list[_Row]) -> Array:
 
 
 def _counts_up(values: Array, rest: Array) -> bool:
-    """Whether `values` number the rows or columns, and could not be one more among `rest`."""
+    """Return whether `values` are row or column numbers, and cannot be data like the `rest`."""
     if len(values) < 3 or values[0] not in (0, 1) or not (np.diff(values) == 1).all():
         return False
     whole = np.isrealobj(rest) and (rest == rest.round()).all()

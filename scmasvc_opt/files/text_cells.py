@@ -1,4 +1,4 @@
-"""From the bytes of a text file to lines, cells and numbers."""
+"""The splitting of a text file's bytes into lines, cells and numbers."""
 
 import csv
 import re
@@ -22,7 +22,7 @@ _DASHES = dict.fromkeys(map(ord, "−–—‐‑\x96\x97"), "-") | {0xFEFF: Non
 
 
 def text_of(data: bytes) -> str:
-    """The text of a file, with typographic dashes and spaces as plain ones."""
+    """Decode the bytes of a text file, and replace typographic dashes and spaces by plain ones."""
     match = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=1.0).best()
     if match is None or "\0" in str(match):
         raise InputError(
@@ -32,7 +32,7 @@ def text_of(data: bytes) -> str:
 
 
 def number(cell: str) -> complex | float | None:
-    """The value of `0.5`, `0.5 - 0.2i`, `(1+2j)`, `1+i*2` and the like, or None for other text."""
+    """Return the value of text such as `0.5`, `0.5 - 0.2i` or `(1+2j)`, or None for other text."""
     if "_" in cell:
         return None
     try:
@@ -41,7 +41,7 @@ def number(cell: str) -> complex | float | None:
         pass
     text = re.sub(r"\s*([-+*ij()])\s*", r"\1", cell.strip().lower())
     text = text.replace("+-", "-")
-    if re.fullmatch(r"\(.*[ij]\)", text):  # around a real number they may mean a minus
+    if re.fullmatch(r"\(.*[ij]\)", text):  # (0.5) may mean −0.5, so it is refused
         text = text[1:-1]
     text = re.sub(r"(?<=[\d.])d(?=[-+\d])", "e", _UNIT_FIRST.sub(r"\1j", text))
     text = re.sub(r"(\*1?)?[ij]$", "j", text)
@@ -60,7 +60,7 @@ def _joined(cells: list[str]) -> list[str]:
 
 
 def _splits_complex(cells: list[str]) -> bool:
-    """Whether these are `0.5 -0.2j 0.1 +0.3j`, as NumPy prints them."""
+    """Return whether `cells` are complex numbers cut in two, like NumPy's `0.5 -0.2j`."""
     return (
         len(cells) % 2 == 0
         and all(map(_DETACHED_IMAGINARY.fullmatch, cells[1::2]))
@@ -69,7 +69,10 @@ def _splits_complex(cells: list[str]) -> bool:
 
 
 def split_cells(lines: Sequence[str]) -> list[list[str]]:
-    """Each line's cells, with decimal points. The lines that hold numbers decide the dialect."""
+    """Split each line into cells, and turn decimal commas into points.
+
+    The lines that hold numbers decide the delimiter and the decimal mark.
+    """
     lines = [_PAIR.sub(r"\1+\2j", line).replace("+-", "-").rstrip("; \t") for line in lines]
     numeric = [re.fullmatch(r"[-+\d\s.,;|*()\"'eEdDijIJ]*", line) is not None for line in lines]
     sample = [line.strip() for line, good in zip(lines, numeric, strict=True) if good and line]

@@ -1,4 +1,4 @@
-"""What the header of a table in text says of its columns: re and im parts, and remarks."""
+"""The header of a text table, which tells its real, imaginary and remark columns apart."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _DAMAGED = re.compile(r"[-+.(#\d]|(n/?a|none|null)$", re.IGNORECASE)
 
 
 def part(name: str) -> str:
-    """Return r for the name of a real part, i for that of an imaginary part, and else ?."""
+    """Return `r` if a column's name means a real part, `i` for an imaginary part, and else `?`."""
     words = set(re.findall(r"[a-z]+", name.lower()))
     if words & {"re", "real", "i"}:
         return "r"
@@ -69,14 +69,17 @@ def column_names(width: int, antennas: int) -> list[str]:
 
 
 def numbered_parts(header: Sequence[str], width: int, antennas: int) -> list[int] | None:
-    """Return the column of each of `column_names`, if the header has those in any order."""
+    """Return the index of each of our `column_names` in `header`, or None if it has others."""
     names = [re.sub(r"[ _-]+", "_", name.lower()) for name in header[-width:]]
     wanted = column_names(width, antennas)
     return [names.index(name) for name in wanted] if sorted(names) == sorted(wanted) else None
 
 
 def named_parts(header: Sequence[str], width: int) -> tuple[str, list[int]] | None:
-    """Return `pairs` or `halves`, and the order of the columns that puts each real part first."""
+    """Return the layout that `header` names, `pairs` or `halves`, or None if it names none.
+
+    The layout comes with the order of the columns that puts each real part first.
+    """
     parts, half = "".join(map(part, header)).lstrip("?"), width // 2
     if set(parts) != {"r", "i"}:
         return None

@@ -1,4 +1,4 @@
-"""The arrays in a file, known by their headers before any is read."""
+"""The description of an array in a file, which is known before its data is read."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -14,17 +14,18 @@ MOST_BYTES = 16 * MAX_ENTRIES
 
 @dataclass(frozen=True)
 class Variable:
-    """One array, with what its file says about its layout.
+    """One array of a file, read on demand, with what the file says about its layout.
 
     Attributes:
         numeric: False for text, and for anything that would have to be unpickled.
         words: `rows` where the file marks its rows as codewords.
         values: `real`, `pairs` or `halves` where the file marks its real columns so.
         axes: The order of an SCMA codebook's axes, where the format fixes it.
-        by_user: The first axis is known to be that of the users.
-        on_request: Another view of the same numbers, which is taken only by its name.
-        unparsed: Source that looks like a table. Reading it says which line is at fault.
-        doubts: For each option without which it cannot be read as a code, the error that asks.
+        by_user: Whether the first axis is known to be that of the users.
+        on_request: Whether this is a second view of other arrays, which is read only if named.
+        unparsed: Whether this is source that could not be evaluated. `read` then names the line.
+        ambiguities: For each option that the array needs to be read as a code, the error to raise
+            if that option is missing.
     """
 
     shape: tuple[int, ...]
@@ -38,13 +39,15 @@ class Variable:
     by_user: bool = False
     on_request: bool = False
     unparsed: bool = False
-    doubts: Mapping[str, InputError] = field(default_factory=dict)
+    ambiguities: Mapping[str, InputError] = field(default_factory=dict)
 
     @property
     def is_table(self) -> bool:
+        """Whether the array has at least two axes longer than 1, or is unparsed source."""
         return self.unparsed or sum(n > 1 for n in self.shape) > 1
 
     def read(self) -> Array:
+        """Return the array's data, or refuse an array beyond the size limit."""
         entries = math.prod(self.shape)
         if entries > 2 * MAX_ENTRIES or entries * self.item_bytes > MOST_BYTES:
             raise InputError(
@@ -55,4 +58,5 @@ class Variable:
 
 
 def in_memory(array: Array, *notes: str, **layout: Any) -> Variable:
+    """Return a `Variable` for an array that is already read. `layout` sets its other fields."""
     return Variable(array.shape, array.itemsize, True, lambda: array, notes=notes, **layout)

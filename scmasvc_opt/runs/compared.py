@@ -12,11 +12,13 @@ from scmasvc_opt.training.measuring import estimators_of
 
 
 class Compared:
-    """What a resume needs to tell whose a stored curve is. Nothing is built until it is asked for.
+    """The codes of a comparison, by which a resume matches stored curves to their codes.
+
+    Baselines and estimators are built only when they are asked for.
 
     Attributes:
-        name: That of the new code.
-        like: A code such as the new one.
+        name: The name of the new code.
+        like: A code of the same size and kind as the new one.
         codes: The fixed codes of the comparison, by their names.
     """
 
@@ -27,7 +29,7 @@ class Compared:
 
     @cached_property
     def offered(self) -> list[Codebook]:
-        """The baselines in their order, also those that are left out as outside the standard."""
+        """The baselines in their order, including those left out as outside the standard."""
         like, goal = self.like, self._goal
         codes = quick_to_measure(offered_baselines(like, goal), like, goal)
         return [each.code for each in with_decoders(codes, like, goal)]

@@ -52,7 +52,7 @@ from scmasvc_opt.training.search import Listener
 
 
 def _mean_snr(curves: Sequence[Curve]) -> tuple[float, float] | None:
-    """Return the mean SNR that one code needs over its channels, and the margin of that, in dB."""
+    """Return one code's required SNR, averaged over its channels, and its 95% margin, in dB."""
     if any(curve.margin_db is None for curve in curves):
         return None
     margin_db = math.hypot(*(curve.margin_db or 0.0 for curve in curves)) / len(curves)
@@ -60,7 +60,7 @@ def _mean_snr(curves: Sequence[Curve]) -> tuple[float, float] | None:
 
 
 def designer_for(goal: Goal, effort: str, loss: str, size: Mapping[str, Any]) -> Designer:
-    """Return the checked search. `size` has the keys of `design` that say which codes it seeks."""
+    """Return the `Designer` for `goal`. `size` holds the keys that say which codes it searches."""
     space = first_recipe(lambda recipe: recipe.space(size, goal))
     return Designer(space, effort, loss, baselines_of_a_design(space.like, space.goal))
 
@@ -68,7 +68,7 @@ def designer_for(goal: Goal, effort: str, loss: str, size: Mapping[str, Any]) ->
 def design_run(
     designer: Designer, name: str, fixed: Sequence[System], size: Mapping[str, Any]
 ) -> Run:
-    """Return what a folder records about a design, apart from its config."""
+    """Return the `Run` that a design's folder records, without its config."""
     inputs = "" if size["indicator"] is None else digest(designer.like)
     outputs = (CODEBOOK_FILE, "front", "front.png", "bler.png")
     compared = Compared(designer.goal, name, designer.like, fixed)
@@ -82,7 +82,7 @@ def _search(
     listener: Listener,
     known_snr: KnownSnr = lambda _: None,
 ) -> Design:
-    """Return the front that the search finds, with its winner named and its history."""
+    """Run the design search, and return its Pareto front with the named winner and the history."""
     listeners = to_all(history_keeper(journal), listener)
     found = designer.run(journal.section("design"), listeners, known_snr)
     found = found.with_winner(codebook=found.codebook.renamed(name))
@@ -120,7 +120,10 @@ def run_design(
 def _snr_from_curves(
     fixed: Sequence[System], goal: Goal, journal: Journal, baseline: Codebook
 ) -> tuple[float, float] | None:
-    """Rank an expensive baseline by the curves of the final comparison, so it is measured once."""
+    """Return an expensive baseline's required SNR and margin in dB, or None for a cheap one.
+
+    The figure comes from the curves of the final comparison, so the baseline is measured once.
+    """
     systems = [each for each in fixed if each.code.name == baseline.name]
     estimators = comparison_estimators(systems, goal)
     if not any(each.is_dear and each.workload.roughness > 1 for each in estimators):
@@ -132,7 +135,7 @@ def _snr_from_curves(
 def _share_curves_with_baseline(
     winner: Codebook, fixed: Sequence[System], goal: Goal, journal: Journal
 ) -> None:
-    """Give a baseline that wins unchanged its own curves, so that it is measured once."""
+    """If the winner is an unchanged baseline, reuse that baseline's curves for the winner."""
     origin = winner.metadata["origin"]
     same = [each for each in fixed if each.code.name + UNCHANGED == origin]
     if not same or goal.relabel:
@@ -195,27 +198,28 @@ def design(
     target_gmi: float | None = None,
     target_mi: float | None = None,
 ) -> Design:
-    """Search for the code that needs the least SNR, and for cheaper ones that come near.
+    """Search for the code that needs the least SNR, and for cheaper codes that come close to it.
 
     Args:
         bits, length: Up to 64 message bits, in L ≤ 512 complex symbols.
-        sections: S, for a sum of so many. By default a code is one table up to 14 bits, and above
-            that the sum that does best.
-        precision: Of the rate at which the final SNRs are taken, as in `evaluate`.
+        sections: The number S of sections whose sum is a codeword. By default a code is one table
+            up to 14 bits, and above that the sum that does best.
+        precision: The relative precision of the error rate at the final SNRs, as in `evaluate`.
         decoder: As in `train`. `TwoStage(beta=None)` leaves β to `max_operations`.
         max_operations: A hard limit on the real multiplications that decode a block. Without a
-            `decoder`, each code gets the best one within it.
-        effort: `quick`, `normal` or `thorough`. Each is a budget in steps, so a seed repeats.
+            `decoder`, each code gets the best decoder within that limit.
+        effort: `quick`, `normal` or `thorough`. Each is a budget in steps and not in time, so the
+            same seed gives the same result.
         sparsity: Keep to SCMA-SVC codes with this K. For several users, the resources of each.
         orthogonal: Keep to codes with CᴴC = α·I.
         theorems: Keep to codes that meet every premise of the paper's theorems, as in `train`.
         loss: `med` seeks the largest minimum distance, and `coherence` the least coherence, in
             place of the least SNR. `cross_entropy` adds a stage on sampled blocks.
         users, resources, codewords: J, K and M of a multi-user code, in place of bits and length.
-        indicator: Its factor graph, (resources, users). By default it is regular.
+        indicator: The factor graph of a multi-user code, (resources, users). By default regular.
         powers, structure: As in `ScmaModel`.
-        channel, target_bler, target_ber, false_alarm, max_undetected: The aim, as in `train`.
-        target_gmi, target_mi: As in `train`. The search then goes by that loss, up to 12 bits.
+        channel, target_bler, target_ber, false_alarm, max_undetected: As in `train`.
+        target_gmi, target_mi: As in `train`. The search then uses `Gmi`, up to 12 bits.
         max_papr_db, max_waveform_papr_db, max_ripple_db, alphabet: Hard limits, as in `train`.
         relabel, seed, device, name, out, resume, overwrite, callback: As in `train`.
 

@@ -1,4 +1,4 @@
-"""An evaluation that leaves its curves as figures, a table and TensorBoard runs."""
+"""An evaluation in a run folder, which stores its curves as plots, CSV and TensorBoard data."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ from scmasvc_opt.training.search import Listener, Progress
 
 
 def evaluation_run(estimators: Sequence[RateEstimator], plan: Plan, layout: Layout) -> Run:
-    """Refuse what cannot be measured or drawn, and return what a folder records about the rest."""
+    """Return the `Run` that an evaluation's folder records, or refuse an impossible request."""
     codes = [estimator.codebook for estimator in estimators]
     for name in layout.bounds:
         if not any(holds_on(name, estimator.channel) for estimator in estimators):

@@ -1,4 +1,4 @@
-"""`inspect`: what can be said of one code, or of several side by side, without sending them."""
+"""`inspect`, which gives the properties of one or several codes without simulating them."""
 
 from __future__ import annotations
 
@@ -45,18 +45,20 @@ def inspect(
     factors: bool = False,
     digits: int | None = None,
 ) -> Any:
-    """Distances, diversity, PAPR and structure, as JSON values. docs/commands.md lists the keys.
+    """Return a code's distances, diversity, PAPR and structure as JSON values.
+
+    docs/commands.md lists the keys.
 
     Args:
         codebook: A code, a sweep's folder, or a list of codes, files and folders. Above 16 bits,
             peaks are the highest that a search finds from `sampled_words` random words.
-        channel: It gives the OFDM grid of the waveform, and says which words a receiver confuses.
+        channel: The channel that sets the waveform's OFDM grid and which words a receiver confuses.
         labels: The text for each of several codes, in their order or by name.
         out: A folder for the table and the distance spectra, as inspect.csv, .tex, .png and .pdf.
         overwrite: Replace the files of these names in `out`.
-        factors: Add the rounded matrices of one code under `factors`, with what the rounded code
-            needs on `channel`, or else on AWGN and Rayleigh.
-        digits: Their decimals. By default, the fewest that cost under 0.01 dB.
+        factors: Add the rounded matrices of one code under `factors`, with the SNR that the rounded
+            code needs on `channel`, or else on AWGN and Rayleigh.
+        digits: The decimals of those matrices. By default, the fewest that cost under 0.01 dB.
 
     Returns:
         For one code a dict. Powers are in dB over the mean, and distances at mean energy 1 per
@@ -74,12 +76,12 @@ def inspect(
     if require_flag("overwrite", overwrite) and out is None:
         raise InputError("overwrite is for the files in a folder; add out=")
 
-    def found_of(code: Codebook) -> dict[str, Any]:
+    def properties_of(code: Codebook) -> dict[str, Any]:
         printed = factors_to_print(code, factors, digits, channel)
         return properties(code, channel) | ({"factors": printed.to_dict()} if printed else {})
 
     if isinstance(codebook, Codebook) and out is labels is None:
-        return found_of(codebook)
+        return properties_of(codebook)
     from scmasvc_opt.reporting.inspection import Inspection  # matplotlib is slow to import
 
     given: list[Any] = list(codebook) if isinstance(codebook, list | tuple) else [codebook]
@@ -94,7 +96,7 @@ def inspect(
     wanted = Wanted(BITS, LENGTH, as_link(channel or "rayleigh"))
     loaded = read_several(sources, [wanted], Options())[0] if sources else {}
     codes = [each if isinstance(each, Codebook) else loaded[each][0] for each in items]
-    found = Inspection(codes, [found_of(code) for code in codes], labels)
+    found = Inspection(codes, [properties_of(code) for code in codes], labels)
     if out is not None:
         found.write(Path(os.path.expanduser(out)), "inspect", overwrite)
     return found[0] if items == [codebook] else found

@@ -1,4 +1,4 @@
-"""The steps that `train` and `design` share: listening to the search, and comparing its code."""
+"""The steps that `train` and `design` share: recording progress, and comparing the new code."""
 
 import os
 from collections.abc import Callable, Iterator, Sequence
@@ -28,8 +28,8 @@ from scmasvc_opt.training.goal import Goal, with_goal
 from scmasvc_opt.training.measuring import estimator_of
 from scmasvc_opt.training.search import Listener, Progress
 
-_ROUGH_PRECISION = 0.1  # of a rate; on a curve of diversity 2 that is about 0.2 dB
-_BELOW_THE_TARGET = 1e-3  # far enough to show a code that has given up diversity
+_ROUGH_PRECISION = 0.1  # relative, of an error rate; on a curve of diversity 2 that is about 0.2 dB
+_LOWEST_RATE_FACTOR = 1e-3  # of the target; deep enough to show a code that has lost diversity
 
 
 def fixed_codes(
@@ -132,10 +132,10 @@ def comparison_estimators(systems: Sequence[System], goal: Goal) -> list[RateEst
 
 
 def comparison_plan(estimators: Sequence[RateEstimator], goal: Goal) -> Plan:
-    """Return the plan of the final curves. Finer ones could take longer than the learning.
+    """Return the plan for the final curves, kept coarse enough not to outlast the learning.
 
-    The SNRs needed are the result, and the points draw the picture around them. So expensive curves
-    end a few decades below the target, and those of long codes have rougher points.
+    The required SNRs are the result, and the other points only draw the plot around them. So
+    expensive curves end three decades below the target, and long codes get less precise points.
     """
     plan = Plan(target=goal.target, precision=goal.precision or Plan.precision, seed=goal.seed)
     if all(each.cheap_precision <= 0.01 for each in estimators):
@@ -145,14 +145,14 @@ def comparison_plan(estimators: Sequence[RateEstimator], goal: Goal) -> Plan:
         plan,
         precision=goal.precision or _ROUGH_PRECISION,
         point_precision=goal.precision or roughness * _ROUGH_PRECISION,
-        lowest_rate=max(plan.lowest_rate, goal.target.rate * _BELOW_THE_TARGET),
+        lowest_rate=max(plan.lowest_rate, goal.target.rate * _LOWEST_RATE_FACTOR),
     )
 
 
 def compare_and_store(
     code: Codebook, fixed: Sequence[System], goal: Goal, folder: Folder
 ) -> Comparison:
-    """Measure the new `code` beside the `fixed` ones, and store it with its figures."""
+    """Measure the new `code` beside the `fixed` ones, save it, and return the comparison."""
     systems, journal = [*fixed, System(code, goal)], folder.journal.section("comparison")
     save(code, folder.path / CODEBOOK_FILE, overwrite=True)
     estimators = comparison_estimators(systems, goal)

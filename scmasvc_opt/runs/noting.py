@@ -1,4 +1,4 @@
-"""Collects the warnings of a run, so that result.json can list them."""
+"""The collection of a run's warnings, so that result.json can list them."""
 
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,10 +13,10 @@ _NOTED: ContextVar[Sequence[str]] = ContextVar("noted warnings", default=())
 
 @contextmanager
 def noted_warnings(earlier: Sequence[str] = ()) -> Iterator[list[str]]:
-    """Collect each `CodebookWarning` of the block once, also those that a filter hides.
+    """Yield a list that collects each `CodebookWarning` of the block once, even a hidden one.
 
-    The list begins with those of an enclosing block and with `earlier`. The caller's filters still
-    decide whether a warning is shown or raised.
+    The list begins with the warnings of an enclosing block and with `earlier`. The caller's filters
+    still decide whether a warning is shown or raised.
     """
     noted, passed_on = list(dict.fromkeys([*_NOTED.get(), *earlier])), set[str]()
     filters, show = warnings.filters, warnings.showwarning

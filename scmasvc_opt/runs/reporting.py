@@ -1,4 +1,4 @@
-"""`report`: what finished runs and sweeps say together."""
+"""`report`, which joins the results of finished runs and sweeps in one table and figure."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from scmasvc_opt.reporting.style import Labels
 
 
 def _usual_x(runs: Sequence[StoredRun]) -> str | None:
-    """Return the number that a sweep varies, or in which alone the runs differ, seeds aside."""
+    """Return the default x axis: the numeric key, other than the seed, that related runs vary."""
     settings = settings_of(runs)
     keys = [key for key in varying_keys(settings) if key != "seed"]
     numeric = [key for key in keys if all(is_number(each.get(key)) for each in settings)]
@@ -41,13 +41,16 @@ def report(
     a count. Without an `x`, codes are ranked within groups that were measured alike.
 
     Args:
-        folders: Of runs or sweeps. Those that are unfinished, or differ in their target, are named.
-        x: `bits`, `length`, or any key such as `channel.antennas`. By default the number that a
-            sweep varies, or in which alone the runs differ. `seed` shows each run by itself.
+        folders: The folders of runs or sweeps. The report names any run that is unfinished or has
+            another target.
+        x: `bits`, `length`, or any key such as `channel.antennas`. By default it is the numeric
+            key that a sweep varies, or the only one in which the runs differ. `seed` shows each run
+            by itself.
         y: `required_snr_db`, or `gain_db` over the first code of each run. Behind an amplifier
             there are also `required_saturated_db`, which is then the default, and `net_gain_db`.
         out: The folder for the files. By default the first of `folders`, whose report is renewed.
-            If you have written or edited a file of these names there, it is `report/` within it.
+            If you have written or edited a file of these names there, its subfolder `report/` is
+            used.
         overwrite: Replace the files of these names in `out`.
         labels: The text for each code, in their order or by name. By default that of its run.
             It may also be the text for each series or row.

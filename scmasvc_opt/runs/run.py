@@ -29,17 +29,17 @@ def digest(*codes: Codebook) -> str:
 
 @dataclass(frozen=True)
 class Run:
-    """What a folder records about the `train`, `design` or `evaluate` that works in it.
+    """The description of a `train`, `design` or `evaluate` that its run folder records.
 
     Attributes:
         outputs: The names of the files that the command writes, besides those of every run.
         inputs: A hash of the codes and files that were read.
         definitions: The channels, decoders, loss and model, whose hash covers a user's own code.
         config: The settings that decide the outcome.
-        warnings: Those that were given while the input was checked.
+        warnings: The warnings that were issued while the input was checked.
         swept: In a sweep, the values that set this job apart, as the user typed them.
         shared: In a sweep, a folder in which the jobs agree on which of them shows a baseline.
-        title: Its name in TensorBoard, where that is not the name of its code.
+        title: The run's name in TensorBoard, if that is not the name of its code.
     """
 
     command: str
@@ -68,7 +68,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Folder:
-    """A folder in which `run` is at work. Its journal is written to the checkpoint as it grows."""
+    """An open run folder, whose journal is saved to the checkpoint as it grows."""
 
     path: Path
     run: Run
@@ -92,7 +92,7 @@ def claimed(run: Run, path: Path, resume: bool, overwrite: bool) -> Iterator[dic
 
 @contextmanager
 def opened(run: Run, path: Path, entries: dict[str, Any]) -> Iterator[Folder]:
-    """Keep the checkpoint of a claimed folder current, and note the block's warnings in it."""
+    """Yield a claimed folder as a `Folder`, whose checkpoint also records the block's warnings."""
     with (
         noted_warnings([*run.warnings, *entries.get("warnings", ())]) as noted,
         checkpointed(path, run.identity, entries) as journal,

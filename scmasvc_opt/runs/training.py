@@ -109,8 +109,8 @@ def _gains_db(evaluation: Evaluation, start: str, name: str) -> dict[str, float 
     """Return the gain of the code `name` over the code `start` on each channel."""
     gains = {}
     for channel in evaluation.channels:
-        needs = {curve.codebook: curve.needed_db for curve in evaluation.on(channel)}
-        before, after = needs[start], needs[name]
+        required_snr_db = {curve.codebook: curve.needed_db for curve in evaluation.on(channel)}
+        before, after = required_snr_db[start], required_snr_db[name]
         gains[channel] = None if before is None or after is None else before - after
     return gains
 
@@ -130,7 +130,7 @@ def compared_with(training: Training, name: str, shown: Sequence[Codebook] = ())
 
 
 def training_run(training: Training, name: str, fixed: Sequence[System]) -> Run:
-    """Return what a folder records about `training`, apart from its config."""
+    """Return the `Run` that the folder of `training` records, without its config."""
     compared = Compared(training.goal, name, training.start, fixed)
     definitions = definitions_of(training.goal) | training.definitions | {COMPARED: compared}
     return Run("train", (CODEBOOK_FILE, "bler.png"), digest(training.start), definitions)
@@ -145,14 +145,14 @@ def checked_training(
     restarts: int,
     keep_structure: bool,
 ) -> Training:
-    """Return the training of `model`, with its recipe's loss where the user names none."""
+    """Check the inputs and return the `Training` of `model`. The recipe gives the default loss."""
     start = model.codebook()
     require_decoder(goal, start)
     objective = recipe_of(start).loss(model, goal) if loss is None else loss
     with_amplifier = with_backoff(objective, goal).bind(goal.channels)
     budgets = model.usual_budget, with_amplifier.usual_budget or model.usual_budget
     usual_steps, usual_restarts = map(min, *budgets)
-    # A loss is the user's measure, unless it only stands for the SNR that the goal needs.
+    # Codes are ranked by the user's loss, unless that loss only approximates the required SNR.
     more_than_loss = goal.decoder is not None or (goal.needs_samples and not objective.trains_for())
     return Training(
         model,
@@ -170,7 +170,7 @@ def checked_training(
 
 
 def _model_of(start: object, learn: Sequence[str] | None, sections: int | None) -> Trainable:
-    """The model that `start` is, or that in which the factors of the code `start` learn."""
+    """Return `start` as a trainable model. For a codebook, the factors in `learn` are trainable."""
     if isinstance(start, Codebook):
         return first_recipe(lambda recipe: recipe.model(start, learn, sections))
     if not isinstance(start, nn.Module):
@@ -224,35 +224,38 @@ def train(
         channel: One channel, or several to serve at once.
         loss: Any function of the codewords, (M, L) or (J, M, K). The default is the union bound,
             or for a long code the cross-entropy.
-        decoder: The code is learned for it, and measured under it with its baselines. By default
-            it is learned for ML.
-        target_bler: The BLER at which the SNR needed is to be least.
+        decoder: The decoder for which the code is learned, and under which the code and its
+            baselines are measured. By default the code is learned for ML.
+        target_bler: The BLER at which the required SNR is minimised.
         max_papr_db: A hard limit on peak over mean symbol power. 0 means constant envelope.
             Where the factors of a codebook cannot meet it, a free table is trained instead.
         relabel: Reorder the finished code for a lower BER.
         steps: The most gradient steps in each restart.
-        restarts: The first begins at `start`, the others at random. A long code has one of 500
-            steps by default.
-        optimizer, seed, device, name: How steps are taken and where, and the result's label.
-        sections: Start from a sum of so many sections, by the paper's recipe at this size.
+        restarts: The number of descents. The first begins at `start`, the others at random. A long
+            code has one of 500 steps by default.
+        optimizer: The settings of the gradient descent.
+        seed, device: The seed of all random numbers, and `cpu` or `cuda`.
+        name: The new code's label in tables and files.
+        sections: Start from a sum of this many sections, by the paper's recipe at this size.
         max_ripple_db: A hard limit on the strongest subcarrier's mean power over the mean of all.
-        target_ber: In place of `target_bler`. Several users have 1e-4, or 1e-3 under fading.
-        target_gmi, target_mi: In its place, as in `evaluate`. The default loss is then `Gmi`.
+        target_ber: A BER in place of `target_bler`. For several users the default is 1e-4, or 1e-3
+            under fading.
+        target_gmi, target_mi: Other targets, as in `evaluate`. The default loss is then `Gmi`.
         max_waveform_papr_db: A hard limit on the peaks of the OFDM waveform.
         alphabet: `bpsk`, `qpsk`, `8psk`, `16psk` or `real`, for every symbol.
         theorems: Keep every premise of the paper's theorems, by narrowing the constraints of the
             factors that learn. `metadata["training"]` then has `closed_form_med` and `med`.
-        false_alarm: Codes are trained and judged with a threshold on silence, as in `evaluate`.
-        max_undetected: Codes are judged as `evaluate` does with it.
+        false_alarm: Train and evaluate codes at this false-alarm rate, as defined in `evaluate`.
+        max_undetected: Evaluate codes under this limit on undetected errors, as in `evaluate`.
         out: A folder for all that the command leaves: the code, its comparison, a checkpoint
             and TensorBoard's events.
         resume, overwrite: Continue the run in `out`, or replace it.
-        callback: It is called after each round with an object that has `step`, `total`, `loss`
+        callback: A function called after each round with an object that has `step`, `total`, `loss`
             and `best`. The last two are None where there is nothing new.
 
     Returns:
         The best code seen, which is never worse than the start: by `loss`, or without one by the
-        SNR needed. Its `metadata["history"]` has the `step` and `loss` of each round.
+        required SNR. Its `metadata["history"]` has the `step` and `loss` of each round.
 
     Examples:
         >>> from scmasvc_opt import load

@@ -1,4 +1,4 @@
-"""Which code, channel and decoder each curve of an old journal was measured for."""
+"""The migration of an old journal's curves to keys that name their code, channel and decoder."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ _MOST_5G_WORDS_OF_0_2 = 2**11  # it had no polar code
 
 
 class Compared(Protocol):
-    """What a `train` or `design` tells of its comparison. `runs.compared` describes it."""
+    """The codes that a `train` or `design` compares. `runs.compared.Compared` implements this."""
 
     name: str
     like: Codebook
@@ -35,7 +35,7 @@ class Compared(Protocol):
 def with_todays_curves(
     stored: Values, entries: Values, definitions: Values, code_file: Path
 ) -> dict[str, Any]:
-    """Return `entries` with each curve under today's name, and without those of other codes."""
+    """Return `entries` with each curve under its current key, dropping curves of other codes."""
     names, found = dict[str, str](), dict[str, Any]()
     if COMPARED not in definitions:
         names = _of_an_evaluation(stored, definitions["curves"])
@@ -53,7 +53,7 @@ def with_todays_curves(
 
 
 def _renaming(stored: Values, named: Sequence[str], numbered: Sequence[str]) -> dict[str, str]:
-    """Map the old names of curves to today's. In `numbered`, an empty name skips a number.
+    """Map the old keys of curves to the current ones. An empty key in `numbered` skips a number.
 
     Up to 0.3.0 the curves were numbered, and the threshold of `max_undetected` was too high.
     """
@@ -64,7 +64,10 @@ def _renaming(stored: Values, named: Sequence[str], numbered: Sequence[str]) -> 
 
 
 def _of_an_evaluation(stored: Values, curves: Sequence[str]) -> dict[str, str]:
-    """The default decoder of 0.2.0 was ML for every code."""
+    """Map the old curve keys of an `evaluate` run to the current ones.
+
+    The default decoder of 0.2.0 was ML for every code, so its curves hold only under ML.
+    """
     was_ml = DEFINITIONS not in stored and stored.get(DECODER) == "Ml"
     is_alike = not was_ml or all(" under ml " in curve for curve in curves)
     return _renaming(stored, curves, curves if is_alike else [])
@@ -73,7 +76,10 @@ def _of_an_evaluation(stored: Values, curves: Sequence[str]) -> dict[str, str]:
 def _of_a_comparison(
     stored: Values, compared: Compared, new: Codebook | None, channels: int
 ) -> dict[str, str]:
-    """On each channel came the baselines, then a start of the user's, and then the `new` code."""
+    """Map the old curve keys of a `train` or `design` run to the current ones.
+
+    On each channel the baselines were numbered first, then a user's start, and then the `new` code.
+    """
     codes, unknown = compared.codes, [""] * channels
     # Today `paper` may be the paper's constellation, where it was a whole code.
     replaced = [
@@ -91,7 +97,10 @@ def _of_a_comparison(
 
 
 def _was_numbered(baseline: Codebook, stored: Values) -> bool:
-    """Return whether the release had `baseline`. It also compared codes outside the standard."""
+    """Return whether the release that wrote `stored` had `baseline` in its comparison.
+
+    Those releases also compared codes that lie outside the standard.
+    """
     name = baseline.name
     is_polar = name.startswith(("nr", "pucch")) and baseline.size > _MOST_5G_WORDS_OF_0_2
     if DEFINITIONS not in stored and (is_polar or name == "pucch3"):  # up to 0.2.0

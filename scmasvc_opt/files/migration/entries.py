@@ -1,4 +1,4 @@
-"""The entries of an old journal that still hold, under today's keys."""
+"""The migration of an old journal's entries: those that are still valid get current keys."""
 
 import re
 from collections.abc import Sequence
@@ -21,12 +21,12 @@ _OUTDATED = re.compile(r"shown|.*/sums")
 def migrated_entries(
     stored: Values, entries: Values, definitions: Values, code_file: Path
 ) -> dict[str, Any]:
-    """Return the journal's `entries` as today's run would have them. It works out the rest again.
+    """Return the old journal `entries` that are still valid. The run computes the rest again.
 
     Args:
         stored: The settings of the old run.
-        definitions: Those of the run that resumes it, as objects.
-        code_file: Where the old run kept its code.
+        definitions: The channels, decoders, loss and model of the resuming run, as objects.
+        code_file: The file in which the old run kept its code.
     """
     renamed = _with_numbered_candidates(with_todays_curves(stored, entries, definitions, code_file))
     kept = {key: v for key, v in renamed.items() if _is_valid(key, v, stored, definitions)}
@@ -39,7 +39,10 @@ def migrated_entries(
 
 
 def _with_numbered_candidates(entries: Values) -> dict[str, Any]:
-    """0.4.0 named the candidates of a design, which went through the first stage in their order."""
+    """Return `entries` with the named design candidates of 0.4.0 numbered by first appearance.
+
+    That is their order in the design, since they went through its first stage in that order.
+    """
     named, numbers = re.compile(r"(design/(?:stage \d|needs)/)(.+ #\d+)"), dict[str, int]()
 
     def numbered(match: re.Match[str]) -> str:
@@ -49,7 +52,7 @@ def _with_numbered_candidates(entries: Values) -> dict[str, Any]:
 
 
 def _is_valid(key: str, value: Any, stored: Values, definitions: Values) -> bool:
-    """Return whether an entry holds today."""
+    """Return whether an old journal entry is still valid for the current release."""
     if _OUTDATED.fullmatch(key):
         return False
     links = definitions["channels"]
@@ -62,7 +65,7 @@ def _is_valid(key: str, value: Any, stored: Values, definitions: Values) -> bool
 def _is_valid_ranking(
     key: str, name: str | None, stored: Values, compared: Compared, links: Sequence[Link]
 ) -> bool:
-    """Return whether the SNR by which a search has ranked the code `name` holds today."""
+    """Return whether the stored SNR by which a search ranked the code `name` is still valid."""
     # Up to 0.3.0 a search took no decoder. Its ranks were among other baselines.
     is_0_4 = "decoder" in stored or DECODER in stored
     if not is_0_4 and (key.startswith(_BY_RANK) or stored.get("max_undetected") is not None):
@@ -76,7 +79,7 @@ def _is_valid_ranking(
 
 
 def _was_wrong(curve: str, links: Sequence[Link], is_counted: bool) -> bool:
-    """Return whether a release may have measured wrongly on the curve of this name."""
+    """Return whether an earlier release may have measured the curve with this key wrongly."""
     match = _CURVE.match(curve)
     assert match is not None
     channel, decoder = match.groups()

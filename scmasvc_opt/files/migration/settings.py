@@ -1,4 +1,4 @@
-"""The settings of an old checkpoint, in today's wording."""
+"""The migration of an old checkpoint's settings to their current names and hashes."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -31,7 +31,10 @@ def _digests(of: Values) -> list[str]:
 
 
 def _as_built(loss: Any) -> Any:
-    """Return an object with the hash that `loss` had. The usual one was a `CrossEntropy`."""
+    """Return an object with the hash that `loss` had in format 1.
+
+    The default sampled loss was then a `CrossEntropy`.
+    """
     name, (arguments, keys) = type(loss).__name__, vars(loss)["_arguments"]
     if name == "SaturatedPower":
         arguments = _as_built(arguments[0]), *arguments[1:]
