@@ -71,7 +71,7 @@ def as_links(channels: Channels) -> list[Link]:
 
 
 def distinct_names(channels: Sequence[Link]) -> list[str]:
-    """Each one's name. Different channels that share a name are numbered."""
+    """Return the name of each channel. Different channels that share a name are numbered."""
     prints = {id(channel): fingerprint(channel) for channel in channels}
     names = []
     for channel in channels:

@@ -23,19 +23,19 @@ from scmasvc_opt.foundation.randomness import Draws, stream
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import OVERSAMPLING, ofdm_samples
 
-PRB = 12  # subcarriers
+PRB = 12  # the subcarriers of a physical resource block
 _LOWEST_DRIVE_DB, _HIGHEST_DRIVE_DB = -60.0, 10.0
-_MOST_SAMPLES = 2**21  # of the waveform from which a code's drive is found
-_PROBE_DB = 0.05
+_MOST_SAMPLES = 2**21  # the most waveform samples from which a code's drive is found
+_PROBE_DB = 0.05  # the step of the drive over which slopes are taken
 _HARM = 1.5  # the error takes power from the signal, and adds to the noise at an SNR of about ½
 
 
 class Drive(NamedTuple):
-    """How hard a code drives the amplifier.
+    """The operating point of the amplifier for one code.
 
     Attributes:
-        input_db: The mean power that goes in, over the saturated one.
-        backoff_db: The saturated power over the power that comes out in the band.
+        input_db: The mean input power over the saturated power, in dB.
+        backoff_db: The saturated power over the in-band output power, in dB.
         input_power: The mean power of the symbols that were measured.
     """
 
@@ -46,12 +46,12 @@ class Drive(NamedTuple):
 
 @dataclass(frozen=True)
 class Amplifier(Impairment):
-    """The amplifier of an OFDM transmitter with so many `subcarriers`.
+    """The Rapp amplifier of an OFDM transmitter with `subcarriers` subcarriers.
 
     Attributes:
         leakage_db: The limit on the power in the worse adjacent PRB, over that in an allocated one.
         evm: The limit on the error in the band, after one complex gain is fitted.
-        code: It sets the drive. Where none is bound, the words that are sent do.
+        code: The code that sets the drive. If none is bound, the words that are sent set it.
     """
 
     subcarriers: int
@@ -81,14 +81,14 @@ class Amplifier(Impairment):
         return torch.where(amplified_places(self.code).to(words.device), amplified, words)
 
     def _spectrum(self, symbols: Tensor, input_db: float) -> Tensor:
-        """What comes out for OFDM `symbols` of mean power 1, (n, N), in the same units, (n, 8N)."""
+        """Return the output spectrum, (n, 8N), for OFDM `symbols`, (n, N), of mean power 1."""
         samples = ofdm_samples(symbols, self.subcarriers) * 10 ** (input_db / 20)
         compressed = samples * (1 + energy(samples).square()).rsqrt().sqrt()
         spectrum: Tensor = torch.fft.fft(compressed, norm="forward") * self.subcarriers**0.5
         return spectrum
 
     def _figures(self, symbols: Tensor, input_db: float) -> Tensor:
-        """In dB: how far the leakage and the EVM pass their limits, and the back-off."""
+        """Return how far the leakage and the EVM pass their limits, and the back-off, in dB."""
         spectrum, count = self._spectrum(symbols, input_db), self.subcarriers
         inside = spectrum[:, :count]
         power = energy(inside).mean()
@@ -105,7 +105,7 @@ class Amplifier(Impairment):
 
     @torch.no_grad()
     def drive(self, words: Tensor) -> Drive:
-        """That of `words`, (n, L), which stand for all words of a code."""
+        """Return the highest drive that keeps a code's `words`, (n, L), within the limits."""
         symbols = self._unit_symbols(words)
 
         def excess(input_db: float) -> float:
@@ -121,7 +121,7 @@ class Amplifier(Impairment):
         return Drive(input_db, backoff_db, float(energy(words).mean()))
 
     def backoff_near(self, words: Tensor, input_db: float) -> tuple[Tensor, float]:
-        """The back-off of `words` with its gradient, by one Newton step from a drive near theirs.
+        """Return the differentiable back-off of `words` in dB, by a Newton step from `input_db`.
 
         It also returns the drive that the step has found.
         """
@@ -135,27 +135,27 @@ class Amplifier(Impairment):
         return here[2] + slopes[2] * step, input_db + float(step.detach().clamp(-3, 3))
 
     def distortion_db(self, words: Tensor, input_db: float) -> Tensor:
-        """About the SNR that the error in the band costs a receiver which is not told of it."""
+        """Estimate the SNR in dB that in-band distortion costs a receiver which ignores it."""
         error = self.evm**2 * 10 ** (self._figures(self._unit_symbols(words), input_db)[1] / 10)
         cost_db: Tensor = 10 * (1 + _HARM * error).log10()
         return cost_db
 
     def amplified(self, words: Tensor, drive: Drive) -> Tensor:
-        """What comes out in the band for `words`, (B, L), at the mean power that they have."""
+        """Return the in-band output for `words`, (B, L), scaled back to their mean power."""
         symbols = words.reshape(-1, self.subcarriers) * drive.input_power**-0.5
         inside = self._spectrum(symbols, drive.input_db)[:, : self.subcarriers]
         return (inside * (10 ** (drive.backoff_db / 20) * drive.input_power**0.5)).reshape_as(words)
 
 
 def amplified_places(code: Codebook) -> Tensor:
-    """Which of the L places go through the amplifier: all, unless a code has ideal pilots."""
+    """Return a mask, (L,), of the symbols that are amplified: all but any ideal pilots."""
     counted = torch.ones(code.length, dtype=torch.bool)
     counted[code.metadata.get("ideal_places", [])] = False
     return counted
 
 
 def waveform_words(code: Codebook) -> Tensor:
-    """The words whose waveform stands for the code's: all, or a fixed sample of them."""
+    """Return the amplified symbols of all words, or of a fixed sample if they are many."""
     words, most = words_of(code), max(1, _MOST_SAMPLES // (OVERSAMPLING * code.length))
     if len(words) > most:
         words = words[torch.randperm(len(words), generator=stream(0, "waveform"))[:most]]
@@ -165,7 +165,7 @@ def waveform_words(code: Codebook) -> Tensor:
 @lru_cache(maxsize=16)
 @activity("finding the back-off")
 def drive_of(amplifier: Amplifier, code: Codebook) -> Drive:
-    """How hard `code` may drive `amplifier`."""
+    """Return the highest drive at which `code` keeps `amplifier` within its limits."""
     return amplifier.drive(waveform_words(code).to(torch.complex64))
 
 
@@ -175,13 +175,13 @@ def amplifier_of(link: Link) -> Amplifier | None:
 
 
 def without_amplifier(link: Link) -> Link:
-    """Return the same link with a linear transmitter."""
+    """Return `link` with a linear transmitter in place of its amplifier."""
     chain = tuple(each for each in link.impairments if not isinstance(each, Amplifier))
     return replace(link, impairments=chain, source=(link, "linear")) if amplifier_of(link) else link
 
 
 def backoff_of(link: Link, code: Codebook) -> float | None:
-    """Return the saturated power of the link's amplifier over the power at which `code` is sent."""
+    """Return the back-off in dB of the link's amplifier for `code`, or None without one."""
     code.require_subcarriers(link.propagation.subcarriers)
     amplifier = amplifier_of(link)
     return drive_of(amplifier, code).backoff_db if amplifier else None

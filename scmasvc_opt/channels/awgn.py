@@ -29,7 +29,7 @@ class Awgn(Channel):
 
 
 class _Direct(Propagation, ExactPairs):
-    """h = 1."""
+    """The propagation of AWGN, where h = 1."""
 
     def draw_powers(self, count: int, length: int, draws: Draws) -> None:
         return None

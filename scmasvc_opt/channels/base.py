@@ -18,7 +18,8 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.fingerprints import Defined
 from scmasvc_opt.foundation.randomness import Draws
 
-_LAWS = ("draw_powers", "arrive", "send", "log_likelihood")  # the mathematics follows from these
+# the methods that define a channel's law
+_LAWS = ("draw_powers", "arrive", "send", "log_likelihood")
 
 
 class Channel(Defined):
@@ -43,7 +44,7 @@ class Channel(Defined):
 
     @property
     def name(self) -> str:
-        """The label in results. A built-in channel adds the settings that are not defaults."""
+        """The channel's label in results. A built-in one adds its non-default settings."""
         return type(self).__name__.lower()
 
     @property

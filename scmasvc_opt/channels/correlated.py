@@ -1,4 +1,4 @@
-"""Fading that a covariance describes, on several antennas, with or without h at the receiver."""
+"""Fading with a given covariance, on several antennas, with or without h at the receiver."""
 
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
@@ -27,10 +27,10 @@ def strong_modes(powers: Array, least: float) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class CorrelatedFading(Propagation):
-    """Each antenna sees y = h ∘ x + CN(0, N0), with its own h ~ CN(0, R).
+    """Correlated fading: each antenna sees y = h ∘ x + CN(0, N0), with its own h ~ CN(0, R).
 
     Attributes:
-        is_gaussian: Without it, h has the covariance R and another law, which `gains` draws.
+        is_gaussian: If False, h has the covariance R and another law, which `gains` draws.
         weakest_mode: Modes of R weaker than this share of the noise are left out. The default
             moves no result by 0.002 dB, and keeps the rank far below L.
     """
@@ -58,7 +58,7 @@ class CorrelatedFading(Propagation):
         return torch.from_numpy(shapes[:, kept] * np.sqrt(powers[kept])).to(like.device, like.dtype)
 
     def spread(self, words: Tensor, noise_power: float) -> Tensor:
-        """Return A = X·S, (..., G, n, r)."""
+        """Return the words spread over the modes of the fading, A = X·S, (..., G, n, r)."""
         return gaussian.spread_by(self.root(words, noise_power), words)
 
     def fade_costs(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:

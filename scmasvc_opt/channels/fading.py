@@ -35,7 +35,7 @@ _FEW_NUMBERS = 2**13  # up to here, one call for all nodes is faster than one fo
 
 @dataclass(frozen=True, eq=False)
 class BlockFading(CorrelatedFading, ExactPairs):
-    """h = √(K/(K + 1)) + CN(0, 1/(K + 1)), independent over blocks and antennas."""
+    """Block fading h = √(K/(K + 1)) + CN(0, 1/(K + 1)), independent over blocks and antennas."""
 
     coherence: int
     k_factor: float = 0.0
@@ -69,7 +69,7 @@ class BlockFading(CorrelatedFading, ExactPairs):
         return math.sqrt(self._scatter) * gains + math.sqrt(1 - self._scatter)
 
     def _log_laplace(self, g: Tensor, rate: float, largest_g: float) -> Tensor:
-        """log E exp(−rate·Σ |h|²·g)."""
+        """Return log E exp(−rate·Σ |h|²·g), where no entry of g exceeds `largest_g`."""
         rate *= self._scatter
         spread = torch.add(g.new_ones(()), g, alpha=rate)
         logs = log_product(spread, 1 + rate * largest_g).neg_()
@@ -111,7 +111,7 @@ class BlockFading(CorrelatedFading, ExactPairs):
         return -self.antennas * (g.log1p() + self.k_factor * g / (1 + g)).sum(0)
 
     def _draw(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
-        """|h|², with the mean and the variance of h both times `shrink`."""
+        """Draw |h|² on one antenna, with the mean and the variance of h both times `shrink`."""
         if not self.k_factor:
             powers = draws.exponential(shape)
             return powers if shrink is None else powers.mul_(shrink)
@@ -122,7 +122,7 @@ class BlockFading(CorrelatedFading, ExactPairs):
         return powers if shrink is None else powers.mul_(shrink)
 
     def _combined(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
-        """`_draw`, summed over the antennas."""
+        """Draw |h|² as `_draw` does, summed over the antennas."""
         powers = self._draw(shape, shrink, draws)
         for _ in range(self.antennas - 1):
             powers += self._draw(shape, shrink, draws)
@@ -140,11 +140,11 @@ class BlockFading(CorrelatedFading, ExactPairs):
 
 @dataclass(frozen=True)
 class Rayleigh(FadingChannel):
-    """A CN(0, 1) gain for each run of `coherence` adjacent symbols, on each antenna.
+    """Rayleigh fading: a CN(0, 1) gain for each `coherence` adjacent symbols, on each antenna.
 
     Attributes:
         coherence: Symbols in each block of fading.
-        antennas: At the receiver.
+        antennas: The number of receive antennas.
         csi: `known` gives the receiver h. `unknown` gives it only the statistics of h, and N0.
         link: For a multi-user code. On the `downlink` all users on a resource share its gain,
             and on the `uplink` each has its own.
@@ -189,11 +189,11 @@ class Rayleigh(FadingChannel):
 
 @dataclass(frozen=True)
 class Rician(FadingChannel):
-    """Fading with a line of sight.
+    """Rician fading, which adds a line of sight to Rayleigh fading.
 
     Attributes:
-        k_factor_db: Its power over the scattered power.
-            It has the same phase between all antennas.
+        k_factor_db: The power of the line of sight over the scattered power, in dB.
+            The line of sight has the same phase between all antennas.
         coherence, transmit_antennas, antennas, csi: As in `Rayleigh`.
         neighbour_db, noise, estimate_error, detector: As in `Tdl`. They need `csi` known.
 

@@ -57,21 +57,21 @@ def gram_of_differences(first: Tensor, second: Tensor) -> Tensor:
 
 
 def in_blocks(symbols: Tensor, span: int) -> Tensor:
-    """(..., L) as (..., G, n). Zeros pad a short last block."""
+    """Reshape `symbols`, (..., L), to blocks of `span`, (..., G, n). Zeros pad the last one."""
     if symbols.shape[-1] % span:
         symbols = torch.nn.functional.pad(symbols, (0, -symbols.shape[-1] % span))
     return symbols.unflatten(-1, (-1, span))
 
 
 def draw_gains(root: Tensor, shape: tuple[int, ...], length: int, draws: Draws) -> Tensor:
-    """h, (*shape, L)."""
+    """Draw gains h ~ CN(0, S·Sᴴ), (*shape, L), where S is `root`."""
     span, rank = root.shape
     white = draws.fades((*shape, -(-length // span), rank), energy(root).sum(0))
     return (white @ root.T).flatten(-2)[..., :length]
 
 
 def whitened(spread: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
-    """From A to W, (..., G, r, n), with Σ⁻¹ = (I − WᴴW)/N0, and log det(Σ/N0), by Woodbury."""
+    """Return W, (..., G, r, n), with Σ⁻¹ = (I − WᴴW)/N0, and log det(Σ/N0), for A = `spread`."""
     faded = spread.mH / math.sqrt(noise_power)
     identity = torch.eye(spread.shape[-1], dtype=spread.dtype, device=spread.device)
     lower = torch.linalg.cholesky_ex(faded @ faded.mH + identity).L
@@ -80,14 +80,14 @@ def whitened(spread: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
 
 
 def _precision(powers: Tensor, root: Tensor, noise_power: float) -> Tensor:
-    """I + Sᴴ·diag(powers)·S/N0, (..., r, r), for `powers` (..., n)."""
+    """Return i + Sᴴ·diag(powers)·S/N0, (..., r, r), for `powers` (..., n)."""
     products = torch.view_as_real(root.conj()[:, :, None] * root[:, None]).flatten(1)
     gram = (powers @ products / noise_power).unflatten(-1, (*2 * root.shape[1:], 2))
     return torch.view_as_complex(gram) + torch.eye(root.shape[1], device=root.device)
 
 
 def whitening(powers: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
-    """T, (..., r, r), with TᴴT the inverse of `_precision`, and the log of its determinant."""
+    """Return T, (..., r, r), with TᴴT = P⁻¹, and log det P, for P = I + Sᴴ·diag(powers)·S/N0."""
     lower = torch.linalg.cholesky_ex(_precision(powers, root, noise_power)).L
     identity = torch.eye(root.shape[1], dtype=root.dtype, device=root.device).expand_as(lower)
     log_det = 2 * lower.diagonal(dim1=-2, dim2=-1).real.log().sum(-1)
@@ -95,15 +95,15 @@ def whitening(powers: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor,
 
 
 def _real_form(matrices: Tensor) -> Tensor:
-    """(..., 2m, 2n): it does to real over imaginary parts what `matrices`, (..., m, n), do."""
+    """Return the real form, (..., 2m, 2n), of complex `matrices`, (..., m, n)."""
     real, imaginary = matrices.real, matrices.imag
     return torch.cat([torch.cat([real, -imaginary], -1), torch.cat([imaginary, real], -1)], -2)
 
 
 def projections(words: Tensor, root: Tensor, noise_power: float) -> tuple[Explained, Tensor]:
-    """For `words` (B or 1, M, L): from y to ‖W·y‖², (B, M, antennas), and log det(Σ/N0).
+    """Return a map from y to ‖W·y‖², (B, M, antennas), and log det(Σ/N0).
 
-    A word costs r × r numbers here, and none where all have the same powers.
+    `words` is (B or 1, M, L). Each costs r × r numbers here, or none if all have equal powers.
     """
     blocks = in_blocks(words, len(root))  # (B, M, G, n)
     powers = energy(blocks)
@@ -116,7 +116,7 @@ def projections(words: Tensor, root: Tensor, noise_power: float) -> tuple[Explai
 
 
 def _of_few_words(blocks: Tensor, bases: Tensor, whiten: Tensor | None) -> Explained:
-    """Each word is taken off y, and what is left is projected."""
+    """Return a map from y to ‖W·y‖² that takes each word off y, and projects the rest."""
 
     def explained(y: Tensor) -> Tensor:
         seen = in_blocks(y.conj_physical(), blocks.shape[-1]).movedim(2, 0)  # (G, B, antennas, n)
@@ -130,7 +130,7 @@ def _of_few_words(blocks: Tensor, bases: Tensor, whiten: Tensor | None) -> Expla
 
 
 def _of_many_words(blocks: Tensor, bases: Tensor, whiten: Tensor | None) -> Explained:
-    """y is spread over the modes, and one real product takes that to all words."""
+    """Return a map from y to ‖W·y‖² that spreads y over the modes, then takes one product."""
     rows = halves(blocks.transpose(1, 2))  # (B or 1, G, M, 2n)
     turns = None if whiten is None else _real_form(whiten.transpose(1, 2).conj())
 
@@ -154,14 +154,14 @@ def _squared(temporary: Tensor) -> Tensor:
 def table_projections(
     codewords: Tensor, root: Tensor, noise_power: float
 ) -> tuple[Explained, Tensor]:
-    """As `projections`, for a table, (M, L), that is small enough to keep each word's W."""
+    """Return what `projections` does, for a table, (M, L), small enough to keep each word's W."""
     filters, log_det = whitened(spread_by(root, codewords), noise_power)
     explained = _by_filters(filters, apart=True)
     return lambda y: explained(in_blocks(y, len(root))).mT, log_det
 
 
 def estimate_gains(y: Tensor, symbols: Tensor, root: Tensor, noise_power: float) -> Tensor:
-    """E[h | y], (B, antennas, L), where only the places of nonzero `symbols` (B, L) count."""
+    """Return E[h | y], (B, antennas, L), from the positions of nonzero `symbols`, (B, L)."""
     known = in_blocks(symbols, len(root))
     whiten = whitening(energy(known), root, noise_power)[0][:, None]  # (B, 1, G, r, r)
     along = (in_blocks(y, len(root)) * known.conj()[:, None]) @ root.conj() / noise_power
@@ -170,7 +170,7 @@ def estimate_gains(y: Tensor, symbols: Tensor, root: Tensor, noise_power: float)
 
 
 def _by_filters(filters: Tensor, apart: bool = False) -> Explained:
-    """From y, (B, antennas, G, n), to Σ ‖W·y‖², (B, M), or with the antennas `apart` on axis 1."""
+    """Return a map from y, (B, antennas, G, n), to Σ ‖W·y‖², (B, M), or per antenna if `apart`."""
     columns = filters.permute(1, 3, 2, 0).flatten(2)  # (G, n, r·M)
     # One real product gives the real parts of W·y and then the imaginary ones.
     real, imaginary = columns.real, columns.imag
@@ -186,7 +186,7 @@ def _by_filters(filters: Tensor, apart: bool = False) -> Explained:
 
 
 def _by_covariance(filters: Tensor) -> Explained:
-    """The same as the inner product of WᴴW with Σ y·yᴴ, whatever the rank and the antennas."""
+    """Return a map from y to Σ ‖W·y‖², as the inner product of WᴴW with Σ y·yᴴ."""
 
     def as_reals(hermitian: Tensor) -> Tensor:  # its symmetric and skew parts are orthogonal
         return (hermitian.real + hermitian.imag).flatten(1)
@@ -203,7 +203,7 @@ def covariance_pays(size: int, span: int, rank: int) -> bool:
 def blind_likelihoods(
     filters: Tensor, log_det: Tensor, noise_power: float
 ) -> Callable[[Tensor], Tensor]:
-    """From y, (B, antennas, L), to log p(y | x)/p(y | silence), (B, M).
+    """Return a map from y, (B, antennas, L), to log p(y | x)/p(y | silence), (B, M).
 
     That is ‖W·y‖²/N0 − log det(Σ/N0), summed over the antennas, with the W of `whitened`.
     """

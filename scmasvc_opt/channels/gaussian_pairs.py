@@ -29,7 +29,7 @@ _FEW_WORDS = 32  # the pairs of so few do not repay the start of a kernel
 
 
 class GaussianFading(Spreading, Protocol):
-    """What the pairs need of `CorrelatedFading` and `MatrixFading`, which describe it."""
+    """The methods of `CorrelatedFading` and `MatrixFading` that their pair laws need."""
 
     @property
     def antennas(self) -> int: ...
@@ -69,7 +69,7 @@ def _cholesky_above_identity(costs: Tensor) -> Tensor:
 
 
 class CoherentPairs(_GaussianPairs):
-    """The pairs of a receiver that is given H."""
+    """The law of codeword pairs under Gaussian fading, for a receiver that is given H."""
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         """Return log E exp(−‖H·Δ‖²/(4·N0))."""
@@ -121,7 +121,7 @@ def _compiled_tiling(
 
 
 class NoncoherentPairs(_GaussianPairs):
-    """The pairs of a receiver that has only R and N0. Blocks arrive as y, (B, antennas, L)."""
+    """The law of codeword pairs for a receiver with only R and N0. It gets y, (B, antennas, L)."""
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         """Return log √(det Σ₁·det Σ₂) / det((Σ₁ + Σ₂)/2), summed over the antennas.
@@ -147,7 +147,7 @@ class NoncoherentPairs(_GaussianPairs):
         return compiled or super().tiling(codewords, noise_power)
 
     def _log_overlap_with_means(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        """Means that differ by δ add −δᴴ·(Σ₁ + Σ₂)⁻¹·δ/2, as a line of sight does with H known."""
+        """Return `log_overlap` where the means differ by δ, which adds −δᴴ·(Σ₁ + Σ₂)⁻¹·δ/2."""
         (left, left_mean), (right, right_mean) = (
             with_mean(self.fading, words, noise_power) for words in (first, second)
         )
@@ -195,7 +195,7 @@ class NoncoherentPairs(_GaussianPairs):
         ].mT, 0.0
 
     def for_table(self, codewords: Tensor, noise_power: float) -> PairLaw:
-        """Where two words' covariances differ much, their errors lie far from √(p₁·p₂)."""
+        """Return Chernoff-tilted pairs if the covariances differ much, as errors then do too."""
         if self.fading.has_sight:
             return self
         costs = _grams(self.fading, codewords, noise_power)
@@ -210,7 +210,7 @@ class NoncoherentPairs(_GaussianPairs):
 
 
 class _ChernoffPairs(_GaussianPairs):
-    """The same pairs, each drawn from p₁^λ·p₂^(1 − λ) at its best λ."""
+    """A non-coherent pair law that draws each pair from p₁^λ·p₂^(1 − λ) at its best λ."""
 
     def _best(self, first: Tensor, second: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
         """Return the share λ that minimises B_λ = ∫ p₁^λ·p₂^(1 − λ), and log B_λ on one antenna.
@@ -244,7 +244,7 @@ class _ChernoffPairs(_GaussianPairs):
         return self.fading.antennas * self._best(first, second, noise_power)[1]
 
     def tiling(self, codewords: Tensor, noise_power: float) -> Tiling:
-        """Pairs are only drawn by these values, so the best of a few λ will do."""
+        """Return the tiling by the best of a few λ, which is enough for drawing pairs."""
         compiled = _compiled_tiling(self.fading, codewords, noise_power, _SHARES)
         return compiled or super().tiling(codewords, noise_power)
 

@@ -13,7 +13,7 @@ from scmasvc_opt.foundation.randomness import Draws
 
 @dataclass(frozen=True)
 class Neighbour(Impairment):
-    """A user of another cell sends a scrambled word of the same code, at `power` times N0."""
+    """An interferer in another cell, with a scrambled word of the same code at `power` × N0."""
 
     power: float
 
@@ -49,7 +49,7 @@ def _shifted(words: Tensor, subcarriers: int, draws: Draws) -> Tensor:
 
 @dataclass(frozen=True)
 class EstimateError(Impairment):
-    """The receiver is given an estimate of h that misses `share` of its power."""
+    """An error in the receiver's estimate of h, which misses `share` of its power."""
 
     share: float
 

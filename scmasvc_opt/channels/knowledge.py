@@ -27,12 +27,12 @@ _MOST_WORDS_DETECTED_SEPARATELY = 2**11
 
 @dataclass(frozen=True)
 class Csi:
-    """What the receiver of a link knows.
+    """The channel state information of a link's receiver.
 
     Attributes:
-        has_gains: It is given h, or an estimate of it.
-        assumed_root: S, where it takes h for CN(0, S·Sᴴ) and h has another law.
-        finds_noise: It finds the power of the noise in each block.
+        has_gains: Whether the receiver is given h, or an estimate of it.
+        assumed_root: Gives S, if the receiver takes h for CN(0, S·Sᴴ) and h has another law.
+        finds_noise: Whether the receiver estimates the noise power from each block.
         detector: `separate` or `joint`, where the user chose how it then tests for silence.
         interference: The power of a neighbour over N0. It is taken for white noise.
         estimate_error: The share of the power of h that its estimate misses, taken likewise.
@@ -67,7 +67,7 @@ class Csi:
 
 
 def device_of(received: Received) -> torch.device:
-    """Return where the blocks lie."""
+    """Return the device on which the received blocks lie."""
     return (received if isinstance(received, Tensor) else received[0]).device
 
 
@@ -77,7 +77,7 @@ def block_count(received: Received) -> int:
 
 
 def rows_of(received: Received, rows: slice | Tensor) -> Received:
-    """Some of the blocks."""
+    """Return the blocks `rows` of `received`."""
 
     def of(part: Any) -> Any:
         if isinstance(part, Tensor) and isinstance(rows, Tensor) and rows.dtype is torch.long:
@@ -99,15 +99,15 @@ def in_precision(received: Received, dtype: torch.dtype) -> Received:
 
 
 def matched_filter(y: Tensor, h: Tensor) -> tuple[Tensor, Tensor]:
-    """conj(h) ∘ y as `halves`, (B, 2L), and |h|², (B, L), both summed over the antennas."""
+    """Return conj(h) ∘ y as `halves`, (B, 2L), and |h|², (B, L), both summed over the antennas."""
     return halves((h.conj() * y).sum(1)), energy(h).sum(1)
 
 
 class Knowledge:
-    """The base class of the kinds. Words have L complex symbols, and there are B blocks."""
+    """The base class of a receiver's likelihood model, for B blocks of L complex symbols."""
 
     def received(self, y: Tensor, h: Tensor) -> Received:
-        """What the receiver keeps of y and h, both (B, antennas, L)."""
+        """Return what the receiver keeps of y and h, both (B, antennas, L)."""
         raise NotImplementedError
 
     def samples(self, y: Tensor, h: Tensor) -> tuple[Tensor, Tensor | None]:
@@ -116,19 +116,19 @@ class Knowledge:
 
     @property
     def built_in(self) -> Knowledge:
-        """The rule of the decoders that look into y, and so cannot go by a user's likelihood."""
+        """The built-in model, for decoders that look into y and cannot use a user's likelihood."""
         return self
 
     def likelihoods(self, table: Tensor) -> Scores:
-        """From blocks to log p(block | word), (B, M), up to a term that no word changes."""
+        """Return a map from blocks to log p(block | word), (B, M), up to a term shared by words."""
         return lambda received: self.log_ratios(table[None], received)
 
     def log_ratios(self, words: Tensor, received: Received) -> Tensor:
-        """log p(block | word)/p(block | silence), (B, n), of each block's own words (B, n, L)."""
+        """Return log p(block | word)/p(block | silence), (B, n), of own `words`, (B, n, L)."""
         raise NotImplementedError
 
     def joint_ratios(self, words: Tensor, received: Received) -> Tensor:
-        """`log_ratios`, (B,), of one word for each block, (B, L), with the antennas taken jointly.
+        """Return `log_ratios`, (B,), of one word per block, (B, L), with the antennas joined.
 
         A receiver that finds the noise then finds its covariance between the antennas too (Kelly's
         test). To any other, nothing changes.
@@ -136,7 +136,7 @@ class Knowledge:
         return self.log_ratios(words[:, None], received)[:, 0]
 
     def gains(self, received: Received) -> tuple[Tensor, Tensor] | None:
-        """As `matched_filter` gives them, in units of the noise; None where h is not given."""
+        """Return conj(h) ∘ y and |h|² as `matched_filter` does, over N0. None without h."""
         return None
 
     def signatures(self, table: Tensor) -> Tensor:
@@ -149,7 +149,7 @@ class Knowledge:
 
 @dataclass(frozen=True)
 class KnownGains(Knowledge):
-    """h, or an estimate of it, and the power of the noise."""
+    """The likelihoods of a receiver that knows h, or an estimate of it, and the noise power."""
 
     noise_power: float
 
@@ -178,14 +178,14 @@ class KnownGains(Knowledge):
 
 
 def _share_explained(explained: Tensor, y: Tensor) -> Tensor:
-    """−L·log(1 − e/‖y‖²), summed over the antennas, for the energies e, (B, n, antennas)."""
+    """Return −L·log(1 − e/‖y‖²), summed over the antennas, for the energies e, (B, n, antennas)."""
     total = energy(y).sum(2)[:, None].clamp(min=torch.finfo(explained.dtype).tiny)
     rest = (1 - explained / total).clamp(min=torch.finfo(explained.dtype).eps)
     return -y.shape[2] * rest.log().sum(2)
 
 
 def _volume_explained(left: Tensor, y: Tensor) -> Tensor:
-    """−L·log(det Q/det y·yᴴ), (B,), where a word leaves the scatter Q = `left` of y·yᴴ.
+    """Return −L·log(det Q/det y·yᴴ), (B,), where a word leaves the scatter Q = `left` of y·yᴴ.
 
     Q is (B, antennas, antennas). With both diagonal this is `_share_explained`.
     """
@@ -198,7 +198,7 @@ def _volume_explained(left: Tensor, y: Tensor) -> Tensor:
 
 @dataclass(frozen=True)
 class GainsAlone(Knowledge):
-    """h, while the power of the noise is found from each block at each antenna."""
+    """The likelihoods of a receiver that knows h, and estimates the noise per block and antenna."""
 
     def received(self, y: Tensor, h: Tensor) -> Received:
         return y, h
@@ -223,11 +223,11 @@ class GainsAlone(Knowledge):
 
 @dataclass(frozen=True)
 class Covariance(Knowledge):
-    """The covariance of h. Blocks are kept as y, (B, antennas, L).
+    """The likelihoods of a receiver that knows only the covariance of h. It keeps y as it is.
 
     Attributes:
-        root: From words to S, with R = S·Sᴴ, in their type and on their device.
-        noise_power: With `finds_noise` it only says how strong h is beside the noise.
+        root: Maps words to S, with R = S·Sᴴ, in their type and on their device.
+        noise_power: N0. With `finds_noise` it only says how strong h is beside the noise.
     """
 
     root: Callable[[Tensor], Tensor]
@@ -246,7 +246,7 @@ class Covariance(Knowledge):
         return lambda y: self.scores(explained(y), log_det, y)
 
     def scores(self, energies: Tensor, log_det: Tensor, y: Tensor) -> Tensor:
-        """The log ratios, (B, n), from the energies that words explain, (B, n, antennas)."""
+        """Return log likelihood ratios, (B, n), from the explained energies, (B, n, antennas)."""
         if self.finds_noise:
             return _share_explained(energies, y) - y.shape[1] * log_det
         return energies.sum(2) / self.noise_power - y.shape[1] * log_det
@@ -284,13 +284,13 @@ class Covariance(Knowledge):
         return _volume_explained(rest @ received.mH, received) - received.shape[1] * log_det[:, 0]
 
     def in_noise_units(self, y: Tensor) -> Tensor:
-        """y over the deviation of the noise, or over that of y where the noise is not known."""
+        """Return y over the noise's deviation, or over its own if the noise is not known."""
         if self.finds_noise:
             return y * energy(y).mean(2, True).clamp(min=1e-30).rsqrt()
         return torch.as_tensor(y / self.noise_power**0.5)
 
     def estimate(self, y: Tensor, symbols: Tensor) -> Tensor:
-        """The LMMSE estimate of h, (B, antennas, L), from known `symbols`, (B or 1, L).
+        """Return the LMMSE estimate of h, (B, antennas, L), from known `symbols`, (B or 1, L).
 
         A symbol that is not known is 0.
         """

@@ -63,7 +63,7 @@ def time_modes(doppler: float, symbols: int, subcarriers: int) -> Array:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LeakyPaths(TransmitAntennas):
-    """`fading` with its leakage, for a receiver that goes by the whole matrix."""
+    """The propagation `fading` with its leakage, for a receiver that uses the whole matrix."""
 
     modes: Modes
 
@@ -75,7 +75,7 @@ class LeakyPaths(TransmitAntennas):
 
 @dataclass(frozen=True, eq=False)
 class LeakyGains(CorrelatedFading):
-    """`fading` with its leakage as an impairment: h is the diagonal of H, and the rest is not told.
+    """The propagation `fading` with leakage, for a receiver that sees only the diagonal of H.
 
     Attributes:
         turns: Draws the factors, (B, 1, L), by which offsets in time and frequency turn h.
@@ -87,7 +87,7 @@ class LeakyGains(CorrelatedFading):
 
     @classmethod
     def over(cls, fading: CorrelatedFading, modes: Modes, turns: Turns | None = None) -> Self:
-        """Build it on the grid and with the antennas of `fading`."""
+        """Build the leaky propagation on the grid and with the antennas of `fading`."""
         traits = traits_of(fading, has_powers=False, leakage=0)
         return cls(fading, modes, turns, is_gaussian=False, **traits)
 

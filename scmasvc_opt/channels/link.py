@@ -18,10 +18,10 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.fingerprints import Derived
 from scmasvc_opt.foundation.randomness import Draws, Tilt, fastest_draws
 
-_MOST_SAMPLES = 2**15  # in a block, over all antennas
-_NEGLIGIBLE_LEAKAGE = 0.01  # of the noise, to which it would add 0.04 dB
+_MOST_SAMPLES = 2**15  # the most samples in a block, over all antennas
+_NEGLIGIBLE_LEAKAGE = 0.01  # as a share of the noise, to which it would add 0.04 dB
 _MOST_MATRIX_BITS = 12
-_MOST_MATRIX_WEIGHTS = 2**25  # by which ML scores a table against HᴴH, 256 MB of them
+_MOST_MATRIX_WEIGHTS = 2**25  # the most weights by which ML scores a table against HᴴH: 256 MB
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class Blocks:
     """B blocks as they reach a receiver.
 
     Attributes:
-        received: As the link's `Knowledge` keeps them.
+        received: The blocks as the link's `Knowledge` keeps them.
         samples: y and h as a user's decoder takes them, where they were asked for.
-        draws: What made them, with their weights.
+        draws: The random draws that made the blocks, with their importance weights.
     """
 
     received: Received
@@ -40,7 +40,7 @@ class Blocks:
 
     @property
     def weights(self) -> Tensor | None:
-        """The true density over the one that they were drawn from, (B,); None if they are equal."""
+        """The importance weights, (B,): the true density over the sampled one. None if all 1."""
         logs = self.draws.log_weights if self.draws else None
         return None if logs is None else logs.exp()
 
@@ -50,10 +50,10 @@ class Blocks:
 
 
 class Impairment:
-    """Something that happens to a block, and that the receiver's rule leaves out.
+    """An effect on a block that the receiver's likelihood leaves out, such as interference.
 
     Attributes:
-        is_additive: It only adds an error to y, and leaves the noise as it is. A surrogate may
+        is_additive: Whether it only adds an error to y, and keeps the noise. A surrogate may
             then leave it out, and silence can be sampled as on a link without it.
     """
 
@@ -78,9 +78,9 @@ class Link(Derived):
     """All that lies between an encoder and a decoder. A `Channel` builds one.
 
     Attributes:
-        impairments: The first sees the words first, and what arrives last.
+        impairments: The chain. Its first acts first on the words, and last on what arrives.
         name: The label in results.
-        source: What it was built from, which gives its fingerprint and its settings in results.
+        source: The object that built it, which gives its fingerprint and its settings in results.
     """
 
     propagation: Propagation
@@ -231,17 +231,17 @@ class Link(Derived):
 
     @property
     def needs_only_powers(self) -> bool:
-        """Whether blocks in that form can be drawn from `Propagation.draw_powers`, faster."""
+        """Whether blocks can be drawn from `Propagation.draw_powers` alone, which is faster."""
         return self.knows_gains and not self.impairments and self.propagation.has_powers
 
     @cached_property
     def pairs(self) -> PairLaw | None:
-        """The mathematics of pairs of words. It bounds the errors of true ML, and of no other."""
+        """The law of codeword pairs, which bounds the errors of ML. None under a mismatch."""
         return self.propagation.pairs(self.csi) if self.is_matched else None
 
     @property
     def exact_pairs(self) -> ExactPairs | None:
-        """`pairs`, if they have the exact pairwise error probability."""
+        """The law of codeword pairs if it has the exact pairwise error probability, or None."""
         return self.pairs if isinstance(self.pairs, ExactPairs) else None
 
     @cached_property

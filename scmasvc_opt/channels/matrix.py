@@ -31,7 +31,7 @@ class MatrixFading(Propagation):
     """The base class of the propagations that `paths` describe. h is H, as `mixing` keeps it.
 
     Attributes:
-        has_sight: The last of the paths is B₀, a line of sight.
+        has_sight: Whether the last of the paths is B₀, a line of sight.
         is_gaussian, weakest_mode: As in `CorrelatedFading`.
     """
 
@@ -133,7 +133,7 @@ class MatrixFading(Propagation):
 
 
 class _KnownMatrixPairs(CoherentPairs):
-    """The pairs of a receiver that is given H, with their exact error probability."""
+    """The law of codeword pairs for a receiver that is given H, with the exact PEP."""
 
     fading: MatrixFading
 
@@ -151,7 +151,7 @@ class _KnownMatrixPairs(CoherentPairs):
 
 @dataclass(frozen=True)
 class KnownMatrix(Knowledge):
-    """H, and the power of the noise. Blocks are kept as `Mixing.matched_filter` gives them."""
+    """The likelihoods of a receiver that knows H and N0. It keeps `Mixing.matched_filter`."""
 
     mixing: Mixing
     noise_power: float
@@ -175,7 +175,7 @@ class KnownMatrix(Knowledge):
 
 @dataclass(frozen=True)
 class KnownPaths(Knowledge):
-    """The paths of `fading` and N0, so y ~ CN(B₀·x, A·Aᴴ + N0·I). Blocks are kept as y."""
+    """The likelihoods of a receiver that knows the paths and N0: y ~ CN(B₀·x, A·Aᴴ + N0·I)."""
 
     fading: MatrixFading
     noise_power: float
@@ -217,7 +217,7 @@ class KnownPaths(Knowledge):
 
 @dataclass(frozen=True, eq=False)
 class TransmitAntennas(MatrixFading):
-    """Each pair of a transmit and a receive antenna fades as `fading` does, on its own.
+    """Fading from several transmit antennas, where each antenna pair fades as `fading` does.
 
     A line of sight, with `k_factor` times the scattered power, has the same phase for all pairs.
     """
@@ -227,7 +227,7 @@ class TransmitAntennas(MatrixFading):
 
     @classmethod
     def over(cls, fading: CorrelatedFading, mixing: Mixing, **settings: Any) -> Self:
-        """Build it on the grid and with the receive antennas of `fading`."""
+        """Build the propagation on the grid and with the receive antennas of `fading`."""
         traits = traits_of(fading, is_diagonal=False, has_powers=False, mixes_symbols=True)
         traits |= {"mixing": mixing, "weakest_mode": fading.weakest_mode}
         return cls(fading, **traits | settings)

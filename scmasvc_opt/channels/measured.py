@@ -27,10 +27,10 @@ _LEAST_DRAWS_IN_ERROR = 10
 
 
 class Measured(FadingChannel):
-    """Each block goes through one of the given draws of h, picked at random.
+    """A channel of given draws of h. Each block goes through one of them, picked at random.
 
-    The draws are scaled together to mean |h|² = 1, so that `snr_db` is Es/N0 at the receiver. One
-    that is not given h takes it for Gaussian, with the covariance of the draws. Errors are counted.
+    The draws are scaled together to mean |h|² = 1, so that `snr_db` is Es/N0 at the receiver. A
+    receiver without h takes it for Gaussian, with the covariance of the draws. Errors are counted.
 
     Args:
         gains: (draws, L), (draws, antennas, L), or Sionna's seven axes.
@@ -110,7 +110,7 @@ class Measured(FadingChannel):
 
 @dataclass(frozen=True, eq=False)
 class _GivenDraws(CorrelatedFading):
-    """h is one of `grid`, (draws, antennas, symbols, subcarriers), which may be a chosen band."""
+    """Fading that picks h from `grid`, (draws, antennas, symbols, subcarriers), or a band of it."""
 
     grid: Tensor
     is_band: bool
@@ -128,14 +128,14 @@ class _GivenDraws(CorrelatedFading):
             cures = [f"length={symbols * width}"] if symbols * width <= MAX_LENGTH else []
             cures += [some] if count < width and not self.is_band else []
             raise InputError(
-                f"h has {draws} draws of {symbols * width} places, and the words have {length}; "
-                f"use {', or '.join([*cures, 'channel.axes if the places are not last in h'])}"
+                f"h has {draws} draws of {symbols * width} gains, and the words have {length}; "
+                f"use {', or '.join([*cures, 'channel.axes if the gains are not last in h'])}"
             )
         if empty := int(empty_subcarriers(self.grid.numpy()).sum()):
-            warn(f"{empty} of the {width} places of h are empty or junk; pick channel.subcarriers")
+            warn(f"{empty} of the {width} gains of h are empty or junk; pick channel.subcarriers")
 
     def _on_places(self, grid: Tensor, length: int) -> Tensor:
-        """Draws (..., symbols, subcarriers) as (..., L)."""
+        """Reshape draws, (..., symbols, subcarriers), to the L resource elements, (..., L)."""
         symbols = length // grid.shape[-1]
         return grid[..., :symbols, :].expand(*grid.shape[:-2], symbols, -1).flatten(-2)
 
@@ -157,7 +157,7 @@ class _GivenDraws(CorrelatedFading):
 
 
 def too_few_draws(link: Link, bler: float) -> str | None:
-    """Say why a BLER this low tells little about the real link, if its draws of h are too few."""
+    """Return a caution if the link's draws of h are too few for so low a BLER, or else None."""
     sample = link.propagation.sample_size
     if sample is None or sample[0] * bler >= _LEAST_DRAWS_IN_ERROR:
         return None

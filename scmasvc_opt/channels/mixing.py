@@ -10,15 +10,15 @@ from scmasvc_opt.metrics.pairs import energy, halves
 
 @dataclass(frozen=True)
 class Mixing:
-    """Which symbols of a word reach the same sample. The default is a diagonal H.
+    """The block structure of H: which symbols reach the same sample. The default is diagonal.
 
     A word has T·L entries, antenna after antenna. It is cut into P groups of s adjacent symbols
     that mix, so H is kept as (..., P, s, T·s). The Hermitian HᴴH is kept as `powers`, (..., F):
     the sum of its real and imaginary parts, group by group. For a diagonal H that is |h|².
 
     Attributes:
-        transmit_antennas: T.
-        span: s, or None where the whole word mixes.
+        transmit_antennas: The number of transmit antennas, T.
+        span: The symbols in a group, s, or None where the whole word mixes.
     """
 
     transmit_antennas: int = 1
@@ -34,7 +34,7 @@ class Mixing:
         return words.unflatten(-1, (self.transmit_antennas, *shape)).movedim(-3, -2).flatten(-2)
 
     def flat(self, groups: Tensor) -> Tensor:
-        """Undo `grouped`."""
+        """Return groups (..., P, T·s) as words (..., T·L), which undoes `grouped`."""
         return groups.unflatten(-1, (self.transmit_antennas, -1)).movedim(-2, -3).flatten(-3)
 
     def dense(self, h: Tensor) -> Tensor:
@@ -43,7 +43,7 @@ class Mixing:
         return self.flat(h[..., None, :] * own_group).flatten(-3, -2)
 
     def blocks(self, dense: Tensor) -> Tensor:
-        """Undo `dense`. Entries outside the groups are dropped."""
+        """Return the diagonal blocks, (..., P, s, T·s), of a whole matrix, (..., L, T·L)."""
         columns = self.grouped(dense)
         by_group = columns.unflatten(-3, (columns.shape[-2], -1))
         return by_group.diagonal(dim1=-4, dim2=-2).movedim(-1, -3)

@@ -29,7 +29,7 @@ def _of_words(terms: Terms, words: slice | Tensor) -> Terms:
 
 
 class Overlaps:
-    """log B for any rows of a table against any columns."""
+    """The log Bhattacharyya coefficients of any rows of a table against any columns."""
 
     def __init__(self, codewords: Tensor, law: PairLaw, noise_power: float) -> None:
         self._exact = law if isinstance(law, ExactPairs) else None
@@ -49,7 +49,7 @@ class Overlaps:
 def log_overlap_sum(
     codewords: Tensor, anchors: int | None = None, *, channel: Link, noise_power: float
 ) -> Tensor:
-    """log of the mean over words m of Σ_{k≠m} B(m, k), differentiable.
+    """Return log of the mean over words m of Σ_{k≠m} B(m, k), differentiable.
 
     With `anchors`, m runs over only the first so many words.
     """

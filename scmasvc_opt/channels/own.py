@@ -41,7 +41,7 @@ class OwnPowers(Propagation):
 
 @dataclass(frozen=True, eq=False)
 class OwnArrival(Impairment):
-    """A user's `arrive`."""
+    """An impairment that calls the `arrive` method of a user's channel."""
 
     method: Callable[[Tensor, float, Draws], tuple[Tensor, Tensor]]
 
@@ -54,7 +54,7 @@ class OwnArrival(Impairment):
 
 @dataclass(frozen=True, eq=False)
 class OwnPairs(PairLaw):
-    """A user's `log_overlap`, and `send_between` where that is there too."""
+    """A pair law from a user's `log_overlap`, and `send_between` where that is defined too."""
 
     overlap: Callable[[Tensor, Tensor, float], Tensor]
     between: Callable[[Tensor, Tensor, float, torch.Generator], Received]

@@ -22,7 +22,7 @@ CRAIG = [
 ]
 
 
-DEPTH = 32  # numbers held for each pair, about, where the law does not say
+DEPTH = 32  # the rough count of numbers held for each pair, where the law does not say
 Terms = tuple[Tensor, ...]  # each has the words on its last axis
 
 
@@ -31,7 +31,7 @@ class Tiling(NamedTuple):
 
     Attributes:
         terms: What is computed once for each word.
-        log_overlaps: From the terms of a words and those of b words to log B, (a, b).
+        log_overlaps: Maps the terms of a rows and of b columns to log B, (a, b).
         depth: About how many numbers that holds for each pair.
     """
 
@@ -41,10 +41,10 @@ class Tiling(NamedTuple):
 
 
 class PairLaw:
-    """How two words are confused under ML, with p₁ and p₂ the densities of what arrives for them.
+    """The law of confusing two words under ML, with p₁ and p₂ the densities of y for them.
 
     Attributes:
-        can_draw: It has `draw_between`.
+        can_draw: Whether the law defines `draw_between`.
     """
 
     can_draw = True
@@ -89,9 +89,9 @@ class ExactPairs(PairLaw):
     axis 0.
 
     Attributes:
-        fades: h is other than 1.
+        fades: Whether h is other than 1.
         closed_forms: The bounds that hold, beside the union bound and its two-exponential form.
-        is_plain_rayleigh: Each symbol has one Rayleigh gain, so `rayleigh_pairs` applies.
+        is_plain_rayleigh: Whether each symbol has one Rayleigh gain, as `rayleigh_pairs` needs.
     """
 
     fades: bool

@@ -33,11 +33,11 @@ _DRAWS_FOR_A_COVARIANCE = 4096  # they give the power of each mode to about 2%
 
 @dataclass(frozen=True, eq=False)
 class _Paths(MatrixFading):
-    """All symbols of a word mix.
+    """Matrix fading by given paths, in which all symbols of a word mix.
 
     Attributes:
-        of_length: From L to the Bᵢ, (r, L, T·L). They need not be orthogonal.
-        own_draws: Where H is not Gaussian, what draws it, as `MatrixChannel.draw_matrices` does.
+        of_length: Maps L to the paths Bᵢ, (r, L, T·L). They need not be orthogonal.
+        own_draws: Draws an H that is not Gaussian, as `MatrixChannel.draw_matrices` does.
     """
 
     of_length: Callable[[int], Array]
@@ -72,13 +72,13 @@ class DelayDoppler(FadingChannel):
     a Rayleigh gain g. The waveform is s = U·x, and the receiver applies Uᴴ.
 
     Attributes:
-        delays: Of each path, in whole samples.
-        dopplers: Of each path, in cycles for a block.
-        powers_db: Of each path, by default equal. They are scaled to add up to 1.
+        delays: The delay of each path, in whole samples.
+        dopplers: The Doppler shift of each path, in cycles per block.
+        powers_db: The power of each path in dB, by default equal. They are scaled to add up to 1.
         waveform: U is the inverse DFT for `ofdm`, and the identity for `single_carrier`. For
             `otfs` it is the inverse DFT of `doppler_bins` points ⊗ I.
-        doppler_bins: For `otfs`. It must divide L.
-        antennas: At the receiver.
+        doppler_bins: The size of the Doppler axis for `otfs`. It must divide L.
+        antennas: The number of receive antennas.
         csi: `known` gives the receiver H. `unknown` gives it only these settings, and N0.
 
     Examples:
@@ -158,7 +158,7 @@ class MatrixChannel(FadingChannel):
     Args:
         paths: The Bᵢ, (paths, L, T·L), with the columns antenna after antenna. They are scaled
             together to a mean ‖H‖² of T·L, so that `snr_db` is Es/N0 at the receiver.
-        antennas: At the receiver.
+        antennas: The number of receive antennas.
         csi: `known` or `unknown`.
 
     Attributes:

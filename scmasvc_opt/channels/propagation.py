@@ -23,17 +23,17 @@ class Propagation:
     """A law by which words of L symbols arrive. The defaults are those of y = h ∘ x + CN(0, N0).
 
     Attributes:
-        antennas: At the receiver.
+        antennas: The number of receive antennas.
         subcarriers: The width of its OFDM grid, if it has one.
         hopping: Whether that grid has two hops. It is None where that is not known.
         sample_size: Where h comes from a finite sample, its draws and how many a block takes.
-        fades: h is other than 1.
-        takes_tilt: `gains` draws through `Draws.fades`, so importance sampling can deepen them.
-        has_likelihood: Its `knowledge` can score words.
-        is_diagonal: It is y = h ∘ x + noise, which the fast decoders and samplers need.
-        has_powers: `draw_powers` then says all that a receiver with h needs of the law.
-        is_uplink: A word is (J, K), with the users kept apart, and each has gains of its own.
-        mixes_symbols: It is y = H·x + noise with a matrix H, for words of T·L entries.
+        fades: Whether h is other than 1.
+        takes_tilt: Whether `gains` uses `Draws.fades`, so that importance sampling can deepen them.
+        has_likelihood: Whether its `knowledge` can score words.
+        is_diagonal: Whether y = h ∘ x + noise, which the fast decoders and samplers need.
+        has_powers: Whether `draw_powers` says all that a receiver with h needs of the law.
+        is_uplink: Whether a word is (J, K), with the users kept apart, each with its own gains.
+        mixes_symbols: Whether y = H·x + noise with a matrix H, for words of T·L entries.
         mixing: Where H may be other than zero.
         leakage: The share of its power that a subcarrier loses to others, which only
             `with_leakage` takes into account.
@@ -56,7 +56,7 @@ class Propagation:
 
     @property
     def transmit_antennas(self) -> int:
-        """T."""
+        """The number of transmit antennas, T."""
         return self.mixing.transmit_antennas
 
     def from_first(self, count: int, csi: Csi) -> Propagation:
@@ -67,11 +67,11 @@ class Propagation:
         )
 
     def with_leakage(self, exact: bool) -> Propagation:
-        """Return it with its `leakage`: as a matrix if `exact`, or else beside a diagonal h."""
+        """Return the propagation with its `leakage`: as a matrix if `exact`, or else as noise."""
         return self
 
     def require_length(self, length: int) -> None:
-        """Refuse words that do not fit."""
+        """Refuse words of a `length` that does not fit the propagation."""
 
     def may_hop(self, length: int) -> bool:
         """Return whether the halves of a word can be taken for two hops."""

@@ -11,12 +11,12 @@ from scmasvc_opt.foundation.errors import InputError, require_choice, require_in
 AXES = ("draws", "antennas", "symbols", "subcarriers")
 # Draws, receivers, their antennas, transmitters, their antennas, OFDM symbols and subcarriers.
 _SIONNA = ("draws", "draws", "antennas", "draws", "draws", "symbols", "subcarriers")
-_EMPTY, _JUNK = 1e-6, 100.0  # of the usual power of a subcarrier
-_PATHS_FALL_DB = 5.0  # from the first third of the places to the last
+_EMPTY, _JUNK = 1e-6, 100.0  # the limits of a subcarrier's power, as a share of the median
+_PATHS_FALL_DB = 5.0  # the fall of power from the first third of the gains to the last
 
 
 def _usual_axes(shape: tuple[int, ...]) -> Sequence[str]:
-    """Those that the shape leaves no doubt about."""
+    """Return the names of the axes where the `shape` of h implies them, and refuse it otherwise."""
     if len(shape) == len(_SIONNA):
         return _SIONNA
     between = [size for size in shape[1:-1] if size > 1]
@@ -28,7 +28,7 @@ def _usual_axes(shape: tuple[int, ...]) -> Sequence[str]:
 
 
 def _require_complex(gains: Array) -> None:
-    """Real numbers of both signs are seldom gains, and often the parts of complex ones."""
+    """Refuse or warn of real gains of both signs, which are often the parts of complex ones."""
     if np.iscomplexobj(gains) or gains.min() >= 0:
         return
     if gains.ndim < 3 or 2 not in gains.shape[1:]:
@@ -46,7 +46,7 @@ def _require_complex(gains: Array) -> None:
 
 
 def _warn_of_paths(grid: Array) -> None:
-    """The places of a frequency response are correlated, and of about one power. Paths are not."""
+    """Warn if the gains look like paths: uncorrelated and falling, unlike a frequency response."""
     for axis in (2, 3):
         places = np.moveaxis(grid / np.abs(grid).max(), axis, -1).reshape(-1, grid.shape[axis])
         places = places[:, places.any(0)]
@@ -58,7 +58,7 @@ def _warn_of_paths(grid: Array) -> None:
         early, late = (np.median(part) for part in np.array_split(powers, 3)[::2])
         if correlation < 0.5 and 10 * math.log10(early / late) > _PATHS_FALL_DB:
             warn(
-                f"the {len(powers)} places of h are uncorrelated, and their powers fall by "
+                f"the {len(powers)} gains of h are uncorrelated, and their powers fall by "
                 f"{10 * math.log10(powers.max() / powers.min()):.0f} dB, so they look like paths "
                 "and not like a frequency response; get one as the sum over the paths of "
                 "a·exp(−j2π·f·τ), as Sionna's cir_to_ofdm_channel does"
@@ -66,7 +66,7 @@ def _warn_of_paths(grid: Array) -> None:
 
 
 def arranged(gains: Array, axes: Sequence[str] | None) -> tuple[Array, list[str]]:
-    """`gains` as (draws, antennas, symbols, subcarriers), and how they were read.
+    """Return `gains` as (draws, antennas, symbols, subcarriers), and notes on how they were read.
 
     Axes of one name are joined, so the links of several transmitters count as draws.
     """
@@ -100,7 +100,7 @@ def arranged(gains: Array, axes: Sequence[str] | None) -> tuple[Array, list[str]
 
 
 def empty_subcarriers(grid: Array) -> Array:
-    """Which subcarriers of (draws, antennas, symbols, subcarriers) hold no gains.
+    """Return a mask of the subcarriers of (draws, antennas, symbols, subcarriers) with no gains.
 
     They are zero, or have the large or constant numbers that capture tools leave on null carriers.
     """
@@ -113,13 +113,13 @@ def empty_subcarriers(grid: Array) -> Array:
 
 
 def first_full_run(grid: Array, count: int) -> int:
-    """Where `count` subcarriers in a row are not empty, or else 0."""
+    """Return the first subcarrier of a run of `count` that are not empty, or else 0."""
     empty = empty_subcarriers(grid)
     return next((i for i in range(len(empty) - count + 1) if not empty[i : i + count].any()), 0)
 
 
 def band(grid: Array, count: int | None, first: int | None) -> tuple[Array, list[str]]:
-    """`count` subcarriers from number `first` on, and a note of them."""
+    """Return `count` subcarriers of `grid` from number `first` on, and a note that names them."""
     width = grid.shape[-1]
     start = require_integer("channel.first_subcarrier", first or 0, 0, width - 1)
     taken = width - start if count is None else count

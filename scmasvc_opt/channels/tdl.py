@@ -56,24 +56,25 @@ PROFILES = {
 
 @dataclass(frozen=True)
 class Tdl(FadingChannel):
-    """Multipath with Jakes' Doppler spectrum. Places run subcarrier first, then OFDM symbol.
+    """A 3GPP tapped delay line with Jakes' Doppler spectrum, on an OFDM grid.
 
+    A word fills the subcarriers of one OFDM symbol, and then those of the next.
     Subcarriers leak into each other as the Doppler demands, unless that is 20 dB below the noise.
     Up to 12 bits, `ml` and the sparse decoders go by the whole matrix. Others take it for noise.
 
     Attributes:
         profile: `a30`, `b100` or `c300`.
-        spacing_khz: Between subcarriers.
+        spacing_khz: The subcarrier spacing in kHz.
         doppler_hz: The largest Doppler shift.
-        antennas: At the receiver.
+        antennas: The number of receive antennas.
         subcarriers: Resource elements in each OFDM symbol.
-        hopping: The second half of the OFDM symbols fades on its own.
+        hopping: Whether the second half of the OFDM symbols fades independently of the first.
         csi: `unknown` gives the receiver only the covariance of h, and N0. `known` gives it h.
         assumed_profile: The profile that the receiver believes, where it is not the true one.
         transmit_antennas: From 1 to 4. Each pair of antennas fades on its own, and a code for
             fewer is sent from the first. `assumed_profile` and the settings below need 1.
         timing_us: Each block is late by a time that is uniform on ± this.
-        cfo_hz: Likewise its carrier frequency offset. The receiver knows both ranges.
+        cfo_hz: The carrier frequency offset is uniform on ± this. The receiver knows both ranges.
         neighbour_db: A user of another cell sends a scrambled word of the same code, so far
             above the noise.
         noise: `unknown` makes the receiver find the power of noise and interference in each block.
@@ -174,7 +175,7 @@ class Tdl(FadingChannel):
 
 
 def whole_cell() -> Tdl:
-    """The whole cell: both offsets, a neighbour as strong as the noise, and the noise unknown."""
+    """Return the channel `cell`: both offsets, a neighbour at 0 dB, and unknown noise power."""
     return Tdl(timing_us=1.0, cfo_hz=200.0, neighbour_db=0.0, noise="unknown")
 
 
@@ -201,7 +202,7 @@ class Multipath(CorrelatedFading):
 
     @cached_property
     def _over_frequency(self) -> Array:
-        """Σ_k p_k·exp(−j2π·(f − f′)·τ_k), (N, N)."""
+        """The covariance over the subcarriers, Σ_k p_k·exp(−j2π·(f − f′)·τ_k), (N, N)."""
         delays_ns, powers_db = map(np.array, PROFILES[self.profile])
         powers = 10 ** (powers_db / 10)
         frequencies = np.arange(self.subcarriers) * self.spacing_khz * 1e3
@@ -215,7 +216,7 @@ class Multipath(CorrelatedFading):
         return np.asarray(shapes[:, kept] * np.sqrt(powers[kept])).T
 
     def leaking_modes(self, length: int) -> tuple[Array, Array]:
-        """Return the `Modes` of one hop."""
+        """Return the modes of one hop over the subcarriers, (f, N), and those of `time_modes`."""
         symbols = length // self.subcarriers // (1 + self.hopping)
         doppler = self.doppler_hz / (1e3 * self.spacing_khz)
         return self._frequency_modes, time_modes(doppler, symbols, self.subcarriers)
@@ -242,7 +243,7 @@ class Multipath(CorrelatedFading):
 
 @dataclass(frozen=True, eq=False)
 class Offsets(CorrelatedFading):
-    """`paths`, with a delay uniform on ±`timing_us` and a shift uniform on ±`cfo_hz` in each block.
+    """Multipath with a delay uniform on ±`timing_us` and a shift uniform on ±`cfo_hz` per block.
 
     The offsets are part of h, and change no |h|². So they cost a receiver with h nothing.
     """

@@ -38,7 +38,7 @@ def _log_union(
 
 
 def log_union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:
-    """log of (1/M)·Σ_{m≠k} PEP(m → k), with the exact PEP where the link has one.
+    """Return log of (1/M)·Σ_{m≠k} PEP(m → k), with the exact PEP where the link has one.
 
     Elsewhere half the Bhattacharyya coefficient B stands for it, since a pair's two PEPs add up to
     ∫ min(p_m, p_k) ≤ B.
@@ -56,6 +56,7 @@ def log_union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:
 
 
 def union_bound(codewords: Tensor, link: Link, snr_db: float) -> float:
+    """Return the union bound on the BLER under ML at Es/N0 = `snr_db`. It may exceed 1."""
     return math.exp(log_union_bound(codewords, link, snr_db))
 
 
@@ -66,12 +67,12 @@ def _two_terms(log_term: Callable[[Tensor], Tensor]) -> Callable[[Tensor], Tenso
 
 
 def two_exponential_approximation(codewords: Tensor, law: ExactPairs, snr_db: float) -> float:
-    """The union sum with Q(t) ≈ exp(−t²/2)/12 + exp(−2t²/3)/6."""
+    """Return the union sum with Q(t) ≈ exp(−t²/2)/12 + exp(−2t²/3)/6."""
     return math.exp(_log_union(codewords, law, snr_db, _two_terms(law.log_chernoff)))
 
 
 def high_snr_approximation(codewords: Tensor, law: ExactPairs, snr_db: float) -> float:
-    """The Rayleigh union sum with PEP ≈ N0^G·(4^G/12 + 3^G/6) / Π |Δ_i|².
+    """Return the Rayleigh union sum with PEP ≈ N0^G·(4^G/12 + 3^G/6) / Π |Δ_i|².
 
     G counts the blocks in which the pair differs. The paper prints 4^−G and 3^−G here, which
     does not follow from its two-exponential form.

@@ -19,7 +19,7 @@ from scmasvc_opt.metrics.pairs import energy
 
 @dataclass(frozen=True, eq=False)
 class Uplink(Propagation, PairLaw):
-    """y_k = Σ_j h_jk·x_jk + CN(0, N0), with known gains h, (B, J, K), for words (B, J, K).
+    """The uplink y_k = Σ_j h_jk·x_jk + CN(0, N0), with known gains h and words, both (B, J, K).
 
     Attributes:
         powers: Draws |h|² for each user, as `draw_powers` does, under a uniform phase. Without it,
@@ -81,7 +81,7 @@ class Uplink(Propagation, PairLaw):
 
 @dataclass(frozen=True)
 class UsersGains(Knowledge):
-    """Each user's h, and the power of the noise. Blocks are kept as y, (B, K), and h, (B, J, K)."""
+    """The likelihoods given each user's h and N0. Blocks are y, (B, K), and h, (B, J, K)."""
 
     noise_power: float
 

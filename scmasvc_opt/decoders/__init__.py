@@ -1,1 +1,1 @@
-"""Decoders. `choosing.py` says which one a code gets, and the families add their own."""
+"""Decoding rules and their receivers. `choosing.py` selects the decoder of a code."""

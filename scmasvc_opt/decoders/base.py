@@ -22,11 +22,11 @@ from scmasvc_opt.foundation.errors import InputError, require_integer
 
 
 class Sampler(Protocol):
-    """Weighted errors at one SNR.
+    """An importance sampler of a decoder's block errors at one SNR.
 
     Attributes:
-        useful_below: Above this union bound, counting is as quick.
-        has_heavy_tail: No bound on its weights is known, so a rare one may be far above the rest.
+        useful_below: The union bound above which counting errors is as quick as this sampler.
+        has_heavy_tail: Whether the weights have no known bound, so that a rare one may dominate.
     """
 
     device: torch.device
@@ -34,12 +34,12 @@ class Sampler(Protocol):
     has_heavy_tail: bool = False
 
     def log_union_bound(self, count: int, generator: torch.Generator) -> float:
-        """The log of an unbiased estimate of the union bound, from `count` pairs."""
+        """Return the log of an unbiased estimate of the union bound, from `count` pairs."""
 
     def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, ...]:
-        """Log weights, what was sent, and what was decided. The mean weight is the BLER.
+        """Return log weights, sent messages and decided messages. The mean weight is the BLER.
 
-        For a decoder with a first stage, whether that has lost the block follows.
+        A decoder with a first stage appends a mask of the blocks that this stage has lost.
         """
 
 
@@ -60,17 +60,17 @@ class Decoder:
         5
     """
 
-    is_exact = False  # it decides as ML does for every code that it takes
-    has_first_stage = False  # as its receiver has
-    reads_leakage = False  # it goes by the whole matrix of a link whose subcarriers leak
+    is_exact = False  # whether it decides as ML does for every code that it accepts
+    has_first_stage = False  # whether its receiver has a first stage
+    reads_leakage = False  # whether it uses the whole matrix H where subcarriers leak
 
     @property
     def name(self) -> str:
-        """The label in results."""
+        """The decoder's label in results."""
         return type(self).__name__.lower()
 
     def decide(self, codebook: Codebook, y: Tensor, h: Tensor | None, noise_power: float) -> Any:
-        """What B blocks hold.
+        """Decode B received blocks. A subclass defines this method.
 
         Args:
             y: complex128, (B, L), or (B, antennas, L) for several antennas.
@@ -86,44 +86,44 @@ class Decoder:
         raise InputError(f"{type(self).__name__} decides nothing; define decide in it")
 
     def settled(self, codebook: Codebook) -> Decoder:
-        """With the settings that were left to the code."""
+        """Return the decoder with each setting that was left open chosen for `codebook`."""
         return self
 
     def is_ml(self, codebook: Codebook) -> bool:
-        """Whether it always decides as exhaustive ML does, ties aside."""
+        """Return whether the decoder always decides as exhaustive ML does, ties aside."""
         return self.is_exact
 
     def cost(self, codebook: Codebook, channel: Link) -> int | None:
-        """Return its real multiplications for a block, bar what is computed beforehand, or None."""
+        """Return the real multiplications per block, without precomputation. None if unknown."""
         return None
 
     def within(self, codebook: Codebook, channel: Link, operations: float) -> Decoder:
-        """With the settings that were left to a budget of `operations`, as far as that goes."""
+        """Return the decoder with its open settings chosen for `operations` multiplications."""
         return self
 
     def caveat(self, codebook: Codebook, channel: Link) -> str | None:
-        """Why even one point may take a minute."""
+        """Return the reason why even one SNR point may take a minute, or None if it is quick."""
         return None
 
     def error_sampler(self, codebook: Codebook, channel: Link) -> SamplerFactory | None:
-        """Its own way to draw blocks that it gets wrong, for rare events."""
+        """Return a factory for the decoder's own sampler of rare errors, or None."""
         return None
 
     @property
     def never_refuses(self) -> bool:
-        """Whether it is known to deliver every block."""
+        """Whether the decoder is known to deliver a message for every block."""
         return False
 
     def arithmetic_type(self, snr_db: float) -> torch.dtype:
-        """In which its errors are counted."""
+        """Return the real dtype in which blocks are simulated and decoded at `snr_db`."""
         return torch.float64
 
     def needs_noise_power(self, channel: Link) -> bool:
-        """Whether its decisions are known to depend on N0."""
+        """Return whether the decoder's decisions on `channel` are known to depend on N0."""
         return False
 
     def require(self, codebook: Codebook, channel: Link) -> None:
-        """Refuse what the rule cannot decode."""
+        """Raise an `InputError` if the decoder cannot decode `codebook` on `channel`."""
 
     def link_at(self, codebook: Codebook, channel: Link, noise_power: float) -> Link:
         """Return the bound `channel` with the leakage that matters, as this rule receives it."""
@@ -132,25 +132,25 @@ class Decoder:
         return exact if is_read else channel.at(noise_power)
 
     def receiver(self, setting: Setting) -> Receiver:
-        """The rule, prepared for one code, channel and SNR."""
+        """Return the decoder's receiver, prepared for the code, channel and SNR of `setting`."""
         return OwnReceiver(partial(self.decide, setting.codebook), self.name, setting)
 
     def soft_receiver(self, setting: Setting) -> Receiver:
-        """A receiver that also has `llrs`, and a confidence in each decision."""
+        """Return a receiver that also gives bit LLRs and a confidence in each decision."""
         return self.receiver(setting)
 
     def training_receiver(self, setting: Setting) -> Receiver:
-        """A receiver that has `surprisals`."""
+        """Return a receiver with a differentiable cross-entropy, its `surprisals`."""
         return self.soft_receiver(setting)
 
 
 class BuiltIn(Decoder):
-    """One of our own rules, which work on what the channel's `Knowledge` keeps.
+    """The base of the built-in decoders, which read blocks through the channel's `Knowledge`.
 
     Attributes:
-        key: Its name in configs. Its `name` adds the settings.
-        ranges: The least and the most of each whole-number setting.
-        is_open: Such a setting may be None, which leaves it to the code or to a budget.
+        key: The decoder's name in configs. `name` adds the settings to it.
+        ranges: The minimum and the maximum of each integer setting.
+        is_open: Whether such a setting may be None, which leaves it to the code or to a budget.
     """
 
     key: ClassVar[str]
@@ -185,7 +185,7 @@ class BuiltIn(Decoder):
 
 
 class GainDecoder(BuiltIn):
-    """A rule that needs to be given H. Its `cost` refuses an unsuited code."""
+    """A decoder that needs the channel H to be known. Its `cost` refuses unsupported codes."""
 
     reads_leakage = True
 
@@ -199,7 +199,7 @@ class GainDecoder(BuiltIn):
 
 
 def require_built_in_knowledge(channel: Link, rule: str) -> None:
-    """For rules that look into y, and so cannot go by a channel's own likelihood."""
+    """Refuse a link that is not y = h ∘ x + noise, for the decoder that is named `rule`."""
     if channel.propagation.mixes_symbols:
         raise InputError(
             f"{rule} needs one gain for each symbol, and {channel.name} mixes symbols; "
@@ -218,9 +218,9 @@ class Decoders:
 
     Attributes:
         best: For `evaluate` and `decode`. Here None stands for ML.
-        design: The one under which `train` and `design` compare such codes.
-        training: The one through which the cross-entropy is taken.
-        common: The one in common use, under which a baseline is shown too.
+        design: The decoder under which `train` and `design` compare such codes.
+        training: The decoder through which the cross-entropy is taken.
+        common: The decoder in common use, under which a baseline is shown too.
         exact: An ML decoder that does not enumerate the codewords.
     """
 

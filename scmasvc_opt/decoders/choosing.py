@@ -1,4 +1,4 @@
-"""Which decoder a code gets. No other place decides that."""
+"""The choice of a decoder for a code, and the cost of decoding. No other module chooses one."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -38,7 +38,7 @@ def as_decoder(decoder: Decoder | Callable[..., Any]) -> Decoder:
 
 
 def fits(decoder: Decoder, code: Codebook, channel: Link) -> bool:
-    """Whether `decoder` can decode `code` on the bound `channel`."""
+    """Return whether `decoder` can decode `code` on the bound `channel`."""
     with suppress(InputError):
         decoder.settled(code).require(code, channel)
         return True
@@ -60,6 +60,7 @@ def decoder_for(code: Codebook, channel: Link, given: Rule = None) -> Decoder:
 
 
 def _dearest(decoder: Decoder, code: Codebook, channels: Sequence[Link]) -> float:
+    """Return the decoder's multiplications on the costliest channel, or inf if it states none."""
     costs = [decoder.settled(code).cost(code, channel) for channel in channels]
     return max(math.inf if cost is None else cost for cost in costs)
 
@@ -96,7 +97,7 @@ def decoding_cost(
 def decoder_within(
     code: Codebook, channels: Sequence[Link], kinds: Sequence[Decoder], operations: int
 ) -> Decoder | None:
-    """Return the first of `kinds` whose open settings can keep it to so many `operations`."""
+    """Return the first of `kinds` that can be set to at most `operations` per block, or None."""
     for kind in kinds:
         options = [kind.within(code, channel, operations) for channel in channels]
         options = [each for each in options if all(fits(each, code, c) for c in channels)]
@@ -107,5 +108,5 @@ def decoder_within(
 
 
 def as_given(decoder: Decoder) -> Rule:
-    """The user's own function or module, if `decoder` stands for one."""
+    """Return the user's function or module that `decoder` wraps, or else `decoder` itself."""
     return decoder.function if isinstance(decoder, _Function) else decoder

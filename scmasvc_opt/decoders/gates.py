@@ -1,4 +1,4 @@
-"""Refusing blocks, under any receiver: those that may be silence (DTX), and doubtful ones."""
+"""Gates that refuse blocks under any receiver: possible silence (DTX), and unreliable decisions."""
 
 import math
 from collections.abc import Callable
@@ -24,13 +24,14 @@ from scmasvc_opt.foundation.errors import InputError, require_number, warn
 from scmasvc_opt.foundation.randomness import Tilt, derive_seed, stream
 
 Statistic = Callable[[Decisions, Blocks], Tensor]
+# The lowest rate that a user may ask for, and the coarsest relative precision of that rate.
 _LEAST_RATE, _ROUGHEST = 1e-9, 0.48
-_LEVELS_PER_NAT = 1024  # a grid that keeps the list of levels short
+_LEVELS_PER_NAT = 1024  # the confidence is rounded to this grid, to keep the list of levels short
 
 
 @dataclass(frozen=True)
 class Refusals:
-    """When a receiver may refuse a block. See `evaluate`."""
+    """The false-alarm and undetected-error rates that a receiver must keep. See `evaluate`."""
 
     false_alarm: float | None = None
     max_undetected: float | None = None
@@ -44,7 +45,7 @@ class Refusals:
         return self.false_alarm is not None or self.max_undetected is not None
 
     def require(self, codebook: Codebook, channel: Link, decoder: Decoder) -> None:
-        """Refuse what cannot be given a threshold."""
+        """Refuse a code, channel or decoder for which the thresholds cannot be set."""
         is_one_word = decoder == Ml() and lists_words(codebook, channel)
         if self and isinstance(codebook, MultiUser) and not is_one_word:
             raise InputError(
@@ -59,7 +60,7 @@ class Refusals:
     def receiver(
         self, decoder: Decoder, setting: Setting, precision: float, max_samples: int, seed: int
     ) -> Receiver:
-        """The decoder's receiver behind its gates, whose rates are known to ±`precision`."""
+        """Return the decoder's receiver behind its gates, whose rates hold to ±`precision`."""
         soft = self.max_undetected is not None
         receiver = decoder.soft_receiver(setting) if soft else decoder.receiver(setting)
         # A long code loses few blocks as misses, so its BLER hardly feels the first threshold.
@@ -83,13 +84,13 @@ class Refusals:
 
 
 def _lots(received: Received) -> Tensor:
-    """A number for each block that is as good as uniform on [0, 1): late digits of its energy."""
+    """Return a pseudo-random number on [0, 1) for each block, from low digits of its samples."""
     first = received if isinstance(received, Tensor) else received[0]
     return torch.frexp(first.abs().double().reshape(len(first), -1).sum(1)).mantissa * 2**12 % 1
 
 
 class Gate(Receiver):
-    """`inner`, which also refuses the blocks whose `statistic` does not pass `threshold`."""
+    """A receiver that wraps `inner`, and refuses blocks whose `statistic` fails `threshold`."""
 
     def __init__(self, inner: Receiver, statistic: Statistic, threshold: Threshold) -> None:
         self._inner, self._statistic, self._threshold = inner, statistic, threshold
@@ -107,7 +108,7 @@ class Gate(Receiver):
 
 
 def _confidence(receiver: Receiver, decisions: Decisions, blocks: Blocks) -> Tensor:
-    """Exact log odds lie on the threshold's grid, so that words which look alike tie with it."""
+    """Return each decision's confidence, (B,). Exact log odds are rounded, so equal words tie."""
     if decisions.confidence is None:
         raise InputError("max_undetected needs a decoder with soft output; return scores or LLRs")
     confidence = decisions.confidence.double()
@@ -119,7 +120,7 @@ def _confidence(receiver: Receiver, decisions: Decisions, blocks: Blocks) -> Ten
 def _doubt_threshold(
     setting: Setting, receiver: Receiver, rate: float, precision: float, max_samples: int, seed: int
 ) -> Threshold:
-    """The confidence that wrong blocks pass at `rate`.
+    """Return the threshold of confidence at which wrong blocks are delivered at `rate`.
 
     Where the confidence is the exact log odds, each block counts by its own chance of being
     wrong. That takes far fewer samples than waiting for errors does.

@@ -18,6 +18,8 @@ from scmasvc_opt.decoders.scores import varies
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.metrics.pairs import energy
 
+# The words that are scored exactly at first. A shorter list is quicker, but more blocks then need a
+# second one. The decisions do not depend on it.
 _SHORTLIST = 96
 _LEAST_WORDS = 2**12  # a tile of the kernel
 
@@ -27,11 +29,11 @@ class Linear(Protocol):
     """A code whose words are sums of fixed vectors, with signs that a binary linear code gives."""
 
     def signed_vectors(self) -> tuple[Array, Array]:
-        """The vectors, (T, L), and the generator of their signs, (bits, T). A one is a minus."""
+        """Return the vectors, (T, L), and the generator of their signs, (bits, T). 1 is minus."""
 
 
 class LinearScores:
-    """Likelihoods without h from a word's coded bits alone, as if all words had the mean powers.
+    """Non-coherent likelihoods from a word's coded bits, as if all words had the mean powers.
 
     A word is a sum of signed vectors, and so are its projections.
     """
@@ -48,13 +50,13 @@ class LinearScores:
         self._coded = binary_encoder(self.generator, setting.device)
 
     def terms(self, y: Tensor) -> Tensor:
-        """What each vector adds to the D real projections, (B, antennas, D, T)."""
+        """Return what each vector adds to the D real projections of y, (B, antennas, D, T)."""
         seen = gaussian.in_blocks(y, len(self.root)).conj()[..., None] * self._bases
         terms = torch.view_as_real(torch.einsum("egn,bagnr->bagre", self._vectors, seen))
         return terms.mT.reshape(*y.shape[:2], -1, len(self._vectors)).contiguous()
 
     def of(self, messages: Tensor, y: Tensor) -> Tensor:
-        """The log ratios, (B, n), of each block's own `messages`."""
+        """Return the log likelihood ratios, (B, n), of each block's own `messages`, (B, n)."""
         terms, coded = self.terms(y), self._coded(messages).view(torch.int8)
         signs = coded.mul_(-2).add_(1).to(terms.dtype)
         along = (signs @ terms.flatten(1, 2).mT).unflatten(2, terms.shape[1:3])
@@ -62,9 +64,9 @@ class LinearScores:
 
 
 class LinearMl(Receiver):
-    """The transform gives every word a ceiling on its likelihood, and the best are scored exactly.
+    """Exact non-coherent ML, which bounds all likelihoods by a transform and scores the best.
 
-    The ceiling is the likelihood itself where all words have the same powers. A block in which a
+    The upper bound is the likelihood itself where all words have equal powers. A block in which a
     word off the shortlist might still win goes to the receiver that `exhaustive` builds.
     """
 
@@ -79,7 +81,7 @@ class LinearMl(Receiver):
         self.width = code.size * setting.channel.propagation.antennas
 
     def _of_each_word(self) -> tuple[Tensor, Tensor]:
-        """The most that its own whitening can raise an energy by, and its log determinant, (M,)."""
+        """Return each word's bound on the energy gain of its whitening, and its log det, (M,)."""
         root, unwhiten = self._linear.root, torch.linalg.inv(self._linear.whiten)
         excess, log_dets = [], []
         for messages in torch.arange(self._setting.codebook.size).split(4096):
@@ -91,7 +93,7 @@ class LinearMl(Receiver):
         return torch.cat(excess), torch.cat(log_dets)
 
     def _ceilings(self, y: Tensor) -> Tensor:
-        """(B, M), for y of (B, antennas, L)."""
+        """Return an upper bound on each word's log likelihood, (B, M), for y (B, antennas, L)."""
         terms = self._linear.terms(y).flatten(0, 1)
         energies = torch.empty(*y.shape[:2], self._setting.codebook.size)
         kernels.walsh.squared_sums(terms.numpy(), self._masks, energies.flatten(0, 1).numpy())
@@ -112,7 +114,7 @@ class LinearMl(Receiver):
 
 
 def has_linear_ml(setting: Setting) -> bool:
-    """Whether `LinearMl` applies, and pays."""
+    """Return whether `LinearMl` applies to `setting`, and is quicker than exhaustive ML."""
     compiled = setting.device.type == "cpu" and setting.dtype is torch.float32
     code = setting.codebook
     if not (compiled and isinstance(code, Linear) and isinstance(setting.knowledge, Covariance)):

@@ -1,4 +1,4 @@
-"""Receivers that weigh a list of words for each block, and their soft values."""
+"""Receivers that score a list of candidate words for each block, and their soft output."""
 
 from __future__ import annotations
 
@@ -17,13 +17,13 @@ from scmasvc_opt.decoders.receivers import (
 from scmasvc_opt.decoders.setting import Setting
 
 _FORCING_LLR = 1e4  # a prior that no block outweighs
-_COUNTER_WORDS = 8  # kept of each search in which one bit is forced
+_COUNTER_WORDS = 8  # the words kept from each search in which one bit is forced
 
 
 class Candidates(NamedTuple):
-    """For each of B blocks, n messages with their log likelihoods. An empty place has −inf.
+    """Lists of n messages with their log likelihoods, (B, n). An empty entry scores −inf.
 
-    Those that are not `valid`, as after a failed CRC, are weighed but never delivered.
+    Entries that are not `valid`, as after a failed CRC, count in the confidence but never win.
     """
 
     messages: Tensor
@@ -31,7 +31,7 @@ class Candidates(NamedTuple):
     valid: Tensor | None = None
 
     def decisions(self) -> Decisions:
-        """The best valid one of each block."""
+        """Return the best valid candidate of each block. A block with none is refused."""
         scores, refused = self.scores, None
         if self.valid is not None:
             refused = ~self.valid.any(1)
@@ -42,19 +42,19 @@ class Candidates(NamedTuple):
         return Decisions(self.messages.gather(1, best)[:, 0], None, refused, confidence)
 
     def joined(self, *others: Candidates) -> Candidates:
-        """All of their messages, each once."""
+        """Return these lists merged with `others`, with each message once."""
         lists = self, *others
         messages, scores = [each.messages for each in lists], [each.scores for each in lists]
         return without_repeats(torch.cat(messages, 1), torch.cat(scores, 1))
 
     def best(self, count: int) -> Candidates:
-        """The first `count` by their scores."""
+        """Return the `count` candidates of each block that score highest."""
         scores, order = self.scores.topk(min(count, self.scores.shape[1]), 1)
         return Candidates(self.messages.gather(1, order), scores)
 
 
 def without_repeats(messages: Tensor, scores: Tensor) -> Candidates:
-    """Lists in which a message that was found several times counts once, at its best."""
+    """Return candidate lists in which a repeated message counts once, with its best score."""
     scores, order = scores.sort(dim=1, descending=True)
     messages, order = messages.gather(1, order).sort(dim=1, stable=True)
     repeated = messages.diff(dim=1, prepend=~messages[:, :1]) == 0
@@ -62,31 +62,31 @@ def without_repeats(messages: Tensor, scores: Tensor) -> Candidates:
 
 
 class ListReceiver(Receiver):
-    """A receiver that weighs a list of words for each block.
+    """A receiver that scores a list of candidate words for each block.
 
-    It defines `candidates`, and for LLRs `search`.
+    A subclass defines `candidates`, and also `search` if it gives LLRs.
     """
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
 
     def candidates(self, blocks: Blocks) -> Candidates:
-        """Those of one batch."""
+        """Return the candidate messages and their log likelihoods for one batch of blocks."""
         raise NotImplementedError
 
     def decide(self, blocks: Blocks) -> Decisions:
         return self.in_batches(lambda batch: self.candidates(batch).decisions(), blocks)
 
     def search(self, blocks: Blocks, prior: Tensor) -> Candidates:
-        """Codewords, the best first. `prior`, (B, bits), has the LLR of each binary digit."""
+        """Return candidate words, the best first, given each digit's LLR `prior`, (B, bits)."""
         raise NotImplementedError
 
     def unsearched(self, blocks: Blocks) -> Tensor | None:
-        """The mean likelihood ratio, as a log, of the words that no search can reach, (B,)."""
+        """Return the log mean likelihood ratio of the words that no search finds, (B,), or None."""
         return None
 
     def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
-        """The words of a search, and of one more for each digit with its other value forced.
+        """Return the words of one search, and of one more per digit with that digit inverted.
 
         A single list often agrees on a bit, and then says nothing of how sure that bit is.
         """

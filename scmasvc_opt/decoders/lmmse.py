@@ -15,11 +15,11 @@ from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.pairs import energy
 
-_PRIOR_SAMPLES = 4  # the worth of the nominal noise power, beside a block's own residuals
+_PRIOR_SAMPLES = 4  # the nominal noise power counts as this many of a block's own residuals
 
 
 def pilots_of(codebook: Codebook) -> Tensor:
-    """The symbol that all words have at a place, and else 0, (L,)."""
+    """Return the pilots, (L,): the symbol at each position where all words agree, and else 0."""
     words = words_of(codebook)
     return words[0] * ((words - words[0]).abs().amax(0) < 1e-9) * (words[0].abs() > 1e-9)
 
@@ -27,9 +27,9 @@ def pilots_of(codebook: Codebook) -> Tensor:
 def estimated_gains(
     knowledge: Knowledge, received: Received, known: Tensor
 ) -> tuple[Tensor, Tensor]:
-    """As `Knowledge.gains`. Where h is not given, it is estimated from the symbols `known`.
+    """Return the matched-filter output and the powers of h, as `Knowledge.gains` does.
 
-    Those are (B or 1, L), with 0 for an unknown one.
+    An unknown h is estimated from the symbols `known`, (B or 1, L), where 0 marks an unknown one.
     """
     if (given := knowledge.gains(received)) is not None:
         return given
@@ -65,7 +65,7 @@ class _Estimating(Receiver):
 
 @dataclass(frozen=True)
 class Lmmse(BuiltIn):
-    """The linear estimate of h with the least mean square error, taken as if it were exact."""
+    """A decoder that estimates h from the pilots by LMMSE, and then takes the estimate as exact."""
 
     key = "lmmse"
 

@@ -1,4 +1,4 @@
-"""Maximum likelihood, on any channel."""
+"""Maximum-likelihood (ML) decoding on any channel."""
 
 import math
 from dataclasses import dataclass
@@ -27,12 +27,13 @@ from scmasvc_opt.foundation.limits import MAX_BITS
 from scmasvc_opt.foundation.randomness import fastest_draws, kernel_seed
 from scmasvc_opt.metrics.pairs import energy
 
-USUAL_NOISE_POWER = 0.5  # for costs: it decides how many weak modes a receiver keeps
+# N0 at which costs are stated; it decides how many weak modes a receiver keeps
+USUAL_NOISE_POWER = 0.5
 _MOST_COMPILED_SYMBOLS = 2**23  # the kernel keeps further copies of the table
 
 
 class TableReceiver(Receiver):
-    """The word x that minimises ‖y − Hx‖², in plain torch."""
+    """A receiver that finds the word x that minimises ‖y − Hx‖², in plain torch."""
 
     def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
         self._scorer = Scorer(codewords, dtype, device)
@@ -49,11 +50,12 @@ class TableReceiver(Receiver):
 
 
 class CompiledReceiver(TableReceiver):
-    """The same on the CPU in float32, where no score is ever stored."""
+    """A `TableReceiver` that uses a compiled float32 kernel on the CPU, and stores no scores."""
 
     def __init__(self, codewords: Tensor, dtype: torch.dtype, device: torch.device) -> None:
         super().__init__(codewords, dtype, device)
-        self._grouped: dict[bool, Any] = {}  # a large table makes it dear to build both
+        # built on demand, since both are expensive for a large table
+        self._grouped: dict[bool, Any] = {}
 
     @cached_property
     def _parts(self) -> Array:
@@ -90,6 +92,7 @@ class CompiledReceiver(TableReceiver):
 
 
 def nearest_word(codewords: Tensor, dtype: torch.dtype, device: torch.device) -> Receiver:
+    """Return the fastest receiver that finds the nearest of `codewords`, (M, L), given h."""
     compiled = device.type == "cpu" and dtype is torch.float32
     compiled = compiled and codewords.numel() <= _MOST_COMPILED_SYMBOLS
     return (CompiledReceiver if compiled else TableReceiver)(codewords, dtype, device)
@@ -111,13 +114,13 @@ def likelihood_width(channel: Link, table: Tensor) -> int:
 
 
 def _covariance(channel: Link) -> Covariance | None:
-    """Return what a receiver without h knows at a usual SNR, or None for any other."""
+    """Return the `Covariance` of a non-coherent receiver at the usual SNR, or else None."""
     knowledge = channel.knowledge(USUAL_NOISE_POWER).built_in
     return knowledge if isinstance(knowledge, Covariance) else None
 
 
 class LikelihoodReceiver(ListReceiver):
-    """The word to which the channel itself gives the largest likelihood."""
+    """A receiver that picks the word of the largest likelihood under the channel's own model."""
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
@@ -130,7 +133,7 @@ class LikelihoodReceiver(ListReceiver):
         # A user's own rule may have any scale, and measured gains need not be Gaussian.
         built_in = setting.knowledge is setting.knowledge.built_in
         self.is_posterior = built_in and channel.is_matched and not channel.propagation.sample_size
-        # A large table is scored tile by tile, and a few blocks at a time would starve those.
+        # A large table is scored tile by tile, which is slow if a batch has only a few blocks.
         self.width = min(likelihood_width(channel, self._table), 2**16)
 
     def candidates(self, blocks: Blocks) -> Candidates:
@@ -145,7 +148,7 @@ class LikelihoodReceiver(ListReceiver):
         return torch.nn.functional.cross_entropy(logs, sent, reduction="none")
 
     def likelihoods(self, received: Received) -> Tensor:
-        """Their logs, (B, M)."""
+        """Return the log likelihood of every word for each block, (B, M)."""
         logs = self._likelihoods(received)
         if logs.shape[1:] != (len(self._table),) or logs.is_complex() or logs.sum().isnan():
             raise InputError(
@@ -159,7 +162,7 @@ class LikelihoodReceiver(ListReceiver):
 
 
 class _Likeliest(LikelihoodReceiver):
-    """The same without a confidence, which costs as much again."""
+    """A `LikelihoodReceiver` without the confidence, which would double the cost."""
 
     decide = Receiver.decide
 
@@ -186,7 +189,7 @@ def _without_a_list(codebook: Codebook, channel: Link) -> Decoder | None:
 
 @dataclass(frozen=True)
 class Ml(BuiltIn):
-    """The likeliest word. With known gains that is the x that minimises ‖y − Hx‖²."""
+    """The maximum-likelihood decoder. With known gains it minimises ‖y − Hx‖² over the words x."""
 
     is_exact = reads_leakage = True
     key = "ml"
@@ -236,7 +239,7 @@ class Ml(BuiltIn):
 
 
 def projections(codebook: Codebook, channel: Link) -> int:
-    """The real numbers by which a search without h knows a word."""
+    """Return how many real projections of y a non-coherent search needs per word. 0 given h."""
     if not (blind := _covariance(channel.surrogate)):
         return 0
     span, modes = blind.root(codebook.parts()[:1]).shape

@@ -15,7 +15,7 @@ from scmasvc_opt.decoders.lists import Candidates
 
 @cache
 def _flips(bits: int, count: int) -> Array:
-    """The `count` likeliest sets of wrong bits in the basis, as the kernel takes them.
+    """Return the `count` likeliest error patterns on the most reliable basis, for the kernel.
 
     The |LLR| of the basis are taken to grow evenly with the rank, to twice the least.
     """
@@ -23,14 +23,14 @@ def _flips(bits: int, count: int) -> Array:
     while waiting and len(flips) < count:
         cost, earlier, rank = heapq.heappop(waiting)
         flips.append((earlier, rank))
-        if rank + 1 < bits:  # the next bit is flipped in its stead, or as well
+        if rank + 1 < bits:  # the next bit is flipped instead of this one, or as well
             heapq.heappush(waiting, (cost + 1, earlier, rank + 1))
             heapq.heappush(waiting, (cost + bits + rank + 1, len(flips) - 1, rank + 1))
     return np.array(flips, np.int64)
 
 
 class OrderedStatistics:
-    """From the LLRs of the coded bits, (B, E), to the `kept` best of `tried` words for each block.
+    """An OSD that maps coded-bit LLRs, (B, E), to each block's `kept` best of `tried` words.
 
     `generator` is (bits, E), of full rank.
     """

@@ -19,7 +19,7 @@ from scmasvc_opt.foundation.errors import InputError
 
 
 class OwnReceiver(Receiver):
-    """A user's function of (y, h, noise_power). See `Decoder.decide`."""
+    """A receiver that calls a user's function of (y, h, noise_power). See `Decoder.decide`."""
 
     takes_samples = True
 

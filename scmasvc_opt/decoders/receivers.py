@@ -19,13 +19,14 @@ SILENCE = -1  # the message that a user is given for a refused block
 
 
 class Decisions(NamedTuple):
-    """What a receiver makes of B blocks. Each field is (B,), or None where it says nothing.
+    """A receiver's decisions on B blocks. Each field is (B,), or None if it is not given.
 
     Attributes:
         messages: The best guess, also for a block that is refused.
         by_bit: The messages as decided bit by bit, where that differs.
-        confidence: The log odds of the guess against all others that were weighed.
-        borderline: Whether a threshold within its own interval would decide otherwise.
+        refused: Whether the receiver delivers no message for the block.
+        confidence: The log odds of the best guess against all other words that were scored.
+        borderline: Whether another threshold within its 95% interval would decide otherwise.
     """
 
     messages: Tensor
@@ -35,11 +36,11 @@ class Decisions(NamedTuple):
     borderline: Tensor | None = None
 
     def rows(self, rows: Tensor) -> Decisions:
-        """Some of them."""
+        """Return the decisions on the blocks `rows`."""
         return Decisions(*rows_of(self, rows))
 
     def refusing(self, refused: Tensor, borderline: Tensor) -> Decisions:
-        """With further blocks refused."""
+        """Return these decisions with the blocks of the mask `refused` refused as well."""
         if self.refused is not None:
             refused, borderline = refused | self.refused, borderline & ~self.refused
         if self.borderline is not None:
@@ -47,31 +48,31 @@ class Decisions(NamedTuple):
         return self._replace(refused=refused, borderline=borderline)
 
     def failures(self, sent: Tensor) -> Tensor:
-        """Where the block is wrong or refused."""
+        """Return a mask, (B,), of the blocks that are decoded wrongly or refused."""
         wrong = self.messages != sent
         return wrong if self.refused is None else wrong | self.refused
 
 
 class Receiver:
-    """A decoder prepared for one setting. It defines `read_batch` or `decide`."""
+    """A decoder prepared for one `Setting`. A subclass defines `read_batch` or `decide`."""
 
     width: int  # about how many numbers it holds per block
-    work = math.inf  # about its products per block, where far fewer than its code suggests
-    takes_samples = False  # it needs `Blocks.samples`
-    has_first_stage = False  # it says which blocks that has `dropped`
-    is_posterior = False  # its confidence is the exact log odds that its decision is right
+    work = math.inf  # multiplications per block, if far fewer than the code's size suggests
+    takes_samples = False  # whether it needs `Blocks.samples`
+    has_first_stage = False  # whether `dropped` reports the errors of a first stage
+    is_posterior = False  # whether its confidence is the exact log odds of a right decision
 
     @property
     def batch(self) -> int:
-        """Blocks to work on at a time."""
+        """The number of blocks to decode at a time."""
         return batch_size(self.width)
 
     def read_batch(self, received: Received) -> Tensor:
-        """The messages, (B,)."""
+        """Return the decided messages of one batch of blocks, (B,)."""
         raise NotImplementedError
 
     def read(self, received: Received) -> Tensor:
-        """The messages of any number of blocks."""
+        """Return the decided messages of any number of blocks, (B,)."""
         count = block_count(received)
         # Small results that stay between large temporaries would keep the heap from being reused.
         messages = torch.empty(count, dtype=torch.long, device=device_of(received))
@@ -80,7 +81,7 @@ class Receiver:
         return messages
 
     def decide(self, blocks: Blocks) -> Decisions:
-        """All that it has to say of any number of blocks."""
+        """Return the `Decisions` on any number of blocks."""
         return Decisions(self.read(blocks.received))
 
     def in_batches(self, decide: Callable[[Blocks], Decisions], blocks: Blocks) -> Decisions:
@@ -89,15 +90,15 @@ class Receiver:
         return Decisions(*joined_rows([decide(blocks.rows(rows)) for rows in batches]))
 
     def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
-        """log P(0)/P(1) of each bit of a batch, (B, bits), given the a-priori `prior` too."""
+        """Return log P(0)/P(1) of each bit of a batch, (B, bits), with the a-priori `prior`."""
         raise NotImplementedError
 
     def surprisals(self, blocks: Blocks, sent: Tensor) -> Tensor:
-        """−log of the chance that it gives the messages `sent`, (B,)."""
+        """Return −log of the probability that the receiver gives each message `sent`, (B,)."""
         raise InputError("this decoder cannot be trained through; use ml, mpa, beam or your own")
 
     def dropped(self, blocks: Blocks, sent: Tensor) -> Tensor | None:
-        """If it has a first stage: where that has ruled out the messages `sent`, (B,)."""
+        """Return where a first stage has ruled out the messages `sent`, (B,). None without one."""
         return None
 
 
@@ -106,11 +107,11 @@ class Searching(Protocol):
     """A receiver whose search finds the words that compete with the one sent."""
 
     def survivors(self, received: Received) -> tuple[Tensor, Tensor]:
-        """Return the messages that it finds, (B, n), and which places hold one."""
+        """Return the messages that the search finds, (B, n), and a mask of the filled entries."""
 
 
 def best_index(scores: Tensor, dim: int) -> Tensor:
-    """The last index of the largest score. Three vector passes are faster than `argmax`."""
+    """Return the last index of the largest score along `dim`. It is faster than `argmax`."""
     shape = [1] * scores.ndim
     shape[dim] = -1
     index = torch.arange(scores.shape[dim], dtype=scores.dtype, device=scores.device).view(shape)

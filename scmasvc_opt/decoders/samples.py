@@ -27,7 +27,7 @@ from scmasvc_opt.metrics.snr import noise_power
 
 
 def broadcast(name: str, values: Tensor, shape: tuple[int, ...]) -> Tensor:
-    """As NumPy broadcasts, unless the axes could as well be the first ones as the last."""
+    """Broadcast `values` to `shape`, and refuse axes that could be the first or the last ones."""
     missing, own = len(shape) - values.ndim, tuple(values.shape)
     if missing > 0 and values.numel() > 1 and own == shape[: values.ndim]:
         first, last = (*own, *[1] * missing), (*[1] * missing, *own)
@@ -43,7 +43,7 @@ def broadcast(name: str, values: Tensor, shape: tuple[int, ...]) -> Tensor:
 
 
 def as_tensor(name: str, values: ArrayLike | Tensor) -> Tensor:
-    """Finite numbers in double precision. A tensor keeps its gradient and its device."""
+    """Return finite `values` in double precision. A tensor keeps its gradient and its device."""
     array = as_array(name, values)
     if isinstance(values, Tensor):
         return values.to(torch.complex128 if values.is_complex() else torch.float64)
@@ -51,7 +51,7 @@ def as_tensor(name: str, values: ArrayLike | Tensor) -> Tensor:
 
 
 class Samples:
-    """y and h as blocks that arrive over a channel."""
+    """A user's received y and channel h, checked and shaped into blocks for a receiver."""
 
     def __init__(
         self, codebook: Codebook, y: ArrayLike, h: ArrayLike | None, channel: AnyChannel | None
@@ -124,12 +124,12 @@ class Samples:
         return h if self.channel.propagation.mixes_symbols else h.flatten(2)
 
     def safe_snr_db(self) -> float:
-        """For rules that need no SNR: one at which y could be all noise, so none prunes."""
+        """Return an SNR in dB at which y could be all noise, so that no decoder prunes a word."""
         power = float(energy(self._y).mean()) if self._y.numel() and not self._as_given else 1.0
         return float(np.clip(-10 * math.log10(power or 1.0), -MAX_RAW_SNR_DB, MAX_RAW_SNR_DB))
 
     def require_unit_gains(self) -> None:
-        """A threshold is set on the channel's own gains, so those given must be of their size."""
+        """Refuse an h whose mean power is far from 1, since thresholds are set for that power."""
         power = float(energy(self._h).mean()) if self._h is not None and len(self._h) else 1.0
         if self._h is not None and self._h.ndim > 3:  # a row of H has the power of one gain
             power *= self._h.shape[3]
@@ -151,7 +151,10 @@ class Samples:
     def groups(
         self, snr_db: ArrayLike, decoder: Decoder, keep_levels: bool = False
     ) -> Iterator[tuple[float, Setting, Iterator[tuple[Tensor, Blocks]]]]:
-        """Blocks that one receiver serves. Known gains take up the SNR, so they need just one."""
+        """Yield an SNR in dB, its setting and its batches of blocks, for each receiver needed.
+
+        Known gains are scaled to absorb the SNR, so that one receiver serves all blocks.
+        """
         given = torch.tensor(as_array("snr_db", snr_db).astype(float))
         for extreme in given.aminmax() if given.numel() else ():
             require_number("snr_db", extreme.item(), -MAX_RAW_SNR_DB, MAX_RAW_SNR_DB)
@@ -174,10 +177,10 @@ class Samples:
             yield part, self._blocks(part, scales[part], setting)
 
     def setting(self, snr_db: float, decoder: Decoder) -> Setting:
-        """What the receiver of `decoder` knows at this SNR."""
+        """Return the `Setting` in which `decoder` receives these blocks at `snr_db`."""
         link = decoder.link_at(self._codebook, self.channel, noise_power(snr_db))
         return Setting(self._codebook, link, noise_power(snr_db), device=self.device)
 
     def decoder(self, decoder: Rule) -> Decoder:
-        """The rule that `decoder` names, if it fits."""
+        """Return the `Decoder` for `decoder`, or refuse one that does not fit code and channel."""
         return decoder_for(self._codebook, self.channel, decoder)

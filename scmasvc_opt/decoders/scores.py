@@ -11,7 +11,7 @@ _WORDS_PER_TILE = 1024
 
 
 class Scorer:
-    """Re⟨Hx, y⟩ − ‖Hx‖²/2 for every word x, less a term that all words share.
+    """A scorer that computes Re⟨Hx, y⟩ − ‖Hx‖²/2 for every word x, less a shared term.
 
     That is −‖y − Hx‖²/2, up to such a term. `matched` and `powers` are as `send_over_gains`
     gives them.
@@ -27,7 +27,7 @@ class Scorer:
         self.width = min(len(codewords), _WORDS_PER_TILE) + 3 * codewords.shape[1]
 
     def weights(self, fading: bool) -> tuple[Tensor, Tensor]:
-        """The scores are `features` times the first, (M, terms), plus the second, (M,)."""
+        """Return W, (M, terms), and b, (M,), such that the scores are `features` @ W.T + b."""
         return self._faded if fading else self._plain
 
     def features(self, matched: Tensor, powers: Tensor | None) -> Tensor:
@@ -35,14 +35,14 @@ class Scorer:
         return torch.cat([matched, powers], 1) if needed else matched  # type: ignore[list-item]
 
     def scores(self, matched: Tensor, powers: Tensor | None) -> Iterator[tuple[slice, Tensor]]:
-        """Each tile of words with its scores, (B, words)."""
+        """Yield the slice of each tile of words, and its scores, (B, words)."""
         features, (weights, bias) = self.features(matched, powers), self.weights(powers is not None)
         for words in spans(len(weights), _WORDS_PER_TILE):
             yield words, torch.addmm(bias[words], features, weights[words].T)
 
 
 def varies(energies: Tensor, dtype: torch.dtype) -> bool:
-    """Whether `energies` (M, ...) differ from word to word by enough to decide anything."""
+    """Return whether `energies`, (M, ...), differ between words by more than rounding."""
     spread = float((energies - energies[0]).abs().max())
     precision = 1e-15 if dtype is torch.float64 else torch.finfo(torch.float32).eps / 8
     return spread > precision * float(energies.max())

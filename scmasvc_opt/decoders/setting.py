@@ -19,18 +19,18 @@ from scmasvc_opt.models.trainable import Trainable
 
 
 def batch_size(width: int) -> int:
-    """How many blocks of `width` numbers to work on at a time, so that they stay in the cache."""
+    """Return how many blocks of `width` numbers to process at a time, to stay in the cache."""
     return min(8192, 1 << (2**20 // width).bit_length())
 
 
 @dataclass(frozen=True)
 class Setting:
-    """All that a receiver knows beforehand. `channel` is bound to the code.
+    """The code, the channel and the noise power of a receiver. `channel` is bound to the code.
 
     Attributes:
-        live: Stands for `codebook.parts()`, so that gradients reach the words.
+        live: A tensor that replaces `codebook.parts()`, so that gradients reach the words.
         is_guess: No SNR was given, so `noise_power` only sets a scale.
-        model: What `live` comes from, for a receiver that works on its factors.
+        model: The model that produced `live`, for a receiver that works on its factors.
     """
 
     codebook: Codebook
@@ -53,7 +53,7 @@ class Setting:
 
     @cached_property
     def words(self) -> Encoder:
-        """From messages to what the channel is given."""
+        """The encoder from messages to the words that the channel is given."""
         live = None if self.live is None else self.parts
         dtype = self.dtype.to_complex()
         return self.channel.propagation.encoder(self.codebook, dtype, self.device, live)
@@ -64,7 +64,7 @@ class Setting:
         return self.channel.knowledge(self.noise_power)
 
     def random_words(self, count: int, generator: torch.Generator) -> Tensor:
-        """The words of `count` uniform messages."""
+        """Draw `count` uniform messages, and return their words."""
         return self.words(self.codebook.random_messages(count, generator))
 
     def send(
@@ -81,14 +81,14 @@ class Setting:
         )
 
     def presence(self, words: Tensor, received: Received) -> Tensor:
-        """What tells each block from silence, (B,), if its word is that of `words`, (B, L)."""
+        """Return each block's detection statistic against silence, (B,), given `words`, (B, L)."""
         code, antennas = self.codebook, self.channel.propagation.antennas
         if self.channel.csi.detects_jointly(code.size, code.length, antennas):
             return self.knowledge.joint_ratios(words, received)
         return self.knowledge.log_ratios(words[:, None], received)[:, 0]
 
     def log_ratios(self, messages: Tensor, received: Received) -> Tensor:
-        """log p(block | word)/p(block | silence), (B, n), of each block's own `messages`."""
+        """Return log p(block | word)/p(block | silence), (B, n), of each block's `messages`."""
         batch = batch_size(8 * messages.shape[1] * self.codebook.length)
         ratios = [
             self.knowledge.log_ratios(self.words(messages[rows]), rows_of(received, rows))

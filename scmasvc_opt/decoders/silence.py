@@ -19,12 +19,12 @@ from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
 from scmasvc_opt.foundation.randomness import Draws, stream
 from scmasvc_opt.metrics.pairs import spans
 
-_EASILY_COUNTED = 0.01  # from this rate on, planting one of a long code's many words does not pay
+_EASILY_COUNTED = 0.01  # from this false-alarm rate on, a long code's silence is sampled plainly
 _PLANTED_ENERGIES = (1.0, 2.0)  # in units of log(M / false_alarm)·N0
 
 
 def presence(setting: Setting, decisions: Decisions, blocks: Blocks) -> Tensor:
-    """The log likelihood of the decided word over that of silence, (B,)."""
+    """Return the log likelihood ratio of the decided word against silence, (B,)."""
     messages = decisions.messages
     batches = spans(len(messages), batch_size(8 * setting.codebook.length))
     return torch.cat(
@@ -94,7 +94,7 @@ class _Silence:
         return values, decisions.messages
 
     def draw(self, chunk: int, count: int) -> tuple[Tensor, Tensor]:
-        """Each block's statistic and weight."""
+        """Draw `count` blocks, and return the statistic and the weight of each, (count,)."""
         setting, channel, law = self._setting, self._setting.channel, self._law
         generator = stream(self._seed, "silence", chunk, device=setting.device)
         planted = setting.codebook.random_messages(count, generator)
@@ -121,13 +121,13 @@ class _Silence:
 def silence_threshold(
     setting: Setting, receiver: Receiver, rate: float, precision: float, max_samples: int, seed: int
 ) -> Threshold:
-    """The level of `presence` that silence passes at `rate`."""
+    """Return the threshold of `presence` that silent blocks exceed at the false-alarm `rate`."""
     draw = _Silence(setting, receiver, rate, seed).draw
     return find_threshold(draw, rate, precision, max_samples, setting.device)
 
 
 def interpolated(snr_db: float, at: Callable[[int], Threshold]) -> Threshold:
-    """A threshold of `presence` between those `at` whole dB. It is nearly quadratic in √SNR."""
+    """Interpolate the threshold of `presence` between whole dB, as a quadratic in 1/√N0."""
     nodes = sorted(range(round(snr_db) - 1, round(snr_db) + 2), key=lambda n: abs(n - snr_db))
     levels = [at(node).level for node in nodes]
     level = levels[0]

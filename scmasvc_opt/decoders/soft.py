@@ -12,7 +12,7 @@ Total = Callable[[Tensor, list[int]], Tensor]
 
 
 def digit_llrs(logs: Tensor, total: Total = torch.logsumexp) -> Tensor:
-    """log P(0)/P(1) of each binary digit of the number on the last axis, lowest first."""
+    """Return log P(0)/P(1) of each binary digit of the last axis's index, lowest digit first."""
     ratios = []
     for bit in range(logs.shape[-1].bit_length() - 1):
         sides = total(logs.unflatten(-1, (-1, 2, 2**bit)), [-3, -1])
@@ -21,7 +21,7 @@ def digit_llrs(logs: Tensor, total: Total = torch.logsumexp) -> Tensor:
 
 
 def log_priors(prior: Tensor) -> Tensor:
-    """From the LLRs of n digits, (..., n), the log chance of each number, (..., 2^n)."""
+    """Return the log probability of each number, (..., 2^n), from its digits' LLRs, (..., n)."""
     ones = bits_of(torch.arange(2 ** prior.shape[-1], device=prior.device), prior.shape[-1]).to(
         prior
     )
@@ -30,7 +30,7 @@ def log_priors(prior: Tensor) -> Tensor:
 
 
 def table_llrs(logs: Tensor, codebook: Codebook, prior: Tensor | None) -> Tensor:
-    """The LLRs of the code's bits, (B, bits), from the log likelihoods of all words, (B, M)."""
+    """Return the LLRs of the bits, (B, bits), from the log likelihoods of all words, (B, M)."""
     places = codebook.bit_places()
     if prior is not None:
         logs = logs + log_priors(prior[:, places.argsort()])
@@ -38,6 +38,6 @@ def table_llrs(logs: Tensor, codebook: Codebook, prior: Tensor | None) -> Tensor
 
 
 def bit_surprisals(llrs: Tensor, codebook: Codebook, sent: Tensor) -> Tensor:
-    """−log of the chance that `llrs`, (B, bits), give each bit of the messages `sent`."""
+    """Return −log of the probability that `llrs`, (B, bits), give each bit of `sent`."""
     bits = bits_of(sent, llrs.shape[1])[:, codebook.bit_places()]
     return torch.nn.functional.softplus(llrs * (2 * bits - 1))

@@ -13,26 +13,26 @@ from scmasvc_opt.foundation.devices import in_threads
 from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import has_collapsed
 
-_Z_95 = 1.959964
+_Z_95 = 1.959964  # the 97.5% quantile of the standard normal distribution
 _CHUNK = 1024
 
 
 class Level(NamedTuple):
-    """A statistic passes above `value`, and where it equals that, in `share` of the blocks."""
+    """A threshold that a statistic passes above `value`, and on a tie with probability `share`."""
 
     value: float
     share: float
 
     def passes(self, statistic: Tensor, lots: Tensor) -> Tensor:
-        """`lots` are uniform on [0, 1)."""
+        """Return where `statistic` passes the level. `lots`, uniform on [0, 1), break the ties."""
         statistic = statistic.double()
         return (statistic > self.value) | ((statistic == self.value) & (lots < self.share))
 
 
 class Threshold(NamedTuple):
-    """The estimated level, and the ends of its 95% interval.
+    """An estimated threshold `level`, and the ends of its 95% confidence interval.
 
-    `is_rough` says that the samples ran out while its rate was still in doubt by half or more.
+    `is_rough` says that the samples ran out while its rate was still uncertain by half or more.
     """
 
     level: Level
@@ -42,7 +42,7 @@ class Threshold(NamedTuple):
 
 
 def _level(values: Tensor, sums: Tensor, wanted: float) -> Level:
-    """`values` fall, and `sums` are their weights."""
+    """Return the level above which the weights `sums` of the falling `values` total `wanted`."""
     totals = sums.cumsum(0)
     index = int(torch.searchsorted(totals, max(wanted, 0.0)))
     if wanted <= 0 or index == len(values):
@@ -60,12 +60,12 @@ def find_threshold(
     unseen_weight: float = 0.0,
     trial_samples: float = math.inf,
 ) -> Threshold:
-    """Draws until the rate at the threshold is known to ±`precision` of itself.
+    """Return the threshold that a statistic exceeds at `rate`, to a relative ±`precision`.
 
     Args:
-        draw: From a chunk's number and size to each block's statistic, or −inf, and its weight.
-        unseen_weight: What a block of a kind that was never drawn may weigh.
-        trial_samples: Weights that have collapsed end the search after so many samples.
+        draw: Maps a chunk's number and size to each block's statistic, or −inf, and its weight.
+        unseen_weight: The largest weight of a kind of block that has not been drawn yet.
+        trial_samples: The search ends after this many samples if the weights have collapsed.
     """
     values, sums = torch.empty(0, dtype=torch.float64), torch.empty(0, 3, dtype=torch.float64)
     samples, reach, is_rough = 0, math.inf, True

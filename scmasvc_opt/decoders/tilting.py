@@ -1,4 +1,4 @@
-"""How deep the fades should be drawn, for importance sampling under any receiver."""
+"""The choice of how deep to draw the fades, for importance sampling under any receiver."""
 
 from dataclasses import replace
 
@@ -10,15 +10,15 @@ from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.foundation.randomness import Tilt, stream
 
-_EASILY_COUNTED = 0.15
-_LEAST_STRENGTH = 0.05
-_SUBSETS = 10  # down to one fade in 512
-_OTHER_SUBSETS = 0.4  # their blocks together, over those of the best one
-TRIAL_BLOCKS = 2**15  # after so many, a tilt whose weights have collapsed gives way to counting
+_EASILY_COUNTED = 0.15  # above this BLER, errors are counted without a tilt
+_LEAST_STRENGTH = 0.05  # the weakest tilt that the pilot run tries
+_SUBSETS = 10  # subsets of the fades to deepen, halving down to one fade in 512
+_OTHER_SUBSETS = 0.4  # the blocks of all subsets together, relative to the best subset's extra
+TRIAL_BLOCKS = 2**15  # after this many blocks, a tilt with collapsed weights gives way to counting
 
 
 def tilt_at(strength: float) -> Tilt:
-    """A mixture around `strength`. A share of plain blocks keeps every weight below 20."""
+    """Return a mixture of tilts around `strength`. Its 5% of plain blocks cap weights at 20."""
     return Tilt((0.0, strength / 3, strength, 2 * strength), (0.05, 0.2, 0.55, 0.2))
 
 
@@ -26,7 +26,7 @@ def tilt_at(strength: float) -> Tilt:
 def chosen_tilt(
     setting: Setting, receiver: Receiver, seed: int, subsets: int = _SUBSETS
 ) -> Tilt | None:
-    """The tilt of least variance, going by a pilot run over all depths. None to count plainly.
+    """Return the tilt of least variance in a pilot run, or None if plain counting is as good.
 
     With `subsets=1`, all fades of a block are deepened together.
     """

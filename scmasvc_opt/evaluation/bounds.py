@@ -23,7 +23,7 @@ _EQUAL_ENERGY = 1e-3  # published tables have four decimals
 
 
 def holds_on(name: str, channel: Link) -> bool:
-    """Whether the bound is defined on `channel`."""
+    """Return whether the bound `name` is defined on `channel`."""
     require_choice("bound", name, BOUND_TITLES)
     if name == "union":
         return channel.pairs is not None
@@ -32,7 +32,7 @@ def holds_on(name: str, channel: Link) -> bool:
 
 
 def why_not(name: str, codebook: Codebook, channel: Link) -> str | None:
-    """The assumption of a bound that this code or channel does not meet."""
+    """Return the assumption of the bound `name` that the code or channel breaks, or None."""
     if not holds_on(name, channel):
         return f"the {BOUND_TITLES[name]} is not defined on {channel.name}"
     if name != "normal" and not lists_words(codebook, channel):
@@ -48,7 +48,7 @@ def why_not(name: str, codebook: Codebook, channel: Link) -> str | None:
 
 
 def bound(name: str, codebook: Codebook, channel: AnyChannel, snr_db: float) -> float:
-    """A formula for the BLER under ML at Es/N0 = `snr_db`.
+    """Return a bound or an approximation of the BLER under ML at Es/N0 = `snr_db`.
 
     Args:
         name: `union` is an upper bound, with the exact pairwise error probability where H or
@@ -56,8 +56,8 @@ def bound(name: str, codebook: Codebook, channel: AnyChannel, snr_db: float) -> 
             `two_exponential` and `high_snr` (Rayleigh) are the paper's approximations of it.
             `normal` (AWGN, and Rayleigh with independent gains) and `sphere_packing` (AWGN, a
             lower bound for equal energies) depend on the codebook's size alone.
-        codebook, channel: One of each.
-        snr_db: In dB.
+        codebook, channel: One code, and one channel or its name.
+        snr_db: Es/N0 in dB.
 
     Returns:
         The BLER. A union bound may exceed 1.

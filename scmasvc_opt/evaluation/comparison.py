@@ -28,7 +28,7 @@ _USERS_COLUMNS = {"superimposed_med": ("superimposed MED", ".4f")}
 
 @dataclass(frozen=True)
 class Comparison:
-    """The new code is the last of `codebooks`, and gains are over the first."""
+    """A new code, the last of `codebooks`, compared with baselines. Gains are over the first."""
 
     codebooks: Sequence[Codebook]
     metrics: Sequence[dict[str, Any]]
@@ -68,7 +68,7 @@ class Comparison:
 
 
 def _note_new_code(code: Codebook, estimators: Sequence[RateEstimator], journal: Journal) -> None:
-    """Note which code the new curves are of. A resume that ends at another must not keep them."""
+    """Record the new code in the journal, and forget the curves of a different earlier one."""
     key = f"code of {code.name!r}"
     if not is_same_code(code, journal.get(key, code)):
         for curve in curve_keys(estimators):
@@ -79,7 +79,7 @@ def _note_new_code(code: Codebook, estimators: Sequence[RateEstimator], journal:
 def compare(
     codebooks: Sequence[Codebook], estimators: Sequence[RateEstimator], plan: Plan, journal: Journal
 ) -> Comparison:
-    """`estimators` has all of `codebooks` for one channel, then all for the next."""
+    """Measure and compare `codebooks`. `estimators` has them all for each channel in turn."""
     count = len(codebooks)
     _note_new_code(codebooks[-1], estimators[count - 1 :: count], journal)
     evaluation, metrics = measure_curves(estimators, plan, journal), []

@@ -31,12 +31,12 @@ from scmasvc_opt.foundation.randomness import Tilt, derive_seed, has_collapsed, 
 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
 _LEAST_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 1024
-_ROUGH = 0.15  # a precision for which half of those tilted blocks will do
-GROUPS = 64  # of the draws of a measured channel
+_ROUGH = 0.15  # above this relative precision, half of the least tilted blocks will do
+GROUPS = 64  # the groups into which a measured channel's draws are split, to estimate their spread
 
 
 class Failures(NamedTuple):
-    """The blocks of a chunk in which some receiver erred, and of all its blocks the `origins`."""
+    """The blocks of a chunk in which some receiver erred. `origins` covers all of its blocks."""
 
     rows: Tensor
     sent: Tensor
@@ -50,7 +50,7 @@ class Simulation:
     """Random messages sent in one setting, and read by each of `receivers`.
 
     Attributes:
-        better: A dearer receiver, which seeks likelier words in the blocks that the first has lost.
+        better: A more expensive receiver, which seeks likelier words where the first has failed.
     """
 
     better: Receiver | None = None
@@ -76,14 +76,14 @@ class Simulation:
         self.chunk_sizes = (min(least, largest), largest)
 
     def without_tilt(self) -> "Simulation":
-        """The same link for plain counting, on fresh blocks."""
+        """Return this simulation without importance sampling, on fresh blocks."""
         plain = Simulation(self.setting, self._receivers, derive_seed(self._seed, "plain"))
         plain.better = self.better
         return plain
 
     @torch.no_grad()
     def failures(self, chunk: int, count: int) -> Failures:
-        """Those among `count` blocks from the random stream of `chunk`."""
+        """Send `count` blocks from the random stream of `chunk`, and return those that fail."""
         setting, receivers, blocks = self.setting, self._receivers, None
         generator = stream(self._seed, chunk, device=setting.device)
         sent = setting.codebook.random_messages(count, generator)
@@ -109,16 +109,16 @@ class Simulation:
         )
 
     def costs(self, found: Failures) -> list[Tensor]:
-        """For each receiver, the `Tally` of those blocks."""
+        """Return the `Tally` of the failed blocks `found`, for each receiver."""
         return [self.tally(found.sent, d.messages, d.by_bit, d.refused) for d in found.decisions]
 
     def dropped(self, found: Failures) -> list[Tensor]:
-        """For a receiver with a first stage, a column that says which of them that has lost."""
+        """Return a column that marks the blocks lost by a first stage, or no column without one."""
         lost = self._receivers[0].dropped(found.blocks, found.sent) if found.blocks else None
         return [] if lost is None else [lost.double().cpu()[:, None]]
 
     def kinds_of_error(self, found: Failures, with_bound: bool) -> Tensor:
-        """Whether each was undetected, likelier than the word sent, or borderline, (B, 4).
+        """Mark each failed block as undetected, an error of ML too, or borderline, (B, 4).
 
         A borderline block is right, and a threshold within its own interval would treat it the
         other way. The third column has those that were refused, and the fourth the others.
@@ -138,7 +138,7 @@ class Simulation:
 
 
 def doubt_of_draws(errors: Array, blocks: Array, picks: int, of_a_block: float) -> float:
-    """Return the 95% reach, in the log of a rate, that comes of the draws of h being a sample.
+    """Return the 95% half-width, in the log of a rate, that is due to a finite sample of h.
 
     It follows from how far groups of the draws differ in their rates, beyond what the variance
     `of_a_block` explains. A block that takes several draws depends on the sample that many times.
@@ -153,7 +153,7 @@ def doubt_of_draws(errors: Array, blocks: Array, picks: int, of_a_block: float) 
 
 
 def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float]) -> Estimate:
-    """From the sums that `_count` draws."""
+    """Return the `Estimate` for the `sums` that `_count` has drawn over `samples` blocks."""
     names = [*link.names, "undetected", "likelier"]
     needless, lucky, fourth_powers, *by_group = sums[2 * len(names) :]
     heaviest = 1 / link.tilt.shares[0] if link.tilt else 1.0
@@ -209,7 +209,7 @@ def _count(link: Simulation, budget: Budget, with_bound: bool) -> Estimate:
 
 
 def count_errors(link: Simulation, budget: Budget, with_bound: bool = False) -> Estimate:
-    """The rates of the link's first receiver. A tilt that fails its trial gives way to counting.
+    """Estimate the error rates of the first receiver. A failed tilt falls back on counting.
 
     `with_bound` also finds the errors that ML is sure to make.
     """
@@ -225,7 +225,7 @@ def count_errors(link: Simulation, budget: Budget, with_bound: bool = False) -> 
 
 
 def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:
-    """ml + lost − won. The three intervals add in quadrature, each side by itself."""
+    """Return the rate ml + lost − won, with each side of the intervals added in quadrature."""
     centre = ml.value + lost.value - won.value
     above = math.hypot(ml.high - ml.value, lost.high - lost.value, won.value - won.low)
     below = math.hypot(ml.value - ml.low, lost.value - lost.low, won.high - won.value)
@@ -233,7 +233,7 @@ def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:
 
 
 def add_counted_difference(ml: Estimate, link: Simulation, budget: Budget) -> Estimate:
-    """A decoder's rates: those of ML, plus the difference between the two on the same blocks.
+    """Estimate a decoder's rates as those of ML, plus their difference on the same blocks.
 
     `link` has one user, and the decoder first and ML second. No decoder beats ML in BLER, so a
     difference below zero counts as none there.

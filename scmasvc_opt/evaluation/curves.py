@@ -34,7 +34,7 @@ from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import INFORMATION
 
 _LEAST_MISSING = 0.02  # the share of the information at which the default points end
-_DOUBT_OF_A_THRESHOLD = 4  # times the precision; a threshold that is found in full leaves less
+_DOUBT_OF_A_THRESHOLD = 4  # times the precision; a fully sampled threshold leaves less
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 
 
@@ -50,7 +50,7 @@ def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Ite
         crossings = Crossings(plain, measure, plan.seed, plan.max_samples, journal)
         start = crossings.roughly(level, USUAL_SLACK * estimator.workload.roughness)
     snr_db = math.floor(start.snr_db) if start else -10
-    # Where a few fades decide it a curve is shallow, and a long code's points are dear.
+    # Where a few fades decide the errors, a curve is shallow, and long codes are expensive.
     tilts = estimator.is_simulated and not estimator.must_count
     step = estimator.workload.shallow_step_db if tilts and not estimator.channel.knows_gains else 1
     snr_db -= snr_db % step
@@ -144,12 +144,12 @@ def _estimate_of(point: Point) -> Estimate:
 
 
 def decoder_label(decoder: Decoder, channel: Link) -> str:
-    """Return its name, or `exhaustive` for ML by a likelihood that is not the true one."""
+    """Return the decoder's name, or `exhaustive` for ML with a mismatched likelihood."""
     return "exhaustive" if isinstance(decoder, Ml) and not channel.is_matched else decoder.name
 
 
 def _other_decoder(estimator: RateEstimator) -> str | None:
-    """A remark for a code that is measured under another decoder than it was learned for."""
+    """Return a remark if the code is measured under another decoder than it was learned for."""
     code, decoder = estimator.codebook, estimator.decoder
     learned_for = code.metadata.get("learned_for", decoder.name)
     if learned_for == "ml":
@@ -223,7 +223,7 @@ def _curve(
 
 
 def curve_keys(estimators: Sequence[RateEstimator]) -> list[str]:
-    """What each curve is called in the journal. Equal names are numbered."""
+    """Return the journal key of each estimator's curve. Equal names are numbered."""
     channels, keys = distinct_names([each.channel for each in estimators]), list[str]()
     for estimator, channel in zip(estimators, channels, strict=True):
         key = f"curve of {estimator.codebook.name!r} on {channel} under {estimator.decoder.name}"
@@ -245,7 +245,7 @@ def measure_curves(
     journal: Journal,
     on_curve: Callable[[Curve], None] = lambda curve: None,
 ) -> Evaluation:
-    """The one loop over curves. `on_curve` is given each as soon as it is measured."""
+    """Measure a curve for each estimator. `on_curve` is given each as soon as it is done."""
     require_possible(estimators, plan)
     if any(m.channel.csi.detector and m.false_alarm is None for m in estimators):
         warn("channel.detector has no effect without false_alarm")

@@ -18,7 +18,7 @@ class EquivalentWords:
 
     Attributes:
         leaders: (D,), the first message of each class.
-        floors: Each rate of the `Tally` without noise.
+        floors: The error floor of each rate of the `Tally`, which remains without noise.
     """
 
     def __init__(self, codebook: Codebook, channel: Link | None = None) -> None:
@@ -34,7 +34,7 @@ class EquivalentWords:
         self.floors = self._tally(torch.arange(codebook.size), first).mean(0)
 
     def costs(self, sent: Tensor, decided: Tensor, generator: torch.Generator) -> Tensor:
-        """What mistaking class `sent` for class `decided` adds to the floors, times D."""
+        """Return what mistaking class `sent` for `decided` adds to each floor, times D."""
         sent, decided = sent.cpu(), decided.cpu()
         if not self.repeats:
             return self._tally(sent, decided)
@@ -47,6 +47,7 @@ class EquivalentWords:
         return added * (len(self.leaders) / self._codebook.size)
 
     def warn(self) -> None:
+        """Warn of the error floor, if some words cannot be told apart."""
         if not self.repeats:
             return
         kind = "repeated codeword(s)"

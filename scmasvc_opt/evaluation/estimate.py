@@ -20,7 +20,7 @@ SETTLED = 20  # samples that must carry the variance of heavy-tailed weights, be
 
 @dataclass(frozen=True)
 class Estimate:
-    """Where too little was seen for an estimate, `upper_limit` is set and each rate is its top.
+    """Error rates at one SNR, with 95% intervals. With `upper_limit`, each is only an upper end.
 
     Attributes:
         users: `ser` and `ber`, with their intervals, for each user of a multi-user code.
@@ -29,10 +29,10 @@ class Estimate:
         likelier: The share in which the decided word was wrong and likelier than the one sent.
         pattern_dropped: The share that a decoder's first stage has lost.
         gmi, mi: The share of a word's information that is missing, by either measure.
-        scale: A precision is relative to the rate, after that is clipped to this range.
-        doubt: The part of the intervals, in the log of a rate, that no more blocks would remove.
-        is_settled: Enough samples carry the variance for the interval to end the drawing.
-        collapsed: The weights of importance sampling collapsed, so it is a count or a limit.
+        scale: The range to which a rate is clipped before a precision is taken relative to it.
+        doubt: The uncertainty, in the log of a rate, that no more blocks would remove.
+        is_settled: Whether enough samples carry the variance for the interval to be trusted.
+        collapsed: Whether importance sampling collapsed, leaving a count or an upper limit.
     """
 
     bler: float
@@ -74,7 +74,7 @@ class Estimate:
 
     @classmethod
     def of(cls, rates: Mapping[str, Rate], method: str, samples: int, **rest: Any) -> "Estimate":
-        """From the rates that a `Tally` names."""
+        """Build an estimate from `rates`, whose keys are the names of a `Tally`."""
         users: dict[str, dict[str, float]] = {}
         for name, rate in rates.items():
             measure, _, number = name.partition(" ")
@@ -87,6 +87,7 @@ class Estimate:
         return cls(method=method, samples=samples, users=list(users.values()) or None, **rest)
 
     def rate(self, measure: str) -> Rate:
+        """Return the rate `measure`, such as `bler` or `ber`, with its 95% interval."""
         return Rate(*(getattr(self, name) for name in rate_fields(measure)))
 
     def bit_rates(self) -> dict[str, Rate]:
@@ -97,11 +98,11 @@ class Estimate:
         return {"ber": self.rate("ber")} | {f"bit {k}": Rate(*rate) for k, rate in enumerate(bits)}
 
     def sampled(self, measure: str) -> Rate:
-        """`rate` without the `doubt`."""
+        """Return the rate `measure` with only the part of its interval that more blocks shrink."""
         return self.rate(measure).stretched(-(self.doubt**2), -(self.doubt**2))
 
     def within(self, precision: float, measure: str = "bler") -> bool:
-        """Whether it is that precise, or as near to it as more blocks could bring it."""
+        """Return whether `measure` has the relative `precision`, or as near as blocks bring it."""
         value, low, high = self.rate(measure)
         reach = self.reach_at(precision, value)
         if self.doubt * value > 0.7 * reach:
@@ -115,16 +116,17 @@ class Estimate:
 
 
 def rate_fields(measure: str) -> tuple[str, str, str]:
+    """Return the names of the fields that hold the value of `measure` and its interval."""
     prefix = "" if measure == "bler" else f"{measure}_"
     return measure, f"{prefix}low", f"{prefix}high"
 
 
 @dataclass(frozen=True)
 class Budget:
-    """When to stop drawing, and where to note the sums so far.
+    """The rule for when to stop drawing samples, and the journal that keeps the sums so far.
 
     `threshold_samples` is the most that a threshold gets, where a rough point stops sooner.
-    A point that `is_guide` only leads to another, so its interval need not be settled.
+    A point that `is_guide` only leads to another, so its interval need not be reliable.
     """
 
     precision: float
@@ -136,7 +138,7 @@ class Budget:
 
 
 def _samples_needed(found: Estimate, budget: Budget) -> float:
-    """About how many a point will take, going by its interval so far."""
+    """Estimate how many samples a point will take in all, from its interval so far."""
     value, _, high = found.sampled(budget.measure)
     if found.upper_limit or not value:
         return budget.max_samples

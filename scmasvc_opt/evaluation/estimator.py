@@ -21,15 +21,15 @@ from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.foundation.target import INFORMATION
 from scmasvc_opt.metrics.snr import noise_power
 
-_COUNTED_PRECISION = 0.04
-_DEAR_OPERATIONS = 2**15  # for a block that must be simulated
+_COUNTED_PRECISION = 0.04  # the relative precision that counting reaches in some seconds
+_DEAR_OPERATIONS = 2**15  # the multiplications per simulated block above which it is expensive
 # A pass over the pairs of so many words takes about 0.2 s: on any channel, and on AWGN or Rayleigh.
 _QUICK_WORDS, _QUICK_PLAIN_WORDS = 1024, 4096
 
 
 @dataclass(frozen=True)
 class RateEstimator(Subject):
-    """Measures its subject by the first method that applies."""
+    """An estimator of a `Subject`'s error rates, by the first method that applies to it."""
 
     def __post_init__(self) -> None:
         self.refusals.require(self.codebook, self.link, self.decoder)
@@ -54,7 +54,7 @@ class RateEstimator(Subject):
 
     @property
     def must_count(self) -> bool:
-        """Whether a point costs more, the lower its BLER."""
+        """Whether errors must be counted, so that a point costs more the lower its BLER."""
         return self._method.must_count
 
     @property
@@ -64,7 +64,7 @@ class RateEstimator(Subject):
 
     @property
     def is_dear(self) -> bool:
-        """Whether even a rough SNR needed takes more than a second or two."""
+        """Whether even a rough estimate of the required SNR takes more than a second or two."""
         if self.equivalents is None and self.decoder.cost(self.codebook, self.link) is None:
             return True
         cost = self.decoder.cost(self.codebook, self.link) or 0
@@ -72,12 +72,12 @@ class RateEstimator(Subject):
 
     @property
     def why_slow(self) -> str | None:
-        """Why even one point may take a minute."""
+        """The reason why even one point may take a minute, or None."""
         return self.decoder.caveat(self.codebook, self.link)
 
     @property
     def cheap_precision(self) -> float:
-        """About the closest that a point can be measured in some seconds."""
+        """About the finest relative precision to which a point is measured in some seconds."""
         if self.is_simulated:
             return _COUNTED_PRECISION * self.workload.roughness
         if self.information or self.link.exact_pairs or not self.equivalents:
@@ -86,7 +86,7 @@ class RateEstimator(Subject):
 
     @cached_property
     def _better(self) -> "RateEstimator | None":
-        """The same link under the code's best decoder, where that is another, and quick."""
+        """The estimator under the code's best decoder, if that is a different and quick one."""
         try:
             best = RateEstimator(self.codebook, self.channel, device=self.device)
         except InputError:
@@ -108,13 +108,13 @@ class RateEstimator(Subject):
         return plain, "likelier"
 
     def screened(self, witness: "RateEstimator", measure: str) -> tuple["RateEstimator", str]:
-        """A cheaper way to what `witness` counts: it reads only the blocks that fail here."""
+        """Return an estimator and measure for that bound which reread only this one's failures."""
         if witness.decoder == self.decoder or not witness.is_simulated:
             return witness, measure
         return replace(witness, rule=self.decoder, second_opinion=witness.decoder), "likelier"
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
-        """The rates at one SNR."""
+        """Estimate the error rates at Es/N0 = `snr_db`, within `budget`."""
         is_paired = not (self.is_simulated or self.information)
         brief = is_paired and self.equivalents and self.link.exact_pairs
         work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
@@ -125,7 +125,7 @@ class RateEstimator(Subject):
             return here._method.measure(here, snr_db, seed, budget, with_bound)
 
     def has_quick_union_bound(self, found: Estimate) -> bool:
-        """Whether the union bound adds little to the time of a point that has `found` its rates.
+        """Return whether the union bound adds little time to a point that has `found` its rates.
 
         It takes a pass over all pairs of words, which a point drawn from pairs has already made.
         """
@@ -137,7 +137,7 @@ class RateEstimator(Subject):
         return len(self.equivalents.leaders) <= most
 
     def union_bound(self, snr_db: float, seed: int) -> float | None:
-        """That of ML: exact for small tables, and else an unbiased estimate from sampled pairs."""
+        """Return the union bound on the BLER of ML: exact for small tables, and else sampled."""
         if (leaky := self.at(snr_db)) is not self:
             return leaky.union_bound(snr_db, seed)
         if not self.has_ml_sampler or self.refusals:
@@ -155,7 +155,7 @@ class RateEstimator(Subject):
 def fitting_estimators(
     subjects: Sequence[tuple[Codebook, Link]], decoders: Sequence[Rule], **settings: Any
 ) -> list[RateEstimator]:
-    """Each code under each decoder that fits it. Every code and every decoder must have a place."""
+    """Return an estimator for each code under each decoder that fits. Refuse one left unpaired."""
     estimators, misfits = [], dict[int, InputError]()
     for code, channel in subjects:
         own, causes = [], []

@@ -54,7 +54,7 @@ def require_soft_output(setting: Setting, receiver: Receiver, measure: str) -> N
 
 
 def capacity(link: Link, length: int, snr_db: Sequence[float]) -> list[float] | None:
-    """Return the ergodic capacity in bits for `length` symbols, where each has one known gain."""
+    """Return the ergodic capacity in bits of `length` symbols with known gains, or else None."""
     if not link.needs_only_powers or link.propagation.transmit_antennas > 1:
         return None
     draws = Draws(stream(0, "capacity"), torch.float64)

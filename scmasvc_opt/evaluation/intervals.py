@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 from scipy import special
 
-Z_95 = 1.959964
+Z_95 = 1.959964  # the 97.5% quantile of the standard normal distribution
 
 
 class Rate(NamedTuple):
+    """An estimated rate, and the ends of its 95% confidence interval."""
+
     value: float
     low: float
     high: float
 
     def stretched(self, below: float, above: float) -> "Rate":
-        """With these added to the squares of the interval's sides, on a log scale."""
+        """Return the rate with `below` and `above` added to its squared log half-widths."""
         if not ((below or above) and self.value > 0):
             return self
 
@@ -27,14 +29,14 @@ class Rate(NamedTuple):
 
 
 def clopper_pearson(events: float, trials: float, unseen: float = 1.0) -> tuple[float, float]:
-    """The exact 95% interval of a binomial share. Its top allows for `unseen` further events."""
+    """Return the exact 95% binomial interval, whose top allows for `unseen` further events."""
     low = special.betaincinv(events, trials - events + 1, 0.025) if events else 0.0
     high = special.betaincinv(events + unseen, trials - events, 0.975) if events < trials else 1.0
     return float(low), float(high)
 
 
 def counted_rate(total: float, squares: float, blocks: int) -> Rate:
-    """The mean of shares in [0, 1], one for each block, from Σ v and Σ v².
+    """Return the mean of per-block error shares v in [0, 1], from Σ v and Σ v².
 
     Bits fail in bursts, so they are no independent trials. The interval is that of the binomial
     with the same mean and variance, which for whole blocks is the true one.
@@ -49,7 +51,7 @@ def counted_rate(total: float, squares: float, blocks: int) -> Rate:
 def weighted_rate(
     total: float, squares: float, samples: int, unit: float = 1.0, floor: float = 0.0
 ) -> Rate:
-    """`floor` plus the mean of weights in `unit`, from Σ v and Σ v², with a normal interval."""
+    """Return `floor` + `unit`·mean(v) with a normal 95% interval, from Σ v and Σ v²."""
     if not total:  # nothing was seen of it, and no sample is far above the unit
         return Rate(floor, floor, min(1.0, floor + unit * Z_95**2 / samples))
     mean = total / samples
@@ -61,11 +63,11 @@ def weighted_rate(
 
 
 def tail_factor(squares: float, fourth_powers: float) -> float:
-    """By which Σ w² grows if one more sample, as heavy as the heaviest, stands for those unseen."""
+    """Return the factor by which Σ w² grows with one unseen sample as heavy as the heaviest."""
     return 1 + math.sqrt(fourth_powers) / squares if squares else 1.0
 
 
 def upper_limit(total: float, samples: int, heaviest: float, floor: float = 0.0) -> Rate:
-    """The most that `floor` plus a mean of weights can be, if none of them passes `heaviest`."""
+    """Return the 95% upper limit of `floor` plus a mean of weights of at most `heaviest`."""
     top = min(1.0, floor + heaviest * clopper_pearson(total / heaviest, samples)[1])
     return Rate(top, floor, top)

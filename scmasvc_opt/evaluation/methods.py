@@ -23,18 +23,18 @@ from scmasvc_opt.foundation.randomness import Tilt, derive_seed
 
 METHODS = ("auto", "count", "rare_event")
 _PILOT_BLOCKS = 1024
-_EASILY_COUNTED = 0.03
-_QUICK_WORDS = 1024  # of a table whose information is measured closely in seconds
+_EASILY_COUNTED = 0.03  # from this BLER in a pilot run on, errors are counted
+_QUICK_WORDS = 1024  # the largest table whose information is measured precisely in seconds
 
 
 class Method:
     """Plain counting. It applies everywhere, and the others fall back on it at a high BLER.
 
     Attributes:
-        must_count: A point costs more, the lower its BLER.
-        is_simulated: Every sample is a block through the decoder itself.
-        draws_pairs: Where it does not count, it draws pairs of words as the union bound does.
-        finest_precision: Without simulation, about the closest that is reached in some seconds.
+        must_count: Whether a point costs more, the lower its BLER.
+        is_simulated: Whether every sample is a block through the decoder itself.
+        draws_pairs: Whether it draws pairs of words, as the union bound does, unless it counts.
+        finest_precision: Without simulation, about the finest precision reached in some seconds.
     """
 
     must_count = is_simulated = True
@@ -42,7 +42,7 @@ class Method:
     finest_precision = 0.0
 
     def obstacle(self, of: Subject) -> str | None:
-        """Why it does not apply."""
+        """Return the reason why this method does not apply to the subject `of`, or None."""
         return None
 
     def _tilt(self, setting: Setting, receiver: Receiver, seed: int) -> Tilt | None:
@@ -105,7 +105,7 @@ class MlErrors(Method):
         return of.ml_sampler(snr_db)
 
     def _rare_sampler(self, of: Subject, snr_db: float, seed: int) -> Sampler | None:
-        """None where counting is as quick. Its samples are its own, so they bias no result."""
+        """Return the sampler of errors, or None if a separate pilot run finds counting as quick."""
         if of.equivalents and len(of.equivalents.leaders) == 1:
             return None
         if of.method == "rare_event":
@@ -149,7 +149,7 @@ class MlErrors(Method):
 
 
 class OwnErrors(MlErrors):
-    """Importance sampling of a decoder's errors, in the way that it offers itself."""
+    """Importance sampling of a decoder's errors, by that decoder's own sampler."""
 
     is_simulated = True
 
@@ -224,7 +224,7 @@ _BY_PREFERENCE = (MlErrors(), OwnErrors(), PairedBlocks(), TiltedFades())
 
 
 def choose_method(of: Subject) -> Method:
-    """The first that applies, or else plain counting."""
+    """Return the first estimation method that applies to the subject `of`, or plain counting."""
     require_choice("method", of.method, METHODS)
     if of.information:
         return Information(of)

@@ -1,4 +1,4 @@
-"""The least that ML could reach, for curves under another decoder."""
+"""Lower bounds on the BLER and the required SNR of ML, for curves under another decoder."""
 
 import math
 from dataclasses import replace
@@ -42,7 +42,7 @@ class MlBounds:
         self._points[_key(estimator), point.snr_db] = own if is_ml else point.ml_low
 
     def low(self, estimator: RateEstimator, snr_db: float, found: Estimate) -> float | None:
-        """The least BLER at a point where `estimator` has `found` its own."""
+        """Return a lower bound on the BLER of ML, where `estimator` has `found` its own rates."""
         if estimator.ml_witness is None or estimator.at(snr_db).ml_witness is None:
             return None
         (witness, measure), seen = estimator.ml_witness, found
@@ -61,7 +61,7 @@ class MlBounds:
     def required_db(
         self, estimator: RateEstimator, bler: float, own: RequiredSnr, journal: Journal
     ) -> float | None:
-        """The least Es/N0 for `bler`, where `estimator` needs its `own`."""
+        """Return a lower bound on ML's Es/N0 in dB for `bler`, given the estimator's `own`."""
         own_db = self._required[_key(estimator), "bler"] = own.snr_db
         if own_db is not None and own.slope and (own.likelier_share or 0) > _NEARLY_ML:
             # The bound runs beside the curve here, so the same blocks place both.

@@ -20,17 +20,17 @@ from scmasvc_opt.metrics import rayleigh_pairs
 from scmasvc_opt.metrics.pairs import TILE_ENTRIES, over_tiles, spans
 from scmasvc_opt.metrics.snr import noise_power
 
-# count, generator -> sent words, rivals, log probabilities
+# count, generator -> sent words, competing words, log probabilities
 PairSampler = Callable[[int, torch.Generator], tuple[Tensor, Tensor, Tensor]]
 
 MOST_WORDS_IN_A_TABLE = 2048
 _ANCHOR_SPACING_DB = 3.0
 _FLOOR = -60.0  # below the largest log weight; denormal numbers are very slow
-_RUN = 128  # weights that a search adds up as one at first
+_RUN = 128  # the weights that a first, coarse search adds up as one
 
 
 class PairSamplers:
-    """The samplers of one table and channel, for any SNR."""
+    """The samplers of codeword pairs for one table and channel, at any SNR."""
 
     def __init__(self, codewords: Tensor, channel: Link) -> None:
         self.codewords, self.channel = codewords, channel
@@ -42,14 +42,15 @@ class PairSamplers:
         self._table_at = lru_cache(2)(lambda snr_db: me._from_table(snr_db))
 
     def law_at(self, snr_db: float) -> PairLaw:
-        """Return what weighs the pairs at this SNR, and draws blocks between them."""
+        """Return the law that weights the pairs at this SNR, and draws blocks between them."""
         return self._law.for_table(self.codewords, noise_power(snr_db))
 
     def at(self, snr_db: float) -> PairSampler:
+        """Return the sampler of pairs of words at Es/N0 = `snr_db`."""
         if len(self.codewords) > MOST_WORDS_IN_A_TABLE:
             return self._row_by_row(snr_db)
-        # Without exact pairs a table is dear, and one serves the SNRs around it.
-        # Where a few fades decide it, all pairs fall about alike with the SNR.
+        # Without exact pairs a table is expensive, so one serves the SNRs around it.
+        # Where a few fades decide the errors, all pairs fall about alike with the SNR.
         spacing = _ANCHOR_SPACING_DB * (2 if has_deep_fades(self.channel) else 1)
         spacing = 1.0 if len(self.codewords) <= 128 else spacing
         return self._table_at(snr_db if self._exact else spacing * round(snr_db / spacing))
@@ -62,7 +63,7 @@ class PairSamplers:
         return (self.codewords / math.sqrt(4 * noise_power(snr_db))).to(torch.complex64)
 
     def _from_table(self, snr_db: float) -> PairSampler:
-        """Every pair's weight is stored."""
+        """Return a sampler that stores the weight of every pair."""
         size, awgn = len(self.codewords), None if self.channel.fades else self._exact
         overlaps = self._overlaps(snr_db, torch.float64 if awgn else arithmetic_type(snr_db))
         logs = self.codewords.real.new_empty(size, size)
@@ -105,7 +106,7 @@ class PairSamplers:
         return totals
 
     def _row_by_row(self, snr_db: float) -> PairSampler:
-        """The sent word by its total weight, then the rival by that one row of weights.
+        """Return a sampler of the sent word by its total weight, then a competitor by its row.
 
         The totals take a pass over all pairs, which is what finds a single bad pair among
         billions. They are interpolated between a few SNRs, and mixed with a uniform share.
@@ -147,7 +148,7 @@ class PairSamplers:
 
 
 def pick_by_weight(weights: Tensor, generator: torch.Generator) -> tuple[Tensor, Tensor]:
-    """One column of each row, in proportion to `weights` (B, n), and the chance that it had."""
+    """Draw a column of each row in proportion to `weights`, (B, n), with its probability."""
     if weights.shape[1] > 4 * _RUN:  # sums are vector operations, and running sums are not
         rest = -weights.shape[1] % _RUN
         runs = (torch.nn.functional.pad(weights, (0, rest)) if rest else weights).unflatten(
@@ -162,12 +163,12 @@ def pick_by_weight(weights: Tensor, generator: torch.Generator) -> tuple[Tensor,
 
 
 def _positive_uniform(upper: Tensor, generator: torch.Generator) -> Tensor:
-    """Uniform on (0, upper], so that a search never lands on a weight of zero."""
+    """Draw uniform numbers on (0, upper], so that a search never lands on a weight of zero."""
     return upper * (1 - upper.new_empty(upper.shape).uniform_(generator=generator))
 
 
 def categorical(logs: Tensor) -> Callable[[int, torch.Generator], tuple[Tensor, Tensor]]:
-    """What draws indices in proportion to exp(`logs`), each with its log probability."""
+    """Return a function that draws indices in proportion to exp(`logs`), with log probabilities."""
     logs = logs - logs.max()
     ends = logs.clamp(min=-700).exp_().masked_fill_(logs == -math.inf, 0.0).cumsum_(0)
 

@@ -34,8 +34,8 @@ class Plan:
     """What to measure on each curve.
 
     Attributes:
-        plotted: A measure that its points must have.
-        point_precision: That of its points, where it is not `precision`. The SNR needed keeps that.
+        plotted: A measure that the curve's points must have.
+        point_precision: The precision of the points, if not the `precision` of the required SNR.
         lowest_rate: Where the default points end, if rare events cost no more than frequent ones.
     """
 
@@ -68,7 +68,7 @@ class Plan:
 
     @property
     def information(self) -> list[str]:
-        """Those of `gmi` and `mi` that were asked for."""
+        """The measures of information, `gmi` and `mi`, that were asked for."""
         return [each for each in INFORMATION if each in (self.measure, self.plotted)]
 
     def require_possible(self, codebook: Codebook) -> None:
@@ -80,14 +80,14 @@ class Plan:
             )
 
     def levels(self, codebook: Codebook) -> Sequence[float] | None:
-        """Es/N0 of the points that were asked for."""
+        """Return the Es/N0 in dB of the points that were asked for, or None for the default."""
         if self.ebn0_db is None:
             return self.snr_db
         return [level - ebn0_db(0.0, codebook) for level in self.ebn0_db]
 
 
 def within_reach(target: Target, long_on: Sequence[Link]) -> Target:
-    """`target`, unless it is only the default, and too rare for a long code on those channels."""
+    """Return `target`, or a higher one if the default is too rare for a long code on `long_on`."""
     if target is not USUAL_TARGET or all(map(has_deep_fades, long_on)):
         return target
     warn(

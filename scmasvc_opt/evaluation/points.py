@@ -16,7 +16,7 @@ class Point:
     """The error rates at one SNR. The 95% interval of `bler` goes from `low` to `high`.
 
     Attributes:
-        snr_db: Es/N0.
+        snr_db: Es/N0 in dB.
         method: `count`, `rare_event`, or `paired` (ML by rare events plus a counted difference).
         upper_limit: Too little was seen for an estimate, and each rate is its interval's top.
         precision_reached: False where `max_samples` ran out first.
@@ -24,7 +24,7 @@ class Point:
         ber: The bit error rate, where the bits are whole, within `ber_low` and `ber_high`.
         gmi, mi: The information that the bits' LLRs carry and that of whole words, in bits for a
             word, within `gmi_low` and `gmi_high` and so on. They are measured where asked for.
-        union_bound: That on the BLER under ML, where the channel has one. A simulated point of
+        union_bound: The union bound on the BLER under ML, if any. A simulated point of
             a large table has none, as it would take longer than the point. Ask `bound`.
         ser: For a multi-user code, the share of users' codewords that are wrong.
         users: For a multi-user code, `ser` and `ber` of each user, with their intervals.
@@ -98,7 +98,7 @@ def points_table(points: Sequence[Point]) -> Table:
 
 
 def users_table(points: Sequence[Point]) -> Table | None:
-    """For a multi-user code, the rates of each user at the last point with an estimate."""
+    """Return a table of each user's rates at the last estimated point. None for one user."""
     seen = [point for point in points if point.users and not point.upper_limit]
     if not seen or not seen[-1].users:
         return None

@@ -51,7 +51,7 @@ def distances(code: Codebook, links: Iterable[Link] = ()) -> dict[str, Any]:
 
 
 def subcarriers_for(codebook: Codebook, channel: Link | None = None) -> int:
-    """Places in an OFDM symbol: those of the channel, or of the code's design, or the usual."""
+    """Return the subcarriers of an OFDM symbol: the channel's, the code's own, or the usual."""
     known = subcarriers_of([channel] if channel else []) or codebook.metadata.get("subcarriers")
     fits = isinstance(known, int) and known > 0 and not codebook.length % known
     return known if fits else usual_subcarriers(codebook.length)  # type: ignore[return-value]
@@ -92,7 +92,7 @@ def _inspect_waveform(code: Codebook, peaks: Tensor, subcarriers: int) -> dict[s
 
 
 def cubic_metric_of(code: Codebook, subcarriers: int) -> float:
-    """That of the OFDM symbols that an amplifier would see, in dB."""
+    """Return the cubic metric in dB of the code's OFDM symbols, as an amplifier sees them."""
     words = waveform_words(code) if code.transmit_antennas == 1 else words_of(code)
     words = words_of(code) if words.shape[1] % subcarriers else words
     return cubic_metric_db(each_antenna(words, code.transmit_antennas), subcarriers)

@@ -22,11 +22,12 @@ Costs = Callable[[Tensor, Tensor, torch.Generator], Tensor]  # of what was sent 
 
 
 def log_union_bound(sampler: Sampler, count: int, seed: int) -> float:
+    """Estimate the log union bound from `count` pairs that `sampler` draws with `seed`."""
     return sampler.log_union_bound(count, stream(seed, "union", device=sampler.device))
 
 
 def _skewed(rate: Rate, skewness: float) -> Rate:
-    """`rate` with its top raised by Edgeworth's first term, for a mean of at most that skewness.
+    """Return `rate` with its top raised by Edgeworth's first term, for at most this `skewness`.
 
     A run that has met few of the heavy weights has both a low mean and a narrow interval. By
     Cauchy and Schwarz, the skewness is at most √(Σ w⁴)/Σ w².
@@ -38,7 +39,7 @@ def _skewed(rate: Rate, skewness: float) -> Rate:
 def estimate_errors(
     sampler: Sampler, costs: Costs, floors: dict[str, float], seed: int, budget: Budget
 ) -> Estimate:
-    """`costs` has a column for each of `floors`, the rates that remain without noise."""
+    """Estimate error rates by importance sampling. `costs` has a column for each error floor."""
     # The unit keeps the sums in range however low the rates are.
     log_unit = log_union_bound(sampler, 64, seed)
     scale = 1 - floors["bler"]

@@ -20,16 +20,16 @@ _LOWEST_SNR_DB = -60.0
 _AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where a rate falls as exp(−SNR)
 _CURVATURE = 0.3  # the share by which a slope may change over one unit of log odds
 _WIDEST_FALL = 3.6  # in log odds, between two points that give a slope
-_DEAREST_SIDE = 3  # the blocks of a slope's lower point, over those of a point at the target
+_DEAREST_SIDE = 3  # the most blocks of a slope's lower point, over those at the target
 
 
 @dataclass(frozen=True)
 class RequiredSnr:
-    """Es/N0 in dB with its 95% interval, or else the reason why there is none.
+    """The required Es/N0 in dB with its 95% interval, or a `note` on why there is none.
 
     Attributes:
         slope: The fall of the rate's log odds per dB.
-        likelier_share: Of its errors, those that ML makes too.
+        likelier_share: The share of the decoder's errors that ML makes too.
     """
 
     snr_db: float | None = None
@@ -56,7 +56,7 @@ class _Sighting(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """A point of the curve, its fall in log odds per dB there, and the relative doubt of that."""
+    """A point of the curve, its fall in log odds per dB there, and that slope's uncertainty."""
 
     snr_db: float
     odds: float
@@ -65,12 +65,12 @@ class _Line(NamedTuple):
 
 
 def _depth(odds: float) -> float:
-    """log(−log rate), in which curves are nearly straight over a wide range of dB."""
+    """Return log(−log rate), in which curves are nearly straight over a wide range of dB."""
     return math.log(math.log1p(math.exp(min(-odds, 700.0))))
 
 
 class Crossings:
-    """Searches along one curve of a `RateEstimator`. Every measurement has fresh samples."""
+    """A search for the SNR at which a curve crosses a rate. Each measurement has fresh samples."""
 
     def __init__(
         self, estimator: RateEstimator, measure: str, seed: int, max_samples: int, journal: Journal
@@ -121,7 +121,7 @@ class Crossings:
         return _Sighting(snr_db, odds, low, high, reach, found)
 
     def _relative(self, rate: float, reach: float) -> float:
-        """The precision of `rate` that gives its log odds within ±`reach`."""
+        """Return the relative precision of `rate` that gives its log odds to ±`half_width`."""
         span = self._ceiling - self._floor
         return reach * (rate - self._floor) * (self._ceiling - rate) / (span * rate)
 
@@ -148,7 +148,7 @@ class Crossings:
         return nearest[0] + min(max(step, -reach), reach)
 
     def roughly(self, rate: float, slack: float = USUAL_SLACK) -> _Sighting | None:
-        """A point whose log odds are within `slack` of those of `rate`, if the curve has one."""
+        """Return a point with log odds within `slack` of those of `rate`, or None if none is."""
         precision = self._relative(rate, slack / 2)
         for _ in range(40):
             found = self._look(self._next_guess(rate), precision, 2048 + 8 / precision**2 / rate)
@@ -162,7 +162,7 @@ class Crossings:
         return None
 
     def _slope(self, centre: _Sighting, rate: float, precision: float) -> tuple[float, float]:
-        """The fall of the log odds per dB at `centre`, and its relative 95% doubt.
+        """Return the fall of the log odds per dB at `centre`, and its relative 95% uncertainty.
 
         They come from a point on either side, about one unit of log odds away. A slope from one
         side alone would be biased by the curve's bend.
@@ -190,7 +190,7 @@ class Crossings:
         return fall / max(after.snr_db - before.snr_db, 1e-4), doubt
 
     def _through(self, points: Sequence[tuple[float, Estimate]], rate: float) -> _Line | None:
-        """The line through the two of `points` that lie on either side of `rate`, if they do."""
+        """Return the line through the two `points` on either side of `rate`, or None."""
         goal = self._odds(rate)
         seen = sorted((self._sighted(*each) for each in points), key=lambda each: each.snr_db)
         for before, after in pairwise(each for each in seen if not each.estimate.upper_limit):
@@ -202,7 +202,7 @@ class Crossings:
         return None
 
     def near(self, target: Target, precision: float, known: RequiredSnr) -> RequiredSnr:
-        """The crossing alone, by Newton's steps from the `known` one of a similar curve."""
+        """Return the required SNR without an interval, by Newton's steps from a `known` one."""
         snr_db, slope = known.snr_db, known.slope
         for _ in range(4):
             if snr_db is None or slope is None:
@@ -219,7 +219,7 @@ class Crossings:
     def required(
         self, target: Target, precision: float, points: Sequence[tuple[float, Estimate]] = ()
     ) -> RequiredSnr:
-        """Rough points give the place and the slope, and a precise one corrects the place.
+        """Return the required SNR: rough points give its place and slope, a precise one refines.
 
         The `points` of the curve that are known, by their SNR, may serve as the rough ones.
         """
@@ -250,7 +250,7 @@ class Crossings:
                 return too_few
             miss = found.odds - goal
             snr_db = found.snr_db + min(max(miss / slope, -20), 20)
-            # Far from the target, the doubt of the slope would outweigh that of the point.
+            # Far from the target, the uncertainty of the slope would outweigh that of the point.
             if abs(miss) * doubt <= found.reach:
                 bent = miss * math.hypot(doubt, _CURVATURE * (centre.odds - goal))
                 low = snr_db - math.hypot(found.odds - found.low, bent) / slope
@@ -279,6 +279,6 @@ def snr_needed(
     max_samples: int = MOST_BLOCKS,
     journal: Journal | None = None,
 ) -> RequiredSnr:
-    """The Es/N0 at which the curve of `estimator` meets `target`."""
+    """Return the Es/N0 in dB, with its interval, at which `estimator` meets `target`."""
     crossings = Crossings(estimator, target.measure, seed, max_samples, journal or Journal())
     return crossings.required(target, precision)

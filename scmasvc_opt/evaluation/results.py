@@ -19,7 +19,7 @@ RECONSTRUCTED_NOTE = "* reconstructed: its authors' exact code is not published"
 
 @dataclass(frozen=True)
 class Curve:
-    """One codebook on one channel under one decoder.
+    """The measured error rates of one codebook on one channel under one decoder.
 
     `required_snr_db` is the Es/N0 at the one `target_…` that is set, with its 95% interval from
     `required_low_db` to `required_high_db`. Where it is None or less precise than asked, `note`
@@ -59,12 +59,12 @@ class Curve:
 
     @property
     def needed_db(self) -> float | None:
-        """What it is ranked by: the saturated power behind an amplifier, and else the Es/N0."""
+        """The dB that rank the curve: the saturated power behind an amplifier, else the Es/N0."""
         return self.required_snr_db if self.backoff_db is None else self.required_saturated_db
 
     @property
     def conditions(self) -> str:
-        """The limits on its receiver, as they follow a figure."""
+        """The receiver's false-alarm and undetected-error limits, as text to follow a figure."""
         limits = {"false alarms": self.false_alarm, "undetected errors": self.max_undetected}
         given = [f"{name} at {rate:g}" for name, rate in limits.items() if rate]
         return f" with {' and '.join(given)}" if given else ""
@@ -120,7 +120,7 @@ class Curve:
 
 
 def distinct_labels(curves: Sequence[Curve]) -> list[str]:
-    """Each curve's label. Different codes that share a name are numbered."""
+    """Return each curve's label. Different codes that share a name are numbered."""
     codes: dict[str, list[Codebook]] = {}
     labels = []
     for curve in curves:
@@ -139,6 +139,7 @@ def distinct_labels(curves: Sequence[Curve]) -> list[str]:
 
 
 def gain_db(curve: Curve, reference: Curve, per_bit: bool = False) -> float | None:
+    """Return the gain of `curve` over `reference` in dB of Es/N0, or of Eb/N0 if `per_bit`."""
     ours, theirs = (
         c.required_ebn0_db if per_bit else c.required_snr_db for c in (curve, reference)
     )
@@ -146,7 +147,7 @@ def gain_db(curve: Curve, reference: Curve, per_bit: bool = False) -> float | No
 
 
 def net_gains(curve: Curve, reference: Curve) -> dict[str, float | None]:
-    """The gain behind an amplifier: by the back-offs, and by the cubic metrics in their place."""
+    """Return the gain in dB behind an amplifier, net of the back-offs and of the cubic metrics."""
     gain, found = gain_db(curve, reference), {}
     for name, key in (("net_gain_db", "backoff_db"), ("net_gain_cubic_db", "cubic_metric_db")):
         ours, theirs = getattr(curve, key), getattr(reference, key)
@@ -158,7 +159,7 @@ AMPLIFIER_HEADER = ("back-off", "saturated dB", "net gain", "by cubic metric")
 
 
 def amplifier_cells(curve: Curve, reference: Curve) -> list[str]:
-    """The columns of `AMPLIFIER_HEADER`."""
+    """Return the cells of `curve` for the columns of `AMPLIFIER_HEADER`."""
     gains = (cell(gain, "+.2f") for gain in net_gains(curve, reference).values())
     return [cell(curve.backoff_db), cell(curve.required_saturated_db), *gains]
 
@@ -176,7 +177,7 @@ def _is_tie(better: Curve, worse: Curve) -> bool:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """What `evaluate` returns. It prints as a ranking.
+    """The curves that `evaluate` returns. It prints as a ranking.
 
     Attributes:
         curves: One for each channel, codebook and decoder, with the fields of result.json.
@@ -195,10 +196,11 @@ class Evaluation:
         return list(dict.fromkeys(curve.channel for curve in self.curves))
 
     def on(self, channel: str) -> list[Curve]:
+        """Return the curves on the channel of this name."""
         return [curve for curve in self.curves if curve.channel == channel]
 
     def to_dict(self) -> dict[str, Any]:
-        """What `result.json` holds. Each gain is over the first curve of the same channel."""
+        """Return the contents of `result.json`. Gains are over the first curve of a channel."""
         return {"curves": [c.to_dict() | self._gains(c) | self._standing(c) for c in self.curves]}
 
     def _standing(self, curve: Curve) -> dict[str, Any]:
@@ -222,12 +224,12 @@ class Evaluation:
 
     @property
     def has_amplifier(self) -> bool:
-        """Whether some curve is behind one."""
+        """Whether any curve is measured behind an amplifier."""
         return any(curve.backoff_db is not None for curve in self.curves)
 
     @property
     def has_several_users(self) -> bool:
-        """Whether some curve is that of a multi-user code. Those are compared by Eb/N0."""
+        """Whether any curve is of a multi-user code. Such codes are compared by Eb/N0."""
         return any(isinstance(curve.subject[0], MultiUser) for curve in self.curves)
 
     @property
@@ -235,6 +237,7 @@ class Evaluation:
         return len({round(ebn0_db(0.0, curve.subject[0]), 3) for curve in self.curves}) > 1
 
     def notes(self, quantity: str) -> list[str]:
+        """Return the footnotes of a table whose dB are of `quantity`, such as Es/N0."""
         first, notes = self.curves[0], []
         if first.target:
             several = len({curve.decoder for curve in self.curves}) > 1
@@ -257,7 +260,7 @@ class Evaluation:
         return notes
 
     def table(self) -> Table:
-        """Per channel, the curves from the least SNR needed, with gains over the first given."""
+        """Return each channel's ranking by required SNR, with gains over its first curve."""
         rows = []
         labels = dict(zip(map(id, self.curves), distinct_labels(self.curves), strict=True))
         gains = ["gain Es/N0", "gain Eb/N0"] if self.rates_differ else ["gain dB"]
@@ -292,4 +295,5 @@ class Evaluation:
 
 
 def ebn0_db(snr_db: float, codebook: Codebook) -> float:
+    """Convert Es/N0 to Eb/N0 for `codebook`, both in dB."""
     return snr_db + 10 * math.log10(codebook.bit_energy)

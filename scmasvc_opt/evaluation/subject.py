@@ -1,4 +1,4 @@
-"""What an error rate is measured of: a code on a link under a decoder, with its samplers."""
+"""The subject of a measurement: a code on a link under a decoder, with its samplers."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +24,7 @@ from scmasvc_opt.metrics.snr import noise_power
 
 @dataclass(frozen=True)
 class Subject:
-    """Without a `rule`, the code gets its best decoder. See `evaluate` for the rest.
+    """A code, a channel and a decoder to measure. Without a `rule`, the best decoder is used.
 
     `second_opinion` reads the failed blocks again, for a closer count of those that ML loses too.
     With `information`, which is `gmi` or `mi`, that is measured in place of the error rates.
@@ -42,22 +42,22 @@ class Subject:
 
     @cached_property
     def link(self) -> Link:
-        """The channel as the code meets it."""
+        """The channel, bound to the code."""
         return self.channel.bind(self.codebook)
 
     @cached_property
     def decoder(self) -> Decoder:
-        """The rule, with all its settings."""
+        """The decoder that `rule` names, with all its settings resolved."""
         return decoder_for(self.codebook, self.link, self.rule)
 
     @property
     def refusals(self) -> Refusals:
-        """When its receiver may refuse a block."""
+        """The rates at which the receiver must refuse blocks."""
         return Refusals(self.false_alarm, self.max_undetected)
 
     @property
     def workload(self) -> Workload:
-        """How much to sample of the code."""
+        """The sample sizes that suit the code."""
         return workload_of(self.codebook)
 
     @cached_property
@@ -68,17 +68,17 @@ class Subject:
 
     @cached_property
     def floors(self) -> dict[str, float]:
-        """Each rate without noise, as far as it is known."""
+        """The error floor of each rate, which remains without noise, as far as it is known."""
         names = Tally(self.codebook).names
         floors = self.equivalents.floors.tolist() if self.equivalents else [0.0] * len(names)
         return dict(zip(names, floors, strict=True))
 
     def floor(self, measure: str) -> float:
-        """That of any measure."""
+        """Return the error floor of `measure`, or 0 if none is known."""
         return self.floors.get(measure, 0.0)
 
     def ceiling(self, measure: str) -> float:
-        """The rate without signal."""
+        """Return the value of the rate `measure` when no signal arrives."""
         if measure in INFORMATION:
             return 1.0
         if self.max_undetected is not None or not self.decoder.never_refuses:
@@ -88,7 +88,7 @@ class Subject:
         return 0.5 if measure == "ber" else 1 - 1 / self.codebook.size
 
     def setting(self, snr_db: float, dtype: torch.dtype) -> Setting:
-        """What a receiver knows at this SNR."""
+        """Return the `Setting` of a receiver at Es/N0 = `snr_db`."""
         return Setting(self.codebook, self.link, noise_power(snr_db), dtype, self.device)
 
     @cached_property
@@ -99,7 +99,7 @@ class Subject:
 
     @cached_property
     def own_sampler(self) -> SamplerFactory | None:
-        """What draws the errors of the decoder, if it has a way."""
+        """The factory of the decoder's own error sampler, or None."""
         return self.decoder.error_sampler(self.codebook, self.link)
 
     @property
@@ -110,7 +110,7 @@ class Subject:
         return bool(self.equivalents or Ml().error_sampler(self.codebook, self.link))
 
     def ml_sampler(self, snr_db: float) -> Sampler:
-        """What draws the errors of ML."""
+        """Return the importance sampler of ML's errors at Es/N0 = `snr_db`."""
         if not self.equivalents:
             along_the_code = Ml().error_sampler(self.codebook, self.link)
             assert along_the_code

@@ -23,7 +23,7 @@ _FLOOR = -40.0  # the log of a negligible root, whose square is still no denorma
 
 
 def normal_tail(threshold: Tensor, generator: torch.Generator) -> Tensor:
-    """Standard normal numbers, each on condition that it exceeds its `threshold` ≥ 0."""
+    """Draw standard normal numbers, each on condition that it exceeds its `threshold` ≥ 0."""
     uniform = 1 - torch.empty_like(threshold).uniform_(generator=generator)
     log_tail = torch.special.log_ndtr(-threshold) + uniform.log()
     # Far out the tail underflows, but there it is nearly Rayleigh: one Newton step corrects that.
@@ -41,16 +41,16 @@ class _FromPairs:
         self._noise_power, self._sampler = noise_power(snr_db), pairs.at(snr_db)
 
     def _pairs(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
-        """Sent words, rivals, and the log weights that make their mean one over sent words."""
+        """Draw sent and competing words, with log weights that average over the sent words."""
         sent, rivals, log_probability = self._sampler(count, generator)
         return sent, rivals, -log_probability - math.log(len(self._codewords))
 
 
 class HalfSpaceSampler(_FromPairs):
-    """With `ExactPairs`: gains and noise on condition that a chosen rival beats the sent word.
+    """A sampler of gains and noise on condition that a competing word beats the sent word.
 
-    Such a block counts if that rival is also ML's decision, so no error is counted twice.
-    For another decoder, `counts` says that, from the blocks, the words sent and the rivals.
+    Such a block counts if that word is also ML's decision, so no error is counted twice.
+    For another decoder, `counts` says that, from the blocks, the sent and the competing words.
     """
 
     def __init__(
@@ -76,7 +76,7 @@ class HalfSpaceSampler(_FromPairs):
         return (decided == rivals) | (decided == sent)
 
     def _gaps(self, sent: Tensor, rivals: Tensor) -> tuple[Tensor, Tensor]:
-        """Δ, (B, L), and g = ‖Δ‖²/(4·N0) in each block of symbols that share a gain."""
+        """Return Δ, (B, L), and g = ‖Δ‖²/(4·N0) in each block of symbols that share a gain."""
         difference = self._codewords[rivals] - self._codewords[sent]
         return difference, block_energies(difference, self._span) / (4 * self._noise_power)
 
@@ -107,12 +107,12 @@ class HalfSpaceSampler(_FromPairs):
 
 
 class MidpointSampler(_FromPairs):
-    """On any channel with overlaps: blocks drawn from √(p_m·p_k)/B for a chosen pair.
+    """A sampler of blocks from √(p_m·p_k)/B for a pair with the Bhattacharyya coefficient B.
 
     Over all pairs that density adds up to (Σ √p)² − Σ p, and ML loses Σ p − max p.
     """
 
-    useful_below = 10.0  # every sample has some weight, and half the overlap is a loose bound
+    useful_below = 10.0  # every sample has some weight, and B/2 is a loose bound
 
     def __init__(self, pairs: PairSamplers, snr_db: float) -> None:
         super().__init__(pairs, snr_db)

@@ -33,7 +33,7 @@ class Tally:
         by_bit: Tensor | None = None,
         refused: Tensor | None = None,
     ) -> Tensor:
-        """The share that is wrong in each block, (B, names). A missed block is wrong throughout."""
+        """Return each block's wrong share, (B, names). A refused block is wrong throughout."""
         sent, by_word = sent.cpu(), by_word.cpu()
         by_bit = by_word if by_bit is None else by_bit.cpu()
         # Blocks lie along the last axis, where torch is fast.
@@ -50,5 +50,5 @@ class Tally:
 
 
 def moments(values: Tensor) -> list[float]:
-    """Σ v and Σ v² of each column in turn."""
+    """Return Σ v and Σ v² of each column of `values` in turn."""
     return torch.stack([values.sum(0), values.square().sum(0)], 1).flatten().tolist()

@@ -24,7 +24,7 @@ Forward = TypeVar("Forward", bound=Callable[..., Tensor])
 
 
 class Loss(Defined, nn.Module):
-    """A real number to minimise. What `adapt` changes is kept in buffers.
+    """The base class of a training loss. A subclass keeps what `adapt` changes in buffers.
 
     `train` optimises its parameters too, and leaves it with those of the code that it returns.
 
@@ -33,14 +33,14 @@ class Loss(Defined, nn.Module):
     Attributes:
         tolerance: A fall of the loss that is too small to matter. With one, a run may end early,
             so a loss that follows a schedule has none.
-        takes_samples: It needs the words only through `Pairs.log_sum`.
-        is_noisy: It draws fresh samples in each call, which rules out L-BFGS.
-        usual_budget: The steps and restarts of `train`, where the model's are too dear with it.
-        lr_factor: By which the learning rate is multiplied under it.
-        aims_at_snr: Its aim is the least SNR needed, so a rival that needs less is the better code.
-        mixing: The propagation whose form distances take, where it mixes symbols. `bind` sets it.
-        transmit_antennas: Likewise T. `codewords` is then (M, T·L), antenna after antenna.
-        pairs: The pairs that stand for all while `retune` runs. Otherwise they are all pairs.
+        takes_samples: Whether it reads the words only through `Pairs.log_sum`.
+        is_noisy: Whether it draws fresh samples in each call, which rules out L-BFGS.
+        usual_budget: Default steps and restarts of `train`, if the model's are too expensive.
+        lr_factor: The factor by which `train` multiplies the learning rate.
+        aims_at_snr: Whether it minimises the required SNR, so that codes may be ranked by that.
+        mixing: The link's propagation if that mixes symbols, and else None. `bind` sets it.
+        transmit_antennas: T, which `bind` sets. `codewords` is (M, T·L), antenna after antenna.
+        pairs: The pairs of words to sum over while `retune` runs. Otherwise they are all pairs.
 
     Examples:
         >>> class Power(Loss):
@@ -72,7 +72,7 @@ class Loss(Defined, nn.Module):
         return self
 
     def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
-        """Retune for these codewords. `progress` goes from 0 to 1 over a run.
+        """Retune the loss for `codewords`. `progress` goes from 0 to 1 over a run.
 
         A soft minimum grows sharper with it, so the learning rate must fall to 0 alongside.
         `train` passes only `codewords` and `progress`, so an override needs no `pairs`.
@@ -90,12 +90,12 @@ class Loss(Defined, nn.Module):
                 each.pairs = own
 
     def score(self, codewords: Tensor) -> float:
-        """The exact quantity that the loss stands for. Of two codes, the lower one is kept."""
+        """Return the exact quantity that the loss approximates. The code with less is kept."""
         with torch.no_grad():
             return float(self(codewords))
 
     def judge(self, code: Codebook) -> float:
-        """The `score` of a whole code."""
+        """Return the `score` of a `Codebook`."""
         silent = max(0, self.transmit_antennas - code.transmit_antennas) * code.length
         return self.score(nn.functional.pad(code.parts(), (0, silent)))
 
@@ -105,20 +105,20 @@ class Loss(Defined, nn.Module):
         return type(self).__name__
 
     def trains_for(self) -> Rule:
-        """The decoder that it knows of. None stands for the best one."""
+        """Return the decoder that the loss trains a code for. None stands for the best one."""
         return None
 
     def sharpened(self, sharpness: float) -> Loss | None:
-        """If it is a soft minimum of distances: the same at a fixed `sharpness`."""
+        """Return this loss at a fixed `sharpness`, or None unless it is a soft minimum."""
         return None
 
     @property
     def most_judgements(self) -> int:
-        """How often a run can afford to `judge` its code."""
+        """The most times that a run can afford to compute the exact score of its code."""
         return 2 if self.is_noisy else 20
 
     def learned(self) -> list[Tensor]:
-        """Its own parameters that learn."""
+        """Return the loss's own trainable parameters."""
         return [each for each in self.parameters() if each.requires_grad]
 
 
@@ -151,12 +151,12 @@ def transformable(forward: Forward) -> Forward:
 
 
 def rising(span: Sequence[float], progress: float) -> float:
-    """From span[0] to span[1], geometrically."""
+    """Interpolate geometrically from span[0] to span[1], as `progress` goes from 0 to 1."""
     return float(span[0] * (span[1] / span[0]) ** progress)
 
 
 class WeightedSum(Loss):
-    """Σ weight·loss. It has each ability that all of its terms have.
+    """A weighted sum of losses, Σ weight·loss. It has each ability that all of its terms have.
 
     Args:
         terms: (weight, loss) pairs. A loss may be a plain function of the codewords.
@@ -218,6 +218,7 @@ class _Function(Loss):
 
 
 def as_loss(loss: Callable[[Tensor], Tensor]) -> Loss:
+    """Return a `Loss` as it is, and a function of the codewords as a `Loss`."""
     if not callable(loss):
         raise InputError(f"the loss {loss!r} cannot be called; give a Loss or a function")
     return loss if isinstance(loss, Loss) else _Function(loss)

@@ -37,15 +37,15 @@ def _over_half_a_cycle(kernel: Kernel, codewords: Tensor, anchors: int) -> Tenso
 
 @dataclass(frozen=True)
 class Pairs:
-    """Which pairs of codewords stand for all of them in one step.
+    """The pairs of codewords that a loss sums over in one step, in place of all pairs.
 
     Attributes:
         words: A random subset of the table, whose pair sum is scaled up without bias.
-        anchors: The first so many words, where a symmetry maps them onto all the others.
-        is_cyclic: Word g·A + a is anchor a of A, under the g-th power of one symmetry.
-        sample_of: The codewords are themselves a random subset of so many.
-        model: What the codewords come from. Of a long code they are only a few neighbours.
-        fresh_words: For a long code, what draws random words of the model.
+        anchors: The number of leading words that a symmetry maps onto all the others.
+        is_cyclic: Whether word g·A + a is anchor a of A, under the g-th power of one symmetry.
+        sample_of: The size of the table of which the codewords are themselves a random subset.
+        model: The model that produced the codewords. For a long code they are a few neighbours.
+        fresh_words: For a long code, a function that draws random words of the model.
     """
 
     words: Tensor | None = None
@@ -56,7 +56,7 @@ class Pairs:
     is_cyclic: bool = False
 
     def typical(self, codewords: Tensor) -> Tensor:
-        """Words that stand for all that is sent: `codewords`, unless those are a few neighbours."""
+        """Return a representative sample of the words: `codewords`, or fresh ones if long."""
         if self.fresh_words is not None:
             return self.fresh_words().to(codewords)
         return codewords if self.words is None else codewords[self.words]
@@ -64,13 +64,14 @@ class Pairs:
     def log_overlaps(
         self, codewords: Tensor, channel: Link, noise_power: float, per_bit: bool = False
     ) -> Tensor:
-        """log of the mean over words of the sum of their overlaps with all others.
+        """Return the log of the mean over words of Σ Bhattacharyya coefficients with all others.
 
         With `per_bit`, a pair counts by its share of wrong bits.
         """
         return pair_sums(codewords).log_overlaps(codewords, self, channel, noise_power, per_bit)
 
     def log_sum(self, kernel: Kernel, codewords: Tensor) -> Tensor:
+        """Return the log pair sum of `kernel` over these pairs, scaled to estimate all pairs."""
         if self.words is None and self.sample_of is None:
             count = self.anchors if self.is_cyclic else None
             if count and count * len(codewords) >= _MANY_PAIRS and not len(codewords) % (2 * count):
@@ -85,11 +86,11 @@ ALL_PAIRS = Pairs()
 
 
 class PairSums:
-    """How the pairs of codewords are added up. This is the way of an (M, L) table, tile by tile.
+    """Sums over pairs of codewords. This base class sums an (M, L) table, tile by tile.
 
     Attributes:
-        is_table: The rows of the codewords are the words that are sent.
-        step_type: The type in which a step of training is taken.
+        is_table: Whether the rows of the codewords are the words that are sent.
+        step_type: The dtype in which a step of training is taken.
     """
 
     is_table = True
@@ -98,17 +99,17 @@ class PairSums:
     def log_overlaps(
         self, codewords: Tensor, pairs: Pairs, channel: Link, noise_power: float, per_bit: bool
     ) -> Tensor:
-        """See `Pairs.log_overlaps`. A wrong word is taken to have half its bits wrong."""
+        """Compute `Pairs.log_overlaps`. A wrong word is taken to have half its bits wrong."""
         kernel = partial(log_overlap_sum, channel=channel, noise_power=noise_power)
         total = pairs.log_sum(kernel, codewords)
         return total - math.log(2) if per_bit else total
 
     def squared_med(self, codewords: Tensor) -> float:
-        """The least squared distance of two words that are sent."""
+        """Return the least squared distance between two words that are sent."""
         return minimum_distance(codewords) ** 2
 
     def most_sharpness(self, codewords: Tensor) -> float:
-        """That of a soft minimum of ‖x − x′‖²/L whose terms still stay in range."""
+        """Return the largest sharpness of a soft minimum of ‖x − x′‖²/L that stays in range."""
         return math.inf
 
     def require_table(self, subject: str) -> None:
@@ -116,7 +117,7 @@ class PairSums:
 
 
 class GraphSums(PairSums):
-    """The codewords are those of the users, (J, M, K), and a pair is two of their sums."""
+    """Sums over pairs of superposed words, from users' codewords (J, M, K) on a factor graph."""
 
     is_table = False
     step_type = torch.complex128

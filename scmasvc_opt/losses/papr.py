@@ -11,7 +11,7 @@ from scmasvc_opt.metrics.papr import each_antenna, ofdm_samples, subcarrier_powe
 
 
 class RipplePenalty(Loss):
-    """As `PaprPenalty`, of the mean power of each of so many `subcarriers`."""
+    """A penalty like `PaprPenalty` on the mean power of each of `subcarriers` subcarriers."""
 
     weight: Tensor
 
@@ -29,12 +29,12 @@ class RipplePenalty(Loss):
 
 
 class PaprPenalty(Loss):
-    """The mean square of what each symbol's power has above `limit_db`, relative to that limit.
+    """A PAPR penalty: the mean square of each symbol's relative excess power over `limit_db`.
 
     Args:
-        limit_db: Over the mean power.
+        limit_db: The limit on a symbol's power, in dB above the mean power.
         growth: The penalty's weight rises from 1 to this over a run.
-        subcarriers: The samples of the OFDM waveform on so many take the place of the symbols.
+        subcarriers: If given, the penalty is on the OFDM waveform with this many subcarriers.
 
     Examples:
         >>> float(PaprPenalty(3)(torch.ones(2, 4, dtype=torch.complex128)))

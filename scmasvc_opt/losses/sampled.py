@@ -36,19 +36,21 @@ from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.models.trainable import LongModel, Trainable
 
 _LEAST_PLAIN_RATE = 1e-3  # below it, plain blocks hold too few errors to learn from
-_FALL_PER_DB = 0.9  # of the log BLER, about, where the blocks are too noisy to show it
-_NATS_PER_ERROR = 2.0  # the cross-entropy of ML over its BLER, about
-_SLOPE_DB = 0.5  # over which the fall is measured
+# the assumed fall of the log BLER per dB, where blocks are too noisy to measure it
+_FALL_PER_DB = 0.9
+_NATS_PER_ERROR = 2.0  # roughly the cross-entropy of ML divided by its BLER
+_SLOPE_DB = 0.5  # the SNR step over which the fall of the log BLER is measured
 _SNR_RANGE_DB = (-40.0, 60.0)
 _PROBED_SNR_DB = -10.0  # so noisy that no soft output saturates
-_MOST_OVERLAP = 1.0  # the mean of Σ ∫√(p_m·p_k) over words; above it, plain blocks fail often
+# above this mean sum of Bhattacharyya coefficients, plain blocks fail often enough
+_MOST_OVERLAP = 1.0
 
 # A code, the table that gradients reach unless it is long, and the model that it comes from.
 _Subject = tuple[Codebook, Tensor | None, Trainable | None]
 
 
 class SampledLoss(Loss):
-    """The mechanism of `CrossEntropy` and `Gmi`, which describe the arguments.
+    """The cross-entropy on sampled blocks. See `CrossEntropy` and `Gmi` for the arguments.
 
     Under a target on an error rate its value is in nats. Under one on information it reads as the
     Es/N0 needed, in dB.
@@ -112,7 +114,7 @@ class SampledLoss(Loss):
 
     @property
     def usual_budget(self) -> tuple[int, int] | None:  # type: ignore[override]
-        """One restart where blocks say much, since others then gain about 0.01 dB."""
+        """The default steps and restarts: one restart where more gain only about 0.01 dB."""
         is_rare = self._target.rate < _LEAST_PLAIN_RATE and not self._fixed
         is_plain_ml = self.decoder is None and not self._refusals
         return (int(STEPS), 1) if is_plain_ml and (is_rare or self._target.is_information) else None
@@ -138,14 +140,14 @@ class SampledLoss(Loss):
         return Trial(setting, decoder, words, self._per_bit)
 
     def in_db(self, value: Tensor) -> Tensor:
-        """Return the Es/N0 needed that one of its values stands for."""
+        """Convert a `value` of this loss to the required Es/N0 in dB that it estimates."""
         if self._target.is_information:
             return value
         usual = _NATS_PER_ERROR * self._rate * self._scale
         return float(self.design_snr_db.mean()) + (value / usual - 1) / _FALL_PER_DB
 
     def require_code(self, code: Codebook) -> None:
-        """Refuse a code that it is not built for, without drawing any block."""
+        """Refuse a code that this loss does not support, without drawing any block."""
         for channel in self.channels:
             self._link(code, channel, self.decoder)
 
@@ -153,7 +155,7 @@ class SampledLoss(Loss):
         return [self._trial(subject, each, _PROBED_SNR_DB, self.decoder) for each in self.channels]
 
     def passes_gradient(self, code: Codebook) -> bool:
-        """Return False if a part of it, such as a quantiser, cuts the gradient to the words."""
+        """Return False if a stage, such as a quantiser, cuts the gradient to the words."""
         return all(trial.passes_gradient() for trial in self._probes((code, None, None)))
 
     def _prepare(self, subject: _Subject) -> None:
@@ -181,7 +183,7 @@ class SampledLoss(Loss):
             self._rate = _LEAST_PLAIN_RATE
 
     def _count(self, code: Codebook, sampling: Sampling) -> int:
-        """Return the blocks of a step. Weighted ones, and those for information, say more each."""
+        """Return the blocks per step: fewer with importance sampling or an information target."""
         if self._blocks:
             return self._blocks
         if own := workload_of(code).step_blocks:
@@ -225,7 +227,7 @@ class SampledLoss(Loss):
     def _follow(
         self, subject: _Subject, channel: Link, snr_db: float, tries: int, seed: int
     ) -> tuple[float, float, Sampling]:
-        """Step from `snr_db` to the design SNR, and return it, the rate's fall and a sampling."""
+        """Step from `snr_db` to the design SNR. Return it, the slope per dB and the sampling."""
         # A receiver that has yet to learn says nothing of where the code will work.
         by_ml = bool(self.learned()) and channel.propagation.has_likelihood
         rule, fall = None if by_ml else self.decoder, _FALL_PER_DB
@@ -296,7 +298,7 @@ class SampledLoss(Loss):
     @torch.no_grad()
     @activity("scoring the code on sampled blocks")
     def judge(self, code: Codebook) -> float:
-        """Return about the Es/N0 in dB needed, or the loss at a fixed `snr_db`, on fixed blocks."""
+        """Estimate the required Es/N0 in dB, or the loss at a fixed `snr_db`, on fixed blocks."""
         subject, seed, scores = (code, None, None), derive_seed(self._seed, "judge"), []
         self._prepare(subject)
         for channel, start in zip(self.channels, self.design_snr_db.tolist(), strict=True):

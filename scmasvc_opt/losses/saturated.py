@@ -1,4 +1,4 @@
-"""Behind an amplifier, the power that counts is the saturated one."""
+"""The loss behind a power amplifier, where the SNR is counted from the saturated power."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs
 from scmasvc_opt.losses.sampled import SampledLoss
 from scmasvc_opt.metrics.papr import OVERSAMPLING
 
-_MOST_SAMPLES = 2**17  # of the waveform in a step
+_MOST_SAMPLES = 2**17  # the most waveform samples that one step amplifies
 
 
 def _lost_db(amplifier: Amplifier, words: Tensor, drive: Drive) -> float:
@@ -25,10 +25,10 @@ def _lost_db(amplifier: Amplifier, words: Tensor, drive: Drive) -> float:
 
 
 class SaturatedPower(Loss):
-    """A loss that stands for the Es/N0 needed, plus the back-off and the distortion, in dB.
+    """A loss that estimates the required Es/N0, plus the back-off and the distortion, in dB.
 
     Args:
-        channels: The value is a mean over them, and one without an amplifier adds nothing.
+        channels: The links to average over. One without an amplifier adds no back-off.
     """
 
     drives_db: Tensor

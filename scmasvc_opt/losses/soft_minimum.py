@@ -93,7 +93,7 @@ class SoftMed(_SoftMinimum):
 
 @dataclass(frozen=True)
 class _Determinants(PairLaw):
-    """Pairs that count by det(I + A(Δ)ᴴ·A(Δ)/(4·N0))^−exponent."""
+    """A pair law whose coefficient is det(I + A(Δ)ᴴ·A(Δ)/(4·N0))^−exponent."""
 
     fading: MatrixFading
     exponent: float
@@ -110,7 +110,7 @@ class SoftMpd(_SoftMinimum):
     link that mixes symbols, the eigenvalues of A(Δ)ᴴ·A(Δ) take the place of the |Δ_i|².
 
     Args:
-        sharpness: At the first and at the last step.
+        sharpness: The sharpness of the soft minimum at the first and at the last step.
 
     Examples:
         >>> round(SoftMpd().score(torch.tensor([[1, 1], [-1, -1]], dtype=torch.complex128)), 3)
@@ -118,6 +118,7 @@ class SoftMpd(_SoftMinimum):
     """
 
     title = "mpd (minus log MPD)"
+    # The floor under each |Δ_i|² at the first and at the last step.
     _FLOORS = (0.3, 1e-4)
 
     def __init__(self, sharpness: Sequence[float] = (0.5, 20.0)) -> None:
@@ -143,7 +144,7 @@ class SoftMpd(_SoftMinimum):
         return blocks * min(symbols, paths)
 
     def score(self, codewords: Tensor) -> float:
-        """−log MPD, with each symbol short of full diversity counted as a gap of the tolerance."""
+        """Return −log MPD. Each missing order of diversity counts as a gap of the tolerance."""
         if self.mixing:
             found = matrix_distances(codewords.to(torch.complex128), self.mixing.spread)
             diversity, distance = found["diversity"], found["mpd"]
@@ -157,7 +158,7 @@ class SoftCoherence(_SoftMinimum):
     """A soft maximum of |xᴴx′|² over pairs of words at norm 1, for packings of lines.
 
     Args:
-        sharpness: At the first and at the last step.
+        sharpness: The sharpness of the soft maximum at the first and at the last step.
 
     Examples:
         >>> SoftCoherence().score(torch.tensor([[1, 0], [0.6, 0.8j]], dtype=torch.complex128))

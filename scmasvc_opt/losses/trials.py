@@ -21,7 +21,7 @@ from scmasvc_opt.foundation.randomness import Tilt, stream
 from scmasvc_opt.metrics.entropy import DEPTH, posterior_entropy
 
 _PROBED_BLOCKS = 8
-_MOST_PAIRED_WORDS = 1024  # each step weighs all pairs, which beyond this costs more than it saves
+_MOST_PAIRED_WORDS = 1024  # each step scores all pairs, which beyond this costs more than it saves
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Sampling:
 
 
 class Trial:
-    """Blocks of one code in one setting, through which gradients reach the words."""
+    """Sampled blocks of one code in one setting, through which gradients reach the words."""
 
     def __init__(
         self, setting: Setting, rule: Decoder, encode: Encoder | None, per_bit: bool
@@ -111,7 +111,7 @@ class Trial:
         return bool(torch.autograd.grad(nats, words, materialize_grads=True)[0].any())
 
     def _silence(self, count: int, generator: torch.Generator) -> Tensor:
-        """Return the mean `presence` of the loudest silent blocks, which moves as a threshold."""
+        """Return the mean `presence` of the top 2.5% of silent blocks, as a proxy threshold."""
         # A neighbour sends the same code, so the gradient goes through the blocks too.
         blocks = self._send(0 * self.setting.random_words(count, generator).detach(), generator)
         with torch.no_grad():
@@ -168,7 +168,7 @@ class Trial:
         return nats, weight, None
 
     def nats(self, count: int, generator: torch.Generator, sampling: Sampling) -> Tensor:
-        """Return the mean cross-entropy of `count` blocks, summed over the bits if it is theirs."""
+        """Return the mean cross-entropy of `count` blocks in nats, summed over bits if per bit."""
         nats, weights, _ = self._blocks(count, generator, sampling)
         return (nats * weights).mean()
 

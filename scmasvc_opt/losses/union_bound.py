@@ -26,7 +26,7 @@ _MOST_WORDS_FOR_EXACT_SCORE = 2048
 
 
 def _warn_of_missing_terms(link: Link) -> None:
-    """Name the settings of `link` that leave the value of the bound as it is."""
+    """Warn of the settings of `link` for which the union bound has no term."""
     parts = {
         "the amplifier": amplifier_of(link),
         "the unknown noise": link.csi.finds_noise,
@@ -47,7 +47,7 @@ class UnionBound(Loss):
     link `train` ends on sampled blocks, and adds the back-off. Your own loop gets a warning.
 
     Args:
-        channel: One or several. The value is their mean, so a dB counts alike on each.
+        channel: One channel or several. The loss is their mean, so a dB counts alike on each.
         target_bler: The design SNR is where the bound equals this. The first call finds it, and
             `adapt` follows it as the code improves.
         snr_db: A fixed design Es/N0 in dB.
@@ -64,7 +64,7 @@ class UnionBound(Loss):
     slopes: Tensor
 
     tolerance: float | None = 0.003  # dB
-    probe_db = 0.25  # over which the slope of the bound is taken
+    probe_db = 0.25  # the SNR step over which the slope of the bound is taken
     takes_samples = aims_at_snr = True
 
     def __init__(
@@ -105,7 +105,7 @@ class UnionBound(Loss):
         return "union_bound (dB needed)"
 
     def _excess(self, codewords: Tensor, channel: Link, snr_db: float, pairs: Pairs) -> Tensor:
-        """log(surrogate bound / target)."""
+        """Return log(surrogate bound / target) at `snr_db`."""
         n0 = channel.csi.equivalent_noise(noise_power(snr_db)) / SURROGATE_RATE
         total = pairs.log_overlaps(codewords, channel, n0, self._per_bit)
         return total + (_LOG_WEIGHT - self._log_target)
@@ -113,7 +113,7 @@ class UnionBound(Loss):
     def _tuned(
         self, codewords: Tensor, channel: Link, snr_db: float, pairs: Pairs
     ) -> tuple[float, float]:
-        """The design SNR by Newton's method from `snr_db`, and the fall of the log bound per dB."""
+        """Return the design SNR by Newton's method from `snr_db`, and the slope per dB."""
         for _ in range(30):
             here, beyond = (
                 float(self._excess(codewords.detach(), channel, snr_db + shift, pairs))
@@ -148,9 +148,10 @@ class UnionBound(Loss):
         return needs[0] if len(needs) == 1 else torch.stack(needs).mean()
 
     def score(self, codewords: Tensor) -> float:
-        """Where the exact bound meets the target; or its log at `snr_db`, if that is fixed.
+        """Return the Es/N0 in dB at which the exact union bound meets the target.
 
-        The surrogate stands in above 2,048 words, and where no exact bound is at hand.
+        At a fixed `snr_db` it is log(bound / target). The exponential approximation is used above
+        2,048 words, and where the channel has no exact pairwise error probability.
         """
         scores, sums = [], pair_sums(codewords)
         rough = codewords.to(sums.step_type)

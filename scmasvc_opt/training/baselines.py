@@ -1,4 +1,4 @@
-"""The fixed codes that a new one is held against and shown beside."""
+"""The baseline codes that a new code is compared with and shown beside."""
 
 import math
 from collections.abc import Sequence
@@ -15,8 +15,8 @@ from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import estimators_of, required_snr
 from scmasvc_opt.training.one_snr import ROUGH_PRECISION, AtOneSnr
 
-_CHECKED_BLOCKS = 10**4  # that a first comparison counts at a point, so that it takes seconds
-_COARSEST_VERDICT = 0.1  # the precision of the roughest SNR needed
+_CHECKED_BLOCKS = 10**4  # the blocks per point of a first comparison, so that it takes seconds
+_COARSEST_VERDICT = 0.1  # the precision of the roughest required SNR
 
 
 class System(NamedTuple):
@@ -27,7 +27,7 @@ class System(NamedTuple):
 
 
 def _can_wait_for(like: Codebook, goal: Goal) -> bool:
-    """Whether a baseline whose errors must be counted adds no minutes of its own to a run."""
+    """Return whether a baseline whose errors must be counted is quick enough to measure."""
     is_quick = not goal.target.is_too_rare(QUICK_BLOCKS) or all(map(has_deep_fades, goal.channels))
     return is_quick or like.is_long
 
@@ -48,7 +48,7 @@ def quick_to_measure(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> l
 
 
 def measurable(codes: Sequence[Codebook], like: Codebook, goal: Goal) -> list[Codebook]:
-    """Those of `codes` that 5G allows, and that can be measured about as fast as `like`."""
+    """Return the `codes` that 5G allows, and that are measured about as fast as `like`."""
     quick = quick_to_measure(codes, like, goal)
     allowed = [code for code in quick if "outside_standard" not in code.metadata]
     return [code for code in allowed if _has_measure(System(code, goal.for_baselines))]
@@ -76,9 +76,9 @@ def _countable(goal: Goal, code: Codebook, blocks: int) -> Goal:
 def needs_more_snr(code: Codebook, start: Codebook, goal: Goal) -> bool:
     """Return whether `code` needs more SNR than `start`, by more than the 95% margin.
 
-    The two are compared where `start` meets the target, closely only if a rough look cannot tell.
-    Where errors must be counted, they meet at a rate that is quick to count, and at the target only
-    if `code` loses there.
+    The two are compared where `start` meets the target, and precisely only if that is needed.
+    Where errors must be counted, they are compared at a rate that is quick to count, and at the
+    target only if `code` loses there.
     """
     fine = min(workload_of(code).rival_precision, _COARSEST_VERDICT)
 

@@ -1,4 +1,4 @@
-"""The last climb of a code to a local optimum of its exact MED or coherence."""
+"""The final refinement of a code to a local optimum of its exact MED or coherence."""
 
 from collections.abc import Callable
 
@@ -9,27 +9,28 @@ from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.models.trainable import LongModel, Trainable
 from scmasvc_opt.training.steps import minimise, weights
 
-SHARPNESS = (150, 400, 1_000, 3_000, 10_000, 30_000, 100_000)  # times d²/MED²
+# the schedule of sharpness, as a factor on d²/MED²
+SHARPNESS = (150, 400, 1_000, 3_000, 10_000, 30_000, 100_000)
 CLIMB_STEPS = 150  # at each sharpness
 _MOST_WORDS = 1024
 
-Refine = Callable[[Trainable, Loss], None]  # `climb`, or a family's own way to the same end
+Refine = Callable[[Trainable, Loss], None]  # the refinement below, or a family's own
 
 
-@activity("climbing to the exact optimum")
+@activity("refining to the exact optimum")
 def climb(model: Trainable, metric: Loss) -> None:
-    """Climb, if `metric` is a soft minimum of distances. The model ends no worse by its `score`.
+    """Refine `model` in place, if `metric` is a soft minimum. Its `score` ends no worse.
 
-    The usual way is L-BFGS in double precision, on a minimum that comes ever nearer the exact one.
+    The method is L-BFGS in double precision, on a soft minimum that grows ever sharper.
     """
-    # A step of a long code sees only a few words, so it has no exact optimum to climb to.
+    # A step of a long code sees only a few words, so its exact optimum is out of view.
     if metric.sharpened(1) is None or isinstance(model, LongModel):
         return
     code = model.codebook()
     if code.size > _MOST_WORDS:
         return
     best, pairs = (metric.score(model().detach()), weights(model)), Pairs(anchors=model.anchors)
-    # Factors make a step dear, and keep the words from the exact optimum anyway.
+    # Factors make a step expensive, and keep the words from the exact optimum anyway.
     steps = 2 * CLIMB_STEPS if model.sends_its_spreading else CLIMB_STEPS // 3
     for sharpness in SHARPNESS:
         loss = metric.sharpened(2 * sharpness) or metric

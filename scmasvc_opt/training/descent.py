@@ -30,23 +30,23 @@ from scmasvc_opt.training.steps import (
     weights,
 )
 
-ROUND = 25
-SAMPLED_WORDS = 1024
-_FRESH_WORDS = 256  # of a long code, from which a step finds its peaks
-_LARGEST_RAW = 1e3  # raw numbers begin each round at about 1
+ROUND = 25  # the steps between two snapshots
+SAMPLED_WORDS = 1024  # the words that a step samples from a large table
+_FRESH_WORDS = 256  # the random words of a long code from which a step estimates its peaks
+_LARGEST_RAW = 1e3  # a run has diverged above this; raw parameters begin each round at about 1
 _RULES = {"adam": adam, "sgd": momentum}
 _TRIAL = 16 * ROUND  # no run is given up sooner, since many begin on a plateau
-_PATIENCE = 3  # rounds over which progress is judged
+_PATIENCE = 3  # the rounds over which progress is measured
 
 
 @dataclass(frozen=True)
 class Optimizer:
-    """How steps are taken.
+    """The settings of the optimiser that trains a code.
 
     Attributes:
         name: `adam`, or `sgd` with momentum.
         lr: The first learning rate. It falls to 0 on a cosine.
-        noise: The deviation of noise added in each step at first. It fades out before the end.
+        noise: The first standard deviation of noise added in each step. It fades before the end.
         polish: The share of the steps, at the end, that L-BFGS takes, up to 2,048 words.
 
     Examples:
@@ -67,11 +67,11 @@ class Optimizer:
 
 
 class Diverged(ArithmeticError):
-    """The loss or a parameter has run away. The model holds the last good state again."""
+    """The error raised when the loss or a parameter diverges. The last good state is restored."""
 
 
 class Descent:
-    """The model's few numbers stay in float64 on the CPU. Its table goes to `device`.
+    """One run of gradient descent. Parameters stay in float64 on the CPU; words go to `device`.
 
     A table of more than twice `sampled_words` shows the loss only so many words in each step.
     Where the loss has a `tolerance` and has stopped falling, half of what is left of the schedule
@@ -104,7 +104,7 @@ class Descent:
         self._first_order = steps if self.is_noisy else round(steps * (1 - optimizer.polish))
 
     def _arguments(self, generator: torch.Generator, precise: bool = False) -> tuple[Tensor, Pairs]:
-        """What the loss is called with."""
+        """Return the codewords and the pairs with which the loss is called in one step."""
         model = self._model
         pairs = Pairs(anchors=model.anchors, model=model, is_cyclic=True)
         if isinstance(model, LongModel):
@@ -136,7 +136,7 @@ class Descent:
 
     @property
     def _work(self) -> float:
-        """About the pairs in a step, by which the number of threads is chosen."""
+        """The rough number of pairs in a step, by which the number of threads is chosen."""
         if self._loss.is_noisy:
             return math.inf
         rows = min(self._size, self._sampled or self._size)
@@ -154,7 +154,7 @@ class Descent:
         return value.item()
 
     def _round(self, place: int) -> tuple[int, float, float]:
-        """From a place in the schedule: the steps taken, and the loss as tuned and at their end."""
+        """Run one round from step `place`. Return its steps, and its first and last loss."""
         generator = stream(self._seed, "round", place)
         polishing = place >= self._first_order
         for factor in self._model.learned_factors():
@@ -180,7 +180,7 @@ class Descent:
         return len(values), values[0], values[-1]
 
     def _skip(self, place: int, values: list[float]) -> int:
-        """How much of the schedule is not needed, going by the latest `values` of the loss."""
+        """Return how many steps of the schedule to skip, given the latest `values` of the loss."""
         tolerance = self._loss.tolerance
         if tolerance is None or self._settings.noise or len(values) <= _PATIENCE:
             return 0
@@ -208,10 +208,10 @@ class Descent:
         self._moments = [{name: m.clone() for name, m in e.items()} for e in snapshot["moments"]]
 
     def rounds(self, journal: Journal) -> Iterator[tuple[int, float, bool]]:
-        """After each round: the steps taken, the loss, and whether it was the last.
+        """Yield after each round the steps taken, the loss, and whether it was the last round.
 
         A loss that is tuned to the code at the start of a round may be far off by its end. So the
-        value given is that of the start, until the code has settled in the last round.
+        value given is that of the start, except in the last round, when the code has converged.
 
         A resume first repeats its last report.
         """

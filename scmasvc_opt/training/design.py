@@ -27,8 +27,8 @@ from scmasvc_opt.training.measuring import (
 from scmasvc_opt.training.objectives import METRICS, other_than_ml, warn_if_learned_for_another
 from scmasvc_opt.training.search import Finisher, Listener, Space
 
-_LEAST_REAL_GAIN_DB = 0.04
-_FAR_SMALLER = 20  # times
+_LEAST_REAL_GAIN_DB = 0.04  # a learned code must gain this much to win a tie with a baseline
+_FAR_SMALLER = 20  # a code wins a tie if it stores this many times fewer numbers
 _KEPT_METADATA = ("bit_places", "bit_order", "training", "learned_for")
 _KEPT_OF_A_BASELINE = (*_KEPT_METADATA, "ideal_places")
 _RANKED_TO = 0.1  # the precision that the first ranking of long codes has already
@@ -38,9 +38,9 @@ KnownSnr = Callable[[Codebook], tuple[float, float] | None]
 
 
 class Designer:
-    """It runs the search of a space, and ranks what that finds together with the baselines.
+    """The design loop: it searches a space, and ranks the codes found with the baselines.
 
-    The least SNR needed wins, or with one of `METRICS` as the `loss`, the best value of that.
+    The least required SNR wins. With one of `METRICS` as the `loss`, the best value of that wins.
     """
 
     def __init__(self, space: Space, effort: str, loss: str, baselines: Sequence[Codebook]) -> None:
@@ -50,7 +50,7 @@ class Designer:
             raise InputError("loss=gmi needs a target; add one, such as target_gmi=0.8")
         self.goal, self.like = space.goal, space.like
         self.metric = METRICS[loss]().bind(space.goal.channels) if loss in METRICS else None
-        require_measurable(self.goal, self.like, judged=True)
+        require_measurable(self.goal, self.like, at_target=True)
         self._baselines = space.entrants(baselines)
         self._search = space.search(self._effort, loss, baselines)
         self._deciding = _deciding_goal(self.goal, self.like, self._effort)
@@ -81,7 +81,7 @@ class Designer:
     def _under_exact_decoders(
         self, finishers: Sequence[Finisher], precision: float, journal: Journal
     ) -> list[FrontPoint]:
-        """A cheap decoder may save nothing, so each code is also shown under an exact one."""
+        """Measure each code under an exact decoder too, since a cheap one may save nothing."""
         goal = replace(self.goal, decoder=None)
         return [
             self._measured(replace(each, key=f"{each.key}, exact"), precision, journal, goal)
@@ -93,7 +93,7 @@ class Designer:
         ]
 
     def _winner(self, ranked: Sequence[FrontPoint], journal: Journal) -> FrontPoint:
-        """Those within the leader's interval are measured closer.
+        """Return the best point, after measuring those in the leader's interval more precisely.
 
         A baseline wins a tie, and after it a code that stores far fewer numbers.
         """
@@ -143,7 +143,7 @@ class Designer:
             for rival in baselines if self.goal.is_noncoherent else ():
                 if rival.snr_db + rival.margin_db < learned[0].snr_db - learned[0].margin_db:
                     warn(
-                        f"{rival.origin} needs less SNR than this code, whose loss has another aim"
+                        f"{rival.origin} needs less SNR than this code, which has another objective"
                     )
             return Design([self._finished(learned[0], 0)], baselines)
         points = sorted(
@@ -180,7 +180,7 @@ class Designer:
         return found.with_winner(snr_db=snr_db, margin_db=margin_db)
 
     def _states_its_cost(self, point: FrontPoint) -> bool:
-        """The cost of a polar code's decoder, for one, is no count of products."""
+        """Return whether the point's decoders state their cost. That of a polar code does not."""
         estimators = estimators_of(self.goal, point.codebook)
         return all(each.decoder.cost(point.codebook, each.link) is not None for each in estimators)
 
@@ -189,7 +189,7 @@ class Designer:
         origin = point.origin + UNCHANGED if kept else point.origin
         name = f"front_{index}" if index else "designed"
         code = copy.copy(code)
-        # What was true of a baseline is not of a design, bar what its figures rest on.
+        # A design keeps only the metadata of a baseline that its measured figures depend on.
         keys = _KEPT_OF_A_BASELINE if kept else _KEPT_METADATA
         labels = {key: value for key, value in code.metadata.items() if key in keys}
         object.__setattr__(code, "metadata", labels)
@@ -210,6 +210,6 @@ def _deciding_goal(goal: Goal, like: Codebook, effort: Effort) -> Goal | None:
 
 
 def _level_with(leader: FrontPoint, points: Sequence[FrontPoint]) -> list[FrontPoint]:
-    """The points whose interval meets that of `leader`."""
+    """Return the `points` whose 95% interval reaches down to that of `leader`."""
     reach = leader.snr_db + leader.margin_db
     return [point for point in points if point.snr_db - point.margin_db <= reach]

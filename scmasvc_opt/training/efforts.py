@@ -1,4 +1,4 @@
-"""How much work each `effort` of a design stands for. It is counted in steps, so a seed repeats."""
+"""The work that each `effort` of a design allows. It is counted in steps, so a seed repeats."""
 
 from dataclasses import dataclass
 
@@ -7,16 +7,16 @@ from scmasvc_opt.training.descent import SAMPLED_WORDS
 
 @dataclass(frozen=True)
 class Stages:
-    """The four stages of a race.
+    """The four stages of a search by successive halving.
 
     Attributes:
-        steps: In each stage.
-        entrants: How many candidates enter each of the last three.
-        noise: What is added to the parameters in each step of the last two.
+        steps: The steps of each candidate in each stage.
+        entrants: How many candidates go on to each of the last three stages.
+        noise: The deviation of the noise on the parameters in each step of the last two stages.
         rates: The first learning rate of each stage.
         polish: The share of each stage's steps that L-BFGS takes.
-        sampled: The words of a large table that a step of each stage looks at.
-        below_db: For each, the leader takes the last stage again at so much less design SNR.
+        sampled: How many words of a large table a step samples, in each stage.
+        below_db: Offsets in dB. For each, the leader repeats the last stage at that much less SNR.
         climb_from: The first stage that ends at the exact optimum of a metric.
     """
 
@@ -32,26 +32,26 @@ class Stages:
 
 @dataclass(frozen=True)
 class Effort:
-    """The budget of every search.
+    """The budget of each kind of search at one `effort`. More work trades time for SNR.
 
     Attributes:
-        race: The stages of a race.
-        smooth_race: Those for a small code without constraints, where L-BFGS soon takes over.
-        decoder_race: Those where a decoder has a loss of its own, on sampled blocks.
-        shaping_race: Those under a target on information.
-        draws: The indicator matrices and groups that a race tries for each geometry.
-        packing_starts: The packings that are drawn as starts of a race.
-        packing_trials: Those that are drawn where a metric is the aim.
-        random_starts: Of a race on a surface with many local optima.
-        sampled_steps: Of the last stage on sampled blocks.
-        before_samples: The effort of the race that goes before that stage.
-        annealing_steps: Of the search on a PSK alphabet.
-        round_precision: Of the error rates by which the layouts of a long code are ranked.
-        long_steps: Of the training of the best layout.
-        waveform_steps: Of the training of each waveform of a code in the paper's form.
+        race: The stages of successive halving.
+        smooth_race: The stages for a small unconstrained code, where L-BFGS soon takes over.
+        decoder_race: The stages where a decoder has a loss of its own, on sampled blocks.
+        shaping_race: The stages under a target on information.
+        draws: How many indicator matrices and groups are tried for each geometry.
+        packing_starts: How many packings are drawn as starts for successive halving.
+        packing_trials: How many packings are drawn where the loss is a distance metric.
+        random_starts: How many random starts are tried on a loss with many local optima.
+        sampled_steps: The steps of the last stage, on sampled blocks.
+        before_samples: The effort of the search that comes before that stage.
+        annealing_steps: The steps of the search on a PSK alphabet.
+        round_precision: The relative precision of the rates that rank a long code's layouts.
+        long_steps: The training steps of a long code's best layout.
+        waveform_steps: The training steps of each waveform of a code in the paper's form.
         races_all: Such a code tries every layout, and the large tables beside it get a search too.
-        ranking_precision: The finest of the rates by which the finishers are first ranked.
-        final_precision: Of those by which the winner is chosen.
+        ranking_precision: The finest relative precision of the rates in the first ranking.
+        final_precision: The relative precision of the rates by which the winner is chosen.
     """
 
     race: Stages

@@ -15,16 +15,18 @@ _TIE_DB = 0.01
 
 
 class Priced(Protocol):
+    """Anything that can lie on a Pareto front, such as a measured code."""
+
     @property
     def price(self) -> tuple[float, int, int]:
-        """SNR needed in dB, decoding operations, and stored parameters."""
+        """The required SNR in dB, the decoding operations, and the stored parameters."""
 
 
 P = TypeVar("P", bound=Priced)
 
 
 def pareto_front(entries: Sequence[P]) -> list[P]:
-    """From the least SNR up. A gain of under 0.01 dB does not justify any extra cost."""
+    """Return the Pareto front of `entries` by rising SNR. Gains under 0.01 dB count as none."""
     by_cost = sorted(entries, key=lambda entry: (*entry.price[1:], entry.price[0]))
     front: list[P] = []
     for entry in by_cost:
@@ -36,10 +38,10 @@ def pareto_front(entries: Sequence[P]) -> list[P]:
 
 @dataclass(frozen=True)
 class FrontPoint:
-    """One code of a design.
+    """One code of a design, with its required SNR and its costs.
 
     Attributes:
-        origin: Where the search started it, or the name of a baseline that was kept as it is.
+        origin: The start from which the search found it, or the name of an unchanged baseline.
         snr_db: The Es/N0 needed, as a mean over the channels, within `margin_db` at 95%.
             Behind an amplifier it includes the back-off.
         operations: Real multiplications per block under its `decoder`.
@@ -60,7 +62,7 @@ class FrontPoint:
 
     @property
     def figures(self) -> dict[str, Any]:
-        """As JSON values."""
+        """The point's fields, without its codebook, as JSON values."""
         plain = {key: value for key, value in vars(self).items() if key != "codebook"}
         return plain | {"snr_db": self.snr_db if math.isfinite(self.snr_db) else None}
 
@@ -73,7 +75,7 @@ class Design:
         front: The Pareto front of SNR, decoding cost and storage, from the best code on. Each
             point has `codebook`, `origin`, `snr_db`, `margin_db`, `operations`, `parameters`
             and `decoder`.
-        baselines: Likewise the fixed codes that meet the same constraints.
+        baselines: The baseline codes that meet the same constraints, as points of the same kind.
         history: The `step` and the `loss` of each round.
 
     Examples:

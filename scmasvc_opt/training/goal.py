@@ -1,4 +1,4 @@
-"""What training and design aim at: the channels, the decoder, the target and the limits."""
+"""The goal of training and design: the channels, the decoder, the target and the limits."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Goal:
     """What a code is learned for and measured under. `train` describes the settings.
 
     Attributes:
-        choices: The decoders besides a code's own that may take it at a lower cost.
+        choices: Other decoders than a code's own, which may decode it at a lower cost.
     """
 
     channels: Sequence[Link]
@@ -69,7 +69,7 @@ class Goal:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What a resume must repeat."""
+        """The settings of the goal that a resumed run must repeat."""
         keys = ("relabel", "seed", "false_alarm", "max_undetected", "precision", "max_operations")
         plain = {key: getattr(self, key) for key in keys}
         plain["decoder"] = self.decoder and self.decoder.name
@@ -78,13 +78,13 @@ class Goal:
 
     @property
     def for_baselines(self) -> Goal:
-        """A decoder that is written for one code cannot judge others, so they keep their own."""
+        """This goal for baselines: without a user's function, which decodes one code only."""
         is_function = self.decoder and as_given(self.decoder) is not self.decoder
         return replace(self, decoder=None) if is_function else self
 
 
 def with_goal(goal: Goal, code: Codebook, name: str, **metadata: Any) -> Codebook:
-    """`code` under `name`, with what a later reader must know of this goal."""
+    """Return `code` under `name`, with the goal's seed, alphabet and subcarriers as metadata."""
     about = {key: getattr(goal.limits, key) for key in ("alphabet", "subcarriers")}
     known = {key: value for key, value in about.items() if value is not None}
     return code.renamed(name, seed=goal.seed, **known, **metadata)

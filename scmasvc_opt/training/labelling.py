@@ -21,12 +21,13 @@ _MOST_BITS = 12
 
 
 def require_labels(bits: float) -> None:
+    """Refuse to relabel a code whose `bits` are not whole, or too many."""
     if not isinstance(bits, int) or bits > _MOST_BITS:
         raise InputError(f"relabel needs whole bits, at most {_MOST_BITS}; use relabel=false")
 
 
 def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> Array:
-    """(M, M) overlaps at the SNR needed. Each channel's add up to 1."""
+    """Return the Bhattacharyya coefficients at the required SNR, (M, M), 1 in sum per channel."""
     table = codebook.tensor()
     total = torch.zeros(codebook.size, codebook.size, dtype=torch.float64)
     for channel in as_links(channels):
@@ -40,7 +41,7 @@ def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> A
 
 
 def _switched(weights: Array) -> Sequence[int]:
-    """The item for each label, by swapping two labels while that lowers Σ weight·(bits apart)."""
+    """Return the item for each label, by binary switching to lower Σ weight·Hamming distance."""
     count = len(weights)
     weights = weights - np.diag(weights.diagonal())
     labels = np.arange(count)
@@ -65,7 +66,7 @@ def _switched(weights: Array) -> Sequence[int]:
 
 @activity("relabelling")
 def relabelled(codebook: Codebook, channel: Channels, target_bler: float = 1e-5) -> Codebook:
-    """The same words in an order of lower BER. Patterns and symbols are reordered separately."""
+    """Return the code with its words reordered for a lower BER, patterns and symbols apart."""
     require_labels(codebook.bits)
     weights = _confusions(codebook, channel, target_bler)
     factors = codebook.factors
@@ -84,5 +85,5 @@ def relabelled(codebook: Codebook, channel: Channels, target_bler: float = 1e-5)
 
 
 def labelled(goal: Goal, code: Codebook) -> Codebook:
-    """`code`, with its words reordered for a lower BER if that is asked for."""
+    """Return `code`, with its words reordered for a lower BER if the goal asks for that."""
     return relabelled(code, goal.channels, goal.target.rate) if goal.relabel else code

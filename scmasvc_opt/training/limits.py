@@ -15,19 +15,19 @@ from scmasvc_opt.losses.papr import RipplePenalty
 from scmasvc_opt.models.trainable import LongModel, Trainable
 from scmasvc_opt.training.steps import minimise
 
-_MARGIN_DB = 0.01
+_MARGIN_DB = 0.01  # a penalty starts this far inside its limit, since it leaves a small excess
 _SAMPLED_MARGIN_DB = 1.0  # the peaks of words that a step has not seen lie so much higher
 _PENALISED_WORDS = 2048
 
 
 def described(model: Trainable) -> Codebook:
-    """The model's code, whose metadata say which of its factors learned."""
+    """Return the model's code, with metadata that say which of its factors learned."""
     code = model.codebook()
     return code.renamed(code.name, training=model.summary())
 
 
 def _penalties(limits: Limits, model: Trainable, growth: float) -> list[tuple[float, Loss]]:
-    """For the limits that the model cannot meet by construction."""
+    """Return the weighted penalties for the limits that the model cannot meet by construction."""
     penalties: list[Loss] = []
     met = model.keep_to(limits)
 
@@ -50,7 +50,7 @@ def _penalties(limits: Limits, model: Trainable, growth: float) -> list[tuple[fl
 
 
 def with_penalties(limits: Limits, model: Trainable, loss: Loss) -> Loss:
-    """The loss to train with. A limit holds by construction if it can, else by a penalty."""
+    """Return `loss` plus a penalty for each limit that does not hold by construction."""
     # A penalty is in dB, as the union bound is. A sampled loss is far smaller.
     penalties = _penalties(
         limits, model, 3000 if limits.max_waveform_papr_db or not loss.is_noisy else 30
@@ -59,7 +59,7 @@ def with_penalties(limits: Limits, model: Trainable, loss: Loss) -> Loss:
 
 
 def code_within(limits: Limits, model: Trainable) -> Codebook | None:
-    """The model's code, moved the last bit of the way under the limits, if it will go."""
+    """Return the model's code after a last small move within `limits`, or None if that fails."""
     code = described(model)
     if limits.hold(code):
         return code
@@ -73,7 +73,7 @@ def code_within(limits: Limits, model: Trainable) -> Codebook | None:
     worst = torch.empty(0, dtype=torch.long)
 
     def words(attempt: int) -> Tensor:
-        """A long code is moved on its worst words, among others that give the mean power."""
+        """Return the words to penalise: for a long code, its worst ones among random others."""
         if isinstance(trial, LongModel):
             others = trial.random_words(_PENALISED_WORDS, stream(attempt, "penalty"))
             return torch.cat([others, trial.encoder()(worst)])

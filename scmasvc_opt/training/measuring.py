@@ -26,7 +26,7 @@ from scmasvc_opt.training.transmit_diversity import transmit_antennas_of
 
 
 def decoder_of(goal: Goal, code: Codebook) -> Decoder | None:
-    """The decoder that the goal gives `code`. With None, the code has its usual one."""
+    """Return the decoder that the goal gives `code`, or None for the code's usual one."""
     links = [channel.bind(code) for channel in goal.channels]
     if goal.max_operations is not None:
         usual = cheapest_alike(code, links, goal.choices)
@@ -39,18 +39,18 @@ def decoder_of(goal: Goal, code: Codebook) -> Decoder | None:
 
 
 def admits(goal: Goal, code: Codebook) -> bool:
-    """Whether the goal's decoder takes `code`, within `max_operations`."""
+    """Return whether the goal's decoder can decode `code`, within `max_operations`."""
     is_open = goal.decoder is None and goal.max_operations is None
     return is_open or decoder_of(goal, code) is not None
 
 
 def operations_of(goal: Goal, code: Codebook) -> int:
-    """The real multiplications that decode a block of `code`."""
+    """Return the real multiplications that decode a block of `code`."""
     return decoding_cost(code, goal.channels, decoder_of(goal, code), goal.choices)
 
 
 def estimator_of(goal: Goal, code: Codebook, channel: Link) -> RateEstimator:
-    """What measures `code`. A baseline that the goal does not admit keeps its own decoder."""
+    """Return the error-rate estimator of `code`, with its own decoder if the goal's is unfit."""
     decoder = decoder_for(
         code, channel.bind(code), decoder_of(goal, code) or decoders_of(code).design
     )
@@ -83,9 +83,9 @@ def require_decoder(goal: Goal, like: Codebook) -> None:
 
 @activity("finding the SNR that a code needs")
 def required_snr(goal: Goal, code: Codebook, precision: float, seed: int) -> tuple[float, float]:
-    """The mean over the channels of the Es/N0 needed plus any back-off, and its margin.
+    """Return the required Es/N0 plus any back-off, and its 95% margin, in dB.
 
-    It is infinite if unknown.
+    The SNR is a mean over the goal's channels. It is infinite if it cannot be found.
     """
     needs = []
     for estimator in estimators_of(goal, code):
@@ -99,13 +99,16 @@ def required_snr(goal: Goal, code: Codebook, precision: float, seed: int) -> tup
 
 
 def is_slow_to_measure(goal: Goal, code: Codebook) -> bool:
-    """Whether its errors must be counted, at a rate that takes minutes."""
+    """Return whether the errors of `code` must be counted, at a rate that takes minutes."""
     is_rare = goal.target.is_too_rare(QUICK_BLOCKS)
     return is_rare and any(each.must_count for each in estimators_of(goal, code))
 
 
-def require_measurable(goal: Goal, like: Codebook, judged: bool = False) -> None:
-    """Refuse a code such as `like` before any work. A `judged` one must reach the target."""
+def require_measurable(goal: Goal, like: Codebook, at_target: bool = False) -> None:
+    """Refuse, before any work, a code such as `like` that cannot be measured under the goal.
+
+    With `at_target`, the goal's target must also be frequent enough to measure.
+    """
     if like.transmit_antennas < (antennas := transmit_antennas_of(goal.channels)):
         raise InputError(
             f"the channel has {antennas} transmit antennas, and this code would use "
@@ -121,10 +124,10 @@ def require_measurable(goal: Goal, like: Codebook, judged: bool = False) -> None
     if goal.relabel:
         require_labels(like.bits)
     for channel in goal.channels:
-        if not (judged or channel.propagation.has_likelihood):
+        if not (at_target or channel.propagation.has_likelihood):
             continue  # only a loss's own receiver can read it
         counted = estimator_of(goal, like, channel).must_count
-        if counted and judged and goal.target.is_too_rare(MOST_BLOCKS):
+        if counted and at_target and goal.target.is_too_rare(MOST_BLOCKS):
             raise InputError(
                 f"errors must be counted here, and {goal.target} is too rare for that; "
                 f"use target_{goal.target.measure}={rarest_counted(MOST_BLOCKS):g} or more"
@@ -132,9 +135,9 @@ def require_measurable(goal: Goal, like: Codebook, judged: bool = False) -> None
 
 
 def warn_if_slow(goal: Goal, like: Codebook) -> None:
-    """Say so before a search that measures many codes such as `like`."""
+    """Warn before a search if measuring each code such as `like` will take minutes."""
     if is_slow_to_measure(goal, like):
         warn(
-            f"errors must be counted here, so judging each code at {goal.target} takes "
+            f"errors must be counted here, so measuring each code at {goal.target} takes "
             f"minutes; target_{goal.target.measure}=1e-3 is far quicker"
         )

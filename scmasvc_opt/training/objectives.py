@@ -1,4 +1,4 @@
-"""The losses that stand for a goal."""
+"""The choice of a training loss for a goal."""
 
 from typing import Protocol, cast, runtime_checkable
 
@@ -28,7 +28,7 @@ class HasOwnLoss(Protocol):
 
 
 def union_bound_for(goal: Goal, snr_db: float | None = None) -> UnionBound:
-    """The bound on the errors of ML, at the goal's target or at a fixed design SNR."""
+    """Return the bound on the errors of ML, at the goal's target or at a fixed design SNR."""
     target = goal.target
     return UnionBound(goal.channels, target.of("bler"), snr_db, target_ber=target.of("ber"))
 
@@ -55,18 +55,18 @@ def cross_entropy_for(goal: Goal, decoder: Decoder | None = None) -> SampledLoss
 
 
 def with_backoff(loss: Loss, goal: Goal) -> Loss:
-    """`loss`, plus the back-off if it aims at the SNR needed behind an amplifier."""
+    """Return `loss`, plus the back-off if it minimises the required SNR behind an amplifier."""
     return SaturatedPower(loss, goal.channels) if goal.has_amplifier and loss.aims_at_snr else loss
 
 
 def other_than_ml(code: Codebook, goal: Goal) -> Decoder | None:
-    """The decoder that the goal gives `code`, unless that decides as ML does."""
+    """Return the decoder that the goal gives `code`, unless that decides as ML does."""
     decoder = decoder_of(goal, code)
     return None if decoder is None or decoder.is_ml(code) else decoder
 
 
 def own_loss(code: Codebook, goal: Goal) -> Loss | None:
-    """The loss that the code's decoder has of its own, if any."""
+    """Return the loss that the code's decoder has of its own, if any."""
     decoder = None if goal.target.is_information else other_than_ml(code, goal)
     return decoder.own_loss(code, goal) if isinstance(decoder, HasOwnLoss) else None
 
@@ -85,7 +85,7 @@ def _has_gradient(model: Trainable, goal: Goal, decoder: Decoder) -> bool:
 
 
 def sampled_loss(model: Trainable, goal: Goal) -> Loss:
-    """The loss on sampled blocks: through the goal's decoder where that has a gradient."""
+    """Return the loss on sampled blocks: through the goal's decoder where that has a gradient."""
     code = model.codebook()
     decoder = other_than_ml(code, goal)
     through = decoder if decoder and _has_gradient(model, goal, decoder) else None
@@ -93,7 +93,7 @@ def sampled_loss(model: Trainable, goal: Goal) -> Loss:
 
 
 def usual_loss(model: Trainable, goal: Goal) -> Loss:
-    """The loss where the user names none. The union bound needs all words, and knows only ML."""
+    """Return the default loss: the union bound, unless the code is long or not decoded by ML."""
     if isinstance(model, LongModel) or goal.target.is_information:
         return sampled_loss(model, goal)
     if other_than_ml(model.codebook(), goal) and (loss := sampled_loss(model, goal)).trains_for():
@@ -102,13 +102,13 @@ def usual_loss(model: Trainable, goal: Goal) -> Loss:
 
 
 def learned_for(code: Codebook, loss: Loss) -> str:
-    """The name of the decoder that `loss` makes a code learn for."""
+    """Return the name of the decoder that `loss` makes a code learn for."""
     decoder = loss.trains_for()
     return "ml" if decoder is None else as_decoder(decoder).settled(code).name
 
 
 def warn_if_learned_for_another(code: Codebook, goal: Goal) -> None:
-    """Say so where the goal's decoder has only measured the code."""
+    """Warn if `code` was only measured under the goal's decoder, and not trained for it."""
     decoder, learned = other_than_ml(code, goal), code.metadata.get("learned_for", "ml")
     if goal.decoder and decoder and decoder.name != learned:
         warn(

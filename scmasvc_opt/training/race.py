@@ -1,4 +1,4 @@
-"""The race of a design: many short training runs, then ever fewer and longer ones."""
+"""Successive halving for a design: many short training runs, then fewer and longer ones."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -34,17 +34,17 @@ from scmasvc_opt.training.steps import shake, weights
 
 FREE_TABLE = "free table"
 _LAST_STAGE = 3
-_FOR_THE_DECODER = 2  # the first stage that takes a decoder's own loss, whose steps are dear
-_LATE_ENTRANTS = (2, 1, 1)  # beside the others, in the last three stages
+_FOR_THE_DECODER = 2  # the first stage that uses a decoder's own loss, which is expensive
+_LATE_ENTRANTS = (2, 1, 1)  # the late candidates that are kept besides, in the last three stages
 _FREEING_GAINS_DB = 0.05  # about the most that a mature code gains as a free table
-_SHARPNESS = ((10, 100), (30, 200), (100, 400), (300, 1000))  # of a soft MED, in each stage
+_SHARPNESS = ((10, 100), (30, 200), (100, 400), (300, 1000))  # the span of a soft MED in each stage
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`build` gives the same untrained model every time.
+    """A start for successive halving. `build` gives the same untrained model every time.
 
-    A `late` one trails in a short run and may yet end best. Those race among themselves.
+    A `late` candidate trails in a short run and may yet end best, so these are ranked apart.
     """
 
     name: str
@@ -54,7 +54,7 @@ class Candidate:
 
 @dataclass(frozen=True)
 class _Entry:
-    """A candidate after some stages. Its price has the loss in place of the SNR needed.
+    """A candidate after some stages. Its `price` has the loss in place of the required SNR.
 
     `key` names it in the journal and labels its random streams. A candidate's is its number.
     """
@@ -68,12 +68,12 @@ class _Entry:
 
 
 class Race:
-    """Successive halving. A `loss` among `METRICS` takes the place of the union bound.
+    """A search by successive halving. A `loss` among `METRICS` replaces the union bound.
 
     Args:
         to_beat: The baselines that may be returned as they are.
-        free_model: What turns a code into a table of free entries, where it may become one.
-        refine: What takes a model to the exact optimum of a metric.
+        free_model: A function that turns a code into a free table, if the space allows one.
+        refine: A function that takes a model to the exact optimum of a metric.
     """
 
     def __init__(
@@ -124,7 +124,7 @@ class Race:
 
     @torch.no_grad()
     def _value(self, loss: Loss, table: torch.Tensor, anchors: int | None, stage: int) -> float:
-        """What entries are ranked by. All see the same sample of a table too large to add up."""
+        """Return the value that ranks an entry. All entries share the sample of a large table."""
         if self._metric and stage:
             return loss.score(table)
         pairs, most = Pairs(anchors=anchors, is_cyclic=True), 4 * self._stages.sampled[_LAST_STAGE]
@@ -187,7 +187,7 @@ class Race:
         return admits(self._goal, table) and not self._decoders_loss(table)
 
     def _freed(self, ranked: Sequence[_Entry], key: str) -> list[_Entry]:
-        """The best structured code, to go on as a free table."""
+        """Return the best structured code as a new entry that goes on as a free table."""
         for entry in ranked if self._as_table else ():
             code = self._code(entry) if entry.candidate.name != FREE_TABLE else None
             if code is not None and self._may_be_freed(code):
@@ -208,7 +208,7 @@ class Race:
         return ranked[:count] + list({entry.candidate.name: entry for entry in freed}.values())
 
     def _promising(self, ranked: Sequence[_Entry], count: int) -> list[_Entry]:
-        """Half by their loss, and the rest from along the front, so that cheap codes mature too."""
+        """Select half of `count` by loss, and the rest along the front, to keep cheap codes."""
         # The free table starts slowly and often wins.
         chosen = [entry for entry in ranked if entry.candidate.name == FREE_TABLE]
         chosen += [entry for entry in ranked if entry.candidate.name != FREE_TABLE]
@@ -221,7 +221,7 @@ class Race:
         return list({entry.key: entry for entry in (*chosen, *ranked)}.values())[:count]
 
     def _matured(self, journal: Journal, listener: Listener) -> list[_Entry]:
-        """Every candidate that went through two stages or more, in its best state."""
+        """Run all stages, and return the best state of each candidate that passed the first."""
         self._done, self._total, least = 0, self._most, math.inf
         for baseline in self._to_beat:
             loss = self._decoders_loss(baseline) or self._loss(0)
@@ -254,9 +254,10 @@ class Race:
         return list(matured.values())
 
     def _lowered(self, ranked: Sequence[_Entry]) -> list[_Entry]:
-        """Where a deep fade confuses many words at once, the bound counts that block many times.
+        """Return copies of the leader that are to be trained at lower design SNRs.
 
-        It then asks for too high an SNR, and a code that is made for a lower one does better.
+        The union bound counts a deep fade once for each word that it confuses. It then asks for
+        too high an SNR, and a code that is made for a lower one does better.
         """
         return [
             replace(leader, key=f"{below:g} dB below", design_snr_db=leader.price[0] - below)
@@ -265,7 +266,7 @@ class Race:
         ]
 
     def _feasible_starts(self) -> list[Finisher]:
-        """A penalty may not find back to a constant envelope that a start already had."""
+        """Return the starts that meet the limits, as training may lose a constant envelope."""
         starts = ((each.name, each.build().codebook()) for each in self._candidates)
         return [
             Finisher(code, name, f"start {name}")
@@ -274,7 +275,7 @@ class Race:
         ]
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
-        """The trained codes that meet the constraints."""
+        """Run the search, and return the trained codes that meet the constraints."""
         entries = self._matured(journal, listener)
         ranked = sorted(entries, key=lambda entry: entry.price)
         lowered = [self._advance(e, _LAST_STAGE, journal, listener) for e in self._lowered(ranked)]

@@ -1,4 +1,4 @@
-"""How the codes of one family are found. The top picks one recipe, and passes its parts down."""
+"""The recipe of a code family: the functions with which `train` and `design` find its codes."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,12 +21,12 @@ class Recipe:
     The first three return None for a request that is for another kind.
 
     Attributes:
-        start: From the keys of `scmasvc train` to the model that it begins with.
-        model: From a code, the factors that `learn` and the number of `sections` to its model.
-        space: From the size of a design to the codes that it may return.
-        resolved: It fills in what the user has left open of a goal, and refuses what is not built.
-        search: It checks a training, and returns the function that carries it out.
-        loss: It gives the loss where the user names none.
+        start: Maps the keys of `scmasvc train` to the model that training begins with.
+        model: Maps a code, the factors that `learn` and the number of `sections` to a model.
+        space: Maps the size of a design to the space of codes that it may return.
+        resolved: Fills in what the user has left open of a goal, and refuses what is not built.
+        search: Checks a training, and returns the function that carries it out.
+        loss: Gives the loss where the user names none.
     """
 
     start: Callable[[Request], Start | None]

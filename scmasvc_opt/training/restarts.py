@@ -56,7 +56,7 @@ def best_of_restarts(
     """Descend from `template` and from random starts. None means that no code met the limits."""
     goal, steps, first = training.goal, training.steps, count.done
     interval, validates_early = _validation_interval(training)
-    # Without a gradient, a receiver that learns would settle on any code that it is given.
+    # Without a gradient to the code, only the receiver learns, so the start is left as it is.
     holds_start = not training.has_gradient and bool(training.loss.learned())
     restarts = 1 if holds_start else training.restarts
 
@@ -116,7 +116,7 @@ def descents(
 ) -> Codebook | None:
     """Return the best code of the restarts, or a better one from sampled blocks after them.
 
-    Those follow the union bound where the goal has silence or impairments, which it leaves out.
+    That last stage runs if the goal has silence or impairments, which the union bound leaves out.
     """
     goal, best = training.goal, best_of_restarts(training, template, journal, count, climb)
     if not (best and goal.needs_samples and as_union_bound(training.objective)):

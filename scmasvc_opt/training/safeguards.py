@@ -1,4 +1,4 @@
-"""What a trained code is held against before it is returned: its start, and the baselines."""
+"""The checks of a trained code against its start and the baselines, before it is returned."""
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.words import same_words
@@ -52,7 +52,7 @@ def better_baseline(
     if not training.meets_baselines:
         return None
     if not training.loss.aims_at_snr and is_slow_to_measure(goal, code):
-        warn(f"{goal.target} is too rare to count, so the code was not held against its rivals")
+        warn(f"{goal.target} is too rare to count, so the code was not compared with baselines")
         return None
     alike = (c for c in training.baselines if c.transmit_antennas == code.transmit_antennas)
     allowed = [each for each in alike if goal.limits.hold(each)]
@@ -63,7 +63,7 @@ def better_baseline(
     if best is None or snr_of(training, code, key, journal) <= needs[best]:
         return None
     if not training.loss.aims_at_snr:
-        warn(f"{best.name} needs less SNR than this code, whose loss has another aim")
+        warn(f"{best.name} needs less SNR than this code, which has another objective")
     elif keep_structure:
         warn(f"{best.name} needs less SNR than any code of this structure that was found")
     else:

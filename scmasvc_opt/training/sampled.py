@@ -36,7 +36,7 @@ def finished_on_samples(
     lr: float = 0.03,
     loss: Loss | None = None,
 ) -> Codebook | None:
-    """The code after `steps` on `loss` or the goal's sampled one, if it is within the limits."""
+    """Train `steps` on sampled blocks, and return the code, or None if it breaks the limits."""
     loss = with_penalties(goal.limits, model, with_backoff(loss or sampled_loss(model, goal), goal))
     check_gradient(loss, model.codebook())
     descent = Descent(

@@ -16,14 +16,14 @@ from scmasvc_opt.training.measuring import admits
 
 @dataclass(frozen=True)
 class Progress:
-    """What a callback is given after each round of steps.
+    """The progress of a run, which a callback is given after each round of steps.
 
     Attributes:
         step: The steps taken so far.
-        total: The most that there can be. It shrinks as runs converge early.
-        loss: That of the run in hand. The union bound reads as the Es/N0 needed, in dB.
-        best: The best code so far, at the steps where that is looked at.
-        score: The exact value that the loss stands for, of that code.
+        total: The most steps that the run can take. It shrinks as runs converge early.
+        loss: The current run's loss. The union bound reads as the required Es/N0, in dB.
+        best: The best code so far, at the steps where the code is validated.
+        score: The exact value of `best` in the quantity that the loss approximates.
     """
 
     step: int
@@ -41,7 +41,7 @@ class Finisher:
     """A code that came out of a search.
 
     Attributes:
-        origin: Where the search started it.
+        origin: The start from which the search found it.
         key: Its name in the journal, which also labels its random streams.
     """
 
@@ -54,7 +54,7 @@ class Search(Protocol):
     """A way to find good codes. It can be resumed from its journal."""
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
-        """The codes that are worth measuring."""
+        """Run or resume the search, and return the codes that are worth measuring."""
 
 
 class Space(ABC):
@@ -65,14 +65,14 @@ class Space(ABC):
     @property
     @abstractmethod
     def like(self) -> Codebook:
-        """Any one of them."""
+        """An example code of this space, which gives the size and the family."""
 
     @abstractmethod
     def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
-        """The search for the best by the named `loss`, or an error where it has none."""
+        """Return the search for the best code by the named `loss`, or refuse that loss."""
 
     def holds(self, codebook: Codebook) -> bool:
-        """Whether `codebook` may be returned as it is."""
+        """Return whether `codebook` meets the goal's limits and fits its decoder."""
         return self.goal.limits.hold(codebook) and admits(self.goal, codebook)
 
     def entrants(self, baselines: Sequence[Codebook]) -> list[Codebook]:

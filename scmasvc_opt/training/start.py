@@ -1,4 +1,4 @@
-"""What `scmasvc train` is asked to begin with, and what a family answers."""
+"""The request for a start that `scmasvc train` makes, and a code family's answer."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ class Request:
     """The keys of `scmasvc train`, and what was read for them.
 
     Attributes:
-        code: The one that `init` names. It is None where a recipe is to build its own.
+        code: The code that `init` names. It is None where a recipe is to build its own.
         files: For each factor, the first values from a file, or None.
         readings: How each source was read. A recipe adds the notes of the code that it builds.
     """
@@ -64,11 +64,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Start:
-    """Where training begins.
+    """The model and the code from which training begins.
 
     Attributes:
         code: The code that `model` was built from.
-        keep_structure: The user has asked for a structure, so a free table is no answer.
+        keep_structure: Whether the user has asked for a structure, which rules out a free table.
         shown: Codes to compare with, besides the baselines.
     """
 

@@ -23,7 +23,7 @@ _MEMORY, _MOST_TRIALS = 12, 12  # of L-BFGS: pairs kept, and step lengths tried 
 
 
 def as_reals(values: Tensor) -> Tensor:
-    """A view in which complex numbers are pairs."""
+    """Return a real view of `values`, with a last axis of 2 for complex numbers."""
     return torch.view_as_real(values.resolve_conj()) if values.is_complex() else values
 
 
@@ -56,10 +56,12 @@ def momentum(raws: list[Tensor], slopes: list[Tensor], states: list[Moments], lr
 
 
 def weights(module: torch.nn.Module) -> dict[str, Tensor]:
+    """Return a copy of the state dict of `module`."""
     return {name: value.clone() for name, value in module.state_dict().items()}
 
 
 def gradients(value: Tensor, parameters: list[Tensor]) -> tuple[Tensor, ...]:
+    """Return the gradient of `value` for each parameter as reals, with zeros where it has none."""
     if not value.requires_grad:
         return tuple(as_reals(torch.zeros_like(each)) for each in parameters)
     return tuple(map(as_reals, torch.autograd.grad(value, parameters, materialize_grads=True)))
@@ -67,12 +69,13 @@ def gradients(value: Tensor, parameters: list[Tensor]) -> tuple[Tensor, ...]:
 
 @torch.no_grad()
 def shake(model: Trainable, deviation: float, generator: torch.Generator) -> None:
+    """Add Gaussian noise of the standard `deviation` to the model's raw parameters, in place."""
     for raw in model.raws():
         raw.add_(torch.empty_like(raw).normal_(0, deviation, generator=generator))
 
 
 def _direction(slope: Tensor, memory: deque[tuple[Tensor, Tensor, float]]) -> Tensor:
-    """−H·slope by the two-loop recursion, from steps s, changes y of the slope, and s·y."""
+    """Return the L-BFGS direction −H·slope, from steps s, gradient changes y, and s·y."""
     if not memory:
         return slope * (-0.1 / max(float(slope.norm()), 1e-300))
     direction, shares = -slope, []
@@ -87,7 +90,7 @@ def _direction(slope: Tensor, memory: deque[tuple[Tensor, Tensor, float]]) -> Te
 
 
 def minimise(raws: list[Tensor], objective: Callable[[], Tensor], steps: int) -> None:
-    """About `steps` evaluations of L-BFGS. The parameters `raws` end no worse than they began."""
+    """Minimise `objective` over `raws` by about `steps` evaluations of L-BFGS, never worsening."""
     memory = deque[tuple[Tensor, Tensor, float]](maxlen=_MEMORY)
     views = [as_reals(raw.detach()) for raw in raws]
 

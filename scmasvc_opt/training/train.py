@@ -25,14 +25,14 @@ from scmasvc_opt.training.steps import shake
 
 @dataclass(frozen=True)
 class Training:
-    """What `train` is to do. Building it refuses what cannot be done, before any work.
+    """The checked settings of one call of `train`. Impossible ones are refused before any work.
 
     Attributes:
         start: The code that `model` gives before it learns.
         objective: The loss as the user gave it, or the usual one.
         loss: `objective`, plus the back-off behind an amplifier.
-        keep_structure: It forbids a free table in place of the factors.
-        measured_by_snr: The user's measure is the SNR needed, which the loss only estimates.
+        keep_structure: Whether a free table may not replace the factors.
+        measured_by_snr: Whether the user's measure is the required SNR, which the loss estimates.
         baselines: The fixed codes of this size.
     """
 
@@ -80,7 +80,7 @@ class Training:
 
     @property
     def definitions(self) -> dict[str, object]:
-        """The loss, and what the start's codewords leave open of the model."""
+        """The loss and the model's settings, which a resumed run must find unchanged."""
         return {
             "loss": self.loss,
             "model": type(self.model),
@@ -92,7 +92,7 @@ class Training:
 
     @property
     def settings(self) -> dict[str, object]:
-        """What a resume must repeat, as far as it can be told from outside."""
+        """The settings that a resumed run must repeat, with the loss known by a probe's value."""
         learned = [f"{factor.key}={factor.kind}" for factor in self.model.learned_factors()]
         counts = {"steps": self.steps, "restarts": self.restarts, "factors": " ".join(learned)}
         words = stream(0, "probe")

@@ -9,9 +9,9 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.losses.pairs import Pairs
 
-_MOST_PAIRS = 2**14  # of words, by which a code is ranked
+_MOST_PAIRS = 2**14  # the most pairs of words by which a code is ranked
 _MOST_DELAYS = 32
-_SUBCARRIERS_PER_CYCLE = 6  # where no link tells: the best on one resource block of `tdl`
+_SUBCARRIERS_PER_CYCLE = 6  # without a link; the best delay on one resource block of `tdl`
 
 
 def transmit_antennas_of(links: Sequence[Link]) -> int:
@@ -55,7 +55,7 @@ def on_all_antennas(code: Codebook, links: Sequence[Link]) -> Codebook:
 
 
 def with_transmit_diversity(codes: Sequence[Codebook], links: Sequence[Link]) -> list[Codebook]:
-    """Return the best form of each code on all antennas, strongest first, and then those on one."""
+    """Return the best form of each code on all antennas, strongest first, then those on one."""
     antennas = transmit_antennas_of(links)
     if antennas == 1:
         return list(codes)
