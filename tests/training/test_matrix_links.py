@@ -35,9 +35,10 @@ WORDS = Codebook.from_table(complex_normal(np.random.default_rng(1), 6, 2, 4))
 
 def test_the_soft_minima_stand_for_the_distances_on_the_link():
     link, table = MatrixChannel(PATHS), WORDS.tensor()
+    paths = PATHS * 8**0.5 / np.linalg.norm(PATHS)  # the mean of ‖H‖² is T·L
     first, second = np.triu_indices(6, 1)
     gaps = WORDS.codewords[first] - WORDS.codewords[second]
-    sizes = np.linalg.svd(np.einsum("rlk,pk->plr", link.scale * PATHS, gaps), compute_uv=False)
+    sizes = np.linalg.svd(np.einsum("rlk,pk->plr", paths, gaps), compute_uv=False)
     expected = {SoftMed: -(sizes**2).sum(1).min() / 4, SoftMpd: -np.log(sizes.prod(1).min())}
     for kind, value in expected.items():
         loss = kind((2000, 2000)).bind(link)
