@@ -18,4 +18,4 @@ defaults:
 learn: null             # the factors that learn, as in [constellation,phases]; null is all
 init: paper             # where to start: a CODEBOOK, or random
 steps: 2000             # the most gradient steps in each restart
-restarts: 3             # the number of descents; the first begins at `init`, the others at random
+restarts: 3             # descents: the first begins at `init`, the others at random

@@ -82,7 +82,7 @@ CODEBOOK_HELP = """\
 CODEBOOK is a file (.npz, .npy, .mat, .m, .cb, text), a run folder, or a name with bits= and
 length=: paper, svc, esvc, cr_svc, ir_svc, bsvc, cwc_svc, nr, pucch2, pucch3, qam, golden, learned.
 CODEBOOK+pilots adds pilots, and CODEBOOK+alamouti or +cdd sends it from several antennas.
-With users=, the names are rotated_qam and learned.SNR is Es/N0 in dB."""
+With users=, the names are rotated_qam and learned. SNR is Es/N0 in dB."""
 
 
 def overview() -> str:

@@ -47,7 +47,7 @@ def fingerprint(*values: Any) -> str:
     return digest.hexdigest()
 
 
-def is_users(thing: Any) -> bool:
+def is_user_defined(thing: Any) -> bool:
     """Return whether a class or function was written by the user, and not by a known library."""
     return (getattr(thing, "__module__", None) or "").partition(".")[0] not in _LIBRARIES
 
@@ -68,7 +68,7 @@ def _of_function(function: FunctionType) -> list[Any]:
 def _of_class(kind: type) -> list[Any]:
     members = [
         (name, getattr(member, "fget", None) or getattr(member, "__func__", member))
-        for owner in filter(is_users, kind.__mro__)
+        for owner in filter(is_user_defined, kind.__mro__)
         for name, member in vars(owner).items()
         if name in ("__init__", "__post_init__", "__call__") or not name.startswith(("__", "_abc"))
     ]
@@ -76,7 +76,7 @@ def _of_class(kind: type) -> list[Any]:
 
 
 def _of_object(value: Any) -> list[Any]:
-    own = is_users(type(value))
+    own = is_user_defined(type(value))
     state = {k: v for k, v in getattr(value, "__dict__", {}).items() if k not in _BOOKKEEPING}
     if is_dataclass(value):
         defaults = {entry.name: entry.default for entry in fields(value)}
@@ -112,7 +112,7 @@ def _pieces(value: Any, within: tuple[int, ...]) -> Iterator[str | bytes]:
         yield repr(float(value))
     elif value is None or isinstance(value, str | bytes | complex | range | torch.dtype):
         yield repr(value)
-    elif isinstance(value, ModuleType) or (inspect.isroutine(value) and not is_users(value)):
+    elif isinstance(value, ModuleType) or (inspect.isroutine(value) and not is_user_defined(value)):
         yield value.__name__
     elif id(value) not in within and len(within) < _DEEPEST:
         for part in _parts(value):

@@ -40,5 +40,5 @@ class Compared:
         return curve_keys(estimators_of(goal, code))
 
     def curves_of_new(self, code: Codebook) -> list[str]:
-        """Return the journal's key of the curve on each channel, if `code` is the new code."""
+        """Return the journal keys of the curves of the new `code`, one per channel."""
         return curve_keys(estimators_of(self._goal, code.renamed(self.name)))

@@ -127,7 +127,7 @@ def optional_folder(
 
 
 def comparison_estimators(systems: Sequence[System], goal: Goal) -> list[RateEstimator]:
-    """Return an estimator for each code on the goal's first channel, then on the next."""
+    """Return an error-rate estimator for each channel and code, ordered by channel first."""
     return [estimator_of(own, code, channel) for channel in goal.channels for code, own in systems]
 
 

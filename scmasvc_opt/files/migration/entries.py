@@ -9,7 +9,7 @@ from scmasvc_opt.channels.link import Link, is_noncoherent
 from scmasvc_opt.files.checkpoint import COMPARED
 from scmasvc_opt.files.migration.curves import Compared, with_todays_curves
 from scmasvc_opt.files.migration.settings import DECODER, Values
-from scmasvc_opt.foundation.fingerprints import is_users
+from scmasvc_opt.foundation.fingerprints import is_user_defined
 
 _CURVE = re.compile(r"(?:comparison/)?curve of .+ on (.+) under (.+) #\d+")
 _RANKING_SNR = re.compile(r"(?:train|design)/(?:needs/(.+)|.*sampled needs)")
@@ -87,7 +87,7 @@ def _was_wrong(curve: str, links: Sequence[Link], is_counted: bool) -> bool:
         # These decoders lost words, and a subclass's own fading was left out on the uplink.
         decoder.startswith(("beam", "scl"))
         or (decoder.startswith("near_ml") and any(map(is_noncoherent, links)))
-        or any(link.propagation.is_uplink and is_users(type(link.source)) for link in links)
+        or any(link.propagation.is_uplink and is_user_defined(type(link.source)) for link in links)
         # Importance sampling of Algorithm 1 read low under fading.
         or (decoder.startswith("two_stage") and channel != "awgn" and not is_counted)
     )
