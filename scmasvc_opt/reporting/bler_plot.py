@@ -1,4 +1,4 @@
-"""Error rates over SNR, in one column of a journal, with a panel for each channel."""
+"""The plot of error rates over SNR, one journal column wide, with a panel for each channel."""
 
 from __future__ import annotations
 
@@ -40,17 +40,17 @@ _BOUND_DASHES = {
     "sphere_packing": "-",
 }
 _X_TITLES = {"snr": "$E_s/N_0$ (dB)", "ebn0": "$E_b/N_0$ (dB)"}
-_POINTS = 8  # the size of the text
+_FONT_SIZE = 8
 
 
 def bound_values(name: str, curve: Curve) -> list[float | None]:
-    """At the SNRs of the curve's points."""
+    """Return the bound `name` at the SNR of each point of `curve`, or None where unknown."""
     if name != "union":
         return [bound(name, *curve.subject, point.snr_db) for point in curve.points]
     found = [point.union_bound for point in curve.points]
     if None not in found or curve.false_alarm or curve.max_undetected:
         return found
-    ml = RateEstimator(*curve.subject, Ml())  # for the points that left it out for its cost
+    ml = RateEstimator(*curve.subject, Ml())  # for points that skipped the bound as too costly
     return [
         ml.union_bound(point.snr_db, 0) if value is None else value
         for point, value in zip(curve.points, found, strict=True)
@@ -59,7 +59,7 @@ def bound_values(name: str, curve: Curve) -> list[float | None]:
 
 @dataclass(frozen=True)
 class Layout:
-    """The arguments of `plot_bler`, checked."""
+    """The validated arguments of `plot_bler`, which also draw the plot."""
 
     bounds: Sequence[str] = ()
     x: str = "snr"
@@ -75,6 +75,7 @@ class Layout:
             raise InputError("the bounds are on the BLER; leave them out, or use plot.y=bler")
 
     def require_possible(self, codebooks: Sequence[Codebook]) -> None:
+        """Refuse labels or a measure that do not fit `codebooks`, before any simulation runs."""
         self._titles(list(dict.fromkeys(code.name for code in codebooks)))
         self._require_rates(codebooks)
 
@@ -94,7 +95,7 @@ class Layout:
         return ebn0_db(0.0, curve.subject[0]) if self.x == "ebn0" else 0.0
 
     def _draw_curve(self, axes: Axes, curve: Curve, style: dict[str, Any], label: str) -> float:
-        """Returns the lowest rate drawn."""
+        """Draw one curve with its intervals, and return the lowest rate drawn."""
         rows = [
             (
                 p.snr_db + self._shift(curve),
@@ -105,8 +106,8 @@ class Layout:
         ]
         level, rate, low, high, limit = np.array(rows, float).reshape(-1, 5).T
         seen = limit == 0
-        reach = (rate - low)[seen].clip(0), (high - rate)[seen].clip(0)
-        axes.errorbar(level[seen], rate[seen], reach, capsize=1.5, label=label, **style)
+        half_widths = (rate - low)[seen].clip(0), (high - rate)[seen].clip(0)
+        axes.errorbar(level[seen], rate[seen], half_widths, capsize=1.5, label=label, **style)
         if not seen.all():
             arrow: dict[str, Any] = {
                 "marker": r"$\downarrow$",
@@ -128,7 +129,7 @@ class Layout:
         causes = {id(curve): why_not(name, *curve.subject) for curve, _ in curves}
         for cause in dict.fromkeys(filter(None, causes.values())):
             warnings.warn(f"{cause}, so it is not drawn", CodebookWarning, stacklevel=4)
-        # A bound of a size would be read as one of every code of that size.
+        # A bound that depends only on the size would seem to hold for every code of that size.
         sizes = {(curve.size, curve.length) for curve, _ in curves if causes[id(curve)]}
         for curve, colour in curves:
             if name in OF_A_TABLE and not causes[id(curve)]:
@@ -198,11 +199,11 @@ class Layout:
                 self._draw_capacity(axes, curves)
             else:
                 axes.set(yscale="log", ylim=(lowest, 1))
-            axes.set_xlabel(_X_TITLES[self.x], fontsize=_POINTS)
+            axes.set_xlabel(_X_TITLES[self.x], fontsize=_FONT_SIZE)
             unit = " (bits for a word)" * (self.y in INFORMATION)
-            axes.set_ylabel(self.y.upper() + unit, fontsize=_POINTS)
-            axes.set_title("\n".join(map(as_text, textwrap.wrap(title, 48))), fontsize=_POINTS)
-            axes.tick_params(labelsize=_POINTS - 1)
+            axes.set_ylabel(self.y.upper() + unit, fontsize=_FONT_SIZE)
+            axes.set_title("\n".join(map(as_text, textwrap.wrap(title, 48))), fontsize=_FONT_SIZE)
+            axes.tick_params(labelsize=_FONT_SIZE - 1)
             if lowest < 1e-4:
                 axes.minorticks_off()
             axes.grid(alpha=0.3)
@@ -217,7 +218,7 @@ class Layout:
         columns = 1 + (max(map(len, entries)) <= 22)
         figure.legend(
             entries.values(), entries, loc="outside lower center", frameon=False, ncols=columns,
-            fontsize=_POINTS - 1, handlelength=3,
+            fontsize=_FONT_SIZE - 1, handlelength=3,
         )  # fmt: skip
         figure.set_figheight(2.6 * len(channels) + 0.15 * (1 + -(-len(entries) // columns)))
         return figure
@@ -231,11 +232,11 @@ def plot_bler(
     y: str = "bler",
     labels: Labels = None,
 ) -> Plot:
-    """The curves with their 95% intervals.
+    """Plot the error-rate curves of an evaluation, with their 95% intervals.
 
     Args:
-        evaluation: From `evaluate`.
-        bounds: Names as in `bound`. Each is drawn where it holds.
+        evaluation: The result of `evaluate`.
+        bounds: The names of bounds, as in `bound`. Each is drawn where it holds.
         x: `snr` for Es/N0, or `ebn0`.
         y: `bler`, `ber`, or `gmi` or `mi` beside the capacity where each symbol has a known gain.
         labels: The legend's text for each codebook, in their order or by name, with $mathtext$.

@@ -1,7 +1,7 @@
 """The charts of TensorBoard: their tags and their values.
 
 All runs that share a tag share a chart, so a tag begins with the conditions of its values.
-TensorBoard makes a group of them, whose heading has room for all of that text.
+TensorBoard groups the charts by those conditions, under a heading that shows them in full.
 """
 
 import copy
@@ -32,16 +32,18 @@ from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import admits, estimator_of
 from scmasvc_opt.training.search import Progress
 
+# The relative precision of error rates during a run. A finer one would slow the training.
 _LIVE_PRECISION = 0.05
 RESULT = "esn0_needed"  # the charts of a group are in alphabetical order, and this comes first
 
 
 def size_of(code: Codebook) -> str:
+    """Return the size of `code` as text, such as `6 bits in 16`."""
     return f"{code.users} users, " * (code.users > 1) + f"{code.bits:.4g} bits in {code.length}"
 
 
 def channel_label(link: Link) -> str:
-    """Return the name of `link`, with a digest where it has draws or code of the user's."""
+    """Return the name of `link`, with a digest if it uses the user's own data or class."""
     source = link.source
     is_named = type(source).__module__.startswith("scmasvc_opt.") and not hasattr(source, "digest")
     return link.name if is_named else f"{link.name} {fingerprint(link)[:4]}"
@@ -59,6 +61,7 @@ def conditions(code: Codebook, links: Sequence[Link], *others: object, **limits:
 
 
 def curve_conditions(curve: Curve, decoder: str) -> str:
+    """Return the `conditions` text of an evaluated curve."""
     code, link = curve.subject
     limits = {"false_alarm": curve.false_alarm, "max_undetected": curve.max_undetected}
     return conditions(code, [link], curve.target, decoder, **limits)
@@ -69,10 +72,10 @@ def _under(group: str, values: Scalars) -> Scalars:
 
 
 class Charts:
-    """Measures codes such as `like` under a goal, and gives each value its tag.
+    """The measurements that TensorBoard shows of codes such as `like`, each under its tag.
 
     Args:
-        loss: What the search's scores are values of. None stands for an estimate of its own.
+        loss: The loss that gives the search's scores, or None if the search estimates the SNR.
     """
 
     def __init__(
@@ -104,12 +107,12 @@ class Charts:
                 links = {channel_label(without_amplifier(link)) for link in term.channels}
                 own += sorted(links) * (links != usual)
                 own += {str(term.design_target)} - {str(self.goal.target)}
-        aim = f" for {', '.join(own)}" * bool(own)
-        return f"{self.conditions()}/loss {self.loss.title}{aim}"
+        own_conditions = f" for {', '.join(own)}" * bool(own)
+        return f"{self.conditions()}/loss {self.loss.title}{own_conditions}"
 
     @activity("measuring a code for TensorBoard")
     def loss_of(self, baseline: Codebook, first: Progress) -> Scalars:
-        """Return a baseline's value of the loss, unless it has none or that takes long to find."""
+        """Return a baseline's value of the loss, or nothing if it is undefined or expensive."""
         if self.loss is None or self.loss.learned():
             return {}
         if first.best and first.score is not None and same_words(baseline, first.best):
@@ -129,12 +132,12 @@ class Charts:
         if "determinant" in found:
             values["rank"] = found["diversity"]
         if found["mpd"] and (code.factors or found["diversity"] == code.length or "rank" in values):
-            values["mpd_log10"] = math.log10(found["mpd"])  # that of nr is of few symbols
+            values["mpd_log10"] = math.log10(found["mpd"])  # nr's MPD covers only a few symbols
         if width := self.goal.limits.subcarriers:
             values[f"ripple_db on {width} subcarriers"] = self.goal.limits.ripple_db(code)
         return _under(self.conditions(), values)
 
-    def _needs(self, code: Codebook, channel: str, snr_db: float | None) -> Scalars:
+    def _snr_values(self, code: Codebook, channel: str, snr_db: float | None) -> Scalars:
         backoff_db = backoff_of(self._links[channel], code)
         values = {RESULT: snr_db, "power_backoff_db": backoff_db}
         if snr_db is not None and backoff_db is not None:
@@ -145,8 +148,8 @@ class Charts:
         return _under(self.conditions(channel), values)
 
     @activity("measuring a code for TensorBoard")
-    def quickly(self, code: Codebook) -> Scalars:
-        """Return the values that are quick to find. The first code sets the union bound's SNR."""
+    def live_values(self, code: Codebook) -> Scalars:
+        """Return the values that are cheap to measure. The first code fixes the bound's SNR."""
         values = self._distances(code, distances(code, self.goal.channels))
         target = self.goal.target
         for name in self._links:
@@ -155,16 +158,16 @@ class Charts:
                 continue
             precision = 0.2 if estimator.is_simulated else _LIVE_PRECISION
             crossings = Crossings(estimator, target.measure, 0, 2**18, Journal())
-            needs = crossings.near(target, precision, self._latest.get(name, RequiredSnr()))
-            self._latest[name] = needs
+            required = crossings.near(target, precision, self._latest.get(name, RequiredSnr()))
+            self._latest[name] = required
             if not target.is_information:  # there the bound is far above 1
-                self._bound_snr_db.setdefault(name, round(needs.snr_db or 10))
-            values |= self._needs(code, name, needs.snr_db)
+                self._bound_snr_db.setdefault(name, round(required.snr_db or 10))
+            values |= self._snr_values(code, name, required.snr_db)
         return values
 
-    def at_the_end(self, code: Codebook, metrics: Mapping[str, Any]) -> Scalars:
-        """Return the values of `code` by its `metrics` in result.json."""
+    def final_values(self, code: Codebook, metrics: Mapping[str, Any]) -> Scalars:
+        """Return the final values of `code`, from its `metrics` in result.json."""
         values = self._distances(code, metrics)
         for name, snr_db in metrics["required_snr_db"].items():
-            values |= self._needs(code, name, snr_db)
+            values |= self._snr_values(code, name, snr_db)
         return values

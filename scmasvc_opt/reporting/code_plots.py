@@ -1,4 +1,4 @@
-"""Pictures of codebooks side by side, and of a design's front."""
+"""Plots of codebooks side by side, and of a design's Pareto front."""
 
 from __future__ import annotations
 
@@ -22,21 +22,23 @@ _MOST_DIMENSIONS = 4
 
 
 def title_of(code: Codebook) -> str:
+    """Return the name of `code` for a plot, with a star if the code is reconstructed."""
     return as_text(code.name + "*" * bool(code.metadata.get("reconstructed")))
 
 
 def listed(codebooks: Codebook | Sequence[Codebook]) -> Sequence[Codebook]:
+    """Return one codebook or several as a sequence."""
     return [codebooks] if isinstance(codebooks, Codebook) else codebooks
 
 
 def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
-    """The distance spectrum: the share of pairs at each distance, in bins if the lines are many.
+    """Plot the distance spectrum: the share of pairs at each distance, binned if there are many.
 
     Args:
         codebooks: One code or several, of up to 16 bits.
 
     Returns:
-        A matplotlib figure with a panel for each.
+        A matplotlib figure with a panel for each code.
 
     Examples:
         >>> from scmasvc_opt import load
@@ -71,7 +73,7 @@ def plot_spectrum(codebooks: Codebook | Sequence[Codebook]) -> Plot:
 
 
 def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
-    """A row for each code: the dimensions of its mother constellation, then the symbols sent.
+    """Plot each code's mother constellation by dimension, and the symbols that the code sends.
 
     Args:
         codebooks: One code or several.
@@ -99,12 +101,12 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
             axes.plot(points.real, points.imag, "o", color=colour, markersize=5)
             for q, point in enumerate(np.ravel(points)[: 16 * (np.size(points) <= 16)]):
                 axes.annotate(str(q), (point.real, point.imag), (4, 3), textcoords="offset points")
-            reach = 1.3 * np.abs(mother).max()
-            axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+            limit = 1.3 * np.abs(mother).max()
+            axes.set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
             axes.set_title(f"{shortened(title_of(code))}\ndimension {k}", y=1, fontsize=8)
         row[-1].plot(sent.real, sent.imag, ".", color=colour, markersize=3, alpha=0.5)
-        reach = 1.1 * max(float(words_of(each).abs().max()) for each in codes)
-        row[-1].set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+        limit = 1.1 * max(float(words_of(each).abs().max()) for each in codes)
+        row[-1].set(xlim=(-limit, limit), ylim=(-limit, limit), aspect="equal")
         row[-1].set_title(f"{shortened(title_of(code))}\nsymbols sent", y=1, fontsize=8)
     figure.supxlabel("real part", fontsize=10)
     figure.supylabel("imaginary part", fontsize=10)
@@ -112,7 +114,7 @@ def plot_constellation(codebooks: Codebook | Sequence[Codebook]) -> Plot:
 
 
 def plot_front(design: Design) -> Plot:
-    """The SNR needed over decoding cost and over storage. Numbers are places in the front."""
+    """Plot the required SNR over decoding cost and over storage, numbered by rank in the front."""
     figure, grid = panels(1, 2, 4.2, 3.6, sharey=True)
     costs = {"operations": "real multiplications per block", "parameters": "stored real numbers"}
     worst = max(point.snr_db for point in design.front) + 0.5
@@ -143,13 +145,13 @@ def plot_front(design: Design) -> Plot:
 
 
 def _annotate_apart(
-    axes: Axes, marks: Sequence[str], places: Sequence[tuple[float, float]]
+    axes: Axes, marks: Sequence[str], positions: Sequence[tuple[float, float]]
 ) -> None:
-    """Each mark at the nearest spot beside its place that no other mark or point has taken."""
+    """Write each mark beside its point, at the nearest spot that is free of marks and points."""
     axes.autoscale_view()
-    centres = axes.transData.transform(np.array(places)) * 72 / axes.figure.dpi  # in points
+    centres = axes.transData.transform(np.array(positions)) * 72 / axes.figure.dpi  # in points
     taken = [Bbox.from_bounds(x - 3, y - 3, 6, 6) for x, y in centres]
-    for mark, place, (x, y) in zip(marks, places, centres, strict=True):
+    for mark, position, (x, y) in zip(marks, positions, centres, strict=True):
         width = 5.5 * len(mark) + 2
         rises = [side * 11 * step - 5 for step in range(len(marks) + 1) for side in (1, -1)]
         spots = [
@@ -158,9 +160,9 @@ def _annotate_apart(
         spot = next((each for each in spots if not each.count_overlaps(taken)), spots[0])
         taken.append(spot)
         offset = spot.x0 - x + 1, spot.y0 - y + 2
-        axes.annotate(mark, place, offset, textcoords="offset points", fontsize=8)
+        axes.annotate(mark, position, offset, textcoords="offset points", fontsize=8)
         if abs(offset[1]) > 6:  # a line leads to a mark that had to move
             end = axes.transData.inverted().transform(
                 np.array([spot.x0 if spot.x0 > x else spot.x1, spot.y0 + 5]) * axes.figure.dpi / 72
             )
-            axes.add_artist(Line2D(*zip(place, end, strict=True), color="0.6", linewidth=0.5))
+            axes.add_artist(Line2D(*zip(position, end, strict=True), color="0.6", linewidth=0.5))

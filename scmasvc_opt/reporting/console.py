@@ -1,4 +1,4 @@
-"""What the commands print. Results go to standard output, and the rest to standard error."""
+"""The console output of the commands: results on standard output, the rest on standard error."""
 
 import shlex
 import sys
@@ -20,10 +20,12 @@ _WAVEFORM = "{waveform_papr_db:.2f} dB in word {waveform_worst_word}, on {subcar
 
 
 def show(text: object = "") -> None:
+    """Print `text` to standard output without breaking a progress bar."""
     tqdm.write(str(text), sys.stdout)
 
 
 def show_reading(source: str, notes: Sequence[str]) -> None:
+    """Print the `notes` on how the file `source` was interpreted, if there are any."""
     if notes:
         show(f"{source}: {'; '.join(notes)}")
 
@@ -58,7 +60,7 @@ def shown_warnings() -> Iterator[None]:
 
 
 def _status(under_way: Sequence[Activity]) -> str:
-    """What is being done, and how far the innermost counted part has come."""
+    """Return a line with the running activities and the progress of the innermost counted one."""
     text = ": ".join(each.description for each in under_way)
     counted = [each for each in under_way if each.seconds_left is not None and each.total]
     if not counted:
@@ -70,7 +72,7 @@ def _status(under_way: Sequence[Activity]) -> str:
 
 @contextmanager
 def shown_activities() -> Iterator[None]:
-    """Say what the work in this block is doing, whenever a part of it takes some seconds."""
+    """Show a status line for each activity inside this block that takes some seconds."""
     ended, on_terminal = threading.Event(), sys.stderr.isatty()
 
     def show_status(under_way: list[Activity]) -> None:
@@ -98,6 +100,8 @@ def shown_activities() -> Iterator[None]:
 
 
 class ProgressBar:
+    """A progress bar on standard error that appears at its first update."""
+
     def __init__(self, description: str, unit: str, hidden: bool) -> None:
         self._bar: tqdm[Any] | None = None
         self._settings: dict[str, Any] = {"desc": description, "unit": unit, "disable": hidden}
@@ -122,7 +126,7 @@ def _rows_of(found: Mapping[str, Any], key: str) -> list[list[str]]:
 
 
 def properties_table(found: Mapping[str, Any]) -> Table:
-    """What `inspect` found, for people."""
+    """Return the properties that `inspect` found of one code as a readable table."""
     rows = []
     if "users" in found:
         shape = "{users} users, {resources} resources, {codewords_per_user} codewords each"
@@ -197,7 +201,7 @@ def _structure(structure: Mapping[str, Any] | None) -> str:
 
 
 def what_learned(record: Mapping[str, Any]) -> str:
-    """A run's record of its factors, for people."""
+    """Return lines that say which factors a run learned or froze, and which theorems apply."""
 
     def listed(key: str) -> str:
         return ", ".join(f"{name} ({kind})" for name, kind in record.get(key, {}).items())

@@ -1,4 +1,4 @@
-"""What each command shows in TensorBoard."""
+"""The TensorBoard output of each command."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -22,18 +22,21 @@ from scmasvc_opt.reporting.signal_plots import plot_signal
 from scmasvc_opt.training.front import FrontPoint
 from scmasvc_opt.training.search import Progress
 
-_SHARE = 0.2  # of a run's time, the most that measuring its codes may take
-_PICTURES = 10  # over the most steps of a run; TensorBoard keeps ten of each kind
-_TAIL = 20  # steps that repeat the final values, so that smoothed lines reach them
+# Measuring codes for the charts may take at most this share of a run's time.
+_MOST_TIME_SHARE = 0.2
+# The pictures of each kind in a run of full length. TensorBoard keeps ten by default.
+_PICTURES = 10
+# The final values are repeated for this many steps, so that smoothed lines reach them.
+_TAIL = 20
 
 
 class LearningDashboard:
-    """A listener of a run. It shows the best code so far, and each baseline as a level line.
+    """A run's listener that charts the best code so far, and each baseline as a horizontal line.
 
     Args:
-        journal: The run's own. It keeps the `name` for a resume, and whether all has been shown.
-        settings: The run's, under dotted keys.
-        shared: In a sweep, the folder in which its jobs agree on who shows a baseline.
+        journal: The run's journal. It keeps `name` for a resume, and whether logging is complete.
+        settings: The run's settings, under dotted keys.
+        shared: In a sweep, the folder in which the jobs agree on which of them logs a baseline.
     """
 
     def __init__(
@@ -60,17 +63,17 @@ class LearningDashboard:
 
     @cached_property
     def _events(self) -> Events:
-        """The learned code's run, which is opened at the step where the work goes on."""
+        """The learned code's event file, opened at the step where training starts or resumes."""
         return Events(self._board.run(self._name), self._latest.step or FIRST_STEP)
 
     def _begin(self, baselines: Sequence[Codebook]) -> None:
-        """Draw those of `baselines` that neither this job nor another of the sweep has drawn."""
+        """Draw the `baselines` that neither this job nor another of the sweep has drawn."""
         for code in (each for each in baselines if each.name not in self._lines):
-            words = identifying_words(code).numpy().round(6) + 0  # the nodes' last digits differ
+            words = identifying_words(code).numpy().round(6) + 0  # machines round differently
             alike = fingerprint(code.name, words, self._charts.conditions())
             record = self._shared / f"{alike}.json" if self._shared else None
             self._lines[code.name] = lines = LevelLines(self._board.run(code.name), record)
-            values = self._charts.quickly(code) | self._charts.loss_of(code, self._latest)
+            values = self._charts.live_values(code) | self._charts.loss_of(code, self._latest)
             lines.begin(values, self._latest.total)
 
     def __call__(self, progress: Progress) -> None:
@@ -80,7 +83,7 @@ class LearningDashboard:
         self._latest = Progress(step, progress.total, None, leader.best, leader.score)
         if progress.score is not None:
             self._values[self._charts.loss_tag] = progress.score
-        # A resume passes its finished parts without a loss, and those are in the folder already.
+        # A resume reports its finished parts without a loss, and they are logged already.
         is_passing = is_first and progress.loss is None and step > 0
         if self._is_complete or is_passing or step == self._logged:
             return
@@ -89,9 +92,9 @@ class LearningDashboard:
         self._logged, started = step, time.monotonic()
         if not (best := leader.best):
             return
-        has_time = self._spent <= _SHARE * (started - self._started)
+        has_time = self._spent <= _MOST_TIME_SHARE * (started - self._started)
         if has_time and best is not self._measured:
-            self._values |= self._charts.quickly(best)
+            self._values |= self._charts.live_values(best)
             self._measured = best
             self._spent += time.monotonic() - started
         self._events.scalars(self._values, step)
@@ -114,7 +117,7 @@ class LearningDashboard:
             return
         charts, codes, goal = self._charts, comparison.codebooks, self._charts.goal
         self._begin(codes[:-1])  # a design's winner may bring a baseline of its own geometry
-        # After the last round, whose best code need not be the one that is kept.
+        # Final values follow the last round, whose best code need not be the one that is kept.
         tail = range(self._latest.step + 1, self._latest.step + 1 + _TAIL)
 
         def add_results(events: Events, index: int, is_learned: bool) -> None:
@@ -126,9 +129,9 @@ class LearningDashboard:
         for index, code in enumerate(codes[:-1]):
             with self._lines[code.name].finishing(tail[-1]) as (values, events):
                 if events:
-                    values |= charts.at_the_end(code, comparison.metrics[index])
+                    values |= charts.final_values(code, comparison.metrics[index])
                     add_results(events, index, False)
-        final = charts.at_the_end(codes[-1], comparison.metrics[-1])
+        final = charts.final_values(codes[-1], comparison.metrics[-1])
         self._events.scalars(self._values | final, *tail)
         add_results(self._events, len(codes) - 1, True)
         pictures = {**pictures, **dict(self._pictures.of(codes[-1], last=True))}
@@ -145,7 +148,7 @@ class LearningDashboard:
 
 
 def log_evaluation(folder: Path, evaluation: Evaluation, png: bytes) -> None:
-    """Write a run for each codebook. Under several decoders, a run's name says which it has."""
+    """Write a TensorBoard run for each codebook, or for each codebook and decoder if several."""
     board, runs = Board(folder), dict[str, list[Curve]]()
     several = len({curve.decoder for curve in evaluation.curves}) > 1
     for curve, label in zip(evaluation.curves, distinct_labels(evaluation.curves), strict=True):

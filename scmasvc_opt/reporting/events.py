@@ -27,13 +27,15 @@ from scmasvc_opt.files.run_folder import EVENT_FILE
 from scmasvc_opt.foundation.target import INFORMATION
 
 FIRST_STEP = -100_000  # the steps of a curve are hundredths of a dB, and may be negative
-_LEVEL_POINTS = 100  # about as many as a run has, or a chart would crop the line as an outlier
-_MOST_BYTES = 200  # of a folder's name, where file systems take 255
+# A horizontal line needs about as many points as a run, or a chart crops it as an outlier.
+_LEVEL_POINTS = 100
+# The longest folder name, which leaves room for a suffix within the usual limit of 255 bytes.
+_MOST_BYTES = 200
 Scalars = dict[str, float | None]
 
 
 class Board:
-    """Names the runs in the TensorBoard folder of one command.
+    """The TensorBoard folder of one command, which gives each run a subfolder.
 
     A running TensorBoard keeps the charts of a run for as long as one of that name exists. So
     the runs that replace others are numbered.
@@ -52,7 +54,7 @@ class Board:
         return f" ({number})" * (number > 1)
 
     def run(self, name: str) -> Path:
-        """Return the folder of the run `name`. A path in a `key=value` keeps two parts."""
+        """Return the folder of the run `name`. A path in a `key=value` keeps its last two parts."""
         short = re.sub(r"=[^=]*/(?=[^=/]+/[^=/])", "=", name)
         kept = re.sub(r"[^\w=,+.()\[\] -]+", "_", short).encode()[-_MOST_BYTES:]
         plain = kept.decode(errors="ignore").strip(" .") or "_"
@@ -65,8 +67,8 @@ class Events:
     """A new event file of the run in `folder`.
 
     Args:
-        first: The run's earlier steps from this one on are void, such as those past a checkpoint.
-            Without it, only a chart whose steps start again loses its earlier ones.
+        first: The step from which older events are discarded, such as those past a checkpoint.
+            With None, only a chart whose steps start again loses its older events.
     """
 
     def __init__(self, folder: Path, first: int | None = None) -> None:
@@ -85,6 +87,7 @@ class Events:
             file.write(records.getvalue())
 
     def scalars(self, values: Scalars, *steps: int) -> None:
+        """Write the finite `values` under their tags, at each of `steps`."""
         known = [
             Summary.Value(tag=tag, simple_value=value)
             for tag, value in values.items()
@@ -93,7 +96,7 @@ class Events:
         self._append(Event(step=step, summary=Summary(value=known)) for step in steps)
 
     def levels(self, values: Scalars, last: int) -> None:
-        """Draw a level line from step 0 to `last` on each chart, in place of the one it had."""
+        """Draw a horizontal line from step 0 to `last` on each chart, replacing any older one."""
         # TensorBoard's Python loader drops the old line only on a step back from the latest event.
         self.scalars(values, last, *range(0, last, 1 + last // _LEVEL_POINTS), last)
 
@@ -104,7 +107,7 @@ class Events:
         self._append([Event(step=step, summary=Summary(value=[value]))])
 
     def curve(self, curve: Curve, measure: str, conditions: str) -> None:
-        """Draw a measure over the SNR. Steps are whole, so they count hundredths of a dB.
+        """Draw a measure over the SNR. Steps are integers, so they count hundredths of a dB.
 
         The lines between the points are filled in, or TensorBoard's smoothing would shift a curve.
         """

@@ -1,7 +1,7 @@
 """A code's row in the HParams table of TensorBoard.
 
 The table opens with the first five columns in which rows differ, in ASCII order. So the result's
-name begins with a space, those of the conditions with a capital, and the run's own keys follow.
+name begins with a space, the conditions' names begin with a capital, and the run's keys follow.
 """
 
 import re
@@ -21,7 +21,7 @@ _ALWAYS_NUMBERS = ("seed", "steps", "restarts")
 
 
 def _cell(key: str, value: Any) -> Any:
-    """Return a value as the table takes it.
+    """Return a setting's value as a number or as text for the HParams table.
 
     A column of numbers and text cannot be sorted, and an empty cell does not count as differing.
     So a key that may be null, such as `max_papr_db`, is text throughout.

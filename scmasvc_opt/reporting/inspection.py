@@ -1,4 +1,4 @@
-"""What `inspect` finds of several codes, side by side."""
+"""The properties that `inspect` finds of several codes, side by side."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -26,7 +26,8 @@ _COLUMNS = {
     "backoff_db": ("back-off", ".2f"),
     "parameters": ("stored", "d"),
 }
-_HALF_A_LEGEND = 24  # letters
+# The legend has two columns if no name has more letters than this.
+_HALF_A_LEGEND = 24
 _CAPTION = (
     "Distances at mean energy 1 per symbol, the PAPR of the symbols and of the OFDM waveform "
     "in dB, and the real numbers stored"
@@ -34,7 +35,7 @@ _CAPTION = (
 
 
 class Inspection(Summary, Sequence[Row]):
-    """A list of what `inspect` finds of each of `codebooks`. It prints as one table."""
+    """The properties of each of `codebooks` from `inspect`, as a list that prints as a table."""
 
     def __init__(self, codebooks: Sequence[Codebook], found: Sequence[Row], labels: Labels) -> None:
         self.codebooks, self._found = list(codebooks), list(found)
@@ -84,7 +85,7 @@ class Inspection(Summary, Sequence[Row]):
         return Table(["code", *(_COLUMNS[key][0] for key in keys)], rows, [_CAPTION, *self.notes])
 
     def figure(self) -> Plot:
-        """Return the distance spectra: the share of pairs that are no farther apart than d."""
+        """Return a plot of the distance spectra: the share of pairs within each distance d."""
         if not self.has_figure:
             raise InputError("none of these codes has a spectrum; that needs 16 bits or fewer")
         columns = 2 if max(map(len, self._names)) <= _HALF_A_LEGEND else 1

@@ -1,4 +1,4 @@
-"""Text and tables as LaTeX. A user's text is printed as it is, and never run."""
+"""Text and tables as LaTeX. A user's text is escaped, so that it is printed and never run."""
 
 import re
 import unicodedata
@@ -12,12 +12,12 @@ _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "…
 _LATEX |= {"[": "{[}", "]": "{]}", "*": "{*}", "±": r"$\pm$", "×": r"$\times$", "√": r"$\surd$"}
 _LATEX |= {letter: f"\\{letter}" for letter in "&%$#_{}"}
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"  # those for which LaTeX has a command
-# What fits IEEEtran in \footnotesize: the characters across a column, and the rows down a page.
+# The characters per column and the rows per page that fit IEEEtran in \footnotesize.
 _COLUMN_WIDTH, _PAGE_ROWS = 62, 50
 
 
 def as_latex(text: str) -> str:
-    """Escape `text` so that pdflatex prints it as it is. A letter that it lacks becomes U+…."""
+    """Escape `text` so that pdflatex prints it literally. An unsupported letter becomes U+…."""
 
     def escaped(letter: str) -> str:
         if letter in _GREEK:
@@ -43,11 +43,11 @@ def _typeset(caption: str) -> str:
 
 
 def latex_table(table: Table, key: str, formulas: Collection[str] = ()) -> str:
-    """Return a float for the package booktabs, or one for each page of a long table.
+    """Return `table` as a booktabs float, or as one float for each page if it is long.
 
     Args:
-        table: Its first note is the caption.
-        key: For `\\ref`. Only its letters, digits and `:-` are kept.
+        table: The table, whose first note is the caption.
+        key: The label for `\\ref`. Only its letters, digits and `:-` are kept.
         formulas: Pieces such as `$N=24$` that stay mathematics. All other text is escaped.
     """
     count, labels = len(table.header), table.labels

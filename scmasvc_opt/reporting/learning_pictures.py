@@ -1,4 +1,4 @@
-"""Pictures of a code while it learns, beside the fixed codes.
+"""Pictures of a code while it learns, beside the baselines.
 
 Axes and baselines are painted once, and each step adds only the marks of the new code. That keeps
 a picture at some milliseconds.
@@ -26,13 +26,13 @@ from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.code_plots import title_of
 from scmasvc_opt.reporting.style import Plot, line_style
 
-# A figure, and what adds a code's marks to it.
+# A figure, and the function that adds a code's marks to it.
 Canvas = tuple[Plot, Callable[[Codebook], Sequence[Artist]]]
 
 _MOST_DIMENSIONS, _MOST_COLUMNS, _MOST_LABELS = 4, 256, 16
 _MOST_WORDS_WHILE_LEARNING = 1024
 _BINS = 60
-_TITLE = "this run"  # whose name TensorBoard prints above the picture
+_TITLE = "this run"  # TensorBoard prints the run's name above the picture
 _RING: dict[str, Any] = {"marker": "o", "linestyle": "", "fillstyle": "none", "markersize": 9}
 _CENTRED: dict[str, Any] = {"ha": "center", "va": "center_baseline"}
 _CARD = 3.8, 2.1  # inches at 100 dpi. TensorBoard shrinks a larger picture by dropping pixels
@@ -44,7 +44,7 @@ def _factors(code: Codebook) -> Factors:
 
 
 def _card(panels: int, **margins: float) -> tuple[Plot, Any]:
-    """Return a figure of a card's size, and its row of axes. Margins are shares of the figure."""
+    """Return a figure that fits a TensorBoard card, and its axes. Margins are figure fractions."""
     figure = Plot(*_CARD)
     figure.set_layout_engine(None)
     usual = {"left": 0.17, "right": 0.98, "bottom": 0.21, "top": 0.88}
@@ -52,6 +52,8 @@ def _card(panels: int, **margins: float) -> tuple[Plot, Any]:
 
 
 class _Frames:
+    """A figure whose background is drawn once, and reused for the picture of each code."""
+
     def __init__(self, figure: Plot, marks: Callable[[Codebook], Sequence[Artist]]) -> None:
         self._canvas: Any = FigureCanvasAgg(figure)
         self._canvas.draw()
@@ -68,7 +70,7 @@ class _Frames:
 
 
 class LearningPictures:
-    """The new code has the colour after those of the `fixed` ones, as in the BLER plot."""
+    """The pictures of a learning code beside the `fixed` baselines, in the BLER plot's colours."""
 
     def __init__(self, fixed: Sequence[Codebook]) -> None:
         self._fixed = [(code, line_style(index)["color"]) for index, code in enumerate(fixed)]
@@ -77,7 +79,7 @@ class LearningPictures:
         self._frames: dict[tuple[str, str], _Frames] = {}
 
     def of(self, code: Codebook, last: bool) -> Iterator[tuple[str, bytes]]:
-        """Yield the name and the PNG of each picture. Slow ones wait for the `last` code."""
+        """Yield each picture's name and PNG. Slow pictures are drawn only for the `last` code."""
         kinds: dict[str, Callable[[Codebook], Canvas]] = {}
         if code.factors:
             kinds = {
@@ -138,8 +140,8 @@ class LearningPictures:
 
     def _symbols(self, first: Codebook) -> Canvas:
         figure, (axes,) = _card(1)
-        reach = 1.1 * float(words_of(first).abs().max())
-        axes.set(xlim=(-reach, reach), ylim=(-reach, reach), xlabel="real part", aspect=1)
+        limit = 1.1 * float(words_of(first).abs().max())
+        axes.set(xlim=(-limit, limit), ylim=(-limit, limit), xlabel="real part", aspect=1)
         axes.set(ylabel="imaginary part", title=f"{_TITLE}: symbols sent")
 
         def draw(code: Codebook) -> list[Artist]:

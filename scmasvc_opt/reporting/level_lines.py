@@ -1,4 +1,4 @@
-"""A baseline's level lines, which the jobs of a sweep draw into one TensorBoard run."""
+"""A baseline's horizontal lines, which the jobs of a sweep draw into one TensorBoard run."""
 
 import json
 import os
@@ -16,10 +16,11 @@ _LEASE_SECONDS = 30  # a lease holds between the nodes of a cluster, and lapses 
 
 
 class LevelLines:
-    """The first job to ask keeps the run in its `folder`, and the others add their losses to it.
+    """A baseline's TensorBoard run, which the first job owns and other jobs add their losses to.
 
     Args:
-        record: In a sweep, the file in which all jobs that measure this baseline alike take note.
+        folder: The folder of the run, if this job is the first.
+        record: In a sweep, the state file of all jobs that measure this baseline in the same way.
     """
 
     def __init__(self, folder: Path, record: Path | None) -> None:
@@ -44,7 +45,7 @@ class LevelLines:
             write_text(self._record, json.dumps(state))  # a loss may be infinite
 
     def begin(self, values: Scalars, most_steps: int) -> None:
-        """Draw those of `values` that no job has drawn yet."""
+        """Draw a line for each of `values` that no job has drawn yet."""
         with self._locked_state() as state:
             if new := {tag: value for tag, value in values.items() if tag not in state["values"]}:
                 state["values"] |= new
@@ -52,9 +53,9 @@ class LevelLines:
 
     @contextmanager
     def finishing(self, last: int) -> Iterator[tuple[Scalars, Events | None]]:
-        """Yield the values to correct, and the run if this job keeps it. Then draw all again.
+        """Yield the values to update, and the events if this job owns the run. Then redraw.
 
-        Once the keeper has ended, the lines go as far as the longest job has gone.
+        Once the owning job has ended, the lines extend to the last step of the longest job.
         """
         with self._locked_state() as state:
             events, is_ours = Events(self._folder(state)), state["run"] == self._ours

@@ -1,4 +1,4 @@
-"""A code as a paper prints it: rounded matrices, and what the code that they give needs."""
+"""A code as a paper prints it: rounded matrices, and the SNR that the rounded code requires."""
 
 import textwrap
 from collections.abc import Iterator, Mapping
@@ -24,11 +24,14 @@ from scmasvc_opt.foundation.text_table import cell
 from scmasvc_opt.losses.union_bound import UnionBound
 from scmasvc_opt.reporting.latex import as_latex
 
+# By default, digits are added until rounding costs less than the 0.01 dB to which SNRs are printed.
 _MOST_LOSS_DB = 0.01
 _MOST_WORDS = 2**12  # each trial of the digits adds up all pairs of words
 _MOST_ENTRIES = 2**14  # some thirty pages
-_PRECISION = 0.02  # of the BLER, which is about 0.01 dB
-_ROUGH_PRECISION = 0.1  # where the usual one would take a minute
+# The relative precision of the BLER, which corresponds to about 0.01 dB.
+_PRECISION = 0.02
+# The relative precision that is used where `_PRECISION` would take a minute.
+_ROUGH_PRECISION = 0.1
 _LEAST_SLOPE = 0.2  # the log of a BLER without a floor falls by at least 0.23 for each dB
 # The characters in a row of a block, gaps included, and its rows. In LaTeX they are what fits a
 # column of IEEEtran, 252 pt by 672 pt.
@@ -52,7 +55,7 @@ TEXT
 
 
 def _matrices(code: Codebook) -> dict[str, Array]:
-    """Return what is printed of `code`, by name and before rounding."""
+    """Return the matrices to print for `code`, by name and before rounding."""
     if isinstance(code, MultiUser):  # at energy 1 for a codeword, as the SCMA literature has them
         tables = code.users_codewords / (root_mean_square(code.users_codewords) * code.length**0.5)
         return {f"X_{user}": table.T for user, table in enumerate(tables)}
@@ -87,7 +90,7 @@ def _cells(matrix: Array, digits: int) -> Array:
 
 
 def _typed_in(cells: Mapping[str, Array]) -> Array:
-    """Return what a reader gets from the text alone: the words (M, L), or the users' (J, M, K)."""
+    """Rebuild the codewords from the printed text alone, as (M, L), or (J, M, K) for users."""
     read = {name: text.astype(complex) for name, text in cells.items()}
     if "X_0" in read:
         return np.array([table.T for table in read.values()])
@@ -104,7 +107,7 @@ def _typed_in(cells: Mapping[str, Array]) -> Array:
 
 
 def _blocks(cells: Array, width: int, height: int) -> Iterator[tuple[str, Array]]:
-    """Yield the parts of a matrix that fit, each with the rows and columns that it holds."""
+    """Yield the blocks of a matrix that fit the page, each with a label of its rows and columns."""
     most = height, max(1, width // (cells.itemsize // 4 + 2))
     parts = (
         np.array_split(np.arange(size), -(-size // limit))
@@ -128,7 +131,7 @@ class PrintedCode:
     Attributes:
         code: The code before rounding.
         cells: The entries of each matrix, as text.
-        report: Sentences on what the rounded code needs, and what rounding has cost.
+        report: Sentences on the SNR that the rounded code requires, and the cost of rounding.
     """
 
     code: Codebook
@@ -188,7 +191,7 @@ class PrintedCode:
         return "\n".join(lines)
 
     def latex(self) -> str:
-        """Return a file that compiles alone, and that a paper can also take in."""
+        """Return a LaTeX file that compiles alone, and that a paper can also include."""
         title = f"{self.code.name}: {self.code.bits:.4g} bits in {self.code.length} symbols."
         reading = " ".join([*(math for _, math in self._reading()), as_latex(self.report)])
         lines = [rf"\noindent\textbf{{{as_latex(title)}}}", textwrap.fill(reading, 100), ""]
@@ -211,11 +214,11 @@ class PrintedCode:
         return {"digits": self.digits, "matrices": matrices, "report": self._paragraph()}
 
 
-def _needs(code: Codebook, bound: UnionBound) -> str:
+def _required_snr_text(code: Codebook, bound: UnionBound) -> str:
     """Return the Es/N0 that `code` needs on the channel of `bound`, in words."""
     (link,) = bound.channels
     estimator = RateEstimator(code, link)
-    if estimator.must_count or not estimator.decoder.is_exact:  # ML's rare errors are out of reach
+    if estimator.must_count or not estimator.decoder.is_exact:  # too rare to simulate
         return f"about {bound.score(code.parts()):.1f} dB on {link.name} (by the union bound)"
     is_rough = estimator.cheap_precision > _PRECISION
     found = snr_needed(estimator, USUAL_TARGET, _ROUGH_PRECISION if is_rough else _PRECISION)
@@ -236,8 +239,8 @@ def printed_code(
 ) -> PrintedCode:
     """Round the factors of `code`, or else its table or its users' tables, to `digits` decimals.
 
-    By default these are the fewest that move the union bound by under 0.01 dB on each channel.
-    Unless one is given, these are AWGN and Rayleigh, or flat fading for several antennas.
+    The default is the fewest decimals that move the union bound by under 0.01 dB on each channel.
+    The default channels are AWGN and Rayleigh, or flat fading for several antennas.
     """
     matrices = _matrices(code) if code.users > 1 or code.size <= _MOST_WORDS else {}
     if not 0 < sum(each.size for each in matrices.values()) <= _MOST_ENTRIES:
@@ -272,7 +275,7 @@ def printed_code(
         f"As printed, with {decimals} decimal{'s' * (decimals > 1)}, the words have mean energy "
         f"{energy:.3f} per symbol. Scaled to 1, they have an MED of "
         f"{typed.distances()['med']:.3f}, and for BLER 1e-5 under ML they need an Es/N0 of "
-        f"{' and '.join(_needs(typed, bound) for bound in bounds)}. By the union bound, rounding "
-        f"costs {' and '.join(map(_cost, losses))}."
+        f"{' and '.join(_required_snr_text(typed, bound) for bound in bounds)}. "
+        f"By the union bound, rounding costs {' and '.join(map(_cost, losses))}."
     )
     return PrintedCode(code, decimals, cells, report)

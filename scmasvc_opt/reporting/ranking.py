@@ -1,4 +1,4 @@
-"""A report that ranks codes, within groups that were measured alike."""
+"""A report that ranks codes within groups that were measured under the same conditions."""
 
 import math
 import textwrap
@@ -14,7 +14,8 @@ from scmasvc_opt.reporting.study import CONDITIONS, Entry, Study, limit_shown, s
 from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, as_text, line_style
 from scmasvc_opt.reporting.summary import Row
 
-_MOST_KEYS = 3  # in the name of a run that its folder identifies anyway
+# Outside a sweep, a name shows at most this many settings, since the folder identifies the run.
+_MOST_KEYS = 3
 _LONGEST_NAME = 32  # letters that leave room for the bars in a figure one column wide
 _OF_A_GROUP = ("channel", "decoder", "bits", "length", *CONDITIONS)
 _NOT_IN_A_NAME = ("seed", "codebooks", "start", "loss_digest", *_OF_A_GROUP)
@@ -28,23 +29,26 @@ def _title(entry: Entry) -> str:
     return ", ".join([size, curve["channel"], curve["decoder"], *limits])
 
 
-def _need(entry: Entry) -> float:
-    """Return the mean dB that rank an entry. A gain cannot, as each run has its own reference."""
+def _required_db(entry: Entry) -> float:
+    """Return the mean required dB by which entries rank. Gains differ in their references."""
     y = "required_saturated_db" if "net" in entry.y or "saturated" in entry.y else "required_snr_db"
     mean = Entry(entry.curves, y).mean
     return math.inf if mean is None else mean
 
 
 def _is_evaluated_too(entry: Entry, others: Sequence[Entry]) -> bool:
-    """Return whether `evaluate` has measured a baseline of this name too, and agrees with it."""
+    """Return whether a baseline `entry` repeats a result of `evaluate` within the intervals."""
     if not (entry.first["baseline"] and entry.values):
         return False
     twins = (e for e in others if e.code == entry.code and e.values and not e.first["baseline"])
-    return any(abs(_need(e) - _need(entry)) <= max(e.reach) + max(entry.reach) for e in twins)
+    return any(
+        abs(_required_db(e) - _required_db(entry)) <= max(e.half_widths) + max(entry.half_widths)
+        for e in twins
+    )
 
 
-def _parting_settings(own: Row, of_namesakes: Sequence[Row]) -> list[str]:
-    """Return as `key=value` the settings that part a code from the others of its name."""
+def _distinguishing_settings(own: Row, of_namesakes: Sequence[Row]) -> list[str]:
+    """Return as `key=value` the settings that distinguish a code from others of its name."""
     keys = varying_keys(of_namesakes)
     return [
         f"{key}={shown(own[key])}"
@@ -56,10 +60,10 @@ def _parting_settings(own: Row, of_namesakes: Sequence[Row]) -> list[str]:
 
 
 class Ranking(Study):
-    """The entries from the best, in groups of one size, channel, decoder, target and thresholds."""
+    """A report that ranks codes in groups of one size, channel, decoder, target and thresholds."""
 
     def _grouped(self) -> dict[str, list[Entry]]:
-        """Return the entries that can be compared under each title, from the best."""
+        """Return the comparable entries under each group's title, best first."""
         groups: dict[str, list[Entry]] = {}
         links: dict[str, list[dict[str, str]]] = {}
         for entry in self._entries:
@@ -71,12 +75,14 @@ class Ranking(Study):
             title = ", ".join([_title(entry), *hidden]) + "; saturated power" * (entry.y != self.y)
             groups.setdefault(title, []).append(entry)
         return {
-            title: sorted((e for e in entries if not _is_evaluated_too(e, entries)), key=_need)
+            title: sorted(
+                (e for e in entries if not _is_evaluated_too(e, entries)), key=_required_db
+            )
             for title, entries in groups.items()
         }
 
     def _name_entries(self) -> list[str]:
-        """Name each code by the settings that part it from those of the same name in its group."""
+        """Name each code by the settings that distinguish it from its namesakes in the group."""
         self._groups = self._grouped()
         ranked = {id(entry) for entries in self._groups.values() for entry in entries}
         self._entries = [entry for entry in self._entries if id(entry) in ranked]
@@ -87,14 +93,14 @@ class Ranking(Study):
             by_reference = self._is_gain and len({e.first["reference"] for e in entries}) > 1
             for rank, entry in enumerate(entries, 1):
                 namesakes = [settings[e.first["run"]] for e in entries if e.code == entry.code]
-                parts = _parting_settings(settings[entry.first["run"]], namesakes)
-                # Outside a sweep a row has its folder, and a baseline owes nothing to a run's keys.
+                parts = _distinguishing_settings(settings[entry.first["run"]], namesakes)
+                # Outside a sweep a row has its folder, and a run's keys do not affect a baseline.
                 if not self._is_sweep and (len(parts) > _MOST_KEYS or entry.first["baseline"]):
                     parts = []
                 parts += [f"over {entry.first['reference']}"] if by_reference else []
                 entry.name = ", ".join([entry.code, *parts])
                 for curve in entry.curves:
-                    curve.update(group=title, rank=rank if _need(entry) < math.inf else None)
+                    curve.update(group=title, rank=rank if _required_db(entry) < math.inf else None)
         return []
 
     def _heading(self, title: str) -> str:
@@ -105,12 +111,12 @@ class Ranking(Study):
 
     @property
     def conditions(self) -> str:
-        """What all curves share, or else that only those of a group do."""
+        """The conditions that all curves share, or a remark that they differ between groups."""
         first, *others = self._groups
         return "ranked only within each group" if others else self._heading(first)
 
     def table(self) -> Table:
-        """Return the entries of each group from the best. Unrelated runs show their folders."""
+        """Return each group's entries, best first. Unrelated runs show their folders."""
         rows = []
         for title, entries in self._groups.items():
             rows += [[self._heading(title)]] * (len(self._groups) > 1)
@@ -124,7 +130,7 @@ class Ranking(Study):
         return Table(header + self._header, rows, self._caption(self.conditions), len(header))
 
     def figure(self) -> Plot:
-        """Return a panel for each group, with its best entry at the top."""
+        """Return a figure with a panel for each group, whose best entry is at the top."""
         counts = [len(entries) for entries in self._groups.values()]
         is_wide = max(len(entry.name) for entry in self._entries) > _LONGEST_NAME
         figure = Plot(COLUMN_INCHES * (1 + is_wide), 0.19 * sum(counts) + 0.75 * len(counts))
@@ -132,9 +138,9 @@ class Ranking(Study):
         for axes, (title, entries) in zip(panels.flat, self._groups.items(), strict=True):
             quantity, bar = self._error_bars(entries)
             known = [(at, each.mean, *bar(each)) for at, each in enumerate(entries) if each.values]
-            places, means, *bars = np.array(known, float).reshape(-1, 4).T
+            positions, means, *bars = np.array(known, float).reshape(-1, 4).T
             style: dict[str, Any] = line_style(0) | {"linestyle": "none"}
-            axes.errorbar(means, places, xerr=bars, capsize=2, **style)
+            axes.errorbar(means, positions, xerr=bars, capsize=2, **style)
             uses = Counter(entry.name for entry in entries)
             names = (
                 e.name + f", {Path(e.first['run']).name}" * (uses[e.name] > 1) for e in entries

@@ -1,4 +1,4 @@
-"""Pictures of what is sent: the peaks of the OFDM waveform."""
+"""Plots of the transmitted signal: the peaks and the spectrum of the OFDM waveform."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from scmasvc_opt.reporting.style import COLUMN_INCHES, Plot, line_style
 
 
 def plot_papr(codebooks: Codebook | Sequence[Codebook], channel: AnyChannel | None = None) -> Plot:
-    """The CCDF of the waveform's peak in an OFDM symbol, over all symbols of all words.
+    """Plot the CCDF of the peak-to-average power ratio, over the OFDM symbols of all words.
 
     Args:
         codebooks: One code or several. A long one is shown by 4,096 random words.
-        channel: It gives the OFDM grid.
+        channel: The channel whose OFDM grid is used.
 
     Returns:
         A matplotlib figure.
@@ -39,7 +39,7 @@ def plot_papr(codebooks: Codebook | Sequence[Codebook], channel: AnyChannel | No
 
 
 def plot_signal(codebooks: Codebook | Sequence[Codebook], channel: Link | None) -> Plot:
-    """As `plot_papr`, beside the mean power of each subcarrier."""
+    """Plot the CCDF of the waveform's PAPR, beside the mean power of each subcarrier."""
     figure = Plot(2 * COLUMN_INCHES, 2.8)
     peaks, spectrum = figure.subplots(1, 2)
     _draw_peaks(peaks, codebooks, channel)

@@ -16,7 +16,7 @@ from scmasvc_opt.foundation.text_table import cell
 from scmasvc_opt.reporting.style import Labels, labels_by_name
 from scmasvc_opt.reporting.summary import Row, Summary
 
-# For each y: how the keys of its interval's ends begin, and its title.
+# For each y: the prefix of the keys that hold its interval's ends, and its title.
 QUANTITIES = {
     "required_snr_db": ("required", "Es/N0 needed"),
     "gain_db": ("gain", "Gain"),
@@ -35,12 +35,12 @@ def shown(value: Any) -> str:
 
 
 def is_number(value: Any) -> bool:
-    """Return whether a setting can stand on a numeric axis."""
+    """Return whether a setting can be plotted on a numeric axis."""
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
 def limit_shown(key: str, rate: float) -> str:
-    """Return one of `CONDITIONS` as a caption has it, such as `BLER 1e-05`."""
+    """Return one of `CONDITIONS` as text for a caption, such as `BLER 1e-05`."""
     name = key.removeprefix("target_")
     return (
         f"{name.upper()}{'/m' * (name in INFORMATION)} {rate:g}"
@@ -57,7 +57,7 @@ def varying_keys(rows: Sequence[Row]) -> list[str]:
 
 @dataclass
 class Entry:
-    """One code in one setting, with a curve for each seed. All figures are those of `y`, in dB."""
+    """One code in one setting, with a curve for each seed. Its values are those of `y`, in dB."""
 
     curves: list[Row]
     y: str
@@ -65,7 +65,7 @@ class Entry:
 
     @property
     def first(self) -> Row:
-        """The curve that stands for the settings of all."""
+        """The first curve, whose settings represent the entry."""
         return self.curves[0]
 
     @property
@@ -76,35 +76,35 @@ class Entry:
 
     @property
     def measured(self) -> list[Row]:
-        """The curves that have a figure, from the best."""
+        """The curves that have a value of `y`, best first."""
         known = (curve for curve in self.curves if curve[self.y] is not None)
         return sorted(known, key=lambda curve: curve[self.y], reverse=self.y.endswith("gain_db"))
 
     @property
     def values(self) -> list[float]:
-        """Their figures, from the best."""
+        """The values of `y` in dB, best first."""
         return [curve[self.y] for curve in self.measured]
 
     @property
     def mean(self) -> float | None:
-        """The mean over the seeds."""
+        """The mean of `y` over the seeds in dB, or None if no curve has a value."""
         return statistics.fmean(self.values) if self.values else None
 
     @property
     def deviation(self) -> float | None:
-        """The sample standard deviation over the seeds. One run has none."""
+        """The sample standard deviation over the seeds in dB, or None for a single run."""
         return statistics.stdev(self.values) if len(self.values) > 1 else None
 
     @property
-    def reach(self) -> tuple[float, float]:
-        """How far the widest 95% interval of a run goes below and above its figure."""
+    def half_widths(self) -> tuple[float, float]:
+        """The dB by which the widest 95% interval of a run extends below and above its value."""
         name, y = QUANTITIES[self.y][0], self.y
         sides = [(c[y] - c[f"{name}_low_db"], c[f"{name}_high_db"] - c[y]) for c in self.measured]
         return max(((abs(below), abs(above)) for below, above in sides), key=sum)
 
 
 def _entries(curves: Sequence[Row], x: str | None) -> list[list[Row]]:
-    """Group the curves that differ only in their seed. A baseline stands once at each `x`."""
+    """Group the curves that differ only in their seed. A baseline is kept once at each `x`."""
     once = {(c["baseline"] or id(c), shown(c.get(x or ""))): id(c) for c in reversed(curves)}
     kept, groups, seen = set(once.values()), dict[Any, list[Row]](), Counter[Any]()
     for curve in (curve for curve in curves if id(curve) in kept):
@@ -116,7 +116,7 @@ def _entries(curves: Sequence[Row], x: str | None) -> list[list[Row]]:
 
 
 def settings_of(runs: Sequence[StoredRun]) -> list[Row]:
-    """Return the settings of each finished run. A file's size is that of its last curve."""
+    """Return each finished run's settings, with the size and conditions of its last curve."""
     if not any(run.rows for run in runs):
         folders = ", ".join(str(run.folder) for run in runs)
         raise InputError(f"no run is finished ({folders}); resume them first")
@@ -130,11 +130,11 @@ def settings_of(runs: Sequence[StoredRun]) -> list[Row]:
 
 
 class Study(Summary):
-    """What `report` returns: `y` of the curves of `runs`, over the setting `x` if there is one.
+    """The result of `report`: the quantity `y` of `runs`, over the setting `x` if one is given.
 
     Attributes:
-        rows: One for each curve and one for each run without curves, as the CSV has them.
-        notes: What a reader must know of the runs: those that are unfinished, or differ.
+        rows: The rows of the CSV file: one for each curve, and one for each run without curves.
+        notes: Remarks on runs that are unfinished, or that differ in their conditions.
     """
 
     def __init__(
@@ -158,7 +158,7 @@ class Study(Summary):
             curve["label"] = texts.get(curve["code"], curve["label"])
             over = texts.get(curve["gain_over"]) or curve["gain_over_label"] or curve["gain_over"]
             curve["reference"] = f"{over} under {curve['gain_over_decoder']}"
-        # Groups are ranked each by itself, so each can have the figure that suits it.
+        # Each group is ranked on its own, so each can use the quantity that suits it.
         saturated = "required_saturated_db" if x is y is None else self.y
         self._entries = [
             Entry(own, self.y if own[0]["backoff_db"] is None else saturated)
@@ -178,7 +178,7 @@ class Study(Summary):
 
     @abstractmethod
     def _name_entries(self) -> list[str]:
-        """Give each entry its name, and return what a reader must know of how they differ."""
+        """Give each entry its name, and return notes on how the entries differ."""
 
     def _notes(self) -> list[str]:
         notes = [f"{r.status}, so without figures: {r.folder}" for r in self._runs if not r.rows]
@@ -225,10 +225,10 @@ class Study(Summary):
         return ["mean ± sd", "best", "runs", "95%"] if self._has_repeats else ["dB"]
 
     def _cells(self, entry: Entry) -> list[str]:
-        """Return the columns of `_header`."""
+        """Return the cells of `entry` for the columns of `_header`."""
         if not entry.values:
             return ["-"] * len(self._header)
-        mean, margin = cell(entry.mean), cell(math.ceil(50 * sum(entry.reach)) / 100)
+        mean, margin = cell(entry.mean), cell(math.ceil(50 * sum(entry.half_widths)) / 100)
         if not self._has_repeats:
             return [f"{mean} ± {margin}"]
         count, tried = len(entry.values), len(entry.curves)
@@ -250,11 +250,11 @@ class Study(Summary):
 
     @staticmethod
     def _error_bars(entries: Sequence[Entry]) -> tuple[str, Callable[[Entry], Sequence[float]]]:
-        """Return the title of an axis for `entries`, and what gives a bar's two sides on it.
+        """Return the axis title for `entries`, and a function that gives a bar's two sides.
 
         Where there are repeats the bars are deviations, and a single run has none, as NaN.
         """
         title = f"{QUANTITIES[entries[0].y][1]} (dB)".replace("Es/N0", "$E_s/N_0$")
         if all(len(entry.curves) == 1 for entry in entries):
-            return f"{title}, 95% intervals", lambda entry: entry.reach
+            return f"{title}, 95% intervals", lambda entry: entry.half_widths
         return f"{title}, mean ± sd", lambda entry: [entry.deviation or math.nan] * 2

@@ -1,4 +1,4 @@
-"""What all plots share. Lines differ in marker and dash as well as colour, to read in grey."""
+"""The style of all plots. Lines differ in marker and dash as well as colour, to read in grey."""
 
 import io
 import warnings
@@ -13,7 +13,7 @@ from matplotlib.mathtext import MathTextParser
 from scmasvc_opt.files.atomic import replacing
 from scmasvc_opt.foundation.errors import InputError, require_choice
 
-COLUMN_INCHES = 3.5  # of an IEEE journal
+COLUMN_INCHES = 3.5  # the column width of an IEEE journal
 _COLOURS = "#000000 #0072B2 #D55E00 #009E73 #CC79A7 #E69F00 #56B4E9 #7B3294 #8C510A".split()  # noqa: SIM905
 _MARKERS = "os^DvP<X>*"
 _DASHES = ("-", "--", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -32,6 +32,7 @@ class Plot(Figure):
             super().savefig(*arguments, **settings)
 
     def rendered(self, form: str = "png", dpi: int = 100) -> bytes:
+        """Return the figure as the bytes of a file in the format `form`."""
         buffer = io.BytesIO()
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph")  # a name may be in any script
@@ -39,6 +40,7 @@ class Plot(Figure):
         return buffer.getvalue()
 
     def write(self, path: Path, dpi: int = 200) -> bytes:
+        """Write the figure to `path` in the format of its suffix, and return the bytes."""
         content = self.rendered(path.suffix[1:], dpi)
         with replacing(path) as file:
             file.write(content)
@@ -51,9 +53,9 @@ class Plot(Figure):
 def panels(
     rows: int, columns: int, width: float, height: float, sharex: bool = False, sharey: bool = False
 ) -> tuple[Plot, Any]:
-    """A grid of axes of this size in inches, with room for a title and tick labels at each.
+    """Return a figure and its grid of axes, each `width` by `height` inches plus room for text.
 
-    Its margins are fixed, since fitting them to the text takes longer than drawing does.
+    The margins are fixed, since fitting them to the text takes longer than drawing does.
     """
     left, right, below, above, gap = 0.85, 0.2, 0.65, 0.4, 0.7
     wide = left + columns * (width + gap) - gap + right
@@ -68,6 +70,7 @@ def panels(
 
 
 def line_style(index: int) -> dict[str, Any]:
+    """Return the colour, marker and dash of line number `index`, as matplotlib arguments."""
     return {
         "color": _COLOURS[index % len(_COLOURS)],
         "marker": _MARKERS[index % len(_MARKERS)],
@@ -79,6 +82,7 @@ def line_style(index: int) -> dict[str, Any]:
 
 
 def as_mathtext(label: str) -> str:
+    """Return a user's `label` for matplotlib, and refuse it if its $mathtext$ is invalid."""
     try:
         if label.count("$") > label.count(r"\$"):
             MathTextParser("path").parse(label)
@@ -88,14 +92,14 @@ def as_mathtext(label: str) -> str:
 
 
 def as_text(label: str) -> str:
-    """`label` so that matplotlib neither reads it as mathematics nor hides it."""
+    """Escape and shorten `label`, so that matplotlib neither reads it as mathtext nor hides it."""
     label = "".join(letter if letter.isprintable() else " " for letter in label)
     label = label if len(label) <= 60 else f"{label[:28]}…{label[-28:]}"
     return " " * label.startswith("_") + label.replace("$", r"\$")
 
 
 def labels_by_name(labels: Labels, names: Sequence[str]) -> dict[str, str]:
-    """The user's text for each of the codes `names` that has one."""
+    """Return the user's label for each of the codes `names` that has one."""
     given = [labels] if isinstance(labels, str) else labels or {}
     if not isinstance(given, Mapping):
         if len(given) != len(names):
@@ -109,5 +113,5 @@ def labels_by_name(labels: Labels, names: Sequence[str]) -> dict[str, str]:
 
 
 def shortened(title: str, most: int = 28) -> str:
-    """Cut in the middle, to the width of a panel."""
+    """Shorten `title` to `most` letters by cutting out its middle."""
     return title if len(title) <= most else f"{title[: most // 2 - 1]}…{title[-most // 2 :]}"

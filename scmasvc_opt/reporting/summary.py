@@ -1,4 +1,4 @@
-"""What `inspect` and `report` return: one table as text, CSV and LaTeX, and one figure."""
+"""The results of `inspect` and `report`: one table as text, CSV and LaTeX, and one figure."""
 
 import re
 import textwrap
@@ -18,11 +18,11 @@ TERMINAL_WIDTH = 100
 
 
 class Summary(ABC):
-    """It prints as its table. `labels` are the user's texts, which may hold `$mathtext$`.
+    """A result that prints as a table. `labels` are the user's texts, which may hold `$mathtext$`.
 
     Attributes:
-        rows: The figures in full, as the CSV has them.
-        notes: What a reader must know of them.
+        rows: The rows of the CSV file, with all digits.
+        notes: The remarks that are printed below the table.
     """
 
     has_figure = True
