@@ -1,7 +1,7 @@
 """Inner loops for the CPU, compiled by Numba on first use and kept in its cache.
 
-Each has a plain twin, in the package or in the tests, which compare the two. A module here
-loads when it is first named, since importing Numba takes a good part of a second.
+The tests compare each kernel with a plain implementation. A module here is imported on first use,
+since importing Numba takes a good part of a second. A lane is one element of a SIMD vector.
 """
 
 import lazy_loader

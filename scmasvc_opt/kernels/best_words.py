@@ -1,4 +1,4 @@
-"""The scores of all words for a few blocks, without their ever leaving the registers.
+"""The best-scoring word for a few blocks, with all scores kept in vector registers.
 
 This is written in LLVM's portable vector types, as its vectoriser takes only innermost loops and
 would keep the sums in memory.
@@ -22,7 +22,7 @@ _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 
 
 def _multiply_add(builder: Any, first: Any, second: Any, total: Any) -> Any:
-    """Of float32, or of int32 that each hold two int16. CPUs do twice as many of those."""
+    """Emit total + first·second, in float32 or in pairs of int16, which run twice as fast."""
     if total.type == _FLOATS:
         fast = ("contract", "nnan")
         return builder.fadd(total, builder.fmul(first, second, "", fast), "", fast)
@@ -39,10 +39,10 @@ def _multiply_add(builder: Any, first: Any, second: Any, total: Any) -> Any:
 
 @intrinsic
 def best_words(_: Any, features: Any, weights: Any, found: Any, first_lane: Any) -> Any:
-    """found[0, lane] = argmax over words of weights[word] · (features[:, lane], 1), in WIDTH lanes.
+    """Set found[0, lane] to the word with the largest weights[word] · (features[:, lane], 1).
 
-    `features` is (terms, LANES), and `weights` (groups, terms + 1, 6). Where they are integers,
-    found[1, lane] is the winner's lead over the next word.
+    One call handles WIDTH lanes. `features` is (terms, LANES), and `weights` is
+    (groups, terms + 1, 6). For integers, found[1, lane] is the winner's lead over the next word.
     """
     is_rounded = features.dtype == types.int32
     kind = _INTEGERS if is_rounded else _FLOATS

@@ -1,4 +1,4 @@
-"""How kernels are compiled."""
+"""The compilation of kernels by Numba, and a cache for them that machines can share."""
 
 import hashlib
 from collections.abc import Callable
@@ -13,8 +13,8 @@ from numba.core.codegen import get_host_cpu_features
 
 # Kernels work on this many blocks side by side, one in each lane of the vector registers.
 LANES = 128
-# Those of the CPU that Numba compiles for, which NUMBA_CPU_NAME or NUMBA_CPU_FEATURES may set
-# apart from this one. They are part of the cache's key, so a kernel may depend on them.
+# The features of the CPU that Numba compiles for, which NUMBA_CPU_NAME or NUMBA_CPU_FEATURES may
+# override. They are part of the cache's key, so a kernel may depend on them.
 _features = getattr(numba.config, "CPU_FEATURES", None)
 CPU_FEATURES = (get_host_cpu_features() if _features is None else _features).split(",")
 REGISTER_LANES = 16 if "+avx512f" in CPU_FEATURES else 8
@@ -27,7 +27,10 @@ _OPTIONS: dict[str, Any] = {
 
 @cache
 def _sources_stamp(package: str) -> str:
-    """A kernel holds the helpers that it calls, so a change beside it, or here, outdates it."""
+    """Return a hash of the sources in `package` and in this package.
+
+    A compiled kernel contains the helpers that it calls, so a change to any of them outdates it.
+    """
     folders = (files(name).iterdir() for name in sorted({package, __package__}))
     sources = (entry for folder in folders for entry in sorted(folder, key=lambda e: e.name))
     texts = (entry.read_bytes() for entry in sources if entry.name.endswith(".py"))
@@ -35,7 +38,7 @@ def _sources_stamp(package: str) -> str:
 
 
 class _LabelledFiles(IndexDataCacheFile):
-    """Cache files that say themselves for which types, CPU and sources they were compiled.
+    """Cache files that each record the types, CPU and sources for which they were compiled.
 
     Numba keeps that in an index of numbered files, and takes no lock. Two machines that share the
     folder can pick the same number, and the index of one then names the machine code of the other.
@@ -50,7 +53,7 @@ class _LabelledFiles(IndexDataCacheFile):
 
 
 class _ForgivingCache(FunctionCache):
-    """A cache that is cut, stale or cannot be written costs a compilation, and nothing more."""
+    """A cache that compiles again if its files are truncated, stale or cannot be written."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
@@ -74,6 +77,7 @@ class _ForgivingCache(FunctionCache):
 
 
 def compiled(function: Callable[..., Any]) -> Any:
+    """Return `function` as a Numba kernel that compiles on its first call, and is then cached."""
     kernel = numba.njit(**_OPTIONS)(function)
     with suppress(RuntimeError, OSError):  # no folder can be written, so each process compiles
         kernel._cache = _ForgivingCache(function)

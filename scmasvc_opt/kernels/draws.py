@@ -20,18 +20,18 @@ Words = NDArray[np.uint32]
 
 @compiled
 def aligned_zeros(shape: tuple[int, ...]) -> Floats:
-    """Zeros that start on a cache line, so that no vector of them lies across two."""
+    """Return float32 zeros that start on a cache line, so that no vector load spans two."""
     size = 1
     for each in shape:
         size *= each
-    room = np.zeros(size + 16, f32)
-    start = -(room.ctypes.data // 4) % 16
-    return room[start : start + size].reshape(shape)
+    buffer = np.zeros(size + 16, f32)
+    start = -(buffer.ctypes.data // 4) % 16
+    return buffer[start : start + size].reshape(shape)
 
 
 @compiled
 def seeded(seed: int) -> Words:
-    """The generators' four words for each lane, by SplitMix64."""
+    """Return the state of all lanes' generators, four uint32 each, from `seed` by SplitMix64."""
     state = aligned_zeros((4 * LANES,)).view(u32)
     for index in range(len(state)):
         z = u64(seed) + u64(index + 1) * u64(0x9E3779B97F4A7C15)
@@ -53,7 +53,7 @@ def _next_word(state: Words, lane: int) -> np.uint32:
 
 @compiled
 def _exponential(word: np.uint32) -> np.float32:
-    """−log u for u uniform with 31 bits. It reaches 22, and a normal from it 6.6σ."""
+    """Return −log u for a uniform u of 31 bits. Its maximum of 22 limits normals to 6.6σ."""
     bits = f32(f32(i32(word >> 1)) + f32(0.5)).view(i32)
     power = i32(i32(bits - i32(0x3F3504F3)) >> 23)  # leaves a mantissa from √½ to √2
     mantissa = i32(bits - i32(power << 23)).view(f32)
@@ -65,7 +65,7 @@ def _exponential(word: np.uint32) -> np.float32:
 
 @compiled
 def normal_rows(state: Words, out: Floats, deviation: float) -> None:
-    """Fill `out`, whose length is a multiple of 2·LANES, by Box–Muller."""
+    """Fill `out`, whose length is a multiple of 2·LANES, with normal numbers by Box–Muller."""
     spread = f32(2 * deviation**2)
     for start in range(0, len(out), 2 * LANES):
         pair = out[start : start + 2 * LANES]
@@ -84,6 +84,7 @@ def normal_rows(state: Words, out: Floats, deviation: float) -> None:
 
 @compiled
 def fill_normal(out: Floats, deviation: float, seed: int) -> None:
+    """Fill `out` with zero-mean normal numbers of this standard `deviation`."""
     state, whole = seeded(seed), len(out) - len(out) % (2 * LANES)
     normal_rows(state, out[:whole], deviation)
     rest = np.empty(2 * LANES, f32)
@@ -94,6 +95,7 @@ def fill_normal(out: Floats, deviation: float, seed: int) -> None:
 
 @compiled
 def fill_exponential(out: Floats, seed: int) -> None:
+    """Fill `out` with exponential numbers of mean 1."""
     state = seeded(seed)
     for start in range(0, len(out), LANES):
         row = out[start : start + LANES]
@@ -103,7 +105,7 @@ def fill_exponential(out: Floats, seed: int) -> None:
 
 @compiled
 def decay(x: np.float32) -> np.float32:
-    """exp(−x) for x from 0 to 80, to 6 digits."""
+    """Return exp(−x) for x from 0 to 80, to 6 digits."""
     power = i32(x * f32(1 / math.log(2)) + f32(0.5))
     r = f32(power) * f32(math.log(2)) - x
     series = f32(1 / 2) + r * (f32(1 / 6) + r * (f32(1 / 24) + r * f32(1 / 120)))

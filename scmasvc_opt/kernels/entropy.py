@@ -27,7 +27,7 @@ def _log(x: np.float32) -> np.float32:
 def _bit_surprisals(ratios: Floats, sides: Floats, out: Floats) -> None:
     """Set out[m] to Σ −log P(bit = that of word m), from the words' likelihoods, (M, LANES).
 
-    `sides`, (2·bits, LANES), is room for the sums over the words with a 0 and a 1 in each bit.
+    `sides`, (2·bits, LANES), receives the sums over the words with a 0 and a 1 in each bit.
     """
     bits, source = len(sides) // 2, ratios
     sides[:] = 0
@@ -57,11 +57,11 @@ def _bit_surprisals(ratios: Floats, sides: Floats, out: Floats) -> None:
 
 @compiled
 def entropies(logs: Floats, bits: int, depth: float, values: Floats, slopes: Floats) -> None:
-    """Fill `values`, (B,), with each block's entropy in nats, and `slopes`, (M, B), with its slope.
+    """Fill `values`, (B,), with each block's entropy in nats, and `slopes` with its gradient.
 
-    `logs`, (B, M), are log likelihoods, which count as `depth` below the largest at the least.
-    With `bits=0` the entropy is that of the word, and else the sum over its bits. An empty
-    `slopes` is not filled.
+    `logs`, (B, M), are log likelihoods, which are floored at `depth` below the largest.
+    With `bits=0` the entropy is that of the word, and otherwise the sum over its bits. `slopes`
+    is (M, B), or empty if no gradient is wanted.
     """
     count, size = logs.shape
     surprisals, ratios = aligned_zeros((size, LANES)), aligned_zeros((size, LANES))

@@ -12,13 +12,13 @@ from scmasvc_opt.kernels.compiling import compiled
 
 Array = NDArray[Any]
 _COLUMNS = 512
-# Smaller terms are raised to this. Callers take the plain path where that could show.
+# Smaller terms are raised to this. Callers use plain torch where that could change a result.
 LEAST_TERM = 1e-32
 
 
 @compiled
 def _terms(table: Array, row: int, start: int, out: Array) -> None:
-    """Those of word `row` against the words from `start` on. Its own is 0."""
+    """Fill `out` with the terms of word `row` against the words from `start` on (0 for itself)."""
     one, ceiling = table.dtype.type(1), table.dtype.type(1 / LEAST_TERM)
     for k in range(len(out)):
         out[k] = one
@@ -35,7 +35,7 @@ def _terms(table: Array, row: int, start: int, out: Array) -> None:
 
 @compiled
 def rows_of_terms(table: Array, rows: Array, out: Array) -> None:
-    """`out`, (len(rows), M)."""
+    """Fill `out`, (len(rows), M), with the terms of the words `rows` against all words."""
     for start in range(0, table.shape[2], _COLUMNS):
         for index, row in enumerate(rows):
             _terms(table, row, start, out[index, start : start + _COLUMNS])
@@ -43,12 +43,12 @@ def rows_of_terms(table: Array, rows: Array, out: Array) -> None:
 
 @compiled
 def add_up(table: Array, rows: Array, upper: bool, sums: Array, pulls: Array) -> None:
-    """Add each pair's term to `sums` at both its words, and its gradient to `pulls` if it has rows.
+    """Add each pair's term to `sums` at both its words, and its gradient to a nonempty `pulls`.
 
     Pairs are `rows` against all words, or with `upper` against the later ones.
     """
     size, one = table.shape[2], table.dtype.type(1)
-    room, zero = np.empty(_COLUMNS, table.dtype), table.dtype.type(0)
+    buffer, zero = np.empty(_COLUMNS, table.dtype), table.dtype.type(0)
     for block in range(0, size, _COLUMNS):
         stop = min(block + _COLUMNS, size)
         for row in rows:
@@ -56,7 +56,7 @@ def add_up(table: Array, rows: Array, upper: bool, sums: Array, pulls: Array) ->
             start = max(block, (row + 1) // 32 * 32) if upper else block
             if start >= stop:
                 continue
-            terms, own, others = room[: stop - start], zero, sums[start:]
+            terms, own, others = buffer[: stop - start], zero, sums[start:]
             _terms(table, row, start, terms)
             for k in range(max(0, row - start) if upper else 0):
                 terms[k] = 0

@@ -28,38 +28,39 @@ def search(
     sums: Array,
     numbers: Array,
     starts: Array,
-    reach: float,
+    radius: float,
     slack: float,
     chosen: Array,
     distances: Array,
 ) -> tuple[float, int]:
-    """The least squared distance below `reach`, and how many rows of the last two were filled.
+    """Return the least squared distance below `radius`, and the number of near pairs recorded.
 
-    `gaps` is (steps, J, D). Step t chooses the differences of the users `opened[t]`. What those
-    add up to is listed in `sums[starts[t]:starts[t + 1]]` by real part, and `numbers` has their
-    choices as digits. A branch ends once it is past `slack` times the least so far.
+    `gaps` is (steps, J, D). Step t chooses the differences of the users `opened[t]`. Their sums
+    are listed in `sums[starts[t]:starts[t + 1]]` by real part, and `numbers` has their choices
+    as digits. A branch ends once it exceeds `slack` times the least distance so far. Near pairs
+    are written into `chosen` and `distances`.
     """
     steps, users, count = gaps.shape
-    choice, place = np.zeros(users, np.int64), np.zeros(steps, np.int64)
-    settled, spent = np.zeros(steps, np.complex128), np.zeros(steps + 1)
-    least, filled, step, entering = reach, 0, 0, True
+    choice, cursor = np.zeros(users, np.int64), np.zeros(steps, np.int64)
+    fixed_sum, spent = np.zeros(steps, np.complex128), np.zeros(steps + 1)
+    least, filled, step, entering = radius, 0, 0, True
     while step >= 0 and least > 0:
-        room = slack * least - spent[step]
+        budget = slack * least - spent[step]
         if entering:
-            settled[step] = 0
+            fixed_sum[step] = 0
             for user in range(users):
                 if not opened[step, user]:
-                    settled[step] += gaps[step, user, choice[user]]
-            edge = -settled[step].real - np.sqrt(max(room, 0.0))
-            place[step] = _first_above(sums, starts[step], starts[step + 1], edge)
-        at, entering, added = place[step], False, 0.0
+                    fixed_sum[step] += gaps[step, user, choice[user]]
+            edge = -fixed_sum[step].real - np.sqrt(max(budget, 0.0))
+            cursor[step] = _first_above(sums, starts[step], starts[step + 1], edge)
+        at, entering, added = cursor[step], False, 0.0
         while at < starts[step + 1] and not entering:
-            total = sums[at] + settled[step]
-            if total.real > 0 and total.real**2 > room:
+            total = sums[at] + fixed_sum[step]
+            if total.real > 0 and total.real**2 > budget:
                 break
             added = total.real**2 + total.imag**2
-            at, entering = at + 1, added <= room
-        place[step] = at
+            at, entering = at + 1, added <= budget
+        cursor[step] = at
         if not entering:
             step -= 1
             continue

@@ -1,7 +1,7 @@
-"""The best word for each block.
+"""The ML decision for each block, by scoring all words of a table.
 
 Words are scored in 16-bit integers first. Where the winner's lead is so small that rounding might
-have made it, they are scored again in float32, so the decisions are always those of float32.
+have caused it, they are scored again in float32, so the decisions are always those of float32.
 """
 
 from typing import NamedTuple
@@ -17,17 +17,17 @@ from scmasvc_opt.kernels.draws import Floats, aligned_zeros, normal_rows, seeded
 from scmasvc_opt.kernels.transposing import into_lanes
 
 Messages = NDArray[np.int64]
-# A block's rounded features add up to the first, and no rounded weight is above the second. So
-# each fits an int16, and a score stays within ±2^29.
+# A block's features are scaled to this sum of magnitudes, and the weights to this maximum. So each
+# fits an int16, and a score stays within ±2^29.
 _SUM_OF_FEATURES, _LARGEST_WEIGHT = 31_000, 16_000
 
 
 class Weights(NamedTuple):
-    """A table as `best_words` takes it.
+    """The scoring weights of a table of words, in the layout that `best_words` takes.
 
     Attributes:
-        exact: (groups, terms + 1, 6), with the bias last.
-        rounded: (groups, pairs + 1, 6). The bias is a term here, whose feature is 1.
+        exact: The float32 weights, (groups, terms + 1, 6), with the bias last.
+        rounded: Pairs of int16 weights, (groups, pairs + 1, 6). The bias is a term of feature 1.
         safe_lead: Twice the most by which rounding can move a score.
     """
 
@@ -37,7 +37,7 @@ class Weights(NamedTuple):
 
 
 def weights_of(rows: Floats) -> Weights:
-    """From each word's weights and then its bias, (M, terms + 1)."""
+    """Return the `Weights` of a table whose rows, (M, terms + 1), end with each word's bias."""
 
     def in_groups(values: NDArray[np.generic], worst_bias: float) -> NDArray[np.generic]:
         filled = np.pad(values, ((0, -len(values) % WORDS_AT_ONCE), (0, 0)))
@@ -52,7 +52,7 @@ def weights_of(rows: Floats) -> Weights:
 
 @compiled
 def _round(features: Floats, terms: int, scale: Floats, out: NDArray[np.int32]) -> None:
-    """The first `terms` features, as pairs of int16. Each block has a scale of its own."""
+    """Write the first `terms` features into `out` as pairs of int16, scaled for each block."""
     scale[:] = 0
     for term in range(terms):
         for lane in range(LANES):
@@ -67,7 +67,7 @@ def _round(features: Floats, terms: int, scale: Floats, out: NDArray[np.int32]) 
 
 
 class _Room(NamedTuple):
-    """The arrays for LANES blocks. After its terms, `features` has a row of 1 and one of 0."""
+    """Scratch arrays for LANES blocks. After its terms, `features` has a row of 1 and one of 0."""
 
     features: Floats
     scale: Floats
@@ -83,8 +83,8 @@ def _room(terms: int) -> _Room:
 
 
 @compiled
-def _decide_lanes(room: _Room, weights: Weights, out: Messages) -> None:
-    features, scale, rounded, found = room
+def _decide_lanes(scratch: _Room, weights: Weights, out: Messages) -> None:
+    features, scale, rounded, found = scratch
     _round(features, len(features) - 1, scale, rounded)
     for first in range(0, len(out), WIDTH):
         best_words(rounded, weights.rounded, found, first)
@@ -99,16 +99,16 @@ def _decide_lanes(room: _Room, weights: Weights, out: Messages) -> None:
 
 @compiled
 def decide(blocks: Floats, weights: Weights, out: Messages) -> None:
-    """The best word for each row of `blocks`, (B, terms)."""
-    room, numbers = _room(blocks.shape[1]), np.arange(len(out))
+    """Write the best word for each row of `blocks`, (B, terms), into `out`, (B,)."""
+    scratch, numbers = _room(blocks.shape[1]), np.arange(len(out))
     for start in range(0, len(out), LANES):
-        into_lanes(blocks, numbers[start : start + LANES], room.features)
-        _decide_lanes(room, weights, out[start : start + LANES])
+        into_lanes(blocks, numbers[start : start + LANES], scratch.features)
+        _decide_lanes(scratch, weights, out[start : start + LANES])
 
 
 @compiled
 def _fade(noise: Floats, symbols: Floats, powers: Floats, gains: Floats) -> None:
-    """The noise becomes conj(h)·y. Each array is flat, with the real parts first."""
+    """Turn `noise` into conj(h)·y in place. Each array is flat, with the real parts first."""
     for index in range(len(gains)):
         gains[index] = np.sqrt(powers[index])
     for start in (0, len(gains)):
@@ -127,16 +127,16 @@ def send_and_decide(
     seed: int,
     out: Messages,
 ) -> None:
-    """Draw the noise, match and decide, a few blocks at a time within the cache.
+    """Simulate the messages `sent` and write their ML decisions into `out`, within the cache.
 
     `parts` is the table as (M, 2L). `powers` is |h|², (B, L), and has no rows without fading.
     """
     length, terms, state = parts.shape[1] // 2, weights.exact.shape[1] - 1, seeded(seed)
-    room, symbols = _room(terms), aligned_zeros((2 * length, LANES))
-    matched, gains = room.features[: 2 * length].reshape(-1), aligned_zeros((length * LANES,))
+    scratch, symbols = _room(terms), aligned_zeros((2 * length, LANES))
+    matched, gains = scratch.features[: 2 * length].reshape(-1), aligned_zeros((length * LANES,))
     numbers, flat_symbols = np.arange(len(powers)), symbols.reshape(-1)
     # |h|² is a feature too, unless all words have the same powers.
-    faded = room.features[2 * length :] if terms > 2 * length else aligned_zeros((length, LANES))
+    faded = scratch.features[2 * length :] if terms > 2 * length else aligned_zeros((length, LANES))
     for start in range(0, len(out), LANES):
         normal_rows(state, matched, deviation)
         into_lanes(parts, sent[start : start + LANES], symbols)
@@ -146,4 +146,4 @@ def send_and_decide(
         else:
             for index in range(len(matched)):
                 matched[index] += flat_symbols[index]
-        _decide_lanes(room, weights, out[start : start + LANES])
+        _decide_lanes(scratch, weights, out[start : start + LANES])

@@ -32,14 +32,14 @@ _octet = _Octet("octet")
 
 
 def _at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """The pointer to an octet, from the first two arguments: an array and a place in it."""
+    """Emit the pointer to an octet, from the first two arguments: an array and an index."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), _FLOATS.as_pointer())
 
 
 @intrinsic
 def load(_: Any, values: Any, start: Any) -> Any:
-    """values[start : start + 8]. Those of an int32 array keep their bits."""
+    """Return values[start : start + 8]. The entries of an int32 array keep their bits."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_at(context, builder, signature, arguments), align=4)
@@ -49,18 +49,18 @@ def load(_: Any, values: Any, start: Any) -> Any:
 
 @intrinsic
 def store(_: Any, values: Any, start: Any, octet: Any) -> Any:
-    """values[start : start + 8] = octet."""
+    """Set values[start : start + 8] = octet."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        place = _at(context, builder, signature, arguments)
-        builder.store(arguments[2], place, align=4)
+        pointer = _at(context, builder, signature, arguments)
+        builder.store(arguments[2], pointer, align=4)
 
     return types.void(values, types.intp, _octet), generate
 
 
 @intrinsic
 def repeated(_: Any, value: Any) -> Any:
-    """Eight of `value`."""
+    """Return an octet with `value` in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return in_all_lanes(builder, arguments[0], OCTET)
@@ -70,23 +70,23 @@ def repeated(_: Any, value: Any) -> Any:
 
 @intrinsic
 def picked(_: Any, values: Any, start: Any, order: Any, are_near: Any) -> Any:
-    """values[start + order], for an octet of int32. `are_near` says that they are all below 8."""
+    """Return values[start + order] for an octet of int32. `are_near` promises indices below 8."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row = _at(context, builder, signature, arguments)
-        places, lane = builder.bitcast(arguments[2], _INTEGERS), ir.IntType(32)
+        indices, lane = builder.bitcast(arguments[2], _INTEGERS), ir.IntType(32)
 
         def one_by_one() -> Any:
             found, first = _FLOATS(None), builder.bitcast(row, ir.FloatType().as_pointer())
             for k in range(OCTET):
-                place = builder.gep(first, [builder.extract_element(places, lane(k))])
-                found = builder.insert_element(found, builder.load(place), lane(k))
+                pointer = builder.gep(first, [builder.extract_element(indices, lane(k))])
+                found = builder.insert_element(found, builder.load(pointer), lane(k))
             return found
 
         def at_once() -> Any:
             kind = ir.FunctionType(_FLOATS, [_FLOATS, _INTEGERS])
             permute = builder.module.declare_intrinsic("llvm.x86.avx2.permps", (), kind)
-            return builder.call(permute, [builder.load(row, align=4), places])
+            return builder.call(permute, [builder.load(row, align=4), indices])
 
         ways, ends = (at_once if _CAN_PERMUTE else one_by_one, one_by_one), []
         with builder.if_else(arguments[3]) as branches:
@@ -125,4 +125,4 @@ plus = _of_two(lambda builder, a, b: builder.fadd(a, b))
 minus = _of_two(lambda builder, a, b: builder.fsub(a, b))
 times = _of_two(lambda builder, a, b: builder.fmul(a, b))
 smaller = _of_two(_smaller)
-min_sum = _of_two(_min_sum)  # the smaller size, with the product of the signs
+min_sum = _of_two(_min_sum)  # the smaller magnitude, with the product of the signs

@@ -69,7 +69,7 @@ def _fill(work: Floats, left: Floats, right: Floats, cross: Floats, row: int, st
 
 @compiled
 def _room(rank: int) -> tuple[Floats, Floats, Floats]:
-    """Return the three arrays that `_sweep` takes."""
+    """Allocate the three scratch arrays that `_sweep` takes."""
     size = 2 * rank
     work = np.zeros((size, size, 2, LANES), f32)
     return work, np.zeros(2 * size * LANES, f32), np.empty((size, LANES), f32)
@@ -99,9 +99,9 @@ def add_gradients(
     by_right: Floats,
     by_cross: Floats,
 ) -> None:
-    """Find the gradient of Σ `weights`·log det over the pairs, (a, b), by each of the inputs.
+    """Compute the gradient of Σ `weights`·log det over the pairs, (a, b), for each input.
 
-    It is added to `by_left` and `by_right`, and written into `by_cross`.
+    The gradient is added to `by_left` and `by_right`, and written into `by_cross`.
     """
     rank, scales = left.shape[1], np.empty(LANES, f32)
     work, column, pivots = _room(rank)

@@ -1,6 +1,6 @@
-"""Products of rows of lanes, and sums of those that stay in the vector registers.
+"""Elementwise products of rows of lanes, and sums of products that stay in vector registers.
 
-`rows` is contiguous float32, (n, ROW_LANES), and not negative. Other arguments number its rows.
+`rows` is contiguous float32, (n, ROW_LANES), and not negative. Other arguments are row indices.
 This is written in LLVM's portable vector types, as its vectoriser would load and store a sum for
 each term.
 """
@@ -19,7 +19,7 @@ _FAST = ("contract", "nnan")
 
 
 def _vectors(context: Any, builder: Any, kind: Any, rows: Any, lanes: int) -> Callable[..., Any]:
-    """From a row, and the number of a part of it with so many lanes, to a pointer."""
+    """Return a function that points to one part, of `lanes` lanes, of a row."""
     numbers = context.make_array(kind)(context, builder, rows).data
     start = builder.bitcast(numbers, ir.VectorType(ir.FloatType(), lanes).as_pointer())
     return lambda row, part: builder.gep(
@@ -32,7 +32,7 @@ def _larger(builder: Any, a: Any, b: Any) -> Any:
 
 
 def in_all_lanes(builder: Any, value: Any, lanes: int) -> Any:
-    """An LLVM vector that repeats `value`."""
+    """Return an LLVM vector that repeats `value` in all `lanes`."""
     whole = ir.IntType(32)
     alone = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, whole(0))
     return builder.shuffle_vector(alone, alone, ir.VectorType(whole, lanes)(None))
@@ -40,7 +40,7 @@ def in_all_lanes(builder: Any, value: Any, lanes: int) -> Any:
 
 @intrinsic
 def smaller(_: Any, a: Any, b: Any) -> Any:
-    """min(a, b) in float32. A running `min` becomes a masked store, which is slow on AMD's AVX2."""
+    """Return min(a, b) in float32. A running `min` would be a masked store, slow on AMD's AVX2."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         single = ir.FloatType()
@@ -53,7 +53,7 @@ def smaller(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def multiply(_: Any, rows: Any, out: Any, left: Any, right: Any) -> Any:
-    """rows[out] = rows[left] ∘ rows[right]."""
+    """Set rows[out] = rows[left] ∘ rows[right]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         at = _vectors(context, builder, signature.args[0], arguments[0], ROW_LANES)
@@ -78,9 +78,9 @@ def normalise(_: Any, rows: Any, first: Any, count: Any, floor: Any) -> Any:
         scale = builder.fdiv(floats([1.0] * ROW_LANES), builder.load(total))
         floors = in_all_lanes(builder, floor, ROW_LANES)
         with cgutils.for_range(builder, count) as row:
-            place = builder.gep(start, [row.index])
-            scaled = builder.fmul(builder.load(place, align=4), scale)
-            builder.store(_larger(builder, scaled, floors), place, align=4)
+            pointer = builder.gep(start, [row.index])
+            scaled = builder.fmul(builder.load(pointer, align=4), scale)
+            builder.store(_larger(builder, scaled, floors), pointer, align=4)
 
     return types.void(rows, types.intp, types.intp, types.float32), generate
 
@@ -90,7 +90,7 @@ def sum_both_ways(
     _: Any, rows: Any, table: Any, words: Any, size: Any, weights: Any, message: Any, answer: Any,
     rest: Any, adds: Any, largest: Any,
 ) -> Any:  # fmt: skip
-    """One pass over a table T of `words` × `size` rows, with at most WORDS_AT_ONCE words.
+    """Sum a table T of `words` × `size` rows along both axes, for up to WORDS_AT_ONCE words.
 
     answer[w] = Σ_r T[w, r]·weights[r], and rest[r] = Σ_w T[w, r]·message[w]. With `adds`, that is
     added to what `rest` holds. With `largest`, each sum is its largest term.
@@ -115,7 +115,7 @@ def sum_both_ways(
             def load(first: Any, offset: Any) -> Any:
                 return builder.load(at(builder.add(first, offset), part), align=4)
 
-            told = [
+            incoming = [
                 builder.select(each, load(message, word), zeros)
                 for each, word in zip(there, numbers, strict=True)
             ]
@@ -124,7 +124,7 @@ def sum_both_ways(
             with cgutils.for_range(builder, size) as row:
                 weight = load(weights, row.index)
                 left = builder.select(adds, load(rest, row.index), zeros)
-                for word, factor, total in zip(numbers, told, sums, strict=True):
+                for word, factor, total in zip(numbers, incoming, sums, strict=True):
                     entry = load(table, builder.add(builder.mul(word, size), row.index))
                     weighed = builder.fmul(entry, weight, "", _FAST)
                     builder.store(combine(weighed, builder.load(total)), total)

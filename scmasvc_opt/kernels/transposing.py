@@ -1,4 +1,4 @@
-"""From a row for each block to a lane for each block."""
+"""The transposition from a row for each block to a SIMD lane for each block."""
 
 from typing import Any
 
@@ -17,7 +17,7 @@ _SIDE = 8
 
 @intrinsic
 def _tile(_: Any, table: Any, numbers: Any, lanes: Any, lane: Any, column: Any) -> Any:
-    """8 × 8 entries of `into_lanes`, by shuffles within the vector registers."""
+    """Transpose 8 × 8 entries for `into_lanes`, by shuffles within the vector registers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         source, picks, target = (
@@ -32,7 +32,7 @@ def _tile(_: Any, table: Any, numbers: Any, lanes: Any, lane: Any, column: Any) 
             return builder.bitcast(start, ir.VectorType(ir.FloatType(), _SIDE).as_pointer())
 
         def interleaved(first: Any, second: Any, start: int) -> Any:
-            order = [start + place // 2 + _SIDE * (place % 2) for place in range(_SIDE)]
+            order = [start + k // 2 + _SIDE * (k % 2) for k in range(_SIDE)]
             return builder.shuffle_vector(
                 first, second, ir.VectorType(ir.IntType(32), _SIDE)(order)
             )
@@ -44,15 +44,15 @@ def _tile(_: Any, table: Any, numbers: Any, lanes: Any, lane: Any, column: Any) 
         for _ in range(3):  # three perfect shuffles transpose 8 × 8
             rows = [interleaved(rows[k], rows[k + 4], start) for k in range(4) for start in (0, 4)]
         for step, row in enumerate(rows):
-            place = eight(target, builder.add(column, index(step)), index(LANES), lane)
-            builder.store(row, place, align=4)
+            pointer = eight(target, builder.add(column, index(step)), index(LANES), lane)
+            builder.store(row, pointer, align=4)
 
     return types.void(table, numbers, lanes, types.intp, types.intp), generate
 
 
 @compiled
 def into_lanes(table: Floats, numbers: NDArray[np.int64], lanes: Floats) -> None:
-    """lanes[:, lane] = table[numbers[lane]], for contiguous arrays. `lanes` is (columns, LANES)."""
+    """Set lanes[:, lane] = table[numbers[lane]], for contiguous `lanes`, (columns, LANES)."""
     columns = table.shape[1]
     tiled = len(numbers) - len(numbers) % _SIDE if columns >= _SIDE else 0
     for lane in range(0, tiled, _SIDE):

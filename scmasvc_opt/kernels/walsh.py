@@ -20,7 +20,7 @@ def _sign(number: int) -> np.float32:
 
 @compiled
 def _transform_rows(tile: Floats) -> None:
-    """Two stages of butterflies in each pass."""
+    """Apply the Hadamard transform over the rows of `tile`, two butterfly stages per pass."""
     span = _LANES
     while span < _TILE:
         for start in range(0, _TILE, 4 * span):
@@ -34,7 +34,7 @@ def _transform_rows(tile: Floats) -> None:
 
 @compiled
 def squared_sums(terms: Floats, masks: NDArray[np.int64], out: Floats) -> None:
-    """out[i, m] = Σ_d (Σ_e ±terms[i, d, e])², with minus where m & masks[e] has odd weight.
+    """Set out[i, m] = Σ_d (Σ_e ±terms[i, d, e])², with minus where m & masks[e] has odd weight.
 
     `out` is (I, M), for messages of 12 to 16 bits.
     """

@@ -31,7 +31,7 @@ DEAD = 1e30  # the metric of a lane without a path
 
 @compiled
 def parity(number: int) -> int:
-    """The XOR of its bits."""
+    """Return the XOR of the bits of `number`."""
     for shift in (32, 16, 8, 4, 2, 1):
         number ^= number >> shift
     return number & 1
@@ -39,7 +39,7 @@ def parity(number: int) -> int:
 
 @compiled
 def _fork_many(metrics: Floats, flips: Floats, parents: Lanes, paths: int) -> None:
-    """Each of the best `paths` continuations that is among the `flips` takes a worse one's lane."""
+    """Move each of the `flips` that is among the best `paths` metrics into a worse path's lane."""
     border = np.partition(np.concatenate((metrics[:paths], flips[:paths])), paths)[paths]
     free = 0
     for lane in range(paths):
@@ -63,12 +63,12 @@ def decode(
     metrics: Floats,
     failed: Integers,
 ) -> None:
-    """From `llrs`, (B, E), each path's message, metric and failure of the CRC, (B, paths).
+    """Fill in each path's message, metric and CRC failure, (B, paths), from `llrs`, (B, E).
 
-    Bit e is place `sources[e]` of the mother code, whose N LLRs start as `blank`.
+    Bit e is position `sources[e]` of the mother code, whose N LLRs start as `blank`.
     `priors`, (B, N) or with no rows, are the a-priori LLRs of the transform's inputs. `width` is
     empty, or has an entry for each path. Their number is then compiled in, which unrolls the loops.
-    It is all one function, since a call that passes arrays takes as long as the work at a leaf.
+    This is one long function, since a call that passes arrays takes as long as the work at a leaf.
     """
     size, paths, levels = len(blank), len(width) or messages.shape[1], program[0, 1] + 1
     lanes = -(-paths // OCTET) * OCTET
@@ -80,14 +80,14 @@ def decode(
     failure, mother = np.empty(lanes, np.int64), np.empty(size, f32)
     for block in range(len(llrs)):
         is_empty = True  # such a buffer reads as zeros, which pass any CRC
-        for place in range(size):
-            mother[place] = blank[place]
+        for position in range(size):
+            mother[position] = blank[position]
         for sent in range(len(sources)):
             mother[np.uint64(sources[sent])] += llrs[block, sent]
             is_empty &= llrs[block, sent] == 0
-        for place in range(size):
+        for position in range(size):
             for k in range(0, lanes, OCTET):
-                store(soft, (size + place) * lanes + k, repeated(mother[place]))
+                store(soft, (size + position) * lanes + k, repeated(mother[position]))
         metric[:], origins[:], message[:], failure[:] = DEAD, 0, 0, 0
         metric[0] = 0
         for index in range(len(program)):

@@ -56,10 +56,10 @@ def decode(
     messages: Integers,
     leads: Floats,
 ) -> None:
-    """From the LLRs of the bits sent, (B, E), each block's message and its lead, (B,).
+    """Fill in each block's message and its lead, (B,), from the coded bits' LLRs, (B, E).
 
     The code is given as to `polar_list.decode`. The lead is how far the path's final metric lies
-    below the least with which any other path branches off it. A failed CRC gives it as −`DEAD`.
+    below the least with which any other path branches off it. After a failed CRC it is −`DEAD`.
 
     Metrics only grow. So a path with a lead above 0 is the best at every step, no list of any size
     drops it, and it is that list's decision. Under min-sum, a metric is the sum of the |LLR| that
@@ -71,10 +71,10 @@ def decode(
     message, failure = np.empty(_LANES, np.int64), np.empty(_LANES, np.int64)
     for start in range(0, len(llrs), _LANES):
         count, top = min(_LANES, len(llrs) - start), soft[size * _LANES :]
-        for place in range(size):
-            top[place * _LANES : (place + 1) * _LANES] = blank[place]
-        for bit, place in enumerate(sources):
-            row = top[place * _LANES :]
+        for position in range(size):
+            top[position * _LANES : (position + 1) * _LANES] = blank[position]
+        for bit, position in enumerate(sources):
+            row = top[position * _LANES :]
             for lane in range(count):
                 row[lane] += llrs[start + lane, bit]
         metric[:], runner_up[:], message[:], failure[:] = 0, DEAD, 0, 0

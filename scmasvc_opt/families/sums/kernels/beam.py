@@ -1,4 +1,4 @@
-"""One step of the beam search: every survivor by every word of a section, and the best kept."""
+"""One step of the beam search: extend each survivor by a section's words, and keep the best."""
 
 from typing import NamedTuple
 
@@ -33,8 +33,8 @@ class Step(NamedTuple):
     """
 
     fan: int  # the values of the section's own digit
-    shift: int  # where that digit stands in a message
-    masks: Integers  # of its parity bits
+    shift: int  # the position of that digit's lowest bit in a message
+    masks: Integers  # the earlier message bits that each parity bit adds up
     carry: Floats  # (d, d), which turns each antenna's projections into those of this step
     words: Floats  # (2L, K), or no rows
     mean_energy: float
@@ -57,7 +57,7 @@ def _first_row(message: int, step: Step) -> int:
 
 @compiled
 def _products(vector: Floats, table: Floats, first: int, out: Floats) -> None:
-    """out = 2·vector·table[:, first:], four rows at a time so that `out` is seldom stored."""
+    """Set out = 2·vector·table[:, first:], four rows at a time to save stores of `out`."""
     count, whole = len(out), len(vector) // 4 * 4
     out[:] = 0
     for d in range(0, whole, 4):
@@ -81,7 +81,7 @@ def _products(vector: Floats, table: Floats, first: int, out: Floats) -> None:
 def _prune(
     scores: Floats, labels: Integers, count: int, width: int, floor: float, best: float
 ) -> tuple[int, float]:
-    """Keep the best `width` or a few less, by bisection. Returns their number and a new floor."""
+    """Keep about the best `width` scores by bisection. Return their number and a new floor."""
     low, high = f32(best), f32(best)
     for index in range(count):
         low = min(low, scores[index])
@@ -116,8 +116,10 @@ def extend(
     projections: Floats,
     weights: Floats,
 ) -> None:
-    """From `old` to `new`. The section's rows have `linear` and `energies`, (B or 1, K), and
-    `projections`, (B, D, K). `weights`, (B or 1, 2L), weigh the energy at each place.
+    """Extend the paths `old` by one section, and write the best of them into `new`.
+
+    The section's rows have `linear` and `energies`, (B or 1, K), and `projections`, (B, D, K).
+    `weights`, (B or 1, 2L), weigh the energy of each real symbol.
     """
     width, depth, fan, side = new.scores.shape[1], projections.shape[1], step.fan, len(step.carry)
     scores, labels = np.empty(4 * width + fan + 1, f32), np.empty(4 * width + fan + 1, np.int64)

@@ -1,4 +1,4 @@
-"""This family's compiled loops. Each loads when it is first named."""
+"""The compiled loops of message passing. Each module is imported on first use."""
 
 import lazy_loader
 

@@ -28,10 +28,10 @@ _ONES = 0  # the first row of the kernel's array
 
 @compiled
 def _likelihoods(y: Array, h: Array, words: Array, out: Floats, work: Floats) -> None:
-    """exp(−|y − Σ h·x|²) over its largest, (M^d, lanes), for y (B,), h (d, B) and words (d, M).
+    """Fill `out`, (M^d, lanes), with exp(−|y − Σ h·x|²) over its largest value.
 
-    The users are taken from y one by one, between two buffers of `work`, each a real and an
-    imaginary plane. The first user ends as the lowest digit of a row.
+    y is (B,), h is (d, B) and `words` is (d, M). The users are subtracted from y one by one, using
+    two complex buffers in `work`. The first user ends as the lowest digit of a row.
     """
     degree, count = words.shape
     real, imag, next_real, next_imag = work[0], work[1], work[2], work[3]
@@ -69,19 +69,19 @@ def _likelihoods(y: Array, h: Array, words: Array, out: Floats, work: Floats) ->
 
 @compiled
 def _answer(
-    rows: Floats, table: int, told: int, answers: int, work: int, degree: int, count: int,
+    rows: Floats, table: int, to_resources: int, to_users: int, work: int, degree: int, count: int,
     max_log: bool,
 ) -> None:  # fmt: skip
-    """A resource's message to each of its users, d·M rows, from theirs.
+    """Compute a resource's messages to its users, d·M rows, from the users' messages to it.
 
-    The users are summed out of `table` from its highest digit down. Each one's answer weighs what
-    is left by the product of the messages of the users below it.
+    The users are summed out of `table` from its highest digit down. The message to each user weighs
+    the remaining table by the product of the messages from the users below it.
     """
     weights, size = work, 1  # the products over 0, 1, ... users, one after another
     multiply(rows, weights, _ONES, _ONES)
     for slot in range(degree - 1):
         for word in range(count):
-            message, target = told + slot * count + word, weights + size + word * size
+            message, target = to_resources + slot * count + word, weights + size + word * size
             for row in range(size):
                 multiply(rows, target + row, weights + row, message)
         weights, size = weights + size, size * count
@@ -89,7 +89,7 @@ def _answer(
     for slot in range(degree - 1, -1, -1):
         for word in range(0, count, WORDS_AT_ONCE):
             first, own, adds = table + word * size, slot * count + word, word > 0
-            message, answer = told + own, answers + own
+            message, answer = to_resources + own, to_users + own
             sum_both_ways(
                 rows, first, count - word, size, weights, message, answer, rest, adds, max_log
             )
@@ -99,14 +99,14 @@ def _answer(
 
 @compiled
 def _product(
-    rows: Floats, answers: int, owners: Array, user: int, without: int, count: int, out: int
+    rows: Floats, to_users: int, owners: Array, user: int, without: int, count: int, out: int
 ) -> None:
-    """That of the answers to `user`, but for the one on the edge `without`."""
+    """Multiply the resources' messages to `user`, leaving out the one on the edge `without`."""
     so_far, stride = _ONES, 0
     for edge in range(len(owners)):
         if owners[edge] == user and edge != without:
             for word in range(count):
-                answer = answers + edge * count + word
+                answer = to_users + edge * count + word
                 multiply(rows, out + word, so_far + word * stride, answer)
             so_far, stride = out, 1
     for word in range(count if so_far == _ONES else 0):
@@ -114,8 +114,8 @@ def _product(
 
 
 @compiled
-def _decide(belief: Floats, max_log: bool, place: int, out: Array) -> None:
-    """Add the likeliest word, and the word of the likeliest bits, times `place`, to (2, B)."""
+def _decide(belief: Floats, max_log: bool, radix: int, out: Array) -> None:
+    """Add the likeliest word, and the word of the likeliest bits, times `radix`, to `out`."""
     count, top, best = len(belief), np.zeros(_LANES, f32), np.zeros(_LANES, i32)
     by_bit = np.zeros(_LANES, i32)
     for word in range(count):
@@ -133,8 +133,8 @@ def _decide(belief: Floats, max_log: bool, place: int, out: Array) -> None:
             by_bit[lane] += i32(bit) if top[lane] > 0 else i32(0)
         bit *= 2
     for lane in range(out.shape[1]):
-        out[0, lane] += place * best[lane]
-        out[1, lane] += place * (best[lane] if max_log else by_bit[lane])
+        out[0, lane] += radix * best[lane]
+        out[1, lane] += radix * (best[lane] if max_log else by_bit[lane])
 
 
 @compiled
@@ -145,17 +145,18 @@ def pass_messages(
     """Fill `out`, (2, B), with the messages decided word by word and bit by bit.
 
     Edges `starts[k]:starts[k + 1]` meet at resource k. Each has a user in `owners`, that user's
-    symbols in `words`, (edges, M), and a gain in `h`, (edges, B). y, (K, B), and h are over √N0.
+    symbols in `words`, (edges, M), and a gain in `h`, (edges, B). Both h and y, (K, B), are
+    divided by √N0.
     """
     edges, count = words.shape
     resources, degree = len(starts) - 1, 2
     for k in range(resources):
         degree = max(degree, starts[k + 1] - starts[k])
     floor, size = f32(math.exp(-_MESSAGE_NATS / max(degree - 1, 2))), count**degree
-    # Parts of one array are named by their first row, since views of it are dear to make.
-    told = _ONES + 1
-    answers = told + edges * count
-    tables = answers + edges * count
+    # Parts of one array are named by their first row, since views of it are expensive to make.
+    to_resources = _ONES + 1
+    to_users = to_resources + edges * count
+    tables = to_users + edges * count
     work = tables + resources * size
     rows, planes = aligned_zeros((work + 4 * size, _LANES)), aligned_zeros((4, size, _LANES))
     rows[_ONES] = 1
@@ -164,17 +165,21 @@ def pass_messages(
         for k in range(resources):
             on = slice(starts[k], starts[k + 1])
             _likelihoods(y[k, blocks], h[on, blocks], words[on], rows[tables + k * size :], planes)
-        rows[told:answers] = 1 / count
+        rows[to_resources:to_users] = 1 / count
         for iteration in range(iterations):
             for edge in range(edges if iteration else 0):
-                _product(rows, answers, owners, owners[edge], edge, count, told + edge * count)
-                normalise(rows, told + edge * count, count, floor)
+                _product(
+                    rows, to_users, owners, owners[edge], edge, count, to_resources + edge * count
+                )
+                normalise(rows, to_resources + edge * count, count, floor)
             for k in range(resources):
                 first, users = starts[k] * count, starts[k + 1] - starts[k]
                 table = tables + k * size
-                _answer(rows, table, told + first, answers + first, work, users, count, max_log)
+                _answer(
+                    rows, table, to_resources + first, to_users + first, work, users, count, max_log
+                )
         for edge in range(edges):
-            normalise(rows, answers + edge * count, count, floor)
+            normalise(rows, to_users + edge * count, count, floor)
         for user in range(owners.max() + 1):
-            _product(rows, answers, owners, user, -1, count, work)
+            _product(rows, to_users, owners, user, -1, count, work)
             _decide(rows[work : work + count], max_log, count**user, out[:, blocks])
