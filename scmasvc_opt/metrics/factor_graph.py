@@ -16,7 +16,10 @@ Users = tuple[int, ...]
 
 @dataclass(frozen=True)
 class Step:
-    """One resource with its `users`, and the users that are open `before` and `after` it."""
+    """One elimination step: a resource, its `users`, and the users open `before` and `after` it.
+
+    A user is open from its first resource in the elimination order until its last.
+    """
 
     resource: int
     users: Users

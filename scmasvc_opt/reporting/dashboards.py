@@ -112,7 +112,7 @@ class LearningDashboard:
         pictures: Mapping[str, bytes],
         front: Sequence[FrontPoint] = (),
     ) -> None:
-        """End every line at the comparison's figure, and add curves, `pictures` and HParams."""
+        """End each chart at its value in `comparison`, and add curves, `pictures` and HParams."""
         if self._is_complete:
             return
         charts, codes, goal = self._charts, comparison.codebooks, self._charts.goal

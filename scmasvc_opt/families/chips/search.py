@@ -19,7 +19,7 @@ from scmasvc_opt.families.chips.constructions import (
 from scmasvc_opt.families.chips.information import Information
 from scmasvc_opt.families.chips.model import ChipModel
 from scmasvc_opt.families.chips.spectrum import with_least_union_bound
-from scmasvc_opt.families.sums.rounds import LayoutComparison
+from scmasvc_opt.families.sums.comparison import LayoutComparison
 from scmasvc_opt.families.sums.search import LongSearch, LongSpace
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal

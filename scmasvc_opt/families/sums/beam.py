@@ -55,7 +55,7 @@ class Searchable(Protocol):
 
 
 def _rescored(code: Searchable, least: int) -> int:
-    """Return how many survivors get their exact likelihood: more, the rougher their scores are."""
+    """Return how many survivors to rescore exactly. Mixing and rounding raise the number."""
     # Mixed words differ in their powers, which the search takes at their mean.
     count = least if code.as_tree()[1] is None else 2 * least
     return max(count, int(_RESCORED_PER_ERROR * code.tree_error))

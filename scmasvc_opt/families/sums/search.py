@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from functools import partial
 
 from scmasvc_opt.codes.codebook import Codebook
+from scmasvc_opt.families.sums.comparison import LayoutComparison
 from scmasvc_opt.families.sums.constructions import SECTION_BITS, trees
 from scmasvc_opt.families.sums.model import SumModel
 from scmasvc_opt.families.sums.recipe import scma_svc
-from scmasvc_opt.families.sums.rounds import LayoutComparison
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed

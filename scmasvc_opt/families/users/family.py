@@ -9,9 +9,9 @@ from scmasvc_opt.channels.resources import resource_pairs
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family, Picture
 from scmasvc_opt.families.users.aff3ct import aff3ct_text
-from scmasvc_opt.families.users.climb import maximise_med
 from scmasvc_opt.families.users.code import ScmaCodebook
 from scmasvc_opt.families.users.mpa import Mpa
+from scmasvc_opt.families.users.refine import maximise_med
 from scmasvc_opt.families.users.rotated_qam import rotated_qam
 from scmasvc_opt.families.users.space import ScmaSpace
 from scmasvc_opt.families.users.start import GRAPH, default_users, require_one_mode, users_start

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.families.users.climb import maximise_med
 from scmasvc_opt.families.users.code import ScmaCodebook
 from scmasvc_opt.families.users.model import ScmaModel, affordable_symmetries
+from scmasvc_opt.families.users.refine import maximise_med
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.differences import differences, products
