@@ -149,7 +149,10 @@ class Charts:
 
     @activity("measuring a code for TensorBoard")
     def live_values(self, code: Codebook) -> Scalars:
-        """Return the values that are cheap to measure. The first code fixes the bound's SNR."""
+        """Return the chart values of `code` that are cheap enough to measure during a run.
+
+        The first code that is measured fixes the SNR at which the union bound is shown.
+        """
         values = self._distances(code, distances(code, self.goal.channels))
         target = self.goal.target
         for name in self._links:

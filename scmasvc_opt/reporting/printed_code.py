@@ -209,7 +209,7 @@ class PrintedCode:
         return _LATEX_FILE.replace("TEXT", "\n".join([*lines, r"\par}"]))
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the entries as they are printed, and the sentences, as JSON values."""
+        """Return the printed matrices and their explanatory paragraph as JSON values."""
         matrices = {name: cells.tolist() for name, cells in self.cells.items()}
         return {"digits": self.digits, "matrices": matrices, "report": self._paragraph()}
 

@@ -261,8 +261,12 @@ class ChipCode(Code):
         """Return the RMS amplitude of the integers that the fixed-point encoder writes."""
         return self.rounded(word_bits).amplitude
 
-    def _section(self, index: int, turns: Array) -> Section:
-        """Return section `index`: its chips times `turns`, for all its bits and checks."""
+    def _section(self, index: int, gains: Array) -> Section:
+        """Return section `index` of the tree code, with a row for each value of its inputs.
+
+        The inputs are the section's own bits and its checks of earlier bits. `gains`, (L,), holds
+        the complex factor of each chip.
+        """
         end, own = self.section_bits.cumsum()[index], self.section_bits[index]
         runs, columns = (
             np.flatnonzero(self.owners == index),
@@ -277,7 +281,7 @@ class ChipCode(Code):
         run = len(self.constellation)
         positions = (run * runs[:, None] + np.arange(run)).ravel()
         chips = self.constellation.T[points].reshape(len(points), -1)
-        return Section(chips * turns[positions], positions, earlier[:, pivots].T)
+        return Section(chips * gains[positions], positions, earlier[:, pivots].T)
 
     @cached_property
     def _tree(self) -> tuple[SumCode, Tensor | None]:
