@@ -27,7 +27,9 @@ PRB = 12  # the subcarriers of a physical resource block
 _LOWEST_DRIVE_DB, _HIGHEST_DRIVE_DB = -60.0, 10.0
 _MOST_SAMPLES = 2**21  # the most waveform samples from which a code's drive is found
 _PROBE_DB = 0.05  # the step of the drive over which slopes are taken
-_HARM = 1.5  # the error takes power from the signal, and adds to the noise at an SNR of about ½
+_DISTORTION_WEIGHT = (
+    1.5  # the error takes power from the signal, and adds to the noise at an SNR of about ½
+)
 
 
 class Drive(NamedTuple):
@@ -78,7 +80,7 @@ class Amplifier(Impairment):
         if self.code is None:
             return self.amplified(words, self.drive(words)) if words.any() else words
         amplified = self.amplified(words, drive_of(self, self.code))
-        return torch.where(amplified_places(self.code).to(words.device), amplified, words)
+        return torch.where(amplified_symbols(self.code).to(words.device), amplified, words)
 
     def _spectrum(self, symbols: Tensor, input_db: float) -> Tensor:
         """Return the output spectrum, (n, 8N), for OFDM `symbols`, (n, N), of mean power 1."""
@@ -137,7 +139,7 @@ class Amplifier(Impairment):
     def distortion_db(self, words: Tensor, input_db: float) -> Tensor:
         """Estimate the SNR in dB that in-band distortion costs a receiver which ignores it."""
         error = self.evm**2 * 10 ** (self._figures(self._unit_symbols(words), input_db)[1] / 10)
-        cost_db: Tensor = 10 * (1 + _HARM * error).log10()
+        cost_db: Tensor = 10 * (1 + _DISTORTION_WEIGHT * error).log10()
         return cost_db
 
     def amplified(self, words: Tensor, drive: Drive) -> Tensor:
@@ -147,7 +149,7 @@ class Amplifier(Impairment):
         return (inside * (10 ** (drive.backoff_db / 20) * drive.input_power**0.5)).reshape_as(words)
 
 
-def amplified_places(code: Codebook) -> Tensor:
+def amplified_symbols(code: Codebook) -> Tensor:
     """Return a mask, (L,), of the symbols that are amplified: all but any ideal pilots."""
     counted = torch.ones(code.length, dtype=torch.bool)
     counted[code.metadata.get("ideal_places", [])] = False
@@ -159,7 +161,7 @@ def waveform_words(code: Codebook) -> Tensor:
     words, most = words_of(code), max(1, _MOST_SAMPLES // (OVERSAMPLING * code.length))
     if len(words) > most:
         words = words[torch.randperm(len(words), generator=stream(0, "waveform"))[:most]]
-    return words[:, amplified_places(code)]
+    return words[:, amplified_symbols(code)]
 
 
 @lru_cache(maxsize=16)

@@ -196,7 +196,7 @@ def _by_covariance(filters: Tensor) -> Explained:
 
 
 def covariance_pays(size: int, span: int, rank: int) -> bool:
-    """Return whether so many words share y·yᴴ that `blind_likelihoods` forms it."""
+    """Return whether enough words share y·yᴴ for `blind_likelihoods` to form it."""
     return size >= 128 and span <= 16 * rank
 
 

@@ -57,8 +57,8 @@ def time_modes(doppler: float, symbols: int, subcarriers: int) -> Array:
     weighted = (lines * np.sqrt(subcarriers - abs(gaps))).reshape(len(lines), -1)
     directions, sizes, _ = np.linalg.svd(weighted, full_matrices=False)
     modes = np.tensordot(directions[:, strong_modes(sizes**2, 0)].conj().T, lines, 1)
-    places = np.arange(subcarriers)
-    return modes[..., places[:, None] - places + subcarriers - 1]
+    indices = np.arange(subcarriers)
+    return modes[..., indices[:, None] - indices + subcarriers - 1]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

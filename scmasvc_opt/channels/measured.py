@@ -134,13 +134,13 @@ class _GivenDraws(CorrelatedFading):
         if empty := int(empty_subcarriers(self.grid.numpy()).sum()):
             warn(f"{empty} of the {width} gains of h are empty or junk; pick channel.subcarriers")
 
-    def _on_places(self, grid: Tensor, length: int) -> Tensor:
+    def _on_resource_elements(self, grid: Tensor, length: int) -> Tensor:
         """Reshape draws, (..., symbols, subcarriers), to the L resource elements, (..., L)."""
         symbols = length // grid.shape[-1]
         return grid[..., :symbols, :].expand(*grid.shape[:-2], symbols, -1).flatten(-2)
 
     def covariance(self, length: int) -> Array:
-        rows = self._on_places(self.grid, length).flatten(0, 1).numpy()
+        rows = self._on_resource_elements(self.grid, length).flatten(0, 1).numpy()
         return np.asarray(rows.T @ rows.conj() / len(rows))
 
     def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
@@ -152,7 +152,7 @@ class _GivenDraws(CorrelatedFading):
             [first[:, None], (first[:, None] + steps.view(len(like), -1)) % count], 1
         )
         draws.origins = first
-        chosen = self._on_places(self.grid[numbers], like.shape[1])
+        chosen = self._on_resource_elements(self.grid[numbers], like.shape[1])
         return chosen.flatten(1, 2).to(like.dtype).to(like.device)
 
 

@@ -48,12 +48,12 @@ def _require_complex(gains: Array) -> None:
 def _warn_of_paths(grid: Array) -> None:
     """Warn if the gains look like paths: uncorrelated and falling, unlike a frequency response."""
     for axis in (2, 3):
-        places = np.moveaxis(grid / np.abs(grid).max(), axis, -1).reshape(-1, grid.shape[axis])
-        places = places[:, places.any(0)]
-        if min(places.shape) < 4:
+        gains = np.moveaxis(grid / np.abs(grid).max(), axis, -1).reshape(-1, grid.shape[axis])
+        gains = gains[:, gains.any(0)]
+        if min(gains.shape) < 4:
             continue
-        powers = (np.abs(places) ** 2).mean(0)
-        products = (places[:, 1:] * places[:, :-1].conj()).mean(0)
+        powers = (np.abs(gains) ** 2).mean(0)
+        products = (gains[:, 1:] * gains[:, :-1].conj()).mean(0)
         correlation = np.median(np.abs(products) / np.sqrt(powers[1:] * powers[:-1]))
         early, late = (np.median(part) for part in np.array_split(powers, 3)[::2])
         if correlation < 0.5 and 10 * math.log10(early / late) > _PATHS_FALL_DB:

@@ -1,4 +1,4 @@
-"""The union bound on BLER, and the paper's two approximations of it."""
+"""The union bound on BLER, and its two approximations in Section III-B of the paper."""
 
 import math
 from collections.abc import Callable

@@ -59,7 +59,7 @@ def decoder_for(code: Codebook, channel: Link, given: Rule = None) -> Decoder:
     return decoder
 
 
-def _dearest(decoder: Decoder, code: Codebook, channels: Sequence[Link]) -> float:
+def _highest_cost(decoder: Decoder, code: Codebook, channels: Sequence[Link]) -> float:
     """Return the decoder's multiplications on the costliest channel, or inf if it states none."""
     costs = [decoder.settled(code).cost(code, channel) for channel in channels]
     return max(math.inf if cost is None else cost for cost in costs)
@@ -71,11 +71,11 @@ def cheapest_alike(
     """Return the decoder for which `code` is designed. For ML, it is the cheapest exact choice."""
     own = decoders_of(code)
     usual = (own.design or own.best or Ml()).settled(code)
-    if not usual.is_exact and _dearest(usual, code, channels) < math.inf:
+    if not usual.is_exact and _highest_cost(usual, code, channels) < math.inf:
         return usual
     exact = [each for each in choices if each.is_exact]
     fitting = [each for each in exact if all(fits(each, code, link) for link in channels)]
-    return min([Ml(), *fitting], key=lambda each: _dearest(each, code, channels))
+    return min([Ml(), *fitting], key=lambda each: _highest_cost(each, code, channels))
 
 
 def decoding_cost(
@@ -88,9 +88,9 @@ def decoding_cost(
 
     Without a `decoder`, or for one that states no cost, they are those of `cheapest_alike`.
     """
-    own = math.inf if decoder is None else _dearest(decoder, code, channels)
+    own = math.inf if decoder is None else _highest_cost(decoder, code, channels)
     if own == math.inf:
-        own = _dearest(cheapest_alike(code, channels, choices), code, channels)
+        own = _highest_cost(cheapest_alike(code, channels, choices), code, channels)
     return int(own)
 
 
@@ -102,7 +102,7 @@ def decoder_within(
         options = [kind.within(code, channel, operations) for channel in channels]
         options = [each for each in options if all(fits(each, code, c) for c in channels)]
         for option in options:
-            if _dearest(option, code, channels) <= operations:
+            if _highest_cost(option, code, channels) <= operations:
                 return option.settled(code)
     return None
 

@@ -17,7 +17,7 @@ from scmasvc_opt.decoders.base import Decoder
 from scmasvc_opt.decoders.ml import Ml, lists_words
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
-from scmasvc_opt.decoders.silence import presence, silence_threshold, unless
+from scmasvc_opt.decoders.silence import excluding, presence, silence_threshold
 from scmasvc_opt.decoders.thresholds import Level, Threshold, find_threshold
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS, chosen_tilt
 from scmasvc_opt.foundation.errors import InputError, require_number, warn
@@ -68,12 +68,12 @@ class Refusals:
         rougher = max(precision, min(_ROUGHEST, precision * roughness))
         gates = (
             ("false_alarm", silence_threshold, partial(presence, setting), rougher),
-            ("max_undetected", _doubt_threshold, partial(_confidence, receiver), precision),
+            ("max_undetected", _confidence_threshold, partial(_confidence, receiver), precision),
         )
-        for key, find, statistic, closeness in gates:
+        for key, find, statistic, own_precision in gates:
             if (rate := getattr(self, key)) is None:
                 continue
-            found = find(setting, receiver, rate, closeness, max_samples, seed)
+            found = find(setting, receiver, rate, own_precision, max_samples, seed)
             if found.is_rough:
                 warn(
                     f"{max_samples:,} samples are too few to set the threshold for {key}={rate:g}, "
@@ -83,7 +83,7 @@ class Refusals:
         return receiver
 
 
-def _lots(received: Received) -> Tensor:
+def _tie_breakers(received: Received) -> Tensor:
     """Return a pseudo-random number on [0, 1) for each block, from low digits of its samples."""
     first = received if isinstance(received, Tensor) else received[0]
     return torch.frexp(first.abs().double().reshape(len(first), -1).sum(1)).mantissa * 2**12 % 1
@@ -99,8 +99,10 @@ class Gate(Receiver):
 
     def decide(self, blocks: Blocks) -> Decisions:
         decisions = self._inner.decide(blocks)
-        values, lots = self._statistic(decisions, blocks), _lots(blocks.received)
-        passes, lenient, strict = (level.passes(values, lots) for level in self._threshold[:3])
+        values, tie_breakers = self._statistic(decisions, blocks), _tie_breakers(blocks.received)
+        passes, lenient, strict = (
+            level.passes(values, tie_breakers) for level in self._threshold[:3]
+        )
         return decisions.refusing(~passes, lenient & ~strict)
 
     def dropped(self, blocks: Blocks, sent: Tensor) -> Tensor | None:
@@ -117,7 +119,7 @@ def _confidence(receiver: Receiver, decisions: Decisions, blocks: Blocks) -> Ten
     return confidence
 
 
-def _doubt_threshold(
+def _confidence_threshold(
     setting: Setting, receiver: Receiver, rate: float, precision: float, max_samples: int, seed: int
 ) -> Threshold:
     """Return the threshold of confidence at which wrong blocks are delivered at `rate`.
@@ -135,7 +137,7 @@ def _doubt_threshold(
         chances = (decisions.messages != sent).double()
         if receiver.is_posterior:
             chances = torch.sigmoid(-confidence)
-        statistics = unless(unless(confidence, chances < 1e-4 * rate), decisions.refused)
+        statistics = excluding(excluding(confidence, chances < 1e-4 * rate), decisions.refused)
         return statistics, chances if blocks.weights is None else chances * blocks.weights
 
     find = partial(

@@ -92,7 +92,7 @@ class LinearMl(Receiver):
             log_dets.append(log_det.sum(1))
         return torch.cat(excess), torch.cat(log_dets)
 
-    def _ceilings(self, y: Tensor) -> Tensor:
+    def _upper_bounds(self, y: Tensor) -> Tensor:
         """Return an upper bound on each word's log likelihood, (B, M), for y (B, antennas, L)."""
         terms = self._linear.terms(y).flatten(0, 1)
         energies = torch.empty(*y.shape[:2], self._setting.codebook.size)
@@ -100,12 +100,12 @@ class LinearMl(Receiver):
         return self._linear.knowledge.scores(energies.mul_(self._excess).mT, self._log_det, y)
 
     def read_batch(self, received: Received) -> Tensor:
-        ceilings, rows = self._ceilings(received), torch.arange(len(received))
+        upper_bounds, rows = self._upper_bounds(received), torch.arange(len(received))
         decided = torch.empty_like(rows)
         for count in (_SHORTLIST, 16 * _SHORTLIST):
-            highest, messages = ceilings[rows].topk(count, 1, sorted=False)
-            best, place = self._setting.log_ratios(messages, received[rows]).max(1, True)
-            decided[rows] = messages.gather(1, place)[:, 0]
+            highest, messages = upper_bounds[rows].topk(count, 1, sorted=False)
+            best, index = self._setting.log_ratios(messages, received[rows]).max(1, True)
+            decided[rows] = messages.gather(1, index)[:, 0]
             rows = rows[best[:, 0] < highest.amin(1)]
             if not len(rows):
                 return decided

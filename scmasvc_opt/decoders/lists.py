@@ -102,12 +102,12 @@ class ListReceiver(Receiver):
 
     def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
         code, device = self.setting.codebook, self.setting.device
-        places = torch.from_numpy(code.bit_places()).to(device)
-        known = torch.zeros(block_count(blocks.received), len(places), device=device)
-        known = known if prior is None else prior[:, places.argsort()]
+        positions = torch.from_numpy(code.bit_places()).to(device)
+        known = torch.zeros(block_count(blocks.received), len(positions), device=device)
+        known = known if prior is None else prior[:, positions.argsort()]
         with torch.no_grad():
             messages, merits, _ = self._pool(blocks, known.detach())
-        ones = bits_of(messages, len(places)).bool()  # (B, n, bits)
+        ones = bits_of(messages, len(positions)).bool()  # (B, n, bits)
         log_priors = torch.nn.functional.logsigmoid(torch.stack([known, -known]))  # of 0 and of 1
         scores = self.setting.log_ratios(messages, blocks.received)
         scores = scores + torch.where(ones, log_priors[1, :, None], log_priors[0, :, None]).sum(2)
@@ -115,4 +115,4 @@ class ListReceiver(Receiver):
         sides = torch.stack([scores.masked_fill(s, -torch.inf).logsumexp(1) for s in (ones, ~ones)])
         if (rest := self.unsearched(blocks)) is not None:
             sides = torch.logaddexp(sides, rest[:, None] + log_priors)
-        return (sides[0] - sides[1])[:, places]
+        return (sides[0] - sides[1])[:, positions]

@@ -37,8 +37,8 @@ class OrderedStatistics:
 
     def __init__(self, generator: Array, tried: int, kept: int) -> None:
         columns, copies = np.unique(generator, axis=1, return_inverse=True)
-        self._copies, self._places = torch.tensor(copies.ravel()), columns.shape[1]
-        filled = np.pad(columns, ((0, 0), (0, -self._places % 64)))
+        self._copies, self._distinct_bits = torch.tensor(copies.ravel()), columns.shape[1]
+        filled = np.pad(columns, ((0, 0), (0, -self._distinct_bits % 64)))
         rows = np.concatenate([filled, np.eye(len(generator), 64, dtype=filled.dtype)], 1)
         self._rows = np.packbits(rows.copy(order="C"), 1, bitorder="little").view(np.int64)
         self._columns = as_masks(columns.T)
@@ -47,7 +47,7 @@ class OrderedStatistics:
 
     def _summed(self, llrs: Tensor) -> Array:
         """Return the LLRs of the distinct coded bits, with those of repeated ones added up."""
-        summed = torch.zeros(len(llrs), self._places)
+        summed = torch.zeros(len(llrs), self._distinct_bits)
         return summed.index_add_(1, self._copies, llrs.detach().cpu().float()).numpy()
 
     def best(self, llrs: Tensor, order: int) -> Tensor:

@@ -28,8 +28,8 @@ class OwnReceiver(Receiver):
         code = setting.codebook
         self.width = code.length * min(code.size, 64)
         self._bits = code.bits if isinstance(code.bits, int) else 0
-        places = code.bit_places() if self._bits else np.zeros(0, int)
-        self._places = torch.from_numpy(places).to(setting.device)
+        positions = code.bit_places() if self._bits else np.zeros(0, int)
+        self._positions = torch.from_numpy(positions).to(setting.device)
 
     def _called(self, y: Tensor | None, h: Tensor | None) -> Any:
         if not self._setting.is_guess:
@@ -78,9 +78,9 @@ class OwnReceiver(Receiver):
             everyone = torch.arange(answer.shape[1], device=answer.device).expand_as(answer)
             return Candidates(everyone, answer).decisions()
         if not answer.is_floating_point():
-            return Decisions((answer.long() << self._places).sum(1))
+            return Decisions((answer.long() << self._positions).sum(1))
         confidence = -(-answer.abs()).logsumexp(1)
-        return Decisions(((answer < 0).long() << self._places).sum(1), None, None, confidence)
+        return Decisions(((answer < 0).long() << self._positions).sum(1), None, None, confidence)
 
     @torch.no_grad()
     def decide(self, blocks: Blocks) -> Decisions:

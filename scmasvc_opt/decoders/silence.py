@@ -32,7 +32,7 @@ def presence(setting: Setting, decisions: Decisions, blocks: Blocks) -> Tensor:
     )
 
 
-def unless(statistics: Tensor, left_out: Tensor | None) -> Tensor:
+def excluding(statistics: Tensor, left_out: Tensor | None) -> Tensor:
     """Return `statistics` with −inf for the blocks that are `left_out`."""
     return statistics if left_out is None else statistics.masked_fill(left_out, -math.inf)
 
@@ -90,7 +90,7 @@ class _Silence:
 
     def _statistics(self, blocks: Blocks) -> tuple[Tensor, Tensor]:
         decisions = self._receiver.decide(blocks)
-        values = unless(presence(self._setting, decisions, blocks), decisions.refused)
+        values = excluding(presence(self._setting, decisions, blocks), decisions.refused)
         return values, decisions.messages
 
     def draw(self, chunk: int, count: int) -> tuple[Tensor, Tensor]:
@@ -115,7 +115,7 @@ class _Silence:
             len(self._amplitudes) * setting.codebook.size
         )
         elsewhere = (planting.chosen > 0) & (decided != planted)
-        return unless(values, elsewhere), 2 * torch.sigmoid(-log_share)
+        return excluding(values, elsewhere), 2 * torch.sigmoid(-log_share)
 
 
 def silence_threshold(
@@ -132,6 +132,6 @@ def interpolated(snr_db: float, at: Callable[[int], Threshold]) -> Threshold:
     levels = [at(node).level for node in nodes]
     level = levels[0]
     if all(math.isfinite(each.value) for each in levels) and level.value != levels[1].value:
-        places = [10 ** ((node - snr_db) / 20) - 1 for node in nodes]
-        level = Level(float(np.polyfit(places, [each.value for each in levels], 2)[-1]), 0.5)
+        offsets = [10 ** ((node - snr_db) / 20) - 1 for node in nodes]
+        level = Level(float(np.polyfit(offsets, [each.value for each in levels], 2)[-1]), 0.5)
     return Threshold(level, level, level)

@@ -31,10 +31,10 @@ def log_priors(prior: Tensor) -> Tensor:
 
 def table_llrs(logs: Tensor, codebook: Codebook, prior: Tensor | None) -> Tensor:
     """Return the LLRs of the bits, (B, bits), from the log likelihoods of all words, (B, M)."""
-    places = codebook.bit_places()
+    positions = codebook.bit_places()
     if prior is not None:
-        logs = logs + log_priors(prior[:, places.argsort()])
-    return digit_llrs(logs)[:, places]
+        logs = logs + log_priors(prior[:, positions.argsort()])
+    return digit_llrs(logs)[:, positions]
 
 
 def bit_surprisals(llrs: Tensor, codebook: Codebook, sent: Tensor) -> Tensor:

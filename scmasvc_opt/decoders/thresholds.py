@@ -23,10 +23,10 @@ class Level(NamedTuple):
     value: float
     share: float
 
-    def passes(self, statistic: Tensor, lots: Tensor) -> Tensor:
-        """Return where `statistic` passes the level. `lots`, uniform on [0, 1), break the ties."""
+    def passes(self, statistic: Tensor, tie_breakers: Tensor) -> Tensor:
+        """Return where `statistic` passes the level. `tie_breakers` are uniform on [0, 1)."""
         statistic = statistic.double()
-        return (statistic > self.value) | ((statistic == self.value) & (lots < self.share))
+        return (statistic > self.value) | ((statistic == self.value) & (tie_breakers < self.share))
 
 
 class Threshold(NamedTuple):
@@ -68,7 +68,7 @@ def find_threshold(
         trial_samples: The search ends after this many samples if the weights have collapsed.
     """
     values, sums = torch.empty(0, dtype=torch.float64), torch.empty(0, 3, dtype=torch.float64)
-    samples, reach, is_rough = 0, math.inf, True
+    samples, half_width, is_rough = 0, math.inf, True
 
     def plan() -> Iterator[tuple[int, int]]:
         drawn = 0
@@ -100,17 +100,17 @@ def find_threshold(
             # One imagined sample stands for those that were not seen.
             heaviest = float(mean_weights.max()) if len(mean_weights) else 1.0
             heaviest = max(heaviest, unseen_weight) if total < wanted else heaviest
-            reach = _Z_95 * math.sqrt(squares + heaviest**2)
-            never_reached = total + 2 * reach < wanted
+            half_width = _Z_95 * math.sqrt(squares + heaviest**2)
+            never_reached = total + 2 * half_width < wanted
             collapsed = trial_samples < math.inf and has_collapsed(
                 squares, float(shares**4 @ sums[:, 2])
             )
-            is_rough = collapsed or (reach > wanted / 2 and total + reach > wanted)
-            is_known = (reach <= precision * wanted or never_reached) and not collapsed
+            is_rough = collapsed or (half_width > wanted / 2 and total + half_width > wanted)
+            is_known = (half_width <= precision * wanted or never_reached) and not collapsed
             if (is_known and samples >= 2 * _CHUNK) or (collapsed and samples >= trial_samples):
                 break
-            work.move(samples, min(max_samples, samples * (reach / precision / wanted) ** 2))
+            work.move(samples, min(max_samples, samples * (half_width / precision / wanted) ** 2))
     level, low, high = (
-        _level(values, sums[:, 0], rate * samples + side * reach) for side in (0, 1, -1)
+        _level(values, sums[:, 0], rate * samples + side * half_width) for side in (0, 1, -1)
     )
     return Threshold(level, low, high, is_rough)

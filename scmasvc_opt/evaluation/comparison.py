@@ -57,9 +57,9 @@ class Comparison:
             amplified = curves[0].backoff_db is not None
             header += [f"{channel} dB", "+/-", "gain", *(AMPLIFIER_HEADER if amplified else ())]
             for row, curve in zip(rows, curves, strict=True):
-                needs = curve.required_ebn0_db if several else curve.required_snr_db
+                required_db = curve.required_ebn0_db if several else curve.required_snr_db
                 row += [
-                    cell(needs),
+                    cell(required_db),
                     cell(curve.margin_db, ".3f"),
                     cell(gain_db(curve, curves[0], several), "+.2f"),
                     *(amplifier_cells(curve, curves[0]) if amplified else ()),
@@ -84,10 +84,10 @@ def compare(
     _note_new_code(codebooks[-1], estimators[count - 1 :: count], journal)
     evaluation, metrics = measure_curves(estimators, plan, journal), []
     for index, code in enumerate(codebooks):
-        needs = {c.channel: c.required_snr_db for c in evaluation.curves[index::count]}
+        required_db = {c.channel: c.required_snr_db for c in evaluation.curves[index::count]}
         found = distances(code, (each.channel for each in estimators))
         unit_med = found["med"] and found["med"] / code.length**0.5
         has_lines = code.size <= 2**12 and code.transmit_antennas == 1
         found["coherence"] = coherence(code.tensor()) if has_lines else None
-        metrics.append(found | {"unit_med": unit_med, "required_snr_db": needs})
+        metrics.append(found | {"unit_med": unit_med, "required_snr_db": required_db})
     return Comparison(codebooks, metrics, evaluation)

@@ -18,7 +18,12 @@ from scmasvc_opt.decoders.ml import CompiledReceiver
 from scmasvc_opt.decoders.receivers import Decisions, Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.tilting import TRIAL_BLOCKS
-from scmasvc_opt.evaluation.estimate import SETTLED, Budget, Estimate, draw_until_precise
+from scmasvc_opt.evaluation.estimate import (
+    LEAST_EFFECTIVE_SAMPLES,
+    Budget,
+    Estimate,
+    draw_until_precise,
+)
 from scmasvc_opt.evaluation.intervals import (
     Rate,
     counted_rate,
@@ -137,7 +142,7 @@ class Simulation:
         return torch.stack(kinds, 1).double().cpu()
 
 
-def doubt_of_draws(errors: Array, blocks: Array, picks: int, of_a_block: float) -> float:
+def uncertainty_of_draws(errors: Array, blocks: Array, picks: int, of_a_block: float) -> float:
     """Return the 95% half-width, in the log of a rate, that is due to a finite sample of h.
 
     It follows from how far groups of the draws differ in their rates, beyond what the variance
@@ -148,8 +153,8 @@ def doubt_of_draws(errors: Array, blocks: Array, picks: int, of_a_block: float) 
     if groups < 2 or not rates.any():
         return 0.0
     variance = rates.var(ddof=1) - np.mean(of_a_block / blocks[seen])
-    reach = special.stdtrit(groups - 1, 0.975) * picks * math.sqrt(max(0.0, variance) / groups)
-    return float(reach / rates.mean())
+    half_width = special.stdtrit(groups - 1, 0.975) * picks * math.sqrt(max(0.0, variance) / groups)
+    return float(half_width / rates.mean())
 
 
 def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float]) -> Estimate:
@@ -175,7 +180,9 @@ def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float
     if (sample := link.setting.channel.propagation.sample_size) and not unseen and any(by_group):
         errors_by_group, blocks_by_group = np.reshape(by_group, (2, -1))
         bler = sums[0] / samples
-        of_draws = doubt_of_draws(errors_by_group, blocks_by_group, sample[1], bler * (1 - bler))
+        of_draws = uncertainty_of_draws(
+            errors_by_group, blocks_by_group, sample[1], bler * (1 - bler)
+        )
         below, above = math.hypot(below, of_draws), math.hypot(above, of_draws)
     rates = {name: each.stretched(below**2, above**2) for name, each in rates.items()}
     if not with_bound:
@@ -183,7 +190,7 @@ def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float
     method, errors = ("rare_event", None) if link.tilt else ("count", int(sums[0]))
     found = Estimate.of(rates, method, samples, upper_limit=unseen, errors=errors)
     # Stopping at the first narrow interval would favour runs that have met no heavy weight.
-    is_settled = not (link.tilt and has_collapsed(sums[1], fourth_powers, SETTLED))
+    is_settled = not (link.tilt and has_collapsed(sums[1], fourth_powers, LEAST_EFFECTIVE_SAMPLES))
     return replace(found, doubt=max(below, above), is_settled=is_settled)
 
 

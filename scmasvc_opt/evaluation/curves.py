@@ -34,7 +34,7 @@ from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.target import INFORMATION
 
 _LEAST_MISSING = 0.02  # the share of the information at which the default points end
-_DOUBT_OF_A_THRESHOLD = 4  # times the precision; a fully sampled threshold leaves less
+_MOST_THRESHOLD_UNCERTAINTY = 4  # times the precision; a fully sampled threshold leaves less
 _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 
 
@@ -95,7 +95,7 @@ def _points(
         precise = found.within(precision, errors) or found.samples < plan.max_samples
         # A threshold has samples of its own, and more blocks do not make up for too few of those.
         if estimator.false_alarm or estimator.max_undetected:
-            precise = precise and found.doubt < _DOUBT_OF_A_THRESHOLD * precision
+            precise = precise and found.doubt < _MOST_THRESHOLD_UNCERTAINTY * precision
         if found.collapsed and not precise:
             outcome = "an upper limit" if found.upper_limit else "a plain count"
             warn(

@@ -15,7 +15,7 @@ from scmasvc_opt.foundation.devices import in_threads
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
 
-SETTLED = 20  # samples that must carry the variance of heavy-tailed weights, before a point ends
+LEAST_EFFECTIVE_SAMPLES = 20  # that must carry a heavy-tailed variance before a point ends
 
 
 @dataclass(frozen=True)
@@ -104,13 +104,13 @@ class Estimate:
     def within(self, precision: float, measure: str = "bler") -> bool:
         """Return whether `measure` has the relative `precision`, or as near as blocks bring it."""
         value, low, high = self.rate(measure)
-        reach = self.reach_at(precision, value)
-        if self.doubt * value > 0.7 * reach:
+        half_width = self.half_width_at(precision, value)
+        if self.doubt * value > 0.7 * half_width:
             value, low, high = self.sampled(measure)
-        is_seen = self.is_settled and not self.upper_limit and reach > 0
-        return is_seen and max(high - value, value - low) <= reach
+        is_seen = self.is_settled and not self.upper_limit and half_width > 0
+        return is_seen and max(high - value, value - low) <= half_width
 
-    def reach_at(self, precision: float, value: float) -> float:
+    def half_width_at(self, precision: float, value: float) -> float:
         """Return the half-width of the interval that `precision` asks for around `value`."""
         return precision * min(max(value, self.scale[0]), self.scale[1])
 
@@ -142,7 +142,7 @@ def _samples_needed(found: Estimate, budget: Budget) -> float:
     value, _, high = found.sampled(budget.measure)
     if found.upper_limit or not value:
         return budget.max_samples
-    excess = (high - value) / found.reach_at(budget.precision, value)
+    excess = (high - value) / found.half_width_at(budget.precision, value)
     return min(budget.max_samples, found.samples * excess**2)
 
 

@@ -22,8 +22,8 @@ from scmasvc_opt.foundation.target import INFORMATION
 from scmasvc_opt.metrics.snr import noise_power
 
 _COUNTED_PRECISION = 0.04  # the relative precision that counting reaches in some seconds
-_DEAR_OPERATIONS = 2**15  # the multiplications per simulated block above which it is expensive
-# A pass over the pairs of so many words takes about 0.2 s: on any channel, and on AWGN or Rayleigh.
+_EXPENSIVE_OPERATIONS = 2**15  # the multiplications per simulated block above which it is expensive
+# A pass over the pairs of this many words takes about 0.2 s: in general, and on AWGN or Rayleigh.
 _QUICK_WORDS, _QUICK_PLAIN_WORDS = 1024, 4096
 
 
@@ -68,7 +68,7 @@ class RateEstimator(Subject):
         if self.equivalents is None and self.decoder.cost(self.codebook, self.link) is None:
             return True
         cost = self.decoder.cost(self.codebook, self.link) or 0
-        return self.is_simulated and cost > _DEAR_OPERATIONS
+        return self.is_simulated and cost > _EXPENSIVE_OPERATIONS
 
     @property
     def why_slow(self) -> str | None:
@@ -94,7 +94,7 @@ class RateEstimator(Subject):
         return None if best.why_slow or type(best.decoder) is type(self.decoder) else best
 
     @property
-    def ml_witness(self) -> tuple["RateEstimator", str] | None:
+    def ml_bound_estimator(self) -> tuple["RateEstimator", str] | None:
         """The estimator, and its measure, that best bounds the BLER of ML from below.
 
         There is none under ML itself, or where the true likelihood is not known.
@@ -107,19 +107,21 @@ class RateEstimator(Subject):
         plain = replace(self, false_alarm=None, max_undetected=None) if self.refusals else self
         return plain, "likelier"
 
-    def screened(self, witness: "RateEstimator", measure: str) -> tuple["RateEstimator", str]:
-        """Return an estimator and measure for that bound which reread only this one's failures."""
-        if witness.decoder == self.decoder or not witness.is_simulated:
-            return witness, measure
-        return replace(witness, rule=self.decoder, second_opinion=witness.decoder), "likelier"
+    def on_failures_only(
+        self, bounding: "RateEstimator", measure: str
+    ) -> tuple["RateEstimator", str]:
+        """Return an estimator and measure that give the bound from this decoder's failures."""
+        if bounding.decoder == self.decoder or not bounding.is_simulated:
+            return bounding, measure
+        return replace(bounding, rule=self.decoder, second_decoder=bounding.decoder), "likelier"
 
     def measure(self, snr_db: float, seed: int, budget: Budget) -> Estimate:
         """Estimate the error rates at Es/N0 = `snr_db`, within `budget`."""
         is_paired = not (self.is_simulated or self.information)
         brief = is_paired and self.equivalents and self.link.exact_pairs
         work = (self.codebook.size * 0.05 / budget.precision) ** 2 if brief else math.inf
-        witness = None if self.information else self.ml_witness
-        with_bound = bool(self.second_opinion or (witness and witness[0] is self))
+        bounding = None if self.information else self.ml_bound_estimator
+        with_bound = bool(self.second_decoder or (bounding and bounding[0] is self))
         with threads_for(work), activity(f"{self.decoder.name} at {snr_db:.2f} dB"):
             here = self.at(snr_db)
             return here._method.measure(here, snr_db, seed, budget, with_bound)

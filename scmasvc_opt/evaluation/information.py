@@ -14,7 +14,7 @@ from scmasvc_opt.decoders.ml import LikelihoodReceiver
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.decoders.soft import bit_surprisals
-from scmasvc_opt.evaluation.counting import GROUPS, doubt_of_draws
+from scmasvc_opt.evaluation.counting import GROUPS, uncertainty_of_draws
 from scmasvc_opt.evaluation.estimate import Budget, Estimate, draw_until_precise
 from scmasvc_opt.evaluation.intervals import Z_95, Rate
 from scmasvc_opt.evaluation.tally import moments
@@ -93,11 +93,11 @@ def missing_information(
         mean, doubt = total / samples, 0.0
         variance = max(0.0, squares / samples - mean**2)
         # At a high SNR a few blocks carry it all, so the top allows for one lost block unseen.
-        reach = Z_95 * math.sqrt(variance / samples)
-        rate = Rate(mean, max(0.0, mean - reach), mean + reach + 1 / samples)
+        half_width = Z_95 * math.sqrt(variance / samples)
+        rate = Rate(mean, max(0.0, mean - half_width), mean + half_width + 1 / samples)
         if sample and by_group:
             totals, counts = np.reshape(by_group, (2, -1))
-            doubt = doubt_of_draws(totals, counts, sample[1], variance)
+            doubt = uncertainty_of_draws(totals, counts, sample[1], variance)
         rates = {"bler": _UNKNOWN, measure: rate.stretched(doubt**2, doubt**2)}
         return replace(Estimate.of(rates, "count", samples), scale=scale, doubt=doubt)
 

@@ -20,12 +20,12 @@ class Rate(NamedTuple):
         if not ((below or above) and self.value > 0):
             return self
 
-        def reach(end: float, square: float) -> float:
+        def half_width(end: float, square: float) -> float:
             side = math.log(end / self.value) ** 2 if end else math.inf
             return min(math.sqrt(max(0.0, side + square)), 700.0)
 
-        low = self.value * math.exp(-reach(self.low, below))
-        return Rate(self.value, low, min(1.0, self.value * math.exp(reach(self.high, above))))
+        low = self.value * math.exp(-half_width(self.low, below))
+        return Rate(self.value, low, min(1.0, self.value * math.exp(half_width(self.high, above))))
 
 
 def clopper_pearson(events: float, trials: float, unseen: float = 1.0) -> tuple[float, float]:
@@ -57,8 +57,8 @@ def weighted_rate(
     mean = total / samples
     # One imagined sample at 0 stands for what a run with hardly any spread has missed.
     spread = max(0.0, squares - samples * mean**2) + mean**2
-    reach = Z_95 * math.sqrt(spread / samples / max(1, samples - 1))
-    ends = (floor + unit * (mean + side * reach) for side in (0, -1, 1))
+    half_width = Z_95 * math.sqrt(spread / samples / max(1, samples - 1))
+    ends = (floor + unit * (mean + side * half_width) for side in (0, -1, 1))
     return Rate(*(min(max(end, 0.0), 1.0) for end in ends))
 
 

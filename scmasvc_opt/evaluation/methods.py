@@ -59,7 +59,7 @@ class Method:
         own = of.refusals.receiver(of.decoder, setting, precision, most, seed)
         receivers = [own, *(rule.receiver(setting) for rule in others)]
         simulation = Simulation(setting, receivers, seed, self._tilt(setting, own, seed))
-        simulation.better = of.second_opinion.receiver(setting) if of.second_opinion else None
+        simulation.better = of.second_decoder.receiver(setting) if of.second_decoder else None
         return simulation
 
     def measure(
@@ -228,8 +228,8 @@ def choose_method(of: Subject) -> Method:
     require_choice("method", of.method, METHODS)
     if of.information:
         return Information(of)
-    # A second opinion needs the blocks that were counted.
-    methods = _BY_PREFERENCE[-1:] if of.second_opinion else _BY_PREFERENCE
+    # A second decoder needs the blocks that were counted.
+    methods = _BY_PREFERENCE[-1:] if of.second_decoder else _BY_PREFERENCE
     for method in () if of.method == "count" else methods:
         if method.obstacle(of) is None:
             return method

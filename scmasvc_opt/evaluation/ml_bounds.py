@@ -43,17 +43,17 @@ class MlBounds:
 
     def low(self, estimator: RateEstimator, snr_db: float, found: Estimate) -> float | None:
         """Return a lower bound on the BLER of ML, where `estimator` has `found` its own rates."""
-        if estimator.ml_witness is None or estimator.at(snr_db).ml_witness is None:
+        if estimator.ml_bound_estimator is None or estimator.at(snr_db).ml_bound_estimator is None:
             return None
-        (witness, measure), seen = estimator.ml_witness, found
-        if witness is not estimator:
-            if (known := self._points.get((_key(witness), snr_db))) is not None:
+        (bounding, measure), seen = estimator.ml_bound_estimator, found
+        if bounding is not estimator:
+            if (known := self._points.get((_key(bounding), snr_db))) is not None:
                 return min(known, found.bler)
             most = min(self._max_samples, max(_LEAST_SAMPLES, found.samples))
             most = int(min(most, estimator.workload.most_bound_blocks))
-            witness, measure = estimator.screened(witness, measure)
+            bounding, measure = estimator.on_failures_only(bounding, measure)
             budget = Budget(self._point_precision, most, Journal())
-            seen = witness.measure(snr_db, self._seed, budget)
+            seen = bounding.measure(snr_db, self._seed, budget)
         if getattr(seen, measure) is None:
             return None
         return 0.0 if seen.upper_limit else min(seen.rate(measure).value, found.bler)
@@ -64,28 +64,28 @@ class MlBounds:
         """Return a lower bound on ML's Es/N0 in dB for `bler`, given the estimator's `own`."""
         own_db = self._required[_key(estimator), "bler"] = own.snr_db
         if own_db is not None and own.slope and (own.likelier_share or 0) > _NEARLY_ML:
-            # The bound runs beside the curve here, so the same blocks place both.
+            # The bound runs beside the curve here, so the same blocks locate both.
             shift_db = math.log(own.likelier_share or 1) / own.slope
             self._required[_key(estimator), "likelier"] = own_db + shift_db
         there = estimator if own_db is None else estimator.at(own_db)
-        if estimator.ml_witness is None or there.ml_witness is None:
+        if estimator.ml_bound_estimator is None or there.ml_bound_estimator is None:
             return None
-        witness, measure = estimator.ml_witness
-        most = self._max_samples if witness.must_count else min(self._max_samples, QUICK_BLOCKS)
+        bounding, measure = estimator.ml_bound_estimator
+        most = self._max_samples if bounding.must_count else min(self._max_samples, QUICK_BLOCKS)
         affordable = estimator.workload.most_bound_blocks
-        if witness.decoder != estimator.decoder and not has_deep_fades(estimator.channel):
+        if bounding.decoder != estimator.decoder and not has_deep_fades(estimator.channel):
             if bler >= rarest_counted(affordable, _LEAST_EVENTS):
                 most = int(min(most, affordable))
-            elif (_key(witness), measure) not in self._required:
-                witness, measure = (
+            elif (_key(bounding), measure) not in self._required:
+                bounding, measure = (
                     replace(estimator, false_alarm=None, max_undetected=None),
                     "likelier",
                 )
-        key = _key(witness), measure
+        key = _key(bounding), measure
         if key not in self._required:
-            precision = max(self._precision, witness.cheap_precision, _FINEST_PRECISION)
-            witness, measure = estimator.screened(witness, measure)
-            crossings = Crossings(witness, measure, self._seed, most, journal.section(measure))
+            precision = max(self._precision, bounding.cheap_precision, _FINEST_PRECISION)
+            bounding, measure = estimator.on_failures_only(bounding, measure)
+            crossings = Crossings(bounding, measure, self._seed, most, journal.section(measure))
             self._required[key] = crossings.required(Target(measure, bler), precision).snr_db
         least = self._required[key]
         return least if least is None or own_db is None else min(least, own_db)

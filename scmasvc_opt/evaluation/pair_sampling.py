@@ -55,7 +55,7 @@ class PairSamplers:
         spacing = 1.0 if len(self.codewords) <= 128 else spacing
         return self._table_at(snr_db if self._exact else spacing * round(snr_db / spacing))
 
-    def _overlaps(self, snr_db: float, dtype: torch.dtype) -> Overlaps:
+    def _coefficients(self, snr_db: float, dtype: torch.dtype) -> Overlaps:
         law = table_pairs(self.channel.surrogate).for_table(self.codewords, noise_power(snr_db))
         return Overlaps(self.codewords.to(dtype.to_complex()), law, noise_power(snr_db))
 
@@ -65,14 +65,20 @@ class PairSamplers:
     def _from_table(self, snr_db: float) -> PairSampler:
         """Return a sampler that stores the weight of every pair."""
         size, awgn = len(self.codewords), None if self.channel.fades else self._exact
-        overlaps = self._overlaps(snr_db, torch.float64 if awgn else arithmetic_type(snr_db))
+        coefficients = self._coefficients(
+            snr_db, torch.float64 if awgn else arithmetic_type(snr_db)
+        )
         logs = self.codewords.real.new_empty(size, size)
 
         def fill(rows: slice, columns: slice) -> None:
-            tile = awgn.log_pep(overlaps.gaps(rows, columns)) if awgn else overlaps(rows, columns)
+            tile = (
+                awgn.log_pep(coefficients.gaps(rows, columns))
+                if awgn
+                else coefficients(rows, columns)
+            )
             logs[rows, columns], logs[columns, rows] = tile, tile.T
 
-        for _ in over_tiles(fill, self.codewords, overlaps.depth):
+        for _ in over_tiles(fill, self.codewords, coefficients.depth):
             pass
         choose = categorical(logs.fill_diagonal_(-math.inf).flatten())
 
@@ -86,10 +92,10 @@ class PairSamplers:
         fast = rayleigh_pairs.log_row_sums(self._scaled(snr_db)) if self.is_compiled else None
         if fast is not None:
             return fast.clamp_(min=float(fast.max()) + _FLOOR)
-        overlaps = self._overlaps(snr_db, arithmetic_type(snr_db))
+        coefficients = self._coefficients(snr_db, arithmetic_type(snr_db))
 
         def tile_sums(rows: slice, columns: slice) -> list[tuple[slice, Tensor]]:
-            logs = overlaps(rows, columns)
+            logs = coefficients(rows, columns)
             if rows == columns:
                 if len(logs) == 1:
                     return []
@@ -100,7 +106,7 @@ class PairSamplers:
             return [(words, terms.sum(axis).log_().add_(peak)) for words, axis in sides]
 
         totals = torch.full_like(self.codewords[:, 0].real, -math.inf)
-        for sums in over_tiles(tile_sums, self.codewords, overlaps.depth):
+        for sums in over_tiles(tile_sums, self.codewords, coefficients.depth):
             for words, part in sums:
                 totals[words] = torch.logaddexp(totals[words], part)
         return totals
@@ -122,27 +128,27 @@ class PairSamplers:
             totals = totals.lerp(above, share)
         chances = 8 * totals.softmax(0) + sum(part.softmax(0) for part in mixture)
         choose_sent = categorical(chances.log())
-        overlaps = self._overlaps(snr_db, arithmetic_type(snr_db))
+        coefficients = self._coefficients(snr_db, arithmetic_type(snr_db))
         planes = rayleigh_pairs.as_planes(self._scaled(snr_db)) if self.is_compiled else None
         rows_at_once = max(1, min(32, 2**21 // size))
-        columns = list(spans(size, max(16, TILE_ENTRIES // (overlaps.depth * rows_at_once))))
+        columns = list(spans(size, max(16, TILE_ENTRIES // (coefficients.depth * rows_at_once))))
 
         def weights_of(own: Tensor) -> Tensor:
             fast = None if planes is None else rayleigh_pairs.rows_of_terms(planes, own)
             if fast is not None:
                 return fast
-            logs = torch.cat([overlaps(own, part) for part in columns], 1)
+            logs = torch.cat([coefficients(own, part) for part in columns], 1)
             logs.scatter_(1, own[:, None], -math.inf)
             weights = logs.sub_(logs.amax(1, True)).clamp_(min=_FLOOR).exp_()
             return weights.scatter_(1, own[:, None], 0.0)
 
         def draw(count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
             sent, log_probability = choose_sent(count, generator)
-            rivals = torch.empty_like(sent)
+            competitors = torch.empty_like(sent)
             for rows in spans(count, rows_at_once):
-                rivals[rows], chance = pick_by_weight(weights_of(sent[rows]), generator)
+                competitors[rows], chance = pick_by_weight(weights_of(sent[rows]), generator)
                 log_probability[rows] += chance.log()
-            return sent, rivals, log_probability
+            return sent, competitors, log_probability
 
         return draw
 
@@ -155,8 +161,8 @@ def pick_by_weight(weights: Tensor, generator: torch.Generator) -> tuple[Tensor,
             1, (-1, _RUN)
         )
         run, run_chance = pick_by_weight(runs.sum(2), generator)
-        place, chance = pick_by_weight(runs[torch.arange(len(run)), run], generator)
-        return run * _RUN + place, run_chance * chance
+        offset, chance = pick_by_weight(runs[torch.arange(len(run)), run], generator)
+        return run * _RUN + offset, run_chance * chance
     ends = weights.cumsum(1, dtype=torch.float64)
     chosen = torch.searchsorted(ends, _positive_uniform(ends[:, -1:], generator))
     return chosen[:, 0], (weights.gather(1, chosen) / ends[:, -1:])[:, 0]

@@ -8,7 +8,12 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.decoders.base import Sampler
-from scmasvc_opt.evaluation.estimate import SETTLED, Budget, Estimate, draw_until_precise
+from scmasvc_opt.evaluation.estimate import (
+    LEAST_EFFECTIVE_SAMPLES,
+    Budget,
+    Estimate,
+    draw_until_precise,
+)
 from scmasvc_opt.evaluation.intervals import Z_95, Rate, tail_factor, upper_limit, weighted_rate
 from scmasvc_opt.evaluation.tally import moments
 from scmasvc_opt.foundation.randomness import has_collapsed, stream
@@ -68,7 +73,9 @@ def estimate_errors(
             heaviest = unit * max(1.0, sums[-1] ** 0.25)
             top_rate = upper_limit(unit * sums[0], samples, heaviest, floors["bler"])
             unseen, rates = True, dict.fromkeys(rates, top_rate._replace(low=0.0))
-        is_settled = not (sampler.has_heavy_tail and has_collapsed(sums[1], sums[-1], SETTLED))
+        is_settled = not (
+            sampler.has_heavy_tail and has_collapsed(sums[1], sums[-1], LEAST_EFFECTIVE_SAMPLES)
+        )
         return Estimate.of(rates, "rare_event", samples, upper_limit=unseen, is_settled=is_settled)
 
     if not floors["bler"] and unit < _SMALLEST_RATE:

@@ -20,7 +20,7 @@ _LOWEST_SNR_DB = -60.0
 _AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where a rate falls as exp(−SNR)
 _CURVATURE = 0.3  # the share by which a slope may change over one unit of log odds
 _WIDEST_FALL = 3.6  # in log odds, between two points that give a slope
-_DEAREST_SIDE = 3  # the most blocks of a slope's lower point, over those at the target
+_MOST_SIDE_BLOCKS = 3  # the most blocks of a slope's lower point, over those at the target
 
 
 @dataclass(frozen=True)
@@ -44,14 +44,14 @@ class RequiredSnr:
         return None if self.low is None or self.high is None else (self.high - self.low) / 2
 
 
-class _Sighting(NamedTuple):
+class _Measurement(NamedTuple):
     """A measured rate as log odds between the curve's floor and its ceiling, with its interval."""
 
     snr_db: float
     odds: float
     low: float
     high: float
-    reach: float  # half the interval, as far as it differs from point to point
+    half_width: float  # half the interval, as far as it differs from point to point
     estimate: Estimate
 
 
@@ -61,7 +61,7 @@ class _Line(NamedTuple):
     snr_db: float
     odds: float
     slope: float
-    doubt: float
+    uncertainty: float
 
 
 def _depth(odds: float) -> float:
@@ -91,9 +91,9 @@ class Crossings:
         share = min(max(share, 1e-300), 1 - 1e-4)
         return math.log(share / (1 - share))
 
-    def _look(
+    def _measure_at(
         self, snr_db: float, precision: float, max_samples: float = math.inf, is_final: bool = False
-    ) -> _Sighting:
+    ) -> _Measurement:
         self._measurements += 1
         snr_db = round(min(max(snr_db, _LOWEST_SNR_DB), MAX_SNR_DB), 4)
         seed = derive_seed(self._seed, "search", self._measurements)
@@ -105,9 +105,9 @@ class Crossings:
             return asdict(self._estimator.measure(snr_db, seed, budget))
 
         found = Estimate(**self._journal.once(f"{self._measurements} at {snr_db}", work))
-        return self._sighted(snr_db, found)
+        return self._as_log_odds(snr_db, found)
 
-    def _sighted(self, snr_db: float, found: Estimate) -> _Sighting:
+    def _as_log_odds(self, snr_db: float, found: Estimate) -> _Measurement:
         odds, low, high = map(self._odds, found.rate(self._measure))
         own = (
             found.sampled(self._measure)
@@ -117,13 +117,13 @@ class Crossings:
         if not own.value:  # only errors of another kind were seen
             found, odds = replace(found, upper_limit=True), high
         self._latest = found
-        reach = (self._odds(own.high) - self._odds(own.low)) / 2
-        return _Sighting(snr_db, odds, low, high, reach, found)
+        half_width = (self._odds(own.high) - self._odds(own.low)) / 2
+        return _Measurement(snr_db, odds, low, high, half_width, found)
 
-    def _relative(self, rate: float, reach: float) -> float:
+    def _relative(self, rate: float, half_width: float) -> float:
         """Return the relative precision of `rate` that gives its log odds to ±`half_width`."""
         span = self._ceiling - self._floor
-        return reach * (rate - self._floor) * (self._ceiling - rate) / (span * rate)
+        return half_width * (rate - self._floor) * (self._ceiling - rate) / (span * rate)
 
     def _next_guess(self, rate: float) -> float:
         goal = _depth(self._odds(rate))
@@ -144,14 +144,16 @@ class Crossings:
         if others and nearest[0] != others[0][0]:
             slope = (nearest[1] - others[0][1]) / (nearest[0] - others[0][0])
         step = (goal - nearest[1]) / min(max(slope, 1e-3), 1.0)
-        reach = 6.0 * len(self._seen)
-        return nearest[0] + min(max(step, -reach), reach)
+        most_step = 6.0 * len(self._seen)
+        return nearest[0] + min(max(step, -most_step), most_step)
 
-    def roughly(self, rate: float, slack: float = USUAL_SLACK) -> _Sighting | None:
+    def roughly(self, rate: float, slack: float = USUAL_SLACK) -> _Measurement | None:
         """Return a point with log odds within `slack` of those of `rate`, or None if none is."""
         precision = self._relative(rate, slack / 2)
         for _ in range(40):
-            found = self._look(self._next_guess(rate), precision, 2048 + 8 / precision**2 / rate)
+            found = self._measure_at(
+                self._next_guess(rate), precision, 2048 + 8 / precision**2 / rate
+            )
             miss = found.odds - self._odds(rate)
             if not found.estimate.upper_limit and abs(miss) <= slack:
                 return found
@@ -161,7 +163,7 @@ class Crossings:
             self._seen.append((found.snr_db, _depth(found.odds)))
         return None
 
-    def _slope(self, centre: _Sighting, rate: float, precision: float) -> tuple[float, float]:
+    def _slope(self, centre: _Measurement, rate: float, precision: float) -> tuple[float, float]:
         """Return the fall of the log odds per dB at `centre`, and its relative 95% uncertainty.
 
         They come from a point on either side, about one unit of log odds away. A slope from one
@@ -172,33 +174,35 @@ class Crossings:
             _AWGN_SLOPE * max(1.0, -centre.odds * (0.5 if self._estimator.channel.fades else 1))
         )
         for _ in range(8):
-            before = self._look(centre.snr_db - step, precision)
+            before = self._measure_at(centre.snr_db - step, precision)
             rise = before.odds - centre.odds
             if 0.5 <= rise <= 1.8 or before.snr_db == _LOWEST_SNR_DB:
                 break
             step /= min(max(rise, 0.25), 4.0)
         # On a steep curve, counting the lower point would cost more than all others together.
         blocks_at_target = (Z_95 / precision) ** 2 / rate
-        most = _DEAREST_SIDE * blocks_at_target if self._estimator.must_count else math.inf
-        after = self._look(2 * centre.snr_db - before.snr_db, precision, most)
-        if after.estimate.upper_limit or after.reach > 1:
+        most = _MOST_SIDE_BLOCKS * blocks_at_target if self._estimator.must_count else math.inf
+        after = self._measure_at(2 * centre.snr_db - before.snr_db, precision, most)
+        if after.estimate.upper_limit or after.half_width > 1:
             after, bias = centre, _CURVATURE
         else:
             bias = _CURVATURE / 6
         fall = max(before.odds - after.odds, 1e-3)
-        doubt = math.hypot(math.hypot(before.reach, after.reach) / fall, bias)
-        return fall / max(after.snr_db - before.snr_db, 1e-4), doubt
+        uncertainty = math.hypot(math.hypot(before.half_width, after.half_width) / fall, bias)
+        return fall / max(after.snr_db - before.snr_db, 1e-4), uncertainty
 
     def _through(self, points: Sequence[tuple[float, Estimate]], rate: float) -> _Line | None:
         """Return the line through the two `points` on either side of `rate`, or None."""
         goal = self._odds(rate)
-        seen = sorted((self._sighted(*each) for each in points), key=lambda each: each.snr_db)
+        seen = sorted((self._as_log_odds(*each) for each in points), key=lambda each: each.snr_db)
         for before, after in pairwise(each for each in seen if not each.estimate.upper_limit):
             fall = before.odds - after.odds
             if before.odds >= goal >= after.odds and 0.5 <= fall <= _WIDEST_FALL:
-                doubt = math.hypot(math.hypot(before.reach, after.reach) / fall, _CURVATURE / 6)
+                uncertainty = math.hypot(
+                    math.hypot(before.half_width, after.half_width) / fall, _CURVATURE / 6
+                )
                 middle = (before.snr_db + after.snr_db) / 2, (before.odds + after.odds) / 2
-                return _Line(*middle, fall / (after.snr_db - before.snr_db), doubt)
+                return _Line(*middle, fall / (after.snr_db - before.snr_db), uncertainty)
         return None
 
     def near(self, target: Target, precision: float, known: RequiredSnr) -> RequiredSnr:
@@ -207,7 +211,7 @@ class Crossings:
         for _ in range(4):
             if snr_db is None or slope is None:
                 break
-            found = self._look(snr_db, precision)
+            found = self._measure_at(snr_db, precision)
             if found.estimate.upper_limit:
                 break
             miss = found.odds - self._odds(target.rate)
@@ -219,7 +223,7 @@ class Crossings:
     def required(
         self, target: Target, precision: float, points: Sequence[tuple[float, Estimate]] = ()
     ) -> RequiredSnr:
-        """Return the required SNR: rough points give its place and slope, a precise one refines.
+        """Return the required SNR from rough points and their slope, then a precise point.
 
         The `points` of the curve that are known, by their SNR, may serve as the rough ones.
         """
@@ -241,18 +245,18 @@ class Crossings:
             return RequiredSnr(note=f"{target} is not reached up to {MAX_SNR_DB:g} dB")
         else:
             return RequiredSnr(note=f"the {name} stays above {rate:g} up to {MAX_SNR_DB:g} dB")
-        goal, slope, doubt = self._odds(rate), centre.slope, centre.doubt
+        goal, slope, uncertainty = self._odds(rate), centre.slope, centre.uncertainty
         snr_db = centre.snr_db + (centre.odds - goal) / slope
         fine = min(precision, self._relative(rate, 0.1))
-        for _ in range(8 if doubt < 1 else 0):
-            found = self._look(snr_db, fine, is_final=True)
+        for _ in range(8 if uncertainty < 1 else 0):
+            found = self._measure_at(snr_db, fine, is_final=True)
             if found.estimate.upper_limit:
                 return too_few
             miss = found.odds - goal
             snr_db = found.snr_db + min(max(miss / slope, -20), 20)
             # Far from the target, the uncertainty of the slope would outweigh that of the point.
-            if abs(miss) * doubt <= found.reach:
-                bent = miss * math.hypot(doubt, _CURVATURE * (centre.odds - goal))
+            if abs(miss) * uncertainty <= found.half_width:
+                bent = miss * math.hypot(uncertainty, _CURVATURE * (centre.odds - goal))
                 low = snr_db - math.hypot(found.odds - found.low, bent) / slope
                 high = snr_db + math.hypot(found.high - found.odds, bent) / slope
                 precise = found.estimate.within(precision, target.measure)
@@ -268,7 +272,7 @@ class Crossings:
                 return RequiredSnr(snr_db, low, high, note, slope, share)
         if self._estimator.must_count and target.is_too_rare(self._max_samples):
             return too_few
-        return RequiredSnr(note=f"the curve is too flat near {target} to place it")
+        return RequiredSnr(note=f"the curve is too flat near {target} to find the crossing")
 
 
 def snr_needed(

@@ -75,8 +75,8 @@ class Curve:
 
     @property
     def required_ebn0_db(self) -> float | None:
-        needs = self.required_snr_db
-        return None if needs is None else ebn0_db(needs, self.subject[0])
+        required = self.required_snr_db
+        return None if required is None else ebn0_db(required, self.subject[0])
 
     @property
     def label(self) -> str:
@@ -126,14 +126,14 @@ def distinct_labels(curves: Sequence[Curve]) -> list[str]:
     for curve in curves:
         code, known = curve.subject[0], codes.setdefault(curve.codebook, [])
         # A name such as `learned` stands for one code on each channel.
-        rivals = {
+        namesakes = {
             id(c.subject[0])
             for c in curves
             if (c.codebook, c.channel) == (curve.codebook, curve.channel)
         }
-        if len(rivals) > 1 and code not in known:
+        if len(namesakes) > 1 and code not in known:
             known.append(code)
-        number = f" ({known.index(code) + 1})" if len(rivals) > 1 else ""
+        number = f" ({known.index(code) + 1})" if len(namesakes) > 1 else ""
         labels.append(curve.codebook + number + ("*" if curve.reconstructed else ""))
     return labels
 
@@ -241,8 +241,8 @@ class Evaluation:
         first, notes = self.curves[0], []
         if first.target:
             several = len({curve.decoder for curve in self.curves}) > 1
-            rival = f"{first.codebook} under {first.decoder}" if several else first.codebook
-            over = f"; gain over {rival}" if len(self.on(first.channel)) > 1 else ""
+            reference = f"{first.codebook} under {first.decoder}" if several else first.codebook
+            over = f"; gain over {reference}" if len(self.on(first.channel)) > 1 else ""
             notes.append(f"dB: {quantity} needed for {first.target}{first.conditions}{over}")
         if first.target and self.has_amplifier:
             notes.append("saturated dB: Es/N0 plus the back-off; the net gain is in that figure")
@@ -269,14 +269,16 @@ class Evaluation:
         for curves in map(self.on, self.channels):
             for curve in sorted(curves, key=_rank):
                 margin = curve.margin_db and math.ceil(1000 * curve.margin_db) / 1000
-                needs = (
+                required = (
                     cell(curve.required_snr_db),
                     cell(margin, ".3f"),
                     cell(curve.required_ebn0_db),
                 )
                 won = [cell(gain, "+.2f") for gain in self._gains(curve).values()][: len(gains)]
                 least = [cell(curve.required_ml_db)] if bounded else []
-                rows.append([labels[id(curve)], curve.channel, curve.decoder, *needs, *won, *least])
+                rows.append(
+                    [labels[id(curve)], curve.channel, curve.decoder, *required, *won, *least]
+                )
                 rows[-1] += amplifier_cells(curve, curves[0]) if self.has_amplifier else []
                 rank, ties = self._standing(curve).values()
                 rows[-1] += [cell(rank, "d"), ", ".join(map(str, ties)) or "-"] * ranks

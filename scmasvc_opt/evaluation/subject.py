@@ -26,7 +26,7 @@ from scmasvc_opt.metrics.snr import noise_power
 class Subject:
     """A code, a channel and a decoder to measure. Without a `rule`, the best decoder is used.
 
-    `second_opinion` reads the failed blocks again, for a closer count of those that ML loses too.
+    `second_decoder` reads the failed blocks again, for a closer count of those that ML loses too.
     With `information`, which is `gmi` or `mi`, that is measured in place of the error rates.
     """
 
@@ -37,7 +37,7 @@ class Subject:
     device: torch.device = CPU
     false_alarm: float | None = None
     max_undetected: float | None = None
-    second_opinion: Decoder | None = None
+    second_decoder: Decoder | None = None
     information: str | None = None
 
     @cached_property

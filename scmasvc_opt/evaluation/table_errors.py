@@ -42,8 +42,8 @@ class _FromPairs:
 
     def _pairs(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
         """Draw sent and competing words, with log weights that average over the sent words."""
-        sent, rivals, log_probability = self._sampler(count, generator)
-        return sent, rivals, -log_probability - math.log(len(self._codewords))
+        sent, competitors, log_probability = self._sampler(count, generator)
+        return sent, competitors, -log_probability - math.log(len(self._codewords))
 
 
 class HalfSpaceSampler(_FromPairs):
@@ -70,26 +70,26 @@ class HalfSpaceSampler(_FromPairs):
         search = TableReceiver if self._codewords.numel() <= SMALL_TABLE else nearest_word
         return search(self._codewords, self._dtype, self.device)
 
-    def _is_decided(self, received: Received, sent: Tensor, rivals: Tensor) -> Tensor:
+    def _is_decided(self, received: Received, sent: Tensor, competitors: Tensor) -> Tensor:
         decided = self._receiver.read(received)
-        # The rival beats the sent word by construction, so rounding has no say in that.
-        return (decided == rivals) | (decided == sent)
+        # The competitor beats the sent word by construction, whatever rounding says.
+        return (decided == competitors) | (decided == sent)
 
-    def _gaps(self, sent: Tensor, rivals: Tensor) -> tuple[Tensor, Tensor]:
+    def _gaps(self, sent: Tensor, competitors: Tensor) -> tuple[Tensor, Tensor]:
         """Return Δ, (B, L), and g = ‖Δ‖²/(4·N0) in each block of symbols that share a gain."""
-        difference = self._codewords[rivals] - self._codewords[sent]
+        difference = self._codewords[competitors] - self._codewords[sent]
         return difference, block_energies(difference, self._span) / (4 * self._noise_power)
 
     def log_union_bound(self, count: int, generator: torch.Generator) -> float:
-        sent, rivals, log_weight = self._pairs(count, generator)
-        log_pep = self._channel.log_pep(self._gaps(sent, rivals)[1])
+        sent, competitors, log_weight = self._pairs(count, generator)
+        log_pep = self._channel.log_pep(self._gaps(sent, competitors)[1])
         return float((log_pep + log_weight).logsumexp(0)) - math.log(count)
 
     def errors(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
-        sent, rivals, log_weight = self._pairs(count, generator)
-        difference, g = self._gaps(sent, rivals)
+        sent, competitors, log_weight = self._pairs(count, generator)
+        difference, g = self._gaps(sent, competitors)
         block_powers, log_ratio = self._channel.draw_tilted_powers(g, Draws(generator, g.dtype))
-        # The rival wins where the noise along h ∘ Δ exceeds this many deviations.
+        # The competitor wins where the noise along h ∘ Δ exceeds this many deviations.
         threshold = (2 * (block_powers * g).sum(0)).sqrt()
         log_weight += log_ratio + torch.special.log_ndtr(-threshold)
 
@@ -102,8 +102,10 @@ class HalfSpaceSampler(_FromPairs):
         matched = noise.addcmul_(halves(self._codewords[sent]), gains).mul_(gains)
 
         fading = powers.to(self._dtype) if self._channel.fades else None
-        counts = (self._counts or self._is_decided)((matched.to(self._dtype), fading), sent, rivals)
-        return log_weight.masked_fill_(~counts, -math.inf), sent, rivals
+        counts = (self._counts or self._is_decided)(
+            (matched.to(self._dtype), fading), sent, competitors
+        )
+        return log_weight.masked_fill_(~counts, -math.inf), sent, competitors
 
 
 class MidpointSampler(_FromPairs):
@@ -126,8 +128,8 @@ class MidpointSampler(_FromPairs):
         return self._knowledge.likelihoods(self._codewords.to(self._dtype.to_complex()))
 
     def _words(self, count: int, generator: torch.Generator) -> tuple[Tensor, Tensor, Tensor]:
-        sent, rivals, log_weight = self._pairs(count, generator)
-        return self._codewords[sent], self._codewords[rivals], log_weight
+        sent, competitors, log_weight = self._pairs(count, generator)
+        return self._codewords[sent], self._codewords[competitors], log_weight
 
     def log_union_bound(self, count: int, generator: torch.Generator) -> float:
         first, second, log_weight = self._words(count, generator)

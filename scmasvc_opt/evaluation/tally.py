@@ -18,7 +18,9 @@ class Tally:
     def __init__(self, codebook: Codebook) -> None:
         self._by_user = codebook.digits if isinstance(codebook, MultiUser) else None
         self._bits = codebook.bits if isinstance(codebook.bits, int) else 0
-        self._places = torch.tensor(codebook.bit_places() if self._bits else [], dtype=torch.long)
+        self._positions = torch.tensor(
+            codebook.bit_places() if self._bits else [], dtype=torch.long
+        )
         self.names = ["bler", "ber"] if self._bits else ["bler"]
         if self._by_user:
             kinds = ["ser", "ber"] if self._bits else ["ser"]
@@ -37,13 +39,13 @@ class Tally:
         sent, by_word = sent.cpu(), by_word.cpu()
         by_bit = by_word if by_bit is None else by_bit.cpu()
         # Blocks lie along the last axis, where torch is fast.
-        flips = ((sent ^ by_bit) >> self._places[:, None] & 1).double()
+        flips = ((sent ^ by_bit) >> self._positions[:, None] & 1).double()
         rows = [(sent != by_word).double()[None]]
         rows += [flips.mean(0, True)] if self._bits else []
         if self._by_user:
             users = (self._by_user(sent) != self._by_user(by_word)).T.contiguous().double()
             rows += [users.mean(0, True), users]
-            by_digit = flips[self._places.argsort()]
+            by_digit = flips[self._positions.argsort()]
             rows += [by_digit.unflatten(0, (len(users), -1)).mean(1)] if self._bits else []
         shares = torch.cat([*rows, flips])
         return shares.T if refused is None else shares.masked_fill_(refused.cpu(), 1.0).T

@@ -43,7 +43,7 @@ _SLOPE_DB = 0.5  # the SNR step over which the fall of the log BLER is measured
 _SNR_RANGE_DB = (-40.0, 60.0)
 _PROBED_SNR_DB = -10.0  # so noisy that no soft output saturates
 # above this mean sum of Bhattacharyya coefficients, plain blocks fail often enough
-_MOST_OVERLAP = 1.0
+_MOST_BHATTACHARYYA_SUM = 1.0
 
 # A code, the table that gradients reach unless it is long, and the model that it comes from.
 _Subject = tuple[Codebook, Tensor | None, Trainable | None]
@@ -198,8 +198,8 @@ class SampledLoss(Loss):
         if self._target.is_information:
             return Sampling()
         if self._draws_pairs and trial.can_draw_pairs:
-            overlap = float(trial.log_overlaps().exp().sum()) / setting.codebook.size
-            return Sampling(float(overlap < _MOST_OVERLAP))
+            pair_sum = float(trial.log_overlaps().exp().sum()) / setting.codebook.size
+            return Sampling(float(pair_sum < _MOST_BHATTACHARYYA_SUM))
         if self._refusals.false_alarm:
             found = silence_threshold(
                 setting, receiver, self._refusals.false_alarm, 0.4, 2**17, seed

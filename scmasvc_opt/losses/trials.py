@@ -127,12 +127,12 @@ class Trial:
         pairs this adds up to ((Σ√p)² − Σp)/Z, where true blocks have Σp/M. The blocks are held
         fixed, so the gradient goes through their weights.
         """
-        setting, overlaps = self.setting, self.log_overlaps().flatten()
-        table, peak = setting.parts.detach(), overlaps.max()
-        ends = (overlaps - peak).clamp_(min=-DEPTH).exp_().cumsum(0, dtype=torch.float64)
+        setting, log_coefficients = self.setting, self.log_overlaps().flatten()
+        table, peak = setting.parts.detach(), log_coefficients.max()
+        ends = (log_coefficients - peak).clamp_(min=-DEPTH).exp_().cumsum(0, dtype=torch.float64)
         offset = torch.rand((), generator=generator, device=generator.device)
-        places = (torch.arange(count, device=ends.device) + offset) * (ends[-1] / count)
-        pairs = torch.searchsorted(ends, places).clamp_(max=len(ends) - 1)
+        quantiles = (torch.arange(count, device=ends.device) + offset) * (ends[-1] / count)
+        pairs = torch.searchsorted(ends, quantiles).clamp_(max=len(ends) - 1)
         received, log_ratio = table_pairs(setting.channel).draw_between(
             table[pairs // len(table)], table[pairs % len(table)], setting.noise_power, generator
         )

@@ -144,8 +144,10 @@ class UnionBound(Loss):
         tuned = zip(
             self._surrogates, self.design_snr_db.tolist(), self.slopes.tolist(), strict=True
         )
-        needs = [self._excess(codewords, c, snr, pairs) / slope + snr for c, snr, slope in tuned]
-        return needs[0] if len(needs) == 1 else torch.stack(needs).mean()
+        required_db = [
+            self._excess(codewords, c, snr, pairs) / slope + snr for c, snr, slope in tuned
+        ]
+        return required_db[0] if len(required_db) == 1 else torch.stack(required_db).mean()
 
     def score(self, codewords: Tensor) -> float:
         """Return the Es/N0 in dB at which the exact union bound meets the target.

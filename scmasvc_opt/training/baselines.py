@@ -101,7 +101,7 @@ def needs_more_snr(code: Codebook, start: Codebook, goal: Goal) -> bool:
 
 
 def contenders(code: Codebook, baselines: Sequence[Codebook], goal: Goal) -> list[str]:
-    """Return the names of the `baselines` that a rough look does not show to be behind `code`."""
+    """Return the names of the `baselines` that a rough measurement does not put behind `code`."""
     comparison = AtOneSnr(code, goal)
     return [
         each.name

@@ -73,7 +73,7 @@ class Diverged(ArithmeticError):
 class Descent:
     """One run of gradient descent. Parameters stay in float64 on the CPU; words go to `device`.
 
-    A table of more than twice `sampled_words` shows the loss only so many words in each step.
+    A table of more than twice `sampled_words` shows the loss only that many in each step.
     Where the loss has a `tolerance` and has stopped falling, half of what is left of the schedule
     is skipped in each round, so `steps` is the most. A run that will not get below `bar` is
     given up.
@@ -142,8 +142,8 @@ class Descent:
         rows = min(self._size, self._sampled or self._size)
         return rows * (self._model.anchors or self._size)
 
-    def _step(self, place: int, generator: torch.Generator) -> float:
-        progress = place / self._first_order
+    def _step(self, position: int, generator: torch.Generator) -> float:
+        progress = position / self._first_order
         lr = self._settings.lr * self._loss.lr_factor * (1 + math.cos(math.pi * progress)) / 2
         value = self._loss(*self._arguments(generator))
         slopes = [slope.contiguous() for slope in gradients(value, self._raws)]
@@ -153,25 +153,25 @@ class Descent:
             shake(self._model, self._settings.noise * (1 - progress / 0.8) ** 0.5, generator)
         return value.item()
 
-    def _round(self, place: int) -> tuple[int, float, float]:
-        """Run one round from step `place`. Return its steps, and its first and last loss."""
-        generator = stream(self._seed, "round", place)
-        polishing = place >= self._first_order
+    def _round(self, position: int) -> tuple[int, float, float]:
+        """Run one round from step `position`. Return its steps, and its first and last loss."""
+        generator = stream(self._seed, "round", position)
+        polishing = position >= self._first_order
         for factor in self._model.learned_factors():
             factor.settle()
         with torch.no_grad():
-            progress = 1.0 if polishing else place / max(1, self._first_order - ROUND)
+            progress = 1.0 if polishing else position / max(1, self._first_order - ROUND)
             table, pairs = self._arguments(generator)
             self._loss.retune(table, min(1.0, progress), pairs)
         if polishing:
-            steps = min(4 * ROUND, self._steps - place)
+            steps = min(4 * ROUND, self._steps - position)
             precise = self._size <= 256 and self._loss.tolerance is None
             minimise(self._raws, lambda: self._loss(*self._arguments(generator, precise)), steps)
             with torch.no_grad():
                 value = float(self._loss(*self._arguments(generator)))
             return steps, value, value
-        values, places = [], range(place, min(place + ROUND, self._first_order))
-        for index in tracked(places, len(places), "training", "steps of a round"):
+        values, positions = [], range(position, min(position + ROUND, self._first_order))
+        for index in tracked(positions, len(positions), "training", "steps of a round"):
             values.append(self._step(index, generator))
             if not math.isfinite(values[-1]):
                 return len(values), math.nan, math.nan
@@ -179,23 +179,23 @@ class Descent:
             return len(values), fmean(values), fmean(values)
         return len(values), values[0], values[-1]
 
-    def _skip(self, place: int, values: list[float]) -> int:
+    def _skip(self, position: int, values: list[float]) -> int:
         """Return how many steps of the schedule to skip, given the latest `values` of the loss."""
         tolerance = self._loss.tolerance
         if tolerance is None or self._settings.noise or len(values) <= _PATIENCE:
             return 0
         # Losses fall about as 1/steps, so the present rate times the steps so far is left to gain.
-        to_gain = (values[0] - min(values[1:])) * place / (_PATIENCE * ROUND)
+        to_gain = (values[0] - min(values[1:])) * position / (_PATIENCE * ROUND)
         if (
-            _TRIAL <= place < self._first_order
+            _TRIAL <= position < self._first_order
             and not self.is_noisy
             and min(values) - to_gain > self._bar + 10 * tolerance
         ):
-            return self._steps - place
-        if place > self._first_order:
-            return self._steps - place if values[-2] - values[-1] < tolerance / 4 else 0
+            return self._steps - position
+        if position > self._first_order:
+            return self._steps - position if values[-2] - values[-1] < tolerance / 4 else 0
         stalled = values[0] - min(values[1:]) < tolerance and not self._sees_few_words
-        return (self._first_order - place) // (2 * ROUND) * ROUND if stalled else 0
+        return (self._first_order - position) // (2 * ROUND) * ROUND if stalled else 0
 
     def _snapshot(self, **progress: Any) -> dict[str, Any]:
         moments = [{name: m.clone() for name, m in each.items()} for each in self._moments]
@@ -218,24 +218,24 @@ class Descent:
         snapshot = journal.get("descent") or self._snapshot(step=0, value=None)
         self._restore(snapshot)
         step, values = snapshot["step"], snapshot.get("values", [])
-        place, paces = snapshot.get("place", step), []
+        position, paces = snapshot.get("place", step), []
         if step:
-            yield step, snapshot["value"], place >= self._steps
-        while place < self._steps:
+            yield step, snapshot["value"], position >= self._steps
+        while position < self._steps:
             started = time.monotonic()
             with torch.enable_grad(), threads_for(self._work), activity(f"at step {step}"):
-                taken, tuned, value = self._round(place)
+                taken, tuned, value = self._round(position)
             paces.append((time.monotonic() - started) / taken)
             if len(paces) == 2:  # either round may have compiled
                 warn_if_hours("training", min(paces) * self._steps)
-            step, place, values = step + taken, place + taken, [*values[-_PATIENCE:], tuned]
+            step, position, values = step + taken, position + taken, [*values[-_PATIENCE:], tuned]
             size = sum(float(raw.detach().abs().mean()) for raw in self._model.raws())
-            exploded = place <= self._first_order and size > _LARGEST_RAW
+            exploded = position <= self._first_order and size > _LARGEST_RAW
             if exploded or not math.isfinite(value + size):
                 self._restore(snapshot)
                 raise Diverged(f"the run diverged after step {snapshot['step']}")
-            place += self._skip(place, values)
-            value = value if place >= self._steps and step > ROUND else tuned
-            snapshot = self._snapshot(step=step, value=value, place=place, values=values)
+            position += self._skip(position, values)
+            value = value if position >= self._steps and step > ROUND else tuned
+            snapshot = self._snapshot(step=step, value=value, place=position, values=values)
             journal.put("descent", snapshot)
-            yield step, value, place >= self._steps
+            yield step, value, position >= self._steps

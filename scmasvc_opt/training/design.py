@@ -79,13 +79,13 @@ class Designer:
         return FrontPoint(code, found.origin, snr_db, margin_db, *costs, decoder.name)
 
     def _under_exact_decoders(
-        self, finishers: Sequence[Finisher], precision: float, journal: Journal
+        self, results: Sequence[Finisher], precision: float, journal: Journal
     ) -> list[FrontPoint]:
         """Measure each code under an exact decoder too, since a cheap one may save nothing."""
         goal = replace(self.goal, decoder=None)
         return [
             self._measured(replace(each, key=f"{each.key}, exact"), precision, journal, goal)
-            for each in finishers
+            for each in results
             if other_than_ml(each.codebook, self.goal)
             and admits(goal, each.codebook)
             and not other_than_ml(each.codebook, goal)
@@ -103,7 +103,7 @@ class Designer:
             found = Finisher(point.codebook, point.origin, key)
             return self._measured(found, precision, journal, goal)
 
-        level = _level_with(ranked[0], ranked)
+        level = _tied_with(ranked[0], ranked)
         if len(level) == 1:
             return ranked[0]
         close = [
@@ -115,13 +115,13 @@ class Designer:
         # Where intervals are wide, a gain that is likely must not be given away as a tie.
         ties = [
             point
-            for point in _level_with(best, close)
+            for point in _tied_with(best, close)
             if point.codebook in self._baselines
             and point.snr_db < best.snr_db + _LEAST_REAL_GAIN_DB
         ]
         small = [
             point
-            for point in _level_with(best, close)
+            for point in _tied_with(best, close)
             if _FAR_SMALLER * point.parameters < best.parameters
             and point.codebook not in self._baselines
         ]
@@ -130,20 +130,20 @@ class Designer:
     def run(self, journal: Journal, listener: Listener, known_snr: KnownSnr) -> Design:
         """Return the winner, and the cheaper codes that come near it."""
         warn_if_slow(self.goal, self.like)
-        finishers = self._search.run(journal, listener)
+        results = self._search.run(journal, listener)
         fixed = [Finisher(code, code.name, code.name) for code in self._baselines]
         precision = max(self._effort.ranking_precision, workload_of(self.like).ranking_precision)
         if self.metric:  # the SNR decides nothing then
-            precision, judge = self.goal.precision or 0.1, self.metric.judge
-            finishers = sorted(finishers + fixed, key=lambda each: judge(each.codebook))[:1]
+            precision, score = self.goal.precision or 0.1, self.metric.judge
+            results = sorted(results + fixed, key=lambda each: score(each.codebook))[:1]
         baselines = [self._measured(each, precision, journal, None, known_snr) for each in fixed]
-        finishers = [each for each in finishers if admits(self.goal, each.codebook)]
-        learned = [self._measured(each, precision, journal) for each in finishers]
+        results = [each for each in results if admits(self.goal, each.codebook)]
+        learned = [self._measured(each, precision, journal) for each in results]
         if self.metric and learned:
-            for rival in baselines if self.goal.is_noncoherent else ():
-                if rival.snr_db + rival.margin_db < learned[0].snr_db - learned[0].margin_db:
+            for baseline in baselines if self.goal.is_noncoherent else ():
+                if baseline.snr_db + baseline.margin_db < learned[0].snr_db - learned[0].margin_db:
                     warn(
-                        f"{rival.origin} needs less SNR than this code, which has another objective"
+                        f"{baseline.origin} needs less SNR than this code, learned for another loss"
                     )
             return Design([self._finished(learned[0], 0)], baselines)
         points = sorted(
@@ -157,7 +157,7 @@ class Designer:
         winner = self._winner(points, journal)
         self.goal.limits.warn_of_ripple(winner.codebook)
         warn_if_learned_for_another(winner.codebook, self.goal)
-        exact = self._under_exact_decoders(finishers, precision, journal)
+        exact = self._under_exact_decoders(results, precision, journal)
         near = [p for p in points + exact if p.snr_db < winner.snr_db + FRONT_SPAN_DB]
         near = [point for point in near if self._states_its_cost(point)]
         cheaper = [
@@ -165,7 +165,7 @@ class Designer:
             for point in pareto_front(near)
             if point.operations < winner.operations
             or point.parameters < winner.parameters
-            or (point in exact and winner not in _level_with(point, [winner]))
+            or (point in exact and winner not in _tied_with(point, [winner]))
         ]
         front = [self._finished(point, index) for index, point in enumerate([winner, *cheaper])]
         return Design(front, [point for point in baselines if point.snr_db < math.inf])
@@ -209,7 +209,7 @@ def _deciding_goal(goal: Goal, like: Codebook, effort: Effort) -> Goal | None:
     return replace(goal, precision=precision) if is_worth_it else None
 
 
-def _level_with(leader: FrontPoint, points: Sequence[FrontPoint]) -> list[FrontPoint]:
+def _tied_with(leader: FrontPoint, points: Sequence[FrontPoint]) -> list[FrontPoint]:
     """Return the `points` whose 95% interval reaches down to that of `leader`."""
-    reach = leader.snr_db + leader.margin_db
-    return [point for point in points if point.snr_db - point.margin_db <= reach]
+    upper_end = leader.snr_db + leader.margin_db
+    return [point for point in points if point.snr_db - point.margin_db <= upper_end]

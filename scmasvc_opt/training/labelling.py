@@ -34,8 +34,8 @@ def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> A
         loss = UnionBound(channel, target_bler)
         loss.adapt(table)
         noise = channel.csi.equivalent_noise(noise_power(float(loss.design_snr_db)))
-        overlaps = Overlaps(table, table_pairs(channel.surrogate), noise)
-        logs = torch.cat([overlaps(rows) for rows in spans(codebook.size, 32)])
+        coefficients = Overlaps(table, table_pairs(channel.surrogate), noise)
+        logs = torch.cat([coefficients(rows) for rows in spans(codebook.size, 32)])
         total += logs.fill_diagonal_(-torch.inf).flatten().softmax(0).view_as(total)
     return total.numpy()
 

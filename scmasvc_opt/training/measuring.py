@@ -87,15 +87,15 @@ def required_snr(goal: Goal, code: Codebook, precision: float, seed: int) -> tup
 
     The SNR is a mean over the goal's channels. It is infinite if it cannot be found.
     """
-    needs = []
+    required = []
     for estimator in estimators_of(goal, code):
         finest = min(estimator.cheap_precision, goal.precision or 1.0)
-        needs.append(snr_needed(estimator, goal.target, max(precision, finest), seed))
-    if any(need.snr_db is None for need in needs):
+        required.append(snr_needed(estimator, goal.target, max(precision, finest), seed))
+    if any(each.snr_db is None for each in required):
         return math.inf, 0.0
-    margin = math.hypot(*(need.margin_db or 0.0 for need in needs)) / len(needs)
+    margin = math.hypot(*(each.margin_db or 0.0 for each in required)) / len(required)
     backoff_db = fmean(backoff_of(channel, code) or 0.0 for channel in goal.channels)
-    return fmean(need.snr_db or 0.0 for need in needs) + backoff_db, margin
+    return fmean(each.snr_db or 0.0 for each in required) + backoff_db, margin
 
 
 def is_slow_to_measure(goal: Goal, code: Codebook) -> bool:

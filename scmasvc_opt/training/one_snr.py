@@ -31,7 +31,7 @@ def _order(first: Rate, second: Rate) -> int:
 
 
 class AtOneSnr:
-    """Compares codes with `reference`, where that roughly meets the target on each channel.
+    """A comparison of codes with `reference`, where that roughly meets the target on each channel.
 
     Behind an amplifier, all have the same saturated power there.
     """

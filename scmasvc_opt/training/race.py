@@ -35,7 +35,7 @@ from scmasvc_opt.training.steps import shake, weights
 FREE_TABLE = "free table"
 _LAST_STAGE = 3
 _FOR_THE_DECODER = 2  # the first stage that uses a decoder's own loss, which is expensive
-_LATE_ENTRANTS = (2, 1, 1)  # the late candidates that are kept besides, in the last three stages
+_LATE_SURVIVORS = (2, 1, 1)  # the late candidates that are kept besides, in the last three stages
 _FREEING_GAINS_DB = 0.05  # about the most that a mature code gains as a free table
 _SHARPNESS = ((10, 100), (30, 200), (100, 400), (300, 1000))  # the span of a soft MED in each stage
 
@@ -91,8 +91,8 @@ class Race:
         self._below_db = () if self._metric else stages.below_db
         self._to_beat, self._as_table, self._refine = to_beat, free_model, refine
         late = any(each.late for each in candidates)
-        places = zip(stages.entrants, _LATE_ENTRANTS, strict=True)
-        counts = [len(candidates), *(usual + late * more for usual, more in places)]
+        quotas = zip(stages.entrants, _LATE_SURVIVORS, strict=True)
+        counts = [len(candidates), *(usual + late * more for usual, more in quotas)]
         counts[_LAST_STAGE] += bool(free_model) + len(self._below_db)
         self._most = sum(n * steps for n, steps in zip(counts, stages.steps, strict=True))
         self._done, self._total = 0, self._most
@@ -195,12 +195,12 @@ class Race:
                 return [_Entry(Candidate(f"{entry.candidate.name}, freed", build), key)]
         return []
 
-    def _entrants(self, entries: Sequence[_Entry], stage: int) -> list[_Entry]:
+    def _survivors(self, entries: Sequence[_Entry], stage: int) -> list[_Entry]:
         count = self._stages.entrants[stage - 1]
         ranked = sorted(entries, key=lambda entry: entry.price)
         if not ranked:
             return []
-        late = [entry for entry in ranked if entry.candidate.late][: _LATE_ENTRANTS[stage - 1]]
+        late = [entry for entry in ranked if entry.candidate.late][: _LATE_SURVIVORS[stage - 1]]
         if stage < _LAST_STAGE:
             return list({e.key: e for e in (*self._promising(ranked, count), *late)}.values())
         late = [entry for entry in late if entry.price[0] < ranked[0].price[0] + _FREEING_GAINS_DB]
@@ -220,7 +220,7 @@ class Race:
         chosen += [front[index * len(front) // room] for index in range(room)]
         return list({entry.key: entry for entry in (*chosen, *ranked)}.values())[:count]
 
-    def _matured(self, journal: Journal, listener: Listener) -> list[_Entry]:
+    def _run_stages(self, journal: Journal, listener: Listener) -> list[_Entry]:
         """Run all stages, and return the best state of each candidate that passed the first."""
         self._done, self._total, least = 0, self._most, math.inf
         for baseline in self._to_beat:
@@ -235,23 +235,23 @@ class Race:
         if least < math.inf:
             listener(Progress(0, self._total, best=best, score=least))
         entries = [_Entry(each, str(number)) for number, each in enumerate(self._candidates)]
-        matured: dict[str, _Entry] = {}
+        best_states: dict[str, _Entry] = {}
         for stage in range(_LAST_STAGE + 1):
-            entrants, entries = self._entrants(entries, stage) if stage else entries, []
-            for entrant in entrants:
-                entry = self._advance(entrant, stage, journal, listener)
+            survivors, entries = self._survivors(entries, stage) if stage else entries, []
+            for survivor in survivors:
+                entry = self._advance(survivor, stage, journal, listener)
                 if not entry.price[0] < math.inf:
                     continue
                 entries.append(entry)
                 untrained = _Entry(entry.candidate, entry.key)
-                if stage and entry.price < matured.get(entry.key, untrained).price:
-                    matured[entry.key] = entry
+                if stage and entry.price < best_states.get(entry.key, untrained).price:
+                    best_states[entry.key] = entry
                 leads = entry.price[0] < least - 0.002 * abs(least) if least < math.inf else True
                 code = self._code(entry) if leads and (stage or not self._metric) else None
                 if code is not None:
                     least = entry.price[0]
                     listener(Progress(self._done, self._total, best=code, score=least))
-        return list(matured.values())
+        return list(best_states.values())
 
     def _lowered(self, ranked: Sequence[_Entry]) -> list[_Entry]:
         """Return copies of the leader that are to be trained at lower design SNRs.
@@ -276,16 +276,16 @@ class Race:
 
     def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
         """Run the search, and return the trained codes that meet the constraints."""
-        entries = self._matured(journal, listener)
+        entries = self._run_stages(journal, listener)
         ranked = sorted(entries, key=lambda entry: entry.price)
         lowered = [self._advance(e, _LAST_STAGE, journal, listener) for e in self._lowered(ranked)]
         listener(Progress(self._done, self._done))
         # Only an entry that could be the best, or on the front, is worth the evaluator's time.
-        hopeful = {entry.key for entry in (*ranked[: 4 - len(lowered)], *pareto_front(ranked))}
+        shortlist = {entry.key for entry in (*ranked[: 4 - len(lowered)], *pareto_front(ranked))}
         may_fail = bool(str(self._goal.limits))
-        entries = [entry for entry in entries if entry.key in hopeful or may_fail] + lowered
+        entries = [entry for entry in entries if entry.key in shortlist or may_fail] + lowered
         codes = ((entry, self._code(entry)) for entry in entries)
-        finishers = [Finisher(code, e.candidate.name, e.key) for e, code in codes if code]
+        results = [Finisher(code, e.candidate.name, e.key) for e, code in codes if code]
         if self._goal.limits.max_papr_db == 0 and not self._as_table:
-            finishers += self._feasible_starts()
-        return finishers
+            results += self._feasible_starts()
+        return results

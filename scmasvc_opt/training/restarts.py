@@ -133,10 +133,10 @@ def descents(
     code = journal.once("sampled", on_samples)
     count.done += steps
     codes: list[Codebook] = [best["codebook"], code] if code else [best["codebook"]]
-    needs = journal.once(
+    required_db = journal.once(
         "sampled needs", lambda _: [required_snr(goal, each, 0.05, goal.seed)[0] for each in codes]
     )
-    return codes[needs.index(min(needs))]
+    return codes[required_db.index(min(required_db))]
 
 
 def train_model(training: Training, journal: Journal, listener: Listener) -> Codebook:

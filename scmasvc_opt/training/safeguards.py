@@ -58,12 +58,12 @@ def better_baseline(
     allowed = [each for each in alike if goal.limits.hold(each)]
     key = "start" if same_words(code, described(training.model)) else "trained"
     near = journal.once(f"contenders of {key}", lambda _: contenders(code, allowed, goal))
-    needs = {c: snr_of(training, c, c.name, journal) for c in allowed if c.name in near}
-    best = min(needs, key=needs.__getitem__, default=None)
-    if best is None or snr_of(training, code, key, journal) <= needs[best]:
+    required_db = {c: snr_of(training, c, c.name, journal) for c in allowed if c.name in near}
+    best = min(required_db, key=required_db.__getitem__, default=None)
+    if best is None or snr_of(training, code, key, journal) <= required_db[best]:
         return None
     if not training.loss.aims_at_snr:
-        warn(f"{best.name} needs less SNR than this code, which has another objective")
+        warn(f"{best.name} needs less SNR than this code, learned for another loss")
     elif keep_structure:
         warn(f"{best.name} needs less SNR than any code of this structure that was found")
     else:

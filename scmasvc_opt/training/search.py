@@ -1,4 +1,4 @@
-"""What all searches have in common: where they look, what they report, and what they return."""
+"""The interface of all design searches: their space of codes, their progress and results."""
 
 from __future__ import annotations
 
