@@ -154,7 +154,7 @@ def _squared(temporary: Tensor) -> Tensor:
 def table_projections(
     codewords: Tensor, root: Tensor, noise_power: float
 ) -> tuple[Explained, Tensor]:
-    """Return what `projections` does, for a table, (M, L), small enough to keep each word's W."""
+    """Return a map from y to ‖W·y‖², and log det(Σ/N0), for a table (M, L) that stores each W."""
     filters, log_det = whitened(spread_by(root, codewords), noise_power)
     explained = _by_filters(filters, apart=True)
     return lambda y: explained(in_blocks(y, len(root))).mT, log_det

@@ -128,7 +128,7 @@ class Knowledge:
         raise NotImplementedError
 
     def joint_ratios(self, words: Tensor, received: Received) -> Tensor:
-        """Return `log_ratios`, (B,), of one word per block, (B, L), with the antennas joined.
+        """Return the log likelihood ratio, (B,), of one word per block, jointly over antennas.
 
         A receiver that finds the noise then finds its covariance between the antennas too (Kelly's
         test). To any other, nothing changes.

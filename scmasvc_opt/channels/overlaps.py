@@ -49,9 +49,9 @@ class Overlaps:
 def log_overlap_sum(
     codewords: Tensor, anchors: int | None = None, *, channel: Link, noise_power: float
 ) -> Tensor:
-    """Return log of the mean over words m of Σ_{k≠m} B(m, k), differentiable.
+    """Return the differentiable log of the mean over words m of Σ_{k≠m} B(m, k) on `channel`.
 
-    With `anchors`, m runs over only the first so many words.
+    With `anchors`, m runs over only that many leading words.
     """
     law = table_pairs(channel.at(noise_power, exact=True))
     return log_law_sum(codewords, anchors, law=law, noise_power=noise_power)
@@ -60,7 +60,7 @@ def log_overlap_sum(
 def log_law_sum(
     codewords: Tensor, anchors: int | None, *, law: PairLaw, noise_power: float
 ) -> Tensor:
-    """Return `log_overlap_sum` with the coefficients B of any `law`."""
+    """Return the log of the mean over words m of Σ_{k≠m} B(m, k), with the B of `law`."""
     if isinstance(law, ExactPairs):
         return law.log_chernoff_sum(codewords / math.sqrt(4 * noise_power), anchors)
     with_gradient = torch.is_grad_enabled() and codewords.requires_grad

@@ -88,7 +88,7 @@ class Propagation:
         return code.encoder(dtype, device)
 
     def gains(self, like: Tensor, draws: Draws, scattered: bool = False) -> Tensor:
-        """Draw h, (B, antennas, L), for words like `like`. `scattered` ones have zero mean."""
+        """Draw h, (B, antennas, L), for the words `like`. `scattered` omits any line of sight."""
         powers = self.draw_powers(len(like), like.shape[1], draws)
         return (torch.ones_like(like) if powers is None else powers.sqrt().to(like.dtype))[:, None]
 

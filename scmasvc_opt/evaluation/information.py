@@ -34,7 +34,7 @@ _CAPACITY_DRAWS = 2**16
 def _missing_nats(
     receiver: Receiver, setting: Setting, blocks: Blocks, sent: Tensor, per_bit: bool
 ) -> Tensor:
-    """Return what each block leaves unknown of its bits, or of its word, (B,)."""
+    """Return the nats that each block leaves unknown of its bits, or of its word, (B,)."""
     code = setting.codebook
     if isinstance(receiver, LikelihoodReceiver) and receiver.is_posterior:
         logs = receiver.likelihoods(blocks.received)

@@ -150,7 +150,7 @@ def transformable(forward: Forward) -> Forward:
     return cast(Forward, wrapped)
 
 
-def rising(span: Sequence[float], progress: float) -> float:
+def geometric_schedule(span: Sequence[float], progress: float) -> float:
     """Interpolate geometrically from span[0] to span[1], as `progress` goes from 0 to 1."""
     return float(span[0] * (span[1] / span[0]) ** progress)
 

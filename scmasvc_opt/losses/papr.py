@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.foundation.errors import require_integer, require_number
-from scmasvc_opt.losses.base import Loss, rising
+from scmasvc_opt.losses.base import Loss, geometric_schedule
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs, pair_sums
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import each_antenna, ofdm_samples, subcarrier_powers
@@ -25,7 +25,7 @@ class RipplePenalty(Loss):
         return (powers / self._limit - 1).relu().square().mean() * float(self.weight)
 
     def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
-        self.weight.fill_(rising((1, self._growth), progress))
+        self.weight.fill_(geometric_schedule((1, self._growth), progress))
 
 
 class PaprPenalty(Loss):
@@ -65,7 +65,7 @@ class PaprPenalty(Loss):
         return self._excess(words) * float(self.weight)
 
     def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
-        self.weight.fill_(rising((1, self._growth), progress))
+        self.weight.fill_(geometric_schedule((1, self._growth), progress))
 
     def score(self, codewords: Tensor) -> float:
         return float(self._excess(codewords.detach())) * self._growth

@@ -13,7 +13,7 @@ from scmasvc_opt.channels.matrix import MatrixFading
 from scmasvc_opt.channels.overlaps import log_law_sum
 from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.foundation.errors import InputError, require_number
-from scmasvc_opt.losses.base import Loss, rising, transformable
+from scmasvc_opt.losses.base import Loss, geometric_schedule, transformable
 from scmasvc_opt.losses.pairs import ALL_PAIRS, Pairs, pair_sums
 from scmasvc_opt.metrics.determinants import log_det_above_identity
 from scmasvc_opt.metrics.distances import (
@@ -40,7 +40,7 @@ class _SoftMinimum(Loss):
 
     @property
     def sharpness(self) -> float:
-        return rising(self._span, float(self.progress))
+        return geometric_schedule(self._span, float(self.progress))
 
     def adapt(self, codewords: Tensor, progress: float, pairs: Pairs | None = None) -> None:
         self.progress.fill_(progress)
@@ -127,7 +127,7 @@ class SoftMpd(_SoftMinimum):
     @transformable
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         pair_sums(codewords).require_table("loss=mpd")
-        floor = rising(self._FLOORS, float(self.progress))
+        floor = geometric_schedule(self._FLOORS, float(self.progress))
         if self.mixing:
             law = _Determinants(self.mixing, self.sharpness / 2)
             soft = pairs.log_sum(partial(log_law_sum, law=law, noise_power=floor / 4), codewords)

@@ -93,7 +93,7 @@ def sampled_loss(model: Trainable, goal: Goal) -> Loss:
 
 
 def usual_loss(model: Trainable, goal: Goal) -> Loss:
-    """Return the default loss: the union bound, unless the code is long or not decoded by ML."""
+    """Return the default loss: the union bound where that applies, and else a sampled one."""
     if isinstance(model, LongModel) or goal.target.is_information:
         return sampled_loss(model, goal)
     if other_than_ml(model.codebook(), goal) and (loss := sampled_loss(model, goal)).trains_for():
