@@ -36,7 +36,7 @@ from scmasvc_opt.metrics.ranks import flat_spread, matrix_distances
 
 # The cost of all pairs grows as M². A code that computes its codewords is sampled above this size.
 _MOST_WORDS_TO_PAIR = 2**12  # of a code that computes its words; past it, pairs are sampled
-_SAMPLED_WORDS = 2**12
+_SAMPLED_WORDS = 2**12  # more give better estimates of mean powers, and take longer
 
 
 class Codebook:

@@ -24,7 +24,7 @@ _KEPT = 256  # words
 _ROUNDS = 2
 _PHASES, _MOST_DIRECTIONS = 8, 2048
 _GOLDEN = (5**0.5 - 1) / 2  # a phase step in turns, which spreads any run of phases evenly
-_SYMBOLS_AT_ONCE = 2**17
+_SYMBOLS_AT_ONCE = 2**17  # bounds the memory of a batch
 
 
 class Peaks(NamedTuple):

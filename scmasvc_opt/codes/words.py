@@ -10,7 +10,7 @@ from torch import Tensor
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.devices import CPU
 
-_LISTED_AT_ONCE = 2**10
+_LISTED_AT_ONCE = 2**10  # words; bounds the memory of a batch
 
 
 def words_of(codebook: Codebook) -> Tensor:

@@ -115,7 +115,7 @@ class LinearCode(Sum):
         return encode
 
     def with_pilots(self, pilots: Array) -> Self | None:
-        """Return the code in the zeros of `pilots`, (L,), or None if it has pilots already."""
+        """Return the code with its data where `pilots`, (L,), is 0, or None if it has pilots."""
         return None if self.pilots.any() else replace(self, pilots=pilots)
 
     def with_tables(self, tables: Sequence[Array], name: str, metadata: Mapping[str, Any]) -> Self:

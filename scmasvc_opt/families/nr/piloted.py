@@ -25,7 +25,7 @@ class TakesPilots(Protocol):
     """A code that can be sent between pilots without a list of its words."""
 
     def with_pilots(self, pilots: Array) -> Code | None:
-        """Return the code in the zeros of `pilots`, (L,), or None if it has pilots already."""
+        """Return the code with its data where `pilots`, (L,), is 0, or None if it has pilots."""
 
 
 def data_places(length: int) -> int:

@@ -19,9 +19,9 @@ from scmasvc_opt.foundation.errors import (
 )
 
 PRB = 12  # subcarriers
-SYMBOLS_IN_A_SLOT = 14
-MOST_PRBS = 16
-_CARRIER_PRBS = 275
+SYMBOLS_IN_A_SLOT = 14  # with the normal cyclic prefix
+MOST_PRBS = 16  # the widest resource of formats 2 and 3
+_CARRIER_PRBS = 275  # the widest NR carrier
 _RANGES = {
     "prbs": (1, MOST_PRBS),
     "rnti": (0, 65535),

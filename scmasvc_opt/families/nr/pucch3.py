@@ -10,7 +10,7 @@ from scmasvc_opt.families.nr.low_papr import base_sequence
 from scmasvc_opt.families.nr.pucch import PRB, SYMBOLS_IN_A_SLOT, Pucch, gold_sequence
 from scmasvc_opt.foundation.errors import InputError
 
-_PRBS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16)
+_PRBS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16)  # the products of 2, 3 and 5 up to 16
 # Table 6.4.1.3.3.2-1: the OFDM symbols that hold pilots, for each duration in OFDM symbols.
 _DMRS = {4: (1,), 5: (0, 3), 6: (1, 4), 7: (1, 4), 8: (1, 5), 9: (1, 6)}
 _DMRS |= {10: (2, 7), 11: (2, 7), 12: (2, 8), 13: (2, 9), 14: (3, 10)}

@@ -8,7 +8,7 @@ from scmasvc_opt.foundation.errors import InputError
 
 
 def _gray_levels(bits: int) -> Array:
-    """Return the PAM level of each label of so many bits. Neighbours differ in one bit."""
+    """Return the PAM level of each label of `bits` bits. Neighbours differ in one bit."""
     steps = np.arange(2**bits)
     return np.asarray(2**bits - 1 - 2 * np.argsort(steps ^ steps >> 1))
 

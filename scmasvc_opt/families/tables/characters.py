@@ -28,17 +28,8 @@ from scmasvc_opt.training.search import Finisher, Listener, Progress
 
 # The best choices lie in narrow minima, which many short runs find sooner than a few long ones.
 _TEMPERATURES_DB, _SWEEPS = (0.008, 0.002), 40
-_NEXT_GROUP = (
-    0,
-    0,
-    0,
-    1,
-    0,
-    0,
-    0,
-    2,
-)  # the rank of the group that gets each further run, cyclically
-_MOST_GROUPS = 8
+_NEXT_GROUP = (0, 0, 0, 1, 0, 0, 0, 2)  # the rank of the group that gets each further run
+_MOST_GROUPS = 8  # each costs one run; those with the fewest cyclic factors come first
 _TRIED_AT_ONCE = 12  # characters per move, on channels where each is evaluated separately
 _FROM_ONE_WORD = Pairs(anchors=1)
 

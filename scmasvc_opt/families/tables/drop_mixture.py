@@ -2,9 +2,9 @@
 
 A pair has probability π, and D is the mean of the tilt of its fades. The pair then draws a block
 about π·exp(θ·(E′ − E))/D times as often as that block occurs, and the mixture's density is the sum
-over the word's pairs. A drop takes β competing patterns, and is best drawn toward the one with the
-least D. Distances do not show which that is, so the mixture is fitted to a pilot run. The fit
-affects only the variance, and causes no bias.
+over the word's pairs. A first-stage error takes β competing patterns, and is best drawn toward the
+one with the least D. Distances do not show which that is, so the mixture is fitted to a pilot run.
+The fit affects only the variance, and causes no bias.
 """
 
 from __future__ import annotations
@@ -30,8 +30,8 @@ class Mixture:
     """The statistics of a pilot run on M words and R subspaces. A pair's index is word·R + space.
 
     Args:
-        rough: An approximation of log D up to a constant, (M, R). It is −inf for a pair that causes
-            no drop.
+        rough: An approximation of log D up to a constant, (M, R). It is −inf for a pair that
+            causes no first-stage error.
         classes: (M, R), whole numbers from 0. Pairs of one class compete by their D alone.
         symbols: Q, the number of words in each pattern.
     """
@@ -48,7 +48,7 @@ class Mixture:
         self._tries.append((pairs[logs.isfinite()], logs[logs.isfinite()]))
 
     def add_blocks(self, sent: Tensor, log_weights: Tensor, log_tilts: Tensor) -> None:
-        """Record drops: their words and log weights, (B,), and each space's θ·(E′ − E), (B, R)."""
+        """Record first-stage errors: words and log weights, (B,), and θ·(E′ − E), (B, R)."""
         self._blocks.append((sent, log_weights.double(), log_tilts.double()))
 
     def _log_means(self) -> Tensor:
@@ -63,7 +63,7 @@ class Mixture:
         return self._rough + centre + _pooled(logs, pairs, prior).view(size, spaces)
 
     def _fitted(self, start: Tensor, log_means: Tensor) -> Tensor:
-        """Return the probabilities, (M, R), that make the recorded drops likeliest, by EM."""
+        """Return the probabilities, (M, R), that best explain the first-stage errors, by EM."""
         sent, log_weights, log_tilts = map(torch.cat, zip(*self._blocks, strict=True))
         words, rows = sent.unique(return_inverse=True)
         masses = log_weights.softmax(0)[:, None]

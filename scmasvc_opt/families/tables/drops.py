@@ -52,7 +52,7 @@ _PATTERN_STRENGTH, _COLUMN_STRENGTH = 0.6, 0.55
 class DrawnBlocks(NamedTuple):
     """B sampled blocks y = √powers ∘ x + noise at N0 = 1, with their log importance weights.
 
-    The mean weight, with 0 for blocks that are not dropped, estimates the probability of a drop.
+    The mean weight, with 0 where the pattern sent is kept, estimates the first-stage error rate.
     `powers` is |h|², (B, L), or None without fading.
     """
 
@@ -86,7 +86,7 @@ class _Subspaces(NamedTuple):
 
     Attributes:
         bases: (R, dimension, L), orthonormal.
-        threatens: (J, R), whether each subspace can cause the drop of each pattern.
+        threatens: (J, R), whether each subspace can cause a first-stage error of each pattern.
         depth: The factor of the residual energy in the exponential tilt of the fades.
         strength: The default θ in the tilt exp(θ·(E′ − E)) of the noise.
         adapts: Whether each block gets a θ of its own.
@@ -224,7 +224,7 @@ class Drops:
                 break
 
     def _pilot(self, mixture: Mixture, generator: torch.Generator) -> Tensor:
-        """Give `mixture` one batch of blocks, and return the log weights of the drops in it."""
+        """Add a batch of blocks to `mixture`, and return the log weights of its stage 1 errors."""
         drawn, energies, pairs, log_means, log_tilts = self._draw(_PILOT_BLOCKS, generator)
         leads = competitors_lead(energies, drawn.sent // self._symbols, self._beta)
         # Nearly dropped blocks are far more common than drops, and favour the same pairs.

@@ -139,9 +139,7 @@ def low_overlap_patterns(positions: int, count: int, sparsity: int, seed: int = 
     matrix = np.zeros((count, positions))
     for column in matrix:
         column[rng.choice(positions, sparsity, replace=False)] = 1
-    penalty = 8.0 ** np.arange(
-        sparsity
-    )  # the cost of one more shared position, by the number shared
+    penalty = 8.0 ** np.arange(sparsity)  # for one more shared position, by the number shared
     for j in rng.integers(count, size=30 * count):
         column = matrix[j]
         column[column.nonzero()[0][rng.integers(sparsity)]] = 0

@@ -16,9 +16,9 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.progress import tracked
 from scmasvc_opt.metrics.pairs import energy
 
-_TARGET = 1e-4
+_TARGET = 1e-4  # the BLER at whose SNR patterns are compared
 _WORK = 1.5e9  # the rough budget of multiplications, which trades search time against quality
-_MOST_MOVES, _MOST_WORDS = 4000, 4096
+_MOST_MOVES, _MOST_WORDS = 4000, 4096  # these bound the time of a search
 
 
 class _Bound:

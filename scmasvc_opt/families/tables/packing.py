@@ -22,7 +22,7 @@ from scmasvc_opt.foundation.progress import tracked
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.metrics.pairs import spans
 
-MOST_WORDS = 512
+MOST_WORDS = 512  # a descent step costs up to M², which limits the size
 # The starts for each group, and the probability of each kind of group. These settings and the
 # schedules below affect only how soon a good packing is found.
 _STARTS = 8

@@ -24,7 +24,7 @@ from scmasvc_opt.families.tables.structured import STRUCTURES, good_subset, stru
 from scmasvc_opt.foundation.errors import InputError, require_choice, require_integer
 from scmasvc_opt.foundation.limits import MAX_LENGTH, require_size
 
-SPARSITY = 3
+SPARSITY = 3  # K in both of the paper's codes
 
 # The paper prints only the 12 phases. The two F and the 20 phases are reconstructed: each is a
 # random draw whose required SNR lies near the median of all draws (experiments/paper/spread.py).

@@ -38,6 +38,7 @@ from scmasvc_opt.training.search import Search, Space
 from scmasvc_opt.training.steps import shake
 from scmasvc_opt.training.transmit_diversity import transmit_antennas_of, with_transmit_diversity
 
+# The K and Q that are tried. Wider ranges give more candidates, and a longer search.
 _SPARSITIES = (1, 2, 3, 4)
 _MOST_SYMBOLS = 64
 # The codewords sampled per step in each stage, on channels where a pair is expensive.

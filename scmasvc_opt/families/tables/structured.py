@@ -114,8 +114,8 @@ def structured(
 ) -> tuple[Array, int]:
     """Return all patterns of the structured matrix of this `kind` that suits a code, and its N.
 
-    That is the smallest with `count` patterns. Unless it must have so many `exactly`, a smaller one
-    is taken where only that leaves room for orthogonal columns, N ≤ `length`.
+    That is the smallest with `count` patterns. Unless `exactly` is set, a smaller matrix is taken
+    where only that leaves room for orthogonal columns, N ≤ `length`.
     """
     every = STRUCTURES[kind](sparsity or 3)
     shapes = [

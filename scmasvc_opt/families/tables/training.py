@@ -68,7 +68,7 @@ def _annealed(training: Training, journal: Journal, listener: Listener) -> Codeb
 
 
 def _descended(training: Training, journal: Journal, count: StepCount) -> Codebook:
-    """Return the best code of the factors, or of a free table where they miss the limits."""
+    """Train the factors, or a free table if they miss the limits, and return the best code."""
     limits, model, best = training.goal.limits, training.model, None
     is_fixed = _keeps_factors(training) or model.sends_its_spreading
     if is_fixed or limits.allow_sums:

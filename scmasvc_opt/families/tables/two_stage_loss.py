@@ -28,7 +28,7 @@ from scmasvc_opt.training.goal import Goal
 _SHARP, _SMOOTH = 0.2, 0.8  # in N0, the widths of the step for the value and for its gradient
 # The exponent of a block's weight in the gradient; a lower one has less variance and more bias.
 _FLATTENING = 0.3
-_BLOCKS, _EVALUATION_BATCHES = 1024, 12
+_BLOCKS, _EVALUATION_BATCHES = 1024, 12  # more give a less noisy loss, and take longer
 
 
 @dataclass(frozen=True)
@@ -50,10 +50,11 @@ class _WithinPatterns(Pairs):
 
 
 class TwoStageBound(UnionBound):
-    """A loss for Algorithm 1: the probability of a drop, plus the second stage's union bound.
+    """A loss for Algorithm 1: its first-stage error rate plus the second stage's union bound.
 
-    Both are parts of one error rate, so there is no weight to tune. The drops are importance
-    sampled. Each counts by a smooth step of the competing patterns' lead, so that gradients pass.
+    Both are parts of one error rate, so there is no weight to tune. The blocks in which the first
+    stage drops the pattern sent are importance sampled. Each counts by a smooth step of the
+    competing patterns' lead, so that gradients pass.
     """
 
     calls: Tensor
@@ -76,7 +77,7 @@ class TwoStageBound(UnionBound):
         return self._decoder
 
     def _log_drops(self, words: Tensor, channel: Link, model: Trainable) -> Tensor:
-        """Return the log of the smoothed probability of a drop, for `words` at N0 = 1."""
+        """Return the log of the smoothed first-stage error rate, for `words` at N0 = 1."""
         exact, (columns, patterns) = channel.exact_pairs, columns_of(model, words)
         assert exact
         generator = stream(self._seed, "drops", int(self.calls), device=words.device)

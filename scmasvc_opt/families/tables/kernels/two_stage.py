@@ -8,7 +8,7 @@ from scmasvc_opt.kernels.compiling import compiled
 from scmasvc_opt.kernels.draws import Floats
 
 Integers = NDArray[np.int64]
-_LANES = 64
+_LANES = 64  # blocks decoded together, so that the inner loops vectorise
 
 
 @compiled
