@@ -117,7 +117,7 @@ class Osd(BuiltIn):
 
     Attributes:
         order: The most basis bits that are flipped. By default it is the highest order that tries
-            at most about a million words.
+            at most about two million words.
 
     Examples:
         >>> Osd(order=3).name

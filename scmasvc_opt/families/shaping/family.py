@@ -6,16 +6,14 @@ from typing import Any
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
-from scmasvc_opt.families.shaping.constellations import qam
 from scmasvc_opt.families.shaping.space import ShapingSpace
 from scmasvc_opt.families.tables import family as tables
+from scmasvc_opt.families.tables.qam import QAM
 from scmasvc_opt.families.tables.space import geometry_of
-from scmasvc_opt.files.named import Construction
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.search import Space
 
-QAM = Construction("qam", qam, "Gray-labelled QAM on each symbol", reconstructed=False)
 _MOST_BITS = 12  # a step scores every word in each block and needs a block per word, so costs M²
 
 
@@ -37,7 +35,6 @@ def _space(size: Mapping[str, Any], goal: Goal) -> Space | None:
 
 
 FAMILY = Family(
-    named={"qam": QAM.read},
     baselines=_baselines,
     recipe=replace(tables.RECIPE, start=lambda _: None, model=lambda *_: None, space=_space),
 )

@@ -7,8 +7,9 @@ from functools import partial
 
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.families.shaping.constellations import linear_map, product, rings, shared_bits
+from scmasvc_opt.families.shaping.constellations import linear_map, rings
 from scmasvc_opt.families.tables.model import table_model
+from scmasvc_opt.families.tables.qam import product, shared_bits
 from scmasvc_opt.families.tables.space import TableSpace
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import derive_seed

@@ -9,6 +9,7 @@ from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.tables.model import CodebookModel
 from scmasvc_opt.families.tables.own_indicator import indicator_named, paper_on, recipe_for
 from scmasvc_opt.families.tables.paper import paper, paper_in_geometry
+from scmasvc_opt.families.tables.qam import QAM
 from scmasvc_opt.families.tables.space import TableSpace, geometry_of
 from scmasvc_opt.families.tables.sparse_ml import SparseMl
 from scmasvc_opt.families.tables.start import GEOMETRY, table_start
@@ -69,7 +70,7 @@ RECIPE = Recipe(
     search=table_search,
 )
 FAMILY = Family(
-    named={"paper": _read_paper},
+    named={"paper": _read_paper, "qam": QAM.read},
     starts=[PAPER],
     decoders={"sparse_ml": SparseMl, "two_stage": TwoStage},
     baselines=_baselines,

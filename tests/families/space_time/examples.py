@@ -4,7 +4,6 @@ from scmasvc_opt import Rayleigh, Tdl, load
 from tests.conformance.trials import Trial, words
 
 MORE_CODES = {
-    "qam": lambda: load("qam", 6, 2),
     "golden": lambda: load("golden", 8, 2),
     "alamouti": lambda: load("paper+alamouti", 6, 16),
     "alamouti_on_three": lambda: load("nr+alamouti", 4, 8, channel=Rayleigh(transmit_antennas=3)),

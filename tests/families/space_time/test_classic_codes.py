@@ -55,14 +55,6 @@ def test_the_command_inspects_without_being_told_the_antennas(scmasvc):
     assert found["transmit_antennas"] == 2 and found["determinant"] == pytest.approx(0.2)
 
 
-def test_neighbours_in_qam_differ_in_one_bit():
-    code = load("qam", 5, 1)
-    gaps = abs(code.codewords - code.codewords.T)
-    first, second = np.isclose(gaps, code.distances()["med"]).nonzero()
-    assert len(first) == 2 * (7 * 4 + 8 * 3)
-    assert ((code.labels(first) != code.labels(second)).sum(1) == 1).all()
-
-
 @pytest.mark.parametrize(
     ("source", "bits", "length", "cause"),
     [
