@@ -25,8 +25,8 @@ def _needs(code: Codebook, channel: str) -> float | None:
 
 def designed(bits: int, length: int, channel: str) -> dict[str, Any]:
     best = design(bits, length, channel, effort="normal" if bits < 10 else "quick").front[0]
-    rivals = [code for code in existing_baselines(bits, length) if code.name in ("paper", "nr")]
-    return {"designed": best.snr_db} | {code.name: _needs(code, channel) for code in rivals}
+    baselines = [code for code in existing_baselines(bits, length) if code.name in ("paper", "nr")]
+    return {"designed": best.snr_db} | {code.name: _needs(code, channel) for code in baselines}
 
 
 def _with_gaps(bits: int, length: int, channel: str, found: dict[str, Any]) -> dict[str, float]:

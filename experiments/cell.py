@@ -47,24 +47,24 @@ def _fall_per_db(curve: dict[str, Any]) -> float:
 
 
 def measured(bits: int, length: int, link: str) -> dict[str, Any]:
-    """The Es/N0 in dB that the rival needs under its best and its usual receiver, and ours."""
+    """The Es/N0 in dB that the baseline needs under its best and its usual receiver, and ours."""
     command, detector, is_long = command_for(bits, length, link), LINKS[link], bits > 11
     result = result_of(command)
     channel = replace(whole_cell(), detector=detector) if detector else Tdl()
     channel = replace(channel, subcarriers=length // 2)
-    rival, ours = load("pucch2", bits, length, channel=channel), load(folder_of(command))
+    baseline, ours = load("pucch2", bits, length, channel=channel), load(folder_of(command))
     limits = {"false_alarm": 0.01 if detector else None}
-    usual = needs(rival, channel, "scl" if is_long else "lmmse", 0.04, **limits)
+    usual = needs(baseline, channel, "scl" if is_long else "lmmse", 0.04, **limits)
     if is_long:
         fall = _fall_per_db(result["curves"][-1])
         best = needs_near(
-            RateEstimator(rival, as_link(channel), false_alarm=0.01), usual - 1, 0.12, fall
+            RateEstimator(baseline, as_link(channel), false_alarm=0.01), usual - 1, 0.12, fall
         )
         own = needs_near(
             RateEstimator(ours, as_link(channel), false_alarm=0.01), best - 0.3, 0.06, fall
         )
     else:
-        best, own = (needs(code, channel, None, 0.03, **limits) for code in (rival, ours))
+        best, own = (needs(code, channel, None, 0.03, **limits) for code in (baseline, ours))
     return {"best": min(best, usual), "usual": usual, "ours": own, "seconds": result["seconds"]}
 
 
@@ -87,16 +87,16 @@ def main() -> None:
     axes = figure.subplots()
     for index, link in enumerate(LINKS):
         cases = {size: found[*size, link] for size in reversed(SIZES)}
-        for rival, width in (("usual", 0.7), ("best", 1.6)):
+        for baseline, width in (("usual", 0.7), ("best", 1.6)):
             style: dict[str, Any] = line_style(index) | {
                 "linewidth": width,
-                "linestyle": "-" if rival == "best" else ":",
+                "linestyle": "-" if baseline == "best" else ":",
             }
-            gains = [each[rival] - each["ours"] for each in cases.values()]
+            gains = [each[baseline] - each["ours"] for each in cases.values()]
             axes.plot(
                 [bits for bits, _ in cases],
                 gains,
-                label=f"{link}: over the {rival} receiver",
+                label=f"{link}: over the {baseline} receiver",
                 **style,
             )
         for (bits, length), f in cases.items():

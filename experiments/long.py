@@ -29,7 +29,7 @@ PAGE = "docs/long.md"
 class Case(NamedTuple):
     """A PUCCH format and its resource on `tdl`."""
 
-    rival: str
+    baseline: str
     bits: int
     length: int
     subcarriers: int
@@ -46,7 +46,7 @@ class Case(NamedTuple):
         link = f"channel=tdl channel.subcarriers={self.subcarriers}"
         link += " channel.hopping=true" if self.hopping else ""
         link += " target_bler=1e-2"
-        if self not in SHIPPED:  # the rival's best receiver is dear
+        if self not in SHIPPED:  # the baseline's best receiver is slow
             link += " precision=0.2"
         return f"design bits={self.bits} length={self.length} {link}"
 
@@ -54,7 +54,7 @@ class Case(NamedTuple):
     def title(self) -> str:
         """For the first column of a table."""
         grid = f"{self.subcarriers // 12} × {self.length // self.subcarriers}"
-        return f"{self.rival[-1]}, {self.bits}, {grid}" + (", hopping" if self.hopping else "")
+        return f"{self.baseline[-1]}, {self.bits}, {grid}" + (", hopping" if self.hopping else "")
 
 
 CASES = [
@@ -105,8 +105,8 @@ def needs_near(
     )
 
 
-def _best_receiver(rival: Codebook, channel: Channel, precision: float) -> Curve:
-    found = evaluate(rival, channel, snr_db=[], target_bler=1e-2, precision=precision, seed=1)
+def _best_receiver(baseline: Codebook, channel: Channel, precision: float) -> Curve:
+    found = evaluate(baseline, channel, snr_db=[], target_bler=1e-2, precision=precision, seed=1)
     return found.curves[0]
 
 
@@ -114,11 +114,11 @@ def measured(*fields: Any) -> dict[str, Any]:
     """All figures of one case. Our code is the shipped one, or else the plain linear code."""
     case = Case(*fields)
     name, channel = "learned" if case in SHIPPED else "linear_qpsk", case.channel
-    rival, ours = (
-        load(each, case.bits, case.length, channel=channel) for each in (case.rival, name)
+    baseline, ours = (
+        load(each, case.bits, case.length, channel=channel) for each in (case.baseline, name)
     )
-    best, scl_db = _best_receiver(rival, channel, 0.1), needs(rival, channel, "scl", 0.03)
-    at_target = RateEstimator(rival, as_link(channel), Scl()).measure(
+    best, scl_db = _best_receiver(baseline, channel, 0.1), needs(baseline, channel, "scl", 0.03)
+    at_target = RateEstimator(baseline, as_link(channel), Scl()).measure(
         scl_db, 1, Budget(0.3, 10**6, Journal(), "undetected")
     )
     own = snr_needed(RateEstimator(ours, as_link(channel)), Target("bler", 1e-2), 0.07, seed=1)
@@ -138,11 +138,11 @@ def measured(*fields: Any) -> dict[str, Any]:
         "best": best.required_snr_db,
         "ml": best.required_ml_db or best.required_snr_db,
         "ours": plain_db,
-        "scl with alarms": needs(rival, channel, "scl", 0.07, false_alarm=0.01),
+        "scl with alarms": needs(baseline, channel, "scl", 0.07, false_alarm=0.01),
         "ours with alarms": ours_needs(0.2, 0.12, false_alarm=0.01),
         "undetected": at_target.undetected,
         "ours as careful": careful_db,
-        "theirs": inspect(rival, channel),
+        "theirs": inspect(baseline, channel),
         "mine": inspect(ours, channel),
     }
 

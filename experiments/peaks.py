@@ -107,19 +107,19 @@ def designed(*fields: Any) -> dict[str, Any]:
     return {"5G": best, "plain": plain, "ours": ours, "winner": winner}
 
 
-def under_conditions(name: str, rival: str, *fields: Any) -> list[float]:
-    """The saturated power that the rival, the plain code and the design need."""
+def under_conditions(name: str, baseline: str, *fields: Any) -> list[float]:
+    """The saturated power that the baseline, the plain code and the design need."""
     case = Case(*fields)
     channel = case.on(whole_cell() if name == CELL else Tdl())
-    codes = _baseline(rival, case), _baseline(case.plain, case), load(folder_of(case.command))
+    codes = _baseline(baseline, case), _baseline(case.plain, case), load(folder_of(case.command))
     return [_needs(code, channel, _ROUGHLY, false_alarm=0.01)[0] for code in codes]
 
 
 def _row(case: Case, found: dict[str, Any]) -> list[str]:
     figures = ("{:.2f} ± {:.2f}".format(*found[key]["needs"]) for key in ("5G", "plain", "ours"))
     origin, stored = found["winner"]["origin"].partition(",")[0], found["winner"]["parameters"]
-    rival = found["5G"]["codebook"]
-    return [case.title, rival, origin, *figures, f"{stored:,}"]
+    baseline = found["5G"]["codebook"]
+    return [case.title, baseline, origin, *figures, f"{stored:,}"]
 
 
 def _causes(case: Case, found: dict[str, Any]) -> list[str]:

@@ -9,7 +9,7 @@ from experiments.commands import folder_of, result_of
 from experiments.pages import FIGURES, publish
 from scmasvc_opt import Codebook, TwoStage, evaluate, load
 from scmasvc_opt.channels import as_link
-from scmasvc_opt.decoders.choosing import cheapest_alike, decoding_cost
+from scmasvc_opt.decoders.choosing import decoding_cost, design_decoder
 from scmasvc_opt.foundation.text_table import Table, cell
 from scmasvc_opt.reporting.style import line_style, panels
 
@@ -65,7 +65,7 @@ def learned(*case: Any) -> dict[str, Any]:
 def within_budget() -> dict[str, Any]:
     """The front of the design, and the paper's code under its decoders."""
     paper, links = load("paper", 8, 20), [as_link("rayleigh")]
-    decoders = [TwoStage(1), TwoStage(3), cheapest_alike(paper, links)]
+    decoders = [TwoStage(1), TwoStage(3), design_decoder(paper, links)]
     theirs = [
         [d.name, decoding_cost(paper, links, d), _needs(paper, "rayleigh", d, 0.1)]
         for d in decoders

@@ -78,10 +78,10 @@ def brief_reports(monkeypatch):
 def brief_search(monkeypatch):
     """For tests that ask nothing of a design's quality."""
     race = Stages((5, 25, 25, 25), (8, 4, 1))
-    brief = replace(EFFORTS["quick"], race=race, ranking_precision=0.1, final_precision=0.1)
+    brief = replace(EFFORTS["quick"], stages=race, ranking_precision=0.1, final_precision=0.1)
     steps = {"sampled_steps": 25, "long_steps": 10, "waveform_steps": 25, "annealing_steps": 200}
-    decoder_race = replace(brief.decoder_race, steps=race.steps)
-    monkeypatch.setitem(EFFORTS, "quick", replace(brief, decoder_race=decoder_race, **steps))
+    decoder_stages = replace(brief.decoder_stages, steps=race.steps)
+    monkeypatch.setitem(EFFORTS, "quick", replace(brief, decoder_stages=decoder_stages, **steps))
 
 
 @pytest.fixture

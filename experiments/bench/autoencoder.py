@@ -67,7 +67,7 @@ def _reaches(learn: Learner, *settings: float) -> bool:
     measure = Gmi("awgn", snr_db=REACH_DB, blocks=2**13, seed=99)
     missing = []
     for seed in range(3):
-        missing.append(measure.judge(learn(*settings, seed)))  # type: ignore[call-arg, arg-type]
+        missing.append(measure.score_code(learn(*settings, seed)))  # type: ignore[call-arg, arg-type]
         if missing[0] > 1.01 * BITS * (1 - RATE):  # 0.04 dB short, far beyond what a seed changes
             return False
     return median(missing) <= BITS * (1 - RATE)

@@ -1,4 +1,4 @@
-"""Our L-BFGS beside torch's, on the climb to the best MED that ends `train loss=med`."""
+"""Our L-BFGS beside torch's, on the refinement of the MED that ends `train loss=med`."""
 
 import sys
 from collections.abc import Callable
@@ -10,14 +10,20 @@ from torch import Tensor
 from experiments.bench.timing import in_turns, seconds
 from scmasvc_opt import CodebookModel, SoftMed, inspect, load
 from scmasvc_opt.foundation.text_table import Table
-from scmasvc_opt.training.steps import minimise, shake
+from scmasvc_opt.training.steps import minimise, perturb
 
 _EVALUATIONS = 300
 
 
-def _torch_lbfgs(raws: list[Tensor], objective: Callable[[], Tensor], steps: int) -> None:
+def _torch_lbfgs(
+    learned_parameters: list[Tensor], objective: Callable[[], Tensor], steps: int
+) -> None:
     optimiser = torch.optim.LBFGS(
-        raws, max_iter=steps, max_eval=steps, history_size=12, line_search_fn="strong_wolfe"
+        learned_parameters,
+        max_iter=steps,
+        max_eval=steps,
+        history_size=12,
+        line_search_fn="strong_wolfe",
     )
 
     def closure() -> Tensor:
@@ -31,9 +37,9 @@ def _torch_lbfgs(raws: list[Tensor], objective: Callable[[], Tensor], steps: int
 
 def _climb(rule: Callable[..., None]) -> float:
     model, loss = CodebookModel(load("paper")), SoftMed((300, 300))
-    shake(model, 0.05, torch.Generator().manual_seed(0))
+    perturb(model, 0.05, torch.Generator().manual_seed(0))
     loss.adapt(model().detach(), 1.0)
-    rule(model.raws(), lambda: loss(model()), _EVALUATIONS)
+    rule(model.learned_parameters(), lambda: loss(model()), _EVALUATIONS)
     return float(inspect(model.codebook())["med"])
 
 

@@ -49,8 +49,8 @@ def table() -> Table:
         deep = deeper[_SEEDS // 2]
         counting = counted.seconds / counted.samples * _ERRORS / rare.bler
         times = f"{counting:.0f} s", f"{rare.seconds:.2f} s", f"{counting / rare.seconds:.0f}"
-        doubt = "at most" if deep.upper_limit else f"± {deep.high / deep.bler - 1:.0%}"
-        reach = f"{deep.bler:.1e} {doubt} in {deep.seconds:.1f} s"
+        interval = "at most" if deep.upper_limit else f"± {deep.high / deep.bler - 1:.0%}"
+        reach = f"{deep.bler:.1e} {interval} in {deep.seconds:.1f} s"
         rows.append([f"{channel}, β = {beta}", *times, reach, f"{deeper[-1].seconds:.1f} s"])
     titles = ["paper, 6 bits", "Counting", "Rare events", "Ratio", "A deeper point", "At worst"]
     return Table(titles, rows)

@@ -41,7 +41,7 @@ class CorrelatedFading(Propagation):
     weakest_mode: float = WEAKEST_MODE
     _modes: dict[int, tuple[Array, Array]] = field(default_factory=dict, repr=False)
 
-    has_sight = False  # h has zero mean
+    has_line_of_sight = False  # h has zero mean
 
     def covariance(self, length: int) -> Array:
         """Return R over the first block of a word. Further blocks fade alike and independently."""

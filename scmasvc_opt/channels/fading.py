@@ -231,7 +231,7 @@ class Rician(FadingChannel):
         if self._mixes_symbols:
             mixing, sight = (
                 Mixing(self.transmit_antennas),
-                {"k_factor": k_factor, "has_sight": True},
+                {"k_factor": k_factor, "has_line_of_sight": True},
             )
             return self._link_over(TransmitAntennas.over(fading, mixing, **sight))
         return self._link_over(fading)

@@ -20,10 +20,10 @@ _FEW_WORDS = 32
 
 
 class Spreading(Protocol):
-    """A fading whose `spread` gives A, (..., G, n, r). If it `has_sight`, the mean of y is last."""
+    """A fading whose `spread` gives A, (..., G, n, r). With a line of sight, y's mean is last."""
 
     @property
-    def has_sight(self) -> bool: ...
+    def has_line_of_sight(self) -> bool: ...
 
     def spread(self, words: Tensor, noise_power: float) -> Tensor: ...
 
@@ -31,7 +31,7 @@ class Spreading(Protocol):
 def with_mean(fading: Spreading, words: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
     """Return A, (..., G, n, r), and the mean of y, (..., G, n, 1)."""
     spread = fading.spread(words, noise_power)
-    if fading.has_sight:
+    if fading.has_line_of_sight:
         return spread[..., :-1], spread[..., -1:]
     return spread, spread.new_zeros(1).expand(*spread.shape[:-1], 1)
 

@@ -56,7 +56,7 @@ class _GaussianPairs(PairLaw):
         With a line of sight the last g is 1, and adds the Schur complement of the others.
         """
         logs = log_det_above_identity(costs)
-        if self.fading.has_sight:
+        if self.fading.has_line_of_sight:
             scattered = log_det_above_identity(costs[:-1, :-1])
             logs = scattered + (logs - scattered).expm1()
         return -self.fading.antennas * logs.sum(-1)
@@ -81,9 +81,9 @@ class CoherentPairs(_GaussianPairs):
         """Send the midpoint, with the density of H tilted by exp(−‖H·Δ‖²/(4·N0))."""
         fading, draws = self.fading, fastest_draws(generator, first.real.dtype)
         costs = fading.fade_costs(first, second, noise_power)
-        lower, rank = _cholesky_above_identity(costs), len(costs) - fading.has_sight
+        lower, rank = _cholesky_above_identity(costs), len(costs) - fading.has_line_of_sight
         white = draws.complex_normal((*lower.shape[:2], rank, fading.antennas))
-        if fading.has_sight:  # the fades are drawn toward cancelling it
+        if fading.has_line_of_sight:  # the fades are drawn toward cancelling it
             white -= lower[..., rank:, :rank].mH
         amplitudes = torch.linalg.solve_triangular(lower[..., :rank, :rank].mH, white, upper=True)
         return fading.send_over_modes((first + second) / 2, amplitudes, noise_power, draws), 0.0
@@ -102,7 +102,7 @@ def _compiled_tiling(
     The determinant of (1 − λ)·Σ₁ + λ·Σ₂ is that of a matrix of 2r × 2r, so no word is whitened.
     """
     is_single = codewords.dtype is torch.complex64 and codewords.device.type == "cpu"
-    if fading.has_sight or not is_single or len(codewords) <= _FEW_WORDS:
+    if fading.has_line_of_sight or not is_single or len(codewords) <= _FEW_WORDS:
         return None
     grams = _grams(fading, codewords, noise_power)
     spread = fading.spread(codewords * noise_power**-0.5, noise_power)
@@ -129,7 +129,7 @@ class NoncoherentPairs(_GaussianPairs):
         The last determinant is a product of one for each word at twice the noise, and of
         det(I − C·Cᴴ) with C = W₁·W₂ᴴ. So a pair costs r × r numbers, whatever L is.
         """
-        if self.fading.has_sight:
+        if self.fading.has_line_of_sight:
             return self._log_overlap_with_means(first, second, noise_power)
 
         def alone(words: Tensor) -> tuple[Tensor, Tensor]:
@@ -196,7 +196,7 @@ class NoncoherentPairs(_GaussianPairs):
 
     def for_table(self, codewords: Tensor, noise_power: float) -> PairLaw:
         """Return Chernoff-tilted pairs if the covariances differ much, as errors then do too."""
-        if self.fading.has_sight:
+        if self.fading.has_line_of_sight:
             return self
         costs = _grams(self.fading, codewords, noise_power)
         pivots = _cholesky_above_identity(costs).diagonal(dim1=-2, dim2=-1).real

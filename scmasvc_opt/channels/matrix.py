@@ -31,7 +31,7 @@ class MatrixFading(Propagation):
     """The base class of the propagations that `paths` describe. h is H, as `mixing` keeps it.
 
     Attributes:
-        has_sight: Whether the last of the paths is B₀, a line of sight.
+        has_line_of_sight: Whether the last of the paths is B₀, a line of sight.
         is_gaussian, weakest_mode: As in `CorrelatedFading`.
     """
 
@@ -40,7 +40,7 @@ class MatrixFading(Propagation):
     is_diagonal: bool = False
     has_powers: bool = False
     mixes_symbols: bool = True
-    has_sight: bool = False
+    has_line_of_sight: bool = False
     is_gaussian: bool = True
     weakest_mode: float = WEAKEST_MODE
     _paths: dict[tuple[int, Mixing], tuple[Array, Array]] = field(default_factory=dict, repr=False)
@@ -58,7 +58,7 @@ class MatrixFading(Propagation):
             self._paths[key] = paths, (abs(paths) ** 2).sum((1, 2, 3)) / self.transmit_antennas
         paths, powers = self._paths[key]
         kept = np.ones(len(paths), bool)
-        fading = slice(len(paths) - self.has_sight)
+        fading = slice(len(paths) - self.has_line_of_sight)
         kept[fading] = strong_modes(powers[fading], self.weakest_mode * noise_power)
         return torch.from_numpy(paths[kept]).to(words.device, words.dtype)
 
@@ -87,7 +87,7 @@ class MatrixFading(Propagation):
 
     def _matrices(self, amplitudes: Tensor, paths: Tensor, words: Tensor) -> Tensor:
         """Return H, (B, antennas, P, s, T·s), from g, (B, antennas, G, r)."""
-        if self.has_sight:
+        if self.has_line_of_sight:
             amplitudes = torch.nn.functional.pad(amplitudes, (0, 1), value=1.0)
         groups = self.mixing.grouped(words).shape[-2]
         return torch.tensordot(amplitudes, paths, 1).flatten(2, 3)[:, :, :groups]
@@ -95,7 +95,7 @@ class MatrixFading(Propagation):
     def matrices(self, words: Tensor, noise_power: float, draws: Draws) -> Tensor:
         """Draw H, (B, antennas, P, s, T·s), for `words`."""
         paths = self._strong_paths(words, noise_power)
-        powers = energy(paths[: len(paths) - self.has_sight]).sum((1, 2, 3))
+        powers = energy(paths[: len(paths) - self.has_line_of_sight]).sum((1, 2, 3))
         blocks = self.independent_fades(words.shape[-1] // self.transmit_antennas)
         amplitudes = draws.fades((len(words), self.antennas, blocks, len(powers)), powers)
         return self._matrices(amplitudes, paths, words)
@@ -138,7 +138,9 @@ class _KnownMatrixPairs(CoherentPairs):
     fading: MatrixFading
 
     def _costs(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        return self.fading.fade_costs(first, second, noise_power, smaller=not self.fading.has_sight)
+        return self.fading.fade_costs(
+            first, second, noise_power, smaller=not self.fading.has_line_of_sight
+        )
 
     def log_overlap(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
         return self.log_chernoff(self._costs(first, second, noise_power))
@@ -194,7 +196,7 @@ class KnownPaths(Knowledge):
     def likelihoods(self, table: Tensor) -> Scores:
         filters, log_det, mean = self._whitened(table)
         scores = gaussian.blind_likelihoods(filters, log_det, self.noise_power)
-        if not self.fading.has_sight:
+        if not self.fading.has_line_of_sight:
             return scores
         weights = (mean - filters.mH @ (filters @ mean)).flatten(1).conj() / self.noise_power
         bias = self.fading.antennas * (weights * mean.flatten(1)).real.sum(1)
@@ -249,7 +251,7 @@ class TransmitAntennas(MatrixFading):
     def paths(self, length: int) -> Array:
         each_antenna = np.eye(self.transmit_antennas)[:, None, None]
         paths = np.kron(each_antenna, self.paths_of_one_antenna(length))
-        if self.has_sight:
+        if self.has_line_of_sight:
             paths = np.concatenate([paths, np.full_like(paths[:1], math.sqrt(self.k_factor))])
         return paths / math.sqrt(1 + self.k_factor)
 
@@ -261,6 +263,6 @@ class TransmitAntennas(MatrixFading):
 
     def from_first(self, count: int, csi: Csi) -> Propagation:
         # The diagonal form has no receiver for a line of sight without h.
-        if count == 1 and (csi.has_gains or not self.has_sight):
+        if count == 1 and (csi.has_gains or not self.has_line_of_sight):
             return self.fading
         return replace(self, mixing=replace(self.mixing, transmit_antennas=count))

@@ -28,7 +28,7 @@ def _of_words(terms: Terms, words: slice | Tensor) -> Terms:
     return tuple(each[..., words] for each in terms)
 
 
-class Overlaps:
+class BhattacharyyaTable:
     """The log Bhattacharyya coefficients of any rows of a table against any columns."""
 
     def __init__(self, codewords: Tensor, law: PairLaw, noise_power: float) -> None:
@@ -46,7 +46,7 @@ class Overlaps:
         return self._log_overlaps(_of_words(self._terms, rows), _of_words(self._terms, columns))
 
 
-def log_overlap_sum(
+def log_bhattacharyya_sum(
     codewords: Tensor, anchors: int | None = None, *, channel: Link, noise_power: float
 ) -> Tensor:
     """Return the differentiable log of the mean over words m of Σ_{k≠m} B(m, k) on `channel`.

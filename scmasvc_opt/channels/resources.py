@@ -18,7 +18,7 @@ def resource_pairs(channel: Link) -> PairLaw:
     return channel.pairs
 
 
-def resource_overlap(channel: Link, noise_power: float) -> LogFactor:
+def resource_bhattacharyya(channel: Link, noise_power: float) -> LogFactor:
     """Return the log Bhattacharyya coefficient on a resource, for all its users' differences."""
     law = resource_pairs(channel)
     if channel.propagation.is_uplink:

@@ -19,11 +19,11 @@ class Workload:
         most_bound_blocks: The most blocks for the bound on ML, whose decoder is more expensive than
             the one that the curve measures.
         most_work: The cap on the multiplications per block that is assumed when sizing chunks.
-        judged_batches: The number of batches on which the cross-entropy loss evaluates a code.
+        evaluation_batches: The number of batches on which the cross-entropy loss evaluates a code.
         step_blocks: The blocks in a training step of the cross-entropy, with and without tilted
             fades. None takes as many as the size of the table allows.
         ranking_precision: The precision of the required SNRs in the first ranking of a design.
-        rival_precision: The precision of the required SNRs that compare a trained code with its
+        baseline_precision: The precision of the required SNRs that compare a trained code with its
             baselines.
         weighs_blocks: Whether tilted fades and paired blocks may replace plain Monte Carlo.
     """
@@ -34,10 +34,10 @@ class Workload:
     shallow_step_db: int = 1
     most_bound_blocks: float = math.inf
     most_work: float = math.inf
-    judged_batches: int = 64
+    evaluation_batches: int = 64
     step_blocks: tuple[int, int] | None = None
     ranking_precision: float = 0.03
-    rival_precision: float = 0.02
+    baseline_precision: float = 0.02
     weighs_blocks: bool = True
 
     def block_size(self, code: Codebook, receiver_width: int) -> tuple[int, int]:

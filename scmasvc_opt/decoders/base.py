@@ -85,7 +85,7 @@ class Decoder:
         """
         raise InputError(f"{type(self).__name__} decides nothing; define decide in it")
 
-    def settled(self, codebook: Codebook) -> Decoder:
+    def resolved(self, codebook: Codebook) -> Decoder:
         """Return the decoder with each setting that was left open chosen for `codebook`."""
         return self
 

@@ -40,7 +40,7 @@ def as_decoder(decoder: Decoder | Callable[..., Any]) -> Decoder:
 def fits(decoder: Decoder, code: Codebook, channel: Link) -> bool:
     """Return whether `decoder` can decode `code` on the bound `channel`."""
     with suppress(InputError):
-        decoder.settled(code).require(code, channel)
+        decoder.resolved(code).require(code, channel)
         return True
     return False
 
@@ -54,23 +54,23 @@ def decoder_for(code: Codebook, channel: Link, given: Rule = None) -> Decoder:
         given = decoders_of(code).best or Ml()
         if code.listable and not fits(given, code, channel):
             given = Ml()
-    decoder = as_decoder(given).settled(code)
+    decoder = as_decoder(given).resolved(code)
     decoder.require(code, channel)
     return decoder
 
 
 def _highest_cost(decoder: Decoder, code: Codebook, channels: Sequence[Link]) -> float:
     """Return the decoder's multiplications on the costliest channel, or inf if it states none."""
-    costs = [decoder.settled(code).cost(code, channel) for channel in channels]
+    costs = [decoder.resolved(code).cost(code, channel) for channel in channels]
     return max(math.inf if cost is None else cost for cost in costs)
 
 
-def cheapest_alike(
+def design_decoder(
     code: Codebook, channels: Sequence[Link], choices: Sequence[Decoder] = ()
 ) -> Decoder:
     """Return the decoder for which `code` is designed. For ML, it is the cheapest exact choice."""
     own = decoders_of(code)
-    usual = (own.design or own.best or Ml()).settled(code)
+    usual = (own.design or own.best or Ml()).resolved(code)
     if not usual.is_exact and _highest_cost(usual, code, channels) < math.inf:
         return usual
     exact = [each for each in choices if each.is_exact]
@@ -86,11 +86,11 @@ def decoding_cost(
 ) -> int:
     """Return the real multiplications for a block on the costliest channel.
 
-    Without a `decoder`, or for one that states no cost, they are those of `cheapest_alike`.
+    Without a `decoder`, or for one that states no cost, they are those of `design_decoder`.
     """
     own = math.inf if decoder is None else _highest_cost(decoder, code, channels)
     if own == math.inf:
-        own = _highest_cost(cheapest_alike(code, channels, choices), code, channels)
+        own = _highest_cost(design_decoder(code, channels, choices), code, channels)
     return int(own)
 
 
@@ -103,7 +103,7 @@ def decoder_within(
         options = [each for each in options if all(fits(each, code, c) for c in channels)]
         for option in options:
             if _highest_cost(option, code, channels) <= operations:
-                return option.settled(code)
+                return option.resolved(code)
     return None
 
 

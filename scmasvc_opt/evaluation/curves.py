@@ -21,7 +21,7 @@ from scmasvc_opt.decoders.ml import Ml
 from scmasvc_opt.evaluation.estimate import Budget, Estimate, rate_fields
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.ml_bounds import MlBounds
-from scmasvc_opt.evaluation.plan import Plan, within_reach
+from scmasvc_opt.evaluation.plan import Plan, countable_target
 from scmasvc_opt.evaluation.points import Point
 from scmasvc_opt.evaluation.properties import cubic_metric_of
 from scmasvc_opt.evaluation.required_snr import USUAL_SLACK, Crossings, RequiredSnr
@@ -41,7 +41,11 @@ _CROSSING_PRECISION = 0.01  # rare events are cheap, and this is about 0.005 dB
 def _default_grid(estimator: RateEstimator, plan: Plan, journal: Journal) -> Iterator[float]:
     """Yield round SNRs, from about BLER 0.2 or 30% of the information up to the limit."""
     # So high a BLER is soon counted, and a tilt or a threshold would cost more than the blocks.
-    plain = replace(estimator, false_alarm=None, method="count") if estimator.is_dear else estimator
+    plain = (
+        replace(estimator, false_alarm=None, method="count")
+        if estimator.is_expensive
+        else estimator
+    )
     measure = plan.information[0] if plan.information else "bler"
     plain, floor, ceiling = plain.of_measure(measure), plain.floor(measure), plain.ceiling(measure)
     start = None
@@ -175,7 +179,7 @@ def _curve(
         section = journal.section("required")
         crossings = Crossings(own, target.measure, plan.seed, plan.max_samples, section)
         is_large = not own.is_simulated and own.cheap_precision > _CROSSING_PRECISION
-        is_reused = (own.is_dear or is_large) and not target.is_information
+        is_reused = (own.is_expensive or is_large) and not target.is_information
         known = [(point.snr_db, _estimate_of(point)) for point in points if is_reused]
         required = crossings.required(target, precision, known)
     least_db = None
@@ -251,7 +255,7 @@ def measure_curves(
         warn("channel.detector has no effect without false_alarm")
     if plan.target:
         long_on = [estimator.channel for estimator in estimators if estimator.codebook.is_long]
-        plan = replace(plan, target=within_reach(plan.target, long_on))
+        plan = replace(plan, target=countable_target(plan.target, long_on))
     bounds = MlBounds(plan)
     curves, names = [], distinct_names([estimator.channel for estimator in estimators])
     keys = curve_keys(estimators)

@@ -63,7 +63,7 @@ class RateEstimator(Subject):
         return self._method.is_simulated
 
     @property
-    def is_dear(self) -> bool:
+    def is_expensive(self) -> bool:
         """Whether even a rough estimate of the required SNR takes more than a second or two."""
         if self.equivalents is None and self.decoder.cost(self.codebook, self.link) is None:
             return True

@@ -90,16 +90,16 @@ def missing_information(
 
     def conclude(samples: int, sums: list[float]) -> Estimate:
         total, squares, *by_group = sums
-        mean, doubt = total / samples, 0.0
+        mean, uncertainty = total / samples, 0.0
         variance = max(0.0, squares / samples - mean**2)
         # At a high SNR a few blocks carry it all, so the top allows for one lost block unseen.
         half_width = Z_95 * math.sqrt(variance / samples)
         rate = Rate(mean, max(0.0, mean - half_width), mean + half_width + 1 / samples)
         if sample and by_group:
             totals, counts = np.reshape(by_group, (2, -1))
-            doubt = uncertainty_of_draws(totals, counts, sample[1], variance)
-        rates = {"bler": _UNKNOWN, measure: rate.stretched(doubt**2, doubt**2)}
-        return replace(Estimate.of(rates, "count", samples), scale=scale, doubt=doubt)
+            uncertainty = uncertainty_of_draws(totals, counts, sample[1], variance)
+        rates = {"bler": _UNKNOWN, measure: rate.stretched(uncertainty**2, uncertainty**2)}
+        return replace(Estimate.of(rates, "count", samples), scale=scale, doubt=uncertainty)
 
     sizes = least_blocks, min(16 * least_blocks, _MOST_SYMBOLS // code.length)
     return draw_until_precise(draw, conclude, sizes, budget, setting.device)

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Link, has_deep_fades
-from scmasvc_opt.channels.overlaps import Overlaps, table_pairs
+from scmasvc_opt.channels.overlaps import BhattacharyyaTable, table_pairs
 from scmasvc_opt.channels.pairs import PairLaw
 from scmasvc_opt.foundation.devices import arithmetic_type
 from scmasvc_opt.metrics import rayleigh_pairs
@@ -55,9 +55,9 @@ class PairSamplers:
         spacing = 1.0 if len(self.codewords) <= 128 else spacing
         return self._table_at(snr_db if self._exact else spacing * round(snr_db / spacing))
 
-    def _coefficients(self, snr_db: float, dtype: torch.dtype) -> Overlaps:
+    def _coefficients(self, snr_db: float, dtype: torch.dtype) -> BhattacharyyaTable:
         law = table_pairs(self.channel.surrogate).for_table(self.codewords, noise_power(snr_db))
-        return Overlaps(self.codewords.to(dtype.to_complex()), law, noise_power(snr_db))
+        return BhattacharyyaTable(self.codewords.to(dtype.to_complex()), law, noise_power(snr_db))
 
     def _scaled(self, snr_db: float) -> Tensor:
         return (self.codewords / math.sqrt(4 * noise_power(snr_db))).to(torch.complex64)

@@ -18,7 +18,7 @@ from scmasvc_opt.foundation.errors import (
 )
 from scmasvc_opt.foundation.limits import MAX_SNR_DB
 from scmasvc_opt.foundation.target import (
-    DEAR_BLOCKS,
+    EXPENSIVE_BLOCKS,
     INFORMATION,
     MOST_BLOCKS,
     USUAL_TARGET,
@@ -26,7 +26,7 @@ from scmasvc_opt.foundation.target import (
     rarest_counted,
 )
 
-_COUNTED_TARGET = Target("bler", rarest_counted(DEAR_BLOCKS))
+_COUNTED_TARGET = Target("bler", rarest_counted(EXPENSIVE_BLOCKS))
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Plan:
         return [level - ebn0_db(0.0, codebook) for level in self.ebn0_db]
 
 
-def within_reach(target: Target, long_on: Sequence[Link]) -> Target:
+def countable_target(target: Target, long_on: Sequence[Link]) -> Target:
     """Return `target`, or a higher one if the default is too rare for a long code on `long_on`."""
     if target is not USUAL_TARGET or all(map(has_deep_fades, long_on)):
         return target

@@ -77,7 +77,7 @@ def properties(codebook: Codebook, channel: AnyChannel | None = None) -> dict[st
     elif codebook.listable:
         found |= _inspect_table(codebook, link, subcarriers)
     own = decoders_of(codebook).best
-    if own and (cost := own.settled(codebook).cost(codebook, link or as_link("rayleigh"))):
+    if own and (cost := own.resolved(codebook).cost(codebook, link or as_link("rayleigh"))):
         found["operations"] = cost
     origin = ("source", "reconstructed", "outside_standard")
     return found | codebook.describe() | {key: codebook.metadata.get(key) for key in origin}
@@ -135,5 +135,5 @@ def _inspect_long(code: Codebook, subcarriers: int) -> dict[str, Any]:
         "sampled_words": highest_peaks(code).words,
         "parameters": code.stored_numbers(),
         "geometry": code.geometry,
-        "decoder": (decoders_of(code).best or Ml()).settled(code).name,
+        "decoder": (decoders_of(code).best or Ml()).resolved(code).name,
     }

@@ -100,7 +100,7 @@ class Crossings:
         most = int(min(max_samples, self._max_samples))
 
         def work(journal: Journal) -> dict[str, Any]:
-            is_guide = self._estimator.is_dear and not is_final
+            is_guide = self._estimator.is_expensive and not is_final
             budget = Budget(precision, most, journal, self._measure, self._max_samples, is_guide)
             return asdict(self._estimator.measure(snr_db, seed, budget))
 

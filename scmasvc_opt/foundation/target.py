@@ -66,7 +66,7 @@ def as_target(
 
 # Budgets of simulated blocks for one SNR point, which trade time against the lowest rate that can
 # be counted: for a code whose decoder is expensive, for a few seconds' work, and the default limit.
-DEAR_BLOCKS, QUICK_BLOCKS, MOST_BLOCKS = 10**5, 10**6, 10**7
+EXPENSIVE_BLOCKS, QUICK_BLOCKS, MOST_BLOCKS = 10**5, 10**6, 10**7
 
 
 def rarest_counted(blocks: float, errors: float = 100) -> float:

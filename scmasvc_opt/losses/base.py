@@ -94,7 +94,7 @@ class Loss(Defined, nn.Module):
         with torch.no_grad():
             return float(self(codewords))
 
-    def judge(self, code: Codebook) -> float:
+    def score_code(self, code: Codebook) -> float:
         """Return the `score` of a `Codebook`."""
         silent = max(0, self.transmit_antennas - code.transmit_antennas) * code.length
         return self.score(nn.functional.pad(code.parts(), (0, silent)))
@@ -113,7 +113,7 @@ class Loss(Defined, nn.Module):
         return None
 
     @property
-    def most_judgements(self) -> int:
+    def most_validations(self) -> int:
         """The most times that a run can afford to compute the exact score of its code."""
         return 2 if self.is_noisy else 20
 
@@ -190,8 +190,8 @@ class WeightedSum(Loss):
     def title(self) -> str:
         return " + ".join(f"{weight:g} x {loss.title}" for weight, loss in self._terms)
 
-    def judge(self, code: Codebook) -> float:
-        return sum(weight * loss.judge(code) for weight, loss in self._terms)
+    def score_code(self, code: Codebook) -> float:
+        return sum(weight * loss.score_code(code) for weight, loss in self._terms)
 
     def forward(self, codewords: Tensor, pairs: Pairs = ALL_PAIRS) -> Tensor:
         return torch.stack([w * loss(codewords, pairs) for w, loss in self._terms]).sum()

@@ -11,8 +11,8 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.overlaps import log_overlap_sum
-from scmasvc_opt.channels.resources import resource_overlap
+from scmasvc_opt.channels.overlaps import log_bhattacharyya_sum
+from scmasvc_opt.channels.resources import resource_bhattacharyya
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.metrics.differences import log_error_sum, nearest_sums
 from scmasvc_opt.metrics.distances import minimum_distance
@@ -100,7 +100,7 @@ class PairSums:
         self, codewords: Tensor, pairs: Pairs, channel: Link, noise_power: float, per_bit: bool
     ) -> Tensor:
         """Compute `Pairs.log_overlaps`. A wrong word is taken to have half its bits wrong."""
-        kernel = partial(log_overlap_sum, channel=channel, noise_power=noise_power)
+        kernel = partial(log_bhattacharyya_sum, channel=channel, noise_power=noise_power)
         total = pairs.log_sum(kernel, codewords)
         return total - math.log(2) if per_bit else total
 
@@ -127,7 +127,7 @@ class GraphSums(PairSums):
     ) -> Tensor:
         # Pairs that a symmetry makes equal are merged, which holds to first order only.
         words = first_order(codewords)
-        return log_error_sum(words, resource_overlap(channel, noise_power), per_bit)
+        return log_error_sum(words, resource_bhattacharyya(channel, noise_power), per_bit)
 
     def squared_med(self, codewords: Tensor) -> float:
         return nearest_sums(codewords)[0]

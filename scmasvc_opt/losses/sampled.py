@@ -109,7 +109,7 @@ class SampledLoss(Loss):
         return f"{name} ({at_fixed if self._fixed else 'dB needed'})"
 
     @property
-    def most_judgements(self) -> int:
+    def most_validations(self) -> int:
         return 2 if self._table_code is None else 4
 
     @property
@@ -293,18 +293,18 @@ class SampledLoss(Loss):
         return losses[0] if len(losses) == 1 else torch.stack(losses).mean()
 
     def score(self, codewords: Tensor) -> float:
-        return self.judge(_subject(codewords, None, self.channels[0])[0])
+        return self.score_code(_subject(codewords, None, self.channels[0])[0])
 
     @torch.no_grad()
     @activity("scoring the code on sampled blocks")
-    def judge(self, code: Codebook) -> float:
+    def score_code(self, code: Codebook) -> float:
         """Estimate the required Es/N0 in dB, or the loss at a fixed `snr_db`, on fixed blocks."""
         subject, seed, scores = (code, None, None), derive_seed(self._seed, "judge"), []
         self._prepare(subject)
         for channel, start in zip(self.channels, self.design_snr_db.tolist(), strict=True):
             snr_db, fall, sampling = self._follow(subject, channel, start, 25, seed)
             trial = self._trial(subject, channel, snr_db, self.decoder)
-            nats, rate = self._measured(trial, sampling, seed, workload_of(code).judged_batches)
+            nats, rate = self._measured(trial, sampling, seed, workload_of(code).evaluation_batches)
             if not (trial.is_exact or self._target.is_information):  # few blocks fail outright
                 rate = nats / (_NATS_PER_ERROR * (code.bits if self._per_bit else 1))
             needed_db = snr_db + math.log(max(rate, 1e-300) / self._rate) / fall

@@ -47,8 +47,8 @@ class SaturatedPower(Loss):
         return f"{self.needed.title} + back-off + distortion"
 
     @property
-    def most_judgements(self) -> int:
-        return self.needed.most_judgements
+    def most_validations(self) -> int:
+        return self.needed.most_validations
 
     def trains_for(self) -> Rule:
         return self.needed.trains_for()
@@ -86,7 +86,7 @@ class SaturatedPower(Loss):
         lost = (_lost_db(each, codewords, each.drive(codewords)) for each in self._amplifiers)
         return self.needed.score(codewords) + sum(lost) / len(self._channels)
 
-    def judge(self, code: Codebook) -> float:
+    def score_code(self, code: Codebook) -> float:
         words = waveform_words(code).to(torch.complex64)
         lost = (_lost_db(each, words, drive_of(each, code)) for each in self._amplifiers)
-        return self.needed.judge(code) + sum(lost) / len(self._channels)
+        return self.needed.score_code(code) + sum(lost) / len(self._channels)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Blocks, has_deep_fades
-from scmasvc_opt.channels.overlaps import Overlaps, table_pairs
+from scmasvc_opt.channels.overlaps import BhattacharyyaTable, table_pairs
 from scmasvc_opt.codes.arrays import Encoder
 from scmasvc_opt.codes.binary import bits_of
 from scmasvc_opt.decoders.base import Decoder
@@ -66,7 +66,7 @@ class Trial:
     def log_overlaps(self) -> Tensor:
         """Return each pair's log Bhattacharyya coefficient, (M, M), with a diagonal of −inf."""
         table, law = self.setting.parts.detach(), table_pairs(self.setting.channel)
-        logs = Overlaps(table, law, self.setting.noise_power)(slice(None))
+        logs = BhattacharyyaTable(table, law, self.setting.noise_power)(slice(None))
         return logs.fill_diagonal_(-math.inf)
 
     def _send(self, words: Tensor, generator: torch.Generator, tilt: Tilt | None = None) -> Blocks:

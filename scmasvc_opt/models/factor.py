@@ -80,7 +80,7 @@ class FactorModule(nn.Module):
             self.raw.uniform_(0, 2 * torch.pi, generator=generator)
 
     @torch.no_grad()
-    def settle(self) -> None:
+    def project(self) -> None:
         """Project `raw` onto the constraint. Otherwise its norm grows, and later steps do less."""
         if self._complex and self.raw.requires_grad:
             self.raw.copy_(torch.view_as_real(mean_energy_one(self())))

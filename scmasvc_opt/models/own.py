@@ -46,7 +46,7 @@ class OwnModel(Trainable):
     @torch.no_grad()
     def randomise(self, generator: torch.Generator) -> None:
         """Redraw each parameter from a Gaussian with its current RMS, or RMS 1 if it is zero."""
-        for raw in self.raws():
+        for raw in self.learned_parameters():
             size = float(raw.abs().square().mean().sqrt()) or 1.0
             raw.normal_(0, size, generator=generator)
 

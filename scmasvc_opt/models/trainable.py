@@ -46,7 +46,7 @@ class Trainable(nn.Module):
         """Return the current code, as a value that further training does not change."""
         raise NotImplementedError
 
-    def keep_to(self, limits: Limits) -> set[str]:
+    def impose_limits(self, limits: Limits) -> set[str]:
         """Build into the model the `limits` that it can meet exactly, and return their names."""
         if limits.theorems:
             raise InputError(
@@ -67,7 +67,7 @@ class Trainable(nn.Module):
         """Return the factors that are not frozen."""
         return [m for m in self.modules() if isinstance(m, FactorModule) and m.raw.requires_grad]
 
-    def raws(self) -> list[Tensor]:
+    def learned_parameters(self) -> list[Tensor]:
         """Return the parameters that are not frozen."""
         return [each for each in self.parameters() if each.requires_grad]
 

@@ -122,7 +122,7 @@ class Charts:
         can_decode = decoding.for_baselines is decoding and admits(decoding, baseline)
         if baseline.is_long or self._like.is_long or not can_decode:
             return {}
-        return {self.loss_tag: copy.deepcopy(self.loss).judge(baseline)}
+        return {self.loss_tag: copy.deepcopy(self.loss).score_code(baseline)}
 
     def _estimator(self, code: Codebook, channel: str) -> RateEstimator:
         return estimator_of(self._goals.get(code.name, self.goal), code, self._links[channel])
@@ -157,7 +157,7 @@ class Charts:
         target = self.goal.target
         for name in self._links:
             estimator = self._estimator(code, name)
-            if estimator.is_dear:
+            if estimator.is_expensive:
                 continue
             precision = 0.2 if estimator.is_simulated else _LIVE_PRECISION
             crossings = Crossings(estimator, target.measure, 0, 2**18, Journal())

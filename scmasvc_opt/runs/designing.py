@@ -126,7 +126,7 @@ def _snr_from_curves(
     """
     systems = [each for each in fixed if each.code.name == baseline.name]
     estimators = comparison_estimators(systems, goal)
-    if not any(each.is_dear and each.workload.roughness > 1 for each in estimators):
+    if not any(each.is_expensive and each.workload.roughness > 1 for each in estimators):
         return None
     curves = measure_curves(estimators, comparison_plan(estimators, goal), journal).curves
     return _mean_snr(curves) or (math.inf, 0.0)

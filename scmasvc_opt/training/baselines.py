@@ -80,7 +80,7 @@ def needs_more_snr(code: Codebook, start: Codebook, goal: Goal) -> bool:
     Where errors must be counted, they are compared at a rate that is quick to count, and at the
     target only if `code` loses there.
     """
-    fine = min(workload_of(code).rival_precision, _COARSEST_VERDICT)
+    fine = min(workload_of(code).baseline_precision, _COARSEST_VERDICT)
 
     def loses(goal: Goal) -> bool:
         comparison = AtOneSnr(start, goal)

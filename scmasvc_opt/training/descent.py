@@ -26,7 +26,7 @@ from scmasvc_opt.training.steps import (
     gradients,
     minimise,
     momentum,
-    shake,
+    perturb,
     weights,
 )
 
@@ -93,7 +93,7 @@ class Descent:
         self._bar = bar
         self._model, self._loss, self._settings = model, loss, optimizer
         self._steps, self._seed, self._device = require_integer("steps", steps), seed, device
-        self._raws = [*model.raws(), *loss.learned()]
+        self._raws = [*model.learned_parameters(), *loss.learned()]
         self._moments: list[Moments] = [{} for _ in self._raws]
         words = model()
         self._size, self._sums = len(words), pair_sums(words)
@@ -127,7 +127,7 @@ class Descent:
             self._loss(*self._arguments(generator, precise))  # this call also tunes and compiles
             started = time.monotonic()
             value = self._loss(*self._arguments(generator, precise))
-        slopes = gradients(value, self._model.raws())
+        slopes = gradients(value, self._model.learned_parameters())
         warn_if_hours("training", (time.monotonic() - started) * self._steps * repeats)
         is_flat = all(slope.abs().max() < 1e-15 for slope in slopes)
         if is_flat:
@@ -147,10 +147,10 @@ class Descent:
         lr = self._settings.lr * self._loss.lr_factor * (1 + math.cos(math.pi * progress)) / 2
         value = self._loss(*self._arguments(generator))
         slopes = [slope.contiguous() for slope in gradients(value, self._raws)]
-        raws = [as_reals(raw.detach()) for raw in self._raws]
-        _RULES[self._settings.name](raws, slopes, self._moments, lr)
+        learned_parameters = [as_reals(raw.detach()) for raw in self._raws]
+        _RULES[self._settings.name](learned_parameters, slopes, self._moments, lr)
         if self._settings.noise and progress < 0.8:
-            shake(self._model, self._settings.noise * (1 - progress / 0.8) ** 0.5, generator)
+            perturb(self._model, self._settings.noise * (1 - progress / 0.8) ** 0.5, generator)
         return value.item()
 
     def _round(self, position: int) -> tuple[int, float, float]:
@@ -158,7 +158,7 @@ class Descent:
         generator = stream(self._seed, "round", position)
         polishing = position >= self._first_order
         for factor in self._model.learned_factors():
-            factor.settle()
+            factor.project()
         with torch.no_grad():
             progress = 1.0 if polishing else position / max(1, self._first_order - ROUND)
             table, pairs = self._arguments(generator)
@@ -229,7 +229,7 @@ class Descent:
             if len(paces) == 2:  # either round may have compiled
                 warn_if_hours("training", min(paces) * self._steps)
             step, position, values = step + taken, position + taken, [*values[-_PATIENCE:], tuned]
-            size = sum(float(raw.detach().abs().mean()) for raw in self._model.raws())
+            size = sum(float(raw.detach().abs().mean()) for raw in self._model.learned_parameters())
             exploded = position <= self._first_order and size > _LARGEST_RAW
             if exploded or not math.isfinite(value + size):
                 self._restore(snapshot)

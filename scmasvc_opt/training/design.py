@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.codes.workload import workload_of
-from scmasvc_opt.decoders.choosing import cheapest_alike
+from scmasvc_opt.decoders.choosing import design_decoder
 from scmasvc_opt.foundation.errors import InputError, choose, require_choice, warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed
@@ -25,7 +25,7 @@ from scmasvc_opt.training.measuring import (
     warn_if_slow,
 )
 from scmasvc_opt.training.objectives import METRICS, other_than_ml, warn_if_learned_for_another
-from scmasvc_opt.training.search import Finisher, Listener, Space
+from scmasvc_opt.training.search import Listener, SearchResult, Space
 
 _LEAST_REAL_GAIN_DB = 0.04  # a learned code must gain this much to win a tie with a baseline
 _FAR_SMALLER = 20  # a code wins a tie if it stores this many times fewer numbers
@@ -51,13 +51,13 @@ class Designer:
         self.goal, self.like = space.goal, space.like
         self.metric = METRICS[loss]().bind(space.goal.channels) if loss in METRICS else None
         require_measurable(self.goal, self.like, at_target=True)
-        self._baselines = space.entrants(baselines)
+        self._baselines = space.eligible_baselines(baselines)
         self._search = space.search(self._effort, loss, baselines)
         self._deciding = _deciding_goal(self.goal, self.like, self._effort)
 
     def _measured(
         self,
-        found: Finisher,
+        found: SearchResult,
         precision: float,
         journal: Journal,
         goal: Goal | None = None,
@@ -74,12 +74,12 @@ class Designer:
             return required_snr(goal, measured, precision, seed)
 
         snr_db, margin_db = journal.once(f"needs/{found.key}", measure)
-        decoder = decoder_of(goal, code) or cheapest_alike(code, goal.channels, goal.choices)
+        decoder = decoder_of(goal, code) or design_decoder(code, goal.channels, goal.choices)
         costs = operations_of(goal, code), code.stored_numbers()
         return FrontPoint(code, found.origin, snr_db, margin_db, *costs, decoder.name)
 
     def _under_exact_decoders(
-        self, results: Sequence[Finisher], precision: float, journal: Journal
+        self, results: Sequence[SearchResult], precision: float, journal: Journal
     ) -> list[FrontPoint]:
         """Measure each code under an exact decoder too, since a cheap one may save nothing."""
         goal = replace(self.goal, decoder=None)
@@ -89,7 +89,7 @@ class Designer:
             if other_than_ml(each.codebook, self.goal)
             and admits(goal, each.codebook)
             and not other_than_ml(each.codebook, goal)
-            and cheapest_alike(each.codebook, goal.channels).is_exact
+            and design_decoder(each.codebook, goal.channels).is_exact
         ]
 
     def _winner(self, ranked: Sequence[FrontPoint], journal: Journal) -> FrontPoint:
@@ -100,7 +100,7 @@ class Designer:
         deciding = min(self.goal.precision or math.inf, self._effort.final_precision)
 
         def again(point: FrontPoint, key: str, precision: float, goal: Goal) -> FrontPoint:
-            found = Finisher(point.codebook, point.origin, key)
+            found = SearchResult(point.codebook, point.origin, key)
             return self._measured(found, precision, journal, goal)
 
         level = _tied_with(ranked[0], ranked)
@@ -131,10 +131,10 @@ class Designer:
         """Return the winner, and the cheaper codes that come near it."""
         warn_if_slow(self.goal, self.like)
         results = self._search.run(journal, listener)
-        fixed = [Finisher(code, code.name, code.name) for code in self._baselines]
+        fixed = [SearchResult(code, code.name, code.name) for code in self._baselines]
         precision = max(self._effort.ranking_precision, workload_of(self.like).ranking_precision)
         if self.metric:  # the SNR decides nothing then
-            precision, score = self.goal.precision or 0.1, self.metric.judge
+            precision, score = self.goal.precision or 0.1, self.metric.score_code
             results = sorted(results + fixed, key=lambda each: score(each.codebook))[:1]
         baselines = [self._measured(each, precision, journal, None, known_snr) for each in fixed]
         results = [each for each in results if admits(self.goal, each.codebook)]

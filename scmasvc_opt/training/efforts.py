@@ -11,23 +11,23 @@ class Stages:
 
     Attributes:
         steps: The steps of each candidate in each stage.
-        entrants: How many candidates go on to each of the last three stages.
+        survivors: How many candidates go on to each of the last three stages.
         noise: The deviation of the noise on the parameters in each step of the last two stages.
         rates: The first learning rate of each stage.
         polish: The share of each stage's steps that L-BFGS takes.
         sampled: How many words of a large table a step samples, in each stage.
         below_db: Offsets in dB. For each, the leader repeats the last stage at that much less SNR.
-        climb_from: The first stage that ends at the exact optimum of a metric.
+        refine_from: The first stage that ends at the exact optimum of a metric.
     """
 
     steps: tuple[int, int, int, int]
-    entrants: tuple[int, int, int]
+    survivors: tuple[int, int, int]
     noise: float = 0.0
     rates: tuple[float, ...] = (0.15, 0.1, 0.08, 0.03)
     polish: tuple[float, ...] = (0, 0, 0.15, 0.4)
     sampled: tuple[int, ...] = (256, 512, SAMPLED_WORDS, SAMPLED_WORDS)
     below_db: tuple[float, ...] = ()
-    climb_from: int = 3
+    refine_from: int = 3
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ class Effort:
     """The budget of each kind of search at one `effort`. More work trades time for SNR.
 
     Attributes:
-        race: The stages of successive halving.
-        smooth_race: The stages for a small unconstrained code, where L-BFGS soon takes over.
-        decoder_race: The stages where a decoder has a loss of its own, on sampled blocks.
-        shaping_race: The stages under a target on information.
+        stages: The stages of successive halving.
+        smooth_stages: The stages for a small unconstrained code, where L-BFGS soon takes over.
+        decoder_stages: The stages where a decoder has a loss of its own, on sampled blocks.
+        shaping_stages: The stages under a target on information.
         draws: How many indicator matrices and groups are tried for each geometry.
         packing_starts: How many packings are drawn as starts for successive halving.
         packing_trials: How many packings are drawn where the loss is a distance metric.
@@ -49,15 +49,15 @@ class Effort:
         round_precision: The relative precision of the rates that rank a long code's layouts.
         long_steps: The training steps of a long code's best layout.
         waveform_steps: The training steps of each waveform of a code in the paper's form.
-        races_all: Such a code tries every layout, and the large tables beside it get a search too.
+        tries_all_layouts: Such a code tries every layout, and large tables are searched too.
         ranking_precision: The finest relative precision of the rates in the first ranking.
         final_precision: The relative precision of the rates by which the winner is chosen.
     """
 
-    race: Stages
-    smooth_race: Stages | None
-    decoder_race: Stages
-    shaping_race: Stages
+    stages: Stages
+    smooth_stages: Stages | None
+    decoder_stages: Stages
+    shaping_stages: Stages
     draws: int
     packing_starts: int
     packing_trials: int
@@ -68,7 +68,7 @@ class Effort:
     round_precision: float
     long_steps: int
     waveform_steps: int
-    races_all: bool
+    tries_all_layouts: bool
     ranking_precision: float = 0.03
     final_precision: float = 0.007
 
@@ -77,10 +77,10 @@ _NOISY_RATES = (0.15, 0.1, 0.03, 0.02)
 _SHAPING_RATES = (0.08, 0.08, 0.04, 0.01)  # the noise of long steps carries rings off their saddle
 EFFORTS = {
     "quick": Effort(
-        race=Stages((40, 120, 300, 200), (8, 4, 1)),
-        smooth_race=None,
-        decoder_race=Stages((40, 120, 50, 150), (5, 2, 1), rates=_NOISY_RATES),
-        shaping_race=Stages((50, 150, 200, 200), (4, 2, 1), rates=_SHAPING_RATES),
+        stages=Stages((40, 120, 300, 200), (8, 4, 1)),
+        smooth_stages=None,
+        decoder_stages=Stages((40, 120, 50, 150), (5, 2, 1), rates=_NOISY_RATES),
+        shaping_stages=Stages((50, 150, 200, 200), (4, 2, 1), rates=_SHAPING_RATES),
         draws=1,
         packing_starts=0,
         packing_trials=100,
@@ -91,15 +91,15 @@ EFFORTS = {
         round_precision=0.2,
         long_steps=50,
         waveform_steps=100,
-        races_all=False,
+        tries_all_layouts=False,
     ),
     "normal": Effort(
-        race=Stages((50, 250, 800, 1500), (16, 8, 1)),
-        smooth_race=Stages(
+        stages=Stages((50, 250, 800, 1500), (16, 8, 1)),
+        smooth_stages=Stages(
             (25, 75, 150, 600), (12, 6, 1), rates=(0.2, 0.15, 0.08, 0.05), polish=(0, 0, 0.66, 0.6)
         ),
-        decoder_race=Stages((80, 500, 200, 800), (10, 4, 1), rates=_NOISY_RATES),
-        shaping_race=Stages((200, 600, 1500, 3000), (6, 3, 1), rates=_SHAPING_RATES),
+        decoder_stages=Stages((80, 500, 200, 800), (10, 4, 1), rates=_NOISY_RATES),
+        shaping_stages=Stages((200, 600, 1500, 3000), (6, 3, 1), rates=_SHAPING_RATES),
         draws=1,
         packing_starts=12,
         packing_trials=2500,
@@ -110,13 +110,13 @@ EFFORTS = {
         round_precision=0.08,
         long_steps=200,
         waveform_steps=500,
-        races_all=False,
+        tries_all_layouts=False,
     ),
     "thorough": Effort(
-        race=Stages((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
-        smooth_race=None,
-        decoder_race=Stages((100, 1000, 800, 4000), (24, 8, 2), rates=_NOISY_RATES),
-        shaping_race=Stages((500, 2000, 6000, 12000), (16, 6, 2), rates=_SHAPING_RATES),
+        stages=Stages((100, 500, 2000, 8000), (32, 12, 3), noise=0.03),
+        smooth_stages=None,
+        decoder_stages=Stages((100, 1000, 800, 4000), (24, 8, 2), rates=_NOISY_RATES),
+        shaping_stages=Stages((500, 2000, 6000, 12000), (16, 6, 2), rates=_SHAPING_RATES),
         draws=3,
         packing_starts=600,
         packing_trials=20_000,
@@ -127,6 +127,6 @@ EFFORTS = {
         round_precision=0.03,
         long_steps=4000,
         waveform_steps=3000,
-        races_all=True,
+        tries_all_layouts=True,
     ),
 }

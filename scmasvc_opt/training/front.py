@@ -14,7 +14,7 @@ FRONT_SPAN_DB = 3.0  # a code further behind the best is of no interest, however
 _TIE_DB = 0.01
 
 
-class Priced(Protocol):
+class HasCosts(Protocol):
     """Anything that can lie on a Pareto front, such as a measured code."""
 
     @property
@@ -22,7 +22,7 @@ class Priced(Protocol):
         """The required SNR in dB, the decoding operations, and the stored parameters."""
 
 
-P = TypeVar("P", bound=Priced)
+P = TypeVar("P", bound=HasCosts)
 
 
 def pareto_front(entries: Sequence[P]) -> list[P]:

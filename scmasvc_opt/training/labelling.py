@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from scmasvc_opt.channels import Channels, as_links
-from scmasvc_opt.channels.overlaps import Overlaps, table_pairs
+from scmasvc_opt.channels.overlaps import BhattacharyyaTable, table_pairs
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.codes.codebook import Codebook, TableCode
 from scmasvc_opt.foundation.errors import InputError
@@ -34,7 +34,7 @@ def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> A
         loss = UnionBound(channel, target_bler)
         loss.adapt(table)
         noise = channel.csi.equivalent_noise(noise_power(float(loss.design_snr_db)))
-        coefficients = Overlaps(table, table_pairs(channel.surrogate), noise)
+        coefficients = BhattacharyyaTable(table, table_pairs(channel.surrogate), noise)
         logs = torch.cat([coefficients(rows) for rows in spans(codebook.size, 32)])
         total += logs.fill_diagonal_(-torch.inf).flatten().softmax(0).view_as(total)
     return total.numpy()

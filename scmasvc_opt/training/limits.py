@@ -29,7 +29,7 @@ def described(model: Trainable) -> Codebook:
 def _penalties(limits: Limits, model: Trainable, growth: float) -> list[tuple[float, Loss]]:
     """Return the weighted penalties for the limits that the model cannot meet by construction."""
     penalties: list[Loss] = []
-    met = model.keep_to(limits)
+    met = model.impose_limits(limits)
 
     def inside(limit_db: float) -> float:
         return max(0.0, limit_db - _MARGIN_DB)
@@ -88,7 +88,7 @@ def code_within(limits: Limits, model: Trainable) -> Codebook | None:
         before = penalty.score(words(attempt))
         if before:  # L-BFGS ignores curvature below a fixed size
             work = partial(scaled_penalty, attempt, 1 / before)
-            minimise(trial.raws(), work, steps)
+            minimise(trial.learned_parameters(), work, steps)
         code = described(trial)
         if limits.hold(code):
             return code

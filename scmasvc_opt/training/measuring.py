@@ -8,10 +8,10 @@ from scmasvc_opt.channels.link import Link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import Decoder, decoders_of
 from scmasvc_opt.decoders.choosing import (
-    cheapest_alike,
     decoder_for,
     decoder_within,
     decoding_cost,
+    design_decoder,
     fits,
 )
 from scmasvc_opt.evaluation.estimator import RateEstimator
@@ -29,12 +29,12 @@ def decoder_of(goal: Goal, code: Codebook) -> Decoder | None:
     """Return the decoder that the goal gives `code`, or None for the code's usual one."""
     links = [channel.bind(code) for channel in goal.channels]
     if goal.max_operations is not None:
-        usual = cheapest_alike(code, links, goal.choices)
+        usual = design_decoder(code, links, goal.choices)
         cheaper = [each for each in goal.choices if not each.is_exact]
         kinds = [goal.decoder] if goal.decoder else [usual, *cheaper]
         return decoder_within(code, links, kinds, goal.max_operations)
     if goal.decoder and all(fits(goal.decoder, code, link) for link in links):
-        return goal.decoder.settled(code)
+        return goal.decoder.resolved(code)
     return None
 
 

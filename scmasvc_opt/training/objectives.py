@@ -104,7 +104,7 @@ def usual_loss(model: Trainable, goal: Goal) -> Loss:
 def learned_for(code: Codebook, loss: Loss) -> str:
     """Return the name of the decoder that `loss` makes a code learn for."""
     decoder = loss.trains_for()
-    return "ml" if decoder is None else as_decoder(decoder).settled(code).name
+    return "ml" if decoder is None else as_decoder(decoder).resolved(code).name
 
 
 def warn_if_learned_for_another(code: Codebook, goal: Goal) -> None:

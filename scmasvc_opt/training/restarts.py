@@ -13,15 +13,15 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import derive_seed, stream
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.models.trainable import Trainable
-from scmasvc_opt.training.climb import Refine, climb
 from scmasvc_opt.training.descent import ROUND, SAMPLED_WORDS, Descent, Diverged
 from scmasvc_opt.training.limits import code_within, with_penalties
 from scmasvc_opt.training.measuring import required_snr
 from scmasvc_opt.training.objectives import as_union_bound
-from scmasvc_opt.training.safeguards import better_baseline, no_worse_than_start, out_of_reach
+from scmasvc_opt.training.refinement import Refine, refine_to_optimum
+from scmasvc_opt.training.safeguards import better_baseline, limits_not_met, no_worse_than_start
 from scmasvc_opt.training.sampled import SAMPLED_STEPS, finished_on_samples
 from scmasvc_opt.training.search import Listener, Progress
-from scmasvc_opt.training.steps import shake, weights
+from scmasvc_opt.training.steps import perturb, weights
 from scmasvc_opt.training.train import Training
 
 Best = dict[str, Any]  # its `score`, `step` and `codebook`, and the state of model and loss
@@ -44,7 +44,7 @@ def _validation_interval(training: Training) -> tuple[int, bool]:
     """Return the steps between exact scores, and whether each early round gets one too."""
     most_words = SAMPLED_WORDS // 4 if training.goal.is_noncoherent else SAMPLED_WORDS
     is_small = len(training.start.parts()) <= most_words
-    count = min(training.loss.most_judgements, 20 if is_small else 4)
+    count = min(training.loss.most_validations, 20 if is_small else 4)
     return ROUND * max(
         1, training.steps // (ROUND * count)
     ), is_small and not training.loss.is_noisy
@@ -64,7 +64,7 @@ def best_of_restarts(
         code, best = code_within(goal.limits, model), journal.get("best")
         if code is not None:
             with threads_for(math.inf if loss.is_noisy else len(code.parts()) ** 2):
-                score = (loss if loss.learned() else training.loss).judge(code)
+                score = (loss if loss.learned() else training.loss).score_code(code)
             if best is None or score < best["score"]:
                 state = {"weights": weights(model), "loss": weights(loss)}
                 best = {"score": score, "step": count.done + step, "codebook": code, **state}
@@ -80,7 +80,7 @@ def best_of_restarts(
         generator = stream(seed, "start")
         if restart:
             model.randomise(generator)
-        shake(model, 0.0 if holds_start else model.jitter, generator)
+        perturb(model, 0.0 if holds_start else model.jitter, generator)
         ends = [journal.get(f"loss {earlier}", math.inf) for earlier in range(restart)]
         bar = min(ends, default=math.inf)
         descent = Descent(model, loss, training.optimizer, steps, seed, goal.device, bar=bar)
@@ -118,7 +118,10 @@ def descents(
 
     That last stage runs if the goal has silence or impairments, which the union bound leaves out.
     """
-    goal, best = training.goal, best_of_restarts(training, template, journal, count, climb)
+    goal, best = (
+        training.goal,
+        best_of_restarts(training, template, journal, count, refine_to_optimum),
+    )
     if not (best and goal.needs_samples and as_union_bound(training.objective)):
         return best["codebook"] if best else None
     steps = min(training.steps, SAMPLED_STEPS)
@@ -143,7 +146,7 @@ def train_model(training: Training, journal: Journal, listener: Listener) -> Cod
     """Return the best code that the model gives in its own structure."""
     code = descents(training, training.model, journal.section("factors"), StepCount(listener))
     if code is None:
-        raise out_of_reach(training)
+        raise limits_not_met(training)
     code = no_worse_than_start(training, code, journal)
     better_baseline(training, code, journal, keep_structure=True)
     return code

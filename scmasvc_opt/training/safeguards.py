@@ -14,7 +14,7 @@ from scmasvc_opt.training.objectives import learned_for, warn_if_learned_for_ano
 from scmasvc_opt.training.train import Training
 
 
-def out_of_reach(training: Training, cure: str = "") -> InputError:
+def limits_not_met(training: Training, cure: str = "") -> InputError:
     """Return the error for a training in which no code met the limits."""
     limits = training.goal.limits
     return InputError(f"no code of this structure was found within {limits}; raise the limit{cure}")
@@ -37,7 +37,7 @@ def no_worse_than_start(training: Training, code: Codebook, journal: Journal) ->
 def snr_of(training: Training, code: Codebook, key: str, journal: Journal) -> float:
     """Return the SNR in dB that `code` needs, and note it in the journal under `key`."""
     goal = training.goal.for_baselines if code in training.baselines else training.goal
-    precision = workload_of(training.start).rival_precision
+    precision = workload_of(training.start).baseline_precision
     return journal.once(f"needs/{key}", lambda _: required_snr(goal, code, precision, goal.seed))[0]
 
 

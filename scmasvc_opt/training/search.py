@@ -37,7 +37,7 @@ Listener = Callable[[Progress], None]
 
 
 @dataclass(frozen=True)
-class Finisher:
+class SearchResult:
     """A code that came out of a search.
 
     Attributes:
@@ -53,7 +53,7 @@ class Finisher:
 class Search(Protocol):
     """A way to find good codes. It can be resumed from its journal."""
 
-    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+    def run(self, journal: Journal, listener: Listener) -> list[SearchResult]:
         """Run or resume the search, and return the codes that are worth measuring."""
 
 
@@ -75,7 +75,7 @@ class Space(ABC):
         """Return whether `codebook` meets the goal's limits and fits its decoder."""
         return self.goal.limits.hold(codebook) and admits(self.goal, codebook)
 
-    def entrants(self, baselines: Sequence[Codebook]) -> list[Codebook]:
+    def eligible_baselines(self, baselines: Sequence[Codebook]) -> list[Codebook]:
         """Return those of `baselines` that may be returned as they are."""
         can_compete = self.goal.for_baselines is self.goal
         return [code for code in baselines if can_compete and self.holds(code)]

@@ -27,9 +27,9 @@ def as_reals(values: Tensor) -> Tensor:
     return torch.view_as_real(values.resolve_conj()) if values.is_complex() else values
 
 
-def adam(raws: list[Tensor], slopes: list[Tensor], states: list[Moments], lr: float) -> None:
-    """Move the real tensors `raws` by one step of Adam, and update their `states`."""
-    for raw, state in zip(raws, states, strict=True):
+def adam(parameters: list[Tensor], slopes: list[Tensor], states: list[Moments], lr: float) -> None:
+    """Move the real tensors `parameters` by one step of Adam, and update their `states`."""
+    for raw, state in zip(parameters, states, strict=True):
         if not state:
             state.update(
                 step=raw.new_zeros((), dtype=torch.float32), exp_avg=0 * raw, exp_avg_sq=0 * raw
@@ -38,19 +38,21 @@ def adam(raws: list[Tensor], slopes: list[Tensor], states: list[Moments], lr: fl
         [each[key] for each in states] for key in ("exp_avg", "exp_avg_sq", "step")
     )
     # The fused kernel is three times as fast on a small code, and reads memory in its order.
-    fused = all(each.is_contiguous() for each in (*raws, *slopes, *means))
+    fused = all(each.is_contiguous() for each in (*parameters, *slopes, *means))
     torch_adam(
-        raws, slopes, means, squares, [], steps, fused=fused, amsgrad=False, maximize=False,
+        parameters, slopes, means, squares, [], steps, fused=fused, amsgrad=False, maximize=False,
         beta1=_BETAS[0], beta2=_BETAS[1], lr=lr, weight_decay=0.0, eps=1e-8,
     )  # fmt: skip
 
 
-def momentum(raws: list[Tensor], slopes: list[Tensor], states: list[Moments], lr: float) -> None:
-    """Move the real tensors `raws` by one step of SGD with momentum, and update their `states`."""
-    pairs = zip(raws, states, strict=True)
+def momentum(
+    parameters: list[Tensor], slopes: list[Tensor], states: list[Moments], lr: float
+) -> None:
+    """Move the real tensors `parameters` by one step of SGD with momentum, and update `states`."""
+    pairs = zip(parameters, states, strict=True)
     velocities: list[Any] = [state.setdefault("momentum_buffer", 0 * raw) for raw, state in pairs]
     torch_sgd(
-        raws, slopes, velocities, momentum=0.9, lr=lr, weight_decay=0.0, dampening=0.0,
+        parameters, slopes, velocities, momentum=0.9, lr=lr, weight_decay=0.0, dampening=0.0,
         nesterov=False, maximize=False,
     )  # fmt: skip
 
@@ -68,9 +70,9 @@ def gradients(value: Tensor, parameters: list[Tensor]) -> tuple[Tensor, ...]:
 
 
 @torch.no_grad()
-def shake(model: Trainable, deviation: float, generator: torch.Generator) -> None:
+def perturb(model: Trainable, deviation: float, generator: torch.Generator) -> None:
     """Add Gaussian noise of the standard `deviation` to the model's raw parameters, in place."""
-    for raw in model.raws():
+    for raw in model.learned_parameters():
         raw.add_(torch.empty_like(raw).normal_(0, deviation, generator=generator))
 
 
@@ -89,10 +91,10 @@ def _direction(slope: Tensor, memory: deque[tuple[Tensor, Tensor, float]]) -> Te
     return direction
 
 
-def minimise(raws: list[Tensor], objective: Callable[[], Tensor], steps: int) -> None:
-    """Minimise `objective` over `raws` by about `steps` evaluations of L-BFGS, never worsening."""
+def minimise(parameters: list[Tensor], objective: Callable[[], Tensor], steps: int) -> None:
+    """Minimise `objective` over `parameters` by about `steps` evaluations of L-BFGS."""
     memory = deque[tuple[Tensor, Tensor, float]](maxlen=_MEMORY)
-    views = [as_reals(raw.detach()) for raw in raws]
+    views = [as_reals(raw.detach()) for raw in parameters]
 
     def move_to(point: Tensor) -> None:
         for view, part in zip(views, point.split([each.numel() for each in views]), strict=True):
@@ -104,7 +106,7 @@ def minimise(raws: list[Tensor], objective: Callable[[], Tensor], steps: int) ->
         move_to(point)
         with torch.enable_grad():
             value = objective()
-        slope = torch.cat([part.flatten().cpu() for part in gradients(value, raws)])
+        slope = torch.cat([part.flatten().cpu() for part in gradients(value, parameters)])
         return (value.item() if math.isfinite(value.item() + slope.sum()) else math.inf), slope
 
     point = torch.cat([view.flatten().cpu() for view in views])

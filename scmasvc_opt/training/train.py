@@ -20,7 +20,7 @@ from scmasvc_opt.training.measuring import require_measurable
 from scmasvc_opt.training.objectives import terms_of
 from scmasvc_opt.training.sampled import check_gradient
 from scmasvc_opt.training.search import Listener
-from scmasvc_opt.training.steps import shake
+from scmasvc_opt.training.steps import perturb
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,9 @@ class Training:
     baselines: Sequence[Codebook]
 
     def __post_init__(self) -> None:
-        if not (self.model.raws() or self.loss.learned()):
+        if not (self.model.learned_parameters() or self.loss.learned()):
             raise InputError("every factor is frozen; let at least one learn")
-        copy.deepcopy(self.model).keep_to(
+        copy.deepcopy(self.model).impose_limits(
             self.goal.limits
         )  # it refuses a limit that it cannot keep
         require_measurable(self.goal, self.start, self.meets_baselines and self.loss.aims_at_snr)
@@ -70,11 +70,11 @@ class Training:
             if isinstance(term, SampledLoss):
                 term.require_code(self.start)
         model, loss = copy.deepcopy(self.model), copy.deepcopy(self.loss)
-        shake(model, Trainable.jitter, stream(0, "probe"))
+        perturb(model, Trainable.jitter, stream(0, "probe"))
         descent = Descent(model, loss, self.optimizer, self.steps, 0, self.goal.device)
         if descent.is_noisy and self.optimizer.polish != Optimizer.polish:
             warn("optimizer.polish is not used, as L-BFGS cannot follow a loss on fresh samples")
-        if not (model.raws() and check_gradient(loss, self.start)):
+        if not (model.learned_parameters() and check_gradient(loss, self.start)):
             return False
         return loss.is_noisy or descent.try_loss(self.restarts)
 

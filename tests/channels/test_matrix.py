@@ -10,7 +10,7 @@ from scipy import integrate, special
 import scmasvc_opt as svc
 from scmasvc_opt.channels import as_link
 from scmasvc_opt.channels.mixing import Mixing
-from scmasvc_opt.channels.overlaps import log_overlap_sum
+from scmasvc_opt.channels.overlaps import log_bhattacharyya_sum
 from scmasvc_opt.decoders.setting import Setting
 from tests import plain
 from tests.codes import assert_agree, complex_normal, covered, deviation, point
@@ -81,7 +81,7 @@ def test_the_sum_of_bhattacharyya_coefficients_and_its_gradient(channel):
     logs = [plain_log_overlap(code, channel, 0.3, *pair) for pair in ((0, 1), (0, 2), (1, 2))]
 
     def total(table):
-        return log_overlap_sum(table, channel=as_link(channel), noise_power=0.3)
+        return log_bhattacharyya_sum(table, channel=as_link(channel), noise_power=0.3)
 
     table, step = code.tensor().clone().requires_grad_(), 1e-5 * code.tensor().roll(1, 1)
     value = total(table)

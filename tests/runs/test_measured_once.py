@@ -12,7 +12,7 @@ from scmasvc_opt.evaluation.curves import measure_curves
 from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.plan import Plan
 from scmasvc_opt.foundation.journal import Journal
-from scmasvc_opt.training.race import Race
+from scmasvc_opt.training.successive_halving import SuccessiveHalving
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_rougher_points_leave_the_snr_needed_as_precise():
 @pytest.mark.slow
 @pytest.mark.usefixtures("brief_reports", "brief_search", "scmasvc")
 def test_a_table_that_wins_unchanged_has_the_curve_of_its_baseline(monkeypatch, measured):
-    monkeypatch.setattr(Race, "run", lambda *_: [])
+    monkeypatch.setattr(SuccessiveHalving, "run", lambda *_: [])
     found = design(6, 16, "awgn", effort="quick", out="a")
     assert found.front[0].origin == "nr, unchanged"
     assert "designed" not in {name for name, *_ in measured}

@@ -49,7 +49,7 @@ def test_the_soft_minima_stand_for_the_distances_on_the_link():
 
 def test_a_loss_takes_a_code_for_one_antenna_as_sent_from_the_first():
     alone = float(UnionBound(Rayleigh(4, antennas=2), 1e-2)(START.tensor()))
-    assert UnionBound(FLAT, 1e-2).bind(FLAT).judge(START) == pytest.approx(alone, abs=0.02)
+    assert UnionBound(FLAT, 1e-2).bind(FLAT).score_code(START) == pytest.approx(alone, abs=0.02)
 
 
 def test_the_cross_entropy_takes_flat_words():
@@ -63,7 +63,7 @@ def test_the_factors_learn_for_both_antennas():
     code, start = train(START, FLAT, **BRIEF), load("paper+cdd", 4, 4, channel=FLAT)
     assert code.transmit_antennas == 2 and code.factors.spreading.shape == (8, 3)
     bound = UnionBound(FLAT, 1e-2)
-    assert bound.judge(code) < bound.judge(start) - 0.1
+    assert bound.score_code(code) < bound.score_code(start) - 0.1
 
 
 @pytest.mark.slow

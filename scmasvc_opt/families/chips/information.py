@@ -69,7 +69,7 @@ class Information(Loss):
     calls: Tensor
     is_noisy = aims_at_snr = True
     lr_factor = 0.4
-    most_judgements = 6
+    most_validations = 6
     title = "information (dB needed, up to an offset)"
 
     def __init__(self, goal: Goal, like: ChipCode) -> None:
@@ -131,7 +131,7 @@ class Information(Loss):
         return self._total(_factors_of(pairs)).to(codewords.device)
 
     @torch.no_grad()
-    def judge(self, code: Codebook) -> float:
+    def score_code(self, code: Codebook) -> float:
         assert isinstance(code, ChipCode)
         fixed, values = copy.deepcopy(self), []
         fixed.calls.zero_()

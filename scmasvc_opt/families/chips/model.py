@@ -67,7 +67,7 @@ class ChipModel(LongModel):
         shaping = start.shaping / root_mean_square(start.shaping)
         self.spreading = Shaping(shaping, learn="spreading" in learn)
 
-    def keep_to(self, limits: Limits) -> set[str]:
+    def impose_limits(self, limits: Limits) -> set[str]:
         if limits.alphabet or limits.max_papr_db is not None:
             raise InputError(
                 f"'{self.start.name}' cannot meet alphabet or max_papr_db, which are for the "

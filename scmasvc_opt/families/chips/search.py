@@ -29,7 +29,7 @@ from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.limits import code_within
 from scmasvc_opt.training.objectives import with_backoff
 from scmasvc_opt.training.sampled import finished_on_samples
-from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Space
+from scmasvc_opt.training.search import Listener, Progress, Search, SearchResult, Space
 
 # The chips in a run, and the bits that pick its point. The largest has 3,072 real numbers.
 _RUNS = ((1, 1), (4, 6), (6, 8))
@@ -116,32 +116,34 @@ class ChipSearch:
             code = journal.once(f"waveform of {name}", work)
             self._done += self._steps
             if isinstance(code, ChipCode):
-                found[name] = with_backoff(loss, goal).judge(code), code
+                found[name] = with_backoff(loss, goal).score_code(code), code
                 score, best = min(found.values(), key=lambda each: each[0])
                 listener(Progress(self._done, self._total, best=best, score=score))
         return found
 
     def _in_best_layout(
         self, name: str, learned: ChipCode, journal: Journal, listener: Listener
-    ) -> list[Finisher]:
+    ) -> list[SearchResult]:
         draws = _GENERATORS if learned.listable else 1
         codes: dict[str, Codebook] = {}
         for layout, start in self._space.codes(Waveform.of(learned), draws).items():
             # Another generator gives the same waveform a slightly different spectrum.
             model = ChipModel(start)
-            model.keep_to(self._goal.limits)
+            model.impose_limits(self._goal.limits)
             code = code_within(self._goal.limits, model)
             if code is not None and self._space.holds(code):
                 codes[f"{name}, {layout}"] = code.renamed(start.name, **learned.metadata)
-        if len(codes) < 2 or not (self._effort.races_all or learned.bits > _MOST_BITS_NEAR_ML):
-            return [Finisher(code, key, name) for key, code in codes.items()][:1]
+        if len(codes) < 2 or not (
+            self._effort.tries_all_layouts or learned.bits > _MOST_BITS_NEAR_ML
+        ):
+            return [SearchResult(code, key, name) for key, code in codes.items()][:1]
         comparison = LayoutComparison(
             codes, self._goal, self._effort.round_precision, journal.section(name)
         )
         best = comparison.winner(lambda done: listener(Progress(self._done + done, self._total)))
-        return [Finisher(codes[best], best, name)]
+        return [SearchResult(codes[best], best, name)]
 
-    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+    def run(self, journal: Journal, listener: Listener) -> list[SearchResult]:
         """Return the best chip code, and the best sum of tables if such sums compete."""
         self._done, own = 0, journal.section("chips")
         learned = self._learned(own, listener)
@@ -152,7 +154,7 @@ class ChipSearch:
             for each in self._in_best_layout(name, learned[name][1], own, listener)
         ]
         tables = self._space.tables
-        if tables and self._effort.races_all:
+        if tables and self._effort.tries_all_layouts:
 
             def follow(progress: Progress) -> None:
                 steps = self._total + progress.step, self._total + progress.total
@@ -161,5 +163,5 @@ class ChipSearch:
             found += LongSearch(tables, self._effort).run(journal, follow)
         elif tables:  # comparing and training layouts gains under 0.1 dB over the default one
             name, build = next(iter(tables.starts(self._goal.seed).items()))
-            found.append(Finisher(build(), name, name))
+            found.append(SearchResult(build(), name, name))
         return found

@@ -44,7 +44,7 @@ class LinearCode(Sum):
         generator = frozen("generator", np.atleast_2d(self.generator), np.int64, 2)
         pilots = frozen("pilots", np.ravel(self.pilots), np.complex128, 1)
         vars(self).update(generator=generator, pilots=pilots)
-        (bits, coded), symbols = generator.shape, len(self.data_places)
+        (bits, coded), symbols = generator.shape, len(self.data_symbols)
         if bits > MAX_LONG_BITS or self.length > MAX_LENGTH:
             could_fit = bits <= MAX_LONG_BITS and self.length == coded <= 2 * MAX_LENGTH
             cure = "use modulation=qpsk" if could_fit else "use a shorter code"
@@ -71,7 +71,7 @@ class LinearCode(Sum):
         return len(self.pilots)
 
     @property
-    def data_places(self) -> Array:
+    def data_symbols(self) -> Array:
         """The indices of the symbols that carry coded bits, in order."""
         return np.flatnonzero(self.pilots == 0)
 
@@ -80,7 +80,7 @@ class LinearCode(Sum):
         """The complex value that each coded bit adds to its symbol if it is 0, (1,) or (2,)."""
         coded = self.generator.shape[1]
         amplitude = ((self.length - np.vdot(self.pilots, self.pilots).real) / coded) ** 0.5
-        return np.asarray(amplitude * np.array([1, 1j])[: coded // len(self.data_places)])
+        return np.asarray(amplitude * np.array([1, 1j])[: coded // len(self.data_symbols)])
 
     @property
     def decoders(self) -> Decoders:
@@ -96,14 +96,14 @@ class LinearCode(Sum):
         width = len(self.axes)
         points = (1 - 2 * bits_of(torch.arange(2**width), width).numpy()) @ self.axes[:, None]
         checks = self.generator.T.reshape(-1, width, len(self.generator))
-        data = [Section(points, *each) for each in zip(self.data_places, checks, strict=True)]
+        data = [Section(points, *each) for each in zip(self.data_symbols, checks, strict=True)]
         indices = np.flatnonzero(self.pilots)
         return [*data, Section(self.pilots[None, indices], indices)] if len(indices) else data
 
     def encoder(self, dtype: torch.dtype, device: torch.device) -> Encoder:
         coded = binary_encoder(self.generator, device)
         axes, pilots = (torch.tensor(x).to(dtype).to(device) for x in (self.axes, self.pilots))
-        indices, parts = torch.tensor(self.data_places, device=device), torch.view_as_real(axes)
+        indices, parts = torch.tensor(self.data_symbols, device=device), torch.view_as_real(axes)
 
         def encode(messages: Tensor) -> Tensor:
             signs = (1 - 2 * coded(messages).view(torch.int8)).to(parts.dtype)

@@ -32,13 +32,13 @@ _TRIED, _KEPT = 4096, 32  # list sizes for soft output, as in the polar code's r
 
 @runtime_checkable
 class BinaryLinear(Protocol):
-    """A binary linear code whose coded bits modulate the symbols `data_places` along `axes`."""
+    """A binary linear code whose coded bits modulate the symbols `data_symbols` along `axes`."""
 
     generator: Array
     pilots: Array
 
     @property
-    def data_places(self) -> Array: ...
+    def data_symbols(self) -> Array: ...
 
     @property
     def axes(self) -> Array: ...
@@ -54,7 +54,7 @@ class _BitMetrics(Receiver):
         self.ordered = OrderedStatistics(code.generator, _TRIED, _KEPT)
         self.pilots = pilots_of(code).to(kind).to(setting.device)[None]
         self._axes = torch.tensor(code.axes).to(kind).to(setting.device)
-        self._data_symbols = torch.tensor(code.data_places, device=setting.device)
+        self._data_symbols = torch.tensor(code.data_symbols, device=setting.device)
         self._knowledge = setting.knowledge.built_in
         self.width = 8 * code.length
         self.work = 8 * code.generator.size
@@ -130,7 +130,7 @@ class Osd(BuiltIn):
     ranges: ClassVar = {"order": (0, MAX_LONG_BITS)}
     is_open = True
 
-    def settled(self, codebook: Codebook) -> Osd:
+    def resolved(self, codebook: Codebook) -> Osd:
         if self.order is not None or not isinstance(codebook, BinaryLinear):
             return self
         bits, coded = codebook.generator.shape
@@ -157,7 +157,7 @@ class Osd(BuiltIn):
 
     def receiver(self, setting: Setting) -> Receiver:
         kind = _BitMetrics if setting.channel.csi.has_gains else _Rescoring
-        return kind(setting, self.settled(setting.codebook).order or 0)
+        return kind(setting, self.resolved(setting.codebook).order or 0)
 
     def soft_receiver(self, setting: Setting) -> Receiver:
-        return _Rescoring(setting, self.settled(setting.codebook).order or 0)
+        return _Rescoring(setting, self.resolved(setting.codebook).order or 0)

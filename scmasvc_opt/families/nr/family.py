@@ -8,7 +8,7 @@ from scmasvc_opt.channels import as_link
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.nr.block_code import LongerCode, nr
-from scmasvc_opt.families.nr.piloted import data_places, with_pilots
+from scmasvc_opt.families.nr.piloted import data_symbols, with_pilots
 from scmasvc_opt.families.nr.pucch import MOST_PRBS, PRB, Pucch, pucch2
 from scmasvc_opt.families.nr.pucch3 import pucch3
 from scmasvc_opt.families.nr.settings import on_hopping_link, pucch_settings
@@ -58,7 +58,7 @@ class _Standard:
         if (found and found[0].is_long) or like.length == 1:
             return found
         bare = [self.codes["nr"]] + ([PAPER] if like.bits <= MAX_TRAINING_BITS else [])
-        codes = (c for each in bare for c in each.if_possible(like.bits, data_places(like.length)))
+        codes = (c for each in bare for c in each.if_possible(like.bits, data_symbols(like.length)))
         return found + [with_pilots(code, like.length) for code in codes]
 
     def _shaped(self, like: Codebook, goal: Goal) -> list[Codebook]:
@@ -93,7 +93,7 @@ def read_with_pilots(data: str, read: Reader, wanted: Wanted, options: Options) 
     """Return the code `data`, which `read` gives, with a pilot in every third symbol."""
     if data in PUCCH_FORMATS:
         raise InputError(f"{data} has its pilots already; leave out +pilots")
-    data_length = data_places(require_size(wanted.bits, wanted.length, MAX_LONG_BITS)[1])
+    data_length = data_symbols(require_size(wanted.bits, wanted.length, MAX_LONG_BITS)[1])
     reading = read(_with_known_gains(wanted, data_length), options)
     code = with_pilots(reading.codebook, wanted.length)
     if cause := contradiction(code, wanted.bits, wanted.length):

@@ -33,7 +33,7 @@ class Grid:
     def __post_init__(self) -> None:
         for name, dtype in (("scrambling", np.int64), ("pilots", np.complex128)):
             object.__setattr__(self, name, frozen(name, np.ravel(getattr(self, name)), dtype, 1))
-        symbols, coded = len(self.data_places), len(self.scrambling)
+        symbols, coded = len(self.data_symbols), len(self.scrambling)
         fits = (
             coded in (symbols, 2 * symbols) and self.precoding > 0 and not symbols % self.precoding
         )
@@ -46,7 +46,7 @@ class Grid:
             )
 
     @property
-    def data_places(self) -> Array:
+    def data_symbols(self) -> Array:
         """The indices of the resource elements that carry data, in order."""
         return np.flatnonzero(self.pilots == 0)
 
@@ -59,7 +59,7 @@ class Grid:
     @cached_property
     def axes(self) -> Array:
         """The value that each coded bit adds to its symbol if it is 0, (symbols, bits in one)."""
-        count = len(self.data_places)
+        count = len(self.data_symbols)
         if len(self.scrambling) == count:  # π/2-BPSK
             return np.asarray(1j ** (np.arange(count) % 2) * (1 + 1j) / np.sqrt(2))[:, None]
         return np.tile(np.array([1, 1j]) / np.sqrt(2), (count, 1))
@@ -69,7 +69,7 @@ class Grid:
         signs = 1 - 2 * self.scrambling.reshape(self.axes.shape)
         axes = torch.view_as_real(torch.tensor(self.axes * signs).to(dtype).to(device))
         pilots = torch.tensor(self.pilots).to(dtype).to(device)
-        indices = torch.tensor(self.data_places, device=device)
+        indices = torch.tensor(self.data_symbols, device=device)
         window = torch.tensor(self.window).to(dtype.to_real()).to(device)
 
         def words(coded: Tensor) -> Tensor:

@@ -28,7 +28,7 @@ class TakesPilots(Protocol):
         """Return the code with its data where `pilots`, (L,), is 0, or None if it has pilots."""
 
 
-def data_places(length: int) -> int:
+def data_symbols(length: int) -> int:
     """Return how many of `length` symbols carry data when every third one is a pilot."""
     return length - (length + 1) // 3
 
@@ -44,7 +44,7 @@ def with_pilots(code: Codebook, length: int | None = None) -> Codebook:
             f"+pilots is for one antenna, and '{code.name}' has several; "
             "add the pilots first, as in nr+pilots+cdd"
         )
-    if length is None or data_places(length) != code.length:
+    if length is None or data_symbols(length) != code.length:
         length = max(2, 3 * code.length // 2)
     symbols = range(-length // PRB, 0)
     pilots = [format_2_pilots(Pucch(), symbol % SYMBOLS_IN_A_SLOT, 0, 1) for symbol in symbols]

@@ -128,7 +128,7 @@ class _SclReceiver(ListReceiver):
         matched, powers = estimated_gains(self._knowledge, received, known)
         if self._grid.shaping:  # the data see the window as a part of the channel
             matched, powers = matched * self._window.repeat(2), powers * self._window.square()
-        positions, span = self._grid.data_places, self._grid.precoding
+        positions, span = self._grid.data_symbols, self._grid.precoding
         if span == 1 and self._grid.axes.shape[1] == 2:  # each bit has an axis of its own
             parts = torch.stack(matched.chunk(2, 1), 2)
             parts = parts if len(positions) == parts.shape[1] else parts[:, positions]

@@ -15,8 +15,8 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.training.efforts import Effort
 from scmasvc_opt.training.objectives import METRICS
-from scmasvc_opt.training.race import Candidate, Race
 from scmasvc_opt.training.search import Search
+from scmasvc_opt.training.successive_halving import Candidate, SuccessiveHalving
 
 # Random starts per unit of `Effort.draws`; more cover more labellings and take longer.
 _LINEAR_MAPS = 6
@@ -68,4 +68,11 @@ class ShapingSpace(TableSpace):
         ]
         candidates += [] if needs_factors else self._labelled_starts(effort.draws)
         as_table = table_model if needs_factors and self.allows_free_table else None
-        return Race(self, candidates, effort.shaping_race, loss, self.entrants(baselines), as_table)
+        return SuccessiveHalving(
+            self,
+            candidates,
+            effort.shaping_stages,
+            loss,
+            self.eligible_baselines(baselines),
+            as_table,
+        )

@@ -12,9 +12,7 @@ def golden(bits: int, length: int) -> Codebook:
     if length != 2:
         raise InputError(f"golden takes two channel uses, and not {length}; use length=2")
     if bits % 4:
-        raise InputError(
-            f"golden sends 4 QAM symbols of equal size; use bits={4 * (bits // 4 + 1)}"
-        )
+        raise InputError(f"golden sends 4 equal QAM symbols; use bits={4 * (bits // 4 + 1)}")
     a, b, c, d = qam(bits, 4).codewords.T
     theta, conjugate = (1 + 5**0.5) / 2, (1 - 5**0.5) / 2
     alpha, alpha_bar = 1 + 1j * conjugate, 1 + 1j * theta

@@ -236,7 +236,7 @@ class Beam(BuiltIn):
     ranges: ClassVar = {"width": (1, _MOST_WIDTH)}
     is_open = True
 
-    def settled(self, codebook: Codebook) -> Beam:
+    def resolved(self, codebook: Codebook) -> Beam:
         if self.width:
             return self
         is_mixed = isinstance(codebook, Searchable) and codebook.as_tree()[1] is not None
@@ -245,7 +245,7 @@ class Beam(BuiltIn):
     def within(self, codebook: Codebook, channel: Link, operations: float) -> Beam:
         if self.width or not isinstance(codebook, Searchable):
             return self
-        widths = range(1, (self.settled(codebook).width or 1) + 1)
+        widths = range(1, (self.resolved(codebook).width or 1) + 1)
         affordable = bisect.bisect_right(
             widths, operations, key=lambda width: Beam(width).cost(codebook, channel)
         )
@@ -260,7 +260,7 @@ class Beam(BuiltIn):
         require_built_in_knowledge(channel, "beam")
 
     def receiver(self, setting: Setting, rescored: int = _RESCORED) -> BeamReceiver:
-        return BeamReceiver(setting, self.settled(setting.codebook).width or 1, rescored)
+        return BeamReceiver(setting, self.resolved(setting.codebook).width or 1, rescored)
 
     def soft_receiver(self, setting: Setting) -> Receiver:
         return self.receiver(setting, _RESCORED_FOR_SOFT)
@@ -274,13 +274,13 @@ class Beam(BuiltIn):
         unmixing = 0 if mixing is None else int(mixing.count_nonzero()) * max(4, 2 * depth)
         rounded = _rescored(codebook, _RESCORED) - _RESCORED if codebook.tree_error else 0
         rescoring = (
-            min(rounded, self.settled(codebook).width or 1) * tree.length * max(4, 2 * depth)
+            min(rounded, self.resolved(codebook).width or 1) * tree.length * max(4, 2 * depth)
         )
         return self.operations(tree, depth) + unmixing + rescoring
 
     def operations(self, code: Sum, depth: int) -> int:
         """Return the most real multiplications in one search with `depth` real projections of y."""
-        total, paths, width = 0, 1, self.settled(code).width or 1
+        total, paths, width = 0, 1, self.resolved(code).width or 1
         across = 2 * code.length if code.overlaps else 0
         for section in code.sections:
             total += section.words.size * (2 * depth if depth else 3)

@@ -14,7 +14,7 @@ from scmasvc_opt.evaluation.estimator import RateEstimator
 from scmasvc_opt.evaluation.required_snr import Crossings
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.progress import activity
-from scmasvc_opt.foundation.target import DEAR_BLOCKS, rarest_counted
+from scmasvc_opt.foundation.target import EXPENSIVE_BLOCKS, rarest_counted
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import decoder_of
 
@@ -49,7 +49,7 @@ class LayoutComparison:
         for estimator in self._estimators(code):
             target = self._goal.target
             if not has_deep_fades(estimator.channel):
-                target = replace(target, rate=max(target.rate, rarest_counted(DEAR_BLOCKS)))
+                target = replace(target, rate=max(target.rate, rarest_counted(EXPENSIVE_BLOCKS)))
             point = Crossings(
                 estimator, target.measure, self._goal.seed, _MOST_BLOCKS_IN_A_ROUND, Journal()
             ).roughly(target.rate)

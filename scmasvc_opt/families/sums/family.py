@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from scmasvc_opt.codes.codebook import Codebook
-from scmasvc_opt.evaluation.plan import within_reach
+from scmasvc_opt.evaluation.plan import countable_target
 from scmasvc_opt.families.base import Family
 from scmasvc_opt.families.sums.beam import Beam
 from scmasvc_opt.families.sums.code import SumCode
@@ -60,7 +60,7 @@ def resolved(goal: Goal) -> Goal:
     limits = goal.limits
     if limits.subcarriers and limits.max_ripple_db is None:
         limits = replace(limits, max_ripple_db=_USUAL_RIPPLE_DB)
-    target = within_reach(goal.target, goal.channels)
+    target = countable_target(goal.target, goal.channels)
     return replace(goal, target=target, limits=limits, choices=(*goal.choices, Beam()))
 
 

@@ -116,7 +116,7 @@ class SumModel(LongModel):
             self.powers.requires_grad_(False)
             self.spectrum.requires_grad_(False)
 
-    def keep_to(self, limits: Limits) -> set[str]:
+    def impose_limits(self, limits: Limits) -> set[str]:
         if limits.alphabet or limits.max_papr_db is not None:
             raise InputError("train cannot hold a long code to alphabet or max_papr_db; use design")
         if limits.max_ripple_db is not None:

@@ -17,7 +17,7 @@ from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import admits
 from scmasvc_opt.training.objectives import METRICS
 from scmasvc_opt.training.sampled import finished_on_samples
-from scmasvc_opt.training.search import Finisher, Listener, Progress, Search, Space
+from scmasvc_opt.training.search import Listener, Progress, Search, SearchResult, Space
 
 _LR = 0.01
 
@@ -70,7 +70,7 @@ class LongSpace(Space):
     def model(self, start: Codebook) -> SumModel:
         """Return a model of `start` in which every factor learns, within the goal's limits."""
         model = SumModel(start, **({"spreading": "orthogonal"} if self.orthogonal else {}))  # type: ignore[arg-type]
-        model.keep_to(self.goal.limits)
+        model.impose_limits(self.goal.limits)
         return model
 
     @property
@@ -99,7 +99,7 @@ class LongSearch:
         if space.goal.limits.alphabet or space.goal.limits.max_papr_db is not None:
             self._steps = 0  # its symbols and powers are fixed
 
-    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+    def run(self, journal: Journal, listener: Listener) -> list[SearchResult]:
         """Return the best code in a list, which is empty if no code meets the goal's limits."""
         goal, starts = self._goal, self._space.starts(self._goal.seed)
         codes = {name: code for name, build in starts.items() if admits(goal, code := build())}
@@ -124,4 +124,4 @@ class LongSearch:
                 else:
                     name = comparison.best_of([f"{name}, trained", name])
         listener(Progress(total, total, best=codes[name]))
-        return [Finisher(codes[name], name, "long")] if goal.limits.hold(codes[name]) else []
+        return [SearchResult(codes[name], name, "long")] if goal.limits.hold(codes[name]) else []

@@ -24,7 +24,7 @@ from scmasvc_opt.losses.pairs import Pairs
 from scmasvc_opt.losses.union_bound import SURROGATE_RATE, UnionBound
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.search import Finisher, Listener, Progress
+from scmasvc_opt.training.search import Listener, Progress, SearchResult
 
 # The best choices lie in narrow minima, which many short runs find sooner than a few long ones.
 _TEMPERATURES_DB, _SWEEPS = (0.008, 0.002), 40
@@ -167,9 +167,9 @@ class Annealing:
             best = min(best, measured())
         return best
 
-    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+    def run(self, journal: Journal, listener: Listener) -> list[SearchResult]:
         """Run the annealing, and return the best code of each of the three best groups."""
-        results: dict[tuple[int, ...], tuple[float, Finisher]] = {}
+        results: dict[tuple[int, ...], tuple[float, SearchResult]] = {}
         for number in range(len(self._shapes) + self._runs):
             ranked = sorted(results, key=lambda shape: results[shape][0])
             untried, turn = self._shapes[number:], _NEXT_GROUP[number % len(_NEXT_GROUP)]
@@ -182,7 +182,7 @@ class Annealing:
             leads = all(value < earlier for earlier, _ in results.values())
             if shape not in results or value < results[shape][0]:
                 origin = "characters of " + " × ".join(f"Z{order}" for order in shape)
-                results[shape] = value, Finisher(code, origin, key)
+                results[shape] = value, SearchResult(code, origin, key)
             done = (number + 1) * self._sweeps
             listener(Progress(done, self._total, value, code if leads else None))
         return [found for _, found in sorted(results.values(), key=lambda each: each[0])[:3]]

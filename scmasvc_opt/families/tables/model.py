@@ -122,10 +122,10 @@ class CodebookModel(Trainable):
         for name in set(FACTORS) - set(names):
             getattr(self, name).requires_grad_(False)
 
-    def keep_to(self, limits: Limits) -> set[str]:
+    def impose_limits(self, limits: Limits) -> set[str]:
         if limits.theorems:
             self.keep_premises()
-        return super().keep_to(replace(limits, theorems=False))
+        return super().impose_limits(replace(limits, theorems=False))
 
     def keep_premises(self) -> None:
         """Meet every premise of the paper's theorems by construction, or refuse."""

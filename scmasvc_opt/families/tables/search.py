@@ -14,12 +14,12 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.limits import MAX_TRAINING_BITS
 from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.models.trainable import Trainable
-from scmasvc_opt.training.climb import climb
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import required_snr
 from scmasvc_opt.training.objectives import METRICS, union_bound_for, with_backoff
+from scmasvc_opt.training.refinement import refine_to_optimum
 from scmasvc_opt.training.sampled import finished_on_samples
-from scmasvc_opt.training.search import Finisher, Listener, Search, Space
+from scmasvc_opt.training.search import Listener, Search, SearchResult, Space
 
 # Each start is first tried for 1/7 of the steps; longer trials choose better and cost more.
 _TRIAL_SHARE = 7
@@ -39,14 +39,14 @@ class ThenOnSamples:
     baselines: Sequence[Codebook]
     steps: int
 
-    def _trained(self, start: Finisher, steps: int, journal: Journal) -> Finisher | None:
+    def _trained(self, start: SearchResult, steps: int, journal: Journal) -> SearchResult | None:
         key = f"{steps} on samples/{start.key}"
         model = self.model(start.codebook)
         work = partial(finished_on_samples, model, self.goal, steps, lambda *_: None)
         code = journal.once(key, work)
-        return Finisher(code, f"{start.origin}, on samples", key) if code else None
+        return SearchResult(code, f"{start.origin}, on samples", key) if code else None
 
-    def _snr_after_trial(self, start: Finisher, journal: Journal) -> float:
+    def _snr_after_trial(self, start: SearchResult, journal: Journal) -> float:
         """Return the Es/N0 in dB that `start` requires after a short trial, or infinity."""
         goal, tried = self.goal, self._trained(start, self.steps // _TRIAL_SHARE, journal)
         if tried is None:
@@ -56,13 +56,13 @@ class ThenOnSamples:
             f"needs/{tried.key}", lambda _: required_snr(goal, tried.codebook, 0.1, seed)
         )[0]
 
-    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+    def run(self, journal: Journal, listener: Listener) -> list[SearchResult]:
         """Return the best code of successive halving, and the code trained on sampled blocks."""
         bound = with_backoff(union_bound_for(self.goal), self.goal)
-        finishers = self.halving.run(journal, listener)
-        leaders = sorted(finishers, key=lambda each: bound.judge(each.codebook))[:1]
+        results = self.halving.run(journal, listener)
+        leaders = sorted(results, key=lambda each: bound.score_code(each.codebook))[:1]
         starts = leaders + [
-            Finisher(code, f"from {code.name}", code.name)
+            SearchResult(code, f"from {code.name}", code.name)
             for code in self.baselines
             if code.size <= 2**MAX_TRAINING_BITS
         ]
@@ -85,10 +85,10 @@ class WithPackings:
 
     def _refined(self, start: Codebook, _: Journal) -> Codebook:
         model = table_model(start)
-        climb(model, METRICS[self.metric]())
+        refine_to_optimum(model, METRICS[self.metric]())
         return model.codebook()
 
-    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+    def run(self, journal: Journal, listener: Listener) -> list[SearchResult]:
         """Return the codes of the successive halving, and the best packings after refinement."""
         space, found = self.space, self.halving.run(journal, listener)
         like, of_lines = space.like, self.metric == "coherence"
@@ -97,5 +97,5 @@ class WithPackings:
         for index, start in enumerate(starts[: 2 + trials // 500]):
             code = journal.once(f"packing {index}", partial(self._refined, start))
             if space.holds(code):
-                found.append(Finisher(code, start.name, f"packing {index}"))
+                found.append(SearchResult(code, start.name, f"packing {index}"))
         return found

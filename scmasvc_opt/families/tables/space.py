@@ -33,9 +33,9 @@ from scmasvc_opt.training.efforts import EFFORTS, Effort
 from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.measuring import admits, require_decoder
 from scmasvc_opt.training.objectives import METRICS, other_than_ml, own_loss, union_bound_for
-from scmasvc_opt.training.race import FREE_TABLE, Candidate, Race
 from scmasvc_opt.training.search import Search, Space
-from scmasvc_opt.training.steps import shake
+from scmasvc_opt.training.steps import perturb
+from scmasvc_opt.training.successive_halving import FREE_TABLE, Candidate, SuccessiveHalving
 from scmasvc_opt.training.transmit_diversity import transmit_antennas_of, with_transmit_diversity
 
 # The K and Q that are tried. Wider ranges give more candidates, and a longer search.
@@ -206,7 +206,7 @@ class TableSpace(Space):
             model = table_model(start)
         else:
             model = CodebookModel(start, spreading=self._spreading)
-        shake(model, 0.05, stream(seed))
+        perturb(model, 0.05, stream(seed))
         return model
 
     def search(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Search:
@@ -224,42 +224,46 @@ class TableSpace(Space):
             bound = union_bound_for(goal)
             return Annealing(self.bits, self.length, goal, bound, effort.annealing_steps)
         if loss in METRICS:
-            race = self._halving(effort, loss, baselines)
+            halving = self._halving(effort, loss, baselines)
             trials = effort.packing_trials
             takes_packings = self._takes_packings and not mixing_link(goal.channels)
-            return WithPackings(race, self, loss, trials) if takes_packings else race
+            return WithPackings(halving, self, loss, trials) if takes_packings else halving
         through_a_decoder = other_than_ml(self.like, goal) and not own_loss(self.like, goal)
         if goal.needs_samples or loss == "cross_entropy" or (goal.decoder and through_a_decoder):
-            race = self._halving(EFFORTS[effort.before_samples], loss, baselines)
+            halving = self._halving(EFFORTS[effort.before_samples], loss, baselines)
             model = partial(self.warm_model, seed=goal.seed, free=self.allows_free_table)
-            fixed = self.entrants(baselines)[:1]
-            return ThenOnSamples(race, goal, model, fixed, effort.sampled_steps)
+            fixed = self.eligible_baselines(baselines)[:1]
+            return ThenOnSamples(halving, goal, model, fixed, effort.sampled_steps)
         return self._halving(effort, loss, baselines)
 
-    def _halving(self, effort: Effort, loss: str, baselines: Sequence[Codebook]) -> Race:
-        stages, seed = effort.race, self.goal.seed
+    def _halving(
+        self, effort: Effort, loss: str, baselines: Sequence[Codebook]
+    ) -> SuccessiveHalving:
+        stages, seed = effort.stages, self.goal.seed
         is_free = self.sparsity is None and not (self.orthogonal or str(self.goal.limits))
         if not all(channel.surrogate.exact_pairs for channel in self.goal.channels):
             # A pair costs determinants here, so fewer candidates and fewer words are affordable.
-            first, second, last = stages.entrants
-            entrants = max(2, first // 3), max(2, second // 3), last
-            stages = replace(stages, entrants=entrants, sampled=_FEW_WORDS, below_db=(3, 6))
+            first, second, last = stages.survivors
+            survivors = max(2, first // 3), max(2, second // 3), last
+            stages = replace(stages, survivors=survivors, sampled=_FEW_WORDS, below_db=(3, 6))
         elif is_free and self.bits <= _MOST_SMOOTH_BITS:
-            stages = effort.smooth_race or stages
+            stages = effort.smooth_stages or stages
         candidates = self._candidates(baselines, effort.draws, seed)
         candidates += self._from_packings(effort.packing_starts, seed)
         if self.goal.decoder or self.goal.max_operations:
             codes = {each: each.build().codebook() for each in candidates}
             candidates = [each for each in candidates if admits(self.goal, codes[each])]
             if loss not in METRICS and any(own_loss(codes[each], self.goal) for each in candidates):
-                stages = effort.decoder_race
+                stages = effort.decoder_stages
         if not candidates:
             raise InputError(
                 f"no code of this size is decoded in max_operations={self.goal.max_operations}; "
                 f"the cheapest geometry takes {min(map(self._least_cost, codes.values())):,}"
             )
         free_model = table_model if self.allows_free_table else None
-        return Race(self, candidates, stages, loss, self.entrants(baselines), free_model)
+        return SuccessiveHalving(
+            self, candidates, stages, loss, self.eligible_baselines(baselines), free_model
+        )
 
     def _least_cost(self, code: Codebook) -> int:
         cheapest = (self.goal.decoder or TwoStage(None)).within(code, self.goal.channels[0], 0)

@@ -15,8 +15,8 @@ from scmasvc_opt.training.objectives import as_union_bound
 from scmasvc_opt.training.restarts import StepCount, descents
 from scmasvc_opt.training.safeguards import (
     better_baseline,
+    limits_not_met,
     no_worse_than_start,
-    out_of_reach,
     snr_of,
 )
 from scmasvc_opt.training.search import Listener
@@ -64,7 +64,7 @@ def _annealed(training: Training, journal: Journal, listener: Listener) -> Codeb
     search = Annealing(int(start.bits), start.length, training.goal, bound, steps)
     codes = [each.codebook for each in search.run(journal, listener)]
     rounded = psk_points(alphabet)[nearest_indices(start.codewords, alphabet)]
-    return min([*codes, Codebook.from_table(rounded)], key=training.loss.judge)
+    return min([*codes, Codebook.from_table(rounded)], key=training.loss.score_code)
 
 
 def _descended(training: Training, journal: Journal, count: StepCount) -> Codebook:
@@ -79,7 +79,7 @@ def _descended(training: Training, journal: Journal, count: StepCount) -> Codebo
         best = descents(training, table_model(training.start), journal.section("table"), count)
     if best is None:
         has_sums = is_fixed and not model.sends_its_spreading
-        raise out_of_reach(training, ", or use sparsity=1" if has_sums else "")
+        raise limits_not_met(training, ", or use sparsity=1" if has_sums else "")
     return best
 
 

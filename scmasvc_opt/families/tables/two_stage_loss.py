@@ -64,7 +64,7 @@ class TwoStageBound(UnionBound):
     probe_db = 2.0
     lr_factor = 2.5  # noise makes Adam's steps short, and the paper's code lies on a plateau
     usual_budget = 1500, 1
-    most_judgements = 20
+    most_validations = 20
     title = "two_stage (dB needed)"
 
     def __init__(self, goal: Goal, decoder: Decoder, beta: int) -> None:
@@ -113,7 +113,7 @@ class TwoStageBound(UnionBound):
         return super().forward(codewords, pairs)
 
     @torch.no_grad()
-    def judge(self, code: Codebook) -> float:
+    def score_code(self, code: Codebook) -> float:
         """Return roughly the Es/N0 in dB that `code` requires, estimated on fixed blocks."""
         model, fixed = CodebookModel(code), copy.deepcopy(self)
         words, pairs = code.tensor().to(torch.complex64), Pairs(model=model)

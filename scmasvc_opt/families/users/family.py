@@ -20,7 +20,7 @@ from scmasvc_opt.files.reading import Reading
 from scmasvc_opt.foundation.errors import InputError, warn
 from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.target import (
-    DEAR_BLOCKS,
+    EXPENSIVE_BLOCKS,
     QUICK_BLOCKS,
     USUAL_TARGET,
     Target,
@@ -68,7 +68,7 @@ def _resolved(goal: Goal) -> Goal:
         raise InputError(f"{key} is not built for several users; leave it out")
     for channel in goal.channels:
         resource_pairs(channel)
-    usual = Target("ber", rarest_counted(DEAR_BLOCKS if goal.fades else QUICK_BLOCKS))
+    usual = Target("ber", rarest_counted(EXPENSIVE_BLOCKS if goal.fades else QUICK_BLOCKS))
     return replace(goal, target=usual) if goal.target is USUAL_TARGET else goal
 
 

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels.link import Link
-from scmasvc_opt.channels.resources import resource_overlap, resource_pairs
+from scmasvc_opt.channels.resources import resource_bhattacharyya, resource_pairs
 from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.decoders.base import BuiltIn, SamplerFactory
 from scmasvc_opt.decoders.receivers import Receiver
@@ -40,7 +40,7 @@ class GraphErrorSampler:
         self._words, self._law = setting.words, resource_pairs(setting.channel)
         parts, self._steps = self._receiver.words, self._receiver.graph.steps
         self._differences = differences_of(parts)
-        overlap = resource_overlap(setting.channel, setting.noise_power)
+        overlap = resource_bhattacharyya(setting.channel, setting.noise_power)
         self._logs = [logs.clamp(min=_FLOOR) for logs in log_factors(parts, overlap)]
         # The pair of equal sums has weight 1, which would swamp the others, so it is kept apart.
         others = parts.real.new_zeros(())

@@ -10,7 +10,7 @@ from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.metrics.differences import Differences, differences_of, nearest_sums
 from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.models.trainable import Trainable
-from scmasvc_opt.training.climb import CLIMB_STEPS, SHARPNESS
+from scmasvc_opt.training.refinement import REFINEMENT_STEPS, SHARPNESS
 from scmasvc_opt.training.steps import minimise, weights
 
 # Pairs within this factor of the least squared distance are optimised together. A larger factor
@@ -44,9 +44,9 @@ def maximise_med(model: Trainable, metric: Loss) -> None:
         for _ in range(_TRIES):
             picks = torch.nn.functional.one_hot(near, len(found.shares)).flatten(1).double()
             minimise(
-                model.raws(),
+                model.learned_parameters(),
                 partial(_soft_minimum, model, found, picks, sharpness / least),
-                CLIMB_STEPS,
+                REFINEMENT_STEPS,
             )
             reached, more = nearest_sums(model(), _SLACK)
             listed = float(-_soft_minimum(model, found, picks, 1e12).detach())

@@ -15,8 +15,8 @@ from scmasvc_opt.metrics.factor_graph import graph_of
 from scmasvc_opt.models.trainable import Trainable
 from scmasvc_opt.training.efforts import Effort, Stages
 from scmasvc_opt.training.goal import Goal
-from scmasvc_opt.training.race import Candidate, Race
 from scmasvc_opt.training.search import Search, Space
+from scmasvc_opt.training.successive_halving import Candidate, SuccessiveHalving
 
 # The training steps in each round of successive halving. Early rounds are short, as they train the
 # most candidates.
@@ -63,5 +63,7 @@ class ScmaSpace(Space):
             for draw, name in enumerate(names)
         ]
         survivors = max(2, starts // 3), max(2, starts // 8), max(1, starts // 30)
-        stages = Stages(_STEPS, survivors, rates=(0.1, 0.05, 0.03, 0.01), climb_from=2)
-        return Race(self, candidates, stages, loss, self.entrants(baselines), refine=maximise_med)
+        stages = Stages(_STEPS, survivors, rates=(0.1, 0.05, 0.03, 0.01), refine_from=2)
+        return SuccessiveHalving(
+            self, candidates, stages, loss, self.eligible_baselines(baselines), refine=maximise_med
+        )

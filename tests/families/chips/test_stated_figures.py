@@ -54,7 +54,7 @@ def test_above_16_bits_the_powers_are_exact_too():
 @pytest.mark.parametrize("name", ["3 bits", "runs", "14 bits"])
 def test_a_limit_on_the_ripple_holds_for_the_words(name):
     model = ChipModel(LISTED[name])
-    model.keep_to(Limits(max_ripple_db=1))
+    model.impose_limits(Limits(max_ripple_db=1))
     assert figures(model.codebook().codewords)[0] == pytest.approx(1, abs=1e-5)
 
 

@@ -150,7 +150,7 @@ def test_a_long_code_corrects_what_its_order_allows():
 def test_the_default_order_follows_the_size():
     sizes = [(64, 128), (64, 512), (17, 40)]
     codes = itertools.starmap(lambda k, n: LinearCode(random_generator(k, n), np.zeros(n)), sizes)
-    assert [Osd().settled(code).order for code in codes] == [4, 3, 17]
+    assert [Osd().resolved(code).order for code in codes] == [4, 3, 17]
 
 
 @pytest.mark.usefixtures("brief_reports")

@@ -21,7 +21,7 @@ from scmasvc_opt import (
     load,
 )
 from scmasvc_opt.channels import as_link
-from scmasvc_opt.channels.resources import resource_overlap
+from scmasvc_opt.channels.resources import resource_bhattacharyya
 from scmasvc_opt.decoders.setting import Setting
 from scmasvc_opt.families.users.mpa import MessagePassing
 from scmasvc_opt.foundation.devices import CPU
@@ -106,7 +106,7 @@ def test_the_graph_gives_the_med_and_the_pair_sum_of_the_list(graph, count):
     digits = code.digits(np.arange(code.size))
     wrong_users = (digits[:, None] != digits).sum(2)[~np.eye(code.size, dtype=bool)]
     for channel, logs in (("awgn", -gaps), ("rayleigh", -np.log1p(gaps))):
-        found = log_error_sum(code.parts(), resource_overlap(as_link(channel), 0.25), False)
+        found = log_error_sum(code.parts(), resource_bhattacharyya(as_link(channel), 0.25), False)
         assert float(found) == pytest.approx(
             logsumexp(logs.sum(1), b=wrong_users) - np.log(code.size)
         )

@@ -15,7 +15,6 @@ from scmasvc_opt.foundation.randomness import derive_seed, stream
 from scmasvc_opt.losses.base import Loss
 from scmasvc_opt.losses.pairs import Pairs, pair_sums
 from scmasvc_opt.models.trainable import Trainable
-from scmasvc_opt.training.climb import Refine, climb
 from scmasvc_opt.training.descent import Descent, Diverged, Optimizer
 from scmasvc_opt.training.efforts import Stages
 from scmasvc_opt.training.front import FRONT_SPAN_DB, pareto_front
@@ -29,8 +28,9 @@ from scmasvc_opt.training.objectives import (
     union_bound_for,
     with_backoff,
 )
-from scmasvc_opt.training.search import Finisher, Listener, Progress, Space
-from scmasvc_opt.training.steps import shake, weights
+from scmasvc_opt.training.refinement import Refine, refine_to_optimum
+from scmasvc_opt.training.search import Listener, Progress, SearchResult, Space
+from scmasvc_opt.training.steps import perturb, weights
 
 FREE_TABLE = "free table"
 _LAST_STAGE = 3
@@ -67,7 +67,7 @@ class _Entry:
     learned_for: str = "ml"
 
 
-class Race:
+class SuccessiveHalving:
     """A search by successive halving. A `loss` among `METRICS` replaces the union bound.
 
     Args:
@@ -84,14 +84,14 @@ class Race:
         loss: str,
         to_beat: Sequence[Codebook],
         free_model: Callable[[Codebook], Trainable] | None = None,
-        refine: Refine = climb,
+        refine: Refine = refine_to_optimum,
     ) -> None:
         self._space, self._goal, self._candidates = space, space.goal, candidates
         self._stages, self._metric = stages, loss if loss in METRICS else None
         self._below_db = () if self._metric else stages.below_db
         self._to_beat, self._as_table, self._refine = to_beat, free_model, refine
         late = any(each.late for each in candidates)
-        quotas = zip(stages.entrants, _LATE_SURVIVORS, strict=True)
+        quotas = zip(stages.survivors, _LATE_SURVIVORS, strict=True)
         counts = [len(candidates), *(usual + late * more for usual, more in quotas)]
         counts[_LAST_STAGE] += bool(free_model) + len(self._below_db)
         self._most = sum(n * steps for n, steps in zip(counts, stages.steps, strict=True))
@@ -147,12 +147,12 @@ class Race:
                 listener(Progress(self._done + step, self._total, value))
         except Diverged:
             return {"weights": weights(model), "price": (math.inf, 0, 0), "diverged": True}
-        if stage >= stages.climb_from:
+        if stage >= stages.refine_from:
             self._refine(model, loss)
         code = model.codebook()
         own = self._decoders_loss(code)
         if own or loss.is_noisy:
-            value = (own or loss).judge(code)
+            value = (own or loss).score_code(code)
         else:
             value = self._value(loss, model().detach(), model.anchors, stage)
         price = value, operations_of(self._goal, code), code.stored_numbers()
@@ -179,7 +179,7 @@ class Race:
     def _free_model(self, code: Codebook) -> Trainable:
         assert self._as_table
         model = self._as_table(code)
-        shake(model, 0.05, stream(self._goal.seed))
+        perturb(model, 0.05, stream(self._goal.seed))
         return model
 
     def _may_be_freed(self, code: Codebook) -> bool:
@@ -196,7 +196,7 @@ class Race:
         return []
 
     def _survivors(self, entries: Sequence[_Entry], stage: int) -> list[_Entry]:
-        count = self._stages.entrants[stage - 1]
+        count = self._stages.survivors[stage - 1]
         ranked = sorted(entries, key=lambda entry: entry.price)
         if not ranked:
             return []
@@ -226,7 +226,7 @@ class Race:
         for baseline in self._to_beat:
             loss = self._decoders_loss(baseline) or self._loss(0)
             value = (
-                loss.judge(baseline)
+                loss.score_code(baseline)
                 if loss.is_noisy
                 else self._value(loss, baseline.parts(), None, 1)
             )
@@ -265,16 +265,16 @@ class Race:
             for below in self._below_db
         ]
 
-    def _feasible_starts(self) -> list[Finisher]:
+    def _feasible_starts(self) -> list[SearchResult]:
         """Return the starts that meet the limits, as training may lose a constant envelope."""
         starts = ((each.name, each.build().codebook()) for each in self._candidates)
         return [
-            Finisher(code, name, f"start {name}")
+            SearchResult(code, name, f"start {name}")
             for name, code in starts
             if self._space.holds(code)
         ]
 
-    def run(self, journal: Journal, listener: Listener) -> list[Finisher]:
+    def run(self, journal: Journal, listener: Listener) -> list[SearchResult]:
         """Run the search, and return the trained codes that meet the constraints."""
         entries = self._run_stages(journal, listener)
         ranked = sorted(entries, key=lambda entry: entry.price)
@@ -285,7 +285,7 @@ class Race:
         may_fail = bool(str(self._goal.limits))
         entries = [entry for entry in entries if entry.key in shortlist or may_fail] + lowered
         codes = ((entry, self._code(entry)) for entry in entries)
-        results = [Finisher(code, e.candidate.name, e.key) for e, code in codes if code]
+        results = [SearchResult(code, e.candidate.name, e.key) for e, code in codes if code]
         if self._goal.limits.max_papr_db == 0 and not self._as_table:
             results += self._feasible_starts()
         return results

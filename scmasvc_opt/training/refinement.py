@@ -11,14 +11,14 @@ from scmasvc_opt.training.steps import minimise, weights
 
 # the schedule of sharpness, as a factor on d²/MED²
 SHARPNESS = (150, 400, 1_000, 3_000, 10_000, 30_000, 100_000)
-CLIMB_STEPS = 150  # at each sharpness
+REFINEMENT_STEPS = 150  # at each sharpness
 _MOST_WORDS = 1024
 
 Refine = Callable[[Trainable, Loss], None]  # the refinement below, or a family's own
 
 
 @activity("refining to the exact optimum")
-def climb(model: Trainable, metric: Loss) -> None:
+def refine_to_optimum(model: Trainable, metric: Loss) -> None:
     """Refine `model` in place, if `metric` is a soft minimum. Its `score` ends no worse.
 
     The method is L-BFGS in double precision, on a soft minimum that grows ever sharper.
@@ -31,11 +31,11 @@ def climb(model: Trainable, metric: Loss) -> None:
         return
     best, pairs = (metric.score(model().detach()), weights(model)), Pairs(anchors=model.anchors)
     # Factors make a step expensive, and keep the words from the exact optimum anyway.
-    steps = 2 * CLIMB_STEPS if model.sends_its_spreading else CLIMB_STEPS // 3
+    steps = 2 * REFINEMENT_STEPS if model.sends_its_spreading else REFINEMENT_STEPS // 3
     for sharpness in SHARPNESS:
         loss = metric.sharpened(2 * sharpness) or metric
         with threads_for(code.size**2 / 8):
-            minimise(model.raws(), lambda: loss(model(), pairs), steps)  # noqa: B023 (it is called at once)
+            minimise(model.learned_parameters(), lambda: loss(model(), pairs), steps)  # noqa: B023 (it is called at once)
         reached = metric.score(model().detach()), weights(model)
         best = min(best, reached, key=lambda each: each[0])
     model.load_state_dict(best[1])
