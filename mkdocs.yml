@@ -25,8 +25,9 @@ validation:
   anchors: warn
   omitted_files: warn
 nav:
-  - Start: [index.md, tutorial.md]
-  - Guides: [two_stage.md, links.md, long.md, amplifier.md, cell.md, multiuser.md, shaping.md, matrix.md]
+  - Learn, compare and publish: [index.md, tutorial.md, publishing.md, paper.md, two_stage.md, results.md]
+  - Your own link, loss or decoder: [python.md, extending.md, matrix.md, shaping.md, multiuser.md]
+  - 5G studies: [links.md, long.md, amplifier.md, cell.md]
   - Reference:
-      [commands.md, python.md, api.md, formats.md, conventions.md, estimator.md, glossary.md, architecture.md]
-  - Results: [paper.md, results.md, speed.md, bibliography.md]
+      [commands.md, api.md, formats.md, conventions.md, estimator.md, speed.md, glossary.md, architecture.md,
+       bibliography.md]

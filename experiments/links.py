@@ -49,8 +49,8 @@ def _goals(found: dict[tuple[Any, ...], Any], goals: list[tuple[int, str, float]
     rows = []
     for bits, link, bler in goals:
         result = found[command(bits, link, bler),]
-        rival = "pucch2" if "tdl" in link else "nr+pilots"
-        codes = load(rival, bits, LENGTH), load(folder_of(command(bits, link, bler)))
+        baseline = "pucch2" if "tdl" in link else "nr+pilots"
+        codes = load(baseline, bits, LENGTH), load(folder_of(command(bits, link, bler)))
         channel = Tdl() if "tdl" in link else Rayleigh(12, antennas=2, csi="unknown")
         theirs, ours = (needed(each, channel, bler, precision=0.004) for each in codes)
         peaks = (inspect(each)["waveform_papr_db"] for each in codes)
@@ -59,7 +59,7 @@ def _goals(found: dict[tuple[Any, ...], Any], goals: list[tuple[int, str, float]
         rows.append(
             [
                 shown,
-                rival,
+                baseline,
                 str(bits),
                 f"{bler:.0e}",
                 *map(cell, figures),
@@ -69,10 +69,10 @@ def _goals(found: dict[tuple[Any, ...], Any], goals: list[tuple[int, str, float]
         )
     header = [
         "Link",
-        "Rival",
+        "Baseline",
         "bits",
         "BLER",
-        "rival",
+        "baseline",
         "designed",
         "Gain",
         "Their peaks, dB",
@@ -82,8 +82,8 @@ def _goals(found: dict[tuple[Any, ...], Any], goals: list[tuple[int, str, float]
 
 
 def _gains(needs: dict[tuple[Any, ...], Any]) -> Table:
-    def shown(rival: float, ours: float) -> str:
-        return cell(rival - ours) if rival >= ours else f"loss of {ours - rival:.2f}"
+    def shown(baseline: float, ours: float) -> str:
+        return cell(baseline - ours) if baseline >= ours else f"loss of {ours - baseline:.2f}"
 
     rows = [
         [

@@ -1,4 +1,4 @@
-"""Design the codes that the package holds as `learned`, and write the headline table from them.
+"""Design the codes that the package holds as `learned`, and measure those for multipath.
 
 A file that is there is kept, with the command in its metadata. Delete it to have it designed anew.
 """
@@ -35,13 +35,9 @@ def _commands() -> dict[Path, str]:
 
 
 def _row(bits: int, length: int, channel: str, bler: float) -> list[str]:
-    names = (
-        ("paper+pilots", "pucch2", "learned") if channel == "tdl" else ("paper", "nr", "learned")
-    )
+    names = "paper+pilots", "pucch2", "learned"
     codes: list[Codebook] = [load(name, bits, length, channel=channel) for name in names]
-    paper, standard, learned = (
-        needed(code, channel, bler, 0.003 + 0.004 * (channel == "tdl")) for code in codes
-    )
+    paper, standard, learned = (needed(code, channel, bler, 0.007) for code in codes)
     gain = cell(standard - learned) if abs(standard - learned) > 0.01 else "tie"
     return [
         channel,
@@ -65,7 +61,7 @@ def main() -> None:
     for path, command in missing.items():
         save(load(folder_of(command)).renamed("learned", command=f"scmasvc {command}"), path)
     cases = [(bits, links.LENGTH, "tdl", bler) for bits in (6, 8) for bler in (1e-2, 1e-5)]
-    rows = [_row(*case) for case in (*cases, *((*case, 1e-5) for case in IDEAL))]
+    rows = [_row(*case) for case in cases]
     header = ["Channel", "bits, L", "BLER", "paper", "5G", "learned", "Gain over 5G"]
     publish("docs/results.md", "headline", Table(header, rows, labels=2))
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 
 from experiments.bench import (
-    against_release,
     decoders,
     loss_step,
     message_passing,
@@ -59,8 +58,6 @@ PARTS = {
     "sampled": lambda: _publish("sampled", sampled_training.table()),
     "lists": _lists,
     "mpa": lambda: _publish("mpa", message_passing.table()),
-    "release": lambda: _publish("release", against_release.table("release")),
-    "long": lambda: _publish("long", against_release.table("long")),
     "drops": lambda: _publish("drops", rare_drops.table()),
     "matrix": lambda: _publish("matrix", rare_matrix.table()),
     "loss": lambda: _publish("loss", loss_step.table()),

@@ -8,7 +8,7 @@ from scmasvc_opt.evaluation.results import Curve, gain_db
 from scmasvc_opt.families.tables.constellations import PAPER_3X4, PAPER_3X8
 from scmasvc_opt.foundation.text_table import Table
 
-_RIVALS = ("svc", "esvc", "cr_svc", "ir_svc", "bsvc", "cwc_svc")
+_SVC_BASELINES = ("svc", "esvc", "cr_svc", "ir_svc", "bsvc", "cwc_svc")
 
 
 def _number(claim: str, printed: str, ours: float, margin: float = 0.0) -> list[str]:
@@ -42,9 +42,9 @@ def _of_a_size(bits: int, length: int, med: str, evaluation: Evaluation) -> Iter
     for channel in evaluation.channels:
         own, *others = evaluation.on(channel)
         lead, name = min(
-            (gain_db(own, c) or 0.0, c.codebook) for c in others if c.codebook in _RIVALS
+            (gain_db(own, c) or 0.0, c.codebook) for c in others if c.codebook in _SVC_BASELINES
         )
-        claim = f"{bits} bits, {channel}: lead over the best SVC rival, dB"
+        claim = f"{bits} bits, {channel}: lead over the best SVC baseline, dB"
         yield [claim, "above 0", f"{lead:.2f} ({name})", "yes" if lead > 0 else "no"]
 
 
@@ -54,8 +54,10 @@ def _rows(evaluations: Mapping[int, Evaluation]) -> Iterator[list[str]]:
         yield _number(f"MED of the 3 × {points.shape[1]} constellation", printed, med)
     yield from _of_a_size(6, 16, "4.62", evaluations[6])
     awgn = {curve.codebook: curve for curve in evaluations[6].on("awgn")}
-    for rival, printed in (("cwc_svc", "0.37"), ("bsvc", "1.12")):
-        yield _gap(f"6 bits, awgn: gain over {rival}, dB", printed, awgn["paper"], awgn[rival])
+    for baseline, printed in (("cwc_svc", "0.37"), ("bsvc", "1.12")):
+        yield _gap(
+            f"6 bits, awgn: gain over {baseline}, dB", printed, awgn["paper"], awgn[baseline]
+        )
     yield from _of_a_size(8, 20, "5.16", evaluations[8])
     for channel, beta, printed in (("awgn", 3, "0.07"), ("rayleigh", 5, "0.18")):
         ml, two_stage = evaluate(
