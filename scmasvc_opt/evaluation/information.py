@@ -26,8 +26,9 @@ from scmasvc_opt.metrics.snr import noise_power
 _UNKNOWN = Rate(0.0, 0.0, 1.0)
 _MOST_SYMBOLS = 2**18  # in a chunk
 # Information moves slowly with the SNR. A precision of 0.01 thus means ±0.0002 of a word's bits, or
-# about 0.004 dB, as it does for a steep BLER. A long code's soft values are too slow for that.
-_SCALE, _LONG_SCALE = (0.001, 0.02), (0.01, 0.2)
+# about 0.004 dB, as it does for a steep BLER. The soft values of a long or a multi-user code are
+# too slow for that.
+_SCALE, _ROUGH_SCALE = (0.001, 0.02), (0.01, 0.2)
 _CAPACITY_DRAWS = 2**16
 
 
@@ -68,7 +69,8 @@ def missing_information(
 ) -> Estimate:
     """Estimate 1 − GMI/m or 1 − MI/m, as `budget.measure` says. The BLER is left unknown."""
     code, measure = setting.codebook, budget.measure
-    least_blocks, scale = workload_of(code).least_blocks, _LONG_SCALE if code.is_long else _SCALE
+    least_blocks = workload_of(code).least_blocks
+    scale = _ROUGH_SCALE if code.is_long or code.users > 1 else _SCALE
     sample = setting.channel.propagation.sample_size
 
     @torch.no_grad()
