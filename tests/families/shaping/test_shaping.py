@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from scmasvc_opt import Gmi, InputError, design, evaluate, inspect, load, train
+from scmasvc_opt import Gmi, InputError, Rayleigh, Tdl, design, evaluate, inspect, load, train
 from scmasvc_opt.families.shaping.constellations import rings
 
 # At 4 bits in 2 it is QPSK, which needs 4.081 dB.
@@ -104,3 +104,17 @@ def test_a_sweep_over_rates_is_reported_and_resumed(scmasvc):
     assert scmasvc(*words, "target_gmi=0.5,0.8", "resume=true").status == 0
     assert json.loads(Path("s/1/result.json").read_text())["metrics"] == result["metrics"]
     assert "use loss=gmi" in scmasvc("train", "target_gmi=0.8", "loss=union_bound").err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("start", "length", "channel"),
+    [
+        ("paper", 12, Tdl(csi="known", amplifier="rapp")),
+        ("paper+alamouti", 4, Rayleigh(4, transmit_antennas=2)),
+    ],
+)
+def test_the_loss_falls_behind_an_amplifier_and_from_two_antennas(start, length, channel):
+    learned = train(load(start, 4, length), channel, target_gmi=0.7, steps=150)
+    losses = [each["loss"] for each in learned.metadata["history"]]
+    assert losses[-1] < losses[0] - 0.05
