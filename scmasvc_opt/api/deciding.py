@@ -77,6 +77,7 @@ def decode(
         samples.require_unit_gains()
     if snr_db is None and (refusals or rule.needs_noise_power(samples.channel)):
         raise InputError("this receiver weighs y against the noise; add snr_db=")
+    # A long code gets a rougher threshold, since each of its silent blocks takes a search.
     budget = _DETECTION_PRECISION * (2.5 if codebook.is_long else 1), _MOST_SILENT_BLOCKS, 0
 
     @cache

@@ -24,6 +24,7 @@ from scmasvc_opt.metrics.pairs import energy
 from scmasvc_opt.metrics.papr import OVERSAMPLING, ofdm_samples
 
 PRB = 12  # the subcarriers of a physical resource block
+# The search range of the drive over saturation: from practically linear to heavily clipped.
 _LOWEST_DRIVE_DB, _HIGHEST_DRIVE_DB = -60.0, 10.0
 _MOST_SAMPLES = 2**21  # the most waveform samples from which a code's drive is found
 _PROBE_DB = 0.05  # the step of the drive over which slopes are taken

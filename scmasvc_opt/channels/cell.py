@@ -17,6 +17,7 @@ from scmasvc_opt.foundation.errors import (
 )
 from scmasvc_opt.foundation.limits import MAX_TRANSMIT_ANTENNAS
 
+# A chosen limit on receive antennas. Time and memory grow in proportion to their number.
 MOST_ANTENNAS = 256
 # The settings that are built for y = h ∘ x + noise alone, with their defaults.
 _FOR_GAINS = {"neighbour_db": None, "noise": "known", "estimate_error": 0, "amplifier": None}

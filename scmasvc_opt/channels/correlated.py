@@ -97,4 +97,5 @@ class CorrelatedFading(Propagation):
         return kind(self) if self.is_gaussian else None
 
     def surrogate(self, csi: Csi) -> Propagation:
+        # Training drops modes 10 dB below the noise, which trades accuracy for a lower rank.
         return replace(self, is_gaussian=True, weakest_mode=0.1)

@@ -16,6 +16,7 @@ from scmasvc_opt.foundation.randomness import Draws
 from scmasvc_opt.metrics.pairs import energy, halves
 
 Explained = Callable[[Tensor], Tensor]
+# The number of words at which one form of the likelihood gives way to another, for speed only.
 _FEW_WORDS = 32
 
 
@@ -197,6 +198,7 @@ def _by_covariance(filters: Tensor) -> Explained:
 
 def covariance_pays(size: int, span: int, rank: int) -> bool:
     """Return whether enough words share y·yᴴ for `blind_likelihoods` to form it."""
+    # Both limits affect only the speed, since y·yᴴ has span² entries and the filters span·rank.
     return size >= 128 and span <= 16 * rank
 
 

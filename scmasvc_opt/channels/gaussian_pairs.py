@@ -147,7 +147,12 @@ class NoncoherentPairs(_GaussianPairs):
         return compiled or super().tiling(codewords, noise_power)
 
     def _log_overlap_with_means(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        """Return `log_overlap` where the means differ by δ, which adds −δᴴ·(Σ₁ + Σ₂)⁻¹·δ/2."""
+        """Return the log Bhattacharyya coefficient of pairs of words under Rician fading.
+
+        The line of sight gives y a mean that depends on the word. With the covariances Σ₁ and Σ₂
+        and the difference δ of the means, each antenna adds −δᴴ·(Σ₁ + Σ₂)⁻¹·δ/2 to the value for
+        zero means. The words `first` and `second`, (..., L), broadcast against each other.
+        """
         (left, left_mean), (right, right_mean) = (
             with_mean(self.fading, words, noise_power) for words in (first, second)
         )

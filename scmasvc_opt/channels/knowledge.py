@@ -21,7 +21,9 @@ from scmasvc_opt.metrics.pairs import energy, halves
 # All that the receiver has of B blocks: a tensor, or a tuple of them, with the blocks on axis 0.
 Received = Any
 Scores = Callable[[Received], Tensor]
+# Larger tables are scored in tiles, which keeps the memory of their filters bounded.
 _MOST_WORDS_WITH_FILTERS = 4096
+# Among more words, one often resembles the neighbour, so the joint detector becomes the default.
 _MOST_WORDS_DETECTED_SEPARATELY = 2**11
 
 

@@ -20,6 +20,7 @@ from scmasvc_opt.foundation.randomness import Draws, Tilt, fastest_draws
 
 _MOST_SAMPLES = 2**15  # the most samples in a block, over all antennas
 _NEGLIGIBLE_LEAKAGE = 0.01  # as a share of the noise, to which it would add 0.04 dB
+# A chosen limit. Where symbols mix, ML scores every word against each block's whole matrix H.
 _MOST_MATRIX_BITS = 12
 _MOST_MATRIX_WEIGHTS = 2**25  # the most weights by which ML scores a table against HᴴH: 256 MB
 

@@ -32,6 +32,8 @@ class Measured(FadingChannel):
     The draws are scaled together to mean |h|² = 1, so that `snr_db` is Es/N0 at the receiver. A
     receiver without h takes it for Gaussian, with the covariance of the draws. Errors are counted.
 
+    Draws of a single gain serve a block of any length.
+
     Args:
         gains: (draws, L), (draws, antennas, L), or Sionna's seven axes.
         antennas: For gains of one antenna, how many independent draws a block takes.

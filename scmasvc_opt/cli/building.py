@@ -34,6 +34,7 @@ _LOSS_NAMES |= {
     "scmasvc_opt.CrossEntropy": "cross_entropy",
 }
 _LOSS_NAMES |= {"scmasvc_opt.Gmi": "gmi"}
+# Default values of settings, which are not refused where the setting itself does not apply.
 _USUAL_LOSS_SETTINGS: tuple[Any, ...] = (None, [5, 1000], [10, 2000], "word")
 _USUAL_SETTINGS = {"coherence": 1, "k_factor_db": 6.0}
 

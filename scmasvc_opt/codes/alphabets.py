@@ -6,6 +6,7 @@ from scmasvc_opt.codes.arrays import Array
 
 PSK_ORDERS = {"bpsk": 2, "qpsk": 4, "8psk": 8, "16psk": 16}
 ALPHABETS = (*PSK_ORDERS, "real")
+# A tolerance far above the rounding of float64, and far below the gap between two PSK points.
 _ROUNDING = 1e-9
 
 

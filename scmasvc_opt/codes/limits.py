@@ -20,6 +20,7 @@ from scmasvc_opt.metrics.papr import ripple_db, usual_subcarriers
 
 # Codewords that are sums of K > 1 columns seldom reach a lower PAPR, and lose much SNR if they do.
 _LEAST_PAPR_DB_OF_SUMS = 1.0
+# A code that lies exactly on a limit may pass it by this much through rounding.
 _ROUNDING_DB = 1e-7
 # A ripple of 3 dB means that one subcarrier has twice the mean power.
 _WARNING_RIPPLE_DB = 3.0

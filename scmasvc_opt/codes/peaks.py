@@ -85,7 +85,11 @@ def _searched(code: Code, subcarriers: int | None) -> tuple[Tensor, Tensor]:
 
 @lru_cache(maxsize=4)
 def highest_peaks(code: Codebook, subcarriers: int | None = None) -> Peaks:
-    """Return the words of `code` with the highest peaks. Above 16 bits the search may miss one."""
+    """Return the words of `code` with the highest peaks. Above 16 bits the search may miss one.
+
+    The search uses the beam for a sum or a chip code. For other codes it only changes single bits,
+    and misses more.
+    """
     mean_power = code.mean_powers().mean()
     if code.transmit_antennas > 1:
         rows = _powers(each_antenna(code.tensor(), code.transmit_antennas), subcarriers)

@@ -47,6 +47,8 @@ class Workload:
         return code.length, int(min(code.size * code.length, self.most_work))
 
 
+# These sizes are chosen, not derived. Larger samples and finer precisions take longer, and give
+# steadier rankings and gradients.
 LISTED = Workload()
 # Long codes differ by whole decibels, so a rough ranking is enough.
 SAMPLED = Workload(256, 256, 2, 2, 2**15, 2**22, 16, (256, 1024), 0.25, 0.2)

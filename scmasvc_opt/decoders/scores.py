@@ -7,6 +7,7 @@ from torch import Tensor
 
 from scmasvc_opt.metrics.pairs import energy, halves, spans
 
+# The words scored by one matrix product. More take fewer calls, and more memory for each block.
 _WORDS_PER_TILE = 1024
 
 

@@ -14,6 +14,7 @@ from scmasvc_opt.foundation.progress import activity
 from scmasvc_opt.foundation.randomness import has_collapsed
 
 _Z_95 = 1.959964  # the 97.5% quantile of the standard normal distribution
+# The blocks in the first chunks. Later ones grow 16-fold, so that long runs make fewer calls.
 _CHUNK = 1024
 
 

@@ -35,6 +35,8 @@ from scmasvc_opt.evaluation.tally import Tally, moments
 from scmasvc_opt.foundation.randomness import Tilt, derive_seed, has_collapsed, stream
 
 _SYMBOLS_PER_CHUNK = 3 * 2**18  # few long operations let threads share the interpreter
+# The chosen sizes of the first chunks. Smaller ones can stop sooner, but judge their own variance
+# from fewer blocks.
 _LEAST_CHUNK, _LEAST_TILTED_BLOCKS = 4096, 1024
 _ROUGH = 0.15  # above this relative precision, half of the least tilted blocks will do
 GROUPS = 64  # the groups into which a measured channel's draws are split, to estimate their spread

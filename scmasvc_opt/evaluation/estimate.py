@@ -105,6 +105,7 @@ class Estimate:
         """Return whether `measure` has the relative `precision`, or as near as blocks bring it."""
         value, low, high = self.rate(measure)
         half_width = self.half_width_at(precision, value)
+        # At 0.7 ≈ 1/√2, the part that more blocks cannot shrink is half of the allowed variance.
         if self.doubt * value > 0.7 * half_width:
             value, low, high = self.sampled(measure)
         is_seen = self.is_settled and not self.upper_limit and half_width > 0

@@ -29,6 +29,7 @@ _MOST_SYMBOLS = 2**18  # in a chunk
 # about 0.004 dB, as it does for a steep BLER. The soft values of a long or a multi-user code are
 # too slow for that.
 _SCALE, _ROUGH_SCALE = (0.001, 0.02), (0.01, 0.2)
+# The gains over which the capacity is averaged. More lower its noise, and take longer.
 _CAPACITY_DRAWS = 2**16
 
 

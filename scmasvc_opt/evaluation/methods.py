@@ -22,6 +22,7 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import Tilt, derive_seed
 
 METHODS = ("auto", "count", "rare_event")
+# At the BLER `_EASILY_COUNTED`, a pilot run of this many blocks has about 30 errors.
 _PILOT_BLOCKS = 1024
 _EASILY_COUNTED = 0.03  # from this BLER in a pilot run on, errors are counted
 _QUICK_WORDS = 1024  # the largest table whose information is measured precisely in seconds

@@ -14,9 +14,14 @@ from scmasvc_opt.foundation.journal import Journal
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.foundation.target import QUICK_BLOCKS, Target, rarest_counted
 
+# The bound only accompanies a curve, so it gets a chosen, small budget: the finest precision of a
+# point, the least cap on a point's blocks, and the finest precision at the required SNR.
 _POINT_PRECISION, _LEAST_SAMPLES = 0.1, 2**14
 _FINEST_PRECISION = 0.01
+# The errors that the affordable blocks must hold at the target. They give a rate to about ±36%.
 _LEAST_EVENTS = 30
+# Above this share of errors that ML makes too, the bound's SNR is extrapolated along the curve's
+# slope. A lower share would save more searches, and extrapolate further.
 _NEARLY_ML = 0.6
 
 

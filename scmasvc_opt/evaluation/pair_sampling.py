@@ -23,7 +23,10 @@ from scmasvc_opt.metrics.snr import noise_power
 # count, generator -> sent words, competing words, log probabilities
 PairSampler = Callable[[int, torch.Generator], tuple[Tensor, Tensor, Tensor]]
 
+# Up to this size all M² pair weights are stored, four million at most. Larger codes go row by row.
 MOST_WORDS_IN_A_TABLE = 2048
+# The SNRs between two anchors share their passes over all pairs. A wider spacing saves passes, and
+# raises the variance of the estimate but not its mean.
 _ANCHOR_SPACING_DB = 3.0
 _FLOOR = -60.0  # below the largest log weight; denormal numbers are very slow
 _RUN = 128  # the weights that a first, coarse search adds up as one

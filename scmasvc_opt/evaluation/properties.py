@@ -33,6 +33,7 @@ from scmasvc_opt.metrics.papr import (
 )
 from scmasvc_opt.metrics.ranks import matrix_distances
 
+# The number of smallest distances that `inspect` lists, chosen to keep its output short.
 _SPECTRUM_LINES = 5
 
 

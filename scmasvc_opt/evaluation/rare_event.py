@@ -18,8 +18,11 @@ from scmasvc_opt.evaluation.intervals import Z_95, Rate, tail_factor, upper_limi
 from scmasvc_opt.evaluation.tally import moments
 from scmasvc_opt.foundation.randomness import has_collapsed, stream
 
+# The samples between two checks of the precision, and the fewest that a point may end with. Fewer
+# would be quicker, but could stop before the heavy weights have appeared.
 _CHUNK = 1024
 _LEAST_SAMPLES = 2048
+# Lower rates are given as this upper limit, since float64 loses precision below 2e-308.
 _SMALLEST_RATE = 1e-300
 
 

@@ -15,7 +15,10 @@ from scmasvc_opt.foundation.randomness import derive_seed
 from scmasvc_opt.foundation.target import MOST_BLOCKS, Target
 from scmasvc_opt.metrics.finite_blocklength import normal_approximation, snr_db_at
 
+# The constants of this search are chosen, not derived. Most only set how many points it takes,
+# because a precise last point decides the SNR. `_CURVATURE` also widens the interval.
 USUAL_SLACK = 0.4  # in log odds, by which a rough point may miss its rate
+# Here even a word of 512 symbols has an energy 33 dB below N0.
 _LOWEST_SNR_DB = -60.0
 _AWGN_SLOPE = math.log(10) / 10  # of the depth per dB, where a rate falls as exp(−SNR)
 _CURVATURE = 0.3  # the share by which a slope may change over one unit of log odds
@@ -150,6 +153,7 @@ class Crossings:
     def roughly(self, rate: float, slack: float = USUAL_SLACK) -> _Measurement | None:
         """Return a point with log odds within `slack` of those of `rate`, or None if none is."""
         precision = self._relative(rate, slack / 2)
+        # Each point may take about twice the 1.96²/(precision²·rate) blocks that counting needs.
         for _ in range(40):
             found = self._measure_at(
                 self._next_guess(rate), precision, 2048 + 8 / precision**2 / rate
@@ -186,6 +190,7 @@ class Crossings:
         if after.estimate.upper_limit or after.half_width > 1:
             after, bias = centre, _CURVATURE
         else:
+            # Most of the bend cancels between the two sides, and a sixth is allowed for the rest.
             bias = _CURVATURE / 6
         fall = max(before.odds - after.odds, 1e-3)
         uncertainty = math.hypot(math.hypot(before.half_width, after.half_width) / fall, bias)

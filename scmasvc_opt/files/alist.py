@@ -14,6 +14,7 @@ from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LENGTH
 
 _WHOLE_NUMBERS = re.compile(r"""[\s,;"]*(?:-?\d+(?:[\s,;"]+|$))+""")
+# The longer side of a matrix. With 1,024 coded bits it bounds the dense array at 134 MB.
 _MOST_CHECKS = 2**14
 
 

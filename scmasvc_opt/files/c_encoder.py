@@ -14,6 +14,7 @@ from scmasvc_opt.codes.rounding import as_sections, quantise, root_mean_energy
 from scmasvc_opt.codes.sections import Section, Sum
 from scmasvc_opt.files.c_header import c_comment, c_length, c_name, c_rows, c_type
 
+# The test vectors in the file: all zeros, all ones, and random messages. More lengthen the file.
 _VECTORS = 8
 _FILE = Template("""\
 /* Encoder of $title, written by scmasvc-opt. C99, in fixed point.

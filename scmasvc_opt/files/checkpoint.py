@@ -20,6 +20,7 @@ from scmasvc_opt.foundation.journal import Journal
 CHECKPOINT_VERSION = 2
 DEFINITIONS = "channel, loss or decoder"  # the setting that holds the hash of these objects
 COMPARED = "compared"  # the entry of the definitions for the compared codes, which is not hashed
+# A shorter interval loses less work to a kill, and spends more time on writing.
 _LEAST_SECONDS_BETWEEN_WRITES = 1.0
 
 
@@ -77,6 +78,7 @@ class Checkpoint:
         started = time.monotonic()
         write_checkpoint(self._path, self._settings, self.journal.entries)
         now = time.monotonic()
+        # Waiting 20 times as long as a write took keeps writing below 5% of the run.
         self._due = now + max(_LEAST_SECONDS_BETWEEN_WRITES, 20 * (now - started))
 
     def _write_if_due(self) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from scmasvc_opt.codes.arrays import Array
 
+# The numbers in one value of a parsed file, which bounds it at 67 MB in complex128.
 MOST_ENTRIES = 2**22
 _TOKEN = re.compile(
     r"(?P<gap>[^\S\n]+|\.\.\..*\n?|(?:%|#(?![A-Z/0]+[!?]|N/A)|//).*)"

@@ -76,7 +76,13 @@ def _is_grid(points: Array) -> bool:
 
 
 def require_points(numbers: Array) -> None:
-    """Refuse to read a flat list as a constellation if it may be longer words in a row."""
+    """Refuse to read a flat list as a constellation if it may be longer words in a row.
+
+    The list passes if it cannot be split into three or more words, or is a PAM or QAM grid. It is
+    refused if some split gives words of equal energy. Otherwise it passes if it has at most 8
+    numbers, or if they seldom repeat and look like points: real ones are sorted, and complex ones
+    number a power of two or no multiple of 4.
+    """
     count, real = len(numbers), np.isrealobj(numbers)
     lengths = range(2, min(count // 3, 2 * MAX_LENGTH) + 1)
     sizes = [count // length for length in lengths if not count % length]
@@ -113,6 +119,10 @@ def word_axis(table: Array) -> tuple[str, str]:
     """Return whether a table's words are its `rows` or its `columns`, and the reason.
 
     If the evidence is missing or contradictory, the error asks for the option `words`.
+
+    The evidence is that codewords tend to have equal energies, to number a power of two, and to
+    differ from each other. A tall table has its words in the rows, unless its columns look like a
+    few long words. A table that is too wide for the limit on L has them in the columns.
     """
     rows, columns = table.shape
     if rows == 1:

@@ -18,9 +18,11 @@ import scipy.sparse
 from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.files.variables import MOST_BYTES, Variable
 
+# The header's size, and the codes of data types and array classes, in version 5 of the MAT format.
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _CELL, _STRUCT, _CHAR, _SPARSE, _LAST_NUMERIC = 1, 2, 4, 5, 15
+# A chosen limit on the nesting of cells and structs, which also ends circular references.
 _DEEPEST = 8
 _NUMERIC_NAMES = {b"double", b"single", b"logical"} | {
     sign + b"int%d" % bits for sign in (b"", b"u") for bits in (8, 16, 32, 64)

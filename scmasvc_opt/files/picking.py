@@ -85,7 +85,12 @@ def _without_copies(tables: Variables) -> dict[str, Variable]:
 
 
 def _default_names(variables: Variables, usual: Sequence[str], option: str) -> list[str]:
-    """Return the names of the arrays to read if the user names none, or refuse an unclear file."""
+    """Return the names of the arrays to read if the user names none, or refuse an unclear file.
+
+    An array with a `usual` name wins. Otherwise bit labels and copies are set aside, and the only
+    table left is taken. So is a 3-D array beside its flat copies or its indicator matrix, and so
+    are numbered tables that have the zeros of SCMA users.
+    """
     numeric = {name: v for name, v in variables.items() if v.numeric and not v.on_request}
     if len(variables) == 1 or len(numeric) == 1:
         return list(numeric or variables)

@@ -42,6 +42,13 @@ class _Layout:
     """The conversion of one array to a table (M, L), users' codewords (J, M, K), or a long code.
 
     Where `has_matrix_words`, an array of three axes is (M, T, L) instead.
+
+    Options decide first, then what the file itself marks, such as a header that names re and im. An
+    array called `codewords` has its words in the rows. Other real tables hold real symbols only if
+    their number of columns is odd, since an even number may be re and im parts. Zeros and ones need
+    `values`, unless they are one-hot `codewords`. The zeros may then show a flattened SCMA
+    codebook, and last `layouts.word_axis` weighs the shape and the energies. What stays ambiguous
+    is refused, with the option that picks each reading.
     """
 
     def __init__(self, name: str, variable: Variable, options: Options) -> None:

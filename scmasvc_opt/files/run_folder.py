@@ -31,6 +31,7 @@ EVENT_FILE = re.compile(r"events\.out\.tfevents\.\d+\.\d+")  # other writers add
 
 Source = str | os.PathLike[str]
 _RUNS = Path("runs")
+# A longer lease survives longer stalls of a file system, and delays a resume after a kill as long.
 _LEASE_SECONDS = 15.0
 # A run also removes these outputs of the command before it, so that nobody takes them for its own.
 _LEFT_BY = {

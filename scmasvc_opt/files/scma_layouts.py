@@ -15,6 +15,7 @@ from scmasvc_opt.foundation.errors import InputError
 
 SCMA_AXES = ("users", "codewords", "resources")
 MATRIX_AXES = ("codewords", "antennas", "symbols")
+# Every way to unfold a table is tried, so larger ones are taken for plain tables to save time.
 _MOST_FLAT_ENTRIES = 2**16
 
 
@@ -98,12 +99,15 @@ def _unfoldings(table: Array) -> Iterator[Unfolding]:
     for shape, order in itertools.product(shapes, itertools.permutations(range(3))):
         each, count = Unfolding(table, shape, order), shape[order[1]]
         fits = count > 1 and count.bit_count() == 1 and is_overloaded(each.users)
+        # The supports must explain most zeros. The share is chosen: a lower one admits more
+        # layouts.
         if fits and each.evidence[1] > 0.7 * zeros:  # a point of a constellation may be 0 too
             yield each
 
 
 def flat_scma(table: Array, options: Options) -> Unfolding | None:
     """Return the SCMA codebook that was flattened to `table`, or None if it is a plain table."""
+    # Overloaded codebooks are sparse, so a table with under 15% of zeros is not searched.
     if table.size > _MOST_FLAT_ENTRIES or used(table[None], 0).mean() > 0.85:
         return None
     found = list(_unfoldings(table))

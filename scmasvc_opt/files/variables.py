@@ -9,6 +9,7 @@ from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_ENTRIES
 
+# The size of the largest table in complex128.
 MOST_BYTES = 16 * MAX_ENTRIES
 
 

@@ -46,6 +46,7 @@ def threads_for(pairs: float) -> Iterator[None]:
     For such small work, waking the other threads costs more time than they save.
     """
     threads = torch.get_num_threads()
+    # The threshold, the pairs of 128 words, is a rough choice. The best one depends on the machine.
     torch.set_num_threads(threads if pairs > 2**14 else 1)
     try:
         yield

@@ -13,6 +13,7 @@ import torch
 
 _PACKAGE = __name__.partition(".")[0]
 _LIBRARIES = (_PACKAGE, "torch", "numpy", "scipy", "builtins", "abc", "typing")
+# A chosen depth of nested objects. A greater one notices more changes, and hashes more.
 _DEEPEST = 12
 # The attributes that torch keeps in every module.
 _WEIGHTS = {"_parameters", "_buffers", "_modules"}

@@ -2,13 +2,17 @@
 
 from scmasvc_opt.foundation.errors import InputError, require_integer
 
+# These limits are chosen. A table stores M·L numbers, and a pass over its pairs costs M²·L.
 MAX_BITS = 16
+# Training makes many passes, so its limit is lower.
 MAX_TRAINING_BITS = 14
-MAX_SUM_BITS = 62  # of all users together
+MAX_SUM_BITS = 62  # of all users together, so that the number of their messages fits an int64
 MAX_LONG_BITS = 64  # of a code that computes its words, so that a message fits an int64
 MAX_LENGTH = 512
 MAX_TRANSMIT_ANTENNAS = 4
+# The largest table takes 537 MB in complex128.
 MAX_ENTRIES = 2**MAX_BITS * MAX_LENGTH
+# N0 is 1e-12 here, which leaves four digits of float64 beside a signal of power 1.
 MAX_SNR_DB = 120.0
 MAX_RAW_SNR_DB = 300.0  # of a user's samples, whose gains may hold the path loss
 

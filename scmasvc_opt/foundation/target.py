@@ -69,6 +69,7 @@ def as_target(
 EXPENSIVE_BLOCKS, QUICK_BLOCKS, MOST_BLOCKS = 10**5, 10**6, 10**7
 
 
+# The default of 100 errors gives a rate to about ±20%, at 95% confidence.
 def rarest_counted(blocks: float, errors: float = 100) -> float:
     """Return the lowest error rate at which `blocks` blocks hold `errors` errors on average.
 

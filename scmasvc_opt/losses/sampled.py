@@ -40,6 +40,7 @@ _LEAST_PLAIN_RATE = 1e-3  # below it, plain blocks hold too few errors to learn 
 _FALL_PER_DB = 0.9
 _NATS_PER_ERROR = 2.0  # roughly the cross-entropy of ML divided by its BLER
 _SLOPE_DB = 0.5  # the SNR step over which the fall of the log BLER is measured
+# A wide range, which only stops the design SNR from running away where the target is never met.
 _SNR_RANGE_DB = (-40.0, 60.0)
 _PROBED_SNR_DB = -10.0  # so noisy that no soft output saturates
 # above this mean sum of Bhattacharyya coefficients, plain blocks fail often enough

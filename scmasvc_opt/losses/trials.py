@@ -20,6 +20,7 @@ from scmasvc_opt.decoders.tilting import tilt_at
 from scmasvc_opt.foundation.randomness import Tilt, stream
 from scmasvc_opt.metrics.entropy import DEPTH, posterior_entropy
 
+# A few blocks suffice, since the probe only asks whether any gradient arrives.
 _PROBED_BLOCKS = 8
 _MOST_PAIRED_WORDS = 1024  # each step scores all pairs, which beyond this costs more than it saves
 

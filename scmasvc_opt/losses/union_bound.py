@@ -21,7 +21,10 @@ from scmasvc_opt.metrics.snr import noise_power
 
 # Training takes Q(t) as 0.148·exp(−1.0564·t²/2): the tangent to log Q over t² at t = 4.
 _LOG_WEIGHT, SURROGATE_RATE = math.log(0.148), 1.0564
+# The design SNR stops here if the bound never meets the target, as with repeated codewords.
 _HIGHEST_DESIGN_SNR_DB = 60.0
+# The exact bound integrates over each pair, so larger tables are scored by the surrogate, for
+# speed.
 _MOST_WORDS_FOR_EXACT_SCORE = 2048
 
 

@@ -12,6 +12,7 @@ from scmasvc_opt import kernels
 from scmasvc_opt.metrics.first_order import last_derivative
 from scmasvc_opt.metrics.pair_sums import with_known_gradient
 
+# This floor keeps the log and the reciprocal of a pivot finite in float32.
 _LEAST_PIVOT = 1e-30
 
 

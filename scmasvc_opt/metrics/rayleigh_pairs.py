@@ -17,6 +17,8 @@ from scmasvc_opt.metrics.pair_sums import with_known_gradient
 
 # Smaller sums could be biased by the kernel's floor of 1e-32 on each term.
 _LEAST_SUM = 1e-22
+# The unit by which pairs are split among threads. Smaller shares balance better, and cost more
+# calls.
 _PAIRS_IN_A_SHARE = 2**18
 
 

@@ -18,6 +18,7 @@ from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy
 
 Constraint = Callable[[Tensor], Tensor]
+# This is added to a norm, so that a factor of all zeros is not divided by zero.
 _TINY = torch.tensor(1e-15)
 
 

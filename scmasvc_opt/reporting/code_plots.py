@@ -16,6 +16,7 @@ from scmasvc_opt.metrics.distances import distance_spectrum
 from scmasvc_opt.reporting.style import Plot, as_text, line_style, panels, shortened
 from scmasvc_opt.training.front import Design
 
+# Limits that keep a figure legible. A spectrum with more lines becomes a histogram.
 _MOST_LINES = 150
 _MOST_DIMENSIONS = 4
 # Titles are given a y, without which matplotlib measures every tick label to place them.

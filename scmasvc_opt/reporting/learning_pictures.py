@@ -29,7 +29,9 @@ from scmasvc_opt.reporting.style import Plot, line_style
 # A figure, and the function that adds a code's marks to it.
 Canvas = tuple[Plot, Callable[[Codebook], Sequence[Artist]]]
 
+# Limits that keep a small picture legible.
 _MOST_DIMENSIONS, _MOST_COLUMNS, _MOST_LABELS = 4, 256, 16
+# A spectrum takes a pass over all pairs, so a larger code gets one only at the end of the run.
 _MOST_WORDS_WHILE_LEARNING = 1024
 _BINS = 60
 _TITLE = "this run"  # TensorBoard prints the run's name above the picture

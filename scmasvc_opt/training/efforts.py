@@ -73,8 +73,12 @@ class Effort:
     final_precision: float = 0.007
 
 
+# The last two stages take shorter steps than usual, since a sampled loss has a noisy gradient.
 _NOISY_RATES = (0.15, 0.1, 0.03, 0.02)
 _SHAPING_RATES = (0.08, 0.08, 0.04, 0.01)  # the noise of long steps carries rings off their saddle
+# These budgets and rates are chosen, not derived. Stages mostly grow longer as fewer candidates are
+# left. More steps bring a candidate nearer its optimum, and more survivors or starts make it less
+# likely that the best one is dropped early. docs/results.md has what `design` reaches with them.
 EFFORTS = {
     "quick": Effort(
         stages=Stages((40, 120, 300, 200), (8, 4, 1)),

@@ -11,6 +11,7 @@ from scmasvc_opt.codes.codebook import Codebook
 from scmasvc_opt.foundation.text_table import Table, cell
 
 FRONT_SPAN_DB = 3.0  # a code further behind the best is of no interest, however cheap
+# Required SNRs are printed to 0.01 dB, so a smaller lead earns no place on the front.
 _TIE_DB = 0.01
 
 

@@ -17,6 +17,7 @@ from scmasvc_opt.metrics.pairs import spans
 from scmasvc_opt.metrics.snr import noise_power
 from scmasvc_opt.training.goal import Goal
 
+# Relabelling holds a weight for each pair of words, which takes 134 MB at 12 bits.
 _MOST_BITS = 12
 
 

@@ -17,6 +17,8 @@ from scmasvc_opt.training.steps import minimise
 
 _MARGIN_DB = 0.01  # a penalty starts this far inside its limit, since it leaves a small excess
 _SAMPLED_MARGIN_DB = 1.0  # the peaks of words that a step has not seen lie so much higher
+# The random words of a long code that are penalised beside its worst. More miss fewer peaks,
+# slowly.
 _PENALISED_WORDS = 2048
 
 

@@ -12,6 +12,7 @@ from scmasvc_opt.training.steps import minimise, weights
 # the schedule of sharpness, as a factor on d²/MED²
 SHARPNESS = (150, 400, 1_000, 3_000, 10_000, 30_000, 100_000)
 REFINEMENT_STEPS = 150  # at each sharpness
+# Each step passes over all pairs in double precision, so larger codes are not refined.
 _MOST_WORDS = 1024
 
 Refine = Callable[[Trainable, Loss], None]  # the refinement below, or a family's own

@@ -13,6 +13,7 @@ from scmasvc_opt.training.goal import Goal
 from scmasvc_opt.training.limits import code_within, with_penalties
 from scmasvc_opt.training.objectives import learned_for, sampled_loss, terms_of, with_backoff
 
+# A chosen cap on the last stage of `train`, whose steps are expensive because they sample blocks.
 SAMPLED_STEPS = 800
 
 

@@ -18,6 +18,7 @@ from torch.optim.sgd import sgd as torch_sgd
 from scmasvc_opt.models.trainable import Trainable
 
 Moments = dict[str, Tensor]  # of one parameter, under the names that checkpoints have
+# Adam's usual 0.9, and a chosen 0.99 for 0.999, which averages over 100 steps instead of 1,000.
 _BETAS = 0.9, 0.99
 _MEMORY, _MOST_TRIALS = 12, 12  # of L-BFGS: pairs kept, and step lengths tried in a line search
 
@@ -114,6 +115,8 @@ def minimise(parameters: list[Tensor], objective: Callable[[], Tensor], steps: i
     while steps > 0 and value < math.inf:
         direction, found = _direction(slope, memory), None
         fall, length, short, long = float(slope @ direction), 1.0, 0.0, math.inf
+        # 1e-4 and 0.9 below are the customary constants of the Wolfe conditions for quasi-Newton
+        # methods.
         for _ in range(_MOST_TRIALS if fall < 0 else 0):  # bisection to the weak Wolfe conditions
             trial = point.add(direction, alpha=length)
             reached, there = measured(trial)

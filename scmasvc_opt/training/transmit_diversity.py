@@ -10,6 +10,7 @@ from scmasvc_opt.losses import UnionBound
 from scmasvc_opt.losses.pairs import Pairs
 
 _MOST_PAIRS = 2**14  # the most pairs of words by which a code is ranked
+# The evenly spaced delays that are tried. More search a wide band more finely, and take longer.
 _MOST_DELAYS = 32
 _SUBCARRIERS_PER_CYCLE = 6  # without a link; the best delay on one resource block of `tdl`
 

@@ -19,6 +19,7 @@ from scmasvc_opt.metrics.papr import USUAL_SHAPING, shaping_window, usual_subcar
 _LAYOUTS = ((12, 6, 3, 6), (10, 7, 4, 8), (12, 7, 3, 10))
 # The number of random generators that are tried before a length is refused as too short.
 _DRAWS = 50
+# The smallest payload of 5G's block code, with which these codes are compared.
 _LEAST_BITS = 3
 
 

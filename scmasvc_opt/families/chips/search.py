@@ -33,6 +33,7 @@ from scmasvc_opt.training.search import Listener, Progress, Search, SearchResult
 
 # The chips in a run, and the bits that pick its point. The largest has 3,072 real numbers.
 _RUNS = ((1, 1), (4, 6), (6, 8))
+# A chosen learning rate. A higher one moves further in the few steps, and ends with more noise.
 _LR = 0.1
 # The best of this many random generators is kept, if the code's words can be listed.
 _GENERATORS = 48

@@ -87,6 +87,7 @@ class Pucch:
 def gold_sequence(seed: int, count: int) -> Array:
     """Return `count` pseudo-random bits for c_init = `seed` (TS 38.211, clause 5.2.1)."""
     first, second, bits = 1, seed, []
+    # The standard discards the first N_C = 1,600 bits.
     for _ in range(1600 + count):
         bits.append((first ^ second) & 1)
         first = first >> 1 | ((first ^ first >> 3) & 1) << 30

@@ -14,6 +14,7 @@ _PRBS = (1, 2, 3, 4, 5, 6, 8, 9, 10, 12, 15, 16)  # the products of 2, 3 and 5 u
 # Table 6.4.1.3.3.2-1: the OFDM symbols that hold pilots, for each duration in OFDM symbols.
 _DMRS = {4: (1,), 5: (0, 3), 6: (1, 4), 7: (1, 4), 8: (1, 5), 9: (1, 6)}
 _DMRS |= {10: (2, 7), 11: (2, 7), 12: (2, 8), 13: (2, 9), 14: (3, 10)}
+# The same table's column for additional DMRS.
 _ADDITIONAL_DMRS = {10: (1, 3, 6, 8), 11: (1, 3, 6, 9), 12: (1, 4, 7, 10)}
 _ADDITIONAL_DMRS |= {13: (1, 4, 7, 11), 14: (1, 5, 8, 12)}
 

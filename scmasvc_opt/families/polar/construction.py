@@ -11,6 +11,7 @@ from scmasvc_opt.codes.arrays import Array
 from scmasvc_opt.foundation.errors import InputError
 from scmasvc_opt.foundation.limits import MAX_LONG_BITS
 
+# The smallest payload that takes the polar code (clause 6.3.1.2.1).
 LEAST_BITS = 12
 # g_CRC6 and g_CRC11 of clause 5.1.
 _CRC_POLYNOMIALS = {6: 0b110_0001, 11: 0b1110_0010_0001}
@@ -99,6 +100,7 @@ class Polar:
         size, coded, carried = self.size, self.coded, self.bits + self.crc_bits
         unusable = set(range(size)) - set(self.sources.tolist())
         if coded < size and not self.shortens:
+            # Puncturing also freezes the first inputs (clause 5.4.1.1).
             first = 3 * size / 4 - coded / 2 if coded >= 3 * size / 4 else 9 * size / 16 - coded / 4
             unusable |= set(range(math.ceil(first)))
         usable = [index for index in _by_reliability(size) if index not in unusable]

@@ -124,7 +124,12 @@ class _SclReceiver(ListReceiver):
         self.width, self.work = 8 * code.length, 2**6 * paths * code.polar.size
 
     def _bit_llrs(self, received: Received, known: Tensor) -> Tensor:
-        """Return the coded bits' LLRs, (B, E), with any unknown h estimated from `known`."""
+        """Return the LLRs of the coded bits, (B, E).
+
+        `known`, (B or 1, L), holds the symbols that the receiver assumes were sent, and 0 where it
+        assumes none. These are the pilots, or in later rounds a likely codeword or a weighted mean
+        of several. A receiver without h estimates h from them, and one with h ignores them.
+        """
         matched, powers = estimated_gains(self._knowledge, received, known)
         if self._grid.shaping:  # the data see the window as a part of the channel
             matched, powers = matched * self._window.repeat(2), powers * self._window.square()
@@ -172,7 +177,12 @@ class _SclReceiver(ListReceiver):
 
 
 class _SinglePathFirst(Receiver):
-    """A receiver that tries a list of one, and runs `whole` only where it might disagree."""
+    """A receiver that tries a list of one, and runs `whole` only where it might disagree.
+
+    The single path stands if it passes the CRC and ends with a better metric than any other path
+    starts with. Metrics only grow, so the whole list would decide the same. Near-ML asks for a
+    further lead where the LLRs are not the exact likelihood.
+    """
 
     def __init__(self, whole: _SclReceiver) -> None:
         self._whole, self.width = whole, 8 * whole.setting.codebook.length

@@ -29,6 +29,7 @@ _RESCORED, _RESCORED_FOR_SOFT = 8, 64
 # Rounded codes rescore this many survivors per unit of `tree_error`. At an error of 0.4, ML then
 # makes four in five of the search's errors too.
 _RESCORED_PER_ERROR = 2048
+# A chosen limit on `width`. Time and memory grow at least in proportion to the width.
 _MOST_WIDTH = 16384
 # A block is searched again if its residual energy lies this many standard deviations above that of
 # the noise. Noise alone does so in under one block in 1,000.

@@ -14,6 +14,8 @@ from scmasvc_opt.codes.sections import Section
 from scmasvc_opt.families.sums.code import SumCode
 from scmasvc_opt.foundation.errors import InputError, require_integer
 
+# The default and the most bits of a section. Each further bit doubles its table and the rows that
+# the beam search scores, while fewer bits need more sections.
 SECTION_BITS = 8
 MOST_SECTION_BITS = 12
 # The amplitude ratio of successive superposed sections. The beam search decides the strong sections

@@ -19,6 +19,7 @@ from scmasvc_opt.training.objectives import METRICS
 from scmasvc_opt.training.sampled import finished_on_samples
 from scmasvc_opt.training.search import Listener, Progress, Search, SearchResult, Space
 
+# A chosen learning rate. A higher one moves further from the start, and ends with more noise.
 _LR = 0.01
 
 

@@ -16,6 +16,7 @@ from scmasvc_opt.families.svc.matching_pursuit import MatchingPursuit
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_LONG_BITS
 
+# Chosen limits on N and K, which bound the size of C and of the table of binomial coefficients.
 MOST_POSITIONS, MOST_NONZEROS = 4 * MAX_LENGTH, 32
 _OFFSET = 2**63  # subtracting this makes unsigned 64-bit numbers sort correctly as int64
 

@@ -89,6 +89,7 @@ def from_orbits(
     points: int, count: int, weight: int, groups: Iterable[Array], rng: random.Random
 ) -> list[Block]:
     """Return at least `count` blocks that one of `groups` permutes, or [] if none are found."""
+    # All subsets are listed below, so this limit bounds the time and memory.
     if math.comb(points, weight) > 150_000:
         return []
     subsets = np.array(list(itertools.combinations(range(points), weight)))

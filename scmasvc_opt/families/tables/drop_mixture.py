@@ -15,6 +15,7 @@ from torch import Tensor
 # These were set by the variance of the weights on `paper`, at 4 to 12 bits and β = 1 to 3.
 _POWERS = (1.0, 0.6)  # of D; the lower one reaches far pairs, and allows for a noisy estimate
 _BY_PAIR, _BY_CLASS = 0.5, 0.3  # the shares that are fitted; the rest is equal for each class
+# The tries that a prior counts for, and the steps of EM. More steps fit the pilot's noise too.
 _PRIOR_TRIES, _FITTING_STEPS = 0.5, 8
 
 

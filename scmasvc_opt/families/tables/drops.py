@@ -2,7 +2,7 @@
 
 A codeword and a competing subspace are drawn first. The subspace is that of another pattern, or a
 column that β other patterns share. Then come fades that bring the codeword near that subspace, and
-noise that moves y into it from the codeword's own. docs/estimator.md gives the weights.
+noise that moves y into it from the codeword's own. `Drops` explains the weights.
 """
 
 from __future__ import annotations
@@ -118,6 +118,13 @@ def can_tilt(code: Codebook, channel: Link) -> ExactPairs | None:
 class Drops:
     """An importance sampler of the first-stage errors of Algorithm 1, for one code and channel.
 
+    A word and a competing subspace are drawn with probability π. The fades are tilted toward a
+    point of that subspace, and the noise by exp(θ·(E′ − E)), where E and E′ are the energies of y
+    in the word's subspace and in the competing one. Several subspaces could have led to the same
+    block, so its weight is shared among them in proportion to π·exp(θ·(E′ − E))/D, where D is the
+    mean of the tilt of the fades. The shares add up to one, so they change the variance and not the
+    mean.
+
     Args:
         columns: (C·P)ᵀ, (N, L).
         patterns: (J, K).
@@ -200,7 +207,11 @@ class Drops:
         return torch.stack(logs, 1).double()
 
     def fit(self, generator: torch.Generator) -> None:
-        """Fit the probability of each word and subspace under fading, by a pilot run."""
+        """Fit the probability of each word and subspace under fading, by a pilot run.
+
+        The run doubles in length until a round's first-stage errors are worth 40 equal samples, and
+        has 64,512 blocks at most. None of them enters the estimate.
+        """
         rough = torch.cat([self._rough_means(kind) for kind in self._kinds], 1)
         classes = torch.cat([kind.classes for kind in self._kinds], 1)
         mixture = Mixture(

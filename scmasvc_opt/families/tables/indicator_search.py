@@ -56,6 +56,8 @@ class _Bound:
         """Return the part of the BLER that involves pattern j and another, averaged over words."""
         spaces = self._columns[self.patterns]
         words = self._values @ spaces
+        # A pairwise error probability is at most half its Bhattacharyya coefficient. 0.3 is a rough
+        # mean.
         terms = 0.3 * self._coefficients(energy(words[:, :, None] - words[j]) / 4).sum((1, 2))
         if self._depth:
             bases = torch.linalg.qr(spaces.mT).Q.mT
@@ -75,6 +77,7 @@ def searched_patterns(
     if count * factors.symbols > _MOST_WORDS:
         raise InputError("indicator=search goes up to 12 bits; use a structured F, or fewer bits")
     bound, rng = _Bound(factors, channel, beta), np.random.default_rng(seed)
+    # Ten bisections narrow these 55 dB to 0.05 dB. Eight patterns stand for all, to save time.
     low, high, some = -15.0, 40.0, range(min(count, 8))
     for _ in range(10):
         bound.snr = 10 ** ((low + high) / 20)

@@ -3,6 +3,9 @@
 Descent from a random start seldom finds a highly symmetric optimum. Under a group only a few
 anchors are free, so hundreds of groups can be tried. An orbit may have more points than the code:
 the best codes are often a subset of a larger one, or its cap around one point.
+
+The sizes and probabilities in this search are chosen, not derived. They set which groups are tried
+and how long each takes, and every result is ranked by its own largest similarity.
 """
 
 import math
@@ -76,7 +79,13 @@ def _subset(words: Array, size: int, lines: bool, rng: np.random.Generator) -> A
 def _random_group(
     points: int, length: int, lines: bool, rng: np.random.Generator
 ) -> tuple[Group, bool]:
-    """Return a random group for about `points` words, and whether it acts on 2L real numbers."""
+    """Draw a symmetry group for a packing, and return it with a flag for a real group.
+
+    The kind of group is drawn from `_KINDS`. It has at most 2·`points` elements, so that a few
+    orbits give about `points` codewords of `length` symbols. `lines` says that the search minimises
+    the coherence. The flag is True if the group acts on the 2L real and imaginary parts of a
+    codeword, and False if it acts on the L complex symbols.
+    """
     while True:
         kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
         order = max(2, math.ceil(points / rng.choice([1, 1, 2, 3, 4, 8, 16])))
@@ -103,11 +112,13 @@ def _trial(size: int, length: int, lines: bool, seed: int) -> tuple[float, str, 
     group, real = _random_group(points, length, lines, rng)
     order, width = group.sources.shape
     count = -(-points // order)
+    # A step costs count²·order products for each start, so larger trials get fewer starts.
     starts = int(np.clip(2**13 // (count * count * order), 1, _STARTS))
     drawn = rng.normal(size=(starts, count, width, 2)) @ [1, 0 if real else 1j]
     words = _repelled(drawn, group, lines, _UNDER_THE_GROUP)[1]
     if real:
         words = words[:, :length].real + 1j * words[:, length:].real
+    # A little noise breaks the symmetry, which the gradient alone would keep.
     words = _subset(words, size, lines, rng) + rng.normal(0, 0.002, (size, length, 2)) @ [1, 1j]
     worst, words = _repelled(words[None], trivial(length), lines, _FREED)
     return worst, f"orbits of {group.name}", torch.tensor(words)

@@ -92,6 +92,7 @@ class WithPackings:
         """Return the codes of the successive halving, and the best packings after refinement."""
         space, found = self.space, self.halving.run(journal, listener)
         like, of_lines = space.like, self.metric == "coherence"
+        # A trial's cost grows with M·L, so larger codes get fewer: half as many at M·L = 1,500.
         trials = round(self.trials / (1 + like.size * like.length / 1500))
         starts = packings(like.size, like.length, of_lines, trials, space.goal.seed, journal)
         for index, start in enumerate(starts[: 2 + trials // 500]):

@@ -15,6 +15,7 @@ from scmasvc_opt.families.tables.galois import field_tables, prime_power
 from scmasvc_opt.families.tables.indicator import girth_six_patterns
 from scmasvc_opt.foundation.errors import InputError
 
+# A chosen limit on N, which ends the lists of planes and circulant arrays that are tried.
 _MOST_POSITIONS = 1024
 _MOST_TO_CHOOSE_FROM = 2**13  # patterns; the matrix of their shared positions takes 270 MB
 

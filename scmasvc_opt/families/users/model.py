@@ -21,6 +21,7 @@ from scmasvc_opt.models.trainable import Trainable
 
 # The budget of multiplications in one training step, which keeps a run to minutes.
 _MOST_PRODUCTS = 6e7
+# A chosen limit on M. A user's pairs of codewords, which every step sums over, grow as M².
 _MOST_CODEWORDS = 32
 
 

@@ -11,6 +11,7 @@ from scmasvc_opt.families.users.code import require_users
 from scmasvc_opt.reporting.code_plots import title_of
 from scmasvc_opt.reporting.style import Plot, line_style
 
+# The panels and the points of a panel that are drawn, chosen to keep the figure legible and quick.
 _MOST_RESOURCES, _MOST_SUMS = 12, 2**14
 
 

@@ -12,6 +12,7 @@ from scmasvc_opt.families.users.code import ScmaCodebook
 from scmasvc_opt.foundation.errors import InputError, require_integer
 from scmasvc_opt.foundation.limits import MAX_LENGTH, MAX_SUM_BITS
 
+# A chosen limit on M. Each permutation that is tried costs a pass over M² pairs.
 _MOST_CODEWORDS = 64
 
 
