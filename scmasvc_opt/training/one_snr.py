@@ -1,6 +1,6 @@
-"""Which of two codes needs less SNR, by their error rates at the one SNR that the first needs.
+"""Tells which of two codes is better by their error rates at a single SNR.
 
-That takes a point for each code, where the SNR needed takes a search and the slope of the curve.
+This costs one measurement for each code, where finding the required SNR costs several.
 """
 
 import math
@@ -31,9 +31,9 @@ def _order(first: Rate, second: Rate) -> int:
 
 
 class AtOneSnr:
-    """A comparison of codes with `reference`, where that roughly meets the target on each channel.
+    """Compares codes with `reference`, at the SNR where `reference` roughly meets the target.
 
-    Behind an amplifier, all have the same saturated power there.
+    Behind an amplifier, the codes are compared at the same saturated power.
     """
 
     def __init__(self, reference: Codebook, goal: Goal) -> None:
@@ -70,7 +70,7 @@ class AtOneSnr:
 
     @activity("comparing two codes")
     def orders(self, code: Codebook, goal: Goal, precision: float) -> set[int]:
-        """Return what the channels say of `code` under `goal`: 1 for worse, −1 for better, or 0.
+        """Return the verdicts on `code` over the channels: 1 for worse, −1 for better, 0 for a tie.
 
         The set is empty where one of the two cannot be measured at the target.
         """

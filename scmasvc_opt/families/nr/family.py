@@ -62,7 +62,7 @@ class _Standard:
         return found + [with_pilots(code, like.length) for code in codes]
 
     def _shaped(self, like: Codebook, goal: Goal) -> list[Codebook]:
-        """Return format 3 at its lowest peaks, with the usual pilots and with additional ones."""
+        """Return PUCCH format 3 with its lowest peaks, with the usual and with more pilots."""
         low_peaks = {"modulation": "pi2bpsk", "shaping": USUAL_SHAPING}
         return [
             code.renamed(name)

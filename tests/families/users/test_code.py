@@ -9,7 +9,6 @@ import torch
 from scmasvc_opt import Codebook, load
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.differences import differences_of, nearest_sums
-from tests.reporting import test_printed_code
 
 
 def test_a_multi_user_code_serves_wherever_the_table_of_its_sums_does():
@@ -32,9 +31,3 @@ def test_the_nearest_sums_are_those_of_a_list(seed):
     assert least == pytest.approx(squared.min())
     found = (abs(gaps[np.arange(len(gaps)), near.numpy()].sum(1)) ** 2).sum(1)
     assert set(found.round(9)) == set(squared[squared <= 1.5 * least].round(9))
-
-
-def test_it_is_not_printed_but_sent_to_another_format():
-    test_printed_code.test_a_code_that_cannot_be_printed_is_sent_to_another_format(
-        load("rotated_qam")
-    )

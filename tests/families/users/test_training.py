@@ -170,9 +170,9 @@ def test_operators_without_a_mother_constellation_are_refused():
         ScmaModel(load("rotated_qam"), operators="diagonal")
 
 
-@pytest.mark.parametrize(("words", "warns"), [([], False), (["target_bler=null"], True)])
-def test_several_users_warn_only_of_a_null_target_that_was_typed(words, warns, scmasvc):
-    done = scmasvc("train", "users=6", "steps=0", *words)  # refused once the goal is built
+@pytest.mark.parametrize(("word", "warns"), [("users=6", False), ("target_bler=null", True)])
+def test_the_null_target_of_several_users_is_a_default_and_gets_no_warning(word, warns, scmasvc):
+    done = scmasvc("train", "steps=0", word)  # refused once the goal is built
     assert "steps" in done.err and ("target_bler is null" in done.err) == warns
 
 
