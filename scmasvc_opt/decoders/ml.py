@@ -105,7 +105,7 @@ def by_distance(channel: Link) -> bool:
 
 def likelihood_width(channel: Link, table: Tensor) -> int:
     """Return about how many numbers a block's scores of `table` hold, which sets a batch's size."""
-    (size, length), knowledge = table.shape, channel.knowledge(USUAL_NOISE_POWER)
+    size, length, knowledge = len(table), table.shape[-1], channel.knowledge(USUAL_NOISE_POWER)
     if channel.knows_gains or channel.knows_matrix:
         return size
     if isinstance(knowledge, Covariance) and knowledge.is_one_product(table):

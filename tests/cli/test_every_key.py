@@ -55,7 +55,8 @@ VALUES = yaml.safe_load("""
  amplifier: rapp, leakage_db: -30, evm: 0.1, shaping: 0.2, max_operations: 30, order: 1,
  max_log: true, json: false, picture: p.png, overwrite: true, to: other.npz, theorems: true,
  transmit_antennas: 2, delays: "[0,0,1,1]", dopplers: "[0,0,0,0]", powers_db: "[0,-9,-9,-9]",
- waveform: otfs, doppler_bins: 2, digits: 1, factors: true, target_gmi: 0.5, target_mi: 0.5}
+ waveform: single_carrier, doppler_bins: 2, digits: 1, factors: true, target_gmi: 0.5,
+ target_mi: 0.5}
 """)
 MISSING = "???"
 # What a run does with a folder that is there is the subject of test_resume.py.
