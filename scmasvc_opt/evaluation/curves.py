@@ -253,6 +253,12 @@ def measure_curves(
     require_possible(estimators, plan)
     if any(m.channel.csi.detector and m.false_alarm is None for m in estimators):
         warn("channel.detector has no effect without false_alarm")
+    used = max(each.codebook.transmit_antennas for each in estimators)
+    if all(used < each.channel.propagation.transmit_antennas for each in estimators):
+        warn(
+            f"no code uses more than {used} of the channel.transmit_antennas; "
+            "add a code such as nr+alamouti"
+        )
     if plan.target:
         long_on = [estimator.channel for estimator in estimators if estimator.codebook.is_long]
         plan = replace(plan, target=countable_target(plan.target, long_on))
