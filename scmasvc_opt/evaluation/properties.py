@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from scmasvc_opt.channels import AnyChannel, as_link
-from scmasvc_opt.channels.amplifier import backoff_of, waveform_words
+from scmasvc_opt.channels.amplifier import amplified_symbols, backoff_of
 from scmasvc_opt.channels.link import Link, mixing_link, subcarriers_of
 from scmasvc_opt.channels.matrix import MatrixFading
 from scmasvc_opt.codes.alphabets import psk_of
@@ -94,9 +94,12 @@ def _inspect_waveform(code: Codebook, peaks: Tensor, subcarriers: int) -> dict[s
 
 def cubic_metric_of(code: Codebook, subcarriers: int) -> float:
     """Return the cubic metric in dB of the code's OFDM symbols, as an amplifier sees them."""
-    words = waveform_words(code) if code.transmit_antennas == 1 else words_of(code)
-    words = words_of(code) if words.shape[1] % subcarriers else words
-    return cubic_metric_db(each_antenna(words, code.transmit_antennas), subcarriers)
+    if code.transmit_antennas > 1:
+        return cubic_metric_db([each_antenna(words_of(code), code.transmit_antennas)], subcarriers)
+    counted = amplified_symbols(code)
+    if int(counted.sum()) % subcarriers:  # the pilots fill no whole OFDM symbols
+        counted = torch.ones_like(counted)
+    return cubic_metric_db((words[:, counted] for words in word_batches(code)), subcarriers)
 
 
 def _inspect_table(code: Codebook, channel: Link | None, subcarriers: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Peak-to-average power ratio."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 import torch
@@ -61,13 +62,18 @@ def waveform_peaks_db(codewords: Tensor, subcarriers: int, mean: float | None = 
     return 10 * (peaks / (mean or energy(codewords).mean())).log10().view(len(codewords), -1)
 
 
-def cubic_metric_db(codewords: Tensor, subcarriers: int) -> float:
-    """Return the cubic metric in dB, (10·log10 E|v|⁶ − 1.52)/1.56, of the unit-power waveform v."""
-    batches = codewords.split(max(1, 2**17 // codewords.shape[1]))
-    cubes = torch.cat(
-        [energy(ofdm_samples(words, subcarriers)).pow(3).mean(1) for words in batches]
-    )
-    return (10 * math.log10(float(cubes.mean() / energy(codewords).mean() ** 3)) - 1.52) / 1.56
+def cubic_metric_db(tables: Iterable[Tensor], subcarriers: int) -> float:
+    """Return the cubic metric in dB, (10·log10 E|v|⁶ − 1.52)/1.56, of the unit-power waveform v.
+
+    `tables` holds the codewords, in any number of batches (n, L).
+    """
+    cubes, powers = [], []
+    for table in tables:
+        for words in table.split(max(1, 2**17 // table.shape[1])):
+            cubes.append(energy(ofdm_samples(words, subcarriers)).pow(3).mean(1))
+            powers.append(energy(words).mean(1))
+    ratio = torch.cat(cubes).mean() / torch.cat(powers).mean() ** 3
+    return (10 * math.log10(float(ratio)) - 1.52) / 1.56
 
 
 def ripple_range_db(powers: Tensor, subcarriers: int) -> float | None:

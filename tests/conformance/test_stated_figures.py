@@ -113,9 +113,9 @@ def test_the_stated_figures_are_those_of_the_words(name):
         assert stated["papr_db"] > np.quantile(db((abs(words) ** 2).max(1)), 0.99) - 0.1
         found = {key: value for key, value in found.items() if key not in PEAKS}
     for key, value in found.items():
-        # The cubic metric is a mean, and may come from some ten thousand words.
-        allowed = max(tolerance, 0.03 * (key == "cubic_metric_db" and code.size > 2**12))
-        assert stated[key] == (None if value is None else pytest.approx(value, 1e-6, allowed)), key
+        assert stated[key] == (None if value is None else pytest.approx(value, 1e-6, tolerance)), (
+            key
+        )
 
 
 @pytest.mark.parametrize("name", cases([*CODES, *MORE_CODES]))
