@@ -126,7 +126,7 @@ def _overrides(channel: Channel, *methods: str) -> bool:
 
 
 def _is_written_for(channel: Channel, method: str, *laws: str) -> bool:
-    """Return whether no subclass of the class that defines `method` has replaced one of `laws`."""
+    """Return whether `method` still fits: no class below its own overrides one of `laws`."""
     return all(_depth(channel, method) <= _depth(channel, law) for law in laws)
 
 

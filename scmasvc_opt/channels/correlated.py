@@ -62,7 +62,10 @@ class CorrelatedFading(Propagation):
         return gaussian.spread_by(self.root(words, noise_power), words)
 
     def fade_costs(self, first: Tensor, second: Tensor, noise_power: float) -> Tensor:
-        """Return Sᴴ·diag(|Δ|²)·S/(4·N0), (r, r, ..., G), for words that broadcast."""
+        """Return the matrix C, (r, r, ..., G), of a pair's Chernoff bound E exp(−gᴴ·C·g).
+
+        Here g holds the r fading modes of each of G blocks, and the words broadcast.
+        """
         root = self.root(first, noise_power)
         g = gaussian.in_blocks(energy(first - second), len(root)) / (4 * noise_power)
         return torch.tensordot(root.T.conj()[:, None] * root.T, g.to(root.dtype), ([2], [-1]))
@@ -70,7 +73,7 @@ class CorrelatedFading(Propagation):
     def send_over_modes(
         self, words: Tensor, amplitudes: Tensor, noise_power: float, draws: Draws
     ) -> Received:
-        """Draw what a receiver with h keeps, where h is S·`amplitudes`, (B, G, r, antennas)."""
+        """Draw the matched filter's output for given fading modes, (B, G, r, antennas)."""
         powers = energy(self.root(words, noise_power) @ amplitudes).sum(-1).flatten(1)
         return send_over_gains(words, powers[:, : words.shape[1]], noise_power, draws)
 

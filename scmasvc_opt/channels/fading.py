@@ -69,7 +69,7 @@ class BlockFading(CorrelatedFading, ExactPairs):
         return math.sqrt(self._scatter) * gains + math.sqrt(1 - self._scatter)
 
     def _log_laplace(self, g: Tensor, rate: float, largest_g: float) -> Tensor:
-        """Return log E exp(−rate·Σ |h|²·g), where no entry of g exceeds `largest_g`."""
+        """Return the log Laplace transform of the fading, log E exp(−rate·Σ |h|²·g)."""
         rate *= self._scatter
         spread = torch.add(g.new_ones(()), g, alpha=rate)
         logs = log_product(spread, 1 + rate * largest_g).neg_()

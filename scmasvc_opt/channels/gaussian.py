@@ -21,7 +21,7 @@ _FEW_WORDS = 32
 
 
 class Spreading(Protocol):
-    """A fading whose `spread` gives A, (..., G, n, r). With a line of sight, y's mean is last."""
+    """A fading that can `spread` words over its r modes, with any line of sight as a last one."""
 
     @property
     def has_line_of_sight(self) -> bool: ...
@@ -30,7 +30,7 @@ class Spreading(Protocol):
 
 
 def with_mean(fading: Spreading, words: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
-    """Return A, (..., G, n, r), and the mean of y, (..., G, n, 1)."""
+    """Return the words spread over the fading modes, (..., G, n, r), and the mean of y."""
     spread = fading.spread(words, noise_power)
     if fading.has_line_of_sight:
         return spread[..., :-1], spread[..., -1:]
@@ -38,7 +38,7 @@ def with_mean(fading: Spreading, words: Tensor, noise_power: float) -> tuple[Ten
 
 
 def spread_by(root: Tensor, words: Tensor) -> Tensor:
-    """Return A = X·S, (..., G, n, r)."""
+    """Return the words spread over the fading modes `root`, A = diag(x)·S, (..., G, n, r)."""
     return in_blocks(words, len(root))[..., None] * root
 
 
@@ -72,7 +72,10 @@ def draw_gains(root: Tensor, shape: tuple[int, ...], length: int, draws: Draws) 
 
 
 def whitened(spread: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
-    """Return W, (..., G, r, n), with Σ⁻¹ = (I − WᴴW)/N0, and log det(Σ/N0), for A = `spread`."""
+    """Return the filter W, (..., G, r, n), of non-coherent detection, and log det(Σ/N0).
+
+    y has the covariance Σ = A·Aᴴ + N0·I, where A is `spread`, and Σ⁻¹ = (I − WᴴW)/N0.
+    """
     faded = spread.mH / math.sqrt(noise_power)
     identity = torch.eye(spread.shape[-1], dtype=spread.dtype, device=spread.device)
     lower = torch.linalg.cholesky_ex(faded @ faded.mH + identity).L
@@ -81,14 +84,17 @@ def whitened(spread: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
 
 
 def _precision(powers: Tensor, root: Tensor, noise_power: float) -> Tensor:
-    """Return i + Sᴴ·diag(powers)·S/N0, (..., r, r), for `powers` (..., n)."""
+    """Return the posterior precision of the fading modes, (..., r, r), at `powers` (..., n)."""
     products = torch.view_as_real(root.conj()[:, :, None] * root[:, None]).flatten(1)
     gram = (powers @ products / noise_power).unflatten(-1, (*2 * root.shape[1:], 2))
     return torch.view_as_complex(gram) + torch.eye(root.shape[1], device=root.device)
 
 
 def whitening(powers: Tensor, root: Tensor, noise_power: float) -> tuple[Tensor, Tensor]:
-    """Return T, (..., r, r), with TᴴT = P⁻¹, and log det P, for P = I + Sᴴ·diag(powers)·S/N0."""
+    """Return a whitening T, (..., r, r), of the fading modes, and log det P.
+
+    P = I + Sᴴ·diag(powers)·S/N0 is the modes' posterior precision, and TᴴT = P⁻¹.
+    """
     lower = torch.linalg.cholesky_ex(_precision(powers, root, noise_power)).L
     identity = torch.eye(root.shape[1], dtype=root.dtype, device=root.device).expand_as(lower)
     log_det = 2 * lower.diagonal(dim1=-2, dim2=-1).real.log().sum(-1)
@@ -102,9 +108,9 @@ def _real_form(matrices: Tensor) -> Tensor:
 
 
 def projections(words: Tensor, root: Tensor, noise_power: float) -> tuple[Explained, Tensor]:
-    """Return a map from y to ‖W·y‖², (B, M, antennas), and log det(Σ/N0).
+    """Return a map from y to the energy that each word explains, and each word's log det(Σ/N0).
 
-    `words` is (B or 1, M, L). Each costs r × r numbers here, or none if all have equal powers.
+    `words` is (B or 1, M, L), and the energies ‖W·y‖² of `whitened` are (B, M, antennas).
     """
     blocks = in_blocks(words, len(root))  # (B, M, G, n)
     powers = energy(blocks)
@@ -117,7 +123,7 @@ def projections(words: Tensor, root: Tensor, noise_power: float) -> tuple[Explai
 
 
 def _of_few_words(blocks: Tensor, bases: Tensor, whiten: Tensor | None) -> Explained:
-    """Return a map from y to ‖W·y‖² that takes each word off y, and projects the rest."""
+    """Return the map of `projections` for few words, which multiplies y by each word first."""
 
     def explained(y: Tensor) -> Tensor:
         seen = in_blocks(y.conj_physical(), blocks.shape[-1]).movedim(2, 0)  # (G, B, antennas, n)
@@ -131,7 +137,7 @@ def _of_few_words(blocks: Tensor, bases: Tensor, whiten: Tensor | None) -> Expla
 
 
 def _of_many_words(blocks: Tensor, bases: Tensor, whiten: Tensor | None) -> Explained:
-    """Return a map from y to ‖W·y‖² that spreads y over the modes, then takes one product."""
+    """Return the map of `projections` for many words, which spreads y over the modes first."""
     rows = halves(blocks.transpose(1, 2))  # (B or 1, G, M, 2n)
     turns = None if whiten is None else _real_form(whiten.transpose(1, 2).conj())
 
@@ -155,7 +161,7 @@ def _squared(temporary: Tensor) -> Tensor:
 def table_projections(
     codewords: Tensor, root: Tensor, noise_power: float
 ) -> tuple[Explained, Tensor]:
-    """Return a map from y to ‖W·y‖², and log det(Σ/N0), for a table (M, L) that stores each W."""
+    """Return the results of `projections` for a table (M, L), with each word's filter stored."""
     filters, log_det = whitened(spread_by(root, codewords), noise_power)
     explained = _by_filters(filters, apart=True)
     return lambda y: explained(in_blocks(y, len(root))).mT, log_det
@@ -171,7 +177,7 @@ def estimate_gains(y: Tensor, symbols: Tensor, root: Tensor, noise_power: float)
 
 
 def _by_filters(filters: Tensor, apart: bool = False) -> Explained:
-    """Return a map from y, (B, antennas, G, n), to Σ ‖W·y‖², (B, M), or per antenna if `apart`."""
+    """Return a map from y to the energy after each word's filter, (B, M), by antenna if `apart`."""
     columns = filters.permute(1, 3, 2, 0).flatten(2)  # (G, n, r·M)
     # One real product gives the real parts of W·y and then the imaginary ones.
     real, imaginary = columns.real, columns.imag
@@ -187,7 +193,7 @@ def _by_filters(filters: Tensor, apart: bool = False) -> Explained:
 
 
 def _by_covariance(filters: Tensor) -> Explained:
-    """Return a map from y to Σ ‖W·y‖², as the inner product of WᴴW with Σ y·yᴴ."""
+    """Return a map from y to the energy behind each word's filter, by the sample covariance."""
 
     def as_reals(hermitian: Tensor) -> Tensor:  # its symmetric and skew parts are orthogonal
         return (hermitian.real + hermitian.imag).flatten(1)

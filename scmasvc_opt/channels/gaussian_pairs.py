@@ -90,16 +90,17 @@ class CoherentPairs(_GaussianPairs):
 
 
 def _grams(fading: GaussianFading, words: Tensor, noise_power: float) -> Tensor:
-    """Return AᴴA/N0, (r, r, ..., G)."""
+    """Return the Gram matrix of each word spread over the fading modes, AᴴA/N0, (r, r, ..., G)."""
     return fading.fade_costs(words, -words, noise_power)
 
 
 def _compiled_tiling(
     fading: GaussianFading, codewords: Tensor, noise_power: float, shares: Sequence[float]
 ) -> Tiling | None:
-    """Return the least log ∫ p₁^λ·p₂^(1 − λ) over λ in `shares`, or None where no kernel applies.
+    """Return compiled tiles of the pairs' log Chernoff bounds, or None where no kernel applies.
 
-    The determinant of (1 − λ)·Σ₁ + λ·Σ₂ is that of a matrix of 2r × 2r, so no word is whitened.
+    The bound is the least ∫ p₁^λ·p₂^(1 − λ) over λ in `shares`. The determinant of (1 − λ)·Σ₁ +
+    λ·Σ₂ is that of a matrix of 2r × 2r, so no word is whitened.
     """
     is_single = codewords.dtype is torch.complex64 and codewords.device.type == "cpu"
     if fading.has_line_of_sight or not is_single or len(codewords) <= _FEW_WORDS:
@@ -249,7 +250,7 @@ class _ChernoffPairs(_GaussianPairs):
         return self.fading.antennas * self._best(first, second, noise_power)[1]
 
     def tiling(self, codewords: Tensor, noise_power: float) -> Tiling:
-        """Return the tiling by the best of a few λ, which is enough for drawing pairs."""
+        """Return tiles of the pairs' log Chernoff bounds, each at the best of a few exponents."""
         compiled = _compiled_tiling(self.fading, codewords, noise_power, _SHARES)
         return compiled or super().tiling(codewords, noise_power)
 

@@ -132,8 +132,8 @@ class Knowledge:
     def joint_ratios(self, words: Tensor, received: Received) -> Tensor:
         """Return the log likelihood ratio, (B,), of one word per block, jointly over antennas.
 
-        A receiver that finds the noise then finds its covariance between the antennas too (Kelly's
-        test). To any other, nothing changes.
+        A receiver that estimates the noise then estimates its covariance between the antennas too
+        (Kelly's test). For other receivers this equals `log_ratios`.
         """
         return self.log_ratios(words[:, None], received)[:, 0]
 
@@ -180,16 +180,17 @@ class KnownGains(Knowledge):
 
 
 def _share_explained(explained: Tensor, y: Tensor) -> Tensor:
-    """Return −L·log(1 − e/‖y‖²), summed over the antennas, for the energies e, (B, n, antennas)."""
+    """Return the GLRT for unknown noise, (B, n), from the energies of y that n words explain."""
     total = energy(y).sum(2)[:, None].clamp(min=torch.finfo(explained.dtype).tiny)
     rest = (1 - explained / total).clamp(min=torch.finfo(explained.dtype).eps)
     return -y.shape[2] * rest.log().sum(2)
 
 
 def _volume_explained(left: Tensor, y: Tensor) -> Tensor:
-    """Return −L·log(det Q/det y·yᴴ), (B,), where a word leaves the scatter Q = `left` of y·yᴴ.
+    """Return the GLRT for an unknown noise covariance between the antennas, (B,).
 
-    Q is (B, antennas, antennas). With both diagonal this is `_share_explained`.
+    It is −L·log(det Q/det y·yᴴ), where Q is `left`, (B, antennas, antennas): the part of y·yᴴ that
+    a word leaves unexplained.
     """
     scatter, limits = y @ y.mH, torch.finfo(y.dtype)
     # Rounding, or an antenna with no noise, must leave neither of them singular.

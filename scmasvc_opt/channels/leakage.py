@@ -33,10 +33,10 @@ Turns = Callable[[Tensor, Draws], Tensor]
 
 
 def _doppler_lines(doppler: float, symbols: int) -> Array:
-    """Return shifts of equal power that stand for Jakes' spectrum, by Gauss–Chebyshev quadrature.
+    """Return Doppler shifts of equal power that model Jakes' spectrum (Gauss–Chebyshev nodes).
 
-    A dozen more than half the largest phase, in radians, leave only rounding. The limit is reached
-    far beyond any Doppler at which OFDM works.
+    There are enough of them that the error over `symbols` OFDM symbols is only that of rounding.
+    Their cap of 2,048 is reached far beyond any Doppler at which OFDM works.
     """
     count = min(2048, 12 + math.ceil(math.pi * doppler * symbols * SYMBOL_PERIOD))
     return np.asarray(doppler * np.cos(np.pi * (np.arange(count) + 0.5) / count))

@@ -154,8 +154,8 @@ class Link(Derived):
     def at(self, noise_power: float, exact: bool = False) -> Link:
         """Return the link with the leakage between subcarriers, where that matters at this N0.
 
-        An `exact` receiver goes by the whole matrix, if its rule is the true one otherwise. Any
-        other takes the leakage for noise.
+        With `exact`, a receiver whose likelihood is otherwise the true one is given the whole
+        channel matrix. All other receivers treat the leakage as noise.
         """
         if not self.leaks_at(noise_power):
             return self
@@ -255,7 +255,7 @@ class Link(Derived):
 
 
 def exceeded_limit(code: Codebook, propagation: Propagation) -> str | None:
-    """Return the limit on a link that mixes symbols which `code` is past, if there is one."""
+    """Return, as text, the size limit of a matrix channel that `code` exceeds, or else None."""
     if not propagation.mixes_symbols:
         return None
     if code.size > 2**_MOST_MATRIX_BITS:

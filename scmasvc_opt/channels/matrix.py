@@ -114,7 +114,7 @@ class MatrixFading(Propagation):
     def send_over_modes(
         self, words: Tensor, amplitudes: Tensor, noise_power: float, draws: Draws
     ) -> Received:
-        """Draw what a receiver with H keeps, where g is `amplitudes`, (B, G, r, antennas)."""
+        """Draw the matched filter's output for given path gains, (B, G, r, antennas)."""
         paths = self._strong_paths(words, noise_power)
         h = self._matrices(amplitudes.movedim(-1, 1), paths, words)
         return self.mixing.matched_filter(self._through(h, words, noise_power, draws), h)
@@ -190,7 +190,7 @@ class KnownPaths(Knowledge):
         return y.squeeze(1), None
 
     def _whitened(self, words: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Return W and log det(Σ/N0) as `gaussian.whitened` does, and B₀·x, (..., G, n, 1)."""
+        """Return the two results of `gaussian.whitened`, and the mean of y, (..., G, n, 1)."""
         spread, mean = gaussian.with_mean(self.fading, words, self.noise_power)
         return *gaussian.whitened(spread, self.noise_power), mean
 

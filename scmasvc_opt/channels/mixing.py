@@ -61,7 +61,7 @@ class Mixing:
         return halves(matched), (gram.real + gram.imag).flatten(1)
 
     def products(self, left: Tensor, right: Tensor) -> Tensor:
-        """Return the complex weights of `powers`, (..., F), that add up to leftᴴ·HᴴH·right."""
+        """Return weights, (..., F), whose inner product with the stored HᴴH is leftᴴ·HᴴH·right."""
         if self == DIAGONAL:
             return left.conj() * right
         outer = self.grouped(left).conj()[..., None] * self.grouped(right)[..., None, :]
@@ -95,7 +95,7 @@ DIAGONAL = Mixing()
 
 
 def _gram(powers: Tensor, groups: Tensor) -> Tensor:
-    """Return HᴴH, (B, P, T·s, T·s), which acts on `groups`, (B, P, T·s, n)."""
+    """Return HᴴH, (B, P, T·s, T·s), from its stored form `powers`, to multiply `groups`."""
     return _hermitian_from(powers.unflatten(1, (-1, *2 * groups.shape[2:3])))
 
 

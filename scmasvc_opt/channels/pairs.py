@@ -59,7 +59,7 @@ class PairLaw:
         raise NotImplementedError
 
     def tiling(self, codewords: Tensor, noise_power: float) -> Tiling:
-        """Return `log_overlap` for all pairs of `codewords`, (M, L), a tile at a time."""
+        """Prepare `codewords`, (M, L), for their log Bhattacharyya coefficients in tiles."""
 
         def log_overlaps(rows: Terms, columns: Terms) -> Tensor:
             first, second = rows[0].T.contiguous(), columns[0].T.contiguous()

@@ -81,7 +81,7 @@ class LinearMl(Receiver):
         self.width = code.size * setting.channel.propagation.antennas
 
     def _of_each_word(self) -> tuple[Tensor, Tensor]:
-        """Return each word's bound on the energy gain of its whitening, and its log det, (M,)."""
+        """Return a bound on how far each word's own powers raise its score, and its log det."""
         root, unwhiten = self._linear.root, torch.linalg.inv(self._linear.whiten)
         excess, log_dets = [], []
         for messages in torch.arange(self._setting.codebook.size).split(4096):

@@ -86,7 +86,7 @@ class ListReceiver(Receiver):
         return None
 
     def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
-        """Return the words of one search, and of one more per digit with that digit inverted.
+        """Return the candidates for LLRs: one search, and one more with each bit forced to flip.
 
         A single list often agrees on a bit, and then says nothing of how sure that bit is.
         """

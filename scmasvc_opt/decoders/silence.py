@@ -38,7 +38,7 @@ def excluding(statistics: Tensor, left_out: Tensor | None) -> Tensor:
 
 
 class _Planting(Impairment):
-    """The last stage of a silent link. It adds `words` at one of `amplitudes`, or at none.
+    """An impairment that plants `words` in half of the silent blocks, at one of `amplitudes`.
 
     Attributes:
         chosen: After `arrive`, each block's amplitude, (B,).

@@ -43,7 +43,7 @@ class Threshold(NamedTuple):
 
 
 def _level(values: Tensor, sums: Tensor, wanted: float) -> Level:
-    """Return the level above which the weights `sums` of the falling `values` total `wanted`."""
+    """Return the threshold above which the sorted `values` have the total weight `wanted`."""
     totals = sums.cumsum(0)
     index = int(torch.searchsorted(totals, max(wanted, 0.0)))
     if wanted <= 0 or index == len(values):

@@ -116,7 +116,7 @@ class Simulation:
         )
 
     def costs(self, found: Failures) -> list[Tensor]:
-        """Return the `Tally` of the failed blocks `found`, for each receiver."""
+        """Return each receiver's wrong share of the failed blocks, as (blocks, measures)."""
         return [self.tally(found.sent, d.messages, d.by_bit, d.refused) for d in found.decisions]
 
     def dropped(self, found: Failures) -> list[Tensor]:
@@ -234,7 +234,7 @@ def count_errors(link: Simulation, budget: Budget, with_bound: bool = False) -> 
 
 
 def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:
-    """Return the rate ml + lost − won, with each side of the intervals added in quadrature."""
+    """Return ML's rate plus a decoder's extra errors `lost`, less the errors it avoids, `won`."""
     centre = ml.value + lost.value - won.value
     above = math.hypot(ml.high - ml.value, lost.high - lost.value, won.value - won.low)
     below = math.hypot(ml.value - ml.low, lost.value - lost.low, won.high - won.value)
@@ -244,8 +244,8 @@ def _shifted(ml: Rate, lost: Rate, won: Rate) -> Rate:
 def add_counted_difference(ml: Estimate, link: Simulation, budget: Budget) -> Estimate:
     """Estimate a decoder's rates as those of ML, plus their difference on the same blocks.
 
-    `link` has one user, and the decoder first and ML second. No decoder beats ML in BLER, so a
-    difference below zero counts as none there.
+    `link` simulates one user with two receivers: the decoder, and then ML. No decoder beats ML in
+    BLER, so a negative difference in BLER counts as zero.
     """
 
     def draw(chunk: int, count: int) -> list[float]:

@@ -34,7 +34,10 @@ class EquivalentWords:
         self.floors = self._tally(torch.arange(codebook.size), first).mean(0)
 
     def costs(self, sent: Tensor, decided: Tensor, generator: torch.Generator) -> Tensor:
-        """Return what mistaking class `sent` for `decided` adds to each floor, times D."""
+        """Return the errors beyond the floor that mistaking class `sent` for `decided` causes.
+
+        They are (B, measures), and scaled so that a mean over classes gives one over messages.
+        """
         sent, decided = sent.cpu(), decided.cpu()
         if not self.repeats:
             return self._tally(sent, decided)

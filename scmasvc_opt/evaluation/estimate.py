@@ -98,7 +98,7 @@ class Estimate:
         return {"ber": self.rate("ber")} | {f"bit {k}": Rate(*rate) for k, rate in enumerate(bits)}
 
     def sampled(self, measure: str) -> Rate:
-        """Return the rate `measure` with only the part of its interval that more blocks shrink."""
+        """Return the rate `measure` with the interval of its blocks alone, without the `doubt`."""
         return self.rate(measure).stretched(-(self.doubt**2), -(self.doubt**2))
 
     def within(self, precision: float, measure: str = "bler") -> bool:
@@ -126,8 +126,8 @@ def rate_fields(measure: str) -> tuple[str, str, str]:
 class Budget:
     """The rule for when to stop drawing samples, and the journal that keeps the sums so far.
 
-    `threshold_samples` is the most that a threshold gets, where a rough point stops sooner.
-    A point that `is_guide` only leads to another, so its interval need not be reliable.
+    `threshold_samples` limits the samples that set a receiver's thresholds, and is by default
+    `max_samples`. `is_guide` marks a point that only steers a search, and is not reported.
     """
 
     precision: float

@@ -110,7 +110,10 @@ class RateEstimator(Subject):
     def on_failures_only(
         self, bounding: "RateEstimator", measure: str
     ) -> tuple["RateEstimator", str]:
-        """Return an estimator and measure that give the bound from this decoder's failures."""
+        """Return an estimator that runs `bounding` only on the blocks that this decoder loses.
+
+        That is quicker, and still bounds ML from below. Its measure is returned with it.
+        """
         if bounding.decoder == self.decoder or not bounding.is_simulated:
             return bounding, measure
         return replace(bounding, rule=self.decoder, second_decoder=bounding.decoder), "likelier"

@@ -47,7 +47,7 @@ class MlBounds:
         self._points[_key(estimator), point.snr_db] = own if is_ml else point.ml_low
 
     def low(self, estimator: RateEstimator, snr_db: float, found: Estimate) -> float | None:
-        """Return a lower bound on the BLER of ML, where `estimator` has `found` its own rates."""
+        """Return a lower bound on ML's BLER at `snr_db`. `found` is the decoder's own result."""
         if estimator.ml_bound_estimator is None or estimator.at(snr_db).ml_bound_estimator is None:
             return None
         (bounding, measure), seen = estimator.ml_bound_estimator, found
@@ -66,7 +66,7 @@ class MlBounds:
     def required_db(
         self, estimator: RateEstimator, bler: float, own: RequiredSnr, journal: Journal
     ) -> float | None:
-        """Return a lower bound on ML's Es/N0 in dB for `bler`, given the estimator's `own`."""
+        """Return a lower bound on the Es/N0 in dB that ML needs. `own` is the decoder's result."""
         own_db = self._required[_key(estimator), "bler"] = own.snr_db
         if own_db is not None and own.slope and (own.likelier_share or 0) > _NEARLY_ML:
             # The bound runs beside the curve here, so the same blocks locate both.

@@ -115,10 +115,10 @@ class PairSamplers:
         return totals
 
     def _row_by_row(self, snr_db: float) -> PairSampler:
-        """Return a sampler of the sent word by its total weight, then a competitor by its row.
+        """Return a pair sampler that draws the sent word first, and then a competitor for it.
 
-        The totals take a pass over all pairs, which is what finds a single bad pair among
-        billions. They are interpolated between a few SNRs, and mixed with a uniform share.
+        A word is drawn by the total weight of its pairs. Those totals take a pass over all pairs,
+        which finds even one bad pair among billions. They are interpolated between a few SNRs.
         """
         size = len(self.codewords)
         below = math.floor(snr_db / _ANCHOR_SPACING_DB) * _ANCHOR_SPACING_DB

@@ -59,7 +59,7 @@ class _Measurement(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """A point of the curve, its fall in log odds per dB there, and that slope's uncertainty."""
+    """A tangent of an error curve: its point, its fall in log odds per dB, and its uncertainty."""
 
     snr_db: float
     odds: float
@@ -151,7 +151,7 @@ class Crossings:
         return nearest[0] + min(max(step, -most_step), most_step)
 
     def roughly(self, rate: float, slack: float = USUAL_SLACK) -> _Measurement | None:
-        """Return a point with log odds within `slack` of those of `rate`, or None if none is."""
+        """Search for a point whose rate is near `rate`, within `slack` in log odds, or None."""
         precision = self._relative(rate, slack / 2)
         # Each point may take about twice the 1.96²/(precision²·rate) blocks that counting needs.
         for _ in range(40):

@@ -109,9 +109,10 @@ class HalfSpaceSampler(_FromPairs):
 
 
 class MidpointSampler(_FromPairs):
-    """A sampler of blocks from √(p_m·p_k)/B for a pair with the Bhattacharyya coefficient B.
+    """An importance sampler that draws blocks midway between two words m and k.
 
-    Over all pairs that density adds up to (Σ √p)² − Σ p, and ML loses Σ p − max p.
+    Their density is √(p_m·p_k)/B, where p is a word's likelihood and B the pair's Bhattacharyya
+    coefficient. Over all pairs that adds up to (Σ √p)² − Σ p, and ML loses Σ p − max p.
     """
 
     useful_below = 10.0  # every sample has some weight, and B/2 is a loose bound

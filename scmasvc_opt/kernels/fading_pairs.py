@@ -18,7 +18,7 @@ LEAST_TERM = 1e-32
 
 @compiled
 def _terms(table: Array, row: int, start: int, out: Array) -> None:
-    """Fill `out` with the terms of word `row` against the words from `start` on (0 for itself)."""
+    """Fill `out` with the Chernoff bounds of word `row` against those from `start` on."""
     one, ceiling = table.dtype.type(1), table.dtype.type(1 / LEAST_TERM)
     for k in range(len(out)):
         out[k] = one
@@ -35,7 +35,7 @@ def _terms(table: Array, row: int, start: int, out: Array) -> None:
 
 @compiled
 def rows_of_terms(table: Array, rows: Array, out: Array) -> None:
-    """Fill `out`, (len(rows), M), with the terms of the words `rows` against all words."""
+    """Fill `out`, (len(rows), M), with the Chernoff bounds of the words `rows` against all."""
     for start in range(0, table.shape[2], _COLUMNS):
         for index, row in enumerate(rows):
             _terms(table, row, start, out[index, start : start + _COLUMNS])
@@ -43,9 +43,10 @@ def rows_of_terms(table: Array, rows: Array, out: Array) -> None:
 
 @compiled
 def add_up(table: Array, rows: Array, upper: bool, sums: Array, pulls: Array) -> None:
-    """Add each pair's term to `sums` at both its words, and its gradient to a nonempty `pulls`.
+    """Add each pair's Chernoff bound to both words' `sums`, and its gradient to `pulls`.
 
-    Pairs are `rows` against all words, or with `upper` against the later ones.
+    The pairs are `rows` against all words, or with `upper` against the later ones. An empty `pulls`
+    skips the gradient.
     """
     size, one = table.shape[2], table.dtype.type(1)
     buffer, zero = np.empty(_COLUMNS, table.dtype), table.dtype.type(0)

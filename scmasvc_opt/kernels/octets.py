@@ -32,7 +32,7 @@ _octet = _Octet("octet")
 
 
 def _at(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Emit the pointer to an octet, from the first two arguments: an array and an index."""
+    """Emit the pointer to the eight floats of an array that start at an index."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     return builder.bitcast(builder.gep(array.data, [arguments[1]]), _FLOATS.as_pointer())
 

@@ -109,9 +109,10 @@ def _parity(number: int) -> int:
 
 @compiled
 def _reduce(columns: Integers, marks: Integers, basis: Integers, checks: Integers) -> None:
-    """Eliminate so that each of the first independent `columns` has a single one, its mark.
+    """Bring a generator's `columns`, which are bit masks, into systematic form in place.
 
-    `basis` and `marks` get those positions and ones, the last found first. `checks` gets the rest.
+    `basis` gets the first independent positions, the last found first, and `marks` gets the single
+    one that each keeps. `checks` gets the other positions.
     """
     taken, found = 0, 0
     for position in range(len(basis) + len(checks)):

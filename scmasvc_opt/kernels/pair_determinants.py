@@ -17,9 +17,10 @@ _LEAST_WEIGHT = 1e-20  # smaller ones count as 0, since denormal numbers are ver
 
 @compiled
 def _sweep(work: Floats, column: Floats, pivots: Floats, count: int, inverts: bool) -> None:
-    """Eliminate in `count` Hermitian matrices of `work`, (n, n, 2, LANES), with pivots ≥ 1.
+    """Run Gaussian elimination in place on `count` Hermitian matrices, (n, n, 2, LANES).
 
-    With `inverts`, this is the sweep operator, which leaves minus the inverse.
+    The product of the `pivots` is then each determinant. With `inverts`, `work` ends as minus the
+    inverse (the sweep operator).
     """
     size, flat = len(work), work.reshape(-1)
     for k in range(size):
@@ -50,7 +51,7 @@ def _sweep(work: Floats, column: Floats, pivots: Floats, count: int, inverts: bo
 
 @compiled
 def _fill(work: Floats, left: Floats, right: Floats, cross: Floats, row: int, start: int) -> None:
-    """Write into `work` the matrices of word `row` with the columns from `start` on."""
+    """Write into `work` the joint Gram matrix of word `row` with each word from `start` on."""
     rank, count, at = left.shape[1], min(LANES, right.shape[3] - start), np.uint64(start)
     for part in range(2):
         for i in range(rank):

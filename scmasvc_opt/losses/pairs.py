@@ -25,7 +25,7 @@ Kernel = Callable[[Tensor, int | None], Tensor]  # from words and anchors to the
 
 
 def _over_half_a_cycle(kernel: Kernel, codewords: Tensor, anchors: int) -> Tensor:
-    """Return the sum of `kernel` over orbits of even order G, from the powers 0 to G/2.
+    """Return the log pair sum of a cyclic group code of even order G, from half of its pairs.
 
     The pairs at the power −g are those at g, so all count twice but those at 0 and at G/2.
     """

@@ -216,7 +216,7 @@ class SampledLoss(Loss):
     def _measured(
         self, trial: Trial, sampling: Sampling, seed: int, batches: int
     ) -> tuple[float, float]:
-        """Return the nats of a block, and the BLER or the share of information that is missing."""
+        """Return the mean cross-entropy in nats, and the BLER or the missing information."""
         code, generator = trial.setting.codebook, stream(seed, device=trial.setting.device)
         count = self._count(code, sampling)
         if self._target.is_information:
@@ -228,7 +228,10 @@ class SampledLoss(Loss):
     def _follow(
         self, subject: _Subject, channel: Link, snr_db: float, tries: int, seed: int
     ) -> tuple[float, float, Sampling]:
-        """Step from `snr_db` to the design SNR. Return it, the slope per dB and the sampling."""
+        """Move `snr_db` toward the SNR at which the code meets the target, in `tries` steps.
+
+        Return that SNR in dB, the fall of the log loss per dB there, and how to sample blocks.
+        """
         # A receiver that has yet to learn says nothing of where the code will work.
         by_ml = bool(self.learned()) and channel.propagation.has_likelihood
         rule, fall = None if by_ml else self.decoder, _FALL_PER_DB
@@ -262,7 +265,7 @@ class SampledLoss(Loss):
             self.tilts[index], self.thresholds[index] = sampling.tilt, sampling.threshold
 
     def _value(self, nats: Tensor, code: Codebook, snr_db: float, fall: float) -> Tensor:
-        """Return the loss that a block's cross-entropy stands for."""
+        """Scale a cross-entropy in nats to the unit in which this loss is reported."""
         if not self._target.is_information:
             return nats * (self._scale / code.bits if self._per_bit else self._scale)
         if self._fixed:

@@ -148,7 +148,7 @@ class Trial:
     def _blocks(
         self, count: int, generator: torch.Generator, sampling: Sampling
     ) -> tuple[Tensor, Tensor | float, Tensor | None]:
-        """Return the nats of each block, its weight, and an exact receiver's log likelihoods."""
+        """Draw blocks, and return their cross-entropies, weights and any exact likelihoods."""
         if sampling.tilt and not has_deep_fades(self.setting.channel):
             logs, weights = self._between_pairs(count, generator)
             return posterior_entropy(logs, self._bits), weights, logs

@@ -104,12 +104,15 @@ def can_sum_pairs(users_codewords: Tensor) -> bool:
 
 
 def on_opened(step: Step, rows: list[Tensor]) -> Tensor:
-    """Return Σ rows[j] over the users j that `step` opens, shaped to broadcast over its factor."""
+    """Return Σ rows[j] over the users j whose first resource is that of `step`, to broadcast."""
     return outer_sum([rows[j] if j in step.opened else rows[j].new_zeros(1) for j in step.users])
 
 
 def log_factors(users_codewords: Tensor, log_factor: LogFactor) -> list[Tensor]:
-    """Return the log factor of each step of the graph, with the shares of the users it opens."""
+    """Return each resource's log factor in the sum over pairs of superimposed codewords.
+
+    A user's differences are weighted by their frequency at that user's first resource.
+    """
     if not can_sum_pairs(users_codewords):
         raise InputError(
             "this code has too many pairs to add up; use fewer users or codewords, "

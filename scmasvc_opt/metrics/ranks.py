@@ -19,7 +19,7 @@ Spread = Callable[[Tensor], Tensor]  # from words x, (..., T·L), to A(x), (...,
 
 
 def flat_spread(words: Tensor, antennas: int) -> Tensor:
-    """Return A(x) where each antenna has one gain for the whole word."""
+    """Return words (..., T·L) as the matrices (..., 1, L, T) that flat fading multiplies."""
     return words.unflatten(-1, (1, antennas, -1)).mT
 
 

@@ -73,10 +73,9 @@ class Diverged(ArithmeticError):
 class Descent:
     """One run of gradient descent. Parameters stay in float64 on the CPU; words go to `device`.
 
-    A table of more than twice `sampled_words` shows the loss only that many in each step.
-    Where the loss has a `tolerance` and has stopped falling, half of what is left of the schedule
-    is skipped in each round, so `steps` is the most. A run that will not get below `bar` is
-    given up.
+    Of a table with more than twice `sampled_words` words, each step uses only that many. Once the
+    loss falls by less than its `tolerance`, each round skips half of the remaining steps. A run
+    whose loss will not get below `bar` stops early.
     """
 
     def __init__(

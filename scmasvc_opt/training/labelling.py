@@ -28,7 +28,7 @@ def require_labels(bits: float) -> None:
 
 
 def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> Array:
-    """Return the Bhattacharyya coefficients at the required SNR, (M, M), 1 in sum per channel."""
+    """Return how often each word is taken for each other, (M, M), by Bhattacharyya bounds."""
     table = codebook.tensor()
     total = torch.zeros(codebook.size, codebook.size, dtype=torch.float64)
     for channel in as_links(channels):
@@ -42,7 +42,7 @@ def _confusions(codebook: Codebook, channels: Channels, target_bler: float) -> A
 
 
 def _switched(weights: Array) -> Sequence[int]:
-    """Return the item for each label, by binary switching to lower Σ weight·Hamming distance."""
+    """Return the word that each label gets by binary switching, from confusions (M, M)."""
     count = len(weights)
     weights = weights - np.diag(weights.diagonal())
     labels = np.arange(count)

@@ -29,13 +29,13 @@ Best = dict[str, Any]  # its `score`, `step` and `codebook`, and the state of mo
 
 @dataclass
 class StepCount:
-    """The steps that the earlier parts of a training took, and the listener that is told."""
+    """A count of the steps that earlier parts of a training took, and the training's listener."""
 
     listener: Listener
     done: int = 0
 
     def report(self, step: int, total: int, loss: float | None, best: Best | None = None) -> None:
-        """Tell the listener of `step` steps beyond those done, of at most `total` beyond them."""
+        """Report `step` of `total` steps of the current part, counted on from the earlier parts."""
         leader = (best["codebook"], best["score"]) if best else (None, None)
         self.listener(Progress(self.done + step, self.done + total, loss, *leader))
 

@@ -54,9 +54,10 @@ class Candidate:
 
 @dataclass(frozen=True)
 class _Entry:
-    """A candidate after some stages. Its `price` has the loss in place of the required SNR.
+    """A candidate with its state after some stages of the search.
 
-    `key` names it in the journal and labels its random streams. A candidate's is its number.
+    `price` holds its loss, its decoding operations and its stored numbers. `key` names it in the
+    journal and labels its random streams.
     """
 
     candidate: Candidate
@@ -187,7 +188,7 @@ class SuccessiveHalving:
         return admits(self._goal, table) and not self._decoders_loss(table)
 
     def _freed(self, ranked: Sequence[_Entry], key: str) -> list[_Entry]:
-        """Return the best structured code as a new entry that goes on as a free table."""
+        """Return the best structured code as a new entry, to be trained without its structure."""
         for entry in ranked if self._as_table else ():
             code = self._code(entry) if entry.candidate.name != FREE_TABLE else None
             if code is not None and self._may_be_freed(code):
@@ -208,7 +209,7 @@ class SuccessiveHalving:
         return ranked[:count] + list({entry.candidate.name: entry for entry in freed}.values())
 
     def _promising(self, ranked: Sequence[_Entry], count: int) -> list[_Entry]:
-        """Select half of `count` by loss, and the rest along the front, to keep cheap codes."""
+        """Select `count` entries: half by their loss, and half from the Pareto front of cost."""
         # The free table starts slowly and often wins.
         chosen = [entry for entry in ranked if entry.candidate.name == FREE_TABLE]
         chosen += [entry for entry in ranked if entry.candidate.name != FREE_TABLE]

@@ -92,7 +92,7 @@ class Training:
 
     @property
     def settings(self) -> dict[str, object]:
-        """The settings that a resumed run must repeat, with the loss known by a probe's value."""
+        """The settings that a resumed run must repeat, with the loss's value on a fixed table."""
         learned = [f"{factor.key}={factor.kind}" for factor in self.model.learned_factors()]
         counts = {"steps": self.steps, "restarts": self.restarts, "factors": " ".join(learned)}
         words = stream(0, "probe")

@@ -27,7 +27,7 @@ MOST_ROW_BITS = 12
 
 
 def run_responses(constellation: Tensor, phases: Tensor, shaping: Tensor, precoded: bool) -> Tensor:
-    """Return the OFDM symbol that each constellation point gives in each run, (runs, Q, N)."""
+    """Return the OFDM symbol of each constellation point in each run of chips, (runs, Q, N)."""
     columns = spreading_matrix(shaping, precoded).T * torch.exp(1j * phases)[:, None]
     return constellation.T @ columns.unflatten(0, (-1, len(constellation)))
 
@@ -214,8 +214,9 @@ class ChipCode(Code):
 
     @cached_property
     def _walsh_terms(self) -> tuple[Tensor, Tensor, Tensor]:
-        """The Walsh matrix, (Q, Q), and the sign and group of each term, both (symbols, terms).
+        """The terms that write a word as a signed sum of fixed vectors, by Walsh series.
 
+        They are the Walsh matrix, (Q, Q), and each term's sign and group, both (symbols, terms).
         The terms of a group have the same sign in every word. Different groups are uncorrelated.
         """
         subsets = np.arange(2**self.point_bits)[:, None] >> np.arange(self.point_bits) & 1

@@ -85,7 +85,10 @@ class Information(Loss):
         self.register_buffer("calls", torch.zeros((), dtype=torch.long))
 
     def _mutual_information(self, responses: Tensor, snr: float) -> Tensor:
-        """Return the bits per OFDM symbol: the Gaussian rate times one run's discrete share."""
+        """Estimate the mutual information of an OFDM symbol in bits, at the linear `snr`.
+
+        It is that of Gaussian inputs, times the share of it that one run of chips reaches.
+        """
         points = halves(responses - responses.mean(1, True))
         covariances = points.mT @ points / points.shape[1]
         run = int(self.calls) % len(points)

@@ -45,7 +45,7 @@ _MOST_RATE_ON_QPSK = 0.8
 
 @dataclass(frozen=True)
 class ChipSpace(Space):
-    """The chip codes of one size on the goal's OFDM grid. The sums in `tables` may compete."""
+    """The chip codes of one size on the goal's OFDM grid, and any sums of `tables` beside them."""
 
     bits: int
     length: int
@@ -95,7 +95,7 @@ class ChipSpace(Space):
 
 
 class ChipSearch:
-    """A search that trains each waveform by `Information`, then finds the best one a layout."""
+    """A search that trains each waveform, and then picks a tree layout for the best one."""
 
     def __init__(self, space: ChipSpace, effort: Effort) -> None:
         self._space, self._goal, self._effort = space, space.goal, effort

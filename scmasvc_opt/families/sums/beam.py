@@ -93,7 +93,7 @@ class BeamReceiver(ListReceiver):
         self._has_crosstalk = self._root is not None and code.as_tree()[1] is not None
 
     def _search_at(self, steps: int | None) -> TreeSearch:
-        """Return the search without h for N0 raised by `steps` steps, or with h for None."""
+        """Return the tree search for an unknown h at N0·4^`steps`, or for a known h if None."""
         if steps not in self._searches:
             root = None
             if steps is not None and self._root is not None:

@@ -128,7 +128,7 @@ class Tree:
 
 
 def _imbalance(grid: Array) -> int:
-    """Return how unevenly the sections of a (subcarriers, symbols) grid share its time halves."""
+    """Return how unevenly each section's symbols fall into the two time halves of `grid`."""
     early, late = (
         np.bincount(half.ravel(), minlength=grid.max() + 1) for half in np.array_split(grid, 2, 1)
     )

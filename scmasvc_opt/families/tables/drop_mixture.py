@@ -44,16 +44,16 @@ class Mixture:
         self._blocks: list[tuple[Tensor, Tensor, Tensor]] = []
 
     def add_tries(self, pairs: Tensor, log_means: Tensor) -> None:
-        """Record the log of an unbiased estimate of D for each of `pairs`."""
+        """Record for each of `pairs` an unbiased estimate of the mean tilt of its fades, in log."""
         logs = log_means.double() - self._rough.flatten()[pairs]
         self._tries.append((pairs[logs.isfinite()], logs[logs.isfinite()]))
 
     def add_blocks(self, sent: Tensor, log_weights: Tensor, log_tilts: Tensor) -> None:
-        """Record first-stage errors: words and log weights, (B,), and θ·(E′ − E), (B, R)."""
+        """Record first-stage errors: words and log weights, (B,), and log noise tilts, (B, R)."""
         self._blocks.append((sent, log_weights.double(), log_tilts.double()))
 
     def _log_means(self) -> Tensor:
-        """Return log D, (M, R). A seldom tried word borrows from the other words of its pattern."""
+        """Return each pair's log mean tilt of the fades, (M, R), pooled where tries are few."""
         pairs, logs = map(torch.cat, zip(*self._tries, strict=True))
         size, spaces = self._rough.shape
         centre = logs.mean() if len(logs) else 0.0
@@ -76,7 +76,7 @@ class Mixture:
         return torch.zeros_like(start).index_copy_(0, words, chances)
 
     def _within_classes(self, log_means: Tensor) -> Tensor:
-        """Return probabilities, (M, R), that grow with D and add up to 1 in each class."""
+        """Return probabilities, (M, R), that add up to 1 in each class and favour large means."""
         logs, classes = log_means.flatten(), self._classes.flatten()
         tops = logs.new_full((self._class_count,), -1e300).scatter_reduce_(0, classes, logs, "amax")
         logs, chances = logs - tops[classes], torch.zeros_like(logs)
@@ -86,7 +86,7 @@ class Mixture:
         return chances.view_as(log_means) / len(_POWERS)
 
     def plan(self) -> tuple[Tensor, Tensor]:
-        """Return the probabilities π of the pairs, which add up to 1, and log(π/D), both (M, R)."""
+        """Return each pair's probability, and the log of that over its mean tilt, both (M, R)."""
         log_means = self._log_means()
         within = self._within_classes(log_means)
         chances = within / within.sum()

@@ -167,7 +167,7 @@ class Drops:
         self._follow(*(torch.cat(each, 1) for each in zip(*plans, strict=True)))
 
     def _plan(self, kind: _Subspaces) -> tuple[Tensor, Tensor]:
-        """Return `Mixture.plan`'s two tensors for the subspaces `kind`, from distances alone."""
+        """Return the results of `Mixture.plan` for the subspaces `kind`, without a pilot run."""
         words, (size, length) = self._words, self._words.shape
         harmless = ~kind.threatens.repeat_interleave(self._symbols, 0)
         shares = by_block(words.real.new_full((length,), 1 / length), self._span)[:, None]
@@ -199,7 +199,7 @@ class Drops:
             competitor = competitor - len(kind.bases)
 
     def _rough_means(self, kind: _Subspaces) -> Tensor:
-        """Return log D, (M, R), up to a constant, from each subspace's nearest point alone."""
+        """Estimate each pair's log mean tilt of the fades, (M, R), by its nearest point alone."""
         logs = []
         for basis in kind.bases:
             residuals = energy(self._words - self._words @ basis.mH @ basis)
@@ -248,7 +248,7 @@ class Drops:
     def _toward(
         self, kind: _Subspaces, sent: Tensor, competitor: Tensor, generator: torch.Generator
     ) -> tuple[DrawnBlocks, Tensor]:
-        """Draw weighted blocks near the subspaces `competitor`, and return them with log D."""
+        """Draw weighted blocks near the subspaces `competitor`, with their log mean fade tilts."""
         signal, ours = self._words[sent], self._bases[sent // self._symbols]
         theirs, powers = kind.bases[competitor], None
         of_fades = log_mean = signal.real.new_zeros(())
@@ -265,7 +265,7 @@ class Drops:
         return DrawnBlocks(sent, powers, y - signal, of_fades + of_noise), log_mean
 
     def _log_tilts(self, kind: _Subspaces, energies: Tensor, own: Tensor) -> Tensor:
-        """Return θ·(E′ − E), (R, B), less roughly the log mean of that tilt under plain noise."""
+        """Return the log factor, (R, B), by which each subspace's noise tilt favours a block."""
         logs = kind.strength * (energies - own)
         if kind.adapts:
             return logs
@@ -274,7 +274,7 @@ class Drops:
     def _draw(
         self, count: int, generator: torch.Generator
     ) -> tuple[DrawnBlocks, Tensor, Tensor, Tensor, Tensor]:
-        """Return the results of `draw`, each block's pair and log D, and all `_log_tilts`."""
+        """Return the results of `draw`, each block's pair and log mean tilt, and `_log_tilts`."""
         pairs, log_chances = self._choose(count, generator)
         parts, indices, log_means = [], [], self._words.real.new_empty(count)
         for kind, rows, sent, competitor in self._by_kind(pairs):

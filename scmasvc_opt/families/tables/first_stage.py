@@ -42,7 +42,10 @@ def _eliminate(gram: Tensor) -> Iterator[tuple[Tensor, Tensor, dict[int, _Parts]
 
 
 def projected_energy(correlations: Tensor, gram: Tensor) -> Tensor:
-    """Return bᴴG⁺b, the energy of y in each pattern's subspace (the paper's GLRT), (J, B)."""
+    """Return the energy of y in each pattern's subspace, (J, B), which is the paper's GLRT.
+
+    It is bᴴG⁺b, with the `correlations` b = Φ_jᴴy and the `gram` matrix G = Φ_jᴴΦ_j.
+    """
     parts = correlations.unbind(1)
     rest = list(zip(parts[: len(parts) // 2], parts[len(parts) // 2 :], strict=True))
     total = torch.zeros_like(parts[0])

@@ -44,9 +44,9 @@ class _Bound:
         return self._channel.log_chernoff(tilts).view(powers.shape[:-1]).double().exp()
 
     def _drops(self, words: Tensor, bases: Tensor) -> Tensor:
-        """Return the first-stage terms, (J,), of `words`, (J, Q, L), and `bases`, (J, K, L).
+        """Estimate how often `words`, (J, Q, L), fall into other patterns' subspaces, as (J,).
 
-        The bases are orthonormal. Either J may be 1.
+        `bases`, (J, K, L), are orthonormal. Either J may be 1.
         """
         left = energy(words - (words @ bases.mH) @ bases)
         cosines = (1 - left.sum(2, True) / energy(words).sum(2, True)).clamp(0, 1).sqrt()

@@ -28,7 +28,10 @@ def indicator_named(options: Options) -> str | Array | None:
 def recipe_for(
     wanted: Wanted, indicator: str | Array | None = None, girth_six: bool = False, **settings: Any
 ) -> Codebook:
-    """Return the paper's `recipe` code. `indicator` may be `search`, which obeys `girth_six`."""
+    """Build the paper's code on the indicator matrix F that `indicator` gives or names.
+
+    `search` looks for an F that suits the channel and decoder, with girth 6 if `girth_six`.
+    """
     if not (isinstance(indicator, str) and indicator == "search"):
         return recipe(wanted.bits, wanted.length, indicator=indicator, **settings)
     start, decoder = recipe(wanted.bits, wanted.length, **settings), wanted.decoder
@@ -43,6 +46,6 @@ def recipe_for(
 
 
 def paper_on(code: Codebook, indicator: str | Array) -> Codebook:
-    """Return the untrained `code` of `recipe_for`, labelled as the paper's baseline on its F."""
+    """Return an untrained `code` as the baseline `paper`, named after its indicator matrix."""
     label = indicator if isinstance(indicator, str) else "own"
     return code.renamed(f"paper ({label} F)", source="the paper's recipe", reconstructed=True)

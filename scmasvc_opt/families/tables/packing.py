@@ -62,7 +62,7 @@ def _cap(words: Array, size: int, rng: np.random.Generator) -> Array:
 
 
 def _subset(words: Array, size: int, lines: bool, rng: np.random.Generator) -> Array:
-    """Return `size` of the points: a cap of a far larger code, or all but the most crowded."""
+    """Select `size` words: a spherical cap of a far larger code, or the least crowded ones."""
     products = (torch.tensor(words) @ torch.tensor(words).mH).numpy()
     near = abs(products) ** 2 if lines else products.real.copy()
     np.fill_diagonal(near, -1.0)

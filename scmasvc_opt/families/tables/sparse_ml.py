@@ -125,14 +125,17 @@ def gram_terms(codebook: Codebook, channel: Link) -> int:
 
 
 def statistics_operations(factors: Factors, terms: int) -> int:
-    """Count the real multiplications for b and G, where `terms` numbers of HᴴH vary."""
+    """Count the real multiplications for Φᴴy and the patterns' Gram matrices, per block.
+
+    `terms` is how many real numbers of HᴴH change from block to block.
+    """
     length, positions = factors.spreading.shape
     gram = positions + len(factors.patterns) * factors.sparsity * (factors.sparsity - 1)
     return int(4 * length * positions + gram * terms)
 
 
 def word_operations(factors: Factors, fading: bool) -> int:
-    """Count the real multiplications that score one codeword from b and G."""
+    """Count the real multiplications that score one codeword from its pattern's statistics."""
     return 2 * factors.sparsity + (factors.sparsity**2 if fading else 0)
 
 

@@ -13,7 +13,7 @@ _STRENGTHS = (0.3, 0.42, 0.5, 0.58, 0.66, 0.73, 0.79, 0.84, 0.88, 0.92, 0.95)
 
 
 def _best_strength(products: Tensor, signal: Tensor) -> Tensor:
-    """Return roughly the θ that minimises the Chernoff bound E exp(θ·(E′ − E)), (B,).
+    """Return roughly the best strength of each block's noise tilt, (B,), by a Chernoff bound.
 
     Args:
         products: (B, K, K), the inner products of the competing basis with the word's own.
@@ -36,7 +36,9 @@ def _best_strength(products: Tensor, signal: Tensor) -> Tensor:
 def tilted_noise(
     signal: Tensor, own_basis: Tensor, other_basis: Tensor, strength: float | None, draws: Draws
 ) -> tuple[Tensor, Tensor]:
-    """Draw y, (B, L), with its density tilted by exp(θ·(E′ − E)), and its log weights, (B,).
+    """Draw y, (B, L), with noise that favours a competing subspace, and its log weights, (B,).
+
+    The density of y is tilted by exp(θ·(E′ − E)).
 
     Args:
         signal: (B, L), the faded word at N0 = 1.

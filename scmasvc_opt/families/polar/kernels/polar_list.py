@@ -39,7 +39,11 @@ def parity(number: int) -> int:
 
 @compiled
 def _fork_many(metrics: Floats, flips: Floats, parents: Lanes, paths: int) -> None:
-    """Move each of the `flips` that is among the best `paths` metrics into a worse path's lane."""
+    """Keep the best `paths` list entries, of those that keep their hard decision or flip it.
+
+    `metrics` and `flips` hold each path's metric in the two cases. A flipped path that survives
+    takes the lane of one that does not, and `parents` records where it came from.
+    """
     border = np.partition(np.concatenate((metrics[:paths], flips[:paths])), paths)[paths]
     free = 0
     for lane in range(paths):
