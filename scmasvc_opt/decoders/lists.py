@@ -81,10 +81,6 @@ class ListReceiver(Receiver):
         """Return candidate words, the best first, given each digit's LLR `prior`, (B, bits)."""
         raise NotImplementedError
 
-    def unsearched(self, blocks: Blocks) -> Tensor | None:
-        """Return the log mean likelihood ratio of the words that no search finds, (B,), or None."""
-        return None
-
     def _pool(self, blocks: Blocks, prior: Tensor) -> Candidates:
         """Return the candidates for LLRs: one search, and one more with each bit forced to flip.
 
@@ -100,19 +96,21 @@ class ListReceiver(Receiver):
             lists.append(self.search(blocks, forced).best(_COUNTER_WORDS))
         return found.joined(*lists)
 
+    def _bit_evidence(self, blocks: Blocks, prior: Tensor) -> Tensor:
+        """Return the log of likelihood times prior for a 0 and a 1 in each digit, (2, B, bits)."""
+        with torch.no_grad():
+            messages, merits, _ = self._pool(blocks, prior.detach())
+        ones = bits_of(messages, prior.shape[1]).bool()  # (B, n, bits)
+        log_priors = torch.nn.functional.logsigmoid(torch.stack([prior, -prior]))  # of 0 and of 1
+        scores = self.setting.log_ratios(messages, blocks.received)
+        scores = scores + torch.where(ones, log_priors[1, :, None], log_priors[0, :, None]).sum(2)
+        scores = scores.masked_fill(merits == -torch.inf, -torch.inf)[..., None]
+        return torch.stack([scores.masked_fill(s, -torch.inf).logsumexp(1) for s in (ones, ~ones)])
+
     def llrs(self, blocks: Blocks, prior: Tensor | None) -> Tensor:
         code, device = self.setting.codebook, self.setting.device
         positions = torch.from_numpy(code.bit_places()).to(device)
         known = torch.zeros(block_count(blocks.received), len(positions), device=device)
         known = known if prior is None else prior[:, positions.argsort()]
-        with torch.no_grad():
-            messages, merits, _ = self._pool(blocks, known.detach())
-        ones = bits_of(messages, len(positions)).bool()  # (B, n, bits)
-        log_priors = torch.nn.functional.logsigmoid(torch.stack([known, -known]))  # of 0 and of 1
-        scores = self.setting.log_ratios(messages, blocks.received)
-        scores = scores + torch.where(ones, log_priors[1, :, None], log_priors[0, :, None]).sum(2)
-        scores = scores.masked_fill(merits == -torch.inf, -torch.inf)[..., None]
-        sides = torch.stack([scores.masked_fill(s, -torch.inf).logsumexp(1) for s in (ones, ~ones)])
-        if (rest := self.unsearched(blocks)) is not None:
-            sides = torch.logaddexp(sides, rest[:, None] + log_priors)
-        return (sides[0] - sides[1])[:, positions]
+        zero, one = self._bit_evidence(blocks, known)
+        return (zero - one)[:, positions]

@@ -126,10 +126,12 @@ class _CountingReceiver(ListReceiver):
             messages, torch.nn.functional.pad(found.scores, (0, 1 + len(digits)))
         )
 
-    def unsearched(self, blocks: Blocks) -> Tensor:
-        """Return the log mean likelihood ratio of unsearched codewords, taken as Gaussian."""
+    def _bit_evidence(self, blocks: Blocks, prior: Tensor) -> Tensor:
+        """Add the evidence of the codewords that the pursuit has not found, taken as Gaussian."""
         matched, powers = KnownGains(self.setting.noise_power).gains(blocks.received)
-        return self.setting.channel.propagation.mixing.gaussian_ratio(matched, powers)
+        rest = self.setting.channel.propagation.mixing.gaussian_ratio(matched, powers)
+        log_priors = torch.nn.functional.logsigmoid(torch.stack([prior, -prior]))
+        return torch.logaddexp(super()._bit_evidence(blocks, prior), rest[:, None] + log_priors)
 
 
 class _PursuitReceiver(SparseReceiver):
