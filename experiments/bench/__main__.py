@@ -24,7 +24,7 @@ def _sionna() -> None:
 
     ratios, agreement = against_sionna.tables()
     _publish("sionna", replace(ratios, notes=[hardware()]))
-    _publish("agreement", agreement)
+    print(agreement)
 
 
 def _tdl() -> None:

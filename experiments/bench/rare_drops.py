@@ -50,7 +50,7 @@ def table() -> Table:
         counting = counted.seconds / counted.samples * _ERRORS / rare.bler
         times = f"{counting:.0f} s", f"{rare.seconds:.2f} s", f"{counting / rare.seconds:.0f}"
         interval = "at most" if deep.upper_limit else f"± {deep.high / deep.bler - 1:.0%}"
-        reach = f"{deep.bler:.1e} {interval} in {deep.seconds:.1f} s"
-        rows.append([f"{channel}, β = {beta}", *times, reach, f"{deeper[-1].seconds:.1f} s"])
+        reach = f"{deep.bler:.1e} {interval} in {deep.seconds:.2f} s"
+        rows.append([f"{channel}, β = {beta}", *times, reach, f"{deeper[-1].seconds:.2f} s"])
     titles = ["paper, 6 bits", "Counting", "Rare events", "Ratio", "A deeper point", "At worst"]
     return Table(titles, rows)
