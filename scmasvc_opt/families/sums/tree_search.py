@@ -15,6 +15,7 @@ from scmasvc_opt.codes.sections import Sum, mean_powers
 from scmasvc_opt.decoders.receivers import joined_rows
 from scmasvc_opt.decoders.soft import log_priors
 from scmasvc_opt.families.sums import kernels
+from scmasvc_opt.families.sums.table_products import products_with
 from scmasvc_opt.foundation.randomness import stream
 from scmasvc_opt.metrics.pairs import energy, halves, spans
 
@@ -50,7 +51,8 @@ class _Stage:
     """The tables with which the search extends its paths by one section.
 
     Attributes:
-        table: The section's words as real and then imaginary parts, (2n, K).
+        along_words: The map from vectors (..., 2n), as `halves`, to their products with each word.
+        along_powers: The map from vectors (..., n) to their products with each word's powers.
         basis: Without h, (R, n): the channel's modes on its symbols, whitened for the sum so far.
             Through a mixing matrix it is (L, R, n), and takes all of y.
     """
@@ -60,9 +62,9 @@ class _Stage:
     def __init__(self, code: Sum, index: int, level: bool) -> None:
         section = code.sections[index]
         words = torch.tensor(section.words)
-        self.places, self.table = torch.tensor(section.places), halves(words).T.float().contiguous()
-        self.powers = energy(words).T.float().contiguous()
-        self.energies = self.powers.sum(0, True)
+        self.places, powers = torch.tensor(section.places), energy(words).T.float().contiguous()
+        self.along_words = products_with(halves(words).T.float().contiguous())
+        self.along_powers, self.energies = products_with(powers), powers.sum(0, True)
         spread = words.new_zeros(len(words), code.length).index_copy_(1, self.places, words)
         # With overlap, the sections still to come disturb every score, and no margin is safe.
         last = index == len(code.sections) - 1
@@ -85,7 +87,7 @@ class _Stage:
         """Return each row's log prior, (B, K), from the LLRs of the message's digits, (B, bits)."""
         first, fan = self.step.shift, self.step.fan
         own = log_priors(prior[:, first : first + fan.bit_length() - 1].cpu().double()).float()
-        return own.repeat(1, self.table.shape[1] // fan)
+        return own.repeat(1, self.energies.shape[1] // fan)
 
 
 class TreeSearch:
@@ -172,13 +174,13 @@ class TreeSearch:
             return (
                 0 * stage.energies,
                 stage.energies,
-                both @ stage.table,
+                stage.along_words(both),
                 torch.ones(1, self._columns),
             )
         matched, powers = observed
-        linear = 2 * matched.unflatten(1, (2, -1))[..., stage.places].flatten(1) @ stage.table
+        linear = stage.along_words(2 * matched.unflatten(1, (2, -1))[..., stage.places].flatten(1))
         nothing = linear.new_empty(len(linear), 0, linear.shape[1])
-        return linear, powers[:, stage.places] @ stage.powers, nothing, powers.repeat(1, 2)
+        return linear, stage.along_powers(powers[:, stage.places]), nothing, powers.repeat(1, 2)
 
     def _search(
         self, observed: Received, count: int, prior: Tensor | None, margin: bool
