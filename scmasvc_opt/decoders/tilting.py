@@ -8,7 +8,9 @@ import torch
 from scmasvc_opt.codes.workload import workload_of
 from scmasvc_opt.decoders.receivers import Receiver
 from scmasvc_opt.decoders.setting import Setting
+from scmasvc_opt.foundation.devices import in_threads
 from scmasvc_opt.foundation.randomness import Tilt, stream
+from scmasvc_opt.metrics.pairs import spans
 
 _EASILY_COUNTED = 0.15  # above this BLER, errors are counted without a tilt
 _LEAST_STRENGTH = 0.05  # the weakest tilt that the pilot run tries
@@ -42,7 +44,13 @@ def chosen_tilt(
     sent = setting.codebook.random_messages(count, generator)
     wide = Tilt(ladder, (1 / len(ladder),) * len(ladder), (1.0,) * subsets)
     blocks = setting.send(setting.words(sent), generator, wide, receiver.takes_samples)
-    failed, draws = receiver.decide(blocks).failures(sent), blocks.draws
+
+    @torch.no_grad()
+    def failures(rows: slice) -> torch.Tensor:
+        return receiver.decide(blocks.rows(rows)).failures(sent[rows])
+
+    halves = in_threads(failures, spans(count, count // 2), setting.device)
+    failed, draws = torch.cat(list(halves)), blocks.draws
     assert draws and draws.log_gain and draws.log_weights is not None
     logs = draws.log_weights[failed, None]
     if not len(logs):
