@@ -63,7 +63,7 @@ def test_the_command_inspects_without_being_told_the_antennas(scmasvc):
         ("nr+cdd+pilots", 4, 12, "pilots first"),
         ("golden", 8, 4, "length=2"),
         ("golden", 6, 2, "bits=8"),
-        ("nr+cdd", 20, 32, "too many to list"),
+        ("linear_qpsk+cdd", 20, 32, "too many to list"),
     ],
 )
 def test_what_does_not_exist_is_refused(source, bits, length, cause):
