@@ -122,7 +122,7 @@ class BlockFading(CorrelatedFading, ExactPairs):
         return powers if shrink is None else powers.mul_(shrink)
 
     def _combined(self, shape: Sequence[int], shrink: Tensor | None, draws: Draws) -> Tensor:
-        """Draw |h|² as `_draw` does, summed over the antennas."""
+        """Draw |h|² summed over the antennas, with h's mean and variance both times `shrink`."""
         powers = self._draw(shape, shrink, draws)
         for _ in range(self.antennas - 1):
             powers += self._draw(shape, shrink, draws)

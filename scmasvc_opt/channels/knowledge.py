@@ -79,7 +79,7 @@ def block_count(received: Received) -> int:
 
 
 def rows_of(received: Received, rows: slice | Tensor) -> Received:
-    """Return the blocks `rows` of `received`."""
+    """Return the received blocks that `rows` selects, with what is known of their channel."""
 
     def of(part: Any) -> Any:
         if isinstance(part, Tensor) and isinstance(rows, Tensor) and rows.dtype is torch.long:
@@ -287,7 +287,7 @@ class Covariance(Knowledge):
         return _volume_explained(rest @ received.mH, received) - received.shape[1] * log_det[:, 0]
 
     def in_noise_units(self, y: Tensor) -> Tensor:
-        """Return y over the noise's deviation, or over its own if the noise is not known."""
+        """Return y / √N0, or y scaled to unit mean energy if the receiver does not know N0."""
         if self.finds_noise:
             return y * energy(y).mean(2, True).clamp(min=1e-30).rsqrt()
         return torch.as_tensor(y / self.noise_power**0.5)

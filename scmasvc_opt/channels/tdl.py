@@ -229,7 +229,7 @@ class Multipath(CorrelatedFading):
         )
 
     def covariance(self, length: int) -> Array:
-        """Return `_over_frequency` × J0(2π·f_D·(t − t′)), over one hop."""
+        """Return the covariance of h over one hop: that over frequency × J0(2π·f_D·(t − t′))."""
         times = self.grid(length // (1 + self.hopping))[1][:: self.subcarriers]
         over_time = special.j0(2 * np.pi * self.doppler_hz * (times[:, None] - times))
         return np.kron(over_time, self._over_frequency)

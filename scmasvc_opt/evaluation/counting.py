@@ -116,7 +116,7 @@ class Simulation:
         )
 
     def costs(self, found: Failures) -> list[Tensor]:
-        """Return each receiver's wrong share of the failed blocks, as (blocks, measures)."""
+        """Return for each receiver the share of each failed block that is wrong, (B, measures)."""
         return [self.tally(found.sent, d.messages, d.by_bit, d.refused) for d in found.decisions]
 
     def dropped(self, found: Failures) -> list[Tensor]:
@@ -160,7 +160,7 @@ def uncertainty_of_draws(errors: Array, blocks: Array, picks: int, of_a_block: f
 
 
 def _conclude(link: Simulation, with_bound: bool, samples: int, sums: list[float]) -> Estimate:
-    """Return the `Estimate` for the `sums` that `_count` has drawn over `samples` blocks."""
+    """Return the error rates and their intervals from `sums` of errors over `samples` blocks."""
     names = [*link.names, "undetected", "likelier"]
     needless, lucky, fourth_powers, *by_group = sums[2 * len(names) :]
     heaviest = 1 / link.tilt.shares[0] if link.tilt else 1.0

@@ -42,7 +42,7 @@ PURPOSES = {
 
 
 class Options:
-    """A user's options, under the keys of `PURPOSES`, with a record of which ones were used."""
+    """The options for reading a code. It records which were used, so that none is ignored."""
 
     def __init__(self, **given: Any) -> None:
         self._given = {key: value for key, value in given.items() if value is not None}

@@ -70,7 +70,7 @@ def _fill(work: Floats, left: Floats, right: Floats, cross: Floats, row: int, st
 
 @compiled
 def _room(rank: int) -> tuple[Floats, Floats, Floats]:
-    """Allocate the three scratch arrays that `_sweep` takes."""
+    """Allocate the scratch arrays for eliminating `LANES` matrices of size 2·`rank` at once."""
     size = 2 * rank
     work = np.zeros((size, size, 2, LANES), f32)
     return work, np.zeros(2 * size * LANES, f32), np.empty((size, LANES), f32)

@@ -131,7 +131,10 @@ class _Call(nn.Module):
 
 
 def transformable(forward: Forward) -> Forward:
-    """Let `torch.func` take a loss's `forward` that keeps state, branches or is compiled."""
+    """Wrap a loss's `forward` so that `torch.func.grad` and `vmap` work on it.
+
+    A `forward` needs this if it keeps state, branches on its values or calls a compiled kernel.
+    """
 
     @wraps(forward)
     def wrapped(loss: Loss, codewords: Tensor, pairs: Pairs | None = None) -> Tensor:

@@ -225,7 +225,7 @@ class Study(Summary):
         return ["mean ± sd", "best", "runs", "95%"] if self._has_repeats else ["dB"]
 
     def _cells(self, entry: Entry) -> list[str]:
-        """Return the cells of `entry` for the columns of `_header`."""
+        """Return the table cells of `entry`: its SNR, or the statistics of its repeats."""
         if not entry.values:
             return ["-"] * len(self._header)
         mean, margin = cell(entry.mean), cell(math.ceil(50 * sum(entry.half_widths)) / 100)

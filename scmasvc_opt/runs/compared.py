@@ -35,7 +35,7 @@ class Compared:
         return [each.code for each in with_decoders(codes, like, goal)]
 
     def curves_of(self, name: str) -> list[str]:
-        """Return the journal's key of the curve of the fixed code `name` on each channel."""
+        """Return the journal keys of the curves of the baseline `name`, one per channel."""
         code, goal = self._fixed[name]
         return curve_keys(estimators_of(goal, code))
 

@@ -87,7 +87,8 @@ class Information(Loss):
     def _mutual_information(self, responses: Tensor, snr: float) -> Tensor:
         """Estimate the mutual information of an OFDM symbol in bits, at the linear `snr`.
 
-        It is that of Gaussian inputs, times the share of it that one run of chips reaches.
+        The estimate is the capacity with Gaussian inputs, scaled by the ratio of discrete to
+        Gaussian information for the chips of one constellation point.
         """
         points = halves(responses - responses.mean(1, True))
         covariances = points.mT @ points / points.shape[1]

@@ -86,7 +86,10 @@ class Mixture:
         return chances.view_as(log_means) / len(_POWERS)
 
     def plan(self) -> tuple[Tensor, Tensor]:
-        """Return each pair's probability, and the log of that over its mean tilt, both (M, R)."""
+        """Return the probability of drawing each pair of a codeword and a competing subspace.
+
+        The second result is the log of that probability over the pair's mean tilt. Both are (M, R).
+        """
         log_means = self._log_means()
         within = self._within_classes(log_means)
         chances = within / within.sum()

@@ -274,7 +274,11 @@ class Drops:
     def _draw(
         self, count: int, generator: torch.Generator
     ) -> tuple[DrawnBlocks, Tensor, Tensor, Tensor, Tensor]:
-        """Return the results of `draw`, each block's pair and log mean tilt, and `_log_tilts`."""
+        """Draw `count` weighted blocks that are tilted toward errors of the first stage.
+
+        Also return each pattern's projected energy, (J, B), the pair that each block was drawn
+        for and the log of its mean tilt, (B,), and each subspace's log tilt, (R, B).
+        """
         pairs, log_chances = self._choose(count, generator)
         parts, indices, log_means = [], [], self._words.real.new_empty(count)
         for kind, rows, sent, competitor in self._by_kind(pairs):

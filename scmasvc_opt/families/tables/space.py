@@ -158,7 +158,7 @@ class TableSpace(Space):
                     yield positions, sparsity, symbols
 
     def _admits_patterns(self, positions: int, sparsity: int, symbols: int, seed: int) -> bool:
-        """Return whether the F of `_sparse_model` has girth 6, where the theorems need that."""
+        """Return whether this geometry has patterns of girth 6, or True without `theorems`."""
         count = 2**self.bits // symbols
         return not self.goal.limits.theorems or (
             count <= most_patterns(positions, sparsity)

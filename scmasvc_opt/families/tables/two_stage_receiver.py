@@ -35,7 +35,7 @@ class TwoStageReceiver(SparseReceiver):
 
     @cached_property
     def _without_fading(self) -> tuple[Array, ...]:
-        """The arrays of the code that `kernels.two_stage.decide` takes."""
+        """The code's whitening matrices and scoring weights for the compiled AWGN receiver."""
         spaces = self.columns[self.patterns].mT.numpy()
         # The inverse of a triangular factor has zeros, which the kernel skips.
         inverse = np.linalg.pinv(np.linalg.qr(spaces).R.conj().mT, 1e-5)
