@@ -192,7 +192,6 @@ def test_an_earlier_run_is_kept_unless_overwrite_is_given(scmasvc):
         ("train experiment=paper7_awgn", "did you mean"),
         ("train bits=15 sections=1", "1 to 14"),
         ("train positions=5 symbols=4", "N=11 positions"),
-        ("train init=svc sparsity=3", "contradicts"),
         ("train orthogonal=true positions=20", "positions=16"),
         ("train phases.init=nr", "plain table"),
         ("train --steps 3", "key=value"),

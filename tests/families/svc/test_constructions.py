@@ -76,3 +76,9 @@ def test_svc_counts_combinations_at_mean_energy_one(bits, sparsity):
         list(s) for s in supports[: code.size]
     ]
     assert np.mean(abs(code.codewords) ** 2) == pytest.approx(1)
+
+
+def test_training_from_svc_refuses_another_sparsity(scmasvc, tmp_path):
+    done = scmasvc("train", "init=svc", "sparsity=3")
+    assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
+    assert "contradicts" in done.err and not list(tmp_path.iterdir())
