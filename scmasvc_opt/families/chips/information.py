@@ -106,7 +106,11 @@ class Information(Loss):
     def _snr_parts_db(self, factors: tuple[Tensor, Tensor, Tensor]) -> Tensor:
         """Return the SNR that carries the rate, then each channel's fading margin, all in dB."""
         responses, levels = run_responses(*factors, self._precoded), self.levels_db.tolist()
-        powers = symbol_powers(responses).repeat(self._length // responses.shape[2])
+        powers = symbol_powers(responses)
+        # The estimate takes the runs as independent, so their energy must be 1 in that model.
+        # Otherwise training gains by runs that cancel each other, which carries no information.
+        responses, powers = responses * powers.mean().rsqrt(), powers / powers.mean()
+        powers = powers.repeat(self._length // responses.shape[2])
         parts = [
             _newton_step_db(partial(self._mutual_information, responses), self._bits, levels[0])
         ]
